@@ -1,0 +1,280 @@
+"""A throwaway PostgreSQL server that runs this tree's raw_fdw without installing it.
+
+    build()
+    with PrivateServer({"raw_fdw.cache_size": "64MB"}) as server:
+        subprocess.run([pg_program("psql"), "-c", "CREATE EXTENSION raw_fdw"], env=server.env())
+"""
+
+import atexit
+import fcntl
+import functools
+import os
+import pwd
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent
+STAGE = ROOT / "build" / "stage"
+
+# `make install` leaves a link to its pg_config beside the installed copy of this module.
+INSTALLED = (HERE / "pg_config").exists()
+PG_CONFIG = (
+    str((HERE / "pg_config").resolve()) if INSTALLED
+    else os.environ.get("PG_CONFIG", "/usr/lib/postgresql/15/bin/pg_config")
+)
+CORES = len(os.sched_getaffinity(0))
+
+_PORT = "5432"  # Only names the socket file.
+_UNPRIVILEGED_USER = "nobody"
+_TIMEOUT_SECONDS = 60
+_TERMINATIONS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+class ServerError(Exception):
+    """Building or starting failed. The message is meant for the user."""
+
+
+class Terminated(SystemExit, KeyboardInterrupt):
+    """A terminating signal: unwinds like Ctrl-C, which pytest too respects, and exits quietly."""
+
+
+@functools.cache
+def pg_folder(name: str) -> Path:
+    """One of pg_config's folders: bindir, sharedir, pkglibdir, includedir-server..."""
+    try:
+        return Path(subprocess.check_output([PG_CONFIG, f"--{name}"], text=True).strip())
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise ServerError(
+            f"cannot run {PG_CONFIG}: run scripts/setup, or set PG_CONFIG") from error
+
+
+def pg_program(name: str) -> str:
+    """The path of psql, initdb or another program of the chosen PostgreSQL."""
+    return str(pg_folder("bindir") / name)
+
+
+def make_command(*arguments: str) -> list[str]:
+    """The command that runs this tree's Makefile for the chosen PostgreSQL."""
+    return ["make", "--silent", "-C", str(ROOT), f"PG_CONFIG={PG_CONFIG}", *arguments]
+
+
+@contextmanager
+def build_lock(name: str = "stage") -> Iterator[None]:
+    """Keeps other processes out of build/`name`. Not reentrant."""
+    STAGE.parent.mkdir(exist_ok=True)
+    with open(STAGE.parent / f"{name}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def build() -> None:
+    """Builds the extension and stages it. Writes only to stderr, and nothing when up to date."""
+    def make(*arguments: str) -> bool:
+        return subprocess.call(make_command(*arguments), stdin=subprocess.DEVNULL, stdout=2) == 0
+
+    pg_folder("bindir")  # Explains a wrong PG_CONFIG better than make does.
+    with build_lock():
+        if not make("--question"):
+            print("Building raw_fdw...", file=sys.stderr, flush=True)
+        shutil.rmtree(STAGE, ignore_errors=True)
+        if not make(f"--jobs={CORES}", "install", f"DESTDIR={STAGE.relative_to(ROOT)}"):
+            raise ServerError("the build failed")
+
+
+def exit_on_termination() -> None:
+    """Turns terminating signals into Terminated, unless they are already handled or ignored."""
+    def terminate(number: int, _frame: object) -> None:
+        raise Terminated(128 + number)
+
+    if threading.current_thread() is threading.main_thread():
+        for number in _TERMINATIONS:
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, terminate)
+
+
+class PrivateServer:
+    """A server in a 0700 temporary folder, reached only by a Unix socket there.
+
+    Entering starts it, with UTF8, the C locale and the superuser `postgres`. Leaving, exiting or a
+    terminating signal stops it and removes the folder. Ctrl-C at the terminal does not reach it,
+    and it does not outlive the thread that started it.
+
+    `stage` is the DESTDIR to take the extension from; None takes the installed one. Started by
+    root, the server runs as an unprivileged user, who can read every file if `read_all` is set.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, str] = {},
+        preload: bool = True,
+        initdb_options: Sequence[str] = (),
+        read_all: bool = True,
+        stage: Path | None = STAGE,
+    ) -> None:
+        self._settings = {"shared_preload_libraries": "raw_fdw" if preload else "", **settings}
+        self._initdb_options = initdb_options
+        self._read_all = read_all
+        self._stage = stage
+        self._user = pwd.getpwnam(_UNPRIVILEGED_USER) if os.geteuid() == 0 else None
+        self._process: subprocess.Popen[bytes] | None = None
+
+        exit_on_termination()
+        self._folder = Path(tempfile.mkdtemp(prefix="raw_fdw-"))
+        atexit.register(self.stop)
+        self.socket_dir = self._folder / "server"
+        self.data_dir = self.socket_dir / "data"
+        self.log_path = self._folder / "server.log"
+
+    def __enter__(self) -> "PrivateServer":
+        try:
+            self._prepare_folder()
+            self._initdb()
+            self._start()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.stop()
+
+    def dsn(self, dbname: str = "postgres", user: str = "postgres") -> str:
+        """A libpq connection string. The empty hostaddr overrides PGHOSTADDR."""
+        values = {"host": str(self.socket_dir), "hostaddr": "", "port": _PORT,
+                  "dbname": dbname, "user": user}
+        return " ".join(f"{name}={_quote(value)}" for name, value in values.items())
+
+    def env(self) -> dict[str, str]:
+        """This process's environment, with libpq's variables leading here and nowhere else."""
+        elsewhere = {"PGHOSTADDR", "PGSERVICE", "PGREQUIREPEER", "PGGSSENCMODE",
+                     "PGCHANNELBINDING", "PGTARGETSESSIONATTRS"}
+        kept = {name: value for name, value in os.environ.items() if name not in elsewhere}
+        return kept | {"PGHOST": str(self.socket_dir), "PGPORT": _PORT,
+                       "PGDATABASE": "postgres", "PGUSER": "postgres"}
+
+    def restart(self, **changes: str) -> None:
+        """Shuts down cleanly and starts again, with the same data and these settings changed."""
+        self._shut_down(signal.SIGINT)
+        self._settings |= changes
+        self._start()
+
+    def stop(self) -> None:
+        """Stops the server at once and removes its data and log. May be called again."""
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, *_TERMINATIONS})
+        try:
+            self._shut_down(signal.SIGQUIT)
+        finally:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            atexit.unregister(self.stop)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def _prepare_folder(self) -> None:
+        self.socket_dir.mkdir(mode=0o700)
+        if self._stage:
+            self._copy_extension(self._stage)
+        if not self._user:
+            return
+        # A server that reads everything must be out of reach of its user's other processes. So the
+        # outer folder stays root's, and only the capability leads through it.
+        outer = [] if self._read_all else [self._folder]
+        try:
+            for path in [*outer, self.socket_dir, *self.socket_dir.rglob("*")]:
+                os.chown(path, self._user.pw_uid, self._user.pw_gid)
+            subprocess.run(self._as_server("true"), check=True, capture_output=True)
+        except (PermissionError, subprocess.CalledProcessError) as error:
+            raise ServerError(
+                "PostgreSQL does not run as root, and this system does not let root hand read "
+                "access to another user.\nRun this as an ordinary user who can read the files, or "
+                "grant the capabilities CHOWN, SETUID, SETGID and DAC_READ_SEARCH "
+                "(in Docker: --cap-add DAC_READ_SEARCH).") from error
+
+    def _copy_extension(self, stage: Path) -> None:
+        """Gives the server its own copy, which a later build cannot change under it."""
+        if os.statvfs(self._folder).f_flag & os.ST_NOEXEC:
+            raise ServerError(f"{self._folder.parent} is mounted noexec: set TMPDIR to elsewhere")
+        destdir = self.socket_dir / "stage"
+        libraries = pg_folder("pkglibdir").relative_to("/")
+        scripts = pg_folder("sharedir").relative_to("/") / "extension"
+        with build_lock() if stage == STAGE else nullcontext():
+            # PostgreSQL would silently take an installed copy of a file that is missing here.
+            for file in (libraries / "raw_fdw.so", scripts / "raw_fdw.control"):
+                if not (stage / file).exists():
+                    raise ServerError(f"{stage / file} is missing: build the extension first")
+                shutil.copytree(stage / file.parent, destdir / file.parent)
+        self._settings |= {"extension_destdir": str(destdir),
+                           "dynamic_library_path": f"{destdir / libraries}:$libdir"}
+
+    def _as_server(self, *command: str) -> list[str]:
+        """`command` with the server's privileges, ending even if this process is killed."""
+        options = ["--pdeathsig=QUIT"]
+        if self._user:
+            options += [f"--reuid={self._user.pw_uid}", f"--regid={self._user.pw_gid}",
+                        "--clear-groups"]
+            if self._read_all:
+                options += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+        return ["setpriv", *options, *command]
+
+    def _spawn(self, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
+        environment = {name: value for name, value in os.environ.items()
+                       if not name.startswith(("PG", "LC_", "LANG"))}
+        with open(self.log_path, "ab") as log:
+            self._process = subprocess.Popen(
+                self._as_server(pg_program(program), "-D", str(self.data_dir), *arguments),
+                stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", env=environment,
+                start_new_session=True)
+        return self._process
+
+    def _initdb(self) -> None:
+        initdb = self._spawn(
+            "initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C",
+            "--no-sync", "--no-instructions", *self._initdb_options)
+        if initdb.wait() != 0:
+            raise self._failure("initdb failed")
+        self.log_path.write_bytes(b"")
+        # A file rather than the command line, so that ALTER SYSTEM can override the settings.
+        with open(self.data_dir / "postgresql.conf", "a") as configuration:
+            configuration.write("include 'private.conf'\n")
+
+    def _start(self) -> None:
+        settings = {"listen_addresses": "", "unix_socket_directories": f'"{self.socket_dir}"',
+                    "port": _PORT, "fsync": "off", **self._settings}
+        configuration = self.data_dir / "private.conf"
+        configuration.write_text(
+            "".join(f"{name} = {_quote(value)}\n" for name, value in settings.items()))
+        configuration.chmod(0o644)
+
+        postgres = self._spawn("postgres")
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        while not self._is_ready(postgres.pid):
+            if postgres.poll() is not None or time.monotonic() > deadline:
+                raise self._failure("the server did not start")
+            time.sleep(0.005)
+
+    def _is_ready(self, pid: int) -> bool:
+        try:
+            words = (self.data_dir / "postmaster.pid").read_text().split()
+        except FileNotFoundError:
+            return False
+        return words[:1] == [str(pid)] and words[-1] == "ready"
+
+    def _shut_down(self, mode: signal.Signals) -> None:
+        if self._process and self._process.poll() is None:
+            os.killpg(self._process.pid, mode)  # The group includes initdb's children.
+            self._process.wait(_TIMEOUT_SECONDS)
+
+    def _failure(self, what: str) -> ServerError:
+        return ServerError(f"{what}:\n{self.log_path.read_text(errors='replace').rstrip()}")
+
+
+def _quote(value: str) -> str:
+    """Quotes for both a connection string and postgresql.conf."""
+    return "'" + value.replace("\\", "\\\\").replace("'", "\\'") + "'"
