@@ -1,0 +1,44 @@
+"""Results as Markdown."""
+
+import platform
+import re
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from engines import DUCKDB_VERSION
+from measure import Options
+from private_server import CORES, PG_CONFIG, ROOT
+
+
+def conditions(options: Options) -> str:
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    postgres = " ".join(subprocess.check_output([PG_CONFIG, "--version"], text=True).split()[:2])
+    version = re.findall(r"default_version = '(.*)'", (ROOT / "raw_fdw.control").read_text())[0]
+    return (f"{models[0] if models else platform.machine()}, {CORES} cores; raw_fdw {version}, "
+            f"{postgres}, DuckDB {DUCKDB_VERSION}; scale {options.scale:g}, "
+            f"median of {options.runs}")
+
+
+def duration(seconds: float | None) -> str:
+    return "" if seconds is None else f"{seconds * 1000:,.0f} ms"
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def speedups(seconds: Mapping[str, float], targets: Mapping[str, float]) -> str:
+    """How many times faster raw_fdw is than each peer that ran and has a target."""
+    ratios = {peer: seconds[peer] / seconds["raw_fdw"] for peer in targets if peer in seconds}
+    return "; ".join(f"{ratio:.2f}× {peer} ({targets[peer]:g}×) {verdict(ratio >= targets[peer])}"
+                     for peer, ratio in ratios.items())
+
+
+def table(rows: Sequence[Mapping[str, str]]) -> str:
+    """Aligned, with the first row's keys as headings. Columns that are all blank are left out."""
+    widths = {heading: max(len(heading), *(len(row[heading]) for row in rows))
+              for heading in rows[0] if any(row[heading] for row in rows)}
+    head = [{heading: heading for heading in widths}, {h: "-" * w for h, w in widths.items()}]
+    return "\n".join("| " + " | ".join(line[h].ljust(w) for h, w in widths.items()) + " |"
+                     for line in [*head, *rows])
