@@ -22,6 +22,7 @@ override with_llvm = no
 
 PG_CONFIG ?= pg_config
 include $(shell $(PG_CONFIG) --pgxs)
+include scripts/rawsql.mk
 
 # PostgreSQL's headers are not written for C++ warnings. -O3 vectorizes the column loops.
 override CPPFLAGS += -isystem $(includedir_server)
