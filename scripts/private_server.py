@@ -161,6 +161,11 @@ class PrivateServer:
         return kept | {"PGHOST": str(self.socket_dir), "PGPORT": _PORT,
                        "PGDATABASE": "postgres", "PGUSER": "postgres"}
 
+    def crashes(self) -> list[str]:
+        """The log's lines about server processes that died of a signal."""
+        lines = self.log_path.read_text(errors="replace").splitlines()
+        return [line for line in lines if "was terminated by signal" in line]
+
     def restart(self, **changes: str) -> None:
         """Shuts down cleanly and starts again, with the same data and these settings changed."""
         self._shut_down(signal.SIGINT)
