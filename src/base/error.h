@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace raw_fdw {
+
+/// The SQLSTATEs that raw_fdw raises, under PostgreSQL's names.
+namespace sqlstate {
+inline constexpr const char* kFeatureNotSupported = "0A000";
+inline constexpr const char* kCharacterNotInRepertoire = "22021";
+inline constexpr const char* kInvalidParameterValue = "22023";
+inline constexpr const char* kBadCopyFileFormat = "22P04";
+inline constexpr const char* kSerializationFailure = "40001";
+inline constexpr const char* kInsufficientPrivilege = "42501";
+inline constexpr const char* kSyntaxError = "42601";
+inline constexpr const char* kWrongObjectType = "42809";
+inline constexpr const char* kInsufficientResources = "53000";
+inline constexpr const char* kProgramLimitExceeded = "54000";
+inline constexpr const char* kTooManyColumns = "54011";
+inline constexpr const char* kIoError = "58030";
+inline constexpr const char* kUndefinedFile = "58P01";
+inline constexpr const char* kFdwDynamicParameterValueNeeded = "HV002";
+inline constexpr const char* kFdwInvalidOptionName = "HV00D";
+}  // namespace sqlstate
+
+/// An error for the user, in PostgreSQL's parts: a short lower-case message, facts in the detail,
+/// advice in the hint, and the place in the context.
+class Error : public std::exception {
+ public:
+  Error(std::string code, std::string primary)
+      : sqlstate(std::move(code)), message(std::move(primary)) {}
+
+  Error&& with_detail(std::string text) && { return set(detail, std::move(text)); }
+  Error&& with_hint(std::string text) && { return set(hint, std::move(text)); }
+  Error&& with_context(std::string text) && { return set(context, std::move(text)); }
+
+  const char* what() const noexcept override { return message.c_str(); }
+
+  std::string sqlstate;
+  std::string message;
+  std::string detail;
+  std::string hint;
+  std::string context;
+
+ private:
+  Error&& set(std::string& part, std::string text) {
+    part = std::move(text);
+    return std::move(*this);
+  }
+};
+
+/// `text` in double quotes, as messages show names.
+inline std::string in_quotes(std::string_view text) { return '"' + std::string(text) + '"'; }
+
+/// The context line for a place in a file. `column` may be empty.
+inline std::string describe_place(std::string_view path, uint64_t line, std::string_view column) {
+  std::string place = "file " + in_quotes(path) + ", line " + std::to_string(line);
+  if (!column.empty()) place.append(", column ").append(column);
+  return place;
+}
+
+}  // namespace raw_fdw

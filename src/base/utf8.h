@@ -1,0 +1,19 @@
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+namespace raw_fdw {
+
+bool is_ascii(std::string_view text);
+
+/// The length of the longest prefix of `text` that is valid UTF-8.
+size_t valid_utf8_prefix(std::string_view text);
+
+/// The length of the sequence that `lead` announces; 1 for a byte that can start none.
+size_t utf8_sequence_length(char lead);
+
+/// The number of characters in valid UTF-8.
+size_t utf8_length(std::string_view text);
+
+}  // namespace raw_fdw

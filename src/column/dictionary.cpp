@@ -1,0 +1,78 @@
+#include "column/dictionary.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "base/checksum.h"
+
+namespace raw_fdw {
+namespace {
+
+constexpr size_t kMaxEntries = 8192;
+constexpr size_t kInlineBytes = 16;
+
+/// Strings that hardly repeat within the first kTrialRows are not looked at further.
+constexpr size_t kTrialRows = 1024;
+constexpr size_t kTrialEntries = 960;
+
+/// Probing this far means that the strings collide by design.
+constexpr size_t kMaxProbes = 128;
+
+/// By length, the masks that keep a short string's bytes in its two words.
+constexpr auto kMasks = [] {
+  std::array<std::array<uint64_t, 2>, kInlineBytes + 1> masks{};
+  const auto bytes = [](size_t count) { return count >= 8 ? ~uint64_t{0} : low_bits(8 * count); };
+  for (size_t size = 0; size <= kInlineBytes; ++size) {
+    masks[size] = {bytes(size), bytes(size > 8 ? size - 8 : 0)};
+  }
+  return masks;
+}();
+
+}  // namespace
+
+inline DictionaryEncoder::Fingerprint DictionaryEncoder::fingerprint(std::string_view text) {
+  const auto size = static_cast<uint32_t>(text.size());
+  if (size > kInlineBytes) return {hash_bytes(text), 0, size};
+  return {load<uint64_t>(text.data()) & kMasks[size][0],
+          load<uint64_t>(text.data() + 8) & kMasks[size][1], size};
+}
+
+bool DictionaryEncoder::encode(const StringBuffer& strings) {
+  const size_t rows = strings.size();
+  const size_t max_entries = std::min(kMaxEntries, rows / 2);
+  const size_t slot_count = std::bit_ceil(4 * max_entries + 2);
+  const int shift = 64 - std::countr_zero(slot_count);
+  slots_.resize(slot_count);
+  std::fill(slots_.begin(), slots_.end(), 0);
+  fingerprints_.clear();
+  entries_.clear();
+  codes_.resize(rows);
+
+  const StringList list = strings.list();
+  for (size_t row = 0; row < rows; ++row) {
+    const std::string_view text = list[row];
+    const Fingerprint print = fingerprint(text);
+    size_t slot = (print.head + print.tail * 0xD6E8FEB86659FD93) * 0x9E3779B97F4A7C15 >> shift;
+    for (size_t probes = 0; slots_[slot] != 0; slot = (slot + 1) & (slot_count - 1)) {
+      const size_t code = slots_[slot] - 1;
+      const Fingerprint& other = fingerprints_[code];
+      if (print.head == other.head && print.tail == other.tail && print.size == other.size &&
+          (print.size <= kInlineBytes || text == entries_[code])) {
+        break;
+      }
+      if (++probes == kMaxProbes) return false;
+    }
+    if (slots_[slot] == 0) {
+      const size_t count = entries_.size();
+      if (count == max_entries || (count == kTrialEntries && row < kTrialRows)) return false;
+      entries_.push_back(text);
+      fingerprints_.push_back(print);
+      slots_[slot] = static_cast<uint16_t>(count + 1);
+    }
+    codes_[row] = static_cast<uint16_t>(slots_[slot] - 1);
+  }
+  return true;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/buffer.h"
+#include "column/string_buffer.h"
+
+namespace raw_fdw {
+
+/// Replaces repeated strings by codes. Reusable.
+class DictionaryEncoder {
+ public:
+  /// Returns false, early, if the strings repeat too little for a dictionary to pay.
+  bool encode(const StringBuffer& strings);
+
+  /// The distinct strings, in order of first appearance.
+  const StringBuffer& entries() const { return entries_; }
+  const Buffer<uint16_t>& codes() const { return codes_; }
+
+ private:
+  /// Identifies a string of at most 16 bytes completely.
+  struct Fingerprint {
+    uint64_t head;
+    uint64_t tail;
+    uint32_t size;
+  };
+
+  static Fingerprint fingerprint(std::string_view text);
+
+  Buffer<uint16_t> slots_;  ///< Open addressing: a code plus one, or 0.
+  Buffer<Fingerprint> fingerprints_;
+  StringBuffer entries_;
+  Buffer<uint16_t> codes_;
+};
+
+}  // namespace raw_fdw

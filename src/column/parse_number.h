@@ -1,0 +1,80 @@
+#pragma once
+
+// Parsers for numbers. Like all parsers of the core they never throw and take only spellings whose
+// value is certain. They *decline* the rest, valid or not, and PostgreSQL's input function has the
+// last word on it. Their text must be followed by kPadding readable bytes.
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <string_view>
+
+#include "column/digits.h"
+#include "column/types.h"
+
+namespace raw_fdw {
+
+/// `digits` / 10^`scale`. The scale is also how many fractional digits are displayed.
+struct Decimal {
+  int64_t digits;
+  int32_t scale;
+};
+
+namespace detail {
+// These take spaces, a plus sign and whatever else is too rare for the inlined paths.
+bool parse_rare_integer(std::string_view text, int64_t& value);
+bool parse_rare_decimal(std::string_view text, Decimal& value);
+bool rescale(Decimal& value, int32_t scale);
+}  // namespace detail
+
+inline bool parse_integer(std::string_view text, int64_t& value) {
+  const size_t negative = text.data()[0] == '-' ? 1 : 0;  // NOLINT(readability-*): may be padding
+  if (parse_digits(text.data() + negative, text.size() - negative, value)) [[likely]] {
+    value = negative != 0 ? -value : value;
+    return true;
+  }
+  return detail::parse_rare_integer(text, value);
+}
+
+/// Reads a numeric as it is written, if that takes at most kMaxDigits digits.
+inline bool parse_decimal(std::string_view text, Decimal& value) {
+  const size_t negative = text.data()[0] == '-' ? 1 : 0;  // NOLINT(readability-*): may be padding
+  const char* start = text.data() + negative;
+  const size_t size = text.size() - negative;
+
+  // Of the characters of a plain number only the point lacks this bit.
+  const uint64_t marks = ~load<uint64_t>(start) & repeat_byte(0x10);
+  const size_t point = std::min<size_t>(std::countr_zero(marks) / 8, size);
+  bool valid = size - 1 < kMaxDigits && point != 0 && parse_few_digits(start, point, value.digits);
+  value.scale = 0;
+  if (valid && point != size) {
+    int64_t fraction = 0;
+    value.scale = static_cast<int32_t>(size - point - 1);
+    valid = start[point] == '.' && parse_digits(start + point + 1, value.scale, fraction);
+    if (valid) value.digits = value.digits * kPowersOfTen[value.scale] + fraction;
+  }
+  if (!valid) [[unlikely]] {
+    return detail::parse_rare_decimal(text, value);
+  }
+  value.digits = negative != 0 ? -value.digits : value.digits;
+  return true;
+}
+
+/// Reads a numeric(precision, scale), rounding as PostgreSQL does, into digits at that scale.
+inline bool parse_fixed_decimal(std::string_view text, int32_t precision, int32_t scale,
+                                int64_t& digits) {
+  Decimal value{};
+  if (!parse_decimal(text, value)) return false;
+  if (value.scale != scale && !detail::rescale(value, scale)) return false;
+  digits = value.digits;
+  return std::abs(digits) < kPowersOfTen[std::min(precision, kMaxDigits)];
+}
+
+bool parse_float(std::string_view text, float& value);
+bool parse_float(std::string_view text, double& value);
+bool parse_boolean(std::string_view text, bool& value);
+
+/// Reads the usual 8-4-4-4-12 spelling, or 32 bare digits, into 16 bytes.
+bool parse_uuid(std::string_view text, char* bytes);
+
+}  // namespace raw_fdw

@@ -1,0 +1,163 @@
+// The converting half of SegmentBuilder: fields in, keys and strings out. The other half is in
+// segment_layout.cpp.
+
+#include "column/segment_builder.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "base/utf8.h"
+#include "column/parse_number.h"
+#include "column/parse_time.h"
+
+namespace raw_fdw {
+
+void SegmentBuilder::clear() {
+  header_ = {};
+  header_.zone.min = INT64_MAX;
+  header_.zone.max = INT64_MIN;
+  keys_.clear();
+  scales_.clear();
+  strings_.clear();
+  null_rows_.clear();
+  deferred_rows_.clear();
+  deferred_texts_.clear();
+}
+
+void SegmentBuilder::set_aside(size_t row, const Field& field) {
+  if (field.state == Field::State::Null) {
+    null_rows_.push_back(static_cast<RowIndex>(row));
+  } else {
+    deferred_rows_.push_back(static_cast<RowIndex>(row));
+    deferred_texts_.push_back(field.text());
+  }
+}
+
+template <typename Parser>
+void SegmentBuilder::append_keys(std::span<const Field> fields, Parser parse) {
+  int64_t* keys = keys_.extend(fields.size());
+  int64_t min = header_.zone.min;
+  int64_t max = header_.zone.max;
+  for (size_t i = 0; i < fields.size(); ++i) {
+    int64_t key = 0;
+    if (fields[i].state == Field::State::Text && parse(fields[i], key)) [[likely]] {
+      keys[i] = key;
+      min = std::min(min, key);
+      max = std::max(max, key);
+    } else {
+      keys[i] = 0;
+      set_aside(header_.rows + i, fields[i]);
+    }
+  }
+  header_.zone.min = min;
+  header_.zone.max = max;
+}
+
+template <typename Integer>
+void SegmentBuilder::append_integers(std::span<const Field> fields) {
+  append_keys(fields, [](const Field& field, int64_t& key) {
+    return parse_integer(field.text(), key) && key == static_cast<Integer>(key);
+  });
+}
+
+template <typename Float>
+void SegmentBuilder::append_floats(std::span<const Field> fields) {
+  append_keys(fields, [](const Field& field, int64_t& key) {
+    Float value = 0;
+    const bool parsed = parse_float(field.text(), value);
+    key = float_key(value);
+    return parsed;
+  });
+}
+
+void SegmentBuilder::append_numerics(std::span<const Field> fields) {
+  if (type_.precision != ColumnType::kUnlimited) {
+    header_.zone.scale = type_.scale;
+    append_keys(fields, [type = type_](const Field& field, int64_t& key) {
+      return parse_fixed_decimal(field.text(), type.precision, type.scale, key);
+    });
+    return;
+  }
+  uint8_t* scales = scales_.extend(fields.size());
+  append_keys(fields, [scales, first = fields.data()](const Field& field, int64_t& key) {
+    Decimal value{};
+    const bool parsed = parse_decimal(field.text(), value);
+    key = value.digits;
+    scales[&field - first] = static_cast<uint8_t>(value.scale);
+    return parsed;
+  });
+}
+
+void SegmentBuilder::append_uuids(std::span<const Field> fields) {
+  constexpr size_t kUuidBytes = 16;
+  char bytes[kPadding] = {};
+  for (const Field& field : fields) {
+    if (field.state == Field::State::Text && parse_uuid(field.text(), bytes)) {
+      strings_.push_back({bytes, kUuidBytes});
+    } else {
+      set_aside(strings_.size(), field);
+      strings_.push_empty();
+    }
+  }
+}
+
+/// Whether `text` is certainly a value of the column's type, as it stands.
+inline bool SegmentBuilder::fits(std::string_view text) const {
+  if (type_.charset == Charset::Foreign && !is_ascii(text)) return false;
+  const auto limit = static_cast<size_t>(type_.precision);  // kUnlimited becomes the largest.
+  return text.size() <= limit || (type_.charset == Charset::Utf8 && utf8_length(text) <= limit);
+}
+
+void SegmentBuilder::append_texts(std::span<const Field> fields) {
+  const bool trim = type_.kind == TypeKind::Char;
+  for (const Field& field : fields) {
+    std::string_view text = field.text();
+    while (trim && text.ends_with(' ')) text.remove_suffix(1);
+    if (field.state == Field::State::Text && fits(text)) [[likely]] {
+      strings_.push_back(text);
+    } else {
+      set_aside(strings_.size(), field);
+      strings_.push_empty();
+    }
+  }
+}
+
+void SegmentBuilder::append(std::span<const Field> fields) {
+  const auto append_times = [&](auto parse) {
+    append_keys(fields, [parse, precision = type_.precision](const Field& field, int64_t& key) {
+      return parse(field.text(), precision, key);
+    });
+  };
+  switch (type_.kind) {
+    case TypeKind::Boolean:
+      append_keys(fields, [](const Field& field, int64_t& key) {
+        bool value = false;
+        const bool parsed = parse_boolean(field.text(), value);
+        key = value ? 1 : 0;
+        return parsed;
+      });
+      break;
+    case TypeKind::Int2: append_integers<int16_t>(fields); break;
+    case TypeKind::Int4: append_integers<int32_t>(fields); break;
+    case TypeKind::Int8: append_integers<int64_t>(fields); break;
+    case TypeKind::Float4: append_floats<float>(fields); break;
+    case TypeKind::Float8: append_floats<double>(fields); break;
+    case TypeKind::Numeric: append_numerics(fields); break;
+    case TypeKind::Date:
+      append_keys(fields,
+                  [](const Field& field, int64_t& key) { return parse_date(field.text(), key); });
+      break;
+    case TypeKind::Time: append_times(parse_time); break;
+    case TypeKind::Timestamp: append_times(parse_timestamp); break;
+    case TypeKind::TimestampTz: append_times(parse_timestamptz); break;
+    case TypeKind::Uuid: append_uuids(fields); break;
+    case TypeKind::Text:
+    case TypeKind::Char: append_texts(fields); break;
+    case TypeKind::Other:
+      for (size_t i = 0; i < fields.size(); ++i) set_aside(header_.rows + i, fields[i]);
+      break;
+  }
+  header_.rows += fields.size();
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+#include "base/buffer.h"
+#include "column/segment.h"
+
+namespace raw_fdw {
+
+/// Copies text that is followed by kPadding readable bytes to a place with as much room to spare.
+/// Most values are short, and a copy of fixed size needs neither a call nor a branch on the length.
+inline void copy_padded(char* to, std::string_view text) {
+  if (text.size() <= kPadding) [[likely]] {
+    std::memcpy(to, text.data(), kPadding);
+  } else {
+    std::memcpy(to, text.data(), text.size());
+  }
+}
+
+/// A growable StringList.
+class StringBuffer {
+ public:
+  StringBuffer() { clear(); }
+
+  void clear() {
+    constexpr size_t kKeepBytes = 8 << 20;
+    bytes_.clear_and_trim(kKeepBytes);
+    bytes_.reserve(0);
+    offsets_.clear();
+    offsets_.push_back(0);
+  }
+
+  /// `text` must be followed by kPadding readable bytes.
+  void push_back(std::string_view text) {
+    copy_padded(bytes_.extend(text.size()), text);
+    offsets_.push_back(static_cast<uint32_t>(bytes_.size()));
+  }
+
+  void push_empty() { offsets_.push_back(static_cast<uint32_t>(bytes_.size())); }
+
+  size_t size() const { return offsets_.size() - 1; }
+  StringList list() const { return {offsets_.data(), bytes_.data()}; }
+  std::string_view operator[](size_t index) const { return list()[index]; }
+  const Buffer<uint32_t>& offsets() const { return offsets_; }
+  const Buffer<char>& bytes() const { return bytes_; }
+
+ private:
+  Buffer<uint32_t> offsets_;
+  Buffer<char> bytes_;
+};
+
+}  // namespace raw_fdw
