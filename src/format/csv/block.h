@@ -1,0 +1,79 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "base/bits.h"
+#include "base/buffer.h"
+#include "base/simd.h"
+#include "column/types.h"
+#include "format/csv/dialect.h"
+#include "format/csv/tokenizer.h"
+
+namespace raw_fdw::csv {
+
+/// A record within a Block.
+struct Record {
+  uint32_t begin;
+  uint32_t first_separator;  ///< The index of the separator that ends its first field.
+};
+
+/// A Record with all that the tokens say about it. It spans several lines if line ends are quoted.
+struct Line : Record {
+  uint32_t end;   ///< Where its line end starts.
+  uint32_t next;  ///< Where its line end ends.
+  uint32_t fields;
+
+  bool blank() const { return begin == end; }
+};
+
+/// Some delimited text, small enough to stay in the processor's cache, and its tokens.
+class Block {
+ public:
+  Block(const Dialect& dialect, Simd simd) : dialect_(dialect), simd_(simd) {}
+
+  /// Starts at a record, except when a guess is being tried. Tokenize again after changing it.
+  Buffer<char>& bytes() { return bytes_; }
+  std::string_view text() const { return {bytes_.data(), bytes_.size()}; }
+
+  /// If `final`, no bytes follow, and the last line needs no line end.
+  void tokenize(bool final, bool in_quotes = false);
+
+  const Tokens& tokens() const { return tokens_; }
+
+  /// The number of complete lines.
+  size_t lines() const { return tokens_.line_ends.size(); }
+
+  /// Line `index`, given where the one before it ends.
+  Line line(size_t index, uint32_t begin) const {
+    const uint32_t first = index == 0 ? 0 : tokens_.line_ends[index - 1] + 1;
+    const uint32_t last = tokens_.line_ends[index];
+    const uint32_t end = tokens_.separators[last];
+    const uint32_t next = end + (load<uint16_t>(bytes_.data() + end) == ('\r' | '\n' << 8) ? 2 : 1);
+    return {{begin, first}, end, std::min<uint32_t>(next, bytes_.size()), last - first + 1};
+  }
+
+  /// The number of quoted or escaped line ends before `position`.
+  uint32_t inner_lines_before(uint32_t position) const;
+
+  /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
+  uint32_t first_invalid_byte() const;
+
+  /// Reads field `index` of each record. Quoting is undone in place, so a field can be read once,
+  /// and the block's bytes are no longer the file's.
+  void read_fields(std::span<const Record> records, uint32_t index, const FieldSpec& spec,
+                   Field* out);
+
+ private:
+  void undo_quoting(Field& field, const FieldSpec& spec);
+
+  const Dialect& dialect_;
+  Simd simd_;
+  Buffer<char> bytes_;
+  Tokens tokens_;
+};
+
+}  // namespace raw_fdw::csv

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "base/error.h"
+#include "format/csv/block.h"
+#include "format/csv/dialect.h"
+
+namespace raw_fdw::csv {
+
+/// Says what is wrong with the record at the start of a block. Messages never quote the record:
+/// the user may have the right to see only some of its columns.
+class Diagnosis {
+ public:
+  Diagnosis(const Layout& layout, const Block& block, const std::string& path, uint64_t line)
+      : layout_(layout), block_(block), path_(path), line_(line) {}
+
+  /// For a record that is bad, or longer than `max_record_size`, or cut off by the file's end.
+  Error bad_record(size_t max_record_size) const;
+
+  /// Whether the header's `names` differ from the columns'.
+  std::optional<Error> header_mismatch(std::span<const Field> names) const;
+
+ private:
+  Error invalid_bytes(uint32_t position) const;
+  Error stray_quote(uint32_t position) const;
+  Error too_long(size_t max_record_size) const;
+  Error wrong_field_count(size_t fields) const;
+
+  std::string place_of_byte(uint32_t position) const;
+  std::string place_of_field(size_t field, uint32_t inner_lines = 0) const;
+
+  const Layout& layout_;
+  const Block& block_;
+  const std::string& path_;
+  uint64_t line_;
+};
+
+}  // namespace raw_fdw::csv

@@ -1,0 +1,104 @@
+// Fetching through a positional map: of each wanted row, only the piece between the anchors that
+// enclose the wanted fields is copied into the block. The pieces make a small delimited text of
+// their own, which is then read like any other.
+
+#include <algorithm>
+
+#include "format/csv/decoder.h"
+
+namespace raw_fdw::csv {
+namespace {
+
+/// Reading through a shorter gap is cheaper than another system call.
+constexpr uint32_t kMaxGap = 4 << 10;
+
+/// The first anchor at or before the targets' fields, and the first after them.
+std::pair<uint32_t, uint32_t> enclosing_anchors(const PositionalMap& map,
+                                                std::span<const ColumnTarget> targets) {
+  const auto [first, last] = std::minmax_element(
+      targets.begin(), targets.end(),
+      [](const ColumnTarget& a, const ColumnTarget& b) { return a.column < b.column; });
+  return {first->column / map.stride(), last->column / map.stride() + 1};
+}
+
+}  // namespace
+
+bool DelimitedDecoder::fetch_pays(const PositionalMap& map,
+                                  std::span<const ColumnTarget> targets) const {
+  const auto [from, to] = enclosing_anchors(map, targets);
+  return 2 * (to - from) < map.anchors();
+}
+
+void DelimitedDecoder::fetch(const ChunkExtent& chunk, const PositionalMap& map,
+                             std::span<const RowIndex> rows,
+                             std::span<const ColumnTarget> targets) {
+  const auto [from, to] = enclosing_anchors(map, targets);
+  const uint32_t first_field = from * map.stride();
+  const uint32_t fields = std::min<size_t>(to * map.stride(), layout_.fields.size()) - first_field;
+
+  pieces_.resize(rows.size());
+  PositionalMap::Cursor cursor(map);
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const uint32_t start = cursor.seek(rows[i]);
+    pieces_[i] = {start + map.anchor_offset(rows[i], from), start + map.anchor_offset(rows[i], to)};
+  }
+
+  block_.bytes().clear();
+  size_t converted = 0;
+  for (size_t i = 0; i < pieces_.size();) {
+    const uint32_t window_begin = pieces_[i].begin;
+    size_t last = i;
+    while (last + 1 < pieces_.size() && pieces_[last + 1].begin - pieces_[last].end < kMaxGap &&
+           pieces_[last + 1].end - window_begin <= kBlockBytes) {
+      ++last;
+    }
+    window_.resize(pieces_[last].end - window_begin);
+    read(chunk.begin + window_begin, window_);
+
+    while (i <= last) {
+      const Piece piece = pieces_[i++];
+      append_piece({&window_[piece.begin - window_begin], piece.end - piece.begin},
+                   to == map.anchors());
+      if (block_.text().size() >= Tokens::kMaxSeparators / 2 || i == pieces_.size()) {
+        convert_pieces(first_field, fields, i - converted, targets);
+        converted = i;
+      }
+    }
+  }
+  window_.clear_and_trim(2 * kBlockBytes);
+}
+
+void DelimitedDecoder::append_piece(std::string_view piece, bool ends_row) {
+  const bool own_line_end = ends_row && !layout_.skips_blank_lines();
+  if (!ends_row) {
+    piece.remove_suffix(1);  // The delimiter before the next anchor.
+  } else if (!own_line_end) {
+    piece = piece.substr(0, piece.find_last_not_of("\r\n") + 1);
+  }
+  // An empty field in front keeps a CR before the piece and an LF that starts it apart.
+  Buffer<char>& bytes = block_.bytes();
+  bytes.push_back(layout_.dialect.delimiter);
+  copy_padded(bytes.extend(piece.size()), piece);
+  if (!own_line_end) bytes.push_back('\n');
+}
+
+void DelimitedDecoder::convert_pieces(uint32_t first_field, uint32_t fields, size_t count,
+                                      std::span<const ColumnTarget> targets) {
+  // The rows were checked when the map was made, so any fault means that the bytes are others.
+  block_.tokenize(true);
+  if (block_.lines() != count || block_.first_invalid_byte() != Tokens::kNone) {
+    throw file_.changed_error();
+  }
+  records_.resize(count);
+  uint32_t position = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const Line line = block_.line(i, position);
+    if (line.fields != fields + 1) throw file_.changed_error();
+    records_[i] = {line.begin, line.first_separator};
+    position = line.next;
+  }
+  convert_records(targets, int64_t{first_field} - 1);
+  block_.bytes().clear();
+}
+
+}  // namespace raw_fdw::csv

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "format/csv/dialect.h"
+#include "format/reader.h"
+
+namespace raw_fdw::csv {
+
+/// A reader of COPY's formats csv and text. It differs from COPY in dropping a byte-order mark,
+/// taking mixed line ends, skipping blank lines (see Layout), reading "\." in csv as data, and
+/// refusing a stray quote that swallows a line end.
+std::unique_ptr<Reader> make_reader(Layout layout);
+
+/// The fields of a file's first record, in the file's encoding; none if it has no record.
+std::vector<std::string> read_first_record(const File& file, Dialect dialect,
+                                           const DecoderSettings& settings,
+                                           const Cancellation& cancellation);
+
+}  // namespace raw_fdw::csv

@@ -1,0 +1,81 @@
+#include "format/csv/unquote.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cstring>
+
+namespace raw_fdw::csv {
+namespace {
+
+char control_character(char letter) {
+  switch (letter) {
+    case 'b': return '\b';
+    case 'f': return '\f';
+    case 'n': return '\n';
+    case 'r': return '\r';
+    case 't': return '\t';
+    case 'v': return '\v';
+    default: return letter;
+  }
+}
+
+/// Reads the byte that up to three octal digits, or x and up to two hexadecimal ones, stand for.
+bool read_byte_code(const char*& at, const char* end, char& byte) {
+  const bool hexadecimal = *at == 'x';
+  const char* digits = at + (hexadecimal ? 1 : 0);
+  unsigned code = 0;
+  const auto [stop, error] =
+      std::from_chars(digits, at + std::min<ptrdiff_t>(3, end - at), code, hexadecimal ? 16 : 8);
+  if (error != std::errc()) return false;
+  at = stop;
+  byte = static_cast<char>(code);
+  return true;
+}
+
+}  // namespace
+
+Field unquote(char* text, size_t size, const Dialect& dialect) {
+  const char quote = dialect.quote.value_or(0);
+  const char escape = dialect.escape;
+  if (size >= 2 && text[0] == quote && text[size - 1] == quote &&
+      std::memchr(text + 1, quote, size - 2) == nullptr &&
+      (escape == quote || std::memchr(text + 1, escape, size - 2) == nullptr)) {
+    return {text + 1, static_cast<uint32_t>(size - 2), Field::State::Text};
+  }
+
+  char* out = text;
+  bool quoted = false;
+  for (const char *at = text, *end = text + size; at != end; ++at) {
+    if (quoted && *at == escape && at + 1 != end && (at[1] == quote || at[1] == escape)) {
+      *out++ = *++at;
+    } else if (*at == quote) {
+      quoted = !quoted;
+    } else {
+      *out++ = *at;
+    }
+  }
+  return {text, static_cast<uint32_t>(out - text), Field::State::Text};
+}
+
+Field unescape(char* text, size_t size, const Dialect& dialect) {
+  Field::State state = Field::State::Text;
+  char* out = text;
+  for (const char *at = text, *end = text + size; at != end;) {
+    char byte = *at++;
+    if (byte == '\\') {
+      if (at == end) break;
+      if (!read_byte_code(at, end, byte)) {
+        byte = control_character(*at++);
+      } else if (static_cast<signed char>(byte) <= 0) {
+        state = Field::State::Unchecked;
+        // COPY takes such a byte to be in the database's encoding. Converting it with the rest of
+        // the field would give another character, so it becomes a byte that is always refused.
+        if (dialect.converted) byte = '\0';
+      }
+    }
+    *out++ = byte;
+  }
+  return {text, static_cast<uint32_t>(out - text), state};
+}
+
+}  // namespace raw_fdw::csv

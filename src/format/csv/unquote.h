@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstddef>
+
+#include "column/types.h"
+#include "format/csv/dialect.h"
+
+namespace raw_fdw::csv {
+
+/// Removes the quotes and escapes of a csv field, in place, by COPY's rules: a quote opens quoting
+/// anywhere in a field, and the escape counts only inside quotes.
+Field unquote(char* text, size_t size, const Dialect& dialect);
+
+/// Replaces the backslash sequences of a field of format text, in place.
+Field unescape(char* text, size_t size, const Dialect& dialect);
+
+}  // namespace raw_fdw::csv
