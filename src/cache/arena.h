@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+namespace raw_fdw {
+
+/// A best-fit allocator over a fixed region, which may be mapped at another address in each
+/// process. It touches the region only as far as it is used. Not thread-safe.
+class Arena {
+ public:
+  /// Makes an empty arena in `region`, which is aligned to 64 bytes. The result lies within it.
+  static Arena* create(std::span<std::byte> region);
+
+  Arena() = delete;
+
+  /// Aligned to 16 bytes. Returns null if there is no room.
+  void* allocate(size_t bytes) noexcept;
+  void free(void* block) noexcept;
+
+  size_t size() const;
+  size_t free_bytes() const;
+};
+
+}  // namespace raw_fdw
