@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/simd.h"
+
+namespace raw_fdw {
+
+/// Flips the bit of each code within [low, high]. There are 64 codes of `width` bytes per word.
+void flip_codes_in_range(const std::byte* codes, uint8_t width, uint64_t low, uint64_t high,
+                         size_t words, uint64_t* bitmap, Simd simd);
+
+/// Writes the position of each set bit, and returns their number. `out` has room for 64 per word.
+size_t list_set_bits(const uint64_t* bitmap, size_t words, uint16_t* out, Simd simd);
+
+}  // namespace raw_fdw

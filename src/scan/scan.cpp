@@ -1,0 +1,94 @@
+#include "scan/scan.h"
+
+#include <algorithm>
+#include <array>
+
+#include "base/checksum.h"
+#include "format/probe.h"
+
+namespace raw_fdw {
+namespace {
+
+FileKey key_of(const Table& table, const File& file, const ScanSettings& settings) {
+  const std::array<uint64_t, 2> limits = {settings.chunk_size, settings.decoder.max_record_size};
+  return {.table = table.id,
+          .definition = table.definition,
+          .settings = hash_bytes({reinterpret_cast<const char*>(limits.data()), sizeof limits}),
+          .version = file.version()};
+}
+
+}  // namespace
+
+Scan::Scan(const Table& table, std::unique_ptr<File> file, const ScanRequest& request,
+           const ScanSettings& settings, Cache cache, Host& host)
+    : file_(std::move(file)),
+      settings_(settings),
+      host_(host),
+      cached_file_(settings.use_cache ? cache.open(key_of(table, *file_, settings)) : CachedFile()),
+      context_{table, *file_, settings_, request, cached_file_, request.filter.columns()},
+      pipeline_(context_, cache.cores(), host) {}
+
+const Chunk* Scan::next() {
+  if (!std::exchange(started_, true)) choose_stripe_size();
+  const Chunk* chunk = pipeline_.next();
+  if (chunk == nullptr) verify_unsettled_chunks();
+  return chunk;
+}
+
+/// A stripe of more than kMaxChunkRows is read in parts, one after the other. To avoid that, short
+/// rows get small stripes. The size follows from the file alone, so all scans of it agree.
+void Scan::choose_stripe_size() {
+  constexpr uint64_t kHeadBytes = 16 << 10;
+  constexpr uint64_t kAimedRows = kMaxChunkRows * 7 / 8;
+  if (std::min(file_->size(), settings_.chunk_size) <= kMaxChunkRows) return;
+  if (cached_file_.is_complete()) return;
+  const Probe head = host_.run_interruptibly(
+      [&] { return probe_file(pipeline_.worker().decoder(), file_->size(), 1, kHeadBytes); });
+  if (head.rows == 0) return;
+  pipeline_.set_stripe_size(std::min(settings_.chunk_size, head.bytes * kAimedRows / head.rows));
+}
+
+/// A write may have slipped between the reads of a fresh file without changing its version.
+void Scan::verify_unsettled_chunks() {
+  if (!context_.read_while_unsettled.exchange(false)) return;
+  for (const ChunkExtent& chunk : pipeline_.unsettled_chunks()) {
+    if (!host_.run_interruptibly([&] { return pipeline_.worker().matches_file(chunk); })) {
+      cached_file_.drop();
+      throw file_->changed_error();
+    }
+  }
+}
+
+uint64_t Scan::line_of(const Chunk& chunk, RowIndex row) {
+  const ChunkExtent& extent = chunk.extent;
+  if (extent.lines == extent.rows) return chunk.first_line + row;
+  const DecodeRequest rows_before{
+      .begin = extent.begin, .limit = extent.end, .first_line = chunk.first_line, .max_rows = row};
+  return chunk.first_line + host_.run_interruptibly([&] {
+    return pipeline_.worker().decoder().decode(rows_before).lines;
+  });
+}
+
+ScanCounters Scan::counters() const {
+  ScanCounters counters = pipeline_.counters();
+  counters.file_bytes_read = file_->bytes_read();
+  return counters;
+}
+
+FileEstimate estimate_file(const Table& table, const File& file, const ScanSettings& settings,
+                           const std::optional<Cache>& cache, Host& host) {
+  constexpr unsigned kWindows = 4;
+  constexpr uint64_t kWindowBytes = 8 << 10;
+  const std::optional<FileSummary> known = cache ? cache->summary(table.id) : std::nullopt;
+  Probe probe;
+  if (known && known->key == key_of(table, file, settings) && 2 * known->bytes > file.size()) {
+    probe = {.bytes = known->bytes, .rows = known->rows};
+  } else {
+    const auto decoder = table.reader->make_decoder(file, settings.decoder, host);
+    probe = host.run_interruptibly(
+        [&] { return probe_file(*decoder, file.size(), kWindows, kWindowBytes); });
+  }
+  return {.bytes = file.size(), .rows = probe.rows_in(file.size())};
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "base/file.h"
+#include "cache/cache.h"
+#include "scan/chunk.h"
+#include "scan/host.h"
+#include "scan/pipeline.h"
+#include "scan/scan_context.h"
+#include "scan/table.h"
+
+namespace raw_fdw {
+
+/// One pass over one version of a table's file. It belongs to one thread, and may start others.
+/// Destroying it, at any point, stops those and releases all that it holds in the cache.
+class Scan {
+ public:
+  /// `table`, `request` and `host` must outlive the scan. Nothing is read before next().
+  Scan(const Table& table, std::unique_ptr<File> file, const ScanRequest& request,
+       const ScanSettings& settings, Cache cache, Host& host);
+
+  /// See Pipeline::next.
+  const Chunk* next();
+
+  /// The line on which a row of the current chunk starts.
+  uint64_t line_of(const Chunk& chunk, RowIndex row);
+
+  const File& file() const { return *file_; }
+  ScanCounters counters() const;
+
+ private:
+  void choose_stripe_size();
+  void verify_unsettled_chunks();
+
+  std::unique_ptr<File> file_;
+  ScanSettings settings_;
+  Host& host_;
+  CachedFile cached_file_;
+  ScanContext context_;
+  Pipeline pipeline_;
+  bool started_ = false;
+};
+
+/// What the planner wants to know of a file.
+struct FileEstimate {
+  uint64_t bytes = 0;
+  double rows = 0;
+};
+
+/// Counts from the cache as far as it knows this version of the file, and otherwise from a look at
+/// a few places in it.
+FileEstimate estimate_file(const Table& table, const File& file, const ScanSettings& settings,
+                           const std::optional<Cache>& cache, Host& host);
+
+}  // namespace raw_fdw
