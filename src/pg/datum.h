@@ -1,0 +1,38 @@
+#pragma once
+
+// Between Datums and the core's keys and strings.
+
+#include <cstdint>
+#include <string_view>
+
+#include "column/types.h"
+#include "pg/guard.h"
+
+namespace raw_fdw::pg {
+
+static_assert(FLOAT8PASSBYVAL, "every key but a numeric's is assumed to fit in a Datum");
+
+/// The bytes of a text, varchar or bpchar. They live as long as the Datum or the memory context.
+inline std::string_view text_of(Datum datum) {
+  const varlena* text = call(pg_detoast_datum_packed, reinterpret_cast<varlena*>(datum));
+  return {VARDATA_ANY(text), VARSIZE_ANY_EXHDR(text)};
+}
+
+inline Datum text_datum(std::string_view text) {
+  return PointerGetDatum(call(cstring_to_text_with_len, text.data(), text.size()));
+}
+
+/// The Datum of a key of any kind but Numeric.
+inline Datum datum_of_key(TypeKind kind, int64_t key) {
+  if (kind == TypeKind::Float8) return Float8GetDatum(float8_of(key));
+  return kind == TypeKind::Float4 ? Float4GetDatum(float4_of(key)) : Int64GetDatum(key);
+}
+
+/// The room that write_numeric() needs; a multiple of the alignment of a Datum's bytes.
+inline constexpr size_t kNumericBytes = 24;
+
+/// Writes the numeric `digits` / 10^`scale`, as numeric_in would make it. `display_scale` is at
+/// most `scale`, and hides only zeros.
+Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* out);
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "pg/postgres.h"
+#include "scan/scan_context.h"
+#include "scan/table.h"
+
+namespace raw_fdw::pg {
+
+/// A raw table as the catalog defines it. It holds no pointer into the relation.
+struct Definition {
+  explicit Definition(Relation relation);
+
+  /// The column that supplies an attribute, if any does.
+  std::optional<uint32_t> column_of(AttrNumber attribute) const;
+
+  /// The settings for a scan of this table that starts now.
+  ScanSettings scan_settings() const;
+
+  Table table;
+  std::vector<AttrNumber> attributes;  ///< By column.
+  int encoding;                        ///< Of the file.
+  bool cacheable;
+};
+
+/// The size of a file in PostgreSQL's pages; at least 1.
+BlockNumber pages_for(uint64_t bytes);
+
+TableId table_id(Oid relation);
+
+/// Whether `relation` exists and is a foreign table of this wrapper.
+bool is_raw_table(Oid relation);
+
+/// The attributes that the file supplies: all but dropped and generated ones.
+std::vector<AttrNumber> file_attributes(Relation relation);
+
+/// Table::definition, computed without judging the options.
+uint64_t definition_hash(Relation relation);
+
+}  // namespace raw_fdw::pg

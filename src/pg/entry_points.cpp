@@ -1,0 +1,65 @@
+// The C ABI of the library. Everything that PostgreSQL calls passes through entry().
+
+#include "pg/executor/analyze.h"
+#include "pg/executor/scan_node.h"
+#include "pg/functions/attach.h"
+#include "pg/functions/forget.h"
+#include "pg/functions/views.h"
+#include "pg/guard.h"
+#include "pg/options.h"
+#include "pg/planner/scan_path.h"
+#include "pg/settings.h"
+#include "pg/shared_memory.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+void initialize() {
+  define_settings();
+  if (process_shared_preload_libraries_in_progress) reserve_arena();
+}
+
+Datum handler(FunctionCallInfo /*fcinfo*/) {
+  FdwRoutine* routine = call([] { return makeNode(FdwRoutine); });
+  routine->GetForeignRelSize = entry<estimate_size>;
+  routine->GetForeignPaths = entry<add_scan_paths>;
+  routine->GetForeignPlan = entry<make_scan_plan>;
+  routine->BeginForeignScan = entry<begin_scan>;
+  routine->IterateForeignScan = entry<iterate_scan>;
+  routine->ReScanForeignScan = entry<rescan>;
+  routine->EndForeignScan = entry<end_scan>;
+  routine->ExplainForeignScan = entry<explain_scan>;
+  routine->AnalyzeForeignTable = entry<analyze_table>;
+  return PointerGetDatum(routine);
+}
+
+Datum validator(FunctionCallInfo fcinfo) {
+  validate_options(call(untransformRelOptions, PG_GETARG_DATUM(0)), PG_GETARG_OID(1));
+  PG_RETURN_VOID();
+}
+
+}  // namespace
+}  // namespace raw_fdw::pg
+
+#define RAW_FDW_FUNCTION(name)         \
+  PG_FUNCTION_INFO_V1(raw_fdw_##name); \
+  Datum raw_fdw_##name(PG_FUNCTION_ARGS) { return raw_fdw::pg::entry<raw_fdw::pg::name>(fcinfo); }
+
+extern "C" {
+
+PG_MODULE_MAGIC;
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier): PostgreSQL looks for this name.
+void _PG_init() { raw_fdw::pg::entry<raw_fdw::pg::initialize>(); }
+
+RAW_FDW_FUNCTION(handler)
+RAW_FDW_FUNCTION(validator)
+RAW_FDW_FUNCTION(attach)
+RAW_FDW_FUNCTION(describe)
+RAW_FDW_FUNCTION(reset)
+RAW_FDW_FUNCTION(after_ddl)
+RAW_FDW_FUNCTION(table_state)
+RAW_FDW_FUNCTION(column_states)
+RAW_FDW_FUNCTION(memory_state)
+
+}  // extern "C"

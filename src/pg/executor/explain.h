@@ -1,0 +1,28 @@
+#pragma once
+
+#include "pg/postgres.h"
+#include "scan/scan_context.h"
+
+namespace raw_fdw::pg {
+
+/// Adds lines to the EXPLAIN output of a plan node.
+class Explanation {
+ public:
+  Explanation(ExplainState* output, Plan* plan) : output_(output), plan_(plan) {}
+
+  void text(const char* label, const char* value) const;
+
+  /// A List of clauses that all hold; nothing if it is empty.
+  void condition(const char* label, List* clauses) const;
+
+  /// Nothing without ANALYZE.
+  void counters(const ScanCounters& counters, const ScanSettings& settings) const;
+
+ private:
+  void number(const char* label, uint64_t value) const;
+
+  ExplainState* output_;
+  Plan* plan_;
+};
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// raw_fdw.reset(regclass)
+Datum reset(FunctionCallInfo fcinfo);
+
+/// The event trigger that frees the memory of dropped and altered tables.
+Datum after_ddl(FunctionCallInfo fcinfo);
+
+/// Frees the memory of tables and databases that are gone, and with `altered_too` that of tables
+/// whose definition has changed. No answer depends on this: scans compare definitions themselves.
+void forget_stale_tables(bool altered_too);
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,120 @@
+#pragma once
+
+// PostgreSQL's headers. They define macros such as Min, foreach and printf, which break the
+// standard library's headers, so those that this folder may include later come first.
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <cmath>
+#include <condition_variable>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <thread>
+#include <vector>
+
+extern "C" {
+// clang-format off
+#include <postgres.h>
+// clang-format on
+
+#include <access/htup_details.h>
+#include <access/relation.h>
+#include <access/reloptions.h>
+#include <access/stratnum.h>
+#include <access/sysattr.h>
+#include <access/xact.h>
+#include <catalog/namespace.h>
+#include <catalog/pg_attribute.h>
+#include <catalog/pg_authid.h>
+#include <catalog/pg_foreign_table.h>
+#include <catalog/pg_type.h>
+#include <commands/defrem.h>
+#include <commands/event_trigger.h>
+#include <commands/explain.h>
+#include <common/pg_prng.h>
+#include <executor/executor.h>
+#include <executor/spi.h>
+#include <fmgr.h>
+#include <foreign/fdwapi.h>
+#include <foreign/foreign.h>
+#include <funcapi.h>
+#include <mb/pg_wchar.h>
+#include <miscadmin.h>
+#include <nodes/makefuncs.h>
+#include <nodes/nodeFuncs.h>
+#include <optimizer/clauses.h>
+#include <optimizer/cost.h>
+#include <optimizer/optimizer.h>
+#include <optimizer/pathnode.h>
+#include <optimizer/planmain.h>
+#include <optimizer/restrictinfo.h>
+#include <pgstat.h>
+#include <storage/dsm.h>
+#include <storage/fd.h>
+#include <storage/ipc.h>
+#include <storage/latch.h>
+#include <storage/lmgr.h>
+#include <storage/lwlock.h>
+#include <storage/shmem.h>
+#include <utils/acl.h>
+#include <utils/array.h>
+#include <utils/builtins.h>
+#include <utils/date.h>
+#include <utils/fmgroids.h>
+#include <utils/guc.h>
+#include <utils/jsonb.h>
+#include <utils/lsyscache.h>
+#include <utils/memutils.h>
+#include <utils/numeric.h>
+#include <utils/pg_locale.h>
+#include <utils/rel.h>
+#include <utils/ruleutils.h>
+#include <utils/syscache.h>
+#include <utils/timestamp.h>
+#include <utils/typcache.h>
+#include <utils/uuid.h>
+#include <utils/varlena.h>
+}
+
+namespace raw_fdw::pg {
+
+/// A List of pointers to T, for a range-based for. The list must not change meanwhile.
+template <typename T>
+class Items {
+ public:
+  explicit Items(const List* list) : list_(list) {}
+
+  struct Iterator {
+    const ListCell* cell;
+
+    T* operator*() const { return static_cast<T*>(cell->ptr_value); }
+    void operator++() { ++cell; }
+    bool operator==(const Iterator&) const = default;
+  };
+
+  Iterator begin() const { return {list_ == NIL ? nullptr : list_->elements}; }
+  Iterator end() const { return {list_ == NIL ? nullptr : list_->elements + list_->length}; }
+
+ private:
+  const List* list_;
+};
+
+/// `node` as a T if it has `tag`, otherwise null.
+template <typename T>
+T* node_if(const void* node, NodeTag tag) {
+  return node != nullptr && nodeTag(node) == tag ? static_cast<T*>(const_cast<void*>(node))
+                                                 : nullptr;
+}
+
+inline Node* as_node(const void* node) { return static_cast<Node*>(const_cast<void*>(node)); }
+
+}  // namespace raw_fdw::pg
+
+/// `node` as a pointer to the node type `Type` if it is one, otherwise null.
+#define NODE_IF(Type, node) ::raw_fdw::pg::node_if<Type>(node, T_##Type)

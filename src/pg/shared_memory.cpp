@@ -1,0 +1,136 @@
+// When preloaded, the arena is part of main shared memory. Otherwise the first scan makes it a
+// pinned dynamic segment, whose handle a small struct in main shared memory holds. If even that
+// fails, each connection has a small arena of its own.
+
+#include "pg/shared_memory.h"
+
+#include <sys/mman.h>
+#include <sys/statvfs.h>
+
+#include "pg/guard.h"
+#include "pg/settings.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+// A library of another layout may be loaded into a running server, and must not meet these.
+constexpr const char* kArenaName = "raw_fdw arena, layout 1";
+constexpr const char* kHandleName = "raw_fdw arena handle, layout 1";
+
+constexpr size_t kMaxPrivateBytes = 64 << 20;
+
+shmem_request_hook_type previous_request_hook;
+shmem_startup_hook_type previous_startup_hook;
+size_t reserved_bytes;
+
+std::optional<Cache> attached;
+const char* kind;
+
+// These two run without any destructor on the stack.
+void request_arena() {
+  if (previous_request_hook != nullptr) previous_request_hook();
+  reserved_bytes = cache_size();
+  RequestAddinShmemSpace(reserved_bytes);
+}
+
+void start_arena() {
+  if (previous_startup_hook != nullptr) previous_startup_hook();
+  bool found = false;
+  LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+  auto* region = static_cast<std::byte*>(ShmemInitStruct(kArenaName, reserved_bytes, &found));
+  attached = found ? Cache::attach(region) : Cache::create({region, reserved_bytes});
+  kind = "main";
+  LWLockRelease(AddinShmemInitLock);
+}
+
+/// A dynamic segment is committed at once, and parallel queries need room beside it.
+size_t dynamic_arena_size() {
+  struct statvfs space {};
+  if (dynamic_shared_memory_type != DSM_IMPL_POSIX || statvfs("/dev/shm", &space) != 0) {
+    return cache_size();
+  }
+  return std::min<size_t>(cache_size(), space.f_bavail * space.f_frsize / 2);
+}
+
+/// Attaches to the dynamic arena, making it first if `create`. May raise.
+void attach_dynamic_arena(bool create) {
+  bool found = false;
+  LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+  auto* handle = static_cast<dsm_handle*>(ShmemInitStruct(kHandleName, sizeof(dsm_handle), &found));
+  if (!found) *handle = DSM_HANDLE_INVALID;
+
+  dsm_segment* segment = nullptr;
+  if (*handle != DSM_HANDLE_INVALID) {
+    segment = dsm_attach(*handle);
+  } else if (const size_t size = create ? dynamic_arena_size() : 0; size >= Cache::kMinBytes) {
+    segment = dsm_create(size, 0);
+    Cache::create({static_cast<std::byte*>(dsm_segment_address(segment)), size});
+    dsm_pin_segment(segment);
+    *handle = dsm_segment_handle(segment);
+  }
+  if (segment != nullptr) {
+    dsm_pin_mapping(segment);
+    attached = Cache::attach(static_cast<std::byte*>(dsm_segment_address(segment)));
+    kind = "dynamic";
+  }
+  LWLockRelease(AddinShmemInitLock);
+}
+
+/// Lack of shared memory is to cost only speed, and only a subtransaction recovers from an error.
+void try_to_create_dynamic_arena() {
+  MemoryContextData* const memory = CurrentMemoryContext;
+  ResourceOwnerData* const owner = CurrentResourceOwner;
+  call(BeginInternalSubTransaction, nullptr);
+  MemoryContextSwitchTo(memory);
+  ErrorData* failure = nullptr;
+  try {
+    call(attach_dynamic_arena, true);
+  } catch (const PostgresError& error) {
+    failure = error.data;
+  }
+  call(failure != nullptr ? RollbackAndReleaseCurrentSubTransaction : ReleaseCurrentSubTransaction);
+  MemoryContextSwitchTo(memory);
+  CurrentResourceOwner = owner;
+  if (failure == nullptr) return;
+  if (ERRCODE_TO_CATEGORY(failure->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION) {
+    throw PostgresError(failure);
+  }
+  call([failure] {
+    ereport(LOG, errmsg("raw_fdw falls back to a private cache: %s", failure->message));
+  });
+}
+
+void create_private_arena() {
+  const size_t size = std::min(cache_size(), kMaxPrivateBytes);
+  void* region = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (region == MAP_FAILED) throw std::bad_alloc();
+  attached = Cache::create({static_cast<std::byte*>(region), size});
+  kind = "private";
+}
+
+}  // namespace
+
+void reserve_arena() {
+  previous_request_hook = std::exchange(shmem_request_hook, request_arena);
+  previous_startup_hook = std::exchange(shmem_startup_hook, start_arena);
+}
+
+std::optional<Cache> existing_cache() {
+  if (!attached) call(attach_dynamic_arena, false);
+  return attached;
+}
+
+Cache cache() {
+  if (attached) return *attached;
+  if (IsInParallelMode()) {
+    call(attach_dynamic_arena, true);
+  } else {
+    try_to_create_dynamic_arena();
+  }
+  if (!attached) create_private_arena();
+  return *attached;
+}
+
+const char* arena_kind() { return kind; }
+
+}  // namespace raw_fdw::pg

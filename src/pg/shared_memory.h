@@ -1,0 +1,21 @@
+#pragma once
+
+#include <optional>
+
+#include "cache/cache.h"
+
+namespace raw_fdw::pg {
+
+/// Asks for the arena as part of main shared memory. Call only while preloading.
+void reserve_arena();
+
+/// The cache, which is created if there is none yet.
+Cache cache();
+
+/// The cache, if any process has created it.
+std::optional<Cache> existing_cache();
+
+/// Where the arena lies: "main" or "dynamic" shared memory, or "private" if there was none.
+const char* arena_kind();
+
+}  // namespace raw_fdw::pg
