@@ -42,10 +42,11 @@ struct StringList {
 };
 
 /// The start of a segment's bytes. Sections are given by their offset from it; 0 means absent.
-struct SegmentHeader {
+struct alignas(8) SegmentHeader {
   ZoneMap zone;
   uint32_t rows = 0;
   uint32_t dictionary_size = 0;  ///< 0 if there is a string per row, or keys.
+  uint32_t ascii = 0;            ///< Whether no string has a byte above 127.
   uint32_t width = 0;            ///< Of a code, in bytes.
   uint32_t codes = 0;            ///< Per row, its key less zone.min, or its dictionary entry.
   uint32_t display_scales = 0;   ///< Per row, if a numeric's differ from zone.scale.
@@ -112,6 +113,7 @@ class Segment {
     return scales != nullptr ? scales[row] : zone().scale;
   }
 
+  bool is_ascii() const { return header().ascii != 0; }
   uint32_t dictionary_size() const { return header().dictionary_size; }
 
   /// The dictionary if there is one, otherwise a string per row.

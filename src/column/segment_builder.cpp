@@ -9,6 +9,7 @@
 #include "base/utf8.h"
 #include "column/parse_number.h"
 #include "column/parse_time.h"
+#include "column/short_numbers.h"
 
 namespace raw_fdw {
 
@@ -16,6 +17,7 @@ void SegmentBuilder::clear() {
   header_ = {};
   header_.zone.min = INT64_MAX;
   header_.zone.max = INT64_MIN;
+  short_numbers_ = true;
   keys_.clear();
   scales_.clear();
   strings_.clear();
@@ -33,12 +35,14 @@ void SegmentBuilder::set_aside(size_t row, const Field& field) {
   }
 }
 
-template <typename Parser>
-void SegmentBuilder::append_keys(std::span<const Field> fields, Parser parse) {
-  int64_t* keys = keys_.extend(fields.size());
+/// Fills in the last keys_, or those of them that are kMissed.
+template <bool OnlyMissed, typename Parser>
+void SegmentBuilder::parse_keys(std::span<const Field> fields, Parser parse) {
+  int64_t* keys = keys_.end() - fields.size();
   int64_t min = header_.zone.min;
   int64_t max = header_.zone.max;
   for (size_t i = 0; i < fields.size(); ++i) {
+    if (OnlyMissed && keys[i] != kMissed) continue;
     int64_t key = 0;
     if (fields[i].state == Field::State::Text && parse(fields[i], key)) [[likely]] {
       keys[i] = key;
@@ -53,11 +57,30 @@ void SegmentBuilder::append_keys(std::span<const Field> fields, Parser parse) {
   header_.zone.max = max;
 }
 
+template <typename Parser>
+void SegmentBuilder::append_keys(std::span<const Field> fields, Parser parse) {
+  keys_.extend(fields.size());
+  parse_keys<false>(fields, parse);
+}
+
+template <typename Parser>
+void SegmentBuilder::append_numbers(std::span<const Field> fields, int32_t scale, int64_t limit,
+                                    Parser parse) {
+  if (!short_numbers_ || scale > kMaxShortScale) return append_keys(fields, parse);
+  const ShortNumbers found =
+      parse_short_numbers(fields, scale, limit, keys_.extend(fields.size()), simd_);
+  header_.zone.min = std::min(header_.zone.min, found.min);
+  header_.zone.max = std::max(header_.zone.max, found.max);
+  short_numbers_ = found.missed <= fields.size() / 4 + 8;
+  if (found.missed != 0) parse_keys<true>(fields, parse);
+}
+
 template <typename Integer>
 void SegmentBuilder::append_integers(std::span<const Field> fields) {
-  append_keys(fields, [](const Field& field, int64_t& key) {
-    return parse_integer(field.text(), key) && key == static_cast<Integer>(key);
-  });
+  append_numbers(fields, 0, std::numeric_limits<Integer>::max(),
+                 [](const Field& field, int64_t& key) {
+                   return parse_integer(field.text(), key) && key == static_cast<Integer>(key);
+                 });
 }
 
 template <typename Float>
@@ -73,19 +96,28 @@ void SegmentBuilder::append_floats(std::span<const Field> fields) {
 void SegmentBuilder::append_numerics(std::span<const Field> fields) {
   if (type_.precision != ColumnType::kUnlimited) {
     header_.zone.scale = type_.scale;
-    append_keys(fields, [type = type_](const Field& field, int64_t& key) {
+    const int64_t limit = kPowersOfTen[std::min(type_.precision, kMaxDigits)];
+    append_numbers(fields, type_.scale, limit, [type = type_](const Field& field, int64_t& key) {
       return parse_fixed_decimal(field.text(), type.precision, type.scale, key);
     });
     return;
   }
+  if (fields.empty()) return;
+  // Most files give all values the scale of the first.
+  const std::string_view sample = fields[0].text();
+  const size_t point = sample.find('.');
+  const auto usual =
+      static_cast<int32_t>(point == std::string_view::npos ? 0 : sample.size() - point - 1);
   uint8_t* scales = scales_.extend(fields.size());
-  append_keys(fields, [scales, first = fields.data()](const Field& field, int64_t& key) {
-    Decimal value{};
-    const bool parsed = parse_decimal(field.text(), value);
-    key = value.digits;
-    scales[&field - first] = static_cast<uint8_t>(value.scale);
-    return parsed;
-  });
+  std::fill_n(scales, fields.size(), usual);
+  append_numbers(fields, usual, INT64_MAX,
+                 [scales, first = fields.data()](const Field& field, int64_t& key) {
+                   Decimal value{};
+                   const bool parsed = parse_decimal(field.text(), value);
+                   key = value.digits;
+                   scales[&field - first] = static_cast<uint8_t>(value.scale);
+                   return parsed;
+                 });
 }
 
 void SegmentBuilder::append_uuids(std::span<const Field> fields) {

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "base/buffer.h"
+#include "base/simd.h"
 #include "column/dictionary.h"
 #include "column/segment.h"
 #include "column/string_buffer.h"
@@ -18,7 +19,7 @@ namespace raw_fdw {
 /// Use: clear(), append() any number of times, seal(), write().
 class SegmentBuilder {
  public:
-  explicit SegmentBuilder(ColumnType type) : type_(type) {}
+  explicit SegmentBuilder(ColumnType type, Simd simd = Simd::best()) : type_(type), simd_(simd) {}
 
   void clear();
 
@@ -32,8 +33,12 @@ class SegmentBuilder {
   void write(std::byte* out) const;
 
  private:
+  template <bool OnlyMissed, typename Parser>
+  void parse_keys(std::span<const Field> fields, Parser parse);
   template <typename Parser>
   void append_keys(std::span<const Field> fields, Parser parse);
+  template <typename Parser>
+  void append_numbers(std::span<const Field> fields, int32_t scale, int64_t limit, Parser parse);
   template <typename Integer>
   void append_integers(std::span<const Field> fields);
   template <typename Float>
@@ -52,6 +57,9 @@ class SegmentBuilder {
   const StringBuffer& stored_strings() const;
 
   ColumnType type_;
+  Simd simd_;
+  /// Whether most numbers so far were short, so that trying the vector parser first pays.
+  bool short_numbers_ = true;
   SegmentHeader header_;
   Buffer<int64_t> keys_;
   Buffer<uint8_t> scales_;  ///< Per row of a numeric without a declared scale.

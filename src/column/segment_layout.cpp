@@ -4,6 +4,7 @@
 #include <cstring>
 #include <string>
 
+#include "base/utf8.h"
 #include "column/packed.h"
 #include "column/segment_builder.h"
 
@@ -85,8 +86,10 @@ void SegmentBuilder::seal_strings() {
     header_.dictionary_size = dictionary_.entries().size();
     header_.width = width_for(header_.dictionary_size - 1);
   }
-  // Rows without a value hold an empty string, which must not widen the zone.
   const StringBuffer& strings = stored_strings();
+  header_.ascii = is_ascii({strings.bytes().data(), strings.bytes().size()}) ? 1 : 0;
+
+  // Rows without a value hold an empty string, which must not widen the zone.
   ZoneMap& zone = header_.zone;
   for (size_t i = 0; i < strings.size(); ++i) {
     if (strings[i].empty()) continue;
@@ -97,7 +100,7 @@ void SegmentBuilder::seal_strings() {
   const uint32_t* offsets = strings_.offsets().data();
   size_t empty = 0;
   for (size_t row = 0; row < header_.rows; ++row) empty += offsets[row] == offsets[row + 1] ? 1 : 0;
-  if (empty > zone.nulls + zone.deferred) zone.min = INT64_MIN;
+  if (empty > zone.nulls + zone.deferred) zone.min = INT64_MIN;  // The key of the empty string.
 }
 
 const StringBuffer& SegmentBuilder::stored_strings() const {

@@ -164,7 +164,10 @@ void ChunkWorker::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
       continue;
     }
     std::unique_ptr<SegmentBuilder>& builder = builders_[column];
-    if (!builder) builder = std::make_unique<SegmentBuilder>(context_.table.types[column]);
+    if (!builder) {
+      builder = std::make_unique<SegmentBuilder>(context_.table.types[column],
+                                                 context_.settings.decoder.simd);
+    }
     builder->clear();
     targets_.push_back({column, builder.get()});
   }

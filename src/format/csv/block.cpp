@@ -69,8 +69,27 @@ inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
   }
 }
 
-void Block::read_fields(std::span<const Record> records, uint32_t index, const FieldSpec& spec,
-                        Field* out) {
+void Block::choose_records(std::span<const Record> records, uint32_t fields) {
+  chosen_ = records;
+  special_records_.clear();
+  if (!tokens_.has_special) return;
+  special_records_.reserve(records.size());
+  const uint64_t* special = tokens_.special.data();
+  size_t count = 0;
+  for (size_t i = 0; i < records.size(); ++i) {
+    const uint32_t begin = records[i].begin;
+    const uint32_t end = tokens_.separators[records[i].first_separator + fields - 1];
+    // From the words that hold the record's ends, the bits of its neighbours are shifted out.
+    uint64_t marks = special[begin / 64] >> begin % 64 | special[end / 64] << (63 - end % 64);
+    for (uint32_t word = begin / 64 + 1; word < end / 64; ++word) marks |= special[word];
+    special_records_[count] = i;
+    count += marks != 0 ? 1 : 0;
+  }
+  special_records_.resize(count);
+}
+
+void Block::read_fields(uint32_t index, const FieldSpec& spec, Field* out) {
+  const std::span<const Record> records = chosen_;
   const char* text = bytes_.data();
   const uint32_t* separators = tokens_.separators.data();
   // The null string holds no quote, so a field that equals it is unquoted.
@@ -84,8 +103,7 @@ void Block::read_fields(std::span<const Record> records, uint32_t index, const F
       out[i].state = Field::State::Null;
     }
   }
-  if (!tokens_.has_special) return;
-  for (size_t i = 0; i < records.size(); ++i) undo_quoting(out[i], spec);
+  for (const uint32_t i : special_records_) undo_quoting(out[i], spec);
 }
 
 }  // namespace raw_fdw::csv

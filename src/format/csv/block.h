@@ -62,10 +62,12 @@ class Block {
   /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
   uint32_t first_invalid_byte() const;
 
-  /// Reads field `index` of each record. Quoting is undone in place, so a field can be read once,
-  /// and the block's bytes are no longer the file's.
-  void read_fields(std::span<const Record> records, uint32_t index, const FieldSpec& spec,
-                   Field* out);
+  /// Chooses the records, of `fields` fields each, for the calls of read_fields() that follow.
+  void choose_records(std::span<const Record> records, uint32_t fields);
+
+  /// Reads field `index` of each chosen record. Quoting is undone in place, so a field can be read
+  /// once, and the block's bytes are no longer the file's.
+  void read_fields(uint32_t index, const FieldSpec& spec, Field* out);
 
  private:
   void undo_quoting(Field& field, const FieldSpec& spec);
@@ -74,6 +76,8 @@ class Block {
   Simd simd_;
   Buffer<char> bytes_;
   Tokens tokens_;
+  std::span<const Record> chosen_;
+  Buffer<uint32_t> special_records_;  ///< Indexes of the chosen ones that may need unquoting.
 };
 
 }  // namespace raw_fdw::csv

@@ -103,7 +103,7 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   if (taken.bytes != 0) {
     checksum_.add(block_.text().substr(0, taken.bytes));
     if (progress.request.map != nullptr && !records_.empty()) map_records(progress, taken);
-    convert_records(progress.request.targets, 0);
+    convert_records(progress.request.targets, 0, layout_.fields.size());
     chunk.rows += records_.size();
     chunk.lines += taken.lines + block_.inner_lines_before(taken.bytes);
     drop(progress, taken.bytes);
@@ -220,7 +220,8 @@ std::span<const Field> DelimitedDecoder::header_fields() {
   const Record record{line.begin, line.first_separator};
   const FieldSpec name{.force_not_null = true};
   fields_.resize(line.fields);
-  for (uint32_t i = 0; i < line.fields; ++i) block_.read_fields({&record, 1}, i, name, &fields_[i]);
+  block_.choose_records({&record, 1}, line.fields);
+  for (uint32_t i = 0; i < line.fields; ++i) block_.read_fields(i, name, &fields_[i]);
   return fields_;
 }
 
@@ -258,13 +259,16 @@ void DelimitedDecoder::map_records(const Progress& progress, const Taken& taken)
   map.set_end(base + taken.records_end);
 }
 
-void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, int64_t first_field) {
+void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, int64_t first_field,
+                                       uint32_t fields) {
+  if (targets.empty()) return;
   for (size_t done = 0; done < records_.size(); done += kBatchRows) {
     const std::span<const Record> batch(&records_[done],
                                         std::min(kBatchRows, records_.size() - done));
     fields_.resize(batch.size());
+    block_.choose_records(batch, fields);
     for (const ColumnTarget& target : targets) {
-      block_.read_fields(batch, target.column - first_field, layout_.fields[target.column],
+      block_.read_fields(target.column - first_field, layout_.fields[target.column],
                          fields_.data());
       target.builder->append(fields_);
     }

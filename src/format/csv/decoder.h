@@ -71,8 +71,9 @@ class DelimitedDecoder final : public Decoder {
   void drop(Progress& progress, size_t count);
   Diagnosis diagnosis(const Progress& progress) const;
 
-  /// Appends field `column - first_field` of each of records_ to each target.
-  void convert_records(std::span<const ColumnTarget> targets, int64_t first_field);
+  /// Appends field `column - first_field` of each of records_, which have `fields` fields, to each
+  /// target.
+  void convert_records(std::span<const ColumnTarget> targets, int64_t first_field, uint32_t fields);
   void append_piece(std::string_view piece, bool ends_row);
   void convert_pieces(uint32_t first_field, uint32_t fields, size_t count,
                       std::span<const ColumnTarget> targets);

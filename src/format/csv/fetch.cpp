@@ -97,7 +97,7 @@ void DelimitedDecoder::convert_pieces(uint32_t first_field, uint32_t fields, siz
     records_[i] = {line.begin, line.first_separator};
     position = line.next;
   }
-  convert_records(targets, int64_t{first_field} - 1);
+  convert_records(targets, int64_t{first_field} - 1, fields + 1);
   block_.bytes().clear();
 }
 

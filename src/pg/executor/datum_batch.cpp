@@ -41,6 +41,7 @@ void DatumBatch::fill_strings(const Segment& segment, std::span<const RowIndex> 
   }
 
   const size_t length = type_.kind == TypeKind::Char ? type_.precision : 0;
+  const bool bytes_are_characters = type_.charset != Charset::Utf8 || segment.is_ascii();
   size_t total = 0;
   for (size_t i = 0; i < rows.size(); ++i) total += INTALIGN(VARHDRSZ + texts[i].size() + length);
   constexpr size_t kKeepBytes = 1 << 20;
@@ -52,8 +53,7 @@ void DatumBatch::fill_strings(const Segment& segment, std::span<const RowIndex> 
     copy_padded(next + VARHDRSZ, text);
     size_t size = VARHDRSZ + text.size();
     if (length != 0) {
-      const size_t spaces =
-          length - (type_.charset == Charset::Utf8 ? utf8_length(text) : text.size());
+      const size_t spaces = length - (bytes_are_characters ? text.size() : utf8_length(text));
       std::memset(next + size, ' ', spaces);
       size += spaces;
     }
