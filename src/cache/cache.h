@@ -25,6 +25,7 @@ struct TableId {
   uint32_t database = 0;
   uint32_t relation = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): it sees the 0 in the code that the compiler generates
   auto operator<=>(const TableId&) const = default;
 };
 

@@ -88,16 +88,16 @@ class Segment {
 
   /// Requires is_deferred(row).
   std::string_view deferred_text(size_t row) const {
-    const auto* rows = section<RowIndex>(header().deferred_rows);
-    const StringList texts{section<uint32_t>(header().deferred_offsets),
-                           section<char>(header().deferred_bytes)};
+    const auto* rows = at<RowIndex>(header().deferred_rows);
+    const StringList texts{at<uint32_t>(header().deferred_offsets),
+                           at<char>(header().deferred_bytes)};
     return texts[std::lower_bound(rows, rows + zone().deferred, row) - rows];
   }
 
   // The rest requires zone().values > 0.
 
   /// The codes of keys, or of a dictionary.
-  const std::byte* codes() const { return section<std::byte>(header().codes); }
+  const std::byte* codes() const { return at<std::byte>(header().codes); }
   uint8_t width() const { return header().width; }
 
   /// Writes the keys of `rows` to `out`.
@@ -118,7 +118,7 @@ class Segment {
 
   /// The dictionary if there is one, otherwise a string per row.
   StringList strings() const {
-    return {section<uint32_t>(header().string_offsets), section<char>(header().string_bytes)};
+    return {at<uint32_t>(header().string_offsets), at<char>(header().string_bytes)};
   }
 
   /// Writes the strings of `rows` to `out`.
@@ -143,8 +143,14 @@ class Segment {
   const SegmentHeader& header() const { return *reinterpret_cast<const SegmentHeader*>(bytes_); }
 
   template <typename T>
+  const T* at(uint32_t offset) const {
+    return reinterpret_cast<const T*>(bytes_ + offset);
+  }
+
+  /// For a section that may be absent.
+  template <typename T>
   const T* section(uint32_t offset) const {
-    return offset == 0 ? nullptr : reinterpret_cast<const T*>(bytes_ + offset);
+    return offset == 0 ? nullptr : at<T>(offset);
   }
 
   const std::byte* bytes_ = nullptr;

@@ -73,7 +73,7 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
   if (goes_on) return wrong_field_count(tokens.separators.size());
   return layout_error("unterminated CSV quoted field")
       .with_detail("The file ends before the quote is closed.")
-      .with_hint("Check the options \"quote\" and \"escape\", and that the file is complete.")
+      .with_hint(R"(Check the options "quote" and "escape", and that the file is complete.)")
       .with_context(place_of_byte(tokens.separators.empty() ? 0 : tokens.separators.end()[-1] + 1));
 }
 
