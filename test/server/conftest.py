@@ -3,18 +3,13 @@
 import itertools
 from contextlib import ExitStack, closing
 
-import psycopg2
 import pytest
 
 import private_server
+from client import connect
+from random_files import settle, write_ledger
 
 database_numbers = itertools.count(1)
-
-
-def connect(server, dbname="postgres"):
-    connection = psycopg2.connect(server.dsn(dbname))
-    connection.autocommit = True
-    return connection
 
 
 @pytest.fixture(scope="session")
@@ -40,11 +35,38 @@ def server(build):
 
 @pytest.fixture
 def connection(server):
-    """An autocommit connection to a fresh database of the shared server, with the extension."""
+    """A Client of a fresh database of the shared server, with the extension."""
     name = f"test_{next(database_numbers)}"
     with closing(connect(server)) as admin:
-        admin.cursor().execute(f"CREATE DATABASE {name}")
+        admin.run(f"CREATE DATABASE {name}")
         with closing(connect(server, name)) as fresh:
-            fresh.cursor().execute("CREATE EXTENSION raw_fdw")
+            fresh.run("CREATE EXTENSION raw_fdw")
             yield fresh
-        admin.cursor().execute(f"DROP DATABASE {name} WITH (FORCE)")
+        admin.run(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def other_connection(server, connection):
+    """A second Client of the same database."""
+    with closing(connect(server, connection.info.dbname)) as other:
+        yield other
+
+
+@pytest.fixture
+def start_connection(start_server):
+    """Takes PrivateServer's arguments and returns a Client of a new server, with the extension."""
+    with ExitStack() as clients:
+        def start(*args, **kwargs):
+            client = clients.enter_context(closing(connect(start_server(*args, **kwargs))))
+            client.run("CREATE EXTENSION raw_fdw")
+            return client
+
+        yield start
+
+
+@pytest.fixture(scope="session")
+def ledger(tmp_path_factory):
+    """The path of a settled file of some 15 MB, from write_ledger. Do not change it."""
+    path = write_ledger(tmp_path_factory.mktemp("ledger") / "ledger.csv")
+    settle(path)
+    return path
