@@ -16,6 +16,8 @@ if(RAW_FDW_WERROR)
 endif()
 if(RAW_FDW_SANITIZE)
   add_compile_options(-fsanitize=${RAW_FDW_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  # Instrumented code makes GCC see uninitialized members in std::variant and std::optional.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${RAW_FDW_SANITIZE})
 elseif(NOT CMAKE_BUILD_TYPE)
