@@ -9,7 +9,7 @@
 namespace raw_fdw {
 
 /// The same byte in each of a word's eight.
-constexpr uint64_t repeat_byte(uint8_t byte) { return 0x0101010101010101 * byte; }
+constexpr uint64_t repeat_byte(uint8_t byte) { return 0x0101010101010101U * byte; }
 
 /// Whether each byte of `word` is at most 9.
 constexpr bool all_digit_values(uint64_t word) {
