@@ -59,10 +59,13 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
   // Of a record that goes on, the last character may be cut.
   const bool goes_on = !complete && (end > max_record_size || end < block_.text().size());
   const uint32_t invalid = block_.first_invalid_byte();
-  if (invalid < end && !(goes_on && end - invalid < 4)) return invalid_bytes(invalid);
-  if (tokens.first_swallowed_line < end && !layout_.dialect.stray_quotes_span_lines) {
-    return stray_quote(tokens.first_swallowed_line);
+  // What a stray quote swallows is no part of this record, and ends wherever the block does.
+  const uint32_t swallowed =
+      layout_.dialect.stray_quotes_span_lines ? Tokens::kNone : tokens.first_swallowed_line;
+  if (invalid < std::min(end, swallowed) && !(goes_on && end - invalid < 4)) {
+    return invalid_bytes(invalid);
   }
+  if (swallowed < end) return stray_quote(swallowed);
   if (tokens.first_end_marker < end) {
     return layout_error("end-of-copy marker is not alone on its line")
         .with_hint(R"(In format text a backslash is written \\. Is this file in format csv?)")
