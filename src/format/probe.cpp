@@ -19,7 +19,7 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, unsigned windows, uint64_
   }
   Probe probe;
   for (unsigned window = 0; window < windows; ++window) {
-    const uint64_t from = (file_size - window_bytes) / std::max(1U, windows - 1) * window;
+    const uint64_t from = (file_size - window_bytes) * window / std::max(1U, windows - 1);
     const uint64_t limit = from + window_bytes;
     try {
       uint64_t begin = from == 0 ? 0 : decoder.guess_record_start(from, limit).value_or(limit);
