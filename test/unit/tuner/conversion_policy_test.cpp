@@ -1,0 +1,27 @@
+#include "tuner/conversion_policy.h"
+
+#include <gtest/gtest.h>
+
+namespace raw_fdw {
+namespace {
+
+TEST(ConversionPolicy, RentsUntilBuyingWouldHavePaid) {
+  constexpr uint32_t kChunkRows = 65536;
+  for (const uint32_t wanted : {1U, 10U, 1000U, kChunkRows}) {
+    uint32_t rent = 0;
+    while (should_fetch_rows(wanted, kChunkRows, rent)) rent += fetch_cost(wanted);
+    EXPECT_LT(rent, kChunkRows);
+    EXPECT_GE(rent + fetch_cost(wanted), kChunkRows);
+  }
+  EXPECT_FALSE(should_fetch_rows(1, kChunkRows, UINT32_MAX));
+}
+
+TEST(ConversionPolicy, FiltersFirstOnlyWithEvidenceThatFewRowsPass) {
+  EXPECT_FALSE(should_filter_first(0, 0));
+  EXPECT_FALSE(should_filter_first(100, 0));
+  EXPECT_TRUE(should_filter_first(100'000, 100));
+  EXPECT_FALSE(should_filter_first(100'000, 1000));
+}
+
+}  // namespace
+}  // namespace raw_fdw
