@@ -37,7 +37,6 @@ Decoder& ChunkWorker::decoder() {
 
 template <typename Read>
 void ChunkWorker::read_one_version(Read read) {
-  if (!context_.file.settled()) context_.read_while_unsettled = true;
   try {
     read();
   } catch (const Error&) {

@@ -31,7 +31,7 @@ Scan::Scan(const Table& table, std::unique_ptr<File> file, const ScanRequest& re
 const Chunk* Scan::next() {
   if (!std::exchange(started_, true)) choose_stripe_size();
   const Chunk* chunk = pipeline_.next();
-  if (chunk == nullptr) verify_unsettled_chunks();
+  if (chunk == nullptr && !std::exchange(ended_, true)) verify_unsettled_chunks();
   return chunk;
 }
 
@@ -48,9 +48,9 @@ void Scan::choose_stripe_size() {
   pipeline_.set_stripe_size(std::min(settings_.chunk_size, head.bytes * kAimedRows / head.rows));
 }
 
-/// A write may have slipped between the reads of a fresh file without changing its version.
+/// A write may have slipped between the reads of a fresh file without changing its version. That
+/// holds for chunks from the cache too: each was compared with the file at another moment.
 void Scan::verify_unsettled_chunks() {
-  if (!context_.read_while_unsettled.exchange(false)) return;
   for (const ChunkExtent& chunk : pipeline_.unsettled_chunks()) {
     if (!host_.run_interruptibly([&] { return pipeline_.worker().matches_file(chunk); })) {
       cached_file_.drop();

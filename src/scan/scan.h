@@ -41,6 +41,7 @@ class Scan {
   ScanContext context_;
   Pipeline pipeline_;
   bool started_ = false;
+  bool ended_ = false;
 };
 
 /// What the planner wants to know of a file.

@@ -72,8 +72,6 @@ struct ScanContext {
   CachedFile& cache;
 
   std::vector<uint32_t> filter_columns;
-  /// Until then, the file could change unnoticed. Set when values are read from it in that time.
-  std::atomic<bool> read_while_unsettled = false;
   /// Whether the arena refused the latest item.
   std::atomic<bool> arena_full = false;
   /// The end of what the file was advised to read ahead.

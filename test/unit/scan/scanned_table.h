@@ -1,0 +1,120 @@
+#pragma once
+
+#include <gtest/gtest.h>
+#include <poll.h>
+
+#include <functional>
+#include <numeric>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "cache_region.h"
+#include "format/csv/copy_model.h"
+#include "format/csv/reader.h"
+#include "memory_file.h"
+#include "scan/scan.h"
+#include "segments.h"
+
+namespace raw_fdw {
+
+/// Interrupts a scan at the nth time that it looks for an interrupt.
+class TestHost final : public Host {
+ public:
+  bool requested() const noexcept override { return ++polls_ >= interrupt_at; }
+
+  void check_interrupts() override {
+    if (!requested()) return;
+    interrupt_at = UINT64_MAX;
+    if (cancels) throw Error("57014", "canceling statement");
+  }
+
+  void wait_for(int descriptor) override {
+    constexpr int kPatienceMillis = 60'000;
+    pollfd request{descriptor, POLLIN, 0};
+    if (poll(&request, 1, kPatienceMillis) == 0) throw std::logic_error("the scan hangs");
+  }
+
+  uint64_t interrupt_at = UINT64_MAX;
+  bool cancels = true;  ///< Otherwise the interrupt turns out to be harmless.
+
+ private:
+  mutable uint64_t polls_ = 0;
+};
+
+struct Outcome {
+  std::vector<Cells> rows;
+  std::vector<uint64_t> numbers;  ///< Of the rows, from 0.
+  Error error{"none", ""};
+  ScanCounters counters;
+};
+
+/// A table over a file in memory, with a cache of its own.
+class ScannedTable {
+ public:
+  /// Returns whether to go on.
+  using OnChunk = std::function<bool(Scan&, const Chunk&)>;
+
+  ScannedTable(const std::string& text, const csv::Layout& layout, TypeKind kind,
+               size_t arena_bytes = 4 << 20)
+      : storage(text), region(arena_bytes), kind_(kind) {
+    table.reader = csv::make_reader(layout);
+    table.types.assign(layout.fields.size(), {.kind = kind});
+    all_columns.outputs.resize(layout.fields.size());
+    std::iota(all_columns.outputs.begin(), all_columns.outputs.end(), 0);
+    settings.cores = 8;
+  }
+
+  ~ScannedTable() {
+    EXPECT_TRUE(region.idle());
+    EXPECT_EQ(region.leaked_bytes(), 0);
+  }
+
+  Outcome scan(const ScanRequest& request, const OnChunk& on_chunk = {}, TestHost host = {}) {
+    Outcome outcome;
+    Scan pass(table, std::make_unique<MemoryFile>(storage), request, settings, region.cache(),
+              host);
+    outcome.error = error_of([&] {
+      while (const Chunk* chunk = pass.next()) {
+        collect(*chunk, request, outcome);
+        if (on_chunk && !on_chunk(pass, *chunk)) break;
+      }
+    });
+    outcome.counters = pass.counters();
+    return outcome;
+  }
+
+  Storage storage;
+  CacheRegion region;
+  Table table;
+  ScanSettings settings;
+  ScanRequest all_columns;
+
+ private:
+  void collect(const Chunk& chunk, const ScanRequest& request, Outcome& outcome) const {
+    for (size_t i = 0; i < chunk.selection.rows.size(); ++i) {
+      const RowIndex row = chunk.selection.rows[i];
+      outcome.numbers.push_back(chunk.first_row + row);
+      Cells& cells = outcome.rows.emplace_back();
+      for (const uint32_t column : request.outputs) {
+        const Segment& segment = chunk.segments[column];
+        cells.push_back(cell_at(segment, kind_, chunk.is_compact(segment) ? i : row));
+      }
+    }
+  }
+
+  TypeKind kind_;
+};
+
+/// Row r of column c holds r * (c + 1), plus `shift`.
+inline std::string multiplication_table(size_t rows, size_t columns, size_t shift = 0) {
+  std::string text;
+  for (size_t row = 0; row < rows; ++row) {
+    for (size_t column = 1; column <= columns; ++column) {
+      text += std::to_string(row * column + shift) + (column == columns ? '\n' : ',');
+    }
+  }
+  return text;
+}
+
+}  // namespace raw_fdw
