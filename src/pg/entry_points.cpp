@@ -16,6 +16,7 @@ namespace {
 
 void initialize() {
   define_settings();
+  watch_drops();
   if (process_shared_preload_libraries_in_progress) reserve_arena();
 }
 

@@ -30,6 +30,7 @@ extern "C" {
 #include <access/sysattr.h>
 #include <access/xact.h>
 #include <catalog/namespace.h>
+#include <catalog/objectaccess.h>
 #include <catalog/pg_attribute.h>
 #include <catalog/pg_authid.h>
 #include <catalog/pg_foreign_table.h>

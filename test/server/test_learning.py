@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from client import connect
+from client import connect, wait_until
 from random_files import LEDGER_ROWS, LEDGER_SQL
 
 SUM = "SELECT sum(id) FROM ledger"
@@ -170,6 +170,22 @@ def test_memory_is_released(start_connection, ledger, preload):
         learn()
     admin.run("DROP DATABASE doomed WITH (FORCE)")
     assert admin.memory()["used_bytes"] == empty
+
+
+@pytest.mark.parametrize("preload", [True, False])
+def test_memory_is_released_without_the_event_trigger(start_connection, ledger, preload):
+    admin = start_connection({"raw_fdw.cache_size": "16MB"}, preload=preload)
+    admin.run("CREATE DATABASE other")
+    for end in (lambda client: client.run("DROP EXTENSION raw_fdw CASCADE"),
+                lambda client: client.run("DISCARD TEMP"), lambda client: client.close()):
+        with closing(connect(admin.server, "other")) as client:
+            client.run("CREATE EXTENSION IF NOT EXISTS raw_fdw")
+            client.create_raw("pg_temp.ledger", ledger, LEDGER_SQL)
+            client.run(SUM)
+            assert admin.memory()["files"] == 1
+            end(client)
+            wait_until(lambda: admin.memory()["files"] == 0)
+    assert admin.server.crashes() == []
 
 
 def test_a_rolled_back_change_leaves_no_trace(client):

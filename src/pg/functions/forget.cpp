@@ -28,7 +28,24 @@ bool is_stale(const FileKey& key, bool altered_too) {
   return stale;
 }
 
+object_access_hook_type previous_access_hook;
+
+void on_access(ObjectAccessType access, Oid catalog, Oid object, int column, void* argument) {
+  if (previous_access_hook != nullptr) {
+    call(previous_access_hook, access, catalog, object, column, argument);
+  }
+  if (access != OAT_DROP || catalog != RelationRelationId || !exists(FOREIGNTABLEREL, object)) {
+    return;
+  }
+  if (std::optional<Cache> shared = existing_cache()) shared->forget(table_id(object));
+}
+
 }  // namespace
+
+void watch_drops() {
+  previous_access_hook = object_access_hook;
+  object_access_hook = entry<on_access>;
+}
 
 void forget_stale_tables(bool altered_too) {
   std::optional<Cache> shared = existing_cache();

@@ -10,6 +10,10 @@ Datum reset(FunctionCallInfo fcinfo);
 /// The event trigger that frees the memory of dropped and altered tables.
 Datum after_ddl(FunctionCallInfo fcinfo);
 
+/// Also frees the memory of tables that are dropped without the event trigger: temporary ones, and
+/// those that go with the extension. Call once.
+void watch_drops();
+
 /// Frees the memory of tables and databases that are gone, and with `altered_too` that of tables
 /// whose definition has changed. No answer depends on this: scans compare definitions themselves.
 void forget_stale_tables(bool altered_too);
