@@ -56,6 +56,7 @@ extern "C" {
 #include <optimizer/planmain.h>
 #include <optimizer/restrictinfo.h>
 #include <pgstat.h>
+#include <rewrite/rewriteHandler.h>
 #include <storage/dsm.h>
 #include <storage/fd.h>
 #include <storage/ipc.h>

@@ -110,3 +110,20 @@ def test_domains_and_enums_are_checked_on_each_read(connection, tmp_path):
         connection.run(f"BEGIN; ALTER {change}")
         assert connection.outcome("TABLE raw") == sqlstate
         connection.run("ROLLBACK")
+
+
+def test_generated_columns_are_computed_as_by_copy(connection, tmp_path):
+    path = tmp_path / "file"
+    path.write_text("".join(f"{i or ''},s{i}\n" for i in range(300)))
+    columns = """twice int GENERATED ALWAYS AS (n * 2) STORED, n int, s text,
+        label varchar(9) GENERATED ALWAYS AS (upper(s) || (tableoid > 0)::int) STORED,
+        gone int GENERATED ALWAYS AS (1) STORED"""
+    connection.create_raw("raw", path, columns)
+    connection.run(f"CREATE TABLE heap ({columns}); COPY heap FROM '{path}' (FORMAT csv);"
+                   "ALTER TABLE raw DROP gone; ALTER TABLE heap DROP gone; ANALYZE raw, heap")
+    for query in ["SELECT label FROM {t} ORDER BY 1", "SELECT t FROM {t} t ORDER BY n",
+                  "SELECT s FROM {t} WHERE twice = 14", "SELECT s FROM {t} WHERE twice IS NULL",
+                  "SELECT histogram_bounds::text FROM pg_stats WHERE tablename = '{t}' "
+                  "ORDER BY attname"]:
+        expected = connection.text_rows(query.format(t="heap"))
+        assert connection.text_rows(query.format(t="raw")) == expected != []

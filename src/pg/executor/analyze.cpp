@@ -1,8 +1,8 @@
 #include "pg/executor/analyze.h"
 
-#include <numeric>
 #include <unordered_set>
 
+#include "pg/executor/generated_columns.h"
 #include "pg/executor/row_reader.h"
 #include "pg/owned.h"
 
@@ -23,20 +23,24 @@ std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
   return rows;
 }
 
-std::vector<uint32_t> all_columns(const Definition& definition) {
-  std::vector<uint32_t> columns(definition.attributes.size());
-  std::iota(columns.begin(), columns.end(), 0);
-  return columns;
+List* all_attributes(Relation relation) {
+  List* attributes = NIL;
+  for (int attribute = 1; attribute <= RelationGetDescr(relation)->natts; ++attribute) {
+    attributes = call(lappend_int, attributes, attribute);
+  }
+  return attributes;
 }
 
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
 struct Sampler final : Owned {
   explicit Sampler(Relation relation)
       : definition(relation),
+        generated(relation, all_attributes(relation)),
         counter(relation, definition, {}, {}),
-        reader(relation, definition, all_columns(definition), {}) {}
+        reader(relation, definition, generated.inputs(definition), {}) {}
 
   Definition definition;
+  GeneratedColumns generated;
   RowReader counter;
   RowReader reader;
 };
@@ -55,7 +59,9 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
   const auto next_row = [&] {
     call(MemoryContextReset, row_memory);
     const InContext scope(row_memory);
-    return sampler->reader.next(slot);
+    if (!sampler->reader.next(slot)) return false;
+    sampler->generated.compute(slot);
+    return true;
   };
   int count = 0;
   while (next_row()) {

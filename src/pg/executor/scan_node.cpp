@@ -2,6 +2,7 @@
 
 #include "pg/executor/bind_filter.h"
 #include "pg/executor/explain.h"
+#include "pg/executor/generated_columns.h"
 #include "pg/executor/row_reader.h"
 #include "pg/owned.h"
 
@@ -10,15 +11,6 @@ namespace {
 
 const ForeignScan& plan_of(const ForeignScanState* node) {
   return *reinterpret_cast<const ForeignScan*>(node->ss.ps.plan);
-}
-
-std::vector<uint32_t> output_columns(const ForeignScan& plan, const Definition& definition) {
-  std::vector<uint32_t> columns;
-  for (int i = 0; i < list_length(plan.fdw_private); ++i) {
-    const auto attribute = static_cast<AttrNumber>(list_nth_int(plan.fdw_private, i));
-    if (const auto column = definition.column_of(attribute)) columns.push_back(*column);
-  }
-  return columns;
 }
 
 RowReader::Recheck make_recheck(ForeignScanState* node, const Definition& definition) {
@@ -36,10 +28,12 @@ RowReader::Recheck make_recheck(ForeignScanState* node, const Definition& defini
 struct ScanNode final : Owned {
   explicit ScanNode(ForeignScanState* node)
       : definition(node->ss.ss_currentRelation),
-        rows(node->ss.ss_currentRelation, definition, output_columns(plan_of(node), definition),
+        generated(node->ss.ss_currentRelation, plan_of(node).fdw_private),
+        rows(node->ss.ss_currentRelation, definition, generated.inputs(definition),
              make_recheck(node, definition)) {}
 
   Definition definition;
+  GeneratedColumns generated;
   RowReader rows;
   bool finished = false;
 };
@@ -61,7 +55,9 @@ TupleTableSlot* iterate_scan(ForeignScanState* node) {
     state.rows.start(
         bind_filter(plan_of(node).fdw_recheck_quals, state.definition, node->ss.ps.ps_ExprContext));
   }
-  if (!state.rows.next(slot)) {
+  if (state.rows.next(slot)) {
+    state.generated.compute(slot);
+  } else {
     state.rows.stop();  // A query may go on to a thousand other partitions.
     state.finished = true;
   }

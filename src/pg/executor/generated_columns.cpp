@@ -1,0 +1,41 @@
+#include "pg/executor/generated_columns.h"
+
+#include "pg/guard.h"
+
+namespace raw_fdw::pg {
+
+GeneratedColumns::GeneratedColumns(Relation relation, const List* wanted)
+    : relation_(RelationGetRelid(relation)) {
+  for (int i = 0; i < list_length(wanted); ++i) {
+    const int attribute = list_nth_int(wanted, i);
+    used_ = call(bms_add_member, used_, attribute - FirstLowInvalidHeapAttributeNumber);
+    const FormData_pg_attribute& column = *TupleDescAttr(RelationGetDescr(relation), attribute - 1);
+    if (column.attisdropped || column.attgenerated == '\0') continue;
+    ExprState* expression = call([&] {
+      Node* formula = build_column_default(relation, attribute);
+      pull_varattnos(formula, 1, &used_);
+      return ExecInitExpr(expression_planner(reinterpret_cast<Expr*>(formula)), nullptr);
+    });
+    formulas_.push_back({attribute - 1, expression});
+  }
+  if (!formulas_.empty()) context_ = call(CreateStandaloneExprContext);
+}
+
+std::vector<uint32_t> GeneratedColumns::inputs(const Definition& definition) const {
+  std::vector<uint32_t> columns;
+  for (int member = -1; (member = bms_next_member(used_, member)) >= 0;) {
+    const auto attribute = static_cast<AttrNumber>(member + FirstLowInvalidHeapAttributeNumber);
+    if (const auto column = definition.column_of(attribute)) columns.push_back(*column);
+  }
+  return columns;
+}
+
+void GeneratedColumns::compute_formulas(TupleTableSlot* slot) const {
+  slot->tts_tableOid = relation_;
+  context_->ecxt_scantuple = slot;
+  for (const auto& [index, expression] : formulas_) {
+    slot->tts_values[index] = call(ExecEvalExpr, expression, context_, &slot->tts_isnull[index]);
+  }
+}
+
+}  // namespace raw_fdw::pg

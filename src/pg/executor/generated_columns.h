@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "pg/definition.h"
+
+namespace raw_fdw::pg {
+
+/// Computes generated columns. The file has no field for them, and COPY would compute them too.
+class GeneratedColumns {
+ public:
+  /// Takes those of `wanted`, a List of attribute numbers, that are generated. Keeps state in the
+  /// current memory context.
+  GeneratedColumns(Relation relation, const List* wanted);
+
+  /// The columns that the file must supply for all of `wanted`.
+  std::vector<uint32_t> inputs(const Definition& definition) const;
+
+  /// Completes a virtual tuple that holds the inputs. Allocates in the current memory context.
+  void compute(TupleTableSlot* slot) const {
+    if (!formulas_.empty()) compute_formulas(slot);
+  }
+
+ private:
+  struct Formula {
+    int slot_index;
+    ExprState* expression;
+  };
+
+  void compute_formulas(TupleTableSlot* slot) const;
+
+  Oid relation_;
+  std::vector<Formula> formulas_;
+  Bitmapset* used_ = nullptr;  ///< Attributes, as pull_varattnos numbers them.
+  ExprContext* context_ = nullptr;
+};
+
+}  // namespace raw_fdw::pg
