@@ -79,7 +79,7 @@ bool is_raw_table(Oid relation) {
 
 std::vector<AttrNumber> file_attributes(Relation relation) {
   std::vector<AttrNumber> attributes;
-  for (AttrNumber number = 1; number <= RelationGetDescr(relation)->natts; ++number) {
+  for (int number = 1; number <= RelationGetDescr(relation)->natts; ++number) {
     const FormData_pg_attribute& attribute = attribute_of(relation, number);
     if (!attribute.attisdropped && attribute.attgenerated == '\0') attributes.push_back(number);
   }

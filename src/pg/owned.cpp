@@ -26,7 +26,7 @@ void Owned::enlist() {
   if (!exit_hook_set) {
     const pg_on_exit_callback destroy_all = [](int /*code*/, Datum /*argument*/) {
       while (!dlist_is_empty(&living)) {
-        delete reinterpret_cast<Link*>(dlist_head_node(&living))->object;
+        delete std::exchange(reinterpret_cast<Link*>(dlist_head_node(&living))->object, nullptr);
       }
     };
     call(before_shmem_exit, destroy_all, Datum{0});
