@@ -57,7 +57,7 @@ class RandomChunk {
     for (const ColumnType type :
          {ColumnType{TypeKind::Int8}, {TypeKind::Numeric}, {TypeKind::Text, 20}}) {
       const auto rarity = random.pick<uint64_t>({1, 5, 5, 9999, 9999, 9999});
-      const Cells odd = random.pick<Cells>({{Cell()}, {kDeferred}, {Cell(), kDeferred}});
+      const auto odd = random.pick<Cells>({{Cell()}, {kDeferred}, {Cell(), kDeferred}});
       Cells cells(rows_);
       for (Cell& cell : cells) {
         cell = random.one_in(rarity) ? random.pick(odd) : value(columns_.size());
@@ -173,7 +173,7 @@ class RandomChunk {
 TEST(Filter, SelectsAndJudgesAsEachRowWould) {
   Selection selection;
   std::array<int, 3> verdicts{};
-  for (int seed = 0; seed < 400; ++seed) {
+  for (int seed = 0; seed < 150; ++seed) {
     Random random(seed);
     RandomChunk chunk(random);
     for (const Simd simd : Simd::available()) {

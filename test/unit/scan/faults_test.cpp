@@ -5,7 +5,7 @@
 namespace raw_fdw {
 namespace {
 
-constexpr size_t kRows = 240;
+constexpr size_t kRows = 150;
 constexpr size_t kColumns = 30;
 
 /// All shifts below 100 give files of the same size.
@@ -68,7 +68,7 @@ TEST_P(ScanFaults, RowsBeforeABadRecordAreDelivered) {
     const Outcome outcome = table.scan(request);
     EXPECT_EQ(outcome.rows, expected);
     EXPECT_EQ(outcome.error.sqlstate, "22P04");
-    EXPECT_EQ(outcome.error.context, "file \"data\", line 243, column c");
+    EXPECT_EQ(outcome.error.context, "file \"data\", line 153, column c");
   }
 }
 

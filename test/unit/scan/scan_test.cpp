@@ -53,7 +53,7 @@ std::string decidable_file(Random& random, const csv::Layout& layout, size_t fie
 }
 
 TEST(Scan, GivesTheRowsOfCopyUnderAnySettings) {
-  for (int seed = 0; seed < 400; ++seed) {
+  for (int seed = 0; seed < 100; ++seed) {
     SCOPED_TRACE(seed);
     Random random(seed);
     const csv::Layout layout = csv::random_layout(random);

@@ -109,7 +109,7 @@ std::string random_field(Random& random, const Layout& layout) {
   const std::string delimiter(1, dialect.delimiter);
   const std::string escape(1, dialect.escape);
   const std::string quote(1, dialect.quote.value_or('"'));
-  const std::string null = layout.fields.empty() ? "" : layout.fields[0].null;
+  std::string null = layout.fields.empty() ? "" : layout.fields[0].null;
   const auto some_of = [&](const std::vector<std::string>& parts) {
     std::string text;
     for (size_t count = random.below(random.one_in(10) ? 60 : 5); count != 0; --count) {

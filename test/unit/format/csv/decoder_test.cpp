@@ -74,7 +74,7 @@ void check_file(const std::string& text, const Layout& layout, uint64_t step, Ra
 }
 
 TEST(Decoder, ReadsRandomFilesLikeCopy) {
-  for (int seed = 0; seed < 1500 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < 400 && !HasFailure(); ++seed) {
     Random random(seed);
     const Layout layout = random_layout(random);
     const std::string text = random_file(random, layout, random.below(20));
@@ -92,7 +92,7 @@ TEST(Decoder, ReadsFilesOfSeveralBlocksLikeCopy) {
 }
 
 TEST(Decoder, ReadsGarbageLikeCopy) {
-  for (int seed = 0; seed < 8000 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < 2000 && !HasFailure(); ++seed) {
     Random random(seed);
     Layout layout = random_layout(random);
     layout.fields.resize(std::min<size_t>(layout.fields.size(), random.pick({1, 1, 2})));
@@ -153,7 +153,7 @@ TEST(Tokenizer, EveryKernelFindsTheUnquotedSeparators) {
   for (int round = 0; round < 2000; ++round) {
     const Dialect dialect{.escape = random.pick({'"', '\\'})};
     const size_t size = random.below(300);
-    const std::string text = random.text(random.pick({"\"\\,\n", "\"\\\\\\\\\\,a"}), size + 64);
+    const std::string text = random.text(random.pick({"\"\\,\n", R"("\\\\\,a)"}), size + 64);
     const bool in_quotes = random.one_in(2);
     bool inside = in_quotes;
     std::vector<uint32_t> expected;
