@@ -23,7 +23,10 @@ void Block::tokenize(bool final, bool in_quotes) {
   } else if (tokens_.scanned == size && !tokens_.ends_in_quotes &&
              (lines() == 0 ? 0 : line(lines() - 1, 0).next) < size) {
     tokens_.line_ends.push_back(tokens_.separators.size());
-    tokens_.separators.push_back(size);
+    // COPY drops a backslash that has nothing left to escape, so it takes the line end's place.
+    const size_t backslashes = size - (text().find_last_not_of('\\') + 1);
+    const bool dangling = dialect_.style == Dialect::Style::Text && backslashes % 2 == 1;
+    tokens_.separators.push_back(dangling ? size - 1 : size);
   }
 }
 

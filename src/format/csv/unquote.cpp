@@ -62,8 +62,7 @@ Field unescape(char* text, size_t size, const Dialect& dialect) {
   char* out = text;
   for (const char *at = text, *end = text + size; at != end;) {
     char byte = *at++;
-    if (byte == '\\') {
-      if (at == end) break;
+    if (byte == '\\' && at != end) {
       if (!read_byte_code(at, end, byte)) {
         byte = control_character(*at++);
       } else if (static_cast<signed char>(byte) <= 0) {
