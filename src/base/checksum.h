@@ -11,6 +11,13 @@ namespace raw_fdw {
 /// The XXH3 hash of `bytes`.
 uint64_t hash_bytes(std::string_view bytes);
 
+/// Mixes a word into a hash, for loops that cannot afford a call.
+inline uint64_t mix_hash(uint64_t hash, uint64_t word) {
+  const auto product =
+      static_cast<unsigned __int128>(hash ^ word ^ 0x2D358DCCAA6C78A5) * 0x9E3779B97F4A7C15;
+  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+}
+
 /// The XXH3 hash of bytes that arrive in pieces. How they are cut makes no difference.
 class Checksum {
  public:

@@ -11,6 +11,7 @@ namespace raw_fdw {
 /// The SQLSTATEs that raw_fdw raises, under PostgreSQL's names.
 namespace sqlstate {
 inline constexpr const char* kFeatureNotSupported = "0A000";
+inline constexpr const char* kNumericValueOutOfRange = "22003";
 inline constexpr const char* kCharacterNotInRepertoire = "22021";
 inline constexpr const char* kInvalidParameterValue = "22023";
 inline constexpr const char* kBadCopyFileFormat = "22P04";
@@ -37,6 +38,11 @@ class Error : public std::exception {
   Error&& with_detail(std::string text) && { return set(detail, std::move(text)); }
   Error&& with_hint(std::string text) && { return set(hint, std::move(text)); }
   Error&& with_context(std::string text) && { return set(context, std::move(text)); }
+
+  /// Whether it blames the bytes that were read, and not the reading of them.
+  bool is_about_content() const {
+    return sqlstate.starts_with("22") || sqlstate == sqlstate::kProgramLimitExceeded;
+  }
 
   const char* what() const noexcept override { return message.c_str(); }
 

@@ -8,7 +8,12 @@ namespace raw_fdw {
 namespace {
 
 FileSummary summarize(const shared::FileEntry& file) {
-  return {.key = file.key, .chunks = file.chunks.size, .bytes = file.covered(), .rows = file.rows};
+  FileSummary summary{
+      .key = file.key, .chunks = file.chunks.size, .bytes = file.covered(), .rows = file.rows};
+  for (const shared::Column& column : file.columns.span()) {
+    summary.columns.push_back({column.cached_chunks, column.sketch ? column.sketch->rows : 0});
+  }
+  return summary;
 }
 
 void add_slot(FileReport& report, const shared::Slot& slot) {
@@ -43,11 +48,11 @@ void Cache::forget(TableId table) {
   if (shared::FileEntry* file = store_->find_file(table)) store_->drop_file(*file);
 }
 
-std::vector<FileSummary> Cache::files() const {
+std::vector<FileKey> Cache::files() const {
   const std::lock_guard lock(*store_);
-  std::vector<FileSummary> summaries;
-  for (const shared::FileEntry& file : store_->files()) summaries.push_back(summarize(file));
-  return summaries;
+  std::vector<FileKey> keys;
+  for (const shared::FileEntry& file : store_->files()) keys.push_back(file.key);
+  return keys;
 }
 
 std::optional<FileSummary> Cache::summary(TableId table) const {
@@ -70,6 +75,13 @@ std::optional<FileReport> Cache::report(TableId table) const {
 MemoryReport Cache::memory() const {
   const std::lock_guard lock(*store_);
   return store_->memory();
+}
+
+std::unique_ptr<ColumnSketch> Cache::sketch(const FileKey& key, uint32_t column) const {
+  const std::lock_guard lock(*store_);
+  const shared::FileEntry* file = store_->find_file(key.table);
+  const ColumnSketch* found = file != nullptr && file->key == key ? file->sketch(column) : nullptr;
+  return found != nullptr ? std::make_unique<ColumnSketch>(*found) : nullptr;
 }
 
 CoreBudget& Cache::cores() const { return store_->cores(); }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <utility>
@@ -11,6 +12,7 @@
 #include "base/threads.h"
 #include "cache/admission.h"
 #include "column/segment.h"
+#include "column/sketch.h"
 #include "format/reader.h"
 
 namespace raw_fdw {
@@ -124,8 +126,13 @@ class CachedFile {
   Pin allocate(size_t bytes, Tick previous_use);
 
   /// Fills a slot with what `pin` holds, if anything, and with `zone`, if given. The first to fill
-  /// a slot wins.
-  void keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
+  /// a slot wins. Returns whether it is the first to give a zone map, and so should add to the
+  /// sketch.
+  bool keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
+
+  /// ColumnSketch::threshold of a column's sketch, which is made if there is room.
+  std::optional<float> sketch_threshold(uint32_t column);
+  void add_to_sketch(uint32_t column, const ColumnSketch& part);
 
   /// Forgets the file, whose bytes turned out to be others.
   void drop();
@@ -148,15 +155,22 @@ struct ColumnReport {
   uint64_t deferred_values = 0;
 };
 
-/// How much of a file its directory covers.
+struct ColumnSummary {
+  uint32_t cached_chunks = 0;
+  uint64_t sketched_rows = 0;
+};
+
+/// How much of a file is known. Making it takes no time per chunk.
 struct FileSummary {
   FileKey key;
   uint32_t chunks = 0;
   uint64_t bytes = 0;
   uint64_t rows = 0;
+  std::vector<ColumnSummary> columns{};  ///< Up to the last that was ever kept.
 };
 
-struct FileReport : FileSummary {
+struct FileReport {
+  FileSummary summary;
   uint64_t map_bytes = 0;
   std::vector<ColumnReport> columns;  ///< Up to the last that was ever wanted.
 };
@@ -187,10 +201,13 @@ class Cache {
 
   void forget(TableId table);
 
-  std::vector<FileSummary> files() const;
+  std::vector<FileKey> files() const;
   std::optional<FileSummary> summary(TableId table) const;
   std::optional<FileReport> report(TableId table) const;
   MemoryReport memory() const;
+
+  /// A copy of a column's sketch, or null.
+  std::unique_ptr<ColumnSketch> sketch(const FileKey& key, uint32_t column) const;
 
   CoreBudget& cores() const;
 

@@ -105,14 +105,25 @@ Pin CachedFile::allocate(size_t bytes, Tick previous_use) {
   return {store_, store_->make_item(bytes, {.now = tick_, .previous = previous_use})};
 }
 
-void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
+bool CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
   const std::lock_guard lock(*store_);
   Chunk* found = entry_->chunk(chunk);
   Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
-  if (used == nullptr) return;
+  if (used == nullptr) return false;
   used->rent = 0;
-  if (zone != nullptr) used->zone = *zone;
   if (pin && !used->item) store_->insert(*pin.item_, *found, *used);
+  return zone != nullptr && !std::exchange(used->zone, *zone);
+}
+
+std::optional<float> CachedFile::sketch_threshold(uint32_t column) {
+  const std::lock_guard lock(*store_);
+  const ColumnSketch* sketch = store_->use_sketch(*entry_, column);
+  return sketch != nullptr ? std::optional(sketch->threshold()) : std::nullopt;
+}
+
+void CachedFile::add_to_sketch(uint32_t column, const ColumnSketch& part) {
+  const std::lock_guard lock(*store_);
+  if (ColumnSketch* sketch = entry_->sketch(column)) sketch->merge(part);
 }
 
 void CachedFile::drop() {

@@ -78,6 +78,12 @@ void Store::drop_file(FileEntry& file) {
   }
   arena_->free(file.chunks.data.get());
   file.chunks = {};
+  for (const Column& column : file.columns.span()) {
+    sketches_ -= column.sketch ? 1 : 0;
+    arena_->free(column.sketch.get());
+  }
+  arena_->free(file.columns.data.get());
+  file.columns = {};
   file.dropped = true;
   files_by_table_.erase(files_by_table_.iterator_to(file));
   files_by_use_.erase(files_by_use_.iterator_to(file));
@@ -110,7 +116,7 @@ bool Store::make_room(Array<T>& array) {
 bool Store::append_chunk(FileEntry& file, const ChunkExtent& extent, bool trusted) {
   void* memory = make_room(file.chunks) ? allocate_metadata(sizeof(Chunk)) : nullptr;
   if (memory == nullptr) return false;
-  auto* chunk = new (memory) Chunk{.extent = extent, .trusted = trusted};
+  auto* chunk = new (memory) Chunk{.file = &file, .extent = extent, .trusted = trusted};
   std::construct_at(file.chunks.data.get() + file.chunks.size++, chunk);
   file.rows += extent.rows;
   return true;
@@ -119,6 +125,11 @@ bool Store::append_chunk(FileEntry& file, const ChunkExtent& extent, bool truste
 Slot* Store::use_slot(Chunk& chunk, uint32_t number, Tick now) {
   Slot* slot = chunk.find(number);
   if (slot == nullptr) {
+    for (Array<Column>& columns = chunk.file->columns;
+         number != kPositionalMapSlot && number >= columns.size;) {
+      if (!make_room(columns)) return nullptr;
+      std::construct_at(columns.data.get() + columns.size++);
+    }
     if (!make_room(chunk.slots)) return nullptr;
     slot = lower_bound(chunk.slots.span(), number);
     Slot* end = std::construct_at(chunk.slots.data.get() + chunk.slots.size++);
@@ -134,6 +145,18 @@ Slot* Store::use_slot(Chunk& chunk, uint32_t number, Tick now) {
     }
   }
   return slot;
+}
+
+ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column) {
+  if (column >= file.columns.size) return nullptr;
+  Pointer<ColumnSketch>& sketch = file.columns.span()[column].sketch;
+  // Sketches only improve plans, so they get a small share.
+  if (sketch || (sketches_ + 1) * sizeof(ColumnSketch) > arena_->size() / 16) return sketch.get();
+  if (void* memory = allocate_metadata(sizeof(ColumnSketch))) {
+    sketch = new (memory) ColumnSketch;
+    ++sketches_;
+  }
+  return sketch.get();
 }
 
 Item* Store::make_item(size_t bytes, Claim claim) {
@@ -158,8 +181,10 @@ Item* Store::make_item(size_t bytes, Claim claim) {
   return item;
 }
 
-uint64_t& Store::bytes_of_kind(const Item& item) {
-  return item.slot == kPositionalMapSlot ? counters_.map_bytes : counters_.segment_bytes;
+void Store::count(const Item& item, int sign) {
+  const bool map = item.slot == kPositionalMapSlot;
+  (map ? counters_.map_bytes : counters_.segment_bytes) += sign * item.bytes;
+  if (!map) item.chunk->file->columns.span()[item.slot].cached_chunks += sign;
 }
 
 void Store::insert(Item& item, Chunk& chunk, Slot& slot) {
@@ -168,14 +193,14 @@ void Store::insert(Item& item, Chunk& chunk, Slot& slot) {
   item.slot = slot.number;
   item.standing = {.last_use = slot.last_use, .reused = slot.previous_use != kNever};
   list_of(item).push_back(item);
-  bytes_of_kind(item) += item.bytes;
+  count(item, 1);
 }
 
 void Store::remove(Item& item) {
+  count(item, -1);
   item.chunk->find(item.slot)->item = nullptr;
   item.chunk = nullptr;
   list_of(item).erase(list_of(item).iterator_to(item));
-  bytes_of_kind(item) -= item.bytes;
   if (item.pins == 0) arena_->free(&item);
 }
 

@@ -2,7 +2,8 @@
 
 // The cache as it lies in shared memory; only this folder includes it.
 //
-//   Store ── FileEntry ── Chunk ── Slot ── Item (a segment or a positional map)
+//   Store ── FileEntry ─┬─ Chunk ── Slot ── Item (a segment or a positional map)
+//                       └─ Column ── ColumnSketch
 //
 // One mutex guards all of it, and is held only for bookkeeping: items are immutable, and are read
 // and written under a pin instead. It is a POSIX mutex because threads cannot take LWLocks. A
@@ -64,6 +65,7 @@ struct Slot {
 };
 
 struct Chunk {
+  Pointer<FileEntry> file;
   ChunkExtent extent;
   bool trusted = false;
   Array<Slot> slots{};  ///< Those that were ever wanted, by number.
@@ -71,15 +73,24 @@ struct Chunk {
   Slot* find(uint32_t number) const;
 };
 
+struct Column {
+  uint32_t cached_chunks = 0;
+  Pointer<ColumnSketch> sketch{};
+};
+
 struct FileEntry : ListHook, SetHook {
   FileKey key;
   Array<Pointer<Chunk>> chunks;
+  Array<Column> columns;  ///< Up to the last that has a slot.
   uint64_t rows = 0;
   uint32_t scans = 0;
   bool dropped = false;  ///< Then it is empty, and waits for its scans to end.
 
   uint64_t covered() const { return chunks.size == 0 ? 0 : chunks.span().back()->extent.end; }
   Chunk* chunk(ChunkId id) const { return id < chunks.size ? chunks.span()[id].get() : nullptr; }
+  ColumnSketch* sketch(uint32_t column) const {
+    return column < columns.size ? columns.span()[column].sketch.get() : nullptr;
+  }
 };
 
 /// All but create(), lock() and unlock() requires the lock. Allocation may evict any item without
@@ -109,6 +120,9 @@ class Store {
   /// another slot is added to the chunk.
   Slot* use_slot(Chunk& chunk, uint32_t number, Tick now);
 
+  /// Finds or adds the sketch of a column that has a slot; null if there is no room.
+  ColumnSketch* use_sketch(FileEntry& file, uint32_t column);
+
   /// A pinned item outside the cache; null if there is no room.
   Item* make_item(size_t bytes, Claim claim);
   void insert(Item& item, Chunk& chunk, Slot& slot);
@@ -129,7 +143,8 @@ class Store {
   bool make_room(Array<T>& array);
 
   List<Item>& list_of(const Item& item) { return item.standing.reused ? reused_ : used_once_; }
-  uint64_t& bytes_of_kind(const Item& item);
+  /// Enters an item of the cache in the counters, or with -1 takes it out.
+  void count(const Item& item, int sign);
   bool evict_item(std::optional<Claim> claim);
   bool evict_file();
   void remove(Item& item);
@@ -139,6 +154,7 @@ class Store {
   Pointer<Arena> arena_;
   Tick tick_ = kNever;
   MemoryReport counters_;
+  size_t sketches_ = 0;
 
   boost::intrusive::set<FileEntry, boost::intrusive::base_hook<SetHook>,
                         boost::intrusive::key_of_value<TableOf>>

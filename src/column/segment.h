@@ -22,6 +22,11 @@ struct ZoneMap {
   uint32_t deferred = 0;
   /// Of a numeric: its keys count units of 10^-scale.
   int32_t scale = 0;
+  /// Whether some of a numeric's values display fewer digits than that.
+  bool mixed_scales = false;
+  /// The sum of the keys, which is known for integers and numerics unless they are huge.
+  bool has_sum = false;
+  int64_t sum = 0;
 };
 
 /// The first eight bytes of a string as a key: a < b implies prefix_key(a) <= prefix_key(b).
@@ -100,11 +105,17 @@ class Segment {
   const std::byte* codes() const { return at<std::byte>(header().codes); }
   uint8_t width() const { return header().width; }
 
-  /// Writes the keys of `rows` to `out`.
-  void gather_keys(std::span<const RowIndex> rows, int64_t* out) const {
-    visit_codes(codes(), width(), [&, base = static_cast<uint64_t>(zone().min)](const auto* code) {
-      for (size_t i = 0; i < rows.size(); ++i) out[i] = static_cast<int64_t>(base + code[rows[i]]);
+  /// Writes `base` plus the code of each of `rows` to `out`.
+  void gather_codes(std::span<const RowIndex> rows, int64_t base, int64_t* out) const {
+    visit_codes(codes(), width(), [rows, base, out](const auto* code) {
+      for (size_t i = 0; i < rows.size(); ++i) {
+        out[i] = static_cast<int64_t>(static_cast<uint64_t>(base) + code[rows[i]]);
+      }
     });
+  }
+
+  void gather_keys(std::span<const RowIndex> rows, int64_t* out) const {
+    gather_codes(rows, zone().min, out);
   }
 
   /// The fractional digits that a numeric displays: 1.0 and 1.00 print differently.

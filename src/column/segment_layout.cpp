@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <string>
 
 #include "base/utf8.h"
@@ -75,10 +76,19 @@ void SegmentBuilder::unify_scales() {
 }
 
 void SegmentBuilder::seal_keys() {
-  const ZoneMap& zone = header_.zone;
+  ZoneMap& zone = header_.zone;
   for (const RowIndex row : null_rows_) keys_[row] = zone.min;
   for (const RowIndex row : deferred_rows_) keys_[row] = zone.min;
   header_.width = width_for(static_cast<uint64_t>(zone.max) - static_cast<uint64_t>(zone.min));
+  zone.mixed_scales = !scales_.empty();
+
+  constexpr int64_t kSummable = INT64_MAX / kMaxChunkRows;
+  const bool exact = type_.kind == TypeKind::Numeric ||
+                     (type_.kind >= TypeKind::Int2 && type_.kind <= TypeKind::Int8);
+  zone.has_sum = exact && zone.min > -kSummable && zone.max < kSummable;
+  if (!zone.has_sum) return;
+  zone.sum = std::accumulate(keys_.begin(), keys_.end(), int64_t{0}) -
+             zone.min * (zone.nulls + zone.deferred);
 }
 
 void SegmentBuilder::seal_strings() {

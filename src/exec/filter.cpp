@@ -14,12 +14,18 @@ Filter Filter::in(uint32_t column, KeySet keys) { return {column, std::move(keys
 
 Filter Filter::in(uint32_t column, StringSet strings) { return {column, std::move(strings)}; }
 
+Filter Filter::expression(Program program, Register result, bool value) {
+  return {0, Expression{std::make_shared<Program>(std::move(program)), result, value}};
+}
+
 Filter Filter::all_of(std::vector<Filter> terms) { return join(true, std::move(terms)); }
 
 Filter Filter::any_of(std::vector<Filter> terms) { return join(false, std::move(terms)); }
 
 Filter Filter::join(bool is_and, std::vector<Filter> terms) {
   std::vector<Filter> kept;
+  // These cost by the row, and so come when the other terms have left the fewest.
+  std::vector<Filter> expressions;
   for (size_t i = 0; i < terms.size(); ++i) {
     Filter term = std::move(terms[i]);
     auto* junction = std::get_if<Junction>(&term.test_);
@@ -27,11 +33,14 @@ Filter Filter::join(bool is_and, std::vector<Filter> terms) {
       std::move(junction->terms.begin(), junction->terms.end(), std::back_inserter(terms));
     } else if (term.is_constant(!is_and)) {
       return term;
+    } else if (std::holds_alternative<Expression>(term.test_)) {
+      expressions.push_back(std::move(term));
     } else if (std::none_of(kept.begin(), kept.end(),
                             [&](Filter& other) { return other.absorb(term, is_and); })) {
       kept.push_back(std::move(term));
     }
   }
+  std::move(expressions.begin(), expressions.end(), std::back_inserter(kept));
   if (kept.size() == 1) return std::move(kept.front());
   return {0, Junction{is_and, std::move(kept)}};
 }
@@ -58,7 +67,10 @@ bool Filter::is_constant(bool value) const {
 void Filter::collect_columns(std::vector<uint32_t>& columns) const {
   if (const auto* junction = std::get_if<Junction>(&test_)) {
     for (const Filter& term : junction->terms) term.collect_columns(columns);
-  } else if (!std::holds_alternative<Undecided>(test_)) {
+  } else if (const auto* expression = std::get_if<Expression>(&test_)) {
+    const std::vector<uint32_t> read = expression->program->columns({&expression->result, 1});
+    columns.insert(columns.end(), read.begin(), read.end());
+  } else if (!is_undecided()) {
     columns.push_back(column_);
   }
 }
@@ -94,7 +106,7 @@ Verdict Filter::judge(const ZoneSource& zone_of) const {
     }
     return verdict;
   }
-  if (std::holds_alternative<Undecided>(test_)) return Verdict::Some;
+  if (is_undecided() || std::holds_alternative<Expression>(test_)) return Verdict::Some;
 
   const std::optional<ZoneMap> zone = zone_of(column_);
   if (!zone || zone->deferred != 0) return Verdict::Some;

@@ -2,6 +2,8 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
+#include <memory>
 #include <optional>
 #include <span>
 #include <variant>
@@ -9,9 +11,14 @@
 
 #include "base/buffer.h"
 #include "column/segment.h"
+#include "exec/columns.h"
+#include "exec/expression/evaluator.h"
 #include "exec/match.h"
 
 namespace raw_fdw {
+
+/// Gives the zone map of a chunk's column, if it is known.
+using ZoneSource = std::function<std::optional<ZoneMap>(uint32_t column)>;
 
 /// A condition on a row, evaluated on whole segments. Immutable, and so thread-safe.
 ///
@@ -29,17 +36,19 @@ class Filter {
   static Filter is_null(uint32_t column, bool null);
   static Filter in(uint32_t column, KeySet keys);
   static Filter in(uint32_t column, StringSet strings);
+  /// Passes the rows for which a boolean step of `program` gives `value`.
+  static Filter expression(Program program, Register result, bool value);
   /// These fold constants, and merge the sets of the same column into one.
   static Filter all_of(std::vector<Filter> terms);
   static Filter any_of(std::vector<Filter> terms);
 
   bool is_constant(bool value) const;
+  bool is_undecided() const { return std::holds_alternative<Undecided>(test_); }
 
   /// The columns that evaluation reads, ascending.
   std::vector<uint32_t> columns() const;
 
   /// Judges a chunk's rows from the zone maps that are known.
-  using ZoneSource = std::function<std::optional<ZoneMap>(uint32_t column)>;
   Verdict judge(const ZoneSource& zone_of) const;
 
  private:
@@ -49,12 +58,17 @@ class Filter {
   struct NullTest {
     bool null;
   };
+  struct Expression {
+    std::shared_ptr<const Program> program;
+    Register result;
+    bool value;
+  };
   /// Of no terms, AND is true and OR is false.
   struct Junction {
     bool is_and = true;
     std::vector<Filter> terms;
   };
-  using Test = std::variant<Junction, Undecided, NullTest, KeySet, StringSet>;
+  using Test = std::variant<Junction, Undecided, NullTest, KeySet, StringSet, Expression>;
 
   Filter(uint32_t column, Test test) : column_(column), test_(std::move(test)) {}
   static Filter join(bool is_and, std::vector<Filter> terms);
@@ -85,26 +99,32 @@ class FilterEvaluator {
  public:
   explicit FilterEvaluator(Simd simd) : simd_(simd) {}
 
-  /// `segments` is indexed by column, and holds at least the filter's.
-  void select(const Filter& filter, std::span<const Segment> segments, uint32_t rows,
-              Selection& selection);
+  /// `columns` holds all rows of the filter's.
+  void select(const Filter& filter, ChunkColumns columns, uint32_t rows, Selection& selection);
 
  private:
   /// A bit per row: those that pass, and those that pass or are undecided.
   struct Bitmaps {
     Buffer<uint64_t> sure;
     Buffer<uint64_t> possible;
+    Buffer<uint64_t> open;  ///< Of a junction: the rows that its next term could change.
   };
 
-  /// Leaves its result in levels_[level], and uses those above it.
-  void evaluate(const Filter& filter, size_t level);
-  void evaluate_junction(const Filter::Junction& junction, size_t level);
+  /// Leaves its result in levels_[level], and uses those above it. Only the bits of the `wanted`
+  /// rows are meaningful.
+  void evaluate(const Filter& filter, size_t level, const uint64_t* wanted);
+  void evaluate_junction(const Filter::Junction& junction, size_t level, const uint64_t* wanted);
   void evaluate_leaf(const Filter& leaf, uint64_t* sure, uint64_t* possible) const;
+  void evaluate_expression(const Filter::Expression& expression, const uint64_t* wanted,
+                           uint64_t* sure, uint64_t* possible);
 
   Simd simd_;
-  std::span<const Segment> segments_;
+  ChunkColumns columns_;
   size_t words_ = 0;
   std::vector<Bitmaps> levels_;
+  Buffer<uint64_t> all_rows_;
+  Buffer<RowIndex> wanted_rows_;
+  std::map<std::shared_ptr<const Program>, Evaluator> evaluators_;
 };
 
 }  // namespace raw_fdw

@@ -4,6 +4,28 @@
 
 namespace raw_fdw::pg {
 
+std::string_view string_of(TypeKind kind, Datum datum) {
+  if (kind == TypeKind::Uuid) return {DatumGetPointer(datum), UUID_LEN};
+  std::string_view text = text_of(datum);
+  while (kind == TypeKind::Char && text.ends_with(' ')) text.remove_suffix(1);
+  return text;
+}
+
+std::string_view numeric_text(Datum datum) {
+  return call([datum] { return DatumGetCString(DirectFunctionCall1(numeric_out, datum)); });
+}
+
+Datum array_of(std::span<const Datum> elements, Oid type) {
+  return call([=] {
+    int16 length = 0;
+    bool by_value = false;
+    char alignment = 0;
+    get_typlenbyvalalign(type, &length, &by_value, &alignment);
+    return PointerGetDatum(construct_array(const_cast<Datum*>(elements.data()), elements.size(),
+                                           type, length, by_value, alignment));
+  });
+}
+
 // PostgreSQL 15 has no quick way to make a numeric with a scale. This writes its short form, which
 // is stored in tables and therefore fixed: a word of flags, display scale and weight, then digits
 // in base 10000 without zeros at either end.

@@ -18,6 +18,15 @@ inline std::string_view text_of(Datum datum) {
   return {VARDATA_ANY(text), VARSIZE_ANY_EXHDR(text)};
 }
 
+/// The bytes of a value as the core holds them, for a kind without keys.
+std::string_view string_of(TypeKind kind, Datum datum);
+
+/// What numeric_out gives, in the current memory context.
+std::string_view numeric_text(Datum datum);
+
+/// A one-dimensional array, in the current memory context.
+Datum array_of(std::span<const Datum> elements, Oid type);
+
 inline Datum text_datum(std::string_view text) {
   return PointerGetDatum(call(cstring_to_text_with_len, text.data(), text.size()));
 }

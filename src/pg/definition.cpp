@@ -77,6 +77,13 @@ bool is_raw_table(Oid relation) {
   });
 }
 
+bool may_select(Oid relation, AttrNumber attribute) {
+  return call([=] {
+    return pg_class_aclcheck(relation, GetUserId(), ACL_SELECT) == ACLCHECK_OK ||
+           pg_attribute_aclcheck(relation, attribute, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
+  });
+}
+
 std::vector<AttrNumber> file_attributes(Relation relation) {
   std::vector<AttrNumber> attributes;
   for (int number = 1; number <= RelationGetDescr(relation)->natts; ++number) {

@@ -34,6 +34,9 @@ TableId table_id(Oid relation);
 /// Whether `relation` exists and is a foreign table of this wrapper.
 bool is_raw_table(Oid relation);
 
+/// Whether the current user may read a column directly, and not only through a view.
+bool may_select(Oid relation, AttrNumber attribute);
+
 /// The attributes that the file supplies: all but dropped and generated ones.
 std::vector<AttrNumber> file_attributes(Relation relation);
 

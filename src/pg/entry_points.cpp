@@ -1,13 +1,17 @@
 // The C ABI of the library. Everything that PostgreSQL calls passes through entry().
 
 #include "pg/executor/analyze.h"
-#include "pg/executor/scan_node.h"
+#include "pg/executor/plan_node.h"
+#include "pg/executor/row_node.h"
 #include "pg/functions/attach.h"
 #include "pg/functions/forget.h"
 #include "pg/functions/views.h"
 #include "pg/guard.h"
 #include "pg/options.h"
+#include "pg/planner/aggregate_path.h"
 #include "pg/planner/scan_path.h"
+#include "pg/planner/statistics.h"
+#include "pg/planner/table_info.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
 
@@ -17,20 +21,30 @@ namespace {
 void initialize() {
   define_settings();
   watch_drops();
+  install_statistics_hook();
   if (process_shared_preload_libraries_in_progress) reserve_arena();
 }
 
 Datum handler(FunctionCallInfo /*fcinfo*/) {
   FdwRoutine* routine = call([] { return makeNode(FdwRoutine); });
-  routine->GetForeignRelSize = entry<estimate_size>;
+  routine->GetForeignRelSize = entry<TableInfo::set_up>;
   routine->GetForeignPaths = entry<add_scan_paths>;
-  routine->GetForeignPlan = entry<make_scan_plan>;
+  routine->GetForeignUpperPaths = entry<add_aggregate_paths>;
+  routine->GetForeignPlan = entry<make_plan>;
   routine->BeginForeignScan = entry<begin_scan>;
   routine->IterateForeignScan = entry<iterate_scan>;
   routine->ReScanForeignScan = entry<rescan>;
   routine->EndForeignScan = entry<end_scan>;
   routine->ExplainForeignScan = entry<explain_scan>;
   routine->AnalyzeForeignTable = entry<analyze_table>;
+  routine->IsForeignScanParallelSafe = [](PlannerInfo*, RelOptInfo*, RangeTblEntry*) {
+    return true;
+  };
+  routine->EstimateDSMForeignScan = entry<estimate_shared_state>;
+  routine->InitializeDSMForeignScan = entry<initialize_shared_state>;
+  routine->ReInitializeDSMForeignScan = entry<reinitialize_shared_state>;
+  routine->InitializeWorkerForeignScan = entry<join_shared_state>;
+  routine->ShutdownForeignScan = entry<leave_shared_state>;
   return PointerGetDatum(routine);
 }
 

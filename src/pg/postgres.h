@@ -24,6 +24,7 @@ extern "C" {
 // clang-format on
 
 #include <access/htup_details.h>
+#include <access/parallel.h>
 #include <access/relation.h>
 #include <access/reloptions.h>
 #include <access/stratnum.h>
@@ -31,20 +32,25 @@ extern "C" {
 #include <access/xact.h>
 #include <catalog/namespace.h>
 #include <catalog/objectaccess.h>
+#include <catalog/pg_aggregate.h>
 #include <catalog/pg_attribute.h>
 #include <catalog/pg_authid.h>
 #include <catalog/pg_foreign_table.h>
+#include <catalog/pg_inherits.h>
+#include <catalog/pg_statistic.h>
 #include <catalog/pg_type.h>
 #include <commands/defrem.h>
 #include <commands/event_trigger.h>
 #include <commands/explain.h>
 #include <common/pg_prng.h>
 #include <executor/executor.h>
+#include <executor/nodeHash.h>
 #include <executor/spi.h>
 #include <fmgr.h>
 #include <foreign/fdwapi.h>
 #include <foreign/foreign.h>
 #include <funcapi.h>
+#include <libpq/pqformat.h>
 #include <mb/pg_wchar.h>
 #include <miscadmin.h>
 #include <nodes/makefuncs.h>
@@ -53,8 +59,12 @@ extern "C" {
 #include <optimizer/cost.h>
 #include <optimizer/optimizer.h>
 #include <optimizer/pathnode.h>
+#include <optimizer/paths.h>
 #include <optimizer/planmain.h>
 #include <optimizer/restrictinfo.h>
+#include <optimizer/tlist.h>
+#include <parser/parse_coerce.h>
+#include <parser/scansup.h>
 #include <pgstat.h>
 #include <rewrite/rewriteHandler.h>
 #include <storage/dsm.h>
@@ -64,21 +74,28 @@ extern "C" {
 #include <storage/lmgr.h>
 #include <storage/lwlock.h>
 #include <storage/shmem.h>
+#include <storage/spin.h>
 #include <utils/acl.h>
 #include <utils/array.h>
 #include <utils/builtins.h>
 #include <utils/date.h>
+#include <utils/datetime.h>
+#include <utils/datum.h>
 #include <utils/fmgroids.h>
 #include <utils/guc.h>
 #include <utils/jsonb.h>
+#include <utils/logtape.h>
 #include <utils/lsyscache.h>
 #include <utils/memutils.h>
 #include <utils/numeric.h>
 #include <utils/pg_locale.h>
 #include <utils/rel.h>
 #include <utils/ruleutils.h>
+#include <utils/selfuncs.h>
+#include <utils/sortsupport.h>
 #include <utils/syscache.h>
 #include <utils/timestamp.h>
+#include <utils/tuplesort.h>
 #include <utils/typcache.h>
 #include <utils/uuid.h>
 #include <utils/varlena.h>
@@ -115,6 +132,13 @@ T* node_if(const void* node, NodeTag tag) {
 }
 
 inline Node* as_node(const void* node) { return static_cast<Node*>(const_cast<void*>(node)); }
+
+/// expression_tree_walker, whose declaration does not suit C++.
+template <typename Context>
+bool walk_expression(Node* node, bool (*walker)(Node*, Context*), Context* context) {
+  return expression_tree_walker(
+      node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), context);
+}
 
 }  // namespace raw_fdw::pg
 

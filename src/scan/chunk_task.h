@@ -7,7 +7,7 @@
 
 #include "base/buffer.h"
 #include "cache/cache.h"
-#include "scan/chunk.h"
+#include "exec/chunk.h"
 
 namespace raw_fdw {
 
@@ -16,14 +16,16 @@ struct Holding {
   const std::byte* bytes = nullptr;  ///< Null if there are none.
   SlotLookup cached;
   Buffer<std::byte> own;
+  Buffer<RowIndex> fetched_rows;  ///< See ChunkColumn.
   bool looked_up = false;
+  bool wants_sketch = false;
 
   void release() {
     constexpr size_t kKeepBytes = 8 << 20;
     bytes = nullptr;
     cached = {};
     own.clear_and_trim(kKeepBytes);
-    looked_up = false;
+    looked_up = wants_sketch = false;
   }
 };
 
@@ -40,7 +42,7 @@ struct ChunkTask {
   };
 
   /// Where the values came from. A later one overrides an earlier.
-  enum class Source { Cache, Skipped, File, PositionalMap };
+  enum class Source { Cache, Zones, Skipped, File, PositionalMap };
 
   /// The part that is set anew for each chunk.
   struct State {
@@ -52,14 +54,20 @@ struct ChunkTask {
     std::optional<uint64_t> first_line{};
     std::optional<ChunkId> id{};
     bool trusted = false;
-    bool filter_first = false;
+    /// Whether few rows are expected to need these, so that they are not decoded with the filter's.
+    bool defers_sink_columns = false;
+    bool defers_outputs = false;
+    /// Present once the filter and the sink have seen the chunk, which must not happen again.
+    std::optional<size_t> rows_selected{};
     /// Reading gave no chunk: the guess led nowhere, or the known chunk was not in the file.
     bool void_read = false;
     Source source = Source::Cache;
     std::exception_ptr error{};
+
+    bool defers_columns() const { return defers_sink_columns || defers_outputs; }
   };
 
-  explicit ChunkTask(size_t columns) : holdings(columns) { chunk.segments.resize(columns); }
+  explicit ChunkTask(size_t columns) : holdings(columns) { chunk.columns.resize(columns); }
 
   State state;
   Chunk chunk;
@@ -67,15 +75,22 @@ struct ChunkTask {
   Holding map;
   std::vector<uint32_t> held_columns;
 
-  /// Lets go of all values.
-  void release() {
+  bool has_news() const { return !chunk.selection.rows.empty() || !chunk.summary.empty(); }
+
+  void release_columns() {
     for (const uint32_t column : held_columns) {
       holdings[column].release();
-      chunk.segments[column] = {};
+      chunk.columns[column] = {};
     }
     held_columns.clear();
     map.release();
+  }
+
+  void release() {
+    constexpr size_t kKeepBytes = 1 << 20;
+    release_columns();
     chunk.selection.rows.clear();
+    chunk.summary.clear_and_trim(kKeepBytes);
   }
 };
 

@@ -9,6 +9,7 @@ namespace raw_fdw {
 
 namespace {
 
+using ByZones = ChunkSink::ByZones;
 using Source = ChunkTask::Source;
 
 void select_sample(const std::vector<uint64_t>& sample, Chunk& chunk) {
@@ -25,7 +26,8 @@ ChunkWorker::ChunkWorker(ScanContext& context, const Cancellation& cancellation)
     : context_(context),
       cancellation_(cancellation),
       builders_(context.table.types.size()),
-      evaluator_(context.settings.decoder.simd) {}
+      evaluator_(context.settings.decoder.simd),
+      sink_(context.request.sink != nullptr ? &context.request.sink->add_worker() : nullptr) {}
 
 Decoder& ChunkWorker::decoder() {
   if (!decoder_) {
@@ -77,8 +79,8 @@ void ChunkWorker::read_new(ChunkTask& task) {
 
   targets_.clear();
   look_up(task, context_.filter_columns);
-  if (!state.filter_first) look_up(task, context_.request.outputs);
-  const bool with_map = state.filter_first || (context_.cache && !context_.arena_full);
+  look_up_later_columns(task);
+  const bool with_map = state.defers_columns() || (context_.cache && !context_.arena_full);
   task.chunk.extent = decoder().decode({.begin = *begin,
                                         .limit = state.limit,
                                         .first_line = state.first_line,
@@ -120,35 +122,71 @@ void ChunkWorker::publish(ChunkTask& task) const {
 }
 
 void ChunkWorker::evaluate(ChunkTask& task) {
+  const Selection& selection = task.chunk.selection;
+  targets_.clear();
+  if (!task.state.rows_selected) task.state.rows_selected = select_rows(task);
+  if (!selection.rows.empty()) {
+    look_up(task, context_.request.outputs);
+    if (!selection.undecided.empty()) look_up(task, context_.request.recheck_columns);
+    convert_for_selection(task);
+  }
+  sketch_new_columns(task);
+}
+
+size_t ChunkWorker::select_rows(ChunkTask& task) {
   Chunk& chunk = task.chunk;
   const ScanRequest& request = context_.request;
-  if (chunk.extent.rows == 0) return;
+  if (chunk.extent.rows == 0) return 0;
 
   // A chunk that was just read has its segments, which know their own zones.
   const bool use_zones = context_.settings.skip_chunks && task.state.source == Source::Cache;
-  const Verdict verdict = request.filter.judge([&](uint32_t column) {
+  const ZoneSource zone_of = [&](uint32_t column) {
     return use_zones ? context_.cache.zone(*task.state.id, column) : std::nullopt;
-  });
-  if (verdict == Verdict::None) {
-    task.state.source = std::max(task.state.source, Source::Skipped);
-    return;
+  };
+  const Verdict verdict = request.filter.judge(zone_of);
+  const ByZones by_zones = verdict == Verdict::None ? ByZones::Skipped
+                           : sink_ != nullptr ? sink_->take_from_zones(chunk, verdict, zone_of)
+                                              : ByZones::Unsettled;
+  if (by_zones != ByZones::Unsettled) {
+    task.state.source =
+        std::max(task.state.source, by_zones == ByZones::Skipped ? Source::Skipped : Source::Zones);
+    return 0;
   }
 
-  targets_.clear();
   if (request.sample) {
     select_sample(*request.sample, chunk);
   } else if (verdict == Verdict::All) {
     chunk.selection.select_all(chunk.extent.rows);
   } else {
     look_up(task, context_.filter_columns);
-    if (!targets_.empty() && !task.state.filter_first) look_up(task, request.outputs);
+    if (!targets_.empty()) look_up_later_columns(task);
     convert_all_rows(task);
-    evaluator_.select(request.filter, chunk.segments, chunk.extent.rows, chunk.selection);
+    evaluator_.select(request.filter, chunk.columns, chunk.extent.rows, chunk.selection);
   }
-  if (chunk.selection.rows.empty()) return;
-  look_up(task, request.outputs);
-  if (!chunk.selection.undecided.empty()) look_up(task, request.recheck_columns);
+  const size_t selected = chunk.selection.rows.size();
+  if (selected == 0 || sink_ == nullptr) return selected;
+  look_up(task, context_.sink_columns);
+  if (!targets_.empty() && !task.state.defers_outputs) look_up(task, request.outputs);
   convert_for_selection(task);
+  sink_->take(chunk);
+  return selected;
+}
+
+void ChunkWorker::sketch_new_columns(ChunkTask& task) {
+  for (const uint32_t column : task.held_columns) {
+    if (!std::exchange(task.holdings[column].wants_sketch, false)) continue;
+    const std::optional<float> threshold = context_.cache.sketch_threshold(column);
+    if (!threshold) continue;
+    if (!sketch_) sketch_ = std::make_unique<ColumnSketch>();
+    sketch_->describe(task.chunk.columns[column].segment, context_.table.types[column].kind,
+                      task.chunk.extent.begin, *threshold, sketch_scratch_);
+    context_.cache.add_to_sketch(column, *sketch_);
+  }
+}
+
+void ChunkWorker::look_up_later_columns(ChunkTask& task) {
+  if (!task.state.defers_sink_columns) look_up(task, context_.sink_columns);
+  if (!task.state.defers_outputs) look_up(task, context_.request.outputs);
 }
 
 void ChunkWorker::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
@@ -159,7 +197,7 @@ void ChunkWorker::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
     if (task.state.id) holding.cached = context_.cache.look_up(*task.state.id, column);
     if (holding.cached.pin) {
       holding.bytes = holding.cached.pin.bytes();
-      task.chunk.segments[column] = Segment(holding.bytes);
+      task.chunk.columns[column] = {Segment(holding.bytes)};
       continue;
     }
     std::unique_ptr<SegmentBuilder>& builder = builders_[column];
@@ -207,16 +245,21 @@ void ChunkWorker::convert_for_selection(ChunkTask& task) {
   }
   fetch(task, rows);
   store(task, false, false);
-  if (!task.state.id) return;
   for (const ColumnTarget& target : targets_) {
-    context_.cache.add_rent(*task.state.id, target.column, fetch_cost(rows.size()));
+    Buffer<RowIndex>& fetched = task.holdings[target.column].fetched_rows;
+    fetched.clear();
+    fetched.append(rows.data(), rows.size());
+    task.chunk.columns[target.column].fetched = fetched;
+    if (task.state.id)
+      context_.cache.add_rent(*task.state.id, target.column, fetch_cost(rows.size()));
   }
+  targets_.clear();
 }
 
 void ChunkWorker::decode_again(ChunkTask& task) {
   const ChunkExtent& known = task.chunk.extent;
   const bool with_map =
-      task.map.bytes == nullptr && (task.state.filter_first || !context_.arena_full);
+      task.map.bytes == nullptr && (task.state.defers_columns() || !context_.arena_full);
   context_.file.prefetch(known.begin, known.end - known.begin);
   ChunkExtent found;
   read_one_version([&] {
@@ -228,7 +271,7 @@ void ChunkWorker::decode_again(ChunkTask& task) {
                                 .map = with_map ? &map_builder_ : nullptr});
     } catch (const Error& error) {
       // The records were good before. Only a failure to read them is no sign of a change.
-      if (error.sqlstate == sqlstate::kIoError) throw;
+      if (!error.is_about_content()) throw;
     }
   });
   if (found != known) {
@@ -269,15 +312,17 @@ void ChunkWorker::store(ChunkTask& task, bool with_map, bool to_keep) {
   for (const auto& [column, builder] : targets_) {
     cancellation_.check();
     store_item(*builder, task.holdings[column], to_keep);
-    task.chunk.segments[column] = Segment(task.holdings[column].bytes);
+    task.chunk.columns[column] = {Segment(task.holdings[column].bytes)};
   }
   if (with_map) store_item(map_builder_, task.map, to_keep);
 }
 
 void ChunkWorker::keep_column(ChunkTask& task, uint32_t column) const {
-  const Segment& segment = task.chunk.segments[column];
+  const Segment& segment = task.chunk.columns[column].segment;
   if (!task.state.id || !segment) return;
-  context_.cache.keep(*task.state.id, column, task.holdings[column].cached.pin, &segment.zone());
+  Holding& holding = task.holdings[column];
+  holding.wants_sketch =
+      context_.cache.keep(*task.state.id, column, holding.cached.pin, &segment.zone());
 }
 
 void ChunkWorker::keep_map(ChunkTask& task) const {

@@ -37,8 +37,14 @@ class ChunkWorker {
   void read_new(ChunkTask& task);
   void prefetch_after(const ChunkTask& task) const;
 
+  /// Applies the filter and the sink, and returns how many rows passed the filter.
+  size_t select_rows(ChunkTask& task);
+  void sketch_new_columns(ChunkTask& task);
+
   /// Pins those of `columns` that are cached, and adds the others to targets_.
   void look_up(ChunkTask& task, std::span<const uint32_t> columns);
+  /// The same for the columns that are worth decoding together with the filter's.
+  void look_up_later_columns(ChunkTask& task);
   void look_up_map(ChunkTask& task) const;
 
   // These convert targets_: for all rows, or for the selected ones if that is cheaper.
@@ -65,6 +71,9 @@ class ChunkWorker {
   PositionalMapBuilder map_builder_;
   std::vector<ColumnTarget> targets_;
   FilterEvaluator evaluator_;
+  ChunkSink::Worker* sink_;
+  std::unique_ptr<ColumnSketch> sketch_;
+  Buffer<uint8_t> sketch_scratch_;
   Selection all_rows_;
   Buffer<char> bytes_;
 };

@@ -19,6 +19,15 @@ constexpr auto kCoreRetry = 4ms;
 
 size_t full_window(unsigned threads) { return threads == 1 ? 1 : 2 * size_t{threads} + 2; }
 
+/// Whether one of `columns` is in neither of the others, which ascend.
+bool adds_column(const std::vector<uint32_t>& columns, const std::vector<uint32_t>& a,
+                 const std::vector<uint32_t>& b = {}) {
+  return std::any_of(columns.begin(), columns.end(), [&](uint32_t column) {
+    return !std::binary_search(a.begin(), a.end(), column) &&
+           !std::binary_search(b.begin(), b.end(), column);
+  });
+}
+
 }  // namespace
 
 Pipeline::Pipeline(ScanContext& context, CoreBudget& cores, Host& host)
@@ -26,7 +35,11 @@ Pipeline::Pipeline(ScanContext& context, CoreBudget& cores, Host& host)
       cores_(cores),
       host_(host),
       worker_(context, host),
-      stripe_size_(context.settings.chunk_size) {
+      stripe_size_(context.settings.chunk_size),
+      sink_adds_columns_(adds_column(context.sink_columns, context.filter_columns)),
+      outputs_add_columns_(
+          adds_column(context.request.outputs, context.filter_columns, context.sink_columns)),
+      end_(context.file.size()) {
   counters_.threads = 1;
 }
 
@@ -37,6 +50,14 @@ Pipeline::~Pipeline() {
   }
   work_.notify_all();
   helpers_.join();
+}
+
+void Pipeline::set_range(const FileRange& range) {
+  const Lock lock(mutex_);
+  issued_ = position_ = range.begin;
+  end_ = range.end;
+  line_ = range.first_line;
+  row_ = range.first_row;
 }
 
 ScanCounters Pipeline::counters() const {
@@ -85,7 +106,7 @@ void Pipeline::start_helpers() {
   helpers_started_ = true;
   // Without a descriptor or a thread the scan is only slower.
   if (!progress_.open()) return;
-  const uint64_t stripes_left = (context_.file.size() - position_) / stripe_size_ + tasks_.size();
+  const uint64_t stripes_left = (end_ - position_) / stripe_size_ + tasks_.size();
   const uint64_t threads = std::min<uint64_t>(context_.settings.threads, stripes_left);
   while (counters_.threads < threads && helpers_.start([this] { help(); })) ++counters_.threads;
 }
@@ -137,15 +158,19 @@ void Pipeline::run(ChunkTask& task, ChunkWorker& worker, Lock& lock) {
   const bool reading = before == Stage::Unread;
   Stage after = reading ? Stage::Read : Stage::Ready;
   state.stage = reading ? Stage::Reading : Stage::Evaluating;
-  state.filter_first = context_.request.sample ||
-                       should_filter_first(counters_.rows_examined, counters_.rows_selected);
+  const auto is_rare = [this](uint64_t rows) {
+    return should_filter_first(counters_.rows_examined, rows);
+  };
+  state.defers_sink_columns = sink_adds_columns_ && is_rare(counters_.rows_selected);
+  state.defers_outputs =
+      outputs_add_columns_ && (context_.request.sample || is_rare(counters_.rows_delivered));
   wake_helper();
 
   lock.unlock();
   try {
     reading ? worker.read(task) : worker.evaluate(task);
   } catch (const Cancelled&) {
-    task.release();
+    task.release_columns();
     after = before;
   } catch (...) {
     state.error = std::current_exception();
@@ -159,8 +184,7 @@ void Pipeline::advance() {
   const auto front_is_spent = [this] {
     if (tasks_.empty() || delivered_) return false;
     const ChunkTask& front = *tasks_.front();
-    return front.state.stage == Stage::Ready && !front.state.error &&
-           front.chunk.selection.rows.empty();
+    return front.state.stage == Stage::Ready && !front.state.error && !front.has_news();
   };
   while (front_is_spent()) retire_front();
   while (confirm_next() || issue()) {
@@ -215,13 +239,13 @@ void Pipeline::accept(ChunkTask& task) {
 
 /// Adds a task at the back, if there is room and work.
 bool Pipeline::issue() {
-  const uint64_t size = context_.file.size();
   const uint64_t begin = std::max(issued_, position_);
-  if (failed_ || tasks_.size() >= window_ || begin >= size) return false;
+  if (failed_ || tasks_.size() >= window_ || begin >= end_) return false;
 
-  const uint64_t stripe_end = std::min(size, (begin / stripe_size_ + 1) * stripe_size_);
+  const uint64_t stripe_end = std::min(end_, (begin / stripe_size_ + 1) * stripe_size_);
   std::unique_ptr<ChunkTask> task = blank_task(begin, stripe_end);
-  if (const std::optional<KnownChunk> known = context_.cache.chunk_from(begin)) {
+  const std::optional<KnownChunk> known = context_.cache.chunk_from(begin);
+  if (known && known->extent.end <= end_) {
     task->chunk.extent = known->extent;
     task->state.limit = known->extent.end;
     task->state.id = known->id;
@@ -242,12 +266,15 @@ void Pipeline::retire_front() {
 
 ScanCounters Pipeline::tally(const ChunkTask& task) {
   const Source source = task.state.source;
+  const bool untouched = source == Source::Zones || source == Source::Skipped;
   return {.chunks_skipped = source == Source::Skipped ? 1U : 0,
-          .chunks_from_cache = source == Source::Cache ? 1U : 0,
+          .chunks_from_cache = source <= Source::Zones ? 1U : 0,
+          .chunks_from_zones = source == Source::Zones ? 1U : 0,
           .chunks_from_file = source >= Source::File ? 1U : 0,
           .chunks_through_map = source == Source::PositionalMap ? 1U : 0,
-          .rows_examined = source == Source::Skipped ? 0 : task.chunk.extent.rows,
-          .rows_selected = task.chunk.selection.rows.size()};
+          .rows_examined = untouched ? 0 : task.chunk.extent.rows,
+          .rows_selected = task.state.rows_selected.value_or(0),
+          .rows_delivered = task.chunk.selection.rows.size()};
 }
 
 void Pipeline::recycle(size_t index) {

@@ -38,8 +38,11 @@ class Pipeline {
   /// Sets the size of stripes, before the first next(). It is the chunk size otherwise.
   void set_stripe_size(uint64_t bytes) { stripe_size_ = bytes; }
 
-  /// The next chunk that has selected rows, valid until the next call; null at the end. After an
-  /// exception the pipeline can only be destroyed.
+  /// Goes on to a range, before the first next() or after the end. Otherwise it is the whole file.
+  void set_range(const FileRange& range);
+
+  /// The next chunk that has selected rows or a summary, valid until the next call; null at the
+  /// end. After an exception the pipeline can only be destroyed.
   const Chunk* next();
 
   ScanCounters counters() const;
@@ -81,6 +84,9 @@ class Pipeline {
   Host& host_;
   ChunkWorker worker_;
   uint64_t stripe_size_;
+  // Whether these have a column that nothing before them needs.
+  bool sink_adds_columns_;
+  bool outputs_add_columns_;
 
   mutable std::mutex mutex_;
   std::deque<std::unique_ptr<ChunkTask>> tasks_;
@@ -91,6 +97,7 @@ class Pipeline {
   uint64_t line_ = 1;       ///< on which line,
   uint64_t row_ = 0;        ///< and before which row.
   uint64_t issued_ = 0;     ///< Where the last task ends.
+  uint64_t end_;            ///< Of the range.
   bool failed_ = false;     ///< A confirmed task has an error, so nothing after it matters.
   bool delivered_ = false;  ///< The consumer has the front task.
   std::exception_ptr helper_error_;

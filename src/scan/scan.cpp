@@ -7,9 +7,8 @@
 #include "format/probe.h"
 
 namespace raw_fdw {
-namespace {
 
-FileKey key_of(const Table& table, const File& file, const ScanSettings& settings) {
+FileKey file_key(const Table& table, const File& file, const ScanSettings& settings) {
   const std::array<uint64_t, 2> limits = {settings.chunk_size, settings.decoder.max_record_size};
   return {.table = table.id,
           .definition = table.definition,
@@ -17,20 +16,34 @@ FileKey key_of(const Table& table, const File& file, const ScanSettings& setting
           .version = file.version()};
 }
 
-}  // namespace
-
-Scan::Scan(const Table& table, std::unique_ptr<File> file, const ScanRequest& request,
+Scan::Scan(const Table& table, std::shared_ptr<const File> file, const ScanRequest& request,
            const ScanSettings& settings, Cache cache, Host& host)
     : file_(std::move(file)),
+      bytes_read_before_(file_->bytes_read()),
       settings_(settings),
       host_(host),
-      cached_file_(settings.use_cache ? cache.open(key_of(table, *file_, settings)) : CachedFile()),
-      context_{table, *file_, settings_, request, cached_file_, request.filter.columns()},
-      pipeline_(context_, cache.cores(), host) {}
+      cached_file_(settings.use_cache ? cache.open(file_key(table, *file_, settings))
+                                      : CachedFile()),
+      context_{table,
+               *file_,
+               settings_,
+               request,
+               cached_file_,
+               request.filter.columns(),
+               request.sink != nullptr ? request.sink->columns() : std::vector<uint32_t>()},
+      pipeline_(context_, cache.cores(), host) {
+  if (request.claim_range) pipeline_.set_range({});
+}
 
 const Chunk* Scan::next() {
   if (!std::exchange(started_, true)) choose_stripe_size();
   const Chunk* chunk = pipeline_.next();
+  while (chunk == nullptr && context_.request.claim_range) {
+    const std::optional<FileRange> range = context_.request.claim_range();
+    if (!range) break;
+    pipeline_.set_range(*range);
+    chunk = pipeline_.next();
+  }
   if (chunk == nullptr && !std::exchange(ended_, true)) verify_unsettled_chunks();
   return chunk;
 }
@@ -71,24 +84,21 @@ uint64_t Scan::line_of(const Chunk& chunk, RowIndex row) {
 
 ScanCounters Scan::counters() const {
   ScanCounters counters = pipeline_.counters();
-  counters.file_bytes_read = file_->bytes_read();
+  counters.file_bytes_read = file_->bytes_read() - bytes_read_before_;
   return counters;
 }
 
-FileEstimate estimate_file(const Table& table, const File& file, const ScanSettings& settings,
-                           const std::optional<Cache>& cache, Host& host) {
+double estimate_rows(const Table& table, const File& file, const ScanSettings& settings,
+                     const std::optional<FileSummary>& known, Host& host) {
   constexpr unsigned kWindows = 4;
   constexpr uint64_t kWindowBytes = 8 << 10;
-  const std::optional<FileSummary> known = cache ? cache->summary(table.id) : std::nullopt;
-  Probe probe;
-  if (known && known->key == key_of(table, file, settings) && 2 * known->bytes > file.size()) {
-    probe = {.bytes = known->bytes, .rows = known->rows};
-  } else {
-    const auto decoder = table.reader->make_decoder(file, settings.decoder, host);
-    probe = host.run_interruptibly(
-        [&] { return probe_file(*decoder, file.size(), kWindows, kWindowBytes); });
+  if (known && 2 * known->bytes > file.size()) {
+    return Probe{.bytes = known->bytes, .rows = known->rows}.rows_in(file.size());
   }
-  return {.bytes = file.size(), .rows = probe.rows_in(file.size())};
+  const auto decoder = table.reader->make_decoder(file, settings.decoder, host);
+  return host
+      .run_interruptibly([&] { return probe_file(*decoder, file.size(), kWindows, kWindowBytes); })
+      .rows_in(file.size());
 }
 
 }  // namespace raw_fdw

@@ -5,7 +5,7 @@
 
 #include "base/file.h"
 #include "cache/cache.h"
-#include "scan/chunk.h"
+#include "exec/chunk.h"
 #include "scan/host.h"
 #include "scan/pipeline.h"
 #include "scan/scan_context.h"
@@ -18,7 +18,7 @@ namespace raw_fdw {
 class Scan {
  public:
   /// `table`, `request` and `host` must outlive the scan. Nothing is read before next().
-  Scan(const Table& table, std::unique_ptr<File> file, const ScanRequest& request,
+  Scan(const Table& table, std::shared_ptr<const File> file, const ScanRequest& request,
        const ScanSettings& settings, Cache cache, Host& host);
 
   /// See Pipeline::next.
@@ -27,14 +27,14 @@ class Scan {
   /// The line on which a row of the current chunk starts.
   uint64_t line_of(const Chunk& chunk, RowIndex row);
 
-  const File& file() const { return *file_; }
   ScanCounters counters() const;
 
  private:
   void choose_stripe_size();
   void verify_unsettled_chunks();
 
-  std::unique_ptr<File> file_;
+  std::shared_ptr<const File> file_;
+  uint64_t bytes_read_before_;
   ScanSettings settings_;
   Host& host_;
   CachedFile cached_file_;
@@ -44,15 +44,11 @@ class Scan {
   bool ended_ = false;
 };
 
-/// What the planner wants to know of a file.
-struct FileEstimate {
-  uint64_t bytes = 0;
-  double rows = 0;
-};
+/// What the cache knows a scan's file by.
+FileKey file_key(const Table& table, const File& file, const ScanSettings& settings);
 
-/// Counts from the cache as far as it knows this version of the file, and otherwise from a look at
-/// a few places in it.
-FileEstimate estimate_file(const Table& table, const File& file, const ScanSettings& settings,
-                           const std::optional<Cache>& cache, Host& host);
+/// From what is `known` of the file if that is most of it, otherwise from a look at a few places.
+double estimate_rows(const Table& table, const File& file, const ScanSettings& settings,
+                     const std::optional<FileSummary>& known, Host& host);
 
 }  // namespace raw_fdw

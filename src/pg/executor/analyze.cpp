@@ -2,7 +2,6 @@
 
 #include <unordered_set>
 
-#include "pg/executor/generated_columns.h"
 #include "pg/executor/row_reader.h"
 #include "pg/owned.h"
 
@@ -34,23 +33,17 @@ List* all_attributes(Relation relation) {
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
 struct Sampler final : Owned {
   explicit Sampler(Relation relation)
-      : definition(relation),
-        generated(relation, all_attributes(relation)),
-        counter(relation, definition, {}, {}),
-        reader(relation, definition, generated.inputs(definition), {}) {}
+      : definition(relation), reader(relation, definition, all_attributes(relation), {}) {}
 
   Definition definition;
-  GeneratedColumns generated;
-  RowReader counter;
   RowReader reader;
 };
 
 int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted, double* total,
                    double* dead) {
   auto* sampler = Owned::make<Sampler>(relation);
-  sampler->counter.start({});
-  const uint64_t row_count = sampler->counter.count_rows();
-  sampler->reader.start({}, choose_rows(row_count, wanted));
+  const uint64_t row_count = sampler->reader.survey(1, false).rows;
+  sampler->reader.start({.sample = choose_rows(row_count, wanted)});
 
   TupleTableSlot* slot = call(MakeSingleTupleTableSlot, RelationGetDescr(relation), &TTSOpsVirtual);
   MemoryContext row_memory = call([] {
@@ -59,9 +52,7 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
   const auto next_row = [&] {
     call(MemoryContextReset, row_memory);
     const InContext scope(row_memory);
-    if (!sampler->reader.next(slot)) return false;
-    sampler->generated.compute(slot);
-    return true;
+    return sampler->reader.next(slot);
   };
   int count = 0;
   while (next_row()) {

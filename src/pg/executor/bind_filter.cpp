@@ -1,9 +1,11 @@
 #include "pg/executor/bind_filter.h"
 
+#include "pg/compiler/clause.h"
+#include "pg/compiler/compiler.h"
+#include "pg/compiler/nodes.h"
 #include "pg/datum.h"
 #include "pg/executor/bounds.h"
 #include "pg/guard.h"
-#include "pg/planner/clause.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -11,13 +13,15 @@ namespace {
 using Operator = ColumnTest::Operator;
 
 template <typename Key>
-RangeSet<Key> compare(Operator op, const Bounds<Key>& bounds, bool negated) {
-  const bool below = op == Operator::Less || op == Operator::LessEqual;
-  const bool from_value = op == Operator::Less || op == Operator::GreaterEqual;
+RangeSet<Key> compare(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
+  // Each set is one without the lesser keys, or the complement of one.
+  const bool with_less = (orderings & kLess) != 0;
+  const int64_t upper = with_less ? ~orderings & (kEqual | kGreater) : orderings;
   const RangeSet<Key> set =
-      op == Operator::Equal ? RangeSet<Key>::between(bounds.not_below, bounds.above)
-                            : RangeSet<Key>::at_least(from_value ? bounds.not_below : bounds.above);
-  return below != negated ? set.complement() : set;
+      upper == kEqual
+          ? RangeSet<Key>::between(bounds.not_below, bounds.above)
+          : RangeSet<Key>::at_least(upper == kGreater ? bounds.above : bounds.not_below);
+  return with_less != negated ? set.complement() : set;
 }
 
 StringSet strings_starting_with(const std::string& prefix) {
@@ -55,18 +59,27 @@ class Binder {
       return junction(logic->args, logic->boolop != OR_EXPR,
                       negated != (logic->boolop == NOT_EXPR));
     }
-    if (const auto test = as_column_test(clause, definition_.table.id.relation)) {
-      return column_test(*test, negated);
+    if (const auto test = as_column_test(clause, definition_)) {
+      Filter filter = column_test(*test, negated);
+      return filter.is_undecided() ? expression(clause, negated) : filter;
     }
-    const NullableDatum value = evaluate(clause);
+    if (!is_scan_constant(clause)) return expression(clause, negated);
+    const NullableDatum value = evaluate(clause, context_);
     return Filter::constant(!value.isnull && DatumGetBool(value.value) != negated);
+  }
+
+  Filter expression(Expr* clause, bool negated) const {
+    Compiler compiler(definition_, context_);
+    const Compiled result = compiler.compile(clause);
+    return result ? Filter::expression(compiler.program(), result->source, !negated)
+                  : Filter::undecided();
   }
 
   Filter column_test(const ColumnTest& test, bool negated) {
     const bool inverted = test.negated != negated;
-    if (test.op == Operator::IsNull) return Filter::is_null(column(test), !inverted);
+    if (test.op == Operator::IsNull) return Filter::is_null(test.column, !inverted);
     if (test.operand == nullptr) return truth_test(test, inverted);
-    const NullableDatum operand = evaluate(test.operand);
+    const NullableDatum operand = evaluate(test.operand, context_);
     if (test.quantifier == ColumnTest::Quantifier::None || operand.isnull) {
       return value_test(test, operand, inverted);
     }
@@ -76,9 +89,9 @@ class Binder {
 
   Filter truth_test(const ColumnTest& test, bool inverted) const {
     const Int128 key = (test.op == Operator::IsTrue) != inverted ? 1 : 0;
-    Filter filter = Filter::in(column(test), KeySet{RangeSet<Int128>::between(key, key + 1)});
+    Filter filter = Filter::in(test.column, KeySet{RangeSet<Int128>::between(key, key + 1)});
     if (!test.two_valued || !inverted) return filter;
-    return Filter::any_of({std::move(filter), Filter::is_null(column(test), true)});
+    return Filter::any_of({std::move(filter), Filter::is_null(test.column, true)});
   }
 
   /// Joins halves, because adding to one set element by element takes quadratic time.
@@ -100,18 +113,21 @@ class Binder {
       return pattern_test(test, text_of(operand.value), inverted);
     }
     if (!has_keys(test.kind)) {
-      return Filter::in(column(test),
-                        compare(test.op, string_bounds(test.kind, operand.value), inverted));
+      return Filter::in(test.column,
+                        compare(test.orderings, string_bounds(test.kind, operand.value), inverted));
     }
     const auto bounds = key_bounds(test.kind, test.operand_kind, operand.value);
     if (!bounds) return Filter::undecided();
-    return Filter::in(column(test),
-                      KeySet{compare(test.op, *bounds, inverted), test.kind == TypeKind::Numeric});
+    return Filter::in(test.column, KeySet{compare(test.orderings, *bounds, inverted),
+                                          test.kind == TypeKind::Numeric});
   }
 
   Filter pattern_test(const ColumnTest& test, std::string_view pattern, bool inverted) const {
-    const std::optional<LikePrefix> prefix =
-        test.op == Operator::Like ? like_prefix(pattern) : LikePrefix{std::string(pattern), false};
+    std::optional<LikePattern::Prefix> prefix = LikePattern::Prefix{std::string(pattern), false};
+    if (test.op == Operator::Like) {
+      const std::optional<LikePattern> parsed = LikePattern::parse(pattern, false);
+      prefix = parsed ? parsed->as_prefix() : std::nullopt;
+    }
     // LIKE sees the padding of a char(n), which segments leave out.
     if (!prefix ||
         (test.kind == TypeKind::Char && (prefix->whole || prefix->text.ends_with(' ')))) {
@@ -119,32 +135,7 @@ class Binder {
     }
     const StringSet set = prefix->whole ? StringSet::between(prefix->text, prefix->text + '\0')
                                         : strings_starting_with(prefix->text);
-    return Filter::in(column(test), inverted ? set.complement() : set);
-  }
-
-  uint32_t column(const ColumnTest& test) const {
-    return definition_.column_of(test.attribute).value();
-  }
-
-  NullableDatum evaluate(Expr* expression) const {
-    if (const auto* constant = NODE_IF(Const, expression)) {
-      return {constant->constvalue, constant->constisnull};
-    }
-    return call([&] {
-      NullableDatum result{};
-      result.value = ExecEvalExpr(ExecInitExpr(expression, nullptr), context_, &result.isnull);
-      return result;
-    });
-  }
-
-  static std::vector<NullableDatum> elements_of(Datum array) {
-    ArrayIteratorData* iterator =
-        call([array] { return array_create_iterator(DatumGetArrayTypeP(array), 0, nullptr); });
-    std::vector<NullableDatum> elements;
-    for (NullableDatum next{}; call(array_iterate, iterator, &next.value, &next.isnull);) {
-      elements.push_back(next);
-    }
-    return elements;
+    return Filter::in(test.column, inverted ? set.complement() : set);
   }
 
   const Definition& definition_;

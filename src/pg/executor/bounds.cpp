@@ -31,8 +31,7 @@ KeyBounds float_bounds(double value) {
 
 /// In units of 10^-kMaxDigits.
 KeyBounds numeric_bounds(Datum value) {
-  std::string_view text =
-      call([value] { return DatumGetCString(DirectFunctionCall1(numeric_out, value)); });
+  std::string_view text = numeric_text(value);
   const bool negative = text.starts_with('-');
   text.remove_prefix(negative ? 1 : 0);
   const size_t point = std::min(text.find('.'), text.size());
@@ -102,9 +101,7 @@ std::optional<KeyBounds> key_bounds(TypeKind column, TypeKind kind, Datum value)
 }
 
 Bounds<std::string> string_bounds(TypeKind kind, Datum value) {
-  std::string_view text =
-      kind == TypeKind::Uuid ? std::string_view(DatumGetPointer(value), UUID_LEN) : text_of(value);
-  while (kind == TypeKind::Char && text.ends_with(' ')) text.remove_suffix(1);
+  const std::string_view text = string_of(kind, value);
   return {std::string(text), std::string(text) + '\0'};
 }
 

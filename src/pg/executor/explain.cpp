@@ -12,13 +12,30 @@ void Explanation::number(const char* label, uint64_t value) const {
   call(ExplainPropertyUInteger, label, nullptr, value, output_);
 }
 
+void Explanation::list(const char* label, std::span<const std::string> items) const {
+  if (items.empty()) return;
+  call([&] {
+    List* texts = NIL;
+    for (const std::string& item : items) texts = lappend(texts, pstrdup(item.c_str()));
+    ExplainPropertyList(label, texts, output_);
+  });
+}
+
+std::string Explanation::spell(const Expr* expression) const {
+  return call([&] {
+    List* context = set_deparse_context_plan(output_->deparse_cxt, plan_, NIL);
+    return deparse_expression(as_node(expression), context, output_->verbose, false);
+  });
+}
+
 void Explanation::condition(const char* label, List* clauses) const {
-  if (clauses == NIL) return;
-  text(label, call([&] {
-         List* context = set_deparse_context_plan(output_->deparse_cxt, plan_, NIL);
-         return deparse_expression(as_node(make_ands_explicit(clauses)), context, output_->verbose,
-                                   false);
-       }));
+  if (clauses != NIL) text(label, spell(call(make_ands_explicit, clauses)).c_str());
+}
+
+void Explanation::memory(uint64_t peak_bytes, uint64_t spilled_bytes) const {
+  if (!output_->analyze) return;
+  call(ExplainPropertyUInteger, "Peak Memory Usage", "kB", (peak_bytes + 1023) / 1024, output_);
+  call(ExplainPropertyUInteger, "Disk Usage", "kB", (spilled_bytes + 1023) / 1024, output_);
 }
 
 void Explanation::counters(const ScanCounters& counters, const ScanSettings& settings) const {
@@ -30,6 +47,8 @@ void Explanation::counters(const ScanCounters& counters, const ScanSettings& set
   number("File Bytes Read", counters.file_bytes_read);
   number("Rows Examined", counters.rows_examined);
   if (!output_->verbose) return;
+  number("Chunks From Zone Maps", counters.chunks_from_zones);
+  number("Rows Left To PostgreSQL", counters.rows_delivered);
   number("Chunks Through Positional Map", counters.chunks_through_map);
   number("Chunks Read Again", counters.chunks_read_again);
   number("Threads", counters.threads);

@@ -12,11 +12,17 @@ class Explanation {
 
   void text(const char* label, const char* value) const;
 
+  /// Nothing if there is no item.
+  void list(const char* label, std::span<const std::string> items) const;
+
+  std::string spell(const Expr* expression) const;
+
   /// A List of clauses that all hold; nothing if it is empty.
   void condition(const char* label, List* clauses) const;
 
   /// Nothing without ANALYZE.
   void counters(const ScanCounters& counters, const ScanSettings& settings) const;
+  void memory(uint64_t peak_bytes, uint64_t spilled_bytes) const;
 
  private:
   void number(const char* label, uint64_t value) const;

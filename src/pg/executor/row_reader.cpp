@@ -1,20 +1,16 @@
 #include "pg/executor/row_reader.h"
 
-#include <numeric>
-
+#include "pg/settings.h"
 #include "pg/shared_memory.h"
 
 namespace raw_fdw::pg {
-namespace {
 
-/// A scan's descriptors: its file and its wake-up. PostgreSQL closes some of its own to make room.
-constexpr int kDescriptors = 2;
-
-}  // namespace
-
-RowReader::RowReader(Relation relation, const Definition& definition,
-                     const std::vector<uint32_t>& outputs, Recheck recheck)
-    : definition_(definition), recheck_(std::move(recheck)) {
+RowReader::RowReader(Relation relation, const Definition& definition, const List* attributes,
+                     Recheck recheck)
+    : definition_(definition),
+      generated_(relation, attributes),
+      recheck_(std::move(recheck)),
+      file_(definition.table.path) {
   const auto add_columns = [&](std::vector<Column>& to, const std::vector<uint32_t>& numbers) {
     to.reserve(numbers.size());
     for (const uint32_t number : numbers) {
@@ -23,31 +19,35 @@ RowReader::RowReader(Relation relation, const Definition& definition,
                     ValueInput(relation, attribute, definition.encoding)});
     }
   };
-  add_columns(outputs_, outputs);
+  add_columns(outputs_, generated_.inputs(definition));
   add_columns(rechecked_, recheck_.columns);
-  request_.outputs = outputs;
-  request_.recheck_columns = recheck_.columns;
 }
 
-void RowReader::start(Filter filter, std::optional<std::vector<uint64_t>> sample) {
+void RowReader::start(Pass pass) {
   stop();
-  const Cache shared_cache = cache();
-  std::unique_ptr<File> file = open_file(definition_.table.path);
-  if (version_ && *version_ != file->version()) throw file->changed_error();
-  version_ = file->version();
+  request_ = {.outputs = generated_.inputs(definition_),
+              .filter = std::move(pass.filter),
+              .recheck_columns = recheck_.columns,
+              .sample = std::move(pass.sample),
+              .sink = pass.sink,
+              .claim_range = std::move(pass.claim_range)};
+  on_chunk_ = std::move(pass.on_chunk);
+  start_scan();
+}
 
-  request_.filter = std::move(filter);
-  request_.sample = std::move(sample);
-  scan_ = std::make_unique<Scan>(definition_.table, std::move(file), request_,
-                                 definition_.scan_settings(), shared_cache, host_);
-  for (int i = 0; i < kDescriptors; ++i) ReserveExternalFD();
+void RowReader::start_scan() {
+  ScanSettings settings = definition_.scan_settings();
+  if (request_.claim_range) settings.threads = 1;  // The other cores have processes of their own.
+  const Cache shared_cache = cache();
+  scan_ = std::make_unique<Scan>(definition_.table, file_.open(), request_, settings, shared_cache,
+                                 host_);
 }
 
 void RowReader::stop() noexcept {
   if (!scan_) return;
   earlier_passes_ += scan_->counters();
   scan_.reset();
-  for (int i = 0; i < kDescriptors; ++i) ReleaseExternalFD();
+  file_.close();
   chunk_ = nullptr;
   batch_begin_ = batch_size_ = batch_next_ = 0;
 }
@@ -58,11 +58,34 @@ ScanCounters RowReader::counters() const {
   return counters;
 }
 
-uint64_t RowReader::count_rows() {
-  uint64_t rows = 0;
-  while (const Chunk* chunk = scan_->next()) rows += chunk->selection.rows.size();
+RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   stop();
-  return rows;
+  const std::shared_ptr<const File> file = file_.open();
+  const ScanSettings settings = definition_.scan_settings();
+  const std::optional<FileSummary> known = cache().summary(definition_.table.id);
+  const bool complete = known && known->key == file_key(definition_.table, *file, settings) &&
+                        known->bytes == file->size();
+  request_ = {};
+  if (prepare && settings.use_cache && !complete && file->size() <= cache_size()) {
+    request_.outputs = generated_.inputs(definition_);
+    request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
+                            recheck_.columns.end());
+  }
+  start_scan();
+
+  Survey survey{.rows = 0, .ranges = {{.end = file->size()}}};
+  while (const Chunk* chunk = scan_->next()) {
+    survey.rows += chunk->extent.rows;
+    const uint64_t begin = chunk->extent.begin;
+    if (begin - survey.ranges.back().begin <= file->size() / max_ranges) continue;
+    survey.ranges.back().end = begin;
+    survey.ranges.push_back({begin, file->size(), chunk->first_line, chunk->first_row});
+  }
+  // Its chunks will be counted again by the pass that reads their rows.
+  const ScanCounters before = earlier_passes_;
+  stop();
+  earlier_passes_.file_bytes_read = std::exchange(earlier_passes_, before).file_bytes_read;
+  return survey;
 }
 
 bool RowReader::next(TupleTableSlot* slot) {
@@ -79,6 +102,7 @@ bool RowReader::next(TupleTableSlot* slot) {
     }
     for (Column& column : outputs_) store(column, index, slot);
     ExecStoreVirtualTuple(slot);
+    generated_.compute(slot);
     return true;
   }
   return false;
@@ -87,10 +111,11 @@ bool RowReader::next(TupleTableSlot* slot) {
 bool RowReader::next_batch() {
   batch_begin_ += batch_size_;
   batch_size_ = batch_next_ = 0;
-  if (chunk_ == nullptr || batch_begin_ == chunk_->selection.rows.size()) {
+  while (chunk_ == nullptr || batch_begin_ == chunk_->selection.rows.size()) {
     batch_begin_ = 0;
     chunk_ = scan_->next();
     if (chunk_ == nullptr) return false;
+    if (on_chunk_) on_chunk_(*chunk_);
   }
   batch_size_ = std::min(DatumBatch::kMaxRows, chunk_->selection.rows.size() - batch_begin_);
   for (Column& column : outputs_) fill(column);
@@ -101,14 +126,11 @@ bool RowReader::next_batch() {
 }
 
 void RowReader::fill(Column& column) {
-  const Segment& segment = chunk_->segments[column.number];
-  if (!chunk_->is_compact(segment)) {
-    column.batch.fill(segment, {&chunk_->selection.rows[batch_begin_], batch_size_});
-    return;
-  }
-  std::array<RowIndex, DatumBatch::kMaxRows> rows{};
-  std::iota(rows.begin(), rows.end(), batch_begin_);
-  column.batch.fill(segment, {rows.data(), batch_size_});
+  const ChunkColumn& source = chunk_->columns[column.number];
+  std::array<RowIndex, DatumBatch::kMaxRows> scratch;
+  column.batch.fill(
+      source.segment,
+      source.locate({&chunk_->selection.rows[batch_begin_], batch_size_}, scratch.data()));
 }
 
 inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot) {
@@ -122,12 +144,12 @@ inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot)
 }
 
 void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* slot) {
-  const Segment& segment = chunk_->segments[column.number];
-  const size_t position = batch_begin_ + index;
-  const RowIndex row = chunk_->selection.rows[position];
+  const ChunkColumn& source = chunk_->columns[column.number];
+  const RowIndex row = chunk_->selection.rows[batch_begin_ + index];
   std::optional<std::string_view> text;
   if (column.batch.state(index) == DatumBatch::State::Deferred) {
-    text = segment.deferred_text(chunk_->is_compact(segment) ? position : row);
+    RowIndex scratch = 0;
+    text = source.segment.deferred_text(source.locate({&row, 1}, &scratch)[0]);
   }
   try {
     const NullableDatum value = column.input.convert(text);

@@ -8,6 +8,8 @@
 #include "pg/backend_host.h"
 #include "pg/definition.h"
 #include "pg/executor/datum_batch.h"
+#include "pg/executor/generated_columns.h"
+#include "pg/executor/table_file.h"
 #include "pg/executor/value_input.h"
 #include "scan/scan.h"
 
@@ -24,13 +26,22 @@ class RowReader {
     std::vector<uint32_t> columns{};  ///< Those that the condition reads.
   };
 
-  /// Keeps state in the current memory context.
-  RowReader(Relation relation, const Definition& definition, const std::vector<uint32_t>& outputs,
+  /// What differs between the passes over a file; see ScanRequest.
+  struct Pass {
+    Filter filter{};
+    std::optional<std::vector<uint64_t>> sample{};
+    ChunkSink* sink = nullptr;
+    std::function<std::optional<FileRange>()> claim_range{};
+    /// Is shown each chunk before its rows.
+    std::function<void(const Chunk&)> on_chunk{};
+  };
+
+  /// `attributes` is a List of integers. Keeps state in the current memory context.
+  RowReader(Relation relation, const Definition& definition, const List* attributes,
             Recheck recheck);
   ~RowReader() { stop(); }
 
-  /// Starts a pass over the file. All passes must find the same version of it.
-  void start(Filter filter, std::optional<std::vector<uint64_t>> sample = std::nullopt);
+  void start(Pass pass);
 
   /// Ends the pass, if there is one, and frees all that it held.
   void stop() noexcept;
@@ -41,11 +52,25 @@ class RowReader {
   /// values are valid until the next call, or lie in the current memory context.
   bool next(TupleTableSlot* slot);
 
-  /// Ends the pass by counting its rows.
-  uint64_t count_rows();
+  /// The number in the file of the row that next() gave.
+  uint64_t row_number() const {
+    return chunk_->first_row + chunk_->selection.rows[batch_begin_ + batch_next_ - 1];
+  }
 
-  /// Of all passes so far.
+  /// What a pass that converts no row finds.
+  struct Survey {
+    uint64_t rows = 0;
+    std::vector<FileRange> ranges;  ///< They cover the file.
+  };
+
+  /// If the file has to be read for this anyway, and `prepare`, the columns are cached on the way.
+  Survey survey(size_t max_ranges, bool prepare);
+
+  TableFile& file() { return file_; }
+
+  /// Of all passes so far, or since they were last taken.
   ScanCounters counters() const;
+  ScanCounters take_counters() { return std::exchange(earlier_passes_, {}); }
 
  private:
   struct Column {
@@ -55,6 +80,7 @@ class RowReader {
     ValueInput input;
   };
 
+  void start_scan();
   bool next_batch();
   void fill(Column& column);
   void store(Column& column, size_t index, TupleTableSlot* slot);
@@ -62,12 +88,14 @@ class RowReader {
   bool passes_recheck(size_t index, TupleTableSlot* slot);
 
   const Definition& definition_;
+  GeneratedColumns generated_;
   Recheck recheck_;
   std::vector<Column> outputs_;
   std::vector<Column> rechecked_;
   BackendHost host_;
   ScanRequest request_;
-  std::optional<FileVersion> version_;
+  std::function<void(const Chunk&)> on_chunk_;
+  TableFile file_;
   ScanCounters earlier_passes_;
   std::unique_ptr<Scan> scan_;
 

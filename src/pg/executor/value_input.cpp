@@ -1,5 +1,7 @@
 #include "pg/executor/value_input.h"
 
+#include "pg/definition.h"
+
 namespace raw_fdw::pg {
 
 ValueInput::ValueInput(Relation relation, AttrNumber attribute, int encoding)
@@ -11,10 +13,8 @@ ValueInput::ValueInput(Relation relation, AttrNumber attribute, int encoding)
     Oid function = InvalidOid;
     getTypeInputInfo(column.atttypid, &function, &parameter_);
     fmgr_info(function, &function_);
-    const Oid table = RelationGetRelid(relation);
-    readable_ = pg_class_aclcheck(table, GetUserId(), ACL_SELECT) == ACLCHECK_OK ||
-                pg_attribute_aclcheck(table, attribute, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
   });
+  readable_ = may_select(RelationGetRelid(relation), attribute);
   checks_nulls_ = !function_.fn_strict;
 }
 

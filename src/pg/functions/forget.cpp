@@ -50,9 +50,9 @@ void watch_drops() {
 void forget_stale_tables(bool altered_too) {
   std::optional<Cache> shared = existing_cache();
   if (!shared) return;
-  for (const FileSummary& file : shared->files()) {
+  for (const FileKey& key : shared->files()) {
     check_for_interrupts();
-    if (is_stale(file.key, altered_too)) shared->forget(file.key.table);
+    if (is_stale(key, altered_too)) shared->forget(key.table);
   }
 }
 
@@ -75,12 +75,19 @@ Datum reset(FunctionCallInfo fcinfo) {
     }
     return its_name;
   });
-  if (!is_raw_table(relation)) {
+  const List* family = call(find_all_inheritors, relation, AccessShareLock, nullptr);
+  std::optional<Cache> shared = existing_cache();
+  bool any = false;
+  for (int i = 0; i < list_length(family); ++i) {
+    if (!is_raw_table(list_nth_oid(family, i))) continue;
+    any = true;
+    if (shared) shared->forget(table_id(list_nth_oid(family, i)));
+  }
+  if (!any) {
     throw Error(
         sqlstate::kWrongObjectType,
         in_quotes(name != nullptr ? name : std::to_string(relation)) + " is not a raw_fdw table");
   }
-  if (std::optional<Cache> shared = existing_cache()) shared->forget(table_id(relation));
   PG_RETURN_VOID();
 }
 

@@ -4,7 +4,7 @@
 
 namespace raw_fdw::pg {
 
-/// raw_fdw.reset(regclass)
+/// raw_fdw.reset(regclass), which includes the table's partitions and children.
 Datum reset(FunctionCallInfo fcinfo);
 
 /// The event trigger that frees the memory of dropped and altered tables.

@@ -51,7 +51,7 @@ void visit_table(Oid relation, Visitor visit) {
   if (is_raw_table(relation)) {
     const std::optional<Cache> shared = existing_cache();
     std::optional<FileReport> report = shared ? shared->report(table_id(relation)) : std::nullopt;
-    if (report && report->key.definition != definition_hash(opened)) report.reset();
+    if (report && report->summary.key.definition != definition_hash(opened)) report.reset();
     visit(opened, report);
   }
   call(relation_close, opened, AccessShareLock);
@@ -62,13 +62,13 @@ void visit_table(Oid relation, Visitor visit) {
 Datum table_state(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   visit_table(PG_GETARG_OID(0), [&](Relation, const std::optional<FileReport>& report) {
-    const FileReport file = report.value_or(FileReport());
+    const auto [file, map_bytes, columns] = report.value_or(FileReport());
     uint64_t cached_bytes = 0;
-    for (const ColumnReport& column : file.columns) cached_bytes += column.bytes;
+    for (const ColumnReport& column : columns) cached_bytes += column.bytes;
     const bool complete = report && file.bytes == file.key.version.size;
     result.add({report ? std::optional(file.key.version.size) : std::nullopt, file.bytes,
                 file.chunks, complete ? std::optional(file.rows) : std::nullopt, cached_bytes,
-                file.map_bytes});
+                map_bytes});
   });
   PG_RETURN_VOID();
 }

@@ -1,112 +1,140 @@
 #include "pg/planner/scan_path.h"
 
-#include "pg/backend_host.h"
-#include "pg/definition.h"
+#include "pg/compiler/compiler.h"
+#include "pg/compiler/nodes.h"
+#include "pg/compiler/sort_keys.h"
 #include "pg/guard.h"
-#include "pg/planner/clause.h"
+#include "pg/planner/aggregate_path.h"
+#include "pg/planner/scan_plan.h"
+#include "pg/planner/table_info.h"
 #include "pg/settings.h"
-#include "pg/shared_memory.h"
-#include "scan/scan.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-/// Assumed for a file that cannot be opened. The error is left to the scan, so that EXPLAIN works.
-constexpr FileEstimate kUnknownFile{.bytes = 10 * BLCKSZ, .rows = 1000};
-
-// Costs on PostgreSQL's scale, from the times of these steps relative to a heap scan.
-constexpr double kTokenizeCostPerPage = 0.5;     // Of seq_page_cost.
-constexpr double kVectorCostPerOperator = 0.05;  // Of cpu_operator_cost.
-
-FileEstimate look_at_file(Oid relation) {
-  Relation opened = call(relation_open, relation, NoLock);
-  const Definition definition(opened);
-  call(relation_close, opened, NoLock);
-
-  std::unique_ptr<File> file;
-  try {
-    file = open_file(definition.table.path);
-  } catch (const Error&) {
-    return kUnknownFile;
-  }
-  BackendHost host;
-  return estimate_file(definition.table, *file, definition.scan_settings(), existing_cache(), host);
+/// A path that is not parallel-aware stays in the leader. Copies of it in workers would have no
+/// means to agree on a version of the file.
+Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
+                Cost total, List* pathkeys = NIL) {
+  ForeignPath* path = call(create_foreignscan_path, root, rel, nullptr, rows, startup, total,
+                           pathkeys, rel->lateral_relids, nullptr, plan.encode());
+  path->path.parallel_safe = false;
+  return &path->path;
 }
 
-/// The clauses of a scan, as Lists of Expr.
-struct Clauses {
-  List* pushed = NIL;
-  List* local = NIL;
-};
-
-Clauses split_clauses(List* restrictions, RelOptInfo* rel, Oid relation) {
-  Clauses clauses;
-  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
-    if (restriction->pseudoconstant) continue;  // A node above the scan tests these.
-    const bool pushed = pushdown_enabled() &&
-                        bms_is_subset(restriction->clause_relids, rel->relids) &&
-                        restriction_is_securely_promotable(restriction, rel) &&
-                        is_pushable(restriction->clause, relation);
-    List*& list = pushed ? clauses.pushed : clauses.local;
-    list = call(lappend, list, restriction->clause);
-  }
-  return clauses;
+/// As get_parallel_divisor: the more workers there are, the less the leader does itself.
+double participants(int workers) {
+  return workers + (parallel_leader_participation ? std::max(0.0, 1 - 0.3 * workers) : 0);
 }
 
-/// The attributes that PostgreSQL needs from the scan.
-List* output_attributes(const RelOptInfo& rel, List* local_clauses) {
-  Bitmapset* used = nullptr;
-  pull_varattnos(as_node(rel.reltarget->exprs), rel.relid, &used);
-  pull_varattnos(as_node(local_clauses), rel.relid, &used);
-  const auto is_used = [used](AttrNumber attribute) {
-    return bms_is_member(attribute - FirstLowInvalidHeapAttributeNumber, used);
+/// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
+bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
+  const Query& query = *root->parse;
+  const auto is_fixed = [](Node* limit) {
+    return limit == nullptr || is_scan_constant(reinterpret_cast<Expr*>(limit));
   };
-  List* attributes = NIL;
-  for (AttrNumber attribute = 1; attribute <= rel.max_attr; ++attribute) {
-    if (is_used(attribute) || is_used(InvalidAttrNumber)) {
-      attributes = lappend_int(attributes, attribute);
-    }
+  return query.commandType == CMD_SELECT && root->sort_pathkeys != NIL &&
+         query.limitCount != nullptr && query.limitOption != LIMIT_OPTION_WITH_TIES &&
+         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && query.groupClause == NIL &&
+         query.groupingSets == NIL && !query.hasAggs && !root->hasHavingQual &&
+         query.distinctClause == NIL && !query.hasWindowFuncs && !query.hasTargetSRFs &&
+         root->rowMarks == NIL && rel->lateral_relids == nullptr &&
+         bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
+}
+
+/// Adds a key of ORDER BY to `plan`, if it can be evaluated in the scan.
+bool add_sort_key(const PathKey& key, const RelOptInfo* rel, ScanPlan& plan) {
+  if (key.pk_eclass->ec_has_volatile) return false;
+  for (const auto* member : Items<EquivalenceMember>(key.pk_eclass->ec_members)) {
+    if (!bms_equal(member->em_relids, rel->relids) || !has_only_plain_columns(member->em_expr))
+      continue;
+    return call([&] {
+      const Oid type = member->em_datatype;
+      plan.expressions = lappend(plan.expressions, member->em_expr);
+      plan.sort_operators = lappend_oid(
+          plan.sort_operators, get_opfamily_member(key.pk_opfamily, type, type, key.pk_strategy));
+      plan.collations = lappend_oid(plan.collations, key.pk_eclass->ec_collation);
+      plan.nulls_first = lappend_int(plan.nulls_first, key.pk_nulls_first ? 1 : 0);
+      return OidIsValid(llast_oid(plan.sort_operators));
+    });
   }
-  return attributes;
+  return false;
+}
+
+void add_top_rows_path(PlannerInfo* root, RelOptInfo* rel, const TableInfo& table, ScanPlan plan,
+                       Cost scan_cost) {
+  if (!pushdown_enabled() || table.local != NIL || !wants_top_rows(root, rel)) return;
+  for (const PathKey* key : Items<PathKey>(root->sort_pathkeys)) {
+    if (!add_sort_key(*key, rel, plan)) return;
+  }
+  Compiler compiler(table.definition, nullptr);
+  if (compile_sort_keys(plan, plan.expressions, compiler).empty() ||
+      list_length(plan.expressions) + list_length(plan.attributes) > MaxTupleAttributeNumber) {
+    return;
+  }
+  plan.kind = ScanPlan::Kind::TopRows;
+  plan.attributes = mentioned_attributes(
+      call(list_concat_copy, rel->reltarget->exprs, plan.expressions), rel->relid, rel->max_attr);
+  for (Node* limit : {root->parse->limitCount, root->parse->limitOffset}) {
+    if (limit != nullptr) plan.expressions = call(lappend, plan.expressions, limit);
+  }
+
+  // PostgreSQL too assumes a tenth of the rows for a limit that it cannot tell.
+  const double rows =
+      std::min(rel->rows, root->limit_tuples > 0 ? root->limit_tuples : rel->rows / 10 + 1);
+  constexpr double kRankingOperators = 4;
+  const Cost startup = scan_cost +
+                       rel->rows * kRankingOperators * cpu_operator_cost * kVectorCostFactor +
+                       rows * (cpu_tuple_cost + 2 * cpu_operator_cost * std::log2(rows + 1));
+  call(add_path, rel,
+       make_path(root, rel, plan, rows, startup, startup + rows * cpu_operator_cost,
+                 root->sort_pathkeys));
 }
 
 }  // namespace
 
-void estimate_size(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
-  const FileEstimate file = look_at_file(relation);
-  rel->pages = pages_for(file.bytes);
-  rel->tuples = std::round(file.rows);
-  call(set_baserel_size_estimates, root, rel);
-}
-
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
-  const Clauses clauses = split_clauses(rel->baserestrictinfo, rel, relation);
-  call([&] {
-    QualCost pushed;
-    QualCost local;
-    cost_qual_eval(&pushed, clauses.pushed, root);
-    cost_qual_eval(&local, clauses.local, root);
-    const double delivered = clamp_row_est(
-        rel->tuples * clauselist_selectivity(root, clauses.pushed, 0, JOIN_INNER, nullptr));
+  const TableInfo& table = *TableInfo::of(rel);
+  List* needed = call(list_concat_copy, rel->reltarget->exprs, table.local);
+  const ScanPlan plan{.relation = relation,
+                      .attributes = mentioned_attributes(needed, rel->relid, rel->max_attr)};
 
-    const Cost startup = pushed.startup + local.startup + rel->reltarget->cost.startup;
-    const Cost run = rel->pages * seq_page_cost * kTokenizeCostPerPage +
-                     rel->tuples * pushed.per_tuple * kVectorCostPerOperator +
-                     delivered * (cpu_tuple_cost + local.per_tuple) +
-                     rel->rows * rel->reltarget->cost.per_tuple;
-    add_path(rel, &create_foreignscan_path(root, rel, nullptr, rel->rows, startup, startup + run,
-                                           NIL, rel->lateral_relids, nullptr, NIL)
-                       ->path);
-  });
+  QualCost local;
+  call(cost_qual_eval, &local, table.local, root);
+  const Cost startup = local.startup + rel->reltarget->cost.startup;
+  const Cost scan = table.scan_cost(root, rel, needed);
+  const Cost delivery = table.pushed_rows * (cpu_tuple_cost + local.per_tuple) +
+                        rel->rows * rel->reltarget->cost.per_tuple;
+  call(add_path, rel, make_path(root, rel, plan, rel->rows, startup, startup + scan + delivery));
+  add_top_rows_path(root, rel, table, plan, scan);
+
+  // Threads already spread the scan over the cores; workers add only the handling of its rows. A
+  // small table has a partial path too, or no join with it could be parallel.
+  if (!rel->consider_parallel || rel->lateral_relids != nullptr) return;
+  const int workers =
+      std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
+                       max_parallel_workers_per_gather));
+  const double share = 1 / participants(workers);
+  Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share),
+                            startup + table.survey_cost(rel), startup + scan + delivery * share);
+  partial->parallel_safe = partial->parallel_aware = true;
+  partial->parallel_workers = workers;
+  call(add_partial_path, rel, partial);
 }
 
-ForeignScan* make_scan_plan(PlannerInfo* /*root*/, RelOptInfo* rel, Oid relation,
-                            ForeignPath* /*path*/, List* targets, List* clauses, Plan* outer_plan) {
-  const Clauses split = split_clauses(clauses, rel, relation);
-  return call([&] {
-    return make_foreignscan(targets, split.local, rel->relid, NIL,
-                            output_attributes(*rel, split.local), NIL, split.pushed, outer_plan);
-  });
+ForeignScan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, Oid /*relation*/, ForeignPath* path,
+                       List* targets, List* clauses, Plan* outer_plan) {
+  ScanPlan plan = ScanPlan::decode(path->fdw_private);
+  if (plan.kind == ScanPlan::Kind::Aggregates)
+    return make_aggregate_plan(plan, targets, outer_plan);
+
+  // A path that depends on other relations gets their join clauses too.
+  List* pushed = TableInfo::of(rel)->pushed;
+  List* local =
+      call([=] { return list_difference_ptr(extract_actual_clauses(clauses, false), pushed); });
+  List* expressions = std::exchange(plan.expressions, NIL);
+  return call(make_foreignscan, targets, local, rel->relid, expressions, plan.encode(), NIL, pushed,
+              outer_plan);
 }
 
 }  // namespace raw_fdw::pg

@@ -4,14 +4,11 @@
 
 namespace raw_fdw::pg {
 
-// The planner's callbacks for the scan of one table.
-//
-// In the plan, fdw_private lists the attributes to output as integers, and fdw_recheck_quals holds
-// the pushed clauses. Nothing in it depends on the file, which a cached plan outlives.
-
-void estimate_size(PlannerInfo* root, RelOptInfo* rel, Oid relation);
+/// Adds the paths that deliver a table's rows: all, a parallel worker's share, or the top ones.
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation);
-ForeignScan* make_scan_plan(PlannerInfo* root, RelOptInfo* rel, Oid relation, ForeignPath* path,
-                            List* targets, List* clauses, Plan* outer_plan);
+
+/// Makes the plan for any of the wrapper's paths; see ScanPlan.
+ForeignScan* make_plan(PlannerInfo* root, RelOptInfo* rel, Oid relation, ForeignPath* path,
+                       List* targets, List* clauses, Plan* outer_plan);
 
 }  // namespace raw_fdw::pg

@@ -179,9 +179,9 @@ TEST(Filter, SelectsAndJudgesAsEachRowWould) {
     for (const Simd simd : Simd::available()) {
       const Condition condition = chunk.condition(random.below(4));
       const size_t rows = condition.truths.size();
-      std::vector<Segment> needed(chunk.segments.size());
+      std::vector<ChunkColumn> needed(chunk.segments.size());
       for (const uint32_t column : condition.filter.columns()) {
-        needed[column] = chunk.segments[column];
+        needed[column] = {chunk.segments[column]};
       }
       FilterEvaluator(simd).select(condition.filter, needed, rows, selection);
       std::vector<Truth> found(rows, Truth::False);
@@ -212,7 +212,8 @@ TEST(Filter, ReachesTheLastRowOfAFullChunk) {
   Selection selection;
   for (const Simd simd : Simd::available()) {
     FilterEvaluator evaluator(simd);
-    evaluator.select(Filter::in(0, KeySet{two}), {&segment, 1}, kMaxChunkRows, selection);
+    evaluator.select(Filter::in(0, KeySet{two}), std::array{ChunkColumn{segment}}, kMaxChunkRows,
+                     selection);
     ASSERT_EQ(selection.rows.size(), 1);
     EXPECT_EQ(selection.rows[0], kMaxChunkRows - 1);
     evaluator.select(Filter(), {}, kMaxChunkRows, selection);

@@ -214,7 +214,8 @@ TEST_F(ScanPaths, TheEstimateIsRoughColdAndExactWarm) {
   TestHost host;
   const auto estimate = [&] {
     const MemoryFile file(table.storage);
-    return estimate_file(table.table, file, table.settings, table.region.cache(), host).rows;
+    return estimate_rows(table.table, file, table.settings,
+                         table.region.cache().summary(table.table.id), host);
   };
   EXPECT_NEAR(estimate(), kRows, 0.3 * kRows);
   table.scan({});
@@ -227,8 +228,8 @@ TEST(Scan, LeavesABadValueUndecidedColdAndWarm) {
   for (int round = 0; round < 2; ++round) {
     const Outcome outcome = table.scan(request, [](Scan&, const Chunk& chunk) {
       EXPECT_TRUE(chunk.selection.is_undecided(1));
-      EXPECT_EQ(cell_at(chunk.segments[0], TypeKind::Int8, 1), "heavy");
-      EXPECT_EQ(cell_at(chunk.segments[2], TypeKind::Int8, 1), "6");
+      EXPECT_EQ(cell_at(chunk.columns[0].segment, TypeKind::Int8, 1), "heavy");
+      EXPECT_EQ(cell_at(chunk.columns[2].segment, TypeKind::Int8, 1), "6");
       return true;
     });
     EXPECT_EQ(outcome.rows, std::vector<Cells>{{"5"}});

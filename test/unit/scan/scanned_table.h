@@ -97,8 +97,9 @@ class ScannedTable {
       outcome.numbers.push_back(chunk.first_row + row);
       Cells& cells = outcome.rows.emplace_back();
       for (const uint32_t column : request.outputs) {
-        const Segment& segment = chunk.segments[column];
-        cells.push_back(cell_at(segment, kind_, chunk.is_compact(segment) ? i : row));
+        const ChunkColumn& source = chunk.columns[column];
+        RowIndex scratch = 0;
+        cells.push_back(cell_at(source.segment, kind_, source.locate({&row, 1}, &scratch)[0]));
       }
     }
   }

@@ -6,18 +6,14 @@
 #include <optional>
 
 #include "column/types.h"
-#include "pg/postgres.h"
+#include "pg/definition.h"
 
 namespace raw_fdw::pg {
 
 /// A test of one column against a value that is the same for all rows of a scan.
 struct ColumnTest {
   enum class Operator {
-    Less,
-    LessEqual,
-    Equal,
-    GreaterEqual,
-    Greater,
+    Compare,
     Like,  ///< Only a pattern that is a prefix, or a plain string, is decided on vectors.
     StartsWith,
     IsTrue,  ///< This and those below have no operand.
@@ -26,9 +22,10 @@ struct ColumnTest {
   };
   enum class Quantifier { None, Any, All };
 
-  AttrNumber attribute = 0;
+  uint32_t column = 0;
   TypeKind kind = TypeKind::Other;
-  Operator op = Operator::Equal;
+  Operator op = Operator::Compare;
+  int64_t orderings = 0;  ///< Those for which a comparison is true.
   /// The test is NOT (column op operand), for each element if there is a quantifier.
   bool negated = false;
   /// Whether a NULL makes the test false, as in IS TRUE, and not unknown.
@@ -38,20 +35,16 @@ struct ColumnTest {
   TypeKind operand_kind = TypeKind::Other;
 };
 
-/// `clause` as a ColumnTest of `relation`, which is the only one that it may mention.
-std::optional<ColumnTest> as_column_test(Expr* clause, Oid relation);
+/// `clause` as a ColumnTest of the table, which is the only one that it may mention.
+std::optional<ColumnTest> as_column_test(Expr* clause, const Definition& table);
 
-/// Whether `expression` has one value throughout a scan, and can be evaluated without a plan.
-bool is_scan_constant(Expr* expression);
-
-/// Whether `clause` consists of column tests and scan constants, joined by AND, OR and NOT.
-bool is_pushable(Expr* clause, Oid relation);
-
-/// The literal text of a LIKE pattern that is nothing else, or is that followed by %.
-struct LikePrefix {
-  std::string text;
-  bool whole;  ///< No % follows.
+/// What the worst part of a clause is, apart from scan constants and AND, OR and NOT.
+enum class Pushability {
+  None,
+  Expression,   ///< One that the Compiler takes. It may raise an error for some row.
+  ColumnTests,  ///< These never fail, and zone maps can decide them.
 };
-std::optional<LikePrefix> like_prefix(std::string_view pattern);
+
+Pushability pushability(Expr* clause, const Definition& table);
 
 }  // namespace raw_fdw::pg

@@ -1,0 +1,165 @@
+#include "exec/aggregate/aggregation_worker.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace raw_fdw {
+namespace {
+
+using ByZones = ChunkSink::ByZones;
+using Kind = Measure::Kind;
+
+bool depends_on_order(const AggregationPlan& plan) {
+  return std::any_of(plan.measures.begin(), plan.measures.end(), [&](const Measure& measure) {
+    return (measure.kind == Kind::Sum || measure.kind == Kind::Moments) &&
+           plan.inputs[measure.argument.value()].type.domain == Domain::Float;
+  });
+}
+
+/// Writes the state of `measure` over all of a column of kind `kind`, if its zone map tells it.
+bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t first_row,
+                     std::span<Vector> state) {
+  if (zone.deferred != 0) return false;
+  if (measure == Kind::Count) {
+    state[1].keys[0] = zone.nulls;
+    return true;
+  }
+  if (zone.values == 0 || !has_keys(kind)) return false;
+  state[0].scale = zone.scale;
+  if (measure == Kind::Sum) {
+    state[0].keys[0] = zone.sum;
+    return zone.has_sum;
+  }
+  if ((measure != Kind::Min && measure != Kind::Max) || zone.mixed_scales) return false;
+  const int64_t key = state[0].keys[0] = measure == Kind::Min ? zone.min : zone.max;
+  if (state.size() > 1) state[1].keys[0] = static_cast<int64_t>(first_row);
+  if (domain_of(kind) != Domain::Float) return true;
+  state[0].set_real(0, kind == TypeKind::Float4 ? float4_of(key) : float8_of(key));
+  return state[0].real(0) != 0;  // Otherwise its sign is that of the last zero.
+}
+
+}  // namespace
+
+AggregationWorker::AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
+                                     size_t memory_limit)
+    : plan_(plan),
+      layout_(layout),
+      memory_limit_(memory_limit),
+      summarizes_each_chunk_(depends_on_order(plan)),
+      evaluator_(plan.program, plan.sources(), layout.tables[0].simd) {
+  for (const Register source : plan.sources()) inputs_.push_back(&evaluator_[source]);
+  for (const TableLayout& table : layout.tables) tables_.emplace_back(table);
+}
+
+ByZones AggregationWorker::take_from_zones(const Chunk& chunk, Verdict verdict,
+                                           const ZoneSource& zone_of) {
+  if (verdict != Verdict::All || !plan_.keys.empty()) return ByZones::Unsettled;
+  tables_[0].shape(groups_, 1);
+  groups_.rows.keys[0] = chunk.extent.rows;
+  for (size_t i = 0; i < plan_.measures.size(); ++i) {
+    const Measure& measure = plan_.measures[i];
+    if (measure.filter) return ByZones::Unsettled;
+    if (!measure.argument) continue;
+    const Step& step = plan_.program[plan_.inputs[*measure.argument].source];
+    const std::optional<ZoneMap> zone = step.op == Op::Column ? zone_of(step.a) : std::nullopt;
+    if (!zone || !state_from_zone(measure.kind, static_cast<TypeKind>(step.b), *zone,
+                                  chunk.first_row, groups_.states[i])) {
+      return ByZones::Unsettled;
+    }
+  }
+  tables_[0].merge(groups_);
+  return ByZones::Answered;
+}
+
+/// Chooses the rows of the next batch, and sets `count` to the number of `selected` among them.
+/// Where few rows are left out it is quicker to evaluate them too than to gather the others.
+std::span<const RowIndex> AggregationWorker::start_batch(std::span<const RowIndex> selected,
+                                                         size_t& count) {
+  omitted_.clear();
+  const std::span<const RowIndex> most = selected.first(std::min(kBatchRows, selected.size()));
+  const size_t first = selected.front();
+  count = std::lower_bound(most.begin(), most.end(), first + kBatchRows) - most.begin();
+  const size_t length = selected[count - 1] - first + 1;
+  if (plan_.keys.empty() || count == length || count * 4 < kBatchRows * 3) {
+    count = most.size();
+    return most;
+  }
+  stretch_.resize(length);
+  std::iota(stretch_.begin(), stretch_.end(), first);
+  uint8_t* omitted = omitted_.extend(length);
+  std::fill_n(omitted, length, 1);
+  for (const RowIndex row : selected.first(count)) omitted[row - first] = 0;
+  return stretch_;
+}
+
+/// Leaves out the rows that PostgreSQL must evaluate, and notes them in undecided_rows_.
+void AggregationWorker::omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows) {
+  const auto may_be_undecided = [](const Vector* input) {
+    return std::count(input->states.begin(), input->states.end(), RowState::Undecided) != 0;
+  };
+  if (chunk.selection.undecided.empty() &&
+      std::none_of(inputs_.begin(), inputs_.end(), may_be_undecided)) {
+    return;
+  }
+  grow_states(omitted_, rows.size());
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const auto undecided = [&](std::optional<InputId> input) {
+      return input && inputs_[*input]->state(i) == RowState::Undecided;
+    };
+    const auto needs_undecided = [&](const Measure& measure) {
+      return undecided(measure.filter) ||
+             (undecided(measure.argument) &&
+              (!measure.filter || inputs_[*measure.filter]->is_true(i)));
+    };
+    if (omitted_[i] == 0 &&
+        (chunk.selection.is_undecided(rows[i]) ||
+         std::any_of(plan_.keys.begin(), plan_.keys.end(), undecided) ||
+         std::any_of(plan_.measures.begin(), plan_.measures.end(), needs_undecided))) {
+      omitted_[i] = 1;
+      undecided_rows_.push_back(rows[i]);
+    }
+  }
+}
+
+void AggregationWorker::take(Chunk& chunk) {
+  // The array of a CodeMap may be cleared for each chunk, and is part of the table's memory.
+  const size_t code_map_entries =
+      std::min(16 * chunk.selection.rows.size() + 1024, memory_limit_ / 32);
+  evaluator_.start_chunk(chunk.columns);
+  undecided_rows_.clear();
+  for (std::span<const RowIndex> selected = chunk.selection.rows; !selected.empty();) {
+    size_t count = 0;
+    const std::span<const RowIndex> rows = start_batch(selected, count);
+    selected = selected.subspan(count);
+    evaluator_.run(rows);
+    omit_undecided(chunk, rows);
+    layout_.add(
+        {inputs_, omitted_, chunk.first_row, rows, code_map_entries},
+        [this](size_t table) -> GroupTable& { return tables_[table]; }, scratch_);
+    if (is_full()) summarize(chunk);
+  }
+  if (summarizes_each_chunk_) summarize(chunk);
+  chunk.selection.rows.clear();
+  chunk.selection.rows.append(undecided_rows_.data(), undecided_rows_.size());
+}
+
+bool AggregationWorker::is_full() const {
+  size_t memory = 0;
+  for (const GroupTable& table : tables_) {
+    if (table.exhausted()) return true;
+    memory += table.memory();
+  }
+  return memory > memory_limit_;
+}
+
+void AggregationWorker::summarize(Chunk& chunk) {
+  for (uint32_t index = 0; index < tables_.size(); ++index) {
+    for (GroupId next = 1; tables_[index].read_next(next, groups_);) {
+      store(chunk.summary.extend(sizeof index), index);
+      groups_.write(chunk.summary);
+    }
+    tables_[index] = GroupTable(layout_.tables[index]);
+  }
+}
+
+}  // namespace raw_fdw

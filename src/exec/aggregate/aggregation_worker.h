@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "exec/aggregate/aggregation.h"
+#include "exec/expression/evaluator.h"
+
+namespace raw_fdw {
+
+/// One thread's part of an Aggregation.
+class AggregationWorker final : public ChunkSink::Worker {
+ public:
+  AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
+                    size_t memory_limit);
+
+  ChunkSink::ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
+                                     const ZoneSource& zone_of) override;
+  void take(Chunk& chunk) override;
+
+  std::vector<GroupTable> release_tables() { return std::move(tables_); }
+
+ private:
+  std::span<const RowIndex> start_batch(std::span<const RowIndex> selected, size_t& count);
+  void omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows);
+  bool is_full() const;
+  /// Moves all groups into the chunk's summary.
+  void summarize(Chunk& chunk);
+
+  const AggregationPlan& plan_;
+  const AggregationLayout& layout_;
+  size_t memory_limit_;
+  bool summarizes_each_chunk_;
+  Evaluator evaluator_;
+  std::vector<const Vector*> inputs_;
+  std::vector<GroupTable> tables_;
+
+  GroupBatch groups_;
+  Buffer<RowIndex> stretch_;
+  Buffer<uint8_t> omitted_;
+  Buffer<uint8_t> scratch_;
+  Buffer<RowIndex> undecided_rows_;
+};
+
+}  // namespace raw_fdw

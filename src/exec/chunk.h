@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "exec/columns.h"
+#include "exec/filter.h"
+#include "format/reader.h"
+
+namespace raw_fdw {
+
+/// What a scan delivers: the rows of a chunk that are left for its consumer, with their columns.
+struct Chunk {
+  ChunkExtent extent;
+  uint64_t first_line = 0;
+  uint64_t first_row = 0;  ///< From 0.
+  Selection selection;
+
+  /// The outputs are present, and if a row is undecided, so are the recheck columns.
+  std::vector<ChunkColumn> columns;
+
+  /// What a sink has to say to the consumer.
+  Buffer<char> summary;
+};
+
+/// Takes rows out of chunks on the scan's threads, after the filter, so that the consumer does not
+/// have to handle them one by one. It is shown each chunk once, in no particular order.
+class ChunkSink {
+ public:
+  enum class ByZones { Unsettled, Answered, Skipped };
+
+  /// One thread's part.
+  class Worker {
+   public:
+    virtual ~Worker() = default;
+
+    /// Tries to deal with all of a chunk, of whose rows the filter passes as many as `verdict`
+    /// says, by its zone maps alone. No column is present yet.
+    virtual ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
+                                    const ZoneSource& zone_of) = 0;
+
+    /// Removes from the selection the rows that it has dealt with. It cannot be interrupted.
+    virtual void take(Chunk& chunk) = 0;
+  };
+
+  virtual ~ChunkSink() = default;
+
+  /// The columns that take() reads.
+  virtual std::vector<uint32_t> columns() const = 0;
+
+  /// Thread-safe. The sink owns the result.
+  virtual Worker& add_worker() = 0;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+
+#include "column/types.h"
+
+namespace raw_fdw {
+
+/// The timestamps of the years 1 to 9999, to which the functions below are limited.
+inline constexpr int64_t kFirstTimestamp = -730'119 * kMicrosPerDay;
+inline constexpr int64_t kLastTimestamp = 2'921'940 * kMicrosPerDay - 1;
+
+enum class TimeField : uint8_t {
+  // The units of date_trunc.
+  Microsecond,  ///< When extracted, of the minute.
+  Millisecond,  ///< Never extracted.
+  Second,       ///< Never extracted.
+  Minute,
+  Hour,
+  Day,
+  Week,  ///< Of ISO 8601, from Monday.
+  Month,
+  Quarter,
+  Year,
+  // Only extracted.
+  DayOfWeek,     ///< Sunday is 0.
+  IsoDayOfWeek,  ///< Sunday is 7.
+  DayOfYear,
+  IsoYear,
+};
+
+constexpr int64_t floor_divide(int64_t value, int64_t unit) {
+  return value / unit - (value % unit < 0 ? 1 : 0);
+}
+
+int64_t truncate_time(int64_t timestamp, TimeField unit);
+int64_t extract_field(int64_t timestamp, TimeField field);
+
+}  // namespace raw_fdw

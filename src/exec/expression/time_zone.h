@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace raw_fdw {
+
+/// A time zone's offsets over a span of time, copied from PostgreSQL, whose own code threads cannot
+/// call. All is in microseconds, and times count from 2000-01-01.
+class TimeZone {
+ public:
+  struct Period {
+    int64_t start;   ///< In UTC.
+    int64_t offset;  ///< Local time less UTC.
+  };
+
+  /// `periods` ascend, and the last lasts until `end`.
+  TimeZone(std::vector<Period> periods, int64_t end);
+
+  // Both decline a time outside the span. `hint` speeds up a call near the one before.
+  std::optional<int64_t> to_local(int64_t utc, size_t& hint) const;
+  /// Also declines a local time that a change of the clocks skips or repeats.
+  std::optional<int64_t> to_utc(int64_t local, size_t& hint) const;
+
+ private:
+  /// The times within [from, to) all have this offset.
+  struct Stretch {
+    int64_t from;
+    int64_t to;
+    int64_t offset;
+  };
+
+  static std::optional<int64_t> offset_at(const std::vector<Stretch>& stretches, int64_t time,
+                                          size_t& hint);
+
+  std::vector<Stretch> by_utc_;
+  std::vector<Stretch> by_local_;
+};
+
+}  // namespace raw_fdw

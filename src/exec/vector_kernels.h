@@ -1,0 +1,37 @@
+#pragma once
+
+// The loops over 64-bit keys that are worth compiling for each instruction set. The caller has made
+// sure that nothing overflows.
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "base/simd.h"
+
+namespace raw_fdw {
+
+/// out[i] = base + codes[i]
+void widen_codes(const std::byte* codes, uint8_t width, int64_t base, std::span<int64_t> out,
+                 Simd simd);
+
+/// out[i] = a[i] * a_factor + b[i] * b_factor
+void add_keys(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_factor,
+              std::span<int64_t> out, Simd simd);
+
+/// out[i] = a[i] * b[i]
+void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, Simd simd);
+
+/// out[i] += (keys[i] - origin) * stride
+void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,
+                 Simd simd);
+
+struct KeySummary {
+  int64_t min;
+  int64_t max;
+  int64_t sum;  ///< Wraps around.
+};
+
+KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd);
+
+}  // namespace raw_fdw

@@ -1,0 +1,151 @@
+#include "pg/compiler/aggregates.h"
+
+#include "exec/aggregate/key_table.h"
+#include "pg/compiler/compiler.h"
+#include "pg/compiler/nodes.h"
+#include "pg/guard.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+using Function = AggregateRecipe::Function;
+using Kind = Measure::Kind;
+
+struct KnownAggregate {
+  std::string_view name;
+  Function function;
+  Kind measure;
+};
+
+constexpr KnownAggregate kAggregates[] = {
+    {"count", Function::Count, Kind::Count},
+    {"min", Function::Pick, Kind::Min},
+    {"max", Function::Pick, Kind::Max},
+    {"bool_and", Function::Pick, Kind::Min},
+    {"every", Function::Pick, Kind::Min},
+    {"bool_or", Function::Pick, Kind::Max},
+    {"sum", Function::Sum, Kind::Sum},
+    {"avg", Function::Average, Kind::Sum},
+    {"variance", Function::Deviation, Kind::Sum},
+    {"var_samp", Function::Deviation, Kind::Sum},
+    {"var_pop", Function::Deviation, Kind::Sum},
+    {"stddev", Function::Deviation, Kind::Sum},
+    {"stddev_samp", Function::Deviation, Kind::Sum},
+    {"stddev_pop", Function::Deviation, Kind::Sum},
+};
+
+bool is_collated(TypeKind kind) { return kind == TypeKind::Text || kind == TypeKind::Char; }
+
+class AggregationCompiler {
+ public:
+  AggregationCompiler(const Definition& definition, ExprContext* context)
+      : compiler_(definition, context) {}
+
+  bool add_key(Expr* expression) {
+    const std::optional<InputId> key = input(expression);
+    if (!key || !can_group_by(expression) || !can_show(*key)) return false;
+    result_.plan.keys.push_back(*key);
+    const bool has_variants = result_.plan.inputs[*key].type.has_variants();
+    result_.shown_keys.push_back(has_variants ? std::optional(measure({Kind::First, key}))
+                                              : std::nullopt);
+    return true;
+  }
+
+  bool add_aggregate(const Aggref& aggregate) {
+    const std::string_view name = builtin_function_name(aggregate.aggfnoid);
+    const auto* known =
+        std::find_if(std::begin(kAggregates), std::end(kAggregates),
+                     [name](const KnownAggregate& its) { return its.name == name; });
+    if (known == std::end(kAggregates) || aggregate.aggorder != NIL) return false;
+
+    Measure counted;
+    if (aggregate.aggfilter != nullptr && !(counted.filter = input(aggregate.aggfilter)))
+      return false;
+    Expr* value =
+        aggregate.args == NIL ? nullptr : linitial_node(TargetEntry, aggregate.args)->expr;
+    if (value != nullptr && !(counted.argument = input(value))) return false;
+    if (aggregate.aggdistinct != NIL) {
+      if (known->function != Function::Count || !can_group_by(value)) return false;
+      counted.kind = Kind::CountDistinct;
+    }
+
+    AggregateRecipe recipe{.function = known->function, .count = measure(counted)};
+    if (recipe.function != Function::Count) {
+      const TypeKind kind = kind_of_expression(value);
+      if (recipe.function == Function::Pick &&
+          (!can_show(*counted.argument) ||
+           (is_collated(kind) && !order_is_bytewise(aggregate.inputcollid)))) {
+        return false;
+      }
+      // That sum is rounded to a float4 after each row.
+      if (recipe.function == Function::Sum && kind == TypeKind::Float4) return false;
+      recipe.of_floats = domain_of(kind) == Domain::Float;
+      const bool moments = recipe.of_floats && recipe.function >= Function::Average;
+      recipe.value =
+          measure({moments ? Kind::Moments : known->measure, counted.argument, counted.filter});
+      if (recipe.function == Function::Deviation && !moments) {
+        recipe.squares = measure({Kind::SumOfSquares, counted.argument, counted.filter});
+      }
+    }
+    result_.aggregates.push_back(recipe);
+    return true;
+  }
+
+  CompiledAggregation finish() {
+    result_.plan.program = compiler_.program();
+    return std::move(result_);
+  }
+
+ private:
+  std::optional<InputId> input(Expr* expression) {
+    for (InputId id = 0; id < result_.inputs.size(); ++id) {
+      if (call(equal, result_.inputs[id], expression)) return id;
+    }
+    const Compiled operand = compiler_.compile(expression);
+    if (!operand) return std::nullopt;
+    result_.inputs.push_back(expression);
+    result_.plan.inputs.push_back({operand->source, compiler_.type_of(*operand)});
+    return result_.inputs.size() - 1;
+  }
+
+  size_t measure(const Measure& wanted) {
+    std::vector<Measure>& measures = result_.plan.measures;
+    const size_t index = std::find(measures.begin(), measures.end(), wanted) - measures.begin();
+    if (index == measures.size()) measures.push_back(wanted);
+    return index;
+  }
+
+  static bool can_group_by(Expr* expression) {
+    return !is_collated(kind_of_expression(expression)) ||
+           equality_is_bytewise(call(exprCollation, as_node(expression)));
+  }
+
+  /// A char(n) can be padded again only if it is a column, whose length is known.
+  bool can_show(InputId id) const {
+    return kind_of_expression(result_.inputs[id]) != TypeKind::Char ||
+           compiler_.program().as_column(result_.plan.inputs[id].source);
+  }
+
+  Compiler compiler_;
+  CompiledAggregation result_;
+};
+
+}  // namespace
+
+std::optional<CompiledAggregation> compile_aggregation(const List* targets, int key_count,
+                                                       const Definition& definition,
+                                                       ExprContext* context) {
+  // A CountDistinct takes one more.
+  if (static_cast<size_t>(key_count) >= KeyTable::kMaxKeys) return std::nullopt;
+  AggregationCompiler compiler(definition, context);
+  for (int i = 0; i < list_length(targets); ++i) {
+    Expr* target = argument(targets, i);
+    if (!(i < key_count ? compiler.add_key(target)
+                        : compiler.add_aggregate(*NODE_IF(Aggref, target)))) {
+      return std::nullopt;
+    }
+  }
+  return compiler.finish();
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,218 @@
+// Compiler: columns, constants, and the expressions that are no function calls.
+
+#include "pg/compiler/compiler.h"
+
+#include "pg/compiler/nodes.h"
+#include "pg/guard.h"
+#include "pg/types.h"
+#include "pg/vector_datum.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+constexpr TypeKind kBoolean = TypeKind::Boolean;
+
+/// A longer list is left to PostgreSQL, which hashes it.
+constexpr size_t kMaxElements = 64;
+
+/// Whether values of `kind` can pass through CASE and its like. A char(n) would lose its length.
+bool can_be_chosen(TypeKind kind) { return kind != TypeKind::Char && kind != TypeKind::Other; }
+
+}  // namespace
+
+Operand Compiler::add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a,
+                      int64_t b) {
+  Step step{.op = op,
+            .domain = domain_of(op == Op::Compare ? inputs.begin()->kind : kind),
+            .a = a,
+            .b = b};
+  for (const Operand& input : inputs) step.inputs.push_back(input.source);
+  return {program_.add(std::move(step)), kind};
+}
+
+Operand Compiler::integer(int64_t value, TypeKind kind) {
+  return add(Op::Constant, kind, {}, value);
+}
+
+Compiled Compiler::compile(Expr* expression) {
+  call(check_stack_depth);
+  if (context_ == nullptr && program_.size() > kMaxPlannedSteps) return std::nullopt;
+  // Constant parts too are compiled if they can be, so that they raise no error unless a row needs
+  // them.
+  if (const Compiled compiled = compile_node(expression)) return compiled;
+  return IsA(expression, Const) ? std::nullopt : scan_constant(expression);
+}
+
+Compiled Compiler::compile_node(Expr* expression) {
+  const TypeKind kind = kind_of_expression(expression);
+  if (kind == TypeKind::Other) return std::nullopt;
+  if (const auto* var = NODE_IF(Var, expression)) return column(*var);
+  if (const auto* value = NODE_IF(Const, expression)) {
+    return constant({value->constvalue, value->constisnull}, kind);
+  }
+  if (const auto* relabel = NODE_IF(RelabelType, expression)) {
+    return kind_of_expression(relabel->arg) == kind ? compile(relabel->arg) : std::nullopt;
+  }
+  if (const auto* test = NODE_IF(NullTest, expression)) {
+    const Compiled value = compile(test->arg);
+    if (!value) return std::nullopt;
+    const Operand is_null = add(Op::IsNull, kBoolean, {*value});
+    return test->nulltesttype == IS_NULL ? is_null : add(Op::Not, kBoolean, {is_null});
+  }
+  if (const auto* node = NODE_IF(OpExpr, expression)) return operator_call(*node);
+  if (const auto* node = NODE_IF(FuncExpr, expression)) return function_call(*node);
+  if (const auto* node = NODE_IF(BoolExpr, expression)) return junction(*node);
+  if (const auto* node = NODE_IF(BooleanTest, expression)) return boolean_test(*node);
+  if (const auto* node = NODE_IF(ScalarArrayOpExpr, expression)) return any_or_all(*node);
+  if (const auto* node = NODE_IF(DistinctExpr, expression)) return distinctness(*node);
+  if (IsA(expression, CaseTestExpr)) return case_subject_;
+  if (!can_be_chosen(kind)) return std::nullopt;
+  if (const auto* node = NODE_IF(NullIfExpr, expression)) return distinctness(*node);
+  if (const auto* node = NODE_IF(CaseExpr, expression)) return case_of(*node);
+  if (const auto* node = NODE_IF(CoalesceExpr, expression)) return coalesce(*node);
+  return std::nullopt;
+}
+
+std::optional<std::vector<Operand>> Compiler::compile_all(const List* expressions) {
+  std::vector<Operand> operands;
+  for (Expr* expression : Items<Expr>(expressions)) {
+    const Compiled operand = compile(expression);
+    if (!operand) return std::nullopt;
+    operands.push_back(*operand);
+  }
+  return operands;
+}
+
+Compiled Compiler::column(const Var& var) {
+  const std::optional<uint32_t> number = definition_.column_of(var.varattno);
+  if (!number || var.varlevelsup != 0) return std::nullopt;
+  const ColumnType& type = definition_.table.types[*number];
+  if (type.kind == TypeKind::Other) return std::nullopt;
+  const bool any_scale = type.kind == TypeKind::Numeric && type.precision == ColumnType::kUnlimited;
+  return Operand{
+      program_.add({.op = Op::Column,
+                    .domain = domain_of(type.kind),
+                    .a = *number,
+                    .b = static_cast<int64_t>(type.kind),
+                    .fixed_scale = any_scale ? std::nullopt : std::optional(type.scale)}),
+      type.kind};
+}
+
+Compiled Compiler::constant(NullableDatum value, TypeKind kind) {
+  if (value.isnull) return add(Op::Null, kind, {});
+  Vector row;
+  store_datum(value, kind, row);
+  if (row.state(0) == RowState::Big) return std::nullopt;
+  Step step{.op = Op::Constant, .domain = domain_of(kind), .a = row.keys[0], .b = row.scale};
+  if (step.domain == Domain::String) step.text = row.string(0);
+  return Operand{program_.add(std::move(step)), kind};
+}
+
+Compiled Compiler::scan_constant(Expr* expression) {
+  const TypeKind kind = kind_of_expression(expression);
+  if (kind == TypeKind::Other || !is_scan_constant(expression)) return std::nullopt;
+  const Compiled value =
+      context_ != nullptr ? constant(evaluate(expression, context_), kind) : std::nullopt;
+  // While planning, this stands for a value that is not known yet.
+  return value ? value : add(Op::Undecided, kind, {});
+}
+
+Compiled Compiler::junction(const BoolExpr& junction) {
+  const auto terms = compile_all(junction.args);
+  if (!terms) return std::nullopt;
+  Operand result = terms->front();
+  if (junction.boolop == NOT_EXPR) return add(Op::Not, kBoolean, {result});
+  for (const Operand& term : std::span(*terms).subspan(1)) {
+    result = add(junction.boolop == AND_EXPR ? Op::And : Op::Or, kBoolean, {result, term});
+  }
+  return result;
+}
+
+Compiled Compiler::boolean_test(const BooleanTest& test) {
+  const Compiled value = compile(test.arg);
+  if (!value) return std::nullopt;
+  const BoolTestType type = test.booltesttype;
+  const bool of_false = type == IS_FALSE || type == IS_NOT_FALSE;
+  const Operand holds =
+      type == IS_UNKNOWN || type == IS_NOT_UNKNOWN
+          ? add(Op::IsNull, kBoolean, {*value})
+          : add(Op::Coalesce, kBoolean,
+                {of_false ? add(Op::Not, kBoolean, {*value}) : *value, integer(0, kBoolean)});
+  const bool negated = type == IS_NOT_TRUE || type == IS_NOT_FALSE || type == IS_NOT_UNKNOWN;
+  return negated ? add(Op::Not, kBoolean, {holds}) : holds;
+}
+
+Compiled Compiler::case_of(const CaseExpr& expression) {
+  const Compiled subject = expression.arg != nullptr ? compile(expression.arg) : case_subject_;
+  Compiled result = compile(expression.defresult);
+  if (expression.arg != nullptr && !subject) return std::nullopt;
+  for (int i = list_length(expression.args) - 1; i >= 0 && result; --i) {
+    const auto* when = static_cast<const CaseWhen*>(list_nth(expression.args, i));
+    const Compiled outer_subject = std::exchange(case_subject_, subject);
+    const Compiled condition = compile(when->expr);
+    case_subject_ = outer_subject;
+    const Compiled value = compile(when->result);
+    if (!condition || !value) return std::nullopt;
+    result = add(Op::Case, value->kind, {*condition, *value, *result});
+  }
+  return result;
+}
+
+Compiled Compiler::coalesce(const CoalesceExpr& expression) {
+  const auto values = compile_all(expression.args);
+  if (!values) return std::nullopt;
+  Operand result = values->front();
+  for (const Operand& value : std::span(*values).subspan(1)) {
+    result = add(Op::Coalesce, result.kind, {result, value});
+  }
+  return result;
+}
+
+/// IS DISTINCT FROM and NULLIF, which both hold an equality.
+Compiled Compiler::distinctness(const OpExpr& expression) {
+  const auto values = compile_all(expression.args);
+  if (!values) return std::nullopt;
+  const Operand left = values->front();
+  const Operand right = values->back();
+  const Compiled equal = comparison(expression.opno, expression.inputcollid, left, right);
+  if (!equal) return std::nullopt;
+  if (IsA(&expression, NullIfExpr)) {
+    return add(Op::Case, left.kind, {*equal, add(Op::Null, left.kind, {}), left});
+  }
+  const Operand both_null = add(
+      Op::And, kBoolean, {add(Op::IsNull, kBoolean, {left}), add(Op::IsNull, kBoolean, {right})});
+  return add(Op::Not, kBoolean, {add(Op::Coalesce, kBoolean, {*equal, both_null})});
+}
+
+std::optional<std::vector<Operand>> Compiler::array_elements(Expr* array) {
+  if (const auto* list = NODE_IF(ArrayExpr, array)) {
+    return list->multidims ? std::nullopt : compile_all(list->elements);
+  }
+  const auto* value = NODE_IF(Const, array);
+  if (value == nullptr || value->constisnull) return std::nullopt;
+  const TypeKind kind = kind_of(call(get_element_type, value->consttype));
+  const std::vector<NullableDatum> elements = elements_of(value->constvalue);
+  if (kind == TypeKind::Other || elements.size() > kMaxElements) return std::nullopt;
+  std::vector<Operand> operands;
+  for (const NullableDatum element : elements) {
+    const Compiled operand = constant(element, kind);
+    if (!operand) return std::nullopt;
+    operands.push_back(*operand);
+  }
+  return operands;
+}
+
+Compiled Compiler::any_or_all(const ScalarArrayOpExpr& expression) {
+  const Compiled value = compile(argument(expression.args, 0));
+  const auto elements = array_elements(argument(expression.args, 1));
+  if (!value || !elements || elements->empty()) return std::nullopt;
+  Compiled result;
+  for (const Operand& element : *elements) {
+    const Compiled test = comparison(expression.opno, expression.inputcollid, *value, element);
+    if (!test) return std::nullopt;
+    result = result ? add(expression.useOr ? Op::Or : Op::And, kBoolean, {*result, *test}) : test;
+  }
+  return result;
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,130 @@
+#include "pg/compiler/nodes.h"
+
+#include "exec/expression/program.h"
+#include "pg/guard.h"
+#include "pg/types.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// Finds the placeholder for the subject of a CASE that lies outside `node`.
+bool has_free_case_subject(Node* node, void* /*context*/) {
+  if (node == nullptr) return false;
+  if (IsA(node, CaseTestExpr)) return true;
+  if (const auto* coercion = NODE_IF(ArrayCoerceExpr, node)) {
+    return has_free_case_subject(as_node(coercion->arg), nullptr);
+  }
+  if (const auto* own = NODE_IF(CaseExpr, node); own != nullptr && own->arg != nullptr) {
+    return has_free_case_subject(as_node(own->arg), nullptr);
+  }
+  return walk_expression(node, has_free_case_subject, static_cast<void*>(nullptr));
+}
+
+bool is_fixed(Node* node) {
+  return !contain_var_clause(node) && !contain_volatile_functions(node) &&
+         !contain_subplans(node) && !contain_agg_clause(node) &&
+         !has_free_case_subject(node, nullptr);
+}
+
+bool has_special_input(Node* node, void* context) {
+  if (node == nullptr) return false;
+  if (const auto* var = NODE_IF(Var, node)) return var->varattno <= 0;
+  return IsA(node, PlaceHolderVar) || IsA(node, SubPlan) || IsA(node, AlternativeSubPlan) ||
+         walk_expression(node, has_special_input, context);
+}
+
+bool collect_scan_constants(Node* node, List** found) {
+  if (node == nullptr || IsA(node, Const)) return false;
+  const bool expression =
+      !IsA(node, List) && !IsA(node, TargetEntry) && !IsA(node, SortGroupClause);
+  if (!expression || !is_fixed(node)) return walk_expression(node, collect_scan_constants, found);
+  *found = lappend(*found, node);
+  return false;
+}
+
+}  // namespace
+
+TypeKind kind_of_expression(const Expr* expression) {
+  return kind_of(call(exprType, as_node(expression)));
+}
+
+bool is_scan_constant(Expr* expression) { return call(is_fixed, as_node(expression)); }
+
+bool has_only_plain_columns(Expr* expression) {
+  return !call(has_special_input, as_node(expression), nullptr);
+}
+
+List* scan_constants_in(List* expressions) {
+  List* found = NIL;
+  call(collect_scan_constants, as_node(expressions), &found);
+  return found;
+}
+
+NullableDatum evaluate(Expr* expression, ExprContext* context) {
+  if (const auto* constant = NODE_IF(Const, expression)) {
+    return {constant->constvalue, constant->constisnull};
+  }
+  return call([&] {
+    NullableDatum result{};
+    result.value = ExecEvalExpr(ExecInitExpr(expression, nullptr), context, &result.isnull);
+    return result;
+  });
+}
+
+std::vector<NullableDatum> elements_of(Datum array) {
+  ArrayIteratorData* iterator =
+      call([array] { return array_create_iterator(DatumGetArrayTypeP(array), 0, nullptr); });
+  std::vector<NullableDatum> elements;
+  for (NullableDatum next{}; call(array_iterate, iterator, &next.value, &next.isnull);) {
+    elements.push_back(next);
+  }
+  return elements;
+}
+
+std::string_view builtin_operator_name(Oid op) {
+  return OidIsValid(op) && op < FirstGenbkiObjectId ? call(get_opname, op) : "";
+}
+
+std::string_view builtin_function_name(Oid function) {
+  return function < FirstGenbkiObjectId ? call(get_func_name, function) : "";
+}
+
+Oid cast_function(const Expr* value, Oid type) {
+  return call([&] {
+    Oid function = InvalidOid;
+    find_coercion_pathway(type, exprType(as_node(value)), COERCION_EXPLICIT, &function);
+    return function;
+  });
+}
+
+bool equality_is_bytewise(Oid collation) {
+  return OidIsValid(collation) && call(get_collation_isdeterministic, collation);
+}
+
+bool order_is_bytewise(Oid collation) {
+  return OidIsValid(collation) && call(lc_collate_is_c, collation);
+}
+
+std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left, TypeKind right) {
+  constexpr std::pair<std::string_view, int64_t> kComparisons[] = {
+      {"<", kLess},    {"<=", kLess | kEqual},    {"=", kEqual},
+      {">", kGreater}, {">=", kGreater | kEqual}, {"<>", kLess | kGreater}};
+  const std::string_view name = builtin_operator_name(op);
+  for (const auto& [spelling, orderings] : kComparisons) {
+    if (spelling != name) continue;
+    // An operand may have been relabelled as a type that compares differently.
+    Oid left_type = InvalidOid;
+    Oid right_type = InvalidOid;
+    call(op_input_types, op, &left_type, &right_type);
+    if (kind_of(left_type) != left || kind_of(right_type) != right || right == TypeKind::Other)
+      break;
+    const bool collated = left == TypeKind::Text || left == TypeKind::Char;
+    const bool equality = name == "=" || name == "<>";
+    if (collated && !(equality ? equality_is_bytewise(collation) : order_is_bytewise(collation)))
+      break;
+    return orderings;
+  }
+  return std::nullopt;
+}
+
+}  // namespace raw_fdw::pg

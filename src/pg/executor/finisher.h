@@ -1,0 +1,36 @@
+#pragma once
+
+#include "exec/aggregate/group_table.h"
+#include "pg/compiler/aggregates.h"
+#include "pg/vector_datum.h"
+
+namespace raw_fdw::pg {
+
+/// Makes an aggregate's Datum from a group's measures: its result, or for a partial aggregate its
+/// transition state. A result that is more than a sum or a quotient comes from the aggregate's own
+/// final function, so its digits are PostgreSQL's.
+class Finisher {
+ public:
+  /// Checks the right to call the aggregate. Keeps state in the current memory context. `type` is
+  /// that of the result.
+  Finisher(const Aggref& aggregate, ColumnType type);
+
+  /// The result is valid until the next call, or lies in the current memory context.
+  NullableDatum finish(const AggregateRecipe& recipe, const GroupBatch& groups, size_t row);
+
+ private:
+  NullableDatum transition_state(const AggregateRecipe& recipe, const GroupBatch& groups,
+                                 size_t row) const;
+  NullableDatum call_support(FmgrInfo& function, NullableDatum state);
+
+  bool partial_;
+  Oid state_type_ = InvalidOid;
+  Oid serializer_ = InvalidOid;
+  FmgrInfo deserializer_{};
+  FmgrInfo finalizer_{};
+  /// Support functions refuse to run outside an aggregate.
+  AggState* pretended_caller_ = nullptr;
+  DatumWriter writer_;
+};
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "pg/definition.h"
+#include "pg/executor/explain.h"
+#include "pg/executor/row_reader.h"
+#include "pg/owned.h"
+#include "pg/planner/scan_plan.h"
+
+namespace raw_fdw::pg {
+
+/// The state of a ForeignScan, of any ScanPlan::Kind.
+class PlanNode : public Owned {
+ public:
+  static PlanNode& of(ForeignScanState* node) { return *static_cast<PlanNode*>(node->fdw_state); }
+
+  /// Stores the next row in the node's scan slot, or leaves that empty. The first call after a
+  /// restart starts the scan, since parameters have their values only then.
+  virtual void next(TupleTableSlot* slot) = 0;
+
+  /// Releases what the scan holds, also in PostgreSQL, so that it can start again or end.
+  virtual void restart() = 0;
+
+  virtual void explain(const Explanation& explanation) const = 0;
+
+  void expect_rescans() { rows_.file().keep_open(); }
+
+ protected:
+  /// `clauses` are the pushed ones, over the table at `varno`, of which `attributes` are read.
+  PlanNode(ForeignScanState* node, Relation relation, List* clauses, Index varno,
+           const List* attributes);
+
+  /// Starts a pass of rows_ with the clauses as they are now.
+  void start_pass(RowReader::Pass pass = {});
+
+  void explain_access(const Explanation& explanation) const;
+  void explain_counters(const Explanation& explanation, const ScanCounters& others = {}) const;
+
+  const ForeignScan& plan() const {
+    return *reinterpret_cast<const ForeignScan*>(node_->ss.ps.plan);
+  }
+  ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
+
+  ForeignScanState* node_;
+  Definition definition_;
+  List* clauses_;
+  /// Its threads use the sinks of derived classes, whose destructors must therefore stop it.
+  RowReader rows_;
+};
+
+// The executor's callbacks.
+
+void begin_scan(ForeignScanState* node, int flags);
+TupleTableSlot* iterate_scan(ForeignScanState* node);
+void rescan(ForeignScanState* node);
+void end_scan(ForeignScanState* node);
+void explain_scan(ForeignScanState* node, ExplainState* output);
+
+// These make the node of each kind.
+PlanNode* make_row_node(ForeignScanState* node, const ScanPlan& plan);
+PlanNode* make_top_node(ForeignScanState* node, const ScanPlan& plan);
+PlanNode* make_aggregate_node(ForeignScanState* node, const ScanPlan& plan);
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,131 @@
+#include "pg/executor/row_node.h"
+
+#include <atomic>
+
+#include "pg/executor/plan_node.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// What the processes of a parallel scan share. After an error it is unmapped before the nodes are
+/// destroyed, so no destructor may touch it.
+struct SharedScan {
+  static constexpr size_t kMaxRanges = 1024;
+
+  FileVersion version;
+  std::atomic<size_t> claimed = 0;
+  size_t range_count = 0;
+  std::array<FileRange, kMaxRanges> ranges;
+
+  slock_t lock = 0;
+  ScanCounters worker_counters;  ///< PostgreSQL does not collect these.
+};
+
+class RowNode final : public PlanNode {
+ public:
+  RowNode(ForeignScanState* node, const ForeignScan& scan, const ScanPlan& plan)
+      : PlanNode(node, node->ss.ss_currentRelation, scan.fdw_recheck_quals, scan.scan.scanrelid,
+                 plan.attributes) {}
+
+  void next(TupleTableSlot* slot) override {
+    if (finished_) {
+      ExecClearTuple(slot);
+      return;
+    }
+    if (!rows_.started()) start();
+    if (rows_.next(slot)) return;
+    rows_.stop();  // A query may go on to a thousand other partitions.
+    finished_ = true;
+    report();
+  }
+
+  void restart() override {
+    rows_.stop();
+    finished_ = false;
+  }
+
+  void explain(const Explanation& explanation) const override {
+    explain_access(explanation);
+    explain_counters(explanation, worker_counters_);
+  }
+
+  void lead(void* memory) {
+    shared_ = new (memory) SharedScan();
+    SpinLockInit(&shared_->lock);
+    const std::vector<FileRange> ranges = rows_.survey(SharedScan::kMaxRanges, true).ranges;
+    shared_->version = rows_.file().version();
+    shared_->range_count = ranges.size();
+    std::copy(ranges.begin(), ranges.end(), shared_->ranges.begin());
+  }
+
+  void join(void* memory) {
+    shared_ = static_cast<SharedScan*>(memory);
+    is_worker_ = true;
+    rows_.file().require_version(shared_->version);
+  }
+
+  /// Called whenever execution pauses, also for a scan that shares nothing.
+  void leave() {
+    if (shared_ == nullptr) return;
+    restart();
+    finished_ = true;
+    report();
+    SpinLockAcquire(&shared_->lock);
+    if (!is_worker_) worker_counters_ += shared_->worker_counters;
+    SpinLockRelease(&shared_->lock);
+    shared_ = nullptr;
+  }
+
+ private:
+  void start() {
+    if (shared_ == nullptr) return start_pass();
+    start_pass({.claim_range = [shared = shared_]() -> std::optional<FileRange> {
+      const size_t index = shared->claimed++;
+      return index < shared->range_count ? std::optional(shared->ranges[index]) : std::nullopt;
+    }});
+  }
+
+  void report() {
+    if (shared_ == nullptr || !is_worker_) return;
+    const ScanCounters counters = rows_.take_counters();
+    SpinLockAcquire(&shared_->lock);
+    shared_->worker_counters += counters;
+    SpinLockRelease(&shared_->lock);
+  }
+
+  bool finished_ = false;
+  SharedScan* shared_ = nullptr;  ///< Null also if a parallel plan runs without workers.
+  bool is_worker_ = false;
+  ScanCounters worker_counters_;
+};
+
+RowNode& row_node(ForeignScanState* node) { return static_cast<RowNode&>(PlanNode::of(node)); }
+
+}  // namespace
+
+PlanNode* make_row_node(ForeignScanState* node, const ScanPlan& plan) {
+  return Owned::make<RowNode>(node, *reinterpret_cast<ForeignScan*>(node->ss.ps.plan), plan);
+}
+
+Size estimate_shared_state(ForeignScanState* /*node*/, ParallelContext* /*parallel*/) {
+  return sizeof(SharedScan);
+}
+
+void initialize_shared_state(ForeignScanState* node, ParallelContext* /*parallel*/, void* shared) {
+  row_node(node).lead(shared);
+}
+
+void reinitialize_shared_state(ForeignScanState* /*node*/, ParallelContext* /*parallel*/,
+                               void* shared) {
+  static_cast<SharedScan*>(shared)->claimed = 0;
+}
+
+void join_shared_state(ForeignScanState* node, shm_toc* /*contents*/, void* shared) {
+  row_node(node).join(shared);
+}
+
+void leave_shared_state(ForeignScanState* node) {
+  if (node->ss.ps.plan->parallel_aware) row_node(node).leave();
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+// The callbacks of a parallel-aware scan. The leader first surveys the file, with threads, since
+// where its records start is certain only from the start. Then each process claims runs of whole
+// chunks, and reads them on its own thread.
+
+Size estimate_shared_state(ForeignScanState* node, ParallelContext* parallel);
+void initialize_shared_state(ForeignScanState* node, ParallelContext* parallel, void* shared);
+void reinitialize_shared_state(ForeignScanState* node, ParallelContext* parallel, void* shared);
+void join_shared_state(ForeignScanState* node, shm_toc* contents, void* shared);
+void leave_shared_state(ForeignScanState* node);
+
+}  // namespace raw_fdw::pg

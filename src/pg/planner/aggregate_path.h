@@ -1,0 +1,15 @@
+#pragma once
+
+#include "pg/planner/scan_plan.h"
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// Adds a path that groups and aggregates within the scan, if all of that, and all of the table's
+/// clauses, can be done there exactly.
+void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
+                         RelOptInfo* output, void* extra);
+
+ForeignScan* make_aggregate_plan(ScanPlan plan, List* targets, Plan* outer_plan);
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,159 @@
+#include "pg/planner/sketch_statistics.h"
+
+#include "pg/datum.h"
+#include "pg/guard.h"
+#include "pg/vector_datum.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+constexpr size_t kMaxCommonValues = 100;
+constexpr size_t kMaxBounds = 101;
+
+/// A value of the sample, and how often it is there.
+struct Run {
+  Datum value;
+  size_t count;
+};
+
+Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWriter& writer,
+                   const FormData_pg_attribute& attribute) {
+  Vector row;
+  row.reset(1);
+  row.keys[0] = load<int64_t>(sample.bytes.data());
+  if (kind == TypeKind::Numeric) row.scale = sample.size;
+  if (kind == TypeKind::Float4) row.set_real(0, float4_of(row.keys[0]));
+  if (kind == TypeKind::Float8) row.set_real(0, float8_of(row.keys[0]));
+  if (!has_keys(kind)) row.strings.push_back({sample.bytes.data(), sample.size});
+  return call(datumCopy, writer.write(row, 0).value, attribute.attbyval, attribute.attlen);
+}
+
+/// The distinct values of the sample, in the column's order.
+std::vector<Run> sorted_runs(const ColumnSketch& sketch, ColumnType type,
+                             const FormData_pg_attribute& attribute, Oid less) {
+  std::vector<Datum> values;
+  DatumWriter writer(type);
+  for (const ColumnSketch::Sample& sample : sketch.sample()) {
+    if (sample.size != ColumnSketch::Sample::kTooLong) {
+      values.push_back(sample_datum(sample, type.kind, writer, attribute));
+    }
+  }
+  SortSupportData order{};
+  order.ssup_cxt = CurrentMemoryContext;
+  order.ssup_collation = attribute.attcollation;
+  call(PrepareSortSupportFromOrderingOp, less, &order);
+  const auto is_less = [&](Datum a, Datum b) { return call(order.comparator, a, b, &order) < 0; };
+  std::stable_sort(values.begin(), values.end(), is_less);
+
+  std::vector<Run> runs;
+  for (const Datum value : values) {
+    if (runs.empty() || is_less(runs.back().value, value)) runs.push_back({value, 0});
+    ++runs.back().count;
+  }
+  return runs;
+}
+
+/// Moves the common values out of `runs`, most common first.
+std::vector<Run> take_common(std::vector<Run>& runs, double sampled, double distinct) {
+  // Either the sample has about all values, or one must stand out from what chance would give.
+  const bool all =
+      distinct <= kMaxCommonValues && static_cast<double>(runs.size()) >= 0.9 * distinct;
+  const double expected = sampled / distinct;
+  const double least = all ? 1 : expected + 3 * std::sqrt(expected) + 3;
+  std::vector<Run*> order;
+  for (Run& run : runs) {
+    if (static_cast<double>(run.count) >= least) order.push_back(&run);
+  }
+  std::stable_sort(order.begin(), order.end(), [](Run* a, Run* b) { return a->count > b->count; });
+  order.resize(std::min(order.size(), kMaxCommonValues));
+
+  std::vector<Run> common;
+  common.reserve(order.size());
+  for (Run* run : order) common.push_back({run->value, std::exchange(run->count, 0)});
+  std::erase_if(runs, [](const Run& run) { return run.count == 0; });
+  return common;
+}
+
+std::vector<Datum> histogram(const std::vector<Run>& runs) {
+  if (runs.size() < 2) return {};
+  std::vector<Datum> values;
+  for (const Run& run : runs) values.insert(values.end(), run.count, run.value);
+  std::vector<Datum> bounds(std::min(kMaxBounds, runs.size()));
+  for (size_t i = 0; i < bounds.size(); ++i)
+    bounds[i] = values[i * (values.size() - 1) / (bounds.size() - 1)];
+  return bounds;
+}
+
+class StatisticsRow {
+ public:
+  explicit StatisticsRow(const FormData_pg_attribute& attribute) : attribute_(attribute) {
+    std::fill(nulls_.begin() + Anum_pg_statistic_stanumbers1 - 1, nulls_.end(), true);
+    set(Anum_pg_statistic_starelid, ObjectIdGetDatum(attribute.attrelid));
+    set(Anum_pg_statistic_staattnum, Int16GetDatum(attribute.attnum));
+  }
+
+  void set(int column, Datum value) {
+    values_.at(column - 1) = value;
+    nulls_.at(column - 1) = false;
+  }
+
+  void add_slot(int kind, Oid op, std::vector<Datum> values, std::vector<Datum> frequencies = {}) {
+    if (values.empty()) return;
+    set(Anum_pg_statistic_stakind1 + slots_, Int16GetDatum(kind));
+    set(Anum_pg_statistic_staop1 + slots_, ObjectIdGetDatum(op));
+    set(Anum_pg_statistic_stacoll1 + slots_, ObjectIdGetDatum(attribute_.attcollation));
+    set(Anum_pg_statistic_stavalues1 + slots_, array_of(values, attribute_.atttypid));
+    if (!frequencies.empty())
+      set(Anum_pg_statistic_stanumbers1 + slots_, array_of(frequencies, FLOAT4OID));
+    ++slots_;
+  }
+
+  HeapTuple finish() {
+    return call([this] {
+      Relation catalog = relation_open(StatisticRelationId, AccessShareLock);
+      HeapTuple tuple = heap_form_tuple(RelationGetDescr(catalog), values_.data(), nulls_.data());
+      relation_close(catalog, AccessShareLock);
+      return tuple;
+    });
+  }
+
+ private:
+  const FormData_pg_attribute& attribute_;
+  std::array<Datum, Natts_pg_statistic> values_{};
+  std::array<bool, Natts_pg_statistic> nulls_{};
+  int slots_ = 0;
+};
+
+}  // namespace
+
+HeapTuple statistics_from_sketch(const ColumnSketch& sketch, ColumnType type,
+                                 const FormData_pg_attribute& attribute) {
+  if (sketch.rows == 0 || sketch.deferred * 4 > sketch.rows) return nullptr;
+  const auto rows = static_cast<double>(sketch.rows);
+  const double present = 1 - static_cast<double>(sketch.nulls) / rows;
+  const auto sampled = static_cast<double>(sketch.sample().size());
+  const double distinct = std::max(1.0, std::round(sketch.distinct_values()));
+
+  StatisticsRow row(attribute);
+  row.set(Anum_pg_statistic_stanullfrac, Float4GetDatum(static_cast<float>(1 - present)));
+  // As in ANALYZE, a number that seems to grow with the table is given as a negative share of it.
+  const double share = distinct > 0.92 * present * rows ? present : distinct / rows;
+  row.set(Anum_pg_statistic_stadistinct,
+          Float4GetDatum(static_cast<float>(share > 0.1 ? -share : distinct)));
+
+  const TypeCacheEntry* operators =
+      call(lookup_type_cache, attribute.atttypid, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
+  std::vector<Run> runs = sorted_runs(sketch, type, attribute, operators->lt_opr);
+  std::vector<Datum> common;
+  std::vector<Datum> frequencies;
+  for (const Run& run : take_common(runs, sampled, distinct)) {
+    common.push_back(run.value);
+    frequencies.push_back(
+        Float4GetDatum(static_cast<float>(present * static_cast<double>(run.count) / sampled)));
+  }
+  row.add_slot(STATISTIC_KIND_MCV, operators->eq_opr, common, frequencies);
+  row.add_slot(STATISTIC_KIND_HISTOGRAM, operators->lt_opr, histogram(runs));
+  return row.finish();
+}
+
+}  // namespace raw_fdw::pg

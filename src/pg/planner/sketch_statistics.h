@@ -1,0 +1,14 @@
+#pragma once
+
+#include "column/sketch.h"
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// A row of pg_statistic, in the current memory context: the share of NULLs, the number of distinct
+/// values, the most common ones and a histogram of the others. Null if too many values are
+/// deferred.
+HeapTuple statistics_from_sketch(const ColumnSketch& sketch, ColumnType type,
+                                 const FormData_pg_attribute& attribute);
+
+}  // namespace raw_fdw::pg

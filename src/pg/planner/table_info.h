@@ -1,0 +1,51 @@
+#pragma once
+
+#include <optional>
+
+#include "cache/cache.h"
+#include "pg/definition.h"
+#include "pg/owned.h"
+
+namespace raw_fdw::pg {
+
+/// What the planner knows of a raw table that a query scans. It is the RelOptInfo's fdw_private.
+class TableInfo final : public Owned {
+ public:
+  /// Looks at the file and the cache, and sets the size of `rel`.
+  static void set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation);
+
+  /// Null unless `rel` is the scan of a raw table.
+  static const TableInfo* of(const RelOptInfo* rel);
+
+  explicit TableInfo(Relation relation) : definition(relation) {}
+
+  /// The cost of making the attributes that `expressions` mention, and applying the pushed clauses.
+  Cost scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const;
+
+  /// The part of that which a parallel scan spends before its workers start.
+  Cost survey_cost(const RelOptInfo* rel) const;
+
+  Definition definition;
+  /// Present if the cache knows this version of the file.
+  std::optional<FileSummary> known;
+
+  // The restrictions as Lists of Expr, each in the order in which PostgreSQL would test them.
+  List* pushed = NIL;
+  List* local = NIL;
+  /// Those without columns, which PostgreSQL tests above a scan but not above an aggregate path.
+  List* gating = NIL;
+  double pushed_rows = 0;  ///< Expected to pass the pushed clauses.
+
+ private:
+  void look_at_file(RelOptInfo* rel);
+  void split_clauses(PlannerInfo* root, RelOptInfo* rel);
+  double known_share() const;
+};
+
+/// What evaluating on vectors costs, relative to PostgreSQL's own expressions.
+inline constexpr double kVectorCostFactor = 0.05;
+
+/// The attributes of the table at `varno` that `expressions` mention, as a List of integers.
+List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attribute);
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,35 @@
+#pragma once
+
+// Between Datums and the rows of Vectors.
+
+#include "base/buffer.h"
+#include "column/types.h"
+#include "exec/big_decimal.h"
+#include "exec/vector.h"
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// Makes `out` a vector of one row. A string is a view of the Datum, or of a copy in the current
+/// memory context.
+void store_datum(NullableDatum datum, TypeKind kind, Vector& out);
+
+/// Allocates in the current memory context.
+Datum numeric_datum(const BigDecimal& value);
+
+/// Turns rows of one type into Datums.
+class DatumWriter {
+ public:
+  explicit DatumWriter(ColumnType type) : type_(type) {}
+
+  /// Valid until the next call, or lies in the current memory context.
+  NullableDatum write(const Vector& values, size_t row);
+
+ private:
+  Datum write_string(std::string_view text);
+
+  ColumnType type_;
+  Buffer<char> bytes_;
+};
+
+}  // namespace raw_fdw::pg
