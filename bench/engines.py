@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -35,10 +35,14 @@ class Postgres:
         return list(self._cursor) if self._cursor.description else []
 
     def attach(self, dataset: Dataset, server: str) -> None:
-        columns = ", ".join(f"{name} {kind}" for name, kind in dataset.columns.items())
         self.query(f"""
-            CREATE FOREIGN TABLE {dataset.name} ({columns}) SERVER {server}
+            CREATE FOREIGN TABLE {_table(dataset)} SERVER {server}
             OPTIONS (filename {_literal(dataset.csv())}, format 'csv', header 'true')""")
+
+    def load(self, dataset: Dataset) -> None:
+        self.query(f"""CREATE TABLE {_table(dataset)};
+                       COPY {dataset.name} FROM {_literal(dataset.csv())} (FORMAT csv, HEADER)""")
+        self.query(f"VACUUM ANALYZE {dataset.name}")
 
 
 class DuckDB:
@@ -51,10 +55,10 @@ class DuckDB:
         answer: Answer = json.loads(self._node.stdout.readline() or sys.exit("DuckDB failed"))
         return answer
 
-    def attach(self, dataset: Dataset) -> None:
+    def attach(self, dataset: Dataset, kind: str) -> None:
         """Declares the dialect and the types, so that no query pays for detecting them."""
         self.query(f"""
-            CREATE VIEW {dataset.name} AS FROM read_csv({_literal(dataset.csv())},
+            CREATE {kind} {dataset.name} AS FROM read_csv({_literal(dataset.csv())},
                 auto_detect = false, header = true, delim = ',', quote = '"', escape = '"',
                 columns = {dataset.columns})""")
 
@@ -77,12 +81,24 @@ def file_fdw(dataset: Dataset) -> Iterator[Postgres]:
 
 
 @contextmanager
-def duckdb(dataset: Dataset) -> Iterator[DuckDB]:
+def heap(dataset: Dataset) -> Iterator[Postgres]:
+    with _connect(PrivateServer(preload=False, stage=None)) as engine:
+        engine.load(dataset)
+        yield engine
+
+
+def duckdb_loaded(dataset: Dataset) -> AbstractContextManager[DuckDB]:
+    return duckdb(dataset, "TABLE")
+
+
+@contextmanager
+def duckdb(dataset: Dataset, kind: str = "VIEW") -> Iterator[DuckDB]:
+    """A VIEW reads the file for each query; a TABLE is loaded into memory first."""
     package = workspace.made_once(f"duckdb-{DUCKDB_VERSION}", _install_duckdb)
     with subprocess.Popen(["node", Path(__file__).resolve().with_name("duckdb.mjs")], cwd=package,
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as node:
         engine = DuckDB(node)
-        engine.attach(dataset)
+        engine.attach(dataset, kind)
         yield engine
 
 
@@ -96,6 +112,11 @@ def _install_duckdb(prefix: Path) -> None:
     subprocess.run(["npm", "install", "--prefix", prefix, "--ignore-scripts", "--no-audit",
                     "--no-fund", f"@duckdb/node-api@{DUCKDB_VERSION}"],
                    stdout=sys.stderr, check=True)
+
+
+def _table(dataset: Dataset) -> str:
+    columns = ", ".join(f"{name} {kind}" for name, kind in dataset.columns.items())
+    return f"{dataset.name} ({columns})"
 
 
 def _literal(path: Path) -> str:

@@ -8,12 +8,14 @@ from collections.abc import Callable, Collection
 
 import cold
 import report
+import warm
 from measure import Options
 from private_server import ServerError, build
 
 # A benchmark is the names of its rows, and a function that measures one and returns its cells.
 BENCHMARKS: dict[str, tuple[Collection[str], Callable[[str, Options], dict[str, str]]]] = {
     "cold": (cold.ROWS, cold.run),
+    "warm": (warm.ROWS, warm.run),
 }
 
 
@@ -24,7 +26,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--rows", nargs="+", help="measure only these rows",
                         choices=sorted({row for rows, _ in BENCHMARKS.values() for row in rows}))
     parser.add_argument("--without", nargs="+", default=[], help="leave these out",
-                        choices=["DuckDB", "file_fdw", "new_server"])
+                        choices=["DuckDB", "file_fdw", "heap", "new_server"])
     parser.add_argument("--scale", type=float, default=1, help="size of the data (default: 1)")
     parser.add_argument("--runs", type=int, default=5, help="timed runs per figure (default: 5)")
     arguments = parser.parse_args()

@@ -1,6 +1,6 @@
 """Series of queries: each function gives the nth, with constants that differ from its neighbours'.
 
-Q1 and Q6 draw on TPC-H's ranges, and start with its validation values.
+Q1, Q6 and Q12 draw on TPC-H's ranges, and start with its validation values.
 """
 
 
@@ -31,3 +31,29 @@ def q6(n: int) -> str:
           AND l_shipdate < date '{year}-01-01' + interval '1' year
           AND l_discount BETWEEN 0.0{discount} - 0.01 AND 0.0{discount} + 0.01
           AND l_quantity < {quantity}"""
+
+
+def many_groups(n: int) -> str:
+    """200,000 groups. They are summed up again, so that sending them is not what is timed."""
+    return f"""
+        SELECT count(*), sum(total), max(total), max(members)
+        FROM (SELECT sum(c5) AS total, count(*) AS members
+              FROM ints WHERE c10 <> {n} GROUP BY c1, c2 % 200) AS groups"""
+
+
+def q12(n: int) -> str:
+    modes = ("MAIL", "SHIP", "AIR", "RAIL", "TRUCK", "FOB", "REG AIR")
+    first, second, year = modes[n % 7], modes[(n + 1) % 7], 1993 + (1 + n) % 5
+    return f"""
+        SELECT l_shipmode,
+               sum(CASE WHEN o_orderpriority = '1-URGENT' OR o_orderpriority = '2-HIGH'
+                        THEN 1 ELSE 0 END),
+               sum(CASE WHEN o_orderpriority <> '1-URGENT' AND o_orderpriority <> '2-HIGH'
+                        THEN 1 ELSE 0 END)
+        FROM orders, lineitem
+        WHERE o_orderkey = l_orderkey AND l_shipmode IN ('{first}', '{second}')
+          AND l_commitdate < l_receiptdate AND l_shipdate < l_commitdate
+          AND l_receiptdate >= date '{year}-01-01'
+          AND l_receiptdate < date '{year}-01-01' + interval '1' year
+        GROUP BY l_shipmode
+        ORDER BY l_shipmode"""

@@ -21,7 +21,7 @@ def conditions(options: Options) -> str:
 
 
 def duration(seconds: float | None) -> str:
-    return "" if seconds is None else f"{seconds * 1000:,.0f} ms"
+    return "" if seconds is None else f"{seconds * 1000:,.{int(seconds < 0.01)}f} ms"
 
 
 def verdict(met: bool) -> str:
