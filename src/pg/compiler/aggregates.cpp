@@ -63,7 +63,8 @@ class AggregationCompiler {
       return false;
     Expr* value =
         aggregate.args == NIL ? nullptr : linitial_node(TargetEntry, aggregate.args)->expr;
-    if (value != nullptr && !(counted.argument = input(value))) return false;
+    if (value != nullptr && !(counted.argument = input(value, counted.filter.has_value())))
+      return false;
     if (aggregate.aggdistinct != NIL) {
       if (known->function != Function::Count || !can_group_by(value)) return false;
       counted.kind = Kind::CountDistinct;
@@ -97,11 +98,12 @@ class AggregationCompiler {
   }
 
  private:
-  std::optional<InputId> input(Expr* expression) {
+  std::optional<InputId> input(Expr* expression, bool guarded = false) {
     for (InputId id = 0; id < result_.inputs.size(); ++id) {
       if (call(equal, result_.inputs[id], expression)) return id;
     }
-    const Compiled operand = compiler_.compile(expression);
+    const Compiled operand =
+        guarded ? compiler_.compile_guarded(expression) : compiler_.compile(expression);
     if (!operand) return std::nullopt;
     result_.inputs.push_back(expression);
     result_.plan.inputs.push_back({operand->source, compiler_.type_of(*operand)});

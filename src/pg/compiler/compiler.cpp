@@ -43,6 +43,13 @@ Compiled Compiler::compile(Expr* expression) {
   return IsA(expression, Const) ? std::nullopt : scan_constant(expression);
 }
 
+Compiled Compiler::compile_guarded(Expr* expression) {
+  const bool outer = std::exchange(guarded_, true);
+  const Compiled compiled = compile(expression);
+  guarded_ = outer;
+  return compiled;
+}
+
 Compiled Compiler::compile_node(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
   if (kind == TypeKind::Other) return std::nullopt;
@@ -108,11 +115,19 @@ Compiled Compiler::constant(NullableDatum value, TypeKind kind) {
   return Operand{program_.add(std::move(step)), kind};
 }
 
+std::optional<NullableDatum> Compiler::value_of(Expr* expression) const {
+  if (IsA(expression, Const)) return evaluate(expression, context_);
+  if (context_ == nullptr || (guarded_ && !is_self_contained(expression, context_))) {
+    return std::nullopt;
+  }
+  return try_evaluate(expression, context_);
+}
+
 Compiled Compiler::scan_constant(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
   if (kind == TypeKind::Other || !is_scan_constant(expression)) return std::nullopt;
-  const Compiled value =
-      context_ != nullptr ? constant(evaluate(expression, context_), kind) : std::nullopt;
+  const std::optional<NullableDatum> datum = value_of(expression);
+  const Compiled value = datum ? constant(*datum, kind) : std::nullopt;
   // While planning, this stands for a value that is not known yet.
   return value ? value : add(Op::Undecided, kind, {});
 }
@@ -144,14 +159,14 @@ Compiled Compiler::boolean_test(const BooleanTest& test) {
 
 Compiled Compiler::case_of(const CaseExpr& expression) {
   const Compiled subject = expression.arg != nullptr ? compile(expression.arg) : case_subject_;
-  Compiled result = compile(expression.defresult);
+  Compiled result = compile_guarded(expression.defresult);
   if (expression.arg != nullptr && !subject) return std::nullopt;
   for (int i = list_length(expression.args) - 1; i >= 0 && result; --i) {
     const auto* when = static_cast<const CaseWhen*>(list_nth(expression.args, i));
     const Compiled outer_subject = std::exchange(case_subject_, subject);
-    const Compiled condition = compile(when->expr);
+    const Compiled condition = i == 0 ? compile(when->expr) : compile_guarded(when->expr);
     case_subject_ = outer_subject;
-    const Compiled value = compile(when->result);
+    const Compiled value = compile_guarded(when->result);
     if (!condition || !value) return std::nullopt;
     result = add(Op::Case, value->kind, {*condition, *value, *result});
   }
@@ -159,11 +174,11 @@ Compiled Compiler::case_of(const CaseExpr& expression) {
 }
 
 Compiled Compiler::coalesce(const CoalesceExpr& expression) {
-  const auto values = compile_all(expression.args);
-  if (!values) return std::nullopt;
-  Operand result = values->front();
-  for (const Operand& value : std::span(*values).subspan(1)) {
-    result = add(Op::Coalesce, result.kind, {result, value});
+  Compiled result = compile(argument(expression.args, 0));
+  for (int i = 1; i < list_length(expression.args) && result; ++i) {
+    const Compiled value = compile_guarded(argument(expression.args, i));
+    if (!value) return std::nullopt;
+    result = add(Op::Coalesce, result->kind, {*result, *value});
   }
   return result;
 }

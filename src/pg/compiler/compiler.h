@@ -30,6 +30,9 @@ class Compiler {
 
   Compiled compile(Expr* expression);
 
+  /// For an expression that PostgreSQL evaluates only if a condition holds.
+  Compiled compile_guarded(Expr* expression);
+
   ValueType type_of(Operand operand) const {
     return {domain_of(operand.kind), program_[operand.source].fixed_scale};
   }
@@ -43,6 +46,8 @@ class Compiler {
   Compiled compile_node(Expr* expression);
   Compiled column(const Var& var);
   Compiled scan_constant(Expr* expression);
+  /// The value of a scan constant; absent if the rows that need it must be left to PostgreSQL.
+  std::optional<NullableDatum> value_of(Expr* expression) const;
   Compiled constant(NullableDatum value, TypeKind kind);
   Compiled junction(const BoolExpr& junction);
   Compiled boolean_test(const BooleanTest& test);
@@ -76,6 +81,7 @@ class Compiler {
   ExprContext* context_;
   Program program_;
   Compiled case_subject_;  ///< What a CaseTestExpr stands for.
+  bool guarded_ = false;
 };
 
 }  // namespace raw_fdw::pg

@@ -111,7 +111,8 @@ Compiled Compiler::like(const OpExpr& call, bool negated) {
   }
   if (context_ == nullptr && !IsA(pattern, Const)) return add(Op::Like, TypeKind::Boolean, {*text});
 
-  const NullableDatum value = evaluate(pattern, context_);
+  // A pattern without a value is left to PostgreSQL, as one that is NULL is.
+  const NullableDatum value = value_of(pattern).value_or(NullableDatum{0, true});
   const std::string_view spelling = value.isnull ? "" : text_of(value.value);
   const std::optional<LikePattern> parsed = LikePattern::parse(spelling, utf8);
   // LIKE sees the padding of a char(n), which vectors leave out.

@@ -42,6 +42,31 @@ bool collect_scan_constants(Node* node, List** found) {
   return false;
 }
 
+bool is_foreign_function(Oid function, void* /*context*/) {
+  if (function >= FirstGenbkiObjectId) return true;
+  FmgrInfo info;
+  fmgr_info(function, &info);
+  return info.fn_stats != TRACK_FUNC_ALL;  // Only internal functions are never tracked.
+}
+
+bool may_hold_resources(Node* node, ExprContext* context) {
+  if (node == nullptr) return false;
+  if (const auto* parameter = NODE_IF(Param, node);
+      parameter != nullptr && parameter->paramkind == PARAM_EXEC &&
+      context->ecxt_param_exec_vals[parameter->paramid].execPlan != nullptr) {
+    return true;
+  }
+  if (!IsA(node, List)) {
+    // The functions for other types can call users' code, or run queries.
+    const Oid type = exprType(node);
+    if (type >= FirstGenbkiObjectId || type == XMLOID || get_typtype(type) != TYPTYPE_BASE) {
+      return true;
+    }
+  }
+  return check_functions_in_node(node, is_foreign_function, nullptr) ||
+         walk_expression(node, may_hold_resources, context);
+}
+
 }  // namespace
 
 TypeKind kind_of_expression(const Expr* expression) {
@@ -69,6 +94,25 @@ NullableDatum evaluate(Expr* expression, ExprContext* context) {
     result.value = ExecEvalExpr(ExecInitExpr(expression, nullptr), context, &result.isnull);
     return result;
   });
+}
+
+bool is_self_contained(Expr* expression, ExprContext* context) {
+  return !call(may_hold_resources, as_node(expression), context);
+}
+
+std::optional<NullableDatum> try_evaluate(Expr* expression, ExprContext* context) {
+  const bool may_catch = !IsA(expression, Const) && is_self_contained(expression, context);
+  try {
+    return evaluate(expression, context);
+  } catch (const PostgresError& error) {
+    const int category = ERRCODE_TO_CATEGORY(error.data->sqlerrcode);
+    // The second is what a cast of NaN to an integer raises.
+    if (may_catch &&
+        (category == ERRCODE_DATA_EXCEPTION || category == ERRCODE_FEATURE_NOT_SUPPORTED)) {
+      return std::nullopt;
+    }
+    throw;
+  }
 }
 
 std::vector<NullableDatum> elements_of(Datum array) {

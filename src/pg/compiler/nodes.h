@@ -30,6 +30,14 @@ List* scan_constants_in(List* expressions);
 /// The value of a scan constant, in the current memory context. A Const needs no `context`.
 NullableDatum evaluate(Expr* expression, ExprContext* context);
 
+/// Whether an error in evaluating a scan constant would leave nothing to clean up: it calls only
+/// PostgreSQL's own C functions on its own types, and waits for no subquery.
+bool is_self_contained(Expr* expression, ExprContext* context);
+
+/// As evaluate(), but absent if `expression` is self-contained and its data make it fail. That is
+/// no error until a row needs the value, so such rows are for PostgreSQL to evaluate.
+std::optional<NullableDatum> try_evaluate(Expr* expression, ExprContext* context);
+
 std::vector<NullableDatum> elements_of(Datum array);
 
 // These are empty unless the object is one of PostgreSQL's own, whose meaning no user can change.

@@ -64,8 +64,9 @@ class Binder {
       return filter.is_undecided() ? expression(clause, negated) : filter;
     }
     if (!is_scan_constant(clause)) return expression(clause, negated);
-    const NullableDatum value = evaluate(clause, context_);
-    return Filter::constant(!value.isnull && DatumGetBool(value.value) != negated);
+    const std::optional<NullableDatum> value = try_evaluate(clause, context_);
+    return value ? Filter::constant(!value->isnull && DatumGetBool(value->value) != negated)
+                 : Filter::undecided();
   }
 
   Filter expression(Expr* clause, bool negated) const {
@@ -79,12 +80,13 @@ class Binder {
     const bool inverted = test.negated != negated;
     if (test.op == Operator::IsNull) return Filter::is_null(test.column, !inverted);
     if (test.operand == nullptr) return truth_test(test, inverted);
-    const NullableDatum operand = evaluate(test.operand, context_);
-    if (test.quantifier == ColumnTest::Quantifier::None || operand.isnull) {
-      return value_test(test, operand, inverted);
+    const std::optional<NullableDatum> operand = try_evaluate(test.operand, context_);
+    if (!operand) return Filter::undecided();
+    if (test.quantifier == ColumnTest::Quantifier::None || operand->isnull) {
+      return value_test(test, *operand, inverted);
     }
     const bool is_and = (test.quantifier == ColumnTest::Quantifier::All) != negated;
-    return list_test(test, elements_of(operand.value), is_and, inverted);
+    return list_test(test, elements_of(operand->value), is_and, inverted);
   }
 
   Filter truth_test(const ColumnTest& test, bool inverted) const {
