@@ -1,0 +1,229 @@
+"""Pushed aggregates and top rows: exact answers, bounded memory, and the work that they spare."""
+
+import random
+import time
+from pathlib import Path
+
+import pytest
+
+from client import wait_until
+from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL
+from twins import Twins
+
+EXACT = "count({0}), sum({0}), avg({0}), var_samp({0}), var_pop({0}), stddev({0}), stddev_pop({0})"
+MANY_GROUPS = "SELECT note, count(*), sum(amount), min(day) FROM {t} GROUP BY note"
+
+
+@pytest.fixture
+def make_twins(connection, tmp_path):
+    def make(columns, lines):
+        path = tmp_path / "file"
+        path.write_text("".join(f"{line}\n" for line in lines))
+        twins = Twins(connection, path, columns)
+        twins.check()  # Once it is cached, pushing down is clearly the cheaper plan.
+        return twins
+
+    connection.configure(chunk_size="8kB")
+    return make
+
+
+@pytest.fixture
+def client(connection, ledger):
+    """With the cached table `ledger`."""
+    connection.configure(chunk_size="128kB")
+    connection.create_raw("ledger", ledger, LEDGER_SQL)
+    connection.run("SET jit = off; SELECT count(ledger) FROM ledger")
+    return connection
+
+
+@pytest.fixture
+def twins(client, ledger):
+    twins = Twins(client, ledger, LEDGER_COLUMNS)
+    client.run(f"SELECT count(t) FROM {twins.raw} t")
+    return twins
+
+
+def check_pushed(twins, query, label="Pushed Aggregates"):
+    """Returns what EXPLAIN ANALYZE says of the scan."""
+    twins.check(query, ordered=label == "Pushed Top Rows")
+    scan = twins.scan(query)
+    assert label in scan, query
+    return scan
+
+
+@pytest.mark.parametrize("declared, values", [
+    ("int2", [32767, 32767, -32768]),
+    ("int4", [2 ** 31 - 1, 2 ** 31 - 1, -2 ** 31]),
+    ("int8", [2 ** 63 - 1, 2 ** 63 - 2, 1]),  # The squares add up to more than 128 bits.
+    ("int8", [-2 ** 63, -2 ** 63, 2 ** 63 - 1]),
+    ("numeric", ["9" * 18, "0." + "0" * 17 + "1", "1.50"]),
+    ("numeric", ["9" * 38, "9" * 40 + ".5", "-1", "0." + "1" * 30]),
+    ("numeric", ["1", "1.0", "1.000", "2.5"]),
+    ("numeric", ["1", "Infinity", "-Infinity", "NaN"]),
+    ("numeric(18,9)", ["999999999.999999999", "0.000000001"]),
+    ("numeric(30,18)", ["9.2", "9.3", "-1e11"])])
+def test_wide_sums_and_the_scales_of_variances(make_twins, declared, values):
+    rng = random.Random(1)
+    # Group n draws from the first n + 1 values.
+    twins = make_twins({"k": "int", "v": declared}, (
+        f"{n % 4},{rng.choice(values[:n % 4 + 1])}" for n in range(5000)))
+    for value in ("v", "v::numeric * v"):
+        check_pushed(twins, f"SELECT {EXACT.format(value)} FROM {{t}}")
+        check_pushed(twins, f"SELECT k, {EXACT.format(value)} FROM {{t}} GROUP BY k")
+
+
+@pytest.mark.parametrize("lines, where", [
+    ([], ""), (["1,2,3,a"] * 500, "WHERE i > 1"), (["1,2,3,a"] * 500, "WHERE i + n < 0"),
+    (["1,2,3,a"] * 500, "WHERE current_user = 'nobody'"), ([",,,"] * 500, ""),
+    (["1,2,3,a"] + [",,,"] * 500, "")])
+def test_no_value_or_one(make_twins, lines, where):
+    twins = make_twins({"i": "int", "n": "numeric", "f": "float8", "s": "text"}, lines)
+    calls = ", ".join(EXACT.format(column) for column in "inf") + (
+        ", count(*), count(DISTINCT s), min(s), max(n), min(f), max(i), bool_or(i > 0)")
+    query = f"SELECT {calls} FROM {{t}} {where}"
+    assert len(twins.check(query)) == 1
+    assert not lines or "Pushed Aggregates" in twins.scan(query)
+    twins.check(query + " GROUP BY s", ordered=False)
+    assert twins.check(query + " HAVING count(s) > 1") == []
+
+
+@pytest.mark.parametrize("query", [
+    MANY_GROUPS,
+    "SELECT id / 2, amount, max(note), stddev(kind) FROM {t} WHERE id < 60000 GROUP BY 1, 2",
+    "SELECT kind, count(DISTINCT note), count(DISTINCT amount) FROM {t} GROUP BY kind"])
+def test_spilling(twins, query):
+    twins.client.run("SET work_mem = '1MB'; SET hash_mem_multiplier = 1")
+    scan = check_pushed(twins, query)
+    assert scan["Disk Usage"] > 0 and 256 < scan["Peak Memory Usage"] < 1536
+    twins.client.run("SET work_mem = '256MB'")
+    assert twins.scan(query)["Disk Usage"] == 0
+
+
+def assert_nothing_left(client):
+    assert client.rows("SELECT * FROM pg_ls_tmpdir()") == []
+    memory = client.memory()
+    assert (memory["pins"], memory["busy_threads"]) == (0, 0)
+    wait_until(lambda: len(list(Path(f"/proc/{client.info.backend_pid}/task").iterdir())) == 1)
+
+
+def test_a_spill_leaves_nothing_behind(client):
+    query = MANY_GROUPS.replace("{t}", "ledger")
+    client.run(f"SET work_mem = '64kB'; BEGIN; DECLARE c CURSOR FOR {query}; MOVE 1 IN c")
+    assert client.rows("SELECT * FROM pg_ls_tmpdir()")
+    client.run("CLOSE c")
+    assert_nothing_left(client)
+    client.run("COMMIT")
+
+    failing = query.replace("count(*)", f"sum(1 / (id - {LEDGER_ROWS - 9}))")
+    for statement, sqlstate in [("SET LOCAL temp_file_limit = '1MB';" + query, "53400"),
+                                (failing, "22012")]:
+        assert client.outcome(statement) == sqlstate
+        assert_nothing_left(client)
+
+    endless = ("SELECT (SELECT count(DISTINCT note) FROM ledger WHERE id > -n) "
+               "FROM generate_series(1, 100000) n")
+    assert client.scan(endless + " LIMIT 1")["Disk Usage"] > 0
+    for milliseconds in range(1, 200, 13):
+        start = time.monotonic()
+        assert client.outcome(f"SET LOCAL statement_timeout = {milliseconds}; {endless}") == "57014"
+        assert time.monotonic() - start < 2
+        assert_nothing_left(client)
+
+
+@pytest.mark.parametrize("key", ["kind", "id % 5000"])
+def test_float_sums_do_not_depend_on_threads_or_the_cache(client, key):
+    value = "amount::float8 / (id + 7)"
+    query = f"SELECT {key}, sum({value}), stddev({value}) FROM ledger GROUP BY 1"
+    client.run("SET work_mem = '64kB'; SET enable_sort = off")
+    answers = set()
+    for threads, cold in [(1, False), (2, False), (2, False), (2, True), (1, True)]:
+        client.configure(max_threads=threads)
+        if cold:
+            client.run("SELECT raw_fdw.reset('ledger')")
+        assert "Pushed Aggregates" in client.scan(query, analyze=False)
+        answers.add(frozenset(client.text_rows(query)))
+    assert len(answers) == 1
+
+
+def test_zone_maps_answer_whole_chunks(twins):
+    query = ("SELECT count(*), count(note), sum(amount), avg(kind), min(day), max(amount) "
+             "FROM {t}")
+    scan = check_pushed(twins, query)
+    assert scan["Chunks From Zone Maps"] == scan["Chunks"] > 50 and scan["Rows Examined"] == 0
+
+    scan = check_pushed(twins, query + " WHERE id BETWEEN 50000 AND 200000")
+    assert scan["Chunks From Zone Maps"] + scan["Chunks Skipped"] == scan["Chunks"] - 2
+    assert 0 < scan["Rows Examined"] < 6000
+
+    twins.client.configure(enable_skipping=False)
+    assert check_pushed(twins, query)["Rows Examined"] == LEDGER_ROWS
+
+
+@pytest.mark.parametrize("query", [
+    "SELECT kind, sum(amount * (1 - kind * 0.01) * 1.08), avg(amount), variance(id) FROM {t}"
+    " WHERE day <= date '2021-12-01' - interval '90 days' GROUP BY kind",
+    "SELECT date_trunc('month', day), extract(dow FROM day), count(DISTINCT kind) FROM {t}"
+    " WHERE note LIKE '%7 of%' GROUP BY 1, 2",
+    "SELECT sum(CASE WHEN kind <> 0 THEN id / kind ELSE 0 END), max(note) FROM {t}",
+    "SELECT sum(CASE WHEN kind > (SELECT 2) THEN id * extract(year FROM now()) END) FROM {t}"])
+def test_ordinary_rows_never_reach_postgresql(twins, query):
+    twins.client.run("SET TimeZone = 'America/New_York'")
+    assert check_pushed(twins, query)["Rows Left To PostgreSQL"] == 0
+
+
+@pytest.mark.parametrize("query", [
+    "SELECT sum(v) FROM raw", "SELECT count(v) FROM raw", "SELECT DISTINCT v + 1 FROM raw",
+    "SELECT k, max(v) FROM raw GROUP BY k", "SELECT count(*) FROM raw WHERE v + k > 0",
+    "SELECT k FROM raw ORDER BY v LIMIT 1"])
+def test_a_bad_value_is_reported_with_its_place(connection, tmp_path, query):
+    path = tmp_path / "file"
+    path.write_text("1,2\n" * 7000 + "1,heavy\n" + "1,2\n" * 7000)
+    connection.configure(chunk_size="4kB")
+    connection.create_raw("raw", path, "k int, v int")
+    for _ in ("cold", "warm"):
+        error = connection.error(query)
+        assert error.sqlstate == "22P02"
+        assert all(part in error.context for part in (str(path), "line 7001", "column v"))
+    assert {"Pushed Aggregates", "Group Key", "Pushed Top Rows"} & set(
+        connection.scan(query, analyze=False))
+
+
+def test_top_rows_skips_chunks_and_delivers_only_the_limit(twins):
+    twins.client.configure(max_threads=1)
+    scan = check_pushed(twins, "SELECT * FROM {t} ORDER BY id LIMIT 7 OFFSET 3", "Pushed Top Rows")
+    assert scan["Actual Rows"] == scan["Rows Left To PostgreSQL"] == 10
+    assert scan["Chunks Skipped"] == scan["Chunks"] - 1
+
+    scan = check_pushed(twins, "SELECT * FROM {t} WHERE kind > 1 ORDER BY note DESC, id LIMIT 5",
+                        "Pushed Top Rows")
+    assert scan["Actual Rows"] == 5 and scan["Rows Left To PostgreSQL"] < 200
+
+
+@pytest.mark.parametrize("query", [
+    "SELECT kind FROM {t} WHERE id < 900 ORDER BY kind FETCH FIRST 3 ROWS WITH TIES",
+    "SELECT id, count(*) OVER () FROM {t} ORDER BY id DESC LIMIT 3",
+    "SELECT DISTINCT kind FROM {t} ORDER BY kind LIMIT 3",
+    "SELECT DISTINCT ON (kind) kind, id FROM {t} ORDER BY kind, id LIMIT 3",
+    "SELECT id, generate_series(5, kind) FROM {t} WHERE id < 900 ORDER BY id, 2 LIMIT 4",
+    "SELECT id FROM {t} WHERE length(note) = 24 ORDER BY id DESC LIMIT 3",
+    "SELECT id FROM {t} WHERE id < 900 ORDER BY id DESC LIMIT (SELECT NULL::int) OFFSET 890"])
+def test_limits_that_need_more_than_the_top_rows(twins, query):
+    assert len(twins.check(query)) >= 3
+
+
+@pytest.mark.parametrize("call", [
+    "sum(f)", "sum(n / 3)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
+    "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"])
+def test_the_rest_is_left_to_postgresql_with_the_filter_pushed(make_twins, call):
+    twins = make_twins({"i": "int", "n": "numeric", "f": "float4", "s": "text"},
+                       (f"{n % 9},{n}.5,0.{n},{'aBA'[n % 3]}" for n in range(3000)))
+    twins.client.run(f"""
+        CREATE COLLATION english (provider = icu, locale = 'en');
+        CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = off);
+        CREATE AGGREGATE public.sum(int) (sfunc = int4larger, stype = int);
+        ALTER FOREIGN TABLE {twins.raw} ADD doubled int GENERATED ALWAYS AS (i * 2) STORED""")
+    query = f"SELECT {call} FROM {{t}} WHERE i > 3"
+    expected = twins.client.text_rows(query.replace("doubled", "i * 2").format(t=twins.heap))
+    assert twins.client.text_rows(query.format(t=twins.raw)) == expected
+    scan = twins.scan(query)
+    assert "Pushed Filter" in scan and "Pushed Aggregates" not in scan
