@@ -26,7 +26,7 @@ class CacheRegion {
 
   /// Forgets all files, and returns the bytes that are still in use then.
   uint64_t leaked_bytes() {
-    for (const FileSummary& file : cache_.files()) cache_.forget(file.key.table);
+    for (const FileKey& file : cache_.files()) cache_.forget(file.table);
     const MemoryReport memory = cache_.memory();
     return memory.used_bytes - empty_bytes_ + memory.segment_bytes + memory.map_bytes;
   }

@@ -44,11 +44,11 @@ std::vector<std::byte> sealed_bytes(Builder& builder) {
 }
 
 inline std::vector<std::byte> build_segment(SegmentBuilder& builder, const Cells& cells) {
-  constexpr size_t kBatchRows = 100;
+  constexpr size_t kAppendedRows = 100;
   const PaddedFields padded(cells);
   builder.clear();
-  for (size_t done = 0; done < cells.size(); done += kBatchRows) {
-    builder.append(padded.fields().subspan(done, std::min(kBatchRows, cells.size() - done)));
+  for (size_t done = 0; done < cells.size(); done += kAppendedRows) {
+    builder.append(padded.fields().subspan(done, std::min(kAppendedRows, cells.size() - done)));
   }
   return sealed_bytes(builder);
 }

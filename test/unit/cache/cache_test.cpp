@@ -139,7 +139,7 @@ TEST(Cache, KeepsZoneMapsOfEvictedSegments) {
   scan(region.cache(), 1, 10);
   scan(region.cache(), 2, 50);
   const FileReport report = region.cache().report(key_of(1).table).value_or(FileReport{});
-  EXPECT_EQ(report.rows, 70);
+  EXPECT_EQ(report.summary.rows, 70);
   EXPECT_EQ(report.columns.at(0).cached_chunks, 0);
   EXPECT_EQ(report.columns.at(0).zone_maps, 10);
 }
