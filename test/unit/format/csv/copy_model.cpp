@@ -54,7 +54,9 @@ class RecordReader {
     while (at < text_.size() && peek() != dialect_.delimiter && !is_line_end(peek())) {
       const bool stray = at != regular_quote;
       if (dialect_.style == Dialect::Style::Text && take('\\')) {
-        if (at < text_.size()) text += read_escape();
+        // A backslash that ends the file is dropped, even for the comparison with NULL's spelling.
+        if (at == text_.size()) return {std::string(text_.substr(begin, at - 1 - begin)), text};
+        text += read_escape();
       } else if (dialect_.style == Dialect::Style::Csv && dialect_.quote && take(*dialect_.quote)) {
         read_quoted(*dialect_.quote, stray, text);
         if (!stray) regular_quote = at;
