@@ -35,12 +35,13 @@ std::optional<Grouping> grouping_at(PlannerInfo* root, UpperRelationKind stage, 
                                                             : std::nullopt;
 }
 
-/// The grouping expressions, or nothing if one is compared in an unusual way.
+/// The grouping expressions, or nothing if one returns a set or is compared in an unusual way.
 std::optional<List*> grouping_keys(const Grouping& grouping) {
   List* keys = NIL;
   for (SortGroupClause* clause : Items<SortGroupClause>(grouping.clauses)) {
     auto* key =
         reinterpret_cast<Expr*>(call(get_sortgroupclause_expr, clause, grouping.query_targets));
+    if (call(expression_returns_set, as_node(key))) return std::nullopt;
     // In fdw_exprs, a key without columns would be mistaken for the scan's output.
     if (builtin_operator_name(clause->eqop) != "=" || (!IsA(key, Const) && is_scan_constant(key)) ||
         clause->eqop !=
