@@ -1,0 +1,200 @@
+"""Parallel workers share the rows of a file."""
+
+import os
+import threading
+
+import pytest
+
+from client import wait_until
+from plan_tree import foreign_scans, plan_nodes, prefer_parallel_plans, scan_kinds
+from twins import Twins
+
+ROWS = 6000
+COLUMNS = {"id": "int", "kind": "int", "note": "text"}
+# md5() keeps the aggregate above the scan.
+DIGEST = "SELECT count(*), sum(id), max(md5(note)) FROM {t} WHERE kind < 5"
+
+
+def write_notes(path, first=0):
+    path.write_text("id,kind,note\n" + "".join(
+        f'{i},{i % 7},"top\n{i},1,bottom"\n' for i in range(first, first + ROWS)))
+    return path
+
+
+def make_twins(client, path):
+    client.configure(chunk_size=2048)
+    prefer_parallel_plans(client)
+    client.run("""
+        CREATE FUNCTION pause(seconds float8) RETURNS int PARALLEL SAFE LANGUAGE plpgsql
+        AS 'BEGIN PERFORM pg_sleep(seconds); RETURN 0; END'""")
+    return Twins(client, write_notes(path), COLUMNS, header="true")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "notes.csv"
+
+
+@pytest.fixture
+def twins(connection, path):
+    return make_twins(connection, path)
+
+
+def check(twins, query):
+    """Asserts the same rows, cold and warm, from a plan with a parallel scan."""
+    twins.reset()
+    for _ in range(2):
+        assert "share" in scan_kinds(twins.client, query.replace("{t}", twins.raw))
+        twins.check(query, ordered=False)
+
+
+def slow_query(twins, seconds):
+    """Reads all rows, and pauses at each hundredth."""
+    return (f"SELECT count(*), min(id), max(id) FROM {twins.raw}"
+            f" WHERE CASE WHEN id % 100 = 0 THEN pause({seconds}) ELSE 0 END = 0")
+
+
+def workers(client):
+    return [pid for pid, in client.rows("""
+        SELECT pid FROM pg_stat_activity
+        WHERE backend_type = 'parallel worker' AND datname = current_database()""")]
+
+
+@pytest.mark.parametrize("setting", [
+    "raw_fdw.chunk_size = 1", "raw_fdw.chunk_size = 61", "raw_fdw.chunk_size = '4MB'",
+    "raw_fdw.enable_cache = off", "raw_fdw.enable_pushdown = off", "max_parallel_workers = 0",
+    "parallel_leader_participation = off", "force_parallel_mode = on"])
+def test_same_rows(twins, setting):
+    twins.client.run(f"SET {setting}")
+    check(twins, DIGEST)
+
+
+def test_without_preloading(start_connection, path):
+    twins = make_twins(start_connection(preload=False), path)
+    twins.client.run("SET parallel_leader_participation = off")
+    check(twins, DIGEST)
+    assert twins.scan(DIGEST)["Chunks From Cache"] > 0
+
+
+@pytest.mark.parametrize("content", ["", "id\n", "id\n1", "\ufeffid\n1\n2\n"])
+def test_tiny_file(connection, path, content):
+    path.write_text(content)
+    twins = Twins(connection, path, {"id": "int"}, header="true")
+    prefer_parallel_plans(connection)
+    check(twins, "SELECT max(md5(id::text)), count(*) FROM {t} WHERE md5(id::text) <> ''")
+
+
+@pytest.mark.parametrize("query", [
+    "SELECT id, md5(note) FROM {t} WHERE md5(note) < '1'",
+    "SELECT count(*), max(b.note) FROM {t} a JOIN {t} b ON a.id = b.id + 1 WHERE a.kind = 1",
+    "SELECT 1 FROM {t} WHERE md5(note) < '8' LIMIT 1500",
+    "SELECT max(md5(note)) FROM {t} WHERE id < (SELECT 900) AND kind = ANY ('{1,2}')"
+    " AND id * 2 > kind + 7 AND note NOT LIKE '%11,1%'",
+    "SELECT max(md5(t::text)) FROM {t} t",
+    "SELECT max(md5(note)) FROM (TABLE {t} UNION ALL TABLE {t}) s",
+    "SELECT id FROM {t} ORDER BY md5(note) LIMIT 5"])
+@pytest.mark.parametrize("leader", ["on", "off"])
+def test_plans_above_the_scan(twins, query, leader):
+    twins.client.run(f"SET parallel_leader_participation = {leader}; SET cpu_tuple_cost = 10")
+    check(twins, query)
+
+
+def test_hash_join_is_shared(twins):
+    query = f"SELECT count(*) FROM {twins.raw} a JOIN {twins.raw} b USING (id)"
+    twins.client.run("SET work_mem = 64; SET enable_mergejoin = off")
+    assert any(node["Node Type"] == "Hash Join" and node["Parallel Aware"]
+               for node in plan_nodes(twins.client, query))
+    assert twins.client.value(query) == ROWS
+
+
+@pytest.mark.parametrize("inner", [DIGEST, "SELECT 1 FROM {t} WHERE md5(note) < '8' LIMIT 700"])
+def test_rescanned_gather(twins, inner):
+    twins.client.run("SET enable_material = off")
+    query = f"SELECT * FROM (VALUES (1), (2), (3)) v LEFT JOIN ({inner}) s ON true"
+    check(twins, query)
+    assert [node["Actual Loops"] for node in plan_nodes(
+        twins.client, query.format(t=twins.raw), True) if node["Node Type"] == "Gather"] == [3]
+
+
+def test_forced_parallel_mode_keeps_whole_scans_in_the_leader(twins):
+    twins.client.run("SET force_parallel_mode = on")
+    twins.check("SELECT kind, sum(id) FROM {t} GROUP BY 1 ORDER BY 1")
+    twins.check("SELECT id FROM {t} ORDER BY id DESC LIMIT 3")
+
+
+def test_parallel_plan_fetched_in_steps(twins):
+    """A function's loop runs a cached parallel plan through a cursor, so without workers."""
+    query = f"SELECT id FROM {twins.raw} WHERE md5(note) <> ''"
+    client = twins.client
+    client.run(f"""
+        CREATE FUNCTION total() RETURNS bigint LANGUAGE plpgsql AS $$
+        DECLARE r record; total bigint = 0;
+        BEGIN FOR r IN EXECUTE 'EXECUTE p' LOOP total = total + r.id; END LOOP; RETURN total;
+        END $$; PREPARE p AS {query}""")
+    assert scan_kinds(client, "EXECUTE p") == {"share"}
+    assert client.value("SELECT total()") == sum(range(ROWS))
+    client.run(f"BEGIN; DECLARE c CURSOR FOR {query}")
+    assert [len(client.rows(f"FETCH {n} FROM c")) for n in (1, 9, "ALL")] == [1, 9, ROWS - 10]
+    client.run("COMMIT")
+
+
+def test_workers_share_rows_and_report_counters(twins):
+    for _ in range(2):
+        [scan] = foreign_scans(twins.client, slow_query(twins, 0.005), analyze=True)
+        assert len(scan["Workers"]) == 2
+        assert all(0 < worker["Actual Rows"] < ROWS for worker in scan["Workers"])
+        assert scan["Rows Examined"] == ROWS
+        assert scan["Chunks"] == twins.scan("TABLE {t} OFFSET 0")["Chunks"]
+        assert scan["Threads"] == 1
+
+
+def test_error_in_a_worker_names_the_line(twins, path):
+    path.write_text(path.read_text().replace("\n5000,2,", "\n5000,two,"))
+    twins.client.run("SET parallel_leader_participation = off")
+    for _ in range(2):
+        error = twins.client.error(DIGEST.format(t=twins.raw))
+        assert error.sqlstate == "22P02"
+        assert "line 10002" in error.context and "parallel worker" in error.context
+
+
+def test_one_thread_in_each_process(twins, other_connection):
+    twins.client.configure(enable_cache="off")
+    query = threading.Thread(target=twins.client.outcome, args=[slow_query(twins, 10)])
+    query.start()
+    wait_until(lambda: other_connection.value("""
+        SELECT count(*) FROM pg_stat_activity
+        WHERE wait_event = 'PgSleep' AND datname = current_database()""") == 3)
+    pids = [twins.client.info.backend_pid, *workers(other_connection)]
+    threads = [len(os.listdir(f"/proc/{pid}/task")) for pid in pids]
+    twins.client.cancel()
+    query.join()
+    assert threads == [1, 1, 1]
+
+
+@pytest.mark.parametrize("cache", ["on", "off"])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_changed_file_gives_one_version(twins, path, other_connection, cache, in_place):
+    twins.client.configure(enable_cache=cache)
+    outcomes = []
+    query = threading.Thread(
+        target=lambda: outcomes.append(twins.client.outcome(slow_query(twins, 0.01))))
+    query.start()
+    wait_until(lambda: workers(other_connection))
+    write_notes(path if in_place else path.with_name("new"), first=1).rename(path)
+    query.join()
+    assert outcomes[0] in ("40001", [(str(ROWS), "0", str(ROWS - 1))])
+
+
+def test_cancel_leaks_nothing(twins, other_connection):
+    client = twins.client
+    descriptors = f"/proc/{client.info.backend_pid}/fd"
+    twins.check(DIGEST)
+    for milliseconds in range(1, 40, 3):
+        twins.reset()
+        assert client.outcome(
+            f"SET LOCAL statement_timeout = {milliseconds}; {slow_query(twins, 1)}") == "57014"
+    wait_until(lambda: not workers(other_connection))
+    assert not [name for name in os.listdir(descriptors)
+                if os.readlink(f"{descriptors}/{name}").endswith("notes.csv")]
+    assert client.memory()["pins"] == 0
+    twins.check(DIGEST)
