@@ -128,7 +128,7 @@ class StatisticsRow {
 
 HeapTuple statistics_from_sketch(const ColumnSketch& sketch, ColumnType type,
                                  const FormData_pg_attribute& attribute) {
-  if (sketch.rows == 0 || sketch.deferred * 4 > sketch.rows) return nullptr;
+  if (sketch.rows == 0) return nullptr;
   const auto rows = static_cast<double>(sketch.rows);
   const double present = 1 - static_cast<double>(sketch.nulls) / rows;
   const auto sampled = static_cast<double>(sketch.sample().size());
@@ -136,6 +136,11 @@ HeapTuple statistics_from_sketch(const ColumnSketch& sketch, ColumnType type,
 
   StatisticsRow row(attribute);
   row.set(Anum_pg_statistic_stanullfrac, Float4GetDatum(static_cast<float>(1 - present)));
+  // The sketch knows nothing of deferred values, and a type that has no others may have no order.
+  if (sketch.sample().empty() || sketch.deferred * 4 > sketch.rows - sketch.nulls) {
+    return row.finish();
+  }
+
   // As in ANALYZE, a number that seems to grow with the table is given as a negative share of it.
   const double share = distinct > 0.92 * present * rows ? present : distinct / rows;
   row.set(Anum_pg_statistic_stadistinct,
