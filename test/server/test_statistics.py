@@ -133,6 +133,14 @@ def test_leaky_operator_sees_values_only_with_select(client):
     assert leaks("t")
 
 
+@pytest.mark.parametrize("relation", ["through_view", "parent"])
+def test_estimates_for_a_user_who_reads_indirectly(client, relation):
+    client.run("""CREATE VIEW through_view AS TABLE t;
+                  CREATE TABLE parent (LIKE t); ALTER TABLE t INHERIT parent;
+                  GRANT SELECT ON through_view, parent TO pg_monitor; SET ROLE pg_monitor""")
+    assert_near(client, f"SELECT FROM {relation} WHERE amount = 7.5")
+
+
 @pytest.fixture
 def ledger_client(connection, ledger):
     connection.create_raw("ledger", ledger, LEDGER_SQL)

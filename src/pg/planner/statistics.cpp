@@ -66,8 +66,23 @@ const RelOptInfo* relation_of(const PlannerInfo* root, const RangeTblEntry* entr
   return nullptr;
 }
 
-bool supply_statistics(const RelOptInfo* rel, RangeTblEntry* entry, AttrNumber number,
-                       VariableStatData* out) {
+/// Whether the query may read a column in all rows. If not, only leakproof operators get to see its
+/// statistics.
+bool may_see_values(PlannerInfo* root, const RelOptInfo* rel, AttrNumber number) {
+#if PG_VERSION_NUM >= 150014
+  return call([=] {
+    return all_rows_selectable(root, rel->relid,
+                               bms_make_singleton(number - FirstLowInvalidHeapAttributeNumber));
+  });
+#else
+  // These versions check the privileges on a view only after planning, so views count for nothing.
+  const RangeTblEntry& entry = *root->simple_rte_array[rel->relid];
+  return entry.securityQuals == NIL && may_select(entry.relid, number);
+#endif
+}
+
+bool supply_statistics(PlannerInfo* root, const RelOptInfo* rel, RangeTblEntry* entry,
+                       AttrNumber number, VariableStatData* out) {
   const TableInfo* table = TableInfo::of(rel);
   const std::optional<uint32_t> column =
       table != nullptr ? table->definition.column_of(number) : std::nullopt;
@@ -91,8 +106,7 @@ bool supply_statistics(const RelOptInfo* rel, RangeTblEntry* entry, AttrNumber n
 
   out->statsTuple = call(heap_copytuple, tuple);
   out->freefunc = heap_freetuple;
-  // Otherwise only leakproof operators get to see the values.
-  out->acl_ok = entry->securityQuals == NIL && may_select(entry->relid, number);
+  out->acl_ok = may_see_values(root, rel, number);
   return true;
 }
 
@@ -101,7 +115,7 @@ bool get_statistics(PlannerInfo* root, RangeTblEntry* table, AttrNumber number,
   if (previous_hook != nullptr && previous_hook(root, table, number, out)) return true;
   if (table->rtekind != RTE_RELATION || table->relkind != RELKIND_FOREIGN_TABLE) return false;
   const RelOptInfo* rel = relation_of(root, table);
-  return rel != nullptr && entry<supply_statistics>(rel, table, number, out);
+  return rel != nullptr && entry<supply_statistics>(root, rel, table, number, out);
 }
 
 }  // namespace
