@@ -115,8 +115,10 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
       std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
                        max_parallel_workers_per_gather));
   const double share = 1 / participants(workers);
-  Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share),
-                            startup + table.survey_cost(rel), startup + scan + delivery * share);
+  const Cost survey = table.survey_cost(rel);
+  const Cost reading = table.survey_fills_cache(rel) ? scan : survey + scan;
+  Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share), startup + survey,
+                            startup + reading + delivery * share);
   partial->parallel_safe = partial->parallel_aware = true;
   partial->parallel_workers = workers;
   call(add_partial_path, rel, partial);

@@ -113,6 +113,10 @@ Cost TableInfo::survey_cost(const RelOptInfo* rel) const {
   return (1 - known_share()) * rel->pages * seq_page_cost * kReadCostFactor;
 }
 
+bool TableInfo::survey_fills_cache(const RelOptInfo* rel) const {
+  return definition.scan_settings().use_cache && rel->pages <= pages_for(cache_size());
+}
+
 Cost TableInfo::scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const {
   const List* attributes =
       mentioned_attributes(call(list_concat_copy, expressions, pushed), rel->relid, rel->max_attr);

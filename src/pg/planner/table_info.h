@@ -25,6 +25,9 @@ class TableInfo final : public Owned {
   /// The part of that which a parallel scan spends before its workers start.
   Cost survey_cost(const RelOptInfo* rel) const;
 
+  /// Whether the survey caches the columns. If not, the workers read the file a second time.
+  bool survey_fills_cache(const RelOptInfo* rel) const;
+
   Definition definition;
   /// Present if the cache knows this version of the file.
   std::optional<FileSummary> known;
