@@ -81,3 +81,9 @@ def test_a_failing_parameter_that_no_row_needs(twins, query):
     "SELECT sum(CASE WHEN id = 1000 THEN (SELECT 1.0 / v) END) FROM {t}"])
 def test_a_failing_parameter_that_a_row_needs(twins, query):
     check_error(twins, for_each_divisor(query))
+
+
+@pytest.mark.parametrize("test", ["id = ANY (ARRAY[id, 1 / whole])",
+                                  "id <> ALL (ARRAY[id, whole - 1])"])
+def test_all_elements_of_an_array_are_evaluated(twins, test):
+    check_error(twins, f"SELECT count(*) FILTER (WHERE {test}) FROM {{t}}")

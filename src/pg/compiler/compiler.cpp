@@ -227,6 +227,11 @@ Compiled Compiler::any_or_all(const ScalarArrayOpExpr& expression) {
     if (!test) return std::nullopt;
     result = result ? add(expression.useOr ? Op::Or : Op::And, kBoolean, {*result, *test}) : test;
   }
+  // PostgreSQL builds the whole array first, so an element after the decisive one can still fail.
+  for (const Operand& element : std::span(*elements).subspan(1)) {
+    if (program_[element.source].op == Op::Constant) continue;
+    result = add(Op::Case, kBoolean, {add(Op::IsNull, kBoolean, {element}), *result, *result});
+  }
   return result;
 }
 
