@@ -145,6 +145,21 @@ def test_float_sums_do_not_depend_on_threads_or_the_cache(client, key):
     assert len(answers) == 1
 
 
+@pytest.mark.parametrize("call, first, later, outcome", [
+    ("sum", "-1e308", ["1e308", "1e308"], [("1e+308",)]),
+    ("sum", "Infinity", ["1e308", "1e308"], [("Infinity",)]),
+    ("avg", "NaN", ["1e300"], [("NaN",)]),
+    ("stddev", "Infinity", ["1e200"], [("NaN",)]),
+    ("sum", "1e308", ["1e308", "-1e308"], "22003"),
+    ("avg", "1", ["1e300"], "22003")])
+def test_floats_overflow_as_in_the_order_of_the_file(make_twins, call, first, later, outcome):
+    twins = make_twins({"v": "float8"}, [first, *["0"] * 9000, *later])
+    query = f"SELECT {call}(v) FROM {{t}}"
+    assert "Pushed Aggregates" in twins.scan(query, analyze=False)
+    for table in (twins.heap, twins.raw):
+        assert twins.client.outcome(query.format(t=table)) == outcome
+
+
 def test_zone_maps_answer_whole_chunks(twins):
     query = ("SELECT count(*), count(note), sum(amount), avg(kind), min(day), max(amount) "
              "FROM {t}")

@@ -1,6 +1,7 @@
 #include "exec/aggregate/aggregation_worker.h"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 namespace raw_fdw {
@@ -9,11 +10,23 @@ namespace {
 using ByZones = ChunkSink::ByZones;
 using Kind = Measure::Kind;
 
-bool depends_on_order(const AggregationPlan& plan) {
-  return std::any_of(plan.measures.begin(), plan.measures.end(), [&](const Measure& measure) {
-    return (measure.kind == Kind::Sum || measure.kind == Kind::Moments) &&
-           plan.inputs[measure.argument.value()].type.domain == Domain::Float;
-  });
+std::vector<InputId> summed_floats(const AggregationPlan& plan) {
+  std::vector<InputId> inputs;
+  for (const Measure& measure : plan.measures) {
+    if ((measure.kind == Kind::Sum || measure.kind == Kind::Moments) &&
+        plan.inputs[measure.argument.value()].type.domain == Domain::Float) {
+      inputs.push_back(measure.argument.value());
+    }
+  }
+  return inputs;
+}
+
+/// Whether a float is finite, but could make a sum of squares overflow. That is an error or not by
+/// what came before it in the file, so such terms are left to be added in the file's order.
+bool is_huge(int64_t bits) {
+  constexpr auto kLeast = static_cast<uint32_t>(std::bit_cast<uint64_t>(0x1p400) >> 52);
+  constexpr uint32_t kNotFinite = 0x7FF;
+  return (static_cast<uint32_t>(bits >> 52) & kNotFinite) - kLeast < kNotFinite - kLeast;
 }
 
 /// Writes the state of `measure` over all of a column of kind `kind`, if its zone map tells it.
@@ -45,7 +58,7 @@ AggregationWorker::AggregationWorker(const AggregationPlan& plan, const Aggregat
     : plan_(plan),
       layout_(layout),
       memory_limit_(memory_limit),
-      summarizes_each_chunk_(depends_on_order(plan)),
+      summed_floats_(summed_floats(plan)),
       evaluator_(plan.program, plan.sources(), layout.tables[0].simd) {
   for (const Register source : plan.sources()) inputs_.push_back(&evaluator_[source]);
   for (const TableLayout& table : layout.tables) tables_.emplace_back(table);
@@ -97,7 +110,11 @@ void AggregationWorker::omit_undecided(const Chunk& chunk, std::span<const RowIn
   const auto may_be_undecided = [](const Vector* input) {
     return std::count(input->states.begin(), input->states.end(), RowState::Undecided) != 0;
   };
+  const auto has_huge = [this](InputId input) {
+    return std::count_if(inputs_[input]->keys.begin(), inputs_[input]->keys.end(), is_huge) != 0;
+  };
   if (chunk.selection.undecided.empty() &&
+      std::none_of(summed_floats_.begin(), summed_floats_.end(), has_huge) &&
       std::none_of(inputs_.begin(), inputs_.end(), may_be_undecided)) {
     return;
   }
@@ -111,9 +128,11 @@ void AggregationWorker::omit_undecided(const Chunk& chunk, std::span<const RowIn
              (undecided(measure.argument) &&
               (!measure.filter || inputs_[*measure.filter]->is_true(i)));
     };
+    const auto huge = [&](InputId input) { return is_huge(inputs_[input]->keys[i]); };
     if (omitted_[i] == 0 &&
         (chunk.selection.is_undecided(rows[i]) ||
          std::any_of(plan_.keys.begin(), plan_.keys.end(), undecided) ||
+         std::any_of(summed_floats_.begin(), summed_floats_.end(), huge) ||
          std::any_of(plan_.measures.begin(), plan_.measures.end(), needs_undecided))) {
       omitted_[i] = 1;
       undecided_rows_.push_back(rows[i]);
@@ -138,7 +157,7 @@ void AggregationWorker::take(Chunk& chunk) {
         [this](size_t table) -> GroupTable& { return tables_[table]; }, scratch_);
     if (is_full()) summarize(chunk);
   }
-  if (summarizes_each_chunk_) summarize(chunk);
+  if (!summed_floats_.empty()) summarize(chunk);
   chunk.selection.rows.clear();
   chunk.selection.rows.append(undecided_rows_.data(), undecided_rows_.size());
 }

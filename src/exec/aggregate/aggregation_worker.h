@@ -31,7 +31,7 @@ class AggregationWorker final : public ChunkSink::Worker {
   const AggregationPlan& plan_;
   const AggregationLayout& layout_;
   size_t memory_limit_;
-  bool summarizes_each_chunk_;
+  std::vector<InputId> summed_floats_;  ///< With any, each chunk is summarized.
   Evaluator evaluator_;
   std::vector<const Vector*> inputs_;
   std::vector<GroupTable> tables_;
