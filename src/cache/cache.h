@@ -90,6 +90,7 @@ struct SlotLookup {
   Tick previous_use = kNever;
   /// What was spent on fetching single rows since the item was last made.
   uint32_t rent = 0;
+  bool sketched = false;  ///< Whether the chunk is part of the column's sketch.
 };
 
 /// One scan's access to what is known about a file. Thread-safe.
@@ -126,12 +127,12 @@ class CachedFile {
   Pin allocate(size_t bytes, Tick previous_use);
 
   /// Fills a slot with what `pin` holds, if anything, and with `zone`, if given. The first to fill
-  /// a slot wins. Returns whether it is the first to give a zone map, and so should add to the
-  /// sketch.
-  bool keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
+  /// a slot wins.
+  void keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
 
-  /// ColumnSketch::threshold of a column's sketch, which is made if there is room.
-  std::optional<float> sketch_threshold(uint32_t column);
+  /// Gives ColumnSketch::threshold of a column's sketch, which is made if there is room, to the
+  /// first that asks for this chunk. That one must then add the chunk to the sketch.
+  std::optional<float> claim_for_sketch(ChunkId chunk, uint32_t column);
   void add_to_sketch(uint32_t column, const ColumnSketch& part);
 
   /// Forgets the file, whose bytes turned out to be others.

@@ -87,7 +87,7 @@ SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {
   const Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
   if (used == nullptr) return {};
   if (used->item) store_->pin(*used->item);
-  return {Pin(store_, used->item.get()), used->previous_use, used->rent};
+  return {Pin(store_, used->item.get()), used->previous_use, used->rent, used->sketched};
 }
 
 void CachedFile::add_rent(ChunkId chunk, uint32_t slot, uint32_t rent) {
@@ -105,20 +105,25 @@ Pin CachedFile::allocate(size_t bytes, Tick previous_use) {
   return {store_, store_->make_item(bytes, {.now = tick_, .previous = previous_use})};
 }
 
-bool CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
+void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
   const std::lock_guard lock(*store_);
   Chunk* found = entry_->chunk(chunk);
   Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
-  if (used == nullptr) return false;
+  if (used == nullptr) return;
   used->rent = 0;
   if (pin && !used->item) store_->insert(*pin.item_, *found, *used);
-  return zone != nullptr && !std::exchange(used->zone, *zone);
+  if (zone != nullptr) used->zone = *zone;
 }
 
-std::optional<float> CachedFile::sketch_threshold(uint32_t column) {
+std::optional<float> CachedFile::claim_for_sketch(ChunkId chunk, uint32_t column) {
   const std::lock_guard lock(*store_);
+  const Chunk* found = entry_->chunk(chunk);
+  Slot* slot = found != nullptr ? found->find(column) : nullptr;
+  if (slot == nullptr || slot->sketched) return std::nullopt;
   const ColumnSketch* sketch = store_->use_sketch(*entry_, column);
-  return sketch != nullptr ? std::optional(sketch->threshold()) : std::nullopt;
+  if (sketch == nullptr) return std::nullopt;
+  slot->sketched = true;
+  return sketch->threshold();
 }
 
 void CachedFile::add_to_sketch(uint32_t column, const ColumnSketch& part) {

@@ -62,6 +62,7 @@ struct Slot {
   Tick previous_use = kNever;
   std::optional<ZoneMap> zone{};
   Pointer<Item> item{};
+  bool sketched = false;
 };
 
 struct Chunk {

@@ -18,14 +18,13 @@ struct Holding {
   Buffer<std::byte> own;
   Buffer<RowIndex> fetched_rows;  ///< See ChunkColumn.
   bool looked_up = false;
-  bool wants_sketch = false;
 
   void release() {
     constexpr size_t kKeepBytes = 8 << 20;
     bytes = nullptr;
     cached = {};
     own.clear_and_trim(kKeepBytes);
-    looked_up = wants_sketch = false;
+    looked_up = false;
   }
 };
 

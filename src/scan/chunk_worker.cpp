@@ -174,12 +174,14 @@ size_t ChunkWorker::select_rows(ChunkTask& task) {
 
 void ChunkWorker::sketch_new_columns(ChunkTask& task) {
   for (const uint32_t column : task.held_columns) {
-    if (!std::exchange(task.holdings[column].wants_sketch, false)) continue;
-    const std::optional<float> threshold = context_.cache.sketch_threshold(column);
+    const ChunkColumn& held = task.chunk.columns[column];
+    const bool whole = held.segment && held.fetched.empty();
+    if (!task.state.id || !whole || task.holdings[column].cached.sketched) continue;
+    const std::optional<float> threshold = context_.cache.claim_for_sketch(*task.state.id, column);
     if (!threshold) continue;
     if (!sketch_) sketch_ = std::make_unique<ColumnSketch>();
-    sketch_->describe(task.chunk.columns[column].segment, context_.table.types[column].kind,
-                      task.chunk.extent.begin, *threshold, sketch_scratch_);
+    sketch_->describe(held.segment, context_.table.types[column].kind, task.chunk.extent.begin,
+                      *threshold, sketch_scratch_);
     context_.cache.add_to_sketch(column, *sketch_);
   }
 }
@@ -320,9 +322,7 @@ void ChunkWorker::store(ChunkTask& task, bool with_map, bool to_keep) {
 void ChunkWorker::keep_column(ChunkTask& task, uint32_t column) const {
   const Segment& segment = task.chunk.columns[column].segment;
   if (!task.state.id || !segment) return;
-  Holding& holding = task.holdings[column];
-  holding.wants_sketch =
-      context_.cache.keep(*task.state.id, column, holding.cached.pin, &segment.zone());
+  context_.cache.keep(*task.state.id, column, task.holdings[column].cached.pin, &segment.zone());
 }
 
 void ChunkWorker::keep_map(ChunkTask& task) const {
