@@ -44,7 +44,7 @@ class WideSums {
   }
 
   BigDecimal total(GroupId group, int32_t scale) const {
-    const BigDecimal low(low_[group], scale);
+    BigDecimal low(low_[group], scale);
     if (wraps_.empty() || wraps_[group] == 0) return low;
     const BigDecimal half_word(Int128{1} << (sizeof(Word) * 4));
     return low + BigDecimal(wraps_[group], scale) * half_word * half_word;

@@ -148,7 +148,7 @@ class RowPick final : public Accumulator {
     if (entry.row == kNoRow) return true;
     if (pick_ == Pick::First) return row < entry.row;
     const std::weak_ordering order = entry.held.compare(values, i);
-    return order == 0 ? row > entry.row : (order > 0) == (pick_ == Pick::Max);
+    return std::is_eq(order) ? row > entry.row : std::is_gt(order) == (pick_ == Pick::Max);
   }
 
   template <typename RowOf>

@@ -3,6 +3,7 @@
 // The Ops of a Program on vectors; see program.h for their meaning. `out` has been reset to the
 // size of the inputs.
 
+#include <compare>
 #include <cstdint>
 
 #include "base/simd.h"
@@ -51,7 +52,7 @@ void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out);
 template <typename T>
 int64_t ordering_of(const T& a, const T& b) {
   const auto order = a <=> b;
-  return int64_t{kEqual} << (order > 0 ? 1 : 0) >> (order < 0 ? 1 : 0);
+  return int64_t{kEqual} << (std::is_gt(order) ? 1 : 0) >> (std::is_lt(order) ? 1 : 0);
 }
 
 }  // namespace raw_fdw
