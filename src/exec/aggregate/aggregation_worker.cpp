@@ -87,13 +87,13 @@ ByZones AggregationWorker::take_from_zones(const Chunk& chunk, Verdict verdict,
 /// Chooses the rows of the next batch, and sets `count` to the number of `selected` among them.
 /// Where few rows are left out it is quicker to evaluate them too than to gather the others.
 std::span<const RowIndex> AggregationWorker::start_batch(std::span<const RowIndex> selected,
-                                                         size_t& count) {
+                                                         bool may_add_rows, size_t& count) {
   omitted_.clear();
   const std::span<const RowIndex> most = selected.first(std::min(kBatchRows, selected.size()));
   const size_t first = selected.front();
   count = std::lower_bound(most.begin(), most.end(), first + kBatchRows) - most.begin();
   const size_t length = selected[count - 1] - first + 1;
-  if (plan_.keys.empty() || count == length || count * 4 < kBatchRows * 3) {
+  if (!may_add_rows || count == length || count * 4 < kBatchRows * 3) {
     count = most.size();
     return most;
   }
@@ -144,11 +144,16 @@ void AggregationWorker::take(Chunk& chunk) {
   // The array of a CodeMap may be cleared for each chunk, and is part of the table's memory.
   const size_t code_map_entries =
       std::min(16 * chunk.selection.rows.size() + 1024, memory_limit_ / 32);
+  // A fetched column has only the selected rows, and a single group is quickest without gaps.
+  const bool may_add_rows =
+      !plan_.keys.empty() &&
+      std::all_of(chunk.columns.begin(), chunk.columns.end(),
+                  [](const ChunkColumn& column) { return column.fetched.empty(); });
   evaluator_.start_chunk(chunk.columns);
   undecided_rows_.clear();
   for (std::span<const RowIndex> selected = chunk.selection.rows; !selected.empty();) {
     size_t count = 0;
-    const std::span<const RowIndex> rows = start_batch(selected, count);
+    const std::span<const RowIndex> rows = start_batch(selected, may_add_rows, count);
     selected = selected.subspan(count);
     evaluator_.run(rows);
     omit_undecided(chunk, rows);

@@ -22,7 +22,8 @@ class AggregationWorker final : public ChunkSink::Worker {
   std::vector<GroupTable> release_tables() { return std::move(tables_); }
 
  private:
-  std::span<const RowIndex> start_batch(std::span<const RowIndex> selected, size_t& count);
+  std::span<const RowIndex> start_batch(std::span<const RowIndex> selected, bool may_add_rows,
+                                        size_t& count);
   void omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows);
   bool is_full() const;
   /// Moves all groups into the chunk's summary.

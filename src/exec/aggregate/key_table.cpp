@@ -174,6 +174,7 @@ uint64_t KeyTable::hash(GroupId group, uint64_t seed) const {
     const bool interned = type.domain == Domain::String ||
                           (type.domain == Domain::Numeric && words[1] == kBigNumeric);
     hash = mix_hash(hash, interned ? hash_bytes(string(words[0])) : words[0]);
+    if (type.domain == Domain::Numeric) hash = mix_hash(hash, words[1]);
     words += words_for_type(type);
   }
   return mix_hash(hash, seed);
