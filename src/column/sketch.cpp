@@ -65,15 +65,16 @@ void ColumnSketch::take_sample(const Segment& segment, bool keys, uint64_t seed,
     if (priority >= threshold) break;
     const auto row = static_cast<RowIndex>(std::exchange(next, (next + stride) % count));
     if (segment.is_null(row) || segment.is_deferred(row)) continue;
-    Sample& sample = sample_[sample_size_++] = {priority, Sample::kTooLong, {}};
+    Sample& sample = sample_[sample_size_++] = {priority, 0, {}};
     if (keys) {
       int64_t key = 0;
       segment.gather_keys({&row, 1}, &key);
       store(sample.bytes.data(), key);
       sample.size = segment.zone().scale;
-    } else if (const std::string_view text = segment.string(row);
-               text.size() <= sample.bytes.size()) {
-      sample.size = text.copy(sample.bytes.data(), text.size());
+    } else {
+      const std::string_view text = segment.string(row);
+      text.copy(sample.bytes.data(), sample.bytes.size());
+      sample.size = std::min<size_t>(text.size(), UINT8_MAX);
     }
   }
 }

@@ -18,15 +18,14 @@ class ColumnSketch {
   static constexpr size_t kSampleSize = 1024;
 
   struct Sample {
-    static constexpr uint8_t kTooLong = UINT8_MAX;
-
     /// The sample is the rows with the lowest priorities.
     float priority;
-    /// The length of a string, or the scale of a key.
+    /// The length of a string, up to 255, or the scale of a key.
     uint8_t size;
-    /// A string, or a key.
+    /// A key, or as much of a string as fits.
     std::array<char, 27> bytes;
 
+    bool is_cut() const { return size > bytes.size(); }
     bool operator<(const Sample& other) const { return priority < other.priority; }
   };
 

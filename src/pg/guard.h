@@ -15,7 +15,8 @@
 
 namespace raw_fdw::pg {
 
-/// A PostgreSQL error on its way through C++. It must reach entry(): PostgreSQL has not cleaned up.
+/// A PostgreSQL error on its way through C++. PostgreSQL has not cleaned up, so it must reach
+/// entry(), unless a subtransaction is rolled back or what failed is known to hold nothing.
 class PostgresError : public std::exception {
  public:
   explicit PostgresError(ErrorData* error) : data(error) {}

@@ -16,6 +16,7 @@ VALUES = {
     "timestamptz": "timestamptz '2000-01-01 0:00Z' + n * interval '1 h'",
     "uuid": "lpad(to_hex(n), 4, '0') || repeat('0', 28)", "text": "lpad(n::text, 5, '0')",
     "varchar(9)": "lpad(n::text, 5, '0')", "char(9)": "lpad(n::text, 5, '0')",
+    "varchar(99)": "lpad(n::text, 5, '0') || repeat('é', 11)",
     "text COLLATE \"en-x-icu\"": "lpad(n::text, 5, '0')",
 }
 
@@ -59,6 +60,13 @@ def test_estimates_without_analyze(connection, tmp_path, type_name):
             assert_near(connection, f"SELECT FROM t WHERE {shape} {test}", factor=1.7)
         assert_near(connection, f"SELECT FROM t GROUP BY {shape}", factor=1.15)
         assert_near(connection, f"SELECT FROM t a JOIN t b ON a.{shape} = b.sorted")
+
+
+def test_ranges_of_long_strings(connection, tmp_path):
+    scanned_table(connection, tmp_path / "t.csv", "s text",
+                  "lpad(i::text, 6, '0') || repeat('é', 30)")
+    for test in ("s < '003000'", "s > '019000'"):
+        assert_near(connection, f"SELECT FROM t WHERE {test}")
 
 
 def test_booleans(connection, tmp_path):

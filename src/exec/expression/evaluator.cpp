@@ -122,7 +122,7 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
     case Op::Truncate:
     case Op::Extract:
     case Op::ToLocal:
-    case Op::ToUtc: return run_calendar(step, input(0), out);
+    case Op::ToUtc: return run_calendar(step, input(0), state);
     default: return exact_unary(step, input(0), out);
   }
 }
@@ -172,7 +172,8 @@ void Evaluator::load_column(const Step& step, std::span<const RowIndex> rows, Ve
   load_states(segment, rows, out);
 }
 
-void Evaluator::run_calendar(const Step& step, const Vector& x, Vector& out) const {
+void Evaluator::run_calendar(const Step& step, const Vector& x, StepState& state) const {
+  Vector& out = state.vector;
   const auto apply = [&](auto function) {
     map_keys(out, [&](size_t row) -> std::optional<int64_t> {
       const int64_t time = x.keys[row];
@@ -181,15 +182,24 @@ void Evaluator::run_calendar(const Step& step, const Vector& x, Vector& out) con
     });
   };
   copy_states(x, out);
-  const auto field = static_cast<TimeField>(step.a);
   const TimeZone* zone = program_.time_zone.get();
   size_t hint = 0;
-  switch (step.op) {
-    case Op::Truncate: return apply([field](int64_t time) { return truncate_time(time, field); });
-    case Op::Extract: return apply([field](int64_t time) { return extract_field(time, field); });
-    case Op::ToLocal: return apply([&](int64_t time) { return zone->to_local(time, hint); });
-    default: return apply([&](int64_t time) { return zone->to_utc(time, hint); });
-  }
+  if (step.op == Op::ToLocal)
+    return apply([&](int64_t time) { return zone->to_local(time, hint); });
+  if (step.op == Op::ToUtc) return apply([&](int64_t time) { return zone->to_utc(time, hint); });
+
+  const auto field = static_cast<TimeField>(step.a);
+  const auto compute = step.op == Op::Truncate ? truncate_time : extract_field;
+  if (field < TimeField::Day) return apply([&](int64_t time) { return compute(time, field); });
+  // A file's dates mostly lie within a few years, and repeat.
+  constexpr size_t kDays = 4096;
+  state.by_day.resize(kDays);
+  apply([&, known = state.by_day.data()](int64_t time) {
+    const int64_t day = floor_divide(time, kMicrosPerDay);
+    DayResult& entry = known[day & (kDays - 1)];
+    if (entry.day != day) entry = {day, compute(time, field)};
+    return entry.result;
+  });
 }
 
 }  // namespace raw_fdw

@@ -29,19 +29,26 @@ class Evaluator {
   const Vector& operator[](Register result) const { return registers_[result].vector; }
 
  private:
+  struct DayResult {
+    int64_t day = INT64_MIN;
+    int64_t result = 0;
+  };
+
   struct StepState {
     Vector vector;
     std::optional<LikePattern> pattern;
     /// What a test of strings gave for each code of a dictionary, so that it runs once for each.
     Buffer<uint8_t> memo;
     uint64_t memo_dictionary = 0;
+    /// What a step that depends only on the day gave for some days, by the day's low bits.
+    std::vector<DayResult> by_day;
   };
 
   void run_step(const Step& step, StepState& state, std::span<const RowIndex> rows);
   void load_column(const Step& step, std::span<const RowIndex> rows, Vector& out);
   void load_keys(const Segment& segment, int64_t base, std::span<const RowIndex> rows,
                  Vector& out) const;
-  void run_calendar(const Step& step, const Vector& x, Vector& out) const;
+  void run_calendar(const Step& step, const Vector& x, StepState& state) const;
 
   const Program& program_;
   Simd simd_;

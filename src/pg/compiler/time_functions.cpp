@@ -14,20 +14,15 @@ bool is_moment(TypeKind kind) {
   return kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz;
 }
 
-/// Unless it has a single offset, a zone is copied for the years 1900 to 2099.
+/// For the years 1900 to 2099.
 std::shared_ptr<const TimeZone> copy_zone(const pg_tz* zone) {
-  long offset = 0;
-  if (pg_get_timezone_offset(zone, &offset)) {
-    return std::make_shared<TimeZone>(
-        std::vector<TimeZone::Period>{{kFirstTimestamp, offset * kMicrosPerSecond}},
-        kLastTimestamp);
-  }
   constexpr int64_t kCentury = 36'524 * kMicrosPerDay;
   std::vector<TimeZone::Period> periods;
   int64_t start = -kCentury;
   while (start < kCentury) {
     const pg_time_t from = (start - kUnixEpoch) / kMicrosPerSecond;
     pg_time_t change = 0;
+    long offset = 0;
     long next_offset = 0;
     int is_summer = 0;
     const int found =
@@ -82,8 +77,14 @@ std::optional<TimeField> field_of(int unit) {
 }  // namespace
 
 Operand Compiler::change_zone(Op op, Operand time) {
+  const TypeKind kind = op == Op::ToUtc ? TypeKind::TimestampTz : TypeKind::Timestamp;
+  if (long seconds = 0; pg_get_timezone_offset(session_timezone, &seconds)) {
+    const int64_t shift = (op == Op::ToUtc ? -seconds : seconds) * kMicrosPerSecond;
+    const Operand finite = checked(time, kind);
+    return shift == 0 ? finite : add(Op::Add, kind, {finite, integer(shift)});
+  }
   if (context_ != nullptr) program_.time_zone = session_zone();
-  return add(op, op == Op::ToUtc ? TypeKind::TimestampTz : TypeKind::Timestamp, {time});
+  return add(op, kind, {time});
 }
 
 Compiled Compiler::cast_time(Operand value, TypeKind to) {

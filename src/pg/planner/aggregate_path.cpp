@@ -91,8 +91,8 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
     return clamp_row_est(groups *
                          clauselist_selectivity(root, grouping->having, 0, JOIN_INNER, nullptr));
   });
-  const Cost startup = table->scan_cost(root, input, outputs) + having.startup +
-                       grouping->target->cost.startup +
+  const Cost startup = table->scan_cost(root, input, outputs) * kAggregateScanShare +
+                       having.startup + grouping->target->cost.startup +
                        input->rows * list_length(outputs) * cpu_operator_cost * kVectorCostFactor;
   const Cost total = startup + groups * (cpu_tuple_cost + having.per_tuple) +
                      rows * grouping->target->cost.per_tuple;

@@ -106,7 +106,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const Cost delivery = table.pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                         rel->rows * rel->reltarget->cost.per_tuple;
   call(add_path, rel, make_path(root, rel, plan, rel->rows, startup, startup + scan + delivery));
-  add_top_rows_path(root, rel, table, plan, scan);
+  add_top_rows_path(root, rel, table, plan, scan * kTopRowsScanShare);
 
   // Threads already spread the scan over the cores; workers add only the handling of its rows. A
   // small table has a partial path too, or no join with it could be parallel.

@@ -14,6 +14,7 @@ constexpr size_t kMaxBounds = 101;
 struct Run {
   Datum value;
   size_t count;
+  bool cut = false;  ///< Then it stands for longer strings, which are no common value.
 };
 
 Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWriter& writer,
@@ -24,31 +25,36 @@ Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWrite
   if (kind == TypeKind::Numeric) row.scale = sample.size;
   if (kind == TypeKind::Float4) row.set_real(0, float4_of(row.keys[0]));
   if (kind == TypeKind::Float8) row.set_real(0, float8_of(row.keys[0]));
-  if (!has_keys(kind)) row.strings.push_back({sample.bytes.data(), sample.size});
+  if (!has_keys(kind)) {
+    const int size = std::min<int>(sample.size, sample.bytes.size());
+    const int whole = sample.is_cut() ? call(pg_mbcliplen, sample.bytes.data(), size, size) : size;
+    row.strings.push_back({sample.bytes.data(), static_cast<size_t>(whole)});
+  }
   return call(datumCopy, writer.write(row, 0).value, attribute.attbyval, attribute.attlen);
 }
 
 /// The distinct values of the sample, in the column's order.
 std::vector<Run> sorted_runs(const ColumnSketch& sketch, ColumnType type,
                              const FormData_pg_attribute& attribute, Oid less) {
-  std::vector<Datum> values;
+  std::vector<Run> values;
   DatumWriter writer(type);
   for (const ColumnSketch::Sample& sample : sketch.sample()) {
-    if (sample.size != ColumnSketch::Sample::kTooLong) {
-      values.push_back(sample_datum(sample, type.kind, writer, attribute));
-    }
+    values.push_back({sample_datum(sample, type.kind, writer, attribute), 1, sample.is_cut()});
   }
   SortSupportData order{};
   order.ssup_cxt = CurrentMemoryContext;
   order.ssup_collation = attribute.attcollation;
   call(PrepareSortSupportFromOrderingOp, less, &order);
-  const auto is_less = [&](Datum a, Datum b) { return call(order.comparator, a, b, &order) < 0; };
+  const auto is_less = [&](const Run& a, const Run& b) {
+    return call(order.comparator, a.value, b.value, &order) < 0;
+  };
   std::stable_sort(values.begin(), values.end(), is_less);
 
   std::vector<Run> runs;
-  for (const Datum value : values) {
-    if (runs.empty() || is_less(runs.back().value, value)) runs.push_back({value, 0});
+  for (const Run& value : values) {
+    if (runs.empty() || is_less(runs.back(), value)) runs.push_back({value.value, 0});
     ++runs.back().count;
+    runs.back().cut |= value.cut;
   }
   return runs;
 }
@@ -62,7 +68,7 @@ std::vector<Run> take_common(std::vector<Run>& runs, double sampled, double dist
   const double least = all ? 1 : expected + 3 * std::sqrt(expected) + 3;
   std::vector<Run*> order;
   for (Run& run : runs) {
-    if (static_cast<double>(run.count) >= least) order.push_back(&run);
+    if (!run.cut && static_cast<double>(run.count) >= least) order.push_back(&run);
   }
   std::stable_sort(order.begin(), order.end(), [](Run* a, Run* b) { return a->count > b->count; });
   order.resize(std::min(order.size(), kMaxCommonValues));

@@ -48,6 +48,12 @@ class TableInfo final : public Owned {
 /// What evaluating on vectors costs, relative to PostgreSQL's own expressions.
 inline constexpr double kVectorCostFactor = 0.05;
 
+/// Reading a file can cost so much that paths which differ only in what follows come within the 1%
+/// that add_path() calls a tie. A path that does more in the scan gets this share of the scan's
+/// cost, which also stands for the chunks that zone maps spare it.
+inline constexpr double kAggregateScanShare = 0.9;
+inline constexpr double kTopRowsScanShare = 0.95;
+
 /// The attributes of the table at `varno` that `expressions` mention, as a List of integers.
 List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attribute);
 
