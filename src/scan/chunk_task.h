@@ -86,7 +86,7 @@ struct ChunkTask {
   }
 
   void release() {
-    constexpr size_t kKeepBytes = 1 << 20;
+    constexpr size_t kKeepBytes = 4 << 20;
     release_columns();
     chunk.selection.rows.clear();
     chunk.summary.clear_and_trim(kKeepBytes);

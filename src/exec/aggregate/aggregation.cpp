@@ -55,12 +55,15 @@ std::vector<uint32_t> Aggregation::columns() const {
 }
 
 ChunkSink::Worker& Aggregation::add_worker() {
-  auto worker = std::make_unique<AggregationWorker>(plan_, layout_, memory_limit_);
+  auto worker = std::make_unique<AggregationWorker>(plan_, layout_, memory_limit_, spare_memory_);
   const std::lock_guard lock(mutex_);
   return *workers_.emplace_back(std::move(worker));
 }
 
 void Aggregation::take_summary(const Chunk& chunk) {
+  for (SpillingTable& table : tables_) {
+    table.set_memory_limit((memory_limit_ + spare_memory_) / tables_.size());
+  }
   for (std::string_view bytes(chunk.summary.data(), chunk.summary.size()); !bytes.empty();) {
     space_.check_interrupts();
     GroupTable& table = tables_[load<uint32_t>(bytes.data())].for_update();

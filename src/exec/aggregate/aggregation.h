@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -38,7 +39,8 @@ struct AggregationLayout {
 /// add_row(); when the scan is gone, read_next().
 class Aggregation final : public ChunkSink {
  public:
-  /// `memory_limit` is per thread. `plan` and `space` must outlive this.
+  /// Each thread's tables, and the merged ones, have `memory_limit` to begin with. `plan` and
+  /// `space` must outlive this.
   Aggregation(const AggregationPlan& plan, Simd simd, size_t memory_limit, SpillSpace& space);
   ~Aggregation() override;
 
@@ -62,6 +64,7 @@ class Aggregation final : public ChunkSink {
   const AggregationPlan& plan_;
   AggregationLayout layout_;
   size_t memory_limit_;
+  std::atomic<size_t> spare_memory_ = 0;  ///< What threads have left to the merged tables.
   SpillSpace& space_;
 
   std::mutex mutex_;

@@ -54,10 +54,11 @@ bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t 
 }  // namespace
 
 AggregationWorker::AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
-                                     size_t memory_limit)
+                                     size_t memory_limit, std::atomic<size_t>& spare_memory)
     : plan_(plan),
       layout_(layout),
       memory_limit_(memory_limit),
+      spare_memory_(&spare_memory),
       summed_floats_(summed_floats(plan)),
       evaluator_(plan.program, plan.sources(), layout.tables[0].simd) {
   for (const Register source : plan.sources()) inputs_.push_back(&evaluator_[source]);
@@ -160,7 +161,9 @@ void AggregationWorker::take(Chunk& chunk) {
     layout_.add(
         {inputs_, omitted_, chunk.first_row, rows, code_map_entries},
         [this](size_t table) -> GroupTable& { return tables_[table]; }, scratch_);
-    if (is_full()) summarize(chunk);
+    if (!is_full()) continue;
+    summarize(chunk);
+    give_up_memory();
   }
   if (!summed_floats_.empty()) summarize(chunk);
   chunk.selection.rows.clear();
@@ -174,6 +177,14 @@ bool AggregationWorker::is_full() const {
     memory += table.memory();
   }
   return memory > memory_limit_;
+}
+
+/// A table that cannot hold all groups joins few rows at any size, so its memory does more good in
+/// the merged table. Not so with sums of floats: when that spills must not depend on the threads.
+void AggregationWorker::give_up_memory() {
+  if (spare_memory_ == nullptr || !summed_floats_.empty()) return;
+  const size_t kept = memory_limit_ / 8;
+  *std::exchange(spare_memory_, nullptr) += std::exchange(memory_limit_, kept) - kept;
 }
 
 void AggregationWorker::summarize(Chunk& chunk) {

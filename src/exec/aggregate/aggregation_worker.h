@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -13,7 +14,7 @@ namespace raw_fdw {
 class AggregationWorker final : public ChunkSink::Worker {
  public:
   AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
-                    size_t memory_limit);
+                    size_t memory_limit, std::atomic<size_t>& spare_memory);
 
   ChunkSink::ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
                                      const ZoneSource& zone_of) override;
@@ -26,12 +27,14 @@ class AggregationWorker final : public ChunkSink::Worker {
                                         size_t& count);
   void omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows);
   bool is_full() const;
+  void give_up_memory();
   /// Moves all groups into the chunk's summary.
   void summarize(Chunk& chunk);
 
   const AggregationPlan& plan_;
   const AggregationLayout& layout_;
   size_t memory_limit_;
+  std::atomic<size_t>* spare_memory_;   ///< Null once this has added to it.
   std::vector<InputId> summed_floats_;  ///< With any, each chunk is summarized.
   Evaluator evaluator_;
   std::vector<const Vector*> inputs_;

@@ -129,7 +129,7 @@ void KeyTable::probe(std::span<const uint16_t> rows, GroupId* groups) {
       return same;
     });
     if (group > known) {
-      std::copy_n(words, width, words_.extend(width));
+      for (size_t w = 0; w < width; ++w) words_.push_back(words[w]);
       if (has_nulls_) nulls_.push_back(batch_nulls_[i]);
     }
     groups[rows[i]] = group;

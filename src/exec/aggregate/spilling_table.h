@@ -34,6 +34,8 @@ class SpillingTable {
   /// `layout` and `space` must outlive the table.
   SpillingTable(const TableLayout& layout, size_t memory_limit, SpillSpace& space);
 
+  void set_memory_limit(size_t bytes) { memory_limit_ = bytes; }
+
   /// For one batch's worth of change. The result is valid until the next call.
   GroupTable& for_update();
 
