@@ -50,6 +50,14 @@ class Buffer {
     size_ = 0;
   }
 
+  /// Empties the buffer, and frees its memory if that is huge or was mostly unused. Buffers that
+  /// exist per column need this, or each would keep the most that its column ever took.
+  void recycle() {
+    constexpr size_t kSmall = 4 << 10;
+    constexpr size_t kHuge = 8 << 20;
+    clear_and_trim(std::clamp(4 * size_ * sizeof(T), kSmall, kHuge));
+  }
+
   void reserve(size_t count) {
     if (count > capacity_ || data_ == nullptr) grow(count);
   }

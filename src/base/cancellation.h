@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <exception>
 
 namespace raw_fdw {
@@ -16,6 +17,21 @@ class Cancellation {
   void check() const {
     if (requested()) throw Cancelled();
   }
+
+  /// For a tight loop: checks only when `count` reaches a multiple of about a million.
+  void check_at(size_t count) const {
+    if (count % (1 << 20) == 0) [[unlikely]] {
+      check();
+    }
+  }
 };
+
+/// For work that is known to be short.
+inline const Cancellation& never_cancelled() {
+  static const struct : Cancellation {
+    bool requested() const noexcept override { return false; }
+  } never;
+  return never;
+}
 
 }  // namespace raw_fdw

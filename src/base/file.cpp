@@ -139,15 +139,19 @@ class DiskFile final : public File {
 bool FileVersion::settled_at(int64_t now) const {
   // File systems that store no fraction may tick as slowly as every two seconds.
   const int64_t margin = changed % kSecond == 0 ? 3 * kSecond : kSecond;
-  // A modification time set far ahead is no risk: a write would bring it back.
-  return changed < now - margin && (modified < now - margin || modified > now + 3600 * kSecond);
+  // A modification time set ahead is no risk: a write would bring it back.
+  return changed < now - margin && (modified < now - margin || modified > now + margin);
 }
 
 void File::read(uint64_t offset, std::span<char> into) const {
   bytes_read_.fetch_add(into.size(), std::memory_order_relaxed);
   while (!into.empty()) {
     const size_t count = read_some(offset, into);
-    if (count == 0) throw changed_error();
+    if (count == 0) {
+      // The files of /sys claim more bytes than they have.
+      throw unchanged() ? not_regular_error(path_, "a virtual file of unknown size")
+                        : changed_error();
+    }
     offset += count;
     into = into.subspan(count);
   }
@@ -160,7 +164,9 @@ void File::check_unchanged() const {
 Error File::changed_error() const {
   return Error(sqlstate::kSerializationFailure,
                "file " + in_quotes(path_) + " changed while it was being read")
-      .with_hint("Run the query again. Replacing a file by renaming does not disturb queries.");
+      .with_hint(
+          "Run the query again. To replace a file without failing queries, rename a new one over "
+          "it.");
 }
 
 std::unique_ptr<File> open_file(const std::string& path) {

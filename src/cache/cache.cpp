@@ -11,7 +11,8 @@ FileSummary summarize(const shared::FileEntry& file) {
   FileSummary summary{
       .key = file.key, .chunks = file.chunks.size, .bytes = file.covered(), .rows = file.rows};
   for (const shared::Column& column : file.columns.span()) {
-    summary.columns.push_back({column.cached_chunks, column.sketch ? column.sketch->rows : 0});
+    summary.columns.push_back({column.cached_chunks, column.sketch ? column.sketch->rows : 0,
+                               column.sketch ? column.sketch->deferred : 0});
   }
   return summary;
 }

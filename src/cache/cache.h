@@ -159,6 +159,7 @@ struct ColumnReport {
 struct ColumnSummary {
   uint32_t cached_chunks = 0;
   uint64_t sketched_rows = 0;
+  uint64_t deferred_values = 0;  ///< Among those.
 };
 
 /// How much of a file is known. Making it takes no time per chunk.

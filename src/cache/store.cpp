@@ -78,10 +78,7 @@ void Store::drop_file(FileEntry& file) {
   }
   arena_->free(file.chunks.data.get());
   file.chunks = {};
-  for (const Column& column : file.columns.span()) {
-    sketches_ -= column.sketch ? 1 : 0;
-    arena_->free(column.sketch.get());
-  }
+  drop_sketches(file);
   arena_->free(file.columns.data.get());
   file.columns = {};
   file.dropped = true;
@@ -147,13 +144,28 @@ Slot* Store::use_slot(Chunk& chunk, uint32_t number, Tick now) {
   return slot;
 }
 
+/// The slots stay marked as sketched, or tables would take turns in making their sketches again.
+void Store::drop_sketches(FileEntry& file) {
+  for (Column& column : file.columns.span())
+    arena_->free(std::exchange(column.sketch, nullptr).get());
+  sketches_ -= std::exchange(file.sketches, 0);
+}
+
 ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column) {
   if (column >= file.columns.size) return nullptr;
   Pointer<ColumnSketch>& sketch = file.columns.span()[column].sketch;
-  // Sketches only improve plans, so they get a small share.
-  if (sketch || (sketches_ + 1) * sizeof(ColumnSketch) > arena_->size() / 16) return sketch.get();
+  if (sketch) return sketch.get();
+  // Sketches only improve plans, so they get a small share, in which the longest idle give way.
+  if ((sketches_ + 1) * sizeof(ColumnSketch) > arena_->size() / 16) {
+    const auto idle = std::find_if(
+        files_by_use_.begin(), files_by_use_.end(),
+        [](const FileEntry& other) { return other.scans == 0 && other.sketches != 0; });
+    if (idle == files_by_use_.end()) return nullptr;
+    drop_sketches(*idle);
+  }
   if (void* memory = allocate_metadata(sizeof(ColumnSketch))) {
     sketch = new (memory) ColumnSketch;
+    ++file.sketches;
     ++sketches_;
   }
   return sketch.get();

@@ -84,6 +84,7 @@ struct FileEntry : ListHook, SetHook {
   Array<Pointer<Chunk>> chunks;
   Array<Column> columns;  ///< Up to the last that has a slot.
   uint64_t rows = 0;
+  uint32_t sketches = 0;
   uint32_t scans = 0;
   bool dropped = false;  ///< Then it is empty, and waits for its scans to end.
 
@@ -148,6 +149,7 @@ class Store {
   void count(const Item& item, int sign);
   bool evict_item(std::optional<Claim> claim);
   bool evict_file();
+  void drop_sketches(FileEntry& file);
   void remove(Item& item);
 
   pthread_mutex_t mutex_{};

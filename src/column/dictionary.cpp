@@ -46,7 +46,6 @@ bool DictionaryEncoder::encode(const StringBuffer& strings) {
   slots_.resize(slot_count);
   std::fill(slots_.begin(), slots_.end(), 0);
   fingerprints_.clear();
-  entries_.clear();
   codes_.resize(rows);
 
   const StringList list = strings.list();

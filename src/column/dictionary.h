@@ -10,8 +10,11 @@ namespace raw_fdw {
 /// Replaces repeated strings by codes. Reusable.
 class DictionaryEncoder {
  public:
-  /// Returns false, early, if the strings repeat too little for a dictionary to pay.
+  /// Follows clear(). Returns false, early, if the strings repeat too little for a dictionary to
+  /// pay.
   bool encode(const StringBuffer& strings);
+
+  void clear() { entries_.clear(); }
 
   /// The distinct strings, in order of first appearance.
   const StringBuffer& entries() const { return entries_; }

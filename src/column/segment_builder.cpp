@@ -21,6 +21,7 @@ void SegmentBuilder::clear() {
   keys_.clear();
   scales_.clear();
   strings_.clear();
+  dictionary_.clear();
   null_rows_.clear();
   deferred_rows_.clear();
   deferred_texts_.clear();

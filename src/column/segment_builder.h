@@ -19,9 +19,12 @@ namespace raw_fdw {
 /// Use: clear(), append() any number of times, seal(), write().
 class SegmentBuilder {
  public:
-  explicit SegmentBuilder(ColumnType type, Simd simd = Simd::best()) : type_(type), simd_(simd) {}
+  explicit SegmentBuilder(ColumnType type, Simd simd = Simd::best()) : type_(type), simd_(simd) {
+    clear();
+  }
 
   void clear();
+  size_t rows() const { return header_.rows; }
 
   /// At most kMaxChunkRows fields in all.
   void append(std::span<const Field> fields);

@@ -25,8 +25,7 @@ class StringBuffer {
   StringBuffer() { clear(); }
 
   void clear() {
-    constexpr size_t kKeepBytes = 8 << 20;
-    bytes_.clear_and_trim(kKeepBytes);
+    bytes_.recycle();
     bytes_.reserve(0);
     offsets_.clear();
     offsets_.push_back(0);

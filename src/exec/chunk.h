@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "base/cancellation.h"
 #include "exec/columns.h"
 #include "exec/filter.h"
 #include "format/reader.h"
@@ -21,6 +22,12 @@ struct Chunk {
 
   /// What a sink has to say to the consumer.
   Buffer<char> summary;
+
+  /// Unless empty, the sink has paused with these rows still to take. The chunk is delivered with
+  /// no selected row, and then given to a sink's worker again, with an empty summary.
+  Buffer<RowIndex> pending_rows;
+  /// The sink's own, for the rows that it has so far decided to leave in the selection.
+  Buffer<RowIndex> left_rows;
 };
 
 /// Takes rows out of chunks on the scan's threads, after the filter, so that the consumer does not
@@ -39,7 +46,8 @@ class ChunkSink {
     virtual ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
                                     const ZoneSource& zone_of) = 0;
 
-    /// Removes from the selection the rows that it has dealt with. It cannot be interrupted.
+    /// Removes from the selection the rows that it has dealt with. If it throws Cancelled it has
+    /// had no effect, and the chunk may be shown again.
     virtual void take(Chunk& chunk) = 0;
   };
 
@@ -49,7 +57,7 @@ class ChunkSink {
   virtual std::vector<uint32_t> columns() const = 0;
 
   /// Thread-safe. The sink owns the result.
-  virtual Worker& add_worker() = 0;
+  virtual Worker& add_worker(const Cancellation& cancellation) = 0;
 };
 
 }  // namespace raw_fdw

@@ -97,7 +97,8 @@ struct Selection {
 /// One thread's scratch space for evaluating filters.
 class FilterEvaluator {
  public:
-  explicit FilterEvaluator(Simd simd) : simd_(simd) {}
+  explicit FilterEvaluator(Simd simd, const Cancellation& cancellation = never_cancelled())
+      : simd_(simd), cancellation_(cancellation) {}
 
   /// `columns` holds all rows of the filter's.
   void select(const Filter& filter, ChunkColumns columns, uint32_t rows, Selection& selection);
@@ -119,6 +120,7 @@ class FilterEvaluator {
                            uint64_t* sure, uint64_t* possible);
 
   Simd simd_;
+  const Cancellation& cancellation_;
   ChunkColumns columns_;
   size_t words_ = 0;
   std::vector<Bitmaps> levels_;

@@ -88,7 +88,7 @@ void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
                                           uint64_t* possible) {
   Evaluator& evaluator = evaluators_
                              .try_emplace(expression.program, *expression.program,
-                                          std::span(&expression.result, 1), simd_)
+                                          std::span(&expression.result, 1), simd_, cancellation_)
                              .first->second;
   evaluator.start_chunk(columns_);
   wanted_rows_.reserve(words_ * 64);

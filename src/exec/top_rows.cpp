@@ -53,8 +53,8 @@ Int128 lowest_rank(const SortKey& key, TypeKind kind, const ZoneMap& zone) {
 
 class TopRows::RankingWorker final : public Worker {
  public:
-  explicit RankingWorker(TopRows& top)
-      : top_(top), evaluator_(top.program_, top.sources(), top.simd_) {}
+  RankingWorker(TopRows& top, const Cancellation& cancellation)
+      : top_(top), evaluator_(top.program_, top.sources(), top.simd_, cancellation) {}
 
   ByZones take_from_zones(const Chunk& /*chunk*/, Verdict /*verdict*/,
                           const ZoneSource& zone_of) override {
@@ -134,8 +134,8 @@ std::vector<Register> TopRows::sources() const {
 
 std::vector<uint32_t> TopRows::columns() const { return program_.columns(sources()); }
 
-ChunkSink::Worker& TopRows::add_worker() {
-  auto worker = std::make_unique<RankingWorker>(*this);
+ChunkSink::Worker& TopRows::add_worker(const Cancellation& cancellation) {
+  auto worker = std::make_unique<RankingWorker>(*this, cancellation);
   const std::lock_guard lock(mutex_);
   return *workers_.emplace_back(std::move(worker));
 }

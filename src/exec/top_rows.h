@@ -29,7 +29,7 @@ class TopRows final : public ChunkSink {
   ~TopRows() override;
 
   std::vector<uint32_t> columns() const override;
-  Worker& add_worker() override;
+  Worker& add_worker(const Cancellation& cancellation) override;
 
  private:
   class RankingWorker;

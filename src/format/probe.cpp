@@ -25,8 +25,10 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, unsigned windows, uint64_
       uint64_t begin = from == 0 ? 0 : decoder.guess_record_start(from, limit).value_or(limit);
       while (begin < limit) {
         for (const ColumnTarget& target : targets) target.builder->clear();
-        const ChunkExtent chunk =
-            decoder.decode({.begin = begin, .limit = limit, .targets = targets});
+        // A line, though not the true one, lets it read a huge record. Only values are worth that.
+        const auto line = from == 0 && !targets.empty() ? std::optional<uint64_t>(1) : std::nullopt;
+        const ChunkExtent chunk = decoder.decode(
+            {.begin = begin, .limit = limit, .first_line = line, .targets = targets});
         probe.bytes += chunk.end - chunk.begin;
         probe.rows += chunk.rows;
         begin = chunk.end;

@@ -74,6 +74,8 @@ class Decoder {
 struct DecoderSettings {
   Simd simd = Simd::best();
   size_t max_record_size = size_t{64} << 20;
+  /// Whether errors may show bytes of the file, which could be of any column.
+  bool may_quote_file = true;
 };
 
 /// A format with its options and the table's columns: all that is needed to read any version of a

@@ -53,6 +53,15 @@ std::optional<uint32_t> Definition::column_of(AttrNumber attribute) const {
   return found - attributes.begin();
 }
 
+std::vector<uint32_t> Definition::columns_of(const List* numbers) const {
+  std::vector<uint32_t> columns;
+  for (int i = 0; i < list_length(numbers); ++i) {
+    if (const auto column = column_of(static_cast<AttrNumber>(list_nth_int(numbers, i))))
+      columns.push_back(*column);
+  }
+  return columns;
+}
+
 ScanSettings Definition::scan_settings() const {
   ScanSettings settings = pg::scan_settings();
   settings.use_cache &= cacheable;
@@ -77,11 +86,13 @@ bool is_raw_table(Oid relation) {
   });
 }
 
+bool may_select(Oid relation) {
+  return call(pg_class_aclcheck, relation, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
+}
+
 bool may_select(Oid relation, AttrNumber attribute) {
-  return call([=] {
-    return pg_class_aclcheck(relation, GetUserId(), ACL_SELECT) == ACLCHECK_OK ||
-           pg_attribute_aclcheck(relation, attribute, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
-  });
+  return may_select(relation) ||
+         call(pg_attribute_aclcheck, relation, attribute, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
 }
 
 std::vector<AttrNumber> file_attributes(Relation relation) {

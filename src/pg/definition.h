@@ -17,6 +17,9 @@ struct Definition {
   /// The column that supplies an attribute, if any does.
   std::optional<uint32_t> column_of(AttrNumber attribute) const;
 
+  /// Those that supply any of a List of attribute numbers.
+  std::vector<uint32_t> columns_of(const List* numbers) const;
+
   /// The settings for a scan of this table that starts now.
   ScanSettings scan_settings() const;
 
@@ -34,7 +37,8 @@ TableId table_id(Oid relation);
 /// Whether `relation` exists and is a foreign table of this wrapper.
 bool is_raw_table(Oid relation);
 
-/// Whether the current user may read a column directly, and not only through a view.
+// Whether the current user may read all columns, or one, directly and not only through a view.
+bool may_select(Oid relation);
 bool may_select(Oid relation, AttrNumber attribute);
 
 /// The attributes that the file supplies: all but dropped and generated ones.

@@ -53,6 +53,7 @@ Dialect make_dialect(const TableOptions& options) {
                   .header = options.header,
                   .stray_quotes_span_lines = options.stray_quotes_as_in_copy,
                   .utf8 = encoding == PG_UTF8,
+                  .any_bytes = encoding == PG_SQL_ASCII,
                   .converted = is_converted(options),
                   .encoding_name = pg_encoding_to_char(encoding)};
   dialect.delimiter =

@@ -24,7 +24,7 @@ shmem_startup_hook_type previous_startup_hook;
 size_t reserved_bytes;
 
 std::optional<Cache> attached;
-const char* kind;
+const char* kind = "none";
 
 // These two run without any destructor on the stack.
 void request_arena() {
@@ -130,6 +130,8 @@ Cache cache() {
   if (!attached) create_private_arena();
   return *attached;
 }
+
+size_t arena_size() { return existing_cache() ? attached->memory().total_bytes : cache_size(); }
 
 const char* arena_kind() { return kind; }
 

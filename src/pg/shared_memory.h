@@ -15,7 +15,11 @@ Cache cache();
 /// The cache, if any process has created it.
 std::optional<Cache> existing_cache();
 
-/// Where the arena lies: "main" or "dynamic" shared memory, or "private" if there was none.
+/// The size that the arena has, or will be given.
+size_t arena_size();
+
+/// Where the arena lies: "main" or "dynamic" shared memory, or "private" if there was none to
+/// be had; "none" before it is created.
 const char* arena_kind();
 
 }  // namespace raw_fdw::pg

@@ -20,10 +20,9 @@ struct Holding {
   bool looked_up = false;
 
   void release() {
-    constexpr size_t kKeepBytes = 8 << 20;
     bytes = nullptr;
     cached = {};
-    own.clear_and_trim(kKeepBytes);
+    own.recycle();
     looked_up = false;
   }
 };
@@ -74,7 +73,10 @@ struct ChunkTask {
   Holding map;
   std::vector<uint32_t> held_columns;
 
-  bool has_news() const { return !chunk.selection.rows.empty() || !chunk.summary.empty(); }
+  bool paused() const { return !chunk.pending_rows.empty(); }
+  bool has_news() const {
+    return !chunk.selection.rows.empty() || !chunk.summary.empty() || paused();
+  }
 
   void release_columns() {
     for (const uint32_t column : held_columns) {
@@ -86,10 +88,10 @@ struct ChunkTask {
   }
 
   void release() {
-    constexpr size_t kKeepBytes = 4 << 20;
     release_columns();
     chunk.selection.rows.clear();
-    chunk.summary.clear_and_trim(kKeepBytes);
+    chunk.summary.recycle();
+    chunk.pending_rows.clear();
   }
 };
 

@@ -26,8 +26,9 @@ ChunkWorker::ChunkWorker(ScanContext& context, const Cancellation& cancellation)
     : context_(context),
       cancellation_(cancellation),
       builders_(context.table.types.size()),
-      evaluator_(context.settings.decoder.simd),
-      sink_(context.request.sink != nullptr ? &context.request.sink->add_worker() : nullptr) {}
+      evaluator_(context.settings.decoder.simd, cancellation),
+      sink_(context.request.sink != nullptr ? &context.request.sink->add_worker(cancellation)
+                                            : nullptr) {}
 
 Decoder& ChunkWorker::decoder() {
   if (!decoder_) {
@@ -124,6 +125,7 @@ void ChunkWorker::publish(ChunkTask& task) const {
 void ChunkWorker::evaluate(ChunkTask& task) {
   const Selection& selection = task.chunk.selection;
   targets_.clear();
+  if (task.paused()) sink_->take(task.chunk);
   if (!task.state.rows_selected) task.state.rows_selected = select_rows(task);
   if (!selection.rows.empty()) {
     look_up(task, context_.request.outputs);
@@ -207,7 +209,7 @@ void ChunkWorker::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
       builder = std::make_unique<SegmentBuilder>(context_.table.types[column],
                                                  context_.settings.decoder.simd);
     }
-    builder->clear();
+    if (builder->rows() != 0) builder->clear();  // A cancel may have left some.
     targets_.push_back({column, builder.get()});
   }
 }
@@ -314,6 +316,7 @@ void ChunkWorker::store(ChunkTask& task, bool with_map, bool to_keep) {
   for (const auto& [column, builder] : targets_) {
     cancellation_.check();
     store_item(*builder, task.holdings[column], to_keep);
+    builder->clear();  // It may hold a huge value.
     task.chunk.columns[column] = {Segment(task.holdings[column].bytes)};
   }
   if (with_map) store_item(map_builder_, task.map, to_keep);

@@ -17,6 +17,9 @@ constexpr auto kTimeAlone = 100us;
 /// How often a helper looks whether other scans have left it a core.
 constexpr auto kCoreRetry = 4ms;
 
+/// The bytes per task that the window allows, however small chunks are meant to be.
+constexpr uint64_t kMinReach = 1 << 20;
+
 size_t full_window(unsigned threads) { return threads == 1 ? 1 : 2 * size_t{threads} + 2; }
 
 /// Whether one of `columns` is in neither of the others, which ascend.
@@ -72,7 +75,7 @@ const Chunk* Pipeline::next() {
     host_.check_interrupts();
     Lock lock(mutex_);
     if (helper_error_) std::rethrow_exception(helper_error_);
-    if (std::exchange(delivered_, false)) retire_front();
+    if (std::exchange(delivered_, false)) take_back_front();
     advance();
     if (tasks_.empty()) return nullptr;
     start_helpers();
@@ -140,7 +143,9 @@ void Pipeline::help() noexcept {
 
 ChunkTask* Pipeline::runnable_task() const {
   const size_t count = std::min({tasks_.size(), window_, failed_ ? confirmed_ : SIZE_MAX});
-  for (size_t i = 0; i < count; ++i) {
+  // A chunk with a huge record takes the room of several.
+  const uint64_t reach = window_ * std::max<uint64_t>(context_.settings.chunk_size, kMinReach);
+  for (size_t i = 0; i < count && tasks_[i]->state.begin <= tasks_[0]->state.begin + reach; ++i) {
     const Stage stage = tasks_[i]->state.stage;
     if (stage == Stage::Unread || stage == Stage::Confirmed) return tasks_[i].get();
   }
@@ -255,6 +260,13 @@ bool Pipeline::issue() {
   issued_ = task->state.limit;
   tasks_.push_back(std::move(task));
   return true;
+}
+
+void Pipeline::take_back_front() {
+  ChunkTask& front = *tasks_.front();
+  if (!front.paused()) return retire_front();
+  front.chunk.summary.clear();
+  front.state.stage = Stage::Confirmed;
 }
 
 void Pipeline::retire_front() {

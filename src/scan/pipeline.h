@@ -74,6 +74,7 @@ class Pipeline {
   bool confirm_next();
   void accept(ChunkTask& task);
   bool issue();
+  void take_back_front();
   void retire_front();
   static ScanCounters tally(const ChunkTask& task);
   void recycle(size_t index);

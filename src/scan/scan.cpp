@@ -49,16 +49,19 @@ const Chunk* Scan::next() {
 }
 
 /// A stripe of more than kMaxChunkRows is read in parts, one after the other. To avoid that, short
-/// rows get small stripes. The size follows from the file alone, so all scans of it agree.
+/// rows get small stripes. So do rows of many short fields, which take far more memory converted.
+/// The size follows from the file and the table alone, so all scans agree.
 void Scan::choose_stripe_size() {
   constexpr uint64_t kHeadBytes = 16 << 10;
-  constexpr uint64_t kAimedRows = kMaxChunkRows * 7 / 8;
+  constexpr uint64_t kAimedFields = 1'200'000;
+  const uint64_t aimed_rows =
+      std::min<uint64_t>(kMaxChunkRows * 7 / 8, kAimedFields / (context_.table.types.size() + 1));
   if (std::min(file_->size(), settings_.chunk_size) <= kMaxChunkRows) return;
   if (cached_file_.is_complete()) return;
   const Probe head = host_.run_interruptibly(
       [&] { return probe_file(pipeline_.worker().decoder(), file_->size(), 1, kHeadBytes); });
   if (head.rows == 0) return;
-  pipeline_.set_stripe_size(std::min(settings_.chunk_size, head.bytes * kAimedRows / head.rows));
+  pipeline_.set_stripe_size(std::min(settings_.chunk_size, head.bytes * aimed_rows / head.rows));
 }
 
 /// A write may have slipped between the reads of a fresh file without changing its version. That

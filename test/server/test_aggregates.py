@@ -20,7 +20,7 @@ def make_twins(connection, tmp_path):
         path = tmp_path / "file"
         path.write_text("".join(f"{line}\n" for line in lines))
         twins = Twins(connection, path, columns)
-        twins.check()  # Once it is cached, pushing down is clearly the cheaper plan.
+        twins.check()
         return twins
 
     connection.configure(chunk_size="8kB")
@@ -67,6 +67,7 @@ def test_wide_sums_and_the_scales_of_variances(make_twins, declared, values):
     # Group n draws from the first n + 1 values.
     twins = make_twins({"k": "int", "v": declared}, (
         f"{n % 4},{rng.choice(values[:n % 4 + 1])}" for n in range(5000)))
+    twins.client.configure(enable_cache="off")  # Or the planner would know of the deferred values.
     for value in ("v", "v::numeric * v"):
         check_pushed(twins, f"SELECT {EXACT.format(value)} FROM {{t}}")
         check_pushed(twins, f"SELECT k, {EXACT.format(value)} FROM {{t}} GROUP BY k")
@@ -93,8 +94,10 @@ def test_no_value_or_one(make_twins, lines, where):
     "SELECT kind, count(DISTINCT note), count(DISTINCT amount) FROM {t} GROUP BY kind"])
 def test_spilling(twins, query):
     twins.client.run("SET work_mem = '1MB'; SET hash_mem_multiplier = 1")
+    twins.client.configure(max_threads=2)
     scan = check_pushed(twins, query)
-    assert scan["Disk Usage"] > 0 and 256 < scan["Peak Memory Usage"] < 1536
+    shares = scan["Threads"] + 1  # Threads whose own tables are full leave theirs to the merged one.
+    assert scan["Disk Usage"] > 0 and 256 < scan["Peak Memory Usage"] < 1024 * shares + 256
     twins.client.run("SET work_mem = '256MB'")
     assert twins.scan(query)["Disk Usage"] == 0
 

@@ -86,3 +86,15 @@ def test_a_file_as_a_partition(connection, tmp_path, parallel):
     ]:
         expected = connection.text_rows(query.format(t="heap"))
         assert connection.text_rows(query.format(t="raw")) == expected != []
+
+
+def test_inference_reads_past_a_huge_record(connection, tmp_path):
+    (tmp_path / "t.csv").write_text("a,b\n1,x\n2," + "y" * 1_200_000 + "\n8.75,z\n")
+    connection.run("SELECT raw_fdw.attach(%s)", str(tmp_path / "t.csv"))
+    assert connection.text_rows("SELECT sum(a) FROM t") == [("11.75",)]
+
+
+def test_attach_takes_the_header_that_the_table_skips(connection, tmp_path):
+    (tmp_path / "t.csv").write_text("\na\n1\n")
+    connection.run("SELECT raw_fdw.attach(%s)", str(tmp_path / "t.csv"))
+    assert connection.rows("SELECT column1 FROM t") == [("a",), ("1",)]

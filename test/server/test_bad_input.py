@@ -75,3 +75,29 @@ def test_an_unreadable_file(start_connection, tmp_path):
     error = client.error("TABLE raw")
     assert error.sqlstate == "42501"
     assert "operating system user" in error.message_hint
+
+
+@pytest.mark.parametrize("content, options, query, shown", [
+    (b"1,hunter2\n", {}, "SELECT n FROM t", "hunter2"),
+    (b"id,hunter2\n", {"header": "match"}, "SELECT id FROM t", "hunter2"),
+    (b"1,\xf0pwd\n", {}, "SELECT id FROM t", "0x70")])
+def test_errors_show_only_what_the_user_may_select(connection, tmp_path, content, options, query,
+                                                   shown):
+    (tmp_path / "t.csv").write_bytes(content)
+    connection.create_raw("t", tmp_path / "t.csv",
+                          "id int, secret text, n int GENERATED ALWAYS AS (secret::int) STORED",
+                          **options)
+    open_error = connection.error(query)
+    assert shown in open_error.message_primary
+    assert "line 1, column" in open_error.context
+
+    connection.run("BEGIN; CREATE ROLE clerk; GRANT SELECT (id, n) ON t TO clerk; SET ROLE clerk")
+    error = connection.error(query)
+    connection.run("ROLLBACK")
+    assert (error.sqlstate, error.context) == (open_error.sqlstate, open_error.context)
+    assert shown not in f"{error.message_primary} {error.message_detail}"
+
+
+def test_arguments_that_name_nothing(connection, tmp_path):
+    assert connection.outcome("SELECT raw_fdw.reset(0)") == "42P01"
+    assert connection.outcome(f"SELECT raw_fdw.attach('{tmp_path}/t.csv', '')") == "22023"

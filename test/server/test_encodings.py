@@ -76,3 +76,13 @@ def test_the_client_encoding_is_not_the_files(connection, tmp_path):
     connection.create_raw("raw", path, "v text")
     connection.set_client_encoding("LATIN1")
     assert connection.rows("SELECT v, length(v) FROM raw") == [("é", 1)]
+
+
+@pytest.mark.parametrize("in_database, options, expected", [
+    ("SQL_ASCII", {}, [("2",)]), ("LATIN1", {"encoding": "UTF8"}, [("2",)]),
+    ("LATIN1", {}, "22021")])
+def test_a_byte_order_mark_is_never_data(database, tmp_path, in_database, options, expected):
+    (tmp_path / "t.csv").write_bytes(b"\xef\xbb\xbfplum,2\n")
+    with closing(database(in_database)) as client:
+        client.create_raw("t", tmp_path / "t.csv", "a text, n int", **options)
+        assert client.outcome("SELECT n FROM t WHERE a = 'plum'") == expected

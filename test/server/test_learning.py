@@ -143,6 +143,9 @@ def test_analyze_samples_all_of_the_file_in_order(client):
 def test_memory_is_released(start_connection, ledger, preload):
     admin = start_connection({"raw_fdw.cache_size": "16MB"}, preload=preload)
     admin.run("CREATE DATABASE doomed")
+    admin.create_raw("t", ledger, LEDGER_SQL, cache=False)
+    assert admin.memory()["kind"] == ("main" if preload else "none")
+    admin.run("SELECT FROM t LIMIT 1")  # Only a scan creates the arena.
     empty = admin.memory()["used_bytes"]
     with closing(connect(admin.server, "doomed")) as client:
         client.run("CREATE EXTENSION raw_fdw")

@@ -147,7 +147,7 @@ def test_top_rows_of_each_partition(client):
 
 def test_parallel_append(client):
     prefer_parallel_plans(client)
-    query = "SELECT count(*), max(md5(name)) FROM {t} WHERE id > (SELECT 450)"
+    query = "SELECT count(*), max(md5(name)) FROM {t} WHERE id > 450"
     assert any(node["Node Type"] == "Append" and node["Parallel Aware"]
                for node in plan_nodes(client, query.format(t="mixed")))
     check(client, query, "share")
@@ -160,6 +160,9 @@ def test_pruned_partitions_are_not_read(client, tmp_path):
     assert client.outcome("EXECUTE p(0)") == "58P01"
     assert client.value("SELECT count(*) FROM mixed WHERE id >= 700") == 500
     assert client.value("EXECUTE p(700)") == 500
+    assert client.value("SELECT count(*) FROM mixed WHERE id >= (SELECT 700)") == 500
+    client.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;"
+               "SET min_parallel_table_scan_size = 0; SET max_parallel_workers_per_gather = 2")
     assert client.value("SELECT count(*) FROM mixed WHERE id >= (SELECT 700)") == 500
 
 

@@ -163,3 +163,16 @@ def test_a_thousand_partitions(connection, tmp_path):
         i, '{path}'); END LOOP; END $$""")
     assert connection.value("SELECT sum(n) FROM parent") == 1000
     assert_idle(connection)
+
+
+@pytest.mark.parametrize("query", ["SELECT count(*) FROM t WHERE {0}", "SELECT bool_or({0}) FROM t",
+                                   "SELECT s FROM t ORDER BY ({0}) LIMIT 1"])
+def test_slow_patterns_can_be_cancelled(connection, tmp_path, query):
+    """The one chunk would take minutes."""
+    (tmp_path / "t.csv").write_text("".join(f"{'a' * 2000}{n}\n" for n in range(2000)))
+    connection.create_raw("t", tmp_path / "t.csv", "s text")
+    patterns = " OR ".join(f"s LIKE '%_{'a' * 500}b{n}%'" for n in range(100))
+    connection.run("SET statement_timeout = 200")
+    start = time.monotonic()
+    assert connection.outcome(query.format(patterns)) == "57014"
+    assert time.monotonic() - start < 10

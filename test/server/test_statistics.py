@@ -202,3 +202,16 @@ def test_workers_are_not_worth_reading_a_file_twice(ledger_client):
     assert scan_kinds(ledger_client, query) == {"share"}
     ledger_client.configure(enable_cache="off")
     assert scan_kinds(ledger_client, query) == {"rows"}
+
+
+def test_aggregates_of_deferred_values_stay_with_postgresql(connection, tmp_path):
+    scanned_table(connection, tmp_path / "t.csv", "small numeric, huge numeric", "i, i * 1e30")
+    assert "Pushed Aggregates" in connection.scan("SELECT sum(small) FROM t")
+    assert "Pushed Aggregates" not in connection.scan("SELECT sum(huge) FROM t")
+
+
+def test_aggregates_are_pushed_however_dear_the_file_is(connection, tmp_path):
+    scanned_table(connection, tmp_path / "t.csv", "a int, b int, c int", "i % 2, i % 3, i")
+    connection.run("SELECT raw_fdw.reset('t'); SET seq_page_cost = 1000")
+    assert "Group Key" in connection.scan("SELECT a, b, count(*) FROM t WHERE c IS NULL"
+                                          " GROUP BY a, b ORDER BY a, b")

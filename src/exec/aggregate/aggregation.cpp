@@ -54,8 +54,9 @@ std::vector<uint32_t> Aggregation::columns() const {
   return plan_.program.columns(plan_.sources());
 }
 
-ChunkSink::Worker& Aggregation::add_worker() {
-  auto worker = std::make_unique<AggregationWorker>(plan_, layout_, memory_limit_, spare_memory_);
+ChunkSink::Worker& Aggregation::add_worker(const Cancellation& cancellation) {
+  auto worker = std::make_unique<AggregationWorker>(plan_, layout_, memory_limit_, spare_memory_,
+                                                    cancellation);
   const std::lock_guard lock(mutex_);
   return *workers_.emplace_back(std::move(worker));
 }

@@ -45,7 +45,7 @@ class Aggregation final : public ChunkSink {
   ~Aggregation() override;
 
   std::vector<uint32_t> columns() const override;
-  Worker& add_worker() override;
+  Worker& add_worker(const Cancellation& cancellation) override;
 
   void take_summary(const Chunk& chunk);
 

@@ -54,13 +54,15 @@ bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t 
 }  // namespace
 
 AggregationWorker::AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
-                                     size_t memory_limit, std::atomic<size_t>& spare_memory)
+                                     size_t memory_limit, std::atomic<size_t>& spare_memory,
+                                     const Cancellation& cancellation)
     : plan_(plan),
       layout_(layout),
       memory_limit_(memory_limit),
+      summary_limit_(memory_limit / 2),
       spare_memory_(&spare_memory),
       summed_floats_(summed_floats(plan)),
-      evaluator_(plan.program, plan.sources(), layout.tables[0].simd) {
+      evaluator_(plan.program, plan.sources(), layout.tables[0].simd, cancellation) {
   for (const Register source : plan.sources()) inputs_.push_back(&evaluator_[source]);
   for (const TableLayout& table : layout.tables) tables_.emplace_back(table);
 }
@@ -106,8 +108,8 @@ std::span<const RowIndex> AggregationWorker::start_batch(std::span<const RowInde
   return stretch_;
 }
 
-/// Leaves out the rows that PostgreSQL must evaluate, and notes them in undecided_rows_.
-void AggregationWorker::omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows) {
+/// Leaves out the rows that PostgreSQL must evaluate, and notes them in the chunk.
+void AggregationWorker::omit_undecided(Chunk& chunk, std::span<const RowIndex> rows) {
   const auto may_be_undecided = [](const Vector* input) {
     return std::count(input->states.begin(), input->states.end(), RowState::Undecided) != 0;
   };
@@ -136,27 +138,44 @@ void AggregationWorker::omit_undecided(const Chunk& chunk, std::span<const RowIn
          std::any_of(summed_floats_.begin(), summed_floats_.end(), huge) ||
          std::any_of(plan_.measures.begin(), plan_.measures.end(), needs_undecided))) {
       omitted_[i] = 1;
-      undecided_rows_.push_back(rows[i]);
+      chunk.left_rows.push_back(rows[i]);
     }
   }
 }
 
 void AggregationWorker::take(Chunk& chunk) {
+  Buffer<RowIndex>& pending = chunk.pending_rows;
+  if (pending.empty()) {
+    std::swap(pending, chunk.selection.rows);
+    chunk.left_rows.clear();
+  }
+  const size_t taken = take_pending_rows(chunk);
+  if (!summed_floats_.empty()) summarize(chunk);
+  std::shift_left(pending.begin(), pending.end(), static_cast<ptrdiff_t>(taken));
+  pending.resize(pending.size() - taken);
+  if (pending.empty()) std::swap(chunk.selection.rows, chunk.left_rows);
+}
+
+size_t AggregationWorker::take_pending_rows(Chunk& chunk) {
   // The array of a CodeMap may be cleared for each chunk, and is part of the table's memory.
   const size_t code_map_entries =
-      std::min(16 * chunk.selection.rows.size() + 1024, memory_limit_ / 32);
+      std::min(16 * chunk.pending_rows.size() + 1024, memory_limit_ / 32);
   // A fetched column has only the selected rows, and a single group is quickest without gaps.
   const bool may_add_rows =
       !plan_.keys.empty() &&
       std::all_of(chunk.columns.begin(), chunk.columns.end(),
                   [](const ChunkColumn& column) { return column.fetched.empty(); });
   evaluator_.start_chunk(chunk.columns);
-  undecided_rows_.clear();
-  for (std::span<const RowIndex> selected = chunk.selection.rows; !selected.empty();) {
+  std::span<const RowIndex> selected = chunk.pending_rows;
+  while (!selected.empty() && chunk.summary.size() <= summary_limit_) {
     size_t count = 0;
     const std::span<const RowIndex> rows = start_batch(selected, may_add_rows, count);
+    try {
+      evaluator_.run(rows);
+    } catch (const Cancelled&) {
+      break;  // Earlier batches cannot be taken back, so it pauses instead.
+    }
     selected = selected.subspan(count);
-    evaluator_.run(rows);
     omit_undecided(chunk, rows);
     layout_.add(
         {inputs_, omitted_, chunk.first_row, rows, code_map_entries},
@@ -165,9 +184,7 @@ void AggregationWorker::take(Chunk& chunk) {
     summarize(chunk);
     give_up_memory();
   }
-  if (!summed_floats_.empty()) summarize(chunk);
-  chunk.selection.rows.clear();
-  chunk.selection.rows.append(undecided_rows_.data(), undecided_rows_.size());
+  return chunk.pending_rows.size() - selected.size();
 }
 
 bool AggregationWorker::is_full() const {

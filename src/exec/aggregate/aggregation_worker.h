@@ -14,7 +14,8 @@ namespace raw_fdw {
 class AggregationWorker final : public ChunkSink::Worker {
  public:
   AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
-                    size_t memory_limit, std::atomic<size_t>& spare_memory);
+                    size_t memory_limit, std::atomic<size_t>& spare_memory,
+                    const Cancellation& cancellation);
 
   ChunkSink::ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
                                      const ZoneSource& zone_of) override;
@@ -25,7 +26,9 @@ class AggregationWorker final : public ChunkSink::Worker {
  private:
   std::span<const RowIndex> start_batch(std::span<const RowIndex> selected, bool may_add_rows,
                                         size_t& count);
-  void omit_undecided(const Chunk& chunk, std::span<const RowIndex> rows);
+  void omit_undecided(Chunk& chunk, std::span<const RowIndex> rows);
+  /// Returns how many of the chunk's pending rows it took.
+  size_t take_pending_rows(Chunk& chunk);
   bool is_full() const;
   void give_up_memory();
   /// Moves all groups into the chunk's summary.
@@ -34,6 +37,7 @@ class AggregationWorker final : public ChunkSink::Worker {
   const AggregationPlan& plan_;
   const AggregationLayout& layout_;
   size_t memory_limit_;
+  size_t summary_limit_;
   std::atomic<size_t>* spare_memory_;   ///< Null once this has added to it.
   std::vector<InputId> summed_floats_;  ///< With any, each chunk is summarized.
   Evaluator evaluator_;
@@ -44,7 +48,6 @@ class AggregationWorker final : public ChunkSink::Worker {
   Buffer<RowIndex> stretch_;
   Buffer<uint8_t> omitted_;
   Buffer<uint8_t> scratch_;
-  Buffer<RowIndex> undecided_rows_;
 };
 
 }  // namespace raw_fdw

@@ -9,6 +9,9 @@
 namespace raw_fdw {
 namespace {
 
+/// Matching a pattern against a longer text can take a while.
+constexpr size_t kLongText = 128;
+
 void fill_constant(const Step& step, size_t rows, Vector& out) {
   out.reset(rows);
   if (step.domain == Domain::String) std::fill_n(out.strings.extend(rows), rows, step.text);
@@ -53,9 +56,11 @@ void test_strings(const Vector& x, Buffer<uint8_t>& memo, uint64_t& memo_diction
 
 }  // namespace
 
-Evaluator::Evaluator(const Program& program, std::span<const Register> results, Simd simd)
+Evaluator::Evaluator(const Program& program, std::span<const Register> results, Simd simd,
+                     const Cancellation& cancellation)
     : program_(program),
       simd_(simd),
+      cancellation_(cancellation),
       schedule_(program.schedule(results)),
       registers_(program.size()) {
   for (const Register index : schedule_) {
@@ -71,6 +76,7 @@ void Evaluator::start_chunk(ChunkColumns columns) {
 }
 
 void Evaluator::run(std::span<const RowIndex> rows) {
+  cancellation_.check();
   for (const Register index : schedule_) run_step(program_[index], registers_[index], rows);
 }
 
@@ -111,6 +117,7 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
     }
     case Op::Like:
       return test_input([&](std::string_view text) {
+        if (text.size() > kLongText) cancellation_.check();
         return state.pattern ? state.pattern->matches(text) : std::nullopt;
       });
     case Op::And:

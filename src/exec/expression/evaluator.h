@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "base/cancellation.h"
 #include "base/simd.h"
 #include "exec/columns.h"
 #include "exec/expression/like.h"
@@ -16,8 +17,9 @@ namespace raw_fdw {
 /// Runs a Program on batches of a chunk's rows. Each thread has its own.
 class Evaluator {
  public:
-  /// `program` must outlive this.
-  Evaluator(const Program& program, std::span<const Register> results, Simd simd);
+  /// `program` and `cancellation` must outlive this.
+  Evaluator(const Program& program, std::span<const Register> results, Simd simd,
+            const Cancellation& cancellation = never_cancelled());
 
   /// `columns` must stay valid while batches of them are run.
   void start_chunk(ChunkColumns columns);
@@ -52,6 +54,7 @@ class Evaluator {
 
   const Program& program_;
   Simd simd_;
+  const Cancellation& cancellation_;
   std::vector<Register> schedule_;
   std::vector<StepState> registers_;
   ChunkColumns columns_;

@@ -12,7 +12,7 @@ void Block::tokenize(bool final, bool in_quotes) {
   const auto size = static_cast<uint32_t>(bytes_.size());
   bytes_.reserve(size);
   store<uint16_t>(bytes_.end(), 0);  // So that line() finds no CRLF in the padding.
-  csv::tokenize(text(), dialect_, in_quotes, simd_, tokens_);
+  csv::tokenize(text(), dialect_, in_quotes, simd_, tokens_, cancellation_);
 
   const uint32_t last_end = lines() == 0 ? 0 : tokens_.separators[tokens_.line_ends[lines() - 1]];
   if (!final) {
@@ -65,9 +65,9 @@ inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
   if (plain || field.state == Field::State::Null) return;
 
   if (dialect_.style == Dialect::Style::Text) {
-    field = unescape(text, field.size, dialect_);
+    field = unescape(text, field.size, dialect_, cancellation_);
   } else {
-    field = unquote(text, field.size, dialect_);
+    field = unquote(text, field.size, dialect_, cancellation_);
     if (spec.force_null && field.text() == spec.null) field.state = Field::State::Null;
   }
 }

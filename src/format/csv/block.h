@@ -33,7 +33,8 @@ struct Line : Record {
 /// Some delimited text, small enough to stay in the processor's cache, and its tokens.
 class Block {
  public:
-  Block(const Dialect& dialect, Simd simd) : dialect_(dialect), simd_(simd) {}
+  Block(const Dialect& dialect, Simd simd, const Cancellation& cancellation)
+      : dialect_(dialect), simd_(simd), cancellation_(cancellation) {}
 
   /// Starts at a record, except when a guess is being tried. Tokenize again after changing it.
   Buffer<char>& bytes() { return bytes_; }
@@ -74,6 +75,7 @@ class Block {
 
   const Dialect& dialect_;
   Simd simd_;
+  const Cancellation& cancellation_;
   Buffer<char> bytes_;
   Tokens tokens_;
   std::span<const Record> chosen_;

@@ -33,7 +33,7 @@ DelimitedDecoder::DelimitedDecoder(const Layout& layout, const File& file,
       file_(file),
       settings_(settings),
       cancellation_(cancellation),
-      block_(layout.dialect, settings.simd) {}
+      block_(layout.dialect, settings.simd, cancellation) {}
 
 std::optional<uint64_t> DelimitedDecoder::guess_record_start(uint64_t from, uint64_t limit) {
   return csv::guess_record_start(file_, layout_, block_, from, limit);
@@ -57,6 +57,7 @@ ChunkExtent DelimitedDecoder::decode(const DecodeRequest& request) {
     if (stop == Stop::ChunkFull) break;
   }
   chunk.checksum = checksum_.value();
+  block_.bytes().clear_and_trim(2 * kLongRecord);
   return chunk;
 }
 
@@ -80,10 +81,12 @@ DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request)
       .chunk = {.begin = request.begin, .end = request.begin},
       .wants_header = request.begin == 0 && layout_.dialect.header != Dialect::Header::None};
   checksum_.reset();
-  block_.bytes().clear_and_trim(2 * kLongRecord);
-  if (request.begin == 0 && layout_.dialect.utf8) {
+  block_.bytes().clear();
+  if (request.begin == 0) {
     fill_block(progress);
     if (block_.text().starts_with(kByteOrderMark)) {
+      if (!layout_.dialect.utf8 && !layout_.dialect.any_bytes)
+        throw diagnosis(progress).foreign_byte_order_mark();
       checksum_.add(kByteOrderMark);
       drop(progress, kByteOrderMark.size());
     }
@@ -285,7 +288,7 @@ void DelimitedDecoder::drop(Progress& progress, size_t count) {
 
 Diagnosis DelimitedDecoder::diagnosis(const Progress& progress) const {
   return {layout_, block_, file_.path(),
-          progress.request.first_line.value_or(0) + progress.chunk.lines};
+          progress.request.first_line.value_or(0) + progress.chunk.lines, settings_.may_quote_file};
 }
 
 }  // namespace raw_fdw::csv

@@ -83,11 +83,19 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
 Error Diagnosis::invalid_bytes(uint32_t position) const {
   const std::string_view text = block_.text();
   const std::string_view bytes = text.substr(position, utf8_sequence_length(text[position]));
-  return Error(sqlstate::kCharacterNotInRepertoire, "invalid byte sequence for encoding " +
-                                                        in_quotes(layout_.dialect.encoding_name) +
-                                                        ": " + hexadecimal(bytes))
+  return Error(sqlstate::kCharacterNotInRepertoire,
+               "invalid byte sequence for encoding " + in_quotes(layout_.dialect.encoding_name) +
+                   (may_quote_ ? ": " + hexadecimal(bytes) : ""))
       .with_hint(encoding_hint(text, bytes[0]))
       .with_context(place_of_byte(position));
+}
+
+Error Diagnosis::foreign_byte_order_mark() const {
+  return Error(sqlstate::kCharacterNotInRepertoire,
+               "file has a UTF-8 byte-order mark, but is read as " +
+                   in_quotes(layout_.dialect.encoding_name))
+      .with_hint(R"(Set the option "encoding" to 'UTF8'.)")
+      .with_context(place_of_field(0));
 }
 
 Error Diagnosis::stray_quote(uint32_t position) const {
@@ -143,7 +151,7 @@ std::optional<Error> Diagnosis::header_mismatch(std::span<const Field> names) co
     if (names[i].text() == fields[i].header_name) continue;
     // The file's bytes can be shown only if they are valid in the database's encoding.
     const bool printable =
-        names[i].state == Field::State::Text &&
+        may_quote_ && names[i].state == Field::State::Text &&
         (is_ascii(names[i].text()) || (layout_.dialect.utf8 && !layout_.dialect.converted));
     const std::string got = printable ? in_quotes(names[i].text()) : "another name";
     return layout_error("column name mismatch in header line field " + std::to_string(i + 1) +

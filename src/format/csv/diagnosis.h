@@ -12,15 +12,19 @@
 
 namespace raw_fdw::csv {
 
-/// Says what is wrong with the record at the start of a block. Messages never quote the record:
-/// the user may have the right to see only some of its columns.
+/// Says what is wrong with the record at the start of a block. Messages show a header's name or
+/// a bad character only if `may_quote`, and never more.
 class Diagnosis {
  public:
-  Diagnosis(const Layout& layout, const Block& block, const std::string& path, uint64_t line)
-      : layout_(layout), block_(block), path_(path), line_(line) {}
+  Diagnosis(const Layout& layout, const Block& block, const std::string& path, uint64_t line,
+            bool may_quote)
+      : layout_(layout), block_(block), path_(path), line_(line), may_quote_(may_quote) {}
 
   /// For a record that is bad, or longer than `max_record_size`, or cut off by the file's end.
   Error bad_record(size_t max_record_size) const;
+
+  /// For a byte-order mark in a file that is read in another encoding.
+  Error foreign_byte_order_mark() const;
 
   /// Whether the header's `names` differ from the columns'.
   std::optional<Error> header_mismatch(std::span<const Field> names) const;
@@ -38,6 +42,7 @@ class Diagnosis {
   const Block& block_;
   const std::string& path_;
   uint64_t line_;
+  bool may_quote_;
 };
 
 }  // namespace raw_fdw::csv

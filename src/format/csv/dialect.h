@@ -23,6 +23,8 @@ struct Dialect {
 
   /// Whether the file is checked to be UTF-8. A zero byte is refused in any encoding.
   bool utf8 = true;
+  /// Whether it has no particular encoding, and so may be UTF-8 too.
+  bool any_bytes = false;
   /// Whether values are converted to another encoding after they are read.
   bool converted = false;
   /// For messages.

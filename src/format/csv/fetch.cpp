@@ -66,6 +66,7 @@ void DelimitedDecoder::fetch(const ChunkExtent& chunk, const PositionalMap& map,
     }
   }
   window_.clear_and_trim(2 * kBlockBytes);
+  block_.bytes().clear_and_trim(2 * kBlockBytes);
 }
 
 void DelimitedDecoder::append_piece(std::string_view piece, bool ends_row) {

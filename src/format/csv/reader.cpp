@@ -29,8 +29,14 @@ std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const Cancellation& cancellation) {
   dialect.header = Dialect::Header::Skip;
   // Two columns, so that blank lines are skipped; they are named as errors name unknown fields.
-  const Layout layout{std::move(dialect), {{.name = "1"}, {.name = "2"}}};
-  return DelimitedDecoder(layout, file, settings, cancellation).read_header();
+  Layout layout{std::move(dialect), {{.name = "1"}, {.name = "2"}}};
+  const auto read = [&] {
+    return DelimitedDecoder(layout, file, settings, cancellation).read_header();
+  };
+  std::vector<std::string> fields = read();
+  if (fields.size() != 1) return fields;
+  layout.fields.pop_back();  // Then a blank line is a record.
+  return read();
 }
 
 }  // namespace raw_fdw::csv

@@ -184,7 +184,8 @@ class Escaping {
 };
 
 template <typename Rules>
-HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter, Tokens& tokens) {
+HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter, Tokens& tokens,
+                              const Cancellation& cancellation) {
   uint32_t* const separators = tokens.separators.data();
   uint32_t* line_end = tokens.line_ends.data();
   uint64_t* const special = tokens.special.data();
@@ -209,6 +210,7 @@ HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter
     inner_line_ends[base / 64] = 0;
 
     if (marks != 0 || !rules.idle()) {
+      cancellation.check_at(base + 64);  // Only this path is slow enough to need it.
       const Word word{
           at, static_cast<uint32_t>(base), valid, breaks, newlines, marks, after_break != 0};
       const uint64_t hidden = rules.hidden(word, tokens);
@@ -250,12 +252,12 @@ HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter
 
 }  // namespace
 
-void tokenize_kernel(std::string_view text, const Dialect& dialect, bool in_quotes,
-                     Tokens& tokens) {
+void tokenize_kernel(std::string_view text, const Dialect& dialect, bool in_quotes, Tokens& tokens,
+                     const Cancellation& cancellation) {
   if (dialect.style == Dialect::Style::Csv) {
-    tokenize_with(Quoting(dialect, in_quotes), text, dialect.delimiter, tokens);
+    tokenize_with(Quoting(dialect, in_quotes), text, dialect.delimiter, tokens, cancellation);
   } else {
-    tokenize_with(Escaping(), text, dialect.delimiter, tokens);
+    tokenize_with(Escaping(), text, dialect.delimiter, tokens, cancellation);
   }
 }
 
@@ -268,7 +270,7 @@ namespace raw_fdw {
 HWY_EXPORT(tokenize_kernel);
 
 void csv::tokenize(std::string_view text, const Dialect& dialect, bool in_quotes, Simd simd,
-                   Tokens& tokens) {
+                   Tokens& tokens, const Cancellation& cancellation) {
   // The kernel checks the limit once per word, and writes whole vectors.
   const size_t room = std::min(text.size(), Tokens::kMaxSeparators) + 128;
   tokens.separators.reserve(room);
@@ -277,7 +279,7 @@ void csv::tokenize(std::string_view text, const Dialect& dialect, bool in_quotes
   tokens.inner_line_ends.resize(words_for(text.size()));
   tokens.has_special = tokens.has_inner_line_ends = false;
   tokens.first_stray_quote = tokens.first_swallowed_line = tokens.first_end_marker = Tokens::kNone;
-  RAW_FDW_KERNEL(tokenize_kernel, simd)(text, dialect, in_quotes, tokens);
+  RAW_FDW_KERNEL(tokenize_kernel, simd)(text, dialect, in_quotes, tokens, cancellation);
 }
 
 }  // namespace raw_fdw

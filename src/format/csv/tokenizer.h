@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "base/buffer.h"
+#include "base/cancellation.h"
 #include "base/simd.h"
 #include "format/csv/dialect.h"
 
@@ -40,6 +41,6 @@ struct Tokens {
 /// Tokenizes `text`, which starts a field, or lies within a quoted one if `in_quotes`. It must be
 /// followed by kPadding readable bytes.
 void tokenize(std::string_view text, const Dialect& dialect, bool in_quotes, Simd simd,
-              Tokens& tokens);
+              Tokens& tokens, const Cancellation& cancellation = never_cancelled());
 
 }  // namespace raw_fdw::csv

@@ -34,7 +34,7 @@ bool read_byte_code(const char*& at, const char* end, char& byte) {
 
 }  // namespace
 
-Field unquote(char* text, size_t size, const Dialect& dialect) {
+Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation) {
   const char quote = dialect.quote.value_or(0);
   const char escape = dialect.escape;
   if (size >= 2 && text[0] == quote && text[size - 1] == quote &&
@@ -45,7 +45,9 @@ Field unquote(char* text, size_t size, const Dialect& dialect) {
 
   char* out = text;
   bool quoted = false;
+  size_t steps = 0;
   for (const char *at = text, *end = text + size; at != end; ++at) {
+    cancellation.check_at(++steps);
     if (quoted && *at == escape && at + 1 != end && (at[1] == quote || at[1] == escape)) {
       *out++ = *++at;
     } else if (*at == quote) {
@@ -57,7 +59,7 @@ Field unquote(char* text, size_t size, const Dialect& dialect) {
   return {text, static_cast<uint32_t>(out - text), Field::State::Text};
 }
 
-Field unescape(char* text, size_t size, const Dialect& dialect) {
+Field unescape(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation) {
   Field::State state = Field::State::Text;
   char* out = text;
   for (const char *at = text, *end = text + size; at != end;) {
@@ -73,6 +75,7 @@ Field unescape(char* text, size_t size, const Dialect& dialect) {
       }
     }
     *out++ = byte;
+    cancellation.check_at(out - text);
   }
   return {text, static_cast<uint32_t>(out - text), state};
 }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 
+#include "base/cancellation.h"
 #include "column/types.h"
 #include "format/csv/dialect.h"
 
@@ -9,9 +10,9 @@ namespace raw_fdw::csv {
 
 /// Removes the quotes and escapes of a csv field, in place, by COPY's rules: a quote opens quoting
 /// anywhere in a field, and the escape counts only inside quotes.
-Field unquote(char* text, size_t size, const Dialect& dialect);
+Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation);
 
 /// Replaces the backslash sequences of a field of format text, in place.
-Field unescape(char* text, size_t size, const Dialect& dialect);
+Field unescape(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation);
 
 }  // namespace raw_fdw::csv

@@ -13,7 +13,10 @@ void DatumBatch::fill(const Segment& segment, std::span<const RowIndex> rows) {
     if (segment.is_null(rows[i])) states_[i] = State::Null;
     if (segment.is_deferred(rows[i])) states_[i] = State::Deferred;
   }
-  if (zone.values == 0) return;
+  if (zone.values == 0) {
+    bytes_ = {};
+    return;
+  }
   has_keys(type_.kind) ? fill_keys(segment, rows) : fill_strings(segment, rows);
 }
 
@@ -44,8 +47,7 @@ void DatumBatch::fill_strings(const Segment& segment, std::span<const RowIndex> 
   const bool bytes_are_characters = type_.charset != Charset::Utf8 || segment.is_ascii();
   size_t total = 0;
   for (size_t i = 0; i < rows.size(); ++i) total += INTALIGN(VARHDRSZ + texts[i].size() + length);
-  constexpr size_t kKeepBytes = 1 << 20;
-  bytes_.clear_and_trim(kKeepBytes);
+  bytes_.recycle();
   char* next = bytes_.extend(total);
 
   for (size_t i = 0; i < rows.size(); ++i) {

@@ -1,7 +1,5 @@
 #include "pg/executor/generated_columns.h"
 
-#include "pg/guard.h"
-
 namespace raw_fdw::pg {
 
 GeneratedColumns::GeneratedColumns(Relation relation, const List* wanted)
@@ -16,7 +14,7 @@ GeneratedColumns::GeneratedColumns(Relation relation, const List* wanted)
       pull_varattnos(formula, 1, &used_);
       return ExecInitExpr(expression_planner(reinterpret_cast<Expr*>(formula)), nullptr);
     });
-    formulas_.push_back({attribute - 1, expression});
+    formulas_.push_back({attribute - 1, expression, NameStr(column.attname)});
   }
   if (!formulas_.empty()) context_ = call(CreateStandaloneExprContext);
 }
@@ -30,11 +28,17 @@ std::vector<uint32_t> GeneratedColumns::inputs(const Definition& definition) con
   return columns;
 }
 
-void GeneratedColumns::compute_formulas(TupleTableSlot* slot) const {
+void GeneratedColumns::compute(
+    TupleTableSlot* slot,
+    const std::function<void(PostgresError&, const std::string&)>& on_error) const {
   slot->tts_tableOid = relation_;
   context_->ecxt_scantuple = slot;
-  for (const auto& [index, expression] : formulas_) {
-    slot->tts_values[index] = call(ExecEvalExpr, expression, context_, &slot->tts_isnull[index]);
+  for (const auto& [index, expression, name] : formulas_) {
+    try {
+      slot->tts_values[index] = call(ExecEvalExpr, expression, context_, &slot->tts_isnull[index]);
+    } catch (PostgresError& error) {
+      on_error(error, name);
+    }
   }
 }
 

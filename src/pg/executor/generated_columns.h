@@ -1,9 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <string>
 #include <vector>
 
 #include "pg/definition.h"
+#include "pg/guard.h"
 
 namespace raw_fdw::pg {
 
@@ -17,18 +20,19 @@ class GeneratedColumns {
   /// The columns that the file must supply for all of `wanted`.
   std::vector<uint32_t> inputs(const Definition& definition) const;
 
+  bool empty() const { return formulas_.empty(); }
+
   /// Completes a virtual tuple that holds the inputs. Allocates in the current memory context.
-  void compute(TupleTableSlot* slot) const {
-    if (!formulas_.empty()) compute_formulas(slot);
-  }
+  /// `on_error` gets the name of the column that failed, and must throw.
+  void compute(TupleTableSlot* slot,
+               const std::function<void(PostgresError&, const std::string&)>& on_error) const;
 
  private:
   struct Formula {
     int slot_index;
     ExprState* expression;
+    std::string name;
   };
-
-  void compute_formulas(TupleTableSlot* slot) const;
 
   Oid relation_;
   std::vector<Formula> formulas_;

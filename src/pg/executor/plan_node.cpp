@@ -6,22 +6,13 @@
 namespace raw_fdw::pg {
 namespace {
 
-std::vector<uint32_t> columns_of(const List* attributes, const Definition& definition) {
-  std::vector<uint32_t> columns;
-  for (int i = 0; i < list_length(attributes); ++i) {
-    const auto attribute = static_cast<AttrNumber>(list_nth_int(attributes, i));
-    if (const auto column = definition.column_of(attribute)) columns.push_back(*column);
-  }
-  return columns;
-}
-
 RowReader::Recheck make_recheck(ForeignScanState* node, Relation relation, List* clauses,
                                 Index varno, const Definition& definition) {
   const List* attributes =
       mentioned_attributes(clauses, varno, RelationGetNumberOfAttributes(relation));
   return {.condition = call(ExecInitQual, clauses, nullptr),
           .context = node->ss.ps.ps_ExprContext,
-          .columns = columns_of(attributes, definition)};
+          .columns = definition.columns_of(attributes)};
 }
 
 }  // namespace

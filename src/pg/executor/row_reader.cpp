@@ -1,6 +1,5 @@
 #include "pg/executor/row_reader.h"
 
-#include "pg/settings.h"
 #include "pg/shared_memory.h"
 
 namespace raw_fdw::pg {
@@ -8,6 +7,7 @@ namespace raw_fdw::pg {
 RowReader::RowReader(Relation relation, const Definition& definition, const List* attributes,
                      Recheck recheck)
     : definition_(definition),
+      sees_all_columns_(may_select(RelationGetRelid(relation))),
       generated_(relation, attributes),
       recheck_(std::move(recheck)),
       file_(definition.table.path) {
@@ -37,6 +37,7 @@ void RowReader::start(Pass pass) {
 
 void RowReader::start_scan() {
   ScanSettings settings = definition_.scan_settings();
+  settings.decoder.may_quote_file = sees_all_columns_;
   if (request_.claim_range) settings.threads = 1;  // The other cores have processes of their own.
   const Cache shared_cache = cache();
   scan_ = std::make_unique<Scan>(definition_.table, file_.open(), request_, settings, shared_cache,
@@ -66,7 +67,7 @@ RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   const bool complete = known && known->key == file_key(definition_.table, *file, settings) &&
                         known->bytes == file->size();
   request_ = {};
-  if (prepare && settings.use_cache && !complete && file->size() <= cache_size()) {
+  if (prepare && settings.use_cache && !complete && file->size() <= arena_size()) {
     request_.outputs = generated_.inputs(definition_);
     request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
                             recheck_.columns.end());
@@ -102,10 +103,18 @@ bool RowReader::next(TupleTableSlot* slot) {
     }
     for (Column& column : outputs_) store(column, index, slot);
     ExecStoreVirtualTuple(slot);
-    generated_.compute(slot);
+    if (!generated_.empty()) compute_generated(slot);
     return true;
   }
   return false;
+}
+
+void RowReader::compute_generated(TupleTableSlot* slot) {
+  generated_.compute(slot, [this](PostgresError& error, const std::string& column) {
+    const auto row = static_cast<RowIndex>(row_number() - chunk_->first_row);
+    rethrow_for_value(error, definition_.table.path, scan_->line_of(*chunk_, row), column,
+                      sees_all_columns_);
+  });
 }
 
 bool RowReader::next_batch() {
@@ -156,7 +165,8 @@ void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* sl
     slot->tts_values[column.slot_index] = value.value;
     slot->tts_isnull[column.slot_index] = value.isnull;
   } catch (PostgresError& error) {
-    column.input.rethrow(error, definition_.table.path, scan_->line_of(*chunk_, row));
+    rethrow_for_value(error, definition_.table.path, scan_->line_of(*chunk_, row),
+                      column.input.name(), column.input.readable());
   }
 }
 

@@ -82,12 +82,14 @@ class RowReader {
 
   void start_scan();
   bool next_batch();
+  void compute_generated(TupleTableSlot* slot);
   void fill(Column& column);
   void store(Column& column, size_t index, TupleTableSlot* slot);
   void store_converted(Column& column, size_t index, TupleTableSlot* slot);
   bool passes_recheck(size_t index, TupleTableSlot* slot);
 
   const Definition& definition_;
+  bool sees_all_columns_;
   GeneratedColumns generated_;
   Recheck recheck_;
   std::vector<Column> outputs_;

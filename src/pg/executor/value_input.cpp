@@ -32,12 +32,13 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
   return {value, !text};
 }
 
-void ValueInput::rethrow(PostgresError& error, const std::string& path, uint64_t line) const {
+void rethrow_for_value(PostgresError& error, const std::string& path, uint64_t line,
+                       const std::string& column, bool readable) {
   const int code = error.data->sqlerrcode;
-  error.context = describe_place(path, line, name_);
+  error.context = describe_place(path, line, column);
   if (ERRCODE_TO_CATEGORY(code) == ERRCODE_OPERATOR_INTERVENTION) throw error;
-  if (!readable_) {
-    throw Error(unpack_sql_state(code), "invalid value in column " + in_quotes(name_))
+  if (!readable) {
+    throw Error(unpack_sql_state(code), "invalid value in column " + in_quotes(column))
         .with_detail("The value is shown only to those who may select this column of the table.")
         .with_context(error.context);
   }

@@ -20,9 +20,8 @@ class ValueInput {
   /// Allocates in the current memory context.
   NullableDatum convert(std::optional<std::string_view> text);
 
-  /// Throws an error of convert() again, with the value's place, and without the value if the user
-  /// may not read the column.
-  [[noreturn]] void rethrow(PostgresError& error, const std::string& path, uint64_t line) const;
+  const std::string& name() const { return name_; }
+  bool readable() const { return readable_; }
 
  private:
   std::string name_;
@@ -33,5 +32,10 @@ class ValueInput {
   bool checks_nulls_;
   bool readable_;
 };
+
+/// Throws the error that a column's value caused again, with its place, and without the value
+/// unless that is `readable` by the user.
+[[noreturn]] void rethrow_for_value(PostgresError& error, const std::string& path, uint64_t line,
+                                    const std::string& column, bool readable);
 
 }  // namespace raw_fdw::pg

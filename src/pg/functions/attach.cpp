@@ -179,6 +179,7 @@ Datum attach(FunctionCallInfo fcinfo) {
   const std::string path = path_argument(fcinfo);
   const std::string name =
       PG_ARGISNULL(1) ? table_name_for(path) : fit_name(std::string(text_of(PG_GETARG_DATUM(1))));
+  if (name.empty()) throw Error(sqlstate::kInvalidParameterValue, "name must not be empty");
   const std::string statement = create_statement(path, name, fcinfo->args[2]);
   return call([&] {
     const Oid schema =

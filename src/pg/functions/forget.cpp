@@ -68,9 +68,12 @@ Datum after_ddl(FunctionCallInfo fcinfo) {
 Datum reset(FunctionCallInfo fcinfo) {
   const Oid relation = PG_GETARG_OID(0);
   const char* name = call([relation] {
-    const bool owner = pg_class_ownercheck(relation, GetUserId());
     const char* its_name = get_rel_name(relation);
-    if (!owner) {
+    if (its_name == nullptr) {
+      ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+              errmsg("relation with OID %u does not exist", relation));
+    }
+    if (!pg_class_ownercheck(relation, GetUserId())) {
       aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), its_name);
     }
     return its_name;
@@ -84,9 +87,7 @@ Datum reset(FunctionCallInfo fcinfo) {
     if (shared) shared->forget(table_id(list_nth_oid(family, i)));
   }
   if (!any) {
-    throw Error(
-        sqlstate::kWrongObjectType,
-        in_quotes(name != nullptr ? name : std::to_string(relation)) + " is not a raw_fdw table");
+    throw Error(sqlstate::kWrongObjectType, in_quotes(name) + " is not a raw_fdw table");
   }
   PG_RETURN_VOID();
 }

@@ -92,12 +92,12 @@ Datum column_states(FunctionCallInfo fcinfo) {
 
 Datum memory_state(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  const Cache shared = cache();
+  const std::optional<Cache> shared = existing_cache();
   forget_stale_tables(false);
-  const MemoryReport memory = shared.memory();
+  const MemoryReport memory = shared ? shared->memory() : MemoryReport();
   result.add({text_datum(arena_kind()), memory.total_bytes, memory.used_bytes, memory.segment_bytes,
               memory.map_bytes, memory.files, memory.pins, memory.evictions, memory.refusals,
-              shared.cores().busy()});
+              shared ? shared->cores().busy() : 0});
   PG_RETURN_VOID();
 }
 

@@ -79,6 +79,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
   List* outputs = call(list_copy, *keys);
   if (call(collect_aggregates, as_node(grouping->target->exprs), &outputs) ||
       call(collect_aggregates, as_node(grouping->having), &outputs) ||
+      table->reads_mostly_deferred(input, outputs) ||
       !compile_aggregation(outputs, list_length(*keys), table->definition, nullptr)) {
     return;
   }

@@ -27,6 +27,21 @@ double participants(int workers) {
   return workers + (parallel_leader_participation ? std::max(0.0, 1 - 0.3 * workers) : 0);
 }
 
+bool has_executor_parameter(Node* node, void* context) {
+  if (node == nullptr) return false;
+  if (const auto* parameter = NODE_IF(Param, node)) return parameter->paramkind == PARAM_EXEC;
+  return walk_expression(node, has_executor_parameter, context);
+}
+
+/// Whether `rel` may be a partition that is pruned only while the plan runs. A parallel scan would
+/// have surveyed its file by then.
+bool may_be_pruned_late(const RelOptInfo* rel) {
+  return IS_OTHER_REL(rel) && call([rel] {
+           return has_executor_parameter(
+               as_node(extract_actual_clauses(rel->baserestrictinfo, false)), nullptr);
+         });
+}
+
 /// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
 bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
   const Query& query = *root->parse;
@@ -110,7 +125,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
 
   // Threads already spread the scan over the cores; workers add only the handling of its rows. A
   // small table has a partial path too, or no join with it could be parallel.
-  if (!rel->consider_parallel || rel->lateral_relids != nullptr) return;
+  if (!rel->consider_parallel || rel->lateral_relids != nullptr || may_be_pruned_late(rel)) return;
   const int workers =
       std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
                        max_parallel_workers_per_gather));

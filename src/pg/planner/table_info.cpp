@@ -114,21 +114,32 @@ Cost TableInfo::survey_cost(const RelOptInfo* rel) const {
 }
 
 bool TableInfo::survey_fills_cache(const RelOptInfo* rel) const {
-  return definition.scan_settings().use_cache && rel->pages <= pages_for(cache_size());
+  return definition.scan_settings().use_cache && rel->pages <= pages_for(arena_size());
+}
+
+std::vector<ColumnSummary> TableInfo::summaries(const RelOptInfo* rel, List* expressions) const {
+  std::vector<ColumnSummary> found;
+  for (const uint32_t column :
+       definition.columns_of(mentioned_attributes(expressions, rel->relid, rel->max_attr))) {
+    found.push_back(known && column < known->columns.size() ? known->columns[column]
+                                                            : ColumnSummary());
+  }
+  return found;
+}
+
+bool TableInfo::reads_mostly_deferred(const RelOptInfo* rel, List* expressions) const {
+  const std::vector<ColumnSummary> columns = summaries(rel, expressions);
+  return std::any_of(columns.begin(), columns.end(), [](const ColumnSummary& column) {
+    return 2 * column.deferred_values > column.sketched_rows;
+  });
 }
 
 Cost TableInfo::scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const {
-  const List* attributes =
-      mentioned_attributes(call(list_concat_copy, expressions, pushed), rel->relid, rel->max_attr);
   double share_read = 1 - known_share();
   double columns_parsed = 0;
-  for (int i = 0; i < list_length(attributes); ++i) {
-    const auto column = definition.column_of(static_cast<AttrNumber>(list_nth_int(attributes, i)));
-    if (!column) continue;
+  for (const ColumnSummary& column : summaries(rel, call(list_concat_copy, expressions, pushed))) {
     const double cached =
-        known && known->chunks != 0 && *column < known->columns.size()
-            ? known_share() * known->columns[*column].cached_chunks / known->chunks
-            : 0;
+        column.cached_chunks == 0 ? 0 : known_share() * column.cached_chunks / known->chunks;
     share_read = std::max(share_read, 1 - cached);
     columns_parsed += 1 - cached;
   }

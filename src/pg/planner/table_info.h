@@ -22,7 +22,11 @@ class TableInfo final : public Owned {
   /// The cost of making the attributes that `expressions` mention, and applying the pushed clauses.
   Cost scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const;
 
-  /// The part of that which a parallel scan spends before its workers start.
+  /// Whether `expressions` read a column whose values are known to be mostly deferred. A sink would
+  /// only add to PostgreSQL's work on those rows.
+  bool reads_mostly_deferred(const RelOptInfo* rel, List* expressions) const;
+
+  /// The part of scan_cost() that a parallel scan spends before its workers start.
   Cost survey_cost(const RelOptInfo* rel) const;
 
   /// Whether the survey caches the columns. If not, the workers read the file a second time.
@@ -43,6 +47,8 @@ class TableInfo final : public Owned {
   void look_at_file(RelOptInfo* rel);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
+  /// Of the columns that `expressions` read.
+  std::vector<ColumnSummary> summaries(const RelOptInfo* rel, List* expressions) const;
 };
 
 /// What evaluating on vectors costs, relative to PostgreSQL's own expressions.

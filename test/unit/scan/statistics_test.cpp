@@ -117,11 +117,22 @@ TEST(ColumnSketch, SeesEachRowOnceWithinItsShareOfTheArena) {
   }
 }
 
+TEST(ColumnSketch, OfAnIdleTableGivesWay) {
+  ScannedTable table(multiplication_table(600, 10), csv::plain_layout(10), TypeKind::Int8, 2 << 20);
+  table.scan(table.all_columns);
+  const TableId first = table.table.id;
+  ++table.table.id.relation;
+  table.scan(table.all_columns);
+  EXPECT_NE(cached_sketch(table, 0), nullptr);
+  EXPECT_EQ(table.region.cache().summary(first)->columns[0].sketched_rows, 0);
+  table.region.cache().forget(first);
+}
+
 /// Ends a scan when its first chunk is in the cache but has not been evaluated.
 class FailingSink final : public ChunkSink, ChunkSink::Worker {
  public:
   std::vector<uint32_t> columns() const override { return {}; }
-  ChunkSink::Worker& add_worker() override { return *this; }
+  ChunkSink::Worker& add_worker(const Cancellation& /*cancellation*/) override { return *this; }
 
  private:
   ByZones take_from_zones(const Chunk& /*chunk*/, Verdict /*verdict*/,
