@@ -1,7 +1,8 @@
 """The first query on a file, with all its learning included.
 
 `raw_fdw` is the first query after raw_fdw.reset. As that reuses the arena's pages, `new_server`
-is the very first query of a server just started, which also pays for touching them.
+is the very first query of a server just started, which also pays for creating the arena, and
+`preloaded` that of one with raw_fdw in shared_preload_libraries.
 """
 
 import sys
@@ -73,6 +74,7 @@ def run(name: str, options: Options) -> dict[str, str]:
         contenders: dict[str, Contender] = {"raw_fdw": after_reset}
         if "new_server" not in options.without:
             contenders["new_server"] = partial(engines.raw_fdw, dataset)
+            contenders["preloaded"] = partial(engines.raw_fdw, dataset, preload=True)
         for peer in row.peers:
             if peer not in options.without:
                 contenders[peer] = measure.as_it_is(stack.enter_context(PEERS[peer](dataset)))
@@ -88,7 +90,7 @@ def run(name: str, options: Options) -> dict[str, str]:
     seconds["pread"] = measure.pread_seconds(dataset.csv(), options.runs)
     return {
         **{engine: report.duration(seconds.get(engine))
-           for engine in ("raw_fdw", "new_server", *PEERS, "pread")},
+           for engine in ("raw_fdw", "new_server", "preloaded", *PEERS, "pread")},
         "speed-up (target)": report.speedups(seconds, row.targets),
         f"private memory ({PRIVATE_MB_TARGET} MB)":
             f"{private_mb:.0f} MB {report.verdict(private_mb < PRIVATE_MB_TARGET)}",

@@ -64,9 +64,8 @@ class DuckDB:
 
 
 @contextmanager
-def raw_fdw(dataset: Dataset) -> Iterator[Postgres]:
-    settings = {"raw_fdw.cache_size": "2GB", "raw_fdw.background": "off"}
-    with _connect(PrivateServer(settings, preload=False)) as engine:
+def raw_fdw(dataset: Dataset, preload: bool = False) -> Iterator[Postgres]:
+    with _connect(PrivateServer({"raw_fdw.cache_size": "2GB"}, preload)) as engine:
         engine.query("CREATE EXTENSION raw_fdw")
         engine.attach(dataset, "raw_files")
         yield engine

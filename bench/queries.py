@@ -41,6 +41,14 @@ def many_groups(n: int) -> str:
               FROM ints WHERE c10 <> {n} GROUP BY c1, c2 % 200) AS groups"""
 
 
+def wide_groups(n: int) -> str:
+    """The same groups with more aggregates, which outgrow a thread's share of work_mem."""
+    return f"""
+        SELECT count(*), sum(a), sum(b), sum(c), max(members)
+        FROM (SELECT sum(c5) AS a, sum(c6) AS b, max(c7) AS c, count(*) AS members
+              FROM ints WHERE c10 <> {n} GROUP BY c1, c2 % 200) AS groups"""
+
+
 def q12(n: int) -> str:
     modes = ("MAIL", "SHIP", "AIR", "RAIL", "TRUCK", "FOB", "REG AIR")
     first, second, year = modes[n % 7], modes[(n + 1) % 7], 1993 + (1 + n) % 5

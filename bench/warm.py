@@ -41,6 +41,7 @@ ROWS = {
     "q1": Row(LINEITEM, queries.q1, {"DuckDB": 1.5}),
     "q6": Row(LINEITEM, queries.q6, {"DuckDB": 2}),
     "groups": Row(INTS, queries.many_groups, {"DuckDB": 1}),
+    "wide_groups": Row(INTS, queries.wide_groups, {"DuckDB": 1}),
     "q12": Row(LINEITEM, queries.q12, {"heap": 3}, joins_orders=True),
 }
 

@@ -96,7 +96,7 @@ def test_spilling(twins, query):
     twins.client.run("SET work_mem = '1MB'; SET hash_mem_multiplier = 1")
     twins.client.configure(max_threads=2)
     scan = check_pushed(twins, query)
-    shares = scan["Threads"] + 1  # Threads whose own tables are full leave theirs to the merged one.
+    shares = scan["Threads"] + 1  # Full threads leave theirs to the merged table.
     assert scan["Disk Usage"] > 0 and 256 < scan["Peak Memory Usage"] < 1024 * shares + 256
     twins.client.run("SET work_mem = '256MB'")
     assert twins.scan(query)["Disk Usage"] == 0
