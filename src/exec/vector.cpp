@@ -12,6 +12,7 @@ struct Header {
   bool has_states;
   bool has_display_scales;
   bool has_strings;
+  bool all_zero;  ///< As most counts of missed rows are. Then the keys are left out.
 };
 
 template <typename T>
@@ -57,16 +58,20 @@ void Vector::set_decimal(size_t row, const BigDecimal& value) {
 }
 
 void write_vector(const Vector& vector, Buffer<char>& out) {
+  const bool has_strings = !vector.strings.empty() || vector.dictionary_id != 0;
   const Header header{.size = static_cast<uint32_t>(vector.size),
                       .big_count = static_cast<uint32_t>(vector.big.size()),
                       .scale = static_cast<uint8_t>(vector.scale),
                       .has_states = !vector.states.empty(),
                       .has_display_scales = !vector.display_scales.empty(),
-                      .has_strings = !vector.strings.empty() || vector.dictionary_id != 0};
+                      .has_strings = has_strings,
+                      .all_zero = !has_strings && std::count(vector.keys.begin(), vector.keys.end(),
+                                                             0) == std::ssize(vector.keys)};
   write_array(&header, 1, out);
   write_array(vector.states.data(), vector.states.size(), out);
   write_array(vector.display_scales.data(), vector.display_scales.size(), out);
   for (const BigDecimal& value : vector.big) write_string(value.to_string(), out);
+  if (header.all_zero) return;
   if (!header.has_strings) return write_array(vector.keys.data(), vector.size, out);
   for (size_t row = 0; row < vector.size; ++row) write_string(vector.string(row), out);
 }
@@ -82,6 +87,7 @@ void read_vector(std::string_view& in, Vector& vector) {
   while (vector.big.size() < header.big_count) {
     vector.big.push_back(BigDecimal::parse(read_string(in)));
   }
+  if (header.all_zero) return std::fill(vector.keys.begin(), vector.keys.end(), 0);
   if (!header.has_strings) return read_array(in, vector.keys.data(), size);
   while (vector.strings.size() < size) vector.strings.push_back(read_string(in));
 }

@@ -103,7 +103,9 @@ void Aggregation::finish() {
 
 bool Aggregation::read_next(GroupBatch& batch) {
   if (!std::exchange(finished_, true)) finish();
-  return tables_[0].read_next(batch);
+  if (!tables_[0].read_next(batch)) return false;
+  batch.finish_counts(plan_.measures);
+  return true;
 }
 
 size_t Aggregation::peak_memory() const {

@@ -214,10 +214,19 @@ void GroupTable::read(std::span<const GroupId> groups, GroupBatch& batch) const 
       column.accumulator->read(groups, state);
       continue;
     }
-    const bool distinct = layout_->measures[measure].kind == Kind::CountDistinct;
-    for (size_t i = 0; i < groups.size(); ++i) {
-      const int64_t tally = state[1].keys[i] = column.tally.empty() ? 0 : column.tally[groups[i]];
-      state[0].keys[i] = distinct ? tally : batch.rows.keys[i] - tally;
+    for (size_t i = 0; !column.tally.empty() && i < groups.size(); ++i) {
+      state[1].keys[i] = column.tally[groups[i]];
+    }
+  }
+}
+
+void GroupBatch::finish_counts(std::span<const Measure> measures) {
+  for (size_t i = 0; i < measures.size(); ++i) {
+    const Kind kind = measures[i].kind;
+    if (kind != Kind::Count && kind != Kind::CountDistinct) continue;
+    for (size_t row = 0; row < size(); ++row) {
+      const int64_t tally = states[i][1].keys[row];
+      states[i][0].keys[row] = kind == Kind::Count ? rows.keys[row] - tally : tally;
     }
   }
 }

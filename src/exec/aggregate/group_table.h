@@ -38,10 +38,13 @@ struct RowBatch {
 struct GroupBatch {
   std::vector<Vector> keys;
   Vector rows;
-  /// By measure. That of a Count is the count, and the number of the group's other rows.
+  /// By measure. That of a count is the result, which only finish_counts() fills in, and the
+  /// table's tally.
   std::vector<std::vector<Vector>> states;
 
   size_t size() const { return rows.size; }
+
+  void finish_counts(std::span<const Measure> measures);
 
   void write(Buffer<char>& out) const;
   /// Takes a batch of this shape off the front of `in`. Strings are views into it.
