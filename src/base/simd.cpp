@@ -38,11 +38,4 @@ const std::vector<Simd>& Simd::available() {
   return sets;
 }
 
-std::optional<Simd> Simd::named(std::string_view name) {
-  for (const Simd& simd : available()) {
-    if (name == simd.name()) return simd;
-  }
-  return std::nullopt;
-}
-
 }  // namespace raw_fdw

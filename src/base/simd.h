@@ -1,8 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
-#include <string_view>
 #include <vector>
 
 namespace raw_fdw {
@@ -14,7 +12,6 @@ class Simd {
   /// Best first. The last is "scalar".
   static const std::vector<Simd>& available();
   static Simd best() { return available().front(); }
-  static std::optional<Simd> named(std::string_view name);
 
   const char* name() const { return name_; }
 
