@@ -26,20 +26,70 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET libhwy libxxhash simdjson)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd simdjson)
+
+# Each folder is compiled as one unit, which more than halves the time. So the names that are private
+# to a file must differ from those of its neighbours. Highway includes a file of kernels several times.
+function(compile_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    file(STRINGS ${source} kernels REGEX "foreach_target")
+    cmake_path(GET source PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    if(NOT kernels)
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+    endif()
+  endforeach()
+endfunction()
+
+# Parsing these again and again would take a fifth of the time.
+set(common_headers <algorithm> <array> <atomic> <chrono> <cmath> <condition_variable> <deque>
+    <functional> <map> <memory> <mutex> <numeric> <optional> <set> <span> <string> <thread> <variant>
+    <vector>)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} src/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "^src/pg/")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC src)
 target_link_libraries(core PUBLIC PkgConfig::LIBRARIES Threads::Threads)
+target_precompile_headers(core PRIVATE ${common_headers})
+compile_by_folder(core ${core_sources})
+
+# Optimizing the tests' own code would take far longer than it saves.
+function(add_test_program target)
+  add_executable(${target} ${ARGN})
+  target_include_directories(${target} PRIVATE test/unit)
+  target_compile_options(${target} PRIVATE -O0)
+  target_link_libraries(${target} PRIVATE core)
+  compile_by_folder(${target} ${ARGN})
+endfunction()
 
 find_package(GTest REQUIRED)
 find_library(RAPIDCHECK rapidcheck REQUIRED)
-file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS test/unit/*.cpp)
-add_executable(unit_tests ${test_sources})
-target_include_directories(unit_tests PRIVATE test/unit)
-target_link_libraries(unit_tests PRIVATE core GTest::gtest_main ${RAPIDCHECK})
+file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} test/unit/*.cpp)
+if(RAW_FDW_SANITIZE STREQUAL "thread")
+  # TSan has nothing to say about a test that neither starts threads nor has a scan do that.
+  foreach(source IN LISTS test_sources)
+    file(STRINGS ${source} threads REGEX "<thread>|threads\\.h|scanned_table\\.h|settings\\.threads")
+    if(source MATCHES "_test\\.cpp$" AND NOT threads)
+      list(REMOVE_ITEM test_sources ${source})
+    endif()
+  endforeach()
+endif()
+add_test_program(unit_tests ${test_sources})
+target_precompile_headers(unit_tests PRIVATE ${common_headers} <random> <gtest/gtest.h>)
+target_link_libraries(unit_tests PRIVATE GTest::gtest_main ${RAPIDCHECK} ${CMAKE_DL_LIBS})
+# For test/unit/shortage.cpp. The first two are operator new and new[].
+target_link_options(unit_tests PRIVATE LINKER:--wrap=_Znwm,--wrap=_Znam,--wrap=realloc,--wrap=eventfd)
+
+# With Clang, one core serves the unit tests and the fuzzer.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND RAW_FDW_SANITIZE MATCHES "address")
+  target_compile_options(core PRIVATE -fsanitize-coverage=inline-8bit-counters,pc-table,trace-cmp
+                         -fsanitize-coverage-allowlist=${PROJECT_SOURCE_DIR}/test/fuzz/parsers.txt)
+  file(GLOB fuzz_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} test/fuzz/*.cpp)
+  add_test_program(fuzzer ${fuzz_sources} test/unit/format/csv/copy_model.cpp)
+  target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
+endif()
 
 enable_testing()
 add_test(NAME unit_tests COMMAND unit_tests)

@@ -2,12 +2,19 @@
 EXTENSION = raw_fdw
 MODULE_big = raw_fdw
 DATA = $(wildcard sql/raw_fdw--*.sql)
-OBJS = $(patsubst %.cpp,%.o,$(sort $(shell find src -name '*.cpp')))
+
+# Headers take longer to compile than most files that include them, so each folder is one unit, as in
+# CMakeLists.txt. BY_FILE=1 is quicker after a small change.
+SOURCES = $(sort $(shell find src -name '*.cpp'))
+JOINED = $(if $(BY_FILE),,$(shell grep -L foreach_target $(SOURCES)))
+UNITS = $(addprefix build/units/,$(addsuffix unit.cpp,$(sort $(dir $(JOINED)))))
+SINGLES = $(patsubst %.cpp,build/units/%.o,$(filter-out $(JOINED),$(SOURCES)))
+OBJS = $(UNITS:.cpp=.o) $(SINGLES)
 
 REGRESS = $(sort $(basename $(notdir $(filter-out $(DATA),$(wildcard sql/*.sql)))))
 REGRESS_OPTS = --load-extension=raw_fdw --encoding=UTF8 --no-locale
 
-LIBRARIES = libhwy libxxhash simdjson
+LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd simdjson
 EXPORTS = src/pg/exports.map
 
 PG_CPPFLAGS = -Isrc $(shell pkg-config --cflags $(LIBRARIES))
@@ -15,7 +22,7 @@ PG_CXXFLAGS = -std=c++20 -pthread -fno-semantic-interposition -ffp-contract=off 
 	-Wextra -Wshadow $(if $(WERROR),-Werror)
 SHLIB_LINK = $(shell pkg-config --libs $(LIBRARIES)) -lstdc++ -lm -pthread \
 	-Wl,--version-script=$(EXPORTS)
-EXTRA_CLEAN = $(OBJS:.o=.d)
+EXTRA_CLEAN = build/units
 
 # Nothing here gains from being inlined by PostgreSQL's JIT.
 override with_llvm = no
@@ -29,5 +36,22 @@ include scripts/rawsql.mk
 override CPPFLAGS += -isystem $(includedir_server)
 override CXXFLAGS += -O3
 
+# For `SANITIZE=1 scripts/test server`, after a `make clean`.
+ifdef SANITIZE
+override CXXFLAGS += -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all \
+	-D_GLIBCXX_ASSERTIONS -Wno-maybe-uninitialized
+SHLIB_LINK += -fsanitize=address,undefined
+endif
+
 $(shlib): $(EXPORTS)
+
+$(UNITS): build/units/%/unit.cpp: %
+	@mkdir -p $(@D)
+	@printf '#include "%s"\n' $(patsubst src/%,%,$(filter $(wildcard $*/*.cpp),$(JOINED))) >$@
+
+# An object beside its source would change the folder, and have its unit made again.
+$(SINGLES): build/units/%.o: %.cpp
+	@mkdir -p $(@D)
+	$(COMPILE.cc) -o $@ $<
+
 -include $(OBJS:.o=.d)

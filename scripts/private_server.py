@@ -32,6 +32,7 @@ PG_CONFIG = (
     else os.environ.get("PG_CONFIG", "/usr/lib/postgresql/15/bin/pg_config")
 )
 CORES = len(os.sched_getaffinity(0))
+SANITIZED = bool(os.environ.get("SANITIZE"))  # The Makefile reads it too.
 
 _PORT = "5432"  # Only names the socket file.
 _UNPRIVILEGED_USER = "nobody"
@@ -110,6 +111,7 @@ class PrivateServer:
 
     `stage` is the DESTDIR to take the extension from; None takes the installed one. Started by
     root, the server runs as an unprivileged user, who can read every file if `read_all` is set.
+    `wrapper` is a command that ends by executing its arguments, such as prlimit.
     """
 
     def __init__(
@@ -119,11 +121,15 @@ class PrivateServer:
         initdb_options: Sequence[str] = (),
         read_all: bool = True,
         stage: Path | None = STAGE,
+        wrapper: Sequence[str] = (),
+        standby_of: "PrivateServer | None" = None,
     ) -> None:
         self._settings = {"shared_preload_libraries": "raw_fdw" if preload else "", **settings}
         self._initdb_options = initdb_options
         self._read_all = read_all
         self._stage = stage
+        self._wrapper = wrapper
+        self._primary = standby_of
         self._user = pwd.getpwnam(_UNPRIVILEGED_USER) if os.geteuid() == 0 else None
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -137,7 +143,7 @@ class PrivateServer:
     def __enter__(self) -> "PrivateServer":
         try:
             self._prepare_folder()
-            self._initdb()
+            self._follow(self._primary) if self._primary else self._initdb()
             self._start()
         except BaseException:
             self.stop()
@@ -162,13 +168,31 @@ class PrivateServer:
                        "PGDATABASE": "postgres", "PGUSER": "postgres"}
 
     def crashes(self) -> list[str]:
-        """The log's lines about server processes that died of a signal."""
+        """The log's lines about server processes that died of a signal, and of sanitizers."""
         lines = self.log_path.read_text(errors="replace").splitlines()
-        return [line for line in lines if "was terminated by signal" in line]
+        return [line for line in lines if ") was terminated by signal" in line
+                or "ERROR: AddressSanitizer" in line or ": runtime error: " in line]
 
-    def restart(self, **changes: str) -> None:
+    def restart(self, as_standby: bool = False, **changes: str) -> None:
         """Shuts down cleanly and starts again, with the same data and these settings changed."""
         self._shut_down(signal.SIGINT)
+        if as_standby:
+            (self.data_dir / "standby.signal").touch()
+        self._settings |= changes
+        self._start()
+
+    def crash_and_restart(self, **changes: str) -> None:
+        """Kills all of its processes with SIGKILL, and starts it again."""
+        assert self._process
+        pid = self._process.pid
+        os.kill(pid, signal.SIGSTOP)
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        for process in [*map(int, children), pid]:
+            os.kill(process, signal.SIGKILL)
+        self._process.wait(_TIMEOUT_SECONDS)
+        # The new server refuses to start while one of them has the old shared memory.
+        while any(_is_running(child) for child in children):
+            time.sleep(0.005)
         self._settings |= changes
         self._start()
 
@@ -226,14 +250,15 @@ class PrivateServer:
                         "--clear-groups"]
             if self._read_all:
                 options += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
-        return ["setpriv", *options, *command]
+        return [*self._wrapper, "setpriv", *options, *command]
 
     def _spawn(self, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
         environment = {name: value for name, value in os.environ.items()
                        if not name.startswith(("PG", "LC_", "LANG"))}
+        prefix = _sanitizer_prefix(self.socket_dir) if SANITIZED and program == "postgres" else []
         with open(self.log_path, "ab") as log:
             self._process = subprocess.Popen(
-                self._as_server(pg_program(program), "-D", str(self.data_dir), *arguments),
+                self._as_server(*prefix, pg_program(program), "-D", str(self.data_dir), *arguments),
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", env=environment,
                 start_new_session=True)
         return self._process
@@ -248,6 +273,12 @@ class PrivateServer:
         # A file rather than the command line, so that ALTER SYSTEM can override the settings.
         with open(self.data_dir / "postgresql.conf", "a") as configuration:
             configuration.write("include 'private.conf'\n")
+
+    def _follow(self, primary: "PrivateServer") -> None:
+        backup = self._spawn("pg_basebackup", f"--dbname={primary.dsn()}", "--checkpoint=fast",
+                             "--write-recovery-conf", "--no-sync")
+        if backup.wait() != 0:
+            raise self._failure("pg_basebackup failed")
 
     def _start(self) -> None:
         settings = {"listen_addresses": "", "unix_socket_directories": f'"{self.socket_dir}"',
@@ -269,7 +300,7 @@ class PrivateServer:
             words = (self.data_dir / "postmaster.pid").read_text().split()
         except FileNotFoundError:
             return False
-        return words[:1] == [str(pid)] and words[-1] == "ready"
+        return words[:1] == [str(pid)] and words[-1] in ("ready", "standby")
 
     def _shut_down(self, mode: signal.Signals) -> None:
         if self._process and self._process.poll() is None:
@@ -278,6 +309,31 @@ class PrivateServer:
 
     def _failure(self, what: str) -> ServerError:
         return ServerError(f"{what}:\n{self.log_path.read_text(errors='replace').rstrip()}")
+
+
+def _sanitizer_prefix(folder: Path) -> list[str]:
+    """ASan must be the first library of a process, and must find the C++ runtime at its start.
+
+    It must also start before the constructors of PostgreSQL's libraries run. From within one of
+    those, it would leave a lock of gettext taken, and the server would hang.
+    """
+    libraries = [subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+                 for name in ("libasan.so", "libstdc++.so")]
+    libraries.append(str(folder / "start_asan.so"))
+    subprocess.run(["gcc", "-xc", "-", "-shared", "-fPIC", "-Wl,-z,initfirst", "-o", libraries[-1]],
+                   input=b"void __asan_init(void);"
+                         b"__attribute__((constructor)) void start(void) { __asan_init(); }",
+                   check=True)
+    return ["setarch", "-R", "env", f"LD_PRELOAD={':'.join(libraries)}",
+            "ASAN_OPTIONS=detect_leaks=0:abort_on_error=1:quarantine_size_mb=16",
+            "UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1"]
+
+
+def _is_running(pid: str) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
 
 
 def _quote(value: str) -> str:

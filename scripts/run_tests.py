@@ -1,21 +1,25 @@
 """Usage: scripts/test [SUITE...]
 
 Builds and runs each suite, by default all, and ends with the line "N passed, N failed".
-  unit     test/unit, once under ASan and UBSan and once under TSan
+  unit     test/unit, under ASan and UBSan, and what has threads also under TSan
+  fuzz     each target of test/fuzz, for a few runs from a fixed seed
   regress  sql/ against expected/, with pg_regress
   server   test/server, with pytest
 
-WERROR=1 makes compiler warnings errors. GTEST_FILTER and PYTEST_ADDOPTS pick single tests, and
-RC_PARAMS=seed=N draws other random cases.
+WERROR=1 makes compiler warnings errors. GTEST_FILTER, FUZZ_FILTER and PYTEST_ADDOPTS pick single
+tests. RC_PARAMS=seed=N draws other random cases, and FUZZ_SECONDS=N fuzzes each target so long.
 """
 
 import functools
 import os
 import re
+import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
 from xml.etree import ElementTree
 
 from private_server import CORES, ROOT, PrivateServer, ServerError
@@ -30,6 +34,9 @@ class Tally:
 
 
 BROKEN = Tally(failed=1)
+NOTHING_SELECTED = 5  # An exit status of pytest.
+SANITIZERS = {"asan": "address,undefined", "tsan": "thread"}  # By their folders in build/.
+FUZZER = "build/asan/fuzzer"
 
 
 def tally(total: int, passed: int, skipped: int, status: int) -> Tally:
@@ -57,34 +64,117 @@ def count(pattern: str, text: str) -> int:
 
 
 def without_address_randomization() -> list[str]:
-    """A command prefix: GCC 12's sanitizers crash under the wider randomization of new kernels."""
+    """A command prefix: these sanitizers crash under the wider randomization of new kernels."""
     allowed = subprocess.call(["setarch", "-R", "true"], stderr=subprocess.DEVNULL) == 0
     return ["setarch", "-R"] if allowed else []
 
 
-def unit_tests(name: str, sanitizers: str) -> Tally:
-    folder = f"build/{name}"
-    configure = ["cmake", "-S", ".", "-B", folder, "--log-level=WARNING",
-                 f"-DRAW_FDW_SANITIZE={sanitizers}",
+def build_sanitized(name: str, target: str) -> bool:
+    """Requires the lock of that name."""
+    folder = Path("build", name)
+    cache = folder / "CMakeCache.txt"
+    # CMake would drop the options while it changes compilers.
+    if cache.exists() and not count(r"^CMAKE_CXX_COMPILER:.*clang", cache.read_text()):
+        shutil.rmtree(folder)
+    configure = ["cmake", "-S", ".", "-B", str(folder), "--log-level=WARNING",
+                 f"-DRAW_FDW_SANITIZE={SANITIZERS[name]}",
                  f"-DRAW_FDW_WERROR={'ON' if os.environ.get('WERROR') else 'OFF'}"]
-    make = ["cmake", "--build", folder, "--target", "unit_tests", "--parallel", str(CORES)]
+    make = ["cmake", "--build", str(folder), "--target", target, "--parallel", str(CORES)]
+    return (subprocess.call(configure, env={**os.environ, "CXX": "clang++"}) == 0
+            and subprocess.call(make) == 0)
+
+
+@dataclass(frozen=True)
+class Job:
+    command: Sequence[str]
+    env: Mapping[str, str] = field(default_factory=dict)
+
+
+def run_sanitized(jobs: Sequence[Job]) -> Iterator[tuple[int, str]]:
+    """Runs a job on each core. Yields the exit status and the output of each, in order."""
+    prefix = without_address_randomization()
+    env = {"RC_PARAMS": "seed=1", "UBSAN_OPTIONS": "print_stacktrace=1",
+           "TSAN_OPTIONS": "halt_on_error=1", **os.environ}
+    started: list[subprocess.Popen[str]] = []
+
+    def run(job: Job) -> tuple[int, str]:
+        with subprocess.Popen([*prefix, *job.command], env={**env, **job.env}, errors="replace",
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+            started.append(process)
+            output, _ = process.communicate()
+        return process.returncode, output
+
+    pool = ThreadPoolExecutor(CORES)
+    try:
+        yield from pool.map(run, jobs)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in started:
+            process.terminate()
+
+
+def unit_tests(name: str) -> Tally:
+    shards = 4 * CORES  # Enough for all cores to finish at about the same time.
+    jobs = [Job([f"build/{name}/unit_tests", "--gtest_color=no"],
+                {"GTEST_TOTAL_SHARDS": str(shards), "GTEST_SHARD_INDEX": str(shard)})
+            for shard in range(shards)]
+    output = ""
+    failed = False
     with build_lock(name):
-        if subprocess.call(configure) != 0 or subprocess.call(make) != 0:
+        if not build_sanitized(name, "unit_tests"):
             return BROKEN
-        status, output = run_and_show(
-            [*without_address_randomization(), f"{folder}/unit_tests", "--gtest_color=no"],
-            {"RC_PARAMS": "seed=1", "UBSAN_OPTIONS": "print_stacktrace=1",
-             "TSAN_OPTIONS": "halt_on_error=1", **os.environ})
-    announced = re.search(r"^\[=+\] Running (\d+) test", output, re.MULTILINE)
-    return tally(total=int(announced[1]) if announced else 0,
-                 passed=count(r"\[ +OK \] ", output),
-                 skipped=count(r"\[ +SKIPPED \] .* ms\)$", output), status=status)
+        for status, part in run_sanitized(jobs):
+            print(part, end="", flush=True)
+            output += part
+            failed |= status != 0
+    total = sum(map(int, re.findall(r"^\[=+\] Running (\d+) test", output, re.MULTILINE)))
+    # TSan's program has only some of the tests.
+    if total == 0 and name == "tsan" and "GTEST_FILTER" in os.environ and not failed:
+        return Tally()
+    return tally(total=total, passed=count(r"\[ +OK \] ", output),
+                 skipped=count(r"\[ +SKIPPED \] .* ms\)$", output), status=failed)
+
+
+def fuzz_job(target: str, runs: str) -> Job:
+    """A brief one starts from the seeds alone. A long one adds to the corpus of those before."""
+    seconds = os.environ.get("FUZZ_SECONDS")
+    corpus = Path("build/fuzz", "long" if seconds else "brief", target)
+    if not seconds:
+        shutil.rmtree(corpus, ignore_errors=True)
+    corpus.mkdir(parents=True, exist_ok=True)
+    extent = [f"-max_total_time={seconds}"] if seconds else ["-seed=1", f"-runs={runs}"]
+    return Job([FUZZER, f"--target={target}", str(corpus), *extent, "-max_len=2048",
+                "-len_control=0", "-timeout=20", "-reload=0", "-print_funcs=0",
+                f"-artifact_prefix=build/fuzz/{target}-"])
+
+
+def fuzz_tests() -> Tally:
+    with build_lock("asan"):
+        if not build_sanitized("asan", "fuzzer"):
+            return BROKEN
+        [(listing_status, listing)] = run_sanitized([Job([FUZZER])])
+        if listing_status != 0:
+            print(listing, end="")
+            return BROKEN
+        targets = [line.split() for line in listing.splitlines()
+                   if re.search(os.environ.get("FUZZ_FILTER", ""), line.split()[0])]
+        passed = 0
+        outcomes = run_sanitized([fuzz_job(target, runs) for target, runs in targets])
+        for (target, _), (status, output) in zip(targets, outcomes):
+            done = re.search(r"^#(\d+)\s+DONE +cov: (\d+)", output, re.MULTILINE)
+            if status == 0 and done:
+                passed += 1
+                print(f"fuzz {target:14} ok {done[1]:>8} runs {done[2]:>6} edges", flush=True)
+            else:
+                print(re.sub(r"^#\d+\t.*\n", "", output, flags=re.MULTILINE), end="")
+                print(f"fuzz {target:14} FAILED; repeat with {FUZZER} --target={target} FILE")
+    return tally(total=len(targets), passed=passed, skipped=0, status=0)
 
 
 def regression_tests() -> Tally:
     build()
     differences = ROOT / "regression.diffs"
-    with build_lock("regress"), PrivateServer() as server:
+    with build_lock("regress"), PrivateServer({"raw_fdw.background": "off"}) as server:
         differences.unlink(missing_ok=True)
         status, output = run_and_show(make_command("installcheck"), server.env())
         if differences.exists():
@@ -97,11 +187,13 @@ def regression_tests() -> Tally:
                  skipped=0, status=status or len(crashes))
 
 
-def server_tests() -> Tally:
+def server_tests(*selection: str) -> Tally:
     build()
     report = ROOT / "build" / f"pytest-{os.getpid()}.xml"
-    status, _ = run_and_show([sys.executable, "-m", "pytest", "-ra", f"--junitxml={report}"],
-                             os.environ)
+    status, _ = run_and_show(
+        [sys.executable, "-m", "pytest", "-ra", f"--junitxml={report}", *selection], os.environ)
+    if status == NOTHING_SELECTED and "PYTEST_ADDOPTS" in os.environ:
+        return Tally()
     if not report.exists():
         return BROKEN
     outcomes = [{child.tag for child in case} & {"failure", "error", "skipped"}
@@ -112,11 +204,14 @@ def server_tests() -> Tally:
 
 
 RUNS: list[tuple[str, str, Callable[[], Tally]]] = [
-    ("unit", "unit tests, ASan and UBSan",
-     functools.partial(unit_tests, "asan", "address,undefined")),
-    ("unit", "unit tests, TSan", functools.partial(unit_tests, "tsan", "thread")),
+    ("unit", "unit tests, ASan and UBSan", functools.partial(unit_tests, "asan")),
+    ("unit", "unit tests, TSan", functools.partial(unit_tests, "tsan")),
+    ("fuzz", "fuzz targets", fuzz_tests),
     ("regress", "regression tests", regression_tests),
-    ("server", "server tests", server_tests),
+    ("server", "server tests", functools.partial(
+        server_tests, "-m", "not needs_idle_core", f"--numprocesses={CORES}", "--dist=loadfile")),
+    ("server", "server tests, one at a time", functools.partial(
+        server_tests, "-m", "needs_idle_core")),
 ]
 
 

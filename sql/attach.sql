@@ -21,7 +21,6 @@ SELECT error_of($$SELECT raw_fdw.attach(data('fruit.csv'))$$);
 SELECT error_of($$SELECT raw_fdw.attach(data('fruit.csv'), '')$$);
 SELECT error_of($$SELECT raw_fdw.attach(NULL)$$);
 SELECT error_of($$SELECT raw_fdw.attach(data('empty.csv'))$$);
-SELECT error_of($$SELECT raw_fdw.attach(data('latin1.csv'))$$);
 SELECT error_of($$SELECT raw_fdw.describe(data('fruit.csv'), '[]')$$);
 SELECT error_of($$SELECT raw_fdw.describe(data('fruit.csv'), '{"null": null}')$$);
 SELECT error_of($$SELECT raw_fdw.describe(data('fruit.csv'), '{"null": ["NA"]}')$$);

@@ -12,7 +12,6 @@ BEGIN
 END $$;
 
 SELECT error_reading('missing.csv');
-SELECT error_reading('.');
 SELECT error_reading('short_row.csv');
 SELECT error_reading('long_row.csv');
 SELECT error_reading('open_quote.csv');

@@ -21,7 +21,6 @@ ALTER FOREIGN TABLE t OPTIONS (format 'cvs');
 ALTER FOREIGN TABLE t OPTIONS (header 'maybe');
 ALTER FOREIGN TABLE t OPTIONS (cache 'maybe');
 ALTER FOREIGN TABLE t OPTIONS (encoding 'klingon');
-ALTER FOREIGN TABLE t OPTIONS (encoding 'SJIS');
 ALTER FOREIGN TABLE t OPTIONS (stray_quotes 'maybe');
 ALTER FOREIGN TABLE t ALTER a OPTIONS (force_null 'maybe');
 

@@ -41,4 +41,9 @@ inline void set_bit(uint64_t* bitmap, size_t index) {
   bitmap[index / 64] |= uint64_t{1} << (index % 64);
 }
 
+inline void assign_bit(uint64_t* bitmap, size_t index, bool value) {
+  bitmap[index / 64] &= ~(uint64_t{1} << (index % 64));
+  if (value) set_bit(bitmap, index);
+}
+
 }  // namespace raw_fdw

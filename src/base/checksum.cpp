@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include <chrono>
 #include <new>
 
 // Debian's library picks the widest vectors at run time; other builds of it lack this header.
@@ -12,6 +13,12 @@
 namespace raw_fdw {
 
 uint64_t hash_bytes(std::string_view bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }
+
+uint64_t random_word() {
+  thread_local uint64_t calls = 0;
+  return mix_hash(mix_hash(0, std::chrono::system_clock::now().time_since_epoch().count()),
+                  ++calls);
+}
 
 Checksum::Checksum()
     : state_(XXH3_createState(), [](XXH3_state_t* state) { XXH3_freeState(state); }) {

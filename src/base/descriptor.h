@@ -21,6 +21,8 @@ class Descriptor {
 
   bool valid() const { return number_ >= 0; }
   int number() const { return number_; }
+  /// For a new owner.
+  int release() { return std::exchange(number_, -1); }
 
  private:
   int number_;

@@ -15,6 +15,8 @@ inline constexpr const char* kNumericValueOutOfRange = "22003";
 inline constexpr const char* kCharacterNotInRepertoire = "22021";
 inline constexpr const char* kInvalidParameterValue = "22023";
 inline constexpr const char* kBadCopyFileFormat = "22P04";
+inline constexpr const char* kInvalidTextRepresentation = "22P02";
+inline constexpr const char* kExternalRoutineException = "38000";
 inline constexpr const char* kSerializationFailure = "40001";
 inline constexpr const char* kInsufficientPrivilege = "42501";
 inline constexpr const char* kSyntaxError = "42601";
@@ -23,6 +25,14 @@ inline constexpr const char* kInsufficientResources = "53000";
 inline constexpr const char* kProgramLimitExceeded = "54000";
 inline constexpr const char* kTooManyColumns = "54011";
 inline constexpr const char* kIoError = "58030";
+inline constexpr const char* kUndefinedColumn = "42703";
+inline constexpr const char* kNullValueNotAllowed = "22004";
+inline constexpr const char* kNotInPrerequisiteState = "55000";
+inline constexpr const char* kDatatypeMismatch = "42804";
+inline constexpr const char* kDiskFull = "53100";
+inline constexpr const char* kObjectInUse = "55006";
+inline constexpr const char* kLockNotAvailable = "55P03";
+inline constexpr const char* kQueryCanceled = "57014";
 inline constexpr const char* kUndefinedFile = "58P01";
 inline constexpr const char* kFdwDynamicParameterValueNeeded = "HV002";
 inline constexpr const char* kFdwInvalidOptionName = "HV00D";
@@ -62,9 +72,10 @@ class Error : public std::exception {
 /// `text` in double quotes, as messages show names.
 inline std::string in_quotes(std::string_view text) { return '"' + std::string(text) + '"'; }
 
-/// The context line for a place in a file. `column` may be empty.
+/// The context line for a place in a file. `line` may be 0, and `column` empty.
 inline std::string describe_place(std::string_view path, uint64_t line, std::string_view column) {
-  std::string place = "file " + in_quotes(path) + ", line " + std::to_string(line);
+  std::string place = "file " + in_quotes(path);
+  if (line != 0) place.append(", line ").append(std::to_string(line));
   if (!column.empty()) place.append(", column ").append(column);
   return place;
 }

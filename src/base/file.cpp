@@ -8,8 +8,9 @@
 #include <cerrno>
 #include <chrono>
 #include <system_error>
+#include <thread>
 
-#include "base/descriptor.h"
+#include "base/confinement.h"
 
 namespace raw_fdw {
 namespace {
@@ -48,21 +49,9 @@ Error system_error(int error, const std::string& action) {
           "could not " + action + ": " + std::generic_category().message(error)};
 }
 
-Error open_error(int error, const std::string& path) {
-  const char* hint = "";
-  if (error == ENOENT) {
-    hint =
-        "The file is read by the server, not by the client. A relative path starts at the data "
-        "directory.";
-  } else if (error == EACCES) {
-    hint = "The server's operating system user needs access to the file and the folders above it.";
-  }
-  return system_error(error, "open file " + in_quotes(path) + " for reading").with_hint(hint);
-}
-
 Error not_regular_error(const std::string& path, const std::string& kind) {
   return Error(sqlstate::kWrongObjectType, in_quotes(path) + " is " + kind)
-      .with_hint("Name a regular file. Save a stream to one first.");
+      .with_hint("Name a regular file. A stream can be read through the option \"program\".");
 }
 
 void require_regular(const struct stat& status, const std::string& path) {
@@ -75,21 +64,18 @@ void require_regular(const struct stat& status, const std::string& path) {
 
 class DiskFile final : public File {
  public:
-  DiskFile(const std::string& path, Descriptor descriptor, const struct stat& status)
-      : File(path, version_of(status)),
-        descriptor_(std::move(descriptor)),
-        links_(status.st_nlink) {
+  DiskFile(const std::string& path, Descriptor descriptor, const FileVersion& version,
+           nlink_t links, bool growing)
+      : File(path, version), descriptor_(std::move(descriptor)), links_(links), growing_(growing) {
     // The files of /proc claim to be empty, and must not pass for that.
     char byte = 0;
-    if (size() == 0 && read_some(0, {&byte, 1}) != 0 && unchanged()) {
+    if (size() == 0 && read_some(0, {&byte, 1}) != 0 && present_version() == version) {
       throw not_regular_error(path, "a virtual file of unknown size");
     }
+    ending_ = read_ending();
   }
 
-  bool settled() const override {
-    const auto now = std::chrono::system_clock::now().time_since_epoch();
-    return version().settled_at(std::chrono::nanoseconds(now).count());
-  }
+  bool settled() const override { return growing_ || version().settled(); }
 
   void prefetch(uint64_t offset, uint64_t length) const override {
     const uint64_t end = std::min(offset + length, size());
@@ -119,6 +105,27 @@ class DiskFile final : public File {
   }
 
   bool unchanged() const override {
+    const FileVersion present = present_version();
+    if (present == version() || !growing_) return present == version();
+    // A log may be moved away, or have its mode changed, while it is read.
+    return (present.size == size() && present.modified == version().modified) || looks_appended();
+  }
+
+  bool looks_appended() const override {
+    constexpr int kTries = 10;
+    // A write sets the file's times before its size.
+    for (int tries = 0; tries < kTries && present_version().size == size(); ++tries) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
+    return present_version().size > size() && read_ending() == ending_;
+  }
+
+  std::string read_ending() const {
+    constexpr uint64_t kBytes = 256;
+    return peek(size() - std::min(size(), kBytes), kBytes);
+  }
+
+  FileVersion present_version() const {
     struct stat status {};
     if (fstat(descriptor_.number(), &status) != 0) {
       const int error = errno;
@@ -127,12 +134,30 @@ class DiskFile final : public File {
     FileVersion current = version_of(status);
     // Deleting a file, or renaming another over it, moves its change time but not its bytes.
     if (status.st_nlink < links_) current.changed = version().changed;
-    return current == version();
+    return current;
   }
 
   Descriptor descriptor_;
   nlink_t links_;
+  bool growing_;
+  std::string ending_;  ///< An insertion, or a truncation that was made up for, moves these bytes.
 };
+
+Descriptor open_regular(const std::string& path, struct stat& status) {
+  require_allowed(path);
+  if (stat(path.c_str(), &status) != 0) throw open_error(errno, "file", path);
+  require_regular(status, path);
+
+  // O_NONBLOCK covers a FIFO that takes the file's place after the check above.
+  Descriptor descriptor = open_allowed(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+  if (!descriptor.valid() || fstat(descriptor.number(), &status) != 0) {
+    throw open_error(errno, "file", path);
+  }
+  require_regular(status, path);
+  return descriptor;
+}
+
+thread_local Nanos time_in_read = 0;
 
 }  // namespace
 
@@ -143,44 +168,93 @@ bool FileVersion::settled_at(int64_t now) const {
   return changed < now - margin && (modified < now - margin || modified > now + margin);
 }
 
-void File::read(uint64_t offset, std::span<char> into) const {
-  bytes_read_.fetch_add(into.size(), std::memory_order_relaxed);
-  while (!into.empty()) {
-    const size_t count = read_some(offset, into);
-    if (count == 0) {
-      // The files of /sys claim more bytes than they have.
-      throw unchanged() ? not_regular_error(path_, "a virtual file of unknown size")
-                        : changed_error();
-    }
-    offset += count;
-    into = into.subspan(count);
+bool FileVersion::settled() const {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return settled_at(std::chrono::nanoseconds(now).count());
+}
+
+Nanos File::time_reading() { return time_in_read; }
+
+File::Reading::Reading() : before_(time_in_read) {}
+
+File::Reading::~Reading() { time_in_read = before_ + watch_.elapsed(); }
+
+size_t File::read_up_to(uint64_t offset, std::span<char> into,
+                        const Cancellation& /*cancellation*/) const {
+  const Reading reading;
+  const size_t wanted = std::min<uint64_t>(into.size(), size() - std::min(size(), offset));
+  bytes_read_.fetch_add(wanted, std::memory_order_relaxed);
+  for (size_t done = 0, count = 0; done < wanted; done += count) {
+    count = read_some(offset + done, into.subspan(done, wanted - done));
+    if (count != 0) continue;
+    // The files of /sys claim more bytes than they have.
+    throw unchanged() ? not_regular_error(path_, "a virtual file of unknown size")
+                      : changed_error();
   }
+  return wanted;
+}
+
+void File::read(uint64_t offset, std::span<char> into, const Cancellation& cancellation) const {
+  if (read_up_to(offset, into, cancellation) != into.size()) throw changed_error();
+}
+
+std::string File::peek(uint64_t offset, size_t count) const {
+  std::string bytes(std::min<uint64_t>(count, size() - std::min(size(), offset)), '\0');
+  if (!bytes.empty()) bytes.resize(read_some(offset, bytes));
+  return bytes;
 }
 
 void File::check_unchanged() const {
-  if (!unchanged()) throw changed_error();
+  if (unchanged()) return;
+  if (!may_grow_ || !looks_appended()) throw changed_error();
+  grown_ = true;
 }
 
-Error File::changed_error() const {
+Error File::changed_error() const { return raw_fdw::changed_error(path_); }
+
+Error changed_error(const std::string& path) {
   return Error(sqlstate::kSerializationFailure,
-               "file " + in_quotes(path_) + " changed while it was being read")
+               "file " + in_quotes(path) + " changed while it was being read")
       .with_hint(
           "Run the query again. To replace a file without failing queries, rename a new one over "
           "it.");
 }
 
+Error open_error(int error, const char* kind, const std::string& path) {
+  const char* hint = "";
+  if (error == ENOENT) {
+    hint =
+        "The file is read by the server, not by the client. A relative path starts at the data "
+        "directory.";
+  } else if (error == EACCES) {
+    hint = "The server's operating system user needs access to the file and the folders above it.";
+  }
+  return system_error(error, "open " + (kind + (" " + in_quotes(path))) + " for reading")
+      .with_hint(hint);
+}
+
+std::optional<FileVersion> version_at(const std::string& path) {
+  struct stat status {};
+  if (!is_allowed(path) || stat(path.c_str(), &status) != 0) return std::nullopt;
+  return version_of(status);
+}
+
 std::unique_ptr<File> open_file(const std::string& path) {
   struct stat status {};
-  if (stat(path.c_str(), &status) != 0) throw open_error(errno, path);
-  require_regular(status, path);
+  Descriptor descriptor = open_regular(path, status);
+  return std::make_unique<DiskFile>(path, std::move(descriptor), version_of(status),
+                                    status.st_nlink, false);
+}
 
-  // O_NONBLOCK covers a FIFO that takes the file's place after the check above.
-  Descriptor descriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK));
-  if (!descriptor.valid() || fstat(descriptor.number(), &status) != 0) {
-    throw open_error(errno, path);
-  }
-  require_regular(status, path);
-  return std::make_unique<DiskFile>(path, std::move(descriptor), status);
+std::unique_ptr<File> open_growing_file(const std::string& path,
+                                        const std::optional<FileVersion>& earlier) {
+  struct stat status {};
+  Descriptor descriptor = open_regular(path, status);
+  const FileVersion now = version_of(status);
+  const bool same = earlier && earlier->device == now.device && earlier->inode == now.inode &&
+                    earlier->size <= now.size;
+  return std::make_unique<DiskFile>(path, std::move(descriptor), same ? *earlier : now,
+                                    status.st_nlink, true);
 }
 
 }  // namespace raw_fdw

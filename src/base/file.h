@@ -3,10 +3,13 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
+#include "base/cancellation.h"
 #include "base/error.h"
+#include "base/stopwatch.h"
 
 namespace raw_fdw {
 
@@ -23,29 +26,80 @@ struct FileVersion {
   /// Whether any write after `now` must give another version. Until then a write may fall into
   /// the same clock tick, or still be under way, and only checksums can tell.
   bool settled_at(int64_t now) const;
+  bool settled() const;
+
+  bool is_older_than(const FileVersion& other) const {
+    return changed != other.changed ? changed < other.changed : size < other.size;
+  }
+
+  template <typename Visitor>
+  void fields(Visitor& visit) {
+    visit(device, inode, size, modified, changed);
+  }
 };
 
 /// One version of a file, open for reading. All I/O of the core goes through this class, so that
 /// tests can replace it. Thread-safe.
+///
+/// A *stream* is a file whose bytes are made from others, as by inflating. Its end is known only on
+/// reaching it, and reading it out of order is very slow.
 class File {
  public:
   virtual ~File() = default;
 
   const std::string& path() const { return path_; }
+  /// Of the file that the bytes at `offset` come from.
+  virtual const std::string& path_at(uint64_t /*offset*/) const { return path_; }
   const FileVersion& version() const { return version_; }
+  /// As it is stored.
   uint64_t size() const { return version_.size; }
-  uint64_t bytes_read() const { return bytes_read_.load(std::memory_order_relaxed); }
+  virtual uint64_t bytes_read() const { return bytes_read_.load(std::memory_order_relaxed); }
 
-  /// Fills `into` from `offset`. The range must lie within size().
-  void read(uint64_t offset, std::span<char> into) const;
+  virtual bool is_stream() const { return false; }
+  /// Of what can be read. For a stream it is a guess, which gets better as that goes on.
+  virtual uint64_t expected_size() const { return size(); }
+  virtual bool ends_at(uint64_t offset, const Cancellation& /*cancellation*/) const {
+    return offset >= size();
+  }
+
+  /// Fills `into` from `offset`, as far as there are bytes, and returns how many.
+  virtual size_t read_up_to(uint64_t offset, std::span<char> into,
+                            const Cancellation& cancellation) const;
+
+  /// The same for a range that is known to be there.
+  void read(uint64_t offset, std::span<char> into,
+            const Cancellation& cancellation = never_cancelled()) const;
+
+  /// A few bytes, as far as there are any, which do not count as read.
+  std::string peek(uint64_t offset, size_t count) const;
+
+  /// Has a stream keep the bytes from `offset` on, within reason, and none before, or again only
+  /// its latest.
+  virtual void hold_from(std::optional<uint64_t> /*offset*/) const {}
+  /// What a stream is made of, unless that is a program's output.
+  virtual std::shared_ptr<const File> stored() const { return nullptr; }
+  /// For such a stream: the same again, so that a reader elsewhere in it does not disturb this one.
+  virtual std::unique_ptr<const File> another_cursor() const { return nullptr; }
+  /// Has it make its bytes afresh. No other thread may be reading.
+  virtual void rewind() const {}
+
+  /// The time that the calling thread has spent on reading, of any file.
+  static Nanos time_reading();
 
   /// Throws changed_error() if the file is no longer the version that was opened. Bytes may be
   /// believed only once this has passed after reading them.
   void check_unchanged() const;
 
+  /// Has check_unchanged() also pass while the file looks as if it was only appended to. Once it
+  /// has grown, only checksums can tell whether its bytes are still those of its version.
+  void allow_growth(bool allowed) const { may_grow_ = allowed; }
+  bool has_grown() const { return grown_; }
+  /// Whether it is longer by now, and still ends as it did. It waits briefly for a write.
+  virtual bool looks_appended() const { return false; }
+
   Error changed_error() const;
 
-  /// FileVersion::settled_at the present time.
+  /// Whether the version proves that the bytes are those of any other reading under it.
   virtual bool settled() const = 0;
 
   /// Advises that a range will be read soon.
@@ -53,6 +107,19 @@ class File {
 
  protected:
   File(std::string path, FileVersion version) : path_(std::move(path)), version_(version) {}
+
+  /// Adds its lifetime to time_reading(), unless it lives within another.
+  class Reading {
+   public:
+    Reading();
+    Reading(const Reading&) = delete;
+    Reading& operator=(const Reading&) = delete;
+    ~Reading();
+
+   private:
+    Nanos before_;
+    Stopwatch watch_;
+  };
 
   /// Reads at least one byte, or returns 0 at the end of the file.
   virtual size_t read_some(uint64_t offset, std::span<char> into) const = 0;
@@ -62,9 +129,24 @@ class File {
   std::string path_;
   FileVersion version_;
   mutable std::atomic<uint64_t> bytes_read_ = 0;
+  mutable std::atomic<bool> may_grow_ = false;
+  mutable std::atomic<bool> grown_ = false;
 };
+
+Error changed_error(const std::string& path);
+
+/// `kind` is "file" or "directory".
+Error open_error(int error, const char* kind, const std::string& path);
+
+/// Of the file that `path` leads to now, if there is one and it is allowed; see confinement.h.
+std::optional<FileVersion> version_at(const std::string& path);
 
 /// Opens a regular file. Anything else is refused without being opened, so nothing can block.
 std::unique_ptr<File> open_file(const std::string& path);
+
+/// The same for a file that is promised only to grow. It keeps the size that it has now, or had in
+/// an `earlier` version, and what is appended is no change.
+std::unique_ptr<File> open_growing_file(const std::string& path,
+                                        const std::optional<FileVersion>& earlier = {});
 
 }  // namespace raw_fdw

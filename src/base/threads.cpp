@@ -5,41 +5,17 @@
 
 #include <algorithm>
 #include <climits>
+#include <cmath>
 #include <csignal>
-#include <filesystem>
-#include <fstream>
-#include <string>
+
+#include "base/kernel_statistics.h"
 
 namespace raw_fdw {
 namespace {
 
-/// The cores that `quota` microseconds per `period` amount to. No quota reads as "max" or -1.
-unsigned cores_for_quota(std::istream& quota_text, std::istream& period_text) {
-  int64_t quota = 0;
-  int64_t period = 0;
-  if (!(quota_text >> quota) || !(period_text >> period) || quota <= 0 || period <= 0) {
-    return UINT_MAX;
-  }
-  return static_cast<unsigned>((quota + period - 1) / period);
-}
-
 unsigned cgroup_cores() {
-  const std::string root = "/sys/fs/cgroup";
-  std::ifstream v1_quota(root + "/cpu/cpu.cfs_quota_us");
-  std::ifstream v1_period(root + "/cpu/cpu.cfs_period_us");
-  unsigned cores = cores_for_quota(v1_quota, v1_period);
-
-  std::ifstream memberships("/proc/self/cgroup");
-  for (std::string line; std::getline(memberships, line);) {
-    if (!line.starts_with("0::/")) continue;
-    // In cgroup v2 the limit of every ancestor applies.
-    for (std::filesystem::path group = line.substr(3);; group = group.parent_path()) {
-      std::ifstream limit(root + group.string() + "/cpu.max");
-      cores = std::min(cores, cores_for_quota(limit, limit));
-      if (!group.has_relative_path()) break;
-    }
-  }
-  return cores;
+  const std::optional<double> quota = cpu_quota();
+  return quota ? static_cast<unsigned>(std::ceil(*quota)) : UINT_MAX;
 }
 
 unsigned affinity_cores() {

@@ -6,11 +6,15 @@
 #include <vector>
 
 #include "base/descriptor.h"
+#include "base/stopwatch.h"
 
 namespace raw_fdw {
 
 /// The cores that this process may use: its affinity mask, capped by its cgroup's CPU quota.
 unsigned usable_cores();
+
+/// Starting and joining a thread takes about a third of this, so briefer work goes without.
+inline constexpr Nanos kWorthAThread = 300'000;
 
 /// Threads that block every signal, so that PostgreSQL's handlers run on the main thread only.
 class ThreadGroup {

@@ -5,6 +5,8 @@
 
 namespace raw_fdw {
 
+inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+
 bool is_ascii(std::string_view text);
 
 /// The length of the longest prefix of `text` that is valid UTF-8.

@@ -1,31 +1,74 @@
 #include "cache/arena.h"
 
+#include <sys/mman.h>
+
+#include <algorithm>
 #include <boost/interprocess/mem_algo/rbtree_best_fit.hpp>
 #include <boost/interprocess/sync/mutex_family.hpp>
 
 namespace raw_fdw {
 namespace {
 
-// An Arena is only a name for this, which keeps Boost's allocator out of the header.
-using Allocator = boost::interprocess::rbtree_best_fit<boost::interprocess::null_mutex_family,
-                                                       boost::interprocess::offset_ptr<void>, 16>;
+using Pointer = boost::interprocess::offset_ptr<void>;
+using Allocator =
+    boost::interprocess::rbtree_best_fit<boost::interprocess::null_mutex_family, Pointer, 16>;
 
-Allocator& allocator(const Arena* arena) {
-  return *reinterpret_cast<Allocator*>(const_cast<Arena*>(arena));
-}
+constexpr size_t kSmallBytes = 2 << 10;
+constexpr size_t kMaxReserveBytes = 256 << 10;
+
+/// An Arena is only a name for this, which keeps Boost's allocator out of the header.
+struct alignas(64) State {
+  /// A block that is opened only to small ones, or to a large one that finds no other room.
+  Pointer reserve;
+  size_t reserved_bytes = 0;
+
+  Allocator& blocks() { return *reinterpret_cast<Allocator*>(this + 1); }
+
+  /// Sets `taken` to the room that it took, with the allocator's overhead.
+  void* allocate(size_t bytes, size_t& taken) {
+    const size_t before = blocks().get_free_memory();
+    void* block = blocks().allocate(bytes);
+    taken = before - blocks().get_free_memory();
+    return block;
+  }
+};
+
+State& state_of(const Arena* arena) { return *reinterpret_cast<State*>(const_cast<Arena*>(arena)); }
 
 }  // namespace
 
 Arena* Arena::create(std::span<std::byte> region) {
-  return reinterpret_cast<Arena*>(new (region.data()) Allocator(region.size(), 0));
+  auto* state = new (region.data()) State();
+  new (state + 1) Allocator(region.size() - sizeof(State), 0);
+  return reinterpret_cast<Arena*>(state);
 }
 
-void* Arena::allocate(size_t bytes) noexcept { return allocator(this).allocate(bytes); }
+void* Arena::allocate(size_t bytes) noexcept {
+  State& state = state_of(this);
+  if (void* block = bytes > kSmallBytes ? state.blocks().allocate(bytes) : nullptr) return block;
 
-void Arena::free(void* block) noexcept { allocator(this).deallocate(block); }
+  state.blocks().deallocate(state.reserve.get());
+  size_t taken = 0;
+  void* block = state.allocate(bytes, taken);
+  size_t left = state.reserved_bytes;
+  if (block == state.reserve.get()) left -= std::min(left, taken);
+  if (left < kSmallBytes) left = std::clamp(size() / 64, kSmallBytes, kMaxReserveBytes);
+  state.reserve = state.allocate(left - Allocator::PayloadPerAllocation, state.reserved_bytes);
+  return block;
+}
 
-size_t Arena::size() const { return allocator(this).get_size(); }
+void Arena::free(void* block) noexcept { state_of(this).blocks().deallocate(block); }
 
-size_t Arena::free_bytes() const { return allocator(this).get_free_memory(); }
+size_t Arena::size() const { return sizeof(State) + state_of(this).blocks().get_size(); }
+
+size_t Arena::free_bytes() const {
+  return state_of(this).blocks().get_free_memory() + state_of(this).reserved_bytes;
+}
+
+void prepare_to_write(std::byte* block, size_t bytes) {
+  constexpr size_t kPageBytes = 4 << 10;
+  const size_t before = reinterpret_cast<uintptr_t>(block) % kPageBytes;
+  if (bytes >= 8 * kPageBytes) madvise(block - before, before + bytes, MADV_POPULATE_WRITE);
+}
 
 }  // namespace raw_fdw

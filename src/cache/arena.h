@@ -7,6 +7,10 @@ namespace raw_fdw {
 
 /// A best-fit allocator over a fixed region, which may be mapped at another address in each
 /// process. It touches the region only as far as it is used. Not thread-safe.
+///
+/// Small blocks are kept together. They are directories and the like, which outlive the items that
+/// were made beside them: strewn among those, they would leave no wide gap however many were
+/// evicted.
 class Arena {
  public:
   /// Makes an empty arena in `region`, which is aligned to 64 bytes. The result lies within it.
@@ -21,5 +25,9 @@ class Arena {
   size_t size() const;
   size_t free_bytes() const;
 };
+
+/// Has the kernel map a block's pages in one call, which takes half the time of a fault for each.
+/// Before Linux 5.14 this fails, and does no harm.
+void prepare_to_write(std::byte* block, size_t bytes);
 
 }  // namespace raw_fdw

@@ -7,21 +7,7 @@
 namespace raw_fdw {
 
 using shared::Chunk;
-using shared::Pointer;
 using shared::Slot;
-
-namespace {
-
-/// The id of the first chunk that starts at or after `offset`, or the number of chunks.
-ChunkId first_chunk_from(const shared::FileEntry& file, uint64_t offset) {
-  const std::span<Pointer<Chunk>> chunks = file.chunks.span();
-  const auto before = [offset](const Pointer<Chunk>& chunk) {
-    return chunk->extent.begin < offset;
-  };
-  return std::partition_point(chunks.begin(), chunks.end(), before) - chunks.begin();
-}
-
-}  // namespace
 
 Pin::~Pin() {
   if (item_ == nullptr) return;
@@ -29,55 +15,51 @@ Pin::~Pin() {
   store_->unpin(*item_);
 }
 
+Pin Pin::to(shared::Store* store, shared::Item* item) {
+  if (item != nullptr) store->pin(*item);
+  return {store, item};
+}
+
 std::byte* Pin::bytes() const { return reinterpret_cast<std::byte*>(item_ + 1); }
+
+size_t Pin::size() const { return item_->bytes - sizeof(shared::Item); }
+
+CachedFile::CachedFile(shared::Store* store, shared::Directory* directory, Tick tick)
+    : store_(store),
+      entry_(directory != nullptr ? directory->file.get() : nullptr),
+      directory_(directory),
+      tick_(tick) {}
 
 CachedFile::~CachedFile() {
   if (entry_ == nullptr) return;
   const std::lock_guard lock(*store_);
-  store_->close_file(*entry_);
+  store_->close(*directory_);
 }
 
-bool CachedFile::is_complete() const {
+bool CachedFile::is_current() const { return entry_->directory.get() == directory_; }
+
+bool CachedFile::defers_nothing(uint32_t column) const {
   if (entry_ == nullptr) return false;
   const std::lock_guard lock(*store_);
-  return entry_->covered() == entry_->key.version.size;
+  const shared::Column* found = entry_->column(column);
+  return is_current() && directory_->complete && found != nullptr && found->deferring_zones == 0 &&
+         found->zone_maps == directory_->chunks_with_rows;
 }
 
-std::optional<KnownChunk> CachedFile::chunk_from(uint64_t offset) const {
-  if (entry_ == nullptr) return std::nullopt;
+bool CachedFile::spares_file(std::span<const uint32_t> columns) const {
+  if (entry_ == nullptr) return false;
   const std::lock_guard lock(*store_);
-  const ChunkId id = first_chunk_from(*entry_, offset);
-  const Chunk* chunk = entry_->chunk(id);
-  if (chunk == nullptr) return std::nullopt;
-  return KnownChunk{id, chunk->extent, chunk->trusted};
-}
-
-std::optional<ChunkId> CachedFile::add_chunk(const ChunkExtent& extent, bool trusted) {
-  if (entry_ == nullptr) return std::nullopt;
-  const std::lock_guard lock(*store_);
-  const ChunkId id = first_chunk_from(*entry_, extent.begin);
-  if (const Chunk* chunk = entry_->chunk(id)) {
-    if (chunk->extent == extent) return id;
-    // Chunks end at the same places in every scan of the same bytes.
-    store_->drop_file(*entry_);
-    return std::nullopt;
-  }
-  if (entry_->dropped || extent.begin != entry_->covered() ||
-      !store_->append_chunk(*entry_, extent, trusted)) {
-    return std::nullopt;
-  }
-  return id;
-}
-
-void CachedFile::trust(ChunkId chunk) {
-  const std::lock_guard lock(*store_);
-  if (Chunk* found = entry_->chunk(chunk)) found->trusted = true;
+  return is_current() && directory_->is_settled() &&
+         std::all_of(columns.begin(), columns.end(), [this](uint32_t number) {
+           const shared::Column* column = entry_->column(number);
+           return column != nullptr && std::max(column->cached_chunks, column->native_chunks) ==
+                                           directory_->chunks_with_rows;
+         });
 }
 
 std::optional<ZoneMap> CachedFile::zone(ChunkId chunk, uint32_t column) const {
   const std::lock_guard lock(*store_);
-  const Chunk* found = entry_->chunk(chunk);
-  const Slot* slot = found != nullptr ? found->find(column) : nullptr;
+  const Slot* slot = entry_->slot(chunk, column);
   return slot != nullptr ? slot->zone : std::nullopt;
 }
 
@@ -86,23 +68,34 @@ SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {
   Chunk* found = entry_->chunk(chunk);
   const Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
   if (used == nullptr) return {};
-  if (used->item) store_->pin(*used->item);
-  return {Pin(store_, used->item.get()), used->previous_use, used->rent, used->sketched};
+  const shared::Column* column = entry_->column(slot);
+  return {Pin::to(store_, used->item.get()),
+          used->previous_use,
+          used->rent >> 2 * used->refusals,
+          used->sketched,
+          used->hint,
+          used->usage.selectivity,
+          used->native,
+          column != nullptr ? column->costs.parse_nanos : -1,
+          entry_->costs.read_nanos + entry_->costs.tokenize_nanos};
 }
 
 void CachedFile::add_rent(ChunkId chunk, uint32_t slot, uint32_t rent) {
   const std::lock_guard lock(*store_);
-  const Chunk* found = entry_->chunk(chunk);
-  if (Slot* used = found != nullptr ? found->find(slot) : nullptr) {
+  if (Slot* used = entry_->slot(chunk, slot)) {
     used->rent += std::min(rent, UINT32_MAX - used->rent);
   }
 }
 
 Pin CachedFile::allocate(size_t bytes, Tick previous_use) {
   if (entry_ == nullptr) return {};
-  const std::lock_guard lock(*store_);
-  if (entry_->dropped) return {};
-  return {store_, store_->make_item(bytes, {.now = tick_, .previous = previous_use})};
+  Pin pin = [&]() -> Pin {
+    const std::lock_guard lock(*store_);
+    if (entry_->dropped) return {};
+    return {store_, store_->make_item(shared::ItemKind::Segment, bytes, {tick_, previous_use})};
+  }();
+  if (pin) prepare_to_write(pin.bytes(), bytes);
+  return pin;
 }
 
 void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
@@ -111,16 +104,22 @@ void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMa
   Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
   if (used == nullptr) return;
   used->rent = 0;
+  used->refusals = pin ? 0 : std::min(used->refusals + 1, 3);
   if (pin && !used->item) store_->insert(*pin.item_, *found, *used);
-  if (zone != nullptr) used->zone = *zone;
+  if (zone != nullptr && slot != kPositionalMapSlot) entry_->set_zone(*used, *zone);
+}
+
+std::unique_ptr<ColumnSketch> CachedFile::sketch(uint32_t column) const {
+  const std::lock_guard lock(*store_);
+  const ColumnSketch* found = entry_->sketch(column);
+  return found != nullptr ? std::make_unique<ColumnSketch>(*found) : nullptr;
 }
 
 std::optional<float> CachedFile::claim_for_sketch(ChunkId chunk, uint32_t column) {
   const std::lock_guard lock(*store_);
-  const Chunk* found = entry_->chunk(chunk);
-  Slot* slot = found != nullptr ? found->find(column) : nullptr;
+  Slot* slot = entry_->slot(chunk, column);
   if (slot == nullptr || slot->sketched) return std::nullopt;
-  const ColumnSketch* sketch = store_->use_sketch(*entry_, column);
+  const ColumnSketch* sketch = store_->use_sketch(*entry_, column, tick_);
   if (sketch == nullptr) return std::nullopt;
   slot->sketched = true;
   return sketch->threshold();

@@ -19,12 +19,12 @@ Slot* Chunk::find(uint32_t number) const {
   return slot != slots.data.get() + slots.size && slot->number == number ? slot : nullptr;
 }
 
-Store::Store() {
-  pthread_mutexattr_t attributes;
-  pthread_mutexattr_init(&attributes);
-  pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
-  pthread_mutex_init(&mutex_, &attributes);
-  pthread_mutexattr_destroy(&attributes);
+Chunk* FileEntry::chunk(ChunkId id) const {
+  const std::span<NamedChunk> all = chunks.span();
+  if (id < all.size() && all[id].id == id) return all[id].chunk.get();
+  const auto found = std::partition_point(all.begin(), all.end(),
+                                          [id](const NamedChunk& other) { return other.id < id; });
+  return found != all.end() && found->id == id ? found->chunk.get() : nullptr;
 }
 
 Store* Store::create(std::span<std::byte> region) {
@@ -41,46 +41,78 @@ MemoryReport Store::memory() const {
   return report;
 }
 
-FileEntry* Store::find_file(TableId table) {
-  const auto found = files_by_table_.find(table);
-  return found == files_by_table_.end() ? nullptr : &*found;
+FileEntry* Store::first_file_from(TableId table, uint64_t path) {
+  const auto found = files_by_table_.lower_bound({table, path});
+  return found != files_by_table_.end() && found->key.table == table ? &*found : nullptr;
 }
 
-FileEntry* Store::open_file(const FileKey& key) {
-  FileEntry* file = find_file(key.table);
-  if (file != nullptr && file->key == key) {
-    files_by_use_.erase(files_by_use_.iterator_to(*file));
-  } else {
-    if (file != nullptr) drop_file(*file);
-    void* memory = allocate_metadata(sizeof(FileEntry));
-    if (memory == nullptr) return nullptr;
-    file = new (memory) FileEntry();
-    file->key = key;
-    files_by_table_.insert(*file);
+FileEntry* Store::find_file(TableId table, uint64_t path) {
+  FileEntry* file = first_file_from(table, path);
+  return file != nullptr && file->key.path == path ? file : nullptr;
+}
+
+FileEntry* Store::find_file(const FileKey& key) {
+  FileEntry* file = find_file(key.table, key.path);
+  return file != nullptr && file->key == key ? file : nullptr;
+}
+
+FileEntry* Store::find_akin(const FileKey& key) {
+  FileEntry* file = find_file(key.table, key.path);
+  return file != nullptr && file->key.is_akin_to(key) ? file : nullptr;
+}
+
+FileEntry* Store::make_file(const FileKey& key) {
+  if (FileEntry* other = find_file(key.table, key.path)) drop_file(*other);
+  void* memory = allocate_metadata(sizeof(FileEntry));
+  if (memory == nullptr) return nullptr;
+  auto* file = new (memory) FileEntry();
+  file->directory = make_directory(*file, key.version);
+  if (!file->directory) {
+    arena_->free(file);
+    return nullptr;
   }
+  file->key = key;
+  file->lineage = ++lineages_;
+  files_by_table_.insert(*file);
   files_by_use_.push_back(*file);
-  ++file->scans;
   return file;
 }
 
-void Store::close_file(FileEntry& file) {
-  if (--file.scans == 0 && file.dropped) arena_->free(&file);
+void Store::touch(FileEntry& file) {
+  files_by_use_.erase(files_by_use_.iterator_to(file));
+  files_by_use_.push_back(file);
+}
+
+void Store::free(Chunk& chunk) {
+  for (Slot& slot : chunk.slots.span()) {
+    if (slot.item) remove(*slot.item);
+    if (slot.partitions) remove(*slot.partitions);
+    if (slot.number == kPositionalMapSlot) continue;
+    chunk.file->set_zone(slot, std::nullopt);
+    chunk.file->set_native(slot, {});
+  }
+  arena_->free(chunk.slots.data.get());
+  arena_->free(&chunk);
+}
+
+void Store::drop_indexes(FileEntry& file) {
+  for (Column& column : file.columns.span()) {
+    for (IndexPair& pair : column.indexes) {
+      while (pair[0]) remove(*pair[0]);
+    }
+  }
 }
 
 void Store::drop_file(FileEntry& file) {
   if (file.dropped) return;
-  for (const Pointer<Chunk>& chunk : file.chunks.span()) {
-    for (const Slot& slot : chunk->slots.span()) {
-      if (slot.item) remove(*slot.item);
-    }
-    arena_->free(chunk->slots.data.get());
-    arena_->free(chunk.get());
-  }
+  for (const NamedChunk& named : file.chunks.span()) free(*named.chunk);
   arena_->free(file.chunks.data.get());
   file.chunks = {};
   drop_sketches(file);
+  drop_indexes(file);
   arena_->free(file.columns.data.get());
   file.columns = {};
+  free_if_unused(*std::exchange(file.directory, nullptr));
   file.dropped = true;
   files_by_table_.erase(files_by_table_.iterator_to(file));
   files_by_use_.erase(files_by_use_.iterator_to(file));
@@ -91,42 +123,24 @@ void* Store::allocate_metadata(size_t bytes) {
   // Were a large directory to insist, it could evict everything in search of one gap.
   if (bytes > arena_->size() / 8) return nullptr;
   void* memory = arena_->allocate(bytes);
-  while (memory == nullptr && (evict_item(std::nullopt) || evict_file())) {
+  while (memory == nullptr && (evict(least_valuable(true)) || evict_file())) {
     memory = arena_->allocate(bytes);
   }
   return memory;
 }
 
-template <typename T>
-bool Store::make_room(Array<T>& array) {
-  if (array.size < array.capacity) return true;
-  const uint32_t capacity = std::max(4U, array.capacity * 2);
-  auto* grown = static_cast<T*>(allocate_metadata(capacity * sizeof(T)));
-  if (grown == nullptr) return false;
-  std::uninitialized_copy_n(array.data.get(), array.size, grown);
-  arena_->free(array.data.get());
-  array.data = grown;
-  array.capacity = capacity;
-  return true;
-}
-
-bool Store::append_chunk(FileEntry& file, const ChunkExtent& extent, bool trusted) {
-  void* memory = make_room(file.chunks) ? allocate_metadata(sizeof(Chunk)) : nullptr;
-  if (memory == nullptr) return false;
-  auto* chunk = new (memory) Chunk{.file = &file, .extent = extent, .trusted = trusted};
-  std::construct_at(file.chunks.data.get() + file.chunks.size++, chunk);
-  file.rows += extent.rows;
-  return true;
+Column* Store::use_column(FileEntry& file, uint32_t number) {
+  while (number >= file.columns.size) {
+    if (!make_room(file.columns)) return nullptr;
+    std::construct_at(file.columns.data.get() + file.columns.size++);
+  }
+  return file.column(number);
 }
 
 Slot* Store::use_slot(Chunk& chunk, uint32_t number, Tick now) {
   Slot* slot = chunk.find(number);
   if (slot == nullptr) {
-    for (Array<Column>& columns = chunk.file->columns;
-         number != kPositionalMapSlot && number >= columns.size;) {
-      if (!make_room(columns)) return nullptr;
-      std::construct_at(columns.data.get() + columns.size++);
-    }
+    if (number != kPositionalMapSlot && use_column(*chunk.file, number) == nullptr) return nullptr;
     if (!make_room(chunk.slots)) return nullptr;
     slot = lower_bound(chunk.slots.span(), number);
     Slot* end = std::construct_at(chunk.slots.data.get() + chunk.slots.size++);
@@ -135,11 +149,7 @@ Slot* Store::use_slot(Chunk& chunk, uint32_t number, Tick now) {
   }
   if (now > slot->last_use) {
     slot->previous_use = std::exchange(slot->last_use, now);
-    if (Item* item = slot->item.get()) {
-      list_of(*item).erase(list_of(*item).iterator_to(*item));
-      item->standing = {.last_use = now, .reused = true};
-      reused_.push_back(*item);
-    }
+    if (slot->item) touch(*slot->item, now);
   }
   return slot;
 }
@@ -151,7 +161,7 @@ void Store::drop_sketches(FileEntry& file) {
   sketches_ -= std::exchange(file.sketches, 0);
 }
 
-ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column) {
+ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column, Tick now) {
   if (column >= file.columns.size) return nullptr;
   Pointer<ColumnSketch>& sketch = file.columns.span()[column].sketch;
   if (sketch) return sketch.get();
@@ -160,7 +170,7 @@ ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column) {
     const auto idle = std::find_if(
         files_by_use_.begin(), files_by_use_.end(),
         [](const FileEntry& other) { return other.scans == 0 && other.sketches != 0; });
-    if (idle == files_by_use_.end()) return nullptr;
+    if (idle == files_by_use_.end() || now == kNever) return nullptr;
     drop_sketches(*idle);
   }
   if (void* memory = allocate_metadata(sizeof(ColumnSketch))) {
@@ -171,49 +181,92 @@ ColumnSketch* Store::use_sketch(FileEntry& file, uint32_t column) {
   return sketch.get();
 }
 
-Item* Store::make_item(size_t bytes, Claim claim) {
+Item* Store::make_item(ItemKind kind, size_t bytes, Claim claim) {
   const size_t size = sizeof(Item) + bytes;
-  const bool may_fit = size <= arena_->size() / 2;
-  void* memory = arena_->allocate(size);
-  // The directories of idle files must not crowd out all items.
-  const auto crowded = [this] {
-    const uint64_t items = counters_.segment_bytes + counters_.map_bytes;
-    return items + arena_->free_bytes() < arena_->size() / 2;
-  };
-  while (memory == nullptr && may_fit && (evict_item(claim) || (crowded() && evict_file()))) {
-    memory = arena_->allocate(size);
-  }
-  if (memory == nullptr) {
-    ++counters_.refusals;
-    return nullptr;
-  }
+  void* memory = allocate_for(kind, size, claim);
+  if (memory == nullptr) return nullptr;
   auto* item = new (memory) Item();
   item->bytes = size;
+  item->kind = kind;
   pin(*item);
   return item;
 }
 
+Extension* Store::extend(Item& index, size_t bytes, Claim claim) {
+  const size_t size = sizeof(Extension) + bytes;
+  void* memory = allocate_for(ItemKind::Index, size, claim);
+  if (memory == nullptr) return nullptr;
+  index.extensions = new (memory) Extension{index.extensions};
+  index.bytes += size;
+  counters_.index_bytes += size;
+  return index.extensions.get();
+}
+
+List<Item>& Store::list_of(const Item& item) {
+  if (item.kind == ItemKind::Index) return indexes_;
+  if (item.kind == ItemKind::Partitions) return partitions_;
+  return item.standing.reused ? reused_ : used_once_;
+}
+
 void Store::count(const Item& item, int sign) {
-  const bool map = item.slot == kPositionalMapSlot;
-  (map ? counters_.map_bytes : counters_.segment_bytes) += sign * item.bytes;
-  if (!map) item.chunk->file->columns.span()[item.slot].cached_chunks += sign;
+  const uint64_t bytes = sign * item.bytes;
+  switch (item.kind) {
+    case ItemKind::Map: counters_.map_bytes += bytes; break;
+    case ItemKind::Partitions: counters_.partition_bytes += bytes; break;
+    case ItemKind::Index: counters_.index_bytes += bytes; break;
+    case ItemKind::Segment:
+      counters_.segment_bytes += bytes;
+      item.file->column(item.slot)->cached_chunks += sign;
+  }
+}
+
+void Store::enter(Item& item, FileEntry& file) {
+  item.file = &file;
+  List<Item>& list = list_of(item);
+  list.insert(item.standing.last_use == kNever ? list.begin() : list.end(), item);
+  count(item, 1);
 }
 
 void Store::insert(Item& item, Chunk& chunk, Slot& slot) {
-  slot.item = &item;
+  if (slot.number == kPositionalMapSlot) item.kind = ItemKind::Map;
+  (item.kind == ItemKind::Partitions ? slot.partitions : slot.item) = &item;
   item.chunk = &chunk;
   item.slot = slot.number;
   item.standing = {.last_use = slot.last_use, .reused = slot.previous_use != kNever};
+  enter(item, *chunk.file);
+}
+
+void Store::insert(Item& index, FileEntry& file, IndexKey key, Pointer<Item>& place, Tick now) {
+  place = &index;
+  index.slot = key.column;
+  index.keying = key.keying;
+  index.standing = index.wanted_since == kGuessed ? Standing{kNever, false} : Standing{now, true};
+  enter(index, file);
+}
+
+void Store::touch(Item& item, Tick now) {
+  if (!item.file || now <= item.standing.last_use) return;
+  list_of(item).erase(list_of(item).iterator_to(item));
+  item.standing = {.last_use = now, .reused = true};
   list_of(item).push_back(item);
-  count(item, 1);
 }
 
 void Store::remove(Item& item) {
   count(item, -1);
-  item.chunk->find(item.slot)->item = nullptr;
+  if (item.kind == ItemKind::Index) {
+    IndexPair& pair = item.file->column(item.slot)->indexes_by(item.keying);
+    if (pair[0].get() == &item) pair[0] = pair[1];
+    pair[1] = nullptr;
+  } else if (Slot* slot = item.chunk->find(item.slot); item.kind == ItemKind::Partitions) {
+    slot->partitions = nullptr;
+    slot->hint = {};
+  } else {
+    slot->item = nullptr;
+  }
+  item.file = nullptr;
   item.chunk = nullptr;
   list_of(item).erase(list_of(item).iterator_to(item));
-  if (item.pins == 0) arena_->free(&item);
+  if (item.pins == 0) free(item);
 }
 
 void Store::pin(Item& item) {
@@ -223,35 +276,15 @@ void Store::pin(Item& item) {
 
 void Store::unpin(Item& item) {
   --counters_.pins;
-  if (--item.pins == 0 && !item.chunk) arena_->free(&item);
+  if (--item.pins == 0 && !item.file) free(item);
 }
 
-/// Evicts an item that gives way to `claim`, or without one the least valuable.
-bool Store::evict_item(std::optional<Claim> claim) {
-  // The lists are nearly ordered by last use, so a victim is near the front or nowhere.
-  constexpr size_t kMaxRefusals = 32;
-  for (List<Item>* list : {&used_once_, &reused_}) {
-    size_t refusals = 0;
-    for (auto item = list->begin(); item != list->end() && refusals < kMaxRefusals; ++item) {
-      if (item->pins != 0) continue;
-      if (claim && !may_displace(*claim, item->standing)) {
-        ++refusals;
-        continue;
-      }
-      remove(*item);
-      ++counters_.evictions;
-      return true;
-    }
+void Store::free(Item& item) {
+  while (Extension* extension = item.extensions.get()) {
+    item.extensions = extension->next;
+    arena_->free(extension);
   }
-  return false;
-}
-
-bool Store::evict_file() {
-  const auto idle = std::find_if(files_by_use_.begin(), files_by_use_.end(),
-                                 [](const FileEntry& file) { return file.scans == 0; });
-  if (idle == files_by_use_.end()) return false;
-  drop_file(*idle);
-  return true;
+  arena_->free(&item);
 }
 
 }  // namespace raw_fdw::shared

@@ -7,10 +7,10 @@
 #include <cmath>
 #include <limits>
 
+#include "base/ascii.h"
+
 namespace raw_fdw {
 namespace {
-
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 std::string_view trim_spaces(std::string_view text) {
   while (text.starts_with(' ')) text.remove_prefix(1);

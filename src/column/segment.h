@@ -96,6 +96,7 @@ class Segment {
     const auto* rows = at<RowIndex>(header().deferred_rows);
     const StringList texts{at<uint32_t>(header().deferred_offsets),
                            at<char>(header().deferred_bytes)};
+    if (zone().deferred == header().rows) return texts[row];
     return texts[std::lower_bound(rows, rows + zone().deferred, row) - rows];
   }
 
@@ -166,5 +167,12 @@ class Segment {
 
   const std::byte* bytes_ = nullptr;
 };
+
+/// Whether some column of so many rows could have this zone map.
+bool is_zone(const ZoneMap& zone, uint32_t rows);
+
+/// Whether reading `bytes`, which are aligned to 8, as a segment of this kind and so many rows
+/// stays within bounds, and gives only keys in the range of the kind.
+bool is_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows);
 
 }  // namespace raw_fdw

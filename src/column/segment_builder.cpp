@@ -1,23 +1,32 @@
-// The converting half of SegmentBuilder: fields in, keys and strings out. The other half is in
-// segment_layout.cpp.
+// The part of SegmentBuilder that converts fields of text to keys and strings. See also
+// segment_binary.cpp, segment_numbers.cpp and segment_layout.cpp.
 
 #include "column/segment_builder.h"
 
 #include <algorithm>
+#include <charconv>
 #include <limits>
 
+#include "base/ascii.h"
 #include "base/utf8.h"
 #include "column/parse_number.h"
 #include "column/parse_time.h"
 #include "column/short_numbers.h"
 
 namespace raw_fdw {
+namespace {
+
+constexpr size_t kBatchFields = 128;
+
+}  // namespace
 
 void SegmentBuilder::clear() {
   header_ = {};
   header_.zone.min = INT64_MAX;
   header_.zone.max = INT64_MIN;
   short_numbers_ = true;
+  timed_ = 0;
+  timed_rows_ = 0;
   keys_.clear();
   scales_.clear();
   strings_.clear();
@@ -32,7 +41,8 @@ void SegmentBuilder::set_aside(size_t row, const Field& field) {
     null_rows_.push_back(static_cast<RowIndex>(row));
   } else {
     deferred_rows_.push_back(static_cast<RowIndex>(row));
-    deferred_texts_.push_back(field.text());
+    deferred_texts_.push_back(
+        (originals_ != nullptr ? originals_[row - header_.rows] : field).text());
   }
 }
 
@@ -156,6 +166,98 @@ void SegmentBuilder::append_texts(std::span<const Field> fields) {
 }
 
 void SegmentBuilder::append(std::span<const Field> fields) {
+  constexpr uint32_t kRowsPerTimedRow = 32;
+  if (header_.rows < kRowsPerTimedRow * timed_rows_) return convert(fields);
+  const Stopwatch watch;
+  convert(fields);
+  timed_ += watch.elapsed();
+  timed_rows_ += fields.size();
+}
+
+bool SegmentBuilder::is_valid_text(std::string_view text) const {
+  return text.find('\0') == std::string_view::npos &&
+         (type_.charset != Charset::Utf8 || valid_utf8_prefix(text) == text.size());
+}
+
+void SegmentBuilder::repeat(const Field& field, size_t count) {
+  std::array<Field, kBatchFields> fields;
+  std::fill_n(fields.begin(), std::min(count, kBatchFields), field);
+  for (; count != 0; count -= std::min(count, kBatchFields)) {
+    append({fields.data(), std::min(count, kBatchFields)});
+  }
+}
+
+void SegmentBuilder::append_nulls(size_t count) { repeat(kNullField, count); }
+
+void SegmentBuilder::append_counting(uint64_t first, size_t count) {
+  constexpr size_t kDigits = 20;
+  std::array<char, kBatchFields * kDigits + kPadding> digits{};
+  std::array<Field, kBatchFields> fields{};
+  for (size_t batch = 0; count != 0; count -= batch) {
+    batch = std::min(count, kBatchFields);
+    for (size_t i = 0; i < batch; ++i) {
+      char* text = &digits.at(i * kDigits);
+      const char* end = std::to_chars(text, text + kDigits, first++).ptr;
+      fields.at(i) = {text, static_cast<uint32_t>(end - text), Field::State::Text};
+    }
+    append({fields.data(), batch});
+  }
+}
+
+void SegmentBuilder::append_copies(std::string_view text, size_t count) {
+  const std::string padded = std::string(text).append(kPadding, '\0');
+  repeat({padded.data(), static_cast<uint32_t>(text.size()),
+          is_valid_text(text) ? Field::State::Text : Field::State::Unchecked},
+         count);
+}
+
+void SegmentBuilder::append_texts_of(const Segment& segment) {
+  std::array<Field, kBatchFields> fields{};
+  for (size_t first = 0; first < segment.rows(); first += fields.size()) {
+    const size_t count = std::min(fields.size(), segment.rows() - first);
+    for (size_t i = 0; i < count; ++i) {
+      fields.at(i) = kNullField;
+      if (segment.is_null(first + i)) continue;
+      const std::string_view text = segment.deferred_text(first + i);
+      fields.at(i) = {
+          text.data(), static_cast<uint32_t>(text.size()),
+          type_.binary || is_valid_text(text) ? Field::State::Text : Field::State::Unchecked};
+    }
+    append({fields.data(), count});
+  }
+}
+
+std::span<const Field> SegmentBuilder::mark_lossy(std::span<const Field> fields) {
+  constexpr size_t kFloatDigits = 17;
+  const auto may_lose = [floats = type_.kind == TypeKind::Float8](const Field& field) {
+    const char* first = field.data + (field.data[0] == '-' ? 1 : 0);  // It may be padding.
+    const bool marked = (first[0] == '+' || (first[0] == '0' && is_digit(first[1]))) &&
+                        first + 1 < field.data + field.size;
+    if (marked || !floats || field.size <= kFloatDigits) return marked;
+    const std::string_view digits = field.text().substr(0, field.text().find_first_of("eE"));
+    const size_t start = std::min(digits.find_first_of("123456789"), digits.size());
+    return static_cast<size_t>(std::count_if(digits.begin() + start, digits.end(), is_digit)) >
+           kFloatDigits;
+  };
+  if (std::none_of(fields.begin(), fields.end(), may_lose)) return fields;
+  marked_.clear();
+  marked_.append(fields.data(), fields.size());
+  for (Field& field : marked_) {
+    if (field.state == Field::State::Text && may_lose(field)) field.state = Field::State::Unchecked;
+  }
+  return marked_;
+}
+
+void SegmentBuilder::convert(std::span<const Field> fields) {
+  if (type_.binary) return convert_binary(fields);
+  const bool respelt = type_.spelling != nullptr && has_keys(type_.kind);
+  originals_ = respelt ? fields.data() : nullptr;
+  if (respelt) fields = respeller_.run(fields, *type_.spelling, type_.kind);
+  const bool is_number = type_.kind >= TypeKind::Int2 && type_.kind <= TypeKind::Numeric;
+  convert_text(type_.lossless && is_number ? mark_lossy(fields) : fields);
+}
+
+void SegmentBuilder::convert_text(std::span<const Field> fields) {
   const auto append_times = [&](auto parse) {
     append_keys(fields, [parse, precision = type_.precision](const Field& field, int64_t& key) {
       return parse(field.text(), precision, key);

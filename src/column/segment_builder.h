@@ -6,8 +6,10 @@
 
 #include "base/buffer.h"
 #include "base/simd.h"
+#include "base/stopwatch.h"
 #include "column/dictionary.h"
 #include "column/segment.h"
+#include "column/spelling.h"
 #include "column/string_buffer.h"
 #include "column/types.h"
 
@@ -29,6 +31,28 @@ class SegmentBuilder {
   /// At most kMaxChunkRows fields in all.
   void append(std::span<const Field> fields);
 
+  // Numbers, but where `nulls`, unless that is null, is true. See append_real() of print_number.h.
+  void append_whole(std::span<const int64_t> values, const bool* nulls);
+  void append_real(std::span<const double> values, const bool* nulls, bool single);
+
+  void append_nulls(size_t count);
+  /// The numbers from `first` on.
+  void append_counting(uint64_t first, size_t count);
+  /// `text` need not be valid in any encoding, nor be followed by padding.
+  void append_copies(std::string_view text, size_t count);
+
+  /// Appends the rows of a segment of TypeKind::Other, which must be followed by kPadding bytes.
+  void append_texts_of(const Segment& segment);
+
+  /// Calls `visit` with the row and the text of each value that append() has deferred.
+  template <typename Visitor>
+  void for_each_deferred(Visitor visit) const {
+    for (size_t i = 0; i < deferred_rows_.size(); ++i) visit(deferred_rows_[i], deferred_texts_[i]);
+  }
+
+  /// About the time that append() has taken since clear().
+  Nanos time() const { return timed_rows_ == 0 ? 0 : timed_ * header_.rows / timed_rows_; }
+
   /// Chooses the layout and returns its size in bytes.
   size_t seal();
 
@@ -36,6 +60,17 @@ class SegmentBuilder {
   void write(std::byte* out) const;
 
  private:
+  void convert(std::span<const Field> fields);
+  std::span<const Field> mark_lossy(std::span<const Field> fields);
+  void convert_text(std::span<const Field> fields);
+  void convert_binary(std::span<const Field> fields);
+  template <typename Spell>
+  void append_spelt(size_t count, const bool* nulls, Spell spell);
+  /// Has no effect, and returns false, unless all keys lie from -most - 1 to most.
+  template <typename KeyOf>
+  bool append_keys_of(size_t count, const bool* nulls, int64_t most, KeyOf key_of);
+  void repeat(const Field& field, size_t count);
+  bool is_valid_text(std::string_view text) const;
   template <bool OnlyMissed, typename Parser>
   void parse_keys(std::span<const Field> fields, Parser parse);
   template <typename Parser>
@@ -63,6 +98,12 @@ class SegmentBuilder {
   Simd simd_;
   /// Whether most numbers so far were short, so that trying the vector parser first pays.
   bool short_numbers_ = true;
+  // Of the few calls that were timed.
+  Nanos timed_ = 0;
+  uint32_t timed_rows_ = 0;
+  Respeller respeller_;
+  Buffer<Field> marked_;
+  const Field* originals_ = nullptr;  ///< Of the fields being converted, if those are respelt.
   SegmentHeader header_;
   Buffer<int64_t> keys_;
   Buffer<uint8_t> scales_;  ///< Per row of a numeric without a declared scale.

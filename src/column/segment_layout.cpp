@@ -1,4 +1,4 @@
-// The storing half of SegmentBuilder: it chooses a segment's narrowest form and writes its bytes.
+// The part of SegmentBuilder that chooses a segment's narrowest form and writes its bytes.
 
 #include <algorithm>
 #include <cstring>
@@ -17,9 +17,14 @@ std::string padded_spelling(int64_t digits, int scale) {
   return std::to_string(digits) + "e-" + std::to_string(scale) + std::string(kPadding, ' ');
 }
 
+/// The gap after it is cleared, since segments are stored and must not carry what lay there before.
 template <typename T>
-void write_section(std::byte* segment, uint32_t offset, const Buffer<T>& values) {
-  if (offset != 0) std::memcpy(segment + offset, values.data(), values.size() * sizeof(T));
+void write_section(std::byte* segment, uint32_t offset, const Buffer<T>& values,
+                   size_t padding = 0) {
+  if (offset == 0) return;
+  const size_t size = values.size() * sizeof(T);
+  if (size != 0) std::memcpy(segment + offset, values.data(), size);
+  std::memset(segment + offset + size, 0, round_up(size + padding, 8) - size);
 }
 
 void write_bitmap(std::byte* segment, uint32_t offset, size_t rows, const Buffer<RowIndex>& set) {
@@ -165,7 +170,7 @@ void SegmentBuilder::write(std::byte* out) const {
   }
   write_section(out, header_.display_scales, scales_);
   write_section(out, header_.string_offsets, stored_strings().offsets());
-  write_section(out, header_.string_bytes, stored_strings().bytes());
+  write_section(out, header_.string_bytes, stored_strings().bytes(), kPadding);
   write_bitmap(out, header_.null_bitmap, rows, null_rows_);
   write_bitmap(out, header_.deferred_bitmap, rows, deferred_rows_);
   write_section(out, header_.deferred_rows, deferred_rows_);

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "base/buffer.h"
+
 namespace raw_fdw {
 
 /// A chunk has at most this many rows, so a row within it is a RowIndex.
@@ -40,6 +42,8 @@ enum class Charset : uint8_t {
   Foreign,     ///< Only PostgreSQL can check or convert them, so such values are deferred.
 };
 
+struct Spelling;
+
 struct ColumnType {
   static constexpr int32_t kUnlimited = -1;
 
@@ -49,6 +53,12 @@ struct ColumnType {
   /// Of a numeric with a precision: from 0 to kMaxDigits.
   int32_t scale = 0;
   Charset charset = Charset::Utf8;
+  /// Null for the usual one. The table owns it.
+  const Spelling* spelling = nullptr;
+  /// Whether fields are not text, but as PostgreSQL's send functions write them.
+  bool binary = false;
+  /// Whether numbers that might lose something, such as a leading zero, are deferred.
+  bool lossless = false;
 };
 
 /// A value as a file spells it, with the format's quoting undone.
@@ -66,6 +76,9 @@ struct Field {
   std::string_view text() const { return {data, size}; }
 };
 
+inline constexpr std::array<char, kPadding> kNoText{};
+inline constexpr Field kNullField{kNoText.data(), 0, Field::State::Null};
+
 /// A numeric's key has at most this many digits, and its scale is at most this.
 inline constexpr int kMaxDigits = 18;
 
@@ -77,6 +90,10 @@ inline constexpr std::array<int64_t, kMaxDigits + 1> kPowersOfTen = [] {
 
 inline constexpr int64_t kMicrosPerSecond = 1'000'000;
 inline constexpr int64_t kMicrosPerDay = 86'400 * kMicrosPerSecond;
+
+/// The keys of the dates 0001-01-01 and 9999-12-31.
+inline constexpr int64_t kFirstDay = -730'119;
+inline constexpr int64_t kLastDay = 2'921'939;
 
 /// Flips the magnitude of negative floats, which makes their bits sort as integers. Its own
 /// inverse.

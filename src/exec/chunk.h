@@ -14,7 +14,8 @@ namespace raw_fdw {
 struct Chunk {
   ChunkExtent extent;
   uint64_t first_line = 0;
-  uint64_t first_row = 0;  ///< From 0.
+  uint64_t first_row = 0;  ///< Of its file, from 0.
+  uint64_t file_number = 0;
   Selection selection;
 
   /// The outputs are present, and if a row is undecided, so are the recheck columns.
@@ -28,6 +29,9 @@ struct Chunk {
   Buffer<RowIndex> pending_rows;
   /// The sink's own, for the rows that it has so far decided to leave in the selection.
   Buffer<RowIndex> left_rows;
+
+  /// The *place* of its first row. Places ascend through all files of a scan, with gaps.
+  uint64_t first_place() const { return (file_number << 40) + first_row; }
 };
 
 /// Takes rows out of chunks on the scan's threads, after the filter, so that the consumer does not

@@ -10,9 +10,7 @@ Filter Filter::undecided() { return {0, Undecided{}}; }
 
 Filter Filter::is_null(uint32_t column, bool null) { return {column, NullTest{null}}; }
 
-Filter Filter::in(uint32_t column, KeySet keys) { return {column, std::move(keys)}; }
-
-Filter Filter::in(uint32_t column, StringSet strings) { return {column, std::move(strings)}; }
+Filter Filter::in(uint32_t column, ValueSet values) { return {column, std::move(values)}; }
 
 Filter Filter::expression(Program program, Register result, bool value) {
   return {0, Expression{std::make_shared<Program>(std::move(program)), result, value}};
@@ -47,16 +45,18 @@ Filter Filter::join(bool is_and, std::vector<Filter> terms) {
 
 /// Merges `other` into this filter, if both are sets of the same column.
 bool Filter::absorb(const Filter& other, bool is_and) {
-  if (column_ != other.column_ || test_.index() != other.test_.index()) return false;
+  if (column_ != other.column_ || !is_test() || !other.is_test()) return false;
   const auto merge = [is_and](auto& set, const auto& with) {
     set = is_and ? set.intersection(with) : set.united(with);
-    return true;
   };
-  if (auto* keys = std::get_if<KeySet>(&test_)) {
-    return merge(keys->ranges, std::get<KeySet>(other.test_).ranges);
+  auto& values = std::get<ValueSet>(test_);
+  const auto& others = std::get<ValueSet>(other.test_);
+  if (auto* keys = std::get_if<KeySet>(&values)) {
+    merge(keys->ranges, std::get<KeySet>(others).ranges);
+  } else {
+    merge(std::get<StringSet>(values), std::get<StringSet>(others));
   }
-  auto* strings = std::get_if<StringSet>(&test_);
-  return strings != nullptr && merge(*strings, std::get<StringSet>(other.test_));
+  return true;
 }
 
 bool Filter::is_constant(bool value) const {
@@ -90,9 +90,15 @@ bool Filter::accepts_nulls() const {
 
 Verdict Filter::judge_values(const ZoneMap& zone) const {
   if (zone.values == 0 || accepts_nulls()) return Verdict::None;
-  if (const auto* keys = std::get_if<KeySet>(&test_)) return raw_fdw::judge_values(*keys, zone);
-  if (const auto* set = std::get_if<StringSet>(&test_)) return raw_fdw::judge_values(*set, zone);
-  return Verdict::All;
+  return is_test() ? raw_fdw::judge_values(std::get<ValueSet>(test_), zone) : Verdict::All;
+}
+
+Verdict Filter::judge_rows(const ZoneMap& zone) const {
+  if (zone.deferred != 0) return Verdict::Some;
+  const Verdict of_nulls = accepts_nulls() ? Verdict::All : Verdict::None;
+  if (zone.values == 0) return of_nulls;
+  const Verdict of_values = judge_values(zone);
+  return zone.nulls == 0 || of_nulls == of_values ? of_values : Verdict::Some;
 }
 
 Verdict Filter::judge(const ZoneSource& zone_of) const {
@@ -109,11 +115,49 @@ Verdict Filter::judge(const ZoneSource& zone_of) const {
   if (is_undecided() || std::holds_alternative<Expression>(test_)) return Verdict::Some;
 
   const std::optional<ZoneMap> zone = zone_of(column_);
-  if (!zone || zone->deferred != 0) return Verdict::Some;
-  const Verdict of_nulls = accepts_nulls() ? Verdict::All : Verdict::None;
-  if (zone->values == 0) return of_nulls;
-  const Verdict of_values = judge_values(*zone);
-  return zone->nulls == 0 || of_nulls == of_values ? of_values : Verdict::Some;
+  return zone ? judge_rows(*zone) : Verdict::Some;
+}
+
+uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
+  constexpr uint64_t kAll = ~uint64_t{0};
+  if (const auto* junction = std::get_if<Junction>(&test_)) {
+    const uint64_t decisive = junction->is_and ? 0 : kAll;
+    uint64_t cells = ~decisive;
+    for (size_t i = 0; i < junction->terms.size() && cells != decisive; ++i) {
+      const uint64_t of_term = junction->terms[i].possible_cells(partitions_of);
+      cells = junction->is_and ? cells & of_term : cells | of_term;
+    }
+    return cells;
+  }
+  if (is_undecided() || std::holds_alternative<Expression>(test_)) return kAll;
+
+  const auto* values = std::get_if<ValueSet>(&test_);
+  const Partitions* partitions = partitions_of(column_, values != nullptr && is_points(*values));
+  if (partitions == nullptr) return kAll;
+  uint64_t cells = 0;
+  for (const Partition& partition : partitions->all()) {
+    if (judge_rows(partition.values.zone) != Verdict::None) cells |= partition.cells();
+  }
+  return values != nullptr ? partitions->probe_filters(*values, cells) : cells;
+}
+
+std::span<const Filter> Filter::conjuncts() const {
+  const auto* junction = std::get_if<Junction>(&test_);
+  return junction != nullptr && junction->is_and ? std::span(junction->terms) : std::span(this, 1);
+}
+
+void Filter::list_tests(std::vector<ValueTest>& tests) const {
+  for (const Filter& term : conjuncts()) {
+    if (term.is_test()) tests.push_back({term.column_, &std::get<ValueSet>(term.test_)});
+  }
+}
+
+Filter Filter::without_test(uint32_t column) const {
+  std::vector<Filter> others;
+  for (const Filter& term : conjuncts()) {
+    if (!term.is_test() || term.column_ != column) others.push_back(term);
+  }
+  return all_of(std::move(others));
 }
 
 }  // namespace raw_fdw

@@ -1,7 +1,6 @@
 #include "exec/match.h"
 
 #include <algorithm>
-#include <array>
 #include <vector>
 
 #include "exec/bitmap_kernels.h"
@@ -20,20 +19,12 @@ struct CodeSet {
   bool starts_inside = false;
   std::vector<uint64_t> edges;  ///< Ascending, but two may be equal.
   uint64_t largest = 0;         ///< Of the segment's codes.
+
+  bool contains(uint64_t code) const {
+    const auto passed = std::upper_bound(edges.begin(), edges.end(), code) - edges.begin();
+    return starts_inside != (passed % 2 == 1);
+  }
 };
-
-Verdict verdict_of(bool inside) { return inside ? Verdict::All : Verdict::None; }
-
-Int128 key_unit(const KeySet& set, const ZoneMap& zone) {
-  return set.numeric ? kPowersOfTen[kMaxDigits - zone.scale] : 1;
-}
-
-/// prefix_key() of a string that has no padding.
-int64_t prefix_key_of(const std::string& text) {
-  std::array<char, 8> prefix{};
-  text.copy(prefix.data(), prefix.size());
-  return prefix_key({prefix.data(), prefix.size()});
-}
 
 template <typename Predicate>
 void fill_bitmap(size_t rows, uint64_t* bitmap, Predicate matches) {
@@ -64,11 +55,7 @@ void match_codes(const CodeSet& set, const Segment& segment, uint64_t* bitmap, S
 
   visit_codes(segment.codes(), segment.width(), [&](const auto* codes) {
     if (set.largest >= kMaxTable) {
-      fill_bitmap(segment.rows(), bitmap, [&](size_t row) {
-        const auto passed =
-            std::upper_bound(edges.begin(), edges.end(), codes[row]) - edges.begin();
-        return set.starts_inside != (passed % 2 == 1);
-      });
+      fill_bitmap(segment.rows(), bitmap, [&](size_t row) { return set.contains(codes[row]); });
       return;
     }
     std::vector<uint8_t> table(set.largest + 1, set.starts_inside ? 1 : 0);
@@ -79,28 +66,9 @@ void match_codes(const CodeSet& set, const Segment& segment, uint64_t* bitmap, S
   });
 }
 
-}  // namespace
-
-Verdict judge_values(const KeySet& set, const ZoneMap& zone) {
-  const Int128 unit = key_unit(set, zone);
-  const size_t below = set.ranges.edges_up_to(zone.min * unit);
-  if (below != set.ranges.edges_up_to(zone.max * unit)) return Verdict::Some;
-  return verdict_of(set.ranges.inside_after(below));
-}
-
-Verdict judge_values(const StringSet& set, const ZoneMap& zone) {
-  // An edge whose prefix lies within the zone may fall on either side of any value.
-  const std::vector<std::string>& edges = set.edges();
-  const auto next = std::partition_point(edges.begin(), edges.end(), [&](const std::string& edge) {
-    return prefix_key_of(edge) < zone.min;
-  });
-  if (next != edges.end() && prefix_key_of(*next) <= zone.max) return Verdict::Some;
-  return verdict_of(set.inside_after(next - edges.begin()));
-}
-
-void match_values(const KeySet& set, const Segment& segment, uint64_t* bitmap, Simd simd) {
+CodeSet codes_of(const KeySet& set, const Segment& segment) {
   const ZoneMap& zone = segment.zone();
-  const Int128 unit = key_unit(set, zone);
+  const Int128 unit = set.unit(zone.scale);
   const Int128 origin = zone.min * unit;
   const size_t first = set.ranges.edges_up_to(origin);
   const size_t last = set.ranges.edges_up_to(zone.max * unit);
@@ -109,13 +77,12 @@ void match_values(const KeySet& set, const Segment& segment, uint64_t* bitmap, S
                 .edges = {},
                 .largest = static_cast<uint64_t>(Int128{zone.max} - zone.min)};
   for (size_t i = first; i < last; ++i) {
-    codes.edges.push_back(
-        static_cast<uint64_t>((set.ranges.edges()[i] - origin + unit - 1) / unit));
+    codes.edges.push_back(units_from(set.ranges.edges()[i] - origin, set.unit(zone.scale)));
   }
-  match_codes(codes, segment, bitmap, simd);
+  return codes;
 }
 
-void match_values(const StringSet& set, const Segment& segment, uint64_t* bitmap, Simd simd) {
+void match_strings(const StringSet& set, const Segment& segment, uint64_t* bitmap, Simd simd) {
   // Most comparisons are decided by the first eight bytes.
   std::vector<int64_t> prefixes;
   for (const std::string& edge : set.edges()) prefixes.push_back(prefix_key_of(edge));
@@ -140,6 +107,39 @@ void match_values(const StringSet& set, const Segment& segment, uint64_t* bitmap
     inside = !inside;
   }
   match_codes(codes, segment, bitmap, simd);
+}
+
+}  // namespace
+
+void match_values(const ValueSet& set, const Segment& segment, uint64_t* bitmap, Simd simd) {
+  if (const auto* keys = std::get_if<KeySet>(&set)) {
+    match_codes(codes_of(*keys, segment), segment, bitmap, simd);
+  } else {
+    match_strings(std::get<StringSet>(set), segment, bitmap, simd);
+  }
+}
+
+void match_values(const ValueSet& set, const Segment& segment, std::span<const RowIndex> rows,
+                  uint64_t* bitmap) {
+  if (const auto* strings = std::get_if<StringSet>(&set)) {
+    fill_bitmap(rows.size(), bitmap,
+                [&](size_t i) { return strings->contains(segment.string(rows[i])); });
+    return;
+  }
+  const CodeSet wanted = codes_of(std::get<KeySet>(set), segment);
+  visit_codes(segment.codes(), segment.width(), [&](const auto* codes) {
+    if (wanted.edges.size() > 2) {
+      fill_bitmap(rows.size(), bitmap, [&](size_t i) { return wanted.contains(codes[rows[i]]); });
+      return;
+    }
+    // Without a branch, the processor fetches many scattered rows at once.
+    const uint64_t from = wanted.edges.empty() ? 0 : wanted.edges[0];
+    const uint64_t to = wanted.edges.size() < 2 ? 0 : wanted.edges[1];
+    const bool flipped = wanted.starts_inside != (wanted.edges.size() == 1);
+    fill_bitmap(rows.size(), bitmap, [&](size_t i) {
+      return flipped != ((codes[rows[i]] >= from) != (codes[rows[i]] >= to));
+    });
+  });
 }
 
 }  // namespace raw_fdw

@@ -70,6 +70,7 @@ class TopRows::RankingWorker final : public Worker {
     Buffer<RowIndex>& rows = chunk.selection.rows;
     const Int128 earlier_cutoff = top_.cutoff();
     evaluator_.start_chunk(chunk.columns);
+    candidates_.clear();
     ranks_.clear();
     certain_ranks_.clear();
     for (size_t done = 0; done < rows.size(); done += kBatchRows) {
@@ -78,7 +79,8 @@ class TopRows::RankingWorker final : public Worker {
       for (size_t i = 0; i < count; ++i) {
         const std::optional<Int128> rank = rank_of(i);
         if (rank > earlier_cutoff) continue;
-        const RowIndex row = rows[ranks_.size()] = rows[done + i];
+        const RowIndex row = rows[done + i];
+        candidates_.push_back(row);
         ranks_.push_back(rank.value_or(kLowest));
         if (rank && !chunk.selection.is_undecided(row)) certain_ranks_.push_back(*rank);
       }
@@ -89,7 +91,7 @@ class TopRows::RankingWorker final : public Worker {
     const Int128 cutoff = top_.cutoff({certain_ranks_.data(), best});
     size_t kept = 0;
     for (size_t i = 0; i < ranks_.size(); ++i) {
-      if (ranks_[i] <= cutoff) rows[kept++] = rows[i];
+      if (ranks_[i] <= cutoff) rows[kept++] = candidates_[i];
     }
     rows.resize(kept);
   }
@@ -115,7 +117,9 @@ class TopRows::RankingWorker final : public Worker {
 
   TopRows& top_;
   Evaluator evaluator_;
-  Buffer<Int128> ranks_;  ///< Of the rows that are still in the selection.
+  /// Apart from the selection, which must stay as it is until no batch can be cancelled.
+  Buffer<RowIndex> candidates_;
+  Buffer<Int128> ranks_;  ///< Of those.
   Buffer<Int128> certain_ranks_;
 };
 

@@ -79,6 +79,11 @@ class PositionalMapBuilder {
   /// Starts a map of rows with `fields` fields. `stride` is at least 1.
   void start(uint32_t fields, uint32_t stride);
 
+  /// Call before each chunk. After abandon(), there is to be no map of it.
+  void reset() { abandoned_ = false; }
+  void abandon() { abandoned_ = true; }
+  bool is_abandoned() const { return abandoned_; }
+
   uint32_t stride() const { return header_.stride; }
   uint32_t anchors() const { return header_.anchors; }
 
@@ -98,6 +103,7 @@ class PositionalMapBuilder {
   std::vector<Buffer<uint32_t>> offsets_;
   Buffer<uint32_t> row_lengths_;
   uint32_t end_ = 0;
+  bool abandoned_ = false;
 };
 
 }  // namespace raw_fdw

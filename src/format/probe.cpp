@@ -12,7 +12,8 @@ double Probe::rows_in(uint64_t size) const {
 }
 
 Probe probe_file(Decoder& decoder, uint64_t file_size, unsigned windows, uint64_t window_bytes,
-                 std::span<const ColumnTarget> targets, const std::function<void()>& on_chunk) {
+                 std::span<const ColumnTarget> targets,
+                 const std::function<void(const ProbedChunk&)>& on_chunk) {
   if (file_size <= windows * window_bytes) {
     windows = 1;
     window_bytes = file_size;
@@ -23,22 +24,44 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, unsigned windows, uint64_
     const uint64_t limit = from + window_bytes;
     try {
       uint64_t begin = from == 0 ? 0 : decoder.guess_record_start(from, limit).value_or(limit);
-      while (begin < limit) {
+      for (uint64_t line = 1; begin < limit;) {
         for (const ColumnTarget& target : targets) target.builder->clear();
-        // A line, though not the true one, lets it read a huge record. Only values are worth that.
-        const auto line = from == 0 && !targets.empty() ? std::optional<uint64_t>(1) : std::nullopt;
-        const ChunkExtent chunk = decoder.decode(
-            {.begin = begin, .limit = limit, .first_line = line, .targets = targets});
-        probe.bytes += chunk.end - chunk.begin;
-        probe.rows += chunk.rows;
-        begin = chunk.end;
-        if (on_chunk) on_chunk();
+        // With a line it reads a huge record too. Only values are worth that.
+        ProbedChunk chunk{
+            {}, from == 0 && !targets.empty() ? std::optional(line) : std::nullopt, {}};
+        chunk.extent = decoder.decode({.begin = begin,
+                                       .limit = limit,
+                                       .first_line = chunk.first_line,
+                                       .targets = targets,
+                                       .report = on_chunk ? &chunk.report : nullptr});
+        if (chunk.extent.end == begin) break;  // A stream has ended sooner than expected.
+        probe.bytes += chunk.extent.end - begin;
+        probe.rows += chunk.extent.rows;
+        begin = chunk.extent.end;
+        line += chunk.extent.lines;
+        if (on_chunk) on_chunk(chunk);
       }
     } catch (const Error&) {
       continue;  // The query that needs this record will report it.
     }
   }
   return probe;
+}
+
+bool sample_file(Decoder& decoder, const File& file, size_t files, const Cancellation& cancellation,
+                 std::span<const ColumnTarget> targets,
+                 const std::function<void(const ProbedChunk&)>& on_chunk) {
+  constexpr unsigned kWindows = 32;
+  constexpr uint64_t kWindowBytes = 64 << 10;
+  constexpr uint64_t kMostInflated = 256 << 20;
+  uint64_t size = file.size();
+  if (std::array<char, 1> byte{}; file.is_stream()) {
+    size = file.read_up_to(kMostInflated / files, byte, cancellation) != 0 ? kMostInflated / files
+                                                                           : file.expected_size();
+  }
+  const unsigned windows = std::max<unsigned>(2, kWindows / files);
+  probe_file(decoder, size, windows, kWindowBytes, targets, on_chunk);
+  return size <= windows * kWindowBytes;
 }
 
 }  // namespace raw_fdw

@@ -1,17 +1,39 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "base/cancellation.h"
 #include "base/file.h"
 #include "base/simd.h"
 #include "column/segment_builder.h"
+#include "column/value_set.h"
 #include "format/positional_map.h"
 
 namespace raw_fdw {
+
+/// A decoder reads so much at a time, which then stays in the processor's cache.
+inline constexpr size_t kBlockBytes = 128 << 10;
+
+/// It reads so far beyond its limit, in the hope that the last record ends there.
+inline constexpr size_t kOverhang = 1 << 10;
+
+/// A longer record starts a chunk of its own, and is read only once its start is certain. So a
+/// wrong guess cannot make a thread read far, or hold much.
+inline constexpr size_t kLongRecord = 1 << 20;
+
+inline constexpr const char* kRecordTooLong = "record is longer than raw_fdw.max_record_size";
+
+/// Appends up to `count` bytes from `offset`, and returns whether they end the file.
+bool append_from_file(Buffer<char>& bytes, const File& file, uint64_t offset, size_t count,
+                      const Cancellation& cancellation);
 
 /// A run of whole records. A file's chunks cover it without gaps, its header included.
 struct ChunkExtent {
@@ -19,15 +41,38 @@ struct ChunkExtent {
   uint64_t end = 0;
   uint32_t rows = 0;
   uint32_t lines = 0;     ///< As an editor counts them.
-  uint64_t checksum = 0;  ///< Of [begin, end).
+  uint64_t checksum = 0;  ///< Of [begin, end), unless Reader::Traits say otherwise.
+  /// Whether a record is bad only because the file ends, however far off. An append may mend it.
+  bool hangs_on_end = false;
 
   bool operator==(const ChunkExtent&) const = default;
+
+  template <typename Visitor>
+  void fields(Visitor& visit) {
+    visit(begin, end, rows, lines, checksum, hangs_on_end);
+  }
 };
 
 /// Where the values of one of the table's columns go.
 struct ColumnTarget {
   uint32_t column;
   SegmentBuilder* builder;
+};
+
+struct BadRecord {
+  static constexpr size_t kMaxText = 4 << 10;
+
+  std::string reason{};
+  std::string column{};  ///< Its name, if one is at fault.
+  std::string text{};    ///< The start of the record, as the file has it.
+
+  void set_text(std::string_view record) { text = record.substr(0, kMaxText); }
+};
+
+/// What a decoder that keeps bad records can say about a chunk's.
+struct RecordReport {
+  std::vector<uint32_t> lines;                              ///< On which each row starts, from 0.
+  std::vector<std::pair<uint32_t, BadRecord>> bad_records;  ///< By their rows.
 };
 
 struct DecodeRequest {
@@ -39,8 +84,9 @@ struct DecodeRequest {
   std::optional<uint64_t> first_line{};
   uint32_t max_rows = kMaxChunkRows;
   std::span<const ColumnTarget> targets{};
-  /// Receives the rows' positions, if given.
+  /// Receives the rows' positions, if given. It is abandoned where fetch() could not use them.
   PositionalMapBuilder* map = nullptr;
+  RecordReport* report = nullptr;
 };
 
 /// Turns the bytes of one file into rows. It keeps buffers between calls, so each thread has its
@@ -49,9 +95,16 @@ class Decoder {
  public:
   virtual ~Decoder() = default;
 
+  /// If the file states it.
+  virtual std::optional<uint64_t> known_rows() const { return std::nullopt; }
+
   /// Where the first record in [from, limit) probably starts. The guess may be wrong; the caller
   /// confirms it against the end of the chunk before.
   virtual std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) = 0;
+
+  /// Whether the bytes after `from` read well in two ways, so that a wrong guess could lead to the
+  /// next.
+  virtual bool is_ambiguous_at(uint64_t /*from*/) { return false; }
 
   /// Reads one chunk, checking the layout and encoding of all of each record.
   ///
@@ -64,12 +117,20 @@ class Decoder {
   /// Converts `rows`, which ascend, of a chunk that was decoded before, reading and tokenizing
   /// only the parts that hold them.
   virtual void fetch(const ChunkExtent& chunk, const PositionalMap& map,
-                     std::span<const RowIndex> rows, std::span<const ColumnTarget> targets) = 0;
+                     std::span<const RowIndex> rows, std::span<const ColumnTarget> targets);
 
   /// Whether fetching every row of these columns is cheaper than decoding the chunk.
-  virtual bool fetch_pays(const PositionalMap& map,
-                          std::span<const ColumnTarget> targets) const = 0;
+  virtual bool fetch_pays(const PositionalMap& /*map*/,
+                          std::span<const ColumnTarget> /*targets*/) const {
+    return false;
+  }
 };
+
+inline void Decoder::fetch(const ChunkExtent& /*chunk*/, const PositionalMap& /*map*/,
+                           std::span<const RowIndex> /*rows*/,
+                           std::span<const ColumnTarget> /*targets*/) {
+  throw std::logic_error("this format makes no positional maps");
+}
 
 struct DecoderSettings {
   Simd simd = Simd::best();
@@ -82,11 +143,69 @@ struct DecoderSettings {
 /// file. Immutable, and so thread-safe.
 class Reader {
  public:
+  /// How a record is found from the middle of a file.
+  enum class Starts {
+    Computed,
+    Guessed,  ///< Decoding from a wrong guess ends in an error, or not at the next guess.
+    Unknown,  ///< What is no record may look like one, and nothing near it tells.
+  };
+
+  struct Traits {
+    /// Whether its decoders make positional maps.
+    bool maps_rows = true;
+    /// Whether a chunk's checksum is that of its bytes. Otherwise only decoding it gives that.
+    bool checksums_extents = true;
+    Starts starts = Starts::Guessed;
+  };
+
+  /// Some of a file's records, as a file of the same format.
+  struct Excerpt {
+    std::unique_ptr<const File> file;
+    uint32_t column = 0;  ///< By which they were found.
+  };
+  /// Gives the values that a column must have, or null.
+  using ColumnTests = std::function<const ValueSet*(uint32_t column)>;
+
   virtual ~Reader() = default;
+
+  virtual Traits traits() const { return {}; }
+
+  /// A hash of what for_file() has taken in. Equal bytes give equal rows only under an equal one.
+  virtual uint64_t context() const { return 0; }
+
+  /// For a format with indexes of its own: at least the records that pass the tests, if one helps.
+  virtual Excerpt excerpt(const File& /*file*/, const ColumnTests& /*test_of*/,
+                          const DecoderSettings& /*settings*/,
+                          const Cancellation& /*cancellation*/) const {
+    return {};
+  }
+
+  /// A reader that has taken in what a file says about itself, such as the order of its columns.
+  /// Null if this one will do.
+  virtual std::unique_ptr<Reader> for_file(const File& /*file*/, bool /*one_of_many*/,
+                                           const DecoderSettings& /*settings*/,
+                                           const Cancellation& /*cancellation*/) const {
+    return nullptr;
+  }
 
   /// The reader, `file` and `cancellation` must outlive the result.
   virtual std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                                 const Cancellation& cancellation) const = 0;
+};
+
+/// A decoder with the reader that has been fitted to its file.
+class FileDecoder {
+ public:
+  FileDecoder(const Reader& reader, const File& file, bool one_of_many,
+              const DecoderSettings& settings, const Cancellation& cancellation)
+      : fitted_(reader.for_file(file, one_of_many, settings, cancellation)),
+        decoder_((fitted_ ? *fitted_ : reader).make_decoder(file, settings, cancellation)) {}
+
+  Decoder& operator*() const { return *decoder_; }
+
+ private:
+  std::unique_ptr<Reader> fitted_;
+  std::unique_ptr<Decoder> decoder_;
 };
 
 }  // namespace raw_fdw

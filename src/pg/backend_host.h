@@ -1,12 +1,17 @@
 #pragma once
 
 #include "pg/guard.h"
+#include "pg/native/tables.h"
+#include "pg/worker/progress.h"
 #include "scan/host.h"
 
 namespace raw_fdw::pg {
 
+/// What the host of background work throws to end it early.
+class GiveWay : public std::exception {};
+
 /// A backend as the host of a scan.
-class BackendHost final : public Host {
+class BackendHost : public Host {
  public:
   bool requested() const noexcept override {
     return InterruptPending && (QueryCancelPending || ProcDiePending || ClientConnectionLost) &&
@@ -20,6 +25,13 @@ class BackendHost final : public Host {
          descriptor, -1L, PG_WAIT_EXTENSION);
     ResetLatch(MyLatch);
   }
+
+  void note_progress(uint64_t offset) noexcept override { progress.advance(offset); }
+
+  NativeStore* native_store() override { return native_tables_in_use(); }
+
+  /// Whoever starts it must be part of an Owned.
+  Progress progress;
 };
 
 }  // namespace raw_fdw::pg

@@ -1,19 +1,27 @@
 // The C ABI of the library. Everything that PostgreSQL calls passes through entry().
 
+#include "pg/attach/attach.h"
+#include "pg/estimate/estimate.h"
 #include "pg/executor/analyze.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/row_node.h"
-#include "pg/functions/attach.h"
 #include "pg/functions/forget.h"
+#include "pg/functions/index_views.h"
+#include "pg/functions/rejects.h"
+#include "pg/functions/triggers.h"
+#include "pg/functions/tune.h"
 #include "pg/functions/views.h"
+#include "pg/functions/worker_views.h"
 #include "pg/guard.h"
-#include "pg/options.h"
 #include "pg/planner/aggregate_path.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/statistics.h"
 #include "pg/planner/table_info.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
+#include "pg/table/options.h"
+#include "pg/worker/launcher.h"
+#include "pg/worker/visit.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -22,7 +30,9 @@ void initialize() {
   define_settings();
   watch_drops();
   install_statistics_hook();
-  if (process_shared_preload_libraries_in_progress) reserve_arena();
+  if (!process_shared_preload_libraries_in_progress) return;
+  reserve_arena();
+  register_launcher();
 }
 
 Datum handler(FunctionCallInfo /*fcinfo*/) {
@@ -37,6 +47,7 @@ Datum handler(FunctionCallInfo /*fcinfo*/) {
   routine->EndForeignScan = entry<end_scan>;
   routine->ExplainForeignScan = entry<explain_scan>;
   routine->AnalyzeForeignTable = entry<analyze_table>;
+  routine->ImportForeignSchema = entry<import_folder>;
   routine->IsForeignScanParallelSafe = [](PlannerInfo*, RelOptInfo*, RangeTblEntry*) {
     return true;
   };
@@ -67,14 +78,30 @@ PG_MODULE_MAGIC;
 // NOLINTNEXTLINE(bugprone-reserved-identifier): PostgreSQL looks for this name.
 void _PG_init() { raw_fdw::pg::entry<raw_fdw::pg::initialize>(); }
 
+void raw_fdw_launcher(Datum /*argument*/) { raw_fdw::pg::entry<raw_fdw::pg::run_launcher>(); }
+void raw_fdw_worker(Datum database) {
+  raw_fdw::pg::entry<raw_fdw::pg::visit_database>(DatumGetObjectId(database));
+}
+
 RAW_FDW_FUNCTION(handler)
 RAW_FDW_FUNCTION(validator)
 RAW_FDW_FUNCTION(attach)
 RAW_FDW_FUNCTION(describe)
 RAW_FDW_FUNCTION(reset)
+RAW_FDW_FUNCTION(tune)
+RAW_FDW_FUNCTION(map)
+RAW_FDW_FUNCTION(load_plan)
+RAW_FDW_FUNCTION(rejects)
+RAW_FDW_FUNCTION(estimate)
 RAW_FDW_FUNCTION(after_ddl)
+RAW_FDW_FUNCTION(on_restore)
+RAW_FDW_FUNCTION(source_in)
 RAW_FDW_FUNCTION(table_state)
 RAW_FDW_FUNCTION(column_states)
+RAW_FDW_FUNCTION(index_states)
+RAW_FDW_FUNCTION(partition_states)
 RAW_FDW_FUNCTION(memory_state)
+RAW_FDW_FUNCTION(activities)
+RAW_FDW_FUNCTION(running_jobs)
 
 }  // extern "C"

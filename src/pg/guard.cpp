@@ -17,6 +17,11 @@ char* copy_text(std::string_view first, std::string_view second = {}) {
     copy[first.size()] = '\n';
     second.copy(copy + first.size() + 1, second.size());
   }
+  // A file's name may hold any bytes, which converting for the client would fail on.
+  for (size_t at = 0; at < size; ++at) {
+    at += pg_encoding_verifymbstr(GetDatabaseEncoding(), copy + at, static_cast<int>(size - at));
+    if (at < size) copy[at] = '?';
+  }
   return copy;
 }
 

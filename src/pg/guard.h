@@ -22,6 +22,7 @@ class PostgresError : public std::exception {
   explicit PostgresError(ErrorData* error) : data(error) {}
 
   const char* what() const noexcept override { return data->message; }
+  int category() const { return ERRCODE_TO_CATEGORY(data->sqlerrcode); }
 
   ErrorData* data;
   std::string context;  ///< A line to put before PostgreSQL's own.
@@ -67,6 +68,11 @@ auto entry(Arguments... arguments) -> decltype(Function(arguments...)) {
 
 inline void check_for_interrupts() {
   if (INTERRUPTS_PENDING_CONDITION()) call(ProcessInterrupts);
+}
+
+/// A child of the current one. `name` must be a literal.
+inline MemoryContext make_memory_context(const char* name) {
+  return call(AllocSetContextCreateInternal, CurrentMemoryContext, name, ALLOCSET_DEFAULT_SIZES);
 }
 
 /// Makes a memory context the current one for a scope.

@@ -5,17 +5,25 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
+#include <charconv>
 #include <chrono>
 #include <cmath>
 #include <condition_variable>
+#include <csignal>
+#include <deque>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
 #include <thread>
+#include <unordered_map>
 #include <vector>
 
 extern "C" {
@@ -23,25 +31,37 @@ extern "C" {
 #include <postgres.h>
 // clang-format on
 
+#include <access/heapam.h>
+#include <access/hio.h>
 #include <access/htup_details.h>
 #include <access/parallel.h>
 #include <access/relation.h>
 #include <access/reloptions.h>
 #include <access/stratnum.h>
 #include <access/sysattr.h>
+#include <access/tableam.h>
 #include <access/xact.h>
+#include <access/xlog.h>
+#include <catalog/catalog.h>
+#include <catalog/dependency.h>
+#include <catalog/heap.h>
 #include <catalog/namespace.h>
 #include <catalog/objectaccess.h>
 #include <catalog/pg_aggregate.h>
 #include <catalog/pg_attribute.h>
 #include <catalog/pg_authid.h>
+#include <catalog/pg_collation.h>
+#include <catalog/pg_database.h>
 #include <catalog/pg_foreign_table.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_statistic.h>
 #include <catalog/pg_type.h>
+#include <commands/comment.h>
 #include <commands/defrem.h>
 #include <commands/event_trigger.h>
 #include <commands/explain.h>
+#include <commands/extension.h>
+#include <commands/trigger.h>
 #include <common/pg_prng.h>
 #include <executor/executor.h>
 #include <executor/nodeHash.h>
@@ -63,18 +83,25 @@ extern "C" {
 #include <optimizer/planmain.h>
 #include <optimizer/restrictinfo.h>
 #include <optimizer/tlist.h>
+#include <parser/analyze.h>
 #include <parser/parse_coerce.h>
 #include <parser/scansup.h>
 #include <pgstat.h>
+#include <postmaster/bgworker.h>
+#include <postmaster/interrupt.h>
 #include <rewrite/rewriteHandler.h>
+#include <storage/bufmgr.h>
 #include <storage/dsm.h>
 #include <storage/fd.h>
+#include <storage/freespace.h>
 #include <storage/ipc.h>
 #include <storage/latch.h>
 #include <storage/lmgr.h>
 #include <storage/lwlock.h>
+#include <storage/proc.h>
 #include <storage/shmem.h>
 #include <storage/spin.h>
+#include <tcop/tcopprot.h>
 #include <utils/acl.h>
 #include <utils/array.h>
 #include <utils/builtins.h>
@@ -83,15 +110,21 @@ extern "C" {
 #include <utils/datum.h>
 #include <utils/fmgroids.h>
 #include <utils/guc.h>
+#include <utils/guc_tables.h>
+#include <utils/inval.h>
+#include <utils/json.h>
 #include <utils/jsonb.h>
 #include <utils/logtape.h>
 #include <utils/lsyscache.h>
 #include <utils/memutils.h>
 #include <utils/numeric.h>
 #include <utils/pg_locale.h>
+#include <utils/regproc.h>
 #include <utils/rel.h>
+#include <utils/rls.h>
 #include <utils/ruleutils.h>
 #include <utils/selfuncs.h>
+#include <utils/snapmgr.h>
 #include <utils/sortsupport.h>
 #include <utils/syscache.h>
 #include <utils/timestamp.h>
@@ -138,6 +171,12 @@ template <typename Context>
 bool walk_expression(Node* node, bool (*walker)(Node*, Context*), Context* context) {
   return expression_tree_walker(
       node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), context);
+}
+
+template <typename Context>
+Node* mutate_expression(Node* node, Node* (*mutator)(Node*, Context*), Context* context) {
+  return expression_tree_mutator(
+      node, reinterpret_cast<Node* (*)()>(reinterpret_cast<void (*)()>(mutator)), context);
 }
 
 }  // namespace raw_fdw::pg

@@ -3,6 +3,7 @@
 #include <cstddef>
 
 #include "scan/scan_context.h"
+#include "tuner/idle_policy.h"
 
 namespace raw_fdw::pg {
 
@@ -10,7 +11,10 @@ namespace raw_fdw::pg {
 void define_settings();
 
 size_t cache_size();
+uint64_t native_size();
 bool pushdown_enabled();
+bool background_enabled();
+RefinementStrategy refinement_strategy();
 
 /// The settings as they stand now.
 ScanSettings scan_settings();

@@ -9,13 +9,16 @@
 
 #include "pg/guard.h"
 #include "pg/settings.h"
+#include "pg/worker/board.h"
+#include "pg/worker/launcher.h"
 
 namespace raw_fdw::pg {
 namespace {
 
 // A library of another layout may be loaded into a running server, and must not meet these.
-constexpr const char* kArenaName = "raw_fdw arena, layout 1";
-constexpr const char* kHandleName = "raw_fdw arena handle, layout 1";
+constexpr const char* kArenaName = "raw_fdw arena, layout 5";
+constexpr const char* kHandleName = "raw_fdw arena handle, layout 5";
+constexpr const char* kBoardName = "raw_fdw board, layout 5";
 
 constexpr size_t kMaxPrivateBytes = 64 << 20;
 
@@ -24,13 +27,22 @@ shmem_startup_hook_type previous_startup_hook;
 size_t reserved_bytes;
 
 std::optional<Cache> attached;
-const char* kind = "none";
+const char* attached_kind = "none";
+Board* shared_board = nullptr;
+bool made_dynamic_arena = false;
+
+/// Requires AddinShmemInitLock. May raise.
+void attach_board() {
+  bool found = false;
+  auto* memory = static_cast<Board*>(ShmemInitStruct(kBoardName, sizeof(Board), &found));
+  shared_board = found ? memory : new (memory) Board();
+}
 
 // These two run without any destructor on the stack.
 void request_arena() {
   if (previous_request_hook != nullptr) previous_request_hook();
   reserved_bytes = cache_size();
-  RequestAddinShmemSpace(reserved_bytes);
+  RequestAddinShmemSpace(reserved_bytes + sizeof(Board));
 }
 
 void start_arena() {
@@ -39,7 +51,8 @@ void start_arena() {
   LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
   auto* region = static_cast<std::byte*>(ShmemInitStruct(kArenaName, reserved_bytes, &found));
   attached = found ? Cache::attach(region) : Cache::create({region, reserved_bytes});
-  kind = "main";
+  attach_board();
+  attached_kind = "main";
   LWLockRelease(AddinShmemInitLock);
 }
 
@@ -59,6 +72,7 @@ void attach_dynamic_arena(bool create) {
   auto* handle = static_cast<dsm_handle*>(ShmemInitStruct(kHandleName, sizeof(dsm_handle), &found));
   if (!found) *handle = DSM_HANDLE_INVALID;
 
+  if (create || *handle != DSM_HANDLE_INVALID) attach_board();
   dsm_segment* segment = nullptr;
   if (*handle != DSM_HANDLE_INVALID) {
     segment = dsm_attach(*handle);
@@ -67,11 +81,12 @@ void attach_dynamic_arena(bool create) {
     Cache::create({static_cast<std::byte*>(dsm_segment_address(segment)), size});
     dsm_pin_segment(segment);
     *handle = dsm_segment_handle(segment);
+    made_dynamic_arena = true;
   }
   if (segment != nullptr) {
     dsm_pin_mapping(segment);
     attached = Cache::attach(static_cast<std::byte*>(dsm_segment_address(segment)));
-    kind = "dynamic";
+    attached_kind = "dynamic";
   }
   LWLockRelease(AddinShmemInitLock);
 }
@@ -105,7 +120,7 @@ void create_private_arena() {
   void* region = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (region == MAP_FAILED) throw std::bad_alloc();
   attached = Cache::create({static_cast<std::byte*>(region), size});
-  kind = "private";
+  attached_kind = "private";
 }
 
 }  // namespace
@@ -128,11 +143,17 @@ Cache cache() {
     try_to_create_dynamic_arena();
   }
   if (!attached) create_private_arena();
+  // Without preloading, no launcher has looked for loading to do since the server started.
+  if (std::exchange(made_dynamic_arena, false)) request_loading();
   return *attached;
+}
+
+Board* board() {
+  return existing_cache() && std::string_view(attached_kind) != "private" ? shared_board : nullptr;
 }
 
 size_t arena_size() { return existing_cache() ? attached->memory().total_bytes : cache_size(); }
 
-const char* arena_kind() { return kind; }
+const char* arena_kind() { return attached_kind; }
 
 }  // namespace raw_fdw::pg

@@ -15,6 +15,11 @@ Cache cache();
 /// The cache, if any process has created it.
 std::optional<Cache> existing_cache();
 
+class Board;
+
+/// Null unless there is an arena that all processes share.
+Board* board();
+
 /// The size that the arena has, or will be given.
 size_t arena_size();
 

@@ -1,6 +1,11 @@
 #pragma once
 
+#include <atomic>
+#include <cstdint>
+
 #include "base/cancellation.h"
+#include "base/stopwatch.h"
+#include "scan/native_store.h"
 
 namespace raw_fdw {
 
@@ -16,6 +21,12 @@ class Host : public Cancellation {
   /// Sleeps until `descriptor` is readable or an interrupt arrives.
   virtual void wait_for(int descriptor) = 0;
 
+  /// Says up to where in the file the scan has come.
+  virtual void note_progress(uint64_t /*offset*/) noexcept {}
+
+  /// Null if there are no native tables to be read.
+  virtual NativeStore* native_store() { return nullptr; }
+
   /// Runs work that polls this host and can be started again.
   template <typename Work>
   auto run_interruptibly(Work work) {
@@ -28,6 +39,12 @@ class Host : public Cancellation {
       }
     }
   }
+};
+
+/// What a helper thread polls in place of the host.
+struct StopFlag final : Cancellation {
+  std::atomic<bool> raised = false;
+  bool requested() const noexcept override { return raised.load(std::memory_order_relaxed); }
 };
 
 }  // namespace raw_fdw

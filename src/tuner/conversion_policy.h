@@ -1,18 +1,26 @@
 #pragma once
 
-// Whether a column that a query only outputs is converted whole, and so can be cached, or only for
-// the rows that pass the filter.
+// How a column that is not cached is got: whole, and so fit to be cached, or only for the rows that
+// pass the filter; from the file, or from the native tables.
 
 #include <cstdint>
+
+#include "base/stopwatch.h"
 
 namespace raw_fdw {
 
 /// The cost of fetching `rows` scattered rows, in rows decoded in bulk.
 constexpr uint32_t fetch_cost(uint32_t rows) { return rows * 64; }
 
-/// Rent or buy: rows are fetched until that has cost as much as converting the whole chunk would.
-constexpr bool should_fetch_rows(uint32_t wanted_rows, uint32_t chunk_rows, uint32_t rent_paid) {
-  return uint64_t{rent_paid} + fetch_cost(wanted_rows) < chunk_rows;
+/// Rent or buy: parts of a chunk are converted until that has cost as much as all of it would.
+constexpr bool should_convert_part(uint32_t cost, uint32_t whole_cost, uint32_t rent_paid) {
+  return uint64_t{rent_paid} + cost < whole_cost;
+}
+
+/// A *merge read*: whether to take a column from the native tables although the chunk is read for
+/// another. Without a time for parsing it, which is then below zero, that is taken to be slower.
+constexpr bool should_merge(Nanos native_read, Nanos parse) {
+  return parse < 0 || native_read < parse;
 }
 
 /// Whether to decode the filter's columns alone, given how many rows have passed it so far. Coming

@@ -1,9 +1,13 @@
 """A connection with the shorthands that the tests need."""
 
+import re
 import time
+from pathlib import Path
 
 import psycopg2
 import psycopg2.extensions
+
+from private_server import SANITIZED
 
 _AS_TEXT = psycopg2.extensions.new_type(
     tuple(psycopg2.extensions.string_types), "AS_TEXT", lambda text, _cursor: text)
@@ -83,6 +87,19 @@ class Client(psycopg2.extensions.connection):
     def memory(self):
         """The view raw_fdw.memory as a dictionary."""
         return self.value("SELECT to_json(m) FROM raw_fdw.memory m")
+
+    def process(self, field):
+        return process_status(self.info.backend_pid, field)
+
+
+def process_status(pid, field):
+    """A number from /proc/PID/status. Sizes are in kB."""
+    return int(re.search(rf"^{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1])
+
+
+def memory_is_below(size, limit):
+    """ASan holds on to freed memory, so under it a process may have any size."""
+    return size < limit or SANITIZED
 
 
 def connect(server, dbname="postgres"):

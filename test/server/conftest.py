@@ -1,15 +1,21 @@
 """Fixtures for tests that need a server of their own, or more than one connection."""
 
 import itertools
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 import private_server
 from client import connect
 from random_files import settle, write_ledger
+from readings import write_readings
 
 database_numbers = itertools.count(1)
+
+
+def quiet_server(settings={}, *args, **kwargs):
+    """Unless a test turns the worker on, only its own queries change the cache."""
+    return private_server.PrivateServer({"raw_fdw.background": "off", **settings}, *args, **kwargs)
 
 
 @pytest.fixture(scope="session")
@@ -21,21 +27,28 @@ def build():
 def start_server(build):
     """Takes PrivateServer's arguments and returns a running server that ends with the test."""
     with ExitStack() as servers:
-        yield lambda *args, **kwargs: servers.enter_context(
-            private_server.PrivateServer(*args, **kwargs))
+        yield lambda *args, **kwargs: servers.enter_context(quiet_server(*args, **kwargs))
 
 
 @pytest.fixture(scope="session")
 def server(build):
-    """A preloading server with default settings, shared by all tests: do not restart it."""
-    with private_server.PrivateServer() as shared:
+    """A preloading server without the worker, shared by all tests: do not restart it."""
+    with quiet_server() as shared:
         yield shared
         assert shared.crashes() == []
 
 
-@pytest.fixture
-def connection(server):
-    """A Client of a fresh database of the shared server, with the extension."""
+@pytest.fixture(scope="session")
+def cramped_server(build):
+    """Like `server`, with an arena of 2 MB and chunks of 256 kB."""
+    settings = {"raw_fdw.cache_size": "2MB", "raw_fdw.chunk_size": "256kB"}
+    with quiet_server(settings) as shared:
+        yield shared
+        assert shared.crashes() == []
+
+
+@contextmanager
+def fresh_database(server):
     name = f"test_{next(database_numbers)}"
     with closing(connect(server)) as admin:
         admin.run(f"CREATE DATABASE {name}")
@@ -43,6 +56,21 @@ def connection(server):
             fresh.run("CREATE EXTENSION raw_fdw")
             yield fresh
         admin.run(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def connection(server):
+    """A Client of a fresh database of the shared server, with the extension."""
+    with fresh_database(server) as fresh:
+        yield fresh
+
+
+@pytest.fixture
+def cramped_connection(cramped_server):
+    """The same of the cramped server, whose arena is empty."""
+    with fresh_database(cramped_server) as fresh:
+        assert fresh.memory()["files"] == 0
+        yield fresh
 
 
 @pytest.fixture
@@ -68,5 +96,13 @@ def start_connection(start_server):
 def ledger(tmp_path_factory):
     """The path of a settled file of some 15 MB, from write_ledger. Do not change it."""
     path = write_ledger(tmp_path_factory.mktemp("ledger") / "ledger.csv")
+    settle(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def readings(tmp_path_factory):
+    """The path of a settled file of some 10 MB, from write_readings. Do not change it."""
+    path = write_readings(tmp_path_factory.mktemp("readings") / "readings.csv")
     settle(path)
     return path

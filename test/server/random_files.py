@@ -1,5 +1,6 @@
 """Writes delimited files that COPY and raw_fdw must read alike."""
 
+import os
 import time
 from dataclasses import dataclass
 
@@ -105,4 +106,4 @@ def write_ledger(path, rows=LEDGER_ROWS):
 
 def settle(path):
     """Waits until a file is old enough for its timestamps to vouch for it."""
-    time.sleep(max(0, path.stat().st_ctime + 1.1 - time.time()))
+    time.sleep(max(0, os.stat(path).st_ctime + 1.1 - time.time()))

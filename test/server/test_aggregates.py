@@ -2,7 +2,6 @@
 
 import random
 import time
-from pathlib import Path
 
 import pytest
 
@@ -38,6 +37,7 @@ def client(connection, ledger):
 
 @pytest.fixture
 def twins(client, ledger):
+    client.configure(index_budget=0)  # An index that came by itself would change the counters.
     twins = Twins(client, ledger, LEDGER_COLUMNS)
     client.run(f"SELECT count(t) FROM {twins.raw} t")
     return twins
@@ -106,7 +106,7 @@ def assert_nothing_left(client):
     assert client.rows("SELECT * FROM pg_ls_tmpdir()") == []
     memory = client.memory()
     assert (memory["pins"], memory["busy_threads"]) == (0, 0)
-    wait_until(lambda: len(list(Path(f"/proc/{client.info.backend_pid}/task").iterdir())) == 1)
+    wait_until(lambda: client.process("Threads") == 1)
 
 
 def test_a_spill_leaves_nothing_behind(client):

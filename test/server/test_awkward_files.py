@@ -19,7 +19,8 @@ def test_same_rows_wherever_a_chunk_ends(connection, tmp_path, content, columns,
     path = tmp_path / "key=value" / "file"
     path.parent.mkdir()
     path.write_bytes(content)
-    connection.create_raw("raw", path, columns)
+    connection.create_raw("raw", path, f"dropped int{', ' * bool(columns)}{columns}")
+    connection.run("ALTER FOREIGN TABLE raw DROP dropped")
     for chunk_size in (1, 61, 1000, 4096, 1 << 20):
         connection.configure(chunk_size=chunk_size)
         for _ in ("cold", "warm"):
@@ -97,4 +98,4 @@ def test_inference_reads_past_a_huge_record(connection, tmp_path):
 def test_attach_takes_the_header_that_the_table_skips(connection, tmp_path):
     (tmp_path / "t.csv").write_text("\na\n1\n")
     connection.run("SELECT raw_fdw.attach(%s)", str(tmp_path / "t.csv"))
-    assert connection.rows("SELECT column1 FROM t") == [("a",), ("1",)]
+    assert connection.rows("SELECT a FROM t") == [(1,)]

@@ -51,10 +51,10 @@ def test_a_bad_value_that_the_answer_does_not_need(connection, tmp_path):
 
 
 @pytest.mark.parametrize("make, sqlstate", [
-    (lambda path: None, "58P01"), (os.mkfifo, "42809"), (os.mkdir, "42809"),
+    (lambda path: None, "58P01"), (os.mkfifo, "42809"),
     (lambda path: path.symlink_to("/dev/zero"), "42809"),
     (lambda path: path.symlink_to("/proc/self/stat"), "42809"),
-], ids=["missing", "fifo", "folder", "device", "virtual"])
+], ids=["missing", "fifo", "device", "virtual"])
 def test_no_regular_file(connection, tmp_path, make, sqlstate):
     path = tmp_path / "file"
     make(path)

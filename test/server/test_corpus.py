@@ -1,45 +1,83 @@
-"""Public CSV files, through attach. Skipped without the corpus."""
+"""Public CSV files, through attach and through Python's csv. Skipped without the corpus."""
 
+import csv
+import datetime
+import gzip
+import io
 import json
-import os
-from pathlib import Path
+from decimal import Decimal
 
 import pytest
 
-from private_server import ROOT
-from twins import Twins
+from records import CORPUS, corpus
+from texts import Attached
 
-CORPUS = Path(os.environ.get("RAW_FDW_CORPUS", ROOT.parent / "shared" / "corpus")).resolve()
-INDEX = CORPUS / "expected.json"
-FILES = json.loads(INDEX.read_text()) if INDEX.exists() else {}
-
-
-def is_plain(name, facts):
-    return (name.endswith((".csv", ".tsv")) and facts["encoding"] == "utf-8" and facts["header"]
-            and facts["skip_lines"] == 0 and "ragged_rows_by_width" not in facts)
+FILES = corpus("csv")
+RAGGED = [name for name, facts in FILES.items() if "ragged_rows_by_width" in facts]
+EMPTY = [name for name, facts in FILES.items() if facts["column_count"] == 0]
 
 
-@pytest.mark.parametrize("name", [name for name, facts in FILES.items() if is_plain(name, facts)])
-def test_plain_file(connection, name):
-    facts, path = FILES[name], CORPUS / name
-    connection.run("SELECT raw_fdw.attach(%s, 'attached')", str(path))
-    columns = connection.rows(
-        "SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute "
-        "WHERE attrelid = 'attached'::regclass AND attnum > 0 ORDER BY attnum")
-    assert [column for column, _ in columns] == [
-        column[:63] or f"column{number}" for number, column in enumerate(facts["columns"], 1)]
+def python_records(name):
+    facts, data = FILES[name], (CORPUS / name).read_bytes()
+    text = (gzip.decompress(data) if "compression" in facts else data).decode(facts["encoding"])
+    records = list(csv.reader(io.StringIO(text.removeprefix("\ufeff"), newline=""),
+                              delimiter=facts["delimiter"], quotechar=facts["quote"]))
+    return [record for record in records[facts["skip_lines"]:] if record][facts["header"]:]
 
-    twins = Twins(connection, path, {f"c{i}": kind for i, (_, kind) in enumerate(columns)},
-                  header="true", delimiter=facts["delimiter"])
-    twins.raw = "attached"
-    rows = twins.check()
-    assert len(rows) == facts["rows"]
+
+def is_spelt(value, text, name, table):
+    if value is None:
+        return text == "" or f'"{text}"' in table.notices
+    if isinstance(value, datetime.date):
+        return value == type(value).fromisoformat(text)
+    if isinstance(value, str):
+        return value == text
+    if "decimal comma" in FILES[name]["about"]:
+        text = text.replace(".", "").replace(",", ".")
+    return Decimal(str(value)) == Decimal(text.replace(",", ""))
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if name not in RAGGED + EMPTY])
+def test_values(connection, name):
+    facts = FILES[name]
+    table = Attached(connection, CORPUS / name)
+    if (table.options["header"] == "true") != facts["header"]:
+        # Only a table that is all text leaves it open, and then the notice says so.
+        assert set(table.types) == {"text"} and "the first row is taken" in table.notices
+        table = Attached(connection, CORPUS / name, header=facts["header"])
+    names = facts["columns"] or [""] * facts["column_count"]
+    assert list(table.columns) == [
+        column.strip()[:63] or f"column{number}" for number, column in enumerate(names, 1)]
+
+    records = python_records(name)
+    for chunk_size in (4 << 20, 200):
+        connection.configure(chunk_size=chunk_size)
+        rows = connection.rows(f"TABLE {table.name}")
+        assert len(rows) == len(records) == facts["rows"]
+        assert [(value, text) for row, record in zip(rows, records)
+                for value, text in zip(row, record, strict=True)
+                if not is_spelt(value, text, name, table)] == []
     if "answer_file" in facts:
         answer = json.loads((CORPUS / facts["answer_file"]).read_text())
-        assert [dict(zip(facts["columns"], row)) for row in rows] == answer
+        assert [dict(zip(facts["columns"], row)) for row in table.rows()] == answer
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if "ragged_rows_by_width" in FILES[name]])
+@pytest.mark.parametrize("name", [name for name in FILES if '"1,117"' in FILES[name]["about"]
+                                  or "decimal comma" in FILES[name]["about"]])
+def test_local_numbers_are_numbers(connection, name):
+    types = Attached(connection, CORPUS / name).types
+    assert {kind for kind, text in zip(types, python_records(name)[0]) if "," in text} <= {
+        "bigint", "numeric"}
+
+
+@pytest.mark.parametrize("name", RAGGED)
 def test_ragged_file(connection, name):
-    connection.run("SELECT raw_fdw.attach(%s, 'attached')", str(CORPUS / name))
-    assert connection.outcome("TABLE attached") == "22P04"
+    table = Attached(connection, CORPUS / name)
+    assert "null_padding" in table.notices
+    assert table.error().sqlstate == "22P04"
+
+
+@pytest.mark.parametrize("name", EMPTY)
+def test_empty_file(connection, name):
+    error = connection.error(f"SELECT raw_fdw.attach('{CORPUS / name}')")
+    assert "is empty" in error.message_primary

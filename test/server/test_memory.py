@@ -1,16 +1,14 @@
 """A backend's private memory stays bounded, whatever the shape of the file or the query."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor, wait
-from pathlib import Path
+
+from client import memory_is_below
 
 
 def growth_mb(client, query):
     """By how much the backend's RssAnon rises while it runs `query`."""
-    status = Path(f"/proc/{client.info.backend_pid}/status")
-
     def sample():
-        return int(re.search(r"RssAnon:\s*(\d+)", status.read_text())[1]) / 1024
+        return client.process("RssAnon") / 1024
 
     client.configure(max_threads=2)
     peak = before = sample()
@@ -31,14 +29,14 @@ def test_columns_that_take_turns(connection, tmp_path):
     connection.create_raw("t", tmp_path / "t.csv",
                           ", ".join(f"c{i} text" for i in range(columns)), cache=False)
     connection.configure(chunk_size="1MB")
-    assert growth_mb(connection, "SELECT count(t) FROM t") < 50
+    assert memory_is_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
 
 
 def test_many_empty_fields(connection, tmp_path):
     (tmp_path / "t.csv").write_text(("," * 199 + "\n") * 100_000)
     connection.create_raw("t", tmp_path / "t.csv",
                           ", ".join(f"c{i} numeric" for i in range(200)), cache=False)
-    assert growth_mb(connection, "SELECT count(t) FROM t") < 50
+    assert memory_is_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
 
 
 def test_huge_records_are_not_read_far_ahead(connection, tmp_path):
@@ -46,7 +44,8 @@ def test_huge_records_are_not_read_far_ahead(connection, tmp_path):
     (tmp_path / "t.csv").write_text(("x" * (record_mb << 20) + "\n") * 10)
     connection.create_raw("t", tmp_path / "t.csv", "v text", cache=False)
     connection.configure(chunk_size="1MB")
-    assert growth_mb(connection, "SELECT v, pg_sleep(0.05) FROM t OFFSET 10") < 6 * record_mb
+    query = "SELECT v, pg_sleep(0.05) FROM t OFFSET 10"
+    assert memory_is_below(growth_mb(connection, query), 6 * record_mb)
 
 
 def test_wide_groups(connection, tmp_path):
@@ -55,5 +54,5 @@ def test_wide_groups(connection, tmp_path):
     connection.run("SET work_mem = '1MB'")
     sums = ", ".join(f"sum(g + {i})" for i in range(40))
     query = f"SELECT sum(num_nonnulls(s.*)) FROM (SELECT a, {sums} FROM t GROUP BY a) s"
-    assert growth_mb(connection, query) < 50
+    assert memory_is_below(growth_mb(connection, query), 50)
     assert len(connection.scan(query, analyze=False)["Pushed Aggregates"]) == 40

@@ -1,6 +1,7 @@
 """Random files give the rows that COPY gives, whatever the path through the scan."""
 
 import random
+import re
 
 import pytest
 
@@ -72,7 +73,7 @@ def test_byte_soup_is_read_or_refused_as_by_copy(connection, tmp_path, options):
         soup = "".join(
             "".join(rng.choices(pieces, k=rng.randint(0, 3))) + end
             for end in [",", "\n"] * rng.randint(0, 2) + [",", rng.choice(["", "\n"])])
-        if "\n\n" in soup or soup.endswith("\\"):
+        if re.search(r"\n *\n|\n +$", soup) or soup.endswith("\\"):
             continue
         path.write_text(soup)
         connection.configure(chunk_size=rng.choice([1, 5, 4096]))

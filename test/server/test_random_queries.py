@@ -57,6 +57,13 @@ def vary_settings(client, rng, kernels):
     client.run("SELECT raw_fdw.reset(ftrelid) FROM pg_foreign_table")
 
 
+def start_indexes(client, rng):
+    """Finishes some indexes, and has the queries build others."""
+    client.configure(enable_cache=True, index_delta=rng.choice([0.05, 0.4]))
+    unparsed = {"fine", "hundreds"}
+    client.run("SELECT raw_fdw.tune('raw', %s)", rng.sample(sorted(set(DECLARED) - unparsed), 25))
+
+
 def plan_nodes(client, statement):
     """Empty if planning raises, as it does for an error in a constant."""
     outcome = client.outcome("EXPLAIN (FORMAT JSON) " + statement)
@@ -126,7 +133,7 @@ def statements_for(client, query):
     return [(f"EXECUTE raw({values})", f"EXECUTE heap({values})") for values in query.arguments]
 
 
-def check_queries(client, folder, seed, partitioned=False):
+def check_queries(client, folder, seed, partitioned=False, indexed=False):
     rng = random.Random(f"{seed} {partitioned}")
     client.run("SET TimeZone = %s", ZONES[(seed + partitioned) % len(ZONES)])
     create_tables(client, folder, rng, partitioned)
@@ -137,6 +144,8 @@ def check_queries(client, folder, seed, partitioned=False):
     for number in range(QUERIES):
         if number % 50 == 0:
             vary_settings(client, rng, kernels)
+            if indexed:
+                start_indexes(client, rng)
         query = draw_query(rng)
         for pair in statements_for(client, query):
             plan = plan_nodes(client, pair[0])  # First, since what is cached changes it.
@@ -152,9 +161,11 @@ def check_queries(client, folder, seed, partitioned=False):
             tally["with rows"] += bool(theirs.rows)
             tally["pushed"] += any(node["Node Type"] == "Foreign Scan" and query.pushed in node
                                    for node in plan)
+            tally["by index"] += any("Index Column" in node for node in plan)
     print(dict(tally))
     assert not failures, "\n\n".join(sorted(failures, key=len)[:5])
     assert QUERIES > tally["answered"] > 0.8 * QUERIES and tally["with rows"] > 0.65 * QUERIES
+    assert not indexed or tally["by index"] > 10
     return tally["pushed"] / tally["answered"]
 
 
@@ -167,6 +178,11 @@ def test_random_queries(connection, tmp_path, seed):
 def test_random_queries_on_partitions(connection, tmp_path, seed):
     """DISTINCT, LIMIT and count(DISTINCT) span the partitions, so fewer are pushed down."""
     assert check_queries(connection, tmp_path, seed, partitioned=True) > 0.4
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_random_queries_with_indexes(connection, tmp_path, seed):
+    assert check_queries(connection, tmp_path, seed, partitioned=seed % 2, indexed=True) > 0.4
 
 
 def test_random_queries_in_a_tiny_arena(start_connection, tmp_path):

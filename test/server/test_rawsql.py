@@ -76,7 +76,7 @@ def test_reads_queries_from_stdin():
 
 
 def test_attaches_every_file():
-    Path("color.csv").write_text("name,color\nplum,blue\nlime,green\n")
+    Path("color.csv").write_text("name,color,n\nplum,blue,1\nlime,green,2\n")
     query = "SELECT color, weight FROM fruit JOIN color USING (name)"
     assert rawsql("fruit.csv", "color.csv", "-Atc", query) == (0, "blue|2\n", "")
 

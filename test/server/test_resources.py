@@ -2,14 +2,13 @@
 
 import os
 import random
-import re
 import time
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from client import connect, wait_until
+from client import connect, memory_is_below, wait_until
 from random_files import LEDGER_ROWS, LEDGER_SQL
 
 ENDLESS = "SELECT (SELECT max(note) FROM ledger WHERE id > -n) FROM generate_series(1, 100000) n"
@@ -20,12 +19,6 @@ def client(connection, ledger):
     connection.create_raw("ledger", ledger, LEDGER_SQL)
     connection.configure(chunk_size="128kB")
     return connection
-
-
-def status(client, field):
-    """A number from the backend's /proc/self/status. Sizes are in kB."""
-    text = Path(f"/proc/{client.info.backend_pid}/status").read_text()
-    return int(re.search(rf"^{field}:\s*(\d+)", text, re.MULTILINE)[1])
 
 
 def descriptors(client):
@@ -40,7 +33,7 @@ def descriptors(client):
 def assert_idle(client):
     memory = client.memory()
     assert (memory["pins"], memory["busy_threads"], descriptors(client)) == (0, 0, 0)
-    wait_until(lambda: status(client, "Threads") == 1)
+    wait_until(lambda: client.process("Threads") == 1)
 
 
 def test_an_open_cursor_holds_what_the_other_tests_look_for(client):
@@ -125,8 +118,8 @@ def test_failing_queries_keep_memory_flat(connection, tmp_path, record, sqlstate
     for count in (200, 1000):
         for _ in range(count):
             assert connection.outcome("SELECT * FROM raw WHERE d > '2031-03-01'") == sqlstate
-        sizes.append(status(connection, "RssAnon"))
-    assert sizes[1] - sizes[0] < 1024
+        sizes.append(connection.process("RssAnon"))
+    assert memory_is_below(sizes[1] - sizes[0], 1024)
     assert connection.value("SELECT count(*) FROM pg_locks WHERE relation = 'raw'::regclass") == 0
     assert_idle(connection)
 
@@ -137,9 +130,9 @@ def test_rescans_and_rejected_rows_keep_memory_flat(connection, tmp_path):
     connection.create_raw("raw", path, "v numeric")
     query = "SELECT count((SELECT v FROM raw WHERE v IN (n, n + 1))) FROM generate_series(1, {}) n"
     assert connection.value(query.format(10)) == 0
-    before = status(connection, "VmHWM")
+    before = connection.process("VmHWM")
     assert connection.value(query.format(5000)) == 0
-    assert status(connection, "VmHWM") - before < 8 * 1024
+    assert memory_is_below(connection.process("VmHWM") - before, 8 * 1024)
 
 
 def test_1500_columns(connection, tmp_path):
@@ -151,7 +144,7 @@ def test_1500_columns(connection, tmp_path):
     connection.configure(enable_cache=False, max_threads=2)
     connection.run("SET jit = off; BEGIN; DECLARE c CURSOR FOR TABLE wide; MOVE 4990 IN c")
     assert connection.text_rows("FETCH 10 FROM c") == [tuple(row.split(",")) for row in rows]
-    assert status(connection, "VmHWM") < 200 * 1024
+    assert memory_is_below(connection.process("VmHWM"), 200 * 1024)
 
 
 def test_a_thousand_partitions(connection, tmp_path):

@@ -7,8 +7,8 @@ _numbers = itertools.count(1)
 
 def copy_options(client, options):
     """COPY's spelling of those of a table's options that it knows."""
-    known = {"format": "csv"} | {
-        name: value for name, value in options.items() if name not in ("stray_quotes", "cache")}
+    ours = ("stray_quotes", "cache", "index_method", "append_only", "load_into")
+    known = {"format": "csv"} | {name: value for name, value in options.items() if name not in ours}
     return [f'"{name}" {client.literal(str(value))}' for name, value in known.items()]
 
 
@@ -55,3 +55,12 @@ class Twins:
 
     def reset(self):
         self.client.run("SELECT raw_fdw.reset(%s)", self.raw)
+
+    def tune(self, *columns):
+        self.client.run("SELECT raw_fdw.tune(%s, %s)", self.raw, list(columns) or None)
+
+    def state(self, view, column=None):
+        """The rows of one of raw_fdw's views for `raw`, or one of its columns, as dictionaries."""
+        rows = self.client.rows(
+            f"SELECT to_json(v) FROM raw_fdw.{view} v WHERE relid = %s::regclass", self.raw)
+        return [row for (row,) in rows if column in (None, row.get("column_name"))]

@@ -28,7 +28,8 @@ class CacheRegion {
   uint64_t leaked_bytes() {
     for (const FileKey& file : cache_.files()) cache_.forget(file.table);
     const MemoryReport memory = cache_.memory();
-    return memory.used_bytes - empty_bytes_ + memory.segment_bytes + memory.map_bytes;
+    return memory.used_bytes - empty_bytes_ + memory.segment_bytes + memory.map_bytes +
+           memory.partition_bytes + memory.index_bytes;
   }
 
  private:

@@ -21,8 +21,8 @@ struct Update {
   /// Whether all rows go to the same group, which is not kNoGroup.
   bool one_group;
   const Vector& values;
-  /// A row's number in the file is first_row + rows[i].
-  uint64_t first_row;
+  /// A row's place is first_place + rows[i]; see Chunk::first_place().
+  uint64_t first_place;
   const RowIndex* rows;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <new>
 #include <numeric>
 
 namespace raw_fdw {
@@ -30,7 +31,7 @@ bool is_huge(int64_t bits) {
 }
 
 /// Writes the state of `measure` over all of a column of kind `kind`, if its zone map tells it.
-bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t first_row,
+bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t first_place,
                      std::span<Vector> state) {
   if (zone.deferred != 0) return false;
   if (measure == Kind::Count) {
@@ -45,7 +46,7 @@ bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t 
   }
   if ((measure != Kind::Min && measure != Kind::Max) || zone.mixed_scales) return false;
   const int64_t key = state[0].keys[0] = measure == Kind::Min ? zone.min : zone.max;
-  if (state.size() > 1) state[1].keys[0] = static_cast<int64_t>(first_row);
+  if (state.size() > 1) state[1].keys[0] = static_cast<int64_t>(first_place);
   if (domain_of(kind) != Domain::Float) return true;
   state[0].set_real(0, kind == TypeKind::Float4 ? float4_of(key) : float8_of(key));
   return state[0].real(0) != 0;  // Otherwise its sign is that of the last zero.
@@ -54,17 +55,28 @@ bool state_from_zone(Kind measure, TypeKind kind, const ZoneMap& zone, uint64_t 
 }  // namespace
 
 AggregationWorker::AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
-                                     size_t memory_limit, std::atomic<size_t>& spare_memory,
+                                     size_t memory_limit, MergedGroups& merged,
                                      const Cancellation& cancellation)
     : plan_(plan),
       layout_(layout),
       memory_limit_(memory_limit),
       summary_limit_(memory_limit / 2),
-      spare_memory_(&spare_memory),
+      merged_(merged),
       summed_floats_(summed_floats(plan)),
       evaluator_(plan.program, plan.sources(), layout.tables[0].simd, cancellation) {
   for (const Register source : plan.sources()) inputs_.push_back(&evaluator_[source]);
   for (const TableLayout& table : layout.tables) tables_.emplace_back(table);
+}
+
+template <typename Work>
+void AggregationWorker::change_tables(Work work) {
+  if (is_torn_) throw std::bad_alloc();
+  try {
+    work();
+  } catch (const std::bad_alloc&) {
+    is_torn_ = true;
+    throw;
+  }
 }
 
 ByZones AggregationWorker::take_from_zones(const Chunk& chunk, Verdict verdict,
@@ -79,11 +91,11 @@ ByZones AggregationWorker::take_from_zones(const Chunk& chunk, Verdict verdict,
     const Step& step = plan_.program[plan_.inputs[*measure.argument].source];
     const std::optional<ZoneMap> zone = step.op == Op::Column ? zone_of(step.a) : std::nullopt;
     if (!zone || !state_from_zone(measure.kind, static_cast<TypeKind>(step.b), *zone,
-                                  chunk.first_row, groups_.states[i])) {
+                                  chunk.first_place(), groups_.states[i])) {
       return ByZones::Unsettled;
     }
   }
-  tables_[0].merge(groups_);
+  change_tables([this] { tables_[0].merge(groups_); });
   return ByZones::Answered;
 }
 
@@ -149,8 +161,11 @@ void AggregationWorker::take(Chunk& chunk) {
     std::swap(pending, chunk.selection.rows);
     chunk.left_rows.clear();
   }
-  const size_t taken = take_pending_rows(chunk);
-  if (!summed_floats_.empty()) summarize(chunk);
+  size_t taken = 0;
+  change_tables([&] {
+    taken = take_pending_rows(chunk);
+    if (!summed_floats_.empty()) summarize(chunk);
+  });
   std::shift_left(pending.begin(), pending.end(), static_cast<ptrdiff_t>(taken));
   pending.resize(pending.size() - taken);
   if (pending.empty()) std::swap(chunk.selection.rows, chunk.left_rows);
@@ -158,8 +173,7 @@ void AggregationWorker::take(Chunk& chunk) {
 
 size_t AggregationWorker::take_pending_rows(Chunk& chunk) {
   // The array of a CodeMap may be cleared for each chunk, and is part of the table's memory.
-  const size_t code_map_entries =
-      std::min(16 * chunk.pending_rows.size() + 1024, memory_limit_ / 32);
+  const size_t worthwhile_entries = 16 * chunk.pending_rows.size() + 1024;
   // A fetched column has only the selected rows, and a single group is quickest without gaps.
   const bool may_add_rows =
       !plan_.keys.empty() &&
@@ -177,12 +191,16 @@ size_t AggregationWorker::take_pending_rows(Chunk& chunk) {
     }
     selected = selected.subspan(count);
     omit_undecided(chunk, rows);
+    RowBatch batch{inputs_, omitted_, chunk.first_place(), rows,
+                   std::min(worthwhile_entries, merged_.memory_limit() / 32)};
+    if (prefers_merged_ && merged_.try_add(batch, scratch_)) continue;
+    batch.code_map_entries = std::min(worthwhile_entries, memory_limit_ / 32);
     layout_.add(
-        {inputs_, omitted_, chunk.first_row, rows, code_map_entries},
-        [this](size_t table) -> GroupTable& { return tables_[table]; }, scratch_);
+        batch, [this](size_t table) -> GroupTable& { return tables_[table]; }, scratch_);
+    rows_in_tables_ += count;
     if (!is_full()) continue;
-    summarize(chunk);
     give_up_memory();
+    summarize(chunk);
   }
   return chunk.pending_rows.size() - selected.size();
 }
@@ -199,18 +217,27 @@ bool AggregationWorker::is_full() const {
 /// A table that cannot hold all groups joins few rows at any size, so its memory does more good in
 /// the merged table. Not so with sums of floats: when that spills must not depend on the threads.
 void AggregationWorker::give_up_memory() {
-  if (spare_memory_ == nullptr || !summed_floats_.empty()) return;
+  constexpr uint64_t kFewRowsPerGroup = 4;
+  if (!summed_floats_.empty()) return;
+  prefers_merged_ = std::exchange(rows_in_tables_, 0) < kFewRowsPerGroup * tables_.back().size();
+  if (std::exchange(has_given_up_memory_, true)) return;
   const size_t kept = memory_limit_ / 8;
-  *std::exchange(spare_memory_, nullptr) += std::exchange(memory_limit_, kept) - kept;
+  merged_.add_memory(std::exchange(memory_limit_, kept) - kept);
+}
+
+std::vector<GroupTable> AggregationWorker::release_tables() {
+  if (summed_floats_.empty()) merged_.add_memory(std::exchange(memory_limit_, 0));
+  return std::move(tables_);
 }
 
 void AggregationWorker::summarize(Chunk& chunk) {
   for (uint32_t index = 0; index < tables_.size(); ++index) {
     for (GroupId next = 1; tables_[index].read_next(next, groups_);) {
+      if (summed_floats_.empty() && merged_.try_merge(index, groups_)) continue;
       store(chunk.summary.extend(sizeof index), index);
       groups_.write(chunk.summary);
     }
-    tables_[index] = GroupTable(layout_.tables[index]);
+    tables_[index].clear();
   }
 }
 

@@ -51,9 +51,23 @@ void GroupBatch::read(std::string_view& in) {
 GroupTable::GroupTable(const TableLayout& layout)
     : layout_(&layout), keys_(key_types(layout)), code_map_(key_types(layout), layout.simd) {
   for (const Measure& measure : layout.measures) {
-    columns_.push_back({make_accumulator(measure, layout), {}});
+    columns_.emplace_back().accumulator = make_accumulator(measure, layout);
   }
   if (layout.keys.empty()) find_groups_of({}, 1);
+}
+
+void GroupTable::clear() {
+  if (!layout_->keys.empty()) {
+    *this = GroupTable(*layout_);
+    return;
+  }
+  // The one group stays. This may run for every few rows, so it keeps its buffers too.
+  rows_.clear();
+  for (size_t i = 0; i < columns_.size(); ++i) {
+    columns_[i].accumulator = make_accumulator(layout_->measures[i], *layout_);
+    columns_[i].tally.clear();
+  }
+  grow();
 }
 
 size_t GroupTable::memory() const {
@@ -154,7 +168,7 @@ void GroupTable::add(const RowBatch& batch) {
           {.groups = counted.empty() ? std::span<const GroupId>(groups_) : counted,
            .one_group = one_group && counted.empty(),
            .values = *batch.inputs[measure.argument.value()],
-           .first_row = batch.first_row,
+           .first_place = batch.first_place,
            .rows = batch.rows.data()});
     } else if (!counted.empty()) {
       grow_states(column.tally, rows_.size());

@@ -27,8 +27,8 @@ struct RowBatch {
   std::span<const Vector* const> inputs;
   /// Per row, whether it is left out; empty if none is. No input that counts may be undecided.
   std::span<const uint8_t> omitted;
-  /// A row's number in the file is first_row + rows[i].
-  uint64_t first_row;
+  /// A row's place is first_place + rows[i]; see Chunk::first_place().
+  uint64_t first_place;
   std::span<const RowIndex> rows;
   /// The size of array that finding groups by their codes is worth; 0 if the bounds are unknown.
   size_t code_map_entries;
@@ -38,7 +38,7 @@ struct RowBatch {
 struct GroupBatch {
   std::vector<Vector> keys;
   Vector rows;
-  /// By measure. That of a count is the result, which only finish_counts() fills in, and the
+  /// By measure. A count has two vectors: its result, which only finish_counts() fills in, and the
   /// table's tally.
   std::vector<std::vector<Vector>> states;
 
@@ -59,6 +59,9 @@ class GroupTable {
 
   /// The groups are 1 to size().
   GroupId size() const { return keys_.size(); }
+  /// Makes it as it was when new.
+  void clear();
+
   size_t memory() const;
   bool exhausted() const { return keys_.exhausted(); }
   uint64_t hash(GroupId group, uint64_t seed) const { return keys_.hash(group, seed); }

@@ -101,7 +101,7 @@ struct HeldNumeric {
   size_t extra_bytes() const { return big ? big->memory() : 0; }
 };
 
-/// Keeps a value with its row's number, so that the choice among equal values does not depend on
+/// Keeps a value with its row's place, so that the choice among equal values does not depend on
 /// the order in which threads meet them.
 template <typename Held>
 class RowPick final : public Accumulator {
@@ -114,7 +114,7 @@ class RowPick final : public Accumulator {
 
   void add(const Update& update) override {
     offer(update.groups, update.values,
-          [&](size_t i) { return static_cast<int64_t>(update.first_row + update.rows[i]); });
+          [&](size_t i) { return static_cast<int64_t>(update.first_place + update.rows[i]); });
   }
 
   void merge(std::span<const GroupId> groups, std::span<const Vector> state) override {

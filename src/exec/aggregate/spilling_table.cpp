@@ -16,11 +16,14 @@ constexpr GroupId kMinGroups = 64;
 SpillingTable::SpillingTable(const TableLayout& layout, size_t memory_limit, SpillSpace& space)
     : layout_(layout), memory_limit_(memory_limit), space_(space), table_(layout) {}
 
+bool SpillingTable::is_full() const {
+  return table_.size() > kMinGroups && (table_.memory() > memory_limit_ || table_.exhausted());
+}
+
 GroupTable& SpillingTable::for_update() {
   untouched_ = false;
-  const size_t memory = table_.memory();
-  peak_memory_ = std::max(peak_memory_, memory);
-  if (table_.size() > kMinGroups && (memory > memory_limit_ || table_.exhausted())) spill();
+  peak_memory_ = std::max(peak_memory_, table_.memory());
+  if (is_full()) spill();
   return table_;
 }
 

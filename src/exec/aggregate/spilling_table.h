@@ -36,6 +36,8 @@ class SpillingTable {
 
   void set_memory_limit(size_t bytes) { memory_limit_ = bytes; }
 
+  /// Whether for_update() would spill.
+  bool is_full() const;
   /// For one batch's worth of change. The result is valid until the next call.
   GroupTable& for_update();
 

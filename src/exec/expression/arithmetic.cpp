@@ -122,6 +122,7 @@ void exact_binary(Op op, const Vector& x, const Vector& y, Vector& out, Simd sim
     case Op::Add: return add(x, y, 1, out, simd);
     case Op::Subtract: return add(x, y, -1, out, simd);
     case Op::Multiply: return multiply(x, y, out, simd);
+    case Op::BitAnd: return map_keys(out, [&](size_t row) { return x.keys[row] & y.keys[row]; });
     default: return divide(x, y, op == Op::Remainder, out);
   }
 }

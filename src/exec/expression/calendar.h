@@ -7,8 +7,8 @@
 namespace raw_fdw {
 
 /// The timestamps of the years 1 to 9999, to which the functions below are limited.
-inline constexpr int64_t kFirstTimestamp = -730'119 * kMicrosPerDay;
-inline constexpr int64_t kLastTimestamp = 2'921'940 * kMicrosPerDay - 1;
+inline constexpr int64_t kFirstTimestamp = kFirstDay * kMicrosPerDay;
+inline constexpr int64_t kLastTimestamp = (kLastDay + 1) * kMicrosPerDay - 1;
 
 enum class TimeField : uint8_t {
   // The units of date_trunc.

@@ -100,6 +100,7 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
     case Op::Multiply:
     case Op::Divide:
     case Op::Remainder:
+    case Op::BitAnd:
       return floats ? float_binary(step.op, input(0), input(1), out)
                     : exact_binary(step.op, input(0), input(1), out, simd_);
     case Op::Absolute:

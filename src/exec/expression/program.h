@@ -28,8 +28,9 @@ enum class Op : uint8_t {
   Add,
   Subtract,
   Multiply,
-  Divide,       ///< Of floats, or of integers toward zero.
-  Remainder,    ///< Of integers.
+  Divide,     ///< Of floats, or of integers toward zero.
+  Remainder,  ///< Of integers.
+  BitAnd,
   FloorDivide,  ///< The integer x by a, downward.
   Absolute,
   Round,      ///< The numeric x to scale a, half away from zero.

@@ -3,6 +3,7 @@
 #include <bit>
 #include <cstring>
 
+#include "base/ascii.h"
 #include "base/utf8.h"
 #include "format/csv/unquote.h"
 
@@ -28,6 +29,29 @@ void Block::tokenize(bool final, bool in_quotes) {
     const bool dangling = dialect_.style == Dialect::Style::Text && backslashes % 2 == 1;
     tokens_.separators.push_back(dangling ? size - 1 : size);
   }
+  const bool literal = dialect_.style == Dialect::Style::Csv &&
+                       dialect_.stray_quotes == Dialect::StrayQuotes::Literal;
+  if (literal && tokens_.has_inner_line_ends && !in_quotes) find_runaway_quote();
+}
+
+/// A quote that is never closed takes the opening one of a later line for that. Then more follows.
+void Block::find_runaway_quote() {
+  const Buffer<uint32_t>& separators = tokens_.separators;
+  const uint32_t* end = separators.begin();
+  for (uint32_t word = 0, checked = 0; word < words_for(tokens_.scanned); ++word) {
+    for (uint64_t bits = tokens_.inner_line_ends[word]; bits != 0; bits &= bits - 1) {
+      const uint32_t position = 64 * word + std::countr_zero(bits);
+      if (position < checked) continue;
+      end = std::upper_bound(end, separators.end(), position);
+      if (end == separators.end()) return;
+      const uint32_t begin = end == separators.begin() ? 0 : end[-1] + 1;
+      std::string_view field = text().substr(begin, (checked = *end) - begin);
+      field.remove_prefix(field.starts_with('\n') ? 1 : 0);  // Of a CRLF.
+      if (is_well_quoted(dialect_.trim ? trimmed(field) : field, dialect_)) continue;
+      tokens_.first_swallowed_line = position;
+      return;
+    }
+  }
 }
 
 uint32_t Block::inner_lines_before(uint32_t position) const {
@@ -51,6 +75,7 @@ uint32_t Block::first_invalid_byte() const {
 }
 
 inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
+  if (field.state == Field::State::Null) return;
   char* text = const_cast<char*>(field.data);  // It points into bytes_.
   const size_t begin = text - bytes_.data();
   const char special = dialect_.style == Dialect::Style::Csv ? *dialect_.quote : '\\';
@@ -62,18 +87,19 @@ inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
       field.size <= kShortField
           ? (load<uint64_t>(bitmap + begin / 8) >> begin % 8 & low_bits(field.size)) == 0
           : std::memchr(text, special, field.size) == nullptr;
-  if (plain || field.state == Field::State::Null) return;
+  if (plain) return;
 
   if (dialect_.style == Dialect::Style::Text) {
     field = unescape(text, field.size, dialect_, cancellation_);
   } else {
     field = unquote(text, field.size, dialect_, cancellation_);
-    if (spec.force_null && field.text() == spec.null) field.state = Field::State::Null;
+    if (spec.force_null && spec.is_null(field.text())) field.state = Field::State::Null;
   }
 }
 
-void Block::choose_records(std::span<const Record> records, uint32_t fields) {
+void Block::choose_records(std::span<const Record> records, bool ragged) {
   chosen_ = records;
+  ragged_ = ragged;
   special_records_.clear();
   if (!tokens_.has_special) return;
   special_records_.reserve(records.size());
@@ -81,7 +107,8 @@ void Block::choose_records(std::span<const Record> records, uint32_t fields) {
   size_t count = 0;
   for (size_t i = 0; i < records.size(); ++i) {
     const uint32_t begin = records[i].begin;
-    const uint32_t end = tokens_.separators[records[i].first_separator + fields - 1];
+    const uint32_t end =
+        tokens_.separators[records[i].first_separator + std::max(records[i].fields, 1U) - 1];
     // From the words that hold the record's ends, the bits of its neighbours are shifted out.
     uint64_t marks = special[begin / 64] >> begin % 64 | special[end / 64] << (63 - end % 64);
     for (uint32_t word = begin / 64 + 1; word < end / 64; ++word) marks |= special[word];
@@ -92,6 +119,41 @@ void Block::choose_records(std::span<const Record> records, uint32_t fields) {
 }
 
 void Block::read_fields(uint32_t index, const FieldSpec& spec, Field* out) {
+  if (ragged_ || dialect_.trim || dialect_.style == Dialect::Style::Fixed ||
+      !spec.also_null.empty()) {
+    for (size_t i = 0; i < chosen_.size(); ++i) out[i] = read_field(chosen_[i], index, spec);
+  } else {
+    read_plain_fields(index, spec, out);
+  }
+  for (const uint32_t i : special_records_) undo_quoting(out[i], spec);
+}
+
+inline Field Block::read_field(const Record& record, uint32_t index, const FieldSpec& spec) const {
+  if (index >= record.fields) return kNullField;
+  const uint32_t* end = &tokens_.separators[record.first_separator + index];
+  const uint32_t begin = index == 0 ? record.begin : end[-1] + 1;
+  std::string_view field(&bytes_[begin], *end - begin);
+  if (dialect_.style == Dialect::Style::Fixed) field = cut(field, spec);
+  if (dialect_.trim) field = trimmed(field);
+  return {field.data(), static_cast<uint32_t>(field.size()),
+          !spec.force_not_null && spec.is_null(field) ? Field::State::Null : Field::State::Text};
+}
+
+/// A line that is too short for a field has lost only the spaces at its end.
+std::string_view Block::cut(std::string_view line, const FieldSpec& spec) const {
+  const auto bytes_of = [this](std::string_view text, size_t characters) {
+    if (tokens_.plain_ascii || !dialect_.utf8) return std::min(characters, text.size());
+    size_t size = 0;
+    for (; characters != 0 && size < text.size(); --characters) {
+      size += utf8_sequence_length(text[size]);
+    }
+    return std::min(size, text.size());
+  };
+  line.remove_prefix(bytes_of(line, spec.offset));
+  return line.substr(0, bytes_of(line, spec.width));
+}
+
+void Block::read_plain_fields(uint32_t index, const FieldSpec& spec, Field* out) const {
   const std::span<const Record> records = chosen_;
   const char* text = bytes_.data();
   const uint32_t* separators = tokens_.separators.data();
@@ -106,7 +168,6 @@ void Block::read_fields(uint32_t index, const FieldSpec& spec, Field* out) {
       out[i].state = Field::State::Null;
     }
   }
-  for (const uint32_t i : special_records_) undo_quoting(out[i], spec);
 }
 
 }  // namespace raw_fdw::csv

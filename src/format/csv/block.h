@@ -19,13 +19,13 @@ namespace raw_fdw::csv {
 struct Record {
   uint32_t begin;
   uint32_t first_separator;  ///< The index of the separator that ends its first field.
+  uint32_t fields;           ///< 0 if it stands for a bad one.
 };
 
 /// A Record with all that the tokens say about it. It spans several lines if line ends are quoted.
 struct Line : Record {
   uint32_t end;   ///< Where its line end starts.
   uint32_t next;  ///< Where its line end ends.
-  uint32_t fields;
 
   bool blank() const { return begin == end; }
 };
@@ -54,7 +54,7 @@ class Block {
     const uint32_t last = tokens_.line_ends[index];
     const uint32_t end = tokens_.separators[last];
     const uint32_t next = end + (load<uint16_t>(bytes_.data() + end) == ('\r' | '\n' << 8) ? 2 : 1);
-    return {{begin, first}, end, std::min<uint32_t>(next, bytes_.size()), last - first + 1};
+    return {{begin, first, last - first + 1}, end, std::min<uint32_t>(next, bytes_.size())};
   }
 
   /// The number of quoted or escaped line ends before `position`.
@@ -63,14 +63,25 @@ class Block {
   /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
   uint32_t first_invalid_byte() const;
 
-  /// Chooses the records, of `fields` fields each, for the calls of read_fields() that follow.
-  void choose_records(std::span<const Record> records, uint32_t fields);
+  /// That of a line end that a stray quote swallows but may not, or Tokens::kNone.
+  uint32_t first_swallowed_line() const {
+    return dialect_.stray_quotes == Dialect::StrayQuotes::Copy ? Tokens::kNone
+                                                               : tokens_.first_swallowed_line;
+  }
+
+  /// Chooses the records for the calls of read_fields() that follow. Only if they are `ragged` may
+  /// one lack a field, which is then NULL.
+  void choose_records(std::span<const Record> records, bool ragged = false);
 
   /// Reads field `index` of each chosen record. Quoting is undone in place, so a field can be read
   /// once, and the block's bytes are no longer the file's.
   void read_fields(uint32_t index, const FieldSpec& spec, Field* out);
 
  private:
+  void find_runaway_quote();
+  void read_plain_fields(uint32_t index, const FieldSpec& spec, Field* out) const;
+  Field read_field(const Record& record, uint32_t index, const FieldSpec& spec) const;
+  std::string_view cut(std::string_view line, const FieldSpec& spec) const;
   void undo_quoting(Field& field, const FieldSpec& spec);
 
   const Dialect& dialect_;
@@ -79,6 +90,7 @@ class Block {
   Buffer<char> bytes_;
   Tokens tokens_;
   std::span<const Record> chosen_;
+  bool ragged_ = false;
   Buffer<uint32_t> special_records_;  ///< Indexes of the chosen ones that may need unquoting.
 };
 

@@ -3,17 +3,15 @@
 #include <algorithm>
 #include <cstring>
 
+#include "base/ascii.h"
+#include "base/utf8.h"
 #include "format/csv/record_start.h"
 
 namespace raw_fdw::csv {
 namespace {
 
-/// A longer record starts a chunk of its own, and is read only once its start is certain. So a
-/// wrong guess about quotes cannot make a thread read far, or hold much.
-constexpr size_t kLongRecord = 1 << 20;
-
-/// Read beyond the limit, in the hope that the last record ends there.
-constexpr size_t kOverhang = 1 << 10;
+/// A last record with more is not half written: it has a quote that will never be closed.
+constexpr ptrdiff_t kMostWaitingLines = 1000;
 
 /// Fields are converted a column at a time, in batches whose text stays in the fastest cache.
 constexpr size_t kBatchRows = 128;
@@ -21,8 +19,6 @@ constexpr size_t kBatchRows = 128;
 /// The distance between the anchors of a positional map.
 constexpr size_t kAnchorBytes = 64;
 constexpr uint32_t kMinStride = 4;
-
-constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 
 }  // namespace
 
@@ -36,24 +32,24 @@ DelimitedDecoder::DelimitedDecoder(const Layout& layout, const File& file,
       block_(layout.dialect, settings.simd, cancellation) {}
 
 std::optional<uint64_t> DelimitedDecoder::guess_record_start(uint64_t from, uint64_t limit) {
-  return csv::guess_record_start(file_, layout_, block_, from, limit);
+  return csv::guess_record_start(file_, layout_, block_, from, limit, cancellation_);
 }
 
-void DelimitedDecoder::read(uint64_t offset, std::span<char> into) const {
-  constexpr size_t kPieceBytes = 1 << 20;
-  for (size_t done = 0; done < into.size(); done += kPieceBytes) {
-    cancellation_.check();
-    file_.read(offset + done, into.subspan(done, std::min(kPieceBytes, into.size() - done)));
-  }
+bool DelimitedDecoder::is_ambiguous_at(uint64_t from) {
+  return reads_well_either_way(file_, layout_, block_, from, cancellation_);
+}
+
+bool DelimitedDecoder::has_ended(const Progress& progress) const {
+  return block_.text().empty() && file_.ends_at(progress.chunk.end, cancellation_);
 }
 
 ChunkExtent DelimitedDecoder::decode(const DecodeRequest& request) {
   Progress progress = start(request);
   ChunkExtent& chunk = progress.chunk;
-  while (chunk.end < file_.size() && (chunk.end < request.limit || progress.wants_header)) {
+  while ((chunk.end < request.limit || progress.wants_header) && !has_ended(progress)) {
     const Stop stop = advance(progress);
     if (stop == Stop::Header) take_header(progress);
-    if (stop == Stop::EndMarker) take_rest_of_file(progress);
+    if (stop == Stop::EndOfData) take_rest_of_file(progress);
     if (stop == Stop::ChunkFull) break;
   }
   chunk.checksum = checksum_.value();
@@ -65,7 +61,7 @@ std::vector<std::string> DelimitedDecoder::read_header() {
   const DecodeRequest request{.limit = 1, .first_line = 1};
   Progress progress = start(request);
   std::vector<std::string> names;
-  while (progress.chunk.end < file_.size()) {
+  while (!has_ended(progress)) {
     const Stop stop = advance(progress);
     if (stop == Stop::Header) {
       for (const Field& name : header_fields()) names.emplace_back(name.text());
@@ -81,14 +77,18 @@ DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request)
       .chunk = {.begin = request.begin, .end = request.begin},
       .wants_header = request.begin == 0 && layout_.dialect.header != Dialect::Header::None};
   checksum_.reset();
+  if (request.map != nullptr && layout_.dialect.style == Dialect::Style::Fixed)
+    request.map->abandon();
   block_.bytes().clear();
   if (request.begin == 0) {
     fill_block(progress);
     if (block_.text().starts_with(kByteOrderMark)) {
       if (!layout_.dialect.utf8 && !layout_.dialect.any_bytes)
         throw diagnosis(progress).foreign_byte_order_mark();
-      checksum_.add(kByteOrderMark);
-      drop(progress, kByteOrderMark.size());
+      take_bytes(progress, kByteOrderMark.size());
+    }
+    for (uint64_t line = 0; line < layout_.dialect.skip_lines && !has_ended(progress); ++line) {
+      skip_line(progress);
     }
   }
   return progress;
@@ -96,8 +96,17 @@ DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request)
 
 DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   ChunkExtent& chunk = progress.chunk;
-  const bool final = fill_block(progress);
+  const bool at_end = fill_block(progress);
+  bool final = at_end && !layout_.dialect.last_line_waits;
+  PositionalMapBuilder* map = progress.request.map;
+  if (is_comment(0)) {
+    if (map != nullptr && chunk.rows != 0) map->abandon();
+    skip_line(progress);
+    return Stop::BlockUsed;
+  }
   block_.tokenize(final);
+  if (at_end && block_.lines() == 0)
+    final |= std::count(block_.text().begin(), block_.text().end(), '\n') > kMostWaitingLines;
 
   Taken taken;
   const Stop stop =
@@ -105,16 +114,33 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   progress.stalled = block_.lines() == 0;
   if (taken.bytes != 0) {
     checksum_.add(block_.text().substr(0, taken.bytes));
-    if (progress.request.map != nullptr && !records_.empty()) map_records(progress, taken);
-    convert_records(progress.request.targets, 0, layout_.fields.size());
+    // A map leads to the bytes between rows' starts, and fetch() takes those for whole records.
+    if (map != nullptr && (taken.ragged || taken.has_comments)) map->abandon();
+    if (map != nullptr && !map->is_abandoned() && !records_.empty()) map_records(progress, taken);
+    if (progress.request.report != nullptr) report_records(progress, taken);
+    convert_records(progress.request.targets, 0, taken.ragged);
     chunk.rows += records_.size();
     chunk.lines += taken.lines + block_.inner_lines_before(taken.bytes);
     drop(progress, taken.bytes);
     // Any other reason to stop is met again, then at the start of the block.
     return stop == Stop::ChunkFull ? stop : Stop::BlockUsed;
   }
+  if (at_end && progress.stalled && stop == Stop::BlockUsed) {
+    // A half-written record gets a chunk of its own, so that those before it stay as they are.
+    return progress.at_start() ? Stop::EndOfData : Stop::ChunkFull;
+  }
+  // The tokenizer may pass its limit by a few, which it need not do for the rows as well.
+  if (stop == Stop::Header && block_.line(0, 0).fields > Tokens::kMaxSeparators)
+    throw diagnosis(progress).too_many_fields();
   if (stop != Stop::BadRecord) return stop;
+  if (layout_.dialect.keeps_bad_records && !progress.wants_header) {
+    if (chunk.rows == progress.request.max_rows) return Stop::ChunkFull;
+    if (keep_bad_record(progress, final)) return Stop::BlockUsed;
+  }
   if (!progress.at_start()) return Stop::ChunkFull;
+  if (progress.wants_header && block_.lines() == 0 &&
+      block_.tokens().separators.size() >= Tokens::kMaxSeparators)
+    throw diagnosis(progress).too_many_fields();
   throw diagnosis(progress).bad_record(longest_record(progress, true));
 }
 
@@ -124,16 +150,15 @@ bool DelimitedDecoder::fill_block(const Progress& progress) {
   const auto excess = [](uint64_t a, uint64_t b) { return a - std::min(a, b); };
   const uint64_t held = block_.bytes().size();
   const uint64_t offset = progress.chunk.end + held;
-  const uint64_t wanted = excess(progress.request.limit, offset) + kOverhang;
+  const uint64_t wanted =
+      std::min(excess(progress.request.limit, offset), uint64_t{kBlockBytes}) + kOverhang;
 
   uint64_t count = std::min(wanted, excess(kBlockBytes, held));
   if (progress.stalled) {
     const uint64_t allowed = excess(longest_record(progress, progress.at_start()), held);
     count = std::max({count, std::min(held, allowed), uint64_t{kOverhang}});
   }
-  count = std::min(count, file_.size() - offset);
-  read(offset, {block_.bytes().extend(count), count});
-  return offset + count == file_.size();
+  return append_from_file(block_.bytes(), file_, offset, count, cancellation_);
 }
 
 size_t DelimitedDecoder::longest_record(const Progress& progress, bool starts_chunk) const {
@@ -141,32 +166,37 @@ size_t DelimitedDecoder::longest_record(const Progress& progress, bool starts_ch
   return certain ? settings_.max_record_size : std::min(settings_.max_record_size, kLongRecord);
 }
 
-/// Puts the block's good records in records_, up to the first line that is something else.
+/// For a line that is neither blank nor a comment. Its number of fields is left to the caller.
+DelimitedDecoder::Stop DelimitedDecoder::judge_line(const Progress& progress, const Line& line,
+                                                    uint32_t trouble) const {
+  if (line.begin == block_.tokens().first_end_marker && line.end == line.begin + 2) {
+    return Stop::EndOfData;
+  }
+  const bool starts_chunk = progress.wants_header || (progress.at_start() && line.begin == 0);
+  if (line.end > trouble || line.end - line.begin > longest_record(progress, starts_chunk)) {
+    return Stop::BadRecord;
+  }
+  return progress.wants_header ? Stop::Header : Stop::BlockUsed;
+}
+
+/// Puts the block's records in records_, up to the first line that needs more than that.
 DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Taken& taken) {
-  const Tokens& tokens = block_.tokens();
-  const uint32_t trouble = std::min(
-      {block_.first_invalid_byte(), tokens.first_end_marker,
-       layout_.dialect.stray_quotes_span_lines ? Tokens::kNone : tokens.first_swallowed_line});
+  const Dialect& dialect = layout_.dialect;
+  const std::string_view text = block_.text();
+  const uint32_t trouble = std::min({block_.first_invalid_byte(), block_.tokens().first_end_marker,
+                                     block_.first_swallowed_line()});
   const uint64_t limit =
       progress.wants_header ? UINT64_MAX : progress.request.limit - progress.chunk.end;
   const size_t room = progress.request.max_rows - progress.chunk.rows;
   const size_t usual_length = longest_record(progress, false);
-  const size_t fields = layout_.fields.size();
+  const size_t fields = layout_.field_count();
   const size_t usual_fields = progress.wants_header ? 0 : fields;
-
-  const auto judge = [&](const Line& line, size_t count) {
-    if (line.begin == tokens.first_end_marker && line.end == line.begin + 2) return Stop::EndMarker;
-    const bool starts_chunk = progress.wants_header || (progress.at_start() && line.begin == 0);
-    if (line.end > trouble || line.end - line.begin > longest_record(progress, starts_chunk)) {
-      return Stop::BadRecord;
-    }
-    if (progress.wants_header) return Stop::Header;
-    if (fields == 0 ? !line.blank() : line.fields != fields) return Stop::BadRecord;
-    return count == room ? Stop::ChunkFull : Stop::BlockUsed;
-  };
+  // Comments, and blank lines of fixed width, can have the usual number of fields.
+  const bool looks_at_start = !dialect.comment.empty() || dialect.style == Dialect::Style::Fixed;
 
   const size_t lines = block_.lines();
   records_.reserve(lines);
+  miscounted_.clear();
   Record* records = records_.data();
   Stop stop = Stop::BlockUsed;
   size_t count = 0;
@@ -174,21 +204,41 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
   uint32_t position = 0;
   uint32_t records_end = 0;
   for (; index < lines && position < limit; ++index) {
-    const Line line = block_.line(index, position);
+    Line line = block_.line(index, position);
     if (line.fields != usual_fields || line.end > trouble || line.end - line.begin > usual_length ||
-        count == room) [[unlikely]] {
-      if (line.blank() && layout_.skips_blank_lines()) {
+        count == room || (looks_at_start && (line.blank() || is_comment(position)))) [[unlikely]] {
+      const bool comment = is_comment(position);
+      if (comment && (line.end > trouble || text.find_first_of("\r\n", position) != line.end)) {
+        stop = Stop::Comment;  // It has misled the tokenizer.
+        break;
+      }
+      const bool blank = line.fields == 1 && line.end <= trouble &&
+                         trimmed(text.substr(line.begin, line.end - line.begin)).empty();
+      if (comment || (blank && layout_.skips_blank_lines())) {
+        taken.has_comments |= !line.blank() && progress.chunk.rows + count != 0;
         position = line.next;
         continue;
       }
-      stop = judge(line, count);
+      stop = judge_line(progress, line, trouble);
+      const bool fits =
+          fields == 0 ? line.blank()
+                      : line.fields == fields || (dialect.null_padding && line.fields < fields);
+      if (stop == Stop::BlockUsed && !fits && !dialect.keeps_bad_records) stop = Stop::BadRecord;
+      if (stop == Stop::BlockUsed && count == room) stop = Stop::ChunkFull;
       if (stop != Stop::BlockUsed) break;
+      if (!fits) {
+        miscounted_.emplace_back(count, line);
+        line.fields = 0;
+      }
+      taken.ragged |= !fits || line.fields < fields;
     }
-    records[count++] = {line.begin, line.first_separator};
+    records[count++] = line;
     position = records_end = line.next;
   }
   records_.resize(count);
-  taken = {.bytes = position, .lines = static_cast<uint32_t>(index), .records_end = records_end};
+  taken.bytes = position;
+  taken.lines = index;
+  taken.records_end = records_end;
   return stop;
 }
 
@@ -197,8 +247,7 @@ DelimitedDecoder::Stop DelimitedDecoder::judge_unfinished_line(const Progress& p
                                                                bool final) const {
   const Tokens& tokens = block_.tokens();
   const size_t held = block_.text().size();
-  const bool swallowed =
-      tokens.first_swallowed_line != Tokens::kNone && !layout_.dialect.stray_quotes_span_lines;
+  const bool swallowed = block_.first_swallowed_line() != Tokens::kNone;
   const bool too_long = held > longest_record(progress, progress.at_start()) + 1;  // A CR may wait.
   return final || swallowed || too_long || tokens.scanned < held ? Stop::BadRecord
                                                                  : Stop::BlockUsed;
@@ -220,30 +269,18 @@ void DelimitedDecoder::take_header(Progress& progress) {
 /// The fields of the block's first line. None is NULL.
 std::span<const Field> DelimitedDecoder::header_fields() {
   const Line line = block_.line(0, 0);
-  const Record record{line.begin, line.first_separator};
+  const Record record = line;
   const FieldSpec name{.force_not_null = true};
   fields_.resize(line.fields);
-  block_.choose_records({&record, 1}, line.fields);
+  block_.choose_records({&record, 1});
   for (uint32_t i = 0; i < line.fields; ++i) block_.read_fields(i, name, &fields_[i]);
   return fields_;
-}
-
-/// What follows an end marker is no data, but chunks cover the whole file.
-void DelimitedDecoder::take_rest_of_file(Progress& progress) {
-  ChunkExtent& chunk = progress.chunk;
-  Buffer<char>& bytes = block_.bytes();
-  while (!bytes.empty()) {
-    checksum_.add(block_.text());
-    chunk.end += bytes.size();
-    bytes.resize(std::min<uint64_t>(kBlockBytes, file_.size() - chunk.end));
-    read(chunk.end, bytes);
-  }
 }
 
 void DelimitedDecoder::map_records(const Progress& progress, const Taken& taken) {
   PositionalMapBuilder& map = *progress.request.map;
   const size_t count = records_.size();
-  const auto fields = static_cast<uint32_t>(layout_.fields.size());
+  const uint32_t fields = layout_.field_count();
   if (progress.chunk.rows == 0) {
     map.start(fields, std::max<uint32_t>(kMinStride, kAnchorBytes * fields * count / taken.bytes));
   }
@@ -263,22 +300,30 @@ void DelimitedDecoder::map_records(const Progress& progress, const Taken& taken)
 }
 
 void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, int64_t first_field,
-                                       uint32_t fields) {
+                                       bool ragged) {
   if (targets.empty()) return;
   for (size_t done = 0; done < records_.size(); done += kBatchRows) {
     const std::span<const Record> batch(&records_[done],
                                         std::min(kBatchRows, records_.size() - done));
     fields_.resize(batch.size());
-    block_.choose_records(batch, fields);
+    block_.choose_records(batch, ragged);
     for (const ColumnTarget& target : targets) {
-      block_.read_fields(target.column - first_field, layout_.fields[target.column],
-                         fields_.data());
+      const uint32_t field = layout_.field_of(target.column);
+      if (field == Layout::kAbsent) {
+        target.builder->append_nulls(batch.size());
+        continue;
+      }
+      block_.read_fields(field - first_field, layout_.fields[target.column], fields_.data());
       target.builder->append(fields_);
     }
   }
 }
 
-/// Moves the block's first `count` bytes into the chunk.
+void DelimitedDecoder::take_bytes(Progress& progress, size_t count) {
+  checksum_.add(block_.text().substr(0, count));
+  drop(progress, count);
+}
+
 void DelimitedDecoder::drop(Progress& progress, size_t count) {
   Buffer<char>& bytes = block_.bytes();
   std::memmove(bytes.data(), bytes.data() + count, bytes.size() - count);

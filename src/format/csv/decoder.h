@@ -12,13 +12,14 @@
 namespace raw_fdw::csv {
 
 /// Works through a chunk a Block at a time, so that each byte is read, checksummed, tokenized and
-/// parsed while it is in the processor's cache. fetch() is in fetch.cpp.
+/// parsed while it is in the processor's cache. See also fetch.cpp and skipping.cpp.
 class DelimitedDecoder final : public Decoder {
  public:
   DelimitedDecoder(const Layout& layout, const File& file, const DecoderSettings& settings,
                    const Cancellation& cancellation);
 
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override;
+  bool is_ambiguous_at(uint64_t from) override;
   ChunkExtent decode(const DecodeRequest& request) override;
   void fetch(const ChunkExtent& chunk, const PositionalMap& map, std::span<const RowIndex> rows,
              std::span<const ColumnTarget> targets) override;
@@ -28,10 +29,8 @@ class DelimitedDecoder final : public Decoder {
   std::vector<std::string> read_header();
 
  private:
-  static constexpr size_t kBlockBytes = 128 << 10;
-
   /// Why no more records were taken from a block.
-  enum class Stop { BlockUsed, ChunkFull, Header, EndMarker, BadRecord };
+  enum class Stop { BlockUsed, ChunkFull, Header, Comment, EndOfData, BadRecord };
 
   /// The state of one decode().
   struct Progress {
@@ -48,7 +47,9 @@ class DelimitedDecoder final : public Decoder {
   struct Taken {
     uint32_t bytes = 0;
     uint32_t lines = 0;
-    uint32_t records_end = 0;  ///< Before any blank lines that follow.
+    uint32_t records_end = 0;   ///< Before any blank lines that follow.
+    bool ragged = false;        ///< Whether a record has too few fields, or stands for a bad one.
+    bool has_comments = false;  ///< Or lines of spaces.
   };
 
   /// The bytes of a chunk that hold some fields of one row.
@@ -58,26 +59,36 @@ class DelimitedDecoder final : public Decoder {
   };
 
   Progress start(const DecodeRequest& request);
-  /// Reads and converts one block. Header and EndMarker are returned with that line first in it.
+  /// Reads and converts one block. Header and EndOfData are returned with that line first in it.
   Stop advance(Progress& progress);
+  bool has_ended(const Progress& progress) const;
   bool fill_block(const Progress& progress);
   size_t longest_record(const Progress& progress, bool starts_chunk) const;
   Stop take_lines(const Progress& progress, Taken& taken);
+  Stop judge_line(const Progress& progress, const Line& line, uint32_t trouble) const;
   Stop judge_unfinished_line(const Progress& progress, bool final) const;
   void take_header(Progress& progress);
   std::span<const Field> header_fields();
+  bool is_comment(uint32_t position) const;
+  void skip_line(Progress& progress);
   void take_rest_of_file(Progress& progress);
+  bool keep_bad_record(Progress& progress, bool final);
+  void report_records(const Progress& progress, const Taken& taken);
   void map_records(const Progress& progress, const Taken& taken);
+  /// Moves the block's first `count` bytes into the chunk. drop() leaves the checksum to the
+  /// caller.
+  void take_bytes(Progress& progress, size_t count);
   void drop(Progress& progress, size_t count);
   Diagnosis diagnosis(const Progress& progress) const;
 
-  /// Appends field `column - first_field` of each of records_, which have `fields` fields, to each
-  /// target.
-  void convert_records(std::span<const ColumnTarget> targets, int64_t first_field, uint32_t fields);
+  /// Appends its field of each of records_, which start with field `first_field`, to each target.
+  void convert_records(std::span<const ColumnTarget> targets, int64_t first_field, bool ragged);
+  /// The first anchor at or before the targets' fields, and the first after them.
+  std::pair<uint32_t, uint32_t> enclosing_anchors(const PositionalMap& map,
+                                                  std::span<const ColumnTarget> targets) const;
   void append_piece(std::string_view piece, bool ends_row);
   void convert_pieces(uint32_t first_field, uint32_t fields, size_t count,
                       std::span<const ColumnTarget> targets);
-  void read(uint64_t offset, std::span<char> into) const;
 
   const Layout& layout_;
   const File& file_;
@@ -86,6 +97,8 @@ class DelimitedDecoder final : public Decoder {
 
   Block block_;
   Buffer<Record> records_;
+  /// Those of them that stand for a line with the wrong number of fields, by their index.
+  std::vector<std::pair<uint32_t, Line>> miscounted_;
   Buffer<Field> fields_;
   Buffer<Piece> pieces_;
   Buffer<char> window_;  ///< The part of the file that fetch() is picking pieces from.

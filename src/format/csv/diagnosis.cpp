@@ -2,7 +2,11 @@
 
 #include <algorithm>
 
+#include "base/ascii.h"
 #include "base/utf8.h"
+#include "format/foreign.h"
+#include "format/formats.h"
+#include "format/stream/unpacking.h"
 
 namespace raw_fdw::csv {
 namespace {
@@ -16,33 +20,31 @@ std::string count_of(size_t count, const std::string& noun) {
 }
 
 std::string hexadecimal(std::string_view bytes) {
-  constexpr std::string_view kDigits = "0123456789abcdef";
   std::string text;
-  for (const char byte : bytes) {
-    const auto value = static_cast<uint8_t>(byte);
-    text.append(text.empty() ? "0x" : " 0x").append({kDigits[value >> 4], kDigits[value & 15]});
-  }
+  for (const char byte : bytes)
+    append_hexadecimal(text.append(text.empty() ? "0x" : " 0x"), {&byte, 1});
   return text;
 }
 
-const char* encoding_hint(std::string_view record, char bad_byte) {
-  if (record.starts_with("\x1f\x8b") || record.starts_with("\x28\xb5\x2f\xfd")) {
-    return "The file is compressed. Unpack it first.";
+std::string encoding_hint(std::string_view record, char bad_byte) {
+  if (std::string hint = hint_for_foreign_format(record); !hint.empty()) return hint;
+  if (std::string hint = hint_for_record_format(record); bad_byte == '\0' && !hint.empty())
+    return hint;
+  if (!marked_encoding(record).empty()) {
+    return "The file is in UTF-16. Set the option \"encoding\" to 'UTF16'.";
   }
-  if (record.starts_with("\xff\xfe") || record.starts_with("\xfe\xff")) {
-    return "The file is in UTF-16. Convert it to UTF-8 first.";
+  if (bad_byte == '\0') {
+    return "Text cannot hold a zero byte. If the file is in UTF-16, set the option \"encoding\" to "
+           "'UTF16LE' or 'UTF16BE'.";
   }
-  if (bad_byte == '\0')
-    return "Text cannot hold a zero byte. The file may be binary, or in UTF-16.";
   return "Name the file's encoding in the option \"encoding\", for example 'WIN1252' or 'LATIN1'.";
 }
 
 }  // namespace
 
 std::string Diagnosis::place_of_field(size_t field, uint32_t inner_lines) const {
-  const auto& fields = layout_.fields;
-  return describe_place(path_, line_ + inner_lines,
-                        field < fields.size() ? fields[field].name : std::to_string(field + 1));
+  column_ = layout_.dialect.style == Dialect::Style::Fixed ? "" : layout_.name_of_field(field);
+  return describe_place(path_, line_ + inner_lines, column_);
 }
 
 std::string Diagnosis::place_of_byte(uint32_t position) const {
@@ -60,8 +62,7 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
   const bool goes_on = !complete && (end > max_record_size || end < block_.text().size());
   const uint32_t invalid = block_.first_invalid_byte();
   // What a stray quote swallows is no part of this record, and ends wherever the block does.
-  const uint32_t swallowed =
-      layout_.dialect.stray_quotes_span_lines ? Tokens::kNone : tokens.first_swallowed_line;
+  const uint32_t swallowed = block_.first_swallowed_line();
   if (invalid < std::min(end, swallowed) && !(goes_on && end - invalid < 4)) {
     return invalid_bytes(invalid);
   }
@@ -78,6 +79,20 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
       .with_detail("The file ends before the quote is closed.")
       .with_hint(R"(Check the options "quote" and "escape", and that the file is complete.)")
       .with_context(place_of_byte(tokens.separators.empty() ? 0 : tokens.separators.end()[-1] + 1));
+}
+
+BadRecord Diagnosis::describe(size_t max_record_size) const {
+  const Diagnosis discreet(layout_, block_, path_, line_, false);
+  std::string reason = discreet.bad_record(max_record_size).message;
+  return {std::move(reason), discreet.column_};
+}
+
+BadRecord Diagnosis::describe_field_count(size_t fields) const {
+  if (fields > layout_.field_count() || layout_.field_count() == 0) {
+    return {"extra data after last expected column"};
+  }
+  const std::string column = layout_.name_of_field(fields);
+  return {"missing data for column " + in_quotes(column), column};
 }
 
 Error Diagnosis::invalid_bytes(uint32_t position) const {
@@ -99,46 +114,87 @@ Error Diagnosis::foreign_byte_order_mark() const {
 }
 
 Error Diagnosis::stray_quote(uint32_t position) const {
+  if (layout_.dialect.stray_quotes == Dialect::StrayQuotes::Literal) {
+    return layout_error("unterminated CSV quoted field")
+        .with_detail("The next quote is on a later line, and does not end a field.")
+        .with_hint(R"(Mend the line, or check the options "quote" and "escape".)")
+        .with_context(place_of_byte(position));
+  }
   return layout_error("stray quote in CSV field")
       .with_detail("A quote in the middle of a field would join this line with the next.")
       .with_hint(
-          "If the file does not quote its fields, set the option \"quote\" to ''. To join the "
-          "lines as COPY does, set \"stray_quotes\" to 'copy'.")
+          "If such quotes are data, set the option \"stray_quotes\" to 'literal'. To join the "
+          "lines as COPY does, set it to 'copy'.")
       .with_context(place_of_byte(position));
+}
+
+Error Diagnosis::too_many_fields() const {
+  return Error(sqlstate::kTooManyColumns,
+               "file has more than " + std::to_string(Tokens::kMaxSeparators) + " columns")
+      .with_hint(R"(Check the option "delimiter", and that its records end with a line end.)")
+      .with_context(place_of_field(0));
+}
+
+Error Diagnosis::long_line(size_t max_record_size) const {
+  return Error(sqlstate::kProgramLimitExceeded, kRecordTooLong)
+      .with_detail("The limit is " + count_of(max_record_size, "byte") + ".")
+      .with_hint("Check the file's format, or raise raw_fdw.max_record_size.")
+      .with_context(describe_place(path_, line_, ""));
 }
 
 Error Diagnosis::too_long(size_t max_record_size) const {
   const Tokens& tokens = block_.tokens();
   const uint32_t* last = std::lower_bound(tokens.separators.begin(), tokens.separators.end(),
                                           static_cast<uint32_t>(max_record_size));
-  const bool open_quote = block_.lines() == 0 && tokens.ends_in_quotes;
-  return Error(sqlstate::kProgramLimitExceeded, "record is longer than raw_fdw.max_record_size")
-      .with_detail("The limit is " + count_of(max_record_size, "byte") + "." +
-                   (open_quote ? " A quote is still open." : ""))
-      .with_hint(open_quote ? "Look for an unterminated quote, or raise raw_fdw.max_record_size."
-                            : "Check the file's format, or raise raw_fdw.max_record_size.")
-      .with_context(place_of_field(last - tokens.separators.begin()));
+  Error error = long_line(max_record_size);
+  error.context = place_of_field(last - tokens.separators.begin());
+  if (block_.lines() == 0 && tokens.ends_in_quotes) {
+    error.detail += " A quote is still open.";
+    error.hint = "Look for an unterminated quote, or raise raw_fdw.max_record_size.";
+  }
+  return error;
+}
+
+std::string Diagnosis::hint_for_field_count(size_t fields) const {
+  const std::string_view text = block_.text();
+  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+  const auto has_fields_by = [&](char delimiter) {
+    return static_cast<size_t>(std::count(line.begin(), line.end(), delimiter)) + 1 >=
+           layout_.field_count();
+  };
+  if (std::string hint = hint_for_record_format(text); line_ == 1 && !hint.empty()) return hint;
+  const bool short_record = fields < layout_.field_count();
+  if (fields == 1 && layout_.dialect.style == Dialect::Style::Text && line.find(',') != line.npos) {
+    return "The file looks like CSV. Set the option \"format\" to 'csv'.";
+  }
+  for (const char delimiter : {';', '\t', '|', ','}) {
+    if (fields != 1 || !short_record || !has_fields_by(delimiter)) continue;
+    return "Set the option \"delimiter\" to " +
+           (delimiter == '\t' ? "E'\\t'" : std::string{'\'', delimiter, '\''}) + ".";
+  }
+  if (line.starts_with('#')) return "If this is a comment, set the option \"comment\" to '#'.";
+  return std::string("Check the table's columns and the option \"delimiter\", or mend the line. ") +
+         (line_ == 1 ? "\"skip_lines\" passes over a title, and " : "") +
+         (short_record ? "\"null_padding\" fills short rows; " : "") +
+         "on_error 'ignore' leaves out bad rows.";
 }
 
 Error Diagnosis::wrong_field_count(size_t fields) const {
-  const size_t expected = layout_.fields.size();
-  const bool looks_like_csv =
-      layout_.dialect.style == Dialect::Style::Text && fields == 1 &&
-      block_.text().substr(0, block_.line(0, 0).end).find(',') != std::string_view::npos;
-  return layout_error(fields < expected
-                          ? "missing data for column " + in_quotes(layout_.fields[fields].name)
-                          : "extra data after last expected column")
+  const size_t expected = layout_.field_count();
+  const bool by_name = layout_.places && layout_.places->from_header;
+  return layout_error(describe_field_count(fields).reason)
       .with_detail("The record has " + std::string(block_.lines() == 0 ? "more than " : "") +
-                   count_of(fields, "field") + ", and the table " + count_of(expected, "column") +
+                   count_of(fields, "field") +
+                   (by_name ? ", and the header " + std::to_string(expected)
+                            : ", and the table " + count_of(expected, "column")) +
                    ".")
-      .with_hint(looks_like_csv
-                     ? "The file looks like CSV. Set the option \"format\" to 'csv'."
-                     : "Check the table's columns and the option \"delimiter\", or mend the line.")
+      .with_hint(hint_for_field_count(fields))
       .with_context(place_of_field(std::min(fields, expected)));
 }
 
 std::optional<Error> Diagnosis::header_mismatch(std::span<const Field> names) const {
-  const auto& fields = layout_.fields;
+  std::vector<FieldSpec> fields = layout_.fields;
+  std::erase_if(fields, [](const FieldSpec& column) { return !column.has_field; });
   const char* hint = "Make the table's columns follow the header, or set \"header\" to 'true'.";
   if (names.size() != fields.size()) {
     return layout_error("wrong number of fields in header line: got " +

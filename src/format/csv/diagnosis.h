@@ -9,6 +9,7 @@
 #include "base/error.h"
 #include "format/csv/block.h"
 #include "format/csv/dialect.h"
+#include "format/reader.h"
 
 namespace raw_fdw::csv {
 
@@ -23,8 +24,16 @@ class Diagnosis {
   /// For a record that is bad, or longer than `max_record_size`, or cut off by the file's end.
   Error bad_record(size_t max_record_size) const;
 
+  /// The same in brief, and without any byte of the file. The second is for any record.
+  BadRecord describe(size_t max_record_size) const;
+  BadRecord describe_field_count(size_t fields) const;
+
   /// For a byte-order mark in a file that is read in another encoding.
   Error foreign_byte_order_mark() const;
+  /// For a first record that the tokenizer has given up on.
+  Error too_many_fields() const;
+  /// For a line that is being skipped, of which the block has any part.
+  Error long_line(size_t max_record_size) const;
 
   /// Whether the header's `names` differ from the columns'.
   std::optional<Error> header_mismatch(std::span<const Field> names) const;
@@ -34,6 +43,7 @@ class Diagnosis {
   Error stray_quote(uint32_t position) const;
   Error too_long(size_t max_record_size) const;
   Error wrong_field_count(size_t fields) const;
+  std::string hint_for_field_count(size_t fields) const;
 
   std::string place_of_byte(uint32_t position) const;
   std::string place_of_field(size_t field, uint32_t inner_lines = 0) const;
@@ -43,6 +53,7 @@ class Diagnosis {
   const std::string& path_;
   uint64_t line_;
   bool may_quote_;
+  mutable std::string column_;  ///< Of the last place that was spelt out.
 };
 
 }  // namespace raw_fdw::csv

@@ -12,16 +12,19 @@ namespace {
 /// Reading through a shorter gap is cheaper than another system call.
 constexpr uint32_t kMaxGap = 4 << 10;
 
-/// The first anchor at or before the targets' fields, and the first after them.
-std::pair<uint32_t, uint32_t> enclosing_anchors(const PositionalMap& map,
-                                                std::span<const ColumnTarget> targets) {
-  const auto [first, last] = std::minmax_element(
-      targets.begin(), targets.end(),
-      [](const ColumnTarget& a, const ColumnTarget& b) { return a.column < b.column; });
-  return {first->column / map.stride(), last->column / map.stride() + 1};
-}
-
 }  // namespace
+
+std::pair<uint32_t, uint32_t> DelimitedDecoder::enclosing_anchors(
+    const PositionalMap& map, std::span<const ColumnTarget> targets) const {
+  uint32_t first = Layout::kAbsent;
+  uint32_t last = 0;
+  for (const ColumnTarget& target : targets) {
+    const uint32_t field = layout_.field_of(target.column);
+    first = std::min(first, field);
+    if (field != Layout::kAbsent) last = std::max(last, field);
+  }
+  return {std::min(first, last) / map.stride(), last / map.stride() + 1};
+}
 
 bool DelimitedDecoder::fetch_pays(const PositionalMap& map,
                                   std::span<const ColumnTarget> targets) const {
@@ -34,7 +37,7 @@ void DelimitedDecoder::fetch(const ChunkExtent& chunk, const PositionalMap& map,
                              std::span<const ColumnTarget> targets) {
   const auto [from, to] = enclosing_anchors(map, targets);
   const uint32_t first_field = from * map.stride();
-  const uint32_t fields = std::min<size_t>(to * map.stride(), layout_.fields.size()) - first_field;
+  const uint32_t fields = std::min<size_t>(to * map.stride(), layout_.field_count()) - first_field;
 
   pieces_.resize(rows.size());
   PositionalMap::Cursor cursor(map);
@@ -53,7 +56,8 @@ void DelimitedDecoder::fetch(const ChunkExtent& chunk, const PositionalMap& map,
       ++last;
     }
     window_.resize(pieces_[last].end - window_begin);
-    read(chunk.begin + window_begin, window_);
+    cancellation_.check();
+    file_.read(chunk.begin + window_begin, window_, cancellation_);
 
     while (i <= last) {
       const Piece piece = pieces_[i++];
@@ -95,10 +99,10 @@ void DelimitedDecoder::convert_pieces(uint32_t first_field, uint32_t fields, siz
   for (size_t i = 0; i < count; ++i) {
     const Line line = block_.line(i, position);
     if (line.fields != fields + 1) throw file_.changed_error();
-    records_[i] = {line.begin, line.first_separator};
+    records_[i] = line;
     position = line.next;
   }
-  convert_records(targets, int64_t{first_field} - 1, fields + 1);
+  convert_records(targets, int64_t{first_field} - 1, false);
   block_.bytes().clear();
 }
 

@@ -5,6 +5,7 @@
 #include "format/csv/record_start.h"
 
 #include <algorithm>
+#include <array>
 #include <tuple>
 
 namespace raw_fdw::csv {
@@ -21,7 +22,10 @@ struct Reading {
   bool stray_quote = false;
 
   bool clean() const { return bad_lines == 0 && !stray_quote; }
-  auto merit() const { return std::tuple(start.has_value(), bad_lines == 0, !stray_quote); }
+  auto merit() const {
+    return std::tuple(start.has_value(), bad_lines == 0 && good_lines != 0, good_lines > bad_lines,
+                      bad_lines == 0, !stray_quote);
+  }
 };
 
 Reading try_reading(const Layout& layout, Block& block, bool final, bool in_quotes) {
@@ -34,8 +38,12 @@ Reading try_reading(const Layout& layout, Block& block, bool final, bool in_quot
     position = line.next;
     if (index == 0) {
       reading.start = line.next;
-    } else if (!line.blank()) {
-      ++(line.fields == layout.fields.size() ? reading.good_lines : reading.bad_lines);
+    } else if (!line.blank() &&
+               (layout.dialect.comment.empty() ||
+                !block.text().substr(line.begin).starts_with(layout.dialect.comment))) {
+      const bool fits = line.fields == layout.field_count() ||
+                        (layout.dialect.null_padding && line.fields < layout.field_count());
+      ++(fits ? reading.good_lines : reading.bad_lines);
     }
   }
   return reading;
@@ -44,25 +52,41 @@ Reading try_reading(const Layout& layout, Block& block, bool final, bool in_quot
 }  // namespace
 
 std::optional<uint64_t> guess_record_start(const File& file, const Layout& layout, Block& block,
-                                           uint64_t from, uint64_t limit) {
+                                           uint64_t from, uint64_t limit,
+                                           const Cancellation& cancellation) {
   const bool quoting = layout.dialect.style == Dialect::Style::Csv && layout.dialect.quote;
   const uint64_t offset = from - 1;  // A record may start at `from` itself.
   for (uint64_t window = kFirstWindow;; window *= 4) {
-    const bool final = window >= file.size() - offset;
-    block.bytes().resize(std::min(window, file.size() - offset));
-    file.read(offset, block.bytes());
+    block.bytes().resize(window);
+    block.bytes().resize(file.read_up_to(offset, block.bytes(), cancellation));
+    const bool final = block.text().size() < window;
 
     Reading best = try_reading(layout, block, final, false);
     if (quoting && !(best.clean() && best.good_lines > 0)) {
       const Reading quoted = try_reading(layout, block, final, true);
       if (quoted.merit() > best.merit()) best = quoted;
     }
-    const bool sure = best.bad_lines == 0 && best.good_lines > 0;
+    // Where bad records are expected, a larger window would only hold more of them.
+    const bool sure = best.good_lines > (layout.dialect.keeps_bad_records ? best.bad_lines : 0) &&
+                      (best.bad_lines == 0 || layout.dialect.keeps_bad_records);
     if (sure || final || window >= kLastWindow || (!best.start && offset + window >= limit)) {
       if (!best.start || offset + *best.start >= limit) return std::nullopt;
       return offset + *best.start;
     }
   }
+}
+
+bool reads_well_either_way(const File& file, const Layout& layout, Block& block, uint64_t from,
+                           const Cancellation& cancellation) {
+  if (layout.dialect.style != Dialect::Style::Csv || !layout.dialect.quote) return false;
+  block.bytes().resize(kFirstWindow);
+  block.bytes().resize(file.read_up_to(from - 1, block.bytes(), cancellation));
+  const bool final = block.text().size() < kFirstWindow;
+  // The rarer reading comes first.
+  return std::ranges::all_of(std::array{true, false}, [&](bool in_quotes) {
+    const Reading reading = try_reading(layout, block, final, in_quotes);
+    return reading.clean() && reading.good_lines != 0;
+  });
 }
 
 }  // namespace raw_fdw::csv

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "base/ascii.h"
 #include "base/bits.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -111,6 +112,9 @@ class Quoting {
   Quoting(const Dialect& dialect, bool in_quotes)
       : quote_(dialect.quote.value_or(0)),
         escape_(dialect.escape),
+        delimiter_(dialect.delimiter),
+        trim_(dialect.trim),
+        literal_(dialect.stray_quotes == Dialect::StrayQuotes::Literal),
         enabled_(dialect.quote ? ~uint64_t{0} : 0),
         inside_(in_quotes ? ~uint64_t{0} : 0),
         in_run_(in_quotes ? 1 : 0) {}
@@ -122,15 +126,25 @@ class Quoting {
   bool in_quotes() const { return inside_ != 0; }
 
   HWY_INLINE uint64_t hidden(const Word& word, Tokens& tokens) {
-    uint64_t quotes = word.special;
-    const uint64_t inside =
-        escape_ == quote_ ? prefix_xor(quotes) ^ inside_ : resolve_escapes(word, quotes);
+    const uint64_t escape_carry = escape_carry_;
+    uint64_t marks = word.special;
+    uint64_t inside = 0;
+    uint64_t run = 0;
+    uint64_t stray = 0;
+    while (true) {
+      uint64_t quotes = marks;
+      inside = escape_ == quote_ ? prefix_xor(quotes) ^ inside_ : resolve_escapes(word, quotes);
+      // A run is a quoted stretch with its quotes; a doubled quote does not end it.
+      run = inside | quotes;
+      const uint64_t field_starts = (word.breaks & ~inside) << 1 | (word.starts_field ? 1 : 0);
+      stray = run & ~(run << 1 | in_run_) & ~field_starts;
+      if (stray != 0 && trim_) stray = not_after_blanks(word, stray);
+      if (stray == 0 || !literal_) break;
+      // The first is data, which changes the meaning of those after it.
+      marks ^= stray & -stray;
+      escape_carry_ = escape_carry;
+    }
     inside_ = static_cast<int64_t>(inside) >> 63;
-
-    // A run is a quoted stretch with its quotes; a doubled quote does not end it.
-    const uint64_t run = inside | quotes;
-    const uint64_t field_starts = (word.breaks & ~inside) << 1 | (word.starts_field ? 1 : 0);
-    const uint64_t stray = run & ~(run << 1 | in_run_) & ~field_starts;
     if ((stray | in_stray_run_) != 0) [[unlikely]] {
       const uint64_t stray_runs = run & ~(run + (stray | (in_stray_run_ & run)));
       in_stray_run_ = stray_runs >> 63;
@@ -142,6 +156,19 @@ class Quoting {
   }
 
  private:
+  /// Those of `quotes` that have more than blanks before them in their field.
+  uint64_t not_after_blanks(const Word& word, uint64_t quotes) const {
+    const char* start = word.text - word.base;
+    for (uint64_t rest = quotes; rest != 0; rest &= rest - 1) {
+      const char* at = word.text + std::countr_zero(rest);
+      while (at != start && at[-1] != delimiter_ && is_blank(at[-1])) --at;
+      if (at == start || at[-1] == delimiter_ || at[-1] == '\n' || at[-1] == '\r') {
+        quotes ^= rest & -rest;
+      }
+    }
+    return quotes;
+  }
+
   /// An escape counts only inside quotes, so each one found outside is taken back in turn.
   HWY_INLINE uint64_t resolve_escapes(const Word& word, uint64_t& quotes) {
     uint64_t escaped = find_escaped(find_bytes(word.text, escape_), escape_carry_) & quotes;
@@ -158,6 +185,9 @@ class Quoting {
 
   char quote_;
   char escape_;
+  char delimiter_;
+  bool trim_;
+  bool literal_;
   uint64_t enabled_;
   // What the last byte of the previous word leaves behind.
   uint64_t inside_;
@@ -254,7 +284,7 @@ HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter
 
 void tokenize_kernel(std::string_view text, const Dialect& dialect, bool in_quotes, Tokens& tokens,
                      const Cancellation& cancellation) {
-  if (dialect.style == Dialect::Style::Csv) {
+  if (dialect.style != Dialect::Style::Text) {
     tokenize_with(Quoting(dialect, in_quotes), text, dialect.delimiter, tokens, cancellation);
   } else {
     tokenize_with(Escaping(), text, dialect.delimiter, tokens, cancellation);

@@ -34,6 +34,22 @@ bool read_byte_code(const char*& at, const char* end, char& byte) {
 
 }  // namespace
 
+bool is_well_quoted(std::string_view field, const Dialect& dialect) {
+  bool quoted = false;
+  for (size_t at = 0; at < field.size(); ++at) {
+    const char next = at + 1 < field.size() ? field[at + 1] : '\n';
+    if (quoted && field[at] == dialect.escape &&
+        (next == dialect.quote || next == dialect.escape)) {
+      ++at;
+    } else if (field[at] == dialect.quote) {
+      quoted = !quoted;
+    } else if (!quoted) {
+      return false;
+    }
+  }
+  return true;
+}
+
 Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation) {
   const char quote = dialect.quote.value_or(0);
   const char escape = dialect.escape;
@@ -41,6 +57,11 @@ Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellatio
       std::memchr(text + 1, quote, size - 2) == nullptr &&
       (escape == quote || std::memchr(text + 1, escape, size - 2) == nullptr)) {
     return {text + 1, static_cast<uint32_t>(size - 2), Field::State::Text};
+  }
+
+  if (dialect.stray_quotes == Dialect::StrayQuotes::Literal &&
+      !is_well_quoted({text, size}, dialect)) {
+    return {text, static_cast<uint32_t>(size), Field::State::Text};
   }
 
   char* out = text;

@@ -15,4 +15,7 @@ Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellatio
 /// Replaces the backslash sequences of a field of format text, in place.
 Field unescape(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation);
 
+/// Whether all of a field lies within quotes.
+bool is_well_quoted(std::string_view field, const Dialect& dialect);
+
 }  // namespace raw_fdw::csv

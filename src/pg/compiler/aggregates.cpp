@@ -34,8 +34,6 @@ constexpr KnownAggregate kAggregates[] = {
     {"stddev_pop", Function::Deviation, Kind::Sum},
 };
 
-bool is_collated(TypeKind kind) { return kind == TypeKind::Text || kind == TypeKind::Char; }
-
 class AggregationCompiler {
  public:
   AggregationCompiler(const Definition& definition, ExprContext* context)

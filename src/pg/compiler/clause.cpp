@@ -3,9 +3,9 @@
 #include "exec/expression/like.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/datum.h"
 #include "pg/guard.h"
-#include "pg/types.h"
+#include "pg/values/datum.h"
+#include "pg/values/types.h"
 
 namespace raw_fdw::pg {
 namespace {

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "column/types.h"
-#include "pg/definition.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 
@@ -46,5 +46,12 @@ enum class Pushability {
 };
 
 Pushability pushability(Expr* clause, const Definition& table);
+
+/// Whether `clause` may be tested in the scan, and so before the `earlier` ones that are left to
+/// PostgreSQL. One that can fail must not overtake one that may be there to guard it.
+inline bool may_push(Expr* clause, const Definition& table, const List* earlier) {
+  return pushability(clause, table) >=
+         (earlier == NIL ? Pushability::Expression : Pushability::ColumnTests);
+}
 
 }  // namespace raw_fdw::pg

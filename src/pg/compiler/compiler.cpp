@@ -4,8 +4,8 @@
 
 #include "pg/compiler/nodes.h"
 #include "pg/guard.h"
-#include "pg/types.h"
-#include "pg/vector_datum.h"
+#include "pg/values/types.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 namespace {

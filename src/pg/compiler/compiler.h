@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "exec/expression/program.h"
-#include "pg/definition.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 

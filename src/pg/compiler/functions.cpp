@@ -5,9 +5,9 @@
 #include "exec/expression/like.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/datum.h"
 #include "pg/guard.h"
-#include "pg/types.h"
+#include "pg/values/datum.h"
+#include "pg/values/types.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -84,6 +84,7 @@ Compiled Compiler::arithmetic(char op, Operand left, Operand right, TypeKind res
     return checked(add(op == '+' ? Op::Add : Op::Subtract, result, {left, right}), result);
   if (op == '*') return checked(add(Op::Multiply, result, {left, right}), result);
   if (op == '/' && divides) return checked(add(Op::Divide, result, {left, right}), result);
+  if (op == '&' && is_integer(result)) return add(Op::BitAnd, result, {left, right});
   if (op == '%' && is_integer(result)) return add(Op::Remainder, result, {left, right});
   return std::nullopt;
 }

@@ -2,7 +2,7 @@
 
 #include "exec/expression/program.h"
 #include "pg/guard.h"
-#include "pg/types.h"
+#include "pg/values/types.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -67,6 +67,25 @@ bool may_hold_resources(Node* node, ExprContext* context) {
          walk_expression(node, may_hold_resources, context);
 }
 
+bool find_executor_parameter(Node* node, void* context) {
+  if (node == nullptr) return false;
+  if (const auto* parameter = NODE_IF(Param, node)) return parameter->paramkind == PARAM_EXEC;
+  return walk_expression(node, find_executor_parameter, context);
+}
+
+/// Of a constant, or of a parameter that a nested loop has set.
+std::optional<NullableDatum> value_at_hand(const Expr* expression, const ExprContext* context) {
+  while (const auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
+  if (const auto* constant = NODE_IF(Const, expression)) {
+    return NullableDatum{constant->constvalue, constant->constisnull};
+  }
+  const auto* parameter = NODE_IF(Param, expression);
+  if (parameter == nullptr || parameter->paramkind != PARAM_EXEC) return std::nullopt;
+  const ParamExecData& data = context->ecxt_param_exec_vals[parameter->paramid];
+  if (data.execPlan != nullptr) return std::nullopt;
+  return NullableDatum{data.value, data.isnull};
+}
+
 }  // namespace
 
 TypeKind kind_of_expression(const Expr* expression) {
@@ -85,10 +104,10 @@ List* scan_constants_in(List* expressions) {
   return found;
 }
 
+bool has_executor_parameter(Node* node) { return call(find_executor_parameter, node, nullptr); }
+
 NullableDatum evaluate(Expr* expression, ExprContext* context) {
-  if (const auto* constant = NODE_IF(Const, expression)) {
-    return {constant->constvalue, constant->constisnull};
-  }
+  if (const std::optional<NullableDatum> value = value_at_hand(expression, context)) return *value;
   return call([&] {
     NullableDatum result{};
     result.value = ExecEvalExpr(ExecInitExpr(expression, nullptr), context, &result.isnull);
@@ -101,11 +120,12 @@ bool is_self_contained(Expr* expression, ExprContext* context) {
 }
 
 std::optional<NullableDatum> try_evaluate(Expr* expression, ExprContext* context) {
-  const bool may_catch = !IsA(expression, Const) && is_self_contained(expression, context);
+  if (const std::optional<NullableDatum> value = value_at_hand(expression, context)) return value;
+  const bool may_catch = is_self_contained(expression, context);
   try {
     return evaluate(expression, context);
   } catch (const PostgresError& error) {
-    const int category = ERRCODE_TO_CATEGORY(error.data->sqlerrcode);
+    const int category = error.category();
     // The second is what a cast of NaN to an integer raises.
     if (may_catch &&
         (category == ERRCODE_DATA_EXCEPTION || category == ERRCODE_FEATURE_NOT_SUPPORTED)) {
@@ -162,9 +182,9 @@ std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left
     call(op_input_types, op, &left_type, &right_type);
     if (kind_of(left_type) != left || kind_of(right_type) != right || right == TypeKind::Other)
       break;
-    const bool collated = left == TypeKind::Text || left == TypeKind::Char;
     const bool equality = name == "=" || name == "<>";
-    if (collated && !(equality ? equality_is_bytewise(collation) : order_is_bytewise(collation)))
+    if (is_collated(left) &&
+        !(equality ? equality_is_bytewise(collation) : order_is_bytewise(collation)))
       break;
     return orderings;
   }

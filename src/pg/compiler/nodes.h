@@ -27,6 +27,9 @@ bool has_only_plain_columns(Expr* expression);
 /// The largest parts of `expressions` that are scan constants but no Const.
 List* scan_constants_in(List* expressions);
 
+/// Whether an expression, or a List of them, may have another value after a rescan.
+bool has_executor_parameter(Node* node);
+
 /// The value of a scan constant, in the current memory context. A Const needs no `context`.
 NullableDatum evaluate(Expr* expression, ExprContext* context);
 
@@ -47,6 +50,7 @@ std::string_view builtin_function_name(Oid function);
 /// The function that casts `value` to `type`, if there is one.
 Oid cast_function(const Expr* value, Oid type);
 
+inline bool is_collated(TypeKind kind) { return kind == TypeKind::Text || kind == TypeKind::Char; }
 bool equality_is_bytewise(Oid collation);
 bool order_is_bytewise(Oid collation);
 

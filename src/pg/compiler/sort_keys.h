@@ -8,7 +8,7 @@
 
 namespace raw_fdw::pg {
 
-/// Compiles the sort keys of a TopRows plan, which start `expressions`, up to the first that
+/// Compiles the sort keys of a Sorted plan, which start `expressions`, up to the first that
 /// vectors cannot order.
 std::vector<SortKey> compile_sort_keys(const ScanPlan& plan, const List* expressions,
                                        Compiler& compiler);

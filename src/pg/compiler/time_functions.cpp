@@ -2,7 +2,6 @@
 
 #include "exec/expression/calendar.h"
 #include "pg/compiler/compiler.h"
-#include "pg/compiler/nodes.h"
 #include "pg/guard.h"
 
 namespace raw_fdw::pg {

@@ -8,7 +8,7 @@
 #include "pg/executor/plan_node.h"
 #include "pg/executor/tape_space.h"
 #include "pg/planner/table_info.h"
-#include "pg/types.h"
+#include "pg/values/types.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -36,8 +36,8 @@ Parts parts_of(const ForeignScan& scan, const ScanPlan& plan) {
 
 class AggregateNode final : public PlanNode {
  public:
-  AggregateNode(ForeignScanState* node, Relation relation, const Parts& parts)
-      : PlanNode(node, relation, parts.clauses, parts.varno,
+  AggregateNode(ForeignScanState* node, const ScanPlan& plan, Relation relation, const Parts& parts)
+      : PlanNode(node, plan, relation, parts.clauses, parts.varno,
                  mentioned_attributes(parts.outputs, parts.varno,
                                       RelationGetNumberOfAttributes(relation))),
         parts_(parts),
@@ -129,7 +129,7 @@ class AggregateNode final : public PlanNode {
     start_pass({.sink = &*aggregation_,
                 .on_chunk = [this](const Chunk& chunk) { aggregation_->take_summary(chunk); }});
     while (rows_.next(row_)) add_undecided_row();
-    rows_.stop();
+    rows_.finish();
   }
 
   /// As in PostgreSQL, an argument is evaluated only if its FILTER passes.
@@ -154,7 +154,7 @@ class AggregateNode final : public PlanNode {
         value_of(*measure.argument);
       }
     }
-    aggregation_->add_row(values_, rows_.row_number());
+    aggregation_->add_row(values_, rows_.row_place());
     call([this] { ResetExprContext(context()); });
   }
 
@@ -205,7 +205,7 @@ PlanNode* make_aggregate_node(ForeignScanState* node, const ScanPlan& plan) {
   const Parts parts = parts_of(*reinterpret_cast<ForeignScan*>(node->ss.ps.plan), plan);
   // The executor closes it.
   Relation relation = call(ExecGetRangeTableRelation, node->ss.ps.state, parts.varno);
-  return Owned::make<AggregateNode>(node, relation, parts);
+  return Owned::make<AggregateNode>(node, plan, relation, parts);
 }
 
 }  // namespace raw_fdw::pg

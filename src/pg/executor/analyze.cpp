@@ -22,12 +22,17 @@ std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
   return rows;
 }
 
-List* all_attributes(Relation relation) {
-  List* attributes = NIL;
-  for (int attribute = 1; attribute <= RelationGetDescr(relation)->natts; ++attribute) {
-    attributes = call(lappend_int, attributes, attribute);
+std::vector<uint64_t> choose_places(const RowReader::Survey& survey, uint64_t wanted) {
+  uint64_t total = 0;
+  for (const auto& [place, rows] : survey.chunks) total += rows;
+  std::vector<uint64_t> places = choose_rows(total, wanted);
+  auto chunk = survey.chunks.begin();
+  uint64_t before = 0;
+  for (uint64_t& row : places) {
+    for (; row >= before + chunk->second; ++chunk) before += chunk->second;
+    row = chunk->first + (row - before);
   }
-  return attributes;
+  return places;
 }
 
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
@@ -42,13 +47,11 @@ struct Sampler final : Owned {
 int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted, double* total,
                    double* dead) {
   auto* sampler = Owned::make<Sampler>(relation);
-  const uint64_t row_count = sampler->reader.survey(1, false).rows;
-  sampler->reader.start({.sample = choose_rows(row_count, wanted)});
+  const RowReader::Survey survey = sampler->reader.survey(1, false);
+  sampler->reader.start({.sample = choose_places(survey, wanted)});
 
   TupleTableSlot* slot = call(MakeSingleTupleTableSlot, RelationGetDescr(relation), &TTSOpsVirtual);
-  MemoryContext row_memory = call([] {
-    return AllocSetContextCreate(CurrentMemoryContext, "raw_fdw sample", ALLOCSET_DEFAULT_SIZES);
-  });
+  MemoryContext row_memory = make_memory_context("raw_fdw sample");
   const auto next_row = [&] {
     call(MemoryContextReset, row_memory);
     const InContext scope(row_memory);
@@ -61,7 +64,7 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
   }
   Owned::destroy(sampler);
 
-  *total = static_cast<double>(row_count);
+  *total = static_cast<double>(survey.rows);
   *dead = 0;
   call([&] {
     ExecDropSingleTupleTableSlot(slot);
@@ -75,7 +78,12 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
 }  // namespace
 
 bool analyze_table(Relation relation, AcquireSampleRowsFunc* acquire, BlockNumber* pages) {
-  *pages = pages_for(open_file(Definition(relation).table.path)->size());
+  const Definition definition(relation);
+  if (definition.table.is_program) return false;  // As in file_fdw. It would have to run twice.
+  uint64_t bytes = 0;
+  for (const std::string& path : definition.paths())
+    bytes += version_at(path).value_or(FileVersion()).size;
+  *pages = pages_for(bytes);
   *acquire = entry<acquire_sample>;
   return true;
 }

@@ -3,9 +3,9 @@
 #include "pg/compiler/clause.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/datum.h"
 #include "pg/executor/bounds.h"
 #include "pg/guard.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -31,18 +31,26 @@ StringSet strings_starting_with(const std::string& prefix) {
   return StringSet::between(prefix, after);
 }
 
+/// Between passes. A stable function may read a setting that the query changes for each of them.
+bool may_vary(Node* clause) {
+  return has_executor_parameter(clause) || call(contain_mutable_functions, clause);
+}
+
 Filter join(bool is_and, std::vector<Filter> terms) {
   return is_and ? Filter::all_of(std::move(terms)) : Filter::any_of(std::move(terms));
 }
 
+}  // namespace
+
 /// Each function makes the Filter that passes a row if its clause is true or, with `negated`, if it
 /// is false. A clause that is NULL passes in neither case.
-class Binder {
+class FilterBinder::Binding {
  public:
-  Binder(const Definition& definition, ExprContext* context)
-      : definition_(definition), context_(context) {}
+  Binding(FilterBinder& binder, ExprContext* context)
+      : binder_(binder), definition_(binder.definition_), context_(context) {}
 
   Filter junction(const List* clauses, bool is_and, bool negated) {
+    if (list_length(clauses) == 1) return bind(argument(clauses, 0), negated);
     std::vector<Filter> terms;
     for (Expr* clause : Items<Expr>(clauses)) {
       terms.push_back(bind(clause, negated));
@@ -54,12 +62,25 @@ class Binder {
 
  private:
   Filter bind(Expr* clause, bool negated) {
-    call(check_stack_depth);
     if (const auto* logic = NODE_IF(BoolExpr, clause)) {
+      call(check_stack_depth);
       return junction(logic->args, logic->boolop != OR_EXPR,
                       negated != (logic->boolop == NOT_EXPR));
     }
-    if (const auto test = as_column_test(clause, definition_)) {
+    if (!binder_.remembers_) return leaf(clause, as_column_test(clause, definition_), negated);
+    auto known = binder_.memos_.find(clause);
+    if (known == binder_.memos_.end()) {
+      const Memo memo{as_column_test(clause, definition_), may_vary(as_node(clause))};
+      known = binder_.memos_.emplace(clause, memo).first;
+    }
+    Memo& memo = known->second;
+    if (memo.varies || negated) return leaf(clause, memo.test, negated);
+    if (!memo.filter) memo.filter = leaf(clause, memo.test, negated);
+    return *memo.filter;
+  }
+
+  Filter leaf(Expr* clause, const std::optional<ColumnTest>& test, bool negated) {
+    if (test) {
       Filter filter = column_test(*test, negated);
       return filter.is_undecided() ? expression(clause, negated) : filter;
     }
@@ -140,14 +161,15 @@ class Binder {
     return Filter::in(test.column, inverted ? set.complement() : set);
   }
 
+  FilterBinder& binder_;
   const Definition& definition_;
   ExprContext* context_;
 };
 
-}  // namespace
-
-Filter bind_filter(const List* clauses, const Definition& definition, ExprContext* context) {
-  return Binder(definition, context).junction(clauses, true, false);
+Filter FilterBinder::bind(ExprContext* context) {
+  Filter filter = Binding(*this, context).junction(clauses_, true, false);
+  remembers_ = true;
+  return filter;
 }
 
 }  // namespace raw_fdw::pg

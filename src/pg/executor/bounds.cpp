@@ -2,8 +2,7 @@
 
 #include <limits>
 
-#include "pg/datum.h"
-#include "pg/guard.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
 namespace {

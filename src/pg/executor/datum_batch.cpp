@@ -2,7 +2,7 @@
 
 #include "base/utf8.h"
 #include "column/string_buffer.h"
-#include "pg/datum.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
 

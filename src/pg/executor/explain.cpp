@@ -40,17 +40,28 @@ void Explanation::memory(uint64_t peak_bytes, uint64_t spilled_bytes) const {
 
 void Explanation::counters(const ScanCounters& counters, const ScanSettings& settings) const {
   if (!output_->analyze) return;
+  if (counters.files + counters.files_skipped != 0) {
+    number("Files", counters.files + counters.files_skipped);
+    number("Files Skipped", counters.files_skipped);
+  }
   number("Chunks", counters.chunks());
   number("Chunks Skipped", counters.chunks_skipped);
+  number("Chunks From Index", counters.chunks_from_index);
   number("Chunks From Cache", counters.chunks_from_cache);
+  number("Chunks From Native", counters.chunks_from_native);
   number("Chunks From File", counters.chunks_from_file);
+  if (counters.chunks_recognized != 0) number("Chunks Recognized", counters.chunks_recognized);
   number("File Bytes Read", counters.file_bytes_read);
   number("Rows Examined", counters.rows_examined);
   if (!output_->verbose) return;
   number("Chunks From Zone Maps", counters.chunks_from_zones);
   number("Rows Left To PostgreSQL", counters.rows_delivered);
   number("Chunks Through Positional Map", counters.chunks_through_map);
+  number("Chunks Merged", counters.chunks_merged);
+  number("Native Bytes Read", counters.native_bytes_read);
   number("Chunks Read Again", counters.chunks_read_again);
+  number("Chunks Partitioned", counters.chunks_partitioned);
+  number("Index Entries Moved", counters.entries_refined);
   number("Threads", counters.threads);
   text("SIMD", settings.decoder.simd.name());
 }

@@ -1,7 +1,7 @@
 #include "pg/executor/finisher.h"
 
-#include "pg/datum.h"
 #include "pg/guard.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
 namespace {

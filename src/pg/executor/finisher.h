@@ -2,7 +2,7 @@
 
 #include "exec/aggregate/group_table.h"
 #include "pg/compiler/aggregates.h"
-#include "pg/vector_datum.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "pg/definition.h"
 #include "pg/guard.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 

@@ -1,6 +1,5 @@
 #include "pg/executor/plan_node.h"
 
-#include "pg/executor/bind_filter.h"
 #include "pg/planner/table_info.h"
 
 namespace raw_fdw::pg {
@@ -17,22 +16,46 @@ RowReader::Recheck make_recheck(ForeignScanState* node, Relation relation, List*
 
 }  // namespace
 
-PlanNode::PlanNode(ForeignScanState* node, Relation relation, List* clauses, Index varno,
-                   const List* attributes)
+PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation relation,
+                   List* clauses, Index varno, const List* attributes)
     : node_(node),
-      definition_(relation),
+      details_(details),
+      shared_definition_(Definition::of(relation)),
+      definition_(*shared_definition_),
       clauses_(clauses),
+      binder_(clauses, definition_),
       rows_(relation, definition_, attributes,
-            make_recheck(node, relation, clauses, varno, definition_)) {}
+            make_recheck(node, relation, clauses, varno, definition_)) {
+  if (definition_.table.virtuals.empty()) return;
+  List* early = call(list_copy, clauses);
+  for (int i = 0; i < list_length(details.early_quals); ++i) {
+    early =
+        call(lappend, early, list_nth(plan().scan.plan.qual, list_nth_int(details.early_quals, i)));
+  }
+  file_filter_.emplace(node->ss.ps.state, relation, definition_, early, varno);
+  rows_.filter_files([this](const std::string& path) { return file_filter_->passes(path); });
+}
 
 void PlanNode::start_pass(RowReader::Pass pass) {
-  pass.filter = bind_filter(clauses_, definition_, context());
+  pass.filter = binder_.bind(context());
+  pass.wish = details_.wish;
   rows_.start(std::move(pass));
 }
 
-void PlanNode::explain_access(const Explanation& explanation) const {
-  explanation.text("Foreign File", definition_.table.path.c_str());
-  explanation.text("Access Path", "scan");
+/// After a run, the path is the one that was taken.
+void PlanNode::explain_access(const Explanation& explanation, const ScanCounters& others) const {
+  ScanCounters counters = rows_.counters();
+  counters += others;
+  const bool ran = counters.threads != 0;
+  const std::optional<uint32_t> column = ran ? counters.index_column : details_.index_column;
+  const bool ordered = ran ? counters.ordered : details_.ordered;
+  explanation.text(definition_.table.is_program ? "Foreign Program" : "Foreign File",
+                   definition_.table.path.c_str());
+  explanation.text("Access Path", ordered ? "ordered index" : column ? "index" : "scan");
+  if (column) {
+    explanation.text("Index Column",
+                     call(get_attname, details_.relation, definition_.attributes[*column], false));
+  }
   explanation.condition("Pushed Filter", clauses_);
 }
 
@@ -46,7 +69,7 @@ void begin_scan(ForeignScanState* node, int flags) {
       ScanPlan::decode(reinterpret_cast<ForeignScan*>(node->ss.ps.plan)->fdw_private);
   switch (plan.kind) {
     case ScanPlan::Kind::Rows: node->fdw_state = make_row_node(node, plan); break;
-    case ScanPlan::Kind::TopRows: node->fdw_state = make_top_node(node, plan); break;
+    case ScanPlan::Kind::Sorted: node->fdw_state = make_sorted_node(node, plan); break;
     case ScanPlan::Kind::Aggregates: node->fdw_state = make_aggregate_node(node, plan); break;
   }
   if ((flags & EXEC_FLAG_REWIND) != 0 || !bms_is_empty(node->ss.ps.plan->extParam)) {
@@ -63,6 +86,7 @@ void rescan(ForeignScanState* node) { PlanNode::of(node).restart(); }
 
 void end_scan(ForeignScanState* node) {
   PlanNode::of(node).restart();
+  PlanNode::of(node).report_rejects();
   Owned::destroy(static_cast<PlanNode*>(std::exchange(node->fdw_state, nullptr)));
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
-#include "pg/definition.h"
+#include "pg/executor/bind_filter.h"
 #include "pg/executor/explain.h"
+#include "pg/executor/file_filter.h"
 #include "pg/executor/row_reader.h"
 #include "pg/owned.h"
 #include "pg/planner/scan_plan.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 
@@ -22,17 +24,18 @@ class PlanNode : public Owned {
 
   virtual void explain(const Explanation& explanation) const = 0;
 
+  void report_rejects() { rows_.report_rejects(); }
   void expect_rescans() { rows_.file().keep_open(); }
 
  protected:
   /// `clauses` are the pushed ones, over the table at `varno`, of which `attributes` are read.
-  PlanNode(ForeignScanState* node, Relation relation, List* clauses, Index varno,
-           const List* attributes);
+  PlanNode(ForeignScanState* node, const ScanPlan& details, Relation relation, List* clauses,
+           Index varno, const List* attributes);
 
   /// Starts a pass of rows_ with the clauses as they are now.
   void start_pass(RowReader::Pass pass = {});
 
-  void explain_access(const Explanation& explanation) const;
+  void explain_access(const Explanation& explanation, const ScanCounters& others = {}) const;
   void explain_counters(const Explanation& explanation, const ScanCounters& others = {}) const;
 
   const ForeignScan& plan() const {
@@ -41,8 +44,12 @@ class PlanNode : public Owned {
   ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
 
   ForeignScanState* node_;
-  Definition definition_;
+  ScanPlan details_;
+  std::shared_ptr<const Definition> shared_definition_;
+  const Definition& definition_;
   List* clauses_;
+  FilterBinder binder_;
+  std::optional<FileFilter> file_filter_;
   /// Its threads use the sinks of derived classes, whose destructors must therefore stop it.
   RowReader rows_;
 };
@@ -57,7 +64,7 @@ void explain_scan(ForeignScanState* node, ExplainState* output);
 
 // These make the node of each kind.
 PlanNode* make_row_node(ForeignScanState* node, const ScanPlan& plan);
-PlanNode* make_top_node(ForeignScanState* node, const ScanPlan& plan);
+PlanNode* make_sorted_node(ForeignScanState* node, const ScanPlan& plan);
 PlanNode* make_aggregate_node(ForeignScanState* node, const ScanPlan& plan);
 
 }  // namespace raw_fdw::pg

@@ -12,7 +12,7 @@ namespace {
 struct SharedScan {
   static constexpr size_t kMaxRanges = 1024;
 
-  FileVersion version;
+  std::optional<FileVersion> version;
   std::atomic<size_t> claimed = 0;
   size_t range_count = 0;
   std::array<FileRange, kMaxRanges> ranges;
@@ -24,8 +24,8 @@ struct SharedScan {
 class RowNode final : public PlanNode {
  public:
   RowNode(ForeignScanState* node, const ForeignScan& scan, const ScanPlan& plan)
-      : PlanNode(node, node->ss.ss_currentRelation, scan.fdw_recheck_quals, scan.scan.scanrelid,
-                 plan.attributes) {}
+      : PlanNode(node, plan, node->ss.ss_currentRelation, scan.fdw_recheck_quals,
+                 scan.scan.scanrelid, plan.attributes) {}
 
   void next(TupleTableSlot* slot) override {
     if (finished_) {
@@ -34,18 +34,18 @@ class RowNode final : public PlanNode {
     }
     if (!rows_.started()) start();
     if (rows_.next(slot)) return;
-    rows_.stop();  // A query may go on to a thousand other partitions.
+    rows_.finish();  // A query may go on to a thousand other partitions.
     finished_ = true;
     report();
   }
 
   void restart() override {
-    rows_.stop();
+    rows_.finish();
     finished_ = false;
   }
 
   void explain(const Explanation& explanation) const override {
-    explain_access(explanation);
+    explain_access(explanation, worker_counters_);
     explain_counters(explanation, worker_counters_);
   }
 

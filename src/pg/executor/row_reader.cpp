@@ -1,8 +1,21 @@
 #include "pg/executor/row_reader.h"
 
+#include "pg/native/loading.h"
 #include "pg/shared_memory.h"
+#include "pg/worker/launcher.h"
+#include "scan/file_set_scan.h"
+#include "scan/synopsis.h"
 
 namespace raw_fdw::pg {
+namespace {
+
+/// Whether a Pass or a ScanRequest can differ from the last of its node only in its filter.
+template <typename Request>
+bool is_plain(const Request& request) {
+  return !request.sample && request.sink == nullptr && !request.claim_range && !request.order;
+}
+
+}  // namespace
 
 RowReader::RowReader(Relation relation, const Definition& definition, const List* attributes,
                      Recheck recheck)
@@ -10,47 +23,145 @@ RowReader::RowReader(Relation relation, const Definition& definition, const List
       sees_all_columns_(may_select(RelationGetRelid(relation))),
       generated_(relation, attributes),
       recheck_(std::move(recheck)),
-      file_(definition.table.path) {
+      file_(std::in_place, definition.table, definition.table.path) {
+  if (definition.table.screen) judge_.emplace(relation, definition);
   const auto add_columns = [&](std::vector<Column>& to, const std::vector<uint32_t>& numbers) {
     to.reserve(numbers.size());
     for (const uint32_t number : numbers) {
       const AttrNumber attribute = definition.attributes[number];
       to.push_back({number, attribute - 1, DatumBatch(definition.table.types[number]),
-                    ValueInput(relation, attribute, definition.encoding)});
+                    ValueInput(relation, definition, number)});
     }
   };
   add_columns(outputs_, generated_.inputs(definition));
   add_columns(rechecked_, recheck_.columns);
 }
 
+void RowReader::choose_file(const std::string& path) {
+  stop();
+  listed_ = true;
+  file_.emplace(definition_.table, path);
+}
+
+void RowReader::list_files() {
+  if (std::exchange(listed_, true)) return;
+  auto paths = host_.run_interruptibly([this] { return definition_.table.list_files(host_); });
+  if (!paths) return;
+  std::vector<uint64_t> present = {kSynopsisPath};
+  for (const std::string& path : *paths) present.push_back(path_hash(path));
+  std::sort(present.begin(), present.end());
+  cache().forget(definition_.table.id, present);
+  files_.emplace(definition_.table, std::move(*paths));
+}
+
 void RowReader::start(Pass pass) {
+  if (judge_) judge_->start_pass();
+  if (scan_ && !started_ && is_plain(pass) && scan_->restart()) {
+    request_.filter = std::move(pass.filter);
+    started_ = true;
+    return;
+  }
   stop();
   request_ = {.outputs = generated_.inputs(definition_),
               .filter = std::move(pass.filter),
               .recheck_columns = recheck_.columns,
               .sample = std::move(pass.sample),
               .sink = pass.sink,
-              .claim_range = std::move(pass.claim_range)};
+              .claim_range = std::move(pass.claim_range),
+              .wish = pass.wish,
+              .order = pass.order,
+              .first_batch_rows = pass.first_batch_rows,
+              .enough_batch_rows = pass.enough_batch_rows};
   on_chunk_ = std::move(pass.on_chunk);
-  start_scan();
+  choose_rows_ = std::move(pass.choose_rows);
+  start_scan(pass);
 }
 
-void RowReader::start_scan() {
+void RowReader::start_scan(const Pass& pass) {
+  const bool copies = pass.copies;
+  constexpr uint64_t kCopiedChunkBytes = 256 << 10;
   ScanSettings settings = definition_.scan_settings();
   settings.decoder.may_quote_file = sees_all_columns_;
-  if (request_.claim_range) settings.threads = 1;  // The other cores have processes of their own.
-  const Cache shared_cache = cache();
-  scan_ = std::make_unique<Scan>(definition_.table, file_.open(), request_, settings, shared_cache,
-                                 host_);
+  // The other cores have processes of their own.
+  if (request_.claim_range && pass.synopsis == nullptr) settings.threads = 1;
+  if (copies) {
+    settings.use_cache = false;
+    settings.chunk_size = std::min(settings.chunk_size, kCopiedChunkBytes);
+  }
+  settings.allows_growth = !std::exchange(has_scanned_, true) && !request_.claim_range;
+  if (judge_) request_.judge = [this](auto&... arguments) { judge_->judge(arguments...); };
+  if (pass.synopsis != nullptr) {
+    scan_ = scan_synopsis(pass, settings);
+    started_ = true;
+    return;
+  }
+  list_files();
+  if (files_) {
+    scan_ = scan_files(settings);
+  } else {
+    const Cache shared_cache = cache();
+    const std::shared_ptr<const File> opened = file().open();
+    restore_native(definition_, opened->path(), opened->version(), settings);
+    scan_ =
+        std::make_unique<Scan>(definition_.table, opened, request_, settings, shared_cache, host_);
+  }
+  if (!copies) {
+    host_.progress.start(definition_.table.id.relation, JobKind::Scan,
+                         files_ ? files_->paths().size() : file().version().value().size);
+  }
+  started_ = true;
+}
+
+std::unique_ptr<ChunkSource> RowReader::scan_synopsis(const Pass& pass, ScanSettings settings) {
+  const Synopsis& synopsis = *pass.synopsis;
+  settings.chunk_size = synopsis.block_bytes();
+  settings.use_cache &= pass.keeps_synopsis;
+  restore_native(definition_, file_key(synopsis.table(), "", synopsis.file()->version(), settings),
+                 settings);
+  return std::make_unique<Scan>(synopsis.table(), synopsis.file(), request_, settings, cache(),
+                                host_);
+}
+
+std::unique_ptr<ChunkSource> RowReader::scan_files(const ScanSettings& settings) {
+  const auto open = [this, settings](size_t number) -> std::shared_ptr<const File> {
+    if (wants_file_ && !wants_file_(files_->paths()[number])) return nullptr;
+    std::shared_ptr<const File> file = files_->open(number);
+    if (file) restore_native(definition_, file->path(), file->version(), settings);
+    return file;
+  };
+  // The plan is parallel only if the path was that of a single file then.
+  const bool is_ours = !request_.claim_range || request_.claim_range();
+  files_->reserve();
+  return std::make_unique<FileSetScan>(definition_.table, is_ours ? files_->paths().size() : 0,
+                                       open, request_, settings, cache(), host_);
+}
+
+void RowReader::finish() {
+  if (!started_) return;
+  scan_->finish();
+  if (scan_->take_idle_work()) request_visit();
+  if (scan_->take_watch_request()) request_watch();
+  if (scan_->take_loading_work() && definition_.loadable && native_tables_in_use() != nullptr) {
+    request_loading();
+  }
+  is_plain(request_) && !files_ && file().stays_open() ? leave_pass() : stop();
 }
 
 void RowReader::stop() noexcept {
   if (!scan_) return;
   earlier_passes_ += scan_->counters();
   scan_.reset();
-  file_.close();
+  host_.progress.stop();
+  if (file_) file_->close();
+  if (files_) files_->release();
+  leave_pass();
+}
+
+void RowReader::leave_pass() noexcept {
+  started_ = false;
   chunk_ = nullptr;
   batch_begin_ = batch_size_ = batch_next_ = 0;
+  slot_prepared_ = false;  // The next pass may have another slot.
 }
 
 ScanCounters RowReader::counters() const {
@@ -61,26 +172,34 @@ ScanCounters RowReader::counters() const {
 
 RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   stop();
-  const std::shared_ptr<const File> file = file_.open();
-  const ScanSettings settings = definition_.scan_settings();
-  const std::optional<FileSummary> known = cache().summary(definition_.table.id);
-  const bool complete = known && known->key == file_key(definition_.table, *file, settings) &&
-                        known->bytes == file->size();
+  if (judge_) judge_->start_pass();
+  list_files();
   request_ = {};
-  if (prepare && settings.use_cache && !complete && file->size() <= arena_size()) {
-    request_.outputs = generated_.inputs(definition_);
-    request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
-                            recheck_.columns.end());
+  uint64_t size = 0;
+  if (!files_) {
+    const std::shared_ptr<const File> opened = file().open();
+    const ScanSettings settings = definition_.scan_settings();
+    const FileKey key = file_key(definition_.table, opened->path(), opened->version(), settings);
+    restore_native(definition_, opened->path(), key.version, settings);
+    const std::optional<FileSummary> known = cache().summary(key.table, key.path);
+    const bool complete = known && known->key == key && known->complete;
+    size = opened->is_stream() ? 0 : opened->size();
+    if (prepare && settings.use_cache && !complete && opened->size() <= arena_size()) {
+      request_.outputs = generated_.inputs(definition_);
+      request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
+                              recheck_.columns.end());
+    }
   }
-  start_scan();
+  start_scan({});
 
-  Survey survey{.rows = 0, .ranges = {{.end = file->size()}}};
+  Survey survey{.rows = 0, .ranges = {{.end = UINT64_MAX}}};
   while (const Chunk* chunk = scan_->next()) {
-    survey.rows += chunk->extent.rows;
+    survey.rows += chunk->selection.rows.size();
+    survey.chunks.emplace_back(chunk->first_place(), chunk->extent.rows);
     const uint64_t begin = chunk->extent.begin;
-    if (begin - survey.ranges.back().begin <= file->size() / max_ranges) continue;
+    if (size == 0 || begin - survey.ranges.back().begin <= size / max_ranges) continue;
     survey.ranges.back().end = begin;
-    survey.ranges.push_back({begin, file->size(), chunk->first_line, chunk->first_row});
+    survey.ranges.push_back({begin, UINT64_MAX, chunk->first_line, chunk->first_row});
   }
   // Its chunks will be counted again by the pass that reads their rows.
   const ScanCounters before = earlier_passes_;
@@ -97,8 +216,7 @@ bool RowReader::next(TupleTableSlot* slot) {
   while (batch_next_ < batch_size_ || next_batch()) {
     const size_t index = batch_next_++;
     const Selection& selection = chunk_->selection;
-    if (selection.is_undecided(selection.rows[batch_begin_ + index]) &&
-        !passes_recheck(index, slot)) {
+    if (selection.is_undecided(rows_[batch_begin_ + index]) && !passes_recheck(index, slot)) {
       continue;
     }
     for (Column& column : outputs_) store(column, index, slot);
@@ -111,8 +229,7 @@ bool RowReader::next(TupleTableSlot* slot) {
 
 void RowReader::compute_generated(TupleTableSlot* slot) {
   generated_.compute(slot, [this](PostgresError& error, const std::string& column) {
-    const auto row = static_cast<RowIndex>(row_number() - chunk_->first_row);
-    rethrow_for_value(error, definition_.table.path, scan_->line_of(*chunk_, row), column,
+    rethrow_for_value(error, scan_->path(), scan_->line_of(*chunk_, current_row()), column,
                       sees_all_columns_);
   });
 }
@@ -120,13 +237,14 @@ void RowReader::compute_generated(TupleTableSlot* slot) {
 bool RowReader::next_batch() {
   batch_begin_ += batch_size_;
   batch_size_ = batch_next_ = 0;
-  while (chunk_ == nullptr || batch_begin_ == chunk_->selection.rows.size()) {
+  while (chunk_ == nullptr || batch_begin_ == rows_.size()) {
     batch_begin_ = 0;
     chunk_ = scan_->next();
     if (chunk_ == nullptr) return false;
     if (on_chunk_) on_chunk_(*chunk_);
+    rows_ = choose_rows_ ? choose_rows_(*chunk_) : chunk_->selection.rows;
   }
-  batch_size_ = std::min(DatumBatch::kMaxRows, chunk_->selection.rows.size() - batch_begin_);
+  batch_size_ = std::min(DatumBatch::kMaxRows, rows_.size() - batch_begin_);
   for (Column& column : outputs_) fill(column);
   if (!chunk_->selection.undecided.empty()) {
     for (Column& column : rechecked_) fill(column);
@@ -137,9 +255,8 @@ bool RowReader::next_batch() {
 void RowReader::fill(Column& column) {
   const ChunkColumn& source = chunk_->columns[column.number];
   std::array<RowIndex, DatumBatch::kMaxRows> scratch;
-  column.batch.fill(
-      source.segment,
-      source.locate({&chunk_->selection.rows[batch_begin_], batch_size_}, scratch.data()));
+  column.batch.fill(source.segment,
+                    source.locate(rows_.subspan(batch_begin_, batch_size_), scratch.data()));
 }
 
 inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot) {
@@ -154,7 +271,7 @@ inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot)
 
 void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* slot) {
   const ChunkColumn& source = chunk_->columns[column.number];
-  const RowIndex row = chunk_->selection.rows[batch_begin_ + index];
+  const RowIndex row = rows_[batch_begin_ + index];
   std::optional<std::string_view> text;
   if (column.batch.state(index) == DatumBatch::State::Deferred) {
     RowIndex scratch = 0;
@@ -165,8 +282,7 @@ void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* sl
     slot->tts_values[column.slot_index] = value.value;
     slot->tts_isnull[column.slot_index] = value.isnull;
   } catch (PostgresError& error) {
-    rethrow_for_value(error, definition_.table.path, scan_->line_of(*chunk_, row),
-                      column.input.name(), column.input.readable());
+    column.input.rethrow(error, text, scan_->path(), scan_->line_of(*chunk_, row));
   }
 }
 

@@ -6,11 +6,12 @@
 #include <vector>
 
 #include "pg/backend_host.h"
-#include "pg/definition.h"
 #include "pg/executor/datum_batch.h"
 #include "pg/executor/generated_columns.h"
+#include "pg/executor/row_judge.h"
 #include "pg/executor/table_file.h"
 #include "pg/executor/value_input.h"
+#include "pg/table/definition.h"
 #include "scan/scan.h"
 
 namespace raw_fdw::pg {
@@ -32,8 +33,21 @@ class RowReader {
     std::optional<std::vector<uint64_t>> sample{};
     ChunkSink* sink = nullptr;
     std::function<std::optional<FileRange>()> claim_range{};
+    std::optional<IndexWish> wish{};
+    std::optional<Order> order{};
+    uint64_t first_batch_rows = 1;
+    uint64_t enough_batch_rows = UINT64_MAX;
     /// Is shown each chunk before its rows.
     std::function<void(const Chunk&)> on_chunk{};
+    /// Whether the rows are only copied elsewhere. Then nothing is learnt, and chunks are small.
+    bool copies = false;
+    /// Is scanned in place of the table, and kept in the cache if `keeps_synopsis`. Needs
+    /// claim_range.
+    const Synopsis* synopsis = nullptr;
+    bool keeps_synopsis = false;
+    /// Gives those of a chunk's selected rows that are wanted, ascending. They must stay valid
+    /// until the next call.
+    std::function<std::span<const RowIndex>(const Chunk&)> choose_rows{};
   };
 
   /// `attributes` is a List of integers. Keeps state in the current memory context.
@@ -43,30 +57,55 @@ class RowReader {
 
   void start(Pass pass);
 
-  /// Ends the pass, if there is one, and frees all that it held.
+  /// Ends the pass in good order, if there is one; see Scan::finish. The scan is kept for the next
+  /// pass if the file stays open.
+  void finish();
+
+  /// Ends the pass without more ado, and frees all that the scan held.
   void stop() noexcept;
 
-  bool started() const { return scan_ != nullptr; }
+  bool started() const { return started_; }
+
+  /// Whether the pass has no more rows, in any batch.
+  bool has_ended() const { return scan_->is_finished(); }
+  /// After next() has returned false; see Scan::next_batch.
+  bool next_sorted_batch() { return scan_->next_batch(); }
 
   /// Stores the next row's outputs in `slot`, whose other attributes it leaves NULL. By-reference
-  /// values are valid until the next call, or lie in the current memory context.
+  /// values are valid until the next call, or lie in the current memory context. A pass must
+  /// keep to one slot.
   bool next(TupleTableSlot* slot);
 
-  /// The number in the file of the row that next() gave.
-  uint64_t row_number() const {
-    return chunk_->first_row + chunk_->selection.rows[batch_begin_ + batch_next_ - 1];
-  }
+  /// That of the row that next() gave; see Chunk::first_place().
+  uint64_t row_place() const { return chunk_->first_place() + current_row(); }
 
   /// What a pass that converts no row finds.
   struct Survey {
-    uint64_t rows = 0;
-    std::vector<FileRange> ranges;  ///< They cover the file.
+    uint64_t rows = 0;  ///< That are not bad.
+    /// They cover the file. A folder or a glob is one range, which stands for all of it.
+    std::vector<FileRange> ranges;
+    /// The first place and the number of rows, bad or not, of each chunk.
+    std::vector<std::pair<uint64_t, uint32_t>> chunks{};
   };
 
   /// If the file has to be read for this anyway, and `prepare`, the columns are cached on the way.
   Survey survey(size_t max_ranges, bool prepare);
 
-  TableFile& file() { return file_; }
+  /// That of a table with a single file.
+  TableFile& file() { return file_.value(); }
+  /// Has later passes read this one of the table's files alone.
+  void choose_file(const std::string& path);
+  /// Has them leave out those of many files that `wanted` does not pass.
+  void filter_files(std::function<bool(const std::string&)> wanted) {
+    wants_file_ = std::move(wanted);
+  }
+
+  /// Of a table with a screen.
+  RowJudge& judge() { return judge_.value(); }
+  /// Tells the user of the rows that were skipped, if any.
+  void report_rejects() {
+    if (judge_) judge_->report();
+  }
 
   /// Of all passes so far, or since they were last taken.
   ScanCounters counters() const;
@@ -80,7 +119,12 @@ class RowReader {
     ValueInput input;
   };
 
-  void start_scan();
+  RowIndex current_row() const { return rows_[batch_begin_ + batch_next_ - 1]; }
+  void list_files();
+  void start_scan(const Pass& pass);
+  std::unique_ptr<ChunkSource> scan_synopsis(const Pass& pass, ScanSettings settings);
+  std::unique_ptr<ChunkSource> scan_files(const ScanSettings& settings);
+  void leave_pass() noexcept;
   bool next_batch();
   void compute_generated(TupleTableSlot* slot);
   void fill(Column& column);
@@ -97,12 +141,20 @@ class RowReader {
   BackendHost host_;
   ScanRequest request_;
   std::function<void(const Chunk&)> on_chunk_;
-  TableFile file_;
+  std::function<std::span<const RowIndex>(const Chunk&)> choose_rows_;
+  std::optional<RowJudge> judge_;
+  bool listed_ = false;
+  bool has_scanned_ = false;
+  std::optional<TableFile> file_;
+  std::optional<TableFiles> files_;  ///< Present for a folder or a glob, and then used instead.
+  std::function<bool(const std::string&)> wants_file_;
   ScanCounters earlier_passes_;
-  std::unique_ptr<Scan> scan_;
+  std::unique_ptr<ChunkSource> scan_;
+  bool started_ = false;
 
   const Chunk* chunk_ = nullptr;
-  // The batch is chunk_->selection.rows[batch_begin_ ... batch_begin_ + batch_size_).
+  std::span<const RowIndex> rows_;  ///< Of that, to hand out.
+  // The batch is rows_[batch_begin_ ... batch_begin_ + batch_size_).
   size_t batch_begin_ = 0;
   size_t batch_size_ = 0;
   size_t batch_next_ = 0;

@@ -5,32 +5,47 @@
 #include <string_view>
 
 #include "pg/guard.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 
-/// Converts the deferred values of one column with its type's input function.
+/// Converts the deferred values of one column with its type's input or receive function.
 class ValueInput {
  public:
-  /// Keeps state in the current memory context. `encoding` is the file's.
-  ValueInput(Relation relation, AttrNumber attribute, int encoding);
+  /// Keeps state in the current memory context. `definition` must outlive this.
+  ValueInput(Relation relation, const Definition& definition, uint32_t column);
 
   /// Whether a NULL too must be converted, because a domain may refuse it.
   bool checks_nulls() const { return checks_nulls_; }
 
-  /// Allocates in the current memory context.
+  /// Allocates in the current memory context. Any error is a PostgresError.
   NullableDatum convert(std::optional<std::string_view> text);
+
+  /// Throws the error that converting `text` caused again, with its place and a way to mend it. A
+  /// line of 0 is none.
+  [[noreturn]] void rethrow(PostgresError& error, std::optional<std::string_view> text,
+                            const std::string& path, uint64_t line) const;
 
   const std::string& name() const { return name_; }
   bool readable() const { return readable_; }
 
  private:
+  Datum receive(std::optional<std::string_view> bytes);
+  const char* respell(std::string_view text, const char* converted);
+  std::string hint_for(std::string_view text, uint64_t line) const;
+
+  const Definition& definition_;
+  const ColumnType& type_;
+  AttrNumber attribute_;
   std::string name_;
+  TypeKind base_kind_;  ///< Also under a domain.
   FmgrInfo function_{};
   Oid parameter_ = InvalidOid;
   int32 modifier_;
   int encoding_;
   bool checks_nulls_;
   bool readable_;
+  std::string respelt_;
 };
 
 /// Throws the error that a column's value caused again, with its place, and without the value

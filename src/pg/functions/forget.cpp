@@ -1,8 +1,11 @@
 #include "pg/functions/forget.h"
 
-#include "pg/definition.h"
+#include "pg/functions/inspection.h"
 #include "pg/guard.h"
+#include "pg/native/loading.h"
+#include "pg/own_table.h"
 #include "pg/shared_memory.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -50,44 +53,19 @@ void watch_drops() {
 void forget_stale_tables(bool altered_too) {
   std::optional<Cache> shared = existing_cache();
   if (!shared) return;
+  std::set<std::pair<TableId, uint64_t>> judged;
   for (const FileKey& key : shared->files()) {
     check_for_interrupts();
-    if (is_stale(key, altered_too)) shared->forget(key.table);
+    if (judged.emplace(key.table, key.definition).second && is_stale(key, altered_too)) {
+      shared->forget(key.table);
+    }
   }
-}
-
-Datum after_ddl(FunctionCallInfo fcinfo) {
-  const auto* trigger = NODE_IF(EventTriggerData, fcinfo->context);
-  if (trigger == nullptr) {
-    throw Error(sqlstate::kFeatureNotSupported, "not called as an event trigger");
-  }
-  forget_stale_tables(std::string_view(trigger->event) != "sql_drop");
-  PG_RETURN_VOID();
 }
 
 Datum reset(FunctionCallInfo fcinfo) {
-  const Oid relation = PG_GETARG_OID(0);
-  const char* name = call([relation] {
-    const char* its_name = get_rel_name(relation);
-    if (its_name == nullptr) {
-      ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-              errmsg("relation with OID %u does not exist", relation));
-    }
-    if (!pg_class_ownercheck(relation, GetUserId())) {
-      aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), its_name);
-    }
-    return its_name;
-  });
-  const List* family = call(find_all_inheritors, relation, AccessShareLock, nullptr);
-  std::optional<Cache> shared = existing_cache();
-  bool any = false;
-  for (int i = 0; i < list_length(family); ++i) {
-    if (!is_raw_table(list_nth_oid(family, i))) continue;
-    any = true;
-    if (shared) shared->forget(table_id(list_nth_oid(family, i)));
-  }
-  if (!any) {
-    throw Error(sqlstate::kWrongObjectType, in_quotes(name) + " is not a raw_fdw table");
+  for (const Oid table : owned_raw_tables(PG_GETARG_OID(0))) {
+    if (may_write()) remove_native_items(table);
+    if (std::optional<Cache> shared = existing_cache()) shared->forget(table_id(table));
   }
   PG_RETURN_VOID();
 }

@@ -7,9 +7,6 @@ namespace raw_fdw::pg {
 /// raw_fdw.reset(regclass), which includes the table's partitions and children.
 Datum reset(FunctionCallInfo fcinfo);
 
-/// The event trigger that frees the memory of dropped and altered tables.
-Datum after_ddl(FunctionCallInfo fcinfo);
-
 /// Also frees the memory of tables that are dropped without the event trigger: temporary ones, and
 /// those that go with the extension. Call once.
 void watch_drops();

@@ -1,92 +1,111 @@
 #include "pg/functions/views.h"
 
-#include "pg/datum.h"
-#include "pg/definition.h"
 #include "pg/functions/forget.h"
+#include "pg/functions/inspection.h"
 #include "pg/guard.h"
+#include "pg/native/loading.h"
 #include "pg/shared_memory.h"
+#include "pg/table/definition.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
+
 namespace {
 
-/// The result of a set-returning function.
-class ResultSet {
- public:
-  explicit ResultSet(FunctionCallInfo fcinfo)
-      : info_(reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo)) {
-    call(InitMaterializedSRF, fcinfo, 0);
-  }
+std::optional<FileReport> report_on(const ListedFile& file) {
+  check_for_interrupts();
+  return file.known ? cache().report(file.known->key) : std::nullopt;
+}
 
-  /// A number is its own Datum. An absent value is NULL.
-  void add(std::initializer_list<std::optional<Datum>> row) const {
-    constexpr size_t kMaxColumns = 16;
-    if (row.size() != static_cast<size_t>(info_->setDesc->natts)) {
-      throw Error(sqlstate::kFeatureNotSupported, "the extension is older than its library")
-          .with_hint("Run ALTER EXTENSION raw_fdw UPDATE.");
+StoredTable stored_of(Oid relation) {
+  NativeStore* store = native_tables();
+  BackendHost host;
+  return store != nullptr ? list_stored(*store, relation, host)[relation] : StoredTable();
+}
+
+/// What the native tables have of the files under the present definition, summed by column.
+StoredFile current_of(Relation relation, std::span<const ListedFile> files) {
+  StoredTable stored = stored_of(RelationGetRelid(relation));
+  const uint64_t definition = definition_hash(relation);
+  StoredFile sums;
+  for (const ListedFile& file : stored.empty() ? files.first(0) : files) {
+    const FileKey key{
+        .table = {}, .definition = definition, .version = {}, .path = path_hash(file.path)};
+    for (const auto& [number, column] : stored[native_stamp(key)]) {
+      sums[number].bytes += column.bytes;
+      sums[number].chunks += column.chunks;
+      sums[number].text_chunks += column.text_chunks;
     }
-    std::array<Datum, kMaxColumns> values{};
-    std::array<bool, kMaxColumns> nulls{};
-    size_t column = 0;
-    for (const std::optional<Datum>& value : row) {
-      values.at(column) = value.value_or(0);
-      nulls.at(column++) = !value;
-    }
-    call(tuplestore_putvalues, info_->setResult, info_->setDesc, values.data(), nulls.data());
   }
-
- private:
-  ReturnSetInfo* info_;
-};
-
-/// Calls `visit` with a raw table and with what the cache holds for its present definition.
-template <typename Visitor>
-void visit_table(Oid relation, Visitor visit) {
-  call([relation] {
-    bool missing = false;
-    const AclResult right = pg_class_aclcheck_ext(relation, GetUserId(), ACL_SELECT, &missing);
-    if (!missing) aclcheck_error(right, OBJECT_FOREIGN_TABLE, get_rel_name(relation));
-  });
-  Relation opened = call(try_relation_open, relation, AccessShareLock);
-  if (opened == nullptr) return;
-  if (is_raw_table(relation)) {
-    const std::optional<Cache> shared = existing_cache();
-    std::optional<FileReport> report = shared ? shared->report(table_id(relation)) : std::nullopt;
-    if (report && report->summary.key.definition != definition_hash(opened)) report.reset();
-    visit(opened, report);
-  }
-  call(relation_close, opened, AccessShareLock);
+  return sums;
 }
 
 }  // namespace
 
 Datum table_state(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  visit_table(PG_GETARG_OID(0), [&](Relation, const std::optional<FileReport>& report) {
-    const auto [file, map_bytes, columns] = report.value_or(FileReport());
+  visit_table(PG_GETARG_OID(0), [&](Relation, std::span<const ListedFile> files) {
+    std::optional<uint64_t> file_bytes;
+    DirectoryTotals sum{.complete = !files.empty()};
     uint64_t cached_bytes = 0;
-    for (const ColumnReport& column : columns) cached_bytes += column.bytes;
-    const bool complete = report && file.bytes == file.key.version.size;
-    result.add({report ? std::optional(file.key.version.size) : std::nullopt, file.bytes,
-                file.chunks, complete ? std::optional(file.rows) : std::nullopt, cached_bytes,
-                map_bytes});
+    uint64_t map_bytes = 0;
+    for (const ListedFile& file : files) {
+      const std::optional<FileReport> report = report_on(file);
+      sum.complete &= report && report->summary.complete;
+      if (!report) continue;
+      file_bytes = file_bytes.value_or(0) + report->summary.key.version.size;
+      sum.bytes += report->summary.bytes;
+      sum.chunks += report->summary.chunks;
+      sum.rows += report->summary.rows;
+      map_bytes += report->map_bytes;
+      for (const ColumnReport& column : report->columns) cached_bytes += column.bytes;
+    }
+    result.add({file_bytes, sum.bytes, sum.chunks,
+                sum.complete ? std::optional(sum.rows) : std::nullopt, cached_bytes, map_bytes,
+                bytes_of(stored_of(PG_GETARG_OID(0))), files.size()});
   });
   PG_RETURN_VOID();
 }
 
 Datum column_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  visit_table(PG_GETARG_OID(0), [&](Relation relation, const std::optional<FileReport>& report) {
+  visit_table(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
     const std::vector<AttrNumber> attributes = file_attributes(relation);
-    std::vector<ColumnReport> columns = report.value_or(FileReport()).columns;
-    columns.resize(attributes.size());
+    std::vector<ColumnReport> columns(attributes.size());
+    for (const ListedFile& file : files) {
+      const std::vector<ColumnReport> own = report_on(file).value_or(FileReport()).columns;
+      for (size_t i = 0; i < std::min(own.size(), columns.size()); ++i) columns[i] += own[i];
+    }
+    StoredFile stored = current_of(relation, files);
     for (size_t i = 0; i < attributes.size(); ++i) {
-      NameData* name = &TupleDescAttr(RelationGetDescr(relation), attributes[i] - 1)->attname;
       const ColumnReport& column = columns[i];
-      const Datum native_bytes = 0;  // Nothing is stored outside the arena.
-      result.add({NameGetDatum(name), column.bytes, native_bytes, column.cached_chunks,
-                  column.zone_maps, column.deferred_values});
+      const StoredColumn& native = stored[i];
+      result.add({name_datum(relation, attributes[i]), column.bytes, native.bytes,
+                  column.cached_chunks, column.zone_maps, column.deferred_values,
+                  column.partition_bytes, column.index_bytes, native.chunks, native.text_chunks});
     }
   });
+  PG_RETURN_VOID();
+}
+
+Datum load_plan(FunctionCallInfo fcinfo) {
+  const ResultSet result(fcinfo);
+  const Oid table = PG_GETARG_OID(0);
+  const auto list = [&](Relation relation) {
+    if (native_tables_in_use() != nullptr) cache();
+    const NativeSurvey survey;
+    const std::vector<AttrNumber> attributes = file_attributes(relation);
+    std::vector<ColumnPlan> columns =
+        survey.plan ? survey.plan->explain(table) : std::vector<ColumnPlan>();
+    columns.resize(attributes.size());
+    for (size_t i = 0; i < attributes.size(); ++i) {
+      const ColumnPlan& column = columns[i];
+      result.add({name_datum(relation, attributes[i]), Float8GetDatum(column.use),
+                  column.use != 0 ? std::optional(column.bytes) : std::nullopt,
+                  Float8GetDatum(column.gain / kNanosPerMilli), BoolGetDatum(column.chosen)});
+    }
+  };
+  if (!with_selectable_table(table, list)) throw_not_raw_table(table);
   PG_RETURN_VOID();
 }
 
@@ -97,7 +116,7 @@ Datum memory_state(FunctionCallInfo fcinfo) {
   const MemoryReport memory = shared ? shared->memory() : MemoryReport();
   result.add({text_datum(arena_kind()), memory.total_bytes, memory.used_bytes, memory.segment_bytes,
               memory.map_bytes, memory.files, memory.pins, memory.evictions, memory.refusals,
-              shared ? shared->cores().busy() : 0});
+              shared ? shared->cores().busy() : 0, memory.partition_bytes, memory.index_bytes});
   PG_RETURN_VOID();
 }
 

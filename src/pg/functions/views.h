@@ -11,4 +11,7 @@ Datum table_state(FunctionCallInfo fcinfo);
 Datum column_states(FunctionCallInfo fcinfo);
 Datum memory_state(FunctionCallInfo fcinfo);
 
+/// raw_fdw.load_plan(regclass), which needs SELECT too.
+Datum load_plan(FunctionCallInfo fcinfo);
+
 }  // namespace raw_fdw::pg

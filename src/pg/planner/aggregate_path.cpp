@@ -3,6 +3,7 @@
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/guard.h"
+#include "pg/planner/access.h"
 #include "pg/planner/table_info.h"
 #include "pg/settings.h"
 
@@ -92,8 +93,9 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
     return clamp_row_est(groups *
                          clauselist_selectivity(root, grouping->having, 0, JOIN_INNER, nullptr));
   });
-  const Cost startup = table->scan_cost(root, input, outputs) * kAggregateScanShare +
-                       having.startup + grouping->target->cost.startup +
+  const Access access = AccessCosts(root, input, outputs).cheapest();
+  const Cost startup = access.cost * kAggregateScanShare + having.startup +
+                       grouping->target->cost.startup +
                        input->rows * list_length(outputs) * cpu_operator_cost * kVectorCostFactor;
   const Cost total = startup + groups * (cpu_tuple_cost + having.per_tuple) +
                      rows * grouping->target->cost.per_tuple;
@@ -101,6 +103,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
   const ScanPlan plan{
       .kind = ScanPlan::Kind::Aggregates,
       .relation = table->definition.table.id.relation,
+      .index_column = access.index_column,
       .clauses = call(list_concat_copy, table->gating, table->pushed),
       .key_count = list_length(*keys),
       .expressions = call([&] { return lappend(lappend(NIL, outputs), grouping->having); })};

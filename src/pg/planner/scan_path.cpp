@@ -1,131 +1,85 @@
 #include "pg/planner/scan_path.h"
 
-#include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/compiler/sort_keys.h"
 #include "pg/guard.h"
+#include "pg/planner/access.h"
 #include "pg/planner/aggregate_path.h"
-#include "pg/planner/scan_plan.h"
+#include "pg/planner/parameterized_path.h"
+#include "pg/planner/sorted_path.h"
 #include "pg/planner/table_info.h"
 #include "pg/settings.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-/// A path that is not parallel-aware stays in the leader. Copies of it in workers would have no
-/// means to agree on a version of the file.
-Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
-                Cost total, List* pathkeys = NIL) {
-  ForeignPath* path = call(create_foreignscan_path, root, rel, nullptr, rows, startup, total,
-                           pathkeys, rel->lateral_relids, nullptr, plan.encode());
-  path->path.parallel_safe = false;
-  return &path->path;
-}
-
 /// As get_parallel_divisor: the more workers there are, the less the leader does itself.
 double participants(int workers) {
   return workers + (parallel_leader_participation ? std::max(0.0, 1 - 0.3 * workers) : 0);
 }
 
-bool has_executor_parameter(Node* node, void* context) {
-  if (node == nullptr) return false;
-  if (const auto* parameter = NODE_IF(Param, node)) return parameter->paramkind == PARAM_EXEC;
-  return walk_expression(node, has_executor_parameter, context);
-}
-
 /// Whether `rel` may be a partition that is pruned only while the plan runs. A parallel scan would
 /// have surveyed its file by then.
 bool may_be_pruned_late(const RelOptInfo* rel) {
-  return IS_OTHER_REL(rel) && call([rel] {
-           return has_executor_parameter(
-               as_node(extract_actual_clauses(rel->baserestrictinfo, false)), nullptr);
-         });
+  return IS_OTHER_REL(rel) && has_executor_parameter(as_node(
+                                  call(extract_actual_clauses, rel->baserestrictinfo, false)));
 }
 
-/// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
-bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
-  const Query& query = *root->parse;
-  const auto is_fixed = [](Node* limit) {
-    return limit == nullptr || is_scan_constant(reinterpret_cast<Expr*>(limit));
-  };
-  return query.commandType == CMD_SELECT && root->sort_pathkeys != NIL &&
-         query.limitCount != nullptr && query.limitOption != LIMIT_OPTION_WITH_TIES &&
-         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && query.groupClause == NIL &&
-         query.groupingSets == NIL && !query.hasAggs && !root->hasHavingQual &&
-         query.distinctClause == NIL && !query.hasWindowFuncs && !query.hasTargetSRFs &&
-         root->rowMarks == NIL && rel->lateral_relids == nullptr &&
-         bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
-}
-
-/// Adds a key of ORDER BY to `plan`, if it can be evaluated in the scan.
-bool add_sort_key(const PathKey& key, const RelOptInfo* rel, ScanPlan& plan) {
-  if (key.pk_eclass->ec_has_volatile) return false;
-  for (const auto* member : Items<EquivalenceMember>(key.pk_eclass->ec_members)) {
-    if (!bms_equal(member->em_relids, rel->relids) || !has_only_plain_columns(member->em_expr))
-      continue;
-    return call([&] {
-      const Oid type = member->em_datatype;
-      plan.expressions = lappend(plan.expressions, member->em_expr);
-      plan.sort_operators = lappend_oid(
-          plan.sort_operators, get_opfamily_member(key.pk_opfamily, type, type, key.pk_strategy));
-      plan.collations = lappend_oid(plan.collations, key.pk_eclass->ec_collation);
-      plan.nulls_first = lappend_int(plan.nulls_first, key.pk_nulls_first ? 1 : 0);
-      return OidIsValid(llast_oid(plan.sort_operators));
-    });
-  }
-  return false;
-}
-
-void add_top_rows_path(PlannerInfo* root, RelOptInfo* rel, const TableInfo& table, ScanPlan plan,
-                       Cost scan_cost) {
-  if (!pushdown_enabled() || table.local != NIL || !wants_top_rows(root, rel)) return;
-  for (const PathKey* key : Items<PathKey>(root->sort_pathkeys)) {
-    if (!add_sort_key(*key, rel, plan)) return;
-  }
-  Compiler compiler(table.definition, nullptr);
-  if (compile_sort_keys(plan, plan.expressions, compiler).empty() ||
-      list_length(plan.expressions) + list_length(plan.attributes) > MaxTupleAttributeNumber) {
-    return;
-  }
-  plan.kind = ScanPlan::Kind::TopRows;
-  plan.attributes = mentioned_attributes(
-      call(list_concat_copy, rel->reltarget->exprs, plan.expressions), rel->relid, rel->max_attr);
-  for (Node* limit : {root->parse->limitCount, root->parse->limitOffset}) {
-    if (limit != nullptr) plan.expressions = call(lappend, plan.expressions, limit);
-  }
-
-  // PostgreSQL too assumes a tenth of the rows for a limit that it cannot tell.
-  const double rows =
-      std::min(rel->rows, root->limit_tuples > 0 ? root->limit_tuples : rel->rows / 10 + 1);
-  constexpr double kRankingOperators = 4;
-  const Cost startup = scan_cost +
-                       rel->rows * kRankingOperators * cpu_operator_cost * kVectorCostFactor +
-                       rows * (cpu_tuple_cost + 2 * cpu_operator_cost * std::log2(rows + 1));
-  call(add_path, rel,
-       make_path(root, rel, plan, rows, startup, startup + rows * cpu_operator_cost,
-                 root->sort_pathkeys));
+/// See ScanPlan::early_quals.
+List* early_among(const List* quals, RelOptInfo* rel) {
+  return call([=] {
+    List* positions = NIL;
+    for (int i = 0; pushdown_enabled() && i < list_length(quals); ++i) {
+      Node* qual = as_node(list_nth(quals, i));
+      for (RestrictInfo* restriction : Items<RestrictInfo>(rel->baserestrictinfo)) {
+        if (as_node(restriction->clause) == qual &&
+            restriction_is_securely_promotable(restriction, rel) &&
+            !contain_volatile_functions(qual) && !contain_subplans(qual)) {
+          positions = lappend_int(positions, i);
+        }
+      }
+    }
+    return positions;
+  });
 }
 
 }  // namespace
 
+Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
+                Cost total, List* pathkeys, Relids outer) {
+  ForeignPath* path =
+      call(create_foreignscan_path, root, rel, nullptr, rows, startup, total, pathkeys,
+           outer != nullptr ? outer : rel->lateral_relids, nullptr, plan.encode());
+  path->path.parallel_safe = false;
+  return &path->path;
+}
+
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const TableInfo& table = *TableInfo::of(rel);
   List* needed = call(list_concat_copy, rel->reltarget->exprs, table.local);
-  const ScanPlan plan{.relation = relation,
-                      .attributes = mentioned_attributes(needed, rel->relid, rel->max_attr)};
+  ScanPlan plan{.relation = relation,
+                .attributes = mentioned_attributes(needed, rel->relid, rel->max_attr)};
 
   QualCost local;
   call(cost_qual_eval, &local, table.local, root);
   const Cost startup = local.startup + rel->reltarget->cost.startup;
-  const Cost scan = table.scan_cost(root, rel, needed);
+  const AccessCosts costs(root, rel, needed);
+  const Cost scan = costs.scan();
   const Cost delivery = table.pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                         rel->rows * rel->reltarget->cost.per_tuple;
-  call(add_path, rel, make_path(root, rel, plan, rel->rows, startup, startup + scan + delivery));
-  add_top_rows_path(root, rel, table, plan, scan * kTopRowsScanShare);
+  const Access access = costs.cheapest();
+  add_sorted_paths(root, rel, plan, costs, startup, delivery);
+  plan.wish = add_parameterized_paths(root, rel, plan, costs, access.cost + delivery);
+  ScanPlan serial = plan;
+  serial.index_column = access.index_column;
+  call(add_path, rel,
+       make_path(root, rel, serial, rel->rows, startup, startup + access.cost + delivery));
 
   // Threads already spread the scan over the cores; workers add only the handling of its rows. A
   // small table has a partial path too, or no join with it could be parallel.
-  if (!rel->consider_parallel || rel->lateral_relids != nullptr || may_be_pruned_late(rel)) return;
+  if (!table.is_divisible || !rel->consider_parallel || rel->lateral_relids != nullptr ||
+      may_be_pruned_late(rel)) {
+    return;
+  }
   const int workers =
       std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
                        max_parallel_workers_per_gather));
@@ -146,9 +100,16 @@ ForeignScan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, Oid /*relation*/,
     return make_aggregate_plan(plan, targets, outer_plan);
 
   // A path that depends on other relations gets their join clauses too.
-  List* pushed = TableInfo::of(rel)->pushed;
+  const TableInfo& table = *TableInfo::of(rel);
+  List* pushed = table.pushed;
+  if (const ParamPathInfo* parameters = path->path.param_info) {
+    pushed =
+        call(list_concat_copy, pushed,
+             call(extract_actual_clauses, pushable_joins(rel, parameters->ppi_clauses), false));
+  }
   List* local =
       call([=] { return list_difference_ptr(extract_actual_clauses(clauses, false), pushed); });
+  if (!table.definition.table.virtuals.empty()) plan.early_quals = early_among(local, rel);
   List* expressions = std::exchange(plan.expressions, NIL);
   return call(make_foreignscan, targets, local, rel->relid, expressions, plan.encode(), NIL, pushed,
               outer_plan);

@@ -1,10 +1,17 @@
 #pragma once
 
+#include "pg/planner/scan_plan.h"
 #include "pg/postgres.h"
 
 namespace raw_fdw::pg {
 
-/// Adds the paths that deliver a table's rows: all, a parallel worker's share, or the top ones.
+/// A path of a base relation that needs the rows of `outer`, if given. It stays in the leader:
+/// copies of it in workers would have no means to agree on a version of the file.
+Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
+                Cost total, List* pathkeys = NIL, Relids outer = nullptr);
+
+/// Adds the paths that deliver a table's rows: all, sorted, probed by a join, or a parallel
+/// worker's share.
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation);
 
 /// Makes the plan for any of the wrapper's paths; see ScanPlan.

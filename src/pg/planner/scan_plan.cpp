@@ -5,18 +5,30 @@
 namespace raw_fdw::pg {
 namespace {
 
-constexpr List* ScanPlan::*kLists[] = {&ScanPlan::attributes, &ScanPlan::sort_operators,
-                                       &ScanPlan::collations, &ScanPlan::nulls_first,
-                                       &ScanPlan::clauses,    &ScanPlan::expressions};
+constexpr int kAbsent = -1;
+
+constexpr List* ScanPlan::*kLists[] = {
+    &ScanPlan::attributes, &ScanPlan::sort_operators, &ScanPlan::collations, &ScanPlan::nulls_first,
+    &ScanPlan::clauses,    &ScanPlan::expressions,    &ScanPlan::early_quals};
 
 }  // namespace
 
 List* ScanPlan::encode() const {
-  return call([this] {
+  const IndexWish wished = wish.value_or(IndexWish());
+  const std::array<int, 8> numbers = {static_cast<int>(kind),
+                                      key_count,
+                                      index_column ? static_cast<int>(*index_column) : kAbsent,
+                                      ordered ? 1 : 0,
+                                      wish ? static_cast<int>(wished.key.column) : kAbsent,
+                                      static_cast<int>(wished.key.keying),
+                                      wished.points ? 1 : 0,
+                                      static_cast<int>(wished.saving * 100)};
+  return call([&] {
     List* encoded = NIL;
     for (const auto member : kLists) encoded = lappend(encoded, this->*member);
-    encoded = lappend(encoded, lappend_int(lappend_int(NIL, static_cast<int>(kind)), key_count));
-    return lappend(encoded, lappend_oid(NIL, relation));
+    List* integers = NIL;
+    for (const int number : numbers) integers = lappend_int(integers, number);
+    return lappend(lappend(encoded, integers), lappend_oid(NIL, relation));
   });
 }
 
@@ -25,9 +37,16 @@ ScanPlan ScanPlan::decode(const List* encoded) {
   const auto next = [&] { return static_cast<List*>(list_nth(encoded, index++)); };
   ScanPlan plan;
   for (const auto member : kLists) plan.*member = next();
-  const List* numbers = next();
-  plan.kind = static_cast<Kind>(list_nth_int(numbers, 0));
-  plan.key_count = list_nth_int(numbers, 1);
+  const auto number = [numbers = next()](int position) { return list_nth_int(numbers, position); };
+  plan.kind = static_cast<Kind>(number(0));
+  plan.key_count = number(1);
+  if (number(2) != kAbsent) plan.index_column = number(2);
+  plan.ordered = number(3) != 0;
+  if (number(4) != kAbsent) {
+    plan.wish = {{static_cast<uint32_t>(number(4)), static_cast<Keying>(number(5))},
+                 number(6) != 0,
+                 number(7) / 100.0};
+  }
   plan.relation = list_nth_oid(next(), 0);
   return plan;
 }

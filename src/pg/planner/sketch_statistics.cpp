@@ -1,8 +1,8 @@
 #include "pg/planner/sketch_statistics.h"
 
-#include "pg/datum.h"
 #include "pg/guard.h"
-#include "pg/vector_datum.h"
+#include "pg/values/datum.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 namespace {

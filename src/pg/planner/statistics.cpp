@@ -87,7 +87,8 @@ bool supply_statistics(PlannerInfo* root, const RelOptInfo* rel, RangeTblEntry* 
   const std::optional<uint32_t> column =
       table != nullptr ? table->definition.column_of(number) : std::nullopt;
   // The start of a file need not be like the rest.
-  if (!column || !table->known || *column >= table->known->columns.size() ||
+  if (!column || !table->known || table->has_many_files ||
+      *column >= table->known->columns.size() ||
       2 * static_cast<double>(table->known->columns[*column].sketched_rows) <= rel->tuples) {
     return false;
   }

@@ -2,6 +2,7 @@
 
 #include "pg/backend_host.h"
 #include "pg/compiler/clause.h"
+#include "pg/native/loading.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
 #include "scan/scan.h"
@@ -34,6 +35,33 @@ std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* re
   return ordered;
 }
 
+/// For `(a, b) > (x, y)`, the clause `a >= x`, and so on. Null for any other clause.
+RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restriction) {
+  const auto* rows = NODE_IF(RowCompareExpr, restriction->clause);
+  if (rows == nullptr) return nullptr;
+  const Oid family = linitial_oid(rows->opfamilies);
+  int strategy = 0;
+  Oid left = InvalidOid;
+  Oid right = InvalidOid;
+  get_op_opfamily_properties(linitial_oid(rows->opnos), family, false, &strategy, &left, &right);
+  const Oid op = get_opfamily_member(
+      family, left, right,
+      strategy < BTEqualStrategyNumber ? BTLessEqualStrategyNumber : BTGreaterEqualStrategyNumber);
+  if (!OidIsValid(op)) return nullptr;
+  Expr* bound = make_opclause(op, BOOLOID, false, static_cast<Expr*>(linitial(rows->largs)),
+                              static_cast<Expr*>(linitial(rows->rargs)), InvalidOid,
+                              linitial_oid(rows->inputcollids));
+  return make_simple_restrictinfo(root, bound);
+}
+
+/// Whether a version that is not yet known is likely to keep most of one that is.
+bool resembles(const FileSummary& known, const FileKey& key, bool append_only) {
+  const uint64_t size = key.version.size;
+  return known.key.is_akin_to(key) && (append_only || known.has_changed) && known.complete &&
+         known.bytes == known.key.version.size && known.bytes != 0 && 2 * size > known.bytes &&
+         size < 2 * known.bytes;
+}
+
 }  // namespace
 
 List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attribute) {
@@ -58,12 +86,12 @@ void TableInfo::set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   call(relation_close, opened, NoLock);
   rel->fdw_private = info;
 
-  info->look_at_file(rel);
+  info->look_at_source(rel);
   info->split_clauses(root, rel);
   call(set_baserel_size_estimates, root, rel);
   info->pushed_rows = info->local == NIL ? rel->rows : call([=] {
-    return clamp_row_est(rel->tuples *
-                         clauselist_selectivity(root, info->pushed, 0, JOIN_INNER, nullptr));
+    return clamp_row_est(rel->tuples * clauselist_selectivity(root, info->pushed_restrictions, 0,
+                                                              JOIN_INNER, nullptr));
   });
 }
 
@@ -74,39 +102,160 @@ const TableInfo* TableInfo::of(const RelOptInfo* rel) {
   return ours ? static_cast<const TableInfo*>(rel->fdw_private) : nullptr;
 }
 
-void TableInfo::look_at_file(RelOptInfo* rel) {
-  rel->pages = pages_for(kUnknownBytes);
-  rel->tuples = kUnknownRows;
-  std::unique_ptr<File> file;
+void TableInfo::look_at_source(RelOptInfo* rel) {
+  const Table& table = definition.table;
+  std::optional<Size> size;
   try {
-    file = open_file(definition.table.path);
+    BackendHost host;
+    const auto paths = host.run_interruptibly([&] { return table.list_files(host); });
+    has_many_files = paths.has_value();
+    if (!table.is_program) size = paths ? look_at_many(*paths) : look_at_file(table.path, true);
   } catch (const Error&) {
+  }
+  rel->pages = pages_for(size ? static_cast<uint64_t>(size->bytes) : kUnknownBytes);
+  rel->tuples = size ? std::round(size->rows) : kUnknownRows;
+  // Bad rows are counted by one process. Each of many files has indexes of its own, which scans use
+  // but plans cannot count on.
+  is_divisible &= !has_many_files && !table.screen;
+  const ScanSettings settings = definition.scan_settings();
+  uses_indexes =
+      size && !has_many_files && settings.use_cache && settings.use_index && pushdown_enabled();
+  if (uses_indexes && table.screen) {
+    uses_indexes = known && cache().open_in_background(known->key).defers_nothing(*table.screen);
+  }
+  if (known && uses_indexes) look_at_indexes(cache());
+}
+
+TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
+  constexpr size_t kMeasured = 1024;
+  constexpr size_t kLookedAt = 32;
+  const size_t count = std::min(paths.size(), kMeasured);
+  std::multimap<uint64_t, const std::string*, std::greater<>> largest_first;
+  for (size_t i = 0; i < count; ++i) {
+    const std::string& path = paths[i * paths.size() / count];
+    largest_first.emplace(version_at(path).value_or(FileVersion()).size, &path);
+  }
+  double bytes = 0;
+  Size counted;
+  for (size_t seen = 0; const auto& [stored, path] : largest_first) {
+    bytes += static_cast<double>(stored);
+    const std::optional<Size> size =
+        seen++ < kLookedAt ? look_at_file(*path, counted.rows == 0) : std::nullopt;
+    if (size && size->rows >= 0) counted = {counted.bytes + size->bytes, counted.rows + size->rows};
+  }
+  if (counted.bytes == 0) return {};
+  bytes *= static_cast<double>(paths.size()) / static_cast<double>(count);
+  return {bytes, bytes * counted.rows / counted.bytes};
+}
+
+std::optional<TableInfo::Size> TableInfo::look_at_file(const std::string& path, bool may_read) {
+  known.reset();
+  const std::optional<FileVersion> version = version_at(path);
+  if (!version) return std::nullopt;
+  const ScanSettings settings = definition.scan_settings();
+  const FileKey key = file_key(definition.table, path, *version, settings);
+  restore_native(definition, path, *version, settings);
+  if (const std::optional<Cache> shared = existing_cache(); shared && settings.use_cache) {
+    known = shared->summary(key.table, key.path);
+    if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
+      known.reset();
+  }
+  const auto bytes = static_cast<double>(version->size);
+  if (known && known->key != key) {
+    is_divisible = false;
+    return Size{bytes,
+                static_cast<double>(known->rows) * bytes / static_cast<double>(known->bytes)};
+  }
+  if (known && known->complete) {
+    is_divisible = known->bytes == version->size;
+    return Size{has_many_files ? bytes : static_cast<double>(known->bytes),
+                static_cast<double>(known->rows)};
+  }
+  if (!may_read) return Size{bytes, -1};
+
+  const std::unique_ptr<const File> file = definition.table.open(path);
+  BackendHost host;
+  is_divisible = !file->is_stream();
+  const double rows = estimate_rows(definition.table, *file, settings, known, host);
+  return Size{has_many_files ? bytes : static_cast<double>(file->expected_size()), rows};
+}
+
+void TableInfo::look_at_indexes(const Cache& cache) {
+  const FileSummary& file = known.value();
+  if (std::none_of(file.columns.begin(), file.columns.end(),
+                   [](const ColumnSummary& column) { return column.indexed; })) {
     return;
   }
-  const ScanSettings settings = definition.scan_settings();
-  if (const std::optional<Cache> shared = existing_cache(); shared && settings.use_cache) {
-    known = shared->summary(definition.table.id);
-    if (known && known->key != file_key(definition.table, *file, settings)) known.reset();
+  for (const IndexReport& report : cache.indexes(file.key)) {
+    const ColumnIndex& index = ColumnIndex::in(report.pin);
+    indexes.push_back(
+        {.key = report.key,
+         .coverage = std::min(1.0, static_cast<double>(std::min(
+                                       index.rows(), index.rows_in(index.covered_chunks()))) /
+                                       static_cast<double>(std::max<uint64_t>(file.rows, 1))),
+         .progress = index.is_converged() ? 1 : index.progress(),
+         .orders_file =
+             report.key.keying == Keying::Ordered && index.orders(file.file_contents())});
   }
-  BackendHost host;
-  rel->pages = pages_for(file->size());
-  rel->tuples = std::round(estimate_rows(definition.table, *file, settings, known, host));
 }
 
 void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
+  const auto push = [this](RestrictInfo* restriction) {
+    pushed = call(lappend, pushed, restriction->clause);
+    pushed_restrictions = call(lappend, pushed_restrictions, restriction);
+  };
   for (RestrictInfo* restriction : in_order_of_testing(root, rel->baserestrictinfo)) {
-    // A clause that can fail must not overtake one that may be there to guard it.
-    const Pushability least = local == NIL ? Pushability::Expression : Pushability::ColumnTests;
-    const bool push = pushdown_enabled() && restriction_is_securely_promotable(restriction, rel) &&
-                      pushability(restriction->clause, definition) >= least;
-    List*& list = restriction->pseudoconstant ? gating : push ? pushed : local;
-    list = call(lappend, list, restriction->clause);
+    const bool allowed = pushdown_enabled() && restriction_is_securely_promotable(restriction, rel);
+    if (restriction->pseudoconstant) {
+      gating = call(lappend, gating, restriction->clause);
+    } else if (allowed && may_push(restriction->clause, definition, local)) {
+      push(restriction);
+    } else {
+      local = call(lappend, local, restriction->clause);
+      // Paging by a key of several columns can then start in the middle of an index.
+      RestrictInfo* bound = allowed ? call(bound_on_first_column, root, restriction) : nullptr;
+      if (bound != nullptr && as_column_test(bound->clause, definition)) push(bound);
+    }
   }
 }
 
 double TableInfo::known_share() const {
-  if (!known) return 0;
-  return static_cast<double>(known->bytes + 1) / static_cast<double>(known->key.version.size + 1);
+  if (!known || known->complete) return known ? 1 : 0;
+  // Of a stream, more may be known than it stores.
+  return std::min(0.99,
+                  static_cast<double>(known->bytes) / static_cast<double>(known->key.version.size));
+}
+
+double TableInfo::cached_share(uint32_t column) const {
+  if (!known || column >= known->columns.size() || known->chunks == 0) return 0;
+  return known_share() * known->columns[column].cached_chunks / known->chunks;
+}
+
+double TableInfo::quick_share(uint32_t column) const {
+  // Against reading the file, what is left of the cost for a native segment.
+  constexpr double kNativeCost = 0.05;
+  const double cached = cached_share(column);
+  if (!known || column >= known->columns.size() || known->chunks == 0) return cached;
+  const double native = static_cast<double>(known->columns[column].native_chunks) / known->chunks;
+  return cached + std::max(0.0, native - cached) * (1 - kNativeCost);
+}
+
+bool TableInfo::can_earn_index(uint32_t column) const {
+  if (!known || has_many_files || known->untrusted_chunks != 0 || cached_share(column) < 1)
+    return false;
+  if (std::any_of(indexes.begin(), indexes.end(), [column](const KnownIndex& index) {
+        return index.key.column == column && index.coverage > 0.9;
+      })) {
+    return true;
+  }
+  if (definition.scan_settings().pace.is_halted()) return false;
+  const MemoryReport memory = cache().memory();
+  return progressive::ProgressiveIndex::page_bytes_for(known->rows) <=
+         memory.total_bytes - memory.used_bytes;
+}
+
+bool TableInfo::has_deferred(uint32_t column) const {
+  return known && column < known->columns.size() && known->columns[column].deferred_values != 0;
 }
 
 Cost TableInfo::survey_cost(const RelOptInfo* rel) const {
@@ -117,29 +266,23 @@ bool TableInfo::survey_fills_cache(const RelOptInfo* rel) const {
   return definition.scan_settings().use_cache && rel->pages <= pages_for(arena_size());
 }
 
-std::vector<ColumnSummary> TableInfo::summaries(const RelOptInfo* rel, List* expressions) const {
-  std::vector<ColumnSummary> found;
-  for (const uint32_t column :
-       definition.columns_of(mentioned_attributes(expressions, rel->relid, rel->max_attr))) {
-    found.push_back(known && column < known->columns.size() ? known->columns[column]
-                                                            : ColumnSummary());
-  }
-  return found;
+std::vector<uint32_t> TableInfo::columns_of(const RelOptInfo* rel, List* expressions) const {
+  return definition.columns_of(mentioned_attributes(expressions, rel->relid, rel->max_attr));
 }
 
 bool TableInfo::reads_mostly_deferred(const RelOptInfo* rel, List* expressions) const {
-  const std::vector<ColumnSummary> columns = summaries(rel, expressions);
-  return std::any_of(columns.begin(), columns.end(), [](const ColumnSummary& column) {
-    return 2 * column.deferred_values > column.sketched_rows;
-  });
+  const std::vector<uint32_t> columns = columns_of(rel, expressions);
+  return known && std::any_of(columns.begin(), columns.end(), [&file = *known](uint32_t column) {
+           return column < file.columns.size() &&
+                  2 * file.columns[column].deferred_values > file.columns[column].sketched_rows;
+         });
 }
 
 Cost TableInfo::scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const {
   double share_read = 1 - known_share();
   double columns_parsed = 0;
-  for (const ColumnSummary& column : summaries(rel, call(list_concat_copy, expressions, pushed))) {
-    const double cached =
-        column.cached_chunks == 0 ? 0 : known_share() * column.cached_chunks / known->chunks;
+  for (const uint32_t column : columns_of(rel, call(list_concat_copy, expressions, pushed))) {
+    const double cached = quick_share(column);
     share_read = std::max(share_read, 1 - cached);
     columns_parsed += 1 - cached;
   }

@@ -3,8 +3,8 @@
 #include <optional>
 
 #include "cache/cache.h"
-#include "pg/definition.h"
 #include "pg/owned.h"
+#include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
 
@@ -17,7 +17,8 @@ class TableInfo final : public Owned {
   /// Null unless `rel` is the scan of a raw table.
   static const TableInfo* of(const RelOptInfo* rel);
 
-  explicit TableInfo(Relation relation) : definition(relation) {}
+  explicit TableInfo(Relation relation)
+      : shared_definition(Definition::of(relation)), definition(*shared_definition) {}
 
   /// The cost of making the attributes that `expressions` mention, and applying the pushed clauses.
   Cost scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const;
@@ -32,23 +33,57 @@ class TableInfo final : public Owned {
   /// Whether the survey caches the columns. If not, the workers read the file a second time.
   bool survey_fills_cache(const RelOptInfo* rel) const;
 
-  Definition definition;
-  /// Present if the cache knows this version of the file.
+  /// Those that `expressions` read.
+  std::vector<uint32_t> columns_of(const RelOptInfo* rel, List* expressions) const;
+
+  /// The share of the file in which a column is cached.
+  double cached_share(uint32_t column) const;
+  /// The same, with nearly all that is in the native tables.
+  double quick_share(uint32_t column) const;
+
+  /// Whether scans of a column are quick, and have an index, or would start one if they were many.
+  bool can_earn_index(uint32_t column) const;
+  bool has_deferred(uint32_t column) const;
+
+  struct KnownIndex {
+    IndexKey key;
+    double coverage = 0;  ///< The share of the file's rows.
+    double progress = 0;
+    bool orders_file = false;
+  };
+
+  std::shared_ptr<const Definition> shared_definition;
+  const Definition& definition;
+  /// Whether this query may use indexes, and those that there are if so.
+  bool uses_indexes = false;
+  std::vector<KnownIndex> indexes;
+  bool has_many_files = false;
+  /// Whether several processes can each read a part.
+  bool is_divisible = false;
+  /// Present if the cache knows this version of the file, or of a typical one of many.
   std::optional<FileSummary> known;
 
   // The restrictions as Lists of Expr, each in the order in which PostgreSQL would test them.
   List* pushed = NIL;
   List* local = NIL;
+  List* pushed_restrictions = NIL;  ///< The RestrictInfos of `pushed`.
   /// Those without columns, which PostgreSQL tests above a scan but not above an aggregate path.
   List* gating = NIL;
   double pushed_rows = 0;  ///< Expected to pass the pushed clauses.
 
  private:
-  void look_at_file(RelOptInfo* rel);
+  struct Size {
+    double bytes = 0;
+    double rows = 0;
+  };
+
+  void look_at_source(RelOptInfo* rel);
+  Size look_at_many(const std::vector<std::string>& paths);
+  /// Sets `known`. Rows are below zero if it would have to read the file but may not.
+  std::optional<Size> look_at_file(const std::string& path, bool may_read);
+  void look_at_indexes(const Cache& cache);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
-  /// Of the columns that `expressions` read.
-  std::vector<ColumnSummary> summaries(const RelOptInfo* rel, List* expressions) const;
 };
 
 /// What evaluating on vectors costs, relative to PostgreSQL's own expressions.

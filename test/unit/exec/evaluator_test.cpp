@@ -117,6 +117,7 @@ class RandomProgram {
       case Op::Subtract:
       case Op::Multiply: return apply(number, op, {any(number), any(number)});
       case Op::Divide:
+      case Op::BitAnd:
       case Op::Remainder: return apply(divisible, op, {any(divisible), any(divisible)});
       case Op::FloorDivide: return apply(Int, op, {any(Int)}, random_.between(1, 9));
       case Op::Absolute: return apply(number, op, {any(number)});
@@ -297,10 +298,18 @@ TEST(Filter, JoinsExpressionsInThreeValuedLogic) {
     Evaluator evaluator(made.program, made.steps, Simd::best());
     evaluator.start_chunk(chunk.columns);
     evaluator.run(selection.rows);
-    const Condition condition = random_condition(random, made, evaluator, chunk, seed % 4);
+    Condition condition = random_condition(random, made, evaluator, chunk, seed % 4);
 
-    FilterEvaluator(random.pick(Simd::available()))
-        .select(condition.filter, chunk.columns, chunk.rows, selection);
+    FilterEvaluator filter(random.pick(Simd::available()));
+    if (seed % 3 != 0) {
+      filter.select(condition.filter, chunk.columns, chunk.rows, selection);
+    } else {
+      selection.rows.clear();
+      for (size_t row = 0; row < chunk.rows; ++row) {
+        row % 3 == 0 ? selection.rows.push_back(row) : void(condition.rows[row] = No);
+      }
+      filter.select_among(condition.filter, chunk.columns, selection);
+    }
     std::vector<Passing> found(chunk.rows, No);
     for (const RowIndex row : selection.rows)
       found[row] = selection.is_undecided(row) ? Maybe : Yes;

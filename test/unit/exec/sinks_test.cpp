@@ -2,41 +2,13 @@
 
 #include "exec/aggregate/aggregation.h"
 #include "exec/aggregate_model.h"
+#include "exec/memory_spill_space.h"
 #include "exec/top_rows.h"
 
 namespace raw_fdw::typed {
 namespace {
 
 using enum Measure::Kind;
-
-class MemorySpillSpace final : public SpillSpace {
- public:
-  Stream create() override {
-    if (streams.size() == 100'000) throw std::logic_error("the partitioning does not end");
-    streams.emplace_back();
-    return streams.size() - 1;
-  }
-
-  void write(Stream stream, std::span<const char> bytes) override {
-    EXPECT_FALSE(streams[stream].position.has_value());
-    streams[stream].bytes.append(bytes.data(), bytes.size());
-  }
-
-  bool read(Stream stream, std::span<char> into) override {
-    Content& content = streams[stream];
-    const size_t from = content.position.value_or(0);
-    content.position = from + into.size();  // After the end, another read throws.
-    return content.bytes.copy(into.data(), into.size(), from) != 0;
-  }
-
-  void check_interrupts() override {}
-
-  struct Content {
-    std::string bytes;
-    std::optional<size_t> position;
-  };
-  std::vector<Content> streams;
-};
 
 /// Input i is column i, or NULL if nothing needs that.
 AggregationPlan plan_of(std::vector<InputId> keys, std::vector<Measure> measures) {
@@ -99,13 +71,16 @@ struct Answer {
   Groups groups;
   ScanCounters counters;
   size_t streams = 0;
+  size_t summaries = 0;
 };
 
 Answer run(Table& table, const Query& query) {
   const AggregationPlan& plan = query.plan;
   MemorySpillSpace space;
   Aggregation aggregation(plan, table.settings.decoder.simd, query.memory_limit, space);
+  size_t summaries = 0;
   const auto consume = [&](Scan&, const Chunk& chunk) {
+    summaries += chunk.summary.empty() ? 0 : 1;
     aggregation.take_summary(chunk);
     for (const RowIndex index : chunk.selection.rows) {
       const uint64_t row = chunk.first_row + index;
@@ -129,7 +104,7 @@ Answer run(Table& table, const Query& query) {
       EXPECT_TRUE(groups.emplace(key, results).second) << "a group came twice";
     }
   }
-  return {groups, outcome.counters, space.streams.size()};
+  return {groups, outcome.counters, space.streams.size(), summaries};
 }
 
 Answer check(Table& table, const Query& query) {
@@ -204,6 +179,18 @@ TEST(Aggregation, PartitionsAgainWhatIsStillTooLarge) {
   const Query query{.plan = plan_of({Id, Word}, {{Count}, {Sum, Amount}, {Max, Name}}),
                     .memory_limit = 1};
   EXPECT_GT(check(table, query).streams, 100);
+}
+
+TEST(Aggregation, AddsStraightToTheMergedGroupsOnceAThreadsTableIsFull) {
+  Table table(random_rows(1, 4000), 20'000);
+  for (const unsigned threads : {1, 3}) {
+    table.settings.threads = threads;
+    // A group takes 28 bytes, so all need a little more than one share.
+    const Answer answer =
+        check(table, {.plan = plan_of({Id}, {{Count}, {Max, Id}}), .memory_limit = 110'000});
+    EXPECT_EQ(answer.streams, 0);
+    EXPECT_EQ(answer.summaries, 0);
+  }
 }
 
 TEST(Aggregation, PartitionsNumericsThatDifferOnlyInScale) {
@@ -350,6 +337,21 @@ TEST(TopRows, KeepsEveryRowOfTheTopWithItsTies) {
     }
   }
   EXPECT_GT(dropped, 10'000);
+}
+
+TEST(TopRows, KeepsNoRowTwiceAfterAHarmlessInterrupt) {
+  std::vector<Cells> rows(9000, Cells(kColumns));
+  for (size_t row = 0; row < rows.size(); ++row) rows[row][Small] = row % 500 == 499 ? "1" : "2";
+  Table table(rows, 50'000);
+  table.settings.threads = 1;
+  Order order;
+  order.add(Small, false, false);
+  TestHost host;
+  host.cancels = false;
+  for (host.interrupt_at = 1; host.interrupt_at < 40; ++host.interrupt_at) {
+    TopRows top(order.program, order.keys, 1, Simd::best());
+    EXPECT_EQ(table.scan({.outputs = {Small}, .sink = &top}, {}, host).numbers.size(), 18);
+  }
 }
 
 TEST(TopRows, SkipsChunksByTheirZoneMaps) {

@@ -83,6 +83,7 @@ inline Scalar of_values(const Step& step, const TimeZone& zone, const Scalar& x,
     case Op::Subtract: return exact(at_scale(x, scale) - at_scale(y, scale), scale);
     case Op::Multiply: return exact(x.digits * y.digits, x.scale + y.scale);
     case Op::Divide: return y.digits == 0 ? failure() : exact(x.digits / y.digits);
+    case Op::BitAnd: return exact(x.digits & y.digits);
     case Op::Remainder: return y.digits == 0 ? failure() : exact(x.digits % y.digits);
     case Op::FloorDivide: return exact((x.digits - (x.digits % a + a) % a) / a);
     case Op::Absolute: return exact(std::max(x.digits, -x.digits), x.scale);

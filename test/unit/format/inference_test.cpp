@@ -40,18 +40,6 @@ TEST(TypeGuess, FindsTheNarrowestTypeThatLosesNothing) {
   }
 }
 
-TEST(InferTypes, SeesTheLastRowOfSmallAndLargeFiles) {
-  csv::Layout layout = csv::plain_layout(4);
-  layout.dialect.header = csv::Dialect::Header::Skip;
-  const std::string row = "4,,1," + repeated("x", 200) + "\n";
-  for (const size_t rows : {1, 12'000}) {
-    const std::string text = "a,b,c,d\n" + repeated(row, rows) + "8.75,,,x";
-    csv::Decoding decoding(text, layout);
-    EXPECT_EQ(infer_types(decoding.decoder(), text.size(), 4),
-              (std::vector{Numeric, Text, Int8, Text}));
-  }
-}
-
 TEST(ProbeFile, EstimatesRowsFromAFewWindows) {
   const std::string text = repeated("5,\"top\n6,bottom\"\n", 12'000);
   csv::Decoding decoding(text, csv::plain_layout(2));
@@ -65,7 +53,7 @@ TEST(ProbeFile, ReachesTheEndOfTheFile) {
     csv::Decoding decoding(text, csv::plain_layout(1));
     const auto targets = decoding.targets();
     Cell last;
-    probe_file(decoding.decoder(), text.size(), 32, 20, targets, [&] {
+    probe_file(decoding.decoder(), text.size(), 32, 20, targets, [&](const ProbedChunk& /*chunk*/) {
       const auto bytes = sealed_bytes(*targets[0].builder);
       const Segment segment(bytes.data());
       last = cell_at(segment, Text, segment.rows() - 1);

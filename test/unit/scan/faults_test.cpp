@@ -5,16 +5,16 @@
 namespace raw_fdw {
 namespace {
 
-constexpr size_t kRows = 150;
-constexpr size_t kColumns = 30;
+constexpr size_t kFaultyRows = 150;
+constexpr size_t kFaultyColumns = 30;
 
 /// All shifts below 100 give files of the same size.
 std::string file_text(size_t shift = 0) {
-  return multiplication_table(kRows, kColumns, 100'000 + shift);
+  return multiplication_table(kFaultyRows, kFaultyColumns, 100'000 + shift);
 }
 
 std::vector<Cells> column_of(const std::string& text, uint32_t column) {
-  std::vector<Cells> rows = csv::read_like_copy(text, csv::plain_layout(kColumns)).rows;
+  std::vector<Cells> rows = csv::read_like_copy(text, csv::plain_layout(kFaultyColumns)).rows;
   for (Cells& row : rows) row = {row[column]};
   return rows;
 }
@@ -22,7 +22,7 @@ std::vector<Cells> column_of(const std::string& text, uint32_t column) {
 /// The parameter is the number of threads.
 class ScanFaults : public testing::TestWithParam<unsigned> {
  protected:
-  ScanFaults() : table(file_text(), csv::plain_layout(kColumns), TypeKind::Int8) {
+  ScanFaults() : table(file_text(), csv::plain_layout(kFaultyColumns), TypeKind::Int8) {
     table.settings.chunk_size = 2500;
     table.settings.threads = GetParam();
   }
@@ -110,10 +110,10 @@ TEST_P(ScanFaults, AChangedFileIsNeverAnsweredFromTheCache) {
   EXPECT_EQ(table.scan(request).rows, column_of(file_text(1), 3));
 
   std::string text = file_text(1);
-  for (const size_t row : {size_t{0}, kRows / 2, kRows - 1}) {
-    text[row * (text.size() / kRows) + 3 * 7] = '9';
+  for (const size_t row : {size_t{0}, kFaultyRows / 2, kFaultyRows - 1}) {
+    text[row * (text.size() / kFaultyRows) + 3 * 7] = '9';
     table.storage.write_within_clock_tick(text);
-    table.storage.settled = row == kRows - 1;
+    table.storage.settled = row == kFaultyRows - 1;
     EXPECT_EQ(table.scan(request).rows, column_of(text, 3));
   }
 }

@@ -159,7 +159,7 @@ class ScanPaths : public testing::Test {
   }
 
   uint32_t cached_chunks(uint32_t column) {
-    const auto report = table.region.cache().report(table.table.id);
+    const auto report = table.region.cache().report(table.key());
     return report.value_or(FileReport{}).columns.at(column).cached_chunks;
   }
 
@@ -215,7 +215,7 @@ TEST_F(ScanPaths, TheEstimateIsRoughColdAndExactWarm) {
   const auto estimate = [&] {
     const MemoryFile file(table.storage);
     return estimate_rows(table.table, file, table.settings,
-                         table.region.cache().summary(table.table.id), host);
+                         table.region.cache().summary(table.table.id, table.key().path), host);
   };
   EXPECT_NEAR(estimate(), kRows, 0.3 * kRows);
   table.scan({});

@@ -1,11 +1,9 @@
 #pragma once
 
 #include <gtest/gtest.h>
-#include <poll.h>
 
 #include <functional>
 #include <numeric>
-#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -14,33 +12,10 @@
 #include "format/csv/reader.h"
 #include "memory_file.h"
 #include "scan/scan.h"
+#include "scan/test_host.h"
 #include "segments.h"
 
 namespace raw_fdw {
-
-/// Interrupts a scan at the nth time that it looks for an interrupt.
-class TestHost final : public Host {
- public:
-  bool requested() const noexcept override { return ++polls_ >= interrupt_at; }
-
-  void check_interrupts() override {
-    if (!requested()) return;
-    interrupt_at = UINT64_MAX;
-    if (cancels) throw Error("57014", "canceling statement");
-  }
-
-  void wait_for(int descriptor) override {
-    constexpr int kPatienceMillis = 60'000;
-    pollfd request{descriptor, POLLIN, 0};
-    if (poll(&request, 1, kPatienceMillis) == 0) throw std::logic_error("the scan hangs");
-  }
-
-  uint64_t interrupt_at = UINT64_MAX;
-  bool cancels = true;  ///< Otherwise the interrupt turns out to be harmless.
-
- private:
-  mutable uint64_t polls_ = 0;
-};
 
 struct Outcome {
   std::vector<Cells> rows;
@@ -58,6 +33,7 @@ class ScannedTable {
   ScannedTable(const std::string& text, const csv::Layout& layout, TypeKind kind,
                size_t arena_bytes = 4 << 20)
       : storage(text), region(arena_bytes), kind_(kind) {
+    table.path = "data";
     table.reader = csv::make_reader(layout);
     table.types.assign(layout.fields.size(), {.kind = kind});
     all_columns.outputs.resize(layout.fields.size());
@@ -71,9 +47,15 @@ class ScannedTable {
   }
 
   Outcome scan(const ScanRequest& request, const OnChunk& on_chunk = {}, TestHost host = {}) {
+    return scan_of(storage, request, on_chunk, std::move(host));
+  }
+
+  Outcome scan_of(Storage& version, const ScanRequest& request, const OnChunk& on_chunk = {},
+                  TestHost host = {}) {
     Outcome outcome;
-    Scan pass(table, std::make_unique<MemoryFile>(storage), request, settings, region.cache(),
-              host);
+    std::unique_ptr<const File> file = std::make_unique<MemoryFile>(version);
+    if (table.packing.follows_mark) file = unpack(std::move(file), table.packing);
+    Scan pass(table, std::move(file), request, settings, region.cache(), host);
     outcome.error = error_of([&] {
       while (const Chunk* chunk = pass.next()) {
         collect(*chunk, request, outcome);
@@ -83,6 +65,8 @@ class ScannedTable {
     outcome.counters = pass.counters();
     return outcome;
   }
+
+  FileKey key() const { return file_key(table, table.path, storage.version(), settings); }
 
   Storage storage;
   CacheRegion region;

@@ -90,8 +90,7 @@ TEST(ColumnSketch, SamplesOnlyValuesAndMarksLongStrings) {
 }
 
 std::unique_ptr<ColumnSketch> cached_sketch(ScannedTable& table, uint32_t column) {
-  const FileKey key = file_key(table.table, MemoryFile(table.storage), table.settings);
-  return table.region.cache().sketch(key, column);
+  return table.region.cache().sketch(table.key(), column);
 }
 
 TEST(ColumnSketch, SeesEachRowOnceWithinItsShareOfTheArena) {
@@ -124,7 +123,7 @@ TEST(ColumnSketch, OfAnIdleTableGivesWay) {
   ++table.table.id.relation;
   table.scan(table.all_columns);
   EXPECT_NE(cached_sketch(table, 0), nullptr);
-  EXPECT_EQ(table.region.cache().summary(first)->columns[0].sketched_rows, 0);
+  EXPECT_EQ(table.region.cache().summary(first, table.key().path)->columns[0].sketched_rows, 0);
   table.region.cache().forget(first);
 }
 

@@ -9,11 +9,11 @@ TEST(ConversionPolicy, RentsUntilBuyingWouldHavePaid) {
   constexpr uint32_t kChunkRows = 65536;
   for (const uint32_t wanted : {1U, 10U, 1000U, kChunkRows}) {
     uint32_t rent = 0;
-    while (should_fetch_rows(wanted, kChunkRows, rent)) rent += fetch_cost(wanted);
+    while (should_convert_part(fetch_cost(wanted), kChunkRows, rent)) rent += fetch_cost(wanted);
     EXPECT_LT(rent, kChunkRows);
     EXPECT_GE(rent + fetch_cost(wanted), kChunkRows);
   }
-  EXPECT_FALSE(should_fetch_rows(1, kChunkRows, UINT32_MAX));
+  EXPECT_FALSE(should_convert_part(1, kChunkRows, UINT32_MAX));
 }
 
 TEST(ConversionPolicy, FiltersFirstOnlyWithEvidenceThatFewRowsPass) {

@@ -3,12 +3,11 @@
 #include <algorithm>
 #include <cctype>
 
+#include "base/ascii.h"
 #include "base/utf8.h"
 
 namespace raw_fdw::csv {
 namespace {
-
-constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 
 bool is_line_end(char byte) { return byte == '\n' || byte == '\r'; }
 
@@ -34,6 +33,11 @@ class RecordReader {
     ++lines;
   }
 
+  void skip_line() {
+    at = std::min(text_.find_first_of("\r\n", at), text_.size());
+    skip_line_end();
+  }
+
   size_t at = 0;
   uint64_t lines = 0;
   bool bad = false;
@@ -48,7 +52,10 @@ class RecordReader {
   }
 
   Value read_field() {
+    while (dialect_.trim && is_blank(peek())) ++at;
     const size_t begin = at;
+    const bool literal = dialect_.stray_quotes == Dialect::StrayQuotes::Literal;
+    size_t quoted = 0;          // So much of the text is safe from trimming.
     size_t regular_quote = at;  // A quote that opens here is not stray.
     std::string text;
     while (at < text_.size() && peek() != dialect_.delimiter && !is_line_end(peek())) {
@@ -57,14 +64,21 @@ class RecordReader {
         // A backslash that ends the file is dropped, even for the comparison with NULL's spelling.
         if (at == text_.size()) return {std::string(text_.substr(begin, at - 1 - begin)), text};
         text += read_escape();
-      } else if (dialect_.style == Dialect::Style::Csv && dialect_.quote && take(*dialect_.quote)) {
+      } else if (dialect_.style == Dialect::Style::Csv && dialect_.quote && !(stray && literal) &&
+                 take(*dialect_.quote)) {
         read_quoted(*dialect_.quote, stray, text);
+        quoted = text.size();
         if (!stray) regular_quote = at;
       } else {
         text += text_[at++];
       }
     }
-    return {std::string(text_.substr(begin, at - begin)), text};
+    size_t end = at;
+    for (; dialect_.trim && text.size() > quoted && is_blank(text.back()); --end) text.pop_back();
+    const std::string raw(text_.substr(begin, end - begin));
+    const bool as_it_is = literal && dialect_.style == Dialect::Style::Csv && text.size() > quoted;
+    bad |= as_it_is && raw.find_first_of("\r\n") != std::string::npos;
+    return {raw, as_it_is ? raw : text};
   }
 
   void read_quoted(char quote, bool stray, std::string& text) {
@@ -77,7 +91,8 @@ class RecordReader {
       if (byte == quote) return;
       text += byte;
       if (byte == '\r' || (byte == '\n' && text_[at - 2] != '\r')) ++lines;
-      if (is_line_end(byte) && stray && !dialect_.stray_quotes_span_lines) bad = true;
+      if (is_line_end(byte) && stray && dialect_.stray_quotes == Dialect::StrayQuotes::Strict)
+        bad = true;
     }
     bad = true;
   }
@@ -147,27 +162,36 @@ Content read_like_copy(std::string_view text, const Layout& layout) {
   RecordReader reader(text, layout.dialect);
   if (text.starts_with(kByteOrderMark)) reader.at = kByteOrderMark.size();
   bool header = layout.dialect.header != Dialect::Header::None;
+  const std::string& comment = layout.dialect.comment;
   for (; reader.at < text.size(); content.lines = reader.lines) {
     const size_t begin = reader.at;
+    if (reader.lines < layout.dialect.skip_lines ||
+        (!comment.empty() && text.substr(begin).starts_with(comment))) {
+      reader.skip_line();
+      continue;
+    }
     const std::vector<RecordReader::Value> values = reader.read_fields();
     const std::string_view raw = text.substr(begin, reader.at - begin);
     reader.skip_line_end();
     if (raw == "\\." && layout.dialect.style == Dialect::Style::Text) break;
-    if (raw.empty() && layout.skips_blank_lines()) continue;
+    if (values.size() == 1 && trimmed(raw).empty() && layout.skips_blank_lines()) continue;
 
-    const bool fits = layout.fields.empty() ? raw.empty() : values.size() == layout.fields.size();
+    const bool padded = layout.dialect.null_padding && values.size() < layout.fields.size();
+    const bool fits =
+        layout.fields.empty() ? raw.empty() : padded || values.size() == layout.fields.size();
     content.bad = reader.bad || (!fits && !header) || valid_utf8_prefix(raw) != raw.size() ||
                   raw.find('\0') != std::string_view::npos;
     if (content.bad) break;
     if (std::exchange(header, false)) continue;
 
     Cells& row = content.rows.emplace_back();
-    for (size_t i = 0; i < layout.fields.size(); ++i) {
+    for (size_t i = 0; i < std::min(layout.fields.size(), values.size()); ++i) {
       const FieldSpec& spec = layout.fields[i];
       const bool null = values[i].raw == spec.null ? !spec.force_not_null
                                                    : spec.force_null && values[i].text == spec.null;
       row.push_back(null ? Cell() : values[i].text);
     }
+    row.resize(layout.fields.size());
     content.starts.push_back(begin);
     content.first_lines.push_back(content.lines + 1);
   }
@@ -190,12 +214,17 @@ Layout random_layout(Random& random) {
   Dialect& dialect = layout.dialect;
   if (random.one_in(3)) dialect.header = Dialect::Header::Skip;
   if (random.one_in(4)) dialect.delimiter = '|';
+  if (random.one_in(5)) dialect.comment = random.pick({"a", "7é"});
+  if (random.one_in(8)) dialect.skip_lines = random.below(4);
+  dialect.null_padding = random.one_in(5);
   if (style == Dialect::Style::Text) return layout;
 
   const char quote = random.pick({'"', '"', '\''});
   dialect.quote = random.one_in(10) ? std::nullopt : std::optional(quote);
   dialect.escape = random.one_in(3) ? '\\' : quote;
-  dialect.stray_quotes_span_lines = random.one_in(3);
+  using enum Dialect::StrayQuotes;
+  dialect.stray_quotes = random.pick({Strict, Strict, Copy, Literal});
+  dialect.trim = random.one_in(5);
   const char* null = random.pick({"", "", "NA"});
   for (FieldSpec& field : layout.fields) {
     field.null = null;

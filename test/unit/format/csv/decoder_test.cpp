@@ -14,7 +14,7 @@ using Style = Dialect::Style;
 void check_fetch(Decoding& decoding, const ChunkExtent& chunk, PositionalMapBuilder& builder,
                  const std::vector<Cells>& rows, Random& random) {
   std::span<const ColumnTarget> targets = decoding.targets();
-  if (rows.empty() || targets.empty()) return;
+  if (rows.empty() || targets.empty() || builder.is_abandoned()) return;
   const size_t first = random.below(targets.size());
   targets = targets.subspan(first, 1 + random.below(targets.size() - first));
 
@@ -74,7 +74,7 @@ void check_file(const std::string& text, const Layout& layout, uint64_t step, Ra
 }
 
 TEST(Decoder, ReadsRandomFilesLikeCopy) {
-  for (int seed = 0; seed < 400 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < 700 && !HasFailure(); ++seed) {
     Random random(seed);
     const Layout layout = random_layout(random);
     const std::string text = random_file(random, layout, random.below(20));
@@ -96,8 +96,12 @@ TEST(Decoder, ReadsGarbageLikeCopy) {
     Random random(seed);
     Layout layout = random_layout(random);
     layout.fields.resize(std::min<size_t>(layout.fields.size(), random.pick({1, 1, 2})));
-    const auto alphabet = random.pick<std::string_view>(
-        {"\"\\a\n", "\"\"\\\\\\a\r\n'", "\\\\\\x17\r\n", "\",|\t\r\na.\\", {"a\n\"\xC3\xA9\0", 6}});
+    const auto alphabet = random.pick<std::string_view>({"\"\\a\n",
+                                                         "\"\"\\\\\\a\r\n'",
+                                                         "\\\\\\x17\r\n",
+                                                         "\",|\t\r\na.\\",
+                                                         "\"\"  a,\n",
+                                                         {"a\n\"\xC3\xA9\0", 6}});
     const std::string text = random.text(alphabet, random.below(200));
     check_file(text, layout, random.pick({1, 20, 1000}), random);
   }

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "base/stopwatch.h"
+
+namespace raw_fdw {
+
+/// Polls `done` for up to `patience`, and returns its last answer. A thread that sleeps takes some
+/// 50 µs to run again, so a wait that is mostly shorter should begin with this.
+template <typename Predicate>
+bool spin_until(Predicate done, Nanos patience) {
+  if (done()) return true;
+  constexpr int kPausesPerPoll = 4;
+  for (const Stopwatch watch; watch.elapsed() < patience;) {
+    for (int i = 0; i < kPausesPerPoll; ++i) {
+#if defined(__x86_64__)
+      __builtin_ia32_pause();
+#endif
+    }
+    if (done()) return true;
+  }
+  return false;
+}
+
+/// The patience for a lock that is only ever held briefly.
+inline constexpr Nanos kLockSpin = 10'000;
+
+}  // namespace raw_fdw

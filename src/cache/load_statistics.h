@@ -1,0 +1,99 @@
+#pragma once
+
+// What the cache keeps in order to decide which columns to load into the native tables, and where
+// it has found them there. The policy is in tuner/load_plan.h.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "cache/usage.h"
+
+namespace raw_fdw {
+
+/// The queries of a file that read the same columns.
+struct QueryShape {
+  /// So many scans of the server halve a query's weight.
+  static constexpr double kHalfLife = 64;
+  /// However old, a query still deserves room that nothing else wants.
+  static constexpr double kLeastWeight = 1e-6;
+
+  uint32_t hash = 0;
+  uint32_t queries = 0;
+  float weight = 0;  ///< As of the last.
+  Tick last = kNever;
+
+  double weight_at(Tick now) const {
+    const auto age = static_cast<double>(now - std::min(now, last));
+    return queries == 0 ? 0 : std::max(kLeastWeight, weight * std::exp2(-age / kHalfLife));
+  }
+
+  template <typename Visitor>
+  void fields(Visitor& visit) {
+    visit(hash, queries, weight);  // Ticks start afresh with the server.
+  }
+};
+
+/// A bit for each of a file's shapes.
+using ShapeSet = uint16_t;
+inline constexpr size_t kShapes = 16;
+
+// In these two, times are those of one thread, and a figure is below zero until it is measured.
+
+struct FileCosts {
+  float read_nanos = -1;      ///< Per byte.
+  float tokenize_nanos = -1;  ///< Per byte.
+  std::array<QueryShape, kShapes> shapes{};
+
+  template <typename Visitor>
+  void fields(Visitor& visit) {
+    visit(read_nanos, tokenize_nanos, shapes);
+  }
+};
+
+struct ColumnCosts {
+  float parse_nanos = -1;  ///< Per row.
+  float row_bytes = -1;    ///< Of its segments.
+  ShapeSet read_by = 0;
+  ShapeSet computed_by = 0;  ///< Those that filter, sort or aggregate it, and do not only show it.
+
+  template <typename Visitor>
+  void fields(Visitor& visit) {
+    visit(parse_nanos, row_bytes, read_by, computed_by);
+  }
+};
+
+struct LoadStatistics {
+  FileCosts file;
+  std::vector<ColumnCosts> columns;  ///< Up to the last that was ever wanted.
+};
+
+/// What decoding a whole chunk took.
+struct DecodingCosts {
+  struct Column {
+    uint32_t number;
+    Nanos parse;
+    uint64_t bytes;
+  };
+
+  uint64_t bytes = 0;  ///< Of the chunk; 0 if only the columns were measured.
+  uint32_t rows = 0;
+  Nanos read = 0;
+  Nanos tokenize = 0;
+  std::vector<Column> columns;
+};
+
+/// Where a segment lies in the native tables. It is only a hint: the bytes may be gone.
+struct NativeSegment {
+  uint64_t blob = 0;  ///< 0 if there is none.
+  uint64_t checksum = 0;
+  uint32_t bytes = 0;
+  bool text = false;     ///< Whether its values are still to be parsed.
+  bool damaged = false;  ///< A scan has failed to read it.
+
+  explicit operator bool() const { return blob != 0 && !damaged; }
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,142 @@
+#pragma once
+
+// The statistics that the cache keeps about queries. The policies that read them are in tuner/.
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "base/stopwatch.h"
+
+namespace raw_fdw {
+
+/// Scans are numbered as they start, from 1.
+using Tick = uint64_t;
+inline constexpr Tick kNever = 0;
+/// Stands for the time since which an index has been wanted, if it is only a guess.
+inline constexpr Tick kGuessed = UINT64_MAX;
+
+/// Which of the last 64 queries did something. Queries are numbered from 1.
+class AccessHistory {
+ public:
+  static constexpr uint64_t kLength = 64;
+
+  constexpr void note(uint64_t query) {
+    bits_ = as_of(query);
+    latest_ = std::max(latest_, query);
+    if (latest_ - query < kLength) bits_ |= uint64_t{1} << (latest_ - query);
+  }
+
+  /// The lowest bit is for `query`, or for the latest that was noted if that is later.
+  constexpr uint64_t as_of(uint64_t query) const {
+    const uint64_t age = query - std::min(query, latest_);
+    return age < kLength ? bits_ << age : 0;
+  }
+
+ private:
+  uint64_t bits_ = 0;
+  uint64_t latest_ = 0;
+};
+
+/// A mean that follows the latest few samples. `mean` is below zero before the first.
+constexpr float blend(float mean, double sample) {
+  return static_cast<float>(mean < 0 ? sample : mean + (sample - mean) / 4);
+}
+
+/// What an index sorts by. Only strings are hashed, and a hash serves only equality.
+enum class Keying : uint8_t { Ordered, Hashed };
+inline constexpr size_t kKeyings = 2;
+
+/// What an index is on.
+struct IndexKey {
+  uint32_t column = 0;
+  Keying keying = Keying::Ordered;
+
+  bool operator==(const IndexKey&) const = default;
+};
+
+/// How queries have used one column of one chunk.
+struct ChunkUsage {
+  AccessHistory history;   ///< Of the queries that test the column.
+  float selectivity = -1;  ///< The share of rows that pass such a test.
+  float scan_nanos = -1;   ///< To find them without an index.
+  /// What an index would have saved, by Keying.
+  std::array<float, kKeyings> rent{};
+};
+
+/// How queries have used one column.
+struct Workload {
+  /// The terms on which the next index is bought.
+  struct Lease {
+    Tick since = kNever;
+    float threshold = 0;  ///< The rent at which it is, as a share of its cost.
+  };
+
+  uint64_t queries = 0;
+  AccessHistory ranges;  ///< The queries that asked for more than single values.
+  float row_nanos = -1;  ///< What one thread takes to test a cached row.
+  std::array<Lease, kKeyings> leases{};
+};
+
+/// How queries have used an index.
+struct IndexUsage {
+  AccessHistory history;  ///< Of all scans of the server.
+  float selectivity = -1;
+  uint64_t slices = 0;      ///< The queries that worked on it.
+  uint64_t exact_hits = 0;  ///< The queries that found their entries sorted already.
+};
+
+/// What a scan must know of a column's partitions within a chunk before it pins them.
+struct PartitionHint {
+  bool present = false;
+  bool stable = false;       ///< No partition will be split again.
+  bool has_filters = false;  ///< They were made with Bloom filters where those help.
+  bool has_offsets = false;  ///< They know their bytes in the file.
+  /// The shares of the rows that they are expected to leave for a narrow range, and for one value.
+  float range_share = 1;
+  float point_share = 1;
+};
+
+/// The nanoseconds that some work takes per row on this machine. It starts from a guess, and
+/// follows what is measured. Thread-safe; of two measurements at once, one may be lost.
+class Rate {
+ public:
+  /// The time of fewer rows is mostly overhead, and is ignored.
+  static constexpr uint32_t kLeastRows = 1 << 10;
+
+  explicit constexpr Rate(float guess) : nanos_(guess) {}
+
+  Nanos of(double rows) const { return rows * nanos_.load(std::memory_order_relaxed); }
+
+  /// A longer time than this is mostly that of another process, which took the core.
+  Nanos most_for(double rows) const { return 3 * of(std::max<double>(rows, kLeastRows)); }
+
+  void measure(Nanos time, double rows) {
+    constexpr double kFullWeightRows = 1 << 17;
+    if (rows < kLeastRows) return;
+    const double rate = of(1);
+    const double weight = std::min(0.25, rows / kFullWeightRows);
+    nanos_.store(static_cast<float>(rate + weight * (std::min(time, most_for(rows)) / rows - rate)),
+                 std::memory_order_relaxed);
+  }
+
+ private:
+  std::atomic<float> nanos_;
+};
+
+/// The constants of the cost models.
+struct CostRates {
+  Rate create{8};     ///< To make an entry, and put it in memory that may be fresh.
+  Rate pivot{1};      ///< To move an entry to one of two pieces.
+  Rate scatter{2.5};  ///< To move it to one of many.
+  Rate sort{6};       ///< To sort it within a small piece.
+  Rate insert{12};    ///< To put a new entry in its chain of a transitive index.
+  Rate copy{1};       ///< To copy it.
+  Rate filter{0.6F};  ///< To test an entry of an unsorted piece.
+  Rate candidate{5};  ///< To bring a matching entry into the file's order.
+  Rate native{0.7F};  ///< To read and verify a byte of the native tables.
+  Rate partition{8};  ///< To take a row into the statistics of partitions.
+};
+
+}  // namespace raw_fdw

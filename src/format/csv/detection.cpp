@@ -1,0 +1,452 @@
+// Each delimiter is tried on a sample, and the one that gives the most regular table wins. A line
+// is taken for a title or a comment only on clear evidence: in doubt it stays data, and a query
+// then names it.
+
+#include "format/csv/detection.h"
+
+#include <map>
+#include <memory>
+#include <span>
+#include <tuple>
+
+#include "base/ascii.h"
+#include "base/error.h"
+#include "format/csv/sample.h"
+#include "format/inference.h"
+
+namespace raw_fdw::csv {
+namespace {
+
+/// Of equally good ones the first wins: a comma is the likeliest to be data.
+constexpr std::string_view kDelimiters = "\t;|,";
+
+using Rows = std::vector<const SampleRow*>;
+using RowSpan = std::span<const SampleRow* const>;
+
+template <typename Predicate>
+size_t count_rows(RowSpan rows, Predicate holds) {
+  return std::count_if(rows.begin(), rows.end(), [&](const SampleRow* row) { return holds(*row); });
+}
+
+template <typename Predicate>
+size_t count_fields(RowSpan rows, Predicate holds) {
+  size_t count = 0;
+  for (const SampleRow* row : rows)
+    count += std::count_if(row->fields.begin(), row->fields.end(), holds);
+  return count;
+}
+
+bool has_value(const SampleField& field) { return !field.is_empty() && !is_null_word(field.text); }
+
+/// What the columns of numbers and dates say about the row above them.
+struct Votes {
+  size_t header = 0;
+  size_t data = 0;
+};
+
+Votes vote_on(const SampleRow& first, RowSpan below) {
+  Votes votes;
+  for (size_t column = 0; column < first.fields.size(); ++column) {
+    const auto count = [&](bool typed) {
+      return count_rows(below, [&](const SampleRow& row) {
+        return column < row.fields.size() && has_value(row.fields[column]) &&
+               row.fields[column].is_typed() == typed;
+      });
+    };
+    if (!has_value(first.fields[column])) continue;
+    if (first.fields[column].is_typed()) {
+      ++votes.data;
+    } else if (count(true) > 4 * count(false)) {
+      ++votes.header;
+    }
+  }
+  return votes;
+}
+
+/// Whether its numbers are two or more rising years, and the next row's are not.
+bool names_years(const SampleRow& first, RowSpan below) {
+  const auto years_in = [](const SampleRow& row) {
+    std::vector<std::string> years;
+    for (const SampleField& field : row.fields) {
+      const std::string& text = field.text;
+      const bool year = text.size() == 4 && text >= "1800" && text < "2200" &&
+                        std::all_of(text.begin(), text.end(), is_digit);
+      if (field.is_typed() && (!year || (!years.empty() && text <= years.back()))) return false;
+      if (year) years.push_back(text);
+    }
+    return years.size() >= 2;
+  };
+  return years_in(first) && !below.empty() && !years_in(*below[0]);
+}
+
+/// The sample as one Cutting reads it.
+class Attempt {
+ public:
+  Attempt(std::string_view head, bool whole, const Cutting& tried, const OptionValues& options)
+      : cutting(tried), sample_(cut_sample(head, whole, tried)) {
+    const std::string comment = options.find("comment").value_or("");
+    for (const SampleRow& row : sample_) {
+      if (!row.is_blank() && (comment.empty() || !row.text.starts_with(comment)))
+        rows_.push_back(&row);
+    }
+    width = usual_width();
+    if (!options.has("comment")) drop_comments(options.has("skip_lines"));
+    if (!options.has("skip_lines")) find_start();
+  }
+  Attempt(const Attempt&) = delete;
+
+  /// From the header on.
+  RowSpan table() const { return RowSpan(rows_).subspan(start_); }
+  uint32_t first_line() const { return table().empty() ? 0 : table()[0]->line; }
+  bool skips_text() const { return start_ != 0 || skips_hashed_; }
+  size_t ill_quoted() const {
+    return count_rows(table(), [](const SampleRow& row) { return row.ill_quoted; });
+  }
+
+  bool is_table() const {
+    const size_t cut =
+        count_rows(table(), [](const SampleRow& row) { return row.fields.size() > 1; });
+    return width > 1 && !table().empty() && table()[0]->fields.size() > 1 &&
+           2 * cut > table().size();
+  }
+
+  auto merit() const {
+    const auto share = [this](size_t count) { return 20 * count / (table().size() + 1); };
+    const size_t typed = count_fields(table(), [](const auto& field) { return field.is_typed(); });
+    return std::tuple(is_table(), -share(table().size() - regular(table())) - 1, -ill_quoted() - 1,
+                      -start_ - 1, share(typed) / width);
+  }
+
+  Cutting cutting;
+  size_t width = 1;
+  bool has_comments = false;
+  std::string
+      comment_mark;  ///< The longest that they share, so that it takes the least data for one.
+
+ private:
+  size_t regular(RowSpan rows) const {
+    return count_rows(rows, [this](const SampleRow& row) { return row.fields.size() == width; });
+  }
+
+  /// The commonest above 1; of equally common ones the first.
+  size_t usual_width() const {
+    std::map<size_t, size_t> counts;
+    size_t usual = 1;
+    const bool all_hashed =
+        count_rows(rows_, [](const auto& row) { return !row.is_hashed(); }) == 0;
+    for (const SampleRow* row : rows_) {
+      const size_t fields = row->fields.size();
+      if (fields > 1 && (all_hashed || !row->is_hashed()) && ++counts[fields] > counts[usual]) {
+        usual = fields;
+      }
+    }
+    return usual;
+  }
+
+  /// A line with # may also be a header, or hold a colour or a rank.
+  void drop_comments(bool starts_here) {
+    const auto is_remark = [this](const SampleRow& row) {
+      return row.is_hashed() && (row.text.starts_with("# ") || row.text.size() == 1 ||
+                                 (width > 1 && row.fields.size() != width));
+    };
+    const auto plain = std::find_if(rows_.begin(), rows_.end(),
+                                    [](const SampleRow* row) { return !row->is_hashed(); });
+    if (plain == rows_.end()) return;
+    const RowSpan rest(plain + 1, rows_.end());
+    const bool hashed_header =
+        plain != rows_.begin() && width > 1 && plain[-1]->fields.size() == width &&
+        vote_on(**plain, rest).header == 0 && vote_on(*plain[-1], {plain, rows_.end()}).header != 0;
+    const size_t remarks = count_rows(rows_, is_remark);
+    has_comments = !hashed_header && remarks != 0 && (width > 1 || is_remark(*rows_[0])) &&
+                   remarks == count_rows(rows_, [](const auto& row) { return row.is_hashed(); });
+    if (has_comments) {
+      const bool spaced =
+          remarks == count_rows(rows_, [](const auto& row) { return row.text.starts_with("# "); });
+      comment_mark = spaced ? "# " : "#";
+      std::erase_if(rows_, [](const SampleRow* row) { return row->is_hashed(); });
+    } else if (!starts_here) {
+      const auto first = std::find_if_not(rows_.begin(), plain - (hashed_header ? 1 : 0),
+                                          [&](const SampleRow* row) { return is_remark(*row); });
+      skips_hashed_ = first != rows_.begin();
+      rows_.erase(rows_.begin(), first);
+    }
+  }
+
+  /// As the header above an index of pandas has.
+  bool has_unnamed_first(const SampleRow& row) const {
+    return width == 2 && row.fields[0].is_empty() && !row.fields[1].is_empty();
+  }
+
+  void find_start() {
+    constexpr size_t kMostTitles = 50;
+    // A spreadsheet pads its titles with delimiters.
+    size_t first = 0;
+    while (first < std::min(rows_.size(), kMostTitles) &&
+           (rows_[first]->fields.size() != width ||
+            (rows_[first]->filled_fields() <= 1 && !has_unnamed_first(*rows_[first])))) {
+      ++first;
+    }
+    if (width == 1 || first == 0 || first >= std::min(rows_.size(), kMostTitles)) return;
+    const RowSpan below = RowSpan(rows_).subspan(first + 1);
+    const Votes votes = vote_on(*rows_[first], below);
+    const SampleRow& above = *rows_[first - 1];
+    const bool apart = above.line + 1 < rows_[first]->line || above.filled_fields() == 0;
+    const bool all_regular = regular(below) == below.size();
+    const bool padded = above.fields.size() == width;
+
+    // Such as names or addresses below their header.
+    const bool is_prose = cutting.delimiter == ',' &&
+                          count_rows(RowSpan(rows_).subspan(first), [](const SampleRow& row) {
+                            return row.fields.size() > 1 && !row.fields[1].padded;
+                          }) == 0;
+
+    const bool has_header = votes.header != 0 && votes.data == 0;
+    const bool stands_apart = apart && (votes.data == 0 || !padded) && !below.empty();
+    const bool is_title = !padded && !is_prose && below.size() >= 2 &&
+                          (width > 2 || (votes.data == 0 && below.size() >= 4 &&
+                                         above.text.find(' ') != std::string_view::npos));
+    if (!has_header && above.filled_fields() > 1 && !apart) {
+      start_ = first - 1;  // A header of another width.
+    } else if (has_header || (all_regular && (stands_apart || is_title))) {
+      start_ = first;
+    }
+  }
+
+  std::vector<SampleRow> sample_;
+  Rows rows_;
+  size_t start_ = 0;
+  bool skips_hashed_ = false;
+};
+
+std::optional<char> first_of(const std::optional<std::string>& text) {
+  return text && !text->empty() ? std::optional((*text)[0]) : std::nullopt;
+}
+
+class Detection {
+ public:
+  Detection(std::string_view head, bool whole, OptionValues& options, std::vector<Note>& notes)
+      : head_(head), whole_(whole), options_(options), notes_(notes) {}
+
+  Shape run() {
+    skip_known_lines();
+    choose_delimiter();
+    choose_quoting();
+    const RowSpan table = best_->table();
+    add_options();
+    Shape shape{
+        .has_rows = !table.empty(),
+        .has_quotes = count_fields(table, [](const auto& field) { return field.quoted; }) != 0,
+        .quotes_numbers =
+            count_fields(table, [](const auto& f) { return f.quoted && f.is_typed(); }) != 0,
+        .delimiter = best_->is_table() ? best_->cutting.delimiter : '\0'};
+    if (table.empty()) return shape;
+    const RowSpan below = table.subspan(1);
+    if (!options_.has("header"))
+      options_.add("header", has_header(*table[0], below) ? "true" : "false");
+    const auto is_wider = [&](const SampleRow& row) {
+      return row.fields.size() == table[0]->fields.size() + 1;
+    };
+    if (!below.empty() && count_rows(below, is_wider) == below.size()) {
+      const bool trailing =
+          count_rows(below, [](const auto& row) { return !row.fields.back().is_empty(); }) == 0;
+      shape.extra = trailing ? Shape::Extra::Last : Shape::Extra::First;
+    }
+    const auto is_narrower = [&](const SampleRow& row) {
+      return row.fields.size() + 1 == table[0]->fields.size();
+    };
+    if (!below.empty() && count_rows(below, is_narrower) == below.size() &&
+        table[0]->fields.back().is_empty()) {
+      shape.extra = Shape::Extra::LastOfHeader;
+    }
+    return shape;
+  }
+
+ private:
+  std::unique_ptr<Attempt> read(const Cutting& cutting) const {
+    return std::make_unique<Attempt>(head_, whole_, cutting, options_);
+  }
+
+  void skip_line() {
+    const size_t end = std::min(head_.find_first_of("\r\n"), head_.size());
+    head_.remove_prefix(
+        std::min(head_.size(), end + (head_.substr(end).starts_with("\r\n") ? 2 : 1)));
+    ++skipped_;
+  }
+
+  /// Those that the user has, and the one in which Excel names the delimiter.
+  void skip_known_lines() {
+    if (const std::optional<std::string> given = options_.find("skip_lines")) {
+      for (uint64_t lines = std::stoull(*given); lines != 0 && !head_.empty(); --lines) skip_line();
+    } else if (ascii_lower(head_.substr(0, 4)) == "sep=" && head_.find_first_of("\r\n") == 5) {
+      options_.add("delimiter", std::string(1, head_[4]));
+      skip_line();
+    }
+  }
+
+  void choose_delimiter() {
+    Cutting cutting;
+    if (const auto quote = options_.find("quote")) cutting.quote = first_of(quote);
+    if (options_.find("format") == "text") cutting.quote.reset();
+    cutting.escape = first_of(options_.find("escape")).value_or(cutting.quote.value_or(0));
+    const std::string given = options_.find("delimiter").value_or("");
+    for (const char delimiter : given.empty() ? kDelimiters : std::string_view(given)) {
+      cutting.delimiter = delimiter;
+      std::unique_ptr<Attempt> reading = read(cutting);
+      if (!best_ || reading->merit() > best_->merit()) best_ = std::move(reading);
+    }
+    if (best_->is_table() || !given.empty()) return;
+
+    // A single column needs a delimiter that cuts none of its values.
+    for (const char delimiter : std::string_view(",\t;|\x1f")) {
+      cutting.delimiter = delimiter;
+      best_ = read(cutting);
+      if (best_->width == 1) return;
+    }
+  }
+
+  void choose_quoting() {
+    if (!best_->cutting.quote) return;
+    const auto quoted_in = [](const Attempt& reading) {
+      return count_fields(reading.table(), [](const auto& field) { return field.quoted; });
+    };
+    const auto try_instead = [&](const Cutting& cutting, auto is_better) {
+      std::unique_ptr<Attempt> other = read(cutting);
+      if (is_better(*other) && other->merit() >= best_->merit()) best_ = std::move(other);
+    };
+    const char delimiter = best_->cutting.delimiter;
+    for (const char quote : std::string_view("'@~^`")) {
+      if (options_.has("quote") || quoted_in(*best_) != 0 || head_.find(quote) == head_.npos)
+        continue;
+      try_instead({delimiter, quote, quote}, [&](const Attempt& other) {
+        const auto spans_lines = [](const auto& field) {
+          return field.text.find('\n') != field.text.npos;
+        };
+        return other.ill_quoted() == 0 && count_fields(other.table(), spans_lines) == 0 &&
+               (2 * quoted_in(other) >= other.table().size() || other.merit() > best_->merit());
+      });
+    }
+    const auto is_tidier = [this](const Attempt& other) {
+      return other.ill_quoted() < best_->ill_quoted();
+    };
+    if (!options_.has("escape") && best_->ill_quoted() != 0) {
+      try_instead({delimiter, best_->cutting.quote, '\\'}, [&](const Attempt& other) {
+        return is_tidier(other) && 2 * other.ill_quoted() < best_->ill_quoted();
+      });
+    }
+    // Such quotes are parts of the values, as in "Rebecca" is a novel.
+    if (!options_.has("quote") && 2 * best_->ill_quoted() > quoted_in(*best_)) {
+      try_instead({delimiter, std::nullopt, 0}, is_tidier);
+    }
+  }
+
+  /// COPY's text format shows in its NULLs, and in having no other escapes than COPY writes.
+  void choose_format() {
+    const RowSpan table = best_->table();
+    size_t nulls = 0;
+    size_t escapes = 0;
+    const size_t others = count_fields(table, [&](const SampleField& field) {
+      const std::string_view text = field.text;
+      nulls += text == "\\N" ? 1 : 0;
+      for (size_t at = 0; text != "\\N" && (at = text.find('\\', at)) != text.npos;
+           at += 2, ++escapes) {
+        if (at + 1 == text.size() || std::string_view("\\bfnrtv").find(text[at + 1]) == text.npos)
+          return true;
+      }
+      return field.quoted;
+    });
+    const bool dumped =
+        best_->cutting.delimiter == '\t' && nulls != 0 && others == 0 && !options_.has("quote");
+    if (options_.add("format", dumped ? "text" : "csv") && dumped && (escapes != 0 || !whole_)) {
+      notes_.push_back({"backslashes are read as the escapes of COPY",
+                        "If they are data, give the option \"format\" as 'csv'."});
+    }
+  }
+
+  void add_options() {
+    const Cutting& cutting = best_->cutting;
+    const RowSpan table = best_->table();
+    choose_format();
+    const bool csv = options_.find("format") == "csv";
+    if (cutting.delimiter != (csv ? ',' : '\t')) options_.add("delimiter", {cutting.delimiter});
+    if (csv) add_quoting(cutting, table);
+
+    const uint64_t lines = skipped_ + best_->first_line();
+    // Blank lines and comments need no option, unless a blank line is a row.
+    const bool needed = skipped_ != 0 || best_->skips_text() ||
+                        (lines != 0 && !best_->has_comments && (best_->width == 1 || !csv));
+    if (needed && options_.add("skip_lines", std::to_string(lines))) {
+      notes_.push_back({lines == 1 ? "the first line is skipped"
+                                   : "the first " + std::to_string(lines) + " lines are skipped",
+                        "To read all lines, set the option \"skip_lines\" to 0."});
+    }
+    if (best_->has_comments && options_.add("comment", best_->comment_mark)) {
+      notes_.push_back(
+          {"lines that start with " + in_quotes(best_->comment_mark) + " are skipped as comments",
+           "To read them, set the option \"comment\" to ''."});
+    }
+    const size_t padded = count_fields(table, [](const auto& field) { return field.padded; });
+    const bool before_quote =
+        count_fields(table, [](const auto& f) { return f.padded && f.quoted; }) != 0;
+    if ((before_quote || 2 * padded > table.size()) && options_.add("trim", "true")) {
+      notes_.push_back(
+          {"spaces around fields are dropped", "To keep them, set the option \"trim\" to false."});
+    }
+  }
+
+  void add_quoting(const Cutting& cutting, RowSpan table) {
+    if (cutting.quote != '"' &&
+        options_.add("quote", cutting.quote ? std::string{*cutting.quote} : "")) {
+      notes_.push_back({cutting.quote ? std::string{*cutting.quote} + " is taken for the quote"
+                                      : "quotes are taken for data",
+                        "If that is wrong, give the option \"quote\"."});
+    }
+    if (!cutting.quote) return;
+    if (cutting.escape != cutting.quote) options_.add("escape", {cutting.escape});
+    // COPY would drop a pair of them without a word, and the sample may not show one.
+    if (table.empty()) return;
+    if (!whole_ ||
+        count_rows(table, [](const auto& row) { return row.has_stray_quote || row.ill_quoted; }) !=
+            0 ||
+        head_.data() + head_.size() > table.back()->text.data() + table.back()->text.size() + 2) {
+      options_.add("stray_quotes", "literal");
+    }
+  }
+
+  bool has_header(const SampleRow& first, RowSpan below) {
+    const Votes votes = vote_on(first, below);
+    bool recurs = false;
+    for (size_t column = 0; column < first.fields.size(); ++column) {
+      recurs |= !first.fields[column].is_empty() &&
+                count_rows(below, [&](const SampleRow& row) {
+                  return column < row.fields.size() &&
+                         row.fields[column].text == first.fields[column].text;
+                }) != 0;
+    }
+    const bool header =
+        votes.header != 0 || names_years(first, below) || (votes.data == 0 && !recurs);
+    if (!header) {
+      notes_.push_back({"the first row is taken for data, not for a header",
+                        "If it names the columns, set the option \"header\" to true."});
+    } else if (votes.header == 0 || votes.data != 0) {
+      notes_.push_back({"the first row is taken for a header",
+                        "If it is data, set the option \"header\" to false."});
+    }
+    return header;
+  }
+
+  std::string_view head_;
+  bool whole_;
+  OptionValues& options_;
+  std::vector<Note>& notes_;
+  uint64_t skipped_ = 0;
+  std::unique_ptr<Attempt> best_;
+};
+
+}  // namespace
+
+Shape detect_dialect(std::string_view head, bool whole, OptionValues& options,
+                     std::vector<Note>& notes) {
+  return Detection(head, whole, options, notes).run();
+}
+
+}  // namespace raw_fdw::csv

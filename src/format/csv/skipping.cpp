@@ -1,0 +1,118 @@
+// The part of DelimitedDecoder that passes over what is no record, or a bad one.
+
+#include <algorithm>
+
+#include "format/csv/decoder.h"
+
+namespace raw_fdw::csv {
+namespace {
+
+/// The line ends in `text`, where it splits no CRLF.
+uint32_t count_lines(std::string_view text) {
+  uint32_t lines = 0;
+  for (size_t i = 0; i < text.size(); ++i) {
+    lines += text[i] == '\r' || (text[i] == '\n' && (i == 0 || text[i - 1] != '\r')) ? 1 : 0;
+  }
+  return lines;
+}
+
+}  // namespace
+
+bool DelimitedDecoder::is_comment(uint32_t position) const {
+  const std::string& comment = layout_.dialect.comment;
+  return !comment.empty() && block_.text().substr(position).starts_with(comment);
+}
+
+/// Takes the bytes up to the next line end, whatever quotes are among them. They are not held, but
+/// have a record's limit: a line without end is refused instead of being read for ever.
+void DelimitedDecoder::skip_line(Progress& progress) {
+  progress.stalled = false;
+  const uint64_t begin = progress.chunk.end;
+  for (bool at_end = false, after_cr = false;; at_end = fill_block(progress)) {
+    const std::string_view text = block_.text();
+    if (after_cr && (at_end || !text.empty())) {
+      take_bytes(progress, text.starts_with('\n') ? 1 : 0);
+      break;
+    }
+    const size_t end =
+        std::ranges::find_if(text, [](char c) { return c == '\r' || c == '\n'; }) - text.begin();
+    if (progress.chunk.end + end - begin > settings_.max_record_size)
+      throw diagnosis(progress).long_line(settings_.max_record_size);
+    const bool found = end != text.size();
+    after_cr |= found && text[end] == '\r';
+    take_bytes(progress, end + (found ? 1 : 0));
+    if (!after_cr && (found || at_end)) break;
+    if (after_cr && !block_.text().empty()) {
+      take_bytes(progress, block_.text().starts_with('\n') ? 1 : 0);
+      break;
+    }
+  }
+  ++progress.chunk.lines;
+}
+
+/// What is left is no data, but chunks cover the whole file.
+void DelimitedDecoder::take_rest_of_file(Progress& progress) {
+  Buffer<char>& bytes = block_.bytes();
+  while (!bytes.empty()) {
+    take_bytes(progress, bytes.size());
+    append_from_file(bytes, file_, progress.chunk.end, kBlockBytes, cancellation_);
+  }
+}
+
+/// Makes a row of NULLs of the bad record that starts the block. Returns false for one that may
+/// only be too long. Where a quote is at fault, the record is taken to end with its first line.
+bool DelimitedDecoder::keep_bad_record(Progress& progress, bool final) {
+  const Tokens& tokens = block_.tokens();
+  const size_t longest = longest_record(progress, progress.at_start());
+  const std::optional<Line> line =
+      block_.lines() != 0 ? std::optional(block_.line(0, 0)) : std::nullopt;
+  const size_t end = line ? line->end : tokens.scanned;
+  const bool runaway_quote = !line && tokens.ends_in_quotes && longest == settings_.max_record_size;
+  const bool by_line =
+      block_.first_swallowed_line() < end ||
+      (!line && (end < block_.text().size() || (end > longest ? runaway_quote : final)));
+  if (!by_line && (!line || end > longest)) return false;
+
+  const DecodeRequest& request = progress.request;
+  if (request.report != nullptr) {
+    const std::string_view text = block_.text();
+    BadRecord fault =
+        diagnosis(progress).describe(end > longest ? longest : settings_.max_record_size);
+    fault.set_text(text.substr(0, by_line ? text.find_first_of("\r\n") : end));
+    request.report->bad_records.emplace_back(progress.chunk.rows, std::move(fault));
+    request.report->lines.push_back(progress.chunk.lines);
+  }
+  if (request.map != nullptr) request.map->abandon();
+  for (const ColumnTarget& target : request.targets) target.builder->append_nulls(1);
+  ++progress.chunk.rows;
+  progress.chunk.hangs_on_end |= layout_.dialect.last_line_waits && final && !line;
+  if (by_line) {
+    skip_line(progress);
+  } else {
+    progress.chunk.lines += 1 + block_.inner_lines_before(line->next);
+    take_bytes(progress, line->next);
+  }
+  return true;
+}
+
+/// Before their quoting is undone.
+void DelimitedDecoder::report_records(const Progress& progress, const Taken& taken) {
+  RecordReport& report = *progress.request.report;
+  const std::string_view text = block_.text();
+  const bool line_each = taken.lines == records_.size() && !block_.tokens().has_inner_line_ends;
+  uint32_t line = progress.chunk.lines;
+  uint32_t counted = 0;
+  for (size_t i = 0; i < records_.size(); ++i) {
+    const uint32_t begin = records_[i].begin;
+    line += line_each ? std::min<size_t>(i, 1) : count_lines(text.substr(counted, begin - counted));
+    counted = begin;
+    report.lines.push_back(line);
+  }
+  for (const auto& [index, bad] : miscounted_) {
+    BadRecord fault = diagnosis(progress).describe_field_count(bad.fields);
+    fault.set_text(text.substr(bad.begin, bad.end - bad.begin));
+    report.bad_records.emplace_back(progress.chunk.rows + index, std::move(fault));
+  }
+}
+
+}  // namespace raw_fdw::csv

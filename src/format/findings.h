@@ -1,0 +1,50 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace raw_fdw {
+
+/// Options of a table or a column, by the names and in the words that a user would write.
+class OptionValues {
+ public:
+  using Entry = std::pair<std::string, std::string>;
+
+  std::optional<std::string> find(std::string_view name) const {
+    for (const auto& [key, value] : entries_) {
+      if (key == name) return value;
+    }
+    return std::nullopt;
+  }
+
+  bool has(std::string_view name) const { return find(name).has_value(); }
+
+  /// Has no effect if the option is there, and returns whether it had one.
+  bool add(const std::string& name, const std::string& value) {
+    if (has(name)) return false;
+    entries_.emplace_back(name, value);
+    return true;
+  }
+
+  void set(const std::string& name, const std::string& value) {
+    for (Entry& entry : entries_) entry.second = entry.first == name ? value : entry.second;
+    add(name, value);
+  }
+
+  /// In the order in which they were added.
+  const std::vector<Entry>& entries() const { return entries_; }
+
+ private:
+  std::vector<Entry> entries_;
+};
+
+/// Tells the user what detection has skipped or assumed.
+struct Note {
+  std::string message;
+  std::string hint{};
+};
+
+}  // namespace raw_fdw

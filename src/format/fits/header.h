@@ -1,0 +1,44 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/file.h"
+#include "format/packed/cells.h"
+
+namespace raw_fdw::fits {
+
+struct Column {
+  std::string name;
+  std::string unit;
+  packed::Cell cell;
+  bool is_whole_numeral = false;
+};
+
+/// A header and data unit.
+struct Hdu {
+  uint32_t number = 0;  ///< The primary one is 0.
+  std::string name{};
+  std::string summary{};  ///< Such as "an image of 10 x 20".
+  bool is_table = false;
+  bool holds_image = false;    ///< A table that holds one in compressed tiles.
+  bool is_compressed = false;  ///< A table that holds another so.
+  uint64_t hash = 0;           ///< Of the cards that matter.
+
+  uint64_t data_begin = 0;
+  uint64_t next = 0;  ///< Where the one after it would start.
+  // Of a table.
+  uint64_t row_bytes = 0;
+  uint64_t rows = 0;
+  uint64_t heap_begin = 0;
+  uint64_t heap_end = 0;
+  std::vector<Column> columns{};
+};
+
+/// Shows `visit` a file's units, for as long as it returns true. It reads only their headers.
+void for_each_hdu(const File& stored, const Cancellation& cancellation,
+                  const std::function<bool(Hdu&)>& visit);
+
+}  // namespace raw_fdw::fits

@@ -1,0 +1,186 @@
+#include "format/fits/reader.h"
+
+#include <algorithm>
+#include <map>
+
+#include "base/ascii.h"
+#include "format/column_names.h"
+#include "format/fits/header.h"
+#include "format/packed/rows.h"
+
+namespace raw_fdw::fits {
+namespace {
+
+/// Without a choice, a compressed image counts as a table only if there is no other.
+Hdu find_table(const File& file, const std::optional<std::string>& choice, bool may_quote,
+               const Cancellation& cancellation) {
+  constexpr uint32_t kMostListed = 12;
+  std::optional<Hdu> found;
+  std::string contents;
+  for_each_hdu(file, cancellation, [&](Hdu& hdu) {
+    if (hdu.number < kMostListed) {
+      contents.append(hdu.number == 0 ? "HDU " : "; HDU ").append(std::to_string(hdu.number));
+      if (!hdu.name.empty() && may_quote)
+        contents.append(", ").append(in_quotes(hdu.name)).append(",");
+      contents.append(" has ").append(hdu.summary);
+    }
+    const bool chosen = !choice || *choice == std::to_string(hdu.number) ||
+                        ascii_lower(*choice) == ascii_lower(hdu.name);
+    const bool settles = chosen && hdu.is_table && (choice || !hdu.holds_image);
+    if (settles || (chosen && hdu.is_table && !found)) found = std::move(hdu);
+    return !settles;
+  });
+  if (!found) {
+    throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(file.path()) + " has no table" +
+                                                  (choice ? " in HDU " + in_quotes(*choice) : ""))
+        .with_detail(contents + '.')
+        .with_hint(
+            "Only binary and ASCII tables are read. The option \"hdu\" takes a number or an "
+            "EXTNAME.");
+  }
+  if (found->is_compressed) {
+    throw Error(sqlstate::kFeatureNotSupported,
+                "table of file " + in_quotes(file.path()) + " is compressed in tiles")
+        .with_hint("Unpack it with funpack.");
+  }
+  return std::move(*found);
+}
+
+std::vector<std::string> names_in(const Hdu& hdu) {
+  std::vector<std::string> names;
+  for (const Column& column : hdu.columns) names.push_back(column.name);
+  return distinct_names(names);
+}
+
+class FitsReader final : public Reader {
+ public:
+  explicit FitsReader(RecordLayout layout) : layout_(std::move(layout)) {}
+
+  Traits traits() const override { return packed::kRowTraits; }
+
+  std::unique_ptr<Reader> for_file(const File& file, bool one_of_many,
+                                   const DecoderSettings& settings,
+                                   const Cancellation& cancellation) const override {
+    const Hdu hdu = find_table(file, layout_.hdu, settings.may_quote_file, cancellation);
+    const std::vector<std::string> names = names_in(hdu);
+    std::map<std::string, size_t> numbers;
+    for (size_t i = 0; i < names.size(); ++i) numbers.emplace(names[i], i);
+    std::map<std::string, size_t> in_any_case;
+    for (size_t i = 0; i < names.size(); ++i) in_any_case.emplace(ascii_lower(names[i]), i);
+
+    packed::Rows rows{.layout = layout_,
+                      .begin = hdu.data_begin,
+                      .row_bytes = std::max<uint32_t>(hdu.row_bytes, 1),
+                      .count = hdu.rows,
+                      .heap_begin = hdu.heap_begin,
+                      .heap_end = hdu.heap_end,
+                      .header_hash = hdu.hash};
+    const RecordColumn* missing = nullptr;
+    bool any = false;
+    for (const RecordColumn& column : layout_.columns) {
+      packed::Cell& cell = rows.cells.emplace_back();
+      if (!column.in_file) continue;
+      const std::string lower = ascii_lower(column.field);
+      if (!in_any_case.contains(lower)) {
+        missing = missing != nullptr ? missing : &column;
+        continue;
+      }
+      cell =
+          hdu.columns[numbers.contains(column.field) ? numbers[column.field] : in_any_case[lower]]
+              .cell;
+      any = true;
+    }
+    if (missing == nullptr || (one_of_many && any)) return packed::make_row_reader(std::move(rows));
+    throw Error(sqlstate::kBadCopyFileFormat,
+                "FITS table has no field for column " + in_quotes(missing->name))
+        .with_hint(
+            R"(Give its TTYPE in the column's option "field", or choose another table with "hdu".)")
+        .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu.number));
+  }
+
+  std::unique_ptr<Decoder> make_decoder(const File& /*file*/, const DecoderSettings& /*settings*/,
+                                        const Cancellation& /*cancellation*/) const override {
+    throw std::logic_error("a FITS reader must be fitted to its file");
+  }
+
+ private:
+  RecordLayout layout_;
+};
+
+/// The narrowest that holds all that the cell could.
+TypeKind kind_of(const Column& column) {
+  using enum packed::Cell::Kind;
+  const packed::Cell& cell = column.cell;
+  if (cell.kind == Logical) return TypeKind::Boolean;
+  if (cell.kind == Real)
+    return cell.size == 4 && !cell.is_scaled() ? TypeKind::Float4 : TypeKind::Float8;
+  if (cell.kind == Numeral && (!column.is_whole_numeral || cell.is_scaled()))
+    return TypeKind::Float8;
+  if (cell.kind == Numeral) return cell.size <= kMaxDigits ? TypeKind::Int8 : TypeKind::Numeric;
+  if (cell.kind != Signed && cell.kind != Unsigned) return TypeKind::Text;
+  if (!cell.stays_whole()) return TypeKind::Float8;
+  const Int128 values = Int128{1} << 8 * cell.size;
+  const Int128 least = static_cast<Int128>(cell.zero) - (cell.kind == Signed ? values / 2 : 0);
+  for (const auto& [kind, bits] :
+       {std::pair(TypeKind::Int2, 15), {TypeKind::Int4, 31}, {TypeKind::Int8, 63}}) {
+    if (least >= -(Int128{1} << bits) && least + values <= Int128{1} << bits) return kind;
+  }
+  return TypeKind::Numeric;
+}
+
+InferredColumn describe(const std::string& name, const Column& column) {
+  const packed::Cell& cell = column.cell;
+  InferredColumn described{name, kind_of(column)};
+  const bool in_heap = cell.descriptor_size != 0;
+  if (cell.kind == packed::Cell::Kind::Bits) {
+    described.type = in_heap ? "bit varying" : "bit(" + std::to_string(cell.count) + ")";
+  } else if (cell.is_complex ||
+             (in_heap ? cell.kind != packed::Cell::Kind::Text : !cell.dimensions.empty())) {
+    described.type = array_type_of(described.kind);
+  }
+  return described;
+}
+
+}  // namespace
+
+std::unique_ptr<Reader> make_reader(RecordLayout layout) {
+  return std::make_unique<FitsReader>(std::move(layout));
+}
+
+std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
+  const std::unique_ptr<const File> file = survey.open(survey.paths.front());
+  const Hdu hdu = find_table(*file, survey.layout.hdu, true, survey.cancellation);
+  if (hdu.holds_image) survey.notes.push_back({"the rows are the compressed tiles of an image"});
+  size_t tables = 1;
+  try {
+    if (!survey.layout.hdu && !file->is_stream())
+      tables = list_parts(*file, survey.cancellation).size();
+  } catch (const Error&) {
+    // If it concerns this table, its queries will say so.
+  }
+  if (tables > 1) {
+    survey.notes.push_back(
+        {"HDU " + std::to_string(hdu.number) + " is read, the first of " + std::to_string(tables) +
+             " tables",
+         "Choose another with the option \"hdu\". IMPORT FOREIGN SCHEMA takes all."});
+  }
+  std::vector<FoundColumn> columns;
+  for (const std::string& name : names_in(hdu)) {
+    const Column& column = hdu.columns[columns.size()];
+    columns.push_back({.column = describe(name, column), .field = name, .comment = column.unit});
+  }
+  return columns;
+}
+
+std::vector<FilePart> list_parts(const File& file, const Cancellation& cancellation) {
+  std::vector<FilePart> parts;
+  for_each_hdu(file, cancellation, [&parts](const Hdu& hdu) {
+    const std::string number = std::to_string(hdu.number);
+    if (hdu.is_table && !hdu.holds_image)
+      parts.push_back({hdu.name.empty() ? number : hdu.name, {"hdu", number}});
+    return true;
+  });
+  return parts;
+}
+
+}  // namespace raw_fdw::fits

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "format/records/survey.h"
+
+namespace raw_fdw::fits {
+
+/// Of one binary or ASCII table in each file. Columns go by name.
+std::unique_ptr<Reader> make_reader(RecordLayout layout);
+
+inline bool recognizes(std::string_view head) { return head.starts_with("SIMPLE  ="); }
+
+std::vector<FoundColumn> find_columns(RecordSurvey& survey);
+
+/// Its tables.
+std::vector<FilePart> list_parts(const File& file, const Cancellation& cancellation);
+
+}  // namespace raw_fdw::fits

@@ -1,0 +1,91 @@
+#pragma once
+
+// From a record's tokens to the values of columns.
+
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "format/json/tokens.h"
+#include "format/reader.h"
+#include "format/records/layout.h"
+#include "format/records/list_text.h"
+#include "format/records/value_batch.h"
+
+namespace raw_fdw::json {
+
+/// Where each column lies in a record. Keys that start a column's path are numbered.
+struct ColumnPaths {
+  static constexpr uint32_t kNoKey = UINT32_MAX;
+
+  explicit ColumnPaths(const std::vector<RecordColumn>& columns);
+
+  std::vector<std::vector<std::string>> steps;  ///< By column.
+  std::vector<uint32_t> key_of;                 ///< By column.
+  std::unordered_map<std::string, uint32_t> keys;
+  /// By key: whether it is a column's name, which serves for a key in another case too.
+  std::vector<bool> is_loose;
+};
+
+class ColumnReader {
+ public:
+  /// The arguments must outlive it.
+  ColumnReader(const std::vector<RecordColumn>& columns, const ColumnPaths& paths,
+               const Tokens& tokens)
+      : columns_(columns), paths_(paths), tokens_(tokens), members_(paths.keys.size()) {}
+
+  void choose(std::span<const ColumnTarget> targets);
+
+  /// Then note_member() is to be called for each key, if it is an object.
+  void start_record(size_t token) {
+    record_ = token;
+    ++records_;
+    place_ = 0;
+  }
+
+  void note_member(size_t key, std::string_view word) {
+    if (word.empty() || (wanted_marks_ & mark_of(word.size() - 2, word[word.size() - 2])) != 0)
+      match(key);
+  }
+
+  void emit(uint32_t column, ValueBatch& values);
+
+ private:
+  static constexpr size_t kMissing = SIZE_MAX;
+
+  struct Member {
+    uint64_t record = 0;  ///< That last had it.
+    size_t value = 0;
+    bool exact = false;
+  };
+
+  /// Records mostly have the keys of the one before, in the same order.
+  struct Expected {
+    std::string word;
+    uint32_t key = ColumnPaths::kNoKey;
+    bool exact = false;
+  };
+
+  /// One of 64 bits, which is the same for keys that differ only in case.
+  static uint64_t mark_of(size_t size, char last) {
+    return uint64_t{1} << (size * 11 + (last & 31)) % 64;
+  }
+
+  void match(size_t key);
+  size_t descend(size_t token, const std::string& step);
+  void spell_array(size_t& token, bool of_json, ListText& list);
+
+  const std::vector<RecordColumn>& columns_;
+  const ColumnPaths& paths_;
+  const Tokens& tokens_;
+  uint64_t wanted_marks_ = 0;    ///< Those of the targets' keys.
+  std::vector<Member> members_;  ///< By key.
+  std::vector<Expected> expected_;
+  size_t place_ = 0;
+  size_t record_ = 0;
+  uint64_t records_ = 0;
+  std::string scratch_;
+  std::string text_;
+};
+
+}  // namespace raw_fdw::json

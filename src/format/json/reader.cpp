@@ -1,0 +1,230 @@
+#include "format/json/reader.h"
+
+#include "base/ascii.h"
+#include "base/utf8.h"
+#include "format/formats.h"
+#include "format/json/columns.h"
+#include "format/json/outline.h"
+#include "format/json/record_start.h"
+#include "format/records/record_decoder.h"
+
+namespace raw_fdw::json {
+namespace {
+
+struct Plan {
+  explicit Plan(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
+    if (layout.record_path) record_path = parse_pointer(*layout.record_path, "record_path");
+  }
+
+  RecordLayout layout;
+  ColumnPaths paths;
+  std::vector<std::string> record_path;
+};
+
+class JsonDecoder final : public RecordDecoder {
+ public:
+  JsonDecoder(const Plan& plan, bool in_array, const File& file, const DecoderSettings& settings,
+              const Cancellation& cancellation)
+      : RecordDecoder({plan.layout, file, settings, cancellation, true, !in_array}),
+        columns_(plan.layout.columns, plan.paths, tokens_) {
+    if (in_array)
+      outline_.emplace(plan.record_path, plan.layout.record_path.has_value(), tokens_, grammar_);
+  }
+
+  std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
+    const size_t before = std::min<uint64_t>(from, 64);
+    for (size_t window = outline_ ? 32 << 10 : 4 << 10; window <= kLongRecord; window *= 4) {
+      read_window(from - before, before + window);
+      const std::optional<size_t> found =
+          outline_ ? guess_element(text, before) : guess_value(text, before);
+      if (found && from + *found - before < limit) return from + *found - before;
+      if (found || is_final || from + window >= limit) break;
+    }
+    return std::nullopt;
+  }
+
+ private:
+  void start(bool resumed, std::span<const ColumnTarget> targets) override {
+    if (outline_) outline_->start(resumed);
+    columns_.choose(targets);
+    at_file_start_ = !resumed;
+  }
+
+  void look_at_text() override { scan_from(0); }
+
+  void scan_from(size_t at) {
+    base_ = at;
+    token_ = 0;
+    tokens_.scan(text.substr(at), is_final);
+    grammar_.start();
+  }
+
+  size_t position(size_t token) const { return base_ + tokens_.position(token); }
+
+  Found skip_gap(size_t& at) override {
+    if (outline_) {
+      size_t blamed = 0;
+      const Outline::Found found = outline_->advance(token_, blamed);
+      at = position(token_);
+      if (found == Outline::Found::Refused) return refuse(blamed);
+      return found == Outline::Found::Record ? Found::Record : Found::End;
+    }
+    // Only after a bad record is it not at its token.
+    if (at > position(tokens_.size())) scan_from(at);
+    while (position(token_) < at) ++token_;
+    at = position(token_);
+    if (token_ < tokens_.size() || tokens_.stops_at_fault()) return Found::Record;
+    return is_final ? Found::End : Found::More;
+  }
+
+  Found parse(size_t& at) override {
+    size_t token = token_;
+    columns_.start_record(token);
+    const bool whole = tokens_.lead(token) != '{'
+                           ? grammar_.value(token)
+                           : grammar_.object(token, 1, [this](size_t key, std::string_view word) {
+                               columns_.note_member(key, word);
+                             });
+    if (!whole || (!outline_ && !stands_alone(token))) {
+      const Found found = refuse(token);
+      return found == Found::Bad && !outline_ && source.layout.keeps_bad_records ? skip_bad(at)
+                                                                                 : found;
+    }
+    if (outline_) outline_->pass_record();
+    at = base_ + tokens_.end_of(token - 1);
+    token_ = token;
+    at_file_start_ = false;
+    return Found::Record;
+  }
+
+  /// Whether the rest of its line is empty, or starts like another record. `next` follows it.
+  bool stands_alone(size_t next) {
+    const size_t end = base_ + tokens_.end_of(next - 1);
+    if (end < text.size() && text[end] == '\n') return true;
+    if (text.substr(end, position(next) - end).find('\n') != text.npos) return true;
+    if (next == tokens_.size()) return tokens_.stop() == Tokens::Stop::End;
+    const auto opens = [this](size_t token) {
+      return tokens_.lead(token) == '{' || tokens_.lead(token) == '[';
+    };
+    const bool parts = std::string_view(",:]}").find(tokens_.lead(next)) != text.npos;
+    return (!parts && (opens(next) || !opens(token_))) ||
+           grammar_.refuse("something follows the record on its line");
+  }
+
+  Found refuse(size_t token) {
+    if (grammar_.needs_more(token)) return Found::More;
+    const Grammar::Fault fault = grammar_.fault(token);
+    std::string hint = "Mend the file, or set the option \"on_error\" to 'ignore'.";
+    if (outline_) hint = "Check that the file is complete, and the option \"record_path\".";
+    if (fault.code == sqlstate::kCharacterNotInRepertoire)
+      hint = "Name the file's encoding in the option \"encoding\".";
+    if (at_file_start_ && !recognizes(text) && recognize_format(text) != nullptr)
+      hint = hint_for_record_format(text);
+    return fail(base_ + fault.position, fault.message, hint, fault.code);
+  }
+
+  /// A bad record ends with its line. But if it is spread over indented lines, those go too.
+  Found skip_bad(size_t& at) {
+    source.cancellation.check();  // Each may cost a scan of all the text.
+    size_t end = text.find('\n', at);
+    const std::string_view line = text.substr(at, end - at);
+    const char last = line[line.find_last_not_of(" \t\r")];
+    bool spread = last == '{' || last == '[';
+    if (last == ',' && end != text.npos) {
+      const size_t next = text.find_first_not_of(" \t", end + 1);
+      if (next == text.npos && !is_final) return Found::More;
+      spread = next != text.npos && text[next] == '"';
+    }
+    spread &= line[0] == '{' || line[0] == '[';
+    while (spread && end != text.npos &&
+           (end + 1 == text.size() ||
+            std::string_view(" \t\r\n}]").find(text[end + 1]) != text.npos)) {
+      end = text.find('\n', end + 1);
+    }
+    if (end == text.npos && !is_final) return Found::More;
+    at = end == text.npos ? text.size() : end + 1;
+    grammar_.go_back_to(at - base_);
+    return Found::Bad;
+  }
+
+  void emit(uint32_t column, ValueBatch& values) override { columns_.emit(column, values); }
+
+  Tokens tokens_;
+  Grammar grammar_{tokens_};
+  std::optional<Outline> outline_;
+  ColumnReader columns_;
+  size_t base_ = 0;  ///< Where in the text the tokens start.
+  size_t token_ = 0;
+  bool at_file_start_ = false;
+};
+
+/// Whether it starts with an array that no other value is seen to follow, and is not named as
+/// lines.
+bool is_one_array(const File& file, const Cancellation& cancellation) {
+  const std::string name = ascii_lower(file.path().substr(file.path().rfind('/') + 1)) + '.';
+  if (name.find(".jsonl.") != name.npos || name.find(".ndjson.") != name.npos) return false;
+  Buffer<char> bytes;
+  std::string_view head;
+  bool whole = false;
+  for (const size_t count : {size_t{1} << 10, kBlockBytes}) {
+    whole = append_from_file(bytes, file, bytes.size(), count, cancellation);
+    head = {bytes.data(), bytes.size()};
+    if (head.starts_with(kByteOrderMark)) head.remove_prefix(kByteOrderMark.size());
+    const size_t first = head.find_first_not_of(" \t\r\n");
+    if (first != head.npos && head[first] != '[') return false;
+  }
+  Tokens tokens;
+  tokens.scan(head, whole);
+  Grammar grammar(tokens);
+  grammar.start();
+  size_t token = 0;
+  return tokens.lead(0) == '[' && !(grammar.value(token) && tokens.lead(token) == '[');
+}
+
+class JsonReader final : public Reader {
+ public:
+  JsonReader(std::shared_ptr<const Plan> plan, bool in_array)
+      : plan_(std::move(plan)), in_array_(in_array) {}
+
+  Traits traits() const override {
+    return {.starts = plan_->record_path.empty() ? Starts::Guessed : Starts::Unknown};
+  }
+  uint64_t context() const override { return in_array_ ? 1 : 0; }
+
+  std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
+                                   const DecoderSettings& /*settings*/,
+                                   const Cancellation& cancellation) const override {
+    return !in_array_ && is_one_array(file, cancellation)
+               ? std::make_unique<JsonReader>(plan_, true)
+               : nullptr;
+  }
+
+  std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
+                                        const Cancellation& cancellation) const override {
+    return std::make_unique<JsonDecoder>(*plan_, in_array_, file, settings, cancellation);
+  }
+
+ private:
+  std::shared_ptr<const Plan> plan_;
+  bool in_array_;
+};
+
+}  // namespace
+
+std::unique_ptr<Reader> make_reader(RecordLayout layout) {
+  const bool in_array = layout.record_path.has_value();
+  return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), in_array);
+}
+
+bool recognizes(std::string_view head) {
+  const auto take = [&head] {
+    head.remove_prefix(std::min(head.find_first_not_of(" \t\r\n"), head.size()));
+    return head.empty() ? '\0' : std::exchange(head, head.substr(1))[0];
+  };
+  const char first = take();
+  const char second = take();
+  return first == '{' ? second == '"' || second == '}'
+                      : first == '[' && std::string_view("{[\"]").find(second) != head.npos;
+}
+
+}  // namespace raw_fdw::json

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "format/records/survey.h"
+
+namespace raw_fdw::json {
+
+/// Records are the values of a file, or the elements of the array at the record path of each. With
+/// no such path, a file that is one array is read as that.
+std::unique_ptr<Reader> make_reader(RecordLayout layout);
+
+bool recognizes(std::string_view head);
+
+std::vector<FoundColumn> find_columns(RecordSurvey& survey);
+
+}  // namespace raw_fdw::json

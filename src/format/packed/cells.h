@@ -1,0 +1,97 @@
+#pragma once
+
+// The values in rows of one size, as packed files and FITS tables have them.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "column/segment_builder.h"
+#include "format/records/layout.h"
+#include "format/records/list_text.h"
+#include "format/records/value_batch.h"
+
+namespace raw_fdw::packed {
+
+/// Where in a row a column's value lies, and how it is stored.
+struct Cell {
+  enum class Kind {
+    Absent,
+    Signed,
+    Unsigned,
+    Real,
+    Flag,     ///< True unless it is zero.
+    Logical,  ///< T, F, or zero for NULL.
+    Bits,     ///< The highest of each byte first.
+    Text,     ///< Padded with spaces, or ended by a zero.
+    Bytes,
+    Numeral,  ///< A number as Fortran writes it.
+  };
+
+  Kind kind = Kind::Absent;
+  uint32_t offset = 0;
+  uint32_t size = 0;   ///< Of an element, in bytes.
+  uint64_t count = 1;  ///< Of elements, or bits.
+  /// Of a list, the outermost first. If it is complex, that adds a last one of 2.
+  std::vector<uint64_t> dimensions{};
+  bool is_complex = false;
+  /// Unless 0, the cell is two integers of this size: a count, and a place in the heap.
+  uint32_t descriptor_size = 0;
+  bool big_endian = true;
+
+  std::optional<int64_t> null{};
+  std::optional<std::string> null_text{};
+  bool nan_is_null = false;
+  double scale = 1;
+  double zero = 0;
+  int64_t zero_rest = 0;     ///< What a whole one has lost to rounding.
+  int implied_decimals = 0;  ///< Of a numeral without a point.
+
+  bool is_scaled() const { return scale != 1 || zero != 0; }
+  /// Whether scaling leaves an integer one.
+  bool stays_whole() const;
+  /// Of so many elements.
+  uint64_t bytes_of(uint64_t elements) const {
+    return kind == Kind::Bits ? (elements + 7) / 8 : elements * size * (is_complex ? 2 : 1);
+  }
+};
+
+int64_t read_integer(const char* bytes, uint32_t size, bool is_signed, bool big_endian);
+
+/// Converts one column's cells.
+class CellConverter {
+ public:
+  /// The arguments must outlive it.
+  CellConverter(const Cell& cell, const RecordColumn& column) : cell_(cell), column_(column) {}
+
+  /// Then come any of the next three, and then finish().
+  void start(SegmentBuilder& builder);
+  /// Those of `count` rows that lie `stride` bytes apart.
+  void add_rows(const char* rows, size_t stride, size_t count);
+  /// The value of `count` elements in the heap.
+  void add_elements(const char* bytes, uint64_t count);
+  void add_fault(std::string_view message) { values_.add_fault(message); }
+  void finish() { values_.flush(); }
+
+ private:
+  void add_numbers(const char* cells, size_t stride, size_t count);
+  void add_value(const char* bytes, uint64_t count, std::span<const uint64_t> dimensions);
+  void add_list(const char*& bytes, std::span<const uint64_t> dimensions, ListText& list);
+  void add_bits(const char* bytes, uint64_t count);
+  /// Into element_. Returns false for NULL.
+  bool spell(const char* bytes, uint32_t size);
+  bool spell_numeral(std::string_view text);
+  bool is_single() const;
+
+  const Cell& cell_;
+  const RecordColumn& column_;
+  SegmentBuilder* builder_ = nullptr;
+  ValueBatch values_;
+  std::string element_;
+  std::string text_;
+  bool is_bad_ = false;
+};
+
+}  // namespace raw_fdw::packed

@@ -1,0 +1,135 @@
+#include "format/screening.h"
+
+#include <algorithm>
+#include <map>
+
+#include "base/sealed_record.h"
+
+namespace raw_fdw {
+namespace {
+
+struct ScreenedColumns {
+  std::vector<ColumnType> types;
+  std::vector<uint32_t> checked;
+};
+
+class ScreeningDecoder final : public Decoder {
+ public:
+  ScreeningDecoder(std::unique_ptr<Decoder> decoder, const ScreenedColumns& columns, Simd simd)
+      : decoder_(std::move(decoder)), columns_(columns), simd_(simd) {}
+
+  std::optional<uint64_t> known_rows() const override { return decoder_->known_rows(); }
+
+  std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
+    return decoder_->guess_record_start(from, limit);
+  }
+
+  bool is_ambiguous_at(uint64_t from) override { return decoder_->is_ambiguous_at(from); }
+
+  ChunkExtent decode(const DecodeRequest& request) override {
+    SegmentBuilder* screen = builder_in(request.targets, columns_.types.size());
+    if (screen == nullptr) return decoder_->decode(request);
+
+    targets_.clear();
+    for (const uint32_t column : columns_.checked) {
+      SegmentBuilder* builder = builder_in(request.targets, column);
+      if (builder == nullptr) {
+        builder = &builders_.try_emplace(column, columns_.types[column], simd_).first->second;
+        builder->clear();
+      }
+      targets_.push_back({column, builder});
+    }
+    report_ = {};
+    DecodeRequest all = request;
+    all.targets = targets_;
+    all.report = &report_;
+    const ChunkExtent chunk = decoder_->decode(all);
+    fill_screen(*screen, chunk.rows);
+    return chunk;
+  }
+
+  void fetch(const ChunkExtent& chunk, const PositionalMap& map, std::span<const RowIndex> rows,
+             std::span<const ColumnTarget> targets) override {
+    decoder_->fetch(chunk, map, rows, targets);
+  }
+
+  bool fetch_pays(const PositionalMap& map, std::span<const ColumnTarget> targets) const override {
+    return builder_in(targets, columns_.types.size()) == nullptr &&
+           decoder_->fetch_pays(map, targets);
+  }
+
+ private:
+  static SegmentBuilder* builder_in(std::span<const ColumnTarget> targets, size_t column) {
+    const auto found = std::find_if(targets.begin(), targets.end(), [column](const auto& target) {
+      return target.column == column;
+    });
+    return found != targets.end() ? found->builder : nullptr;
+  }
+
+  void fill_screen(SegmentBuilder& screen, uint32_t rows) {
+    std::map<uint32_t, Suspicion> suspects;
+    for (auto& [row, fault] : report_.bad_records) suspects[row].fault = std::move(fault);
+    for (const ColumnTarget& target : targets_) {
+      target.builder->for_each_deferred([&](RowIndex row, std::string_view text) {
+        suspects[row].values.push_back({target.column, std::string(text)});
+      });
+    }
+    for (auto& [row, suspicion] : suspects) {
+      screen.append_nulls(row - screen.rows());
+      suspicion.line = report_.lines[row];
+      sealed::Writer write;
+      write(suspicion);
+      screen.append_copies(write.bytes, 1);
+    }
+    screen.append_nulls(rows - screen.rows());
+  }
+
+  std::unique_ptr<Decoder> decoder_;
+  const ScreenedColumns& columns_;
+  Simd simd_;
+  std::map<uint32_t, SegmentBuilder> builders_;  ///< For the columns that nobody has asked for.
+  std::vector<ColumnTarget> targets_;
+  RecordReport report_;
+};
+
+class ScreeningReader final : public Reader {
+ public:
+  ScreeningReader(std::unique_ptr<Reader> reader, ScreenedColumns columns)
+      : reader_(std::move(reader)), columns_(std::move(columns)) {}
+
+  Traits traits() const override { return reader_->traits(); }
+  uint64_t context() const override { return reader_->context(); }
+
+  std::unique_ptr<Reader> for_file(const File& file, bool one_of_many,
+                                   const DecoderSettings& settings,
+                                   const Cancellation& cancellation) const override {
+    std::unique_ptr<Reader> fitted = reader_->for_file(file, one_of_many, settings, cancellation);
+    return fitted ? std::make_unique<ScreeningReader>(std::move(fitted), columns_) : nullptr;
+  }
+
+  std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
+                                        const Cancellation& cancellation) const override {
+    return std::make_unique<ScreeningDecoder>(reader_->make_decoder(file, settings, cancellation),
+                                              columns_, settings.simd);
+  }
+
+ private:
+  std::unique_ptr<Reader> reader_;
+  ScreenedColumns columns_;
+};
+
+}  // namespace
+
+Suspicion Suspicion::read(std::string_view bytes) {
+  Suspicion suspicion;
+  sealed::Reader{bytes}(suspicion);
+  return suspicion;
+}
+
+std::unique_ptr<Reader> with_screen(std::unique_ptr<Reader> reader, std::vector<ColumnType> types,
+                                    std::vector<uint32_t> checked) {
+  return std::make_unique<ScreeningReader>(std::move(reader),
+                                           ScreenedColumns{std::move(types), std::move(checked)});
+}
+
+}  // namespace raw_fdw

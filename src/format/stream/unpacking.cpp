@@ -1,0 +1,89 @@
+#include "format/stream/unpacking.h"
+
+#include "base/ascii.h"
+#include "format/stream/stream_file.h"
+
+namespace raw_fdw {
+namespace {
+
+using Compression = Packing::Compression;
+
+constexpr size_t kMagicBytes = 4;
+
+Compression compression_of(std::string_view head, Compression given) {
+  if (given != Compression::Auto) return given;
+  if (head.starts_with("\x1f\x8b\x08")) return Compression::Gzip;
+  const bool skippable_frame =
+      head.size() >= kMagicBytes && (head[0] & 0xF0) == 0x50 && head.substr(1, 3) == "\x2a\x4d\x18";
+  return skippable_frame || head.starts_with("\x28\xb5\x2f\xfd") ? Compression::Zstd
+                                                                 : Compression::None;
+}
+
+size_t head_size(const Packing& packing) { return packing.follows_declaration ? 256 : kMagicBytes; }
+
+/// Empty for UTF-8, and for those of two or four bytes, in which it could not be read so.
+std::string declared_encoding(std::string_view head) {
+  head = head.substr(0, head.starts_with("<?xml") ? head.find("?>") : 0);
+  const size_t begin = head.find_first_of("\"'", head.find("encoding")) + 1;
+  if (begin == 0) return "";
+  const auto* end = std::find_if(head.begin() + begin, head.end(), [](char c) {
+    return !is_letter(c) && !is_digit(c) && c != '-' && c != '_';
+  });
+  const std::string name = ascii_lower({head.begin() + begin, end});
+  return name.starts_with("utf") || name == "us-ascii" ? "" : name;
+}
+
+std::string encoding_of(std::string_view head, const Packing& packing) {
+  const std::string_view marked = marked_encoding(head);
+  if (packing.encoding == "UTF-16" || packing.encoding == "UTF-32") {
+    return marked.starts_with(packing.encoding) ? std::string(marked) : packing.encoding + "LE";
+  }
+  if (packing.encoding.empty() && packing.follows_declaration && marked.empty())
+    return declared_encoding(head);
+  return packing.encoding.empty() && packing.follows_mark ? std::string(marked) : packing.encoding;
+}
+
+std::unique_ptr<ByteSource> unpacked(std::unique_ptr<ByteSource> stored, const Packing& packing,
+                                     const std::string& name, const Cancellation& cancellation) {
+  auto input = std::make_unique<Lookahead>(std::move(stored));
+  const auto head = [&] { return input->peek(head_size(packing), cancellation, 0); };
+  const Compression compression = compression_of(head(), packing.compression);
+  if (compression != Compression::None) {
+    const auto inflate = compression == Compression::Gzip ? inflate_gzip : inflate_zstd;
+    input = std::make_unique<Lookahead>(inflate(std::move(input), name));
+  }
+  const std::string encoding = encoding_of(head(), packing);
+  if (encoding.empty()) return input;
+  return convert_to_utf8(std::move(input), encoding);
+}
+
+}  // namespace
+
+std::string_view marked_encoding(std::string_view head) {
+  using namespace std::string_view_literals;
+  if (head.starts_with("\xff\xfe\0\0"sv)) return "UTF-32LE";
+  if (head.starts_with("\0\0\xfe\xff"sv)) return "UTF-32BE";
+  if (head.starts_with("\xff\xfe")) return "UTF-16LE";
+  return head.starts_with("\xfe\xff") ? "UTF-16BE" : "";
+}
+
+std::unique_ptr<const File> unpack(std::unique_ptr<const File> file, const Packing& packing) {
+  const std::string head = file->peek(0, head_size(packing));
+  if (head.empty() || (compression_of(head, packing.compression) == Compression::None &&
+                       encoding_of(head, packing).empty())) {
+    return file;
+  }
+  const File* stored = file.get();
+  return std::make_unique<StreamFile>(
+      std::move(file), [stored, packing](const Cancellation& cancellation) {
+        return unpacked(read_in_order(*stored), packing, stored->path(), cancellation);
+      });
+}
+
+std::unique_ptr<const File> open_program(const std::string& command, const Packing& packing) {
+  return std::make_unique<StreamFile>(command, [=](const Cancellation& cancellation) {
+    return unpacked(run_program(command), packing, command, cancellation);
+  });
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "column/types.h"
+
+namespace raw_fdw {
+
+/// Finds the narrowest type that holds every value of a column without losing anything, if the
+/// values are spelt as PostgreSQL spells them.
+class TypeGuess {
+ public:
+  /// `text` must be followed by kPadding readable bytes.
+  void observe(std::string_view text);
+  void rule_out(TypeKind kind) { keep_if(kind, false); }
+  void rule_out_all() { excluded_ = ~0U; }
+
+  /// Text if nothing was observed.
+  TypeKind kind() const;
+  bool possible(TypeKind kind) const { return (excluded_ >> static_cast<int>(kind) & 1) == 0; }
+  bool is_hopeless() const { return (any_ || excluded_ != 0) && kind() == TypeKind::Text; }
+
+ private:
+  void observe_number(std::string_view text);
+  void keep_if(TypeKind kind, bool fits) { excluded_ |= fits ? 0 : 1U << static_cast<int>(kind); }
+
+  uint32_t excluded_ = 0;
+  bool any_ = false;
+  size_t whole_digits_ = 0;
+  size_t fraction_digits_ = 0;
+};
+
+/// Whether a column of this kind would lose nothing of a value, if it takes it at all.
+bool keeps_value(TypeKind kind, std::string_view text);
+
+}  // namespace raw_fdw

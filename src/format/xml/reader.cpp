@@ -1,0 +1,271 @@
+// A chunk in the middle of a file is given to a new parser, after the file's DOCTYPE and the start
+// tags that enclose its first record.
+
+#include "format/xml/reader.h"
+
+#include "base/ascii.h"
+#include "format/formats.h"
+#include "format/records/record_decoder.h"
+#include "format/xml/columns.h"
+#include "format/xml/markup.h"
+
+namespace raw_fdw::xml {
+namespace {
+
+bool step_matches(std::string_view step, std::string_view name) {
+  return step == name || step == local_name(name) || step == "*";
+}
+
+struct Plan {
+  explicit Plan(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
+    const std::string path = layout.record_path.value_or("/*/*");
+    for (size_t begin = path.find_first_not_of('/'), end = 0; begin < path.size();
+         begin = end + 1) {
+      end = std::min(path.find('/', begin), path.size());
+      steps.push_back(path.substr(begin, end - begin));
+    }
+    anywhere = steps.size() == 1 && (path[0] != '/' || path.starts_with("//"));
+    if (steps.empty() || (path.starts_with("//") && !anywhere) ||
+        path.find_first_of("[@") != path.npos ||
+        std::find(steps.begin(), steps.end(), "") != steps.end()) {
+      throw Error(sqlstate::kInvalidParameterValue, "record_path is not a path of elements")
+          .with_hint("Write it as /catalog/book, or just as book.");
+    }
+  }
+
+  RecordLayout layout;
+  ColumnPaths paths;
+  std::vector<std::string> steps;
+  bool anywhere = false;  ///< Whether its one step is at the depth where the file first has it.
+};
+
+/// What precedes a file's records.
+struct Surroundings {
+  std::string doctype{};
+  /// As the file spells them. Absent if it has no such elements.
+  std::optional<std::vector<std::string>> ancestors{};
+};
+
+Surroundings find_surroundings(const Plan& plan, const File& file, const DecoderSettings& settings,
+                               const Cancellation& cancellation) {
+  Surroundings found;
+  std::vector<std::string> open;
+  const auto is_inside = [&] {
+    return open.size() + 1 == plan.steps.size() &&
+           std::equal(open.begin(), open.end(), plan.steps.begin(),
+                      [](const auto& name, const auto& step) { return step_matches(step, name); });
+  };
+  const std::unique_ptr<const File> cursor = file.another_cursor();
+  for_each_markup(cursor ? *cursor : file, settings.max_record_size, cancellation,
+                  [&](const Markup& markup, std::string_view text) {
+                    if (markup.kind == Markup::Kind::Doctype && open.empty()) found.doctype = text;
+                    if (markup.kind == Markup::Kind::End && !open.empty()) open.pop_back();
+                    if (!markup.opens()) return true;
+                    const bool is_record =
+                        plan.steps.size() == 1 &&
+                        (!plan.anywhere || step_matches(plan.steps[0], markup.name));
+                    if (!is_record) open.emplace_back(markup.name);
+                    if (is_record || (!plan.anywhere && is_inside())) found.ancestors = open;
+                    if (!is_record && markup.kind == Markup::Kind::Empty) open.pop_back();
+                    return !found.ancestors && open.size() <= kMaxDepth;
+                  });
+  return found;
+}
+
+class XmlDecoder final : public RecordDecoder {
+ public:
+  XmlDecoder(const Plan& plan, const Surroundings& around, const File& file,
+             const DecoderSettings& settings, const Cancellation& cancellation)
+      : RecordDecoder({plan.layout, file, settings, cancellation, true, false}),
+        plan_(plan),
+        around_(around),
+        ancestors_(around.ancestors.value_or(std::vector<std::string>())),
+        parser_(settings.max_record_size),
+        columns_(plan.layout.columns, plan.paths, parser_.tree()) {}
+
+  /// Records are the outermost elements of their name.
+  std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
+    for (size_t window = 32 << 10; window <= kLongRecord; window *= 4) {
+      read_window(from, window);
+      std::optional<size_t> best;
+      int depth = 0;
+      int best_depth = 0;
+      for (size_t at = 0; at < text.size();) {
+        const Markup markup = next_markup(text.substr(at));
+        if (markup.kind == Markup::Kind::Incomplete) break;
+        if (markup.opens() && step_matches(plan_.steps.back(), markup.name) &&
+            (!best || depth < best_depth)) {
+          best = at;
+          best_depth = depth;
+        }
+        depth += markup.kind == Markup::Kind::Start ? 1 : markup.kind == Markup::Kind::End ? -1 : 0;
+        at += markup.size;
+      }
+      if (best && from + *best < limit) return from + *best;
+      if (best || is_final || from + window >= limit) break;
+    }
+    return std::nullopt;
+  }
+
+ private:
+  void start(bool resumed, std::span<const ColumnTarget> /*targets*/) override {
+    parser_.start();
+    depth_ = matched_ = resumed ? ancestors_.size() : 0;
+    has_markup_ = has_records_ = resumed;
+    if (!resumed) return;
+    std::string tags = around_.doctype;
+    for (const std::string& name : ancestors_) tags.append("<").append(name).push_back('>');
+    // The first chunk will say what is wrong with them.
+    if (!parser_.feed(tags)) throw Error(parser_.fault().code, parser_.fault().message);
+  }
+
+  Found refuse(size_t at) {
+    const Parser::Fault& fault = parser_.fault();
+    std::string hint =
+        "Check that the file is complete and well formed, and the option \"encoding\".";
+    if (fault.message.find("entit") != std::string::npos)
+      hint = "Only the entities that the file itself defines are known.";
+    if (std::string_view(fault.code) == sqlstate::kProgramLimitExceeded)
+      hint = fault.message == kRecordTooLong
+                 ? "Check the option \"record_path\", or raise raw_fdw.max_record_size."
+                 : "That is a limit of raw_fdw. Check that the file is what it should be.";
+    if (!has_markup_ && !recognizes(text) && recognize_format(text) != nullptr)
+      hint = hint_for_record_format(text);
+    return fail(at + fault.position, fault.message, hint, fault.code);
+  }
+
+  Found fail_as_cut(size_t at) {
+    return fail(at, "invalid XML: the file ends within a tag or a record",
+                "Check that the file is complete.");
+  }
+
+  Found skip_gap(size_t& at) override {
+    for (Markup markup{}; at < text.size(); at += markup.size) {
+      markup = next_markup(text.substr(at));
+      if (markup.kind == Markup::Kind::Incomplete) return is_final ? fail_as_cut(at) : Found::More;
+      if (markup.kind == Markup::Kind::Text && at + markup.size == text.size() && !is_final &&
+          markup.size < kBlockBytes / 2) {
+        return Found::More;
+      }
+      if (markup.opens()) {
+        const bool inside = around_.ancestors && matched_ == depth_ && depth_ == ancestors_.size();
+        if (inside && step_matches(plan_.steps.back(), markup.name)) return Found::Record;
+        if (const char* problem = enter(markup))
+          return fail(at, problem, "Check the option \"record_path\".");
+      }
+      if (markup.kind == Markup::Kind::End && depth_ != 0) matched_ = std::min(matched_, --depth_);
+      const uint64_t elements = parser_.elements_seen() + (markup.opens() ? 1 : 0);
+      // The parser has had a declaration, which also allows spaces before the file's.
+      const bool is_own_declaration = markup.kind == Markup::Kind::Declaration && !has_markup_;
+      if (!is_own_declaration && !parser_.feed(text.substr(at, markup.size))) return refuse(at);
+      has_markup_ |= markup.kind != Markup::Kind::Text;
+      if (parser_.elements_seen() > elements) {
+        return fail(at, "an entity outside the records holds elements",
+                    "Expand it, as with xmllint --noent.");
+      }
+    }
+    if (!is_final) return Found::More;
+    if (!parser_.feed("", true)) return refuse(at);
+    if (has_records_ || plan_.anywhere || !ancestors_.empty()) return Found::End;
+    return fail(at, "the document has nothing at record_path",
+                "Write it from the root element on, as in /catalog/book.");
+  }
+
+  /// For an element that is no record. Returns why it must not be passed over, if it must not.
+  const char* enter(const Markup& markup) {
+    if (depth_ == kMaxDepth) return "elements are nested more than 1000 deep";
+    if (plan_.anywhere && step_matches(plan_.steps[0], markup.name))
+      return "elements of the records' name lie at several paths";
+    const bool may_match = matched_ == depth_ && depth_ < ancestors_.size();
+    const bool matches = may_match && markup.name == ancestors_[depth_];
+    if (may_match && !matches && !plan_.anywhere &&
+        step_matches(plan_.steps[depth_], markup.name)) {
+      return "elements around the records differ in name or prefix";
+    }
+    if (markup.kind == Markup::Kind::Start) {
+      ++depth_;
+      matched_ += matches ? 1 : 0;
+    }
+    return nullptr;
+  }
+
+  Found parse(size_t& at) override {
+    const size_t size = element_size(text.substr(at));
+    if (size == 0) return is_final ? fail_as_cut(at) : Found::More;
+    has_markup_ = has_records_ = true;
+    if (parser_.build(text.substr(at, size))) {
+      at += size;
+      return Found::Record;
+    }
+    refuse(at);
+    if (source.layout.keeps_bad_records && !ancestors_.empty() &&
+        parser_.fault().code != sqlstate::kProgramLimitExceeded) {
+      at += size;
+      start(true, {});
+    }
+    return Found::Bad;
+  }
+
+  void emit(uint32_t column, ValueBatch& values) override { columns_.emit(column, values); }
+
+  const Plan& plan_;
+  const Surroundings& around_;
+  std::vector<std::string> ancestors_;
+  Parser parser_;
+  ColumnReader columns_;
+  size_t depth_ = 0;    ///< The open elements,
+  size_t matched_ = 0;  ///< and how many of them lead to records.
+  bool has_markup_ = false;
+  bool has_records_ = false;
+};
+
+class XmlReader final : public Reader {
+ public:
+  XmlReader(std::shared_ptr<const Plan> plan, Surroundings around)
+      : plan_(std::move(plan)), around_(std::move(around)) {}
+
+  Traits traits() const override {
+    return {.starts = around_.ancestors && around_.ancestors->size() == 1 ? Starts::Guessed
+                                                                          : Starts::Unknown};
+  }
+
+  uint64_t context() const override {
+    uint64_t hash = mix_hash(hash_bytes(around_.doctype), around_.ancestors ? 1 : 0);
+    for (const std::string& name : around_.ancestors.value_or(std::vector<std::string>()))
+      hash = mix_hash(hash, hash_bytes(name));
+    return hash;
+  }
+
+  std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
+                                   const DecoderSettings& settings,
+                                   const Cancellation& cancellation) const override {
+    return std::make_unique<XmlReader>(plan_,
+                                       find_surroundings(*plan_, file, settings, cancellation));
+  }
+
+  std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
+                                        const Cancellation& cancellation) const override {
+    return std::make_unique<XmlDecoder>(*plan_, around_, file, settings, cancellation);
+  }
+
+ private:
+  std::shared_ptr<const Plan> plan_;
+  Surroundings around_;
+};
+
+}  // namespace
+
+std::unique_ptr<Reader> make_reader(RecordLayout layout) {
+  return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout)), Surroundings());
+}
+
+/// A header such as <TICKER>,<DATE> closes no tag.
+bool recognizes(std::string_view head) {
+  head = without_spaces(head);
+  if (head.starts_with("<?xml") || head.starts_with("<!")) return true;
+  return head.size() > 1 && head[0] == '<' &&
+         (is_letter(head[1]) || head[1] == '_' || head[1] < 0) &&
+         (head.find("</") != head.npos || head.find("/>") != head.npos);
+}
+
+}  // namespace raw_fdw::xml

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "format/records/survey.h"
+
+namespace raw_fdw::xml {
+
+/// Records are the elements at the record path, by default the root's children. The file must have
+/// been converted to UTF-8.
+std::unique_ptr<Reader> make_reader(RecordLayout layout);
+
+bool recognizes(std::string_view head);
+
+std::vector<FoundColumn> find_columns(RecordSurvey& survey);
+
+}  // namespace raw_fdw::xml

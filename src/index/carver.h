@@ -1,0 +1,39 @@
+#pragma once
+
+#include <boost/interprocess/offset_ptr.hpp>
+#include <cstddef>
+#include <memory>
+
+#include "base/bits.h"
+
+namespace raw_fdw {
+
+/// A pointer within the arena, which each process maps at another address.
+template <typename T>
+using ArenaPointer = boost::interprocess::offset_ptr<T>;
+
+/// Hands the members of an object their arrays, from the rest of its block. Without a block it only
+/// counts, so constructing the object once in that way tells the size that it needs.
+class Carver {
+ public:
+  Carver(std::byte* block, size_t object_bytes) : block_(block), size_(object_bytes) {}
+
+  /// Null if it only counts.
+  template <typename T>
+  T* take(size_t count, const T& value = T()) {
+    const size_t offset = round_up(size_, alignof(T));
+    size_ = offset + count * sizeof(T);
+    if (block_ == nullptr) return nullptr;
+    auto* array = reinterpret_cast<T*>(block_ + offset);
+    std::uninitialized_fill_n(array, count, value);
+    return array;
+  }
+
+  size_t size() const { return size_; }
+
+ private:
+  std::byte* block_;
+  size_t size_;
+};
+
+}  // namespace raw_fdw

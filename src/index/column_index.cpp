@@ -1,0 +1,269 @@
+#include "index/column_index.h"
+
+#include <algorithm>
+#include <bit>
+#include <mutex>
+
+#include "base/checksum.h"
+#include "index/column_profile.h"
+
+namespace raw_fdw {
+namespace {
+
+/// An open index has numbers for some sixteen times the chunks that it starts with.
+size_t chunks_to_plan_for(size_t chunks, bool open) {
+  constexpr size_t kLeastOpen = 256;
+  return open ? std::clamp(std::bit_ceil(12 * chunks), kLeastOpen, IndexPlan::kMaxChunks)
+              : std::max<size_t>(chunks, 1);
+}
+
+unsigned bits_per_chunk(std::span<const KnownChunk> chunks, bool open) {
+  uint32_t last_rows = open ? kMaxChunkRows - 1 : 1;
+  for (const KnownChunk& chunk : chunks) last_rows |= chunk.extent.rows - 1;
+  return std::bit_width(last_rows);
+}
+
+EntryRange with_deferred(EntryRange codes, const ZoneMap& zone) {
+  return {zone.deferred != 0 ? KeyCoding::kDeferredCode : codes.first, codes.last};
+}
+
+std::span<const ColumnSketch::Sample> sample_of(const ColumnSketch* sketch) {
+  return sketch != nullptr ? sketch->sample() : std::span<const ColumnSketch::Sample>();
+}
+
+}  // namespace
+
+IndexPlan::IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> chunks,
+                     std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool open)
+    : most_chunks_(chunks_to_plan_for(chunks.size(), open)),
+      chunk_bits_(bits_per_chunk(chunks, open)),
+      row_bits_(chunk_bits_ + std::bit_width(most_chunks_ - 1)),
+      coding_(kind, keying, zones, sample_of(sketch), 64 - row_bits_, open),
+      has_deferred_(std::any_of(zones.begin(), zones.end(),
+                                [](const ZoneMap& zone) { return zone.deferred != 0; })),
+      zone_overlap_(zone_overlap(zones)),
+      sample_(coding_.encode(sample_of(sketch))) {
+  chunks_.reserve(chunks.size());
+  for (size_t i = 0; i < chunks.size(); ++i) {
+    const uint32_t rows = chunks[i].extent.rows;
+    chunks_.push_back({chunks[i].id, chunks[i].position, rows, std::exchange(rows_, rows_ + rows),
+                       with_deferred(coding_.codes_of(zones[i]).value(), zones[i])});
+  }
+  // With rows from all over the file, a frequent value is spread over several buckets.
+  const uint64_t places = std::max<uint64_t>(chunks_.size(), 1) << chunk_bits_;
+  for (size_t i = 0; i < sample_.size(); ++i) {
+    sample_[i] = sample_[i] << row_bits_ | mix_hash(0, i) % places;
+  }
+  std::sort(sample_.begin(), sample_.end());
+}
+
+unsigned IndexPlan::code_bits() const { return std::bit_width(coding_.null_code()); }
+
+std::optional<bool> IndexPlan::is_skewed() const {
+  constexpr size_t kEvidence = 64;
+  if (sample_.size() < kEvidence) return std::nullopt;
+  // Some eighth of the sample falls into one bucket's width of a radix split.
+  const uint64_t width = (coding_.null_code() << row_bits_) / progressive::kMaxBuckets;
+  const size_t eighth = sample_.size() / 8;
+  for (size_t i = eighth; i < sample_.size(); ++i) {
+    if (sample_[i] - sample_[i - eighth] < width) return true;
+  }
+  return false;
+}
+
+progressive::IndexShape IndexPlan::shape(IndexMethod method) const {
+  return {.method = method,
+          .entries = rows(),
+          .whole = {0, coding_.null_code() << row_bits_ | low_bits(row_bits_)},
+          .row_bits = row_bits_,
+          .sample = sample_};
+}
+
+size_t IndexPlan::block_bytes(IndexMethod method) const {
+  Carver carver(nullptr, sizeof(ColumnIndex));
+  const ColumnIndex counted(*this, method, 0, carver);
+  return carver.size();
+}
+
+uint64_t IndexPlan::total_bytes(IndexMethod method) const {
+  return block_bytes(method) + (method == IndexMethod::Transitive
+                                    ? transitive::Comb::bytes_for(rows())
+                                    : progressive::ProgressiveIndex::page_bytes_for(rows()));
+}
+
+void IndexPlan::create(IndexMethod method, std::byte* block, ChunkId newest) const {
+  Carver carver(block, sizeof(ColumnIndex));
+  new (block) ColumnIndex(*this, method, newest, carver);
+}
+
+ColumnIndex::ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newest, Carver& carver)
+    : chunk_bits_(plan.chunk_bits_),
+      row_bits_(plan.row_bits_),
+      has_deferred_(plan.has_deferred_),
+      zone_overlap_(plan.zone_overlap_),
+      newest_(newest),
+      most_chunks_(plan.most_chunks_),
+      chunks_(carver.take<IndexedChunk>(most_chunks_)),
+      gone_(carver.take<uint8_t>(most_chunks_)),
+      coding_(plan.coding_),
+      entries_(make_entries(plan, method, carver)),
+      chunk_count_(plan.chunks_.size()),
+      ascending_(plan.chunks_.size()),
+      rows_(plan.rows()) {
+  if (!chunks_) return;
+  std::copy(plan.chunks_.begin(), plan.chunks_.end(), chunks_.get());
+  for (const IndexedChunk& chunk : chunks()) contents_ += contents_of(chunk.id);
+}
+
+ColumnIndex::Entries ColumnIndex::make_entries(const IndexPlan& plan, IndexMethod method,
+                                               Carver& carver) const {
+  if (method != IndexMethod::Transitive)
+    return Entries(std::in_place_index<0>, plan.shape(method), carver);
+  // No lookup asks for NULL.
+  return Entries(std::in_place_index<1>, plan.rows(), nulls().first,
+                 transitive::Doom{.within = {},
+                                  .flags = gone_.get(),
+                                  .shift = chunk_bits_,
+                                  .mask = low_bits(row_bits_ - chunk_bits_)});
+}
+
+uint32_t ColumnIndex::chunks_within(uint64_t rows) const {
+  const std::span<const IndexedChunk> all = chunks();
+  if (rows == rows_in(all.size())) return all.size();
+  return std::partition_point(
+             all.begin(), all.end(),
+             [rows](const IndexedChunk& chunk) { return chunk.rows_before + chunk.rows <= rows; }) -
+         all.begin();
+}
+
+uint32_t ColumnIndex::covered_chunks() const {
+  return chunks_within(std::visit([](const auto& entries) { return entries.added(); }, entries_));
+}
+
+const IndexedChunk* ColumnIndex::find_chunk(ChunkId id) const {
+  const IndexedChunk* first = chunks_.get();
+  const IndexedChunk* unsorted = first + ascending_;
+  const IndexedChunk* end = first + chunk_count_;
+  const IndexedChunk* found = std::partition_point(
+      first, unsorted, [id](const IndexedChunk& chunk) { return chunk.id < id; });
+  if (found != unsorted && found->id == id) return found;
+  found = std::find_if(unsorted, end, [id](const IndexedChunk& chunk) { return chunk.id == id; });
+  return found != end ? found : nullptr;
+}
+
+bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
+  const std::optional<EntryRange> codes = coding_.codes_of(zone);
+  const std::lock_guard lock(mutex_);
+  const size_t count = chunk_count_;
+  if (has_chunk(chunk.id)) return true;
+  if (!is_open() || !codes || count == most_chunks_ || (zone.deferred != 0 && !has_deferred_))
+    return false;
+  chunks_[count] = {chunk.id, chunk.position, chunk.extent.rows, rows_in(count),
+                    with_deferred(*codes, zone)};
+  // In this order, whoever sees the new contents also sees that not all chunks are covered.
+  ++chunk_count_;
+  if (ascending_ == count && (count == 0 || chunks_[count - 1].id < chunk.id)) ++ascending_;
+  contents_ += contents_of(chunk.id);
+  rows_ += chunk.extent.rows;
+  std::get<transitive::TransitiveIndex>(entries_).announce(chunk.extent.rows);
+  return true;
+}
+
+void ColumnIndex::give_up(const IndexedChunk& chunk) {
+  const std::lock_guard lock(mutex_);
+  if (is_gone(chunk)) return;
+  // Before any of its entries can go.
+  contents_ -= contents_of(chunk.id);
+  rows_ -= chunk.rows;
+  std::atomic_ref<uint8_t>(gone_[&chunk - chunks_.get()]).store(1);
+  if (auto* open = std::get_if<transitive::TransitiveIndex>(&entries_))
+    open->condemn(entries_of(chunk.codes));
+}
+
+void ColumnIndex::find_ranges(const ValueSet& values, IndexScratch& scratch) const {
+  std::vector<EntryRange>& ranges = scratch.ranges;
+  ranges.clear();
+  if (has_deferred_) ranges.push_back({KeyCoding::kDeferredCode, KeyCoding::kDeferredCode});
+  coding_.encode(values, ranges);
+  size_t kept = 0;
+  for (const EntryRange codes : ranges) {
+    if (kept != 0 && codes.first <= ranges[kept - 1].last + 1) {
+      ranges[kept - 1].last = std::max(ranges[kept - 1].last, codes.last);
+    } else {
+      ranges[kept++] = codes;
+    }
+  }
+  ranges.resize(kept);
+  for (EntryRange& range : ranges) range = entries_of(range);
+}
+
+std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates& rates,
+                                             IndexScratch& scratch, Candidates& out, Simd simd,
+                                             const Cancellation& cancellation) const {
+  scratch.places.clear();
+  std::optional<uint64_t> added;
+  if (!is_open()) {
+    added = progressive().look_up(scratch.ranges, limit, rates, scratch.search, scratch.places,
+                                  simd, cancellation);
+    scratch.tested = scratch.search.tests() != 0;
+    scratch.has_work = false;
+  } else if (const auto found = transitive().look_up(scratch.ranges, limit, rates, scratch.places,
+                                                     simd, cancellation)) {
+    added = found->added;
+    scratch.tested = found->tested;
+    scratch.has_work = found->has_work;
+  }
+  if (!added) return std::nullopt;
+  const std::optional<Stopwatch> watch =
+      scratch.places.size() >= Rate::kLeastRows ? std::optional(Stopwatch()) : std::nullopt;
+  to_candidates(scratch, out);
+  // Getting the places takes about a quarter as long again.
+  if (watch) rates.candidate.measure(1.25 * watch->elapsed(), static_cast<double>(out.rows.size()));
+
+  // A chunk that is only partly added must be scanned.
+  const uint32_t covered = chunks_within(*added);
+  if (!out.runs.empty() && out.runs.back().chunk == chunks_.get() + covered) out.runs.pop_back();
+  return covered;
+}
+
+void ColumnIndex::to_candidates(IndexScratch& scratch, Candidates& out) const {
+  const auto place_mask = static_cast<Place>(low_bits(row_bits_));
+  for (Place& place : scratch.places) place &= place_mask;
+  radix_sort(scratch.places, row_bits_, scratch.spare_places);
+  const Place* places = scratch.places.data();
+  const size_t count = scratch.places.size();
+
+  out.rows.resize(count);
+  RowIndex* rows = out.rows.data();
+  const auto row_mask = static_cast<uint32_t>(low_bits(chunk_bits_));
+  for (size_t i = 0; i < count; ++i) rows[i] = places[i] & row_mask;
+  out.runs.clear();
+  for (size_t begin = 0, end = 0; begin < count; begin = end) {
+    end = std::upper_bound(places + begin, places + count, places[begin] | row_mask) - places;
+    out.runs.push_back({&chunks()[places[begin] >> chunk_bits_], {rows + begin, rows + end}});
+  }
+}
+
+StepOutcome ColumnIndex::refine(progressive::Step& step, const SegmentSource& segment_of,
+                                IndexScratch& scratch) {
+  step.new_entries = [&](uint64_t first, uint64_t most) -> std::span<const Entry> {
+    const uint32_t chunk = chunks_within(first);
+    const uint64_t first_row = first - rows_in(chunk);
+    const size_t count = std::min(most, rows_in(chunk + 1) - first);
+    scratch.entries.resize(count);
+    if (const Segment segment = segment_of(chunks()[chunk])) {
+      coding_.encode(segment, first_row, scratch.entries);
+    } else {
+      give_up(chunks()[chunk]);
+      std::fill(scratch.entries.begin(), scratch.entries.end(), coding_.null_code());
+    }
+    Entry* entries = scratch.entries.data();
+    const Entry first_place = Entry{chunk} << chunk_bits_ | first_row;
+    const unsigned shift = row_bits_;
+    for (size_t i = 0; i < count; ++i) entries[i] = entries[i] << shift | (first_place + i);
+    return scratch.entries;
+  };
+  return std::visit([&step](auto& entries) { return entries.refine(step); }, entries_);
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "cache/usage.h"
+#include "column/sketch.h"
+#include "column/value_set.h"
+#include "index/entry.h"
+
+namespace raw_fdw {
+
+/// Maps the values of a column to *codes* of few bits, so that one word holds a code and a row.
+///
+/// Unless the keying is hashed, a greater value never has a smaller code. Different values may
+/// share one, so what an index finds must be tested again, unless the coding is exact. Deferred
+/// values all have code 0, and NULL has the highest.
+///
+/// A value first becomes a 64-bit key. Those of strings are the eight bytes after the prefix that
+/// most have in common. If the keys span too many bits, they are cut into *stretches* that each
+/// drop as few low bits as they can, so that an outlier does not blur all other values.
+class KeyCoding {
+ public:
+  static constexpr uint64_t kDeferredCode = 0;
+
+  /// For the values that `zones` describe, and codes of `bits` bits, from 32 to 63. The sample
+  /// affects only how many values share a code. An `open` one leaves room for values to come.
+  KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zones,
+            std::span<const ColumnSketch::Sample> sample, unsigned bits, bool open = false);
+
+  /// Encloses the codes of the values of a zone, but for deferred ones. Absent unless all have a
+  /// code.
+  std::optional<EntryRange> codes_of(const ZoneMap& zone) const;
+
+  bool is_exact() const { return exact_; }
+  uint64_t null_code() const { return null_code_; }
+
+  /// Writes the codes of the rows from `first` on.
+  void encode(const Segment& segment, size_t first, std::span<uint64_t> codes) const;
+
+  /// Of the sampled values that lie within the zones.
+  std::vector<uint64_t> encode(std::span<const ColumnSketch::Sample> sample) const;
+
+  /// Appends ranges that hold the codes of all values of `set`; if the coding is exact, no others.
+  /// They ascend but may overlap. A hashed coding requires is_points(set).
+  void encode(const ValueSet& set, std::vector<EntryRange>& codes) const;
+
+ private:
+  static constexpr unsigned kStretchBits = 6;
+  static constexpr size_t kMaxPrefix = sizeof(ColumnSketch::Sample::bytes) - sizeof(int64_t);
+
+  void find_extremes(std::span<const ZoneMap> zones);
+  void leave_room(unsigned bits);
+  void find_prefix(std::span<const ColumnSketch::Sample> sample);
+  std::vector<int64_t> sampled_keys(std::span<const ColumnSketch::Sample> sample) const;
+  void cut_stretches(const std::vector<int64_t>& keys, unsigned bits);
+
+  /// For a segment's key at `scale`.
+  int64_t key_of(int64_t stored, int32_t scale) const;
+  int64_t key_of(std::string_view text) const;
+  /// The key lies between min_ and max_.
+  uint64_t code_of(int64_t key) const;
+  uint64_t code_of(std::string_view text) const;
+
+  void encode_keys(const KeySet& set, std::vector<EntryRange>& codes) const;
+  void encode_strings(const StringSet& set, std::vector<EntryRange>& codes) const;
+
+  TypeKind kind_;
+  unsigned hash_bits_ = 0;  ///< 0 unless it is hashed.
+  bool exact_ = false;
+  int32_t scale_ = 0;
+  int64_t min_ = INT64_MIN;
+  int64_t max_ = INT64_MAX;
+  uint64_t null_code_ = 0;
+  size_t prefix_size_ = 0;
+  std::array<char, kMaxPrefix> prefix_{};
+
+  size_t stretches_ = 1;
+  unsigned bits_per_stretch_ = 0;
+  std::array<int64_t, 1 << kStretchBits> starts_{};
+  std::array<uint8_t, 1 << kStretchBits> shifts_{};
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "base/shared_locks.h"
+#include "cache/cache.h"
+#include "column/value_set.h"
+#include "format/positional_map.h"
+#include "index/bloom_filter.h"
+#include "index/carver.h"
+#include "index/column_profile.h"
+
+namespace raw_fdw {
+
+struct Partition {
+  uint32_t first_cell = 0;
+  uint32_t end_cell = 0;
+  bool stable = false;  ///< Whether splitting it further would gain nothing.
+  ValueStatistics values;
+
+  /// A bit for each of its cells.
+  uint64_t cells() const { return (~uint64_t{0} >> (64 - (end_cell - first_cell))) << first_cell; }
+};
+
+/// How queries have used a partition, beyond what ChunkUsage says of all in its chunk.
+struct PartitionUsage {
+  AccessHistory skips;     ///< The queries that came to its chunk, but not to it.
+  float selectivity = -1;  ///< The share of its rows that passed the others' filters.
+};
+
+/// What Partitions are made from.
+struct PartitionsPlan {
+  ChunkExtent chunk;
+  TypeKind kind;
+  Segment segment;
+  const ColumnProfile& profile;
+  uint32_t distinct;  ///< In all of the chunk.
+  std::span<const Partition> partitions;
+  std::span<const PartitionUsage> usage;
+  bool with_filters;
+  /// Where each cell starts within the chunk; empty if unknown.
+  std::span<const uint32_t> offsets;
+};
+
+/// The partitions of one column within one chunk, in a block of the arena. Each has a zone map, and
+/// may have a Bloom filter; a boolean column has a bitmap for each value. They tell which rows a
+/// test can pass without the segment, and where those lie without the positional map. Thread-safe.
+class Partitions {
+ public:
+  static const Partitions* in(const Pin& pin) {
+    return pin ? reinterpret_cast<const Partitions*>(pin.bytes()) : nullptr;
+  }
+
+  static size_t bytes_for(const PartitionsPlan& plan);
+  static const Partitions& create(const PartitionsPlan& plan, std::byte* block);
+
+  static std::vector<uint32_t> cell_offsets(const CellGrid& cells, const PositionalMap& map);
+
+  const PartitionHint& hint() const { return hint_; }
+  const CellGrid& cells() const { return cells_; }
+  uint32_t distinct() const { return distinct_; }
+  std::span<const Partition> all() const { return {partitions_.get(), count_}; }
+  /// See PartitionsPlan.
+  std::span<const uint32_t> offsets() const {
+    return {offsets_.get(), hint_.has_offsets ? cells_.count() : 0};
+  }
+  std::span<const BloomBlock> filter(size_t partition) const;
+  bool has_bitmaps() const { return bitmaps_ != nullptr; }
+
+  /// Clears in `cells` those of the partitions whose Bloom filter has none of `values`.
+  uint64_t probe_filters(const ValueSet& values, uint64_t cells) const;
+
+  /// Clears in `rows`, a bitmap, those that have none of `values`. Requires has_bitmaps().
+  void match_bitmaps(const ValueSet& values, uint64_t* rows) const;
+
+  /// Notes that a query examined only `cells`, and that `passed` of their rows passed its filter.
+  void note_query(uint64_t query, uint64_t cells, std::span<const RowIndex> passed) const;
+  std::vector<PartitionUsage> usage() const;
+
+ private:
+  Partitions(const PartitionsPlan& plan, Carver& carver);
+  void fill(const PartitionsPlan& plan);
+  /// The hashes of the chunk's values in a set, unless those are many.
+  std::optional<std::vector<uint64_t>> hashes_of(const ValueSet& values) const;
+
+  CellGrid cells_;
+  ZoneMap zone_;
+  uint32_t distinct_;
+  size_t count_;
+  PartitionHint hint_;
+  mutable SharedMemoryMutex usage_mutex_;
+  ArenaPointer<Partition> partitions_;
+  ArenaPointer<PartitionUsage> usage_;
+  ArenaPointer<uint32_t> offsets_;
+  ArenaPointer<uint32_t> filter_ends_;  ///< By partition, in blocks_.
+  ArenaPointer<BloomBlock> blocks_;
+  ArenaPointer<uint64_t> bitmaps_;  ///< The rows that may be false, then those that may be true.
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+
+#include "index/progressive/search.h"
+#include "index/progressive/step.h"
+
+namespace raw_fdw::progressive {
+
+/// The refinement of LSD radixsort. Each pass moves all entries, in order, into buckets by the next
+/// higher digit of their codes. After the highest, the buckets are copied to their final place.
+/// Until then they serve single values and very narrow ranges, and only one step runs at a time.
+class DigitPasses {
+ public:
+  static size_t spare_pages() { return 3 * size_t{kMaxBuckets}; }
+  static unsigned passes_for(unsigned code_bits) {
+    return std::max(1U, (code_bits + kDigitBits - 1) / kDigitBits);
+  }
+
+  /// The entries must arrive in the order of their lowest `row_bits`, which no pass looks at.
+  explicit DigitPasses(unsigned row_bits) : row_bits_(row_bits) {}
+
+  // As PieceTable's.
+  void start(Storage& storage, const Spread& buckets, EntryRange whole);
+  Outcome refine(Storage& storage, Step& step);
+  void locate(Search& search) const;
+  double progress(const Storage& storage) const;
+  /// For a range, all is one piece until the last pass.
+  double piece_count(const Storage& /*storage*/) const { return is_copying() ? kMaxBuckets : 1; }
+
+ private:
+  bool is_copying() const { return finished_passes_ == passes_; }
+  void finish_pass(Storage& storage);
+
+  unsigned row_bits_;
+  unsigned passes_ = 0;
+  unsigned finished_passes_ = 0;
+  bool claimed_ = false;
+  uint64_t moved_ = 0;  ///< In this pass.
+  EntryRange whole_;
+  Spread from_;
+  Spread to_;
+};
+
+}  // namespace raw_fdw::progressive

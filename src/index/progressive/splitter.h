@@ -1,0 +1,63 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "base/buffer.h"
+#include "index/entry.h"
+#include "index/progressive/page_pool.h"
+
+namespace raw_fdw::progressive {
+
+/// As many as the processor can write to at once without losing track of their pages.
+inline constexpr unsigned kDigitBits = 6;
+inline constexpr unsigned kMaxBuckets = 1 << kDigitBits;
+
+/// Entries by bucket, each bucket's in the order in which they came.
+struct Groups {
+  std::array<std::span<const Entry>, kMaxBuckets> buckets;
+  Buffer<Entry> entries;
+  Buffer<uint8_t> numbers;
+};
+
+/// Says to which bucket an entry goes.
+class Splitter {
+ public:
+  /// Each bound is the last entry of a bucket. They ascend, and are fewer than kMaxBuckets.
+  static Splitter by_bounds(std::span<const Entry> bounds);
+  /// By the highest digit in which the entries of `range` differ.
+  static Splitter by_high_digit(EntryRange range);
+  /// By the digit above the lowest `shift` bits. Only this one does not keep the entries' order.
+  static Splitter by_low_digit(unsigned shift);
+
+  bool is_pivot() const { return buckets_ == 2; }
+  unsigned buckets() const { return buckets_; }
+
+  /// A bit for each bucket that can hold entries of `range`.
+  uint64_t buckets_of(EntryRange range) const;
+
+  /// Encloses the entries of `whole` that go to a bucket, of which there must be one.
+  EntryRange range_of(unsigned bucket, EntryRange whole) const;
+
+  void group(std::span<const Entry> entries, Groups& groups) const;
+
+ private:
+  enum class Kind : uint8_t { Bounds, HighDigit, LowDigit };
+
+  unsigned bucket_by_bounds(Entry entry) const;
+
+  Kind kind_ = Kind::Bounds;
+  unsigned buckets_ = kMaxBuckets;
+  unsigned shift_ = 0;
+  Entry base_ = 0;
+  std::array<Entry, kMaxBuckets> bounds_{};  ///< Filled up with the highest entry.
+};
+
+/// The buckets that a Splitter is filling.
+struct Spread {
+  Splitter splitter;
+  std::array<Chain, kMaxBuckets> chains{};
+};
+
+}  // namespace raw_fdw::progressive

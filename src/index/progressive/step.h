@@ -1,0 +1,99 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <mutex>
+#include <span>
+
+#include "base/shared_locks.h"
+#include "cache/usage.h"
+#include "index/kernels.h"
+#include "index/method.h"
+#include "index/progressive/page_pool.h"
+#include "index/progressive/sorted_array.h"
+#include "index/progressive/splitter.h"
+
+namespace raw_fdw::progressive {
+
+/// What the parts of an index have in common.
+///
+/// Readers hold the latch. A step *claims* some work under the mutex, does it under no lock in
+/// memory that no reader looks at, and *publishes* it under both, which takes about a microsecond.
+/// So steps on different pieces run at once and beside readers, and one that ends early, for any
+/// reason, has changed nothing.
+struct Storage {
+  Storage(uint64_t entries, size_t spare_pages, Carver& carver);
+
+  /// The entries that one step sorts outright: they fit in the second-level cache.
+  uint64_t small_piece() const { return PagePool::kPagesPerBlock * pool.page_size(); }
+
+  const uint64_t size;
+  mutable Latch latch;
+  mutable SharedMemoryMutex mutex;
+  std::atomic<IndexPhase> phase = IndexPhase::Creation;
+  PagePool pool;
+  SortedArray sorted;
+};
+
+using Work = StepWork;
+using Outcome = StepOutcome;
+
+/// One thread's means to take steps. Reusable, for its buffers.
+class Step : public StepTerms {
+ public:
+  // For the methods, in this order.
+
+  /// Requires the mutex.
+  bool begin(Storage& storage, Work planned);
+
+  /// Copies up to `most` entries out of `chain`, which is a private copy, and shortens that.
+  std::span<Entry> consume(Chain& chain, uint64_t most);
+  void sort(std::span<Entry> entries) { sorter.sort(entries); }
+
+  /// `spread` is a private copy.
+  Outcome distribute(std::span<const Entry> entries, Spread& spread);
+  Outcome map_sorted(uint64_t begin, uint64_t end);
+
+  /// Runs `change`, which must not throw, and frees the pages that were consumed.
+  template <typename Change>
+  Outcome publish(Change change) {
+    const std::unique_lock latch(storage_->latch, kWriterPatience);
+    if (!latch) return Outcome::Busy;
+    const std::lock_guard lock(storage_->mutex);
+    change();
+    taken_.clear();
+    give_back(consumed_);
+    return Outcome::Done;
+  }
+
+  /// Ends a step however it went: returns unpublished pages, and runs `release` under the mutex.
+  template <typename Release>
+  class Claim {
+   public:
+    Claim(Step& step, Release release) : step_(step), release_(release) {}
+    Claim(const Claim&) = delete;
+    ~Claim() {
+      const std::lock_guard lock(step_.storage_->mutex);
+      step_.give_back(step_.taken_);
+      release_();
+    }
+
+   private:
+    Step& step_;
+    Release release_;
+  };
+
+ private:
+  // These require the mutex.
+  Outcome take(size_t pages);
+  void give_back(Buffer<PageId>& pages);
+
+  Storage* storage_ = nullptr;
+  Buffer<PageId> taken_;
+  Buffer<PageId> consumed_;
+  Buffer<Entry> entries_;
+  Groups groups_;
+};
+
+}  // namespace raw_fdw::progressive

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "base/checksum.h"
+#include "index/carver.h"
+#include "index/kernels.h"
+#include "index/transitive/doom.h"
+
+namespace raw_fdw::transitive {
+
+/// Picks pivots. Only speed depends on it.
+class Dice {
+ public:
+  /// Below `count`, which is not 0.
+  uint64_t roll(uint64_t count) {
+    return static_cast<unsigned __int128>(mix_hash(0, ++state_)) * count >> 64;
+  }
+
+ private:
+  uint64_t state_ = 0;
+};
+
+/// A vector of entries that fits in the fastest cache, and follows this in memory. Its front is
+/// cracked into *pieces* of ascending ranges, some of them sorted. The rest is *pending*, in no
+/// order. Deleting leaves a gap after a piece, so that it moves no other.
+class alignas(16) Bucket {
+ public:
+  static constexpr uint32_t kMaxPieces = 32;
+
+  static constexpr size_t bytes_for(uint32_t capacity) {
+    return sizeof(Bucket) + capacity * sizeof(Entry);
+  }
+
+  uint32_t size() const { return size_; }
+  /// With the gaps.
+  uint32_t used() const { return used_; }
+  uint32_t pending() const { return used_ - first_pending_; }
+  /// Closes the gaps.
+  std::span<const Entry> compact();
+  /// The same, and makes all entries pending, so that they may be changed.
+  std::span<Entry> uncrack();
+  /// One that it has, or has had.
+  Entry pick(Dice& dice) const { return data()[dice.roll(used_)]; }
+
+  /// Where new entries are written, before extend() makes them pending.
+  Entry* end() { return data() + used_; }
+  void extend(size_t count) {
+    size_ += count;
+    used_ += count;
+  }
+
+  /// Calls `visit` with runs of entries, and with whether they are all within `range`. Otherwise
+  /// some may be. No other entry is.
+  template <typename Visitor>
+  void find(EntryRange range, Visitor visit) const {
+    for (uint32_t i = piece_of(range.first); i < pieces_ && firsts_[i] <= range.last; ++i) {
+      const Entry* first = data() + begins_[i];
+      const Entry* last = data() + ends_[i];
+      const bool cuts_start = firsts_[i] < range.first;
+      const bool cuts_end = i + 1 == pieces_ || firsts_[i + 1] - 1 > range.last;
+      if (is_sorted(i) && cuts_start) first = first_from(first, last, range.first);
+      if (is_sorted(i) && cuts_end)
+        last = std::find_if(first, last, [range](Entry entry) { return entry > range.last; });
+      visit(std::span(first, last), is_sorted(i) || !(cuts_start || cuts_end));
+    }
+    if (pending() != 0) visit(std::span(data() + first_pending_, pending()), false);
+  }
+
+  /// The entries that crack() would work on; 0 if it is as quick to search at `bound` as it gets.
+  uint32_t disorder_at(Entry bound) const;
+  /// Merges what is pending unless that is little, splits the piece of `bound` at random until it
+  /// is small, and sorts that.
+  void crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& sorter);
+
+  bool is_sorted() const { return pending() == 0 && sorted_ == low_bits(pieces_); }
+  void sort(EntrySorter& sorter);
+
+  /// Keeps the order that the others have. Returns how many are gone.
+  uint32_t erase(const Doom& doom);
+
+  ArenaPointer<Bucket> next;
+
+ private:
+  /// So few are quicker to test than to merge.
+  static constexpr uint32_t kFewPending = 32;
+
+  Entry* data() { return reinterpret_cast<Entry*>(this + 1); }
+  const Entry* data() const { return reinterpret_cast<const Entry*>(this + 1); }
+
+  uint32_t piece_of(Entry entry) const {
+    uint32_t piece = 0;
+    for (uint32_t i = 1; i < pieces_; ++i) piece += firsts_[i] <= entry ? 1 : 0;
+    return piece;
+  }
+  std::span<Entry> entries_of(uint32_t piece) {
+    return {data() + begins_[piece], data() + ends_[piece]};
+  }
+  /// A binary search would wait for one cache line after the other.
+  template <typename Pointer>
+  static Pointer first_from(Pointer first, Pointer last, Entry entry) {
+    constexpr ptrdiff_t kLine = 8;
+    ptrdiff_t lines = 0;
+    for (ptrdiff_t i = kLine - 1; i < last - first; i += kLine) lines += first[i] < entry ? 1 : 0;
+    return std::find_if(first + lines * kLine, last,
+                        [entry](Entry other) { return other >= entry; });
+  }
+  bool is_sorted(uint32_t piece) const { return (sorted_ >> piece & 1) != 0; }
+
+  void merge_pending(EntrySorter& sorter);
+  void split(uint32_t piece, Entry pivot);
+
+  uint16_t size_ = 0;
+  uint16_t used_ = 0;
+  uint16_t first_pending_ = 0;
+  uint16_t pieces_ = 1;
+  uint64_t sorted_ = 1;  ///< A bit for each piece.
+  std::array<uint16_t, kMaxPieces> begins_{};
+  std::array<uint16_t, kMaxPieces> ends_{};
+  std::array<Entry, kMaxPieces> firsts_{};  ///< The lowest entry that each may have.
+};
+
+inline constexpr uint32_t kMaxBucketEntries = 4096;
+
+}  // namespace raw_fdw::transitive

@@ -1,0 +1,159 @@
+#include "index/transitive/chain.h"
+
+#include <utility>
+
+namespace raw_fdw::transitive {
+
+namespace {
+
+/// The entries of a full bucket that are on the wrong side of a pivot.
+class Misplaced {
+ public:
+  /// `ahead` is fetched meanwhile: buckets lie anywhere, so the processor cannot guess the next.
+  void mark(Bucket& full, const Bucket& ahead, Entry pivot, bool is_low, Simd simd) {
+    bucket = &full;
+    entries_ = full.uncrack();
+    mark_above(entries_, pivot, reinterpret_cast<const Entry*>(&ahead + 1), bits_.data(), simd);
+    words_ = entries_.size() / 64;
+    for (size_t word = 0; !is_low && word < words_; ++word) bits_[word] = ~bits_[word];
+  }
+
+  /// Whether none is left. Otherwise the last word has some.
+  bool is_done() {
+    while (words_ != 0 && bits_[words_ - 1] == 0) --words_;
+    return words_ == 0;
+  }
+
+  void swap_with(Misplaced& other) {
+    while (!is_done() && !other.is_done()) {
+      Entry* ours = &entries_[64 * (words_ - 1)];
+      Entry* theirs = &other.entries_[64 * (other.words_ - 1)];
+      uint64_t our_bits = bits_[words_ - 1];
+      uint64_t their_bits = other.bits_[other.words_ - 1];
+      while (our_bits != 0 && their_bits != 0) {
+        std::swap(ours[__builtin_ctzll(our_bits)], theirs[__builtin_ctzll(their_bits)]);
+        our_bits &= our_bits - 1;
+        their_bits &= their_bits - 1;
+      }
+      bits_[words_ - 1] = our_bits;
+      other.bits_[other.words_ - 1] = their_bits;
+    }
+  }
+
+  Bucket* bucket = nullptr;
+
+ private:
+  std::span<Entry> entries_;
+  std::array<uint64_t, kMaxBucketEntries / 64> bits_;
+  size_t words_ = 0;
+};
+
+}  // namespace
+
+/// A reservoir, since it would take long to walk to a random bucket.
+void Chain::add_to_sample(const Bucket& bucket, Dice& dice) {
+  ++filled_;
+  for (Entry& entry : sample_) {
+    if (dice.roll(filled_) == 0) entry = bucket.pick(dice);
+  }
+}
+
+uint32_t Chain::make_more_room(BucketSupply& supply) {
+  if (head_ && head_->compact().size() < supply.capacity) return supply.capacity - head_->size();
+  if (head_) add_to_sample(*head_, supply.dice);
+  auto* bucket = new (supply.blocks.take()) Bucket();
+  bucket->next = head_;
+  head_ = bucket;
+  return supply.capacity;
+}
+
+void Chain::extend(size_t count) {
+  head_->extend(count);
+  size_ += count;
+}
+
+void Chain::append(std::span<const Entry> entries, BucketSupply& supply) {
+  for (size_t count = 0; !entries.empty(); entries = entries.subspan(count)) {
+    count = std::min<size_t>(entries.size(), make_room(supply));
+    std::copy_n(entries.begin(), count, head_->end());
+    extend(count);
+  }
+}
+
+Bucket* Chain::unlink_after(Bucket* previous) {
+  ArenaPointer<Bucket>& link = previous != nullptr ? previous->next : head_;
+  Bucket* bucket = link.get();
+  link = bucket->next;
+  size_ -= bucket->size();
+  return bucket;
+}
+
+void Chain::link(Bucket& bucket, BucketSupply& supply) {
+  ArenaPointer<Bucket>& link = head_ && head_->size() < supply.capacity ? head_->next : head_;
+  bucket.next = link;
+  link = &bucket;
+  size_ += bucket.size();
+  add_to_sample(bucket, supply.dice);
+}
+
+void Chain::pour(Bucket& bucket, Entry pivot, Chain& low, Chain& high, BucketSupply& supply) {
+  std::array<Entry, kMaxBucketEntries> highs;
+  const std::span<Entry> entries = bucket.uncrack();
+  const size_t lows = split_at(entries, pivot, entries.data(), highs.data());
+  low.append(entries.first(lows), supply);
+  high.append({highs.data(), entries.size() - lows}, supply);
+  supply.blocks.give_back(&bucket);
+}
+
+/// Full buckets are split in place by the paper's Fusion: a pass without branches marks what is
+/// misplaced in one for each side, and another swaps those. The rest is poured, which packs it.
+void Chain::split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketSupply& supply,
+                  Simd simd) {
+  std::array<Misplaced, 2> sides;
+  auto& [for_low, for_high] = sides;
+  for (; head_ && buckets != 0; --buckets) {
+    Bucket& bucket = *unlink_after(nullptr);
+    if (bucket.size() < supply.capacity) {
+      pour(bucket, pivot, low, high, supply);
+      continue;
+    }
+    const bool is_low = for_low.bucket == nullptr;
+    (is_low ? for_low : for_high).mark(bucket, head_ ? *head_ : bucket, pivot, is_low, simd);
+    if (for_low.bucket != nullptr && for_high.bucket != nullptr) for_low.swap_with(for_high);
+    if (for_low.bucket != nullptr && for_low.is_done())
+      low.link(*std::exchange(for_low.bucket, nullptr), supply);
+    if (for_high.bucket != nullptr && for_high.is_done())
+      high.link(*std::exchange(for_high.bucket, nullptr), supply);
+  }
+  for (const Misplaced& side : sides) {
+    if (side.bucket != nullptr) pour(*side.bucket, pivot, low, high, supply);
+  }
+}
+
+Entry Chain::pivot(Dice& dice) const {
+  constexpr uint64_t kShortWalk = 8;
+  auto picks = sample_;
+  for (size_t i = 0; filled_ < kShortWalk && i < picks.size(); ++i) {
+    uint64_t place = dice.roll(size_);
+    const Bucket* bucket = head();
+    for (; place >= bucket->size(); bucket = bucket->next.get()) place -= bucket->size();
+    picks[i] = bucket->pick(dice);
+  }
+  std::sort(picks.begin(), picks.end());
+  return picks[picks.size() / 2];
+}
+
+Bucket* Chain::erase_after(Bucket* previous, const Doom& doom, BucketSupply& supply) {
+  Bucket* bucket = (previous != nullptr ? previous->next : head_).get();
+  size_ -= bucket->erase(doom);
+  if (bucket->size() != 0) return bucket;
+  supply.blocks.give_back(unlink_after(previous));
+  return previous;
+}
+
+void Chain::clear(BucketSupply& supply) {
+  while (head_) supply.blocks.give_back(unlink_after(nullptr));
+  filled_ = 0;
+}
+
+}  // namespace raw_fdw::transitive

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "index/transitive/doom.h"
+
+namespace raw_fdw::transitive {
+
+/// An adaptive radix tree of entries, in a block of its own that this starts. A node branches on
+/// eight bits that have the highest in which its entries differ, and has room for 4, 16, 64 or 256
+/// children. A leaf is a sorted run of up to 1, 3, 7 or 15 entries, and bursts into a node when it
+/// overflows.
+class alignas(16) Trie {
+ public:
+  /// The block has less than 512 kB.
+  explicit Trie(size_t block_bytes) : capacity_((block_bytes - sizeof(Trie)) / sizeof(Entry)) {}
+
+  uint32_t size() const { return size_; }
+
+  /// For an empty one, and entries that ascend. Returns false, and is then unusable, if they do not
+  /// fit.
+  bool fill(std::span<const Entry> entries);
+  /// Returns false, and changes nothing, if the block may be too full.
+  bool insert(Entry entry);
+  /// Returns how many are gone.
+  uint32_t erase(const Doom& doom);
+
+  /// Calls `visit` with runs of the entries within `range`, in their order.
+  template <typename Visitor>
+  void find(EntryRange range, Visitor visit) const {
+    Reference root = root_;
+    for_each_leaf(root, range, [&](Reference& leaf) {
+      const std::span<const Entry> entries = node(leaf).entries();
+      const auto first = std::lower_bound(entries.begin(), entries.end(), range.first);
+      visit(std::span(first, std::upper_bound(first, entries.end(), range.last)));
+    });
+  }
+
+ private:
+  /// A place in the block, in words; 0 is none.
+  using Reference = uint16_t;
+
+  static constexpr uint8_t kLeafKinds = 4;
+  static constexpr std::array<uint16_t, 8> kCapacities = {1, 3, 7, 15, 4, 16, 64, 256};
+
+  /// Followed by a leaf's entries. Otherwise by the bits that all below it have in common, the
+  /// children, and unless there is one for each byte, their bytes, ascending.
+  struct alignas(Entry) Node {
+    uint8_t kind = 0;
+    uint8_t shift = 0;   ///< Of the byte that it branches on.
+    uint16_t count = 0;  ///< Of a spare one: the next of its kind.
+
+    bool is_leaf() const { return kind < kLeafKinds; }
+    bool is_direct() const { return kCapacities[kind] == 256; }
+    bool is_full() const { return count == kCapacities[kind]; }
+    uint8_t byte_of(Entry entry) const { return entry >> shift; }
+
+    std::span<Entry> entries() { return {reinterpret_cast<Entry*>(this + 1), count}; }
+    Entry& prefix() { return *reinterpret_cast<Entry*>(this + 1); }
+    EntryRange range() { return {prefix(), prefix() | ~(~Entry{0} << 8 << shift)}; }
+    Reference* children() { return reinterpret_cast<Reference*>(this + 2); }
+    uint8_t* bytes() { return reinterpret_cast<uint8_t*>(children() + kCapacities[kind]); }
+    /// Where in children() that of `byte` is, or would be.
+    size_t place_of(uint8_t byte) {
+      return is_direct() ? byte : std::lower_bound(bytes(), bytes() + count, byte) - bytes();
+    }
+    /// Requires room.
+    Reference& add(uint8_t byte);
+  };
+
+  Node& node(Reference at) const {
+    return reinterpret_cast<Node*>(const_cast<Trie*>(this) + 1)[at];
+  }
+
+  template <typename Visitor>
+  void for_each_leaf(Reference& at, EntryRange range, const Visitor& visit) const {
+    if (at == 0) return;
+    Node& here = node(at);
+    if (here.is_leaf()) return visit(at);
+    const EntryRange own = here.range();
+    if (range.last < own.first || range.first > own.last) return;
+    const uint8_t last = here.byte_of(std::min(range.last, own.last));
+    for (size_t i = here.place_of(here.byte_of(std::max(range.first, own.first)));
+         i < here.count && (here.is_direct() ? i : here.bytes()[i]) <= last; ++i) {
+      for_each_leaf(here.children()[i], range, visit);
+    }
+  }
+
+  // These give 0 if the block is full.
+  Reference make(uint8_t kind);
+  /// `below` is any entry that it is to have.
+  Reference make_branch(Entry below, uint8_t shift, size_t children);
+  Reference build(std::span<const Entry> entries);
+
+  void free(Reference at);
+  void add_to_leaf(Reference& at, Entry entry);
+  Reference& child_for(Reference& at, Entry entry);
+
+  uint32_t size_ = 0;
+  uint32_t capacity_;
+  uint32_t used_ = 1;
+  Reference root_ = 0;
+  std::array<Reference, kCapacities.size()> spare_{};  ///< By kind.
+};
+
+}  // namespace raw_fdw::transitive

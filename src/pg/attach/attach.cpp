@@ -1,0 +1,206 @@
+#include "pg/attach/attach.h"
+
+#include "base/file_set.h"
+#include "format/column_names.h"
+#include "pg/attach/draft.h"
+#include "pg/attach/record_columns.h"
+#include "pg/backend_host.h"
+#include "pg/functions/triggers.h"
+#include "pg/load_into/sync.h"
+#include "pg/load_into/target.h"
+#include "pg/table/definition.h"
+#include "pg/table/options.h"
+#include "pg/values/datum.h"
+#include "pg/values/printable.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+constexpr const char* kServer = "raw_files";
+
+std::string option_value(const std::string& name, const JsonbValue& value) {
+  if (value.type == jbvString) return {value.val.string.val, size_t(value.val.string.len)};
+  if (value.type == jbvBool) return value.val.boolean ? "true" : "false";
+  if (value.type == jbvNumeric) return call(numeric_normalize, value.val.numeric);
+  throw Error(sqlstate::kInvalidParameterValue,
+              "option " + in_quotes(name) + " must be a string, a number or a boolean");
+}
+
+void add_given_options(Datum datum, OptionValues& options) {
+  Jsonb* object = call([datum] { return DatumGetJsonbP(datum); });
+  if (!JB_ROOT_IS_OBJECT(object)) {
+    throw Error(sqlstate::kInvalidParameterValue, "options must be a JSON object")
+        .with_hint(R"(For example: '{"delimiter": ";", "null": "NA"}'.)");
+  }
+  JsonbIterator* iterator = call(JsonbIteratorInit, &object->root);
+  JsonbValue item;
+  std::string name;
+  while (const JsonbIteratorToken token = call(JsonbIteratorNext, &iterator, &item, true)) {
+    if (token == WJB_KEY) name = option_value("", item);
+    if (token == WJB_VALUE) options.add(name, option_value(name, item));
+  }
+}
+
+std::string path_argument(FunctionCallInfo fcinfo) {
+  require_file_access();
+  if (PG_ARGISNULL(0)) throw Error(sqlstate::kInvalidParameterValue, "path must not be null");
+  return std::string(text_of(PG_GETARG_DATUM(0)));
+}
+
+std::string create_statement(const std::string& path, const std::string& name,
+                             NullableDatum given) {
+  OptionValues options;
+  if (!given.isnull) add_given_options(given.value, options);
+  options.add("filename", path);
+  const TableDraft draft(options);
+  draft.tell(name);
+  return draft.statement(name, kServer);
+}
+
+void warn_not_imported(const std::string& path, const std::string& reason,
+                       const std::string& hint) {
+  const std::string shown = printable(path, GetDatabaseEncoding());
+  const std::string detail = printable(reason, GetDatabaseEncoding());
+  call([&] {
+    ereport(WARNING, errmsg("file \"%s\" is not imported", shown.c_str()),
+            errdetail("%s", detail.c_str()), hint.empty() ? 0 : errhint("%s", hint.c_str()));
+  });
+}
+
+/// The options of a table for each file in a folder, or for each of its parts, and their names.
+std::vector<OptionValues> list_imports(const std::string& folder, const OptionValues& common,
+                                       std::vector<std::string>& names) {
+  BackendHost host;
+  std::error_code ignored;
+  const std::vector<std::string> paths =
+      std::filesystem::is_regular_file(folder, ignored)
+          ? std::vector{folder}
+          : host.run_interruptibly([&] { return list_folder(folder, host); });
+  std::vector<OptionValues> tables;
+  for (const std::string& path : paths) {
+    OptionValues options = common;
+    options.set("filename", path);
+    std::vector<FilePart> parts;
+    try {
+      std::vector<Note> unheard;
+      SourceFiles files(options, unheard);
+      parts = list_file_parts(files);
+    } catch (const Error&) {
+      // Its draft will say the same, if it is wanted.
+    }
+    if (parts.size() < 2 || options.has(parts[0].option.first)) parts = {{}};
+    for (const FilePart& part : parts) {
+      names.push_back(parts.size() == 1
+                          ? table_name_for(path)
+                          : fit_name(table_name_for(path) + '_' + plain_name(part.name)));
+      tables.push_back(options);
+      if (parts.size() != 1) tables.back().add(part.option.first, part.option.second);
+    }
+  }
+  return tables;
+}
+
+}  // namespace
+
+Datum describe(FunctionCallInfo fcinfo) {
+  const std::string path = path_argument(fcinfo);
+  return text_datum(create_statement(path, table_name_for(path), fcinfo->args[1]));
+}
+
+Datum attach(FunctionCallInfo fcinfo) {
+  const std::string path = path_argument(fcinfo);
+  const std::string name =
+      PG_ARGISNULL(1) ? table_name_for(path) : fit_name(std::string(text_of(PG_GETARG_DATUM(1))));
+  if (name.empty()) throw Error(sqlstate::kInvalidParameterValue, "name must not be empty");
+  const std::string statement = create_statement(path, name, fcinfo->args[2]);
+  const AttachingScope attaching;
+  const Oid table = call([&] {
+    const Oid schema =
+        RangeVarGetCreationNamespace(makeRangeVar(nullptr, pstrdup(name.c_str()), -1));
+    if (OidIsValid(get_relname_relid(name.c_str(), schema))) {
+      ereport(ERROR, errcode(ERRCODE_DUPLICATE_TABLE),
+              errmsg("relation \"%s\" already exists", name.c_str()),
+              errhint("Give the table another name as the second argument of raw_fdw.attach."));
+    }
+    SPI_connect();
+    if (SPI_execute(statement.c_str(), false, 0) != SPI_OK_UTILITY) {
+      elog(ERROR, "could not create foreign table \"%s\"", name.c_str());
+    }
+    SPI_finish();
+    return get_relname_relid(name.c_str(), schema);
+  });
+  if (target_name(table)) {
+    Relation relation = call(relation_open, table, NoLock);
+    begin_loading_into(relation);
+    call(relation_close, relation, NoLock);
+  }
+  return ObjectIdGetDatum(table);
+}
+
+List* import_folder(ImportForeignSchemaStmt* statement, Oid server) {
+  require_file_access();  // No validator has run yet.
+  const OptionValues all = values_of(statement->options);
+  if (!all.has("directory") && strlen(statement->remote_schema) >= NAMEDATALEN - 1) {
+    throw Error(sqlstate::kInvalidParameterValue, "name of the folder may have been cut off")
+        .with_detail("PostgreSQL keeps only 63 bytes of a schema's name.")
+        .with_hint("Give the path in OPTIONS (directory '...') instead.");
+  }
+  const std::string folder = all.find("directory").value_or(statement->remote_schema);
+  OptionValues common;
+  for (const auto& [name, value] : all.entries()) {
+    if (name != "directory") common.add(name, value);
+  }
+  parse_table_options(list_of(common));
+
+  std::vector<std::string> names;
+  const std::vector<OptionValues> tables = list_imports(folder, common, names);
+  names = distinct_names(names, fit_name);
+  const std::string server_name = call(GetForeignServer, server)->servername;
+  List* statements = NIL;
+  for (size_t i = 0; i < tables.size(); ++i) {
+    if (!call(IsImportableForeignTable, names[i].c_str(), statement)) continue;
+    const std::string path = tables[i].find("filename").value();
+    try {
+      if (printable(path, GetDatabaseEncoding()) != path) {
+        throw Error(sqlstate::kCharacterNotInRepertoire,
+                    "its name is not in the database's encoding");
+      }
+      const TableDraft draft(tables[i]);
+      draft.tell(names[i]);
+      statements =
+          call(lappend, statements, call(pstrdup, draft.statement(names[i], server_name).c_str()));
+    } catch (const Error& error) {
+      warn_not_imported(path, error.message, error.hint);
+    }
+  }
+  return statements;
+}
+
+bool complete_table(Oid table) {
+  const OptionValues given = values_of(call(GetForeignTable, table)->options);
+  Relation relation = call(relation_open, table, NoLock);
+  const bool has_columns =
+      RelationGetNumberOfAttributes(relation) != 0 || relation->rd_rel->relispartition;
+  call(relation_close, relation, NoLock);
+  if (has_columns || !given.has("filename")) return false;
+
+  require_file_access();
+  const TableDraft draft(given);
+  draft.tell(call(get_rel_name, table));
+  std::string changes;
+  for (const OptionValues::Entry& option : draft.options.entries()) {
+    changes.append(changes.empty() ? " OPTIONS (" : ", ")
+        .append(given.has(option.first) ? "SET " : "ADD ");
+    changes.append(spell_option(option));
+  }
+  std::string sql = "ALTER FOREIGN TABLE " + qualified_name(table) + changes + ")";
+  for (const InferredColumn& column : draft.columns)
+    sql.append(", ADD COLUMN ").append(spell_column(column));
+  const AttachingScope attaching;
+  call(SPI_connect);
+  call(SPI_execute, sql.c_str(), false, 0);
+  call(SPI_finish);
+  return true;
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,19 @@
+#pragma once
+
+// The ways to have a table's columns and dialect found from its file.
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+Datum attach(FunctionCallInfo fcinfo);
+Datum describe(FunctionCallInfo fcinfo);
+
+/// The callback of IMPORT FOREIGN SCHEMA: a statement for each file of a folder.
+List* import_folder(ImportForeignSchemaStmt* statement, Oid server);
+
+/// For a raw table that has just been created. Has no effect unless it names a file and no column.
+/// Returns whether it did.
+bool complete_table(Oid table);
+
+}  // namespace raw_fdw::pg

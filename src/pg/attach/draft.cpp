@@ -1,0 +1,163 @@
+#include "pg/attach/draft.h"
+
+#include "base/ascii.h"
+#include "base/file_set.h"
+#include "format/column_names.h"
+#include "pg/attach/record_columns.h"
+#include "pg/attach/text_survey.h"
+#include "pg/values/printable.h"
+#include "pg/values/types.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+std::string spell_options(const OptionValues& options) {
+  std::string sql;
+  for (const OptionValues::Entry& option : options.entries()) {
+    sql.append(sql.empty() ? " OPTIONS (" : ", ").append(spell_option(option));
+  }
+  return sql.empty() ? sql : sql + ")";
+}
+
+/// "filename", "format" and "header" first, then the others as they came.
+OptionValues in_usual_order(const OptionValues& options) {
+  OptionValues ordered;
+  for (const char* name : {"filename", "format", "header"})
+    if (const std::optional<std::string> value = options.find(name)) ordered.add(name, *value);
+  for (const auto& [name, value] : options.entries()) ordered.add(name, value);
+  return ordered;
+}
+
+/// Adds a column for each key of the folders between the table's own and its files.
+void add_path_keys(const std::string& table_path, const std::vector<std::string>& files,
+                   std::vector<InferredColumn>& columns, std::vector<Note>& notes) {
+  const size_t own = table_path.find_first_of("*?");
+  const size_t below =
+      own == std::string::npos ? table_path.size() : table_path.rfind('/', own) + 1;
+  std::vector<std::string> keys;
+  for (const std::string& file : files) {
+    for (std::string& key :
+         path_keys(std::string_view(file).substr(std::min(below, file.size())))) {
+      if (std::find(keys.begin(), keys.end(), key) == keys.end()) keys.push_back(std::move(key));
+    }
+  }
+  for (const std::string& key : keys) {
+    InferredColumn column{fit_name(printable(key, GetDatabaseEncoding()))};
+    const auto has_name = [&column](const InferredColumn& other) {
+      return other.name == column.name;
+    };
+    if (column.name != key || std::any_of(columns.begin(), columns.end(), has_name) ||
+        SystemAttributeByName(key.c_str()) != nullptr) {
+      continue;
+    }
+    ColumnGuess guess({});
+    for (const std::string& file : files) {
+      if (const std::optional<std::string> value = path_value(file, key)) guess.observe(*value);
+    }
+    if (guess.null_words.empty()) column.kind = guess.usual.kind();
+    column.options.add("virtual", "path_key");
+    notes.push_back({"column " + in_quotes(key) + " is taken from the names of folders"});
+    columns.push_back(std::move(column));
+  }
+}
+
+}  // namespace
+
+std::string fit_name(const std::string& name, const std::string& suffix) {
+  const size_t room = NAMEDATALEN - 1 - suffix.size();
+  return name.substr(0, pg_mbcliplen(name.data(), name.size(), room)) + suffix;
+}
+
+std::vector<std::string> column_names_for(std::span<const std::string> wanted,
+                                          std::vector<Note>& notes) {
+  const std::vector<std::string> system = {"tableoid", "ctid", "xmin", "xmax", "cmin", "cmax"};
+  std::vector<std::string> names = distinct_names(wanted, fit_name, system);
+  std::string renamed;
+  for (size_t i = 0; i < names.size() && renamed.size() < 100; ++i) {
+    const std::string_view own = trimmed(wanted[i]);
+    if (own != names[i] && !own.empty())
+      renamed.append(renamed.empty() ? "" : ", ").append(in_quotes(names[i]));
+  }
+  if (!renamed.empty())
+    notes.push_back({"names that are repeated, reserved or too long become " + renamed});
+  return names;
+}
+
+void require_few_columns(size_t count, const std::string& path) {
+  if (count <= MaxHeapAttributeNumber) return;
+  throw Error(sqlstate::kTooManyColumns,
+              "file " + in_quotes(path) + " has " + std::to_string(count) + " columns")
+      .with_detail("A table can have at most " + std::to_string(MaxHeapAttributeNumber) + ".");
+}
+
+std::string plain_name(std::string name) {
+  for (char& c : name) c = IS_HIGHBIT_SET(c) || is_letter(c) || is_digit(c) ? c : '_';
+  return printable(ascii_lower(name), GetDatabaseEncoding());
+}
+
+std::string table_name_for(const std::string& path) {
+  std::filesystem::path named = std::filesystem::path(path).lexically_normal();
+  const bool exists = version_at(path).has_value();
+  while (named.has_relative_path() &&
+         (!named.has_filename() ||
+          (!exists && named.string().find_first_of("*?") != std::string::npos))) {
+    named = named.parent_path();
+  }
+  std::error_code ignored;
+  const std::string name = std::filesystem::is_directory(named, ignored)
+                               ? named.filename()
+                               : std::filesystem::path(without_compression(named)).stem();
+  return name.empty() ? "files" : fit_name(plain_name(name));
+}
+
+std::string spell_option(const OptionValues::Entry& option) {
+  const std::string name = call(quote_identifier, option.first.c_str());
+  return name + ' ' +
+         (option.second == "\t" ? "E'\\t'" : call(quote_literal_cstr, option.second.c_str()));
+}
+
+std::string spell_column(const InferredColumn& column) {
+  const std::string name = call(quote_identifier, column.name.c_str());
+  return name + ' ' +
+         (column.type.empty() ? call(format_type_be, type_of(column.kind)) : column.type) +
+         spell_options(column.options);
+}
+
+TableDraft::TableDraft(const OptionValues& given) {
+  SourceFiles files(given, notes);
+  const TableOptions table = files.parsed();
+  if (table.format <= TableOptions::Format::Csv) {
+    columns = TextSurvey(files, notes).columns;
+  } else if (table.records != nullptr && table.records->find_columns != nullptr) {
+    for (FoundColumn& found : find_record_columns(files, notes))
+      columns.push_back(std::move(found.column));
+  } else {
+    throw Error(sqlstate::kFeatureNotSupported,
+                "columns cannot be inferred for format " + table.format_name)
+        .with_hint("Declare them with CREATE FOREIGN TABLE.");
+  }
+  options = files.options;
+  if (files.is_many) add_path_keys(options.find("filename").value(), files.paths, columns, notes);
+  options = in_usual_order(options);
+}
+
+std::string TableDraft::statement(const std::string& name, const std::string& server) const {
+  std::string sql =
+      "CREATE FOREIGN TABLE " + std::string(call(quote_identifier, name.c_str())) + " (\n";
+  for (const InferredColumn& column : columns) {
+    sql.append("  ").append(spell_column(column)).append(&column != &columns.back() ? ",\n" : "\n");
+  }
+  return sql + ") SERVER " + call(quote_identifier, server.c_str()) + spell_options(options) + ";";
+}
+
+void TableDraft::tell(const std::string& name) const {
+  for (const Note& note : notes) {
+    const std::string message = name + ": " + printable(note.message, GetDatabaseEncoding());
+    call([&] {
+      ereport(NOTICE, errmsg("%s", message.c_str()),
+              note.hint.empty() ? 0 : errhint("%s", note.hint.c_str()));
+    });
+  }
+}
+
+}  // namespace raw_fdw::pg

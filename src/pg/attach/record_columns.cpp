@@ -1,0 +1,81 @@
+#include "pg/attach/record_columns.h"
+
+#include "base/ascii.h"
+#include "pg/attach/draft.h"
+#include "pg/settings.h"
+#include "pg/table/definition.h"
+#include "pg/table/dialect.h"
+#include "pg/table/record_layout.h"
+#include "pg/values/printable.h"
+
+namespace raw_fdw::pg {
+
+std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes) {
+  const TableOptions table = files.parsed();
+  const std::vector<std::string> sampled = files.sampled();
+  const auto open = [packing = make_packing(table),
+                     growing = table.append_only](const std::string& path) {
+    return unpack(growing ? open_growing_file(path) : open_file(path), packing);
+  };
+  const RecordSurvey blank{sampled,
+                           sampled.size() == files.paths.size(),
+                           open,
+                           make_record_layout(table),
+                           scan_settings().decoder,
+                           files.host,
+                           files.options};
+  std::optional<RecordSurvey> survey;
+  std::vector<FoundColumn> columns = files.host.run_interruptibly(
+      [&] { return table.records->find_columns(survey.emplace(blank)); });
+
+  const int encoding = file_encoding(table);
+  for (const auto& [name, value] : survey.value().options.entries())
+    files.options.add(name, printable(value, encoding));
+  notes.insert(notes.end(), survey->notes.begin(), survey->notes.end());
+  require_few_columns(columns.size(), sampled.front());
+  std::vector<std::string> wanted;
+  wanted.reserve(columns.size());
+  for (const FoundColumn& found : columns) wanted.push_back(printable(found.column.name, encoding));
+  const std::vector<std::string> names = column_names_for(wanted, notes);
+  for (size_t i = 0; i < columns.size(); ++i) {
+    FoundColumn& found = columns[i];
+    found.column.name = names[i];
+    found.field = printable(found.field, encoding);
+    found.comment = printable(found.comment, encoding);
+    if (found.needs_field || names[i] != wanted[i]) found.column.options.add("field", found.field);
+  }
+  return columns;
+}
+
+std::vector<FilePart> list_file_parts(SourceFiles& files) {
+  const RecordFormat* format = files.parsed().records;
+  if (format == nullptr || format->list_parts == nullptr) return {};
+  const std::unique_ptr<const File> file = files.open(files.paths.front());
+  return files.host.run_interruptibly([&] { return format->list_parts(*file, files.host); });
+}
+
+void add_column_comments(Oid table) {
+  const List* options = call(GetForeignTable, table)->options;
+  const TableOptions parsed = parse_table_options(options);
+  if (parsed.records == nullptr || parsed.records->list_parts == nullptr || !parsed.filename)
+    return;
+  std::map<std::string, std::string> comments;
+  try {
+    std::vector<Note> unheard;
+    SourceFiles files(values_of(options), unheard);
+    for (const FoundColumn& found : find_record_columns(files, unheard))
+      comments.emplace(ascii_lower(found.field), found.comment);
+  } catch (const Error&) {
+    return;  // The file may be still to come.
+  }
+  Relation relation = call(relation_open, table, NoLock);
+  for (const AttrNumber number : file_attributes(relation)) {
+    const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, number));
+    const std::string& comment =
+        comments[ascii_lower(own.field.value_or(call(get_attname, table, number, false)))];
+    if (!comment.empty()) call(CreateComments, table, RelationRelationId, number, comment.c_str());
+  }
+  call(relation_close, relation, NoLock);
+}
+
+}  // namespace raw_fdw::pg

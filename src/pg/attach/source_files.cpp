@@ -1,0 +1,132 @@
+#include "pg/attach/source_files.h"
+
+#include "base/ascii.h"
+#include "base/file_set.h"
+#include "format/foreign.h"
+#include "pg/table/dialect.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+std::string extension_of(const std::string& path) {
+  return std::filesystem::path(without_compression(path)).extension();
+}
+
+const RecordFormat* format_for_extension(const std::string& extension) {
+  const auto formats = record_formats();
+  const auto found = std::find_if(formats.begin(), formats.end(), [&](const RecordFormat& format) {
+    return format.has_ending(extension);
+  });
+  return found != formats.end() ? &*found : nullptr;
+}
+
+/// That of the tables among files of several kinds; empty if they are of one.
+std::string choose_extension(const std::vector<std::string>& files) {
+  std::map<std::string, size_t> counts;
+  for (const std::string& file : files) ++counts[extension_of(file)];
+  const auto rank = [](const auto& entry) {
+    const std::string name = ascii_lower(entry.first);
+    return std::tuple(name == ".csv" || name == ".tsv" || format_for_extension(name) != nullptr,
+                      entry.second, name == ".csv");
+  };
+  const auto best =
+      std::max_element(counts.begin(), counts.end(),
+                       [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
+  return counts.size() > 1 && std::get<0>(rank(*best)) ? best->first : "";
+}
+
+}  // namespace
+
+std::string without_compression(const std::string& path) {
+  const std::string lower = ascii_lower(path);
+  for (const std::string_view ending : {".gz", ".bgz", ".zst", ".zstd"}) {
+    if (lower.ends_with(ending)) return path.substr(0, path.size() - ending.size());
+  }
+  return path;
+}
+
+SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes) : options(given) {
+  parsed();  // Names a wrong option before any file is opened.
+  list(notes);
+  if (!options.has("format")) recognize();
+  OptionValues assumed = options;
+  if (assumed.add("format", "csv") &&
+      given.find("null").value_or("").find(',') != std::string::npos) {
+    assumed.add("delimiter", "\t");
+  }
+  validate_options(list_of(assumed), ForeignTableRelationId);
+}
+
+void SourceFiles::list(std::vector<Note>& notes) {
+  const std::string path = options.find("filename").value();
+  const auto files_at = [this](const std::string& listed) {
+    return host.run_interruptibly([&] { return list_files(listed, host); });
+  };
+  const std::optional<std::vector<std::string>> listed = files_at(path);
+  is_many = listed.has_value();
+  paths = listed.value_or(std::vector{path});
+  if (paths.empty()) {
+    throw Error(sqlstate::kUndefinedFile, "no file is found at " + in_quotes(path))
+        .with_hint(
+            "Columns are inferred from files. Without any, declare them with CREATE FOREIGN "
+            "TABLE.");
+  }
+  const std::string extension = is_many && version_at(path) ? choose_extension(paths) : "";
+  if (extension.empty()) return;
+
+  const size_t all = paths.size();
+  std::erase_if(paths, [&](const std::string& file) { return extension_of(file) != extension; });
+  std::set<std::string> endings;
+  for (const std::string& file : paths) endings.insert(file.substr(file.rfind(extension)));
+  const std::string ending = endings.size() == 1 ? *endings.begin() : extension + '*';
+  const std::string glob = path + (path.ends_with('/') ? "" : "/") + "**/*" + ending;
+  if (files_at(glob) != paths) {
+    throw Error(sqlstate::kInvalidParameterValue,
+                "folder " + in_quotes(path) + " has files of several kinds")
+        .with_hint("Choose those of the table with a glob, or move the others away.");
+  }
+  options.set("filename", glob);
+  notes.push_back({"only the files *" + ending + " are read, " + std::to_string(paths.size()) +
+                       " of " + std::to_string(all),
+                   "To choose others, give a glob."});
+}
+
+void SourceFiles::recognize() {
+  constexpr size_t kHeadBytes = 16 << 10;
+  const std::string model = sampled().front();
+  const std::string head = head_of(model, kHeadBytes);
+  const RecordFormat* format = recognize_format(head);
+  if (format == nullptr && hint_for_foreign_format(head).empty())
+    format = format_for_extension(extension_of(model));
+  if (format != nullptr) options.add("format", format->name);
+}
+
+std::vector<std::string> SourceFiles::sampled() const {
+  constexpr size_t kSampledFiles = 16;
+  const size_t count = std::min(paths.size(), kSampledFiles);
+  std::vector<std::string> some;
+  for (size_t i = 0; i < count; ++i)
+    some.push_back(paths[i * (paths.size() - 1) / std::max<size_t>(count - 1, 1)]);
+  const auto size_of = [](const std::string& path) {
+    return version_at(path).value_or(FileVersion()).size;
+  };
+  const auto largest =
+      std::max_element(some.begin(), some.end(),
+                       [&](const auto& a, const auto& b) { return size_of(a) < size_of(b); });
+  std::rotate(some.begin(), largest, largest + 1);
+  return some;
+}
+
+std::unique_ptr<const File> SourceFiles::open(const std::string& path) const {
+  const TableOptions table = parsed();
+  return unpack(table.append_only ? open_growing_file(path) : open_file(path), make_packing(table));
+}
+
+std::string SourceFiles::head_of(const std::string& path, size_t count) {
+  const std::unique_ptr<const File> file = open(path);
+  std::string head(count, '\0');
+  head.resize(host.run_interruptibly([&] { return file->read_up_to(0, head, host); }));
+  return head;
+}
+
+}  // namespace raw_fdw::pg

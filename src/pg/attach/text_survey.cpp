@@ -1,0 +1,298 @@
+#include "pg/attach/text_survey.h"
+
+#include "base/ascii.h"
+#include "base/utf8.h"
+#include "format/column_names.h"
+#include "format/csv/reader.h"
+#include "format/foreign.h"
+#include "format/probe.h"
+#include "pg/attach/draft.h"
+#include "pg/settings.h"
+#include "pg/table/definition.h"
+#include "pg/table/dialect.h"
+#include "pg/values/printable.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+constexpr size_t kDialectBytes = 256 << 10;
+
+}  // namespace
+
+TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
+    : files_(files),
+      options_(files.options),
+      notes_(notes),
+      host_(files.host),
+      settings_(scan_settings().decoder) {
+  const std::vector<std::string> sampled = files.sampled();
+  model_ = sampled.front();
+  saw_all_ = !files.is_many && !files.parsed().append_only;
+  const OptionValues given = options_;
+  detect();
+  compare_titles(given);
+  find_fields();
+  for (const std::string& path : sampled) sample(path, sampled.size());
+  choose_encoding();
+  name_columns();
+  infer_types();
+}
+
+void TextSurvey::detect() {
+  std::string head = files_.head_of(model_, kDialectBytes);
+  // A mark is still there only if the database's encoding has not let it be followed.
+  const std::string_view marked = marked_encoding(head);
+  const std::string_view unmarked = unmarked_encoding(head);
+  if (!marked.empty() &&
+      options_.add("encoding", marked.starts_with("UTF-16") ? "UTF16" : "UTF32")) {
+    head = files_.head_of(model_, kDialectBytes);
+  } else if (hint_for_foreign_format(head).empty() && !unmarked.empty() &&
+             options_.add("encoding", std::string(unmarked))) {
+    notes_.push_back({"the file is read as " + std::string(unmarked),
+                      "If that is wrong, give the option \"encoding\"."});
+    head = files_.head_of(model_, kDialectBytes);
+  }
+  if (head.starts_with(kByteOrderMark)) {
+    head.erase(0, kByteOrderMark.size());
+    if (GetDatabaseEncoding() != PG_UTF8 && GetDatabaseEncoding() != PG_SQL_ASCII)
+      options_.add("encoding", "UTF8");
+  }
+  if (const std::string hint = hint_for_foreign_format(head); !hint.empty()) {
+    throw Error(sqlstate::kBadCopyFileFormat,
+                "file " + in_quotes(model_) + " is in no format that can be read")
+        .with_hint(hint);
+  }
+  shape_ = csv::detect_dialect(head, head.size() + 3 < kDialectBytes && files_.paths.size() == 1,
+                               options_, notes_);
+  options_.add("header", "false");
+}
+
+/// The lines that one file has above its header would be rows of another.
+void TextSurvey::compare_titles(const OptionValues& given) {
+  if (given.has("skip_lines") || !options_.has("skip_lines")) return;
+  for (const std::string& path : files_.sampled()) {
+    std::string head = files_.head_of(path, kDialectBytes);
+    if (head.starts_with(kByteOrderMark)) head.erase(0, kByteOrderMark.size());
+    OptionValues own = given;
+    own.add("delimiter",
+            options_.find("delimiter").value_or(options_.find("format") == "csv" ? "," : "\t"));
+    std::vector<Note> unheard;
+    csv::detect_dialect(head, false, own, unheard);
+    if (path == model_ || head.empty() || own.find("skip_lines") == options_.find("skip_lines"))
+      continue;
+    throw Error(sqlstate::kBadCopyFileFormat, "files " + in_quotes(model_) + " and " +
+                                                  in_quotes(path) +
+                                                  " differ in the lines above their rows")
+        .with_hint(
+            "Choose files of one kind with a glob, or give the option \"skip_lines\" or "
+            "\"comment\".");
+  }
+}
+
+/// It takes any bytes, and passes over bad records.
+csv::Dialect TextSurvey::lenient_dialect() const {
+  csv::Dialect dialect = make_dialect(files_.parsed());
+  dialect.utf8 = dialect.converted = false;
+  dialect.any_bytes = dialect.keeps_bad_records = true;
+  if (dialect.header == csv::Dialect::Header::Match) dialect.header = csv::Dialect::Header::Skip;
+  return dialect;
+}
+
+void TextSurvey::find_fields() {
+  const csv::Dialect dialect = lenient_dialect();
+  const bool has_header = dialect.header != csv::Dialect::Header::None;
+  if (files_.is_many && has_header) {
+    join_headers(dialect);
+  } else {
+    const std::unique_ptr<const File> file = files_.open(model_);
+    fields_ = host_.run_interruptibly(
+        [&] { return csv::read_first_record(*file, dialect, settings_, host_); });
+    if (!has_header) fields_.assign(fields_.size(), "");
+  }
+  if (fields_.empty() || !shape_.has_rows) {
+    throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(model_) + " is empty")
+        .with_hint("Declare its columns with CREATE FOREIGN TABLE.");
+  }
+  using Extra = csv::Shape::Extra;
+  if (has_header && !files_.is_many && shape_.extra != Extra::None) {
+    if (shape_.extra == Extra::LastOfHeader) fields_.pop_back();
+    if (shape_.extra == Extra::Last) fields_.emplace_back();
+    if (shape_.extra == Extra::First) {
+      fields_.emplace(fields_.begin());
+      notes_.push_back(
+          {"the rows have one field more than the header, which is taken to be the first"});
+    }
+  }
+  require_few_columns(fields_.size(), model_);
+  for (const std::string& field : fields_) encoding_.observe(field);
+  guesses_.assign(fields_.size(), ColumnGuess(options_));
+}
+
+/// As the reader will, it lets a name differ in case from one that the file has not exactly.
+void TextSurvey::join_headers(const csv::Dialect& dialect) {
+  std::set<std::vector<std::string>> seen;
+  size_t fewest = SIZE_MAX;
+  for (const std::string& path : files_.paths) {
+    const std::unique_ptr<const File> file = files_.open(path);
+    const std::vector<std::string> names = distinct_names(host_.run_interruptibly(
+        [&] { return csv::read_first_record(*file, dialect, settings_, host_); }));
+    if (names.empty() || !seen.insert(names).second) continue;
+    std::set<std::string> exact(fields_.begin(), fields_.end());
+    std::multiset<std::string> spare;
+    for (const std::string& field : fields_) {
+      if (std::find(names.begin(), names.end(), field) == names.end())
+        spare.insert(ascii_lower(field));
+    }
+    const size_t before = fields_.size();
+    for (const std::string& name : names) {
+      if (!exact.contains(name) && !spare.extract(ascii_lower(name))) fields_.push_back(name);
+    }
+    if (before != 0 && fields_.size() == before + names.size()) {
+      throw Error(sqlstate::kBadCopyFileFormat,
+                  "file " + in_quotes(path) + " has no column in common with those before it")
+          .with_hint(
+              "Choose the files of one table with a glob. IMPORT FOREIGN SCHEMA makes a table "
+              "for each. If they have no header, set the option \"header\" to false.");
+    }
+    fewest = std::min(fewest, names.size());
+    if (fields_.size() > MaxHeapAttributeNumber) return;
+  }
+  if (fewest < fields_.size())
+    notes_.push_back({"some files lack some columns, which are NULL in their rows"});
+}
+
+void TextSurvey::sample(const std::string& path, size_t share) {
+  const TableOptions table = files_.parsed();
+  csv::Layout layout{.dialect = lenient_dialect(), .fields = {}};
+  std::deque<SegmentBuilder> builders;
+  std::vector<ColumnTarget> targets;
+  for (const std::string& name : distinct_names(fields_)) {
+    targets.push_back(
+        {static_cast<uint32_t>(targets.size()), &builders.emplace_back(ColumnType())});
+    layout.fields.push_back(
+        make_field_spec(std::to_string(targets.size()), table, {}, layout.dialect));
+    layout.fields.back().header_name = name;
+  }
+  const std::unique_ptr<const File> file = files_.open(path);
+  const std::unique_ptr<Reader> reader = csv::make_reader(std::move(layout));
+  const auto observe = [&](const ProbedChunk& chunk) {
+    for (size_t column = 0; column < builders.size(); ++column) {
+      builders[column].for_each_deferred([&](RowIndex, std::string_view text) {
+        guesses_[column].observe(text);
+        encoding_.observe(text);
+      });
+    }
+    const auto& bad = chunk.report.bad_records;
+    if (bad.empty() || !chunk.first_line || table.ignores_errors ||
+        std::exchange(saw_bad_row_, true))
+      return;
+    const uint64_t line = *chunk.first_line + chunk.report.lines[bad[0].first];
+    notes_.push_back(
+        {"queries will fail at " + describe_place(path, line, "") + ": " + bad[0].second.reason,
+         "Mend the file. Or set the option \"null_padding\" to fill short rows, or "
+         "\"on_error\" to 'ignore' to leave out bad ones."});
+  };
+  host_.run_interruptibly([&] {
+    const FileDecoder decoder(*reader, *file, files_.is_many, settings_, host_);
+    saw_all_ &= sample_file(*decoder, *file, share, host_, targets, observe);
+  });
+}
+
+void TextSurvey::choose_encoding() {
+  using Verdict = EncodingGuess::Verdict;
+  const Verdict verdict = encoding_.verdict();
+  const int database = GetDatabaseEncoding();
+  if (options_.has("encoding") || verdict == Verdict::Ascii || database == PG_SQL_ASCII) return;
+  if (verdict == Verdict::Utf8 || verdict == Verdict::FlawedUtf8) {
+    if (database != PG_UTF8) options_.add("encoding", "UTF8");
+    if (verdict == Verdict::Utf8) return;
+    notes_.push_back({"queries will fail at " + in_quotes(printable(encoding_.example(), PG_UTF8)) +
+                          ", which is not in UTF-8 as other values are",
+                      "Mend the file, or set the option \"on_error\" to 'ignore'."});
+    return;
+  }
+  if (database == PG_UTF8 && verdict == Verdict::Unknown) {
+    throw Error(sqlstate::kCharacterNotInRepertoire,
+                "encoding of file " + in_quotes(model_) + " is unknown")
+        .with_detail("It is not UTF-8, and does not look like a Western code page.")
+        .with_hint(
+            "Give the option \"encoding\", for example 'WIN1251', 'WIN1253', 'SJIS' or 'GBK'.");
+  }
+  if (database == PG_UTF8)
+    options_.add("encoding", verdict == Verdict::Western ? "WIN1252" : "LATIN1");
+  const int encoding = file_encoding(files_.parsed());
+  notes_.push_back(
+      {"the file is not in UTF-8, and is read as " + std::string(pg_encoding_to_char(encoding)) +
+           ", which gives " + in_quotes(printable(encoding_.example(), encoding)),
+       "If that is wrong, give the option \"encoding\", for example 'WIN1250' or 'LATIN2'."});
+}
+
+void TextSurvey::name_columns() {
+  const TableOptions table = files_.parsed();
+  std::vector<std::string> wanted;
+  for (const std::string& field : fields_) wanted.push_back(printable(field, file_encoding(table)));
+  for (const std::string& name : column_names_for(wanted, notes_)) {
+    const std::string_view own = trimmed(wanted[columns.size()]);
+    InferredColumn& column = columns.emplace_back(InferredColumn{name});
+    if (files_.is_many && own != name && !own.empty())
+      column.options.add("field", std::string(own));
+  }
+}
+
+void note_absent_columns(Oid table) {
+  const List* options = call(GetForeignTable, table)->options;
+  const TableOptions parsed = parse_table_options(options);
+  if (parsed.format > TableOptions::Format::Csv || parsed.header != csv::Dialect::Header::Skip ||
+      !parsed.filename)
+    return;
+  std::set<std::string> present;
+  try {
+    std::vector<Note> unheard;
+    OptionValues given = values_of(options);
+    given.add("format", parsed.format_name);
+    SourceFiles files(given, unheard);
+    for (const std::string& path : files.is_many ? files.sampled() : std::vector<std::string>()) {
+      const std::unique_ptr<const File> file = files.open(path);
+      const csv::Dialect dialect = make_dialect(parsed);
+      for (const std::string& name : distinct_names(files.host.run_interruptibly(
+               [&] { return csv::read_first_record(*file, dialect, {}, files.host); }))) {
+        present.insert(ascii_lower(printable(name, file_encoding(parsed))));
+      }
+    }
+  } catch (const Error&) {
+    return;  // Its queries will say so.
+  }
+  Relation relation = call(relation_open, table, NoLock);
+  for (const AttrNumber number :
+       present.empty() ? std::vector<AttrNumber>() : file_attributes(relation)) {
+    const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, number));
+    const char* name = call(get_attname, table, number, false);
+    if (own.virtual_kind || present.contains(ascii_lower(trimmed(own.field.value_or(name)))))
+      continue;
+    call([name] {
+      ereport(
+          WARNING,
+          errmsg("column \"%s\" is in none of the headers that were looked at, and is NULL there",
+                 name),
+          errhint("The files of a folder or glob are read by name. Give theirs in the option "
+                  "\"field\"."));
+    });
+  }
+  call(relation_close, relation, NoLock);
+}
+
+/// Gives the columns their types, and adds the options that their values need.
+void TextSurvey::infer_types() {
+  OptionValues found = options_;
+  infer_columns(guesses_, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers}, columns,
+                found, notes_);
+  const auto is_typed = [](const InferredColumn& column) { return column.kind != TypeKind::Text; };
+  if (!saw_all_ && std::any_of(columns.begin(), columns.end(), is_typed))
+    found.add("lossless", "true");
+  // A separator may be a space that only the file's encoding has.
+  for (const auto& [name, value] : found.entries()) {
+    if (!options_.has(name)) options_.add(name, printable(value, file_encoding(files_.parsed())));
+  }
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,176 @@
+#include "pg/estimate/estimate.h"
+
+#include "pg/estimate/sampling.h"
+#include "pg/functions/inspection.h"
+#include "pg/values/datum.h"
+#include "pg/values/printable.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+Goal goal_of(FunctionCallInfo fcinfo) {
+  if (PG_ARGISNULL(0) || PG_ARGISNULL(1) || PG_ARGISNULL(2)) {
+    throw Error(sqlstate::kNullValueNotAllowed,
+                "query, relative_error and confidence must not be NULL");
+  }
+  Goal goal{PG_GETARG_FLOAT8(1), PG_GETARG_FLOAT8(2)};
+  if (!(goal.relative_error >= 0 && goal.relative_error < 1)) {
+    throw Error(sqlstate::kInvalidParameterValue, "relative_error must be at least 0 and below 1")
+        .with_hint("For 1%, give 0.01.");
+  }
+  if (!(goal.confidence >= 0.5 && goal.confidence <= 0.999999)) {
+    throw Error(sqlstate::kInvalidParameterValue, "confidence must be from 0.5 to 0.999999")
+        .with_hint("For 95%, give 0.95.");
+  }
+  if (!PG_ARGISNULL(3)) {
+    const auto* limit = reinterpret_cast<const Interval*>(PG_GETARG_POINTER(3));
+    const double days = limit->day + static_cast<double>(limit->month) * DAYS_PER_MONTH;
+    goal.time_limit = 1e3 * (static_cast<double>(limit->time) + days * USECS_PER_DAY);
+    if (goal.time_limit <= 0)
+      throw Error(sqlstate::kInvalidParameterValue, "time_limit must be above zero");
+  }
+  if (!PG_ARGISNULL(4)) goal.seed = PG_GETARG_INT64(4);
+  return goal;
+}
+
+/// With no more decimals than the bounds' width gives a meaning to.
+Datum rounded(double value, const Estimate& estimate) {
+  const Datum number =
+      call([value] { return DirectFunctionCall1(float8_numeric, Float8GetDatum(value)); });
+  const double width = estimate.bounds ? estimate.bounds->high - estimate.bounds->low : 0;
+  if (width <= 0) return number;
+  const int decimals = std::max(0, 3 - static_cast<int>(std::floor(std::log10(width))));
+  return call([=] { return DirectFunctionCall2(numeric_round, number, Int32GetDatum(decimals)); });
+}
+
+void add_estimates(const ResultSet& result, const Question& question, const Goal& goal,
+                   const Sampling& sampling) {
+  bool is_empty = true;
+  for (size_t group = 0; group < sampling.groups(); ++group) {
+    is_empty &= sampling.passes(group) == false;
+    for (size_t i = 0; i < question.shown && sampling.passes(group) != false; ++i) {
+      const Estimate found = sampling.estimate(group, question.aggregates[i], goal.confidence);
+      const auto shown = [&found](std::optional<double> value) {
+        return value ? std::optional(rounded(*value, found)) : std::nullopt;
+      };
+      result.add(
+          {sampling.key_of(group), text_datum(question.aggregates[i].name), shown(found.value),
+           shown(found.bounds ? std::optional(found.bounds->low) : std::nullopt),
+           shown(found.bounds ? std::optional(found.bounds->high) : std::nullopt),
+           sampling.rows_of(group), Float8GetDatum(sampling.fraction_read()), BoolGetDatum(false)});
+    }
+  }
+  if (question.keys != NIL &&
+      (is_empty || std::ranges::any_of(question.tests, &Question::Test::wants_less))) {
+    call([] {
+      ereport(NOTICE, errmsg("groups that are too rare for the sample are missing from the result"),
+              errhint("Give relative_error => 0 to see all."));
+    });
+  }
+}
+
+/// The cast of a float would keep only 15 digits, or 6.
+Expr* as_numeric(Aggref* aggregate) {
+  auto* value = reinterpret_cast<Expr*>(aggregate);
+  if (aggregate->aggtype != FLOAT4OID && aggregate->aggtype != FLOAT8OID)
+    return cast_to(NUMERICOID, value);
+  CoerceViaIO* through_text = call([] { return makeNode(CoerceViaIO); });
+  through_text->arg = value;
+  through_text->resulttype = NUMERICOID;
+  return reinterpret_cast<Expr*>(through_text);
+}
+
+/// It gives each group's key, its number of rows, and the shown aggregates as numerics.
+Query* exact_query(const Question& question) {
+  Aggref* count = call([] { return makeNode(Aggref); });
+  count->aggfnoid = F_COUNT_;
+  count->aggtype = INT8OID;
+  count->aggstar = true;
+  count->aggkind = AGGKIND_NORMAL;
+  count->aggno = count->aggtransno = count->location = -1;
+  List* targets = NIL;
+  const auto add = [&targets](void* expression, bool junk) {
+    TargetEntry* target = call(makeTargetEntry, static_cast<Expr*>(expression),
+                               static_cast<AttrNumber>(list_length(targets) + 1), nullptr, junk);
+    targets = call(lappend, targets, target);
+    return target;
+  };
+  add(question.key_object, false);
+  add(count, false);
+  for (size_t i = 0; i < question.shown; ++i) add(as_numeric(question.aggregates[i].node), false);
+  for (const TargetEntry* target : Items<TargetEntry>(question.query->targetList)) {
+    if (target->ressortgroupref != 0)
+      add(target->expr, true)->ressortgroupref = target->ressortgroupref;
+  }
+  Query query = *question.query;
+  query.targetList = targets;
+  return static_cast<Query*>(call(copyObjectImpl, &query));
+}
+
+void add_exact_answers(const ResultSet& result, const Question& question) {
+  PlannedStmt* plan = call(pg_plan_query, exact_query(question), question.text.c_str(), 0, nullptr);
+  QueryDesc* run = call([&] {
+    return CreateQueryDesc(plan, question.text.c_str(), GetActiveSnapshot(), InvalidSnapshot,
+                           None_Receiver, nullptr, nullptr, 0);
+  });
+  call(ExecutorStart, run, 0);
+  std::vector<Datum> names;
+  names.reserve(question.shown);
+  for (size_t i = 0; i < question.shown; ++i)
+    names.push_back(text_datum(question.aggregates[i].name));
+  const auto next_row = [run] {
+    const InContext scope(run->estate->es_query_cxt);
+    return call([run] {
+      TupleTableSlot* slot = ExecProcNode(run->planstate);
+      if (TupIsNull(slot)) return static_cast<TupleTableSlot*>(nullptr);
+      slot_getallattrs(slot);
+      return slot;
+    });
+  };
+  while (const TupleTableSlot* row = next_row()) {
+    for (size_t i = 0; i < question.shown; ++i) {
+      const std::optional<Datum> value =
+          row->tts_isnull[2 + i] ? std::nullopt : std::optional(row->tts_values[2 + i]);
+      result.add({row->tts_values[0], names[i], value, value, value, row->tts_values[1],
+                  Float8GetDatum(1), BoolGetDatum(true)});
+    }
+  }
+  call([run] {
+    ExecutorFinish(run);
+    ExecutorEnd(run);
+    FreeQueryDesc(run);
+  });
+}
+
+}  // namespace
+
+Datum estimate(FunctionCallInfo fcinfo) {
+  const Goal goal = goal_of(fcinfo);
+  const ResultSet result(fcinfo);
+  const Question question{std::string(text_of(PG_GETARG_DATUM(0)))};
+  Relation relation = call(table_open, question.relation, NoLock);
+  auto* sampling = Owned::make<Sampling>(question, goal, relation);
+  bool sampled = false;
+  std::string obstacle;
+  try {
+    sampled = sampling->run();
+  } catch (const Unsampleable& reason) {
+    obstacle = printable(reason.message, GetDatabaseEncoding());
+  }
+  if (sampled) add_estimates(result, question, goal, *sampling);
+  sampling->close();
+  Owned::destroy(sampling);
+  if (!obstacle.empty()) {
+    call([&] {
+      ereport(NOTICE,
+              errmsg("table \"%s\" cannot be sampled for this query, and is scanned",
+                     RelationGetRelationName(relation)),
+              errdetail("%s", obstacle.c_str()));
+    });
+  }
+  call(table_close, relation, NoLock);
+  if (!sampled) add_exact_answers(result, question);
+  PG_RETURN_VOID();
+}
+
+}  // namespace raw_fdw::pg

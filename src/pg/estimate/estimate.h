@@ -1,0 +1,10 @@
+#pragma once
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// raw_fdw.estimate.
+Datum estimate(FunctionCallInfo fcinfo);
+
+}  // namespace raw_fdw::pg

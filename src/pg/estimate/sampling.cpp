@@ -1,0 +1,315 @@
+#include "pg/estimate/sampling.h"
+
+#include "pg/compiler/clause.h"
+#include "pg/compiler/nodes.h"
+#include "pg/executor/bind_filter.h"
+#include "pg/executor/file_filter.h"
+#include "pg/native/loading.h"
+#include "pg/planner/table_info.h"
+#include "pg/settings.h"
+#include "pg/shared_memory.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// Each takes about a kilobyte, and most of so many would be too rare to get bounds.
+constexpr size_t kMostCells = 20'000;
+
+/// A test is looked at after each round, and any look could decide it wrongly. So each gets this
+/// share of the risk.
+constexpr double kRiskPerLook = 1.0 / 64;
+
+/// Measured costs would make runs differ, so these stand for them where there is a seed.
+constexpr Nanos kNanosPerByte = 0.2;
+constexpr Nanos kNanosPerRow = 60;
+
+constexpr Nanos kReportInterval = 250e6;
+
+}  // namespace
+
+Sampling::Sampling(const Question& question, const Goal& goal, Relation relation)
+    : question_(question),
+      goal_(goal),
+      definition_(Definition::of(relation)),
+      relation_(relation),
+      state_(call(CreateExecutorState)),
+      context_(call(CreateExprContext, state_)),
+      groups_(question) {
+  clauses_ =
+      call(make_ands_implicit,
+           call(expression_planner, reinterpret_cast<Expr*>(question.query->jointree->quals)));
+  List* local = NIL;
+  for (Expr* clause : Items<Expr>(clauses_)) {
+    List*& list = pushdown_enabled() && may_push(clause, *definition_, local) ? pushed_ : local;
+    list = call(lappend, list, clause);
+  }
+  condition_ = call(ExecInitQual, local, nullptr);
+  List* evaluated = call(list_concat_copy, local, question.keys);
+  for (Expr* argument : question.arguments) {
+    evaluated = call(lappend, evaluated, argument);
+    arguments_.push_back(call(ExecInitExpr, call(expression_planner, argument), nullptr));
+  }
+  values_.resize(arguments_.size());
+
+  const auto attributes_of = [relation](List* expressions) {
+    return mentioned_attributes(expressions, 1, RelationGetNumberOfAttributes(relation));
+  };
+  columns_ = definition_->columns_of(attributes_of(call(list_concat_copy, evaluated, pushed_)));
+  rows_.emplace(relation, *definition_, attributes_of(evaluated),
+                RowReader::Recheck{call(ExecInitQual, pushed_, nullptr), context_,
+                                   definition_->columns_of(attributes_of(pushed_))});
+  // Neither their lines nor their number are known.
+  if (definition_->table.screen) rows_->judge().counts = false;
+}
+
+/// Whether a scan would leave no expression to PostgreSQL, and so be quick on cached columns.
+bool Sampling::runs_in_scan() const {
+  const auto compiles = [this](Expr* value) {
+    return pushability(call(expression_planner, is_not_null(value)), *definition_) >=
+           Pushability::Expression;
+  };
+  bool all = pushdown_enabled() && condition_ == nullptr;
+  for (Expr* key : Items<Expr>(question_.keys)) all &= compiles(key);
+  for (const Question::Aggregate& aggregate : question_.aggregates) {
+    for (const TargetEntry* argument : Items<TargetEntry>(aggregate.node->args))
+      all &= compiles(argument->expr);
+    all &= aggregate.node->aggfilter == nullptr || compiles(aggregate.node->aggfilter);
+  }
+  return all;
+}
+
+bool Sampling::is_worth_sampling(const Synopsis& synopsis) const {
+  const double error = goal_.relative_error;
+  return synopsis.all_blocks() >= kLeastSampledBlocks &&
+         (goal_.time_limit || error == 0 ||
+          most_sampled_share(error) * synopsis.totals().effective_blocks() >=
+              least_blocks_for(error, goal_.confidence));
+}
+
+bool Sampling::is_out_of_time() const {
+  return estimator_.value().blocks() != 0 && age_.elapsed() > goal_.time_limit.value_or(HUGE_VAL);
+}
+
+bool Sampling::run() {
+  const Table& table = definition_->table;
+  const ScanSettings settings = definition_->scan_settings();
+  Filter filter = FilterBinder(pushed_, *definition_).bind(context_);
+  FileFilter files(state_, relation_, *definition_, clauses_, 1);
+  const std::vector<std::string> paths =
+      table.is_program ? std::vector<std::string>() : definition_->paths();
+  for (const std::string& path : paths) {
+    if (const auto version = version_at(path))
+      restore_native(*definition_, path, *version, settings);
+  }
+  BackendHost host;
+  Population population = find_population(
+      table, paths, filter, columns_,
+      [&files](const std::string& path) { return files.passes(path); }, settings, cache(), host);
+  if (population.is_cached && (!goal_.time_limit || population.has_stream || runs_in_scan()))
+    return false;
+  table_bytes_ = population.table_bytes;
+  const Synopsis& synopsis = synopsis_.emplace(table, std::move(population.parts),
+                                               population.block_bytes, goal_.seed.value_or(0));
+  if (!is_worth_sampling(synopsis)) return false;
+  estimator_.emplace(arguments_.size(), synopsis.totals());
+
+  since_start_ = {};
+  RowReader& rows = rows_.value();
+  rows.start({.filter = std::move(filter),
+              .claim_range = [this] { return next_round(); },
+              .synopsis = &synopsis,
+              .keeps_synopsis = !population.is_narrowed,
+              .choose_rows = [this](const Chunk& chunk) { return draw_rows(chunk); }});
+  TupleTableSlot* slot =
+      call(ExecInitExtraTupleSlot, state_, RelationGetDescr(relation_), &TTSOpsVirtual);
+  const auto next_row = [&] {
+    ResetExprContext(context_);
+    const InContext scope(context_->ecxt_per_tuple_memory);
+    return rows.next(slot);
+  };
+  while (next_row()) {
+    context_->ecxt_scantuple = slot;
+    // Reading the clock for each row would take a good part of its time.
+    constexpr uint64_t kTimedEvery = 16;
+    const std::optional<Stopwatch> watch =
+        ++rows_drawn_ % kTimedEvery == 0 ? std::optional(Stopwatch()) : std::nullopt;
+    add_row();
+    if (watch) row_time_ += kTimedEvery * watch->elapsed();
+  }
+  rows.finish();
+  return ending_ != Ending::NotWorthIt;
+}
+
+void Sampling::close() {
+  rows_.reset();
+  call(ExecResetTupleTable, state_->es_tupleTable, false);
+  call(FreeExecutorState, state_);
+}
+
+void Sampling::add_row() {
+  const int64_t group = call([this]() -> int64_t {
+    CHECK_FOR_INTERRUPTS();
+    if (!ExecQual(condition_, context_)) return -1;
+    for (size_t i = 0; i < arguments_.size(); ++i)
+      values_[i].value = ExecEvalExprSwitchContext(arguments_[i], context_, &values_[i].isnull);
+    return static_cast<int64_t>(groups_.find(context_));
+  });
+  if (group < 0) return;
+  if (groups() * values_.size() > kMostCells)
+    throw Unsampleable("It has too many groups for a sample to bound.");
+  group_rows_.resize(groups());
+  ++group_rows_[group];
+  for (size_t i = 0; i < values_.size(); ++i) {
+    const double value = DatumGetFloat8(values_[i].value);
+    constexpr double kLargest = 1e70;  // Its fourth power is taken.
+    if (values_[i].isnull) continue;
+    if (!(std::abs(value) < kLargest)) throw Unsampleable("A value is NaN, infinite or huge.");
+    estimator_.value().add(group, i, value);
+  }
+}
+
+void Sampling::end_blocks_before(uint64_t block) {
+  Estimator& estimator = estimator_.value();
+  while (estimator.blocks() < block && ending_ != Ending::OutOfTime) {
+    const Synopsis::Block ended =
+        synopsis_.value().block_at(estimator.blocks() * synopsis_->block_bytes());
+    estimator.end_block(ended.end - ended.begin, std::exchange(block_rows_, 0), drawn_.size());
+    drawn_.clear();
+  }
+}
+
+/// The start of a shuffle that depends only on the seed and the block. So a larger share has the
+/// rows of a smaller one.
+std::span<const RowIndex> Sampling::draw_rows(const Chunk& chunk) {
+  const Synopsis& synopsis = synopsis_.value();
+  end_blocks_before(chunk.extent.begin / synopsis.block_bytes());
+  if (is_out_of_time()) ending_ = Ending::OutOfTime;
+  if (ending_ == Ending::OutOfTime) return {};
+  if (since_report_.elapsed() > kReportInterval && estimator_.value().blocks() != 0)
+    report(take_stock());
+  drawn_.assign(chunk.selection.rows.begin(), chunk.selection.rows.end());
+  rows_offered_ += block_rows_ = drawn_.size();
+  const uint32_t count = issued_ <= blocks_in_round(0) ? std::min(block_rows_, kFirstRowsPerBlock)
+                                                       : rows_to_draw(block_rows_, row_share_);
+  if (count == block_rows_) return drawn_;
+  pg_prng_state random;
+  pg_prng_seed(&random,
+               mix_hash(goal_.seed.value_or(0), synopsis.marks_at(chunk.extent.begin).head.hash));
+  for (uint32_t i = 0; i < count; ++i)
+    std::swap(drawn_[i], drawn_[pg_prng_uint64_range(&random, i, block_rows_ - 1)]);
+  drawn_.resize(count);
+  std::ranges::sort(drawn_);
+  return drawn_;
+}
+
+std::optional<FileRange> Sampling::next_round() {
+  const Synopsis& synopsis = synopsis_.value();
+  end_blocks_before(issued_);
+  const Standing standing = take_stock();
+  row_share_ = standing.row_share;
+  const double least = least_blocks_for(goal_.relative_error, goal_.confidence);
+  const double share = goal_.time_limit ? 1 : most_sampled_share(goal_.relative_error);
+  const uint64_t most =
+      std::min(synopsis.ordered_blocks(),
+               static_cast<uint64_t>(share * static_cast<double>(synopsis.all_blocks())));
+  if (standing.is_enough && estimator_.value().effective_blocks() >= least &&
+      goal_.relative_error > 0) {
+    ending_ = Ending::Precise;
+  } else if (issued_ < most && is_out_of_time()) {
+    ending_ = Ending::OutOfTime;
+  }
+  const bool ends = ending_ != Ending::NotWorthIt || issued_ >= most;
+  if (issued_ != 0 &&
+      (since_report_.elapsed() > kReportInterval || (ends && ending_ == Ending::NotWorthIt))) {
+    report(standing);
+  }
+  if (ends) return std::nullopt;
+  const uint64_t first = std::exchange(issued_, std::min(most, issued_ + blocks_in_round(issued_)));
+  return FileRange{first * synopsis.block_bytes(), issued_ * synopsis.block_bytes()};
+}
+
+Estimate Sampling::estimate(size_t group, const Question::Aggregate& aggregate,
+                            double confidence) const {
+  return estimator_.value().estimate(group, aggregate.argument, aggregate.statistic,
+                                     aggregate.of_sample, confidence);
+}
+
+std::optional<bool> Sampling::passes(size_t group) const {
+  std::optional<bool> all = true;
+  for (const Question::Test& test : question_.tests) {
+    const Estimate found = estimate(group, question_.aggregates[test.aggregate],
+                                    1 - (1 - goal_.confidence) * kRiskPerLook);
+    const bool is_less = found.bounds && found.bounds->high < test.threshold;
+    const bool is_more = found.bounds && found.bounds->low > test.threshold;
+    // A verdict shows no doubt, so it must hold even if what is unseen is all zeros.
+    const double value = found.value.value_or(0);
+    const bool is_clear = std::abs(value - test.threshold) > found.unseen * std::abs(value);
+    if (!found.is_reliable || !(is_less || is_more) || !is_clear) {
+      all.reset();
+    } else if (is_less != test.wants_less) {
+      return false;
+    }
+  }
+  return all;
+}
+
+Sampling::Standing Sampling::take_stock() const {
+  const auto blocks = static_cast<double>(std::max<uint64_t>(estimator_.value().blocks(), 1));
+  const double rows = static_cast<double>(rows_offered_) / blocks;
+  const SamplingCosts costs =
+      goal_.seed || rows_drawn_ == 0
+          ? SamplingCosts{kNanosPerByte * static_cast<double>(synopsis_.value().block_bytes()),
+                          kNanosPerRow * rows}
+          : SamplingCosts{std::max(0.0, since_start_.elapsed() - row_time_) / blocks,
+                          row_time_ / static_cast<double>(rows_drawn_) * rows};
+  const bool tests = !question_.tests.empty();
+  Standing standing{.is_enough = groups() != 0, .row_share = groups() == 0 ? 1.0 : 0.0};
+  for (size_t group = 0; group < groups(); ++group) {
+    const std::optional<bool> decision = tests ? passes(group) : std::nullopt;
+    for (size_t i = 0; i < question_.aggregates.size() && decision != false; ++i) {
+      const Estimate found = estimate(group, question_.aggregates[i], goal_.confidence);
+      standing.is_enough &=
+          tests ? decision.has_value()
+                : found.is_reliable && found.relative_error() <= goal_.relative_error;
+      const double enough =
+          tests ? 1
+                : enough_share_of_rows(found.between, found.within,
+                                       goal_.relative_error * found.scale,
+                                       least_blocks_for(goal_.relative_error, goal_.confidence));
+      standing.row_share = std::max(
+          standing.row_share,
+          found.bounds ? std::min(enough, share_of_rows(found.between, found.within, costs)) : 1);
+      if (found.relative_error() <= standing.widest) continue;
+      standing.widest = found.relative_error();
+      standing.group = group;
+      standing.aggregate = i;
+    }
+  }
+  return standing;
+}
+
+double Sampling::fraction_read() const {
+  return estimator_.value().share_of_bytes() * static_cast<double>(synopsis_.value().all_bytes()) /
+         static_cast<double>(table_bytes_);
+}
+
+void Sampling::report(const Standing& standing) {
+  since_report_ = {};
+  const Question::Aggregate& aggregate = question_.aggregates[standing.aggregate];
+  const Estimate found = estimate(standing.group, aggregate, goal_.confidence);
+  std::string name = aggregate.name;
+  if (question_.keys != NIL && standing.group < groups()) {
+    name.append(" of ").append(call(
+        [&] { return DatumGetCString(DirectFunctionCall1(jsonb_out, key_of(standing.group))); }));
+  }
+  const double percent = 100 * fraction_read();
+  call([&] {
+    ereport(NOTICE,
+            std::isfinite(found.relative_error())
+                ? errmsg("%.2f%% read: %s is about %.6g, within %.2g%%", percent, name.c_str(),
+                         found.value.value_or(0), 100 * found.relative_error())
+                : errmsg("%.2f%% read: %s has no bounds yet", percent, name.c_str()));
+  });
+}
+
+}  // namespace raw_fdw::pg

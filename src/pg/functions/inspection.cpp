@@ -1,0 +1,109 @@
+#include "pg/functions/inspection.h"
+
+#include "base/file_set.h"
+#include "pg/backend_host.h"
+#include "pg/guard.h"
+#include "pg/own_table.h"
+#include "pg/shared_memory.h"
+#include "pg/table/definition.h"
+#include "scan/scan.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+const char* name_of_relation(Oid relation) {
+  const char* name = get_rel_name(relation);
+  if (name == nullptr) {
+    ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+            errmsg("relation with OID %u does not exist", relation));
+  }
+  return name;
+}
+
+/// Whether or not its options agree with each other.
+std::vector<std::string> paths_of_table(Oid relation) {
+  const std::optional<std::string> path =
+      values_of(call(GetForeignTable, relation)->options).find("filename");
+  BackendHost host;
+  try {
+    if (path)
+      return host.run_interruptibly([&] { return list_files(*path, host); })
+          .value_or(std::vector{*path});
+  } catch (const Error&) {
+  }
+  return {};
+}
+
+}  // namespace
+
+ResultSet::ResultSet(FunctionCallInfo fcinfo)
+    : info_(reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo)) {
+  call(InitMaterializedSRF, fcinfo, 0);
+}
+
+void ResultSet::add(std::initializer_list<std::optional<Datum>> row) const {
+  constexpr size_t kMaxColumns = 24;
+  require_columns(info_->setDesc, row.size());
+  std::array<Datum, kMaxColumns> values{};
+  std::array<bool, kMaxColumns> nulls{};
+  size_t column = 0;
+  for (const std::optional<Datum>& value : row) {
+    values.at(column) = value.value_or(0);
+    nulls.at(column++) = !value;
+  }
+  call(tuplestore_putvalues, info_->setResult, info_->setDesc, values.data(), nulls.data());
+}
+
+bool with_selectable_table(Oid relation, const std::function<void(Relation)>& visit) {
+  call([relation] {
+    bool missing = false;
+    const AclResult right = pg_class_aclcheck_ext(relation, GetUserId(), ACL_SELECT, &missing);
+    if (!missing) aclcheck_error(right, OBJECT_FOREIGN_TABLE, get_rel_name(relation));
+  });
+  Relation opened = call(try_relation_open, relation, AccessShareLock);
+  if (opened == nullptr) return false;
+  const bool raw = is_raw_table(relation);
+  if (raw) visit(opened);
+  call(relation_close, opened, AccessShareLock);
+  return raw;
+}
+
+bool visit_table(Oid relation,
+                 const std::function<void(Relation, std::span<const ListedFile>)>& visit) {
+  return with_selectable_table(relation, [&](Relation opened) {
+    const std::optional<Cache> shared = existing_cache();
+    const uint64_t definition = definition_hash(opened);
+    std::vector<ListedFile> files;
+    for (std::string& path : paths_of_table(relation)) {
+      std::optional<FileSummary> known =
+          shared ? shared->summary(table_id(relation), path_hash(path)) : std::nullopt;
+      if (known && known->key.definition != definition) known.reset();
+      files.push_back({std::move(path), std::move(known)});
+    }
+    visit(opened, files);
+  });
+}
+
+std::vector<Oid> owned_raw_tables(Oid relation) {
+  const List* family = call([relation] {
+    const char* name = name_of_relation(relation);
+    if (!pg_class_ownercheck(relation, GetUserId())) {
+      aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), name);
+    }
+    LockRelationOid(relation, AccessShareLock);
+    return find_all_inheritors(relation, AccessShareLock, nullptr);
+  });
+  std::vector<Oid> tables;
+  for (int i = 0; i < list_length(family); ++i) {
+    if (is_raw_table(list_nth_oid(family, i))) tables.push_back(list_nth_oid(family, i));
+  }
+  if (tables.empty()) throw_not_raw_table(relation);
+  return tables;
+}
+
+void throw_not_raw_table(Oid relation) {
+  throw Error(sqlstate::kWrongObjectType,
+              in_quotes(call(name_of_relation, relation)) + " is not a raw_fdw table");
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,39 @@
+#include "pg/functions/rejects.h"
+
+#include "pg/executor/row_reader.h"
+#include "pg/functions/inspection.h"
+#include "pg/owned.h"
+#include "pg/values/datum.h"
+#include "pg/values/printable.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+struct RejectScan final : Owned {
+  explicit RejectScan(Relation relation)
+      : definition(relation, Definition::Purpose::ListRejects),
+        reader(relation, definition, NIL, {}) {}
+
+  Definition definition;
+  RowReader reader;
+};
+
+}  // namespace
+
+Datum rejects(FunctionCallInfo fcinfo) {
+  const ResultSet result(fcinfo);
+  const bool raw = with_selectable_table(PG_GETARG_OID(0), [&result](Relation relation) {
+    auto* scan = Owned::make<RejectScan>(relation);
+    scan->reader.judge().on_reject = [&result](const RowJudge::Reject& reject) {
+      result.add({text_datum(printable(reject.path, GetDatabaseEncoding())), reject.line,
+                  reject.column.empty() ? std::nullopt : std::optional(text_datum(reject.column)),
+                  text_datum(reject.text), text_datum(reject.reason)});
+    };
+    scan->reader.survey(1, false);
+    Owned::destroy(scan);
+  });
+  if (!raw) throw_not_raw_table(PG_GETARG_OID(0));
+  PG_RETURN_VOID();
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// The event trigger for DROP, CREATE and ALTER.
+Datum after_ddl(FunctionCallInfo fcinfo);
+
+/// The trigger for rows that a restore puts into raw_fdw._loads. It drops those of missing tables.
+Datum on_restore(FunctionCallInfo fcinfo);
+
+/// The input function of the type raw_fdw._source.
+Datum source_in(FunctionCallInfo fcinfo);
+
+/// While one lives, the caller deals with the option "load_into" of the tables that it creates.
+class AttachingScope {
+ public:
+  AttachingScope();
+  AttachingScope(const AttachingScope&) = delete;
+  AttachingScope& operator=(const AttachingScope&) = delete;
+  ~AttachingScope();
+};
+
+}  // namespace raw_fdw::pg

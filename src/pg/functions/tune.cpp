@@ -1,0 +1,257 @@
+#include "pg/functions/tune.h"
+
+#include "pg/backend_host.h"
+#include "pg/compiler/nodes.h"
+#include "pg/executor/table_file.h"
+#include "pg/functions/inspection.h"
+#include "pg/load_into/sync.h"
+#include "pg/load_into/target.h"
+#include "pg/native/loading.h"
+#include "pg/own_table.h"
+#include "pg/owned.h"
+#include "pg/role.h"
+#include "pg/shared_memory.h"
+#include "pg/table/definition.h"
+#include "pg/values/datum.h"
+#include "scan/scan.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+constexpr const char* kJustWritten = "The file has just been written to.";
+
+struct Job {
+  IndexKey key;
+  bool named;
+};
+
+std::vector<std::string> names_in(Datum array) {
+  std::vector<std::string> names;
+  for (const NullableDatum element : elements_of(array)) {
+    if (element.isnull) throw Error(sqlstate::kNullValueNotAllowed, "a column name is NULL");
+    names.emplace_back(text_of(element.value));
+  }
+  return names;
+}
+
+/// An index in order serves equality too, so a hashed one is only for what has no order here.
+IndexKey key_for(Relation relation, const Definition& definition, const std::string& name) {
+  const std::string column_name =
+      "column " + in_quotes(name) + " of table " + in_quotes(RelationGetRelationName(relation));
+  const AttrNumber attribute = call(get_attnum, RelationGetRelid(relation), name.c_str());
+  if (attribute == InvalidAttrNumber) {
+    throw Error(sqlstate::kUndefinedColumn, column_name + " does not exist");
+  }
+  const std::optional<uint32_t> column = definition.column_of(attribute);
+  if (!column || definition.table.types[*column].kind == TypeKind::Other) {
+    throw Error(sqlstate::kFeatureNotSupported, column_name + " cannot be indexed")
+        .with_detail(
+            "Indexes are for booleans, numbers, dates, times, uuid and text that the file holds.");
+  }
+  if (definition.table.counts_rows(*column)) {
+    throw Error(sqlstate::kFeatureNotSupported, column_name + " needs no index")
+        .with_detail("A scan goes straight to the chunks that have the wanted row numbers.");
+  }
+  if (definition.table.index_method(*column) == IndexMethod::None) {
+    throw Error(sqlstate::kNotInPrerequisiteState, column_name + " is not to be indexed")
+        .with_hint("Drop or change the option \"index_method\" of the column or the table.");
+  }
+  const Oid collation = TupleDescAttr(RelationGetDescr(relation), attribute - 1)->attcollation;
+  return {*column, OidIsValid(collation) && !order_is_bytewise(collation) ? Keying::Hashed
+                                                                          : Keying::Ordered};
+}
+
+std::vector<Job> list_jobs(Relation relation, const Definition& definition, const std::string& path,
+                           const std::vector<std::string>& names) {
+  std::vector<Job> jobs;
+  const auto add = [&jobs](Job job) {
+    const auto same = [&](const Job& other) { return other.key == job.key; };
+    if (std::none_of(jobs.begin(), jobs.end(), same)) jobs.push_back(job);
+  };
+  for (const std::string& name : names) add({key_for(relation, definition, name), true});
+  if (!definition.scan_settings().use_cache) {
+    if (jobs.empty()) return jobs;
+    throw Error(sqlstate::kNotInPrerequisiteState, "indexes need the cache")
+        .with_hint("Turn on raw_fdw.enable_cache, and the table's option \"cache\".");
+  }
+
+  const std::optional<Cache> shared = existing_cache();
+  const std::optional<FileSummary> known =
+      shared ? shared->summary(definition.table.id, path_hash(path)) : std::nullopt;
+  if (!known || known->key.definition != definition.table.definition) return jobs;
+  for (uint32_t column = 0; column < known->columns.size(); ++column) {
+    for (const Keying keying : {Keying::Ordered, Keying::Hashed}) {
+      if (known->columns[column].wants_index.at(static_cast<size_t>(keying))) {
+        add({{column, keying}, false});
+      }
+    }
+  }
+  return jobs;
+}
+
+/// Only a settled file is indexed. One that stays fresh for longer than this is being written to.
+bool wait_until_settled(const std::string& path) {
+  constexpr int kNaps = 80;
+  constexpr long kNapMillis = 50;
+  // An open file keeps the version that it had then.
+  for (int nap = 0; !open_file(path)->settled(); ++nap) {
+    if (nap == kNaps) return false;
+    call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMillis,
+         PG_WAIT_EXTENSION);
+    ResetLatch(MyLatch);
+    check_for_interrupts();
+  }
+  return true;
+}
+
+void warn_not_indexed(Relation relation, AttrNumber attribute, TuneResult result) {
+  const bool full = result == TuneResult::NoRoom;
+  const char* reason = full ? "The arena has no room for the index."
+                       : result == TuneResult::Unsettled
+                           ? kJustWritten
+                           : "The table was reset, or its file changed, meanwhile.";
+  call([&] {
+    ereport(
+        WARNING, errcode(full ? ERRCODE_OUT_OF_MEMORY : ERRCODE_OBJECT_IN_USE),
+        errmsg("column \"%s\" of table \"%s\" was not indexed",
+               DatumGetCString(name_datum(relation, attribute)), RelationGetRelationName(relation)),
+        errdetail("%s", reason),
+        errhint("%s", full ? "Raise raw_fdw.cache_size." : "Try again later."));
+  });
+}
+
+struct TuneHost final : BackendHost, Owned {};
+
+struct Tuner final : FileWork {
+  using FileWork::FileWork;
+
+  BackendHost host;
+  ScanRequest request;
+  std::optional<Scan> scan;
+};
+
+/// Returns whether the file had settled, without which it is not read.
+bool read_columns(Tuner& tuner, Relation relation, const std::string& path,
+                  std::vector<Job>& jobs) {
+  const Definition& definition = *tuner.definition;
+  if (!(definition.table.append_only || wait_until_settled(path)) || !tuner.file.open()->settled())
+    return false;
+  const ScanSettings settings = tuner.scan_settings();
+  restore_native(definition, path, tuner.file.open()->version(), settings);
+  Scan& scan = tuner.scan.emplace(definition.table, tuner.file.open(), tuner.request, settings,
+                                  cache(), tuner.host);
+  // Finished indexes that were not named may give way to those that were.
+  IndexBuilder& builder = scan.builder();
+  if (jobs.front().named) {
+    std::erase_if(jobs, [&](const Job& job) { return !job.named && builder.is_finished(job.key); });
+  }
+  for (const Job& job : jobs) {
+    builder.protect(job.key);
+    if (!builder.is_finished(job.key)) tuner.request.outputs.push_back(job.key.column);
+  }
+  tuner.host.progress.start(RelationGetRelid(relation), JobKind::Tune,
+                            tuner.file.version().value().size);
+  while (scan.next() != nullptr) {
+  }
+  return true;
+}
+
+/// `warned` has the columns that the user has been warned of.
+void tune_file(Relation relation, const std::string& path, const std::vector<std::string>& names,
+               std::set<uint32_t>& warned) {
+  auto* tuner = Owned::make<Tuner>(relation, path);
+  std::vector<Job> jobs = list_jobs(relation, *tuner->definition, path, names);
+  const bool settled = !jobs.empty() && read_columns(*tuner, relation, path, jobs);
+  for (const Job& job : jobs) {
+    const TuneResult result =
+        tuner->scan ? tuner->scan->tune(job.key, job.named) : TuneResult::Unsettled;
+    if (result == TuneResult::Converged || result == TuneResult::NotWanted ||
+        !warned.insert(job.key.column).second) {
+      continue;
+    }
+    // Of a settled file, some is unknown only if its directory has no room.
+    warn_not_indexed(relation, tuner->definition->attributes[job.key.column],
+                     settled && result == TuneResult::Unsettled ? TuneResult::NoRoom : result);
+  }
+  Owned::destroy(tuner);
+}
+
+void warn_not_loaded(Relation relation, const char* reason) {
+  call([&] {
+    ereport(WARNING,
+            errmsg("table \"%s\" was not wholly loaded", RelationGetRelationName(relation)),
+            errdetail("%s", reason));
+  });
+}
+
+void finish_native(Relation relation) {
+  const Oid id = RelationGetRelid(relation);
+  if (native_tables() == nullptr) return;
+  lock_native_items(id, true);
+  const NativeSurvey survey;
+  if (!survey.plan) return;
+  std::vector<LoadJob> jobs = survey.plan->jobs(id, false);
+  std::vector<NativeRange> removals = survey.plan->removals(jobs);
+  removals.insert(removals.end(), survey.garbage.begin(), survey.garbage.end());
+  std::ranges::copy_if(survey.synopses, std::back_inserter(jobs),
+                       [id](const LoadJob& job) { return job.key.table.relation == id; });
+  int64_t room = survey.room();
+  for (const NativeRange& range : removals) {
+    if (lock_native_items(range.relation.value(), false)) remove_slice(range, room, HUGE_VAL);
+  }
+
+  const std::shared_ptr<const Definition> definition = Definition::of(relation);
+  auto* host = Owned::make<TuneHost>();
+  for (const LoadJob& job : jobs) {
+    // A log is seldom still for long, and its next line would undo the work.
+    if (definition->table.append_only && !job.key.version.settled()) continue;
+    if (!job.key.version.settled()) wait_until_settled(job.path);
+    host->progress.start(id, JobKind::Tune, job.key.version.size);
+    LoadState state{job};
+    const LoadResult result = load_slice(relation, state, room, HUGE_VAL, *host);
+    if (result == LoadResult::Done || result == LoadResult::NotWanted) continue;
+    warn_not_loaded(relation, result == LoadResult::NoRoom ? "raw_fdw.native_size is used up."
+                              : result == LoadResult::NoDiskSpace ? kNoDiskSpace
+                                                                  : kJustWritten);
+    break;
+  }
+  Owned::destroy(host);
+}
+
+void finish_load_into(Relation relation) {
+  if (!target_name(RelationGetRelid(relation))) return;
+  begin_loading_into(relation);
+  const std::shared_ptr<const Definition> definition = Definition::of(relation);
+  auto* host = Owned::make<TuneHost>();
+  for (const std::string& path : definition->paths()) {
+    if (!definition->table.append_only && !wait_until_settled(path)) break;
+  }
+  as_owner_of(relation, [&] {
+    if (keep_in_step(relation, *host, HUGE_VAL, true).unsettled) {
+      warn_not_loaded(relation, kJustWritten);
+    }
+  });
+  Owned::destroy(host);
+}
+
+}  // namespace
+
+Datum tune(FunctionCallInfo fcinfo) {
+  if (PG_ARGISNULL(0)) PG_RETURN_NULL();
+  const std::vector<std::string> names =
+      PG_ARGISNULL(1) ? std::vector<std::string>() : names_in(PG_GETARG_DATUM(1));
+  for (const Oid table : owned_raw_tables(PG_GETARG_OID(0))) {
+    Relation relation = call(relation_open, table, NoLock);
+    std::set<uint32_t> warned;
+    for (const std::string& path : Definition::of(relation)->paths())
+      tune_file(relation, path, names, warned);
+    if (may_write()) {
+      finish_native(relation);
+      finish_load_into(relation);
+    }
+    call(relation_close, relation, NoLock);
+  }
+  PG_RETURN_VOID();
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "pg/postgres.h"
+
+namespace raw_fdw::pg {
+
+// Behind raw_fdw.activity and raw_fdw.progress. They show the tables of this database that the user
+// may select from.
+
+Datum activities(FunctionCallInfo fcinfo);
+Datum running_jobs(FunctionCallInfo fcinfo);
+
+}  // namespace raw_fdw::pg

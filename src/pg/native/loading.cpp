@@ -1,0 +1,223 @@
+#include "pg/native/loading.h"
+
+#include <set>
+
+#include "pg/executor/table_file.h"
+#include "pg/native/tables.h"
+#include "pg/owned.h"
+#include "pg/settings.h"
+#include "pg/shared_memory.h"
+#include "scan/synopsis_writer.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// Null if the relation is gone, or is no table whose columns may be loaded. It must be locked.
+std::shared_ptr<const Definition> loadable_definition(Oid relation) {
+  Relation opened = call(try_relation_open, relation, NoLock);
+  if (opened == nullptr) return nullptr;
+  std::shared_ptr<const Definition> definition;
+  try {
+    if (is_raw_table(relation)) definition = Definition::of(opened);
+  } catch (const Error&) {
+    // Its options contradict each other, which its queries report.
+  }
+  call(relation_close, opened, NoLock);
+  return definition && definition->loadable ? definition : nullptr;
+}
+
+std::vector<std::string> paths_of(const Definition* definition) {
+  try {
+    return definition != nullptr ? definition->paths() : std::vector<std::string>();
+  } catch (const Error&) {
+    return {};
+  }
+}
+
+/// The share of the budget that a table's synopsis may take.
+constexpr uint64_t kSynopsisShare = 16;
+
+/// Takes a table's synopsis out of `stored` and returns its bytes, unless it is to go. Adds a job
+/// if it has grown.
+uint64_t look_at_synopsis(const Table& table, StoredTable& stored, Cache cache,
+                          std::vector<LoadJob>& jobs) {
+  const auto found = stored.find(native_stamp(
+      {.table = table.id, .definition = table.definition, .version = {}, .path = kSynopsisPath}));
+  const uint64_t bytes = found != stored.end() ? bytes_of(StoredTable{*found}) : 0;
+  if (bytes > native_size() / kSynopsisShare || native_size() == 0) return 0;
+  if (found != stored.end()) stored.erase(found);
+  const std::optional<FileSummary> known = cache.summary(table.id, kSynopsisPath);
+  const auto has_grown = [](const ColumnSummary& column) {
+    return column.cached_chunks > column.native_chunks;
+  };
+  if (known && known->key.definition == table.definition && known->untrusted_chunks == 0 &&
+      std::ranges::any_of(known->columns, has_grown)) {
+    jobs.push_back(
+        {.key = known->key, .path = "", .bytes = native_size() / kSynopsisShare - bytes});
+  }
+  return bytes;
+}
+
+struct Loader final : FileWork {
+  using FileWork::FileWork;
+
+  std::optional<NativeWriter> writer;
+};
+
+LoadResult write_chunks(NativeWriter& writer, LoadState& state, int64_t& room, Nanos time,
+                        Host& host) {
+  const Stopwatch watch;
+  const std::vector<KnownChunk> chunks = writer.start(room);
+  for (const KnownChunk& chunk : chunks) {
+    if (chunk.position < state.next_chunk) continue;
+    host.note_progress(chunk.extent.begin);
+    const uint64_t before = writer.segments_written();
+    const bool fits = writer.write(chunk, state.job.columns, room);
+    state.segments_written += writer.segments_written() - before;
+    if (!fits) return LoadResult::NoRoom;
+    state.next_chunk = chunk.position + 1;
+    if (watch.elapsed() > time && &chunk != &chunks.back()) return LoadResult::Unfinished;
+  }
+  return chunks.empty() ? LoadResult::NotWanted : LoadResult::Done;
+}
+
+struct SynopsisLoader final : Owned {
+  SynopsisLoader(const FileKey& key, NativeStore& store, Host& host)
+      : writer(key, cache(), host, store) {}
+
+  SynopsisWriter writer;
+};
+
+/// Its job's bytes are those that it may still take.
+LoadResult store_synopsis(LoadState& state, NativeStore& store, int64_t& room, Nanos time,
+                          Host& host) {
+  auto* loader = Owned::make<SynopsisLoader>(state.job.key, store, host);
+  const int64_t allowed = std::min(room, static_cast<int64_t>(state.job.bytes));
+  int64_t left = allowed;
+  bool done = false;
+  try {
+    done = loader->writer.write(state.next_chunk, left, time);
+  } catch (const GiveWay&) {
+    // What was written stays.
+  }
+  room -= allowed - left;
+  state.job.bytes -= allowed - left;
+  state.segments_written += loader->writer.segments_written();
+  Owned::destroy(loader);
+  return done ? LoadResult::Done : LoadResult::Unfinished;
+}
+
+}  // namespace
+
+NativeSurvey::NativeSurvey() {
+  const std::optional<Cache> shared = existing_cache();
+  NativeStore* store = native_tables();
+  if (!shared) return;
+  BackendHost host;
+  std::map<uint32_t, StoredTable> tables;
+  if (store != nullptr) tables = list_stored(*store, std::nullopt, host);
+  for (const FileKey& key : shared->files()) {
+    if (key.table.database == MyDatabaseId) tables.try_emplace(key.table.relation);
+  }
+
+  std::vector<LoadableFile> files;
+  uint64_t budget = native_size();
+  for (auto& [relation, stored] : tables) {
+    check_for_interrupts();
+    stored_bytes += bytes_of(stored);
+    if (!call(ConditionalLockRelationOid, relation, AccessShareLock)) {
+      budget -= std::min(budget, bytes_of(stored));
+      is_whole = false;
+      continue;
+    }
+    const std::shared_ptr<const Definition> definition = loadable_definition(relation);
+    call(UnlockRelationOid, relation, AccessShareLock);
+    for (const std::string& path : paths_of(definition.get())) {
+      check_for_interrupts();
+      const std::optional<FileVersion> version = version_at(path);
+      if (!version) continue;
+      const FileKey key = file_key(definition->table, path, *version, {});
+      const auto current = stored.find(native_stamp(key));
+      const StoredFile columns = current != stored.end() ? current->second : StoredFile();
+      if (auto file = find_loadable(key, path, definition->table, columns, *shared, store)) {
+        files.push_back(std::move(*file));
+        if (!columns.empty()) stored.erase(current);
+      }
+    }
+    if (definition)
+      budget -= std::min(budget, look_at_synopsis(definition->table, stored, *shared, synopses));
+    for (const auto& [stamp, columns] : stored) garbage.push_back({relation, stamp});
+  }
+  host.run_interruptibly(
+      [&] { plan.emplace(files, budget, scan_settings().threads, *shared, host); });
+}
+
+int64_t NativeSurvey::room() const { return static_cast<int64_t>(native_size() - stored_bytes); }
+
+LoadResult load_slice(Relation relation, LoadState& state, int64_t& room, Nanos time,
+                      BackendHost& host) {
+  const FileKey& key = state.job.key;
+  NativeStore* store = native_tables_in_use();
+  if (store == nullptr || Definition::of(relation)->table.definition != key.definition) {
+    return LoadResult::NotWanted;
+  }
+  if (key.path != kSynopsisPath && !key.version.settled()) return LoadResult::Unsettled;
+  if (!has_disk_space_for_native()) return LoadResult::NoDiskSpace;
+  if (key.path == kSynopsisPath) return store_synopsis(state, *store, room, time, host);
+
+  auto* loader = Owned::make<Loader>(relation, state.job.path);
+  const ScanSettings settings = loader->scan_settings();
+  NativeWriter& writer = loader->writer.emplace(key, loader->definition->table, loader->file.open(),
+                                                settings, cache(), host, *store);
+  LoadResult result = LoadResult::Unfinished;
+  try {
+    result = write_chunks(writer, state, room, time, host);
+  } catch (const GiveWay&) {
+    // What was written stays.
+  }
+  Owned::destroy(loader);
+  return result;
+}
+
+bool remove_slice(const NativeRange& range, int64_t& room, Nanos time) {
+  constexpr uint64_t kStepBytes = 2 << 20;
+  NativeStore* store = native_tables();
+  const std::optional<Cache> shared = existing_cache();
+  for (const FileKey& key : shared&& range.column ? shared->files() : std::vector<FileKey>()) {
+    if (key.table == table_id(range.relation.value()) && native_stamp(key) == range.stamp) {
+      cache().open_in_background(key).forget_native(*range.column);
+    }
+  }
+  for (const Stopwatch watch; store != nullptr; check_for_interrupts()) {
+    const NativeStore::Removed removed = store->remove(range, kStepBytes);
+    room += removed.segment_bytes;
+    if (removed.all) break;
+    if (watch.elapsed() > time) return false;
+  }
+  return true;
+}
+
+void remove_native_items(Oid relation) {
+  if (native_tables() == nullptr) return;
+  lock_native_items(relation, true);
+  int64_t room = 0;
+  remove_slice({relation}, room, HUGE_VAL);
+}
+
+void restore_native(const Definition& definition, const std::string& path,
+                    const FileVersion& version, const ScanSettings& settings) {
+  restore_native(definition, file_key(definition.table, path, version, settings), settings);
+}
+
+void restore_native(const Definition& definition, const FileKey& key,
+                    const ScanSettings& settings) {
+  if (!settings.use_cache || !definition.loadable || native_size() == 0) return;
+  const std::optional<Cache> shared = existing_cache();
+  if (shared && shared->is_restored(key)) return;
+  NativeStore* store = native_tables();
+  // Planning makes no arena for nothing.
+  if (store == nullptr || (!shared && !NativeFile(*store, key).directory())) return;
+  restore_from_native(cache(), key, definition.table.types.size(), *store);
+}
+
+}  // namespace raw_fdw::pg

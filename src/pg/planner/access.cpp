@@ -1,0 +1,167 @@
+#include "pg/planner/access.h"
+
+#include "exec/expression/program.h"
+#include "pg/compiler/clause.h"
+#include "pg/guard.h"
+#include "pg/settings.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+// From the times of these steps relative to a heap scan.
+constexpr double kLookupOperators = 100;   // To start a pass and descend the tree.
+constexpr double kCandidateOperators = 1;  // To put a row into the file's order.
+constexpr double kGatherOperators = 0.5;   // To get its value of a cached column.
+constexpr double kFetchPages = 0.5;        // To get its values from the file.
+
+Node* make_parameters(Node* node, Index* varno) {
+  if (node == nullptr) return node;
+  if (const auto* placeholder = NODE_IF(PlaceHolderVar, node)) {
+    if (bms_is_member(static_cast<int>(*varno), placeholder->phrels)) return node;
+  } else if (const auto* var = NODE_IF(Var, node)) {
+    if (static_cast<Index>(var->varno) == *varno) return node;
+  } else {
+    return mutate_expression(node, make_parameters, varno);
+  }
+  Param* parameter = makeNode(Param);
+  parameter->paramkind = PARAM_EXEC;
+  parameter->paramtype = exprType(node);
+  parameter->paramtypmod = exprTypmod(node);
+  parameter->paramcollid = exprCollation(node);
+  return as_node(parameter);
+}
+
+/// A clause as the scan of `rel` will get it, but for the numbers of its parameters.
+Expr* as_in_scan(const RestrictInfo* restriction, RelOptInfo* rel) {
+  if (bms_is_subset(restriction->clause_relids, rel->relids)) return restriction->clause;
+  return reinterpret_cast<Expr*>(call(make_parameters, as_node(restriction->clause), &rel->relid));
+}
+
+/// The test, or the first of an OR of tests of one column, if an index could serve `clause`.
+std::optional<ColumnTest> indexable_test(Expr* clause, const Definition& table) {
+  const auto* junction = NODE_IF(BoolExpr, clause);
+  if (junction == nullptr || junction->boolop == NOT_EXPR) {
+    const std::optional<ColumnTest> test = as_column_test(clause, table);
+    return test && test->op != ColumnTest::Operator::IsNull ? test : std::nullopt;
+  }
+  call(check_stack_depth);
+  std::optional<ColumnTest> all;
+  for (Expr* term : Items<Expr>(junction->args)) {
+    const std::optional<ColumnTest> test = indexable_test(term, table);
+    if (!test || (all && all->column != test->column)) return std::nullopt;
+    if (!all || test->orderings != kEqual) all = test;
+  }
+  return all;
+}
+
+}  // namespace
+
+AccessCosts::AccessCosts(PlannerInfo* root, RelOptInfo* rel, List* expressions)
+    : root_(root),
+      rel_(rel),
+      table_(*TableInfo::of(rel)),
+      expressions_(expressions),
+      scan_(table_.scan_cost(root, rel, expressions)) {}
+
+bool AccessCosts::may_index(uint32_t column) const {
+  return table_.uses_indexes && table_.definition.table.index_method(column) != IndexMethod::None;
+}
+
+std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) const {
+  std::vector<IndexCondition> found;
+  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
+    const std::optional<ColumnTest> test =
+        indexable_test(as_in_scan(restriction, rel_), table_.definition);
+    if (!test) continue;
+    auto condition = std::find_if(found.begin(), found.end(), [&](const IndexCondition& other) {
+      return other.key.column == test->column;
+    });
+    if (condition == found.end()) condition = found.insert(condition, {.key = {test->column}});
+    condition->restrictions = call(lappend, condition->restrictions, restriction);
+    condition->points |= test->orderings == kEqual;
+    if (condition->points && !has_keys(test->kind)) condition->key.keying = Keying::Hashed;
+  }
+  return found;
+}
+
+double AccessCosts::rows_passing(const IndexCondition& condition) const {
+  // Estimating is a good part of planning a lookup, so it is not done twice.
+  if (call(equal, condition.restrictions, table_.pushed_restrictions)) return table_.pushed_rows;
+  return rel_->tuples * call(clauselist_selectivity, root_, condition.restrictions,
+                             static_cast<int>(rel_->relid), JOIN_INNER, nullptr);
+}
+
+Cost AccessCosts::for_candidates(double rows) const {
+  const std::vector<uint32_t> columns = table_.columns_of(rel_, expressions_);
+  double from_file = 0;
+  for (const uint32_t column : columns) {
+    from_file = std::max(from_file, 1 - table_.cached_share(column));
+  }
+  const double operators =
+      kCandidateOperators + kGatherOperators * static_cast<double>(columns.size());
+  return (kLookupOperators + rows * operators) * cpu_operator_cost +
+         std::min(scan_, rows * from_file * kFetchPages * seq_page_cost);
+}
+
+Cost AccessCosts::by_index(const IndexCondition& condition) const {
+  return for_candidates(rows_passing(condition));
+}
+
+Cost AccessCosts::in_order(uint32_t column, double share) const {
+  double rows = rel_->tuples;
+  for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
+    if (condition.key.column == column) rows = rows_passing(condition);
+  }
+  return for_candidates(rows * share);
+}
+
+Access AccessCosts::cheapest(const List* joins) const {
+  Access best{scan_};
+  if (joins != NIL) {
+    QualCost tests;
+    call(cost_qual_eval, &tests, const_cast<List*>(joins), root_);
+    best.cost += rel_->tuples * tests.per_tuple * kVectorCostFactor;
+  }
+  if (table_.indexes.empty()) return best;
+  const Cost scan = best.cost;
+  for (const IndexCondition& condition :
+       conditions(call(list_concat_copy, table_.pushed_restrictions, joins))) {
+    for (const TableInfo::KnownIndex& index : table_.indexes) {
+      if (index.key.column != condition.key.column ||
+          (index.key.keying == Keying::Hashed && !condition.points)) {
+        continue;
+      }
+      // An index that is not finished has pieces to search.
+      constexpr double kUnsortedShare = 0.25;
+      const Cost cost =
+          index.coverage * (by_index(condition) + (1 - index.progress) * kUnsortedShare * scan) +
+          (1 - index.coverage) * scan;
+      // The executor takes an index for a few rows, however small the file.
+      constexpr double kFewRows = 64;
+      const bool few = index.progress == 1 && rows_passing(condition) <= kFewRows;
+      if (cost < best.cost || (few && !best.index_column)) {
+        best = {std::min(cost, best.cost), index.key.column};
+      }
+    }
+  }
+  return best;
+}
+
+std::optional<IndexWish> wish_for(IndexKey key, bool points, Cost with, Cost without) {
+  if (2 * with > without) return std::nullopt;
+  return IndexWish{key, points, 1 - with / without};
+}
+
+List* pushable_joins(RelOptInfo* rel, const List* restrictions) {
+  List* pushable = NIL;
+  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
+    if (pushdown_enabled() && !restriction->pseudoconstant &&
+        restriction_is_securely_promotable(restriction, rel) &&
+        indexable_test(as_in_scan(restriction, rel), TableInfo::of(rel)->definition)) {
+      pushable = call(lappend, pushable, restriction);
+    }
+  }
+  return pushable;
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <optional>
+
+#include "pg/planner/access.h"
+#include "pg/planner/scan_plan.h"
+
+namespace raw_fdw::pg {
+
+/// Adds the paths by which a nested loop probes the table for each row of other relations. `plan`
+/// and `plain_cost` are those of the plain path. Returns the wish that this should carry: for an
+/// index with which probing would be far cheaper than it.
+std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* rel,
+                                                 const ScanPlan& plan, const AccessCosts& costs,
+                                                 Cost plain_cost);
+
+}  // namespace raw_fdw::pg

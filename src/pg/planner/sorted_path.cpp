@@ -1,0 +1,202 @@
+#include "pg/planner/sorted_path.h"
+
+#include "pg/compiler/compiler.h"
+#include "pg/compiler/nodes.h"
+#include "pg/compiler/sort_keys.h"
+#include "pg/guard.h"
+#include "pg/planner/scan_path.h"
+#include "pg/settings.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// About the most rows that are sorted together when an index has their order.
+constexpr double kBatchRowsLog2 = 14;
+
+/// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
+bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
+  const Query& query = *root->parse;
+  const auto is_fixed = [](Node* limit) {
+    return limit == nullptr || is_scan_constant(reinterpret_cast<Expr*>(limit));
+  };
+  return query.commandType == CMD_SELECT && root->sort_pathkeys != NIL &&
+         query.limitCount != nullptr && query.limitOption != LIMIT_OPTION_WITH_TIES &&
+         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && query.groupClause == NIL &&
+         query.groupingSets == NIL && !query.hasAggs && !root->hasHavingQual &&
+         query.distinctClause == NIL && !query.hasWindowFuncs && !query.hasTargetSRFs &&
+         root->rowMarks == NIL && rel->lateral_relids == nullptr &&
+         bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
+}
+
+bool is_column(const Expr* expression) {
+  while (const auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
+  return IsA(expression, Var);
+}
+
+/// Adds a key to `plan`, if it can be evaluated in the scan.
+bool add_sort_key(const PathKey& key, const RelOptInfo* rel, bool only_column, ScanPlan& plan) {
+  if (key.pk_eclass->ec_has_volatile) return false;
+  for (const auto* member : Items<EquivalenceMember>(key.pk_eclass->ec_members)) {
+    if (!bms_equal(member->em_relids, rel->relids) || !has_only_plain_columns(member->em_expr) ||
+        (only_column && !is_column(member->em_expr))) {
+      continue;
+    }
+    return call([&] {
+      const Oid type = member->em_datatype;
+      const Oid op = get_opfamily_member(key.pk_opfamily, type, type, key.pk_strategy);
+      if (!OidIsValid(op)) return false;
+      plan.expressions = lappend(plan.expressions, member->em_expr);
+      plan.sort_operators = lappend_oid(plan.sort_operators, op);
+      plan.collations = lappend_oid(plan.collations, key.pk_eclass->ec_collation);
+      plan.nulls_first = lappend_int(plan.nulls_first, key.pk_nulls_first ? 1 : 0);
+      return true;
+    });
+  }
+  return false;
+}
+
+class SortedPaths {
+ public:
+  SortedPaths(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, const AccessCosts& costs)
+      : root_(root), rel_(rel), table_(*TableInfo::of(rel)), plan_(plan), costs_(costs) {}
+
+  void add_top_rows() {
+    std::optional<Sorting> sorting = sorting_for(root_->sort_pathkeys, false);
+    if (!sorting) return;
+    ScanPlan& plan = sorting->plan;
+    for (Node* limit : {root_->parse->limitCount, root_->parse->limitOffset}) {
+      if (limit != nullptr) plan.expressions = call(lappend, plan.expressions, limit);
+    }
+
+    // PostgreSQL too assumes a tenth of the rows for a limit that it cannot tell.
+    const double rows =
+        std::min(rel_->rows, root_->limit_tuples > 0 ? root_->limit_tuples : rel_->rows / 10 + 1);
+    const auto add = [&](Cost finding) {
+      const Cost startup =
+          finding + rows * (cpu_tuple_cost + 2 * cpu_operator_cost * std::log2(rows + 1));
+      call(add_path, rel_,
+           make_path(root_, rel_, plan, rows, startup, startup + rows * cpu_operator_cost,
+                     root_->sort_pathkeys));
+    };
+    constexpr double kRankingOperators = 4;
+    const Access access = costs_.cheapest();
+    const Cost ranking = access.cost * kTopRowsScanShare +
+                         rel_->rows * kRankingOperators * cpu_operator_cost * kVectorCostFactor;
+    plan.index_column = access.index_column;
+    if (!sorting->column || !costs_.may_index(*sorting->column) ||
+        table_.has_deferred(*sorting->column)) {
+      return add(ranking);
+    }
+
+    // Batches double, so about twice as many rows are looked at as are needed. A second key needs
+    // all that tie in the first.
+    double share = 2 * rows / rel_->rows;
+    if (list_length(plan.sort_operators) > 1) {
+      List* first_key = call(lappend, NIL, argument(plan.expressions, 0));
+      share += 1 / call(estimate_num_groups, root_, first_key, rel_->tuples, nullptr, nullptr);
+    }
+    const Cost in_order = costs_.in_order(*sorting->column, std::min(1.0, share));
+    if (!has_order(*sorting->column)) {
+      plan.wish = wish_for({*sorting->column, Keying::Ordered}, false, in_order, ranking);
+    } else if (in_order < ranking) {
+      plan.index_column = sorting->column;
+      plan.ordered = true;
+      return add(in_order);
+    }
+    add(ranking);
+  }
+
+  /// `startup` and `delivery` are as for a plain path.
+  void add_ordered(List* pathkeys, Cost startup, Cost delivery) {
+    std::optional<Sorting> sorting = sorting_for(pathkeys, true);
+    if (!sorting || !sorting->column || !has_order(*sorting->column)) return;
+    ScanPlan& plan = sorting->plan;
+    plan.index_column = sorting->column;
+    plan.ordered = true;
+    const Cost sorts = table_.pushed_rows * 2 * cpu_operator_cost *
+                       std::min(kBatchRowsLog2, std::log2(table_.pushed_rows + 1));
+    call(add_path, rel_,
+         make_path(
+             root_, rel_, plan, rel_->rows, startup + costs_.in_order(*sorting->column, 0),
+             startup + costs_.in_order(*sorting->column, 1) + sorts + delivery,
+             call(list_truncate, call(list_copy, pathkeys), list_length(plan.sort_operators))));
+  }
+
+  /// The order by a column, if a merge join could use it.
+  List* merge_order(uint32_t column) const {
+    return call([&] {
+      const AttrNumber attribute = table_.definition.attributes[column];
+      Oid type = InvalidOid;
+      int32 modifier = 0;
+      Oid collation = InvalidOid;
+      get_atttypetypmodcoll(table_.definition.table.id.relation, attribute, &type, &modifier,
+                            &collation);
+      Var* var = makeVar(static_cast<int>(rel_->relid), attribute, type, modifier, collation, 0);
+      return truncate_useless_pathkeys(
+          root_, rel_,
+          build_expression_pathkey(root_, &var->xpr, nullptr,
+                                   lookup_type_cache(type, TYPECACHE_LT_OPR)->lt_opr, rel_->relids,
+                                   false));
+    });
+  }
+
+ private:
+  struct Sorting {
+    ScanPlan plan;
+    std::optional<uint32_t> column;  ///< The first key, if it is one.
+  };
+
+  /// With `only_columns`, for as many of the keys as are. Others might raise an error for a row
+  /// that a later step would have dropped.
+  std::optional<Sorting> sorting_for(const List* pathkeys, bool only_columns) const {
+    ScanPlan plan = plan_;
+    for (const PathKey* key : Items<PathKey>(pathkeys)) {
+      if (add_sort_key(*key, rel_, only_columns, plan)) continue;
+      if (!only_columns) return std::nullopt;
+      break;
+    }
+    Compiler compiler(table_.definition, nullptr);
+    const std::vector<SortKey> keys = compile_sort_keys(plan, plan.expressions, compiler);
+    plan.kind = ScanPlan::Kind::Sorted;
+    List* needed = call(list_concat_copy, rel_->reltarget->exprs, table_.local);
+    plan.attributes = mentioned_attributes(call(list_concat, needed, plan.expressions), rel_->relid,
+                                           rel_->max_attr);
+    if (keys.empty() ||
+        list_length(plan.expressions) + list_length(plan.attributes) > MaxTupleAttributeNumber) {
+      return std::nullopt;
+    }
+    const bool plain = is_column(argument(plan.expressions, 0));
+    return Sorting{plan, plain ? compiler.program().as_column(keys[0].source) : std::nullopt};
+  }
+
+  bool has_order(uint32_t column) const {
+    return std::any_of(table_.indexes.begin(), table_.indexes.end(), [column](const auto& index) {
+      return index.key.column == column && index.orders_file;
+    });
+  }
+
+  PlannerInfo* root_;
+  RelOptInfo* rel_;
+  const TableInfo& table_;
+  const ScanPlan& plan_;
+  const AccessCosts& costs_;
+};
+
+}  // namespace
+
+void add_sorted_paths(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan,
+                      const AccessCosts& costs, Cost startup, Cost delivery) {
+  if (!pushdown_enabled()) return;
+  const TableInfo& table = *TableInfo::of(rel);
+  SortedPaths paths(root, rel, plan, costs);
+  if (table.local == NIL && wants_top_rows(root, rel)) return paths.add_top_rows();
+  if (table.indexes.empty() || rel->lateral_relids != nullptr) return;
+  if (root->query_pathkeys != NIL) paths.add_ordered(root->query_pathkeys, startup, delivery);
+  if (rel->joininfo == NIL && !rel->has_eclass_joins) return;
+  for (const TableInfo::KnownIndex& index : table.indexes) {
+    if (index.orders_file)
+      paths.add_ordered(paths.merge_order(index.key.column), startup, delivery);
+  }
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,218 @@
+#include "pg/table/dialect.h"
+
+#include "base/utf8.h"
+#include "pg/guard.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+using csv::Dialect;
+
+Error unsupported(std::string message) {
+  return {sqlstate::kFeatureNotSupported, std::move(message)};
+}
+Error invalid(std::string message) {
+  return {sqlstate::kInvalidParameterValue, std::move(message)};
+}
+
+bool is_converted(int encoding) {
+  return encoding != GetDatabaseEncoding() && GetDatabaseEncoding() != PG_SQL_ASCII;
+}
+
+char single_character(const std::string& name, const std::string& value, const Dialect& dialect) {
+  if (value.size() != 1 || (dialect.converted && !is_ascii(value))) {
+    throw unsupported(name + " must be a single one-byte character")
+        .with_hint(value == "\\t" ? "A tab is written E'\\t'." : "");
+  }
+  if (value == "\n" || value == "\r") throw invalid(name + " cannot be newline or carriage return");
+  return value[0];
+}
+
+void refuse_line_ends(const std::string& null) {
+  if (null.find_first_of("\r\n") == std::string::npos) return;
+  throw invalid("null representation cannot use newline or carriage return");
+}
+
+/// With COPY's errors for COPY's options.
+void refuse_text_options(const TableOptions& options) {
+  const auto conflict = [](const std::string& name) {
+    return Error(sqlstate::kSyntaxError, "cannot specify " + name + " in BINARY mode");
+  };
+  if (options.delimiter) throw conflict("DELIMITER");
+  if (options.null) throw conflict("NULL");
+  if (options.header != Dialect::Header::None)
+    throw unsupported("cannot specify HEADER in BINARY mode");
+  if (options.ignores_errors) throw conflict("on_error");
+  if (options.skip_lines != 0 || !options.comment.empty() || options.null_padding || options.trim ||
+      options.append_only || !options.packing.encoding.empty()) {
+    throw conflict("options for lines of text");
+  }
+}
+
+void set_fixed(const TableOptions& options, Dialect& dialect) {
+  if (options.delimiter) throw unsupported("delimiter is not available in format fixed");
+  if (options.header == Dialect::Header::Match)
+    throw unsupported("header match is not available in format fixed");
+  dialect.style = Dialect::Style::Fixed;
+  dialect.delimiter = '\n';
+  dialect.trim = true;
+}
+
+}  // namespace
+
+std::string in_file_encoding(const std::string& text, const TableOptions& options) {
+  if (!is_converted(file_encoding(options)) || is_ascii(text)) return text;
+  return call(pg_server_to_any, text.c_str(), text.size(), file_encoding(options));
+}
+
+Packing make_packing(const TableOptions& options) {
+  Packing packing = options.packing;
+  const bool is_text = options.records != nullptr ? options.records->is_unicode
+                                                  : options.format != TableOptions::Format::Binary;
+  packing.follows_mark =
+      is_text && (file_encoding(options) == PG_UTF8 || file_encoding(options) == PG_SQL_ASCII);
+  packing.follows_declaration = options.format_name == "xml" && !options.encoding;
+  if (const int given = options.encoding.value_or(PG_UTF8);
+      is_text && options.records != nullptr && given != PG_UTF8 && given != PG_SQL_ASCII) {
+    packing.encoding = pg_encoding_to_char(given);  // iconv knows PostgreSQL's names but for these.
+    if (packing.encoding.starts_with("WIN")) packing.encoding.replace(0, 3, "CP");
+    std::replace(packing.encoding.begin(), packing.encoding.end(), '_', '-');
+  }
+  return packing;
+}
+
+int file_encoding(const TableOptions& options) {
+  if (options.records != nullptr && options.records->is_unicode) return PG_UTF8;
+  const int encoding = options.format == TableOptions::Format::Binary
+                           ? PG_SQL_ASCII
+                           : options.encoding.value_or(PG_SQL_ASCII);
+  return encoding == PG_SQL_ASCII ? GetDatabaseEncoding() : encoding;
+}
+
+Charset charset_of(int encoding) {
+  if (is_converted(encoding)) return Charset::Foreign;
+  if (GetDatabaseEncoding() == PG_UTF8) return Charset::Utf8;
+  return pg_database_encoding_max_length() == 1 ? Charset::SingleByte : Charset::Foreign;
+}
+
+Dialect make_dialect(const TableOptions& options) {
+  const int encoding = file_encoding(options);
+  const bool is_csv = options.format == TableOptions::Format::Csv;
+  if (options.format == TableOptions::Format::Binary) refuse_text_options(options);
+  Dialect dialect{.style = is_csv ? Dialect::Style::Csv : Dialect::Style::Text,
+                  .header = options.header,
+                  .stray_quotes = options.stray_quotes,
+                  .trim = options.trim,
+                  .skip_lines = options.skip_lines,
+                  .comment = in_file_encoding(options.comment, options),
+                  .null_padding = options.null_padding,
+                  .keeps_bad_records = options.ignores_errors,
+                  .last_line_waits = options.append_only,
+                  .utf8 = encoding == PG_UTF8,
+                  .any_bytes = encoding == PG_SQL_ASCII,
+                  .converted = is_converted(encoding),
+                  .encoding_name = options.packing.encoding.empty() ? pg_encoding_to_char(encoding)
+                                                                    : options.packing.encoding};
+  dialect.delimiter =
+      single_character("delimiter", options.delimiter.value_or(is_csv ? "," : "\t"), dialect);
+
+  refuse_line_ends(options.null.value_or(""));
+
+  if (!is_csv) {
+    // After a backslash these have a meaning of their own, or may get one.
+    constexpr std::string_view kReserved = "\\.abcdefghijklmnopqrstuvwxyz0123456789";
+    if (kReserved.find(dialect.delimiter) != std::string_view::npos) {
+      throw invalid("delimiter cannot be " + in_quotes(*options.delimiter));
+    }
+    if (options.quote || options.escape) {
+      throw unsupported(std::string(options.quote ? "quote" : "escape") +
+                        " available only in CSV mode")
+          .with_hint("Set the option \"format\" to 'csv'.");
+    }
+    if (options.format == TableOptions::Format::Fixed) set_fixed(options, dialect);
+    dialect.quote.reset();
+  } else if (options.quote == "") {
+    dialect.quote.reset();
+  } else {
+    dialect.quote = single_character("quote", options.quote.value_or("\""), dialect);
+    if (dialect.quote == dialect.delimiter) throw invalid("delimiter and quote must be different");
+    dialect.escape =
+        options.escape ? single_character("escape", *options.escape, dialect) : *dialect.quote;
+  }
+  return dialect;
+}
+
+csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& table,
+                               const ColumnOptions& column, const Dialect& dialect) {
+  const bool is_csv = dialect.style == Dialect::Style::Csv;
+  const std::string null =
+      column.null.value_or(table.null.value_or(dialect.style == Dialect::Style::Text ? "\\N" : ""));
+  refuse_line_ends(null);
+  if (null.find(dialect.delimiter) != std::string::npos) {
+    throw unsupported("delimiter must not appear in the NULL specification");
+  }
+  if (dialect.quote && null.find(*dialect.quote) != std::string::npos) {
+    throw unsupported("CSV quote character must not appear in the NULL specification");
+  }
+  if (!is_csv && (column.force_not_null || column.force_null)) {
+    throw unsupported("force_not_null and force_null are available only in CSV mode");
+  }
+  const bool has_field = !column.virtual_kind;
+  const bool is_fixed = dialect.style == Dialect::Style::Fixed;
+  const auto misplaced = [&name](const std::string& what) {
+    return invalid("column " + in_quotes(name) + ' ' + what);
+  };
+  if (column.field && has_field && (is_fixed || dialect.header == Dialect::Header::None)) {
+    throw misplaced("names a field, but the table has no header of delimited text");
+  }
+  if (!is_fixed && (column.offset || column.width))
+    throw misplaced("has an offset or width, which only format fixed has");
+
+  csv::FieldSpec spec{.name = name,
+                      .null = in_file_encoding(null, table),
+                      .force_not_null = column.force_not_null,
+                      .force_null = column.force_null,
+                      .has_field = has_field,
+                      .offset = column.offset.value_or(0),
+                      .width = column.width.value_or(0)};
+  for (const std::string& word :
+       column.also_null.value_or(table.also_null.value_or(std::vector<std::string>()))) {
+    spec.also_null.push_back(in_file_encoding(word, table));
+  }
+  try {
+    if (dialect.header != Dialect::Header::None)
+      spec.header_name = in_file_encoding(column.field.value_or(name), table);
+  } catch (const PostgresError& error) {
+    // No header can have this name, which matters only if one is asked for it.
+    if (error.data->sqlerrcode != ERRCODE_UNTRANSLATABLE_CHARACTER) throw;
+    spec.header_name = std::string(1, '\0');
+  }
+  return spec;
+}
+
+std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
+                                      const ColumnOptions& column) {
+  const auto either = [&](auto member, auto otherwise) {
+    return (column.*member).value_or((table.*member).value_or(otherwise));
+  };
+  if (table.format == TableOptions::Format::Binary || column.virtual_kind) return std::nullopt;
+  if (kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz) {
+    const std::string format = either(
+        kind == TypeKind::Date ? &ValueOptions::date_format : &ValueOptions::timestamp_format, "");
+    if (format.empty()) return std::nullopt;
+    Spelling spelling{.time_format = format};
+    if (is_ascii(format) || !is_converted(file_encoding(table)))
+      spelling.compiled = TimeFormat::compile(format);
+    return spelling;
+  }
+  if (kind < TypeKind::Int2 || kind > TypeKind::Numeric) return std::nullopt;
+  const std::string thousands = either(&ValueOptions::thousands_separator, "");
+  const char decimal = either(&ValueOptions::decimal_separator, thousands == "." ? ',' : '.');
+  if (thousands == std::string{decimal}) {
+    throw invalid("decimal_separator and thousands_separator must be different");
+  }
+  if (decimal == '.' && thousands.empty()) return std::nullopt;
+  return Spelling{.decimal = decimal, .thousands = in_file_encoding(thousands, table)};
+}
+
+}  // namespace raw_fdw::pg

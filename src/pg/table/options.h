@@ -1,0 +1,90 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "format/csv/dialect.h"
+#include "format/findings.h"
+#include "format/formats.h"
+#include "pg/postgres.h"
+#include "scan/table.h"
+
+namespace raw_fdw::pg {
+
+// Options as they were given. Strings are in the database's encoding.
+
+/// Those that a table has for all its columns, and a column for itself.
+struct ValueOptions {
+  std::optional<std::string> null;
+  std::optional<std::vector<std::string>> also_null;
+  std::optional<char> decimal_separator;
+  std::optional<std::string> thousands_separator;
+  std::optional<std::string> date_format;
+  std::optional<std::string> timestamp_format;
+  std::optional<bool> lossless;
+  std::optional<IndexMethod> index_method;
+};
+
+struct TableOptions : ValueOptions {
+  enum class Format { Text, Csv, Binary, Fixed, Records };
+  enum class Verbosity { Silent, Default, Verbose };
+
+  std::optional<std::string> filename;
+  std::optional<std::string> program;
+  Format format = Format::Text;
+  const RecordFormat* records = nullptr;  ///< For Format::Records.
+  std::string format_name = "text";
+  csv::Dialect::Header header = csv::Dialect::Header::None;
+  std::optional<std::string> delimiter;
+  std::optional<std::string> quote;
+  std::optional<std::string> escape;
+  csv::Dialect::StrayQuotes stray_quotes = csv::Dialect::StrayQuotes::Strict;
+  uint64_t skip_lines = 0;
+  std::string comment;
+  bool null_padding = false;
+  bool trim = false;
+
+  std::optional<std::string> record_path;
+  std::optional<std::string> hdu;
+  std::optional<uint32_t> record_size;
+  bool big_endian = false;
+
+  /// That in which the reader sees the file, after any conversion that `packing` names.
+  std::optional<int> encoding;
+  Packing packing;
+
+  bool ignores_errors = false;
+  std::optional<uint64_t> reject_limit;
+  Verbosity log_verbosity = Verbosity::Default;
+
+  bool cache = true;
+  bool append_only = false;
+  bool loads_into = false;
+};
+
+struct ColumnOptions : ValueOptions {
+  bool force_not_null = false;
+  bool force_null = false;
+  std::optional<std::string> field;
+  std::optional<uint32_t> offset;
+  std::optional<uint32_t> width;
+  bool is_unsigned = false;
+  std::optional<VirtualColumn::Kind> virtual_kind;
+};
+
+// These take a List of DefElem, and throw for an unknown name or a bad value.
+TableOptions parse_table_options(const List* options);
+ColumnOptions parse_column_options(const List* options);
+
+// Between such a List and the core's form.
+List* list_of(const OptionValues& options);
+OptionValues values_of(const List* options);
+
+/// The validator: checks the options of an object of the given catalog, and the right to set them.
+void validate_options(const List* options, Oid catalog);
+
+/// Throws unless the current user may name files on the server.
+void require_file_access();
+
+}  // namespace raw_fdw::pg

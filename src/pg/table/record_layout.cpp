@@ -1,0 +1,81 @@
+#include "pg/table/record_layout.h"
+
+#include "pg/guard.h"
+#include "pg/table/dialect.h"
+#include "pg/values/types.h"
+
+namespace raw_fdw::pg {
+
+RecordLayout make_record_layout(const TableOptions& options) {
+  const auto converted = [&options](const std::optional<std::string>& text) {
+    return text ? std::optional(in_file_encoding(*text, options)) : std::nullopt;
+  };
+  return {.keeps_bad_records = options.ignores_errors,
+          .last_record_waits = options.append_only,
+          .record_path = converted(options.record_path),
+          .hdu = converted(options.hdu),
+          .record_size = options.record_size,
+          .big_endian = options.big_endian};
+}
+
+RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
+                                const ColumnOptions& column) {
+  using enum RecordColumn::Form;
+  const Oid base = call(getBaseType, attribute.atttypid);
+  const Oid element = call(get_element_type, base);
+  const Oid type = OidIsValid(element) ? call(getBaseType, element) : base;
+  RecordColumn made{.name = NameStr(attribute.attname),
+                    .names_field = column.field.has_value(),
+                    .in_file = !column.virtual_kind,
+                    .kind = type == BPCHAROID ? TypeKind::Char : kind_of(type),
+                    .form = type == JSONOID || type == JSONBOID ? Json
+                            : type == XMLOID                    ? Xml
+                            : type == BYTEAOID                  ? Bytes
+                                                                : Plain,
+                    .is_array = OidIsValid(element),
+                    .offset = column.offset,
+                    .width = column.width,
+                    .is_unsigned = column.is_unsigned};
+  if (!made.in_file) return {.name = made.name, .in_file = false};
+  made.field = in_file_encoding(column.field.value_or(made.name), table);
+  made.nulls = column.also_null.value_or(table.also_null.value_or(made.nulls));
+  if (const auto& null = column.null ? column.null : table.null) made.nulls.push_back(*null);
+  for (std::string& word : made.nulls) word = in_file_encoding(word, table);
+  return made;
+}
+
+void refuse_foreign_options(const OptionValues& given, const TableOptions& table) {
+  // Delimited and fixed-width text have these; the other formats only if they say so.
+  static const std::set<std::string> of_lines = {"header",
+                                                 "delimiter",
+                                                 "quote",
+                                                 "escape",
+                                                 "stray_quotes",
+                                                 "skip_lines",
+                                                 "comment",
+                                                 "null_padding",
+                                                 "trim",
+                                                 "null",
+                                                 "also_null",
+                                                 "lossless",
+                                                 "force_null",
+                                                 "force_not_null",
+                                                 "field",
+                                                 "offset",
+                                                 "width",
+                                                 "decimal_separator",
+                                                 "thousands_separator"};
+  for (const OptionValues::Entry& option : given.entries()) {
+    const std::string& name = option.first;
+    const auto has_it = [&name](const RecordFormat& format) { return format.has_option(name); };
+    const bool is_general = !of_lines.contains(name) &&
+                            std::none_of(record_formats().begin(), record_formats().end(), has_it);
+    if (is_general || (table.records != nullptr ? has_it(*table.records) : of_lines.contains(name)))
+      continue;
+    throw Error(sqlstate::kFeatureNotSupported,
+                "option " + in_quotes(name) + " is not available in format " + table.format_name)
+        .with_hint("Drop it, or set the option \"format\".");
+  }
+}
+
+}  // namespace raw_fdw::pg

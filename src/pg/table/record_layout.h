@@ -1,0 +1,19 @@
+#pragma once
+
+// From options and attributes to what the reader of a RecordFormat takes.
+
+#include "format/records/layout.h"
+#include "pg/table/options.h"
+
+namespace raw_fdw::pg {
+
+/// Without columns.
+RecordLayout make_record_layout(const TableOptions& options);
+
+RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
+                                const ColumnOptions& column);
+
+/// Throws if one of `given`, which are a table's or a column's, is not for the table's format.
+void refuse_foreign_options(const OptionValues& given, const TableOptions& table);
+
+}  // namespace raw_fdw::pg

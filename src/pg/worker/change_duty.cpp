@@ -1,0 +1,130 @@
+#include "pg/worker/change_duty.h"
+
+#include "pg/executor/table_file.h"
+#include "pg/owned.h"
+#include "pg/shared_memory.h"
+#include "pg/table/definition.h"
+#include "scan/idle_work.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// Unless a file is promised only to grow, each costs a pass over all of it.
+constexpr uint32_t kMostUnreadVersions = 3;
+
+struct RunningCatchUp final : FileWork {
+  using FileWork::FileWork;
+
+  IdleHost host;
+  std::optional<CatchUp> work;
+};
+
+}  // namespace
+
+bool ChangeDuty::take_turn() {
+  if (!std::exchange(listed_, true)) list_jobs();
+  if (jobs_.empty()) return false;
+  if (!shift_.idleness.has_idle_disk(jobs_.front().key.version.device)) {
+    shift_.come_back_in(Shift::kSoon, JobKind::CatchUp);
+    return false;
+  }
+  if (catch_up(jobs_.front())) jobs_.pop_front();
+  return true;
+}
+
+void ChangeDuty::list_jobs() {
+  std::map<Oid, std::map<uint64_t, FileSummary>> hot;
+  for (const FileKey& key : cache().files()) {
+    const auto known =
+        key.table.database == MyDatabaseId ? cache().summary(key.table, key.path) : std::nullopt;
+    // A stream keeps nothing across a change.
+    if (known && known->idle_time.value_or(kWatchTime) < kWatchTime &&
+        known->key.version.size >= kLeastWatchedBytes &&
+        (!known->complete || known->bytes == known->key.version.size)) {
+      hot[key.table.relation].emplace(key.path, *known);
+    }
+  }
+  std::vector<Watch> watches;
+  for (const auto& table : hot) {
+    if (shift_.backs_off(table.first, JobKind::CatchUp)) continue;
+    Shift::Record listing{.activity = {.relation = table.first, .kind = JobKind::CatchUp}};
+    shift_.with_table(listing, AccessShareLock,
+                      [&](Relation relation) { list_jobs(relation, table.second, watches); });
+  }
+  std::ranges::sort(watches, std::greater(), &Watch::until);
+  while (!shift_.board.leave_watches(Watch::Kind::Hot, watches)) watches.pop_back();
+}
+
+void ChangeDuty::list_jobs(Relation relation, const std::map<uint64_t, FileSummary>& hot,
+                           std::vector<Watch>& watches) {
+  const std::shared_ptr<const Definition> definition = Definition::of(relation);
+  const Table& table = definition->table;
+  Nanos idle_time = kWatchTime;
+  for (const auto& [path, known] : hot) idle_time = std::min(idle_time, known.idle_time.value());
+  watches.push_back(
+      Watch::of(table.path, GetCurrentTimestamp() + std::llround((kWatchTime - idle_time) / 1e3)));
+
+  std::vector<std::string> paths;
+  try {
+    paths = definition->paths();
+  } catch (const Error&) {
+    return;  // Its queries will say so.
+  }
+  for (const std::string& path : paths) {
+    const auto found = hot.find(path_hash(path));
+    const std::optional<FileVersion> version = found != hot.end() ? version_at(path) : std::nullopt;
+    if (!version || found->second.key.definition != table.definition) continue;
+    const FileSummary& known = found->second;
+    const bool changed = *version != known.key.version;
+    // What a query has left unread is no change.
+    const bool is_due =
+        changed || (!known.is_settled() && (known.has_changed || known.unread_versions != 0));
+    if (!is_due || (changed && !table.append_only && known.unread_versions >= kMostUnreadVersions))
+      continue;
+    if (table.append_only || version->settled()) {
+      jobs_.push_back({known.key, path});
+    } else {
+      shift_.wait_until_settled(*version, JobKind::CatchUp);
+    }
+  }
+}
+
+bool ChangeDuty::catch_up(Job& job) {
+  Shift::Record& record = shift_.record_of(job.key.table.relation, JobKind::CatchUp, job.key.path);
+  const Stopwatch watch;
+  bool finished = true;
+  if (!shift_.with_table(record, AccessShareLock, [&](Relation relation) {
+        const std::optional<FileSummary> known = cache().summary(job.key.table, job.key.path);
+        if (!known || Definition::of(relation)->table.definition != known->key.definition) return;
+        const int64_t done = known->chunks - known->untrusted_chunks;
+        job.stalls = std::exchange(job.chunks_done, done) == done ? job.stalls + 1 : 0;
+        auto* running = Owned::make<RunningCatchUp>(relation, job.path);
+        const ScanSettings settings = running->scan_settings();
+        try {
+          const std::shared_ptr<const File> file = running->file.open();
+          running->host.progress.start(RelationGetRelid(relation), JobKind::CatchUp, file->size());
+          running->work
+              .emplace(*known, running->definition->table, file, settings, cache(), running->host)
+              .run();
+        } catch (const GiveWay&) {
+          finished = false;
+        }
+        if (running->work) job.chunks_read += running->work->counters().chunks_from_file;
+        Owned::destroy(running);
+      })) {
+    return true;
+  }
+  record.add_time(watch.elapsed());
+  if (!finished && job.stalls >= kMostStalls) {
+    // The directory has no room, or queries leave no time. They will do the rest.
+    shift_.close(record, JobOutcome::Paused);
+    return true;
+  }
+  shift_.board.note_useful_visit(MyDatabaseId);
+  if (!finished) return false;
+  shift_.close(record, JobOutcome::Done, "chunks read: " + std::to_string(job.chunks_read));
+  shift_.come_back_in(0, JobKind::Load);
+  return true;
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,218 @@
+#include "scan/index_route.h"
+
+#include <algorithm>
+
+namespace raw_fdw {
+namespace {
+
+/// Each takes 10 bytes of private memory while it is looked up.
+constexpr uint64_t kMaxCandidates = 1 << 21;
+
+/// With so few, no other index is asked.
+constexpr size_t kFewCandidates = 64;
+
+// Until scans have measured the column, or where they cannot.
+constexpr Nanos kCachedRowNanos = 0.4;
+constexpr Nanos kFileRowNanos = 30;
+constexpr Nanos kChunkNanos = 200;  // To judge it by its zone map.
+constexpr Nanos kPassNanos = 2000;
+
+bool starts_earlier(const Visit& a, const Visit& b) {
+  return a.chunk->position < b.chunk->position;
+}
+
+}  // namespace
+
+bool IndexRoute::is_finished(const Pin& pin) const {
+  return pin && ColumnIndex::in(pin).is_finished(totals_.file_contents());
+}
+
+/// An incomplete one is fit only if the file is promised to grow. Any other file is compared chunk
+/// by chunk after a change, which an index would not shorten.
+bool IndexRoute::look_at_directory() {
+  if (totals_.is_settled()) return true;
+  totals_ = context_.cache.totals();
+  if (totals_.untrusted_chunks != 0 || !(totals_.complete || context_.table.append_only))
+    return false;
+  directory_ = context_.cache.view(totals_, directory_copy_);
+  by_id_.clear();
+  indexed_contents_.reset();
+  return true;
+}
+
+IndexRoute::Held& IndexRoute::hold(IndexKey key) {
+  const auto found =
+      std::find_if(held_.begin(), held_.end(), [key](const Held& held) { return held.key == key; });
+  return found != held_.end() ? *found : held_.emplace_back(Held{key, context_.cache.indexes(key)});
+}
+
+bool IndexRoute::find() {
+  cursor_.reset();
+  rest_.reset();
+  work_.reset();
+  final_ = false;
+  lookup_time_ = spared_time_ = 0;
+  scan_threads_ = 1;
+  // A finished index has no successor, so it serves further passes without a look at the cache.
+  std::erase_if(held_, [this](const Held& held) { return !is_finished(held.indexes.current); });
+  const ScanRequest& request = context_.request;
+  if (!context_.cache || !context_.settings.use_index || request.claim_range) return false;
+  if ((context_.tests.empty() && !request.order) || !look_at_directory()) return false;
+  if (request.order && find_ordered(*request.order)) return true;
+
+  Choice best;
+  const auto is_enough = [&] {
+    return best.pin != nullptr && is_finished(*best.pin) &&
+           candidates_.rows.size() <= kFewCandidates;
+  };
+  for (const TunedTest& test : context_.tests) {
+    for (const Keying keying : {Keying::Hashed, Keying::Ordered}) {
+      if (is_enough() || (keying == Keying::Hashed && test.keying != keying)) continue;
+      Held& held = hold({test.column, keying});
+      try_index(test, held, held.indexes.current, best);
+      try_index(test, held, held.indexes.successor, best);
+    }
+  }
+  if (best.pin == nullptr) return false;
+  const ColumnIndex& index = ColumnIndex::in(*best.pin);
+  const uint32_t chunks = list_visits(index, best.covered);
+  if (!totals_.complete) rest_ = FileRange::after(totals_);
+  spared_time_ = best.scan_time;
+  scan_threads_ = best.scan_threads;
+  use(*best.held, *best.pin, chunks,
+      {.selectivity = static_cast<double>(candidates_.rows.size()) /
+                      static_cast<double>(index.rows_in(best.covered)),
+       .exact_hit = best.exact_hit});
+  final_ &= !best.has_work;
+  if (best.has_work) work_ = best.held->key;
+  return true;
+}
+
+/// A scan would also have shared the work on the rows found, for which a route is often too brief.
+Nanos IndexRoute::time_as_scan(Nanos time, unsigned threads) const {
+  return (time - lookup_time_) * std::min(1.0, threads / scan_threads_) + spared_time_;
+}
+
+void IndexRoute::try_index(const TunedTest& test, Held& held, const Pin& pin, Choice& best) {
+  if (!pin) return;
+  const ColumnIndex& index = ColumnIndex::in(pin);
+  const HeldIndexes& costs = held.indexes;
+  const auto chunks = static_cast<double>(index.covered_chunks());
+  const double threads =
+      std::clamp<double>(chunks * index.zone_overlap(), 1, context_.settings.threads);
+  const Nanos per_row = ((costs.row_nanos < 0 ? kCachedRowNanos : costs.row_nanos) +
+                         (1 - costs.cached_share) * kFileRowNanos) *
+                        index.zone_overlap() / threads;
+  const Nanos fixed = kPassNanos + chunks * kChunkNanos;
+
+  // Reading the clock would be a fair part of a lookup in a finished index.
+  const std::optional<Stopwatch> watch =
+      is_finished(pin) ? std::nullopt : std::optional(Stopwatch());
+  index.find_ranges(*test.values, scratch_);
+  const std::optional<uint32_t> covered = index.look_up(
+      {.per_entry = per_row, .fixed = fixed - best.gain, .matches = kMaxCandidates}, context_.rates,
+      scratch_, rival_, context_.settings.decoder.simd, cancellation_);
+  if (watch) lookup_time_ += watch->elapsed();
+  if (covered.value_or(0) == 0) return;
+
+  const Nanos scan_time = per_row * static_cast<double>(index.rows_in(*covered));
+  const Nanos gain =
+      scan_time + fixed - context_.rates.candidate.of(static_cast<double>(rival_.rows.size()));
+  if (best.pin != nullptr && gain <= best.gain) return;
+  best = {&held,
+          &pin,
+          *covered,
+          scan_time,
+          threads,
+          std::max(0.0, gain),
+          index.phase() != IndexPhase::Creation && !scratch_.tested,
+          scratch_.has_work};
+  std::swap(candidates_, rival_);
+}
+
+const KnownChunk* IndexRoute::locate(const IndexedChunk& chunk) {
+  if (chunk.position < directory_.size() && directory_[chunk.position].id == chunk.id)
+    return &directory_[chunk.position];
+  if (by_id_.empty()) {
+    for (const KnownChunk& known : directory_) by_id_.push_back(&known);
+    std::ranges::sort(by_id_, {}, &KnownChunk::id);
+  }
+  const auto found = std::ranges::lower_bound(by_id_, chunk.id, {}, &KnownChunk::id);
+  return found != by_id_.end() && (*found)->id == chunk.id ? *found : nullptr;
+}
+
+void IndexRoute::list_candidates() {
+  visits_.clear();
+  for (const Candidates::Run& run : candidates_.runs) {
+    if (const KnownChunk* chunk = locate(*run.chunk)) visits_.push_back({chunk, run.rows});
+  }
+  if (!std::ranges::is_sorted(visits_, starts_earlier)) std::ranges::sort(visits_, starts_earlier);
+}
+
+void IndexRoute::find_unindexed(const ColumnIndex& index, uint32_t covered) {
+  is_indexed_.assign(directory_.size(), false);
+  uint64_t contents = 0;
+  for (const IndexedChunk& chunk : index.chunks().first(covered)) {
+    if (index.is_gone(chunk)) continue;
+    contents += contents_of(chunk.id);
+    if (const KnownChunk* known = locate(chunk)) is_indexed_[known->position] = true;
+  }
+  indexed_contents_ = contents;
+  unindexed_.clear();
+  for (const KnownChunk& chunk : directory_) {
+    if (chunk.extent.rows != 0 && !is_indexed_[chunk.position])
+      unindexed_.push_back({&chunk, std::nullopt});
+  }
+}
+
+/// A scan of a later version may have had the index give up a chunk of this one, even during the
+/// lookup. So the index is asked what it has only after that.
+uint32_t IndexRoute::list_visits(const ColumnIndex& index, uint32_t covered) {
+  list_candidates();
+  const uint64_t contents = index.contents();
+  const bool covers_all = covered == index.chunks().size();
+  if (covers_all && contents == totals_.contents) return totals_.chunks_with_rows;
+
+  if (!covers_all || contents != indexed_contents_) find_unindexed(index, covered);
+  std::erase_if(visits_,
+                [this](const Visit& visit) { return !is_indexed_[visit.chunk->position]; });
+  const auto added = visits_.insert(visits_.end(), unindexed_.begin(), unindexed_.end());
+  std::inplace_merge(visits_.begin(), added, visits_.end(), starts_earlier);
+  return totals_.chunks_with_rows - unindexed_.size();
+}
+
+void IndexRoute::use(Held& held, const Pin& pin, uint32_t chunks, const IndexUse& what) {
+  const ColumnIndex& index = ColumnIndex::in(pin);
+  const uint32_t column = held.key.column;
+  if (!std::exchange(held.use_noted, true)) context_.cache.note_use(pin, what);
+  final_ = is_finished(pin) && chunks == totals_.chunks_with_rows;
+  counters_.chunks_from_index += chunks;
+  counters_.index_column = column;
+
+  context_.index_column = column;
+  context_.residual = &context_.request.filter;
+  if (index.is_exact()) context_.residual = &(residual_ = context_.residual->without_test(column));
+  context_.residual_columns = context_.residual->columns();
+}
+
+bool IndexRoute::find_ordered(const Order& order) {
+  Held& held = hold({order.column, Keying::Ordered});
+  const Pin& pin = held.indexes.current;
+  if (!pin || !ColumnIndex::in(pin).orders(totals_.file_contents())) return false;
+  const auto test =
+      std::find_if(context_.tests.begin(), context_.tests.end(),
+                   [&](const TunedTest& other) { return other.column == order.column; });
+  cursor_.emplace(ColumnIndex::in(pin), order,
+                  test != context_.tests.end() ? test->values : nullptr, scratch_);
+  use(held, pin, totals_.chunks_with_rows, {});
+  counters_.ordered = true;
+  return true;
+}
+
+bool IndexRoute::next_part() {
+  const bool more = cursor_.value().next_part(kMaxCandidates, candidates_);
+  list_candidates();
+  return more;
+}
+
+}  // namespace raw_fdw

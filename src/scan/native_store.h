@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+
+namespace raw_fdw {
+
+/// Names an item of the native tables.
+struct NativeKey {
+  static constexpr int32_t kDirectory = -2;
+  static constexpr int32_t kStatistics = -1;
+
+  uint32_t relation = 0;
+  uint64_t stamp = 0;  ///< See native_stamp().
+  int32_t column = 0;  ///< Or one of the above.
+  uint32_t chunk = 0;
+};
+
+/// The items that agree with the parts that are given. Those must be the first.
+struct NativeRange {
+  std::optional<uint32_t> relation{};
+  std::optional<uint64_t> stamp{};
+  std::optional<int32_t> column{};
+  std::optional<uint32_t> chunk{};
+
+  static NativeRange of(const NativeKey& key) {
+    return {key.relation, key.stamp, key.column, key.chunk};
+  }
+};
+
+/// Describes some stored bytes. Only what its label says can be believed.
+struct NativeItem {
+  NativeKey key;
+  uint64_t blob = 0;  ///< Names the bytes, and is never used again.
+  uint32_t bytes = 0;
+  uint32_t rows = 0;  ///< Of a segment.
+  bool text = false;
+  std::string label{};
+};
+
+/// The native tables of a database. Only a scan's own thread may call this; no call ends the
+/// process. Whatever it gives may be stale or damaged.
+class NativeStore {
+ public:
+  virtual ~NativeStore() = default;
+
+  /// In the order of their keys. `visit` must not write to the store.
+  virtual void list(const NativeRange& range,
+                    const std::function<void(const NativeItem&)>& visit) = 0;
+
+  /// Returns false unless the blob is there, and has the size of `into`.
+  virtual bool read(uint64_t blob, std::span<std::byte> into) = 0;
+
+  // Those who write keep each other from the items of one relation.
+
+  /// The key must be free.
+  virtual void insert(const NativeItem& item, std::span<const std::byte> bytes) = 0;
+
+  struct Removed {
+    int64_t segment_bytes = 0;
+    bool all = true;
+  };
+
+  /// Removes the first items, until they come to about `most_bytes`.
+  virtual Removed remove(const NativeRange& range, uint64_t most_bytes) = 0;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,42 @@
+#pragma once
+
+// Where new chunks end. That follows from the file, the table and the directory, so all scans
+// agree.
+
+#include <cstdint>
+
+#include "cache/directory.h"
+#include "scan/scan_context.h"
+
+namespace raw_fdw {
+
+/// The rows that a chunk should have at most. Rows of many short fields take far more memory
+/// converted.
+uint64_t aimed_rows(const Table& table);
+
+/// Whether a chunk is one of the small ones at the end of a file, which appending will merge.
+bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& table,
+                    const ScanSettings& settings);
+
+/// Cuts what the directory lacks into *stripes*, each for the records that start within it. A lead
+/// is one stripe, and a gap between leads is cut evenly.
+class Stripes {
+ public:
+  Stripes(uint64_t size, Outlook outlook) : size_(size), outlook_(std::move(outlook)) {}
+
+  uint64_t size() const { return size_; }
+
+  /// The end of the stripe that holds `offset`.
+  uint64_t limit_for(uint64_t offset) const;
+  /// The lead that starts there, or null.
+  const MarkedChunk* lead_at(uint64_t offset) const;
+
+ private:
+  /// The first that ends after `offset`.
+  std::vector<MarkedChunk>::const_iterator lead_from(uint64_t offset) const;
+
+  uint64_t size_;
+  Outlook outlook_;
+};
+
+}  // namespace raw_fdw

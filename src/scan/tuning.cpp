@@ -1,0 +1,280 @@
+#include "scan/tuning.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "base/checksum.h"
+
+namespace raw_fdw {
+namespace {
+
+using Kind = Observation::Kind;
+
+/// What PostgreSQL spends on a row, at the least. Measuring it would count a cursor's idle time.
+constexpr Nanos kDeliveryNanos = 50;
+
+/// The median time per row of the cached chunks. A thread that lost its core must not count.
+std::optional<Nanos> typical_row_time(std::span<const Observation* const> observations) {
+  std::vector<float> times;
+  for (const Observation* seen : observations) {
+    if (seen->kind == Kind::CachedScan)
+      times.push_back(seen->nanos / static_cast<float>(seen->rows));
+  }
+  if (times.empty()) return std::nullopt;
+  const auto median = times.begin() + static_cast<ptrdiff_t>(times.size() / 2);
+  std::nth_element(times.begin(), median, times.end());
+  return *median;
+}
+
+bool has_chunk(const Pin& index, ChunkId chunk) {
+  return index && ColumnIndex::in(index).has_chunk(chunk);
+}
+
+bool spans_file(const Pin& index, const HeldIndexes& held) {
+  return index && ColumnIndex::in(index).contents() == held.file_contents;
+}
+
+bool spans_file(const HeldIndexes& held) { return spans_file(held.current, held); }
+
+/// Whether nothing is left to pay for.
+bool is_provided(const HeldIndexes& held, bool for_order) {
+  return (spans_file(held) && !(for_order && ColumnIndex::in(held.current).is_open())) ||
+         spans_file(held.successor, held);
+}
+
+}  // namespace
+
+void Tuning::list_tests() {
+  context_.tests.clear();
+  if (!context_.cache || context_.table.synopsis != nullptr) return;
+  listed_.clear();
+  context_.request.filter.list_tests(listed_);
+  for (const ValueTest& test : listed_) {
+    const bool points = is_points(*test.values);
+    const bool hashed = points && !has_keys(context_.table.types[test.column].kind);
+    context_.tests.push_back({test, points, hashed ? Keying::Hashed : Keying::Ordered});
+  }
+  // An index on one of these is the likeliest to leave so few rows that no other is asked.
+  std::partition(context_.tests.begin(), context_.tests.end(),
+                 [](const TunedTest& test) { return test.points; });
+}
+
+bool Tuning::may_index(uint32_t column) const {
+  return context_.settings.use_index && context_.table.index_method(column) != IndexMethod::None;
+}
+
+uint64_t Tuning::note_query(uint32_t column, bool points) {
+  const std::optional<Workload> workload =
+      context_.cache.update_workload(column, [points](Workload& known) {
+        ++known.queries;
+        if (!points) known.ranges.note(known.queries);
+      });
+  return workload ? workload->queries : 0;
+}
+
+void Tuning::start_pass() {
+  // A lookup in a finished index stays lean. It has no chunk to partition, and seldom one to
+  // report.
+  credit_ = 0;
+  context_.allowance.reset(0);
+  if (route_.is_final() || !context_.cache || (context_.tests.empty() && !context_.request.wish)) {
+    return;
+  }
+  was_complete_ = context_.cache.is_complete();
+  context_.keeps_changing = context_.cache.keeps_changing();
+  context_.allowance.reset(credit_ = context_.cache.take_credit());
+  for (TunedTest& test : context_.tests) {
+    test.query = note_query(test.column, test.points);
+    test.may_partition = context_.settings.pace.budget > 0 &&
+                         !(may_index(test.column) && spans_file(route_.held(test.key())));
+  }
+}
+
+void Tuning::end_pass(const PassRecord& pass, const Stopwatch& age) {
+  const std::optional<IndexWish>& wish = context_.request.wish;
+  if (route_.is_final() ? pass.observations.empty()
+                        : !context_.cache || (context_.tests.empty() && !wish)) {
+    return;
+  }
+  const Nanos delivery = kDeliveryNanos * static_cast<double>(pass.rows_delivered);
+  const Nanos spent = pass.busy + delivery;
+  std::optional<Nanos> credit;
+  try {
+    for (const TunedTest& test : context_.tests) record(test, pass);
+    if (wish && was_complete_ && !route_.is_final()) record_wish(*wish, spent);
+    credit = work_on_any({.spent = spent,
+                          .as_scan = route_.time_as_scan(pass.busy, pass.threads) + delivery -
+                                     context_.allowance.spent() / pass.threads,
+                          .statement = context_.settings.statement_age + age.elapsed()});
+  } catch (const Cancelled&) {
+  } catch (const Error&) {
+    // The file has changed or become unreadable since the pass. The next one will find that out.
+  } catch (const std::bad_alloc&) {
+  }
+  context_.cache.add_credit(credit.value_or(context_.allowance.left_over()));
+}
+
+void Tuning::record(const TunedTest& test, const PassRecord& pass) {
+  std::vector<const Observation*> seen;
+  Payment payment{.key = test.key(), .query = test.query};
+  double rows = 0;
+  double matches = 0;
+  for (const Observation& observation : pass.observations) {
+    if (observation.column != test.column) continue;
+    seen.push_back(&observation);
+    payment.chunks.push_back(observation.chunk);
+    rows += observation.rows;
+    matches += observation.matches;
+  }
+  if (seen.empty()) return;
+  if (payment.query == 0) payment.query = note_query(test.column, test.points);
+
+  const std::optional<Nanos> row_time = typical_row_time(seen);
+  const auto time_of = [&](const Observation& chunk) -> Nanos {
+    constexpr double kOutlier = 2;
+    return chunk.kind == Kind::CachedScan
+               ? std::min<Nanos>(chunk.nanos, kOutlier * row_time.value() * chunk.rows)
+               : chunk.nanos;
+  };
+  if (row_time) {
+    context_.cache.update_workload(test.column, [&](Workload& workload) {
+      workload.row_nanos = blend(workload.row_nanos, *row_time);
+    });
+  }
+  context_.cache.update_usage(test.column, payment.chunks, [&](size_t i, ChunkUsage& usage) {
+    const Observation& chunk = *seen[i];
+    note_access(usage, payment.query);
+    usage.selectivity = blend(usage.selectivity, chunk.matches / static_cast<float>(chunk.rows));
+    if (chunk.kind != Kind::Learning) usage.scan_nanos = blend(usage.scan_nanos, time_of(chunk));
+  });
+
+  // A wish for the same index pays for all of the pass.
+  const std::optional<IndexWish>& wish = context_.request.wish;
+  if (!is_selective(matches / rows) || (wish && wish->key == test.key())) return;
+  for (const Observation* chunk : seen) {
+    const Nanos time = chunk->kind == Kind::Learning ? 0 : time_of(*chunk) / pass.threads;
+    payment.tenants.push_back({chunk->rows, rent_for(time, chunk->matches, context_.rates)});
+  }
+  pay(payment);
+}
+
+void Tuning::record_wish(const IndexWish& wish, Nanos spent) {
+  const bool for_order = context_.request.order.has_value();
+  if (!may_index(wish.key.column) || is_provided(route_.held(wish.key), for_order) ||
+      (for_order && builder_.would_be_open(wish.key)))
+    return;
+  const std::vector<KnownChunk> chunks = builder_.lasting_chunks();
+  Payment payment{wish.key, note_query(wish.key.column, wish.points), ids_of(chunks)};
+  payment.for_order = for_order;
+  const Nanos per_row = spent * wish.saving / static_cast<double>(rows_of(chunks) + 1);
+  for (const KnownChunk& chunk : chunks) {
+    payment.tenants.push_back({chunk.extent.rows, per_row * chunk.extent.rows});
+  }
+  pay(payment);
+}
+
+void Tuning::pay(const Payment& payment) {
+  const IndexKey key = payment.key;
+  if (!may_index(key.column)) return;
+  const HeldIndexes& held = route_.held(key);
+  if (is_provided(held, payment.for_order)) return;
+
+  const auto keying = static_cast<size_t>(key.keying);
+  const std::optional<Workload> workload =
+      context_.cache.update_workload(key.column, [&](Workload& known) {
+        Workload::Lease& lease = known.leases.at(keying);
+        if (lease.since != kNever) return;
+        lease = {
+            context_.cache.tick(),
+            static_cast<float>(draw_threshold(static_cast<double>(random_word() >> 11) * 0x1p-53))};
+      });
+  if (!workload) return;
+  const double threshold =
+      context_.settings.pace.is_explicit() ? 0 : workload->leases.at(keying).threshold;
+  const Nanos price = price_per_row(context_.rates);
+  bool any_ripe = false;
+  context_.cache.update_usage(key.column, payment.chunks, [&](size_t i, ChunkUsage& usage) {
+    const ChunkId chunk = payment.chunks[i];
+    if ((!payment.for_order && has_chunk(held.current, chunk)) || has_chunk(held.successor, chunk))
+      return;
+    note_access(usage, payment.query);
+    usage.rent.at(keying) += static_cast<float>(payment.tenants[i].rent);
+    any_ripe |= is_ripe({payment.tenants[i].rows, usage.rent.at(keying)}, threshold, price);
+  });
+  left_idle_work_ = true;
+  if (any_ripe && !context_.settings.pace.is_halted()) buy(payment, *workload, threshold);
+}
+
+void Tuning::buy(const Payment& payment, const Workload& workload, double threshold) {
+  const IndexKey key = payment.key;
+  CachedFile& cache = context_.cache;
+  const HeldIndexes held = cache.indexes(key);
+  const ColumnIndex* current = held.current ? &ColumnIndex::in(held.current) : nullptr;
+  if (held.successor || (current != nullptr && !current->is_open() && !current->is_converged()) ||
+      !cache.is_settled())
+    return;
+  if (payment.for_order) current = nullptr;
+  const auto is_indexed = [current](const KnownChunk& chunk) {
+    return current != nullptr && current->has_chunk(chunk.id);
+  };
+  const auto keying = static_cast<size_t>(key.keying);
+  const std::vector<KnownChunk> all = builder_.lasting_chunks();
+  std::vector<Tenant> tenants(all.size());
+  cache.update_usage(key.column, ids_of(all), [&](size_t i, const ChunkUsage& usage) {
+    if (usage.history.as_of(workload.queries) == 0 || is_indexed(all[i])) return;
+    tenants[i] = {all[i].extent.rows, usage.rent.at(keying)};
+  });
+
+  const auto hot_with = [&](uint64_t indexed_rows) {
+    std::vector<KnownChunk> hot;
+    for (const uint32_t i :
+         tenants_to_index(tenants, threshold, price_per_row(context_.rates), indexed_rows))
+      hot.push_back(all[i]);
+    return hot;
+  };
+  // An open index takes chunks at the price of those alone.
+  if (current != nullptr && current->is_open() &&
+      (builder_.extend(key, held.current, hot_with(0)) || !current->is_mature()))
+    return;
+  std::vector<KnownChunk> chunks = hot_with(current != nullptr ? current->rows() : 0);
+  std::erase_if(chunks, is_indexed);
+  if (chunks.empty()) return;
+  if (payment.for_order) chunks = all;
+  std::ranges::copy_if(all, std::back_inserter(chunks), is_indexed);
+  if (chunks.size() > IndexPlan::kMaxChunks && held.current) return;
+  if (rows_of(chunks) < kLeastIndexedRows && !context_.settings.pace.is_explicit()) return;
+  builder_.create(key, std::move(chunks), all, held.current, workload.leases.at(keying).since);
+}
+
+std::optional<Nanos> Tuning::work_on_any(const QueryTimes& times) {
+  for (const TunedTest& test : context_.tests) {
+    std::optional<Nanos> credit = work_on(test.key(), test.values, times);
+    if (!credit && test.keying == Keying::Hashed) {
+      credit = work_on({test.column, Keying::Ordered}, test.values, times);
+    }
+    if (credit) return credit;
+  }
+  const std::optional<IndexWish>& wish = context_.request.wish;
+  return wish ? work_on(wish->key, nullptr, times) : std::nullopt;
+}
+
+std::optional<Nanos> Tuning::work_on(IndexKey key, const ValueSet* focus, const QueryTimes& times) {
+  if (!may_index(key.column)) return std::nullopt;
+  const HeldIndexes& held = route_.held(key);
+  builder_.follow_changes(key, held.current);
+  builder_.follow_changes(key, held.successor);
+  const Pin& pin = held.successor ? held.successor : held.current;
+  if (!pin) return std::nullopt;
+  const bool converged = !held.successor && ColumnIndex::in(pin).is_converged();
+  if (converged && !route_.has_work(key)) return std::nullopt;
+  left_idle_work_ |= !converged;
+  if (context_.settings.pace.is_halted()) return std::nullopt;
+  const uint64_t slices = context_.cache.note_use(pin, {.works_on_it = true}).slices - 1;
+  RefinementBudget budget = RefinementBudget::for_query(
+      context_.settings.pace, times, ColumnIndex::in(pin).rows(), slices, credit_);
+  builder_.refine({.key = key, .index = pin, .focus = focus, .threads = context_.settings.threads},
+                  budget);
+  return budget.left_over(builder_.next_step_time());
+}
+
+}  // namespace raw_fdw

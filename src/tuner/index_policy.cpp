@@ -1,0 +1,53 @@
+#include "tuner/index_policy.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "index/progressive/digit_passes.h"
+
+namespace raw_fdw {
+
+/// The density is e^x / (e - 1) on [0, 1], and this inverts its integral.
+double draw_threshold(double uniform) { return std::log1p(uniform * (std::numbers::e - 1)); }
+
+Nanos rent_for(Nanos scan_time, double matches, const CostRates& rates) {
+  return std::max(0.0, scan_time - rates.candidate.of(matches));
+}
+
+Nanos price_per_row(const CostRates& rates) {
+  return rates.create.of(1) + rates.scatter.of(1) + rates.sort.of(1) + rates.copy.of(1);
+}
+
+void note_access(ChunkUsage& usage, uint64_t query) {
+  if (usage.history.as_of(query) == 0) usage.rent = {};
+  usage.history.note(query);
+}
+
+std::vector<uint32_t> tenants_to_index(std::span<const Tenant> tenants, double threshold,
+                                       Nanos row_price, uint64_t indexed_rows) {
+  std::vector<uint32_t> hot;
+  Nanos rent = 0;
+  uint64_t rows = indexed_rows;
+  for (uint32_t i = 0; i < tenants.size(); ++i) {
+    if (!is_ripe(tenants[i], threshold / 4, row_price)) continue;
+    hot.push_back(i);
+    rent += tenants[i].rent;
+    rows += tenants[i].rows;
+  }
+  if (rent < threshold * row_price * static_cast<double>(rows)) hot.clear();
+  return hot;
+}
+
+IndexMethod choose_method(const IndexTraits& traits) {
+  if (traits.keeps_changing) return IndexMethod::Transitive;
+  // Its buckets serve points from the start. With more passes, it takes longer than the others.
+  constexpr unsigned kFewPasses = 3;
+  if (traits.only_points && progressive::DigitPasses::passes_for(traits.code_bits) <= kFewPasses) {
+    return IndexMethod::RadixLsd;
+  }
+  if (!traits.skewed) return IndexMethod::Quicksort;
+  return *traits.skewed ? IndexMethod::Bucketsort : IndexMethod::RadixMsd;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,244 @@
+#include "tuner/load_plan.h"
+
+#include <algorithm>
+#include <bit>
+#include <optional>
+#include <queue>
+
+namespace raw_fdw {
+namespace {
+
+/// The budget is split in so many steps.
+constexpr uint64_t kSplits = 8;
+
+/// A new plan must gain so many times what the present one does. Times are measured, and would
+/// otherwise have columns of equal worth take turns without end.
+constexpr double kClearlyBetter = 1.1;
+
+template <typename Visitor>
+void for_each_shape(ShapeSet shapes, Visitor visit) {
+  for (; shapes != 0; shapes &= shapes - 1) visit(std::countr_zero(shapes));
+}
+
+/// The times of a file's queries as its columns are loaded one by one.
+class WorkloadTimes {
+ public:
+  WorkloadTimes(const LoadProblem& file, unsigned threads) : file_(&file), threads_(threads) {
+    for (const LoadCandidate& column : file.columns) {
+      for_each_shape(column.read_by, [&](size_t shape) {
+        ++queries_.at(shape).missing;
+        queries_.at(shape).parse += column.parse;
+      });
+    }
+  }
+
+  void load(const LoadCandidate& column) {
+    for_each_shape(column.read_by, [&](size_t shape) {
+      Query& query = queries_.at(shape);
+      --query.missing;
+      query.native_read += column.native_read;
+      // A query that reads the file anyway takes the column by the quicker way.
+      if (column.native_read >= column.parse) return;
+      query.parse -= column.parse;
+      query.merged_read += column.native_read;
+    });
+  }
+
+  Nanos total() const {
+    Nanos sum = 0;
+    for (size_t shape = 0; shape < kShapes; ++shape) {
+      const Query& query = queries_.at(shape);
+      const Nanos raw = threads_ == 1 ? file_->read + conversion(query)
+                                      : std::max(file_->read, conversion(query));
+      sum += file_->weights.at(shape) *
+             (query.missing == 0 ? query.native_read : query.merged_read + raw);
+    }
+    return sum;
+  }
+
+  /// The queries that parsing less would speed up. In a pipeline the others wait for the file.
+  ShapeSet bound_by_conversion() const {
+    ShapeSet shapes = 0;
+    for (size_t shape = 0; shape < kShapes; ++shape) {
+      if (threads_ == 1 || conversion(queries_.at(shape)) > file_->read) shapes |= 1U << shape;
+    }
+    return shapes;
+  }
+
+ private:
+  struct Query {
+    uint32_t missing = 0;
+    Nanos parse = 0;
+    Nanos merged_read = 0;
+    Nanos native_read = 0;
+  };
+
+  Nanos conversion(const Query& query) const { return (file_->tokenize + query.parse) / threads_; }
+
+  const LoadProblem* file_;
+  unsigned threads_;
+  std::array<Query, kShapes> queries_{};
+};
+
+/// A choice that grows greedily.
+class Plan {
+ public:
+  /// Coverage adds the columns of one query at a time, and Frequency one column.
+  enum class Stage { Coverage, Frequency };
+  /// By what moves are compared. Either alone can leave most of a budget unused, or fill it badly.
+  enum class Merit { Gain, GainPerByte };
+
+  Plan(std::span<const LoadProblem> files, unsigned threads, const Cancellation& cancellation)
+      : files_(files), cancellation_(&cancellation) {
+    for (const LoadProblem& file : files) {
+      choices.emplace_back(file.columns.size());
+      times_.emplace_back(file, threads);
+    }
+  }
+
+  void load(size_t file, uint32_t column) {
+    choices[file][column] = true;
+    times_[file].load(files_[file].columns[column]);
+    bytes += files_[file].columns[column].bytes;
+  }
+
+  /// Takes the best move that fits, again and again. A move changes those of its own file only.
+  void grow(Stage stage, Merit merit, uint64_t budget) {
+    std::priority_queue<Move> moves;
+    const auto offer = [&](size_t file) {
+      cancellation_->check();
+      if (std::optional<Move> move = best_move(stage, merit, file, budget - bytes))
+        moves.push(*move);
+    };
+    for (size_t file = 0; bytes <= budget && file < files_.size(); ++file) offer(file);
+    while (!moves.empty()) {
+      const Move move = moves.top();
+      moves.pop();
+      if (bytes + move.bytes <= budget) {
+        for (const uint32_t column : move.columns) load(move.file, column);
+      }
+      offer(move.file);
+    }
+  }
+
+  Nanos time() const {
+    Nanos sum = 0;
+    for (const WorkloadTimes& times : times_) sum += times.total();
+    return sum;
+  }
+
+  std::vector<LoadChoice> choices;
+  uint64_t bytes = 0;
+
+ private:
+  struct Move {
+    size_t file = 0;
+    std::vector<uint32_t> columns{};
+    uint64_t bytes = 0;
+    double merit = 0;
+    double use = 0;  ///< The weight of its queries, which decides ties.
+
+    bool operator<(const Move& other) const {
+      return std::pair(merit, use) < std::pair(other.merit, other.use);
+    }
+  };
+
+  std::optional<Move> best_move(Stage stage, Merit merit, size_t file, uint64_t room) const {
+    const LoadProblem& problem = files_[file];
+    const Nanos before = times_[file].total();
+    std::optional<Move> best;
+    Move move{.file = file};
+    const auto weigh = [&](ShapeSet shapes) {
+      WorkloadTimes after = times_[file];
+      move.bytes = 0;
+      for (const uint32_t column : move.columns) {
+        after.load(problem.columns[column]);
+        move.bytes += problem.columns[column].bytes;
+      }
+      const Nanos gain = before - after.total();
+      if (move.bytes > room || gain < 0 || (gain == 0 && stage == Stage::Coverage)) return;
+      move.merit = merit == Merit::Gain ? gain : gain / static_cast<double>(move.bytes + 1);
+      move.use = 0;
+      for_each_shape(shapes, [&](size_t shape) { move.use += problem.weights.at(shape); });
+      if (!best || *best < move) best = move;
+    };
+    const auto lacks = [&](uint32_t column, ShapeSet shapes) {
+      return !choices[file][column] && (problem.columns[column].read_by & shapes) != 0;
+    };
+
+    if (stage == Stage::Coverage) {
+      for (size_t shape = 0; shape < kShapes; ++shape) {
+        move.columns.clear();
+        for (uint32_t column = 0; column < problem.columns.size(); ++column) {
+          if (lacks(column, 1U << shape)) move.columns.push_back(column);
+        }
+        if (!move.columns.empty()) weigh(1U << shape);
+      }
+      return best;
+    }
+    const ShapeSet shapes = times_[file].bound_by_conversion();
+    for (uint32_t column = 0; column < problem.columns.size(); ++column) {
+      if (!lacks(column, shapes)) continue;
+      move.columns = {column};
+      weigh(problem.columns[column].read_by);
+    }
+    return best;
+  }
+
+  std::span<const LoadProblem> files_;
+  const Cancellation* cancellation_;
+  std::vector<WorkloadTimes> times_;
+};
+
+template <typename Predicate>
+Plan with_all(Plan plan, std::span<const LoadProblem> files, Predicate wanted) {
+  for (size_t file = 0; file < files.size(); ++file) {
+    for (uint32_t column = 0; column < files[file].columns.size(); ++column) {
+      const LoadCandidate& candidate = files[file].columns[column];
+      if (candidate.read_by != 0 && wanted(candidate)) plan.load(file, column);
+    }
+  }
+  return plan;
+}
+
+Plan best_of_splits(const Plan& start, uint64_t budget) {
+  Plan best = start;
+  for (uint64_t split = 0; split <= kSplits; ++split) {
+    for (const Plan::Merit merit : {Plan::Merit::GainPerByte, Plan::Merit::Gain}) {
+      Plan plan = start;
+      plan.grow(Plan::Stage::Coverage, merit, budget - budget * split / kSplits);
+      plan.grow(Plan::Stage::Frequency, merit, budget);
+      // Of equal plans the fuller is taken, since its times may have been misjudged.
+      if (std::pair(plan.time(), best.bytes) < std::pair(best.time(), plan.bytes)) {
+        best = std::move(plan);
+      }
+    }
+  }
+  return best;
+}
+
+}  // namespace
+
+Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned threads) {
+  WorkloadTimes times(file, threads);
+  for (size_t column = 0; column < file.columns.size(); ++column) {
+    if (choice[column]) times.load(file.columns[column]);
+  }
+  return times.total();
+}
+
+std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
+                                     unsigned threads, const Cancellation& cancellation) {
+  const Plan nothing(files, threads, cancellation);
+  const Plan all = with_all(nothing, files, [](const LoadCandidate&) { return true; });
+  if (all.bytes <= budget) return all.choices;
+
+  const Plan fresh = best_of_splits(nothing, budget);
+  const Plan present = with_all(nothing, files, [](const auto& column) { return column.loaded; });
+  if (present.bytes == 0 || present.bytes > budget) return fresh.choices;
+  const Plan kept = best_of_splits(present, budget);
+  const auto gain = [&nothing](const Plan& plan) { return nothing.time() - plan.time(); };
+  return gain(fresh) > kClearlyBetter * gain(kept) ? fresh.choices : kept.choices;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,46 @@
+#pragma once
+
+// Which columns to load into the native tables, under a budget for all files together.
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "base/cancellation.h"
+#include "cache/load_statistics.h"
+
+namespace raw_fdw {
+
+// Times and sizes are for all rows of the file.
+
+struct LoadCandidate {
+  uint64_t bytes = 0;
+  Nanos parse = 0;
+  Nanos native_read = 0;
+  ShapeSet read_by = 0;
+  bool loaded = false;
+};
+
+struct LoadProblem {
+  Nanos read = 0;
+  Nanos tokenize = 0;  ///< All fields are, whichever a query wants.
+  std::array<double, kShapes> weights{};
+  std::vector<LoadCandidate> columns{};
+};
+
+/// By column, whether it is loaded.
+using LoadChoice = std::vector<bool>;
+
+/// With one thread a scan is *serial*: it takes the time of reading plus that of converting. With
+/// more it is *pipelined*, and takes the longer of the two.
+Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned threads);
+
+/// A choice for each file. A first stage covers whole queries, so that they need not read the file,
+/// and a second adds the single columns that save the most. The result is the best of several
+/// splits of the budget between the two. What is loaded already stays unless that is clearly worse.
+std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
+                                     unsigned threads,
+                                     const Cancellation& cancellation = never_cancelled());
+
+}  // namespace raw_fdw

@@ -1,0 +1,69 @@
+#pragma once
+
+// How far an estimate samples, and how.
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+#include "base/stopwatch.h"
+
+namespace raw_fdw {
+
+/// Fewer blocks are scanned in about the time that sampling takes.
+inline constexpr uint64_t kLeastSampledBlocks = 600;
+
+/// Before an estimate may stop. A part of the file that is three quarters of the error that it
+/// allows is then missed no more often than its bounds may be wrong.
+inline double least_blocks_for(double relative_error, double confidence) {
+  return std::clamp(-std::log1p(-confidence) / std::max(0.75 * relative_error, 1e-9), 100.0,
+                    1000.0);
+}
+
+/// The blocks up to the next look at the bounds, which is then at most a tenth too late. The first
+/// round is to give bounds.
+constexpr uint64_t blocks_in_round(uint64_t done) {
+  return done == 0 ? 32 : std::clamp<uint64_t>(done / 10, 16, 128);
+}
+
+/// Of each block, while nothing says how many will be needed.
+inline constexpr uint32_t kFirstRowsPerBlock = 64;
+
+/// Beyond this share of a file, scanning all of it is about as quick as going on. Who wants the
+/// exact answer only gets a glimpse first.
+constexpr double most_sampled_share(double relative_error) {
+  return relative_error == 0 ? 1.0 / 16 : 1.0 / 3;
+}
+
+/// What sampling takes. A block costs the more, the more the disk is the limit.
+struct SamplingCosts {
+  Nanos block = 0;  ///< To get one, with its rows filtered.
+  Nanos rows = 0;   ///< To evaluate all of those.
+};
+
+/// The share of each block's rows to draw, for the least variance in a given time. See Estimate for
+/// the variances. Where blocks differ by more than their rows explain, more blocks help and more
+/// rows do not.
+inline double share_of_rows(double between, double within, const SamplingCosts& costs) {
+  if (within == 0) return 0;
+  return between <= within || costs.rows <= 0
+             ? 1
+             : std::min(1.0, std::sqrt(costs.block / costs.rows * within / (between - within)));
+}
+
+/// The share beyond which the least number of blocks would be more precise than is asked. `allowed`
+/// is the relative error times the estimate's scale.
+inline double enough_share_of_rows(double between, double within, double allowed,
+                                   double least_blocks) {
+  constexpr double kDeviations = 3;  // Half as many again as those of the bounds, to be safe.
+  const double spare = least_blocks * std::pow(allowed / kDeviations, 2) - between;
+  return spare <= 0 ? 1 : within / (spare + within);
+}
+
+/// Of a block's `rows`. With fewer, their variance would be a poor guide to the next share.
+inline uint32_t rows_to_draw(uint32_t rows, double share) {
+  constexpr uint32_t kLeast = 16;
+  return std::min(rows, std::max(kLeast, static_cast<uint32_t>(std::ceil(rows * share))));
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,128 @@
+// Whatever passes the check of a stored segment is read in each way that a scan has.
+
+#include "column/sketch.h"
+#include "exec/aggregate/aggregation.h"
+#include "exec/memory_spill_space.h"
+#include "exec/steps.h"
+#include "exec/top_rows.h"
+#include "index/key_coding.h"
+#include "index/partitioned_segment.h"
+#include "segments.h"
+#include "target.h"
+
+namespace raw_fdw::fuzz {
+namespace {
+
+/// The values from that of `row` on.
+ValueSet values_from(const Segment& segment, TypeKind kind, RowIndex row) {
+  if (!has_keys(kind)) return StringSet::at_least(std::string(segment.string(row)));
+  KeySet set{.numeric = kind == TypeKind::Numeric};
+  set.ranges =
+      RangeSet<Int128>::at_least(Int128{key_at(segment, row)} * set.unit(segment.zone().scale));
+  return set;
+}
+
+void filter_segment(const ValueSet& values, Chunk& chunk, Simd simd) {
+  const Filter filter = Filter::in(0, values);
+  FilterEvaluator evaluator(simd);
+  Selection all;
+  evaluator.select(filter, chunk.columns, chunk.extent.rows, all);
+  chunk.selection.select_all(chunk.extent.rows);
+  evaluator.select_among(filter, chunk.columns, chunk.selection);
+  require(std::ranges::equal(all.rows, chunk.selection.rows), "both ways to filter agree");
+}
+
+void index_segment(const Segment& segment, TypeKind kind, const ValueSet& values, Input& input) {
+  const auto sketch = std::make_unique<ColumnSketch>();
+  Buffer<uint8_t> scratch;
+  sketch->describe(segment, kind, 0, 1, scratch);
+  const Keying keying = !has_keys(kind) && input.flag() ? Keying::Hashed : Keying::Ordered;
+  const KeyCoding coding(kind, keying, {&segment.zone(), 1}, sketch->sample(), 40, input.flag());
+  std::vector<uint64_t> codes(segment.rows());
+  coding.encode(segment, 0, codes);
+  require(std::ranges::max(codes) <= coding.null_code(), "no code is above that of NULL");
+
+  const PartitionedSegment partitions(segment, kind, kind != TypeKind::Boolean, [] { return 1U; });
+  partitions->probe_filters(values, ~uint64_t{0});
+}
+
+void rank_segment(const Step& column, Chunk& chunk, Simd simd) {
+  Program program;
+  const SortKey key{program.add(column), column.domain, false, false};
+  TopRows top(std::move(program), {key}, 2, simd);
+  chunk.selection.select_all(chunk.extent.rows);
+  top.add_worker(never_cancelled()).take(chunk);
+  require(!chunk.selection.rows.empty(), "some row is among the first");
+}
+
+void aggregate_segment(const ColumnType& type, Chunk& chunk, Simd simd, bool grouped) {
+  using enum Measure::Kind;
+  AggregationPlan plan{.measures = {{Min, 0}, {Max, 0}, {CountDistinct, 0}}};
+  plan.inputs = {{plan.program.add(column_step(0, type)), value_type(type)}};
+  if (grouped) plan.keys = {0};
+  if (type.kind >= TypeKind::Int2 && type.kind <= TypeKind::Numeric)
+    plan.measures.push_back({Sum, 0});
+  MemorySpillSpace space;
+  Aggregation aggregation(plan, simd, 1 << 20, space);
+  chunk.selection.select_all(chunk.extent.rows);
+  aggregation.add_worker(never_cancelled()).take(chunk);
+  aggregation.take_summary(chunk);
+  size_t groups = 0;
+  for (GroupBatch batch; aggregation.read_next(batch);) groups += batch.size();
+  require(groups <= chunk.extent.rows, "there are no more groups than rows");
+}
+
+void read_segment(Input& input) {
+  const ColumnType type{input.kind()};
+  const auto text = std::as_bytes(std::span(input.text()));
+  const std::vector<std::byte> bytes(text.begin(), text.end());
+  if (bytes.size() < sizeof(SegmentHeader)) return;
+  const Segment segment(bytes.data());
+  if (!is_segment(bytes, type.kind, segment.rows()) || segment.rows() == 0) return;
+
+  for (size_t row = 0; row < segment.rows(); ++row) cell_at(segment, type.kind, row);
+  if (type.kind == TypeKind::Other) {
+    Buffer<std::byte> padded;
+    padded.append(bytes.data(), bytes.size());
+    SegmentBuilder builder({input.kind()});
+    builder.append_texts_of(Segment(padded.data()));
+    return require(Segment(sealed_bytes(builder).data()).rows() == segment.rows(),
+                   "stored text is parsed row for row");
+  }
+  Chunk chunk;
+  chunk.extent = wide_chunk(segment.rows());
+  chunk.columns = {{segment}};
+  const Simd simd = input.simd();
+  if (segment.zone().values != 0) {
+    const ValueSet values = values_from(segment, type.kind, input.below(segment.rows()));
+    filter_segment(values, chunk, simd);
+    index_segment(segment, type.kind, values, input);
+  }
+  rank_segment(column_step(0, type), chunk, simd);
+  aggregate_segment(type, chunk, simd, input.flag());
+}
+
+Seed built_seed(TypeKind kind, const Cells& cells) {
+  SegmentBuilder builder({kind});
+  const std::vector<std::byte> bytes = build_segment(builder, cells);
+  return {{reinterpret_cast<const char*>(bytes.data()), bytes.size()},
+          {static_cast<uint8_t>(kind)}};
+}
+
+}  // namespace
+
+std::vector<Target> segment_targets() {
+  using enum TypeKind;
+  Cells few_words(40, "a");
+  few_words.insert(few_words.end(), {"é", std::nullopt});
+  return {{"segment",
+           read_segment,
+           {built_seed(Boolean, {"t", std::nullopt, "f"}), built_seed(Int4, {"1", "x", {}, "700"}),
+            built_seed(Numeric, {"1.5", "-2.25", {}, "NaN"}), built_seed(Float8, {"1.5", "-0"}),
+            built_seed(Date, {"2024-02-29", "today"}), built_seed(Text, {"a", {}, "long enough"}),
+            built_seed(Text, few_words), built_seed(Other, {"1", {}, "2.5"}),
+            built_seed(Uuid, {"00112233445566778899aabbccddeeff", {}})},
+           20000}};
+}
+
+}  // namespace raw_fdw::fuzz

@@ -1,0 +1,17 @@
+"""The code blocks of the README and the manual."""
+
+import re
+
+from private_server import ROOT
+
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    """Each one's language and text, and the text before it."""
+    return [(language, text, before) for before, language, text in
+            re.findall(r"(.*?)```(\w*)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)]
+
+
+def sql_blocks(page):
+    return [text for language, text, _ in blocks(page) if language == "sql"]

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "index/progressive/step.h"
+
+namespace raw_fdw {
+
+inline constexpr std::array kMethods = {IndexMethod::Quicksort, IndexMethod::RadixMsd,
+                                        IndexMethod::RadixLsd, IndexMethod::Bucketsort};
+
+/// Stands in for the arena. Each block has just its size, so that a sanitizer sees any overrun.
+class HeapBlocks {
+ public:
+  std::byte* allocate(size_t size) {
+    if (++requests == failing_request) return nullptr;
+    bytes += size;
+    return blocks_.emplace_back(size, std::byte{0xA5}).data();
+  }
+
+  /// Has `step` take its memory here, and afford everything.
+  void supply(progressive::Step& step) {
+    step.more_memory = [this](size_t size) { return allocate(size); };
+    step.affordable = [](const progressive::Work&) { return true; };
+  }
+
+  uint64_t bytes = 0;
+  uint64_t requests = 0;
+  uint64_t failing_request = 0;  ///< Fails when `requests` reaches this.
+
+ private:
+  std::vector<std::vector<std::byte>> blocks_;
+};
+
+}  // namespace raw_fdw

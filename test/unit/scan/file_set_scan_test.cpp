@@ -1,0 +1,84 @@
+#include "scan/file_set_scan.h"
+
+#include <gtest/gtest.h>
+
+#include <deque>
+
+#include "scan/scanned_table.h"
+
+namespace raw_fdw {
+namespace {
+
+/// Files of any size, whose one column counts on from 0 through all of them.
+class ManyFiles {
+ public:
+  explicit ManyFiles(Random& random) {
+    table.table.path = "folder";
+    table.settings.chunk_size = 2000;
+    table.settings.threads = random.pick({1, 2, 4});
+    for (size_t file = 0; file < 30; ++file) {
+      const auto count = random.pick<size_t>({0, 1, 30, 30, 3000});
+      files.emplace_back(multiplication_table(count, 1, rows));
+      starts.push_back(std::exchange(rows, rows + count));
+    }
+  }
+
+  /// Asserts that the values count on, and returns how many there were.
+  size_t scan(Error& error, TestHost host = {}) {
+    const auto open = [this](size_t number) {
+      return std::make_shared<MemoryFile>(files[number], std::to_string(number));
+    };
+    FileSetScan pass(table.table, files.size(), open, table.all_columns, table.settings,
+                     table.region.cache(), host);
+    size_t seen = 0;
+    error = error_of([&] {
+      while (const Chunk* chunk = pass.next()) {
+        for (size_t i = 0; i < chunk->selection.rows.size(); ++i) {
+          ASSERT_EQ(key_at(chunk->columns[0].segment, chunk->selection.rows[i]), seen++);
+        }
+      }
+    });
+    counters = pass.counters();
+    return seen;
+  }
+
+  ScannedTable table{"", csv::plain_layout(1), TypeKind::Int8};
+  std::deque<Storage> files;
+  std::vector<size_t> starts;
+  size_t rows = 0;
+  ScanCounters counters;
+};
+
+TEST(FileSetScan, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
+  for (int seed = 0; seed < 8; ++seed) {
+    Random random(seed);
+    ManyFiles many(random);
+    Error error{"none", ""};
+    TestHost host;
+    host.interrupt_at = random.below(60);
+    EXPECT_LT(many.scan(error, host), many.rows);
+    EXPECT_EQ(error.sqlstate, "57014");
+    EXPECT_TRUE(many.table.region.idle());
+
+    host.cancels = false;
+    EXPECT_EQ(many.scan(error, host), many.rows);
+    EXPECT_EQ(many.scan(error), many.rows);
+    EXPECT_EQ(many.counters.chunks_from_file, 0);
+  }
+}
+
+TEST(FileSetScan, RaisesAnErrorOnlyAfterTheRowsOfEarlierFiles) {
+  for (int seed = 0; seed < 8; ++seed) {
+    Random random(seed);
+    ManyFiles many(random);
+    const size_t bad = random.below(many.files.size() - 1);
+    many.files[bad].write("1,2\n");
+    many.files[bad + 1].write("\"\n");
+    Error error{"none", ""};
+    EXPECT_EQ(many.scan(error), many.starts[bad]);
+    EXPECT_EQ(error.context, "file \"" + std::to_string(bad) + "\", line 1, column 2");
+  }
+}
+
+}  // namespace
+}  // namespace raw_fdw
