@@ -1,0 +1,112 @@
+"""Compressed files give the rows of what they hold, and damaged ones an error."""
+
+import gzip
+import random
+
+import pytest
+
+from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL, settle, write_ledger
+from texts import bgzf, pieces, write, zstd
+from twins import Twins
+
+PACKINGS = {
+    "gzip": lambda data: gzip.compress(data, 1),
+    "members": lambda data: b"".join(gzip.compress(part, 1) for part in pieces(data, 70_001)),
+    "padded": lambda data: gzip.compress(b"") + gzip.compress(data, 1) + bytes(5000),
+    "bgzf": bgzf,
+    "zstd": lambda data: zstd(data, stating_size=False),
+    "frames": lambda data: b"".join(map(zstd, pieces(data, len(data) // 7 + 1))),
+}
+
+
+def packed_twins(client, plain, packed, columns=LEDGER_COLUMNS):
+    twins = Twins(client, plain, columns)
+    client.run(f"ALTER FOREIGN TABLE {twins.raw} OPTIONS (SET filename '{packed}')")
+    return twins
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_the_rows_are_those_of_the_plain_file(connection, ledger, tmp_path, packing):
+    path = write(tmp_path / "no ending", PACKINGS[packing](ledger.read_bytes()))
+    twins = packed_twins(connection, ledger, path)
+    for threads, chunk_size in [(2, 4 << 20), (1, 300_000), (2, 20_000)]:
+        connection.configure(max_threads=threads, chunk_size=chunk_size)
+        twins.check("SELECT * FROM {t} LIMIT 3")
+        twins.check("SELECT kind, count(*), sum(amount) FROM {t} GROUP BY 1", ordered=False)
+        twins.check("SELECT * FROM {t} WHERE id IN (7, 299990)")
+        twins.check("SELECT md5(string_agg(note, '')) FROM {t}")
+
+
+def test_cached_columns_spare_the_inflating(connection, ledger, tmp_path):
+    path = write(tmp_path / "t.gz", PACKINGS["gzip"](ledger.read_bytes()))
+    twins = packed_twins(connection, ledger, path)
+    settle(path)
+    cold = twins.scan("SELECT sum(amount) FROM {t}")
+    assert cold["File Bytes Read"] == path.stat().st_size
+    assert twins.scan("SELECT max(amount) FROM {t}")["File Bytes Read"] == 0
+    assert twins.scan("SELECT max(day) FROM {t}")["File Bytes Read"] == path.stat().st_size
+
+    twins.tune("id", "day")
+    assert twins.scan("SELECT day FROM {t} WHERE id = 77")["Access Path"] == "index"
+    twins.check("SELECT * FROM {t} WHERE id IN (299000, 77, 150000)")
+    twins.check("SELECT * FROM {t} ORDER BY day DESC, id LIMIT 5")
+
+
+def test_the_planner_sees_through_it(connection, ledger, tmp_path):
+    connection.create_raw("t", write(tmp_path / "t.gz", PACKINGS["gzip"](ledger.read_bytes())),
+                          LEDGER_SQL)
+    assert 0.7 < connection.scan("TABLE t", analyze=False)["Plan Rows"] / LEDGER_ROWS < 1.4
+    connection.run("ANALYZE t")
+    assert connection.value("SELECT reltuples FROM pg_class WHERE relname = 't'") == LEDGER_ROWS
+
+
+@pytest.mark.parametrize("packing", sorted(PACKINGS.keys() - {"padded"}))
+def test_damage_is_an_error(connection, tmp_path, packing):
+    plain = write_ledger(tmp_path / "plain", 9000)
+    whole = PACKINGS[packing](plain.read_bytes())
+    path = tmp_path / "packed"
+    connection.create_raw("t", path, LEDGER_SQL)
+    rng = random.Random(1)
+    for size in [5, len(whole) - 1, len(whole) - 5, *rng.sample(range(5, len(whole)), 8)]:
+        write(path, whole[:size])
+        for _ in ("cold", "warm"):
+            error = connection.error("SELECT count(*) FROM t")
+            assert "cut off" in error.message_primary and str(path) in error.message_primary
+
+    query = "SELECT md5(string_agg(t::text, '')) FROM t"
+    write(path, whole)
+    right = connection.outcome(query)
+    for at in rng.sample(range(4, len(whole)), 20):
+        write(path, whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1:])
+        outcome = connection.outcome(query)
+        assert outcome == right or outcome[:2] == "22"
+    write(path, whole + b"junk")
+    assert connection.outcome(query) == "22P04"
+
+
+def test_bgzf_cut_between_blocks(connection, tmp_path):
+    connection.create_raw("t", write(tmp_path / "t.gz", bgzf(b"1\n" * 30_000)[:-28]), "n int")
+    assert "cut off" in connection.error("TABLE t").message_primary
+
+
+def test_a_bad_row_has_its_line(connection, tmp_path):
+    content = b'1,"a\nb"\n' * 400_000 + b"x,b\n" + b"1,b\n" * 3_000_000
+    connection.create_raw("t", write(tmp_path / "t.gz", gzip.compress(content, 1)), "n int, s text")
+    for _ in ("cold", "warm"):
+        assert "line 800001, column n" in connection.error("SELECT sum(n) FROM t").context
+
+
+def test_the_option(connection, tmp_path):
+    connection.create_raw("forced", write(tmp_path / "a", "1\n2\n"), "n int", compression="gzip")
+    assert "compression" in connection.error("TABLE forced").message_hint
+    connection.create_raw("off", write(tmp_path / "b", gzip.compress(b"1\n")), "n int",
+                          compression="none")
+    assert "is compressed" in connection.error("TABLE off").message_hint
+
+
+def test_a_replaced_file(connection, tmp_path):
+    path = tmp_path / "t.gz"
+    connection.create_raw("t", path, "n int")
+    for n in range(30):
+        write(path, gzip.compress(b"%d\n" % (n % 10) * 1000, mtime=0) if n % 4 else f"{n % 10}\n")
+        assert connection.value("SELECT max(n) FROM t") == n % 10

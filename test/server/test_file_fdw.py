@@ -1,0 +1,168 @@
+"""A table of file_fdw gives the same rows and SQLSTATEs with only its server changed."""
+
+import random
+import subprocess
+
+import pytest
+
+from client import wait_until
+from random_files import LEDGER_SQL, columns_for, random_dialect, random_rows, write_rows
+from spellings import CREATE_TYPES, TYPES
+from texts import write
+
+
+@pytest.fixture
+def both(connection):
+    """Asserts that a table has the same outcome under both wrappers, and returns that."""
+    connection.run("CREATE EXTENSION file_fdw; CREATE SERVER theirs FOREIGN DATA WRAPPER file_fdw")
+
+    def outcome(server, columns, options, query):
+        listed = ", ".join(f'"{name}" {connection.literal(str(value))}'
+                           for name, value in options.items())
+        return connection.outcome(
+            f"DROP FOREIGN TABLE IF EXISTS t; CREATE FOREIGN TABLE t ({columns}) SERVER {server} "
+            f"OPTIONS ({listed}); {query}")
+
+    def compare(columns, query="TABLE t", any_error=False, **options):
+        theirs = outcome("theirs", columns, options, query)
+        ours = outcome("raw_files", columns, options, query)
+        assert ours == theirs or (any_error and type(ours) is type(theirs) is str), options
+        assert isinstance(theirs, str) or connection.outcome(query) == theirs
+        return theirs
+
+    return compare
+
+
+def test_random_option_sets(both, tmp_path):
+    choices = {
+        "format": ["csv", "csv", "csv", "text", "binary", "xls"],
+        "header": ["true", "false", "match", "on", "maybe"],
+        "delimiter": [",", ",", ";", "\t", "a", "", ",,", "\n", '"', "\\"],
+        "quote": ['"', "'", ",", "ab"], "escape": ['"', "\\", "'", "ab"],
+        "null": ["", "NA", "b", "\\N", "a,b", '"', "\r"],
+        "encoding": ["UTF8", "latin1", "WIN1252", "SQL_ASCII", "klingon"]}
+    files = [write(tmp_path / str(n), content) for n, content in enumerate([
+        'a,b\n"x""y",NA\n"",é\n', "a;b\n'p;q';\\N\n", "a\tb\nx\\ty\t\\N\n", 'a,b\n"NA","b"\n,\n'])]
+    rng = random.Random(1)
+    outcomes = []
+    for _ in range(900):
+        options = {name: rng.choice(values) for name, values in choices.items()
+                   if rng.random() < (0.9 if name == "format" else 0.25)}
+        force = rng.choice(["", "", "", "force_null", "force_not_null"])
+        force = force and f"OPTIONS ({force} 'on')"
+        outcomes.append(both(f"a text, b text {force}", filename=rng.choice(files), **options))
+    assert sum(isinstance(each, list) for each in outcomes) > 80
+    assert {"0A000", "22023", "22P04", "42601"} <= {each for each in outcomes if type(each) is str}
+
+
+@pytest.mark.parametrize("source", ["filename", "program"])
+def test_random_files(connection, both, tmp_path, source):
+    connection.run(CREATE_TYPES)
+    for seed in range(25):
+        rng = random.Random(seed)
+        types = rng.choices(list(TYPES), k=rng.randint(1, 6))
+        columns, dialect = columns_for(types), random_dialect(rng)
+        path = write_rows(tmp_path / "t", rng, random_rows(rng, types, 200), dialect, list(columns))
+        connection.configure(chunk_size=rng.choice([64, 4 << 20]))
+        rows = both(", ".join(f"{name} {kind}" for name, kind in columns.items()),
+                    **{source: path if source == "filename" else f"cat {path}"},
+                    **dialect.options())
+        assert len(rows) == 200
+
+
+@pytest.mark.parametrize("options", [
+    {"format": "csv"}, {"filename": "/no/such/file"}, {"filename": "a", "program": "b"},
+    {"filename": "a", "colour": "red"}, {"filename": "a", "force_null": "on"},
+    {"program": "exit 3"}, {"program": "echo 1; kill -9 $$"}, {"program": "no-such-command"},
+    {"program": "echo 1; echo x"}], ids=str)
+def test_the_same_sqlstate(both, options):
+    assert isinstance(both("n int", **options), str)
+
+
+@pytest.mark.parametrize("encoding, codec", [
+    ("SJIS", "cp932"), ("BIG5", "big5"), ("GBK", "gbk"), ("EUC_JP", "euc_jp")])
+def test_asian_encodings(both, tmp_path, encoding, codec):
+    # In the first three, the second byte of one of these is a backslash or a bar.
+    path = write(tmp_path / "t", "表|許功蓋\n能|十\n", codec)
+    assert both("a text, b text", filename=path, delimiter="|", encoding=encoding)[0][0] == "表"
+
+
+# Format binary.
+
+def test_binary_of_every_type(connection, both, tmp_path):
+    connection.run(CREATE_TYPES)
+    rng = random.Random(1)
+    columns = ", ".join(f"{name} {kind}" for name, kind in columns_for(TYPES).items())
+    text = write_rows(tmp_path / "text", rng, random_rows(rng, list(TYPES), 500))
+    connection.run(f"CREATE TABLE heap ({columns}); COPY heap FROM '{text}' (FORMAT csv)")
+    with connection.cursor() as cursor, open(tmp_path / "t", "wb") as out:
+        cursor.copy_expert("COPY heap TO STDOUT (FORMAT binary)", out)
+    for chunk_size in (4 << 20, 3000):
+        connection.configure(chunk_size=chunk_size)
+        for query in ("TABLE t", "SELECT sum(id) FROM t WHERE id > 9",
+                      "SELECT * FROM t WHERE id = 7"):
+            assert both(columns, query, filename=tmp_path / "t", format="binary")[0][0].isdigit()
+
+
+def test_damaged_binary(connection, both, tmp_path):
+    path = tmp_path / "t"
+    with connection.cursor() as cursor, open(path, "wb") as out:
+        cursor.copy_expert("COPY (VALUES (1, 'é', date '2020-01-01'), (NULL, 'b', 'infinity')) "
+                           "TO STDOUT (FORMAT binary)", out)
+    whole = path.read_bytes()
+    # COPY takes half of a field count for the end.
+    cuts = [whole[:size] for size in range(len(whole))
+            if whole[size - 1:size + 1] != b"\0\3" and size != len(whole) - 1]
+    for content in [whole + b"x", *cuts,
+                    *(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1:]
+                      for at in range(len(whole)) for bit in (1, 0x80))]:
+        # A wrong length spoils both a value and the layout, and either may be blamed.
+        both("n int, s text, d date", any_error=True, filename=write(path, content),
+             format="binary")
+
+
+# Programs.
+
+def create_program(client, command, columns="n int"):
+    client.run(f"CREATE FOREIGN TABLE t ({columns}) SERVER raw_files "
+               "OPTIONS (program %s, format 'csv')", command)
+
+
+def test_a_program_is_run_for_each_query_and_only_then(connection, tmp_path):
+    tmp_path.chmod(0o777)
+    create_program(connection, "date +%N")
+    assert len({connection.value("SELECT sum(n) FROM t") for _ in range(5)}) == 5
+    assert connection.value("SELECT cached_bytes FROM raw_fdw.tables") == 0
+    connection.run("ALTER FOREIGN TABLE t OPTIONS (SET program 'exit 1'); EXPLAIN TABLE t;"
+                   "ANALYZE t; SELECT raw_fdw.tune('t'), raw_fdw.map('t')")
+
+
+def test_a_long_output(connection, both, ledger):
+    both(LEDGER_SQL, "SELECT kind, sum(amount), max(note) FROM t GROUP BY 1 ORDER BY 1",
+         program=f"cat {ledger}", format="csv")
+    both(LEDGER_SQL, "SELECT (SELECT day FROM t WHERE id = n LIMIT 1) FROM generate_series(1, 3) n",
+         program=f"cat {ledger}", format="csv")
+
+
+@pytest.mark.parametrize("command", [
+    "yes 1", "echo 1; trap '' TERM PIPE; sleep 600", "sleep 600 & echo 1"])
+def test_a_cancel_ends_the_program(connection, tmp_path, command):
+    tmp_path.chmod(0o777)
+    (tmp_path / "lock").touch()
+    create_program(connection, f"exec 9<'{tmp_path}/lock'; flock 9; {command}")
+    connection.run("SET statement_timeout = '300ms'")
+    assert connection.outcome("SELECT count(*) FROM t") == "57014"
+    # All that it starts inherit the lock.
+    wait_until(lambda: subprocess.call(["flock", "-n", tmp_path / "lock", "true"]) == 0)
+
+
+def test_a_program_needs_its_own_right(connection):
+    connection.run("BEGIN; CREATE ROLE clerk IN ROLE pg_read_server_files;"
+                   "GRANT USAGE ON FOREIGN SERVER raw_files TO clerk;"
+                   "GRANT CREATE ON SCHEMA public TO clerk; SET ROLE clerk; SAVEPOINT s")
+    statement = "CREATE FOREIGN TABLE t (n int) SERVER raw_files OPTIONS (program 'echo 1')"
+    assert "pg_execute_server_program" in connection.error(statement).message_detail
+    connection.run("ROLLBACK TO s; RESET ROLE; GRANT pg_execute_server_program TO clerk;"
+                   f"SET ROLE clerk; {statement}")
+    assert connection.rows("TABLE t") == [(1,)]
+    connection.run("ROLLBACK")

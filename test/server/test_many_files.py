@@ -1,0 +1,227 @@
+"""A folder or a glob is one table."""
+
+import gzip
+import os
+import random
+import resource
+
+import pytest
+
+from random_files import LEDGER_COLUMNS, settle
+from texts import Attached, pieces, write
+from twins import Twins
+
+NAME = "name text OPTIONS (virtual 'filename')"
+
+
+@pytest.fixture
+def split_ledger(connection, ledger, tmp_path):
+    """Twins whose raw table is the ledger in files of any size, packing and order of columns."""
+    rng = random.Random(1)
+    rows = [line.split(",") for line in ledger.read_text().splitlines()]
+    for number in range(40):
+        count = len(rows) if number == 39 else rng.choice([0, 1, 50, 3000, 12_000])
+        order = rng.sample(range(5), 5)
+        part, rows = [list(LEDGER_COLUMNS), *rows[:count]], rows[count:]
+        content = "".join(",".join(row[i] for i in order) + "\n" for row in part).encode()
+        last = write(tmp_path / f"{number // 10}" / f"{number:02}.csv",
+                     gzip.compress(content, 1) if number % 5 == 0 else content)
+    twins = Twins(connection, ledger, LEDGER_COLUMNS)
+    connection.run(f"ALTER FOREIGN TABLE {twins.raw} "
+                   f"OPTIONS (SET filename '{tmp_path}', ADD header 'true')")
+    settle(last)
+    return twins
+
+
+@pytest.mark.parametrize("settings", [
+    {}, {"max_threads": 1, "chunk_size": 30_000}, {"enable_cache": False},
+    {"enable_pushdown": False}], ids=str)
+def test_the_rows_are_those_of_one_file(connection, split_ledger, settings):
+    connection.configure(**settings)
+    for _ in ("cold", "warm"):
+        split_ledger.check("SELECT * FROM {t} LIMIT 70")
+        split_ledger.check("SELECT kind, count(*), sum(amount), min(note) FROM {t} GROUP BY 1",
+                           ordered=False)
+        split_ledger.check("SELECT id % 50000, count(*) FROM {t} GROUP BY 1", ordered=False)
+        split_ledger.check("SELECT * FROM {t} WHERE id IN (0, 9000, 299999)")
+        split_ledger.check("SELECT * FROM {t} ORDER BY amount DESC, id LIMIT 9")
+        split_ledger.check("SELECT md5(string_agg(t::text, '')) FROM {t} t")
+        split_ledger.check("SELECT (SELECT note FROM {t} WHERE id = n * 70000) "
+                           "FROM generate_series(0, 3) n")
+    assert connection.memory()["pins"] == 0
+
+
+def test_each_file_has_its_own_learning(connection, split_ledger, tmp_path):
+    query = "SELECT sum(amount) FROM {t}"
+    cold = split_ledger.scan(query)
+    assert (cold["Files"], cold["Threads"]) == (40, min(len(os.sched_getaffinity(0)), 16))
+    assert split_ledger.scan(query)["File Bytes Read"] == 0
+    split_ledger.tune("id")
+    assert split_ledger.scan("SELECT amount FROM {t} WHERE id = 299000")["Chunks From Index"] > 0
+    split_ledger.check("SELECT * FROM {t} WHERE id BETWEEN 298000 AND 298010")
+
+    settle(write(tmp_path / "1" / "11.csv", "amount\n5\n"))
+    assert split_ledger.scan(query)["Chunks From File"] == 1
+    assert split_ledger.state("tables")[0]["files"] == 40
+
+
+def test_statistics_and_parallel_plans(connection, split_ledger):
+    assert 0.5 < split_ledger.scan("TABLE {t}", analyze=False)["Plan Rows"] / 300_000 < 2
+    connection.run(f"ANALYZE {split_ledger.raw}")
+    assert split_ledger.scan("TABLE {t}", analyze=False)["Plan Rows"] == pytest.approx(3e5, 0.05)
+    connection.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;"
+                   "SET force_parallel_mode = on")
+    split_ledger.check("SELECT count(*), sum(length(md5(note))) FROM {t}")
+
+
+def test_files_that_come_and_go(connection, tmp_path):
+    connection.create_raw("t", tmp_path / "*.csv", "n int")
+    connection.run("PREPARE total AS SELECT sum(n) FROM t")
+    assert connection.value("EXECUTE total") is None
+    for n in range(1, 9):
+        write(tmp_path / f"{n}.csv", f"{n}\n")
+        assert connection.value("EXECUTE total") == n * (n + 1) // 2
+    (tmp_path / "8.csv").unlink()
+    assert connection.value("EXECUTE total") == 28
+    assert connection.value("SELECT files FROM raw_fdw.tables") == 7
+
+
+@pytest.mark.parametrize("pattern, names", [
+    ("", ["a.csv", "b.txt", "star*.csv", "sub/c.csv", "sub/deep/d.csv", "x[1].csv"]),
+    ("*.csv", ["_e.csv", "a.csv", "star*.csv", "x[1].csv"]),
+    ("?.*", ["a.csv", "b.txt"]),
+    ("*/*.csv", ["sub/c.csv"]),
+    ("**/?.csv", ["a.csv", "sub/c.csv", "sub/deep/d.csv"]),
+    ("sub/**", ["sub/c.csv", "sub/deep/d.csv"]),
+    ("x[1]*", ["x[1].csv"]),
+    ("star*.csv", ["star*.csv"]),
+])
+def test_which_files(connection, tmp_path, pattern, names):
+    for name in ("a.csv", "b.txt", ".f.csv", "_e.csv", "star*.csv", "x[1].csv", "sub/c.csv",
+                 "sub/deep/d.csv", ".git/g.csv"):
+        write(tmp_path / name, "1\n")
+    os.mkfifo(tmp_path / "p.csv")
+    (tmp_path / "sub" / "deep" / "loop").symlink_to(tmp_path)
+    connection.create_raw("t", tmp_path / pattern, f"n int, {NAME}")
+    assert connection.rows("TABLE t") == [(1, f"{tmp_path}/{name}") for name in names]
+
+
+def test_columns_go_by_name(connection, tmp_path):
+    write(tmp_path / "1.csv", "id,size\n1,10\n")
+    write(tmp_path / "2.csv", "\ufeffSize,colour,id\r\n20,red,2\r\n")
+    write(tmp_path / "3.csv", "")
+    write(tmp_path / "notes.md", "About these files\n")
+    table = Attached(connection, tmp_path)
+    assert table.rows() == [("1", "10", None), ("2", "20", "red")]
+    assert "lack some columns" in table.notices and "2 of 3" not in table.notices
+
+    connection.create_raw("one", tmp_path / "2*", "id int, c text OPTIONS (field 'colour')",
+                          header="true")
+    assert connection.rows("TABLE one") == [(2, "red")]
+    write(tmp_path / "2b.csv", "x,y\n1,2\n")
+    error = connection.error("TABLE one")
+    assert "2b.csv" in error.context and "none of the table's columns" in error.message_primary
+
+
+def test_attach_reads_no_other_rows_than_the_folder_has(connection, tmp_path):
+    for name in ("spark/a.csv", "spark/README.md", "spark/_temporary/a.csv", "backup/a.csv",
+                 "backup/b.csv.gz", "backup/c.csv", "backup/a.csv.bak", "titles/b.csv"):
+        write(tmp_path / name, "id,v\n4,40\n")
+    assert Attached(connection, tmp_path / "spark").rows() == [("4", "40")]
+    write(tmp_path / "titles/a.csv", "Report\nof January\n\nid,v\n1,10\n2,20\n")
+    for folder in ("backup", "titles"):
+        assert "glob" in connection.error(
+            f"SELECT raw_fdw.attach('{tmp_path / folder}')").message_hint
+
+
+def test_a_linked_folder_counts_once(connection, tmp_path):
+    write(tmp_path / "archive" / "a", "n\n1\n")
+    write(tmp_path / "sales" / "2025" / "b", "n\n2\n")
+    for link, target in [("2024", "../archive"), ("1-current", "2025"), ("loop", ".")]:
+        (tmp_path / "sales" / link).symlink_to(target)
+    connection.create_raw("t", tmp_path / "sales", "n int, typo int", header="true")
+    assert '"typo" is in none' in connection.notices[-1]
+    assert connection.rows("TABLE t") == [(1, None), (2, None)]
+
+
+def test_an_error_names_its_file(connection, tmp_path):
+    for n in range(30):
+        write(tmp_path / f"{n:02}", "1\n2\n" + {17: "x\n", 19: "1,2\n"}.get(n, ""))
+    connection.create_raw("t", tmp_path, "n int")
+    for query in ("TABLE t", "SELECT sum(n) FROM t") * 2:
+        assert connection.error(query).context == f'file "{tmp_path}/17", line 3, column n'
+    assert len(connection.rows("TABLE t LIMIT 36")) == 36
+
+
+def test_virtual_columns_prune_files(connection, tmp_path):
+    for year in (2024, 2025):
+        for city in ("Oslo", "S%C3%A3o%2FPaulo", "__HIVE_DEFAULT_PARTITION__"):
+            write(tmp_path / f"year={year}" / f"city={city}" / "part.csv", f"n\n{year}\n1\n")
+    table = Attached(connection, tmp_path)
+    assert table.columns == {"n": "bigint", "year": "bigint", "city": "text"}
+    connection.run(f"ALTER FOREIGN TABLE {table.name} ADD {NAME}, "
+                   "ADD number bigint OPTIONS (virtual 'row_number')")
+    connection.run(f"CREATE TABLE heap AS TABLE {table.name}")
+    assert connection.rows("SELECT n, year, city, number FROM heap LIMIT 4") == [
+        (2024, 2024, "Oslo", 1), (1, 2024, "Oslo", 2),
+        (2024, 2024, "São/Paulo", 1), (1, 2024, "São/Paulo", 2)]
+
+    write(tmp_path / "year=1999" / "city=Bad" / "part.csv", b"\x1f\x8b cut off")
+    for condition, files in [("year = 2025", 3), ("year > 2024 AND city IS NULL", 1),
+                             ("lower(city) = 'oslo' AND number = 2", 2), ("name ~ '2024'", 3),
+                             ("year = (SELECT 2024) AND n > 1", 3)]:
+        for query in ("SELECT * FROM {} WHERE ", "SELECT count(*), sum(year) FROM {} WHERE "):
+            ours = query.format(table.name) + condition
+            assert connection.rows(ours) == connection.rows(query.format("heap") + condition)
+            scan = connection.scan(ours)
+            assert (scan["Files"], scan["Files Skipped"]) == (7, 7 - files), ours
+
+
+def test_an_equals_sign_alone_has_no_effect(connection, tmp_path):
+    write(tmp_path / "n=5" / "t.csv", "n\n1\n")
+    for path in ("n=5/t.csv", "n=5", "n=5/*.csv", ""):
+        assert Attached(connection, tmp_path / path).rows() == [("1",)]
+
+
+def test_row_numbers_of_one_file(connection, ledger):
+    columns = ", ".join(f"{name} {kind}" for name, kind in LEDGER_COLUMNS.items())
+    connection.create_raw("t", ledger, f"number int OPTIONS (virtual 'row_number'), {columns}")
+    for chunk_size in (4 << 20, 4 << 20, 50_000):
+        connection.configure(chunk_size=chunk_size)
+        assert connection.value("SELECT count(*) FROM t WHERE number = id + 1") == 300_000
+        assert connection.rows("SELECT id FROM t WHERE number = 250001") == [(250_000,)]
+        assert connection.rows("SELECT number FROM t WHERE id = 250000") == [(250_001,)]
+        connection.run("SELECT raw_fdw.tune('t', '{id}')")
+    assert connection.scan("SELECT id FROM t WHERE number = 9")["Rows Examined"] < 2000
+
+
+def test_ten_thousand_files_with_few_descriptors(start_connection, tmp_path):
+    for n, part in enumerate(pieces(range(30_000), 3)):
+        write(tmp_path / "files" / f"{n}.csv", "n\n" + "".join(f"{i}\n" for i in part))
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (128, limits[1]))  # The server inherits it.
+    try:
+        client = start_connection({"max_files_per_process": "64"})
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    Attached(client, tmp_path / "files")
+    client.create_raw("t", tmp_path / "files", "n int", header="true")
+    for _ in ("cold", "warm"):
+        assert client.rows("SELECT count(*), sum(n) FROM t") == [(30_000, sum(range(30_000)))]
+        assert client.value("SELECT count(*) FROM t a JOIN t b USING (n)") == 30_000
+
+
+def test_native_tables_and_load_into(start_connection, tmp_path):
+    client = start_connection()
+    for n in range(3):
+        last = write(tmp_path / "files" / f"{n}.csv", "n\n" + f"{n}\n" * 50_000)
+    settle(last)
+    client.create_raw("t", tmp_path / "files", "n int", header="true", load_into="copy")
+    counts = "SELECT n, count(*) FROM {} GROUP BY 1 ORDER BY 1"
+    for change in (lambda: None, lambda: write(tmp_path / "files" / "3.csv", "n\n3\n"),
+                   lambda: write(tmp_path / "files" / "0a.csv", "n\n7\n"), last.unlink):
+        change()
+        rows = client.rows(counts.format("t"))
+        client.run("SELECT raw_fdw.tune('t')")
+        assert client.rows(counts.format("copy")) == rows
+    assert client.value("SELECT native_bytes FROM raw_fdw.tables") > 0
