@@ -1,0 +1,25 @@
+"""The packages' descriptions agree with the rest. scripts/check-install tries them out."""
+
+import json
+import re
+
+from private_server import ROOT
+
+
+def text_of(name):
+    return (ROOT / name).read_text()
+
+
+def test_one_version():
+    [version] = re.findall(r"default_version = '(.*)'", text_of("raw_fdw.control"))
+    meta = json.loads(text_of("META.json"))
+    provided = meta["provides"]["raw_fdw"]
+    assert meta["version"] == provided["version"] == f"{version}.0"
+    assert (ROOT / provided["file"]).name == f"raw_fdw--{version}.sql" and text_of(provided["file"])
+    assert text_of("debian/changelog").startswith(f"raw-fdw ({version})")
+
+
+def test_the_package_is_built_with_the_libraries_of_setup():
+    needed = re.search(r"^packages=\((.*?)\)", text_of("scripts/setup"), re.M | re.S)[1]
+    libraries = re.findall(r"lib\S+-dev", needed)
+    assert re.findall(r"lib\S+-dev", text_of("debian/control")) == libraries != []
