@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import engines
+import learnt
 import measure
 import queries
 import report
@@ -68,7 +69,7 @@ def run(name: str, options: Options) -> dict[str, str]:
         raw_fdw = stack.enter_context(engines.raw_fdw(dataset))
 
         def after_reset() -> AbstractContextManager[Postgres]:
-            raw_fdw.query(f"SELECT raw_fdw.reset('{dataset.name}')")
+            learnt.reset(raw_fdw, dataset.name)
             return nullcontext(raw_fdw)
 
         contenders: dict[str, Contender] = {"raw_fdw": after_reset}

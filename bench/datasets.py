@@ -7,8 +7,6 @@ from pathlib import Path
 
 import workspace
 
-GENERATOR = Path(__file__).resolve().with_name("generate.cpp")
-
 
 @dataclass(frozen=True)
 class Dataset:
@@ -24,8 +22,7 @@ class Dataset:
         return workspace.made_once(f"{self.name}-{self.rows}.csv", self._generate)
 
     def _generate(self, path: Path) -> None:
-        program = path.with_name("generate")
-        subprocess.run(["c++", "-std=c++20", "-O2", GENERATOR, "-o", program], check=True)
+        program = workspace.program("generate")
         with path.open("w") as file:
             print(",".join(self.columns), file=file, flush=True)
             subprocess.run([program, self.name, str(self.rows)], stdout=file, check=True)
@@ -33,6 +30,13 @@ class Dataset:
 
 
 INTS = Dataset("ints", 5_000_000, {f"c{number}": "integer" for number in range(1, 26)})
+
+# The ids are 0 to rows - 1, shuffled.
+KEYS = Dataset("keys", 20_000_000, {
+    "id": "bigint",
+    "skewed": "bigint",
+    "value": "double precision",
+})
 
 LINEITEM = Dataset("lineitem", 4_000_000, {
     "l_orderkey": "bigint",

@@ -8,9 +8,12 @@
 #include <cstdint>
 #include <iostream>
 #include <map>
+#include <numeric>
 #include <random>
 #include <string>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 namespace {
 
@@ -155,11 +158,35 @@ void write_lineitem(int64_t rows) {
   }
 }
 
+void write_keys(int64_t rows) {
+  Random random;
+  std::vector<int64_t> ids(rows);
+  std::iota(ids.begin(), ids.end(), 0);
+  for (int64_t last = rows - 1; last > 0; --last) {
+    std::swap(ids[last], ids[random.between(0, last)]);
+  }
+
+  const int64_t tenth = std::max<int64_t>(rows / 10, 1);
+  const int64_t middle = (rows - tenth) / 2;
+  Record record;
+  for (const int64_t id : ids) {
+    record.integer(id);
+    // Nine in ten fall in the middle tenth. The others start above it and wrap around.
+    const bool outside = random.between(0, 9) == 0 && rows > tenth;
+    const int64_t offset = outside ? random.between(tenth, rows - 1) : random.between(0, tenth - 1);
+    record.integer((middle + offset) % rows);
+    // Sums of quarters are exact as doubles, so engines agree whatever order they add in.
+    record.hundredths(25 * random.between(0, 399'999));
+    record.write();
+  }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   const std::map<std::string_view, void (*)(int64_t)> writers = {
       {"ints", write_ints},
+      {"keys", write_keys},
       {"lineitem", write_lineitem},
   };
   if (argc != 3 || !writers.contains(argv[1])) {

@@ -4,18 +4,50 @@ target does not. Data and DuckDB are kept in $RAW_FDW_BENCH_DIR (default ~/.cach
 
 import argparse
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
 
+import changes
 import cold
+import estimate
+import explore
+import formats
+import index
 import report
+import scale
 import warm
+import worker
+import workspace
 from measure import Options
 from private_server import ServerError, build
 
-# A benchmark is the names of its rows, and a function that measures one and returns its cells.
-BENCHMARKS: dict[str, tuple[Collection[str], Callable[[str, Options], dict[str, str]]]] = {
-    "cold": (cold.ROWS, cold.run),
-    "warm": (warm.ROWS, warm.run),
+# Measures the rows that it is given, and yields each table as soon as it is complete.
+Run = Callable[[Sequence[str], Options], Iterator[report.Table]]
+
+
+def row_by_row(name: str, cells: Callable[[str, Options], dict[str, str]]) -> Run:
+    """For a benchmark whose rows share nothing but their headings."""
+    def run(rows: Sequence[str], options: Options) -> Iterator[report.Table]:
+        table = []
+        for row in rows:
+            report.progress(name, row)
+            table.append({name: row, **cells(row, options)})
+        yield table
+
+    return run
+
+
+# A benchmark is the names of its rows, and the function that measures them.
+BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
+    "cold": (cold.ROWS, row_by_row("cold", cold.run)),
+    "warm": (warm.ROWS, row_by_row("warm", warm.run)),
+    "formats": (formats.ROWS, row_by_row("formats", formats.run)),
+    "index": (index.ROWS, index.run),
+    "explore": (explore.ROWS, row_by_row("explore", explore.run)),
+    "estimate": (estimate.ROWS, row_by_row("estimate", estimate.run)),
+    "scale": (scale.ROWS, row_by_row("scale", scale.run)),
+    "changes": (changes.ROWS, changes.run),
+    "worker": (worker.ROWS, worker.run),
 }
 
 
@@ -26,9 +58,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--rows", nargs="+", help="measure only these rows",
                         choices=sorted({row for rows, _ in BENCHMARKS.values() for row in rows}))
     parser.add_argument("--without", nargs="+", default=[], help="leave these out",
-                        choices=["DuckDB", "file_fdw", "heap", "new_server"])
+                        choices=["cracking", "DuckDB", "file_fdw", "heap", "new_server"])
     parser.add_argument("--scale", type=float, default=1, help="size of the data (default: 1)")
     parser.add_argument("--runs", type=int, default=5, help="timed runs per figure (default: 5)")
+    parser.add_argument("--plots", type=Path, default=workspace.folder(), metavar="DIR",
+                        help="where to write plots (default: beside the data)")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
@@ -39,18 +73,14 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
-    options = Options(arguments.scale, arguments.runs, arguments.without)
+    options = Options(arguments.scale, arguments.runs, arguments.without, arguments.plots)
     build()
     print(report.conditions(options))
     for name in arguments.names or BENCHMARKS:
         rows, run = BENCHMARKS[name]
-        results = []
-        for row in rows:
-            if not arguments.rows or row in arguments.rows:
-                print(f"measuring {name} {row}", file=sys.stderr)
-                results.append({name: row, **run(row, options)})
-        if results:
-            print(f"\n{report.table(results)}", flush=True)
+        if chosen := [row for row in rows if not arguments.rows or row in arguments.rows]:
+            for table in run(chosen, options):
+                print(f"\n{report.table(table)}", flush=True)
 
 
 if __name__ == "__main__":

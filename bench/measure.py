@@ -6,7 +6,7 @@ import re
 import statistics
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -24,10 +24,24 @@ class Options:
     scale: float
     runs: int
     without: list[str]  # Contenders to leave out.
+    plots: Path  # The folder for plots.
 
 
 def as_it_is(engine: Engine) -> Contender:
     return lambda: nullcontext(engine)
+
+
+def timed(engine: Engine, sql: str) -> tuple[Answer, float]:
+    start = time.perf_counter()
+    answer = engine.query(sql)
+    return answer, time.perf_counter() - start
+
+
+def check_answers(sql: str, answers: Mapping[str, Answer]) -> None:
+    """Exits if the answers differ."""
+    first = next(iter(answers.values()))
+    if not all(_same_answer(first, answer) for answer in answers.values()):
+        sys.exit("\n".join([f"answers differ: {sql}", *(f"{n}: {a}" for n, a in answers.items())]))
 
 
 def compare(contenders: Mapping[str, Contender], sql: str) -> dict[str, float]:
@@ -35,12 +49,8 @@ def compare(contenders: Mapping[str, Contender], sql: str) -> dict[str, float]:
     answers, seconds = {}, {}
     for name, contender in contenders.items():
         with contender() as engine:
-            start = time.perf_counter()
-            answers[name] = engine.query(sql)
-            seconds[name] = time.perf_counter() - start
-    first = next(iter(answers.values()))
-    if not all(_same_answer(first, answer) for answer in answers.values()):
-        sys.exit("\n".join([f"answers differ: {sql}", *(f"{n}: {a}" for n, a in answers.items())]))
+            answers[name], seconds[name] = timed(engine, sql)
+    check_answers(sql, answers)
     return seconds
 
 
@@ -50,6 +60,20 @@ def race(contenders: Mapping[str, Contender], series: Callable[[int], str],
     compare(contenders, series(0))
     rounds = [compare(contenders, series(n)) for n in range(1, runs + 1)]
     return {name: statistics.median(seconds[name] for seconds in rounds) for name in contenders}
+
+
+def take_turns(running: Mapping[str, Engine], series: Sequence[str],
+               block: int = 1) -> dict[str, list[float]]:
+    """Each engine's seconds for every query, `block` queries to a turn. Answers are compared."""
+    seconds: dict[str, list[float]] = {name: [] for name in running}
+    for start in range(0, len(series), block):
+        turn = series[start:start + block]
+        results = {name: [timed(engine, sql) for sql in turn] for name, engine in running.items()}
+        for n, sql in enumerate(turn):
+            check_answers(sql, {name: results[name][n][0] for name in running})
+        for name in running:
+            seconds[name] += [elapsed for _, elapsed in results[name]]
+    return seconds
 
 
 def pread_seconds(path: Path, runs: int) -> float:

@@ -3,12 +3,20 @@
 import platform
 import re
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from engines import DUCKDB_VERSION
 from measure import Options
 from private_server import CORES, PG_CONFIG, ROOT
+
+# Each row maps headings to cells.
+Table = Sequence[Mapping[str, str]]
+
+
+def progress(*what: str) -> None:
+    print("measuring", *what, file=sys.stderr)
 
 
 def conditions(options: Options) -> str:
@@ -21,7 +29,10 @@ def conditions(options: Options) -> str:
 
 
 def duration(seconds: float | None) -> str:
-    return "" if seconds is None else f"{seconds * 1000:,.{int(seconds < 0.01)}f} ms"
+    if seconds is None:
+        return ""
+    decimals = 3 if seconds < 0.001 else 1 if seconds < 0.01 else 0
+    return f"{seconds * 1000:,.{decimals}f} ms"
 
 
 def verdict(met: bool) -> str:
@@ -35,7 +46,11 @@ def speedups(seconds: Mapping[str, float], targets: Mapping[str, float]) -> str:
                      for peer, ratio in ratios.items())
 
 
-def table(rows: Sequence[Mapping[str, str]]) -> str:
+def at_most(ratio: float, peer: str, target: float) -> str:
+    return f"{ratio:.2f}× {peer} (at most {target:g}×) {verdict(ratio <= target)}"
+
+
+def table(rows: Table) -> str:
     """Aligned, with the first row's keys as headings. Columns that are all blank are left out."""
     widths = {heading: max(len(heading), *(len(row[heading]) for row in rows))
               for heading in rows[0] if any(row[heading] for row in rows)}
