@@ -26,6 +26,8 @@ struct RecordFormat {
   std::vector<FoundColumn> (*find_columns)(RecordSurvey& survey);
   /// A format that has this also has comments on its columns.
   std::vector<FilePart> (*list_parts)(const File& file, const Cancellation& cancellation);
+  /// Whether a record starts in `head`. For a format in which a wrong record_path is no error.
+  bool (*shows_record)(const RecordLayout& layout, std::string_view head) = nullptr;
 
   bool has_option(std::string_view option) const;
   bool has_ending(std::string_view ending) const;

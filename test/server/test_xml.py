@@ -150,6 +150,17 @@ def test_no_record_is_passed_over_in_silence(connection, tmp_path, text, path):
     assert connection.outcome("TABLE t") == "22P04"
 
 
+@pytest.mark.parametrize("path, rows", [
+    ("/d/g/r", 1), ("r", 1), ("/*/g/x:r", 1), ("/d/g/typo", 0), ("typo", 0), ("/d/r", 0),
+    ("/d/g/n", 0)])
+def test_create_warns_of_a_path_that_matches_nothing(connection, tmp_path, path, rows):
+    write(tmp_path / "t" / "empty", "<d><g/></d>" + " " * 100)
+    write(tmp_path / "t" / "full", '<d xmlns:x="u"><!-- <r/> --><e/><g><x:r><n>1</n></x:r></g></d>')
+    connection.create_raw("t", tmp_path / "t", "n int", format="xml", record_path=path)
+    assert sum(f'"{path}" matches nothing' in notice for notice in connection.notices) == 1 - rows
+    assert connection.value("SELECT count(*) FROM t") == rows
+
+
 def test_two_kinds_of_records_need_a_choice(connection, tmp_path):
     path = write(tmp_path / "t", "<osm>" + '<node id="1"/><way id="2"/>' * 3 + "</osm>")
     assert "/osm/way" in connection.error(f"SELECT raw_fdw.attach('{path}')").message_hint

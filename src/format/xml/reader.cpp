@@ -259,6 +259,24 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout) {
   return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout)), Surroundings());
 }
 
+bool shows_record(const RecordLayout& layout, std::string_view head) {
+  const Plan plan(layout);
+  std::vector<std::string_view> open;
+  for (Markup markup{}; !head.empty(); head.remove_prefix(markup.size)) {
+    markup = next_markup(head);
+    if (markup.kind == Markup::Kind::Incomplete) break;
+    if (markup.opens()) {
+      open.push_back(markup.name);
+      if (plan.anywhere ? step_matches(plan.steps[0], markup.name)
+                        : std::ranges::equal(plan.steps, open, step_matches))
+        return true;
+    }
+    if ((markup.kind == Markup::Kind::End || markup.kind == Markup::Kind::Empty) && !open.empty())
+      open.pop_back();
+  }
+  return false;
+}
+
 /// A header such as <TICKER>,<DATE> closes no tag.
 bool recognizes(std::string_view head) {
   head = without_spaces(head);

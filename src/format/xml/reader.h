@@ -14,6 +14,8 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
 bool recognizes(std::string_view head);
 
+bool shows_record(const RecordLayout& layout, std::string_view head);
+
 std::vector<FoundColumn> find_columns(RecordSurvey& survey);
 
 }  // namespace raw_fdw::xml

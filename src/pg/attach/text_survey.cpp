@@ -239,48 +239,6 @@ void TextSurvey::name_columns() {
   }
 }
 
-void note_absent_columns(Oid table) {
-  const List* options = call(GetForeignTable, table)->options;
-  const TableOptions parsed = parse_table_options(options);
-  if (parsed.format > TableOptions::Format::Csv || parsed.header != csv::Dialect::Header::Skip ||
-      !parsed.filename)
-    return;
-  std::set<std::string> present;
-  try {
-    std::vector<Note> unheard;
-    OptionValues given = values_of(options);
-    given.add("format", parsed.format_name);
-    SourceFiles files(given, unheard);
-    for (const std::string& path : files.is_many ? files.sampled() : std::vector<std::string>()) {
-      const std::unique_ptr<const File> file = files.open(path);
-      const csv::Dialect dialect = make_dialect(parsed);
-      for (const std::string& name : distinct_names(files.host.run_interruptibly(
-               [&] { return csv::read_first_record(*file, dialect, {}, files.host); }))) {
-        present.insert(ascii_lower(printable(name, file_encoding(parsed))));
-      }
-    }
-  } catch (const Error&) {
-    return;  // Its queries will say so.
-  }
-  Relation relation = call(relation_open, table, NoLock);
-  for (const AttrNumber number :
-       present.empty() ? std::vector<AttrNumber>() : file_attributes(relation)) {
-    const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, number));
-    const char* name = call(get_attname, table, number, false);
-    if (own.virtual_kind || present.contains(ascii_lower(trimmed(own.field.value_or(name)))))
-      continue;
-    call([name] {
-      ereport(
-          WARNING,
-          errmsg("column \"%s\" is in none of the headers that were looked at, and is NULL there",
-                 name),
-          errhint("The files of a folder or glob are read by name. Give theirs in the option "
-                  "\"field\"."));
-    });
-  }
-  call(relation_close, relation, NoLock);
-}
-
 /// Gives the columns their types, and adds the options that their values need.
 void TextSurvey::infer_types() {
   OptionValues found = options_;

@@ -45,7 +45,4 @@ class TextSurvey {
   bool saw_all_ = true;
 };
 
-/// Warns of the columns of a new table of many files that their headers lack.
-void note_absent_columns(Oid table);
-
 }  // namespace raw_fdw::pg

@@ -1,8 +1,8 @@
 #include "pg/functions/triggers.h"
 
+#include "pg/attach/absent_names.h"
 #include "pg/attach/attach.h"
 #include "pg/attach/record_columns.h"
-#include "pg/attach/text_survey.h"
 #include "pg/functions/forget.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
@@ -58,7 +58,7 @@ void after_change(Oid table, bool created) {
   if (!is_raw_table(table)) return;
   const bool declared = created && !complete_table(table);
   if (created) add_column_comments(table);
-  if (declared && attaching == 0) note_absent_columns(table);
+  if (declared && attaching == 0) warn_of_absent_names(table);
   refuse_unsafe_types(table);
   if (!created && !target_name(table)) remove_load(table);
   const bool started = is_load_started(table);
