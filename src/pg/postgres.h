@@ -52,6 +52,7 @@ extern "C" {
 #include <catalog/pg_authid.h>
 #include <catalog/pg_collation.h>
 #include <catalog/pg_database.h>
+#include <catalog/pg_db_role_setting.h>
 #include <catalog/pg_foreign_table.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_statistic.h>

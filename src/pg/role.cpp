@@ -3,6 +3,42 @@
 #include "pg/guard.h"
 
 namespace raw_fdw::pg {
+namespace {
+
+/// Null if there is none. May raise.
+const char* stored_setting(Oid database, Oid role, const char* name) {
+  std::array<ScanKeyData, 2> keys;
+  ScanKeyInit(keys.data(), Anum_pg_db_role_setting_setdatabase, BTEqualStrategyNumber, F_OIDEQ,
+              ObjectIdGetDatum(database));
+  ScanKeyInit(&keys[1], Anum_pg_db_role_setting_setrole, BTEqualStrategyNumber, F_OIDEQ,
+              ObjectIdGetDatum(role));
+  Relation settings = table_open(DbRoleSettingRelationId, AccessShareLock);
+  SysScanDesc scan = systable_beginscan(settings, DbRoleSettingDatidRolidIndexId, true, nullptr,
+                                        keys.size(), keys.data());
+  bool is_null = true;
+  Datum list = 0;
+  if (HeapTuple row = systable_getnext(scan)) {
+    list =
+        heap_getattr(row, Anum_pg_db_role_setting_setconfig, RelationGetDescr(settings), &is_null);
+  }
+  Datum* items = nullptr;
+  int count = 0;
+  if (!is_null) {
+    deconstruct_array(DatumGetArrayTypeP(list), TEXTOID, -1, false, TYPALIGN_INT, &items, nullptr,
+                      &count);
+  }
+  const char* found = nullptr;
+  const size_t length = strlen(name);
+  for (int i = 0; i < count; ++i) {
+    const char* item = TextDatumGetCString(items[i]);
+    if (pg_strncasecmp(item, name, length) == 0 && item[length] == '=') found = item + length + 1;
+  }
+  systable_endscan(scan);
+  table_close(settings, AccessShareLock);
+  return found;
+}
+
+}  // namespace
 
 void as_owner_of(Relation relation, const std::function<void()>& work) {
   as_role(relation->rd_rel->relowner, work);
@@ -19,6 +55,13 @@ void as_role(Oid role, const std::function<void()>& work) {
   work();
   call(AtEOXact_GUC, false, level);
   SetUserIdAndSecContext(user, restrictions);
+}
+
+void take_role_setting(const char* name) {
+  const char* value = call(stored_setting, MyDatabaseId, GetUserId(), name);
+  if (value == nullptr) value = call(stored_setting, InvalidOid, GetUserId(), name);
+  if (value == nullptr) return;
+  call(set_config_option, name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 }
 
 }  // namespace raw_fdw::pg

@@ -260,6 +260,26 @@ def test_the_worker_follows_a_log_as_its_owner(working, path):
     assert working.value("SELECT loaded_rows FROM raw_fdw.tables") == 3000
 
 
+@pytest.mark.parametrize("scope", ["", "IN DATABASE {}"])
+def test_the_worker_is_confined_as_the_owner_is(working, path, scope):
+    role = f"confined_{len(scope)}"
+    path.write_text("n\n1\n")
+    confine = (f"ALTER ROLE {role} {scope.format(working.info.dbname)} "
+               "SET raw_fdw.allowed_directories = %s")
+    working.run(f"CREATE ROLE {role} IN ROLE pg_read_server_files; "
+                f"GRANT CREATE ON SCHEMA public TO {role}; ALTER ROLE {role} SET work_mem = '5MB'")
+    working.run(confine, str(path.parent / "elsewhere"))
+    working.run(f"""SET ROLE {role}; CREATE TABLE kept (n bigint);
+        SELECT raw_fdw.attach('{path}', 'log', '{{"load_into": "kept", "append_only": true}}');
+        RESET ROLE""")
+    wait_until(lambda: jobs(working, "load_into", "failed"), PATIENCE)
+    assert "allowed_directories" in jobs(working, "load_into", "failed")[0]
+    assert working.rows("TABLE kept") == []
+
+    working.run(confine, str(path.parent))
+    wait_until(lambda: working.rows("TABLE kept") == [(1,)], PATIENCE)
+
+
 def test_create_alone_starts_nothing(working, path):
     make_log(working, path, "1,a\n", append_only="true")
     working.run("TABLE log; ALTER FOREIGN TABLE log OWNER TO postgres")

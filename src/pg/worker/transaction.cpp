@@ -63,7 +63,11 @@ bool with_raw_table(Oid relation, LOCKMODE mode, const std::function<void(Relati
   Relation opened = call(try_relation_open, relation, NoLock);
   if (opened == nullptr) return true;
   if (!RELATION_IS_OTHER_TEMP(opened) && is_raw_table(relation)) {
-    as_owner_of(opened, [&] { work(opened); });
+    as_owner_of(opened, [&] {
+      // Or load_into would read for a role what its own queries may not.
+      take_role_setting("raw_fdw.allowed_directories");
+      work(opened);
+    });
   }
   call(relation_close, opened, NoLock);
   return true;
