@@ -49,6 +49,7 @@ struct IndexBuilder::Helpers {
   const Nanos time;
   CoreBudget* const cores;
   const Stopwatch watch{};
+  bool were_called = false;
   std::atomic<bool> stop = false;
   std::atomic<unsigned> running = 0;
   ThreadGroup threads{};  ///< It joins them, before the rest goes.
@@ -180,10 +181,11 @@ bool IndexBuilder::has_core_for(unsigned helper, const Helpers& helpers) const {
 void IndexBuilder::start_helpers(const Slice& slice, Helpers& helpers) {
   const ColumnIndex& index = ColumnIndex::in(slice.index);
   if (index.is_open() || index.method() == IndexMethod::RadixLsd ||
-      index.phase() != IndexPhase::Refinement)
+      index.phase() != IndexPhase::Refinement || std::exchange(helpers.were_called, true))
     return;
+  const Nanos time_left = helpers.time - helpers.watch.elapsed();
   for (unsigned i = 1;
-       i < slice.threads && i * kWorthAThread < helpers.time && has_core_for(i, helpers); ++i)
+       i < slice.threads && i * kWorthAThread < time_left && has_core_for(i, helpers); ++i)
     helpers.start([&, i] { help(slice, i, helpers); });
   threads_ = std::max<unsigned>(threads_, helpers.threads.size() + 1);
 }
@@ -232,10 +234,10 @@ Outcome IndexBuilder::refine(const Slice& slice, RefinementBudget& budget) {
 
   Helpers helpers{.time = budget.time_to_share(),
                   .cores = context_.settings.background ? nullptr : &context_.query_cores};
-  start_helpers(slice, helpers);
   Outcome outcome = Outcome::Done;
   for (unsigned steps = 0;; ++steps) {
     host_.check();
+    start_helpers(slice, helpers);
     if (slice.at_random && steps % kStepsPerFocus == 0) step.focus = random_focus(index);
     const bool had_helpers = helpers.running != 0;
     const Stopwatch watch;
@@ -279,9 +281,10 @@ void IndexBuilder::give_up(const Slice& slice) {
 
 Outcome IndexBuilder::finish(IndexKey key, const Pin& index) {
   RefinementBudget budget = RefinementBudget::unlimited();
+  const Slice slice{
+      .key = key, .index = index, .asked_for = true, .threads = context_.settings.threads};
   while (true) {
-    const Outcome outcome = host_.run_interruptibly(
-        [&] { return refine({.key = key, .index = index, .asked_for = true}, budget); });
+    const Outcome outcome = host_.run_interruptibly([&] { return refine(slice, budget); });
     if (outcome != Outcome::Busy) return outcome;
     std::this_thread::sleep_for(std::chrono::microseconds(200));  // About one step of another's.
   }
