@@ -57,7 +57,7 @@ Pipeline::Pipeline(ScanContext& context, CoreBudget& cores, Host& host)
       cores_(cores),
       host_(host),
       worker_(context, host),
-      stripes_(context.settings.chunk_size, {}),
+      stripes_(context.settings.chunk_size, 0, {}),
       maps_rows_(!context.file.is_stream() && context.table.reader->traits().maps_rows) {
   counters_.threads = 1;
 }

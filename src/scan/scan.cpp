@@ -282,7 +282,8 @@ uint64_t Scan::choose_stripe_size() {
 }
 
 void Scan::prepare_stripes() {
-  pipeline_.set_stripes({choose_stripe_size(), cached_file_.outlook()});
+  pipeline_.set_stripes(
+      {choose_stripe_size(), file_->is_stream() ? 0 : file_->size(), cached_file_.outlook()});
 }
 
 /// A write may have slipped between the reads of a fresh file without changing its version. That

@@ -35,7 +35,10 @@ uint64_t Stripes::limit_for(uint64_t offset) const {
   const uint64_t begin = std::min(
       offset, lead != outlook_.leads.begin() ? std::prev(lead)->extent.end : outlook_.known_bytes);
   const auto end_with = [&](uint64_t size) { return begin + ((offset - begin) / size + 1) * size; };
-  if (is_last) return end_with(size_);
+  if (is_last) {
+    const uint64_t rest = begin != 0 && begin < file_size_ ? file_size_ - begin : 0;
+    return end_with(rest > size_ && rest < 2 * size_ ? (rest + 1) / 2 : size_);
+  }
   // A chunk that a line was added to stays whole.
   const uint64_t gap = lead->extent.begin - begin;
   const uint64_t parts = std::max<uint64_t>((gap + size_ - 1 - size_ / 16) / size_, 1);

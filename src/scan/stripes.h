@@ -19,10 +19,13 @@ bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& t
                     const ScanSettings& settings);
 
 /// Cuts what the directory lacks into *stripes*, each for the records that start within it. A lead
-/// is one stripe, and a gap between leads is cut evenly.
+/// is one stripe, and a gap between leads is cut evenly. So is what was appended, if it makes two
+/// stripes: the query waits for the longer.
 class Stripes {
  public:
-  Stripes(uint64_t size, Outlook outlook) : size_(size), outlook_(std::move(outlook)) {}
+  /// `file_size` is 0 if it is not known.
+  Stripes(uint64_t size, uint64_t file_size, Outlook outlook)
+      : size_(size), file_size_(file_size), outlook_(std::move(outlook)) {}
 
   uint64_t size() const { return size_; }
 
@@ -36,6 +39,7 @@ class Stripes {
   std::vector<MarkedChunk>::const_iterator lead_from(uint64_t offset) const;
 
   uint64_t size_;
+  uint64_t file_size_;
   Outlook outlook_;
 };
 

@@ -170,6 +170,14 @@ TEST(ChangingFile, AppendsLeaveNoTrailOfTinyChunks) {
   table.check(table.all_columns);
 }
 
+TEST(Stripes, AnAppendOfTwoIsHalved) {
+  EXPECT_EQ(Stripes(100, 1120, {{}, 1000}).limit_for(1000), 1060);
+  EXPECT_EQ(Stripes(100, 1120, {{}, 1000}).limit_for(1063), 1120);
+  EXPECT_EQ(Stripes(100, 1090, {{}, 1000}).limit_for(1000), 1100);
+  EXPECT_EQ(Stripes(100, 1220, {{}, 1000}).limit_for(1000), 1100);
+  EXPECT_EQ(Stripes(100, 120, {}).limit_for(0), 100);
+}
+
 TEST(ChangingFile, IsCaughtUpWithInSlices) {
   Random random(1);
   ChangingTable table(log_lines(random, 5000), 2000, false);
