@@ -58,6 +58,18 @@ std::vector<std::string> date_formats_for(std::string_view text) {
   return formats;
 }
 
+/// Whether it could be one of IPv4.
+bool is_address(std::string_view text) {
+  for (int dots = 3;; --dots) {
+    const std::string_view part = text.substr(0, text.find('.'));
+    if (part.empty() || part.size() > 3 || !std::all_of(part.begin(), part.end(), is_digit) ||
+        (part.size() == 3 && part > "255"))
+      return false;
+    if (part.size() == text.size()) return dots == 0;
+    text.remove_prefix(part.size() + 1);
+  }
+}
+
 std::vector<Candidate> time_candidates(std::string_view text) {
   std::vector<Candidate> candidates;
   const std::vector<std::string> dates = date_formats_for(text);
@@ -84,20 +96,26 @@ bool is_null_word(std::string_view text) {
 
 bool looks_typed(std::string_view text) {
   const std::string lower = ascii_lower(text);
-  if (lower == "true" || lower == "false") return true;
+  const std::string_view word = std::string_view(lower).substr(lower.starts_with('-') ? 1 : 0);
+  if (lower == "true" || lower == "false" || text == "NaN" || word == "inf" || word == "infinity")
+    return true;
   const size_t first = lower.find_first_not_of("+-.$");
   return first < 3 && first < lower.size() && is_digit(lower[first]) &&
          lower.find_first_not_of("0123456789+-.,:/'% etzapm\xA0\xC2\xE2\x80\xAF") ==
              std::string::npos;
 }
 
+TypeKind timestamp_kind_of(const Spelling& spelling) {
+  const bool zoned = ascii_lower(spelling.time_format).find("tzh") != std::string::npos;
+  return zoned ? TypeKind::TimestampTz : TypeKind::Timestamp;
+}
+
 ColumnGuess::ColumnGuess(const OptionValues& options) : numbers(number_candidates(options)) {
-  for (const auto& [name, kind] :
-       {std::pair("date_format", TypeKind::Date), {"timestamp_format", TypeKind::Timestamp}}) {
-    if (const auto format = options.find(name)) {
-      const bool zoned = ascii_lower(*format).find("tzh") != std::string::npos;
-      times.push_back({Spelling::of_times(*format), zoned ? TypeKind::TimestampTz : kind});
-    }
+  if (const auto format = options.find("date_format"))
+    times.push_back({Spelling::of_times(*format), TypeKind::Date});
+  if (const auto format = options.find("timestamp_format")) {
+    const Spelling spelling = Spelling::of_times(*format);
+    times.push_back({spelling, timestamp_kind_of(spelling)});
   }
 }
 
@@ -138,6 +156,7 @@ void ColumnGuess::observe(std::string_view text) {
                ? 1
                : 0;
   bare_values += value.find_first_not_of("0123456789-") == std::string_view::npos ? 1 : 0;
+  addresses += is_address(value) ? 1 : 0;
   has_only_codes &= value.size() <= 3 && std::all_of(value.begin(), value.end(),
                                                      [](char c) { return c >= 'A' && c <= 'Z'; });
   if (few_words.size() <= 2) few_words.insert(ascii_lower(value.substr(0, 8)));

@@ -28,6 +28,11 @@ std::string hint_for_foreign_format(std::string_view head) {
   if (head.starts_with("PK\3\4")) {
     return "The file is a ZIP archive or a workbook. Unpack it, or save the sheet as CSV.";
   }
+  if (constexpr size_t kTarMagic = 257; head.size() > kTarMagic + 5 &&
+                                        head.substr(kTarMagic).starts_with("ustar") &&
+                                        head.find('\0') < kTarMagic) {
+    return "The file is a tar archive. Unpack it.";
+  }
   if (head.starts_with("\xd0\xcf\x11\xe0")) return "The file is a workbook. Save the sheet as CSV.";
   if (head.starts_with("PAR1\x15") || head.starts_with("SQLite format 3\0"sv)) {
     return "The file is in Parquet or SQLite format. Export it as CSV.";

@@ -161,8 +161,10 @@ class Inference {
   bool is_code(const ColumnGuess& guess) const {
     constexpr size_t kSeveralGroups = 11;
     if (guess.codes != 0 && guess.codes + guess.bare_values == guess.values) return true;
-    return !options_.has("thousands_separator") && guess.bare_values == 0 &&
-           guess.shortest == guess.longest && guess.longest >= kSeveralGroups &&
+    if (options_.has("thousands_separator")) return false;
+    if (guess.addresses != 0 && guess.addresses == guess.values) return true;
+    return guess.bare_values == 0 && guess.shortest == guess.longest &&
+           guess.longest >= kSeveralGroups &&
            std::none_of(guess.numbers.begin(), guess.numbers.end(), [](const Candidate& candidate) {
              return candidate.holds() && (candidate.type.kind() != TypeKind::Int8 ||
                                           candidate.spelling.thousands == ",");
@@ -227,18 +229,21 @@ class Inference {
     }
 
     Columns left;
+    Columns respelt;
     for (const size_t i : numbers) {
       columns_[i].kind = guesses_[i].numbers[chosen].type.kind();
+      if (columns_[i].kind != TypeKind::Text && guesses_[i].bare_values != guesses_[i].values)
+        respelt.push_back(i);
       if (columns_[i].kind == TypeKind::Text && !only_spaces_join(guesses_[i])) left.push_back(i);
     }
-    add_separators(spelling_at(chosen));
+    add_separators(spelling_at(chosen), respelt);
     if (left.empty()) return;
     notes_.push_back(
         {"the separators of numbers are ambiguous in " + named(left) + ", which stays text",
          R"(Attach the file with the options "decimal_separator" and "thousands_separator".)"});
   }
 
-  void add_separators(const Spelling& spelling) {
+  void add_separators(const Spelling& spelling, const Columns& respelt) {
     if (spelling.decimal == ',' && options_.add("decimal_separator", ",")) {
       notes_.push_back(
           {"numbers are read with a decimal comma",
@@ -247,8 +252,8 @@ class Inference {
     if (!spelling.thousands.empty() && options_.add("thousands_separator", spelling.thousands)) {
       const bool visible = spelling.thousands[0] > ' ';
       notes_.push_back(
-          {"numbers are read with " + (visible ? in_quotes(spelling.thousands) : "a space") +
-               " between thousands",
+          {"numbers in " + named(respelt) + " are read with " +
+               (visible ? in_quotes(spelling.thousands) : "a space") + " between thousands",
            "If that is wrong, attach the file with the option \"thousands_separator\" as ''."});
     }
   }

@@ -21,6 +21,9 @@ bool is_null_word(std::string_view text);
 /// Whether it looks like a number, a date, a time or a truth value.
 bool looks_typed(std::string_view text);
 
+/// The kind that values of this spelling have: with a time zone or without.
+TypeKind timestamp_kind_of(const Spelling& spelling);
+
 /// All the ways in which the values of a column that have been seen could be read.
 class ColumnGuess {
  public:
@@ -53,6 +56,7 @@ class ColumnGuess {
   size_t shortest = SIZE_MAX;
   size_t longest = 0;
   uint64_t codes = 0;        ///< Such as 1E5.
+  uint64_t addresses = 0;    ///< Such as 10.120.130.140.
   uint64_t bare_values = 0;  ///< Of only digits and signs.
 
  private:

@@ -4,6 +4,7 @@
 #include <functional>
 #include <span>
 
+#include "base/error.h"
 #include "format/reader.h"
 
 namespace raw_fdw {
@@ -12,6 +13,8 @@ namespace raw_fdw {
 struct Probe {
   uint64_t bytes = 0;
   uint64_t rows = 0;
+  bool is_whole = false;         ///< Whether that was all of it.
+  std::optional<Error> error{};  ///< One that a query is sure to meet.
 
   /// The rows to expect in `size` bytes. Exact if those are all that were looked at.
   double rows_in(uint64_t size) const;
@@ -23,16 +26,24 @@ struct ProbedChunk {
   RecordReport report;
 };
 
-/// Decodes `windows` stretches of `window_bytes`, spread evenly from the file's start to its end,
-/// or all of a file that is no larger than these together. Bad records only end a stretch early.
-/// `targets` are cleared before each chunk, and `on_chunk`, if given, is called after it.
-Probe probe_file(Decoder& decoder, uint64_t file_size, unsigned windows, uint64_t window_bytes,
+/// `count` stretches of `bytes`, spread evenly from a file's start to its end.
+struct Windows {
+  unsigned count = 1;
+  uint64_t bytes = 0;
+  /// Whether each is reached by decoding all that precedes it, and not by a guess.
+  bool in_order = false;
+};
+
+/// Decodes the windows, or all of a file that is no larger than these together. Bad records only
+/// end one early. `targets` are cleared before each chunk, and `on_chunk`, if given, is called
+/// after it.
+Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
                  std::span<const ColumnTarget> targets = {},
                  const std::function<void(const ProbedChunk&)>& on_chunk = {});
 
-/// Probes as much as inference needs, of one of `files` files. Returns whether that was all.
-bool sample_file(Decoder& decoder, const File& file, size_t files, const Cancellation& cancellation,
-                 std::span<const ColumnTarget> targets,
-                 const std::function<void(const ProbedChunk&)>& on_chunk);
+/// Probes as much as inference needs, of one of `files` files.
+Probe sample_file(const FileDecoder& decoder, const File& file, size_t files,
+                  const Cancellation& cancellation, std::span<const ColumnTarget> targets,
+                  const std::function<void(const ProbedChunk&)>& on_chunk);
 
 }  // namespace raw_fdw

@@ -156,6 +156,8 @@ class Reader {
     /// Whether a chunk's checksum is that of its bytes. Otherwise only decoding it gives that.
     bool checksums_extents = true;
     Starts starts = Starts::Guessed;
+    /// Whether the parts of a long record, or of a long gap, may look like records.
+    bool nests = false;
   };
 
   /// Some of a file's records, as a file of the same format.
@@ -199,12 +201,15 @@ class FileDecoder {
   FileDecoder(const Reader& reader, const File& file, bool one_of_many,
               const DecoderSettings& settings, const Cancellation& cancellation)
       : fitted_(reader.for_file(file, one_of_many, settings, cancellation)),
+        traits_((fitted_ ? *fitted_ : reader).traits()),
         decoder_((fitted_ ? *fitted_ : reader).make_decoder(file, settings, cancellation)) {}
 
   Decoder& operator*() const { return *decoder_; }
+  const Reader::Traits& traits() const { return traits_; }
 
  private:
   std::unique_ptr<Reader> fitted_;
+  Reader::Traits traits_;
   std::unique_ptr<Decoder> decoder_;
 };
 

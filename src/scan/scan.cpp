@@ -271,8 +271,8 @@ uint64_t Scan::choose_stripe_size() {
   if (cached_file_.is_complete() || context_.table.synopsis != nullptr) return most;
   const Probe head = host_.run_interruptibly([&] {
     try {
-      return probe_file(pipeline_.worker().decoder(), file_->is_stream() ? most : file_->size(), 1,
-                        kHeadBytes);
+      return probe_file(pipeline_.worker().decoder(), file_->is_stream() ? most : file_->size(),
+                        {1, kHeadBytes});
     } catch (const Error&) {
       return Probe();  // The first chunk will raise it.
     }
@@ -333,8 +333,8 @@ double estimate_rows(const Table& table, const File& file, const ScanSettings& s
     try {
       const std::unique_ptr<Decoder> decoder = reader.make_decoder(host);
       if ((stated = decoder->known_rows())) return Probe();
-      return probe_file(*decoder, file.is_stream() ? kStreamedBytes : file.size(), kWindows,
-                        kWindowBytes);
+      return probe_file(*decoder, file.is_stream() ? kStreamedBytes : file.size(),
+                        {kWindows, kWindowBytes});
     } catch (const Error&) {
       return Probe();  // The scan will raise it.
     }

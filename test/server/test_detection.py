@@ -123,6 +123,7 @@ def test_compressed_and_in_another_encoding(connection, attach):
     (["10.0.0.1", "192.168.100.200"], "text"), (["M", "F"], "text"), (["1E5", "2E3"], "text"),
     (["1.5e3", "2e-3"], None), (["1.2.10", "3.14.15"], "text"), (["40-11-18"], "text"),
     (["192.168.100.200", "172.217.160.110"], "text"),
+    (["10.120.130.140", "192.168.100.101"], "text"),
     (["NA", "DE", "FR"], "text"), (["None", "Some"], "text"), (["2026-02-30"], "text"),
 ])
 def test_values_stay_as_they_are(attach, values, kind):
@@ -155,6 +156,8 @@ def test_values_stay_as_they_are(attach, values, kind):
     ("Full name\n" + "Doe, Jane\n" * 6, [("Doe, Jane",)] * 6),
     ("# exported\na,n\n" + "x,1\n" * 2000 + "#1 fan,5\n", [*[("x", "1")] * 2000, ("#1 fan", "5")]),
     ("a,b\n1,2\n  \n3,4\n", [("1", "2"), ("3", "4")]),
+    ("bob,NaN\nal,7.5\n", [("bob", "NaN"), ("al", "7.5")]),
+    ("a\x01b\n1\x01x, y\n", [("1", "x, y")]),
 ])
 def test_no_row_is_lost_or_bent(attach, content, rows):
     assert attach(content).rows() == rows
@@ -180,14 +183,22 @@ def test_the_hint_mends_a_later_value(connection, tmp_path, late, shown):
     ("1234", "01234"), ("2025-01-01", "2025-01-01 23:59:00"), ("2025-01-01", "03/04/2025"),
     ("2025-01-01 10:00:00", "2025-01-01 10:00:00+09:00"),
     ("123.30000000000001\n1,0.30000000000000004", "12345678901234567890.12")])
-def test_a_value_that_the_sample_missed_is_not_changed(connection, tmp_path, usual, late):
-    path = write(tmp_path / "t.csv", "n,v\n" + f"1,{usual}\n" * 400_000)
+@pytest.mark.parametrize("count", [2, 400_000])
+def test_a_value_that_the_sample_missed_is_not_changed(connection, tmp_path, usual, late, count):
+    path = write(tmp_path / "t.csv", "n,v\n" + f"1,{usual}\n" * count)
     table = Attached(connection, path)
     write(path, path.read_text() + f"2,{late}\n")
     query = f"SELECT v FROM {table.name} WHERE n = 2"
     hint = connection.error(query).message_hint
     connection.run(hint[hint.index("ALTER FOREIGN TABLE"):])
     assert connection.text_rows(query) == [(late,)]
+
+
+def test_quotes_that_come_later_stay_in_the_value(connection, tmp_path):
+    path = write(tmp_path / "t.csv", "n,part\n1,nail\n")
+    table = Attached(connection, path)
+    write(path, path.read_text() + '2,2" x 4" board\n')
+    assert table.rows()[1] == ("2", '2" x 4" board')
 
 
 def test_a_cut_line_is_not_joined_with_the_next(attach):
@@ -197,6 +208,17 @@ def test_a_cut_line_is_not_joined_with_the_next(attach):
 
 
 # What is ambiguous is said.
+
+@pytest.mark.parametrize("content, notice", [
+    ("bob,<5\nal,7\ncy,8\n", "taken for a header"),
+    ('id,t,n\n1,acme,5\n2,",6\n3,",7\n4,x,8\n', "quotes join line 3 with the next"),
+    ('id,note\n1,plain\n2,"two\n3,lines', "a quote on line 3 is never closed"),
+    ("x y z\n1 2 3\n4 5 6\n", "\"delimiter\" as ' '"),
+    ("n;tel;p\n1;612 345 678;1 234,50\n2;91 234 567;12,00\n", 'in columns "tel", "p" are read'),
+    ("a,b,c\n1,2,3\n4,5\n", 'missing data for column "c"')])
+def test_a_doubt_is_told(attach, content, notice):
+    assert notice in attach(content).notices
+
 
 def test_day_and_month(attach):
     content = "n,day\n1,01/02/2024\n2,03/04/2024\n"
@@ -240,7 +262,8 @@ def test_a_ragged_file(attach):
 
 @pytest.mark.parametrize("content, word", [
     (b"", "empty"), (b"PK\x03\x04" + bytes(40), "ZIP"), (b"CRAM\3\0", "CRAM"),
-    (b"PAR1\x15" + bytes(40), "Parquet"), (b"BZh91AY&SY" + bytes(9), "bzip2")])
+    (b"PAR1\x15" + bytes(40), "Parquet"), (b"BZh91AY&SY" + bytes(9), "bzip2"),
+    (b"t.csv".ljust(257, b"\0") + b"ustar" + bytes(250), "tar archive")])
 def test_what_is_no_table(connection, tmp_path, content, word):
     error = connection.error(f"SELECT raw_fdw.attach('{write(tmp_path / 't.csv', content)}')")
     assert word in f"{error.message_primary} {error.message_hint}"

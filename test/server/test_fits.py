@@ -184,6 +184,14 @@ def test_a_changed_heap_or_header_is_seen_at_once(connection, tmp_path):
         assert connection.rows("TABLE t") == [([n],)]
 
 
+def test_names_that_differ_in_case_keep_their_units(connection, tmp_path):
+    columns = [fits.Column("b", "E", "deg", array=[1]), fits.Column("B", "E", "mag", array=[1])]
+    fits.BinTableHDU.from_columns(columns).writeto(tmp_path / "t.fits")
+    table = Attached(connection, tmp_path / "t.fits")
+    assert connection.rows("SELECT col_description(%s::regclass, n) FROM generate_series(1, 2) n",
+                           table.name) == [("deg",), ("mag",)]
+
+
 def test_import_gives_a_table_for_each_hdu(connection, tmp_path):
     def table(name, value):
         return fits.BinTableHDU.from_columns([fits.Column("v", "D", "deg", array=[value])],

@@ -175,6 +175,47 @@ def test_the_records_are_the_largest_array(connection, tmp_path):
     assert len(Attached(connection, path).rows()) == 99_000
 
 
+def test_the_records_may_lie_within_objects(connection, tmp_path):
+    records = [{"n": n, "text": "x" * 50} for n in range(12_000)]
+    document = {"ok": [[1]], "result": {"of": {"a": 1}, "a/b": records}}
+    table = Attached(connection, write(tmp_path / "t.json", json.dumps(document)))
+    assert table.options["record_path"] == "/result/a~1b" and len(table.rows()) == len(records)
+
+
+@pytest.mark.parametrize("document", [
+    {"users": [{"id": n, "more": "x" * 50} for n in range(12_000)],
+     "orders": [{"id": f"o{n}", "total": "y" * 60} for n in range(30_000)]},
+    [{"id": n, "more": [{"id": "x", "total": m} for m in range(3000)]} for n in range(50)]],
+    ids=["other array", "children"])
+def test_only_records_are_sampled(connection, tmp_path, document):
+    table = Attached(connection, write(tmp_path / "t.json", json.dumps(document)))
+    assert list(table.columns) == ["id", "more"] and table.columns["id"] == "bigint"
+
+
+@pytest.mark.parametrize("usual, late, shown", [
+    ('"2024-01-01"', '"2024-01-01T23:30:00-08:00"', "2024-01-01T23:30:00-08:00"),
+    ('["2024-01-01"]', '[null, "01/02/2024"]', "{NULL,01/02/2024}"),
+    ("1.2345678901234568e-05", "12345678901234567891", "12345678901234567891")])
+def test_a_later_value_is_not_changed(connection, tmp_path, usual, late, shown):
+    path = write(tmp_path / "t.jsonl", f'{{"v": {usual}}}\n' * 2)
+    table = Attached(connection, path)
+    write(path, f'{{"v": {late}}}\n')
+    hint = table.error().message_hint
+    connection.run(hint[hint.index("ALTER FOREIGN TABLE"):])
+    assert table.rows() == [(shown,)]
+
+
+def test_a_given_format_types_the_columns_that_have_it(connection, tmp_path):
+    path = write(tmp_path / "t.jsonl", '{"local": "13/01/2024", "iso": "2024-01-14"}\n')
+    table = Attached(connection, path, date_format="DD/MM/YYYY")
+    assert (table.types, table.rows()) == (["date"] * 2, [("2024-01-13", "2024-01-14")])
+
+
+def test_attach_tells_of_a_fault_within_an_array(connection, tmp_path):
+    table = Attached(connection, write(tmp_path / "t.json", '[{"a": 1},\n{"a": NaN}]'))
+    assert "queries will fail" in table.notices and "line 2" in table.notices
+
+
 def test_a_value_cannot_word_an_error(connection, tmp_path):
     create(connection, "t", write(tmp_path / "t", r'{"v":"\u0000fault mine"}'), "v text", "json")
     assert "zero byte" in connection.error("TABLE t").message_primary

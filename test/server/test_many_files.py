@@ -134,6 +134,19 @@ def test_attach_reads_no_other_rows_than_the_folder_has(connection, tmp_path):
             f"SELECT raw_fdw.attach('{tmp_path / folder}')").message_hint
 
 
+def test_endings_in_any_case_are_of_one_kind(connection, tmp_path):
+    write(tmp_path / "a.csv", "n\n1\n")
+    write(tmp_path / "b.CSV", "n\n2\n")
+    assert Attached(connection, tmp_path).rows() == [("1",), ("2",)]
+
+
+def test_files_in_two_encodings_are_named(connection, tmp_path):
+    write(tmp_path / "a.csv", "n,v\n1,café\n")
+    write(tmp_path / "b.csv", "n,v\n" + "5,café\n" * 20, "cp1252")
+    error = connection.error(f"SELECT raw_fdw.attach('{tmp_path}')")
+    assert f'a.csv" is in UTF-8, but "{tmp_path}/b.csv" is not' in error.message_primary
+
+
 def test_a_linked_folder_counts_once(connection, tmp_path):
     write(tmp_path / "archive" / "a", "n\n1\n")
     write(tmp_path / "sales" / "2025" / "b", "n\n2\n")

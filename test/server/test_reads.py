@@ -169,6 +169,13 @@ def test_sam_without_a_header_and_with_a_bad_line(connection, tmp_path):
     assert connection.rows(f"SELECT rname, rnext FROM {table.name}") == [("chr7", "chr8")] * 2
 
 
+@pytest.mark.parametrize("end, outcome", [("\r\n", [("1",)]), ("\r", "22P04")])
+def test_a_header_does_not_swallow_the_reads(connection, tmp_path, end, outcome):
+    lines = ["@HD\tVN:1.6", "r\t4\t*\t0\t0\t*\t*\t0\t0\tA\t!", ""]
+    create(connection, "t", write(tmp_path / "t", end.join(lines)), "qname text", "sam")
+    assert connection.outcome("SELECT count(*) FROM t") == outcome
+
+
 def test_cram_is_refused(connection, tmp_path):
     path = write(tmp_path / "t.bam", b"CRAM\3\0" + bytes(99))
     assert "samtools" in connection.error(f"SELECT raw_fdw.attach('{path}')").message_hint

@@ -5,6 +5,7 @@ import random
 from decimal import Decimal
 from xml.etree import ElementTree
 
+import psycopg2
 import pytest
 
 from records import CORPUS, corpus, create, outcomes_of_damage, records_of
@@ -159,6 +160,38 @@ def test_create_warns_of_a_path_that_matches_nothing(connection, tmp_path, path,
     connection.create_raw("t", tmp_path / "t", "n int", format="xml", record_path=path)
     assert sum(f'"{path}" matches nothing' in notice for notice in connection.notices) == 1 - rows
     assert connection.value("SELECT count(*) FROM t") == rows
+
+
+def test_only_records_are_sampled(connection, tmp_path):
+    users = "".join(f"<row><id>{n}</id></row>" for n in range(5000))
+    orders = f"<row><id>o1</id><total>{'y' * 60}</total></row>" * 30_000
+    path = write(tmp_path / "t.xml", f"<db><users>{users}</users><orders>{orders}</orders></db>")
+    assert Attached(connection, path, record_path="/db/users/row").columns == {"id": "bigint"}
+
+
+def test_a_later_value_is_not_changed(connection, tmp_path):
+    path = write(tmp_path / "t.xml", '<d><r zip="12345"/><r zip="54321"/></d>')
+    table = Attached(connection, path)
+    write(path, '<d><r zip="01234"/></d>')
+    assert "might not keep" in table.error().message_primary
+
+
+def test_given_spellings_type_the_columns_that_have_them(connection, tmp_path):
+    record = '<r point="1.25" comma="1,5" day="13/01/2024" n="{}"/>'
+    path = write(tmp_path / "t.xml", f"<d>{record.format(1)}{record.format('NA')}</d>")
+    table = Attached(connection, path, decimal_separator=",", date_format="DD/MM/YYYY", null="NA")
+    assert table.types == ["text", "numeric", "date", "bigint"]
+    assert table.rows()[1] == ("1.25", "1.5", "2024-01-13", None)
+
+
+def test_all_attributes_of_a_child_become_columns(connection, tmp_path):
+    def attach(count):
+        child = "<c " + " ".join(f'k{n}="{n}"' for n in range(count)) + "/>"
+        return Attached(connection, write(tmp_path / "t.xml", f"<d>{f'<r>{child}</r>' * 2}</d>"))
+
+    assert attach(40).rows() == [tuple(map(str, range(40)))] * 2
+    with pytest.raises(psycopg2.errors.TooManyColumns, match="too many kinds"):
+        attach(10_001)
 
 
 def test_two_kinds_of_records_need_a_choice(connection, tmp_path):

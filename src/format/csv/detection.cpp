@@ -18,7 +18,7 @@ namespace raw_fdw::csv {
 namespace {
 
 /// Of equally good ones the first wins: a comma is the likeliest to be data.
-constexpr std::string_view kDelimiters = "\t;|,";
+constexpr std::string_view kDelimiters = "\x01\t;|,";
 
 using Rows = std::vector<const SampleRow*>;
 using RowSpan = std::span<const SampleRow* const>;
@@ -38,6 +38,12 @@ size_t count_fields(RowSpan rows, Predicate holds) {
 
 bool has_value(const SampleField& field) { return !field.is_empty() && !is_null_word(field.text); }
 
+/// Not so a value such as <5.
+bool could_name(const SampleField& field) {
+  const auto is_wordy = [](char c) { return is_letter(c) || static_cast<signed char>(c) < 0; };
+  return std::ranges::any_of(field.text, is_wordy) || std::ranges::none_of(field.text, is_digit);
+}
+
 /// What the columns of numbers and dates say about the row above them.
 struct Votes {
   size_t header = 0;
@@ -56,7 +62,7 @@ Votes vote_on(const SampleRow& first, RowSpan below) {
     if (!has_value(first.fields[column])) continue;
     if (first.fields[column].is_typed()) {
       ++votes.data;
-    } else if (count(true) > 4 * count(false)) {
+    } else if (could_name(first.fields[column]) && count(true) > 4 * count(false)) {
       ++votes.header;
     }
   }
@@ -109,6 +115,8 @@ class Attempt {
     return width > 1 && !table().empty() && table()[0]->fields.size() > 1 &&
            2 * cut > table().size();
   }
+
+  bool is_regular() const { return regular(table()) == table().size(); }
 
   auto merit() const {
     const auto share = [this](size_t count) { return 20 * count / (table().size() + 1); };
@@ -229,8 +237,11 @@ class Detection {
 
   Shape run() {
     skip_known_lines();
+    const bool finds_delimiter = !options_.has("delimiter");
     choose_delimiter();
+    if (finds_delimiter && !best_->is_table()) note_rare_delimiter();
     choose_quoting();
+    if (!options_.has("quote")) note_joined_lines();
     const RowSpan table = best_->table();
     add_options();
     Shape shape{
@@ -335,7 +346,13 @@ class Detection {
     }
     // Such quotes are parts of the values, as in "Rebecca" is a novel.
     if (!options_.has("quote") && 2 * best_->ill_quoted() > quoted_in(*best_)) {
+      const SampleRow& last = *best_->table().back();
+      const uint64_t open_line = whole_ && last.has_open_quote ? skipped_ + last.line + 1 : 0;
       try_instead({delimiter, std::nullopt, 0}, is_tidier);
+      if (open_line != 0 && !best_->cutting.quote) {
+        notes_.push_back({"a quote on line " + std::to_string(open_line) + " is never closed",
+                          "Check that the file is not cut off."});
+      }
     }
   }
 
@@ -368,7 +385,7 @@ class Detection {
     choose_format();
     const bool csv = options_.find("format") == "csv";
     if (cutting.delimiter != (csv ? ',' : '\t')) options_.add("delimiter", {cutting.delimiter});
-    if (csv) add_quoting(cutting, table);
+    if (csv) add_quoting(cutting);
 
     const uint64_t lines = skipped_ + best_->first_line();
     // Blank lines and comments need no option, unless a blank line is a row.
@@ -393,7 +410,7 @@ class Detection {
     }
   }
 
-  void add_quoting(const Cutting& cutting, RowSpan table) {
+  void add_quoting(const Cutting& cutting) {
     if (cutting.quote != '"' &&
         options_.add("quote", cutting.quote ? std::string{*cutting.quote} : "")) {
       notes_.push_back({cutting.quote ? std::string{*cutting.quote} + " is taken for the quote"
@@ -402,13 +419,42 @@ class Detection {
     }
     if (!cutting.quote) return;
     if (cutting.escape != cutting.quote) options_.add("escape", {cutting.escape});
-    // COPY would drop a pair of them without a word, and the sample may not show one.
-    if (table.empty()) return;
-    if (!whole_ ||
-        count_rows(table, [](const auto& row) { return row.has_stray_quote || row.ill_quoted; }) !=
-            0 ||
-        head_.data() + head_.size() > table.back()->text.data() + table.back()->text.size() + 2) {
-      options_.add("stray_quotes", "literal");
+    // COPY would drop a pair of them without a word, and the file may get one later.
+    options_.add("stray_quotes", "literal");
+  }
+
+  /// Ditto marks and inches pair up as if they quoted the lines between them.
+  void note_joined_lines() {
+    const RowSpan table = best_->table();
+    const auto is_quoted = [](const SampleField& field) { return field.quoted; };
+    const auto is_joining = [](const SampleField& field) {
+      return field.quoted && field.text.find('\n') != field.text.npos;
+    };
+    const size_t joining = count_fields(table, is_joining);
+    if (joining == 0 || joining != count_fields(table, is_quoted) || best_->width == 1) return;
+    const std::unique_ptr<Attempt> plain = read({best_->cutting.delimiter, std::nullopt, 0});
+    if (plain->width != best_->width || !plain->is_regular()) return;
+    const SampleRow& first = **std::ranges::find_if(
+        table, [&](const SampleRow* row) { return std::ranges::any_of(row->fields, is_joining); });
+    notes_.push_back({"quotes join line " + std::to_string(skipped_ + first.line + 1) +
+                          " with the next, though each would be a whole row",
+                      "If they are data, give the option \"quote\" as ''."});
+  }
+
+  /// These are too common within values to be taken for a delimiter unasked.
+  void note_rare_delimiter() {
+    const RowSpan table = best_->table();
+    for (const char mark : std::string_view("^~: ")) {
+      const auto marks = [mark](const SampleRow& row) {
+        return std::ranges::count(row.text, mark);
+      };
+      const auto differs = [&](const SampleRow& row) { return marks(row) != marks(*table[0]); };
+      if (table.size() < 3 || marks(*table[0]) == 0 || count_rows(table, differs) != 0) continue;
+      notes_.push_back(
+          {"the file is read as one column",
+           std::string("If its fields are parted so, give the option \"delimiter\" as '") + mark +
+               "'."});
+      return;
     }
   }
 

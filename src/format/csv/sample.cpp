@@ -47,7 +47,8 @@ class Cutter {
     while (!at_end() && text_[at_] != cutting_.delimiter && is_blank(text_[at_])) ++at_;
     field.padded = at_ != begin;
     field.quoted = cutting_.quote && take(*cutting_.quote);
-    if (field.quoted) row.ill_quoted |= !take_quoted(field.text, within_line);
+    if (field.quoted && !take_quoted(field.text, within_line))
+      row.ill_quoted = row.has_open_quote = true;
 
     const size_t end = std::min(text_.find_first_of(breaks, at_), text_.size());
     const std::string_view rest = text_.substr(at_, end - at_);
@@ -56,7 +57,6 @@ class Cutter {
         field.quoted ? !rest.empty() && trimmed(rest).empty() : trimmed(rest).size() != rest.size();
     field.text.append(trimmed(rest));
     row.ill_quoted |= field.quoted && !trimmed(rest).empty();
-    row.has_stray_quote |= cutting_.quote && rest.find(*cutting_.quote) != std::string_view::npos;
     return field;
   }
 

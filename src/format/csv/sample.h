@@ -30,8 +30,8 @@ struct SampleRow {
   uint32_t line = 0;  ///< From 0.
   std::string_view text{};
   std::vector<SampleField> fields{};
-  bool ill_quoted = false;  ///< Something follows a closing quote, or there is none.
-  bool has_stray_quote = false;
+  bool ill_quoted = false;      ///< Something follows a closing quote, or there is none.
+  bool has_open_quote = false;  ///< The latter.
 
   bool is_blank() const { return fields.size() == 1 && fields[0].is_empty() && !fields[0].quoted; }
   bool is_hashed() const { return text.starts_with('#'); }

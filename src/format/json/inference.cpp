@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <map>
+#include <numeric>
 
 #include "format/json/grammar.h"
 #include "format/json/reader.h"
@@ -12,7 +13,7 @@ constexpr size_t kMostKeys = 1600;
 /// What the values at one place of the records have been.
 class ValueGuess {
  public:
-  void observe(const Tokens& tokens, size_t token) {
+  void observe(const Tokens& tokens, size_t token, const GivenSpellings& given) {
     const char lead = tokens.lead(token);
     if (lead == 'n') return;
     const char sort = lead == 'f'                                                      ? 't'
@@ -21,26 +22,25 @@ class ValueGuess {
     sort_ = sort_ == '\0' || sort_ == sort ? sort : kMixed;
     if (sort_ == '"') {
       std::string scratch;
-      std::string text(tokens.string(token, scratch));
-      const size_t size = text.size();
-      type_.observe(std::string_view(text.append(kPadding, '\0')).substr(0, size));
-    } else if (sort_ == '0' || sort_ == 't') {
-      type_.observe(tokens.word(token));
+      strings_.observe(tokens.string(token, scratch), given);
+    } else if (sort_ == '0') {
+      numbers_.observe(tokens.word(token));
     } else if (sort_ == '[') {
       if (!element_) element_ = std::make_unique<ValueGuess>();
       for (++token; tokens.lead(token) != ']'; token += tokens.lead(token) == ',' ? 1 : 0) {
         // Only flat lists become arrays, since those of PostgreSQL must be rectangular.
         if (tokens.lead(token) == '[') element_->sort_ = kMixed;
-        element_->observe(tokens, std::exchange(token, tokens.skip(token)));
+        element_->observe(tokens, std::exchange(token, tokens.skip(token)), given);
       }
     }
   }
 
-  void describe(InferredColumn& column) const {
-    if (const std::optional<TypeKind> kind = scalar_kind()) {
+  void describe(InferredColumn& column, const GivenSpellings& given) const {
+    if (sort_ == '"') strings_.describe(column, given);
+    if (const std::optional<TypeKind> kind = scalar_kind(column.kind)) {
       column.kind = *kind;
-    } else if (sort_ == '[' && element_->sort_ != '\0' && element_->scalar_kind()) {
-      column.type = array_type_of(*element_->scalar_kind());
+    } else if (const std::optional<TypeKind> element = element_kind()) {
+      column.type = array_type_of(*element);
     } else {
       column.type = "jsonb";
     }
@@ -50,20 +50,70 @@ class ValueGuess {
   static constexpr char kMixed = '*';
 
   /// A string that looks like a number or a truth value was meant to be a string.
-  std::optional<TypeKind> scalar_kind() const {
-    const TypeKind kind = type_.kind();
-    if (sort_ == '"' || sort_ == '\0') return kind >= TypeKind::Date ? kind : TypeKind::Text;
-    if (sort_ == '0') return kind == TypeKind::Text ? TypeKind::Numeric : kind;
+  std::optional<TypeKind> scalar_kind(TypeKind of_strings) const {
+    if (sort_ == '"' || sort_ == '\0')
+      return of_strings >= TypeKind::Date ? of_strings : TypeKind::Text;
+    if (sort_ == '0') return numbers_.kind();
     return sort_ == 't' ? std::optional(TypeKind::Boolean) : std::nullopt;
   }
 
+  std::optional<TypeKind> element_kind() const {
+    if (sort_ != '[' || element_->sort_ == '\0') return std::nullopt;
+    return element_->scalar_kind(element_->strings_.usual_kind());
+  }
+
   char sort_ = '\0';  ///< The first byte of such values; 0 for numbers.
-  TypeGuess type_;
+  TypeGuess numbers_;
+  FieldGuess strings_;
   std::unique_ptr<ValueGuess> element_;
 };
 
-/// Takes the largest array of objects or arrays in a file's one document for its records, if that
-/// is GeoJSON or large.
+std::string pointer_step(std::string_view key) {
+  std::string step = "/";
+  for (const char c : key) step.append(c == '/' ? "~1" : c == '~' ? "~0" : std::string{c});
+  return step;
+}
+
+/// An array of objects or arrays that lies within objects only.
+struct RecordArray {
+  std::string pointer{};
+  size_t tokens = 0;
+  bool is_open = false;      ///< Whether it goes on beyond the tokens.
+  bool is_features = false;  ///< Of GeoJSON.
+};
+
+/// GeoJSON's, or else the largest, among the tokens before `end` of an object.
+RecordArray find_array(const Tokens& tokens, size_t end) {
+  RecordArray best;
+  bool is_collection = false;
+  std::vector<std::string> steps;
+  std::string scratch;
+  for (size_t token = 0; token + 1 < end; ++token) {
+    const char lead = tokens.lead(token);
+    if (lead == '{') steps.emplace_back();
+    if (lead == '}') steps.pop_back();
+    if (tokens.lead(token + 1) == ':') {
+      steps.back() = pointer_step(tokens.string(token, scratch));
+      is_collection |= steps.size() == 1 && steps[0] == "/type" && token + 2 < end &&
+                       tokens.word(token + 2) == "\"FeatureCollection\"";
+    }
+    if (lead != '[') continue;
+
+    const size_t begin = token;
+    size_t depth = 1;
+    while (depth != 0 && ++token < end)
+      depth += tokens.lead(token) == '[' ? 1 : tokens.lead(token) == ']' ? -1 : 0;
+    const std::string pointer = std::accumulate(steps.begin(), steps.end(), std::string());
+    const bool has_records = tokens.lead(begin + 1) == '{' || tokens.lead(begin + 1) == '[';
+    if (pointer == "/features" ||
+        (has_records && best.pointer != "/features" && token - begin > best.tokens))
+      best = {pointer, token - begin, depth != 0};
+  }
+  best.is_features = is_collection && best.pointer == "/features";
+  return best;
+}
+
+/// Takes an array in a file's one document for its records, if that is GeoJSON or large.
 void find_record_path(RecordSurvey& survey) {
   constexpr size_t kHeadBytes = 512 << 10;
   std::string head = survey.head(kHeadBytes);
@@ -76,46 +126,24 @@ void find_record_path(RecordSurvey& survey) {
   const bool ends = grammar.value(end);
   if (tokens.lead(0) != '{' || (!ends && !grammar.needs_more(end))) return;
 
-  std::string key;
-  bool is_collection = false;
-  std::string scratch;
-  std::string member;  // The latest, if it is an array of records.
-  for (size_t token = 0, depth = 0, member_begin = 0, most = 0; token + 3 < end; ++token) {
-    if (!member.empty() && key != "features" &&
-        (token - member_begin > most || member == "features")) {
-      key = member;
-      most = token - member_begin;
-    }
-    const char lead = tokens.lead(token);
-    depth += lead == '{' || lead == '[' ? 1 : 0;
-    depth -= lead == '}' || lead == ']' ? 1 : 0;
-    if (depth != 1 || tokens.lead(token + 1) != ':') continue;
-    const std::string_view name = tokens.string(token, scratch);
-    is_collection |= name == "type" && tokens.word(token + 2) == "\"FeatureCollection\"";
-    const char first = tokens.lead(token + 3);
-    const bool has_records =
-        tokens.lead(token + 2) == '[' && (first == '{' || first == '[' || name == "features");
-    member = has_records ? name : "";
-    member_begin = token;
-  }
-  if (key.empty() || key.find_first_of("~/") != key.npos) return;
-  if ((!ends && key == member) || (is_collection && key == "features")) {
-    survey.layout.record_path = '/' + key;
-    survey.options.add("record_path", '/' + key);
-    survey.notes.push_back({"the records are the elements of " + in_quotes(key),
+  const RecordArray array = find_array(tokens, end);
+  if (array.pointer.empty() || array.pointer.find('\0') != std::string::npos) return;
+  if (array.is_open || array.is_features) {
+    survey.layout.record_path = array.pointer;
+    survey.options.add("record_path", array.pointer);
+    survey.notes.push_back({"the records are the elements at " + array.pointer,
                             "To choose others, give the option \"record_path\"."});
   } else if ((!ends || end == tokens.size()) && survey.paths.size() == 1) {
-    survey.notes.push_back({"the file is one record, with an array in " + in_quotes(key),
+    survey.notes.push_back({"the file is one record, with an array at " + array.pointer,
                             "For a row of each element, give the option \"record_path\"."});
   }
 }
 
-FoundColumn column_for(const std::string& key, const ValueGuess& guess) {
-  FoundColumn found{.column = {key}, .field = key};
-  guess.describe(found.column);
-  if (!key.empty() && key[0] != '/') return found;
-  found.field = "/";
-  for (const char c : key) found.field.append(c == '/' ? "~1" : c == '~' ? "~0" : std::string{c});
+FoundColumn column_for(const std::string& key, const ValueGuess& guess,
+                       const GivenSpellings& given) {
+  FoundColumn found{.column = {key},
+                    .field = key.empty() || key[0] == '/' ? pointer_step(key) : key};
+  guess.describe(found.column, given);
   return found;
 }
 
@@ -132,24 +160,26 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   const RecordColumn record{.names_field = true, .form = RecordColumn::Form::Json};
   survey.sample(make_reader, record, [&](std::string_view text) {
     tokens.scan(text, true);
-    whole.observe(tokens, 0);
+    whole.observe(tokens, 0, survey.given);
     has_columns &= tokens.lead(0) == '{';
     for (size_t token = 1; has_columns && tokens.lead(token) == '"';
          token = tokens.skip(token + 2) + 1) {
       const auto [entry, added] = numbers.emplace(tokens.string(token, scratch), members.size());
       if (added) members.emplace_back(entry->first, ValueGuess());
-      members[entry->second].second.observe(tokens, token + 2);
+      members[entry->second].second.observe(tokens, token + 2, survey.given);
       has_columns = members.size() <= kMostKeys && entry->first.find('\0') == std::string::npos;
     }
   });
 
   std::vector<FoundColumn> columns;
   if (has_columns && !members.empty()) {
-    for (const auto& [key, guess] : members) columns.push_back(column_for(key, guess));
+    for (const auto& [key, guess] : members)
+      columns.push_back(column_for(key, guess, survey.given));
     return columns;
   }
   FoundColumn& only = columns.emplace_back(FoundColumn{.column = {"record"}, .needs_field = true});
-  has_columns ? static_cast<void>(only.column.type = "jsonb") : whole.describe(only.column);
+  has_columns ? static_cast<void>(only.column.type = "jsonb")
+              : whole.describe(only.column, survey.given);
   survey.notes.push_back({"each record is one value, since their keys give no columns"});
   return columns;
 }

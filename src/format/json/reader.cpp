@@ -187,7 +187,8 @@ class JsonReader final : public Reader {
       : plan_(std::move(plan)), in_array_(in_array) {}
 
   Traits traits() const override {
-    return {.starts = plan_->record_path.empty() ? Starts::Guessed : Starts::Unknown};
+    return {.starts = plan_->record_path.empty() ? Starts::Guessed : Starts::Unknown,
+            .nests = in_array_};
   }
   uint64_t context() const override { return in_array_ ? 1 : 0; }
 

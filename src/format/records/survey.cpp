@@ -36,7 +36,13 @@ void RecordSurvey::sample(std::unique_ptr<Reader> (*make_reader)(RecordLayout),
            "Mend the file, or set the option \"on_error\" to 'ignore'."});
     };
     const FileDecoder decoder(*reader, *file, false, settings, cancellation);
-    saw_all &= sample_file(*decoder, *file, paths.size(), cancellation, {&target, 1}, observe);
+    const Probe probe =
+        sample_file(decoder, *file, paths.size(), cancellation, {&target, 1}, observe);
+    saw_all &= probe.is_whole;
+    if (probe.error && !std::exchange(saw_bad, true)) {
+      notes.push_back({"queries will fail at " + probe.error->context + ": " + probe.error->message,
+                       probe.error->hint});
+    }
   }
   if (good == 0) {  // The first record may say why.
     lenient.keeps_bad_records = false;

@@ -9,6 +9,7 @@
 
 #include "format/inference.h"
 #include "format/reader.h"
+#include "format/records/field_guess.h"
 #include "format/records/layout.h"
 
 namespace raw_fdw {
@@ -34,6 +35,7 @@ struct RecordSurvey {
   RecordLayout layout;  ///< Without columns.
   DecoderSettings settings;
   const Cancellation& cancellation;
+  GivenSpellings given{};
 
   // What is found.
   OptionValues options{};

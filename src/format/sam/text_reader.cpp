@@ -71,6 +71,11 @@ class SamDecoder final : public RecordDecoder {
     while (at < text.size() && starts_gap(text.substr(at))) {
       const size_t end = text[at] == '@' ? text.find('\n', at) : at;
       if (end == text.npos && !is_final) return Found::More;
+      const std::string_view line = text.substr(at, end - at);
+      if (const size_t stop = line.find('\r'); line.find_first_not_of('\r', stop) != line.npos) {
+        return fail(at + stop, "invalid SAM header: a line ends in a carriage return alone",
+                    "Convert the file's line ends to LF.");
+      }
       at = end == text.npos ? text.size() : end + 1;
     }
     return at < text.size() ? Found::Record : is_final ? Found::End : Found::More;

@@ -78,10 +78,28 @@ std::string find_record_path(const RecordSurvey& survey) {
   return single;
 }
 
+/// What all guesses of one tree share.
+struct Naming {
+  /// Far more than a table's columns, since not all become one. It bounds the memory.
+  static constexpr size_t kMostNames = 10'000;
+
+  const RecordSurvey& survey;
+  bool by_prefix;  ///< Otherwise it goes by local names.
+  size_t names = 0;
+
+  void count_name() {
+    if (++names <= kMostNames) return;
+    throw Error(sqlstate::kTooManyColumns, "the records of " + in_quotes(survey.paths.front()) +
+                                               " have too many kinds of elements and attributes")
+        .with_hint(
+            "Check the option \"record_path\", or declare the columns with CREATE FOREIGN TABLE.");
+  }
+};
+
 /// What the elements or attributes at one place of the records have held.
 struct NodeGuess {
   std::string name;  ///< With @ for an attribute.
-  TypeGuess type{};
+  FieldGuess type{};
   bool has_text = false;
   bool has_elements = false;
   bool repeats = false;
@@ -90,19 +108,16 @@ struct NodeGuess {
   std::vector<NodeGuess> inner{};
   std::map<std::string, size_t> numbers{};
 
-  void observe_text(std::string_view text) {
-    std::string padded(without_spaces(text));
-    const size_t size = padded.size();
-    has_text |= size != 0;
-    if (size != 0) type.observe(std::string_view(padded.append(kPadding, '\0')).substr(0, size));
+  void observe_text(std::string_view text, const Naming& naming) {
+    text = without_spaces(text);
+    has_text |= !text.empty();
+    if (!text.empty()) type.observe(text, naming.survey.given);
   }
 
-  /// `serial` tells this record from all before it. Unless `by_prefix`, it goes by local names,
-  /// and returns false if one of those stands for two.
-  bool observe(const Tree& tree, uint32_t element, uint64_t serial, bool by_prefix) {
+  /// `serial` tells this record from all before it. Returns false if a local name stands for two.
+  bool observe(const Tree& tree, uint32_t element, uint64_t serial, Naming& naming) {
     const bool is_record = element == 0;
     bool is_clear = true;
-    const size_t most = is_record ? 2000 : 32;
     std::string text;
     tree.for_each_in(element, [&](uint32_t node) {
       const Tree::Node::Kind kind = tree.nodes[node].kind;
@@ -114,18 +129,18 @@ struct NodeGuess {
         return;
       const std::string key =
           (attribute ? "@" : "") +
-          std::string(by_prefix ? tree.name(node) : local_name(tree.name(node)));
-      if (!numbers.contains(key) && inner.size() == most) return;
+          std::string(naming.by_prefix ? tree.name(node) : local_name(tree.name(node)));
+      if (!numbers.contains(key)) naming.count_name();
       const auto [entry, added] = numbers.emplace(key, inner.size());
       if (added) inner.push_back({key});
       NodeGuess& guess = inner[entry->second];
       const bool again = std::exchange(guess.last_parent, serial) == serial;
       guess.repeats |= again;
       is_clear &= std::exchange(guess.last_name, tree.name(node)) == tree.name(node) || !again;
-      if (attribute) guess.observe_text(tree.value(node));
-      is_clear &= attribute || guess.observe(tree, node, serial, by_prefix);
+      if (attribute) guess.observe_text(tree.value(node), naming);
+      is_clear &= attribute || guess.observe(tree, node, serial, naming);
     });
-    observe_text(text);
+    observe_text(text, naming);
     return is_clear;
   }
 
@@ -135,11 +150,17 @@ struct NodeGuess {
     return plain;
   }
 
-  FoundColumn column(std::string wanted, std::string field) const {
-    FoundColumn found{.column = {std::move(wanted), type.kind()}, .field = std::move(field)};
+  FoundColumn column(std::string wanted, std::string field, bool is_list,
+                     const GivenSpellings& given) const {
+    FoundColumn found{.column = {std::move(wanted)}, .field = std::move(field)};
     found.needs_field = found.field != found.column.name;
-    if (has_elements) found.column.type = repeats ? "jsonb[]" : "jsonb";
-    if (!has_elements && repeats) found.column.type = array_type_of(type.kind());
+    if (has_elements) {
+      found.column.type = is_list ? "jsonb[]" : "jsonb";
+    } else if (is_list) {
+      found.column.type = array_type_of(type.usual_kind());
+    } else {
+      type.describe(found.column, given);
+    }
     return found;
   }
 };
@@ -155,6 +176,8 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   }
   NodeGuess by_local_names;
   NodeGuess by_prefixes;
+  Naming local{survey, false};
+  Naming prefixed{survey, true};
   bool is_clear = true;
   uint64_t records = 0;
   Parser parser(survey.settings.max_record_size);
@@ -162,8 +185,8 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
                 [&](std::string_view text) {
                   parser.start();
                   if (!parser.build(text)) return;
-                  is_clear &= by_local_names.observe(parser.tree(), 0, ++records, false);
-                  by_prefixes.observe(parser.tree(), 0, records, true);
+                  is_clear &= by_local_names.observe(parser.tree(), 0, ++records, local);
+                  by_prefixes.observe(parser.tree(), 0, records, prefixed);
                 });
   if (records == 0) {
     throw Error(sqlstate::kBadCopyFileFormat,
@@ -176,17 +199,17 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   std::vector<FoundColumn> columns;
   for (const NodeGuess& child : record.inner) {
     if (child.has_text || child.has_elements || child.inner.empty())
-      columns.push_back(child.column(child.plain_name(), child.name));
+      columns.push_back(child.column(child.plain_name(), child.name, child.repeats, survey.given));
     if (child.has_elements) continue;
     for (const NodeGuess& attribute : child.inner) {
       columns.push_back(attribute.column(child.plain_name() + '_' + attribute.plain_name(),
-                                         child.name + '/' + attribute.name));
-      if (child.repeats) columns.back().column.type = array_type_of(attribute.type.kind());
+                                         child.name + '/' + attribute.name,
+                                         child.repeats || attribute.repeats, survey.given));
     }
   }
   if (record.has_text || columns.empty()) {
-    columns.push_back(
-        {.column = {"text", record.type.kind()}, .field = "text()", .needs_field = true});
+    columns.push_back({.column = {"text"}, .field = "text()", .needs_field = true});
+    record.type.describe(columns.back().column, survey.given);
   }
   return columns;
 }

@@ -226,7 +226,8 @@ class XmlReader final : public Reader {
 
   Traits traits() const override {
     return {.starts = around_.ancestors && around_.ancestors->size() == 1 ? Starts::Guessed
-                                                                          : Starts::Unknown};
+                                                                          : Starts::Unknown,
+            .nests = true};
   }
 
   uint64_t context() const override {

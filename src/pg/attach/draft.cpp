@@ -28,6 +28,16 @@ OptionValues in_usual_order(const OptionValues& options) {
   return ordered;
 }
 
+bool infers_types(const TableOptions& table) {
+  return table.records == nullptr || table.records->has_option("lossless");
+}
+
+/// Whether it could change a value that the sample missed, or that the file gets later.
+bool may_lose(const InferredColumn& column) {
+  return column.kind != TypeKind::Text ||
+         !(column.type.empty() || column.type.starts_with("jsonb") || column.type == "text[]");
+}
+
 /// Adds a column for each key of the folders between the table's own and its files.
 void add_path_keys(const std::string& table_path, const std::vector<std::string>& files,
                    std::vector<InferredColumn>& columns, std::vector<Note>& notes) {
@@ -137,6 +147,8 @@ TableDraft::TableDraft(const OptionValues& given) {
         .with_hint("Declare them with CREATE FOREIGN TABLE.");
   }
   options = files.options;
+  if (infers_types(table) && std::ranges::any_of(columns, may_lose))
+    options.add("lossless", "true");
   if (files.is_many) add_path_keys(options.find("filename").value(), files.paths, columns, notes);
   options = in_usual_order(options);
 }

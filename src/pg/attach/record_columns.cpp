@@ -9,6 +9,14 @@
 #include "pg/values/printable.h"
 
 namespace raw_fdw::pg {
+namespace {
+
+GivenSpellings given_spellings(const TableOptions& table) {
+  return {null_words(table, {}), make_spelling(TypeKind::Numeric, table, {}),
+          make_spelling(TypeKind::Date, table, {}), make_spelling(TypeKind::Timestamp, table, {})};
+}
+
+}  // namespace
 
 std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes) {
   const TableOptions table = files.parsed();
@@ -23,6 +31,7 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
                            make_record_layout(table),
                            scan_settings().decoder,
                            files.host,
+                           given_spellings(table),
                            files.options};
   std::optional<RecordSurvey> survey;
   std::vector<FoundColumn> columns = files.host.run_interruptibly(
@@ -60,19 +69,23 @@ void add_column_comments(Oid table) {
   if (parsed.records == nullptr || parsed.records->list_parts == nullptr || !parsed.filename)
     return;
   std::map<std::string, std::string> comments;
+  std::map<std::string, std::string> in_any_case;
   try {
     std::vector<Note> unheard;
     SourceFiles files(values_of(options), unheard);
-    for (const FoundColumn& found : find_record_columns(files, unheard))
-      comments.emplace(ascii_lower(found.field), found.comment);
+    for (const FoundColumn& found : find_record_columns(files, unheard)) {
+      comments.emplace(found.field, found.comment);
+      in_any_case.emplace(ascii_lower(found.field), found.comment);
+    }
   } catch (const Error&) {
     return;  // The file may be still to come.
   }
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {
     const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, number));
+    const std::string field = own.field.value_or(call(get_attname, table, number, false));
     const std::string& comment =
-        comments[ascii_lower(own.field.value_or(call(get_attname, table, number, false)))];
+        comments.contains(field) ? comments[field] : in_any_case[ascii_lower(field)];
     if (!comment.empty()) call(CreateComments, table, RelationRelationId, number, comment.c_str());
   }
   call(relation_close, relation, NoLock);

@@ -8,8 +8,9 @@
 namespace raw_fdw::pg {
 namespace {
 
+/// In lower case.
 std::string extension_of(const std::string& path) {
-  return std::filesystem::path(without_compression(path)).extension();
+  return ascii_lower(std::filesystem::path(without_compression(path)).extension().string());
 }
 
 const RecordFormat* format_for_extension(const std::string& extension) {
@@ -25,7 +26,7 @@ std::string choose_extension(const std::vector<std::string>& files) {
   std::map<std::string, size_t> counts;
   for (const std::string& file : files) ++counts[extension_of(file)];
   const auto rank = [](const auto& entry) {
-    const std::string name = ascii_lower(entry.first);
+    const std::string& name = entry.first;
     return std::tuple(name == ".csv" || name == ".tsv" || format_for_extension(name) != nullptr,
                       entry.second, name == ".csv");
   };
@@ -77,8 +78,10 @@ void SourceFiles::list(std::vector<Note>& notes) {
   const size_t all = paths.size();
   std::erase_if(paths, [&](const std::string& file) { return extension_of(file) != extension; });
   std::set<std::string> endings;
-  for (const std::string& file : paths) endings.insert(file.substr(file.rfind(extension)));
-  const std::string ending = endings.size() == 1 ? *endings.begin() : extension + '*';
+  for (const std::string& file : paths)
+    endings.insert(file.substr(ascii_lower(file).rfind(extension)));
+  const std::string ending =
+      endings.size() == 1 ? *endings.begin() : endings.begin()->substr(0, extension.size()) + '*';
   const std::string glob = path + (path.ends_with('/') ? "" : "/") + "**/*" + ending;
   if (files_at(glob) != paths) {
     throw Error(sqlstate::kInvalidParameterValue,

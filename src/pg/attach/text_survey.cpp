@@ -27,12 +27,11 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
       settings_(scan_settings().decoder) {
   const std::vector<std::string> sampled = files.sampled();
   model_ = sampled.front();
-  saw_all_ = !files.is_many && !files.parsed().append_only;
   const OptionValues given = options_;
   detect();
   compare_titles(given);
   find_fields();
-  for (const std::string& path : sampled) sample(path, sampled.size());
+  sample_all(sampled);
   choose_encoding();
   name_columns();
   infer_types();
@@ -161,7 +160,27 @@ void TextSurvey::join_headers(const csv::Dialect& dialect) {
     notes_.push_back({"some files lack some columns, which are NULL in their rows"});
 }
 
-void TextSurvey::sample(const std::string& path, size_t share) {
+/// Read in a code page, a file in UTF-8 would give wrong letters and no error.
+void TextSurvey::sample_all(const std::vector<std::string>& paths) {
+  using Verdict = EncodingGuess::Verdict;
+  std::string in_utf8;
+  std::string other;
+  for (const std::string& path : paths) {
+    const Verdict verdict = sample(path, paths.size()).verdict();
+    if (verdict == Verdict::Utf8) in_utf8 = path;
+    if (verdict > Verdict::FlawedUtf8) other = path;
+  }
+  if (in_utf8.empty() || other.empty() || options_.has("encoding") ||
+      GetDatabaseEncoding() == PG_SQL_ASCII)
+    return;
+  throw Error(sqlstate::kCharacterNotInRepertoire,
+              "file " + in_quotes(in_utf8) + " is in UTF-8, but " + in_quotes(other) + " is not")
+      .with_hint(
+          "Convert one, choose files of one kind with a glob, or give the option "
+          "\"encoding\".");
+}
+
+EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
   const TableOptions table = files_.parsed();
   csv::Layout layout{.dialect = lenient_dialect(), .fields = {}};
   std::deque<SegmentBuilder> builders;
@@ -171,15 +190,18 @@ void TextSurvey::sample(const std::string& path, size_t share) {
         {static_cast<uint32_t>(targets.size()), &builders.emplace_back(ColumnType())});
     layout.fields.push_back(
         make_field_spec(std::to_string(targets.size()), table, {}, layout.dialect));
-    layout.fields.back().header_name = name;
+    // In the files' encoding, as the notes are.
+    layout.fields.back().name = layout.fields.back().header_name = name;
   }
   const std::unique_ptr<const File> file = files_.open(path);
   const std::unique_ptr<Reader> reader = csv::make_reader(std::move(layout));
+  EncodingGuess own_encoding;
   const auto observe = [&](const ProbedChunk& chunk) {
     for (size_t column = 0; column < builders.size(); ++column) {
       builders[column].for_each_deferred([&](RowIndex, std::string_view text) {
         guesses_[column].observe(text);
         encoding_.observe(text);
+        own_encoding.observe(text);
       });
     }
     const auto& bad = chunk.report.bad_records;
@@ -194,8 +216,9 @@ void TextSurvey::sample(const std::string& path, size_t share) {
   };
   host_.run_interruptibly([&] {
     const FileDecoder decoder(*reader, *file, files_.is_many, settings_, host_);
-    saw_all_ &= sample_file(*decoder, *file, share, host_, targets, observe);
+    sample_file(decoder, *file, share, host_, targets, observe);
   });
+  return own_encoding;
 }
 
 void TextSurvey::choose_encoding() {
@@ -244,9 +267,6 @@ void TextSurvey::infer_types() {
   OptionValues found = options_;
   infer_columns(guesses_, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers}, columns,
                 found, notes_);
-  const auto is_typed = [](const InferredColumn& column) { return column.kind != TypeKind::Text; };
-  if (!saw_all_ && std::any_of(columns.begin(), columns.end(), is_typed))
-    found.add("lossless", "true");
   // A separator may be a space that only the file's encoding has.
   for (const auto& [name, value] : found.entries()) {
     if (!options_.has(name)) options_.add(name, printable(value, file_encoding(files_.parsed())));

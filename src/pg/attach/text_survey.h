@@ -26,7 +26,9 @@ class TextSurvey {
   void compare_titles(const OptionValues& given);
   void find_fields();
   void join_headers(const csv::Dialect& dialect);
-  void sample(const std::string& path, size_t share);
+  void sample_all(const std::vector<std::string>& paths);
+  /// Returns what its values alone say about the encoding.
+  EncodingGuess sample(const std::string& path, size_t share);
   void choose_encoding();
   void name_columns();
   void infer_types();
@@ -42,7 +44,6 @@ class TextSurvey {
   std::vector<ColumnGuess> guesses_;
   EncodingGuess encoding_;
   bool saw_bad_row_ = false;
-  bool saw_all_ = true;
 };
 
 }  // namespace raw_fdw::pg

@@ -32,6 +32,8 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   name_ = NameStr(attribute.attname);
   base_kind_ =
       type_.spelling != nullptr ? kind_of(call(getBaseType, attribute.atttypid)) : type_.kind;
+  if (const Oid element = call(get_element_type, attribute.atttypid); OidIsValid(element))
+    element_kind_ = kind_of(element);
   modifier_ = attribute.atttypmod;
   call([&] {
     Oid function = InvalidOid;
@@ -59,15 +61,32 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
   if (text && type_.spelling != nullptr) string = respell(*text, string);
   const Datum value =
       call(InputFunctionCall, &function_, const_cast<char*>(string), parameter_, modifier_);
-  if (text && type_.lossless && !keeps_value(base_kind_, trimmed(string))) {
-    call([&] {
-      ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
-              errmsg("type %s might not keep the value \"%s\"", format_type_be(type_of(base_kind_)),
-                     string),
-              errdetail("The option \"lossless\" is set."));
-    });
-  }
+  if (text && type_.lossless)
+    has_keys(element_kind_) ? require_elements_kept(string) : require_kept(base_kind_, string);
   return {value, !text};
+}
+
+void ValueInput::require_kept(TypeKind kind, const char* value) const {
+  if (keeps_value(kind, trimmed(value))) return;
+  call([&] {
+    ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
+            errmsg("type %s might not keep the value \"%s\"", format_type_be(type_of(kind)), value),
+            errdetail("The option \"lossless\" is set."));
+  });
+}
+
+void ValueInput::require_elements_kept(const char* array) const {
+  Datum* elements = nullptr;
+  bool* nulls = nullptr;
+  int count = 0;
+  call([&] {
+    const Datum texts = OidInputFunctionCall(F_ARRAY_IN, const_cast<char*>(array), CSTRINGOID, -1);
+    deconstruct_array(DatumGetArrayTypeP(texts), CSTRINGOID, -2, false, TYPALIGN_CHAR, &elements,
+                      &nulls, &count);
+  });
+  for (int i = 0; i < count; ++i) {
+    if (!nulls[i]) require_kept(element_kind_, DatumGetCString(elements[i]));
+  }
 }
 
 Datum ValueInput::receive(std::optional<std::string_view> bytes) {
@@ -128,7 +147,7 @@ std::string ValueInput::hint_for(std::string_view text, uint64_t line) const {
                            ? "If this line is a header, set the option \"header\". Otherwise mend"
                            : "Mend") +
            " the value, or run: " + alter + " TYPE " + wider_type(base_kind_, guess.usual.kind()) +
-           ";";
+           (element_kind_ != TypeKind::Other ? "[];" : ";");
   }
   const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, attribute_));
   std::string words;

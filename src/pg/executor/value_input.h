@@ -30,6 +30,8 @@ class ValueInput {
   bool readable() const { return readable_; }
 
  private:
+  void require_kept(TypeKind kind, const char* value) const;
+  void require_elements_kept(const char* array) const;
   Datum receive(std::optional<std::string_view> bytes);
   const char* respell(std::string_view text, const char* converted);
   std::string hint_for(std::string_view text, uint64_t line) const;
@@ -38,7 +40,8 @@ class ValueInput {
   const ColumnType& type_;
   AttrNumber attribute_;
   std::string name_;
-  TypeKind base_kind_;  ///< Also under a domain.
+  TypeKind base_kind_;                       ///< Also under a domain.
+  TypeKind element_kind_ = TypeKind::Other;  ///< Of an array.
   FmgrInfo function_{};
   Oid parameter_ = InvalidOid;
   int32 modifier_;

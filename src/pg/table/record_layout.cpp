@@ -18,6 +18,14 @@ RecordLayout make_record_layout(const TableOptions& options) {
           .big_endian = options.big_endian};
 }
 
+std::vector<std::string> null_words(const TableOptions& table, const ColumnOptions& column) {
+  std::vector<std::string> words =
+      column.also_null.value_or(table.also_null.value_or(std::vector<std::string>()));
+  if (const auto& null = column.null ? column.null : table.null) words.push_back(*null);
+  for (std::string& word : words) word = in_file_encoding(word, table);
+  return words;
+}
+
 RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
                                 const ColumnOptions& column) {
   using enum RecordColumn::Form;
@@ -38,9 +46,7 @@ RecordColumn make_record_column(const FormData_pg_attribute& attribute, const Ta
                     .is_unsigned = column.is_unsigned};
   if (!made.in_file) return {.name = made.name, .in_file = false};
   made.field = in_file_encoding(column.field.value_or(made.name), table);
-  made.nulls = column.also_null.value_or(table.also_null.value_or(made.nulls));
-  if (const auto& null = column.null ? column.null : table.null) made.nulls.push_back(*null);
-  for (std::string& word : made.nulls) word = in_file_encoding(word, table);
+  made.nulls = null_words(table, column);
   return made;
 }
 

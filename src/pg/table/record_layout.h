@@ -10,6 +10,9 @@ namespace raw_fdw::pg {
 /// Without columns.
 RecordLayout make_record_layout(const TableOptions& options);
 
+/// The spellings of NULL, in the file's encoding.
+std::vector<std::string> null_words(const TableOptions& table, const ColumnOptions& column);
+
 RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
                                 const ColumnOptions& column);
 

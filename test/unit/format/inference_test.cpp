@@ -43,7 +43,8 @@ TEST(TypeGuess, FindsTheNarrowestTypeThatLosesNothing) {
 TEST(ProbeFile, EstimatesRowsFromAFewWindows) {
   const std::string text = repeated("5,\"top\n6,bottom\"\n", 12'000);
   csv::Decoding decoding(text, csv::plain_layout(2));
-  EXPECT_NEAR(probe_file(decoding.decoder(), text.size(), 4, 1000).rows_in(text.size()), 12'000, 1);
+  EXPECT_NEAR(probe_file(decoding.decoder(), text.size(), {4, 1000}).rows_in(text.size()), 12'000,
+              1);
   EXPECT_LT(decoding.file().bytes_read(), text.size() / 4);
 }
 
@@ -53,11 +54,12 @@ TEST(ProbeFile, ReachesTheEndOfTheFile) {
     csv::Decoding decoding(text, csv::plain_layout(1));
     const auto targets = decoding.targets();
     Cell last;
-    probe_file(decoding.decoder(), text.size(), 32, 20, targets, [&](const ProbedChunk& /*chunk*/) {
-      const auto bytes = sealed_bytes(*targets[0].builder);
-      const Segment segment(bytes.data());
-      last = cell_at(segment, Text, segment.rows() - 1);
-    });
+    probe_file(decoding.decoder(), text.size(), {32, 20}, targets,
+               [&](const ProbedChunk& /*chunk*/) {
+                 const auto bytes = sealed_bytes(*targets[0].builder);
+                 const Segment segment(bytes.data());
+                 last = cell_at(segment, Text, segment.rows() - 1);
+               });
     ASSERT_EQ(last, "x") << rows;
   }
 }
