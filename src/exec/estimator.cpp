@@ -12,6 +12,10 @@ namespace {
 constexpr double kLeastBlocks = 30;
 /// Cochran's rule for a mean to be near normal: so many blocks times their squared skewness.
 constexpr double kBlocksPerSkew = 25;
+/// Squares are far more skewed than a sample of them shows.
+constexpr double kBlocksPerSkewOfSquares = 80;
+/// A deviation below this share of the values is mostly their rounding to doubles.
+constexpr double kLeastDeviation = 0x1p-42;
 
 /// Calls `visit` with each ascending triple of parts, and its number.
 template <typename Visitor>
@@ -129,7 +133,10 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   Estimate result{.value = finish(tangent.value)};
   const double evidence =
       std::round(std::min(cell.bytes * cell.bytes / cell.squared_bytes, effective_blocks()));
-  if (evidence < kLeastBlocks) return result;
+  const bool of_squares = statistic == Statistic::Variance || statistic == Statistic::Deviation;
+  if (evidence < kLeastBlocks ||
+      (of_squares && std::sqrt(tangent.value) < kLeastDeviation * std::abs(cell.origin)))
+    return result;
 
   // What a block adds beyond its share by bytes.
   Parts excess = {0, 0, tangent.slopes[0], tangent.slopes[1], tangent.slopes[2]};
@@ -157,7 +164,8 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
   result.unseen = missed / all_.effective_blocks();
 
-  Real margin = t_quantile(evidence - 1, confidence) * std::sqrt(variance);
+  const Real quantile = t_quantile(evidence - 1, confidence);
+  Real margin = quantile * std::sqrt(variance);
   Real skewness = 0;
   constexpr Real kRounding = 1e-9;
   if (margin <= kRounding * std::abs(tangent.value)) {
@@ -170,8 +178,13 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   if (statistic == Statistic::Count || statistic == Statistic::Sum)
     margin = std::max(margin, std::abs(tangent.value) * result.unseen);
   if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;
-  result.bounds = {finish(tangent.value - margin), finish(tangent.value + margin)};
-  result.is_reliable = blocks >= kBlocksPerSkew * skewness * skewness;
+  // A sample that lacks some of a long tail has both a low mean and a low variance. The bound on
+  // that side moves by three times the Cornish-Fisher term, since its skewness is low too.
+  const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / blocks);
+  result.bounds = {finish(tangent.value - margin + std::min<Real>(shift, 0)),
+                   finish(tangent.value + margin + std::max<Real>(shift, 0))};
+  result.is_reliable =
+      blocks >= (of_squares ? kBlocksPerSkewOfSquares : kBlocksPerSkew) * skewness * skewness;
   return result;
 }
 

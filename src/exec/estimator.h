@@ -16,9 +16,9 @@ struct Estimate {
   };
 
   std::optional<double> value{};  ///< Absent where SQL's would be NULL.
-  /// Absent while too few blocks have rows for it.
+  /// Absent while too few blocks have rows for it, or if doubles blur it.
   std::optional<Bounds> bounds{};
-  /// Whether there are also enough, for their skew, to stop on those bounds.
+  /// Whether there are also enough, for their skew, for those bounds to hold.
   bool is_reliable = false;
   /// So large a share of the blocks could be unlike all that were drawn.
   double unseen = 1;

@@ -18,6 +18,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <random>
 #include <set>
 #include <span>
 #include <string>
@@ -64,6 +65,7 @@ extern "C" {
 #include <commands/extension.h>
 #include <commands/trigger.h>
 #include <common/pg_prng.h>
+#include <common/shortest_dec.h>
 #include <executor/executor.h>
 #include <executor/nodeHash.h>
 #include <executor/spi.h>

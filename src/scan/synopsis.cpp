@@ -83,7 +83,13 @@ class ShuffledDecoder final : public Decoder {
                          " are nested, and other parts of it could pass for them.");
     }
     context_ = fitted.context();
-    decoder_ = reader_->make_decoder(cancellation_);
+    std::unique_ptr<Decoder> decoder = reader_->make_decoder(cancellation_);
+    first_start_ = 0;
+    if (starts_ == Reader::Starts::Guessed) {
+      const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
+      if (head.rows == 0) first_start_ = head.end;
+    }
+    decoder_ = std::move(decoder);
   }
 
   /// A disk is far quicker at many reads at once.
@@ -98,6 +104,7 @@ class ShuffledDecoder final : public Decoder {
   /// Where the first record at or after `offset` starts, or the file ends.
   std::optional<uint64_t> start_from(uint64_t offset) {
     if (offset == 0 && starts_ != Reader::Starts::Computed) return 0;
+    if (offset < first_start_) return first_start_;
     const std::optional<uint64_t> guess =
         offset < file_->size() ? decoder_->guess_record_start(offset, file_->size()) : std::nullopt;
     const bool may_be_last =
@@ -141,6 +148,7 @@ class ShuffledDecoder final : public Decoder {
   std::optional<FileReader> reader_;
   std::unique_ptr<Decoder> decoder_;
   Reader::Starts starts_ = Reader::Starts::Guessed;
+  uint64_t first_start_ = 0;  ///< Lines that are skipped before this may look like records.
   uint64_t context_ = 0;
 };
 

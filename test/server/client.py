@@ -88,6 +88,11 @@ class Client(psycopg2.extensions.connection):
         """The view raw_fdw.memory as a dictionary."""
         return self.value("SELECT to_json(m) FROM raw_fdw.memory m")
 
+    def bytes_read(self):
+        """By its backend so far, from any file."""
+        statistics = Path(f"/proc/{self.info.backend_pid}/io").read_text()
+        return int(re.search(r"rchar: (\d+)", statistics)[1])
+
     def process(self, field):
         return process_status(self.info.backend_pid, field)
 

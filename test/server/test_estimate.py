@@ -7,7 +7,6 @@ import re
 import statistics
 from collections import namedtuple
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -26,11 +25,6 @@ def estimate(client, query, **arguments):
     named = "".join(f", {name} => %s" for name in arguments)
     return [Row(*row) for row in client.rows(f"SELECT * FROM raw_fdw.estimate(%s{named})", query,
                                              *arguments.values())]
-
-
-def bytes_read(client):
-    return int(re.search(r"rchar: (\d+)",
-                         Path(f"/proc/{client.info.backend_pid}/io").read_text())[1])
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +81,7 @@ def misses(client, query, expected, error, trials):
         rows += estimate(client, query, relative_error=error, seed=seed)
         client.run("SELECT raw_fdw.reset('t')")  # A scan would make all later ones exact.
     assert sum(not row.exact for row in rows) > trials / 4
-    return sum(not row.low <= expected <= row.high for row in rows)
+    return sum(not (row.exact or row.low <= expected <= row.high) for row in rows)
 
 
 def test_bounds_allow_for_a_stretch_that_the_sample_misses(client):
@@ -96,6 +90,33 @@ def test_bounds_allow_for_a_stretch_that_the_sample_misses(client):
     level = f"avg(CASE WHEN {gap} THEN 10000 + even ELSE 0 END)"  # About 10,395.
     query = f"SELECT count(*) FROM t HAVING {level} > 10450"
     assert not any(estimate(client, query, relative_error=0.1, seed=seed) for seed in range(8))
+
+
+def test_bounds_allow_for_a_long_tail_of_squares(connection, tmp_path):
+    rng = random.Random(5)
+    values = [round(rng.lognormvariate(0, 0.9), 3) for _ in range(600_000)]
+    connection.create_raw("t", write(tmp_path / "t", "".join(f"{v}\n" for v in values)), "v float8")
+    connection.configure(chunk_size=512)
+    assert misses(connection, "SELECT stddev(v) FROM t", statistics.stdev(values), 0.1, 150) <= 13
+
+
+def test_bounds_that_would_not_hold_are_left_out(client):
+    [row] = estimate(client, "SELECT stddev(skewed ^ 2) FROM t HAVING count(*) > 10", seed=1)
+    assert row.estimate > 0 and row.low is row.high is None and not row.exact
+    # A double has no room for their last digits.
+    [row] = estimate(client, "SELECT stddev(1700000000000000000 + even) FROM t", seed=1)
+    assert row.exact
+
+
+@pytest.mark.parametrize("format, column", [
+    ("csv", "n int"), ("fixed", "n int OPTIONS (width '3')")])
+def test_lines_that_are_skipped_are_no_rows(connection, tmp_path, format, column):
+    path = write(tmp_path / "t", "900\n" * 50_000 + "1\n2\n3\n" * 100_000)
+    connection.create_raw("t", path, column, format=format, skip_lines=50_000)
+    connection.configure(chunk_size=400)
+    [row] = estimate(connection, "SELECT sum(n) FROM t", relative_error=0.1, confidence=0.999,
+                     seed=1)
+    assert row.low < 600_000 < row.high and not row.exact
 
 
 def test_tiny_files_do_not_pass_for_whole_blocks(connection, tmp_path):
@@ -117,6 +138,7 @@ def test_keys_of_one_name_rare_groups_and_floats(client):
     assert estimate(client, "SELECT count(*) FROM t GROUP BY id = 7 "
                             "HAVING sum(even) > 0 AND count(*) BETWEEN 1 AND 99", seed=1) == []
     assert "too rare for the sample" in client.notices[-1]
+    client.run("SET extra_float_digits = -14")
     [row] = estimate(client, "SELECT sum(1 / 3::float8) FROM t WHERE id = 0", relative_error=0)
     assert float(row.estimate) == 1 / 3
 
@@ -207,9 +229,9 @@ def test_the_synopsis_is_reused_extended_stored_and_renewed(start_connection, sa
     client.create_raw("t", path, SALES)
 
     def run(client, error):
-        before = bytes_read(client)
+        before = client.bytes_read()
         [row] = estimate(client, "SELECT sum(even) FROM t", relative_error=error, seed=1)
-        return row, bytes_read(client) - before
+        return row, client.bytes_read() - before
 
     first, cold = run(client, 0.01)
     again, warm = run(client, 0.01)

@@ -50,14 +50,17 @@ void add_estimates(const ResultSet& result, const Question& question, const Goal
     is_empty &= sampling.passes(group) == false;
     for (size_t i = 0; i < question.shown && sampling.passes(group) != false; ++i) {
       const Estimate found = sampling.estimate(group, question.aggregates[i], goal.confidence);
-      const auto shown = [&found](std::optional<double> value) {
-        return value ? std::optional(rounded(*value, found)) : std::nullopt;
-      };
-      result.add(
-          {sampling.key_of(group), text_datum(question.aggregates[i].name), shown(found.value),
-           shown(found.bounds ? std::optional(found.bounds->low) : std::nullopt),
-           shown(found.bounds ? std::optional(found.bounds->high) : std::nullopt),
-           sampling.rows_of(group), Float8GetDatum(sampling.fraction_read()), BoolGetDatum(false)});
+      std::optional<Datum> value;
+      std::optional<Datum> low;
+      std::optional<Datum> high;
+      if (found.value) value = rounded(*found.value, found);
+      if (found.bounds && found.is_reliable) {
+        low = rounded(found.bounds->low, found);
+        high = rounded(found.bounds->high, found);
+      }
+      result.add({sampling.key_of(group), text_datum(question.aggregates[i].name), value, low, high,
+                  sampling.rows_of(group), Float8GetDatum(sampling.fraction_read()),
+                  BoolGetDatum(false)});
     }
   }
   if (question.keys != NIL &&
@@ -70,17 +73,18 @@ void add_estimates(const ResultSet& result, const Question& question, const Goal
 }
 
 /// The cast of a float would keep only 15 digits, or 6.
-Expr* as_numeric(Aggref* aggregate) {
-  auto* value = reinterpret_cast<Expr*>(aggregate);
-  if (aggregate->aggtype != FLOAT4OID && aggregate->aggtype != FLOAT8OID)
-    return cast_to(NUMERICOID, value);
-  CoerceViaIO* through_text = call([] { return makeNode(CoerceViaIO); });
-  through_text->arg = value;
-  through_text->resulttype = NUMERICOID;
-  return reinterpret_cast<Expr*>(through_text);
+Datum as_numeric(Datum value, Oid type) {
+  std::array<char, DOUBLE_SHORTEST_DECIMAL_LEN> text{};
+  if (type != FLOAT4OID && type != FLOAT8OID) return value;
+  type == FLOAT4OID ? float_to_shortest_decimal_buf(DatumGetFloat4(value), text.data())
+                    : double_to_shortest_decimal_buf(DatumGetFloat8(value), text.data());
+  return call([&text] {
+    return DirectFunctionCall3(numeric_in, CStringGetDatum(text.data()),
+                               ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
+  });
 }
 
-/// It gives each group's key, its number of rows, and the shown aggregates as numerics.
+/// It gives each group's key, its number of rows, and the shown aggregates as numerics or floats.
 Query* exact_query(const Question& question) {
   Aggref* count = call([] { return makeNode(Aggref); });
   count->aggfnoid = F_COUNT_;
@@ -97,7 +101,11 @@ Query* exact_query(const Question& question) {
   };
   add(question.key_object, false);
   add(count, false);
-  for (size_t i = 0; i < question.shown; ++i) add(as_numeric(question.aggregates[i].node), false);
+  for (size_t i = 0; i < question.shown; ++i) {
+    Aggref* node = question.aggregates[i].node;
+    auto* value = reinterpret_cast<Expr*>(node);
+    add(node->aggtype == INT8OID ? cast_to(NUMERICOID, value) : value, false);
+  }
   for (const TargetEntry* target : Items<TargetEntry>(question.query->targetList)) {
     if (target->ressortgroupref != 0)
       add(target->expr, true)->ressortgroupref = target->ressortgroupref;
@@ -127,19 +135,24 @@ void add_exact_answers(const ResultSet& result, const Question& question) {
       return slot;
     });
   };
+  MemoryContext row_memory = make_memory_context("raw_fdw estimate");
   while (const TupleTableSlot* row = next_row()) {
+    const InContext scope(row_memory);
     for (size_t i = 0; i < question.shown; ++i) {
-      const std::optional<Datum> value =
-          row->tts_isnull[2 + i] ? std::nullopt : std::optional(row->tts_values[2 + i]);
+      std::optional<Datum> value;
+      if (!row->tts_isnull[2 + i])
+        value = as_numeric(row->tts_values[2 + i], question.aggregates[i].node->aggtype);
       result.add({row->tts_values[0], names[i], value, value, value, row->tts_values[1],
                   Float8GetDatum(1), BoolGetDatum(true)});
     }
+    call(MemoryContextReset, row_memory);
   }
   call([run] {
     ExecutorFinish(run);
     ExecutorEnd(run);
     FreeQueryDesc(run);
   });
+  call(MemoryContextDelete, row_memory);
 }
 
 }  // namespace

@@ -305,7 +305,7 @@ void Sampling::report(const Standing& standing) {
   const double percent = 100 * fraction_read();
   call([&] {
     ereport(NOTICE,
-            std::isfinite(found.relative_error())
+            found.is_reliable && std::isfinite(found.relative_error())
                 ? errmsg("%.2f%% read: %s is about %.6g, within %.2g%%", percent, name.c_str(),
                          found.value.value_or(0), 100 * found.relative_error())
                 : errmsg("%.2f%% read: %s has no bounds yet", percent, name.c_str()));
