@@ -217,7 +217,7 @@ Error changed_error(const std::string& path) {
                "file " + in_quotes(path) + " changed while it was being read")
       .with_hint(
           "Run the query again. To replace a file without failing queries, rename a new one over "
-          "it.");
+          "it. If it only grows, set the option \"append_only\".");
 }
 
 Error open_error(int error, const char* kind, const std::string& path) {

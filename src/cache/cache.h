@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -94,13 +95,13 @@ class Pin {
 };
 
 struct SlotLookup {
-  Pin pin;  ///< Empty if the item is not cached.
+  Pin pin{};  ///< Empty if the item is not cached.
   Tick previous_use = kNever;
   /// What was spent on fetching single rows since the item was last made. It counts for less and
   /// less while the item finds no room, since making it then spares nothing.
   uint32_t rent = 0;
   bool sketched = false;  ///< Whether the chunk is part of the column's sketch.
-  PartitionHint partitions;
+  PartitionHint partitions{};
   float selectivity = -1;  ///< See ChunkUsage.
   NativeSegment native{};
   // See ColumnCosts and FileCosts.
@@ -140,7 +141,8 @@ class CachedFile {
       : store_(other.store_),
         entry_(std::exchange(other.entry_, nullptr)),
         directory_(other.directory_),
-        tick_(other.tick_) {}
+        tick_(other.tick_),
+        orphans_(std::move(other.orphans_)) {}
   ~CachedFile();
 
   explicit operator bool() const { return entry_ != nullptr; }
@@ -203,6 +205,12 @@ class CachedFile {
   /// Fills a slot with what `pin` holds, if anything, and with `zone`, if given. The first to fill
   /// a slot wins.
   void keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
+
+  /// Has keep() hold on to the items of chunks that a later version has retired, for as long as
+  /// this lives and up to a share of the arena. A scan of many passes would parse them for each.
+  void keep_orphans() {
+    if (!orphans_) orphans_ = std::make_unique<Orphans>();
+  }
 
   /// A copy of a column's sketch, or null.
   std::unique_ptr<ColumnSketch> sketch(uint32_t column) const;
@@ -274,6 +282,15 @@ class CachedFile {
  private:
   friend class Cache;
 
+  struct Orphans {
+    std::map<std::pair<ChunkId, uint32_t>, Pin> items;
+    uint64_t bytes = 0;
+  };
+
+  /// These require the lock.
+  Pin find_orphan(ChunkId chunk, uint32_t slot) const;
+  void adopt_orphan(ChunkId chunk, uint32_t slot, const Pin& pin);
+
   /// Takes over one of the directory's scans. Without a directory it is empty.
   CachedFile(shared::Store* store, shared::Directory* directory, Tick tick);
 
@@ -287,6 +304,7 @@ class CachedFile {
   shared::FileEntry* entry_ = nullptr;
   shared::Directory* directory_ = nullptr;
   Tick tick_ = kNever;
+  std::unique_ptr<Orphans> orphans_;  ///< Under the store's lock.
 };
 
 struct ColumnReport {

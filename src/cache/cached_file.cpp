@@ -63,10 +63,29 @@ std::optional<ZoneMap> CachedFile::zone(ChunkId chunk, uint32_t column) const {
   return slot != nullptr ? slot->zone : std::nullopt;
 }
 
+Pin CachedFile::find_orphan(ChunkId chunk, uint32_t slot) const {
+  if (!orphans_) return {};
+  const auto found = orphans_->items.find({chunk, slot});
+  return found != orphans_->items.end() ? Pin::to(store_, found->second.item_) : Pin();
+}
+
+void CachedFile::adopt_orphan(ChunkId chunk, uint32_t slot, const Pin& pin) {
+  constexpr uint64_t kShareOfArena = 4;
+  if (!orphans_ || !pin ||
+      orphans_->bytes + pin.size() > store_->memory().total_bytes / kShareOfArena)
+    return;
+  // A pin that ended here would take the lock again, so none is made before it has its place.
+  Pin& place = orphans_->items[{chunk, slot}];
+  if (place) return;
+  place = Pin::to(store_, pin.item_);
+  orphans_->bytes += pin.size();
+}
+
 SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {
   const std::lock_guard lock(*store_);
   Chunk* found = entry_->chunk(chunk);
-  const Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
+  if (found == nullptr) return {find_orphan(chunk, slot)};
+  const Slot* used = store_->use_slot(*found, slot, tick_);
   if (used == nullptr) return {};
   const shared::Column* column = entry_->column(slot);
   return {Pin::to(store_, used->item.get()),
@@ -101,7 +120,8 @@ Pin CachedFile::allocate(size_t bytes, Tick previous_use) {
 void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) {
   const std::lock_guard lock(*store_);
   Chunk* found = entry_->chunk(chunk);
-  Slot* used = found != nullptr ? store_->use_slot(*found, slot, tick_) : nullptr;
+  if (found == nullptr) return adopt_orphan(chunk, slot, pin);
+  Slot* used = store_->use_slot(*found, slot, tick_);
   if (used == nullptr) return;
   used->rent = 0;
   used->refusals = pin ? 0 : std::min(used->refusals + 1, 3);

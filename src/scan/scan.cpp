@@ -255,6 +255,7 @@ bool Scan::restart() {
   if (file_->bytes_read() != bytes_read_at_start_ && cached_file_ && !cached_file_.is_complete()) {
     return false;
   }
+  cached_file_.keep_orphans();
   stage_ = Stage::Fresh;
   return true;
 }

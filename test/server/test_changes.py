@@ -175,6 +175,40 @@ def test_a_log_that_is_rewritten_under_a_scan_fails_it(connection, tmp_path):
     assert connection.error("MOVE ALL IN c").sqlstate == "40001"
 
 
+JOIN = "SELECT t.tlen FROM generate_series(1, 500) key JOIN t ON pos = key"
+
+
+def test_a_join_keeps_its_chunks_when_the_file_is_replaced(connection, other_connection, tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("".join(f"{n},{-n}\n" for n in range(50_000)))
+    connection.create_raw("t", path, "pos int, tlen int")
+    connection.run("SELECT raw_fdw.tune('t', '{pos}'); SELECT sum(tlen) FROM t; "
+                   "SET enable_hashjoin = off; SET enable_mergejoin = off")
+    connection.run(f"BEGIN; DECLARE c CURSOR FOR {JOIN}; FETCH 1 FROM c")
+    (tmp_path / "new").write_text("7,7\n")
+    (tmp_path / "new").rename(path)
+    assert other_connection.rows("TABLE t") == [(7, 7)]
+    before = connection.bytes_read()
+    assert connection.rows("FETCH ALL FROM c") == [(-n,) for n in range(2, 501)]
+    assert connection.bytes_read() - before < 3 * 700_000
+    connection.run("COMMIT")
+    assert connection.memory()["pins"] == 0
+
+
+def test_a_join_reads_a_busy_log_only_once(connection, tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("".join(f"{n},{-n}\n" for n in range(400_000)))
+    connection.create_raw("t", path, "pos int, tlen int")
+    connection.run("SELECT raw_fdw.tune('t', '{pos}'); SELECT sum(tlen) FROM t")
+    assert connection.scan(JOIN, analyze=False)["Access Path"] == "index"
+    with path.open("a", buffering=1) as log:
+        log.write("0,0\n")
+        connection.run(f"BEGIN; DECLARE c CURSOR FOR {JOIN}; FETCH 1 FROM c")
+        log.write("0,0\n")
+    assert len(connection.rows("FETCH ALL FROM c")) == 499
+    connection.run("COMMIT")
+
+
 def test_positions_follow_an_insertion(connection, tmp_path):
     file = attach(connection, tmp_path)
     connection.run("ALTER FOREIGN TABLE t ADD n bigint OPTIONS (virtual 'row_number')")

@@ -64,7 +64,8 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
                                                  const ScanPlan& plan, const AccessCosts& costs,
                                                  Cost plain_cost) {
   const TableInfo& table = *TableInfo::of(rel);
-  if (!table.uses_indexes || (rel->joininfo == NIL && !rel->has_eclass_joins)) return std::nullopt;
+  if (!table.uses_indexes || table.is_moving || (rel->joininfo == NIL && !rel->has_eclass_joins))
+    return std::nullopt;
   const List* candidates =
       call(parameterizations, root, rel, pushable_joins(rel, call(movable_joins, root, rel)));
 

@@ -116,7 +116,7 @@ void TableInfo::look_at_source(RelOptInfo* rel) {
   rel->tuples = size ? std::round(size->rows) : kUnknownRows;
   // Bad rows are counted by one process. Each of many files has indexes of its own, which scans use
   // but plans cannot count on.
-  is_divisible &= !has_many_files && !table.screen;
+  is_divisible &= !has_many_files && !table.screen && !is_moving;
   const ScanSettings settings = definition.scan_settings();
   uses_indexes =
       size && !has_many_files && settings.use_cache && settings.use_index && pushdown_enabled();
@@ -157,6 +157,8 @@ std::optional<TableInfo::Size> TableInfo::look_at_file(const std::string& path, 
   restore_native(definition, path, *version, settings);
   if (const std::optional<Cache> shared = existing_cache(); shared && settings.use_cache) {
     known = shared->summary(key.table, key.path);
+    is_moving = known && (known->key.version != *version || known->has_changed) &&
+                !definition.table.append_only && !version->settled();
     if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
       known.reset();
   }

@@ -43,8 +43,9 @@ void refuse_text_options(const TableOptions& options) {
   if (options.header != Dialect::Header::None)
     throw unsupported("cannot specify HEADER in BINARY mode");
   if (options.ignores_errors) throw conflict("on_error");
+  if (options.append_only) throw conflict("append_only");
   if (options.skip_lines != 0 || !options.comment.empty() || options.null_padding || options.trim ||
-      options.append_only || !options.packing.encoding.empty()) {
+      !options.packing.encoding.empty()) {
     throw conflict("options for lines of text");
   }
 }
