@@ -61,6 +61,7 @@ def test_import_relative_paths_and_what_was_learnt_before(connection, root):
                       "IMPORT FOREIGN SCHEMA x FROM SERVER raw_files INTO public "
                       f"OPTIONS (directory '{root}/closed/sub')"):
         assert connection.outcome(statement) == DENIED
+    assert connection.value("SELECT sum(cached_bytes) FROM raw_fdw.columns") == 0
     assert connection.outcome("SET raw_fdw.allowed_directories = '/a', 'b'") == "22023"
     connection.configure(allowed_directories="/")
     assert connection.rows("TABLE t") == [(2,)]

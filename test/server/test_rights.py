@@ -70,6 +70,14 @@ def test_a_role_without_grants(connection, path):
     connection.run("ROLLBACK")
 
 
+def test_rejects_needs_the_schema_as_a_query_does(connection, path):
+    table = connection.value("SELECT 'secrets'::regclass::oid")
+    connection.run("BEGIN; CREATE ROLE reader; GRANT SELECT ON secrets TO reader; "
+                   "REVOKE ALL ON SCHEMA public FROM public; SET ROLE reader")
+    assert "for schema" in connection.error(f"SELECT raw_fdw.rejects({table})").message_primary
+    connection.run("ROLLBACK")
+
+
 # Shadows what it can of pg_catalog. Whatever resolves a name through the path raises P0001.
 TRAPS = """
 CREATE SCHEMA trap;

@@ -1,5 +1,6 @@
 #include "pg/functions/inspection.h"
 
+#include "base/confinement.h"
 #include "base/file_set.h"
 #include "pg/backend_host.h"
 #include "pg/guard.h"
@@ -77,7 +78,7 @@ bool visit_table(Oid relation,
     for (std::string& path : paths_of_table(relation)) {
       std::optional<FileSummary> known =
           shared ? shared->summary(table_id(relation), path_hash(path)) : std::nullopt;
-      if (known && known->key.definition != definition) known.reset();
+      if (known && (known->key.definition != definition || !is_allowed(path))) known.reset();
       files.push_back({std::move(path), std::move(known)});
     }
     visit(opened, files);

@@ -23,6 +23,11 @@ struct RejectScan final : Owned {
 Datum rejects(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   const bool raw = with_selectable_table(PG_GETARG_OID(0), [&result](Relation relation) {
+    // A table's number gets past the check that its name would meet.
+    call([schema = RelationGetNamespace(relation)] {
+      aclcheck_error(pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE), OBJECT_SCHEMA,
+                     get_namespace_name(schema));
+    });
     auto* scan = Owned::make<RejectScan>(relation);
     scan->reader.judge().on_reject = [&result](const RowJudge::Reject& reject) {
       result.add({text_datum(printable(reject.path, GetDatabaseEncoding())), reject.line,

@@ -19,7 +19,9 @@ Datum outcome_name(JobOutcome outcome) {
   return text_datum(kNames.at(static_cast<size_t>(outcome)));
 }
 
+/// A job for the whole database has no relation, and its error may be about any.
 bool is_visible(Oid database, Oid relation) {
+  if (!OidIsValid(relation)) return database == MyDatabaseId && call(superuser);
   return database == MyDatabaseId && call([relation] {
            bool missing = false;
            return pg_class_aclcheck_ext(relation, GetUserId(), ACL_SELECT, &missing) ==
