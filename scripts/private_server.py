@@ -186,6 +186,7 @@ class PrivateServer:
         assert self._process
         pid = self._process.pid
         os.kill(pid, signal.SIGSTOP)
+        os.waitid(os.P_PID, pid, os.WSTOPPED)  # Or a child that it is starting would be missed.
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
         for process in [*map(int, children), pid]:
             os.kill(process, signal.SIGKILL)

@@ -67,7 +67,9 @@ void CachedFile::note_costs(const DecodingCosts& costs) {
   // A short last chunk is mostly overhead.
   const bool typical = 2 * uint64_t{costs.rows} * directory_->chunks_with_rows >= directory_->rows;
   const auto note = [typical](float& mean, double sample) {
-    if (typical || mean < 0) mean = blend(mean, sample);
+    constexpr double kOutlier = 3;  // A thread that has lost its core measures any time.
+    if (typical || mean < 0)
+      mean = blend(mean, mean > 0 ? std::min(sample, kOutlier * mean) : sample);
   };
   if (costs.bytes != 0) {
     note(entry_->costs.read_nanos, costs.read / static_cast<double>(costs.bytes));

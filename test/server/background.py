@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import private_server
@@ -27,6 +28,7 @@ def all_cores_busy():
     try:
         for spinner in spinners:
             spinner.stdout.readline()
+        time.sleep(0.3)  # Until no measurement of idle time is from before.
         yield
     finally:
         for spinner in spinners:

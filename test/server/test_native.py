@@ -264,13 +264,13 @@ class TestPlan:
         assert loaded_columns(twins) >= {"a1", "a2"}
 
     def test_it_follows_the_workload_and_outlives_a_restart(self, twins):
-        self.ask(twins, "123", 5)
+        self.ask(twins, "123", 20)
         twins.tune()
         with restarted(twins):
             self.ask(twins, "678")
             twins.tune()
             assert self.chosen(twins) == loaded_columns(twins) == {"a1", "a2", "a3"}
-            self.ask(twins, "678", 150)  # So many that no measured time can outweigh them.
+            self.ask(twins, "678", 250)  # So many that no measured time can outweigh them.
             twins.tune()
             assert self.chosen(twins) == loaded_columns(twins) == {"a6", "a7", "a8"}
             assert not is_loaded(twins, "a1")
@@ -279,6 +279,6 @@ class TestPlan:
         other = Twins(client, tmp_path / "eight.csv", {f"a{n}": "real" for n in range(1, 9)})
         self.ask(twins, "123")
         twins.tune()
-        self.ask(other, "456", 10)
+        self.ask(other, "456", 60)
         other.tune()
         assert (loaded_columns(twins), loaded_columns(other)) == (set(), {"a4", "a5", "a6"})

@@ -138,9 +138,10 @@ def test_it_starts_on_first_use_and_again_when_ended(start_connection, readings)
         ask(twins, points(), 1)
         wait_until(lambda: any(index["phase"] == "converged" for index in twins.state("indexes")),
                    PATIENCE)
-        client.run("SELECT pg_terminate_backend(pid, 20000) FROM pg_stat_activity "
-                   "WHERE backend_type LIKE 'raw_fdw%'")
-        wait_until(lambda: processes(client) == [])
+        # A worker that ends meanwhile starts another launcher.
+        wait_until(lambda: not client.rows(
+            "SELECT pg_terminate_backend(pid, 20000) FROM pg_stat_activity "
+            "WHERE backend_type LIKE 'raw_fdw%'"), PATIENCE)
     assert client.memory()["pins"] == 0
     assert client.server.crashes() == []
 

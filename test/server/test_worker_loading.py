@@ -91,7 +91,8 @@ def test_a_kill_during_a_load(client, readings):
     for number in range(6):
         client.create_raw(f"t{number}", readings, columns)
     client.run("; ".join(f"SELECT count(t) FROM t{number} t" for number in range(6)))
-    wait_until(lambda: client.rows("SELECT FROM raw_fdw.progress WHERE job = 'load'"), PATIENCE)
+    wait_until(lambda: client.rows("SELECT FROM raw_fdw.progress WHERE job = 'load'")
+               or jobs(client, "load"), PATIENCE)
     client.server.crash_and_restart()
     with closing(connect(client.server)) as client:
         assert [client.value(query.format(f"t{number}")) for number in range(6)] == [expected] * 6
