@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <mutex>
 #include <optional>
+#include <utility>
 
 #include "base/error.h"
 
@@ -16,12 +17,13 @@ using Path = std::filesystem::path;
 
 std::mutex allowed_mutex;
 const char* allowed_list = "";
+thread_local const std::string* list_of_thread = nullptr;
 
 /// Nothing if every path is allowed.
 std::optional<std::vector<std::string>> allowed_folders() {
-  const std::lock_guard lock(allowed_mutex);
-  if (allowed_list == kNoFolder) return std::vector<std::string>();
-  std::vector<std::string> folders = split_folders(allowed_list);
+  const std::string list = confinement();
+  if (list == kNoFolder) return std::vector<std::string>();
+  std::vector<std::string> folders = split_folders(list);
   return folders.empty() ? std::nullopt : std::optional(std::move(folders));
 }
 
@@ -69,6 +71,16 @@ void confine_to(const char* list) noexcept {
   const std::lock_guard lock(allowed_mutex);
   allowed_list = list;
 }
+
+std::string confinement() {
+  const std::lock_guard lock(allowed_mutex);
+  return list_of_thread != nullptr ? *list_of_thread : allowed_list;
+}
+
+ConfinedTo::ConfinedTo(std::string list)
+    : list_(std::move(list)), outer_(std::exchange(list_of_thread, &list_)) {}
+
+ConfinedTo::~ConfinedTo() { list_of_thread = outer_; }
 
 bool is_allowed(const std::string& path) {
   const auto folders = allowed_folders();

@@ -19,6 +19,22 @@ std::vector<std::string> split_folders(std::string_view list);
 /// `list` must stay valid until the next call. An empty one allows every path.
 void confine_to(const char* list) noexcept;
 
+/// The list that holds for the calling thread.
+std::string confinement();
+
+/// While it lives, another list holds for the calling thread.
+class ConfinedTo {
+ public:
+  explicit ConfinedTo(std::string list);
+  ConfinedTo(const ConfinedTo&) = delete;
+  ConfinedTo& operator=(const ConfinedTo&) = delete;
+  ~ConfinedTo();
+
+ private:
+  std::string list_;
+  const std::string* outer_;
+};
+
 /// Whether `path` leads into an allowed folder, after links and `..`. It need not exist.
 bool is_allowed(const std::string& path);
 void require_allowed(const std::string& path);

@@ -1,6 +1,8 @@
 #include "pg/role.h"
 
+#include "base/confinement.h"
 #include "pg/guard.h"
+#include "pg/settings.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -57,11 +59,16 @@ void as_role(Oid role, const std::function<void()>& work) {
   SetUserIdAndSecContext(user, restrictions);
 }
 
-void take_role_setting(const char* name) {
-  const char* value = call(stored_setting, MyDatabaseId, GetUserId(), name);
-  if (value == nullptr) value = call(stored_setting, InvalidOid, GetUserId(), name);
-  if (value == nullptr) return;
-  call(set_config_option, name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+std::string confinement_of_owner(Oid relation) {
+  const char* list = call([relation]() -> const char* {
+    HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
+    if (row == nullptr) return nullptr;
+    const Oid owner = reinterpret_cast<Form_pg_class>(GETSTRUCT(row))->relowner;
+    ReleaseSysCache(row);
+    const char* here = stored_setting(MyDatabaseId, owner, kAllowedDirectories);
+    return here != nullptr ? here : stored_setting(InvalidOid, owner, kAllowedDirectories);
+  });
+  return list != nullptr ? list : confinement();
 }
 
 }  // namespace raw_fdw::pg

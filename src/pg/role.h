@@ -12,7 +12,7 @@ void as_owner_of(Relation relation, const std::function<void()>& work);
 /// The same for any role.
 void as_role(Oid role, const std::function<void()>& work);
 
-/// Within as_role(): sets `name` as ALTER ROLE has for that role in this database, if it has.
-void take_role_setting(const char* name);
+/// raw_fdw.allowed_directories as ALTER ROLE has set it for a table's owner, or else as it is now.
+std::string confinement_of_owner(Oid relation);
 
 }  // namespace raw_fdw::pg

@@ -126,7 +126,7 @@ Sources sources_of(const char* name) {
 /// then refuses the new one, as it does an invalid one, and falls back on the default, which allows
 /// everything. So kNoFolder takes its place: as a value, that outlasts RESET and reaches workers.
 void define_confinement() {
-  const char* name = "raw_fdw.allowed_directories";
+  const char* name = kAllowedDirectories;
   const Sources given = sources_of(name);
   const auto assign = [](const char* list, void* /*extra*/) { confine_to(list); };
   call(DefineCustomStringVariable, name, "Folders that files must lie in; empty allows any.",

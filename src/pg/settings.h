@@ -7,6 +7,8 @@
 
 namespace raw_fdw::pg {
 
+inline constexpr const char* kAllowedDirectories = "raw_fdw.allowed_directories";
+
 /// Defines the raw_fdw.* settings. Call once.
 void define_settings();
 

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 import private_server
-from background import PATIENCE, jobs, processes
+from background import PATIENCE, all_cores_busy, jobs, processes
 from client import connect, wait_until
 from conftest import fresh_database
 from random_files import settle
@@ -280,6 +280,62 @@ def test_the_worker_is_confined_as_the_owner_is(working, path, scope):
     wait_until(lambda: working.rows("TABLE kept") == [(1,)], PATIENCE)
 
 
+def test_an_owner_may_have_more_folders_than_the_server(start_connection, path):
+    client = start_connection({**WORKING, "raw_fdw.native_size": "1GB",
+                               "raw_fdw.allowed_directories": "/nowhere"})
+    client.run("ALTER ROLE postgres SET raw_fdw.allowed_directories = %s", str(path.parent))
+    client.configure(allowed_directories=path.parent)
+    make_log(client, path, "1,a\n", append_only="true")
+    client.create_raw("still", shutil.copy(path, path.parent / "still.csv"), "n int, note text")
+    settle(path.parent / "still.csv")
+    client.run("TABLE still; SELECT raw_fdw.tune('still'), raw_fdw.tune('log')")
+    stored = "SELECT count(*) FROM raw_fdw._native_items WHERE relation = 'still'::regclass"
+    before = client.value(stored)
+    for count in (2, 3):
+        append(path, f"{count},b\n")
+        wait_until(lambda: len(client.rows("TABLE kept")) == count, PATIENCE)
+    assert client.value(stored) == before > 0
+
+
+def test_a_renamed_file_does_not_empty_the_table(working, tmp_path):
+    (tmp_path / "a.csv").write_text("1,a\n")
+    working.create_raw("log", tmp_path, "n int, note text", load_into="kept")
+    tune(working)
+    (tmp_path / "a.csv").rename(tmp_path / "b.csv")
+    for _ in range(40):
+        append(tmp_path / "b.csv", "2,b\n")
+        time.sleep(0.05)
+        assert working.rows("TABLE kept") != []
+    wait_until(lambda: is_in_step(working), PATIENCE)
+
+
+def test_a_busy_log_leaves_time_for_other_loads(working, path, tmp_path):
+    make_log(working, path, append_only="true")
+    other = tmp_path / "other.csv"
+    other.touch()
+    working.create_raw("other", other, "n int", load_into="other_kept", append_only="true")
+    working.run("SELECT raw_fdw.tune('log'), raw_fdw.tune('other')")
+    with all_cores_busy():
+        append(path, "1,a\n" * 5_000_000)
+        append(other, "1\n")
+        wait_until(lambda: working.rows("TABLE other_kept") == [(1,)], PATIENCE)
+        assert working.value("SELECT max(loaded_rows) FROM raw_fdw.tables") < 5_000_000
+
+
+def test_with_logical_replication(start_connection, path):
+    publisher, subscriber = start_connection({"wal_level": "logical"}), start_connection()
+    for client in (publisher, subscriber):
+        make_log(client, path, "1,a\n")
+    tune(publisher)
+    publisher.run("CREATE PUBLICATION p FOR ALL TABLES")
+    subscriber.run("CREATE TABLE kept (LIKE log)")
+    subscriber.run("CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION p", publisher.server.dsn())
+    path.write_text("2,b\n")
+    tune(publisher)
+    wait_until(lambda: subscriber.rows("TABLE kept") == [(2, "b")], PATIENCE)
+    assert "subscription" in subscriber.error("SELECT raw_fdw.tune('log')").message_detail
+
+
 def test_create_alone_starts_nothing(working, path):
     make_log(working, path, "1,a\n", append_only="true")
     working.run("TABLE log; ALTER FOREIGN TABLE log OWNER TO postgres")
@@ -367,7 +423,8 @@ def test_it_resumes_after_a_kill(start_connection, readings, tmp_path):
     first = client.value("SELECT xmin::text FROM kept LIMIT 1")
     client.server.crash_and_restart()
     with closing(connect(client.server)) as client:
-        wait_until(lambda: jobs(client, "load_into"), PATIENCE)
+        wait_until(lambda: client.value("SELECT loaded_rows FROM raw_fdw.tables")
+                   == 4 * READINGS_ROWS, PATIENCE)
         assert client.value("SELECT xmin::text FROM kept LIMIT 1") == first
         digest = "SELECT count(*), sum(hashtext(t::text)) FROM {} t"
         assert client.rows(digest.format("kept")) == client.rows(digest.format("log"))

@@ -15,7 +15,9 @@ Error foreign_rows(const LoadRecord& record, int64 found) {
                "table " + record.target + " holds other rows than raw_fdw has loaded")
       .with_detail("It has " + std::to_string(found) + " rows, and " + std::to_string(record.rows) +
                    " were loaded.")
-      .with_hint("Empty it to have it loaded afresh, or name another in the option \"load_into\".");
+      .with_hint(
+          "Empty it and run raw_fdw.tune to load it afresh, or name another in the option "
+          "\"load_into\".");
 }
 
 void require_free_target(const LoadRecord& record) {
@@ -131,7 +133,8 @@ class Sync final : public Owned {
     require_free_target(record_);
   }
 
-  /// Leaves out new files that have not settled. Returns false if one that was loaded has not.
+  /// Leaves out new files that have not settled. Returns false if one that was loaded has not, or
+  /// may be among those under another name.
   bool list_files() {
     const Table& table = definition_->table;
     std::map<std::string, LoadProgress> loaded;
@@ -152,7 +155,7 @@ class Sync final : public Owned {
     }
     lost_file_ = std::any_of(loaded.begin(), loaded.end(),
                              [](const auto& entry) { return !entry.second.is_empty(); });
-    return true;
+    return !(lost_file_ && result_.unsettled);
   }
 
   std::shared_ptr<const File> open(const Source& file) {

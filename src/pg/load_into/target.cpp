@@ -98,6 +98,8 @@ void Target::find() {
 void Target::create() {
   execute(prepare("CREATE TABLE " + name_ + " (LIKE " + qualified_name(RelationGetRelid(source_)) +
                   ")"));
+  // Without one, a table that is published refuses a reload's DELETE.
+  execute(prepare("ALTER TABLE " + name_ + " REPLICA IDENTITY FULL"));
   find();
 }
 
@@ -137,6 +139,10 @@ void Target::check_relation(Relation table) const {
   }
   if (call(find_inheritance_children, id_, NoLock) != NIL) {
     throw refusal("Other tables inherit from it, whose rows a reload would not replace.");
+  }
+  if (run("SELECT FROM pg_subscription_rel WHERE srrelid = " + std::to_string(id_)) != 0) {
+    throw refusal("A subscription writes to it, and its rows would come twice.")
+        .with_hint("Drop the option \"load_into\" on the subscriber.");
   }
 }
 

@@ -1,6 +1,8 @@
 #include "pg/native/loading.h"
 
 #include <set>
+#include "base/confinement.h"
+#include "pg/role.h"
 
 #include "pg/executor/table_file.h"
 #include "pg/native/tables.h"
@@ -132,6 +134,7 @@ NativeSurvey::NativeSurvey() {
     }
     const std::shared_ptr<const Definition> definition = loadable_definition(relation);
     call(UnlockRelationOid, relation, AccessShareLock);
+    const ConfinedTo confined(confinement_of_owner(relation));
     for (const std::string& path : paths_of(definition.get())) {
       check_for_interrupts();
       const std::optional<FileVersion> version = version_at(path);

@@ -1,5 +1,6 @@
 #include "pg/worker/board.h"
 
+#include "base/confinement.h"
 #include "base/file.h"
 #include "base/file_set.h"
 #include "base/sealed_record.h"
@@ -7,7 +8,8 @@
 
 namespace raw_fdw::pg {
 
-Watch Watch::of(const std::string& path, TimestampTz until) {
+Watch Watch::of(const std::string& path, const std::string& allowed, TimestampTz until) {
+  const ConfinedTo confined(allowed);
   sealed::Writer write;
   try {
     for (std::string& file : list_files(path).value_or(std::vector{path})) {
@@ -17,7 +19,7 @@ Watch Watch::of(const std::string& path, TimestampTz until) {
   } catch (const Error&) {
     // That is a change too, which the worker will report.
   }
-  return {path, hash_bytes(write.bytes), until};
+  return {path, allowed, hash_bytes(write.bytes), until};
 }
 
 bool Board::claim_launcher_start(TimestampTz now) {

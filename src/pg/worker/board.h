@@ -34,15 +34,18 @@ struct Errand {
 struct Watch {
   enum class Kind : uint8_t { LoadInto, Hot };
 
-  static Watch of(const std::string& path, TimestampTz until = DT_NOEND);
+  /// Of the files as they are now, as far as they lie in the `allowed` folders.
+  static Watch of(const std::string& path, const std::string& allowed,
+                  TimestampTz until = DT_NOEND);
 
   std::string path;
+  std::string allowed;  ///< For the table's owner, whom the launcher does not know.
   uint64_t fingerprint = 0;
   TimestampTz until = DT_NOEND;
 
   template <typename Visitor>
   void fields(Visitor& visit) {
-    visit(path, fingerprint, until);
+    visit(path, allowed, fingerprint, until);
   }
 };
 

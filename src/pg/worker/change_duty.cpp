@@ -1,5 +1,6 @@
 #include "pg/worker/change_duty.h"
 
+#include "base/confinement.h"
 #include "pg/executor/table_file.h"
 #include "pg/owned.h"
 #include "pg/shared_memory.h"
@@ -62,7 +63,8 @@ void ChangeDuty::list_jobs(Relation relation, const std::map<uint64_t, FileSumma
   Nanos idle_time = kWatchTime;
   for (const auto& [path, known] : hot) idle_time = std::min(idle_time, known.idle_time.value());
   watches.push_back(
-      Watch::of(table.path, GetCurrentTimestamp() + std::llround((kWatchTime - idle_time) / 1e3)));
+      Watch::of(table.path, confinement(),
+                GetCurrentTimestamp() + std::llround((kWatchTime - idle_time) / 1e3)));
 
   std::vector<std::string> paths;
   try {

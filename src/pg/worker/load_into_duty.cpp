@@ -1,9 +1,11 @@
 #include "pg/worker/load_into_duty.h"
 
+#include "base/checksum.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
 #include "pg/own_table.h"
 #include "pg/owned.h"
+#include "pg/role.h"
 #include "pg/settings.h"
 #include "pg/table/options.h"
 
@@ -65,13 +67,15 @@ void LoadIntoDuty::list_sources() {
       if (is_load_started(relation)) {
         const std::string path =
             parse_table_options(call(GetForeignTable, relation)->options).filename.value_or("");
-        watches.push_back(Watch::of(path));
+        watches.push_back(Watch::of(path, confinement_of_owner(relation)));
         if (!shift_.backs_off(relation, JobKind::LoadInto)) {
           sources_.push_back({relation, version_at(path)});
         }
       }
       call(UnlockRelationOid, relation, AccessShareLock);
     }
+    // The safeguard's time is enough for only the first.
+    std::shuffle(sources_.begin(), sources_.end(), std::minstd_rand(random_word()));
     if (!shift_.board.leave_watches(Watch::Kind::LoadInto, watches)) {
       shift_.come_back_in(5 * USECS_PER_SEC, JobKind::LoadInto);
     }

@@ -38,7 +38,7 @@ void Lookout::look() {
   for (auto& [owner, watches] : watches_) {
     const auto [database, kind] = owner;
     for (Watch& watch : watches) {
-      const Watch before = std::exchange(watch, Watch::of(watch.path, watch.until));
+      const Watch before = std::exchange(watch, Watch::of(watch.path, watch.allowed, watch.until));
       if (before.fingerprint == watch.fingerprint) continue;
       board_.request_visit(database, 0, kind == Watch::Kind::LoadInto ? now : 0,
                            kind == Watch::Kind::Hot);

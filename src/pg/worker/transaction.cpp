@@ -2,6 +2,7 @@
 
 #include "pg/backend_host.h"
 #include "pg/role.h"
+#include "pg/settings.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {
@@ -65,7 +66,8 @@ bool with_raw_table(Oid relation, LOCKMODE mode, const std::function<void(Relati
   if (!RELATION_IS_OTHER_TEMP(opened) && is_raw_table(relation)) {
     as_owner_of(opened, [&] {
       // Or load_into would read for a role what its own queries may not.
-      take_role_setting("raw_fdw.allowed_directories");
+      call(set_config_option, kAllowedDirectories, confinement_of_owner(relation).c_str(),
+           PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
       work(opened);
     });
   }

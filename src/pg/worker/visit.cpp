@@ -1,5 +1,6 @@
 #include "pg/worker/visit.h"
 
+#include "base/checksum.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
 #include "pg/worker/change_duty.h"
@@ -57,6 +58,8 @@ class Visit {
   /// queries have. Native segments, which serve only after an eviction or a restart, come next, and
   /// guesses last.
   bool take_turns() {
+    // A log that keeps growing would otherwise have all of the safeguard's time.
+    if (native_comes_first_ && shift_.is_safeguard_due() && native_.take_turn()) return true;
     bool worked = loads_.take_turn();
     if (!shift_.is_pressed() && changes_.take_turn()) return true;
     const bool indexed = !shift_.is_pressed() && indexes_.take_turn(false);
@@ -70,6 +73,7 @@ class Visit {
   IndexDuty indexes_{shift_};
   NativeDuty native_;
   LoadIntoDuty loads_{shift_};
+  bool native_comes_first_ = random_word() % 2 == 0;
 };
 
 }  // namespace
