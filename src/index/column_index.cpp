@@ -229,7 +229,7 @@ std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates
 void ColumnIndex::to_candidates(IndexScratch& scratch, Candidates& out) const {
   const auto place_mask = static_cast<Place>(low_bits(row_bits_));
   for (Place& place : scratch.places) place &= place_mask;
-  radix_sort(scratch.places, row_bits_, scratch.spare_places);
+  scratch.sorter.sort(std::span<Place>(scratch.places));
   const Place* places = scratch.places.data();
   const size_t count = scratch.places.size();
 

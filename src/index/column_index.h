@@ -40,7 +40,7 @@ struct IndexScratch {
   progressive::Search search;
   Buffer<Entry> entries;
   Buffer<Place> places;
-  Buffer<Place> spare_places;
+  EntrySorter sorter;
   // Of the last lookup.
   bool tested = false;    ///< Whether it met entries that were not in order.
   bool has_work = false;  ///< Whether a transitive index would take a step for it.

@@ -3,9 +3,7 @@
 #include <hwy/contrib/sort/vqsort.h>
 
 #include <algorithm>
-#include <array>
 #include <bit>
-#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "index/kernels.cpp"
@@ -87,30 +85,20 @@ size_t keep_within(std::span<const Entry> entries, EntryRange range, Place* out,
                                            out);
 }
 
-void radix_sort(Buffer<uint32_t>& numbers, unsigned bits, Buffer<uint32_t>& scratch) {
-  constexpr size_t kFew = 96;
-  constexpr unsigned kMaxDigitBits = 9;
-  if (numbers.size() <= kFew) return std::sort(numbers.begin(), numbers.end());
-  const unsigned passes = (bits + kMaxDigitBits - 1) / kMaxDigitBits;
-  const unsigned digit_bits = (bits + passes - 1) / passes;
-  const uint32_t mask = (1U << digit_bits) - 1;
-  scratch.resize(numbers.size());
-  for (unsigned shift = 0; shift < bits; shift += digit_bits) {
-    std::array<uint32_t, 1 << kMaxDigitBits> starts{};
-    for (const uint32_t number : numbers) ++starts[number >> shift & mask];
-    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0U);
-    uint32_t* __restrict out = scratch.data();
-    for (const uint32_t number : numbers) out[starts[number >> shift & mask]++] = number;
-    std::swap(numbers, scratch);
-  }
-}
-
 EntrySorter::EntrySorter() = default;
 EntrySorter::~EntrySorter() = default;
 
 void EntrySorter::sort(std::span<Entry> entries) {
   if (!sorter_) sorter_ = std::make_unique<hwy::Sorter>();
   (*sorter_)(entries.data(), entries.size(), hwy::SortAscending());
+}
+
+void EntrySorter::sort(std::span<Place> places) {
+  // Most lookups find so few, and need no scratch space.
+  constexpr size_t kFew = 96;
+  if (places.size() <= kFew) return std::sort(places.begin(), places.end());
+  if (!sorter_) sorter_ = std::make_unique<hwy::Sorter>();
+  (*sorter_)(places.data(), places.size(), hwy::SortAscending());
 }
 
 }  // namespace raw_fdw

@@ -7,7 +7,6 @@
 #include <memory>
 #include <span>
 
-#include "base/buffer.h"
 #include "base/simd.h"
 #include "index/entry.h"
 
@@ -29,9 +28,6 @@ void mark_above(std::span<const Entry> entries, Entry pivot, const Entry* ahead,
 /// Writes the low halves of the entries within `range` to `out`, and returns their number.
 size_t keep_within(std::span<const Entry> entries, EntryRange range, Place* out, Simd simd);
 
-/// Sorts numbers of at most `bits` bits.
-void radix_sort(Buffer<uint32_t>& numbers, unsigned bits, Buffer<uint32_t>& scratch);
-
 /// Highway's vector quicksort, with its scratch space. For one thread.
 class EntrySorter {
  public:
@@ -39,6 +35,7 @@ class EntrySorter {
   ~EntrySorter();
 
   void sort(std::span<Entry> entries);
+  void sort(std::span<Place> places);
 
  private:
   std::unique_ptr<hwy::Sorter> sorter_;

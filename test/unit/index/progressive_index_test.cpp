@@ -364,21 +364,5 @@ TEST(IndexKernels, KeepAndSplitAsPlainLoopsDo) {
   }
 }
 
-TEST(IndexKernels, RadixSortTakesNumbersOfAnyWidth) {
-  Random random(1);
-  Buffer<uint32_t> scratch;
-  for (unsigned bits = 1; bits <= 32; ++bits) {
-    for (const size_t size : {0, 96, 97, 600}) {
-      std::vector<uint32_t> expected(size);
-      for (uint32_t& number : expected) number = random.bits() & low_bits(bits);
-      Buffer<uint32_t> numbers;
-      numbers.append(expected.data(), size);
-      radix_sort(numbers, bits, scratch);
-      std::sort(expected.begin(), expected.end());
-      ASSERT_TRUE(std::equal(numbers.begin(), numbers.end(), expected.begin(), expected.end()));
-    }
-  }
-}
-
 }  // namespace
 }  // namespace raw_fdw::progressive
