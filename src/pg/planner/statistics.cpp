@@ -21,8 +21,8 @@ class Memo {
     const FileSummary& file = *table.known;
     const uint64_t rows = file.columns[column].sketched_rows;
     const auto found = entries_.find({attribute.attrelid, column});
-    if (found != entries_.end() && found->second.key == file.key && found->second.rows == rows &&
-        found->second.collation == attribute.attcollation) {
+    if (found != entries_.end() && found->second.collation == attribute.attcollation &&
+        found->second.holds_for(file.key, rows, table.definition.table.append_only)) {
       return found->second.tuple;
     }
 
@@ -52,6 +52,14 @@ class Memo {
     uint64_t rows;
     Oid collation;
     HeapTuple tuple;
+
+    /// Making it again for every few rows of a log would take longer than looking them up.
+    bool holds_for(const FileKey& now, uint64_t rows_now, bool append_only) const {
+      constexpr uint64_t kShareOfGrowth = 64;
+      if (!append_only) return key == now && rows == rows_now;
+      return key.is_akin_to(now) && key.version.inode == now.version.inode && rows <= rows_now &&
+             rows_now - rows <= rows / kShareOfGrowth;
+    }
   };
 
   std::map<std::pair<Oid, uint32_t>, Entry> entries_;
