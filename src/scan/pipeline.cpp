@@ -129,6 +129,14 @@ std::vector<ChunkExtent> Pipeline::doubtful_chunks() const {
   return chunks;
 }
 
+std::vector<ChunkExtent> Pipeline::passed_chunks() const {
+  const Lock lock(mutex_);
+  std::vector<ChunkExtent> chunks;
+  chunks.reserve(passed_.size());
+  for (const auto& [extent, trusted] : passed_) chunks.push_back(extent);
+  return chunks;
+}
+
 ScanCounters Pipeline::counters() const {
   const Lock lock(mutex_);
   ScanCounters counters = counters_;

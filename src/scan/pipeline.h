@@ -71,6 +71,9 @@ class Pipeline {
   /// others.
   std::vector<ChunkExtent> doubtful_chunks() const;
 
+  /// All that a pass which allows growth has taken, unless it had a route.
+  std::vector<ChunkExtent> passed_chunks() const;
+
  private:
   using Lock = std::unique_lock<std::mutex>;
 

@@ -141,6 +141,7 @@ const Chunk* Scan::next() {
   if (chunk != nullptr || route_.is_ordered()) return chunk;
   verify_doubtful_chunks();
   saw_growth_ = false;
+  if (reads_prefix_) *context_.request.prefix = pipeline_.passed_chunks();
   finish();
   return nullptr;
 }
@@ -175,6 +176,8 @@ void Scan::start_pass() {
   tuning_.list_tests();
   const bool routed = host_.run_interruptibly([this] { return route_.find(); });
   tuning_.start_pass();
+  reads_prefix_ = request.prefix != nullptr && request.prefix->empty() && settings_.allows_growth &&
+                  !routed && !file_->is_stream();
   stage_ = Stage::Running;
   if (route_.is_ordered()) {
     batch_rows_ = request.first_batch_rows;
@@ -226,7 +229,7 @@ void Scan::finish() {
   PassRecord pass = pipeline_.stop();
   pass.busy = busy_;
   if (std::exchange(saw_growth_, false)) verify_doubtful_chunks();
-  settings_.allows_growth = false;
+  settings_.allows_growth &= !prefix().empty();
   if (!std::exchange(query_noted_, true)) note_query();
   tuning_.end_pass(pass, age_);
   // The statement may end without another look, and its timeout would then cancel the next one.
@@ -287,13 +290,20 @@ void Scan::prepare_stripes() {
       {choose_stripe_size(), file_->is_stream() ? 0 : file_->size(), cached_file_.outlook()});
 }
 
+std::span<const ChunkExtent> Scan::prefix() const {
+  const std::vector<ChunkExtent>* chunks = context_.request.prefix;
+  return chunks != nullptr ? std::span(*chunks) : std::span<const ChunkExtent>();
+}
+
 /// A write may have slipped between the reads of a fresh file without changing its version. That
 /// holds for chunks from the cache too: each was compared with the file at another moment.
 bool Scan::verify_doubtful_chunks() {
   const std::vector<ChunkExtent> chunks = pipeline_.doubtful_chunks();
   if (chunks.empty()) return false;
   file_->rewind();
-  if (all_match(context_, chunks, host_)) return true;
+  const bool checks_prefix = file_->has_grown() && !std::ranges::equal(chunks, prefix());
+  if (all_match(context_, chunks, host_) && (!checks_prefix || all_match(context_, prefix(), host_)))
+    return true;
   cached_file_.drop();
   throw file_->changed_error();
 }

@@ -74,6 +74,7 @@ class Scan final : public ChunkSource {
   const Chunk* next_chunk();
   uint64_t choose_stripe_size();
   void prepare_stripes();
+  std::span<const ChunkExtent> prefix() const;
   /// Returns whether there were any.
   bool verify_doubtful_chunks();
 
@@ -99,6 +100,7 @@ class Scan final : public ChunkSource {
   Nanos busy_ = 0;
   uint64_t offset_ = 0;  ///< Of the current chunk.
   bool saw_growth_ = false;
+  bool reads_prefix_ = false;
   uint64_t bytes_read_at_start_ = 0;  ///< Or at that of the batch.
   uint64_t batch_rows_ = 0;
   uint64_t rows_delivered_at_start_ = 0;

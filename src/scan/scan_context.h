@@ -34,8 +34,8 @@ struct ScanSettings {
   /// cache.
   bool background = false;
   bool follows_changes = false;  ///< Whether a background scan takes on a new version.
-  /// Whether its first pass may go on if the file is appended to. No other pass may have seen that
-  /// file.
+  /// Whether its first pass may go on if the file is appended to. If another pass has seen that
+  /// file, it needs ScanRequest::prefix.
   bool allows_growth = false;
   Pace pace{};
   Nanos statement_age = 0;  ///< When the scan is made.
@@ -74,6 +74,9 @@ struct ScanRequest {
   /// If given, only the ranges that this hands out are scanned. It runs on the scan's own thread.
   std::function<std::optional<FileRange>()> claim_range{};
   std::optional<IndexWish> wish{};
+  /// If given, a first pass that reads all of the file leaves its chunks here. Later ones may then
+  /// go on after an append too, for as long as the file still starts with those.
+  std::vector<ChunkExtent>* prefix = nullptr;
   /// Needed if the table has a screen: appends the chunk's bad rows to `bad`, ascending. It runs on
   /// the scan's own thread, once for each chunk that has suspects, in order. It may end the
   /// process.

@@ -3,6 +3,7 @@
 import random
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psycopg2
@@ -201,12 +202,52 @@ def test_a_join_reads_a_busy_log_only_once(connection, tmp_path):
     connection.create_raw("t", path, "pos int, tlen int")
     connection.run("SELECT raw_fdw.tune('t', '{pos}'); SELECT sum(tlen) FROM t")
     assert connection.scan(JOIN, analyze=False)["Access Path"] == "index"
-    with path.open("a", buffering=1) as log:
-        log.write("0,0\n")
-        connection.run(f"BEGIN; DECLARE c CURSOR FOR {JOIN}; FETCH 1 FROM c")
-        log.write("0,0\n")
-    assert len(connection.rows("FETCH ALL FROM c")) == 499
-    connection.run("COMMIT")
+
+    def scans_once():  # The file is fresh for only a second.
+        with path.open("a") as log:
+            log.write("0,0\n")
+        return "key" not in connection.scan(JOIN, analyze=False).get("Pushed Filter", "")
+
+    wait_until(scans_once)
+
+
+@pytest.mark.parametrize("cache", [True, False])
+@pytest.mark.parametrize("subquery", [
+    "SELECT sum(n) FROM t WHERE n < 9 + key",
+    "SELECT n * 1000 FROM t WHERE n < 9 + key OFFSET 999"])
+def test_all_passes_over_a_log_see_one_prefix(connection, other_connection, tmp_path, subquery,
+                                              cache):
+    path = tmp_path / "t.csv"
+    path.write_text("1\n" * 1000)
+    connection.configure(chunk_size=300)
+    other_connection.configure(chunk_size=300)
+    connection.create_raw("t", path, "n int", cache=cache)
+    connection.run("BEGIN; DECLARE c CURSOR FOR "
+                   f"SELECT ({subquery}) FROM generate_series(1, 9) key")
+    with path.open("r+", buffering=1) as log:
+        for count in range(1001, 1004):
+            assert connection.rows("FETCH 1 FROM c") == [(1000,)]
+            log.seek(0, 2)
+            log.write("1\n")
+            assert other_connection.value("SELECT sum(n) FROM t") == count
+        log.seek(0)
+        log.write("2\n")
+    # Chunks that had settled are certain to be the old ones.
+    assert connection.outcome("FETCH 1 FROM c") in ("40001", [("1000",)])
+
+
+def test_analyze_reads_a_busy_log(connection, tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("1\n" * 2_000_000)
+    connection.create_raw("t", path, "n int")
+    with ThreadPoolExecutor(1) as pool, path.open("a", buffering=1) as log:
+        analysis = pool.submit(connection.run, "ANALYZE t; ANALYZE t")
+        while not analysis.done():
+            log.write("1\n")
+            time.sleep(0.001)
+        analysis.result()
+    rows = connection.value("SELECT reltuples FROM pg_class WHERE relname = 't'")
+    assert 2_000_000 < rows <= path.stat().st_size / 2
 
 
 def test_positions_follow_an_insertion(connection, tmp_path):

@@ -38,7 +38,9 @@ std::vector<uint64_t> choose_places(const RowReader::Survey& survey, uint64_t wa
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
 struct Sampler final : Owned {
   explicit Sampler(Relation relation)
-      : definition(relation), reader(relation, definition, all_attributes(relation), {}) {}
+      : definition(relation), reader(relation, definition, all_attributes(relation), {}) {
+    reader.file().keep_open();
+  }
 
   Definition definition;
   RowReader reader;

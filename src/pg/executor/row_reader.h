@@ -145,6 +145,7 @@ class RowReader {
   std::optional<RowJudge> judge_;
   bool listed_ = false;
   bool has_scanned_ = false;
+  std::vector<ChunkExtent> prefix_;  ///< See ScanRequest.
   std::optional<TableFile> file_;
   std::optional<TableFiles> files_;  ///< Present for a folder or a glob, and then used instead.
   std::function<bool(const std::string&)> wants_file_;

@@ -58,7 +58,8 @@ class TableInfo final : public Owned {
   bool uses_indexes = false;
   std::vector<KnownIndex> indexes;
   bool has_many_files = false;
-  /// Whether it is being written to, without append_only. Only a single pass then gets through.
+  /// Whether it is being written to, without append_only. Each pass then compares all of it, and
+  /// parallel workers would meet different versions.
   bool is_moving = false;
   /// Whether several processes can each read a part.
   bool is_divisible = false;
