@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <string_view>
 
+#include "base/ascii.h"
 #include "column/digits.h"
 #include "column/types.h"
 
@@ -26,6 +27,20 @@ bool parse_rare_integer(std::string_view text, int64_t& value);
 bool parse_rare_decimal(std::string_view text, Decimal& value);
 bool rescale(Decimal& value, int32_t scale);
 }  // namespace detail
+
+/// False if a number's type is sure to keep all of it: it has no leading zero or plus sign, and for
+/// a double not too many digits. It reads two bytes at least.
+inline bool may_lose_digits(std::string_view text, bool as_double) {
+  constexpr size_t kDoubleDigits = 17;
+  const char* first = text.data() + (*text.data() == '-' ? 1 : 0);  // It may be padding.
+  const bool marked = (first[0] == '+' || (first[0] == '0' && is_digit(first[1]))) &&
+                      first + 1 < text.data() + text.size();
+  if (marked || !as_double || text.size() <= kDoubleDigits) return marked;
+  const std::string_view digits = text.substr(0, text.find_first_of("eE"));
+  const size_t start = std::min(digits.find_first_of("123456789"), digits.size());
+  return static_cast<size_t>(std::count_if(digits.begin() + start, digits.end(), is_digit)) >
+         kDoubleDigits;
+}
 
 inline bool parse_integer(std::string_view text, int64_t& value) {
   const size_t negative = text.data()[0] == '-' ? 1 : 0;  // NOLINT(readability-*): may be padding

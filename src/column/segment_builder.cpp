@@ -228,16 +228,8 @@ void SegmentBuilder::append_texts_of(const Segment& segment) {
 }
 
 std::span<const Field> SegmentBuilder::mark_lossy(std::span<const Field> fields) {
-  constexpr size_t kFloatDigits = 17;
   const auto may_lose = [floats = type_.kind == TypeKind::Float8](const Field& field) {
-    const char* first = field.data + (field.data[0] == '-' ? 1 : 0);  // It may be padding.
-    const bool marked = (first[0] == '+' || (first[0] == '0' && is_digit(first[1]))) &&
-                        first + 1 < field.data + field.size;
-    if (marked || !floats || field.size <= kFloatDigits) return marked;
-    const std::string_view digits = field.text().substr(0, field.text().find_first_of("eE"));
-    const size_t start = std::min(digits.find_first_of("123456789"), digits.size());
-    return static_cast<size_t>(std::count_if(digits.begin() + start, digits.end(), is_digit)) >
-           kFloatDigits;
+    return may_lose_digits(field.text(), floats);
   };
   if (std::none_of(fields.begin(), fields.end(), may_lose)) return fields;
   marked_.clear();

@@ -63,7 +63,7 @@ bool is_address(std::string_view text) {
   for (int dots = 3;; --dots) {
     const std::string_view part = text.substr(0, text.find('.'));
     if (part.empty() || part.size() > 3 || !std::all_of(part.begin(), part.end(), is_digit) ||
-        (part.size() == 3 && part > "255"))
+        (part.size() == 3 && part > "255") || (part.size() > 1 && part[0] == '0'))
       return false;
     if (part.size() == text.size()) return dots == 0;
     text.remove_prefix(part.size() + 1);
@@ -96,9 +96,7 @@ bool is_null_word(std::string_view text) {
 
 bool looks_typed(std::string_view text) {
   const std::string lower = ascii_lower(text);
-  const std::string_view word = std::string_view(lower).substr(lower.starts_with('-') ? 1 : 0);
-  if (lower == "true" || lower == "false" || text == "NaN" || word == "inf" || word == "infinity")
-    return true;
+  if (lower == "true" || lower == "false" || lower == "-inf" || text == "NaN") return true;
   const size_t first = lower.find_first_not_of("+-.$");
   return first < 3 && first < lower.size() && is_digit(lower[first]) &&
          lower.find_first_not_of("0123456789+-.,:/'% etzapm\xA0\xC2\xE2\x80\xAF") ==

@@ -3,6 +3,17 @@
 #include <algorithm>
 
 namespace raw_fdw {
+namespace {
+
+/// What precedes the first record, unless that is bad.
+ChunkExtent leading_gap(Decoder& decoder) try {
+  const ChunkExtent head = decoder.decode({.begin = 0, .limit = 1, .first_line = 1});
+  return head.rows == 0 ? head : ChunkExtent();
+} catch (const Error&) {
+  return {};
+}
+
+}  // namespace
 
 double Probe::rows_in(uint64_t size) const {
   constexpr double kAssumedRowBytes = 100;
@@ -14,14 +25,19 @@ double Probe::rows_in(uint64_t size) const {
 Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
                  std::span<const ColumnTarget> targets,
                  const std::function<void(const ProbedChunk&)>& on_chunk) {
-  Probe probe{.is_whole = file_size <= windows.count * windows.bytes};
-  if (probe.is_whole) windows = {1, file_size};
-  uint64_t begin = 0;
-  uint64_t line = 1;
+  const bool in_order = windows.reach.has_value();
+  const ChunkExtent head = in_order ? leading_gap(decoder) : ChunkExtent();
+  const uint64_t size =
+      std::min(file_size - std::min(file_size, head.end), windows.reach.value_or(file_size));
+  Probe probe{.is_whole = size <= windows.count * windows.bytes};
+  if (probe.is_whole) windows = {1, size};
+  uint64_t begin = head.end;
+  uint64_t line = 1 + head.lines;
   for (unsigned window = 0; window < windows.count; ++window) {
-    const uint64_t from = (file_size - windows.bytes) * window / std::max(1U, windows.count - 1);
+    const uint64_t from =
+        head.end + (size - windows.bytes) * window / std::max(1U, windows.count - 1);
     const uint64_t limit = from + windows.bytes;
-    const bool is_certain = from == 0 || windows.in_order;
+    const bool is_certain = from == 0 || in_order;
     try {
       if (!is_certain) begin = decoder.guess_record_start(from, limit).value_or(limit);
       while (begin < limit) {
@@ -45,7 +61,7 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
     } catch (const Error& error) {
       if (error.sqlstate == sqlstate::kTooManyColumns) throw;  // From `on_chunk`.
       if (is_certain && !targets.empty()) probe.error = error;
-      if (windows.in_order) break;
+      if (in_order) break;
     }
   }
   return probe;
@@ -58,14 +74,15 @@ Probe sample_file(const FileDecoder& decoder, const File& file, size_t files,
   constexpr uint64_t kWindowBytes = 64 << 10;
   constexpr uint64_t kMostInflated = 256 << 20;
   constexpr uint64_t kMostDecoded = 64 << 20;
-  const bool in_order = decoder.traits().nests;
-  const uint64_t most = (in_order ? kMostDecoded : kMostInflated) / files;
-  uint64_t size = in_order ? std::min(file.size(), most) : file.size();
-  if (std::array<char, 1> byte{}; file.is_stream())
-    size = file.read_up_to(most, byte, cancellation) != 0 ? most : file.expected_size();
-  return probe_file(*decoder, size,
-                    {std::max<unsigned>(2, kWindows / files), kWindowBytes, in_order}, targets,
-                    on_chunk);
+  Windows windows{std::max<unsigned>(2, kWindows / files), kWindowBytes};
+  if (decoder.traits().nests) windows.reach = kMostDecoded / files;
+  uint64_t size = file.size();
+  if (std::array<char, 1> byte{}; file.is_stream()) {
+    const uint64_t most = windows.reach.value_or(kMostInflated / files);
+    const bool is_longer = file.read_up_to(most, byte, cancellation) != 0;
+    size = !is_longer ? file.expected_size() : windows.reach ? UINT64_MAX : most;
+  }
+  return probe_file(*decoder, size, windows, targets, on_chunk);
 }
 
 }  // namespace raw_fdw

@@ -30,8 +30,9 @@ struct ProbedChunk {
 struct Windows {
   unsigned count = 1;
   uint64_t bytes = 0;
-  /// Whether each is reached by decoding all that precedes it, and not by a guess.
-  bool in_order = false;
+  /// If given, they lie within so many bytes from the first record, and each is reached by decoding
+  /// all that precedes it.
+  std::optional<uint64_t> reach{};
 };
 
 /// Decodes the windows, or all of a file that is no larger than these together. Bad records only

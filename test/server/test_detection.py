@@ -210,7 +210,7 @@ def test_a_cut_line_is_not_joined_with_the_next(attach):
 # What is ambiguous is said.
 
 @pytest.mark.parametrize("content, notice", [
-    ("bob,<5\nal,7\ncy,8\n", "taken for a header"),
+    ("bob,<5\nal,7\ncy,8\n", "taken for a header"), ("bob,inf\nal,7\n", "taken for a header"),
     ('id,t,n\n1,acme,5\n2,",6\n3,",7\n4,x,8\n', "quotes join line 3 with the next"),
     ('id,note\n1,plain\n2,"two\n3,lines', "a quote on line 3 is never closed"),
     ("x y z\n1 2 3\n4 5 6\n", "\"delimiter\" as ' '"),

@@ -182,6 +182,14 @@ def test_the_records_may_lie_within_objects(connection, tmp_path):
     assert table.options["record_path"] == "/result/a~1b" and len(table.rows()) == len(records)
 
 
+@pytest.mark.parametrize("name, key", [("t.json", "coordinates"), ("t.jsonl", "points")])
+def test_a_large_first_record_stays_one(connection, tmp_path, name, key):
+    lines = "".join(json.dumps({"id": count, "geometry": {key: [[1.25, 2.5]] * count}}) + "\n"
+                    for count in (60_000, 1))
+    table = Attached(connection, write(tmp_path / name, lines))
+    assert [row[0] for row in table.rows()] == ["60000", "1"]
+
+
 @pytest.mark.parametrize("document", [
     {"users": [{"id": n, "more": "x" * 50} for n in range(12_000)],
      "orders": [{"id": f"o{n}", "total": "y" * 60} for n in range(30_000)]},
@@ -194,6 +202,7 @@ def test_only_records_are_sampled(connection, tmp_path, document):
 
 @pytest.mark.parametrize("usual, late, shown", [
     ('"2024-01-01"', '"2024-01-01T23:30:00-08:00"', "2024-01-01T23:30:00-08:00"),
+    ("[1]", '[null, "007"]', "{NULL,007}"),
     ('["2024-01-01"]', '[null, "01/02/2024"]', "{NULL,01/02/2024}"),
     ("1.2345678901234568e-05", "12345678901234567891", "12345678901234567891")])
 def test_a_later_value_is_not_changed(connection, tmp_path, usual, late, shown):

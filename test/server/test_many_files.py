@@ -138,6 +138,8 @@ def test_endings_in_any_case_are_of_one_kind(connection, tmp_path):
     write(tmp_path / "a.csv", "n\n1\n")
     write(tmp_path / "b.CSV", "n\n2\n")
     assert Attached(connection, tmp_path).rows() == [("1",), ("2",)]
+    write(tmp_path / "README.txt", "")
+    assert "are read, 1 of 3" in Attached(connection, tmp_path).notices
 
 
 def test_files_in_two_encodings_are_named(connection, tmp_path):

@@ -169,6 +169,15 @@ def test_only_records_are_sampled(connection, tmp_path):
     assert Attached(connection, path, record_path="/db/users/row").columns == {"id": "bigint"}
 
 
+def test_the_sample_starts_at_the_first_record(connection, tmp_path):
+    """Each of so many files has a sixteenth of the sample's reach."""
+    nodes = f'<node name="{"x" * 5000}"/>' * 1000
+    write(tmp_path / "00.xml", f'<osm>{nodes}<way id="7"/></osm>')
+    for number in range(1, 16):
+        write(tmp_path / f"{number}.xml", "<osm></osm>")
+    assert Attached(connection, tmp_path, record_path="/osm/way").rows() == [("7",)]
+
+
 def test_a_later_value_is_not_changed(connection, tmp_path):
     path = write(tmp_path / "t.xml", '<d><r zip="12345"/><r zip="54321"/></d>')
     table = Attached(connection, path)

@@ -1,73 +1,18 @@
-// Each delimiter is tried on a sample, and the one that gives the most regular table wins. A line
-// is taken for a title or a comment only on clear evidence: in doubt it stays data, and a query
-// then names it.
+// Each delimiter is tried on a sample, and the one that gives the most regular table wins.
 
 #include "format/csv/detection.h"
 
-#include <map>
 #include <memory>
-#include <span>
-#include <tuple>
 
 #include "base/ascii.h"
 #include "base/error.h"
-#include "format/csv/sample.h"
-#include "format/inference.h"
+#include "format/csv/attempt.h"
 
 namespace raw_fdw::csv {
 namespace {
 
 /// Of equally good ones the first wins: a comma is the likeliest to be data.
 constexpr std::string_view kDelimiters = "\x01\t;|,";
-
-using Rows = std::vector<const SampleRow*>;
-using RowSpan = std::span<const SampleRow* const>;
-
-template <typename Predicate>
-size_t count_rows(RowSpan rows, Predicate holds) {
-  return std::count_if(rows.begin(), rows.end(), [&](const SampleRow* row) { return holds(*row); });
-}
-
-template <typename Predicate>
-size_t count_fields(RowSpan rows, Predicate holds) {
-  size_t count = 0;
-  for (const SampleRow* row : rows)
-    count += std::count_if(row->fields.begin(), row->fields.end(), holds);
-  return count;
-}
-
-bool has_value(const SampleField& field) { return !field.is_empty() && !is_null_word(field.text); }
-
-/// Not so a value such as <5.
-bool could_name(const SampleField& field) {
-  const auto is_wordy = [](char c) { return is_letter(c) || static_cast<signed char>(c) < 0; };
-  return std::ranges::any_of(field.text, is_wordy) || std::ranges::none_of(field.text, is_digit);
-}
-
-/// What the columns of numbers and dates say about the row above them.
-struct Votes {
-  size_t header = 0;
-  size_t data = 0;
-};
-
-Votes vote_on(const SampleRow& first, RowSpan below) {
-  Votes votes;
-  for (size_t column = 0; column < first.fields.size(); ++column) {
-    const auto count = [&](bool typed) {
-      return count_rows(below, [&](const SampleRow& row) {
-        return column < row.fields.size() && has_value(row.fields[column]) &&
-               row.fields[column].is_typed() == typed;
-      });
-    };
-    if (!has_value(first.fields[column])) continue;
-    if (first.fields[column].is_typed()) {
-      ++votes.data;
-    } else if (could_name(first.fields[column]) && count(true) > 4 * count(false)) {
-      ++votes.header;
-    }
-  }
-  return votes;
-}
 
 /// Whether its numbers are two or more rising years, and the next row's are not.
 bool names_years(const SampleRow& first, RowSpan below) {
@@ -84,147 +29,6 @@ bool names_years(const SampleRow& first, RowSpan below) {
   };
   return years_in(first) && !below.empty() && !years_in(*below[0]);
 }
-
-/// The sample as one Cutting reads it.
-class Attempt {
- public:
-  Attempt(std::string_view head, bool whole, const Cutting& tried, const OptionValues& options)
-      : cutting(tried), sample_(cut_sample(head, whole, tried)) {
-    const std::string comment = options.find("comment").value_or("");
-    for (const SampleRow& row : sample_) {
-      if (!row.is_blank() && (comment.empty() || !row.text.starts_with(comment)))
-        rows_.push_back(&row);
-    }
-    width = usual_width();
-    if (!options.has("comment")) drop_comments(options.has("skip_lines"));
-    if (!options.has("skip_lines")) find_start();
-  }
-  Attempt(const Attempt&) = delete;
-
-  /// From the header on.
-  RowSpan table() const { return RowSpan(rows_).subspan(start_); }
-  uint32_t first_line() const { return table().empty() ? 0 : table()[0]->line; }
-  bool skips_text() const { return start_ != 0 || skips_hashed_; }
-  size_t ill_quoted() const {
-    return count_rows(table(), [](const SampleRow& row) { return row.ill_quoted; });
-  }
-
-  bool is_table() const {
-    const size_t cut =
-        count_rows(table(), [](const SampleRow& row) { return row.fields.size() > 1; });
-    return width > 1 && !table().empty() && table()[0]->fields.size() > 1 &&
-           2 * cut > table().size();
-  }
-
-  bool is_regular() const { return regular(table()) == table().size(); }
-
-  auto merit() const {
-    const auto share = [this](size_t count) { return 20 * count / (table().size() + 1); };
-    const size_t typed = count_fields(table(), [](const auto& field) { return field.is_typed(); });
-    return std::tuple(is_table(), -share(table().size() - regular(table())) - 1, -ill_quoted() - 1,
-                      -start_ - 1, share(typed) / width);
-  }
-
-  Cutting cutting;
-  size_t width = 1;
-  bool has_comments = false;
-  std::string
-      comment_mark;  ///< The longest that they share, so that it takes the least data for one.
-
- private:
-  size_t regular(RowSpan rows) const {
-    return count_rows(rows, [this](const SampleRow& row) { return row.fields.size() == width; });
-  }
-
-  /// The commonest above 1; of equally common ones the first.
-  size_t usual_width() const {
-    std::map<size_t, size_t> counts;
-    size_t usual = 1;
-    const bool all_hashed =
-        count_rows(rows_, [](const auto& row) { return !row.is_hashed(); }) == 0;
-    for (const SampleRow* row : rows_) {
-      const size_t fields = row->fields.size();
-      if (fields > 1 && (all_hashed || !row->is_hashed()) && ++counts[fields] > counts[usual]) {
-        usual = fields;
-      }
-    }
-    return usual;
-  }
-
-  /// A line with # may also be a header, or hold a colour or a rank.
-  void drop_comments(bool starts_here) {
-    const auto is_remark = [this](const SampleRow& row) {
-      return row.is_hashed() && (row.text.starts_with("# ") || row.text.size() == 1 ||
-                                 (width > 1 && row.fields.size() != width));
-    };
-    const auto plain = std::find_if(rows_.begin(), rows_.end(),
-                                    [](const SampleRow* row) { return !row->is_hashed(); });
-    if (plain == rows_.end()) return;
-    const RowSpan rest(plain + 1, rows_.end());
-    const bool hashed_header =
-        plain != rows_.begin() && width > 1 && plain[-1]->fields.size() == width &&
-        vote_on(**plain, rest).header == 0 && vote_on(*plain[-1], {plain, rows_.end()}).header != 0;
-    const size_t remarks = count_rows(rows_, is_remark);
-    has_comments = !hashed_header && remarks != 0 && (width > 1 || is_remark(*rows_[0])) &&
-                   remarks == count_rows(rows_, [](const auto& row) { return row.is_hashed(); });
-    if (has_comments) {
-      const bool spaced =
-          remarks == count_rows(rows_, [](const auto& row) { return row.text.starts_with("# "); });
-      comment_mark = spaced ? "# " : "#";
-      std::erase_if(rows_, [](const SampleRow* row) { return row->is_hashed(); });
-    } else if (!starts_here) {
-      const auto first = std::find_if_not(rows_.begin(), plain - (hashed_header ? 1 : 0),
-                                          [&](const SampleRow* row) { return is_remark(*row); });
-      skips_hashed_ = first != rows_.begin();
-      rows_.erase(rows_.begin(), first);
-    }
-  }
-
-  /// As the header above an index of pandas has.
-  bool has_unnamed_first(const SampleRow& row) const {
-    return width == 2 && row.fields[0].is_empty() && !row.fields[1].is_empty();
-  }
-
-  void find_start() {
-    constexpr size_t kMostTitles = 50;
-    // A spreadsheet pads its titles with delimiters.
-    size_t first = 0;
-    while (first < std::min(rows_.size(), kMostTitles) &&
-           (rows_[first]->fields.size() != width ||
-            (rows_[first]->filled_fields() <= 1 && !has_unnamed_first(*rows_[first])))) {
-      ++first;
-    }
-    if (width == 1 || first == 0 || first >= std::min(rows_.size(), kMostTitles)) return;
-    const RowSpan below = RowSpan(rows_).subspan(first + 1);
-    const Votes votes = vote_on(*rows_[first], below);
-    const SampleRow& above = *rows_[first - 1];
-    const bool apart = above.line + 1 < rows_[first]->line || above.filled_fields() == 0;
-    const bool all_regular = regular(below) == below.size();
-    const bool padded = above.fields.size() == width;
-
-    // Such as names or addresses below their header.
-    const bool is_prose = cutting.delimiter == ',' &&
-                          count_rows(RowSpan(rows_).subspan(first), [](const SampleRow& row) {
-                            return row.fields.size() > 1 && !row.fields[1].padded;
-                          }) == 0;
-
-    const bool has_header = votes.header != 0 && votes.data == 0;
-    const bool stands_apart = apart && (votes.data == 0 || !padded) && !below.empty();
-    const bool is_title = !padded && !is_prose && below.size() >= 2 &&
-                          (width > 2 || (votes.data == 0 && below.size() >= 4 &&
-                                         above.text.find(' ') != std::string_view::npos));
-    if (!has_header && above.filled_fields() > 1 && !apart) {
-      start_ = first - 1;  // A header of another width.
-    } else if (has_header || (all_regular && (stands_apart || is_title))) {
-      start_ = first;
-    }
-  }
-
-  std::vector<SampleRow> sample_;
-  Rows rows_;
-  size_t start_ = 0;
-  bool skips_hashed_ = false;
-};
 
 std::optional<char> first_of(const std::optional<std::string>& text) {
   return text && !text->empty() ? std::optional((*text)[0]) : std::nullopt;

@@ -128,7 +128,9 @@ void find_record_path(RecordSurvey& survey) {
 
   const RecordArray array = find_array(tokens, end);
   if (array.pointer.empty() || array.pointer.find('\0') != std::string::npos) return;
-  if (array.is_open || array.is_features) {
+  const bool is_part_of_a_record =
+      array.pointer.ends_with("/coordinates") || is_named_as_lines(survey.paths.front());
+  if ((array.is_open && !is_part_of_a_record) || array.is_features) {
     survey.layout.record_path = array.pointer;
     survey.options.add("record_path", array.pointer);
     survey.notes.push_back({"the records are the elements at " + array.pointer,

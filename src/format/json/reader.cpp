@@ -161,8 +161,7 @@ class JsonDecoder final : public RecordDecoder {
 /// Whether it starts with an array that no other value is seen to follow, and is not named as
 /// lines.
 bool is_one_array(const File& file, const Cancellation& cancellation) {
-  const std::string name = ascii_lower(file.path().substr(file.path().rfind('/') + 1)) + '.';
-  if (name.find(".jsonl.") != name.npos || name.find(".ndjson.") != name.npos) return false;
+  if (is_named_as_lines(file.path())) return false;
   Buffer<char> bytes;
   std::string_view head;
   bool whole = false;
@@ -215,6 +214,13 @@ class JsonReader final : public Reader {
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
   const bool in_array = layout.record_path.has_value();
   return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), in_array);
+}
+
+bool is_named_as_lines(const std::string& path) {
+  const std::string name = ascii_lower(path.substr(path.rfind('/') + 1)) + '.';
+  return std::ranges::any_of(
+      std::array{".jsonl.", ".ndjson.", ".geojsonl."},
+      [&name](const char* ending) { return name.find(ending) != name.npos; });
 }
 
 bool recognizes(std::string_view head) {

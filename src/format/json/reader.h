@@ -14,6 +14,9 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
 bool recognizes(std::string_view head);
 
+/// Whether it is named as JSON Lines are.
+bool is_named_as_lines(const std::string& path);
+
 std::vector<FoundColumn> find_columns(RecordSurvey& survey);
 
 }  // namespace raw_fdw::json

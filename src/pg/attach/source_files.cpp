@@ -8,9 +8,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// In lower case.
 std::string extension_of(const std::string& path) {
-  return ascii_lower(std::filesystem::path(without_compression(path)).extension().string());
+  return std::filesystem::path(without_compression(path)).extension();
 }
 
 const RecordFormat* format_for_extension(const std::string& extension) {
@@ -24,16 +23,20 @@ const RecordFormat* format_for_extension(const std::string& extension) {
 /// That of the tables among files of several kinds; empty if they are of one.
 std::string choose_extension(const std::vector<std::string>& files) {
   std::map<std::string, size_t> counts;
-  for (const std::string& file : files) ++counts[extension_of(file)];
+  std::set<std::string> kinds;
+  for (const std::string& file : files) {
+    ++counts[extension_of(file)];
+    kinds.insert(ascii_lower(extension_of(file)));
+  }
   const auto rank = [](const auto& entry) {
-    const std::string& name = entry.first;
+    const std::string name = ascii_lower(entry.first);
     return std::tuple(name == ".csv" || name == ".tsv" || format_for_extension(name) != nullptr,
                       entry.second, name == ".csv");
   };
   const auto best =
       std::max_element(counts.begin(), counts.end(),
                        [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
-  return counts.size() > 1 && std::get<0>(rank(*best)) ? best->first : "";
+  return kinds.size() > 1 && std::get<0>(rank(*best)) ? best->first : "";
 }
 
 }  // namespace
@@ -78,10 +81,8 @@ void SourceFiles::list(std::vector<Note>& notes) {
   const size_t all = paths.size();
   std::erase_if(paths, [&](const std::string& file) { return extension_of(file) != extension; });
   std::set<std::string> endings;
-  for (const std::string& file : paths)
-    endings.insert(file.substr(ascii_lower(file).rfind(extension)));
-  const std::string ending =
-      endings.size() == 1 ? *endings.begin() : endings.begin()->substr(0, extension.size()) + '*';
+  for (const std::string& file : paths) endings.insert(file.substr(file.rfind(extension)));
+  const std::string ending = endings.size() == 1 ? *endings.begin() : extension + '*';
   const std::string glob = path + (path.ends_with('/') ? "" : "/") + "**/*" + ending;
   if (files_at(glob) != paths) {
     throw Error(sqlstate::kInvalidParameterValue,

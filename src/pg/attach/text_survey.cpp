@@ -170,8 +170,8 @@ void TextSurvey::sample_all(const std::vector<std::string>& paths) {
     if (verdict == Verdict::Utf8) in_utf8 = path;
     if (verdict > Verdict::FlawedUtf8) other = path;
   }
-  if (in_utf8.empty() || other.empty() || options_.has("encoding") ||
-      GetDatabaseEncoding() == PG_SQL_ASCII)
+  if (in_utf8.empty() || encoding_.verdict() <= Verdict::FlawedUtf8 || other.empty() ||
+      options_.has("encoding") || GetDatabaseEncoding() == PG_SQL_ASCII)
     return;
   throw Error(sqlstate::kCharacterNotInRepertoire,
               "file " + in_quotes(in_utf8) + " is in UTF-8, but " + in_quotes(other) + " is not")

@@ -1,6 +1,7 @@
 #include "pg/executor/value_input.h"
 
 #include "base/ascii.h"
+#include "column/parse_number.h"
 #include "format/inference.h"
 #include "format/records/value_batch.h"
 #include "pg/table/options.h"
@@ -17,6 +18,31 @@ const char* wider_type(TypeKind kind, TypeKind needed) {
   if (integer && kind != TypeKind::Int8 && needed == TypeKind::Int8) return "bigint";
   if (number && kind >= TypeKind::Int2 && kind <= TypeKind::Numeric) return "numeric";
   return kind == TypeKind::Date && needed == TypeKind::Timestamp ? "timestamp" : "text";
+}
+
+void require_kept(TypeKind kind, std::string_view value) {
+  if (keeps_value(kind, trimmed(value))) return;
+  call([&] {
+    ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
+            errmsg("type %s might not keep the value \"%.*s\"", format_type_be(type_of(kind)),
+                   static_cast<int>(value.size()), value.data()),
+            errdetail("The option \"lossless\" is set."));
+  });
+}
+
+/// `array` is valid. No number or time that is kept has a character of its syntax.
+void require_elements_kept(TypeKind kind, std::string_view array) {
+  constexpr std::string_view kSyntax = "{},\"";
+  const bool numbers = kind >= TypeKind::Int2 && kind <= TypeKind::Numeric;
+  for (size_t at = array.find('{'); (at = array.find_first_not_of(kSyntax, at)) != array.npos;) {
+    const size_t end = array.find_first_of(kSyntax, at);
+    const std::string_view element = trimmed(array.substr(at, end - at));
+    at = end;
+    if (element.empty() || (numbers ? !may_lose_digits(element, kind == TypeKind::Float8)
+                                    : ascii_lower(element) == "null"))
+      continue;
+    require_kept(kind, element);
+  }
 }
 
 }  // namespace
@@ -62,31 +88,9 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
   const Datum value =
       call(InputFunctionCall, &function_, const_cast<char*>(string), parameter_, modifier_);
   if (text && type_.lossless)
-    has_keys(element_kind_) ? require_elements_kept(string) : require_kept(base_kind_, string);
+    has_keys(element_kind_) ? require_elements_kept(element_kind_, string)
+                            : require_kept(base_kind_, string);
   return {value, !text};
-}
-
-void ValueInput::require_kept(TypeKind kind, const char* value) const {
-  if (keeps_value(kind, trimmed(value))) return;
-  call([&] {
-    ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
-            errmsg("type %s might not keep the value \"%s\"", format_type_be(type_of(kind)), value),
-            errdetail("The option \"lossless\" is set."));
-  });
-}
-
-void ValueInput::require_elements_kept(const char* array) const {
-  Datum* elements = nullptr;
-  bool* nulls = nullptr;
-  int count = 0;
-  call([&] {
-    const Datum texts = OidInputFunctionCall(F_ARRAY_IN, const_cast<char*>(array), CSTRINGOID, -1);
-    deconstruct_array(DatumGetArrayTypeP(texts), CSTRINGOID, -2, false, TYPALIGN_CHAR, &elements,
-                      &nulls, &count);
-  });
-  for (int i = 0; i < count; ++i) {
-    if (!nulls[i]) require_kept(element_kind_, DatumGetCString(elements[i]));
-  }
 }
 
 Datum ValueInput::receive(std::optional<std::string_view> bytes) {

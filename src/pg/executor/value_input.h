@@ -30,8 +30,6 @@ class ValueInput {
   bool readable() const { return readable_; }
 
  private:
-  void require_kept(TypeKind kind, const char* value) const;
-  void require_elements_kept(const char* array) const;
   Datum receive(std::optional<std::string_view> bytes);
   const char* respell(std::string_view text, const char* converted);
   std::string hint_for(std::string_view text, uint64_t line) const;
