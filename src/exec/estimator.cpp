@@ -53,8 +53,8 @@ double t_quantile(double freedom, double confidence) {
 }  // namespace
 
 double Estimate::relative_error() const {
-  return value && bounds && *value != 0 ? (bounds->high - bounds->low) / 2 / std::abs(*value)
-                                        : HUGE_VAL;
+  if (!value || !bounds || *value == 0) return HUGE_VAL;
+  return std::max(bounds->high - *value, *value - bounds->low) / std::abs(*value);
 }
 
 void Estimator::add(size_t group, size_t argument, double value) {

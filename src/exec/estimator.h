@@ -29,7 +29,7 @@ struct Estimate {
   double within = 0;
   double scale = 0;  ///< The deviation of a part that would by itself be a relative error of 1.
 
-  /// Half of the bounds' width, over the value. Infinite without bounds.
+  /// The distance to the farther bound, over the value. Infinite without bounds.
   double relative_error() const;
 };
 

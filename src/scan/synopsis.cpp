@@ -84,11 +84,13 @@ class ShuffledDecoder final : public Decoder {
     }
     context_ = fitted.context();
     std::unique_ptr<Decoder> decoder = reader_->make_decoder(cancellation_);
-    first_start_ = 0;
-    if (starts_ == Reader::Starts::Guessed) {
-      const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
-      if (head.rows == 0) first_start_ = head.end;
+    if (!first_starts_.contains(&part)) {
+      const ChunkExtent head = starts_ == Reader::Starts::Guessed
+                                   ? decoder->decode({.begin = 0, .limit = 1, .first_line = 1})
+                                   : ChunkExtent();
+      first_starts_[&part] = head.rows == 0 ? head.end : 0;
     }
+    first_start_ = first_starts_[&part];
     decoder_ = std::move(decoder);
   }
 
@@ -143,6 +145,7 @@ class ShuffledDecoder final : public Decoder {
   const Table& original_;
   const DecoderSettings& settings_;
   const Cancellation& cancellation_;
+  std::unordered_map<const Synopsis::Part*, uint64_t> first_starts_;
   // Of the last block.
   std::unique_ptr<const File> file_;
   std::optional<FileReader> reader_;
