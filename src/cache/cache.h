@@ -207,7 +207,8 @@ class CachedFile {
   void keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone);
 
   /// Has keep() hold on to the items of chunks that a later version has retired, for as long as
-  /// this lives and up to a share of the arena. A scan of many passes would parse them for each.
+  /// this lives and, with those of others, up to a share of the arena. A scan of many passes would
+  /// parse them for each.
   void keep_orphans() {
     if (!orphans_) orphans_ = std::make_unique<Orphans>();
   }

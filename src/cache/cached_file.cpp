@@ -33,6 +33,7 @@ CachedFile::CachedFile(shared::Store* store, shared::Directory* directory, Tick 
 CachedFile::~CachedFile() {
   if (entry_ == nullptr) return;
   const std::lock_guard lock(*store_);
+  if (orphans_) store_->orphan_bytes() -= orphans_->bytes;
   store_->close(*directory_);
 }
 
@@ -72,13 +73,14 @@ Pin CachedFile::find_orphan(ChunkId chunk, uint32_t slot) const {
 void CachedFile::adopt_orphan(ChunkId chunk, uint32_t slot, const Pin& pin) {
   constexpr uint64_t kShareOfArena = 4;
   if (!orphans_ || !pin ||
-      orphans_->bytes + pin.size() > store_->memory().total_bytes / kShareOfArena)
+      store_->orphan_bytes() + pin.size() > store_->memory().total_bytes / kShareOfArena)
     return;
   // A pin that ended here would take the lock again, so none is made before it has its place.
   Pin& place = orphans_->items[{chunk, slot}];
   if (place) return;
   place = Pin::to(store_, pin.item_);
   orphans_->bytes += pin.size();
+  store_->orphan_bytes() += pin.size();
 }
 
 SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {

@@ -206,6 +206,8 @@ class Store {
   Tick tick() const { return tick_; }
   CoreBudget& cores() { return cores_; }
   CostRates& rates() { return rates_; }
+  /// Of all scans; see CachedFile::keep_orphans.
+  uint64_t& orphan_bytes() { return orphan_bytes_; }
   const List<FileEntry>& files() const { return files_by_use_; }
   MemoryReport memory() const;
 
@@ -320,6 +322,7 @@ class Store {
   MemoryReport counters_;
   size_t sketches_ = 0;
   uint64_t lineages_ = 0;
+  uint64_t orphan_bytes_ = 0;
 
   boost::intrusive::set<FileEntry, boost::intrusive::base_hook<SetHook>,
                         boost::intrusive::key_of_value<NameOf>>

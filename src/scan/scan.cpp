@@ -302,7 +302,8 @@ bool Scan::verify_doubtful_chunks() {
   if (chunks.empty()) return false;
   file_->rewind();
   const bool checks_prefix = file_->has_grown() && !std::ranges::equal(chunks, prefix());
-  if (all_match(context_, chunks, host_) && (!checks_prefix || all_match(context_, prefix(), host_)))
+  if (all_match(context_, chunks, host_) &&
+      (!checks_prefix || all_match(context_, prefix(), host_)))
     return true;
   cached_file_.drop();
   throw file_->changed_error();

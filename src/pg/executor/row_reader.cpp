@@ -88,7 +88,8 @@ void RowReader::start_scan(const Pass& pass) {
     settings.use_cache = false;
     settings.chunk_size = std::min(settings.chunk_size, kCopiedChunkBytes);
   }
-  settings.allows_growth = (!std::exchange(has_scanned_, true) || !prefix_.empty()) && !request_.claim_range;
+  settings.allows_growth =
+      (!std::exchange(has_scanned_, true) || !prefix_.empty()) && !request_.claim_range;
   if (judge_) request_.judge = [this](auto&... arguments) { judge_->judge(arguments...); };
   if (pass.synopsis != nullptr) {
     scan_ = scan_synopsis(pass, settings);
