@@ -7,6 +7,8 @@
 namespace raw_fdw::pg {
 namespace {
 
+std::optional<std::string> confinement_of_server;
+
 /// Null if there is none. May raise.
 const char* stored_setting(Oid database, Oid role, const char* name) {
   std::array<ScanKeyData, 2> keys;
@@ -59,16 +61,23 @@ void as_role(Oid role, const std::function<void()>& work) {
   SetUserIdAndSecContext(user, restrictions);
 }
 
+void note_confinement_of_server() { confinement_of_server = confinement(); }
+
 std::string confinement_of_owner(Oid relation) {
   const char* list = call([relation]() -> const char* {
     HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
     if (row == nullptr) return nullptr;
     const Oid owner = reinterpret_cast<Form_pg_class>(GETSTRUCT(row))->relowner;
     ReleaseSysCache(row);
-    const char* here = stored_setting(MyDatabaseId, owner, kAllowedDirectories);
-    return here != nullptr ? here : stored_setting(InvalidOid, owner, kAllowedDirectories);
+    // In a session, the present value stands for those that are set for all roles.
+    for (const Oid role : {owner, confinement_of_server ? InvalidOid : owner}) {
+      for (const Oid database : {MyDatabaseId, InvalidOid}) {
+        if (const char* set = stored_setting(database, role, kAllowedDirectories)) return set;
+      }
+    }
+    return nullptr;
   });
-  return list != nullptr ? list : confinement();
+  return list != nullptr ? list : confinement_of_server.value_or(confinement());
 }
 
 }  // namespace raw_fdw::pg

@@ -12,7 +12,11 @@ void as_owner_of(Relation relation, const std::function<void()>& work);
 /// The same for any role.
 void as_role(Oid role, const std::function<void()>& work);
 
-/// raw_fdw.allowed_directories as ALTER ROLE has set it for a table's owner, or else as it is now.
+/// For a worker, before it connects and so takes on the settings of the first superuser.
+void note_confinement_of_server();
+
+/// raw_fdw.allowed_directories as a table's owner would have it on connecting. In a session it is
+/// the present value, unless ALTER ROLE has given that role one.
 std::string confinement_of_owner(Oid relation);
 
 }  // namespace raw_fdw::pg

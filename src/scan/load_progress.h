@@ -24,6 +24,11 @@ class LoadProgress {
   bool is_about(const FileVersion& version) const { return version == version_; }
   bool is_current(const FileVersion& version) const { return ended_ && is_about(version); }
 
+  /// Whether that is the same file, under whatever name.
+  bool is_of_file(const FileVersion& version) const {
+    return version.device == version_.device && version.inode == version_.inode;
+  }
+
   /// Makes it no longer current, as when a last line that was left to wait is to count.
   void reopen() { ended_ = false; }
 

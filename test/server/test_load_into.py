@@ -280,21 +280,29 @@ def test_the_worker_is_confined_as_the_owner_is(working, path, scope):
     wait_until(lambda: working.rows("TABLE kept") == [(1,)], PATIENCE)
 
 
-def test_an_owner_may_have_more_folders_than_the_server(start_connection, path):
+@pytest.mark.parametrize("allowed_role", ["clerk", "postgres"])
+def test_an_owner_has_its_own_folders_or_else_the_servers(start_connection, path, allowed_role):
     client = start_connection({**WORKING, "raw_fdw.native_size": "1GB",
                                "raw_fdw.allowed_directories": "/nowhere"})
-    client.run("ALTER ROLE postgres SET raw_fdw.allowed_directories = %s", str(path.parent))
+    client.run("CREATE ROLE clerk IN ROLE pg_read_server_files; "
+               "GRANT CREATE ON SCHEMA public TO clerk")
+    client.run(f"ALTER ROLE {allowed_role} SET raw_fdw.allowed_directories = %s", str(path.parent))
     client.configure(allowed_directories=path.parent)
+    client.run("SET ROLE clerk")
     make_log(client, path, "1,a\n", append_only="true")
     client.create_raw("still", shutil.copy(path, path.parent / "still.csv"), "n int, note text")
     settle(path.parent / "still.csv")
-    client.run("TABLE still; SELECT raw_fdw.tune('still'), raw_fdw.tune('log')")
-    stored = "SELECT count(*) FROM raw_fdw._native_items WHERE relation = 'still'::regclass"
-    before = client.value(stored)
+    client.run("TABLE still; SELECT raw_fdw.tune('still'), raw_fdw.tune('log'); RESET ROLE")
+    if allowed_role != "clerk":
+        append(path, "2,b\n")
+        wait_until(lambda: jobs(client, "load_into", "failed"), PATIENCE)
+        assert client.rows("TABLE kept") == [(1, "a")]
+        return
     for count in (2, 3):
         append(path, f"{count},b\n")
         wait_until(lambda: len(client.rows("TABLE kept")) == count, PATIENCE)
-    assert client.value(stored) == before > 0
+    assert client.rows("SELECT FROM raw_fdw._native_items WHERE relation = 'still'::regclass")
+    assert jobs(client, "collect") == []
 
 
 def test_a_renamed_file_does_not_empty_the_table(working, tmp_path):
@@ -307,6 +315,17 @@ def test_a_renamed_file_does_not_empty_the_table(working, tmp_path):
         time.sleep(0.05)
         assert working.rows("TABLE kept") != []
     wait_until(lambda: is_in_step(working), PATIENCE)
+
+
+def test_a_file_in_the_writing_holds_up_no_other(working, tmp_path):
+    for name, number in (("old", 1), ("yesterday", 2)):
+        (tmp_path / name).write_text(f"{number}\n")
+    working.create_raw("log", tmp_path, "n int", load_into="kept")
+    tune(working)
+    append(tmp_path / "today", "3\n")
+    (tmp_path / "old").unlink()
+    wait_until(lambda: append(tmp_path / "today", "3\n")
+               or working.rows("SELECT n FROM kept WHERE n < 3") == [(2,)], PATIENCE)
 
 
 def test_a_busy_log_leaves_time_for_other_loads(working, path, tmp_path):

@@ -142,20 +142,29 @@ class Sync final : public Owned {
       if (record_.append_only && !table.append_only) file.progress.reopen();
       loaded.emplace(file.path, file.progress);
     }
+    std::vector<FileVersion> fresh;
     for (std::string& path : definition_->paths()) {
       const std::optional<FileVersion> version =
           path == table.path ? table.open(path)->version() : version_at(path);
       if (!version) continue;
       const auto known = loaded.extract(path);
       const bool settled = table.append_only || version->settled();
-      if (!settled) result_.unsettled = version;
+      if (!settled) result_.unsettled = fresh.emplace_back(*version);
       if (!settled && (known || path == table.path)) return false;
       if (settled)
         files_.push_back({std::move(path), *version, known ? known.mapped() : LoadProgress()});
     }
-    lost_file_ = std::any_of(loaded.begin(), loaded.end(),
-                             [](const auto& entry) { return !entry.second.is_empty(); });
-    return !(lost_file_ && result_.unsettled);
+    for (const auto& entry : loaded) {
+      const LoadProgress& lost = entry.second;
+      if (lost.is_empty()) continue;
+      lost_file_ = true;
+      // Copied or not, it must not leave the table empty meanwhile.
+      const auto takes_its_place = [&](const FileVersion& version) {
+        return files_.empty() || lost.is_of_file(version);
+      };
+      if (std::ranges::any_of(fresh, takes_its_place)) return false;
+    }
+    return true;
   }
 
   std::shared_ptr<const File> open(const Source& file) {

@@ -135,6 +135,11 @@ NativeSurvey::NativeSurvey() {
     const std::shared_ptr<const Definition> definition = loadable_definition(relation);
     call(UnlockRelationOid, relation, AccessShareLock);
     const ConfinedTo confined(confinement_of_owner(relation));
+    // Only the worker knows whether its owner is kept out too.
+    if (definition && !IsBackgroundWorker && !is_allowed(definition->table.path)) {
+      budget -= std::min(budget, bytes_of(stored));
+      continue;
+    }
     for (const std::string& path : paths_of(definition.get())) {
       check_for_interrupts();
       const std::optional<FileVersion> version = version_at(path);

@@ -1,6 +1,7 @@
 #include "pg/worker/visit.h"
 
 #include "base/checksum.h"
+#include "pg/role.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
 #include "pg/worker/change_duty.h"
@@ -79,6 +80,7 @@ class Visit {
 }  // namespace
 
 void visit_database(Oid database) {
+  note_confinement_of_server();
   start_background_process(database);
   // The worker waits for nobody, and what a crash takes back it does again.
   for (const auto& [name, value] : {std::pair("lock_timeout", "100ms"),
