@@ -47,7 +47,9 @@ void list_idle_jobs(const Cache& cache, const FileSummary& known, const Table& t
   const bool explored =
       std::any_of(indexes.begin(), indexes.end(), [](const auto& index) { return !index.guessed; });
   const MemoryReport memory = cache.memory();
-  const double room = columns_to_guess(known.rows, memory.used_bytes, memory.total_bytes);
+  constexpr uint64_t kFixedBytesPerGuess = 256 << 10;  // An index's spare pages, and a sketch.
+  const double room =
+      columns_to_guess(known.rows, memory.used_bytes + kFixedBytesPerGuess, memory.total_bytes);
   const size_t first_job = jobs.size();
   const double rows_per_chunk = static_cast<double>(known.rows) / known.chunks_with_rows;
 

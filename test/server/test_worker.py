@@ -98,8 +98,7 @@ def test_a_guess_leaves_half_of_the_arena_and_gives_way(start_connection, readin
     wait_until(lambda: activity(client, "guess") and "raw_fdw worker" not in processes(client),
                PATIENCE)
     memory = client.memory()
-    # It goes by expected sizes, so the last guess may end a little over half.
-    assert memory["evictions"] == 0 and memory["used_bytes"] <= 0.55 * memory["total_bytes"]
+    assert memory["evictions"] == 0 and memory["used_bytes"] <= memory["total_bytes"] / 2
     reload(client, background="off")
     for other in (readings_twins(client, readings), readings_twins(client, readings)):
         other.check("SELECT max(note COLLATE \"C\") FROM {t}")
