@@ -32,9 +32,12 @@ PGXS := $(shell $(PG_CONFIG) --pgxs)
 include $(PGXS)
 include scripts/rawsql.mk
 
-# PostgreSQL's headers are not written for C++ warnings. -O3 vectorizes the column loops.
+# PostgreSQL's headers are not written for C++ warnings.
 override CPPFLAGS += -isystem $(includedir_server)
-override CXXFLAGS += -O3
+
+# -O3 vectorizes the column loops. OPTIMIZE=-O0 compiles several times faster.
+OPTIMIZE ?= -O3
+override CXXFLAGS += $(OPTIMIZE)
 
 # For `SANITIZE=1 scripts/test server`, after a `make clean`.
 ifdef SANITIZE
