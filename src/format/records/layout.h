@@ -20,6 +20,8 @@ struct RecordColumn {
   std::string field{};
   bool names_field = false;  ///< Whether it has that option.
   bool in_file = true;
+  /// Whether it is NULL, and no error, if the file or the format has no such field.
+  bool may_be_absent = false;
   TypeKind kind = TypeKind::Other;
   Form form = Form::Plain;
   bool is_array = false;
