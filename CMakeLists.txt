@@ -30,34 +30,40 @@ pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libhwy
 
 # Each folder is compiled as one unit, which more than halves the time. So the names that are private
 # to a file must differ from those of its neighbours. Highway includes a file of kernels several times.
+# CMake's own unity builds and precompiled headers hold absolute paths, so that a compiler cache could
+# not share them between clones.
 function(compile_by_folder target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  set(groups)
   foreach(source IN LISTS ARGN)
     file(STRINGS ${source} kernels REGEX "foreach_target")
-    cmake_path(GET source PARENT_PATH folder)
-    string(MAKE_C_IDENTIFIER ${folder} group)
-    if(NOT kernels)
-      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+    if(kernels)
+      target_sources(${target} PRIVATE ${source})
+    else()
+      cmake_path(GET source PARENT_PATH folder)
+      string(MAKE_C_IDENTIFIER ${folder} group)
+      list(APPEND groups ${group})
+      string(APPEND includes_${group} "#include \"${source}\"\n")
     endif()
   endforeach()
+  list(REMOVE_DUPLICATES groups)
+  foreach(group IN LISTS groups)
+    set(unit ${PROJECT_BINARY_DIR}/units/${target}/${group}.cpp)
+    file(CONFIGURE OUTPUT ${unit} CONTENT "${includes_${group}}")
+    target_sources(${target} PRIVATE ${unit})
+  endforeach()
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
 endfunction()
-
-# Parsing these again and again would take a fifth of the time.
-set(common_headers <algorithm> <array> <atomic> <chrono> <cmath> <condition_variable> <deque>
-    <functional> <map> <memory> <mutex> <numeric> <optional> <set> <span> <string> <thread> <variant>
-    <vector>)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} src/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "^src/pg/")
-add_library(core STATIC ${core_sources})
+add_library(core STATIC)
 target_include_directories(core PUBLIC src)
 target_link_libraries(core PUBLIC PkgConfig::LIBRARIES Threads::Threads)
-target_precompile_headers(core PRIVATE ${common_headers})
 compile_by_folder(core ${core_sources})
 
 # Optimizing the tests' own code would take far longer than it saves.
 function(add_test_program target)
-  add_executable(${target} ${ARGN})
+  add_executable(${target})
   target_include_directories(${target} PRIVATE test/unit)
   target_compile_options(${target} PRIVATE -O0)
   target_link_libraries(${target} PRIVATE core)
@@ -77,15 +83,17 @@ if(RAW_FDW_SANITIZE STREQUAL "thread")
   endforeach()
 endif()
 add_test_program(unit_tests ${test_sources})
-target_precompile_headers(unit_tests PRIVATE ${common_headers} <random> <gtest/gtest.h>)
 target_link_libraries(unit_tests PRIVATE GTest::gtest_main ${RAPIDCHECK} ${CMAKE_DL_LIBS})
 # For test/unit/shortage.cpp. The first two are operator new and new[].
 target_link_options(unit_tests PRIVATE LINKER:--wrap=_Znwm,--wrap=_Znam,--wrap=realloc,--wrap=eventfd)
 
 # With Clang, one core serves the unit tests and the fuzzer.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND RAW_FDW_SANITIZE MATCHES "address")
+  # Neither make nor a compiler cache looks into the list, so its name changes with its contents.
+  file(SHA1 ${PROJECT_SOURCE_DIR}/test/fuzz/parsers.txt digest)
+  configure_file(test/fuzz/parsers.txt parsers-${digest}.txt COPYONLY)
   target_compile_options(core PRIVATE -fsanitize-coverage=inline-8bit-counters,pc-table,trace-cmp
-                         -fsanitize-coverage-allowlist=${PROJECT_SOURCE_DIR}/test/fuzz/parsers.txt)
+                         -fsanitize-coverage-allowlist=parsers-${digest}.txt)
   file(GLOB fuzz_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} test/fuzz/*.cpp)
   add_test_program(fuzzer ${fuzz_sources} test/unit/format/csv/copy_model.cpp)
   target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)

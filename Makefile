@@ -39,7 +39,7 @@ override CPPFLAGS += -isystem $(includedir_server)
 OPTIMIZE ?= -O3
 override CXXFLAGS += $(OPTIMIZE)
 
-# For `SANITIZE=1 scripts/test server`, after a `make clean`.
+# For `SANITIZE=1 scripts/test server`.
 ifdef SANITIZE
 override CXXFLAGS += -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-D_GLIBCXX_ASSERTIONS -Wno-maybe-uninitialized
@@ -52,9 +52,22 @@ $(UNITS): build/units/%/unit.cpp: %
 	@mkdir -p $(@D)
 	@printf '#include "%s"\n' $(patsubst src/%,%,$(filter $(wildcard $*/*.cpp),$(JOINED))) >$@
 
-# An object beside its source would change the folder, and have its unit made again.
-$(SINGLES): build/units/%.o: %.cpp
+# The command is kept in a file that changes only with it, so that other flags rebuild everything.
+COMMAND_FILE = build/units/command
+ifneq ($(strip $(file <$(COMMAND_FILE))),$(strip $(COMPILE.cc)))
+.PHONY: $(COMMAND_FILE)
+endif
+$(COMMAND_FILE):
 	@mkdir -p $(@D)
-	$(COMPILE.cc) -o $@ $<
+	@printf '%s\n' '$(subst ','\'',$(COMPILE.cc))' >$@
+
+# COMPILER_LAUNCHER is a command to compile through, such as ccache.
+$(UNITS:.cpp=.o): %.o: %.cpp $(COMMAND_FILE)
+	$(COMPILER_LAUNCHER) $(COMPILE.cc) -o $@ $<
+
+# An object beside its source would change the folder, and have its unit made again.
+$(SINGLES): build/units/%.o: %.cpp $(COMMAND_FILE)
+	@mkdir -p $(@D)
+	$(COMPILER_LAUNCHER) $(COMPILE.cc) -o $@ $<
 
 -include $(OBJS:.o=.d)

@@ -65,7 +65,8 @@ def pg_program(name: str) -> str:
 
 def make_command(*arguments: str) -> list[str]:
     """The command that runs this tree's Makefile for the chosen PostgreSQL."""
-    return ["make", "--silent", "-C", str(ROOT), f"PG_CONFIG={PG_CONFIG}", *arguments]
+    return ["make", "--silent", "-C", str(ROOT), f"PG_CONFIG={PG_CONFIG}",
+            "COMPILER_LAUNCHER=scripts/cached-compile", *arguments]
 
 
 @contextmanager

@@ -77,6 +77,7 @@ def build_sanitized(name: str, target: str) -> bool:
     if cache.exists() and not count(r"^CMAKE_CXX_COMPILER:.*clang", cache.read_text()):
         shutil.rmtree(folder)
     configure = ["cmake", "-S", ".", "-B", str(folder), "--log-level=WARNING",
+                 f"-DCMAKE_CXX_COMPILER_LAUNCHER={ROOT / 'scripts/cached-compile'}",
                  f"-DRAW_FDW_SANITIZE={SANITIZERS[name]}",
                  f"-DRAW_FDW_WERROR={'ON' if os.environ.get('WERROR') else 'OFF'}"]
     make = ["cmake", "--build", str(folder), "--target", target, "--parallel", str(CORES)]
