@@ -33,6 +33,7 @@ bool enable_pushdown;
 bool enable_index;
 bool background;
 int strategy;
+int assumed_idle;  ///< Cores, or kAutomatic.
 double index_budget;
 double index_delta;
 double threshold_millis;
@@ -88,6 +89,9 @@ void define_worker() {
   call(DefineCustomEnumVariable, "raw_fdw.refinement_strategy",
        "How the background worker picks the index to refine.", nullptr, &strategy,
        static_cast<int>(W2), strategies, PGC_SIGHUP, kFlags, nullptr, nullptr, nullptr);
+  define_number("raw_fdw.debug_idle_cores",
+                "Cores that the background worker takes to be idle; -1 measures them.",
+                &assumed_idle, {kAutomatic, kAutomatic, 1024}, PGC_SIGHUP, GUC_NOT_IN_SAMPLE);
 }
 
 void define_simd() {
@@ -185,6 +189,10 @@ bool pushdown_enabled() { return enable_pushdown; }
 bool background_enabled() { return background; }
 
 RefinementStrategy refinement_strategy() { return static_cast<RefinementStrategy>(strategy); }
+
+std::optional<unsigned> assumed_idle_cores() {
+  return assumed_idle == kAutomatic ? std::nullopt : std::optional<unsigned>(assumed_idle);
+}
 
 ScanSettings scan_settings() {
   const unsigned cores = usable_cores();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 
 #include "scan/scan_context.h"
 #include "tuner/idle_policy.h"
@@ -17,6 +18,9 @@ uint64_t native_size();
 bool pushdown_enabled();
 bool background_enabled();
 RefinementStrategy refinement_strategy();
+
+/// The cores that the background worker takes to be idle; absent if it is to measure them.
+std::optional<unsigned> assumed_idle_cores();
 
 /// The settings as they stand now.
 ScanSettings scan_settings();
