@@ -18,6 +18,7 @@
 #include "cache/usage.h"
 #include "column/segment.h"
 #include "column/sketch.h"
+#include "column/statistics.h"
 #include "format/reader.h"
 
 namespace raw_fdw {
@@ -53,6 +54,15 @@ struct FileKey {
     other.version = version;
     return *this == other;
   }
+};
+
+/// Names the statistics of one column that were sampled from a table's files.
+struct SampleKey {
+  TableId table;
+  uint32_t column = 0;
+  uint64_t contents = 0;  ///< A hash of the table's definition and of its files' versions.
+
+  bool operator==(const SampleKey&) const = default;
 };
 
 /// A chunk has a slot for each column, under the column's number, and this one for its map.
@@ -437,6 +447,14 @@ class Cache {
 
   /// A copy of a column's sketch, or null.
   std::unique_ptr<ColumnSketch> sketch(const FileKey& key, uint32_t column) const;
+
+  // Sampled statistics belong to a table and not to one of its files. They get a small share of the
+  // arena, in which the least recently used give way.
+  std::optional<ColumnStatistics> sampled_statistics(const SampleKey& key);
+  /// Replaces those that the column had. Without room it keeps nothing.
+  void keep_sampled_statistics(const SampleKey& key, const ColumnStatistics& statistics);
+  void forget_sampled_statistics(TableId table);
+  std::vector<TableId> sampled_tables() const;
 
   // These count as no use of what they pin, and find nothing under another key.
   std::vector<IndexReport> indexes(const FileKey& key) const;

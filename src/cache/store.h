@@ -6,6 +6,7 @@
 //                       ├─ Chunk ── Slot ── Item (a segment or a positional map; partitions)
 //                       └─ Column ─┬─ ColumnSketch
 //                                  └─ Item (an index) ── Extension
+//   Store ── SampledColumn
 //
 // One mutex guards all of it, and is held only for bookkeeping: items are read and written under a
 // pin instead.
@@ -182,6 +183,20 @@ struct FileEntry : ListHook, SetHook {
   }
 };
 
+/// Followed by the values of its ColumnStatistics.
+struct SampledColumn : ListHook {
+  SampleKey key;
+  ColumnCounts counts;
+  size_t value_count = 0;
+
+  std::span<ColumnSketch::Sample> values() {
+    return {reinterpret_cast<ColumnSketch::Sample*>(this + 1), value_count};
+  }
+  static size_t bytes_for(size_t values) {
+    return sizeof(SampledColumn) + values * sizeof(ColumnSketch::Sample);
+  }
+};
+
 /// All members but create(), in_stints(), cores() and rates() require the lock. Allocation may
 /// evict any item without pins and any file without scans.
 class Store {
@@ -239,6 +254,14 @@ class Store {
 
   /// Finds or adds the sketch of a column that has a slot; null if there is no room.
   ColumnSketch* use_sketch(FileEntry& file, uint32_t column, Tick now);
+
+  // Sampled statistics; see cached_statistics.cpp.
+
+  /// The least recently used is first.
+  List<SampledColumn>& sampled_columns() { return sampled_columns_; }
+  /// Adds one with room for so many values, or returns null.
+  SampledColumn* add_sampled_column(const SampleKey& key, size_t values);
+  void drop(SampledColumn& column);
 
   /// A pinned item outside the cache; null if there is no room. Maps count as segments.
   Item* make_item(ItemKind kind, size_t bytes, Claim claim);
@@ -321,6 +344,7 @@ class Store {
   Tick tick_ = kNever;
   MemoryReport counters_;
   size_t sketches_ = 0;
+  size_t sampled_bytes_ = 0;
   uint64_t lineages_ = 0;
   uint64_t orphan_bytes_ = 0;
 
@@ -333,6 +357,7 @@ class Store {
   List<Item> reused_;
   List<Item> partitions_;
   List<Item> indexes_;
+  List<SampledColumn> sampled_columns_;
 };
 
 }  // namespace raw_fdw::shared

@@ -9,6 +9,22 @@
 
 namespace raw_fdw {
 
+ColumnSketch::Sample ColumnSketch::Sample::of(const Segment& segment, RowIndex row, bool keys,
+                                              float priority) {
+  Sample sample{priority, 0, {}};
+  if (keys) {
+    int64_t key = 0;
+    segment.gather_keys({&row, 1}, &key);
+    store(sample.bytes.data(), key);
+    sample.size = segment.zone().scale;
+  } else {
+    const std::string_view text = segment.string(row);
+    text.copy(sample.bytes.data(), sample.bytes.size());
+    sample.size = std::min<size_t>(text.size(), UINT8_MAX);
+  }
+  return sample;
+}
+
 inline void ColumnSketch::count(uint64_t word) {
   const uint64_t hash = mix_hash(mix_hash(0, word), 0);
   uint8_t& rank = registers_[hash >> (64 - kRegisterBits)];
@@ -65,17 +81,7 @@ void ColumnSketch::take_sample(const Segment& segment, bool keys, uint64_t seed,
     if (priority >= threshold) break;
     const auto row = static_cast<RowIndex>(std::exchange(next, (next + stride) % count));
     if (segment.is_null(row) || segment.is_deferred(row)) continue;
-    Sample& sample = sample_[sample_size_++] = {priority, 0, {}};
-    if (keys) {
-      int64_t key = 0;
-      segment.gather_keys({&row, 1}, &key);
-      store(sample.bytes.data(), key);
-      sample.size = segment.zone().scale;
-    } else {
-      const std::string_view text = segment.string(row);
-      text.copy(sample.bytes.data(), sample.bytes.size());
-      sample.size = std::min<size_t>(text.size(), UINT8_MAX);
-    }
+    sample_[sample_size_++] = Sample::of(segment, row, keys, priority);
   }
 }
 

@@ -25,6 +25,9 @@ class ColumnSketch {
     /// A key, or as much of a string as fits.
     std::array<char, 27> bytes;
 
+    /// Of a row that has a value. `keys` says whether the segment holds keys or strings.
+    static Sample of(const Segment& segment, RowIndex row, bool keys, float priority = 0);
+
     bool is_cut() const { return size > bytes.size(); }
     bool operator<(const Sample& other) const { return priority < other.priority; }
   };

@@ -14,21 +14,29 @@ bool exists(int catalog_cache, Oid object) {
   return call([=] { return SearchSysCacheExists1(catalog_cache, ObjectIdGetDatum(object)); });
 }
 
-bool is_stale(const FileKey& key, bool altered_too) {
-  const Oid relation = key.table.relation;
-  if (key.table.database != MyDatabaseId) return !exists(DATABASEOID, key.table.database);
-  if (!altered_too && exists(FOREIGNTABLEREL, relation)) return false;
+/// Without a `definition`, a table is stale only once it is gone.
+bool is_stale(TableId table, std::optional<uint64_t> definition) {
+  const Oid relation = table.relation;
+  if (table.database != MyDatabaseId) return !exists(DATABASEOID, table.database);
+  if (!definition && exists(FOREIGNTABLEREL, relation)) return false;
 
   // Whoever holds the lock is creating or changing the table, and will be here afterwards.
   if (!call(ConditionalLockRelationOid, relation, AccessShareLock)) return false;
   bool stale = !exists(FOREIGNTABLEREL, relation);
-  if (!stale) {
+  if (!stale && definition) {
     Relation opened = call(relation_open, relation, NoLock);
-    stale = definition_hash(opened) != key.definition;
+    stale = definition_hash(opened) != *definition;
     call(relation_close, opened, NoLock);
   }
   call(UnlockRelationOid, relation, AccessShareLock);
   return stale;
+}
+
+void forget_table(TableId table) {
+  std::optional<Cache> shared = existing_cache();
+  if (!shared) return;
+  shared->forget(table);
+  shared->forget_sampled_statistics(table);
 }
 
 object_access_hook_type previous_access_hook;
@@ -40,7 +48,7 @@ void on_access(ObjectAccessType access, Oid catalog, Oid object, int column, voi
   if (access != OAT_DROP || catalog != RelationRelationId || !exists(FOREIGNTABLEREL, object)) {
     return;
   }
-  if (std::optional<Cache> shared = existing_cache()) shared->forget(table_id(object));
+  forget_table(table_id(object));
 }
 
 }  // namespace
@@ -56,16 +64,20 @@ void forget_stale_tables(bool altered_too) {
   std::set<std::pair<TableId, uint64_t>> judged;
   for (const FileKey& key : shared->files()) {
     check_for_interrupts();
-    if (judged.emplace(key.table, key.definition).second && is_stale(key, altered_too)) {
-      shared->forget(key.table);
+    if (judged.emplace(key.table, key.definition).second &&
+        is_stale(key.table, altered_too ? std::optional(key.definition) : std::nullopt)) {
+      forget_table(key.table);
     }
+  }
+  for (const TableId table : shared->sampled_tables()) {
+    if (is_stale(table, std::nullopt)) shared->forget_sampled_statistics(table);
   }
 }
 
 Datum reset(FunctionCallInfo fcinfo) {
   for (const Oid table : owned_raw_tables(PG_GETARG_OID(0))) {
     if (may_write()) remove_native_items(table);
-    if (std::optional<Cache> shared = existing_cache()) shared->forget(table_id(table));
+    forget_table(table_id(table));
   }
   PG_RETURN_VOID();
 }
