@@ -407,6 +407,8 @@ struct SlotReport {
   Pin partitions;
 };
 
+class SparseFile;
+
 /// A handle to the cache in a region that processes share. Thread-safe, and cheap to copy. The
 /// region must outlive all handles and pins.
 class Cache {
@@ -415,6 +417,8 @@ class Cache {
 
   /// `region` is aligned to 64 bytes.
   static Cache create(std::span<std::byte> region);
+  /// For a region that maps all of `file`, whose pages are committed as the cache fills.
+  static Cache create(std::span<std::byte> region, const SparseFile& file);
   static Cache attach(std::byte* region);
 
   /// Starts a scan of a file, dropping what was known about its table and path under any other key,

@@ -202,6 +202,7 @@ struct SampledColumn : ListHook {
 class Store {
  public:
   static Store* create(std::span<std::byte> region);
+  static Store* create(std::span<std::byte> region, const SparseFile& file);
 
   void lock() noexcept { mutex_.lock(); }
   void unlock() noexcept { mutex_.unlock(); }
