@@ -98,9 +98,11 @@ BadRecord Diagnosis::describe_field_count(size_t fields) const {
 Error Diagnosis::invalid_bytes(uint32_t position) const {
   const std::string_view text = block_.text();
   const std::string_view bytes = text.substr(position, utf8_sequence_length(text[position]));
+  // A stream that was converted to UTF-8 has a marker in place of the file's own bytes.
+  const bool converted = layout_.dialect.utf8 && layout_.dialect.encoding_name != "UTF8";
   return Error(sqlstate::kCharacterNotInRepertoire,
                "invalid byte sequence for encoding " + in_quotes(layout_.dialect.encoding_name) +
-                   (may_quote_ ? ": " + hexadecimal(bytes) : ""))
+                   (may_quote_ && !converted ? ": " + hexadecimal(bytes) : ""))
       .with_hint(encoding_hint(text, bytes[0]))
       .with_context(place_of_byte(position));
 }

@@ -90,20 +90,20 @@ void set_encoding(TableOptions& options, const Setting& setting) {
       {"utf32", "UTF-32"},
       {"utf32le", "UTF-32LE"},
       {"utf32be", "UTF-32BE"},
-      {"sjis", "CP932"},
+      {"sjis", "SJIS"},
       {"big5", "BIG5"},
       {"gbk", "GBK"},
       {"uhc", "UHC"},
       {"gb18030", "GB18030"},
       {"johab", "JOHAB"},
-      {"shiftjis2004", "SHIFT_JISX0213"}};
+      {"shiftjis2004", "SHIFT_JIS_2004"}};
   const int encoding = pg_char_to_encoding(setting.value.c_str());
   std::string name = ascii_lower(encoding < 0 ? setting.value : pg_encoding_to_char(encoding));
   std::erase_if(name, [](char c) { return c == '-' || c == '_'; });
-  for (const auto& [known, for_iconv] : kConverted) {
+  for (const auto& [known, canonical] : kConverted) {
     if (name != known) continue;
     options.encoding = PG_UTF8;
-    options.packing.encoding = for_iconv;
+    options.packing.encoding = canonical;
     return;
   }
   if (!PG_VALID_BE_ENCODING(encoding)) {
