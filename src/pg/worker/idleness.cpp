@@ -2,6 +2,7 @@
 
 #include "base/threads.h"
 #include "pg/guard.h"
+#include "pg/settings.h"
 #include "tuner/idle_policy.h"
 
 namespace raw_fdw::pg {
@@ -17,7 +18,9 @@ long millis_since(const KernelTimes& times) {
 IdleResources measure(KernelTimes& earlier, uint64_t device) {
   for (long left = 0; (left = Idleness::kWindowMillis / 2 - millis_since(earlier)) > 0;) nap(left);
   const KernelTimes later = read_kernel_times(device);
-  return idle_between(std::exchange(earlier, later), later);
+  const IdleResources idle = idle_between(std::exchange(earlier, later), later);
+  const std::optional<unsigned> assumed = assumed_idle_cores();
+  return assumed ? IdleResources{.cores = static_cast<double>(*assumed), .disk = 1} : idle;
 }
 
 }  // namespace

@@ -7,7 +7,8 @@
 
 namespace raw_fdw::pg {
 
-/// What other processes have left idle in the last tenth of a second or so.
+/// What other processes have left idle in the last tenth of a second or so. The setting
+/// raw_fdw.debug_idle_cores replaces the measurements, but not their pace.
 class Idleness {
  public:
   /// The kernel counts in hundredths of a second, so a shorter window would be mostly noise.
