@@ -8,15 +8,18 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import pexpect
 import pytest
 
+from client import PATIENCE, wait_until
 from private_server import ROOT, STAGE, build_lock
 
 RAWSQL = ROOT / "scripts/rawsql"
+# Under nohup, or in the background of a script, SIGHUP and SIGINT are ignored, and children inherit
+# that.
+AS_FROM_A_TERMINAL = ["env", "--default-signal", str(RAWSQL)]
 CORPUS = Path(os.environ.get("RAW_FDW_CORPUS", ROOT.parent / "shared/corpus")).resolve()
 FRUIT = "name,weight\nplum,2\npear,5\n"
 
@@ -29,13 +32,6 @@ def processes_in(folder):
             if link.readlink().is_relative_to(folder):
                 found.append(link.parent.name)
     return found
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +57,7 @@ def rawsql(*arguments, stdin="", program=RAWSQL):
 def start_long_query():
     """Starts rawsql as a shell starts a job, and returns once psql has connected."""
     process = subprocess.Popen(
-        [RAWSQL, "fruit.csv", "-c", r"\warn connected", "-c", "SELECT pg_sleep(60)"],
+        [*AS_FROM_A_TERMINAL, "fruit.csv", "-c", r"\warn connected", "-c", "SELECT pg_sleep(600)"],
         stderr=subprocess.PIPE, text=True, start_new_session=True)
     assert process.stderr.readline() == "connected\n"
     return process
@@ -148,28 +144,30 @@ def test_the_installed_command_needs_no_source_tree(tmp_path):
 def test_cleans_up_when_terminated(number):
     with start_long_query() as process:
         process.send_signal(number)
-        assert process.wait(30) == 128 + number
+        assert process.wait(PATIENCE) == 128 + number
 
 
 def test_the_server_ends_even_when_rawsql_is_killed(temporary):
     with start_long_query() as process:
         process.kill()
-    eventually(lambda: not processes_in(temporary))
+    wait_until(lambda: not processes_in(temporary))
     shutil.rmtree(*temporary.iterdir())
 
 
 def test_cleans_up_after_ctrl_c_during_start_up(temporary):
-    with subprocess.Popen([RAWSQL, "fruit.csv"], stdin=subprocess.PIPE) as process:
-        eventually(lambda: any(temporary.glob("*/server/data")))
+    with subprocess.Popen([*AS_FROM_A_TERMINAL, "fruit.csv"], stdin=subprocess.PIPE) as process:
+        wait_until(lambda: any(temporary.glob("*/server/data")))
         process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 128 + signal.SIGINT
+        assert process.wait(PATIENCE) == 128 + signal.SIGINT
 
 
 def test_a_terminal_session_names_its_tables_and_survives_ctrl_c():
-    terminal = pexpect.spawn(str(RAWSQL), ["fruit.csv", "-At", "-P", "pager=off"], timeout=30)
+    program, *arguments = AS_FROM_A_TERMINAL
+    terminal = pexpect.spawn(program, [*arguments, "fruit.csv", "-At", "-P", "pager=off"],
+                             timeout=PATIENCE)
     terminal.expect_exact("fruit.csv is the table fruit")
     terminal.expect_exact("postgres=#")
-    terminal.sendline("DO $$BEGIN RAISE NOTICE 'asleep'; PERFORM pg_sleep(60); END$$;")
+    terminal.sendline("DO $$BEGIN RAISE NOTICE 'asleep'; PERFORM pg_sleep(600); END$$;")
     terminal.expect_exact("NOTICE:  asleep")
     terminal.sendintr()
     terminal.expect_exact("canceling statement due to user request")
