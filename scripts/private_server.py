@@ -112,7 +112,8 @@ class PrivateServer:
 
     `stage` is the DESTDIR to take the extension from; None takes the installed one. Started by
     root, the server runs as an unprivileged user, who can read every file if `read_all` is set.
-    `wrapper` is a command that ends by executing its arguments, such as prlimit.
+    `wrapper` is a command that ends by executing its arguments, such as prlimit. `template` is a
+    result of create_template(), which is then copied instead of running initdb.
     """
 
     def __init__(
@@ -124,6 +125,7 @@ class PrivateServer:
         stage: Path | None = STAGE,
         wrapper: Sequence[str] = (),
         standby_of: "PrivateServer | None" = None,
+        template: Path | None = None,
     ) -> None:
         self._settings = {"shared_preload_libraries": "raw_fdw" if preload else "", **settings}
         self._initdb_options = initdb_options
@@ -131,6 +133,7 @@ class PrivateServer:
         self._stage = stage
         self._wrapper = wrapper
         self._primary = standby_of
+        self._template = template
         self._user = pwd.getpwnam(_UNPRIVILEGED_USER) if os.geteuid() == 0 else None
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -144,7 +147,12 @@ class PrivateServer:
     def __enter__(self) -> "PrivateServer":
         try:
             self._prepare_folder()
-            self._follow(self._primary) if self._primary else self._initdb()
+            if self._primary:
+                self._follow(self._primary)
+            elif self._template:
+                subprocess.run(["cp", "--archive", self._template, self.data_dir], check=True)
+            else:
+                self._initdb()
             self._start()
         except BaseException:
             self.stop()
@@ -153,6 +161,12 @@ class PrivateServer:
 
     def __exit__(self, *_exception: object) -> None:
         self.stop()
+
+    def create_template(self) -> Path:
+        """Instead of entering: runs only initdb, and returns its folder, which stop() removes."""
+        self._prepare_folder()
+        self._initdb()
+        return self.data_dir
 
     def dsn(self, dbname: str = "postgres", user: str = "postgres") -> str:
         """A libpq connection string. The empty hostaddr overrides PGHOSTADDR."""

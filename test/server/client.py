@@ -1,13 +1,17 @@
 """A connection with the shorthands that the tests need."""
 
+import os
 import re
 import time
 from pathlib import Path
 
 import psycopg2
 import psycopg2.extensions
+import pytest
 
 from private_server import SANITIZED
+
+PATIENCE = 90  # In seconds. Only a test that fails waits so long.
 
 _AS_TEXT = psycopg2.extensions.new_type(
     tuple(psycopg2.extensions.string_types), "AS_TEXT", lambda text, _cursor: text)
@@ -93,6 +97,11 @@ class Client(psycopg2.extensions.connection):
         statistics = Path(f"/proc/{self.info.backend_pid}/io").read_text()
         return int(re.search(r"rchar: (\d+)", statistics)[1])
 
+    def cpu_seconds(self):
+        """Used by its backend so far. Unlike a duration, they do not grow with others' load."""
+        fields = Path(f"/proc/{self.info.backend_pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def process(self, field):
         return process_status(self.info.backend_pid, field)
 
@@ -102,9 +111,11 @@ def process_status(pid, field):
     return int(re.search(rf"^{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1])
 
 
-def memory_is_below(size, limit):
-    """ASan holds on to freed memory, so under it a process may have any size."""
-    return size < limit or SANITIZED
+def assert_memory_below(size, limit):
+    """Must come last in a test: ASan holds on to freed memory, so under it the test is skipped."""
+    if SANITIZED:
+        pytest.skip("all but the bound on memory has passed, which sanitizers make meaningless")
+    assert size < limit, f"{size} is not below {limit}"
 
 
 def connect(server, dbname="postgres"):
@@ -115,7 +126,7 @@ def connect(server, dbname="postgres"):
     return client
 
 
-def wait_until(condition, seconds=20):
+def wait_until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"

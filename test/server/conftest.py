@@ -1,5 +1,7 @@
 """Fixtures for tests that need a server of their own, or more than one connection."""
 
+import collections
+import functools
 import itertools
 from contextlib import ExitStack, closing, contextmanager
 
@@ -13,9 +15,35 @@ from readings import write_readings
 database_numbers = itertools.count(1)
 
 
-def quiet_server(settings={}, *args, **kwargs):
-    """Unless a test turns the worker on, only its own queries change the cache."""
-    return private_server.PrivateServer({"raw_fdw.background": "off", **settings}, *args, **kwargs)
+def pytest_addoption(parser):
+    parser.addoption("--one-in", type=int, default=1, metavar="N",
+                     help="run only the first test of each file, and then every Nth")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Files with slow tests start first, so that all processes finish at about the same time."""
+    files = collections.defaultdict(list)
+    for item in items:
+        files[item.path].append(item)
+    ordered = sorted(files.values(),
+                     key=lambda tests: not any(test.get_closest_marker("slow") for test in tests))
+    items[:] = [test for tests in ordered for test in tests[::config.getoption("one_in")]]
+
+
+@functools.cache
+def template_cluster():
+    return private_server.PrivateServer(stage=None).create_template()
+
+
+def quiet_server(settings={}, **options):
+    """Unless a test turns the worker on, only its own queries change the cache.
+
+    The worker then finds all cores idle, whatever else the machine is doing.
+    """
+    defaults = {"raw_fdw.background": "off", "raw_fdw.debug_idle_cores": str(private_server.CORES)}
+    template = None if options.get("initdb_options") else template_cluster()
+    return private_server.PrivateServer({**defaults, **settings}, template=template, **options)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,6 @@
 """Pushed aggregates and top rows: exact answers, bounded memory, and the work that they spare."""
 
 import random
-import time
 
 import pytest
 
@@ -127,9 +126,9 @@ def test_a_spill_leaves_nothing_behind(client):
                "FROM generate_series(1, 100000) n")
     assert client.scan(endless + " LIMIT 1")["Disk Usage"] > 0
     for milliseconds in range(1, 200, 13):
-        start = time.monotonic()
+        before = client.cpu_seconds()
         assert client.outcome(f"SET LOCAL statement_timeout = {milliseconds}; {endless}") == "57014"
-        assert time.monotonic() - start < 2
+        assert client.cpu_seconds() - before < 2
         assert_nothing_left(client)
 
 

@@ -2,8 +2,7 @@
 
 import random
 import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 
 import psycopg2
@@ -92,7 +91,8 @@ def test_each_method_and_format_keeps_its_index_through_edits(connection, tmp_pa
             connection.run(f"ALTER FOREIGN TABLE t RENAME TO {name}")
     through_index = dict.fromkeys(files, 0)
     for turn in range(6):
-        time.sleep(1.1)
+        for file in files.values():
+            settle(file.path)
         for name, file in files.items():
             connection.run(f"ALTER FOREIGN TABLE {name} RENAME TO t")
             look_up(connection, file, turn)
@@ -241,10 +241,10 @@ def test_analyze_reads_a_busy_log(connection, tmp_path):
     path.write_text("1\n" * 2_000_000)
     connection.create_raw("t", path, "n int")
     with ThreadPoolExecutor(1) as pool, path.open("a", buffering=1) as log:
+        log.write("1\n")
         analysis = pool.submit(connection.run, "ANALYZE t; ANALYZE t")
-        while not analysis.done():
+        while wait([analysis], timeout=0.001).not_done:
             log.write("1\n")
-            time.sleep(0.001)
         analysis.result()
     rows = connection.value("SELECT reltuples FROM pg_class WHERE relname = 't'")
     assert 2_000_000 < rows <= path.stat().st_size / 2
@@ -301,25 +301,28 @@ def test_readers_of_a_busy_log_see_prefixes(connection, tmp_path, append_only):
             client.configure(chunk_size="8kB", index_delta=0.3)
             while not done.is_set():
                 counts.extend(client.rows("SELECT count(*), max(n) FROM t WHERE key = 5"))
-            counts.append((1, 5))
 
-    readers = [threading.Thread(target=read) for _ in range(3)]
-    with open(path, "ab", buffering=0) as log:
-        for reader in readers:
-            reader.start()
+    def write(log):
         for n in range(20_000, 26_000):
             line = b"%d,%d\n" % (n, n % 97)
             # The kernel shows a write page by page.
             room = -log.tell() % 4096
-            pieces = [line[:3], line[3:]] if append_only else [b"\n" * room * (room < len(line)),
-                                                               line]
-            for piece in pieces:
-                log.write(piece)
-            time.sleep(0.0001)
-    done.set()
+            start, rest = (line[:3], line[3:]) if append_only else (
+                b"\n" * room * (room < len(line)), line)
+            log.write(start)
+            if n % 97 == 6:  # The readers keep up, however slow they are.
+                wait_until(lambda: (n // 97 + 1, n - 1) in counts
+                           or any(reader.done() for reader in readers))
+            log.write(rest)
+
+    with ThreadPoolExecutor(3) as pool, open(path, "ab", buffering=0) as log:
+        readers = [pool.submit(read) for _ in range(3)]
+        try:
+            write(log)
+        finally:
+            done.set()
     for reader in readers:
-        reader.join()
-    assert counts.count((1, 5)) == 3 and len(set(counts)) > 9
+        reader.result()
     assert [(count, last) for count, last in counts if last != 5 + 97 * (count - 1)] == []
 
 
@@ -371,7 +374,6 @@ def test_native_copies_outlast_an_edit_and_a_restart(start_connection, tmp_path)
             assert again.value(stored) == segments > 0
 
 
-@pytest.mark.needs_idle_core
 @pytest.mark.parametrize("watched", ["link", "*link"], ids=["notified", "polled"])
 def test_the_worker_catches_up(start_connection, tmp_path, watched):
     client = start_connection({"raw_fdw.background": "on", "raw_fdw.native_size": "0",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from client import memory_is_below
+from client import assert_memory_below
 from indexed_twins import IndexedTwins
 from plan_tree import plan_nodes, prefer_parallel_plans
 from random_expressions import COLLATIONS
@@ -316,7 +316,7 @@ def test_memory_stays_flat_over_rescans(items, inner, rescans):
                "FROM (SELECT generate_series(1, 1000000) n) numbers; MOVE 2000 IN c")
     before = client.process("RssAnon")
     client.run(f"MOVE {rescans} IN c")
-    assert memory_is_below(client.process("RssAnon") - before, 300)
+    assert_memory_below(client.process("RssAnon") - before, 300)
 
 
 # Ordered paths

@@ -61,7 +61,6 @@ def test_a_streaming_standby(start_connection, start_server, readings):
     assert server.crashes() == []
 
 
-@pytest.mark.needs_idle_core
 @pytest.mark.parametrize("preload", [True, False])
 def test_drop_extension(start_connection, readings, preload):
     client = start_connection({"raw_fdw.background": "on"}, preload=preload)

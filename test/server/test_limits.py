@@ -169,7 +169,7 @@ def test_inflating_has_no_limit_but_ends_on_cancel(client, tmp_path, format, hea
     client.create_raw("t", path, "pos text, qname text", format=format)
     client.run("SET statement_timeout = 500")
     for statement in ("SELECT max(pos) FROM t", f"SELECT raw_fdw.describe('{path}')"):
-        started = client.value("SELECT clock_timestamp()")
+        before = client.cpu_seconds()
         outcome = client.outcome(statement)
         assert not isinstance(outcome, str) or outcome[:2] in ("57", "54", "22")
-        assert (client.value("SELECT clock_timestamp()") - started).total_seconds() < 5
+        assert client.cpu_seconds() - before < 5

@@ -4,20 +4,17 @@ import os
 import random
 import shutil
 import subprocess
-import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
-import private_server
-from background import PATIENCE, all_cores_busy, jobs, processes
+from background import PATIENCE, jobs, processes, see_a_whole_visit
 from client import connect, wait_until
-from conftest import fresh_database
+from conftest import fresh_database, quiet_server
+from private_server import pg_program
 from random_files import settle
 from readings import READINGS_COLUMNS, READINGS_ROWS
-
-pytestmark = pytest.mark.needs_idle_core
 
 WORKING = {"raw_fdw.background": "on", "raw_fdw.native_size": "0"}
 
@@ -53,7 +50,7 @@ def path(tmp_path):
 
 @pytest.fixture(scope="module")
 def working_server(build):
-    with private_server.PrivateServer(WORKING) as shared:
+    with quiet_server(WORKING) as shared:
         yield shared
         assert shared.crashes() == []
 
@@ -248,7 +245,9 @@ def test_the_worker_follows_a_log_as_its_owner(working, path):
     text = "".join(f"{n},note {n}\n" for n in range(1, 3000))
     for start in range(0, len(text), 100):
         append(path, text[start:start + 100])
-        time.sleep(0.004)
+        if start % 5000 == 0:  # The worker must meet the log with half a line at its end.
+            whole = 1 + text.count("\n", 0, start + 100)
+            wait_until(lambda: working.value("SELECT count(*) FROM kept") >= whole, PATIENCE)
     wait_until(lambda: working.value("SELECT count(*) FROM kept") >= 3000, PATIENCE)
     assert working.rows("SELECT n, who FROM kept ORDER BY n") == [
         (n, "logger") for n in range(3000)]
@@ -306,14 +305,19 @@ def test_an_owner_has_its_own_folders_or_else_the_servers(start_connection, path
 
 
 def test_a_renamed_file_does_not_empty_the_table(working, tmp_path):
-    (tmp_path / "a.csv").write_text("1,a\n")
-    working.create_raw("log", tmp_path, "n int, note text", load_into="kept")
+    folder = tmp_path / "logs"
+    folder.mkdir()
+    (folder / "a.csv").write_text("1,a\n")
+    working.create_raw("log", folder, "n int, note text", load_into="kept")
     tune(working)
-    (tmp_path / "a.csv").rename(tmp_path / "b.csv")
-    for _ in range(40):
-        append(tmp_path / "b.csv", "2,b\n")
-        time.sleep(0.05)
+    (folder / "a.csv").rename(folder / "b.csv")
+
+    def keep_writing():
+        append(folder / "b.csv", "2,b\n")
         assert working.rows("TABLE kept") != []
+
+    see_a_whole_visit(working, tmp_path, keep_writing)
+    keep_writing()
     wait_until(lambda: is_in_step(working), PATIENCE)
 
 
@@ -328,17 +332,17 @@ def test_a_file_in_the_writing_holds_up_no_other(working, tmp_path):
                or working.rows("SELECT n FROM kept WHERE n < 3") == [(2,)], PATIENCE)
 
 
-def test_a_busy_log_leaves_time_for_other_loads(working, path, tmp_path):
+def test_a_busy_log_leaves_time_for_other_loads(start_connection, path, tmp_path):
+    working = start_connection({**WORKING, "raw_fdw.debug_idle_cores": "0"})
     make_log(working, path, append_only="true")
     other = tmp_path / "other.csv"
     other.touch()
     working.create_raw("other", other, "n int", load_into="other_kept", append_only="true")
     working.run("SELECT raw_fdw.tune('log'), raw_fdw.tune('other')")
-    with all_cores_busy():
-        append(path, "1,a\n" * 5_000_000)
-        append(other, "1\n")
-        wait_until(lambda: working.rows("TABLE other_kept") == [(1,)], PATIENCE)
-        assert working.value("SELECT max(loaded_rows) FROM raw_fdw.tables") < 5_000_000
+    append(path, "1,a\n" * 5_000_000)
+    append(other, "1\n")
+    wait_until(lambda: working.rows("TABLE other_kept") == [(1,)], PATIENCE)
+    assert working.value("SELECT max(loaded_rows) FROM raw_fdw.tables") < 5_000_000
 
 
 def test_with_logical_replication(start_connection, path):
@@ -358,7 +362,7 @@ def test_with_logical_replication(start_connection, path):
 def test_create_alone_starts_nothing(working, path):
     make_log(working, path, "1,a\n", append_only="true")
     working.run("TABLE log; ALTER FOREIGN TABLE log OWNER TO postgres")
-    time.sleep(0.7)
+    see_a_whole_visit(working, path.parent)
     assert working.value("SELECT to_regclass('kept')") is None
 
 
@@ -378,15 +382,14 @@ def test_readers_never_see_half_a_reload_and_ddl_is_not_kept_waiting(working, pa
 
     def watch():
         with closing(connect(working.server, working.info.dbname)) as reader:
-            while (100_000, 2) not in seen:
-                seen.add(reader.rows("SELECT count(*), max(n) FROM kept")[0])
-                time.sleep(0.02)
+            wait_until(lambda: seen.update(reader.rows("SELECT count(*), max(n) FROM kept"))
+                       or (100_000, 2) in seen, PATIENCE)
 
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    working.run("SET lock_timeout = '20s'; DROP TRIGGER slow ON kept")
-    watcher.join(PATIENCE)
-    assert seen <= {(2000, 1), (100_000, 2)} and (100_000, 2) in seen
+    with ThreadPoolExecutor(1) as pool:
+        watcher = pool.submit(watch)
+        working.run(f"SET lock_timeout = '{PATIENCE}s'; DROP TRIGGER slow ON kept")
+        watcher.result()
+    assert seen <= {(2000, 1), (100_000, 2)}
     wait_until(lambda: jobs(working, "load_into") == ["rows reloaded: 100000"])
 
 
@@ -452,7 +455,7 @@ def test_it_resumes_after_a_kill(start_connection, readings, tmp_path):
 @pytest.mark.parametrize("last", ["nothing", "TABLE DATA public kept", "INDEX public kept"])
 def test_it_resumes_after_a_restore(working, readings, tmp_path, last):
     def run(program, *arguments):
-        return subprocess.check_output([private_server.pg_program(program), *arguments],
+        return subprocess.check_output([pg_program(program), *arguments],
                                        env=working.server.env(), text=True)
 
     path = shutil.copy(readings, tmp_path)

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from client import memory_is_below
+from client import assert_memory_below
 
 
 def growth_mb(client, query):
@@ -29,14 +29,14 @@ def test_columns_that_take_turns(connection, tmp_path):
     connection.create_raw("t", tmp_path / "t.csv",
                           ", ".join(f"c{i} text" for i in range(columns)), cache=False)
     connection.configure(chunk_size="1MB")
-    assert memory_is_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
+    assert_memory_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
 
 
 def test_many_empty_fields(connection, tmp_path):
     (tmp_path / "t.csv").write_text(("," * 199 + "\n") * 100_000)
     connection.create_raw("t", tmp_path / "t.csv",
                           ", ".join(f"c{i} numeric" for i in range(200)), cache=False)
-    assert memory_is_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
+    assert_memory_below(growth_mb(connection, "SELECT count(t) FROM t"), 50)
 
 
 def test_huge_records_are_not_read_far_ahead(connection, tmp_path):
@@ -45,7 +45,7 @@ def test_huge_records_are_not_read_far_ahead(connection, tmp_path):
     connection.create_raw("t", tmp_path / "t.csv", "v text", cache=False)
     connection.configure(chunk_size="1MB")
     query = "SELECT v, pg_sleep(0.05) FROM t OFFSET 10"
-    assert memory_is_below(growth_mb(connection, query), 6 * record_mb)
+    assert_memory_below(growth_mb(connection, query), 6 * record_mb)
 
 
 def test_wide_groups(connection, tmp_path):
@@ -54,5 +54,6 @@ def test_wide_groups(connection, tmp_path):
     connection.run("SET work_mem = '1MB'")
     sums = ", ".join(f"sum(g + {i})" for i in range(40))
     query = f"SELECT sum(num_nonnulls(s.*)) FROM (SELECT a, {sums} FROM t GROUP BY a) s"
-    assert memory_is_below(growth_mb(connection, query), 50)
+    growth = growth_mb(connection, query)
     assert len(connection.scan(query, analyze=False)["Pushed Aggregates"]) == 40
+    assert_memory_below(growth, 50)

@@ -8,9 +8,10 @@ from contextlib import closing
 
 import pytest
 
-import private_server
 from client import connect
+from conftest import quiet_server
 from native import is_loaded, loaded_columns, reload, restarted, stored_rows, without_arena
+from private_server import pg_program
 from random_files import settle
 from readings import READINGS_COLUMNS, READINGS_ROWS, readings_twins
 from twins import Twins
@@ -21,9 +22,8 @@ SUM_COLUMNS = {"size", "note", "level"}
 
 @pytest.fixture(scope="module")
 def loading_server(build):
-    settings = {"raw_fdw.background": "off", "raw_fdw.chunk_size": "256kB",
-                "raw_fdw.enable_index": "off"}
-    with private_server.PrivateServer(settings) as shared:
+    settings = {"raw_fdw.chunk_size": "256kB", "raw_fdw.enable_index": "off"}
+    with quiet_server(settings) as shared:
         yield shared
         assert shared.crashes() == []
 
@@ -213,7 +213,7 @@ def test_it_stops_when_the_disk_is_nearly_full(client, readings):
 
 def test_only_the_library_touches_them(client, readings):
     loaded_twins(client, readings)
-    dump = subprocess.check_output([private_server.pg_program("pg_dump"), "-T", "heap_*"],
+    dump = subprocess.check_output([pg_program("pg_dump"), "-T", "heap_*"],
                                    env=client.server.env(), text=True)
     assert "CREATE FOREIGN TABLE" in dump and "_native" not in dump
     client.run("BEGIN; CREATE ROLE everywhere IN ROLE pg_read_all_data, pg_write_all_data;"

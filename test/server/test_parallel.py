@@ -1,7 +1,8 @@
 """Parallel workers share the rows of a file."""
 
 import os
-import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -25,8 +26,8 @@ def make_twins(client, path):
     client.configure(chunk_size=2048)
     prefer_parallel_plans(client)
     client.run("""
-        CREATE FUNCTION pause(seconds float8) RETURNS int PARALLEL SAFE LANGUAGE plpgsql
-        AS 'BEGIN PERFORM pg_sleep(seconds); RETURN 0; END'""")
+        CREATE FUNCTION pass_gate() RETURNS int PARALLEL SAFE LANGUAGE plpgsql
+        AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN 0; END'""")
     return Twins(client, write_notes(path), COLUMNS, header="true")
 
 
@@ -48,10 +49,26 @@ def check(twins, query):
         twins.check(query, ordered=False)
 
 
-def slow_query(twins, seconds):
-    """Reads all rows, and pauses at each hundredth."""
+def gated_query(twins):
+    """Reads all rows. While the gate is closed, each process stops at a hundredth row."""
     return (f"SELECT count(*), min(id), max(id) FROM {twins.raw}"
-            f" WHERE CASE WHEN id % 100 = 0 THEN pause({seconds}) ELSE 0 END = 0")
+            " WHERE CASE WHEN id % 100 = 0 THEN pass_gate() ELSE 0 END = 0")
+
+
+@contextmanager
+def closed_gate(keeper):
+    keeper.run("SELECT pg_advisory_lock(1)")
+    try:
+        yield
+    finally:
+        keeper.run("SELECT pg_advisory_unlock(1)")
+
+
+def wait_for_all_at_gate(keeper):
+    """For the leader and its two workers."""
+    wait_until(lambda: keeper.value("""
+        SELECT count(*) FROM pg_stat_activity
+        WHERE wait_event = 'advisory' AND datname = current_database()""") == 3)
 
 
 def workers(client):
@@ -138,9 +155,12 @@ def test_parallel_plan_fetched_in_steps(twins):
     client.run("COMMIT")
 
 
-def test_workers_share_rows_and_report_counters(twins):
+def test_workers_share_rows_and_report_counters(twins, other_connection):
     for _ in range(2):
-        [scan] = foreign_scans(twins.client, slow_query(twins, 0.005), analyze=True)
+        with ThreadPoolExecutor(1) as pool, closed_gate(other_connection):
+            scans = pool.submit(foreign_scans, twins.client, gated_query(twins), analyze=True)
+            wait_for_all_at_gate(other_connection)
+        [scan] = scans.result()
         assert len(scan["Workers"]) == 2
         assert all(0 < worker["Actual Rows"] < ROWS for worker in scan["Workers"])
         assert scan["Rows Examined"] == ROWS
@@ -159,15 +179,11 @@ def test_error_in_a_worker_names_the_line(twins, path):
 
 def test_one_thread_in_each_process(twins, other_connection):
     twins.client.configure(enable_cache="off")
-    query = threading.Thread(target=twins.client.outcome, args=[slow_query(twins, 10)])
-    query.start()
-    wait_until(lambda: other_connection.value("""
-        SELECT count(*) FROM pg_stat_activity
-        WHERE wait_event = 'PgSleep' AND datname = current_database()""") == 3)
-    pids = [twins.client.info.backend_pid, *workers(other_connection)]
-    threads = [len(os.listdir(f"/proc/{pid}/task")) for pid in pids]
-    twins.client.cancel()
-    query.join()
+    with ThreadPoolExecutor(1) as pool, closed_gate(other_connection):
+        pool.submit(twins.client.run, gated_query(twins))
+        wait_for_all_at_gate(other_connection)
+        pids = [twins.client.info.backend_pid, *workers(other_connection)]
+        threads = [len(os.listdir(f"/proc/{pid}/task")) for pid in pids]
     assert threads == [1, 1, 1]
 
 
@@ -175,24 +191,22 @@ def test_one_thread_in_each_process(twins, other_connection):
 @pytest.mark.parametrize("in_place", [False, True])
 def test_changed_file_gives_one_version(twins, path, other_connection, cache, in_place):
     twins.client.configure(enable_cache=cache)
-    outcomes = []
-    query = threading.Thread(
-        target=lambda: outcomes.append(twins.client.outcome(slow_query(twins, 0.01))))
-    query.start()
-    wait_until(lambda: workers(other_connection))
-    write_notes(path if in_place else path.with_name("new"), first=1).rename(path)
-    query.join()
-    assert outcomes[0] in ("40001", [(str(ROWS), "0", str(ROWS - 1))])
+    with ThreadPoolExecutor(1) as pool, closed_gate(other_connection):
+        outcome = pool.submit(twins.client.outcome, gated_query(twins))
+        wait_until(lambda: workers(other_connection))
+        write_notes(path if in_place else path.with_name("new"), first=1).rename(path)
+    assert outcome.result() in ("40001", [(str(ROWS), "0", str(ROWS - 1))])
 
 
 def test_cancel_leaks_nothing(twins, other_connection):
     client = twins.client
     descriptors = f"/proc/{client.info.backend_pid}/fd"
     twins.check(DIGEST)
-    for milliseconds in range(1, 40, 3):
-        twins.reset()
-        assert client.outcome(
-            f"SET LOCAL statement_timeout = {milliseconds}; {slow_query(twins, 1)}") == "57014"
+    with closed_gate(other_connection):
+        for milliseconds in range(1, 40, 3):
+            twins.reset()
+            assert client.outcome(
+                f"SET LOCAL statement_timeout = {milliseconds}; {gated_query(twins)}") == "57014"
     wait_until(lambda: not workers(other_connection))
     assert not [name for name in os.listdir(descriptors)
                 if os.readlink(f"{descriptors}/{name}").endswith("notes.csv")]

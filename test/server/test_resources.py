@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from client import connect, memory_is_below, wait_until
+from client import assert_memory_below, connect, wait_until
 from random_files import LEDGER_ROWS, LEDGER_SQL
 
 ENDLESS = "SELECT (SELECT max(note) FROM ledger WHERE id > -n) FROM generate_series(1, 100000) n"
@@ -49,10 +49,10 @@ def test_random_timeouts(client):
     for _ in range(200):
         if rng.random() < 0.5:
             client.run("SELECT raw_fdw.reset('ledger')")
-        start = time.monotonic()
+        before = client.cpu_seconds()
         assert client.outcome(
             f"SET LOCAL statement_timeout = {rng.randint(1, 50)}; {ENDLESS}") == "57014"
-        assert time.monotonic() - start < 2
+        assert client.cpu_seconds() - before < 2
     assert_idle(client)
     assert client.value("SELECT sum(id) FROM ledger") == sum(range(LEDGER_ROWS))
 
@@ -67,7 +67,7 @@ def test_termination(start_connection, ledger, preload):
         with closing(connect(admin.server)) as victim:
             victim.run("BEGIN; DECLARE c CURSOR FOR TABLE ledger; MOVE 20000 IN c")
             send(victim, ENDLESS)
-            time.sleep(rng.uniform(0, 0.03))
+            time.sleep(rng.uniform(0, 0.03))  # Any moment will do; this only varies it.
             assert admin.value("SELECT pg_terminate_backend(%s, 10000)", victim.info.backend_pid)
         assert_idle(admin)
     assert admin.server.crashes() == []
@@ -119,9 +119,9 @@ def test_failing_queries_keep_memory_flat(connection, tmp_path, record, sqlstate
         for _ in range(count):
             assert connection.outcome("SELECT * FROM raw WHERE d > '2031-03-01'") == sqlstate
         sizes.append(connection.process("RssAnon"))
-    assert memory_is_below(sizes[1] - sizes[0], 1024)
     assert connection.value("SELECT count(*) FROM pg_locks WHERE relation = 'raw'::regclass") == 0
     assert_idle(connection)
+    assert_memory_below(sizes[1] - sizes[0], 1024)
 
 
 def test_rescans_and_rejected_rows_keep_memory_flat(connection, tmp_path):
@@ -132,7 +132,7 @@ def test_rescans_and_rejected_rows_keep_memory_flat(connection, tmp_path):
     assert connection.value(query.format(10)) == 0
     before = connection.process("VmHWM")
     assert connection.value(query.format(5000)) == 0
-    assert memory_is_below(connection.process("VmHWM") - before, 8 * 1024)
+    assert_memory_below(connection.process("VmHWM") - before, 8 * 1024)
 
 
 def test_1500_columns(connection, tmp_path):
@@ -144,7 +144,7 @@ def test_1500_columns(connection, tmp_path):
     connection.configure(enable_cache=False, max_threads=2)
     connection.run("SET jit = off; BEGIN; DECLARE c CURSOR FOR TABLE wide; MOVE 4990 IN c")
     assert connection.text_rows("FETCH 10 FROM c") == [tuple(row.split(",")) for row in rows]
-    assert memory_is_below(connection.process("VmHWM"), 200 * 1024)
+    assert_memory_below(connection.process("VmHWM"), 200 * 1024)
 
 
 def test_a_thousand_partitions(connection, tmp_path):
@@ -166,6 +166,6 @@ def test_slow_patterns_can_be_cancelled(connection, tmp_path, query):
     connection.create_raw("t", tmp_path / "t.csv", "s text")
     patterns = " OR ".join(f"s LIKE '%_{'a' * 500}b{n}%'" for n in range(100))
     connection.run("SET statement_timeout = 200")
-    start = time.monotonic()
+    before = connection.cpu_seconds()
     assert connection.outcome(query.format(patterns)) == "57014"
-    assert time.monotonic() - start < 10
+    assert connection.cpu_seconds() - before < 10

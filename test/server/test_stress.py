@@ -17,7 +17,7 @@ import psycopg2
 import pytest
 
 from background import PATIENCE, processes
-from client import connect, memory_is_below, process_status, wait_until
+from client import assert_memory_below, connect, process_status, wait_until
 from index_methods import WITH_TRANSITIVE
 from stressed_tables import KINDS, MODEL, QUERIES
 
@@ -36,6 +36,7 @@ CHOICES = {"raw_fdw.max_threads": [0, 1], "raw_fdw.index_delta": [0, 0.1, 1],
 CANCELLED, CHANGED, DROPPED = "57014", "40001", "42P01"
 TERMINATED = "57P01"  # Of a parallel worker.
 PARALLEL_START = "55000"  # One that was terminated before it had started.
+EVENTS = ("answers", "changes", "statements", "lost", CANCELLED)  # Each must have happened.
 
 
 class Actor(threading.Thread):
@@ -100,6 +101,7 @@ class Stress:
                        for name, kind in KINDS.items()]
         self.counts = collections.Counter()
         self.failures = []
+        self.most_megabytes = 0  # Of a backend at rest.
         self.going = threading.Event()
         self.ended = False
         self.actors = [*(Actor(self, f"reader {n}", self.read, 0.05) for n in range(READERS)),
@@ -177,7 +179,7 @@ class Stress:
     def go_on(self, seconds):
         self.going.set()
         end = time.monotonic() + seconds
-        self.wait(lambda: time.sleep(0.1) or time.monotonic() > end, 2 * seconds + 1)
+        self.wait(lambda: time.monotonic() > end, seconds + PATIENCE)
 
     def rest(self):
         """An actor that never comes to rest is in a deadlock."""
@@ -233,15 +235,16 @@ def assert_nothing_is_held(stress, empty_bytes):
             return (memory["pins"], memory["busy_threads"], memory["used_bytes"]) == (
                 0, 0, empty_bytes) and "raw_fdw worker" not in processes(admin)
 
-        stress.wait(is_empty, 20)
+        stress.wait(is_empty, PATIENCE)
         readers = admin.rows("SELECT pid FROM pg_stat_activity WHERE application_name ~ 'reader'")
         for pid, in readers:
             threads, descriptors, megabytes = held_by(pid, stress.folder)
-            assert (threads, descriptors) == (1, 0) and memory_is_below(megabytes, 40)
+            assert (threads, descriptors) == (1, 0)
+            stress.most_megabytes = max(stress.most_megabytes, megabytes)
         assert readers
 
 
-@pytest.mark.needs_idle_core
+@pytest.mark.slow
 def test_stress(start_server, tmp_path):
     server = start_server(SETTINGS)
     stress = Stress(server, tmp_path)
@@ -256,9 +259,9 @@ def test_stress(start_server, tmp_path):
             stress.go_on(0.1 * SECONDS / lives)
             server.crash_and_restart(shared_preload_libraries="raw_fdw" if life % 2 else "")
         stress.go_on(0.1 * SECONDS / lives)
+        stress.wait(lambda: all(stress.counts[event] for event in EVENTS), PATIENCE)
         stress.rest()
     print(dict(stress.counts))
     assert server.crashes() == []
     assert re.findall(r"^(?:XX...|40P01) .*", server.log_path.read_text(), re.M) == []
-    assert all(stress.counts[what] for what in ("answers", "changes", "statements", "lost",
-                                                CANCELLED))
+    assert_memory_below(stress.most_megabytes, 40)

@@ -3,21 +3,17 @@
 import itertools
 import os
 import shutil
-import time
 from contextlib import closing
 
 import pytest
 
-import private_server
-from background import PATIENCE, all_cores_busy, processes
+from background import PATIENCE, all_cores_busy, assume_idle_cores, processes, see_a_whole_visit
 from client import connect, wait_until
-from conftest import fresh_database
+from conftest import fresh_database, quiet_server
 from index_methods import METHODS
 from random_files import settle
 from readings import (READINGS_COLUMNS, READINGS_ROWS, ask, check, points, readings_twins,
                       tags, write_readings)
-
-pytestmark = pytest.mark.needs_idle_core
 
 # Queries then ask for indexes, but do no work on them.
 SETTINGS = {"raw_fdw.background": "on", "raw_fdw.index_budget": "0", "raw_fdw.native_size": "0"}
@@ -25,7 +21,7 @@ SETTINGS = {"raw_fdw.background": "on", "raw_fdw.index_budget": "0", "raw_fdw.na
 
 @pytest.fixture(scope="module")
 def working_server(build):
-    with private_server.PrivateServer(SETTINGS) as shared:
+    with quiet_server(SETTINGS) as shared:
         yield shared
         assert shared.crashes() == []
 
@@ -118,13 +114,15 @@ def test_the_strategy_decides_which_comes_first(client, readings, fewer_readings
                         "ORDER BY started LIMIT 1") == first
 
 
-def test_it_stands_down_under_full_load(client, readings):
-    twins = readings_twins(client, readings)
+def test_it_stands_down_under_full_load(start_connection, readings, tmp_path):
+    """Here the worker measures the machine. Only load_into goes on without an idle core."""
     with all_cores_busy():
-        wait_until(lambda: "raw_fdw worker" not in processes(client))
+        client = start_connection({**SETTINGS, "raw_fdw.debug_idle_cores": "-1"})
+        twins = readings_twins(client, readings)
         ask(twins, points(), 1)
-        time.sleep(1.5)
+        see_a_whole_visit(client, tmp_path)
         assert twins.state("indexes") == []
+    assume_idle_cores(client)
     wait_for_index(client)
 
 
@@ -146,19 +144,31 @@ def test_it_starts_on_first_use_and_again_when_ended(start_connection, readings)
     assert client.server.crashes() == []
 
 
-def test_it_waits_for_a_fresh_file_and_for_a_locked_table(client, readings, tmp_path):
-    twins = readings_twins(client, shutil.copy(readings, tmp_path))
-    reload(client, background="off")
-    os.utime(tmp_path / readings.name)
+def test_it_waits_for_a_fresh_file(client, readings, tmp_path):
+    path = shutil.copy(readings, tmp_path)
+    twins = readings_twins(client, path)
+    os.utime(path)
     ask(twins, points(), 1)
+    wait_for_index(client)
+    first = client.value("SELECT min(finished) FROM raw_fdw.activity WHERE outcome = 'done'")
+    assert first.timestamp() > os.stat(path).st_ctime + 1
+    check(twins, points(), 3)
+
+
+def test_it_passes_over_a_locked_table(client, readings, fewer_readings):
+    locked, free = readings_twins(client, readings), readings_twins(client, fewer_readings)
+    reload(client, background="off")
+    ask(locked, points(), 1)
+    ask(free, itertools.repeat("level = 77"), 1)
     with closing(connect(client.server, client.info.dbname)) as other:
-        other.run(f"BEGIN; ALTER FOREIGN TABLE {twins.raw} OWNER TO postgres")
+        other.run(f"BEGIN; ALTER FOREIGN TABLE {locked.raw} OWNER TO postgres")
         reload(client, background="on")
-        time.sleep(0.5)
-        assert client.rows("SELECT FROM raw_fdw.activity") == []
+        # Guesses come only after each index that a query has asked for has had its turn.
+        wait_until(lambda: activity(client, "guess"), PATIENCE)
+        assert client.rows("SELECT DISTINCT relid::text FROM raw_fdw.activity") == [(free.raw,)]
         assert client.rows("SELECT FROM pg_locks WHERE NOT granted") == []
     wait_for_index(client)
-    check(twins, points(), 3)
+    check(locked, points(), 3)
 
 
 def test_it_backs_off_from_a_job_that_fails(client, readings, tmp_path):

@@ -1,18 +1,15 @@
 """The worker fills the native tables."""
 
 import shutil
-import time
 from contextlib import closing
 
 import pytest
 
-from background import PATIENCE, all_cores_busy, jobs, processes
+from background import PATIENCE, assume_idle_cores, jobs, processes, see_a_whole_visit
 from client import connect, wait_until
 from native import loaded_columns, reload, restarted, stored_rows, without_arena
 from random_files import settle
-from readings import READINGS_COLUMNS, readings_twins
-
-pytestmark = pytest.mark.needs_idle_core
+from readings import READINGS_COLUMNS, ask, points, readings_twins
 
 SETTINGS = {"raw_fdw.background": "on", "raw_fdw.enable_index": "off",
             "raw_fdw.native_size": "1GB", "raw_fdw.chunk_size": "1MB"}
@@ -37,9 +34,9 @@ def test_it_loads_rests_and_collects(client, readings, tmp_path):
     with restarted(twins) as client:
         assert twins.scan(SUM)["File Bytes Read"] == 0
         twins.check(SUM)
-        time.sleep(1)
+        see_a_whole_visit(client, tmp_path)
         wait_until(lambda: processes(client) == ["raw_fdw launcher"])
-        assert client.rows("SELECT FROM raw_fdw.activity") == []
+        assert client.rows("SELECT DISTINCT relid::text FROM raw_fdw.activity") == [("witness",)]
 
         with open(path, "a") as file:
             file.write("1,2,three,4,false,5,6,seven\n")
@@ -57,7 +54,8 @@ def test_it_loads_rests_and_collects(client, readings, tmp_path):
         wait_until(lambda: stored_rows(client) == 0, PATIENCE)
 
 
-def test_a_busy_server_converges_and_text_is_promoted_later(client, readings):
+def test_a_busy_server_converges_and_text_is_promoted_later(start_connection, readings):
+    client = start_connection({**SETTINGS, "raw_fdw.debug_idle_cores": "0"})
     twins = readings_twins(client, readings)
     shown = "SELECT id, size, note FROM {t} WHERE key = 300"
 
@@ -65,19 +63,17 @@ def test_a_busy_server_converges_and_text_is_promoted_later(client, readings):
         return {column["column_name"]: column["native_text_chunks"]
                 for column in twins.state("columns") if column["native_text_chunks"]}
 
-    with all_cores_busy():
-        wait_until(lambda: "raw_fdw worker" not in processes(client), PATIENCE)
-        time.sleep(0.3)
-        twins.check(shown)
-        wait_until_loaded(twins, ["id", "key", "size", "note"])
-        assert set(text_chunks()) == {"id", "size", "note"}
-        without_arena(twins)
-        assert twins.scan("SELECT id, size, note FROM {t}")["File Bytes Read"] == 0
-        twins.check("SELECT id, size, note FROM {t}")
-        twins.check("SELECT sum(size) FROM {t} WHERE size > 5")
-        wait_until(lambda: set(text_chunks()) == {"id", "note"}, PATIENCE)
-        without_arena(twins)
-        twins.check(shown)
+    twins.check(shown)
+    wait_until_loaded(twins, ["id", "key", "size", "note"])
+    assert set(text_chunks()) == {"id", "size", "note"}
+    without_arena(twins)
+    assert twins.scan("SELECT id, size, note FROM {t}")["File Bytes Read"] == 0
+    twins.check("SELECT id, size, note FROM {t}")
+    twins.check("SELECT sum(size) FROM {t} WHERE size > 5")
+    wait_until(lambda: set(text_chunks()) == {"id", "note"}, PATIENCE)
+    without_arena(twins)
+    twins.check(shown)
+    assume_idle_cores(client)
     wait_until(lambda: not text_chunks(), PATIENCE)
     without_arena(twins)
     twins.check("SELECT id, size, note FROM {t}")
@@ -109,15 +105,18 @@ def test_a_standby_writes_nothing_until_it_is_promoted(client, readings, tmp_pat
     twins.heap = "heap"
     twins.check(SUM)
     twins.tune()
-    with restarted(twins, as_standby=True) as standby:
+    with restarted(twins, as_standby=True, **{"raw_fdw.enable_index": "on"}) as standby:
         path.write_text("n\n1\n2\n")
         settle(path)
         assert twins.scan(SUM)["Chunks From Native"] == 0
         twins.check(SUM)
         standby.run("SELECT raw_fdw.tune('log'), raw_fdw.reset('log'), raw_fdw.load_plan('log')")
         assert standby.value("SELECT sum(native_bytes) FROM raw_fdw.tables") == 0
-        time.sleep(0.5)
-        assert standby.rows("SELECT FROM raw_fdw.activity") == []
+        # A standby does build indexes, and the worker guesses only when it has nothing to load.
+        standby.configure(index_budget=0)
+        ask(twins, points(), 1)
+        wait_until(lambda: jobs(standby, "guess"), PATIENCE)
+        assert standby.rows("SELECT FROM raw_fdw.activity WHERE job !~ 'index|guess'") == []
         standby.run("SELECT pg_promote()")
         wait_until(lambda: standby.rows("TABLE kept") == [(1,), (2,)], PATIENCE)
         assert "ERROR" not in standby.server.log_path.read_text()
