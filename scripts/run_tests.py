@@ -5,6 +5,7 @@ Builds and runs each suite, by default all, and ends with the line "N passed, N 
   fuzz     each target of test/fuzz, for a few runs from a fixed seed
   regress  sql/ against expected/, with pg_regress
   server   test/server, with pytest
+  quick    a part of each suite, to run after a small change
 
 WERROR=1 makes compiler warnings errors. GTEST_FILTER, FUZZ_FILTER and PYTEST_ADDOPTS pick single
 tests. RC_PARAMS=seed=N draws other random cases, and FUZZ_SECONDS=N fuzzes each target so long.
@@ -16,8 +17,10 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
@@ -37,6 +40,8 @@ BROKEN = Tally(failed=1)
 NOTHING_SELECTED = 5  # An exit status of pytest.
 SANITIZERS = {"asan": "address,undefined", "tsan": "thread"}  # By their folders in build/.
 FUZZER = "build/asan/fuzzer"
+# Server tests spend much of their time waiting, for files to settle or for the background worker.
+SERVER_TEST_PROCESSES = 2 * CORES
 
 
 def tally(total: int, passed: int, skipped: int, status: int) -> Tally:
@@ -114,10 +119,11 @@ def run_sanitized(jobs: Sequence[Job]) -> Iterator[tuple[int, str]]:
             process.terminate()
 
 
-def unit_tests(name: str) -> Tally:
+def unit_tests(name: str, one_in: int = 1) -> Tally:
     shards = 4 * CORES  # Enough for all cores to finish at about the same time.
     jobs = [Job([f"build/{name}/unit_tests", "--gtest_color=no"],
-                {"GTEST_TOTAL_SHARDS": str(shards), "GTEST_SHARD_INDEX": str(shard)})
+                {"GTEST_TOTAL_SHARDS": str(shards * one_in),
+                 "GTEST_SHARD_INDEX": str(shard * one_in)})
             for shard in range(shards)]
     output = ""
     failed = False
@@ -136,7 +142,7 @@ def unit_tests(name: str) -> Tally:
                  skipped=count(r"\[ +SKIPPED \] .* ms\)$", output), status=failed)
 
 
-def fuzz_job(target: str, runs: str) -> Job:
+def fuzz_job(target: str, runs: int) -> Job:
     """A brief one starts from the seeds alone. A long one adds to the corpus of those before."""
     seconds = os.environ.get("FUZZ_SECONDS")
     corpus = Path("build/fuzz", "long" if seconds else "brief", target)
@@ -149,7 +155,7 @@ def fuzz_job(target: str, runs: str) -> Job:
                 f"-artifact_prefix=build/fuzz/{target}-"])
 
 
-def fuzz_tests() -> Tally:
+def fuzz_tests(one_in: int = 1) -> Tally:
     with build_lock("asan"):
         if not build_sanitized("asan", "fuzzer"):
             return BROKEN
@@ -160,7 +166,8 @@ def fuzz_tests() -> Tally:
         targets = [line.split() for line in listing.splitlines()
                    if re.search(os.environ.get("FUZZ_FILTER", ""), line.split()[0])]
         passed = 0
-        outcomes = run_sanitized([fuzz_job(target, runs) for target, runs in targets])
+        outcomes = run_sanitized(
+            [fuzz_job(target, int(runs) // one_in) for target, runs in targets])
         for (target, _), (status, output) in zip(targets, outcomes):
             done = re.search(r"^#(\d+)\s+DONE +cov: (\d+)", output, re.MULTILINE)
             if status == 0 and done:
@@ -188,11 +195,12 @@ def regression_tests() -> Tally:
                  skipped=0, status=status or len(crashes))
 
 
-def server_tests(*selection: str) -> Tally:
+def server_tests(*options: str) -> Tally:
     build()
     report = ROOT / "build" / f"pytest-{os.getpid()}.xml"
     status, _ = run_and_show(
-        [sys.executable, "-m", "pytest", "-ra", f"--junitxml={report}", *selection], os.environ)
+        [sys.executable, "-m", "pytest", "-ra", f"--junitxml={report}",
+         f"--numprocesses={SERVER_TEST_PROCESSES}", "--dist=loadfile", *options], os.environ)
     if status == NOTHING_SELECTED and "PYTEST_ADDOPTS" in os.environ:
         return Tally()
     if not report.exists():
@@ -209,11 +217,19 @@ RUNS: list[tuple[str, str, Callable[[], Tally]]] = [
     ("unit", "unit tests, TSan", functools.partial(unit_tests, "tsan")),
     ("fuzz", "fuzz targets", fuzz_tests),
     ("regress", "regression tests", regression_tests),
-    ("server", "server tests", functools.partial(
-        server_tests, "-m", "not needs_idle_core", f"--numprocesses={CORES}", "--dist=loadfile")),
-    ("server", "server tests, one at a time", functools.partial(
-        server_tests, "-m", "needs_idle_core")),
+    ("server", "server tests", server_tests),
+    ("quick", "some unit tests, ASan and UBSan", functools.partial(unit_tests, "asan", one_in=4)),
+    ("quick", "fuzz targets, briefly", functools.partial(fuzz_tests, one_in=10)),
+    ("quick", "regression tests", regression_tests),
+    ("quick", "some server tests", functools.partial(
+        server_tests, "--one-in=12", "-m", "not slow")),
 ]
+
+
+def build_ahead() -> None:
+    """Gives work to the cores that the sanitized builds leave idle."""
+    with suppress(ServerError):  # The suites that need the extension build again, and report it.
+        build()
 
 
 def main(suites: Sequence[str]) -> int:
@@ -223,9 +239,12 @@ def main(suites: Sequence[str]) -> int:
 
     os.chdir(ROOT)
     exit_on_termination()
+    chosen = set(suites) or {suite for suite, _, _ in RUNS} - {"quick"}
+    if chosen - {"unit", "fuzz"}:
+        threading.Thread(target=build_ahead, daemon=True).start()
     results = {}
     for suite, title, run in RUNS:
-        if suite in suites or not suites:
+        if suite in chosen:
             print(f"\n== {title}", flush=True)
             try:
                 results[title] = run()
@@ -235,7 +254,7 @@ def main(suites: Sequence[str]) -> int:
 
     print()
     for title, result in results.items():
-        print(f"{title:28} ok {result.passed:<6} bad {result.failed:<4} skipped {result.skipped}")
+        print(f"{title:32} ok {result.passed:<6} bad {result.failed:<4} skipped {result.skipped}")
     failed = sum(result.failed for result in results.values())
     print(f"{sum(result.passed for result in results.values())} passed, {failed} failed")
     return 1 if failed else 0
