@@ -85,7 +85,7 @@ def test_random_document(connection, tmp_path):
 
 
 def test_whole_elements(connection, tmp_path):
-    path = write(tmp_path / "t", '<d xmlns:xsi="x"><r><a k="&quot;">1<b>2</b><b>&lt;</b></a>'
+    path = write(tmp_path / "t", '<d><r><a k="&quot;">1<b>2</b><b>&lt;</b></a>'
                                  '<z xsi:nil="true"/></r></d>')
     create(connection, "t", path, "a jsonb, x xml OPTIONS (field 'a'), z text, "
            "own text OPTIONS (field 'a/text()'), b text OPTIONS (field 'a/b')", "xml")

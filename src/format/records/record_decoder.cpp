@@ -30,6 +30,11 @@ RecordDecoder::Found RecordDecoder::fail_as_too_long() {
               sqlstate::kProgramLimitExceeded);
 }
 
+void RecordDecoder::fail_as_unsplittable() {
+  fault_ = *split_error;
+  fault_at_ = at_;
+}
+
 Error RecordDecoder::error(const DecodeRequest& request) const {
   const size_t at = std::clamp(fault_at_, counted_, text.size());
   const uint64_t line = request.first_line.value_or(0) + chunk_.lines;
@@ -65,7 +70,7 @@ ChunkExtent RecordDecoder::decode(const DecodeRequest& request) {
   if (!read_chunk(request, request.limit)) {
     for (const ColumnTarget& target : request.targets) target.builder->clear();
     if (request.report != nullptr) *request.report = {};
-    if (!read_chunk(request, last_start_)) throw source.file.changed_error();
+    if (!read_chunk(request, last_split_)) throw source.file.changed_error();
   }
   for (size_t i = 0; i < request.targets.size(); ++i) batches_[i].flush();
   bytes_.clear_and_trim(2 * kLongRecord);
@@ -78,6 +83,8 @@ bool RecordDecoder::read_chunk(const DecodeRequest& request, uint64_t limit) {
   bytes_.clear();
   text = {};
   at_ = counted_ = 0;
+  last_split_ = request.begin;
+  rows_before_split_ = 0;
   line_is_open_ = false;
   start_batches(request.targets);
   if (request.map != nullptr) request.map->start(1, 1);
@@ -86,7 +93,7 @@ bool RecordDecoder::read_chunk(const DecodeRequest& request, uint64_t limit) {
 
   Outcome outcome = Outcome::GoOn;
   while (outcome == Outcome::GoOn) outcome = advance(request, limit);
-  if (outcome == Outcome::BadGap) return false;
+  if (outcome == Outcome::EndSooner) return false;
   const bool ends_file = at_end_ && at_ == text.size();
   take_text();
   chunk_.lines += ends_file && line_is_open_ ? 1 : 0;
@@ -97,6 +104,7 @@ bool RecordDecoder::read_chunk(const DecodeRequest& request, uint64_t limit) {
 RecordDecoder::Outcome RecordDecoder::advance(const DecodeRequest& request, uint64_t limit) {
   Found found = skip_gap(at_);
   if (found == Found::Record) {
+    if (split_error != nullptr) return take_dependent_record(request, limit);
     const uint64_t position = chunk_.end + at_;
     const bool full =
         chunk_.rows == request.max_rows || (position >= limit && position != chunk_.begin);
@@ -110,11 +118,26 @@ RecordDecoder::Outcome RecordDecoder::advance(const DecodeRequest& request, uint
       read_more(limit);
       return Outcome::GoOn;
     }
-    if (!request.first_line) chunk_.rows = 0;  // It is to be read again once its start is certain.
     fail_as_too_long();
+    if (!request.first_line) throw error(request);  // It is read again once its start is certain.
   }
-  if (chunk_.rows > 1) return Outcome::BadGap;
+  return end_sooner_or_raise(request);
+}
+
+RecordDecoder::Outcome RecordDecoder::end_sooner_or_raise(const DecodeRequest& request) const {
+  if (rows_before_split_ != 0) return Outcome::EndSooner;
   throw error(request);
+}
+
+RecordDecoder::Outcome RecordDecoder::take_dependent_record(const DecodeRequest& request,
+                                                            uint64_t limit) {
+  if (chunk_.rows == kMaxChunkRows ||
+      (chunk_.rows != 0 && chunk_.end + at_ - last_split_ > source.settings.max_record_size)) {
+    fail_as_unsplittable();
+    return end_sooner_or_raise(request);
+  }
+  // A request for fewer rows is for part of a known chunk, and nothing starts at its end.
+  return chunk_.rows == request.max_rows ? Outcome::ChunkEnds : take_record(request, limit);
 }
 
 RecordDecoder::Outcome RecordDecoder::take_record(const DecodeRequest& request, uint64_t limit) {
@@ -131,9 +154,9 @@ RecordDecoder::Outcome RecordDecoder::take_record(const DecodeRequest& request, 
   }
   const bool too_long = found == Found::More || end - at_ > longest;
   if (too_long || end == at_) {
-    if (chunk_.rows != 0) return Outcome::ChunkEnds;
-    if (too_long) fail_as_too_long();
-    throw error(request);
+    if (chunk_.rows != 0 && split_error == nullptr) return Outcome::ChunkEnds;
+    if (too_long) chunk_.rows != 0 ? fail_as_unsplittable() : static_cast<void>(fail_as_too_long());
+    return end_sooner_or_raise(request);
   }
   add_row(request, std::exchange(at_, end), found == Found::Bad);
   return Outcome::GoOn;
@@ -148,6 +171,10 @@ RecordDecoder::Outcome RecordDecoder::wait_for_rest() {
 
 void RecordDecoder::add_row(const DecodeRequest& request, size_t begin, bool bad) {
   const uint64_t gap = chunk_.end + begin - std::exchange(last_start_, chunk_.end + begin);
+  if (split_error == nullptr) {
+    last_split_ = last_start_;
+    rows_before_split_ = chunk_.rows;
+  }
   if (request.report != nullptr) {
     count_lines_to(begin);
     request.report->lines.push_back(chunk_.lines);
@@ -161,7 +188,9 @@ void RecordDecoder::add_row(const DecodeRequest& request, size_t begin, bool bad
   if (PositionalMapBuilder* map = request.map) {
     const uint64_t end = chunk_.end + at_ - chunk_.begin;
     // Fetching a row reads the gap after it.
-    if (bad || end > UINT32_MAX || (chunk_.rows != 0 && gap > kLongRecord)) map->abandon();
+    if (bad || split_error != nullptr || end > UINT32_MAX ||
+        (chunk_.rows != 0 && gap > kLongRecord))
+      map->abandon();
     *map->extend(0, 1) = last_start_ - chunk_.begin;
     map->set_end(end);
   }

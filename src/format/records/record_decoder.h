@@ -64,15 +64,21 @@ class RecordDecoder : public Decoder {
   const Source source;
   std::string_view text;  ///< Followed by kPadding bytes.
   bool is_final = false;  ///< Whether `text` ends the file.
+  /// Set by skip_gap() while records depend on an earlier gap, so that no chunk can start at one.
+  /// They then join the chunk whatever its limit, and this is raised if no chunk can hold them.
+  const Error* split_error = nullptr;
 
  private:
-  enum class Outcome { GoOn, ChunkEnds, BadGap };
+  enum class Outcome { GoOn, ChunkEnds, EndSooner };
 
   void start_batches(std::span<const ColumnTarget> targets);
-  /// Returns false if a gap is bad, and last_start_ is to be the limit instead.
+  /// Returns false if last_split_ is to be the limit instead.
   bool read_chunk(const DecodeRequest& request, uint64_t limit);
   Outcome advance(const DecodeRequest& request, uint64_t limit);
   Outcome take_record(const DecodeRequest& request, uint64_t limit);
+  Outcome take_dependent_record(const DecodeRequest& request, uint64_t limit);
+  /// For a fault at which no chunk can start.
+  Outcome end_sooner_or_raise(const DecodeRequest& request) const;
   Outcome wait_for_rest();
   void add_row(const DecodeRequest& request, size_t begin, bool bad);
   void count_lines_to(size_t at);
@@ -80,6 +86,7 @@ class RecordDecoder : public Decoder {
   void take_text();
   void read_more(uint64_t limit);
   Found fail_as_too_long();
+  void fail_as_unsplittable();
   Error error(const DecodeRequest& request) const;
 
   ChunkExtent chunk_;
@@ -87,6 +94,9 @@ class RecordDecoder : public Decoder {
   size_t at_ = 0;
   size_t counted_ = 0;  ///< The lines before this are in chunk_.
   uint64_t last_start_ = 0;
+  /// The latest record at which a chunk could start, and how many of this chunk's precede it.
+  uint64_t last_split_ = 0;
+  uint32_t rows_before_split_ = 0;
   bool at_end_ = false;
   bool line_is_open_ = false;
   Checksum checksum_;

@@ -57,8 +57,8 @@ void append_escaped(std::string_view text, bool attribute, std::string& out) {
 
 }  // namespace
 
-bool is_bookkeeping(std::string_view attribute) {
-  return attribute == "xmlns" || attribute.starts_with("xmlns:") || attribute.ends_with(":nil");
+bool declares_namespace(std::string_view attribute) {
+  return attribute == "xmlns" || attribute.starts_with("xmlns:");
 }
 
 ColumnPaths::ColumnPaths(const std::vector<RecordColumn>& columns) {
@@ -70,7 +70,7 @@ ColumnPaths::ColumnPaths(const std::vector<RecordColumn>& columns) {
 }
 
 /// Only the best matches count: elements before attributes, then the name as it is written, its
-/// local part, and that in another case.
+/// local part, and that in another case or of XML Schema's nil.
 void ColumnReader::follow(const Step& step, uint32_t element) {
   const size_t first = found_.size();
   int best = 1;
@@ -84,7 +84,7 @@ void ColumnReader::follow(const Step& step, uint32_t element) {
     int rank = name == step.name ? 3 : 0;
     if (const std::string_view local = local_name(name);
         rank == 0 && local.size() == step.name.size()) {
-      rank = local == step.name                                                   ? 2
+      rank = local == step.name ? (tree_.nodes[node].is_nil ? 1 : 2)
              : step.kind == Step::Kind::Either && ascii_lower(local) == step.name ? 1
                                                                                   : 0;
       if (rank != 0 && (paths_.names.contains(name) || name.starts_with("xmlns:"))) rank = 0;
@@ -98,6 +98,16 @@ void ColumnReader::follow(const Step& step, uint32_t element) {
   const bool has_it = first + step.position <= found_.size();
   if (has_it) found_[first] = found_[first + step.position - 1];
   found_.resize(first + (has_it ? 1 : 0));
+}
+
+bool ColumnReader::is_null(uint32_t node) const {
+  bool nil = false;
+  tree_.for_each_in(node, [&](uint32_t inner) {
+    if (!tree_.nodes[inner].is_nil) return;
+    const std::string_view value = without_spaces(tree_.value(inner));
+    nil |= value == "true" || value == "1";
+  });
+  return nil;
 }
 
 void ColumnReader::append_text(uint32_t element, bool own, std::string& out) const {
@@ -114,7 +124,8 @@ void ColumnReader::append_json(uint32_t node, std::string& out) const {
   std::map<std::string, std::vector<uint32_t>> members;
   tree_.for_each_in(node, [&](uint32_t inner) {
     const Sort sort = tree_.nodes[inner].kind;
-    if (sort == Sort::Text || (sort == Sort::Attribute && is_bookkeeping(tree_.name(inner))))
+    if (sort == Sort::Text || tree_.nodes[inner].is_nil ||
+        (sort == Sort::Attribute && declares_namespace(tree_.name(inner))))
       return;
     members[(sort == Sort::Attribute ? "@" : "") + std::string(tree_.name(inner))].push_back(inner);
   });
@@ -139,17 +150,21 @@ void ColumnReader::append_json(uint32_t node, std::string& out) const {
 
 void ColumnReader::append_xml(uint32_t node, std::string& out) const {
   if (tree_.nodes[node].kind != Sort::Element) return append_escaped(tree_.value(node), false, out);
+  const bool applies_nil = nil_markup_ == NilMarkup::Applied;
   out.append("<").append(tree_.name(node));
   tree_.for_each_in(node, [&](uint32_t inner) {
-    if (tree_.nodes[inner].kind != Sort::Attribute) return;
+    if (tree_.nodes[inner].kind != Sort::Attribute || (applies_nil && tree_.nodes[inner].is_nil))
+      return;
     append_escaped(tree_.value(inner), true,
                    out.append(" ").append(tree_.name(inner)).append("=\""));
     out.push_back('"');
   });
   out.push_back('>');
-  tree_.for_each_in(node, [&](uint32_t inner) {
-    if (tree_.nodes[inner].kind != Sort::Attribute) append_xml(inner, out);
-  });
+  if (!applies_nil || !is_null(node)) {
+    tree_.for_each_in(node, [&](uint32_t inner) {
+      if (tree_.nodes[inner].kind != Sort::Attribute) append_xml(inner, out);
+    });
+  }
   out.append("</").append(tree_.name(node)).push_back('>');
 }
 
@@ -158,12 +173,7 @@ bool ColumnReader::spell(uint32_t node, const RecordColumn& column, bool own_tex
   out.clear();
   const bool element = tree_.nodes[node].kind == Sort::Element;
   if (column.form == RecordColumn::Form::Xml && !own_text) return append_xml(node, out), true;
-  bool nil = false;
-  tree_.for_each_in(node, [&](uint32_t inner) {
-    nil |= tree_.nodes[inner].kind == Sort::Attribute && tree_.name(inner).ends_with(":nil") &&
-           (tree_.value(inner) == "true" || tree_.value(inner) == "1");
-  });
-  if (nil) return false;
+  if (is_null(node)) return false;
   if (column.form == RecordColumn::Form::Json && !own_text) return append_json(node, out), true;
   element ? append_text(node, own_text, out) : static_cast<void>(out = tree_.value(node));
   if (column.kind == TypeKind::Text || column.kind == TypeKind::Char) return true;

@@ -29,16 +29,24 @@ struct ColumnPaths {
   std::set<std::string, std::less<>> names;
 };
 
+/// What a column of type xml shows of XML Schema's attribute nil.
+enum class NilMarkup {
+  Kept,
+  Applied,  ///< The attribute is left out, and so is the content of an element that it marks.
+};
+
 class ColumnReader {
  public:
-  /// The arguments must outlive it.
-  ColumnReader(const std::vector<RecordColumn>& columns, const ColumnPaths& paths, const Tree& tree)
-      : columns_(columns), paths_(paths), tree_(tree) {}
+  /// The references must outlive it.
+  ColumnReader(const std::vector<RecordColumn>& columns, const ColumnPaths& paths, const Tree& tree,
+               NilMarkup nil_markup)
+      : columns_(columns), paths_(paths), tree_(tree), nil_markup_(nil_markup) {}
 
   void emit(uint32_t column, ValueBatch& values);
 
  private:
   void follow(const ColumnPaths::Step& step, uint32_t element);
+  bool is_null(uint32_t node) const;
   /// Returns false for NULL.
   bool spell(uint32_t node, const RecordColumn& column, bool own_text, std::string& out) const;
   void append_text(uint32_t element, bool own, std::string& out) const;
@@ -48,13 +56,13 @@ class ColumnReader {
   const std::vector<RecordColumn>& columns_;
   const ColumnPaths& paths_;
   const Tree& tree_;
+  NilMarkup nil_markup_;
   std::vector<uint32_t> found_;
   std::vector<uint32_t> parents_;
   std::string value_;
   std::string list_;
 };
 
-/// Whether an attribute only declares a namespace, or says that its element is NULL.
-bool is_bookkeeping(std::string_view attribute);
+bool declares_namespace(std::string_view attribute);
 
 }  // namespace raw_fdw::xml

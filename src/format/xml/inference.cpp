@@ -124,7 +124,7 @@ struct NodeGuess {
       const bool attribute = kind == Tree::Node::Kind::Attribute;
       if (kind == Tree::Node::Kind::Text) text.append(tree.value(node));
       has_elements |= kind == Tree::Node::Kind::Element;
-      if (attribute ? is_bookkeeping(tree.name(node))
+      if (attribute ? declares_namespace(tree.name(node))
                     : kind == Tree::Node::Kind::Text || !is_record)
         return;
       const std::string key =
@@ -181,7 +181,8 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   bool is_clear = true;
   uint64_t records = 0;
   Parser parser(survey.settings.max_record_size);
-  survey.sample(make_reader, {.field = ".", .names_field = true, .form = RecordColumn::Form::Xml},
+  survey.sample(make_sampling_reader,
+                {.field = ".", .names_field = true, .form = RecordColumn::Form::Xml},
                 [&](std::string_view text) {
                   parser.start();
                   if (!parser.build(text)) return;

@@ -50,7 +50,8 @@ void Parser::add(NodeKind kind, std::string_view name, std::string_view value) {
   }
   if (!std::exchange(in_text_, kind == NodeKind::Text) || kind != NodeKind::Text) {
     const auto at = static_cast<uint32_t>(characters.size());
-    tree_.nodes.push_back({kind, at, static_cast<uint32_t>(at + name.size()),
+    tree_.nodes.push_back({kind, kind == NodeKind::Attribute && prefixes_.is_nil(name), at,
+                           static_cast<uint32_t>(at + name.size()),
                            static_cast<uint32_t>(tree_.nodes.size() + 1)});
   }
   characters.append(name).append(value);
@@ -64,7 +65,7 @@ bool Parser::admits_defaults(const char** attributes) {
   return defaulted_ <= std::max(kHarmlessBytes, fed_ * static_cast<uint64_t>(kMostExpansion));
 }
 
-void Parser::start() {
+void Parser::start(InstancePrefixes prefixes) {
   XML_Parser expat = expat_.get();
   XML_ParserReset(expat, "UTF-8");
   XML_SetUserData(expat, this);
@@ -75,6 +76,7 @@ void Parser::start() {
       if (!self.admits_defaults(attributes))
         return self.refuse(
             "default attributes expand to more than 20 times the size of the document");
+      self.prefixes_.open(attributes);
       if (!self.building_) return;
       if (self.open_.size() == kMaxDepth)
         return self.refuse("elements are nested more than 1000 deep");
@@ -86,6 +88,7 @@ void Parser::start() {
   });
   XML_SetEndElementHandler(expat, [](void* parser, const char* /*name*/) {
     handle(parser, [](Parser& self) {
+      self.prefixes_.close();
       if (!self.building_ || self.open_.empty()) return;
       self.tree_.nodes[self.open_.back()].end = self.tree_.nodes.size();
       self.open_.pop_back();
@@ -107,6 +110,7 @@ void Parser::start() {
   XML_SetExternalEntityRefHandler(
       expat, [](XML_Parser /*parser*/, auto... /*entity*/) -> int { return XML_STATUS_ERROR; });
   fed_ = defaulted_ = entities_ = 0;
+  prefixes_ = std::move(prefixes);
   fault_ = {};
   exception_ = nullptr;
   building_ = false;

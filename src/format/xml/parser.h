@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "format/xml/instance_prefixes.h"
+
 struct XML_ParserStruct;
 
 namespace raw_fdw::xml {
@@ -14,9 +16,10 @@ namespace raw_fdw::xml {
 /// An element, which is node 0, with all that it holds, in the order of the document.
 struct Tree {
   struct Node {
-    enum class Kind { Element, Attribute, Text };
+    enum class Kind : uint8_t { Element, Attribute, Text };
 
     Kind kind;
+    bool is_nil;     ///< Whether it is XML Schema's attribute nil, with any value.
     uint32_t name;   ///< Where it starts in `characters`. Its value follows it,
     uint32_t value;  ///< and the next node's name that.
     uint32_t end;    ///< The node after those that it holds.
@@ -56,7 +59,7 @@ class Parser {
   explicit Parser(size_t most_bytes);
 
   /// Starts a document, with a declaration of its own.
-  void start();
+  void start(InstancePrefixes prefixes = {});
 
   // These return false after a fault, and it must then start again.
   bool feed(std::string_view piece, bool final = false);
@@ -64,6 +67,8 @@ class Parser {
   bool build(std::string_view piece);
 
   const Tree& tree() const { return tree_; }
+  /// Those within the elements that are open.
+  InstancePrefixes& prefixes() { return prefixes_; }
   const Fault& fault() const { return fault_; }
   uint64_t elements_seen() const { return elements_; }
 
@@ -82,6 +87,7 @@ class Parser {
   size_t entities_ = 0;
   bool building_ = false;
   bool in_text_ = false;
+  InstancePrefixes prefixes_;
   Tree tree_;
   std::vector<uint32_t> open_;
   Fault fault_;

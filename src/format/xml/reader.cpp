@@ -1,5 +1,6 @@
 // A chunk in the middle of a file is given to a new parser, after the file's DOCTYPE and the start
-// tags that enclose its first record.
+// tags that enclose its first record. The prefixes for nil are then those of the file's first such
+// tags, so no chunk starts within tags that declare others.
 
 #include "format/xml/reader.h"
 
@@ -17,7 +18,8 @@ bool step_matches(std::string_view step, std::string_view name) {
 }
 
 struct Plan {
-  explicit Plan(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
+  explicit Plan(RecordLayout given, NilMarkup nil = NilMarkup::Kept)
+      : layout(std::move(given)), paths(layout.columns), nil_markup(nil) {
     const std::string path = layout.record_path.value_or("/*/*");
     for (size_t begin = path.find_first_not_of('/'), end = 0; begin < path.size();
          begin = end + 1) {
@@ -35,6 +37,7 @@ struct Plan {
 
   RecordLayout layout;
   ColumnPaths paths;
+  NilMarkup nil_markup;
   std::vector<std::string> steps;
   bool anywhere = false;  ///< Whether its one step is at the depth where the file first has it.
 };
@@ -44,12 +47,29 @@ struct Surroundings {
   std::string doctype{};
   /// As the file spells them. Absent if it has no such elements.
   std::optional<std::vector<std::string>> ancestors{};
+  InstancePrefixes outside{};  ///< Before the root element,
+  InstancePrefixes inside{};   ///< and within the ancestors.
 };
+
+/// The prefixes within `tags`, which follow any DOCTYPE. The first chunk will raise any fault.
+InstancePrefixes prefixes_within(const std::string& tags, const InstancePrefixes& outside) {
+  Parser parser(0);
+  parser.start(outside);
+  parser.feed(tags);
+  return parser.prefixes();
+}
 
 Surroundings find_surroundings(const Plan& plan, const File& file, const DecoderSettings& settings,
                                const Cancellation& cancellation) {
   Surroundings found;
   std::vector<std::string> open;
+  std::string tags;  // Those of the open elements, each from one of `tag_starts`.
+  std::vector<size_t> tag_starts;
+  const auto close = [&] {
+    open.pop_back();
+    if (!found.ancestors) tags.resize(tag_starts.back());
+    tag_starts.pop_back();
+  };
   const auto is_inside = [&] {
     return open.size() + 1 == plan.steps.size() &&
            std::equal(open.begin(), open.end(), plan.steps.begin(),
@@ -59,16 +79,27 @@ Surroundings find_surroundings(const Plan& plan, const File& file, const Decoder
   for_each_markup(cursor ? *cursor : file, settings.max_record_size, cancellation,
                   [&](const Markup& markup, std::string_view text) {
                     if (markup.kind == Markup::Kind::Doctype && open.empty()) found.doctype = text;
-                    if (markup.kind == Markup::Kind::End && !open.empty()) open.pop_back();
+                    if (markup.kind == Markup::Kind::End && !open.empty()) close();
                     if (!markup.opens()) return true;
                     const bool is_record =
                         plan.steps.size() == 1 &&
                         (!plan.anywhere || step_matches(plan.steps[0], markup.name));
-                    if (!is_record) open.emplace_back(markup.name);
+                    if (!is_record) {
+                      open.emplace_back(markup.name);
+                      tag_starts.push_back(tags.size());
+                      text.remove_suffix(markup.kind == Markup::Kind::Empty ? 2 : 1);
+                      // Beyond this bound on memory, records are merely read in one piece.
+                      const bool fits = tags.size() + text.size() <= settings.max_record_size;
+                      tags.append(fits ? text : "<_").push_back('>');
+                    }
                     if (is_record || (!plan.anywhere && is_inside())) found.ancestors = open;
-                    if (!is_record && markup.kind == Markup::Kind::Empty) open.pop_back();
+                    if (!is_record && markup.kind == Markup::Kind::Empty) close();
                     return !found.ancestors && open.size() <= kMaxDepth;
                   });
+  // Later ancestors that leave out a declaration of the first ones then make no difference.
+  tags.insert(0, found.doctype);
+  found.outside = prefixes_within(tags, {}).as_defaults();
+  found.inside = prefixes_within(tags, found.outside);
   return found;
 }
 
@@ -81,7 +112,7 @@ class XmlDecoder final : public RecordDecoder {
         around_(around),
         ancestors_(around.ancestors.value_or(std::vector<std::string>())),
         parser_(settings.max_record_size),
-        columns_(plan.layout.columns, plan.paths, parser_.tree()) {}
+        columns_(plan.layout.columns, plan.paths, parser_.tree(), plan.nil_markup) {}
 
   /// Records are the outermost elements of their name.
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
@@ -109,14 +140,20 @@ class XmlDecoder final : public RecordDecoder {
 
  private:
   void start(bool resumed, std::span<const ColumnTarget> /*targets*/) override {
-    parser_.start();
     depth_ = matched_ = resumed ? ancestors_.size() : 0;
     has_markup_ = has_records_ = resumed;
-    if (!resumed) return;
+    split_error = nullptr;
+    resumed ? resume(around_.inside) : parser_.start(around_.outside);
+  }
+
+  /// Starts the parser within the records' ancestors.
+  void resume(InstancePrefixes prefixes) {
+    parser_.start();
     std::string tags = around_.doctype;
     for (const std::string& name : ancestors_) tags.append("<").append(name).push_back('>');
     // The first chunk will say what is wrong with them.
     if (!parser_.feed(tags)) throw Error(parser_.fault().code, parser_.fault().message);
+    parser_.prefixes() = std::move(prefixes);
   }
 
   Found refuse(size_t at) {
@@ -159,6 +196,8 @@ class XmlDecoder final : public RecordDecoder {
       const bool is_own_declaration = markup.kind == Markup::Kind::Declaration && !has_markup_;
       if (!is_own_declaration && !parser_.feed(text.substr(at, markup.size))) return refuse(at);
       has_markup_ |= markup.kind != Markup::Kind::Text;
+      if (markup.kind == Markup::Kind::Start && matched_ == depth_ && depth_ == ancestors_.size())
+        split_error = parser_.prefixes() == around_.inside ? nullptr : &other_prefixes_;
       if (parser_.elements_seen() > elements) {
         return fail(at, "an entity outside the records holds elements",
                     "Expand it, as with xmllint --noent.");
@@ -201,7 +240,8 @@ class XmlDecoder final : public RecordDecoder {
     if (source.layout.keeps_bad_records && !ancestors_.empty() &&
         parser_.fault().code != sqlstate::kProgramLimitExceeded) {
       at += size;
-      start(true, {});
+      parser_.prefixes().close_to(depth_);
+      resume(parser_.prefixes());
     }
     return Found::Bad;
   }
@@ -213,6 +253,12 @@ class XmlDecoder final : public RecordDecoder {
   std::vector<std::string> ancestors_;
   Parser parser_;
   ColumnReader columns_;
+  const Error other_prefixes_ =
+      Error(sqlstate::kProgramLimitExceeded,
+            "too many records lie within elements that change the prefixes of XML Schema's nil")
+          .with_hint(
+              "Declare the prefixes of XML Schema's instance namespace on the root element, or on "
+              "each record.");
   size_t depth_ = 0;    ///< The open elements,
   size_t matched_ = 0;  ///< and how many of them lead to records.
   bool has_markup_ = false;
@@ -234,7 +280,7 @@ class XmlReader final : public Reader {
     uint64_t hash = mix_hash(hash_bytes(around_.doctype), around_.ancestors ? 1 : 0);
     for (const std::string& name : around_.ancestors.value_or(std::vector<std::string>()))
       hash = mix_hash(hash, hash_bytes(name));
-    return hash;
+    return mix_hash(hash, around_.inside.hash());
   }
 
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
@@ -258,6 +304,11 @@ class XmlReader final : public Reader {
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
   return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout)), Surroundings());
+}
+
+std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout) {
+  return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout), NilMarkup::Applied),
+                                     Surroundings());
 }
 
 bool shows_record(const RecordLayout& layout, std::string_view head) {

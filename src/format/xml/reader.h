@@ -12,6 +12,10 @@ namespace raw_fdw::xml {
 /// been converted to UTF-8.
 std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
+/// The same for records that are looked at without the declarations of their ancestors: XML
+/// Schema's nil has been applied to their markup, so any nil that is left is an ordinary attribute.
+std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout);
+
 bool recognizes(std::string_view head);
 
 bool shows_record(const RecordLayout& layout, std::string_view head);
