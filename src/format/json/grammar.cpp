@@ -55,7 +55,7 @@ bool Grammar::has_valid_escapes(size_t token) {
   return true;
 }
 
-Grammar::Fault Grammar::fault(size_t token) const {
+Grammar::Fault Grammar::fault(size_t token, bool ends_at_separator) const {
   const auto invalid = [](const char* problem) { return std::string("invalid JSON: ") + problem; };
   if (token < tokens_.size()) {
     const bool is_limit = std::string_view(code_) == sqlstate::kProgramLimitExceeded;
@@ -64,6 +64,8 @@ Grammar::Fault Grammar::fault(size_t token) const {
   }
   const size_t end = tokens_.position(tokens_.size());
   const char* code = sqlstate::kBadCopyFileFormat;
+  const std::string ends_within =
+      invalid(ends_at_separator ? "a record separator comes within " : "the file ends within ");
   switch (tokens_.stop()) {
     case Tokens::Stop::BadByte:
       return {"invalid byte sequence for encoding \"UTF8\"", sqlstate::kCharacterNotInRepertoire,
@@ -71,10 +73,8 @@ Grammar::Fault Grammar::fault(size_t token) const {
     case Tokens::Stop::ControlCharacter:
       return {invalid("a string holds a line end or another control character"), code,
               tokens_.fault_position()};
-    case Tokens::Stop::OpenString: return {invalid("the file ends within a string"), code, end};
-    default:
-      return {invalid("the file ends within a value"), code,
-              token != 0 ? tokens_.end_of(token - 1) : end};
+    case Tokens::Stop::OpenString: return {ends_within + "a string", code, end};
+    default: return {ends_within + "a value", code, token != 0 ? tokens_.end_of(token - 1) : end};
   }
 }
 

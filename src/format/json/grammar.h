@@ -92,7 +92,8 @@ class Grammar {
     const char* code;
     size_t position;
   };
-  Fault fault(size_t token) const;
+  /// `ends_at_separator` says that a record separator ends the text, and not the end of the file.
+  Fault fault(size_t token, bool ends_at_separator) const;
 
  private:
   /// Most members are a plain key, a plain string or number, and a comma. This passes over those,

@@ -21,13 +21,20 @@ struct Plan {
   std::vector<std::string> record_path;
 };
 
+/// How a file holds its records.
+struct Framing {
+  bool in_array = false;
+  bool is_sequence = false;  ///< Whether record separators part its documents.
+};
+
 class JsonDecoder final : public RecordDecoder {
  public:
-  JsonDecoder(const Plan& plan, bool in_array, const File& file, const DecoderSettings& settings,
+  JsonDecoder(const Plan& plan, Framing framing, const File& file, const DecoderSettings& settings,
               const Cancellation& cancellation)
-      : RecordDecoder({plan.layout, file, settings, cancellation, true, !in_array}),
+      : RecordDecoder({plan.layout, file, settings, cancellation, true, !framing.in_array}),
+        is_sequence_(framing.is_sequence),
         columns_(plan.layout.columns, plan.paths, tokens_) {
-    if (in_array)
+    if (framing.in_array)
       outline_.emplace(plan.record_path, plan.layout.record_path.has_value(), tokens_, grammar_);
   }
 
@@ -35,8 +42,9 @@ class JsonDecoder final : public RecordDecoder {
     const size_t before = std::min<uint64_t>(from, 64);
     for (size_t window = outline_ ? 32 << 10 : 4 << 10; window <= kLongRecord; window *= 4) {
       read_window(from - before, before + window);
-      const std::optional<size_t> found =
-          outline_ ? guess_element(text, before) : guess_value(text, before);
+      const std::optional<size_t> found = outline_       ? guess_element(text, before)
+                                          : is_sequence_ ? guess_sequence_text(text, before)
+                                                         : guess_value(text, before);
       if (found && from + *found - before < limit) return from + *found - before;
       if (found || is_final || from + window >= limit) break;
     }
@@ -52,16 +60,28 @@ class JsonDecoder final : public RecordDecoder {
 
   void look_at_text() override { scan_from(0); }
 
+  /// In a sequence the tokens end at the next separator, so that no value can reach across one.
   void scan_from(size_t at) {
     base_ = at;
     token_ = 0;
-    tokens_.scan(text.substr(at), is_final);
+    separator_ = is_sequence_ ? text.find(kRecordSeparator, at) : text.npos;
+    tokens_.scan(text.substr(0, separator_).substr(at), is_final || separator_ != text.npos);
     grammar_.start();
   }
 
   size_t position(size_t token) const { return base_ + tokens_.position(token); }
 
   Found skip_gap(size_t& at) override {
+    Found found = skip_to_record(at);
+    while (found == Found::End && separator_ != text.npos) {
+      scan_from(at = separator_ + 1);
+      found = skip_to_record(at);
+    }
+    return found;
+  }
+
+  /// Like skip_gap(), but a separator counts as the end.
+  Found skip_to_record(size_t& at) {
     if (outline_) {
       size_t blamed = 0;
       const Outline::Found found = outline_->advance(token_, blamed);
@@ -74,7 +94,7 @@ class JsonDecoder final : public RecordDecoder {
     while (position(token_) < at) ++token_;
     at = position(token_);
     if (token_ < tokens_.size() || tokens_.stops_at_fault()) return Found::Record;
-    return is_final ? Found::End : Found::More;
+    return tokens_.stop() == Tokens::Stop::End ? Found::End : Found::More;
   }
 
   Found parse(size_t& at) override {
@@ -85,7 +105,7 @@ class JsonDecoder final : public RecordDecoder {
                            : grammar_.object(token, 1, [this](size_t key, std::string_view word) {
                                columns_.note_member(key, word);
                              });
-    if (!whole || (!outline_ && !stands_alone(token))) {
+    if (!whole || (!outline_ && (!stands_alone(token) || !is_delimited(token)))) {
       const Found found = refuse(token);
       return found == Found::Bad && !outline_ && source.layout.keeps_bad_records ? skip_bad(at)
                                                                                  : found;
@@ -111,9 +131,19 @@ class JsonDecoder final : public RecordDecoder {
            grammar_.refuse("something follows the record on its line");
   }
 
+  /// In a sequence, a number or a literal that no space follows may have been cut short. If so,
+  /// `next` is moved back to blame it.
+  bool is_delimited(size_t& next) {
+    if (!is_sequence_ || tokens_.end_of(next - 1) < tokens_.text().size() ||
+        std::string_view("{[\"").find(tokens_.lead(token_)) != text.npos)
+      return true;
+    --next;
+    return grammar_.refuse("a value of a text sequence lacks its line end, and may be cut off");
+  }
+
   Found refuse(size_t token) {
     if (grammar_.needs_more(token)) return Found::More;
-    const Grammar::Fault fault = grammar_.fault(token);
+    const Grammar::Fault fault = grammar_.fault(token, separator_ != text.npos);
     std::string hint = "Mend the file, or set the option \"on_error\" to 'ignore'.";
     if (outline_) hint = "Check that the file is complete, and the option \"record_path\".";
     if (fault.code == sqlstate::kCharacterNotInRepertoire)
@@ -123,9 +153,15 @@ class JsonDecoder final : public RecordDecoder {
     return fail(base_ + fault.position, fault.message, hint, fault.code);
   }
 
-  /// A bad record ends with its line. But if it is spread over indented lines, those go too.
+  /// A bad record ends with its line. But if it is spread over indented lines, those go too. In a
+  /// sequence it ends at the next separator.
   Found skip_bad(size_t& at) {
     source.cancellation.check();  // Each may cost a scan of all the text.
+    if (is_sequence_) {
+      if (separator_ == text.npos && !is_final) return Found::More;
+      at = std::min(separator_, text.size());
+      return Found::Bad;
+    }
     size_t end = text.find('\n', at);
     const std::string_view line = text.substr(at, end - at);
     const char last = line[line.find_last_not_of(" \t\r")];
@@ -149,14 +185,22 @@ class JsonDecoder final : public RecordDecoder {
 
   void emit(uint32_t column, ValueBatch& values) override { columns_.emit(column, values); }
 
+  bool is_sequence_;
   Tokens tokens_;
   Grammar grammar_{tokens_};
   std::optional<Outline> outline_;
   ColumnReader columns_;
-  size_t base_ = 0;  ///< Where in the text the tokens start.
+  size_t base_ = 0;                            ///< Where in the text the tokens start.
+  size_t separator_ = std::string_view::npos;  ///< The next after that, in a sequence.
   size_t token_ = 0;
   bool at_file_start_ = false;
 };
+
+bool starts_sequence(std::string_view head) {
+  if (head.starts_with(kByteOrderMark)) head.remove_prefix(kByteOrderMark.size());
+  const size_t first = head.find_first_not_of(" \t\r\n");
+  return first != head.npos && head[first] == kRecordSeparator;
+}
 
 /// Whether it starts with an array that no other value is seen to follow, and is not named as
 /// lines.
@@ -182,38 +226,43 @@ bool is_one_array(const File& file, const Cancellation& cancellation) {
 
 class JsonReader final : public Reader {
  public:
-  JsonReader(std::shared_ptr<const Plan> plan, bool in_array)
-      : plan_(std::move(plan)), in_array_(in_array) {}
+  JsonReader(std::shared_ptr<const Plan> plan, Framing framing)
+      : plan_(std::move(plan)), framing_(framing) {}
 
   Traits traits() const override {
     return {.starts = plan_->record_path.empty() ? Starts::Guessed : Starts::Unknown,
-            .nests = in_array_};
+            .nests = framing_.in_array};
   }
-  uint64_t context() const override { return in_array_ ? 1 : 0; }
+  uint64_t context() const override {
+    return (framing_.in_array ? 1 : 0) + (framing_.is_sequence ? 2 : 0);
+  }
 
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
                                    const DecoderSettings& /*settings*/,
                                    const Cancellation& cancellation) const override {
-    return !in_array_ && is_one_array(file, cancellation)
-               ? std::make_unique<JsonReader>(plan_, true)
+    std::array<char, 64> head{};
+    if (starts_sequence({head.data(), file.read_up_to(0, head, cancellation)}))
+      return std::make_unique<JsonReader>(plan_, Framing{framing_.in_array, true});
+    return !framing_.in_array && is_one_array(file, cancellation)
+               ? std::make_unique<JsonReader>(plan_, Framing{.in_array = true})
                : nullptr;
   }
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<JsonDecoder>(*plan_, in_array_, file, settings, cancellation);
+    return std::make_unique<JsonDecoder>(*plan_, framing_, file, settings, cancellation);
   }
 
  private:
   std::shared_ptr<const Plan> plan_;
-  bool in_array_;
+  Framing framing_;
 };
 
 }  // namespace
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
-  const bool in_array = layout.record_path.has_value();
-  return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), in_array);
+  const Framing framing{.in_array = layout.record_path.has_value()};
+  return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), framing);
 }
 
 bool is_named_as_lines(const std::string& path) {
@@ -230,6 +279,8 @@ bool recognizes(std::string_view head) {
   };
   const char first = take();
   const char second = take();
+  if (first == kRecordSeparator)
+    return std::string_view("{[\"-0123456789tfn\x1e").find(second) != head.npos;
   return first == '{' ? second == '"' || second == '}'
                       : first == '[' && std::string_view("{[\"]").find(second) != head.npos;
 }

@@ -9,7 +9,8 @@
 namespace raw_fdw::json {
 
 /// Records are the values of a file, or the elements of the array at the record path of each. With
-/// no such path, a file that is one array is read as that.
+/// no such path, a file that is one array is read as that. A file that starts with a record
+/// separator is a text sequence.
 std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
 bool recognizes(std::string_view head);

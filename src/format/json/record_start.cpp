@@ -29,6 +29,13 @@ std::optional<size_t> guess_value(std::string_view text, size_t from) {
   return std::nullopt;
 }
 
+std::optional<size_t> guess_sequence_text(std::string_view text, size_t from) {
+  for (size_t at = text.find(kRecordSeparator, from - 1); at < text.size(); ++at) {
+    if (text[at] != kRecordSeparator && !is_space(text[at])) return at;
+  }
+  return std::nullopt;
+}
+
 /// Records are the outermost values that follow a comma. The first such place is taken to lie
 /// outside a string.
 std::optional<size_t> guess_element(std::string_view text, size_t from) {
