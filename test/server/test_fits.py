@@ -149,6 +149,84 @@ def test_scaling_and_a_column_of_no_width(connection, tmp_path):
     assert Attached(connection, path).rows() == [("-128", None, "11.5"), ("127", None, None)]
 
 
+def padded(data):
+    return data + bytes(-len(data) % 2880)
+
+
+def extension(width, rows, forms, data=b"", kind="BINTABLE", **more):
+    return header(XTENSION=f"'{kind:8}'", BITPIX=8, NAXIS=2, NAXIS1=width, NAXIS2=rows,
+                  PCOUNT=len(data) - width * rows, GCOUNT=1, TFIELDS=len(forms),
+                  **{f"TFORM{n}": f"'{form}'" for n, form in enumerate(forms, 1)},
+                  **more) + padded(data)
+
+
+def table_of(number, **more):
+    return extension(4, 1, ["J"], struct.pack(">i", number), TTYPE1="'v'", **more)
+
+
+PRIMARY = header(SIMPLE="T", BITPIX=8, NAXIS=0)
+
+
+@pytest.mark.parametrize("cards, size", [
+    ({}, 0), ({"GROUPS": "F"}, 0), ({"GROUPS": ""}, 0), ({"PCOUNT": 3, "GCOUNT": 2}, 0),
+    ({"GROUPS": "T", "PCOUNT": 3, "GCOUNT": 2}, 2 * 5003)])
+def test_only_random_groups_have_data_without_a_first_axis(connection, tmp_path, cards, size):
+    primary = header(SIMPLE="T", BITPIX=8, NAXIS=2, NAXIS1=0, NAXIS2=5000, **cards)
+    path = write(tmp_path / "t", primary + padded(bytes(size)) + table_of(1) + table_of(2))
+    assert Attached(connection, path).rows() == [("1",)]
+
+
+@pytest.mark.parametrize("kind", ["BINTABLE", "TABLE"])
+@pytest.mark.parametrize("rows", [0, 5])
+def test_a_table_without_columns_is_passed_over(connection, tmp_path, kind, rows):
+    path = write(tmp_path / "t.fits", PRIMARY + extension(0, rows, [], kind=kind) + table_of(7))
+    assert Attached(connection, path).rows() == Attached(connection, path, hdu=2).rows() == [("7",)]
+    connection.run("IMPORT FOREIGN SCHEMA x FROM SERVER raw_files INTO public "
+                   f"OPTIONS (directory '{tmp_path}')")
+    assert connection.rows("TABLE t") == [(7,)]
+
+
+@pytest.mark.parametrize("rows", [0, 300])
+def test_rows_of_no_width(connection, tmp_path, rows):
+    path = write(tmp_path / "t", PRIMARY + extension(0, rows, ["0J"], TTYPE1="'v'") + table_of(7))
+    assert records_of(connection, Attached(connection, path).name) == [{"v": None}] * rows
+    assert Attached(connection, path, hdu=2).rows() == [("7",)]
+
+
+@pytest.mark.parametrize("bad", [
+    extension(0, 0, ["J"]), extension(4, 900, ["4?"], bytes(4000)), table_of(1, TSCAL1="'abc'")],
+    ids=["width", "form", "scale"])
+def test_a_malformed_table_spoils_only_itself(connection, tmp_path, bad):
+    path = write(tmp_path / "t", PRIMARY + bad + table_of(7, EXTNAME="'GOOD'"))
+    assert Attached(connection, path, hdu="good").rows() == [("7",)]
+    assert "HDU 1" in connection.error(f"SELECT raw_fdw.attach('{path}')").context
+
+
+@pytest.mark.parametrize("value", ["", "/ unknown"])
+def test_a_keyword_without_a_value_has_its_default(connection, tmp_path, value):
+    cards = dict.fromkeys("TSCAL1 TZERO1 TNULL1 TDIM1 TUNIT1 TTYPE1 THEAP EXTNAME".split(), value)
+    path = write(tmp_path / "t", PRIMARY
+                 + extension(4, 2, ["J"], struct.pack(">iii", 0, 5, 9), **cards)
+                 + extension(2, 2, ["I2"], b" 0 5", "TABLE", TBCOL1=1, **cards))
+    for hdu, type_ in [(1, "integer"), (2, "bigint")]:
+        table = Attached(connection, path, hdu=hdu)
+        assert (table.types, table.rows()) == ([type_], [("0",), ("5",)])
+
+
+@pytest.mark.parametrize("form, dimensions, type_, values", [
+    ("PB", "(3,2)", "smallint[]", {6: "{{97,98,99},{100,101,102}}", 8: "{{97,98,99},{100,101,102}}",
+                                   0: "{}", 3: "{{97,98,99}}", 2: "{97,98}"}),
+    ("QB", "(2)", "smallint[]", {2: "{97,98}", 5: "{97,98}", 0: "{}"}),
+    ("PA", "(3,2)", "text[]", {6: "{abc,def}", 8: "{abc,def}", 0: "{}", 3: "{abc}"}),
+    ("PA", "(3)", "text", {3: "abc", 5: "abc", 0: ""})])
+def test_dimensions_of_arrays_in_the_heap(connection, tmp_path, form, dimensions, type_, values):
+    descriptor = struct.Struct(">qq" if "Q" in form else ">ii")
+    data = b"".join(descriptor.pack(count, 0) for count in values) + b"abcdefgh"
+    table = Attached(connection, write(tmp_path / "t", PRIMARY + extension(
+        descriptor.size, len(values), [form], data, TDIM1=f"'{dimensions}'")))
+    assert (table.types, table.rows()) == ([type_], [(value,) for value in values.values()])
+
+
 def test_past_4_gib(connection, tmp_path):
     rows, width = 1_100_000, 4096
     head = table_header("BINTABLE", width, rows, ["K", f"{width - 8}B"], TTYPE1="'n'")

@@ -14,6 +14,7 @@
 #include "base/ascii.h"
 #include "base/bits.h"
 #include "base/checksum.h"
+#include "format/fits/cards.h"
 #include "format/foreign.h"
 #include "format/formats.h"
 
@@ -22,27 +23,8 @@ namespace {
 
 using packed::Cell;
 
-constexpr size_t kCardBytes = 80;
-constexpr size_t kRecordBytes = 2880;
-
 /// No size may come near overflowing.
 constexpr double kMostBytes = 0x1p56;
-
-Error damaged(const File& file, uint32_t hdu, uint64_t offset, const std::string& problem) {
-  return Error(sqlstate::kBadCopyFileFormat, "invalid FITS header: " + problem)
-      .with_hint("Check that the file is complete and intact.")
-      .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu) +
-                    ", byte " + std::to_string(offset));
-}
-
-bool describes_data(std::string_view card) {
-  static constexpr std::array<std::string_view, 18> kKeywords = {
-      "SIMPLE",  "XTENSION", "BITPIX", "NAXIS", "PCOUNT", "GCOUNT", "GROUPS", "TFIELDS", "THEAP",
-      "EXTNAME", "TTYPE",    "TFORM",  "TUNIT", "TSCAL",  "TZERO",  "TNULL",  "TDIM",    "TBCOL"};
-  const std::string_view keyword =
-      card.substr(0, std::min<size_t>(card.find_first_of(" =0123456789"), 8));
-  return std::find(kKeywords.begin(), kKeywords.end(), keyword) != kKeywords.end();
-}
 
 void append_card(std::string& cards, std::string_view card) {
   cards.append(card).append(kCardBytes - card.size(), ' ');
@@ -51,72 +33,6 @@ void append_card(std::string& cards, std::string_view card) {
 void end_header(std::string& cards) {
   append_card(cards, "END");
   cards.append((kRecordBytes - cards.size() % kRecordBytes) % kRecordBytes, ' ');
-}
-
-/// Sets where the data begins, and returns the cards that describe it.
-std::string read_cards(const File& file, uint64_t offset, Hdu& hdu,
-                       const Cancellation& cancellation) {
-  constexpr size_t kMostCards = 10'000;
-  constexpr uint64_t kMostHeaderBytes = 1'000'000 * kCardBytes;
-  std::string cards;
-  std::array<char, kRecordBytes> record{};
-  for (const uint64_t begin = offset;; offset += kRecordBytes) {
-    cancellation.check();
-    if (offset - begin >= kMostHeaderBytes) {
-      Error error = damaged(file, hdu.number, begin, "it has more than a million cards");
-      error.sqlstate = sqlstate::kProgramLimitExceeded;
-      throw Error(error);
-    }
-    if (file.read_up_to(offset, record, cancellation) != kRecordBytes) {
-      throw damaged(file, hdu.number, offset, "the file ends within it");
-    }
-    for (size_t at = 0; at < kRecordBytes; at += kCardBytes) {
-      const std::string_view card(&record.at(at), kCardBytes);
-      if (card.starts_with("END     ")) {
-        hdu.data_begin = offset + kRecordBytes;
-        return cards;
-      }
-      const bool is_text =
-          std::all_of(card.begin(), card.begin() + 8, [](char c) { return c >= ' '; });
-      if (!is_text || cards.size() > kMostCards * kCardBytes)
-        throw damaged(file, hdu.number, offset + at, "it has no END");
-      const bool is_set = trimmed(card.substr(9)).starts_with('T');
-      hdu.holds_image |= card.starts_with("ZIMAGE  =") && is_set;
-      hdu.is_compressed |= card.starts_with("ZTABLE  =") && is_set;
-      if (describes_data(card)) cards.append(card);
-    }
-  }
-}
-
-/// On some faults in these cards, cfitsio goes on with values that it has never set.
-std::string check_mandatory_cards(std::string_view cards, bool primary) {
-  std::string problem;
-  const auto take = [&](std::string keyword, int64_t least, int64_t most) {
-    cards.remove_prefix(std::min(kCardBytes, cards.size()));
-    const std::string_view card = cards.substr(0, kCardBytes);
-    std::string_view text =
-        trimmed(card.substr(std::min<size_t>(10, card.size()), card.find('/') - 10));
-    text.remove_prefix(text.starts_with('+') ? 1 : 0);
-    int64_t value = 0;
-    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-    const bool sound =
-        card.starts_with(std::string(keyword).append(8 - keyword.size(), ' ') + "= ") &&
-        error == std::errc() && end == text.end() && value >= least && value <= most;
-    if (!sound && problem.empty()) problem = keyword.append(" is missing, out of place or invalid");
-    return sound ? value : 0;
-  };
-  const std::string_view kind = cards.substr(0, kCardBytes);
-  const bool is_table = !primary && kind.find("TABLE") < kind.find('/');
-  if (!primary && (!kind.starts_with("XTENSION= '") || kind.find('\'', 11) == kind.npos))
-    return "XTENSION is invalid";
-  take("BITPIX", is_table ? 8 : -64, is_table ? 8 : 64);
-  const int64_t axes = take("NAXIS", is_table ? 2 : 0, is_table ? 2 : 99);
-  for (int64_t axis = 1; axis <= axes; ++axis) take("NAXIS" + std::to_string(axis), 0, INT64_MAX);
-  if (!is_table) return problem;
-  take("PCOUNT", 0, INT64_MAX);
-  take("GCOUNT", 1, 1);
-  take("TFIELDS", 0, 999);
-  return problem;
 }
 
 /// One header, as cfitsio reads it. Its stack of messages is global, so one is open at a time.
@@ -237,8 +153,9 @@ void shape_binary_cell(Cell& cell, const tcolumn& parsed, const std::string& for
   if (in_heap) cell.descriptor_size = ascii_lower(form).find('q') != form.npos ? 8 : 4;
   if (cell.count == 0) {
     cell = {};
-  } else if (cell.kind == Cell::Kind::Text && !in_heap) {
-    cell.size = cell.dimensions.empty() ? cell.count : cell.dimensions.back();
+  } else if (cell.kind == Cell::Kind::Text) {
+    const uint64_t whole = in_heap ? UINT32_MAX : cell.count;
+    cell.size = cell.dimensions.empty() ? whole : std::min(cell.dimensions.back(), whole);
     cell.count = 1;
     if (!cell.dimensions.empty()) cell.dimensions.pop_back();
   } else if (cell.dimensions.empty() && cell.count != 1 && !in_heap) {
@@ -296,26 +213,24 @@ std::optional<Column> read_column(const OpenHeader& header, int index, uint64_t 
                                                                : std::nullopt;
 }
 
-/// Returns what is wrong with the header, if anything.
-std::string interpret(const std::string& cards, Hdu& hdu) {
-  if (std::string problem = check_mandatory_cards(cards, hdu.number == 0); !problem.empty())
-    return problem;
-  const OpenHeader header(cards, hdu.number == 0);
-  if (std::string problem = header.problem(); !problem.empty()) return problem;
-  hdu.hash = hash_bytes(cards);
-  hdu.name = header.text("EXTNAME").value_or("");
-  hdu.is_table = header.parsed().hdutype != IMAGE_HDU;
+// Each of the next three returns what is wrong with the header, if anything.
 
+/// Finds the size and the kind of a unit's data.
+std::string measure(const OpenHeader& header, Hdu& hdu) {
   const int64_t axes = header.number("NAXIS").value_or(0);
-  const bool groups = hdu.number == 0 && axes > 1 && header.number("NAXIS1") == 0;
-  double elements = axes == 0 ? 0 : 1;
+  const bool groups =
+      hdu.number == 0 && header.number("NAXIS1") == 0 && header.text("GROUPS") == "T";
+  double elements = axes > (groups ? 1 : 0) ? 1 : 0;
   std::string shape;
   for (int64_t axis = groups ? 2 : 1; axis <= axes; ++axis) {
     const int64_t size = header.number("NAXIS" + std::to_string(axis)).value_or(0);
     elements *= static_cast<double>(size);
     shape.append(shape.empty() ? "" : " x ").append(std::to_string(size));
   }
-  const auto extra = static_cast<double>(header.number("PCOUNT").value_or(0));
+  // A primary array has no parameters, unless it is in random groups.
+  const bool is_empty_primary = hdu.number == 0 && !groups && elements == 0;
+  const auto extra =
+      static_cast<double>(is_empty_primary ? 0 : header.number("PCOUNT").value_or(0));
   const double bytes = std::abs(static_cast<double>(header.number("BITPIX").value_or(8))) / 8 *
                        static_cast<double>(header.number("GCOUNT").value_or(1)) *
                        (elements + extra);
@@ -328,17 +243,19 @@ std::string interpret(const std::string& cards, Hdu& hdu) {
                 : groups        ? "random groups"
                 : elements == 0 ? "no data"
                                 : "an image of " + shape;
-  if (!hdu.is_table) return "";
+  return "";
+}
 
+/// For a table that has been measured.
+std::string read_table(const OpenHeader& header, Hdu& hdu) {
   hdu.row_bytes = header.number("NAXIS1").value_or(0);
   hdu.rows = header.number("NAXIS2").value_or(0);
-  const auto table_bytes = static_cast<uint64_t>(elements);
+  const uint64_t table_bytes = hdu.row_bytes * hdu.rows;
   hdu.heap_begin = hdu.data_begin + header.number("THEAP").value_or(table_bytes);
-  if (extra == 0) hdu.heap_begin = hdu.heap_end;
+  if (header.number("PCOUNT") == 0) hdu.heap_begin = hdu.heap_end;
   if (hdu.heap_begin < hdu.data_begin + table_bytes || hdu.heap_begin > hdu.heap_end)
     return "THEAP lies outside its data";
-  if (hdu.row_bytes > INT32_MAX || (hdu.row_bytes == 0 && hdu.rows != 0))
-    return "its rows have an impossible size";
+  if (hdu.row_bytes > INT32_MAX) return "its rows have an impossible size";
   for (int index = 0; index < header.parsed().tfield; ++index) {
     std::optional<Column> column = read_column(header, index, hdu.row_bytes);
     if (!column)
@@ -346,6 +263,36 @@ std::string interpret(const std::string& cards, Hdu& hdu) {
     hdu.columns.push_back(std::move(*column));
   }
   return "";
+}
+
+std::string interpret(const std::string& cards, Hdu& hdu) {
+  const OpenHeader header(cards, hdu.number == 0);
+  std::string problem = header.problem();
+  if (!problem.empty()) return problem;
+  hdu.name = header.text("EXTNAME").value_or("");
+  const bool has_columns = header.parsed().hdutype != IMAGE_HDU;
+  hdu.is_table |= has_columns;
+  problem = measure(header, hdu);
+  return problem.empty() && has_columns ? read_table(header, hdu) : problem;
+}
+
+Hdu read_hdu(const File& file, uint32_t number, uint64_t offset, const Cancellation& cancellation) {
+  Hdu hdu{.number = number};
+  const std::string cards = read_cards(file, offset, hdu, cancellation);
+  hdu.hash = hash_bytes(cards);
+  if (const std::string problem = check_mandatory_cards(cards, number == 0); !problem.empty())
+    throw damaged(file, number, offset, problem);
+  const std::string problem = interpret(cards, hdu);
+  if (problem.empty()) return hdu;
+
+  // Taken for an image, a table still gives its name and its size.
+  std::string as_image;
+  append_card(as_image, "XTENSION= 'IMAGE   '");
+  hdu.is_table = starts_table(cards);
+  if (!hdu.is_table || !interpret(as_image.append(cards, kCardBytes), hdu).empty())
+    throw damaged(file, number, offset, problem);
+  hdu.fault = damaged(file, number, offset, problem);
+  return hdu;
 }
 
 }  // namespace
@@ -369,9 +316,7 @@ void for_each_hdu(const File& stored, const Cancellation& cancellation,
         (head.empty() ||
          !std::string_view("XTENSION").starts_with(std::string_view(head).substr(0, 8))))
       return;
-    Hdu hdu{.number = number};
-    const std::string problem = interpret(read_cards(file, offset, hdu, cancellation), hdu);
-    if (!problem.empty()) throw damaged(file, number, offset, problem);
+    Hdu hdu = read_hdu(file, number, offset, cancellation);
     offset = hdu.next;
     const uint64_t end = hdu.heap_end;
     if (!visit(hdu)) return;

@@ -35,6 +35,8 @@ struct Hdu {
   uint64_t heap_begin = 0;
   uint64_t heap_end = 0;
   std::vector<Column> columns{};
+  /// Why the table cannot be read, although its size is known. Other units do not suffer from it.
+  std::optional<Error> fault{};
 };
 
 /// Shows `visit` a file's units, for as long as it returns true. It reads only their headers.

@@ -11,7 +11,11 @@
 namespace raw_fdw::fits {
 namespace {
 
-/// Without a choice, a compressed image counts as a table only if there is no other.
+/// A compressed image and a table without columns are read only by choice, or for want of another.
+bool is_ordinary_table(const Hdu& hdu) {
+  return hdu.is_table && !hdu.holds_image && (!hdu.columns.empty() || hdu.fault);
+}
+
 Hdu find_table(const File& file, const std::optional<std::string>& choice, bool may_quote,
                const Cancellation& cancellation) {
   constexpr uint32_t kMostListed = 12;
@@ -26,7 +30,7 @@ Hdu find_table(const File& file, const std::optional<std::string>& choice, bool 
     }
     const bool chosen = !choice || *choice == std::to_string(hdu.number) ||
                         ascii_lower(*choice) == ascii_lower(hdu.name);
-    const bool settles = chosen && hdu.is_table && (choice || !hdu.holds_image);
+    const bool settles = choice ? chosen && hdu.is_table : is_ordinary_table(hdu);
     if (settles || (chosen && hdu.is_table && !found)) found = std::move(hdu);
     return !settles;
   });
@@ -38,6 +42,7 @@ Hdu find_table(const File& file, const std::optional<std::string>& choice, bool 
             "Only binary and ASCII tables are read. The option \"hdu\" takes a number or an "
             "EXTNAME.");
   }
+  if (found->fault) throw Error(*found->fault);
   if (found->is_compressed) {
     throw Error(sqlstate::kFeatureNotSupported,
                 "table of file " + in_quotes(file.path()) + " is compressed in tiles")
@@ -50,6 +55,15 @@ std::vector<std::string> names_in(const Hdu& hdu) {
   std::vector<std::string> names;
   for (const Column& column : hdu.columns) names.push_back(column.name);
   return distinct_names(names);
+}
+
+/// A chunk must span bytes, so each row of no width is given one of those before the data.
+uint64_t start_of_rows(const Hdu& hdu, const File& file) {
+  if (hdu.row_bytes != 0) return hdu.data_begin;
+  if (hdu.rows < hdu.data_begin) return hdu.data_begin - hdu.rows;
+  throw Error(sqlstate::kProgramLimitExceeded, "FITS table has too many rows of no width")
+      .with_hint("It holds no values. Choose another table with the option \"hdu\".")
+      .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu.number));
 }
 
 class FitsReader final : public Reader {
@@ -69,7 +83,7 @@ class FitsReader final : public Reader {
     for (size_t i = 0; i < names.size(); ++i) in_any_case.emplace(ascii_lower(names[i]), i);
 
     packed::Rows rows{.layout = layout_,
-                      .begin = hdu.data_begin,
+                      .begin = start_of_rows(hdu, file),
                       .row_bytes = std::max<uint32_t>(hdu.row_bytes, 1),
                       .count = hdu.rows,
                       .heap_begin = hdu.heap_begin,
@@ -82,7 +96,7 @@ class FitsReader final : public Reader {
       if (!column.in_file) continue;
       const std::string lower = ascii_lower(column.field);
       if (!in_any_case.contains(lower)) {
-        missing = missing != nullptr ? missing : &column;
+        if (missing == nullptr && !column.may_be_absent) missing = &column;
         continue;
       }
       cell =
@@ -134,8 +148,8 @@ InferredColumn describe(const std::string& name, const Column& column) {
   const bool in_heap = cell.descriptor_size != 0;
   if (cell.kind == packed::Cell::Kind::Bits) {
     described.type = in_heap ? "bit varying" : "bit(" + std::to_string(cell.count) + ")";
-  } else if (cell.is_complex ||
-             (in_heap ? cell.kind != packed::Cell::Kind::Text : !cell.dimensions.empty())) {
+  } else if (cell.is_complex || !cell.dimensions.empty() ||
+             (in_heap && cell.kind != packed::Cell::Kind::Text)) {
     described.type = array_type_of(described.kind);
   }
   return described;
@@ -176,7 +190,7 @@ std::vector<FilePart> list_parts(const File& file, const Cancellation& cancellat
   std::vector<FilePart> parts;
   for_each_hdu(file, cancellation, [&parts](const Hdu& hdu) {
     const std::string number = std::to_string(hdu.number);
-    if (hdu.is_table && !hdu.holds_image)
+    if (is_ordinary_table(hdu))
       parts.push_back({hdu.name.empty() ? number : hdu.name, {"hdu", number}});
     return true;
   });

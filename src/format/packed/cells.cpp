@@ -1,6 +1,7 @@
 #include "format/packed/cells.h"
 
 #include <cmath>
+#include <numeric>
 
 #include "base/ascii.h"
 #include "base/bits.h"
@@ -17,6 +18,10 @@ constexpr size_t kBatchNumbers = 256;
 double read_real(const char* bytes, uint32_t size, bool big_endian) {
   const int64_t bits = read_integer(bytes, size, true, big_endian);
   return size == 4 ? std::bit_cast<float>(static_cast<int32_t>(bits)) : std::bit_cast<double>(bits);
+}
+
+uint64_t product(std::span<const uint64_t> factors) {
+  return std::accumulate(factors.begin(), factors.end(), uint64_t{1}, std::multiplies());
 }
 
 std::string_view unpadded(std::string_view text) {
@@ -101,13 +106,24 @@ void CellConverter::add_numbers(const char* cells, size_t stride, size_t count) 
   builder_->append_real({reals.data(), count}, marks, is_single());
 }
 
+/// Elements beyond the declared dimensions are fill. The standard allows no fewer, except none at
+/// all, but astropy writes arrays whose outermost dimension varies.
 void CellConverter::add_elements(const char* bytes, uint64_t count) {
-  uint64_t declared = cell_.dimensions.empty() ? UINT64_MAX : 1;
-  for (const uint64_t dimension : cell_.dimensions) declared *= dimension;
-  if (cell_.kind == Kind::Text) return values_.add_bytes(unpadded({bytes, count}));
-  add_value(bytes, count,
-            declared == count ? std::span<const uint64_t>(cell_.dimensions)
-                              : std::span<const uint64_t>(&count, 1));
+  if (cell_.kind == Kind::Text) {
+    if (cell_.dimensions.empty())
+      return values_.add_bytes(unpadded({bytes, std::min<uint64_t>(count, cell_.size)}));
+    if (count % cell_.size != 0 && count / cell_.size < product(cell_.dimensions))
+      return values_.add_fault("array of strings is shorter than its TDIM says");
+    count /= cell_.size;
+  }
+  const std::span<const uint64_t> flat(&count, 1);
+  if (cell_.dimensions.empty()) return add_value(bytes, count, flat);
+  if (count >= product(cell_.dimensions)) return add_value(bytes, count, cell_.dimensions);
+  const uint64_t slice = product(std::span(cell_.dimensions).subspan(1));
+  if (count == 0 || count % slice != 0) return add_value(bytes, count, flat);
+  std::vector<uint64_t> dimensions = cell_.dimensions;
+  dimensions[0] = count / slice;
+  add_value(bytes, count, dimensions);
 }
 
 void CellConverter::add_value(const char* bytes, uint64_t count,

@@ -52,8 +52,9 @@ struct Cell {
   bool is_scaled() const { return scale != 1 || zero != 0; }
   /// Whether scaling leaves an integer one.
   bool stays_whole() const;
-  /// Of so many elements.
+  /// Of so many elements. In the heap, text is counted in bytes, and `size` only bounds a string.
   uint64_t bytes_of(uint64_t elements) const {
+    if (kind == Kind::Text && descriptor_size != 0) return elements;
     return kind == Kind::Bits ? (elements + 7) / 8 : elements * size * (is_complex ? 2 : 1);
   }
 };
