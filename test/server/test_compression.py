@@ -84,6 +84,26 @@ def test_damage_is_an_error(connection, tmp_path, packing):
     assert connection.outcome(query) == "22P04"
 
 
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_zeros_may_follow_the_data(connection, tmp_path, packing):
+    packed, path = PACKINGS[packing](b"1\n2\n" * 9), tmp_path / "t"
+    connection.create_raw("t", path, "n int")
+    for zeros in map(bytes, (1, 3, 4, 9, 512, 300_000)):
+        write(path, packed + zeros)
+        assert connection.value("SELECT sum(n) FROM t") == 27
+        write(path, packed + zeros + packed)
+        assert connection.value("SELECT sum(n) FROM t") == 54
+        assert connection.notices == []
+    write(path, packed + bytes(512) + b"junk")
+    assert connection.outcome("TABLE t") == "22P04"
+
+
+@pytest.mark.parametrize("compression", ["gzip", "zstd"])
+def test_zeros_alone_are_no_compressed_data(connection, tmp_path, compression):
+    connection.create_raw("t", write(tmp_path / "t", bytes(512)), "n int", compression=compression)
+    assert connection.outcome("TABLE t") == "22P04"
+
+
 def test_bgzf_cut_between_blocks(connection, tmp_path):
     connection.create_raw("t", write(tmp_path / "t.gz", bgzf(b"1\n" * 30_000)[:-28]), "n int")
     assert "cut off" in connection.error("TABLE t").message_primary

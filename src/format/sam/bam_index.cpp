@@ -71,6 +71,7 @@ bool belongs_to(const Index& index, const File& file, const Cancellation& cancel
     const Iterator all = index.query(reference);
     for (int i = 0; all && i < all->n_off; ++i) end = std::max(end, all->off[i].v);
   }
+  if (end >> 16 > file.size()) return false;
   std::array<char, 8> next{};
   const size_t size = open_excerpt(file, 0, {{end, UINT64_MAX}})->read_up_to(0, next, cancellation);
   return end != 0 &&

@@ -1,6 +1,7 @@
 #include "format/stream/excerpt.h"
 
 #include "base/bits.h"
+#include "format/stream/bgzf.h"
 #include "format/stream/stream_file.h"
 
 namespace raw_fdw {
@@ -40,8 +41,8 @@ class ExcerptSource final : public ByteSource {
   }
 
   void open_at(uint64_t offset) {
-    source_ =
-        inflate_gzip(std::make_unique<Lookahead>(read_in_order(stored_, offset)), stored_.path());
+    source_ = inflate_bgzf_part(std::make_unique<Lookahead>(read_in_order(stored_, offset)),
+                                stored_.path());
   }
 
   void start(const BgzfRange& range, const Cancellation& cancellation) {

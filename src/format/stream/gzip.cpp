@@ -1,7 +1,7 @@
 #include <isa-l/igzip_lib.h>
 
 #include "base/bits.h"
-#include "format/stream/source.h"
+#include "format/stream/bgzf.h"
 
 namespace raw_fdw {
 namespace {
@@ -60,8 +60,11 @@ void inflate_blocks(std::string_view blocks, std::span<char> output, const std::
 
 class GzipSource final : public ByteSource {
  public:
-  GzipSource(std::unique_ptr<Lookahead> input, std::string name)
-      : input_(std::move(input)), name_(std::move(name)) {}
+  /// Whether BGZF must end with its empty block.
+  enum class EndBlock { Required, OptionalInBam, Optional };
+
+  GzipSource(std::unique_ptr<Lookahead> input, std::string name, EndBlock end_block)
+      : input_(std::move(input)), name_(std::move(name)), end_block_(end_block) {}
 
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
     std::span<char> rest = into;
@@ -77,12 +80,14 @@ class GzipSource final : public ByteSource {
         throw damaged_stream("gzip", name_);
       }
     }
-    return into.size() - rest.size();
+    const size_t count = into.size() - rest.size();
+    head_.append(into.data(), std::min(count, kBamMagic.size() - head_.size()));
+    return count;
   }
 
   std::optional<Job> take_job(const Cancellation& cancellation) override {
     constexpr size_t kJobBytes = 256 << 10;
-    if (in_member_) return std::nullopt;
+    if (in_member_ || head_.size() < kBamMagic.size()) return std::nullopt;
     const std::string_view held = input_->peek(kMaxBgzfBytes, cancellation);
     size_t taken = 0;
     size_t inflated = 0;
@@ -103,6 +108,13 @@ class GzipSource final : public ByteSource {
   }
 
  private:
+  static constexpr std::string_view kBamMagic = "BAM\1";
+
+  bool requires_end_block() const {
+    return end_block_ == EndBlock::Required ||
+           (end_block_ == EndBlock::OptionalInBam && head_ != kBamMagic);
+  }
+
   /// Returns false at the end.
   bool start_member(const Cancellation& cancellation) {
     std::string_view held = input_->peek(kMaxHeaderBytes, cancellation);
@@ -111,13 +123,13 @@ class GzipSource final : public ByteSource {
          held = input_->peek(kMaxHeaderBytes, cancellation)) {
       input_->skip(std::min(held.find_first_not_of('\0'), held.size()));
     }
-    if (held.empty() && lacks_end_marker_) throw damaged_stream("gzip", name_);
+    if (held.empty() && lacks_end_marker_ && requires_end_block())
+      throw damaged_stream("gzip", name_);
     if (held.empty()) return false;
     if (held.size() > 1 && !held.starts_with("\x1f\x8b")) {
       throw damaged_stream("gzip", name_,
                            started_ ? "Other data follows its end." : "It has no valid header.");
     }
-    // BGZF ends with an empty block, or a cut between two blocks could not be seen.
     const size_t size = bgzf_size(held);
     lacks_end_marker_ =
         size != 0 && size <= held.size() && inflated_size(held.substr(0, size)) != 0;
@@ -127,6 +139,8 @@ class GzipSource final : public ByteSource {
 
   std::unique_ptr<Lookahead> input_;
   std::string name_;
+  EndBlock end_block_;
+  std::string head_;  ///< The first bytes that were inflated.
   Inflater inflater_;
   bool started_ = false;
   bool in_member_ = false;
@@ -147,7 +161,35 @@ size_t bgzf_size(std::string_view bytes) {
 
 std::unique_ptr<ByteSource> inflate_gzip(std::unique_ptr<Lookahead> input,
                                          const std::string& name) {
-  return std::make_unique<GzipSource>(std::move(input), name);
+  return std::make_unique<GzipSource>(std::move(input), name, GzipSource::EndBlock::Required);
+}
+
+std::unique_ptr<ByteSource> inflate_gzip_file(std::unique_ptr<Lookahead> input,
+                                              const std::string& name) {
+  return std::make_unique<GzipSource>(std::move(input), name, GzipSource::EndBlock::OptionalInBam);
+}
+
+std::unique_ptr<ByteSource> inflate_bgzf_part(std::unique_ptr<Lookahead> input,
+                                              const std::string& name) {
+  return std::make_unique<GzipSource>(std::move(input), name, GzipSource::EndBlock::Optional);
+}
+
+bool lacks_bgzf_end(const File& file) {
+  constexpr size_t kTailBytes = 64;  // The empty block usually has 28.
+  constexpr size_t kPaddedTailBytes = 1 << 20;
+  const std::shared_ptr<const File> stored = file.stored();
+  if (!stored || bgzf_size(stored->peek(0, kBgzfHeaderBytes)) == 0) return false;
+  for (const size_t reach : {kTailBytes, kPaddedTailBytes}) {
+    const uint64_t count = std::min<uint64_t>(reach, stored->size());
+    const std::string tail = stored->peek(stored->size() - count, count);
+    const size_t zeros_begin = tail.find_last_not_of('\0') + 1;
+    for (size_t at = zeros_begin - std::min(zeros_begin, kTailBytes); at < zeros_begin; ++at) {
+      const size_t size = bgzf_size(std::string_view(tail).substr(at));
+      // An empty block ends with a checksum and a length that are both zero.
+      if (size != 0 && at + size <= tail.size() && zeros_begin + 8 <= at + size) return false;
+    }
+  }
+  return true;
 }
 
 }  // namespace raw_fdw

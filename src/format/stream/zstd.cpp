@@ -30,6 +30,12 @@ class ZstdSource final : public ByteSource {
       cancellation.check();
       const std::string_view held = input_->peek(1, cancellation);
       if (held.empty() && !in_frame_) return 0;
+      // Tapes and some archivers pad with zeros, with which no frame starts.
+      if (started_ && !in_frame_ && held[0] == '\0') {
+        input_->skip(std::min(held.find_first_not_of('\0'), held.size()));
+        continue;
+      }
+      started_ = true;
       ZSTD_inBuffer input{held.data(), held.size(), 0};
       in_frame_ = checked(ZSTD_decompressStream(context_.get(), &output, &input), name_) != 0;
       input_->skip(input.pos);
@@ -52,6 +58,7 @@ class ZstdSource final : public ByteSource {
               checked(ZSTD_decompress(into.data(), into.size(), frame.data(), frame.size()), name);
             }};
     input_->skip(taken);
+    started_ = true;
     return job;
   }
 
@@ -59,6 +66,7 @@ class ZstdSource final : public ByteSource {
   std::unique_ptr<Lookahead> input_;
   std::string name_;
   std::unique_ptr<ZSTD_DCtx, size_t (*)(ZSTD_DCtx*)> context_{ZSTD_createDCtx(), ZSTD_freeDCtx};
+  bool started_ = false;
   bool in_frame_ = false;
 };
 
