@@ -1,9 +1,11 @@
 """SAM and BAM, against samtools."""
 
 import gzip
+import itertools
 import os
 import random
 import shutil
+import struct
 import subprocess
 from decimal import Decimal
 
@@ -11,7 +13,7 @@ import pytest
 
 from random_files import settle
 from records import CORPUS, corpus, create, outcomes_of_damage, records_of
-from texts import Attached, write
+from texts import Attached, bgzf, write
 
 FILES = [name for name, facts in corpus("sam", "bam").items() if "rows" in facts]
 
@@ -159,6 +161,48 @@ def test_a_cigar_too_long_for_bam(connection, tmp_path):
                 + "\t*\t0\t0\t" + "A" * 70_000 + "\t*\tNM:i:1\n")
     samtools("view", "-bo", tmp_path / "t.bam", sam)
     assert rows_of(connection, Attached(connection, tmp_path / "t.bam").name) == reads_of(sam)
+
+
+def bam_of(reads):
+    """Takes the reference, position, CIGAR and tags of reads of four bases, as BAM stores them."""
+    data = b"BAM\1" + struct.pack("<iii2si", 0, 1, 2, b"c", 99)
+    for reference, pos, cigar, tags in reads:
+        record = struct.pack(f"<iiBBHHHiiii2s{len(cigar)}I2s4s", reference, pos, 2, 0, 0,
+                             len(cigar), 0, 4, -1, -1, 0, b"r", *cigar, b"\x12\x48", b"\xff" * 4)
+        data += struct.pack("<i", len(record + tags)) + record + tags
+    return bgzf(data)
+
+
+def test_the_tag_cg_is_the_cigar_where_samtools_takes_it(connection, tmp_path):
+    def array(kind, code, *values):
+        return b"CGB" + kind + struct.pack(f"<i{len(values)}{code}", len(values), *values)
+
+    clipped, skipped, real = 4 << 4 | 4, 5 << 4 | 3, (32, 18, 32)
+    kinds = [array(b"i", "i", *real), array(b"I", "I", *real), array(b"S", "H", *real),
+             array(b"f", "f", *real), array(b"I", "I", 64), array(b"I", "I"), b"CGZ4M\0", b""]
+    tags = [b"NMC\1" + first + second for first in kinds for second in (b"", kinds[1])]
+    cigars = [(clipped, skipped), (clipped,), (64,), (), (clipped - 16, 16)]
+    path = write(tmp_path / "t.bam", bam_of(
+        (*place, cigar, tag) for place, cigar, tag in itertools.product(
+            [(0, 7), (0, -1), (-1, 7)], cigars, tags)))
+    reads = reads_of(path)
+    assert reads[0][5] == "2M1D2M"
+    table = Attached(connection, path).name
+    assert rows_of(connection, table) == reads
+    connection.run(f"ALTER FOREIGN TABLE {table} ADD cg text")
+    assert connection.rows(f"SELECT cg IS NOT NULL FROM {table}") == [
+        ("CG" in read[11],) for read in reads]
+
+    sam = write(tmp_path / "t.sam", "@SQ\tSN:c\tLN:99\n" + "".join(
+        f"r\t0\tc\t{pos}\t0\t4S5N\t*\t0\t0\tACGT\t*\tCG:B:{tag}\n" for pos in (0, 8)
+        for tag in ("i,32,18,32", "I,32,18,32", "S,32,18,32", "I,68,19\tCG:B:I,32,18,32")))
+    assert rows_of(connection, Attached(connection, sam).name) == reads_of(sam)
+
+
+def test_damaged_tags_may_hide_the_cigar(connection, tmp_path):
+    create(connection, "t", write(tmp_path / "t", bam_of([(0, 7, [4 << 4 | 4], b"XX?1")])),
+           "cigar text", "bam")
+    assert "damaged" in connection.error("TABLE t").message_primary
 
 
 def test_sam_without_a_header_and_with_a_bad_line(connection, tmp_path):

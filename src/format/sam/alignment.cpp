@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <optional>
 
 #include "base/ascii.h"
 #include "base/bits.h"
@@ -66,18 +67,26 @@ std::string_view tags_of(const Alignment& read) {
                           read.length);
 }
 
-/// BAM has room for 65,535 operations. More are put in a tag, behind a placeholder.
-std::string_view long_cigar(const Alignment& read) {
-  if (read.cigar_size == 0 || read.rname == "*" ||
+/// BAM has room for 65,535 operations. More are put in the tag CG, behind a placeholder that clips
+/// the whole read. As in htslib, the first such tag counts, if it is an array of 32-bit integers no
+/// shorter than the placeholder, and it is then no tag any more.
+///
+/// Returns its operations, which are empty if there is none, or nothing if the tags are damaged.
+std::optional<std::string_view> long_cigar(const Alignment& read) {
+  if (!read.may_have_long_cigar || read.cigar_size == 0 ||
       load<uint32_t>(read.data.data()) != bam_cigar_gen(read.length, BAM_CSOFT_CLIP))
-    return {};
+    return std::string_view();
   Tag tag;
-  for (std::string_view rest = tags_of(read); !rest.empty() && take_tag(rest, tag);) {
-    if (tag.name == "CG" && tag.is_array && tag.type == 'I' &&
-        tag.bytes.size() / 4 >= read.cigar_size)
-      return tag.bytes;
+  for (std::string_view rest = tags_of(read); !rest.empty() && tag.name != "CG";) {
+    if (!take_tag(rest, tag)) return std::nullopt;
   }
-  return {};
+  const bool counts = tag.name == "CG" && tag.is_array && (tag.type == 'I' || tag.type == 'i') &&
+                      tag.bytes.size() / 4 >= read.cigar_size;
+  return counts ? tag.bytes : std::string_view();
+}
+
+bool is_long_cigar(const Tag& tag, const Alignment& read) {
+  return tag.name == "CG" && tag.bytes.data() == long_cigar(read).value_or("").data();
 }
 
 /// With six digits for a float, as samtools prints it.
@@ -125,7 +134,8 @@ std::vector<ColumnSource> find_sources(const std::vector<RecordColumn>& columns)
         sources.emplace_back(ColumnSource{static_cast<Part>(part - kParts.begin()), name, name});
     for (char& c : source.other_tag)
       c = is_letter(c) && !column.names_field ? static_cast<char>(c & ~0x20) : c;
-    if (!column.in_file || source.part != Part::Tag || (name.size() == 2 && is_letter(name[0])))
+    if (!column.in_file || column.may_be_absent || source.part != Part::Tag ||
+        (name.size() == 2 && is_letter(name[0])))
       continue;
     throw Error(sqlstate::kInvalidParameterValue,
                 "column " + in_quotes(column.name) + " names no field of a read")
@@ -180,8 +190,10 @@ void ColumnReader::emit(const Alignment& read, uint32_t column, ValueBatch& valu
 }
 
 void ColumnReader::emit_cigar(const Alignment& read, ValueBatch& values) {
-  std::string_view operations = long_cigar(read);
-  if (operations.empty()) operations = read.data.substr(0, 4 * size_t{read.cigar_size});
+  const std::optional<std::string_view> in_tag = long_cigar(read);
+  if (!in_tag) return values.add_fault(kDamagedTags);
+  const std::string_view operations =
+      in_tag->empty() ? read.data.substr(0, 4 * size_t{read.cigar_size}) : *in_tag;
   text_.clear();
   for (size_t at = 0; at < operations.size(); at += 4) {
     const auto operation = load<uint32_t>(&operations[at]);
@@ -191,12 +203,11 @@ void ColumnReader::emit_cigar(const Alignment& read, ValueBatch& values) {
 }
 
 void ColumnReader::emit_tags(const Alignment& read, ValueBatch& values) {
-  const char* cigar = long_cigar(read).data();
   text_ = "{";
   Tag tag;
   for (std::string_view rest = tags_of(read); !rest.empty();) {
     if (!take_tag(rest, tag)) return values.add_fault(kDamagedTags);
-    if (tag.bytes.data() == cigar) continue;
+    if (is_long_cigar(tag, read)) continue;
     append_json_string(text_.append(text_.size() == 1 ? "" : ","), tag.name);
     ListText list(text_.append(":"), true);
     add_to_list(tag, list);
@@ -212,6 +223,7 @@ void ColumnReader::emit_tag(const Alignment& read, uint32_t column, ValueBatch& 
   for (std::string_view rest = tags_of(read);
        !rest.empty() && !(found && found->name == source.tag);) {
     if (!take_tag(rest, tag)) return values.add_fault(kDamagedTags);
+    if (is_long_cigar(tag, read)) continue;
     if (tag.name == source.tag || (!found && tag.name == source.other_tag)) found = tag;
   }
   if (!found) return values.add_null();

@@ -36,6 +36,8 @@ struct Alignment {
   uint32_t cigar_size;
   uint32_t length;
   std::string_view data;  ///< The CIGAR, the bases, their qualities and the tags.
+  /// Whether the CIGAR may stand in for one in the tag CG. It never does once htslib has parsed it.
+  bool may_have_long_cigar = false;
 };
 
 class ColumnReader {

@@ -171,7 +171,8 @@ class BamDecoder final : public RecordDecoder {
                    .tlen = fixed.tlen,
                    .cigar_size = fixed.cigar_size,
                    .length = fixed.length,
-                   .data = record_.substr(sizeof fixed + fixed.name_size)},
+                   .data = record_.substr(sizeof fixed + fixed.name_size),
+                   .may_have_long_cigar = fixed.reference >= 0 && fixed.pos >= 0},
                   column, values);
   }
 
