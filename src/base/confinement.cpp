@@ -1,8 +1,10 @@
 #include "base/confinement.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <filesystem>
 #include <mutex>
 #include <optional>
@@ -27,22 +29,90 @@ std::optional<std::vector<std::string>> allowed_folders() {
   return folders.empty() ? std::nullopt : std::optional(std::move(folders));
 }
 
-/// What cannot be resolved cannot be opened either, and is taken as it is written.
-Path resolved(const std::string& path) {
+/// An allowed folder that cannot be resolved holds no file, and is taken as it is written.
+Path resolved_folder(const std::string& name) {
   std::error_code error;
-  const Path absolute = std::filesystem::absolute(path, error);
+  const Path absolute = std::filesystem::absolute(name, error);
   const Path real = std::filesystem::weakly_canonical(absolute, error);
   const Path normal = error ? absolute.lexically_normal() : real;
   return normal.has_filename() ? normal : normal.parent_path();
 }
 
-bool lies_in(const Path& real, const std::vector<std::string>& folders) {
-  return std::ranges::any_of(folders, [&real](const std::string& name) {
-    const Path folder = resolved(name);
-    return std::mismatch(folder.begin(), folder.end(), real.begin(), real.end()).first ==
-           folder.end();
-  });
+bool is_within(const Path& path, const Path& folder) {
+  return std::mismatch(folder.begin(), folder.end(), path.begin(), path.end()).first ==
+         folder.end();
 }
+
+/// Follows a path name by name, as the kernel does, and judges it so that the verdict does not tell
+/// which files and folders exist outside the allowed ones. So a link counts where it points even if
+/// nothing is there, and `..` may leave a folder outside only if that folder is known to exist.
+class ResolvedPath {
+ public:
+  ResolvedPath(const std::string& path, const std::vector<std::string>& folders) {
+    for (const std::string& name : folders) allowed_.push_back(resolved_folder(name));
+    known_ = allowed_;
+    if (!path.starts_with('/')) {
+      std::error_code error;
+      known_.push_back(real_ = std::filesystem::current_path(error));
+      error_ = error.value();
+    }
+    is_allowed_ = follow(path) && is_inside();
+  }
+
+  bool is_allowed() const { return is_allowed_; }
+  /// Absolute, and without links unless there is an error.
+  const Path& real() const { return real_; }
+  /// The errno of the first name that could not be followed, or 0.
+  int error() const { return error_; }
+
+ private:
+  static constexpr int kMostLinks = 40;  ///< As in Linux.
+
+  /// Returns false if the path is refused wherever it ends.
+  bool follow(const Path& path) {
+    return std::all_of(path.begin(), path.end(), [this](const Path& name) {
+      if (error_ == 0 && !is_folder_) error_ = ENOTDIR;
+      return name.empty() || name == "." || (name == ".." ? go_up() : enter(name));
+    });
+  }
+
+  bool go_up() {
+    const auto is_below = [this](const Path& known) { return is_within(known, real_); };
+    if (!is_inside() && std::ranges::none_of(known_, is_below)) return false;
+    real_ = real_.parent_path();
+    return true;
+  }
+
+  bool enter(const Path& name) {
+    real_ /= name;
+    struct stat status {};
+    if (error_ == 0 && lstat(real_.c_str(), &status) != 0) error_ = errno;
+    if (error_ != 0) return true;
+    if (!S_ISLNK(status.st_mode)) {
+      is_folder_ = S_ISDIR(status.st_mode);
+      return true;
+    }
+    std::error_code error;
+    const Path target = std::filesystem::read_symlink(real_, error);
+    error_ = ++links_ > kMostLinks ? ELOOP : error.value();
+    if (error_ != 0) return true;
+    known_.push_back(real_ = real_.parent_path());
+    return follow(target);
+  }
+
+  bool is_inside() const {
+    return std::ranges::any_of(allowed_,
+                               [this](const Path& folder) { return is_within(real_, folder); });
+  }
+
+  std::vector<Path> allowed_;
+  std::vector<Path> known_;  ///< It is no secret that these folders, and those above them, exist.
+  Path real_;
+  bool is_folder_ = true;
+  int links_ = 0;
+  int error_ = 0;
+  bool is_allowed_ = false;
+};
 
 Error outside_error(const std::string& path, bool none_allowed) {
   return Error(sqlstate::kInsufficientPrivilege,
@@ -50,7 +120,8 @@ Error outside_error(const std::string& path, bool none_allowed) {
       .with_hint(none_allowed
                      ? "That setting is 'none', which it also becomes if its configured value is "
                        "invalid, or if a connection without the right tries to change it."
-                     : "A link counts where it leads. A superuser can allow more folders.");
+                     : "A link counts where it leads, and \"..\" may not follow a folder that is "
+                       "outside. A superuser can allow more folders.");
 }
 
 }  // namespace
@@ -84,21 +155,27 @@ ConfinedTo::~ConfinedTo() { list_of_thread = outer_; }
 
 bool is_allowed(const std::string& path) {
   const auto folders = allowed_folders();
-  return !folders || lies_in(resolved(path), *folders);
+  return !folders || ResolvedPath(path, *folders).is_allowed();
 }
 
 void require_allowed(const std::string& path) {
   const auto folders = allowed_folders();
-  if (folders && !lies_in(resolved(path), *folders)) throw outside_error(path, folders->empty());
+  if (folders && !ResolvedPath(path, *folders).is_allowed())
+    throw outside_error(path, folders->empty());
 }
 
 Descriptor open_allowed(const std::string& path, int flags) {
   const auto folders = allowed_folders();
   if (!folders) return Descriptor(open(path.c_str(), flags));
-  const Path real = resolved(path);
-  if (!lies_in(real, *folders)) throw outside_error(path, folders->empty());
+  const ResolvedPath resolved(path, *folders);
+  if (!resolved.is_allowed()) throw outside_error(path, folders->empty());
+  if (resolved.error() != 0) {
+    errno = resolved.error();
+    return Descriptor();
+  }
 
   constexpr int kStep = O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
+  const Path& real = resolved.real();
   Descriptor folder;
   for (const Path& part : real.parent_path()) {
     folder = Descriptor(openat(folder.number(), part.c_str(), kStep));

@@ -35,7 +35,8 @@ class ConfinedTo {
   const std::string* outer_;
 };
 
-/// Whether `path` leads into an allowed folder, after links and `..`. It need not exist.
+/// Whether `path` leads into an allowed folder, after links and `..`. It need not exist, and
+/// the answer does not tell which files and folders exist outside.
 bool is_allowed(const std::string& path);
 void require_allowed(const std::string& path);
 

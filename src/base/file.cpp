@@ -17,6 +17,16 @@ namespace {
 
 constexpr int64_t kSecond = 1'000'000'000;
 
+/// How often a wait for another process looks again.
+constexpr auto kPollInterval = std::chrono::milliseconds(2);
+
+thread_local void (*interrupt_check)() = nullptr;
+
+int64_t wall_clock() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::nanoseconds(now).count();
+}
+
 int64_t nanoseconds(const timespec& time) {
   // Saturates, because a file's modification time can be set to anything.
   constexpr int64_t kLimit = INT64_MAX / kSecond - 10;
@@ -30,6 +40,9 @@ FileVersion version_of(const struct stat& status) {
           .modified = nanoseconds(status.st_mtim),
           .changed = nanoseconds(status.st_ctim)};
 }
+
+constexpr const char* kAccessHint =
+    "The server's operating system user needs access to the file and the folders above it.";
 
 const char* sqlstate_for(int error) {
   switch (error) {
@@ -115,9 +128,39 @@ class DiskFile final : public File {
     constexpr int kTries = 10;
     // A write sets the file's times before its size.
     for (int tries = 0; tries < kTries && present_version().size == size(); ++tries) {
-      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+      std::this_thread::sleep_for(kPollInterval);
     }
     return present_version().size > size() && read_ending() == ending_;
+  }
+
+  bool grows_soon(const Cancellation& cancellation) const override {
+    const int64_t pause = longest_pause();
+    // File systems that store no fraction may tick as slowly as every two seconds.
+    const int64_t tick = version().changed % kSecond == 0 ? 2 * kSecond : 0;
+    // A modification time that is far ahead was set, and not by a write.
+    const int64_t age = wall_clock() - version().modified;
+    const int64_t patience = age < -kSecond ? 0 : std::min(pause, pause + tick - age);
+    for (const Stopwatch watch;; std::this_thread::sleep_for(kPollInterval)) {
+      const bool is_over = watch.elapsed() >= static_cast<Nanos>(patience);
+      const uint64_t present = present_version().size;
+      if (present != size() || is_over) return present > size();
+      cancellation.check();
+    }
+  }
+
+  /// How long after its last write a writer is waited for. That is longer if the file looks like a
+  /// buffered log: it is of whole blocks, or was not written in one go.
+  int64_t longest_pause() const {
+    constexpr int64_t kBriefPause = kSecond / 10;
+    constexpr uint64_t kBufferBytes = 4096;
+    if (size() < kBufferBytes) return kBriefPause;
+    struct statx status {};
+    const bool was_there_before =
+        statx(descriptor_.number(), "", AT_EMPTY_PATH, STATX_BTIME, &status) == 0 &&
+        (status.stx_mask & STATX_BTIME) != 0 &&
+        nanoseconds({status.stx_btime.tv_sec, status.stx_btime.tv_nsec}) <
+            version().modified - kBriefPause;
+    return was_there_before || size() % kBufferBytes == 0 ? kSecond : kBriefPause;
   }
 
   std::string read_ending() const {
@@ -127,10 +170,7 @@ class DiskFile final : public File {
 
   FileVersion present_version() const {
     struct stat status {};
-    if (fstat(descriptor_.number(), &status) != 0) {
-      const int error = errno;
-      throw system_error(error, "stat file " + in_quotes(path()));
-    }
+    if (fstat(descriptor_.number(), &status) != 0) throw stat_error(errno, path());
     FileVersion current = version_of(status);
     // Deleting a file, or renaming another over it, moves its change time but not its bytes.
     if (status.st_nlink < links_) current.changed = version().changed;
@@ -143,16 +183,28 @@ class DiskFile final : public File {
   std::string ending_;  ///< An insertion, or a truncation that was made up for, moves these bytes.
 };
 
-Descriptor open_regular(const std::string& path, struct stat& status) {
+/// O_NONBLOCK covers a FIFO that has just taken the file's place. With it, opening a file under a
+/// lease asks the holder to give that up, and fails until it has.
+Descriptor open_after_lease(const std::string& path, const Cancellation* cancellation) {
+  for (;; std::this_thread::sleep_for(kPollInterval)) {
+    Descriptor descriptor = open_allowed(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+    if (descriptor.valid()) return descriptor;
+    if (errno != EWOULDBLOCK && errno != EINTR) throw open_error(errno, "file", path);
+    if (cancellation != nullptr) {
+      cancellation->check();
+    } else if (interrupt_check != nullptr) {
+      interrupt_check();
+    }
+  }
+}
+
+Descriptor open_regular(const std::string& path, struct stat& status,
+                        const Cancellation* cancellation) {
   require_allowed(path);
   if (stat(path.c_str(), &status) != 0) throw open_error(errno, "file", path);
   require_regular(status, path);
-
-  // O_NONBLOCK covers a FIFO that takes the file's place after the check above.
-  Descriptor descriptor = open_allowed(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-  if (!descriptor.valid() || fstat(descriptor.number(), &status) != 0) {
-    throw open_error(errno, "file", path);
-  }
+  Descriptor descriptor = open_after_lease(path, cancellation);
+  if (fstat(descriptor.number(), &status) != 0) throw stat_error(errno, path);
   require_regular(status, path);
   return descriptor;
 }
@@ -168,10 +220,7 @@ bool FileVersion::settled_at(int64_t now) const {
   return changed < now - margin && (modified < now - margin || modified > now + margin);
 }
 
-bool FileVersion::settled() const {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return settled_at(std::chrono::nanoseconds(now).count());
-}
+bool FileVersion::settled() const { return settled_at(wall_clock()); }
 
 Nanos File::time_reading() { return time_in_read; }
 
@@ -210,6 +259,26 @@ void File::check_unchanged() const {
   grown_ = true;
 }
 
+bool File::is_being_written(const Cancellation& cancellation) const {
+  has_unfinished_record_ = true;
+  if (writing_ == Writing::Unknown) {
+    const File& source = stored() ? *stored() : *this;
+    decide(source.grows_soon(cancellation) ? Writing::UnderWay : Writing::Complete);
+  }
+  return writing_ == Writing::UnderWay;
+}
+
+void File::decide(Writing writing) const {
+  Writing unknown = Writing::Unknown;
+  writing_.compare_exchange_strong(unknown, writing);
+}
+
+void File::advise_append_only(std::string& hint) const {
+  if (is_stream() && !stored()) return;  // A program does not take the option.
+  if (!hint.empty()) hint += ' ';
+  hint += "If the file is still being written, set the option \"append_only\".";
+}
+
 Error File::changed_error() const { return raw_fdw::changed_error(path_); }
 
 Error changed_error(const std::string& path) {
@@ -227,10 +296,25 @@ Error open_error(int error, const char* kind, const std::string& path) {
         "The file is read by the server, not by the client. A relative path starts at the data "
         "directory.";
   } else if (error == EACCES) {
-    hint = "The server's operating system user needs access to the file and the folders above it.";
+    hint = kAccessHint;
   }
   return system_error(error, "open " + (kind + (" " + in_quotes(path))) + " for reading")
       .with_hint(hint);
+}
+
+Error stat_error(int error, const std::string& path) {
+  return system_error(error, "stat file " + in_quotes(path))
+      .with_hint(error == EACCES ? kAccessHint : "");
+}
+
+bool is_absence(int error) { return error == ENOENT || error == ENOTDIR; }
+
+std::optional<FileVersion> checked_version_at(const std::string& path) {
+  require_allowed(path);
+  struct stat status {};
+  if (stat(path.c_str(), &status) == 0) return version_of(status);
+  if (is_absence(errno)) return std::nullopt;
+  throw stat_error(errno, path);
 }
 
 std::optional<FileVersion> version_at(const std::string& path) {
@@ -239,22 +323,25 @@ std::optional<FileVersion> version_at(const std::string& path) {
   return version_of(status);
 }
 
-std::unique_ptr<File> open_file(const std::string& path) {
+std::unique_ptr<File> open_file(const std::string& path, const Cancellation* cancellation) {
   struct stat status {};
-  Descriptor descriptor = open_regular(path, status);
+  Descriptor descriptor = open_regular(path, status, cancellation);
   return std::make_unique<DiskFile>(path, std::move(descriptor), version_of(status),
                                     status.st_nlink, false);
 }
 
 std::unique_ptr<File> open_growing_file(const std::string& path,
-                                        const std::optional<FileVersion>& earlier) {
+                                        const std::optional<FileVersion>& earlier,
+                                        const Cancellation* cancellation) {
   struct stat status {};
-  Descriptor descriptor = open_regular(path, status);
+  Descriptor descriptor = open_regular(path, status, cancellation);
   const FileVersion now = version_of(status);
   const bool same = earlier && earlier->device == now.device && earlier->inode == now.inode &&
                     earlier->size <= now.size;
   return std::make_unique<DiskFile>(path, std::move(descriptor), same ? *earlier : now,
                                     status.st_nlink, true);
 }
+
+void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 
 }  // namespace raw_fdw

@@ -97,6 +97,17 @@ class File {
   /// Whether it is longer by now, and still ends as it did. It waits briefly for a write.
   virtual bool looks_appended() const { return false; }
 
+  /// For a decoder that finds the last record unfinished: whether a writer is still at work, so
+  /// that the record is to be left out. It says so only of a file that has grown, whose version no
+  /// later scan will meet, and may wait up to a second for that. The first answer stands.
+  bool is_being_written(const Cancellation& cancellation) const;
+  /// Has is_being_written() say no at once, unless it has answered before.
+  void assume_complete() const { decide(Writing::Complete); }
+  /// Whether a decoder has asked is_being_written().
+  bool has_unfinished_record() const { return has_unfinished_record_; }
+  /// Adds to the hint of an error about such a record.
+  void advise_append_only(std::string& hint) const;
+
   Error changed_error() const;
 
   /// Whether the version proves that the bytes are those of any other reading under it.
@@ -124,13 +135,21 @@ class File {
   /// Reads at least one byte, or returns 0 at the end of the file.
   virtual size_t read_some(uint64_t offset, std::span<char> into) const = 0;
   virtual bool unchanged() const = 0;
+  /// Whether it is longer than its version, or gets so within the time that a writer may pause.
+  virtual bool grows_soon(const Cancellation& /*cancellation*/) const { return false; }
 
  private:
+  enum class Writing : uint8_t { Unknown, Complete, UnderWay };
+
+  void decide(Writing writing) const;
+
   std::string path_;
   FileVersion version_;
   mutable std::atomic<uint64_t> bytes_read_ = 0;
   mutable std::atomic<bool> may_grow_ = false;
   mutable std::atomic<bool> grown_ = false;
+  mutable std::atomic<bool> has_unfinished_record_ = false;
+  mutable std::atomic<Writing> writing_ = Writing::Unknown;
 };
 
 Error changed_error(const std::string& path);
@@ -138,15 +157,31 @@ Error changed_error(const std::string& path);
 /// `kind` is "file" or "directory".
 Error open_error(int error, const char* kind, const std::string& path);
 
-/// Of the file that `path` leads to now, if there is one and it is allowed; see confinement.h.
+Error stat_error(int error, const std::string& path);
+
+/// Whether an errno says no more than that nothing is at a path.
+bool is_absence(int error);
+
+/// Of the file that `path` leads to now. Nothing if there is none; any other failure is raised, as
+/// is a path that is not allowed (see confinement.h).
+std::optional<FileVersion> checked_version_at(const std::string& path);
+
+/// The same for estimates and reports: it gives nothing in place of any error.
 std::optional<FileVersion> version_at(const std::string& path);
 
-/// Opens a regular file. Anything else is refused without being opened, so nothing can block.
-std::unique_ptr<File> open_file(const std::string& path);
+/// Opens a regular file. Anything else is refused without being opened. It blocks only while
+/// another process gives up a lease on the file, which the kernel allows 45 seconds by default.
+/// Meanwhile it polls `cancellation`, or without one the thread's interrupt check.
+std::unique_ptr<File> open_file(const std::string& path,
+                                const Cancellation* cancellation = nullptr);
 
 /// The same for a file that is promised only to grow. It keeps the size that it has now, or had in
 /// an `earlier` version, and what is appended is no change.
 std::unique_ptr<File> open_growing_file(const std::string& path,
-                                        const std::optional<FileVersion>& earlier = {});
+                                        const std::optional<FileVersion>& earlier = {},
+                                        const Cancellation* cancellation = nullptr);
+
+/// Gives the calling thread a function that ends the wait of open_file() by throwing.
+void set_interrupt_check(void (*check)());
 
 }  // namespace raw_fdw

@@ -8,9 +8,8 @@
 #include <algorithm>
 #include <cerrno>
 #include <charconv>
-#include <deque>
+#include <filesystem>
 #include <memory>
-#include <set>
 #include <span>
 
 #include "base/confinement.h"
@@ -19,11 +18,11 @@
 namespace raw_fdw {
 namespace {
 
-struct FolderEntry {
-  enum class Kind { File, Folder, LinkedFolder };
+enum class Kind { File, Folder, Link, Other };
 
+struct FolderEntry {
   std::string name;
-  Kind kind;
+  unsigned char type;  ///< As in dirent.
 };
 
 std::string within(const std::string& folder, std::string_view name) {
@@ -41,48 +40,79 @@ std::vector<std::string_view> parts_of(std::string_view path) {
 
 bool has_wildcard(std::string_view text) { return text.find_first_of("*?") != std::string::npos; }
 
-std::optional<FolderEntry::Kind> kind_at(const std::string& path) {
-  struct stat status {};
-  if (lstat(path.c_str(), &status) != 0) return std::nullopt;
-  const bool link = S_ISLNK(status.st_mode);
-  if (link && stat(path.c_str(), &status) != 0) return std::nullopt;
-  if (S_ISDIR(status.st_mode))
-    return link ? FolderEntry::Kind::LinkedFolder : FolderEntry::Kind::Folder;
-  return S_ISREG(status.st_mode) ? std::optional(FolderEntry::Kind::File) : std::nullopt;
+Kind kind_of(unsigned type) {
+  switch (type) {
+    case DT_REG: return Kind::File;
+    case DT_DIR: return Kind::Folder;
+    case DT_LNK: return Kind::Link;
+    default: return Kind::Other;
+  }
 }
 
+/// Of `path` itself, which may be a link. Nothing if it does not exist.
+std::optional<Kind> kind_at(const std::string& path) {
+  struct stat status {};
+  if (lstat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
+  if (is_absence(errno)) return std::nullopt;
+  throw stat_error(errno, path);
+}
+
+Kind kind_of(const FolderEntry& entry, const std::string& path) {
+  return entry.type != DT_UNKNOWN ? kind_of(entry.type) : kind_at(path).value_or(Kind::Other);
+}
+
+/// Of what `path` leads to. If that is not allowed, it throws whether or not anything is there.
+Kind kind_behind(const std::string& path) {
+  require_allowed(path);
+  struct stat status {};
+  if (stat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
+  if (is_absence(errno)) return Kind::Other;
+  throw stat_error(errno, path);
+}
+
+/// Without links. Nothing if the folder is gone.
+std::optional<std::string> real_path(const std::string& folder) {
+  std::error_code error;
+  const std::filesystem::path real = std::filesystem::canonical(folder, error);
+  if (!error) return real.string();
+  if (is_absence(error.value())) return std::nullopt;
+  throw stat_error(error.value(), folder);
+}
+
+bool is_hidden(const std::string& name) { return name[0] == '.' || name[0] == '_'; }
+
+/// It looks only at entries whose names qualify, and raises every error but their absence.
 class Lister {
  public:
   explicit Lister(const Cancellation& cancellation) : cancellation_(cancellation) {}
 
-  /// A folder that is gone has none, unless it is `required`.
-  std::vector<FolderEntry> entries_of(const std::string& folder, bool required) const {
-    Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
-    const std::unique_ptr<DIR, int (*)(DIR*)> stream(
-        opened.valid() ? fdopendir(opened.number()) : nullptr, closedir);
-    if (!stream && !required && (errno == ENOENT || errno == ENOTDIR)) return {};
-    if (!stream) throw open_error(errno, "directory", folder);
-    opened.release();
-    std::vector<FolderEntry> entries;
-    while (true) {
-      cancellation_.check();
-      errno = 0;
-      const dirent* entry = readdir(stream.get());  // NOLINT(concurrency-mt-unsafe): its own stream
-      if (entry == nullptr && errno != 0) throw open_error(errno, "directory", folder);
-      if (entry == nullptr) return entries;
-      const std::string name = entry->d_name;
-      if (name == "." || name == "..") continue;
-      const auto kind =
-          entry->d_type == DT_REG ? FolderEntry::Kind::File : kind_at(within(folder, name));
-      if (kind) entries.push_back({name, *kind});
+  /// A link that is not allowed counts as a file, which opening will refuse.
+  void add_files_in(const std::string& folder) {
+    for (const FolderEntry& entry : entries_of(folder, true)) {
+      if (is_hidden(entry.name)) continue;
+      const std::string path = within(folder, entry.name);
+      Kind kind = kind_of(entry, path);
+      if (kind == Kind::Link) kind = is_allowed(path) ? kind_behind(path) : Kind::File;
+      if (kind == Kind::File) add(path);
     }
   }
 
-  /// Links to folders come last, and count only if they lead to one that has not been listed.
-  void add_folder(const std::string& folder, bool below_too) {
-    std::deque<std::string> links;
-    add_tree(folder, true, below_too ? &links : nullptr);
-    for (; !links.empty(); links.pop_front()) add_tree(links.front(), false, &links);
+  /// `real` is the real_path() of `folder`. A cycle is told by that, because some file systems give
+  /// several folders the same device and inode.
+  void add_tree(const std::string& folder, const std::optional<std::string>& real) {
+    if (!real || std::ranges::find(ancestors_, *real) != ancestors_.end()) return;
+    ancestors_.push_back(*real);
+    for (const FolderEntry& entry : entries_of(folder, ancestors_.size() == 1)) {
+      cancellation_.check();
+      if (is_hidden(entry.name)) continue;
+      const std::string path = within(folder, entry.name);
+      const Kind own = kind_of(entry, path);
+      const Kind kind = own == Kind::Link ? kind_behind(path) : own;
+      if (kind == Kind::File) add(path);
+      if (kind == Kind::Folder)
+        add_tree(path, own == Kind::Link ? real_path(path) : within(*real, entry.name));
+    }
+    ancestors_.pop_back();
   }
 
   /// Until `matched` a wildcard, folders must exist.
@@ -91,22 +121,24 @@ class Lister {
     const std::string_view part = parts.front();
     const bool last = parts.size() == 1;
     const std::string literal = within(folder, part);
-    if (!has_wildcard(part) || (!last && kind_at(literal))) {
+    if (!has_wildcard(part) || (!last && is_allowed(literal) && kind_at(literal))) {
       if (!last) return add_matches(literal, parts.subspan(1), matched);
-      require_allowed(literal);
-      if (kind_at(literal) == FolderEntry::Kind::File) add(literal);
+      if (kind_behind(literal) == Kind::File) add(literal);
       return;
     }
     const bool any_depth = part == "**";
     if (any_depth && !last) add_matches(folder, parts.subspan(1), true);
     std::string pattern;
     for (const char c : part) pattern.append(c == '[' || c == '\\' ? "\\" : "").push_back(c);
-    for (const auto& [name, kind] : entries_of(folder, !matched)) {
-      if (fnmatch(pattern.c_str(), name.c_str(), FNM_PERIOD) != 0) continue;
-      if (kind == FolderEntry::Kind::File) {
-        if (last) add(within(folder, name));
-      } else if (any_depth ? kind == FolderEntry::Kind::Folder && name[0] != '_' : !last) {
-        add_matches(within(folder, name), any_depth ? parts : parts.subspan(1), true);
+    for (const FolderEntry& entry : entries_of(folder, !matched)) {
+      cancellation_.check();
+      if (fnmatch(pattern.c_str(), entry.name.c_str(), FNM_PERIOD) != 0) continue;
+      const std::string path = within(folder, entry.name);
+      const Kind kind = kind_of(entry, path);
+      if (last && (kind == Kind::Link ? kind_behind(path) : kind) == Kind::File) add(path);
+      if (any_depth ? kind == Kind::Folder && !is_hidden(entry.name)
+                    : !last && (kind == Kind::Folder || kind == Kind::Link)) {
+        add_matches(path, any_depth ? parts : parts.subspan(1), true);
       }
     }
   }
@@ -118,19 +150,23 @@ class Lister {
   }
 
  private:
-  void add_tree(const std::string& folder, bool required, std::deque<std::string>* links) {
-    const FileVersion version = version_at(folder).value_or(FileVersion());
-    if (!listed_.emplace(version.device, version.inode).second) return;
-    std::vector<FolderEntry> entries = entries_of(folder, required);
-    std::sort(entries.begin(), entries.end(),
-              [](const auto& a, const auto& b) { return a.name < b.name; });
-    for (const auto& [name, kind] : entries) {
-      if (name[0] == '.' || name[0] == '_') continue;
-      if (kind == FolderEntry::Kind::File) add(within(folder, name));
-      if (kind == FolderEntry::Kind::Folder && links != nullptr)
-        add_tree(within(folder, name), false, links);
-      if (kind == FolderEntry::Kind::LinkedFolder && links != nullptr)
-        links->push_back(within(folder, name));
+  /// A folder that is gone has none, unless it is `required`.
+  std::vector<FolderEntry> entries_of(const std::string& folder, bool required) const {
+    Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
+    const std::unique_ptr<DIR, int (*)(DIR*)> stream(
+        opened.valid() ? fdopendir(opened.number()) : nullptr, closedir);
+    if (!stream && !required && is_absence(errno)) return {};
+    if (!stream) throw open_error(errno, "directory", folder);
+    opened.release();
+    std::vector<FolderEntry> entries;
+    while (true) {
+      cancellation_.check();
+      errno = 0;
+      const dirent* entry = readdir(stream.get());  // NOLINT(concurrency-mt-unsafe): its own stream
+      if (entry == nullptr && errno != 0) throw open_error(errno, "directory", folder);
+      if (entry == nullptr) return entries;
+      const std::string name = entry->d_name;
+      if (name != "." && name != "..") entries.push_back({name, entry->d_type});
     }
   }
 
@@ -145,7 +181,7 @@ class Lister {
 
   const Cancellation& cancellation_;
   std::vector<std::string> files_;
-  std::set<std::pair<uint64_t, uint64_t>> listed_;
+  std::vector<std::string> ancestors_;  ///< The real paths of the folders that add_tree() is in.
 };
 
 std::string without_escapes(std::string_view text) {
@@ -175,12 +211,13 @@ void for_each_pair(std::string_view path, Visitor visit) {
 
 std::optional<std::vector<std::string>> list_files(const std::string& path,
                                                    const Cancellation& cancellation) {
+  if (!is_allowed(path)) return std::nullopt;
   struct stat status {};
   const bool exists = stat(path.c_str(), &status) == 0;
   if (exists ? !S_ISDIR(status.st_mode) : !has_wildcard(path)) return std::nullopt;
   Lister lister(cancellation);
   if (exists) {
-    lister.add_folder(path, true);
+    lister.add_tree(path, real_path(path));
   } else {
     lister.add_matches(path.starts_with('/') ? "/" : "", parts_of(path), false);
   }
@@ -189,7 +226,7 @@ std::optional<std::vector<std::string>> list_files(const std::string& path,
 
 std::vector<std::string> list_folder(const std::string& path, const Cancellation& cancellation) {
   Lister lister(cancellation);
-  lister.add_folder(path, false);
+  lister.add_files_in(path);
   return lister.sorted();
 }
 

@@ -13,9 +13,12 @@ std::optional<std::vector<std::string>> Table::list_files(const Cancellation& ca
 }
 
 std::unique_ptr<const File> Table::open(const std::string& file,
-                                        const std::optional<FileVersion>& earlier) const {
+                                        const std::optional<FileVersion>& earlier,
+                                        const Cancellation* cancellation) const {
   if (is_program) return open_program(path, packing);
-  return unpack(append_only ? open_growing_file(file, earlier) : open_file(file), packing);
+  return unpack(
+      append_only ? open_growing_file(file, earlier, cancellation) : open_file(file, cancellation),
+      packing);
 }
 
 const Reader& FileReader::fitted(const Cancellation& cancellation) {

@@ -68,9 +68,10 @@ struct Table {
   /// Those of a folder or a glob; nothing if `path` names a single file or a program.
   std::optional<std::vector<std::string>> list_files(const Cancellation& cancellation) const;
 
-  /// Opens `path` or one of those. For `earlier`, see open_growing_file().
+  /// Opens `path` or one of those. For the other arguments, see open_growing_file().
   std::unique_ptr<const File> open(const std::string& file,
-                                   const std::optional<FileVersion>& earlier = {}) const;
+                                   const std::optional<FileVersion>& earlier = {},
+                                   const Cancellation* cancellation = nullptr) const;
 };
 
 /// Makes the decoders for one of a table's files. Thread-safe.
