@@ -12,6 +12,7 @@ namespace raw_fdw {
 
 /// What a scan delivers: the rows of a chunk that are left for its consumer, with their columns.
 struct Chunk {
+  const File* file = nullptr;
   ChunkExtent extent;
   uint64_t first_line = 0;
   uint64_t first_row = 0;  ///< Of its file, from 0.

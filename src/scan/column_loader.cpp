@@ -227,6 +227,8 @@ std::span<const RowIndex> ColumnLoader::decode_cells(ChunkTask& task, uint64_t c
 }
 
 ChunkExtent ColumnLoader::decode_known(const DecodeRequest& request) {
+  // A last record that is known as a row stays one, whatever has been appended since.
+  if (request.limit == context_.file.size()) context_.file.assume_complete();
   ChunkExtent found;
   read_one_version([&] {
     try {

@@ -500,6 +500,7 @@ std::unique_ptr<ChunkTask> Pipeline::blank_task(uint64_t begin, uint64_t limit) 
     spare_tasks_.pop_back();
   }
   task->state = {.begin = begin, .limit = limit};
+  task->chunk.file = &context_.file;
   task->chunk.file_number = context_.settings.file_number;
   return task;
 }

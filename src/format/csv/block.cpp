@@ -16,13 +16,14 @@ void Block::tokenize(bool final, bool in_quotes) {
   csv::tokenize(text(), dialect_, in_quotes, simd_, tokens_, cancellation_);
 
   const uint32_t last_end = lines() == 0 ? 0 : tokens_.separators[tokens_.line_ends[lines() - 1]];
+  ends_within_record_ =
+      final && tokens_.scanned == size && (lines() == 0 ? 0 : line(lines() - 1, 0).next) < size;
   if (!final) {
     // A CR in the last byte may be the first half of a CRLF.
     if (lines() != 0 && last_end == size - 1 && bytes_[last_end] == '\r') {
       tokens_.line_ends.resize(lines() - 1);
     }
-  } else if (tokens_.scanned == size && !tokens_.ends_in_quotes &&
-             (lines() == 0 ? 0 : line(lines() - 1, 0).next) < size) {
+  } else if (ends_within_record_ && !tokens_.ends_in_quotes) {
     tokens_.line_ends.push_back(tokens_.separators.size());
     // COPY drops a backslash that has nothing left to escape, so it takes the line end's place.
     const size_t backslashes = size - (text().find_last_not_of('\\') + 1);

@@ -48,6 +48,9 @@ class Block {
   /// The number of complete lines.
   size_t lines() const { return tokens_.line_ends.size(); }
 
+  /// Whether final text ends within a record: in quotes, or without a line end.
+  bool ends_within_record() const { return ends_within_record_; }
+
   /// Line `index`, given where the one before it ends.
   Line line(size_t index, uint32_t begin) const {
     const uint32_t first = index == 0 ? 0 : tokens_.line_ends[index - 1] + 1;
@@ -90,6 +93,7 @@ class Block {
   Buffer<char> bytes_;
   Tokens tokens_;
   std::span<const Record> chosen_;
+  bool ends_within_record_ = false;
   bool ragged_ = false;
   Buffer<uint32_t> special_records_;  ///< Indexes of the chosen ones that may need unquoting.
 };

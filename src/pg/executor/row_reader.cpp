@@ -5,6 +5,7 @@
 #include "pg/worker/launcher.h"
 #include "scan/file_set_scan.h"
 #include "scan/synopsis.h"
+#include "scan/unfinished_row.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -231,9 +232,28 @@ bool RowReader::next(TupleTableSlot* slot) {
 
 void RowReader::compute_generated(TupleTableSlot* slot) {
   generated_.compute(slot, [this](PostgresError& error, const std::string& column) {
-    rethrow_for_value(error, scan_->path(), scan_->line_of(*chunk_, current_row()), column,
-                      sees_all_columns_);
+    raise_for_row(current_row(), [&](const std::string& path, uint64_t line) {
+      rethrow_for_value(error, path, line, column, sees_all_columns_);
+    });
   });
+}
+
+void RowReader::raise_for_row(RowIndex row, const Raise& raise) {
+  if (!is_unfinished_row(definition_.table, *chunk_, row, definition_.scan_settings().decoder,
+                         host_))
+    return raise(scan_->path(), scan_->line_of(*chunk_, row));
+  try {
+    raise(scan_->path(), scan_->line_of(*chunk_, row));
+  } catch (Error& error) {
+    chunk_->file->advise_append_only(error.hint);
+    throw;
+  } catch (const PostgresError& error) {
+    if (error.category() == ERRCODE_OPERATOR_INTERVENTION) throw;
+    std::string hint = error.data->hint != nullptr ? error.data->hint : "";
+    chunk_->file->advise_append_only(hint);
+    error.data->hint = call(pstrdup, hint.c_str());
+    throw;
+  }
 }
 
 bool RowReader::next_batch() {
@@ -284,7 +304,9 @@ void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* sl
     slot->tts_values[column.slot_index] = value.value;
     slot->tts_isnull[column.slot_index] = value.isnull;
   } catch (PostgresError& error) {
-    column.input.rethrow(error, text, scan_->path(), scan_->line_of(*chunk_, row));
+    raise_for_row(row, [&](const std::string& path, uint64_t line) {
+      column.input.rethrow(error, text, path, line);
+    });
   }
 }
 

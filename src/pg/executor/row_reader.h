@@ -119,6 +119,9 @@ class RowReader {
     ValueInput input;
   };
 
+  /// Throws an error about a value, given its place.
+  using Raise = std::function<void(const std::string& path, uint64_t line)>;
+
   RowIndex current_row() const { return rows_[batch_begin_ + batch_next_ - 1]; }
   void list_files();
   void start_scan(const Pass& pass);
@@ -127,6 +130,7 @@ class RowReader {
   void leave_pass() noexcept;
   bool next_batch();
   void compute_generated(TupleTableSlot* slot);
+  void raise_for_row(RowIndex row, const Raise& raise);
   void fill(Column& column);
   void store(Column& column, size_t index, TupleTableSlot* slot);
   void store_converted(Column& column, size_t index, TupleTableSlot* slot);
