@@ -1,5 +1,6 @@
 #include "pg/executor/table_file.h"
 
+#include "pg/executor/file_warnings.h"
 #include "pg/guard.h"
 #include "scan/file_set_scan.h"
 
@@ -18,6 +19,7 @@ std::shared_ptr<const File> open_version(const Table& table, const std::string& 
   std::shared_ptr<const File> file = table.open(path, version);
   if (version && *version != file->version())
     throw file->changed_error().with_hint("Run the query again.");
+  if (!version) warn_if_incomplete(*file);
   version = file->version();
   return file;
 }
