@@ -45,16 +45,25 @@ bool DelimitedDecoder::has_ended(const Progress& progress) const {
 
 ChunkExtent DelimitedDecoder::decode(const DecodeRequest& request) {
   Progress progress = start(request);
-  ChunkExtent& chunk = progress.chunk;
-  while ((chunk.end < request.limit || progress.wants_header) && !has_ended(progress)) {
+  try {
+    read_chunk(progress);
+  } catch (Error& error) {
+    if (progress.in_unfinished_record) file_.advise_append_only(error.hint);
+    throw;
+  }
+  progress.chunk.checksum = checksum_.value();
+  block_.bytes().clear_and_trim(2 * kLongRecord);
+  return progress.chunk;
+}
+
+void DelimitedDecoder::read_chunk(Progress& progress) {
+  while ((progress.chunk.end < progress.request.limit || progress.wants_header) &&
+         !has_ended(progress)) {
     const Stop stop = advance(progress);
     if (stop == Stop::Header) take_header(progress);
     if (stop == Stop::EndOfData) take_rest_of_file(progress);
     if (stop == Stop::ChunkFull) break;
   }
-  chunk.checksum = checksum_.value();
-  block_.bytes().clear_and_trim(2 * kLongRecord);
-  return chunk;
 }
 
 std::vector<std::string> DelimitedDecoder::read_header() {
@@ -97,14 +106,13 @@ DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request)
 DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   ChunkExtent& chunk = progress.chunk;
   const bool at_end = fill_block(progress);
-  bool final = at_end && !layout_.dialect.last_line_waits;
   PositionalMapBuilder* map = progress.request.map;
   if (is_comment(0)) {
     if (map != nullptr && chunk.rows != 0) map->abandon();
     skip_line(progress);
     return Stop::BlockUsed;
   }
-  block_.tokenize(final);
+  bool final = tokenize_block(progress, at_end);
   if (at_end && block_.lines() == 0)
     final |= std::count(block_.text().begin(), block_.text().end(), '\n') > kMostWaitingLines;
 
@@ -142,6 +150,17 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
       block_.tokens().separators.size() >= Tokens::kMaxSeparators)
     throw diagnosis(progress).too_many_fields();
   throw diagnosis(progress).bad_record(longest_record(progress, true));
+}
+
+bool DelimitedDecoder::tokenize_block(Progress& progress, bool at_end) {
+  const bool final = at_end && !layout_.dialect.last_line_waits;
+  block_.tokenize(final);
+  if (!block_.ends_within_record()) return final;
+  progress.in_unfinished_record = block_.lines() == (block_.tokens().ends_in_quotes ? 0 : 1);
+  // The lines before it come first, so that a writer is looked for as late as possible.
+  if (progress.in_unfinished_record && !file_.is_being_written(cancellation_)) return true;
+  block_.tokenize(false);
+  return false;
 }
 
 /// Tops the block up, or doubles it for a record that did not fit. Returns whether it ends the

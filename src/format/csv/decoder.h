@@ -37,7 +37,8 @@ class DelimitedDecoder final : public Decoder {
     const DecodeRequest& request;
     ChunkExtent chunk;  ///< So far; the block starts at its end.
     bool wants_header;
-    bool stalled = false;  ///< The block held no complete line.
+    bool stalled = false;               ///< The block held no complete line.
+    bool in_unfinished_record = false;  ///< The block is a last record without its line end.
 
     /// Whether the chunk cannot end here.
     bool at_start() const { return wants_header || chunk.end == chunk.begin; }
@@ -59,6 +60,9 @@ class DelimitedDecoder final : public Decoder {
   };
 
   Progress start(const DecodeRequest& request);
+  void read_chunk(Progress& progress);
+  /// Returns whether the block was taken to end the file, so that its last line needs no line end.
+  bool tokenize_block(Progress& progress, bool at_end);
   /// Reads and converts one block. Header and EndOfData are returned with that line first in it.
   Stop advance(Progress& progress);
   bool has_ended(const Progress& progress) const;

@@ -91,10 +91,12 @@ class DelimitedReader final : public Reader {
     const std::vector<std::string> header =
         read_first_record(file, dialect, settings, cancellation);
     if (header.empty() && dialect.skip_lines != 0 && !dialect.last_line_waits &&
-        !file.ends_at(0, cancellation)) {
+        !file.ends_at(0, cancellation) && !file.is_being_written(cancellation)) {
+      std::string hint = "Check the option \"skip_lines\", or leave the file out with a glob.";
+      file.advise_append_only(hint);
       throw Error(sqlstate::kBadCopyFileFormat,
                   "file " + in_quotes(file.path()) + " ends before its header")
-          .with_hint("Check the option \"skip_lines\", or leave the file out with a glob.");
+          .with_hint(hint);
     }
     if (header.empty()) return nullptr;
     Layout fitted = layout_;

@@ -1,5 +1,6 @@
 #include "pg/attach/attach.h"
 
+#include "base/confinement.h"
 #include "base/file_set.h"
 #include "format/column_names.h"
 #include "pg/attach/draft.h"
@@ -70,6 +71,7 @@ void warn_not_imported(const std::string& path, const std::string& reason,
 /// The options of a table for each file in a folder, or for each of its parts, and their names.
 std::vector<OptionValues> list_imports(const std::string& folder, const OptionValues& common,
                                        std::vector<std::string>& names) {
+  require_allowed(folder);
   BackendHost host;
   std::error_code ignored;
   const std::vector<std::string> paths =
