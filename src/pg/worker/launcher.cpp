@@ -25,6 +25,9 @@ BackgroundWorker describe_process(const char* name, const char* function) {
   return process;
 }
 
+/// pg_upgrade starts both clusters, and relies on nothing else writing to either meanwhile.
+bool may_start_launcher() { return !IsBinaryUpgrade; }
+
 BackgroundWorker describe_launcher() {
   return describe_process("raw_fdw launcher", "raw_fdw_launcher");
 }
@@ -204,6 +207,7 @@ void at_transaction_end(XactEvent event, void* /*argument*/) {
 
 void register_launcher() {
   constexpr int kRestartSeconds = 5;
+  if (!may_start_launcher()) return;
   BackgroundWorker process = describe_launcher();
   process.bgw_restart_time = kRestartSeconds;
   call(RegisterBackgroundWorker, &process);
@@ -248,7 +252,7 @@ void request_visit(TimestampTz not_before, TimestampTz loading_since, bool looks
     SetLatch(latch);
   }
   // A preloaded server restarts its launcher itself.
-  if (background_enabled() && std::string_view(arena_kind()) != "main" &&
+  if (background_enabled() && may_start_launcher() && std::string_view(arena_kind()) != "main" &&
       shared->claim_launcher_start(GetCurrentStatementStartTimestamp())) {
     BackgroundWorker process = describe_launcher();
     call(RegisterDynamicBackgroundWorker, &process, nullptr);
