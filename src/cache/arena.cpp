@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <boost/interprocess/mem_algo/rbtree_best_fit.hpp>
 #include <boost/interprocess/sync/mutex_family.hpp>
+#include <optional>
 
 namespace raw_fdw {
 namespace {
@@ -15,20 +16,39 @@ using Allocator =
 
 constexpr size_t kSmallBytes = 2 << 10;
 constexpr size_t kMaxReserveBytes = 256 << 10;
+constexpr size_t kOverheadBytes = 64;  ///< The most that the allocator adds to a block.
 
 /// An Arena is only a name for this, which keeps Boost's allocator out of the header.
 struct alignas(64) State {
   /// A block that is opened only to small ones, or to a large one that finds no other room.
   Pointer reserve;
   size_t reserved_bytes = 0;
+  /// If there is one, the allocator knows only of its committed part.
+  std::optional<SparseFile> file;
 
   Allocator& blocks() { return *reinterpret_cast<Allocator*>(this + 1); }
 
+  size_t used_bytes() { return blocks().get_size() - blocks().get_free_memory(); }
+
+  size_t expected_growth() const { return file ? file->reach() - file->committed() : 0; }
+
+  void* allocate(size_t bytes) {
+    void* block = blocks().allocate(bytes);
+    if (block != nullptr || !file || bytes > blocks().get_free_memory() + file->uncommitted()) {
+      return block;
+    }
+    const size_t before = file->committed();
+    file->commit(bytes + kOverheadBytes);
+    if (file->committed() == before) return nullptr;
+    blocks().grow(file->committed() - before);
+    return blocks().allocate(bytes);
+  }
+
   /// Sets `taken` to the room that it took, with the allocator's overhead.
   void* allocate(size_t bytes, size_t& taken) {
-    const size_t before = blocks().get_free_memory();
-    void* block = blocks().allocate(bytes);
-    taken = before - blocks().get_free_memory();
+    const size_t before = used_bytes();
+    void* block = allocate(bytes);
+    taken = used_bytes() - before;
     return block;
   }
 };
@@ -43,9 +63,15 @@ Arena* Arena::create(std::span<std::byte> region) {
   return reinterpret_cast<Arena*>(state);
 }
 
+Arena* Arena::create(std::span<std::byte> region, const SparseFile& file) {
+  Arena* arena = create(region.first(region.size() - file.uncommitted()));
+  state_of(arena).file = file;
+  return arena;
+}
+
 void* Arena::allocate(size_t bytes) noexcept {
   State& state = state_of(this);
-  if (void* block = bytes > kSmallBytes ? state.blocks().allocate(bytes) : nullptr) return block;
+  if (void* block = bytes > kSmallBytes ? state.allocate(bytes) : nullptr) return block;
 
   state.blocks().deallocate(state.reserve.get());
   size_t taken = 0;
@@ -59,10 +85,14 @@ void* Arena::allocate(size_t bytes) noexcept {
 
 void Arena::free(void* block) noexcept { state_of(this).blocks().deallocate(block); }
 
-size_t Arena::size() const { return sizeof(State) + state_of(this).blocks().get_size(); }
+size_t Arena::size() const {
+  State& state = state_of(this);
+  return sizeof(State) + state.blocks().get_size() + state.expected_growth();
+}
 
 size_t Arena::free_bytes() const {
-  return state_of(this).blocks().get_free_memory() + state_of(this).reserved_bytes;
+  State& state = state_of(this);
+  return state.blocks().get_free_memory() + state.reserved_bytes + state.expected_growth();
 }
 
 void prepare_to_write(std::byte* block, size_t bytes) {

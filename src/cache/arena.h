@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <span>
 
+#include "cache/sparse_file.h"
+
 namespace raw_fdw {
 
 /// A best-fit allocator over a fixed region, which may be mapped at another address in each
@@ -15,6 +17,8 @@ class Arena {
  public:
   /// Makes an empty arena in `region`, which is aligned to 64 bytes. The result lies within it.
   static Arena* create(std::span<std::byte> region);
+  /// The same in the end of a mapping of all of `file`, which it commits as it needs the room.
+  static Arena* create(std::span<std::byte> region, const SparseFile& file);
 
   Arena() = delete;
 
@@ -22,6 +26,7 @@ class Arena {
   void* allocate(size_t bytes) noexcept;
   void free(void* block) noexcept;
 
+  /// Both leave out the uncommitted part of a sparse file while that file is refused more pages.
   size_t size() const;
   size_t free_bytes() const;
 };

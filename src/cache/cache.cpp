@@ -66,6 +66,10 @@ void for_each_index(const shared::FileEntry& file, Visitor visit) {
 
 Cache Cache::create(std::span<std::byte> region) { return Cache(shared::Store::create(region)); }
 
+Cache Cache::create(std::span<std::byte> region, const SparseFile& file) {
+  return Cache(shared::Store::create(region, file));
+}
+
 Cache Cache::attach(std::byte* region) { return Cache(reinterpret_cast<shared::Store*>(region)); }
 
 CachedFile Cache::open(const FileKey& key, std::optional<Tick> tick, const Succession* succession) {

@@ -7,6 +7,8 @@
 namespace raw_fdw::shared {
 namespace {
 
+constexpr size_t kArenaOffset = round_up(sizeof(Store), 64);
+
 Slot* lower_bound(std::span<Slot> slots, uint32_t number) {
   return std::partition_point(slots.data(), slots.data() + slots.size(),
                               [number](const Slot& slot) { return slot.number < number; });
@@ -29,13 +31,19 @@ Chunk* FileEntry::chunk(ChunkId id) const {
 
 Store* Store::create(std::span<std::byte> region) {
   auto* store = new (region.data()) Store();
-  store->arena_ = Arena::create(region.subspan(round_up(sizeof(Store), 64)));
-  store->counters_.total_bytes = region.size();
+  store->arena_ = Arena::create(region.subspan(kArenaOffset));
+  return store;
+}
+
+Store* Store::create(std::span<std::byte> region, const SparseFile& file) {
+  auto* store = new (region.data()) Store();
+  store->arena_ = Arena::create(region.subspan(kArenaOffset), file);
   return store;
 }
 
 MemoryReport Store::memory() const {
   MemoryReport report = counters_;
+  report.total_bytes = kArenaOffset + arena_->size();
   report.used_bytes = report.total_bytes - arena_->free_bytes();
   report.files = files_by_use_.size();
   return report;

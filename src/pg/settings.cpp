@@ -6,6 +6,7 @@
 #include "base/confinement.h"
 #include "base/threads.h"
 #include "pg/guard.h"
+#include "pg/shared_memory.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -52,9 +53,9 @@ struct Range {
 };
 
 void define_number(const char* name, const char* description, int* variable, Range range,
-                   GucContext context, int unit) {
+                   GucContext context, int unit, GucIntAssignHook assign = nullptr) {
   call(DefineCustomIntVariable, name, description, nullptr, variable, range.standard, range.min,
-       range.max, context, kFlags | unit, nullptr, nullptr, nullptr);
+       range.max, context, kFlags | unit, nullptr, assign, nullptr);
 }
 
 void define_real(const char* name, const char* description, double* variable, double standard,
@@ -145,6 +146,10 @@ void define_confinement() {
   }
 }
 
+size_t cache_bytes_for(int kilobytes) {
+  return std::max(Cache::kMinBytes, static_cast<size_t>(kilobytes) << 10);
+}
+
 Nanos statement_age() {
   return 1e3 * static_cast<double>(GetCurrentTimestamp() - GetCurrentStatementStartTimestamp());
 }
@@ -154,8 +159,10 @@ Nanos statement_age() {
 void define_settings() {
   const ScanSettings standard;
   // Not PGC_POSTMASTER, which cannot be defined without preloading.
-  define_number("raw_fdw.cache_size", "Size of the shared arena, read when it is created.",
-                &cache_kilobytes, {0, 512 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
+  define_number(
+      "raw_fdw.cache_size", "Size of the shared arena, read when it is created.", &cache_kilobytes,
+      {0, 512 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB,
+      [](int kilobytes, void* /*extra*/) { note_cache_size(cache_bytes_for(kilobytes)); });
   define_number("raw_fdw.native_size", "Most that the native tables of a database may hold.",
                 &native_kilobytes, {0, 4 * 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
   define_number("raw_fdw.max_threads", "Most threads per scan; 0 means the usable cores.",
@@ -178,9 +185,7 @@ void define_settings() {
   define_simd();
 }
 
-size_t cache_size() {
-  return std::max(Cache::kMinBytes, static_cast<size_t>(cache_kilobytes) << 10);
-}
+size_t cache_size() { return cache_bytes_for(cache_kilobytes); }
 
 uint64_t native_size() { return static_cast<uint64_t>(native_kilobytes) << 10; }
 

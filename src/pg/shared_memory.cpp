@@ -5,8 +5,8 @@
 #include "pg/shared_memory.h"
 
 #include <sys/mman.h>
-#include <sys/statvfs.h>
 
+#include "pg/dynamic_arena.h"
 #include "pg/guard.h"
 #include "pg/settings.h"
 #include "pg/worker/board.h"
@@ -16,11 +16,17 @@ namespace raw_fdw::pg {
 namespace {
 
 // A library of another layout may be loaded into a running server, and must not meet these.
-constexpr const char* kArenaName = "raw_fdw arena, layout 5";
-constexpr const char* kHandleName = "raw_fdw arena handle, layout 5";
-constexpr const char* kBoardName = "raw_fdw board, layout 5";
+constexpr const char* kArenaName = "raw_fdw arena, layout 6";
+constexpr const char* kControlName = "raw_fdw arena control, layout 6";
+constexpr const char* kBoardName = "raw_fdw board, layout 6";
 
 constexpr size_t kMaxPrivateBytes = 64 << 20;
+
+struct ArenaControl {
+  dsm_handle handle = DSM_HANDLE_INVALID;  ///< Of a dynamic arena.
+  size_t created_for = 0;                  ///< raw_fdw.cache_size when the arena was created.
+  std::atomic<size_t> last_seen = 0;  ///< The setting's latest value, so that one process logs it.
+};
 
 shmem_request_hook_type previous_request_hook;
 shmem_startup_hook_type previous_startup_hook;
@@ -28,6 +34,7 @@ size_t reserved_bytes;
 
 std::optional<Cache> attached;
 const char* attached_kind = "none";
+ArenaControl* control = nullptr;  ///< Of the attached arena.
 Board* shared_board = nullptr;
 bool made_dynamic_arena = false;
 
@@ -38,11 +45,18 @@ void attach_board() {
   shared_board = found ? memory : new (memory) Board();
 }
 
+/// Requires AddinShmemInitLock. May raise.
+ArenaControl& attach_control() {
+  bool found = false;
+  void* memory = ShmemInitStruct(kControlName, sizeof(ArenaControl), &found);
+  return *(found ? static_cast<ArenaControl*>(memory) : new (memory) ArenaControl());
+}
+
 // These two run without any destructor on the stack.
 void request_arena() {
   if (previous_request_hook != nullptr) previous_request_hook();
   reserved_bytes = cache_size();
-  RequestAddinShmemSpace(reserved_bytes + sizeof(Board));
+  RequestAddinShmemSpace(reserved_bytes + sizeof(Board) + sizeof(ArenaControl));
 }
 
 void start_arena() {
@@ -52,43 +66,34 @@ void start_arena() {
   auto* region = static_cast<std::byte*>(ShmemInitStruct(kArenaName, reserved_bytes, &found));
   attached = found ? Cache::attach(region) : Cache::create({region, reserved_bytes});
   attach_board();
+  control = &attach_control();
+  if (!found) control->created_for = control->last_seen = reserved_bytes;
   attached_kind = "main";
   LWLockRelease(AddinShmemInitLock);
 }
 
-/// A dynamic segment is committed at once, and parallel queries need room beside it.
-size_t dynamic_arena_size() {
-  struct statvfs space {};
-  if (dynamic_shared_memory_type != DSM_IMPL_POSIX || statvfs("/dev/shm", &space) != 0) {
-    return cache_size();
-  }
-  return std::min<size_t>(cache_size(), space.f_bavail * space.f_frsize / 2);
-}
-
 /// Attaches to the dynamic arena, making it first if `create`. May raise.
 void attach_dynamic_arena(bool create) {
-  bool found = false;
   LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-  auto* handle = static_cast<dsm_handle*>(ShmemInitStruct(kHandleName, sizeof(dsm_handle), &found));
-  if (!found) *handle = DSM_HANDLE_INVALID;
-
-  if (create || *handle != DSM_HANDLE_INVALID) attach_board();
+  ArenaControl& shared = attach_control();
+  if (create || shared.handle != DSM_HANDLE_INVALID) attach_board();
   dsm_segment* segment = nullptr;
-  if (*handle != DSM_HANDLE_INVALID) {
-    segment = dsm_attach(*handle);
-  } else if (const size_t size = create ? dynamic_arena_size() : 0; size >= Cache::kMinBytes) {
-    segment = dsm_create(size, 0);
-    Cache::create({static_cast<std::byte*>(dsm_segment_address(segment)), size});
-    dsm_pin_segment(segment);
-    *handle = dsm_segment_handle(segment);
-    made_dynamic_arena = true;
+  if (shared.handle != DSM_HANDLE_INVALID) {
+    segment = dsm_attach(shared.handle);
+  } else if (create) {
+    segment = create_dynamic_arena(cache_size());
+    made_dynamic_arena = segment != nullptr;
   }
   if (segment != nullptr) {
+    if (shared.handle == DSM_HANDLE_INVALID) shared.created_for = shared.last_seen = cache_size();
+    shared.handle = dsm_segment_handle(segment);
     dsm_pin_mapping(segment);
     attached = Cache::attach(static_cast<std::byte*>(dsm_segment_address(segment)));
     attached_kind = "dynamic";
+    control = &shared;
   }
   LWLockRelease(AddinShmemInitLock);
+  note_cache_size(cache_size());
 }
 
 /// Lack of shared memory is to cost only speed, and only a subtransaction recovers from an error.
@@ -121,6 +126,9 @@ void create_private_arena() {
   if (region == MAP_FAILED) throw std::bad_alloc();
   attached = Cache::create({static_cast<std::byte*>(region), size});
   attached_kind = "private";
+  static ArenaControl own;
+  own.created_for = own.last_seen = cache_size();
+  control = &own;
 }
 
 }  // namespace
@@ -153,6 +161,18 @@ Board* board() {
 }
 
 size_t arena_size() { return existing_cache() ? attached->memory().total_bytes : cache_size(); }
+
+bool is_resize_pending() { return existing_cache() && control->created_for != cache_size(); }
+
+void note_cache_size(size_t bytes) {
+  // The postmaster keeps out of shared memory, and a parallel worker passes through the default.
+  if (control == nullptr || !IsUnderPostmaster || IsParallelWorker()) return;
+  if (control->last_seen.exchange(bytes) == bytes || bytes == control->created_for) return;
+  ereport(LOG, errcode(ERRCODE_CANT_CHANGE_RUNTIME_PARAM),
+          errmsg("parameter \"raw_fdw.cache_size\" takes effect only when the server is restarted"),
+          errdetail("It is now %zu kB, and the arena was created when it was %zu kB.", bytes >> 10,
+                    control->created_for >> 10));
+}
 
 const char* arena_kind() { return attached_kind; }
 

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from client import connect
+from client import connect, wait_until
 from readings import READINGS_COLUMNS
 from twins import Twins
 
@@ -37,6 +37,39 @@ def test_64_megabytes_of_dev_shm(start_connection, readings, is_full, kind):
     if not is_full:
         client.run("RESET max_parallel_workers_per_gather; SET force_parallel_mode = on")
         twins.check(QUERY)
+
+
+@pytest.mark.parametrize("left", ["0", "6M"])
+def test_dev_shm_fills_up_later(start_connection, readings, left):
+    def shell(command):
+        client.run("COPY (SELECT WHERE false) TO PROGRAM %s", command)
+
+    def free_bytes():
+        client.run("CREATE TEMP TABLE free (bytes bigint); COPY free FROM PROGRAM "
+                   "'df --output=avail --block-size=1 /dev/shm | tail -1'")
+        return client.value("TABLE free")
+
+    client = start_connection(preload=False, wrapper=with_tmpfs("/dev/shm", "64m"))
+    client.run("SET max_parallel_workers_per_gather = 0")
+    twins = Twins(client, readings, READINGS_COLUMNS)
+    twins.check("SELECT count(*) FROM {t}")
+    assert client.memory()["total_bytes"] == 32 << 20
+
+    everything = "SELECT sum(hashtext(t::text)) FROM {t} t"
+    shell(f"cat /dev/zero >/dev/shm/all; truncate --size=-{left} /dev/shm/all")
+    twins.check(everything)
+    twins.tune("key", "note")
+    twins.check(QUERY)
+    memory = client.memory()
+    assert memory["used_bytes"] <= memory["total_bytes"] < 4 << 20 and memory["refusals"] > 0
+    if left != "0":
+        assert free_bytes() >= memory["total_bytes"] > 2 << 20
+
+    shell("rm /dev/shm/all")
+    wait_until(lambda: twins.scan(everything)["Chunks From File"] == 0)
+    twins.check(everything)
+    assert client.memory()["total_bytes"] == 32 << 20
+    assert client.server.crashes() == []
 
 
 @pytest.fixture

@@ -1,10 +1,16 @@
 #include "cache/arena.h"
 
 #include <gtest/gtest.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 
 #include <array>
+#include <cstring>
 #include <memory>
+#include <string>
 #include <vector>
+
+#include "base/descriptor.h"
 
 namespace raw_fdw {
 namespace {
@@ -38,6 +44,43 @@ TEST(Arena, AllOfItsRoomServesBlocksOfAnySize) {
     for (void* block : blocks) arena.free(block);
     EXPECT_EQ(arena.free_bytes(), room);
   }
+}
+
+TEST(Arena, TouchesOnlyTheCommittedPartOfASparseFile) {
+  constexpr size_t kFileBytes = (8 << 20) + 1024;
+  constexpr size_t kFirstBytes = 64 << 10;
+  const Descriptor file(memfd_create("arena", 0));
+  ASSERT_EQ(ftruncate(file.number(), kFileBytes), 0);
+  ASSERT_EQ(posix_fallocate(file.number(), 0, kFirstBytes), 0);
+  void* mapped = mmap(nullptr, kFileBytes, PROT_READ | PROT_WRITE, MAP_SHARED, file.number(), 0);
+  ASSERT_NE(mapped, MAP_FAILED);
+  const std::span region(static_cast<std::byte*>(mapped), kFileBytes);
+  const auto committed = [&file] {
+    struct stat status {};
+    fstat(file.number(), &status);
+    return static_cast<size_t>(status.st_blocks) * 512;
+  };
+
+  const std::string path = "/proc/self/fd/" + std::to_string(file.number());
+  Arena& arena = *Arena::create(region, SparseFile(path, kFileBytes, kFirstBytes));
+  const size_t room = arena.free_bytes();
+  EXPECT_EQ(arena.size(), kFileBytes);
+  EXPECT_EQ(arena.allocate(2 * kFileBytes), nullptr);
+  EXPECT_EQ(committed(), kFirstBytes);
+
+  std::vector<void*> blocks;
+  for (const size_t bytes : {size_t{700'000}, size_t{5000}, size_t{100}}) {
+    while (void* block = arena.allocate(bytes)) {
+      const size_t before = committed();
+      memset(block, 1, bytes);
+      ASSERT_EQ(committed(), before);
+      blocks.push_back(block);
+    }
+  }
+  EXPECT_LT(arena.free_bytes(), 200);
+  for (void* block : blocks) arena.free(block);
+  EXPECT_EQ(arena.free_bytes(), room);
+  munmap(mapped, kFileBytes);
 }
 
 }  // namespace
