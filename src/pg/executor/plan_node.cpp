@@ -82,6 +82,16 @@ TupleTableSlot* iterate_scan(ForeignScanState* node) {
   return node->ss.ss_ScanTupleSlot;
 }
 
+/// For EvalPlanQual. A table's row is in `slot` already, and fdw_recheck_quals test it. But before
+/// PostgreSQL 15.15, a scan without a relation of its own, such as an aggregate in a subquery, is
+/// asked for all its rows through this callback.
+bool recheck_scan(ForeignScanState* node, TupleTableSlot* slot) {
+  if (reinterpret_cast<const ForeignScan*>(node->ss.ps.plan)->scan.scanrelid != 0) return true;
+  const InContext scope(node->ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+  PlanNode::of(node).next(slot);
+  return !TTS_EMPTY(slot);
+}
+
 void rescan(ForeignScanState* node) { PlanNode::of(node).restart(); }
 
 void end_scan(ForeignScanState* node) {

@@ -58,6 +58,7 @@ class PlanNode : public Owned {
 
 void begin_scan(ForeignScanState* node, int flags);
 TupleTableSlot* iterate_scan(ForeignScanState* node);
+bool recheck_scan(ForeignScanState* node, TupleTableSlot* slot);
 void rescan(ForeignScanState* node);
 void end_scan(ForeignScanState* node);
 void explain_scan(ForeignScanState* node, ExplainState* output);
