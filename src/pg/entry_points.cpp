@@ -23,6 +23,9 @@
 #include "pg/worker/launcher.h"
 #include "pg/worker/visit.h"
 
+// The planner's statistics hook needs all_rows_selectable(), which came with that release.
+static_assert(PG_VERSION_NUM >= 150014, "raw_fdw needs PostgreSQL 15.14 or later");
+
 namespace raw_fdw::pg {
 namespace {
 
@@ -43,6 +46,7 @@ Datum handler(FunctionCallInfo /*fcinfo*/) {
   routine->GetForeignPlan = entry<make_plan>;
   routine->BeginForeignScan = entry<begin_scan>;
   routine->IterateForeignScan = entry<iterate_scan>;
+  routine->RecheckForeignScan = entry<recheck_scan>;
   routine->ReScanForeignScan = entry<rescan>;
   routine->EndForeignScan = entry<end_scan>;
   routine->ExplainForeignScan = entry<explain_scan>;
@@ -101,6 +105,7 @@ RAW_FDW_FUNCTION(column_states)
 RAW_FDW_FUNCTION(index_states)
 RAW_FDW_FUNCTION(partition_states)
 RAW_FDW_FUNCTION(memory_state)
+RAW_FDW_FUNCTION(cache_setting)
 RAW_FDW_FUNCTION(activities)
 RAW_FDW_FUNCTION(running_jobs)
 

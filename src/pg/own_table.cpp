@@ -99,7 +99,10 @@ Datum OwnTable::value(HeapTuple row, int column) const {
 }
 
 void OwnTable::insert(std::span<const Datum> values, BulkInsertState bulk) const {
-  require_columns(RelationGetDescr(heap), values.size());
+  if (values.size() != static_cast<size_t>(RelationGetNumberOfAttributes(heap))) {
+    throw Error(sqlstate::kFeatureNotSupported, "the extension's version is not its library's")
+        .with_hint("Restart the server, and run ALTER EXTENSION raw_fdw UPDATE.");
+  }
   uninterrupted([&] {
     std::array<bool, kMaxColumns> nulls{};
     auto* columns = const_cast<Datum*>(values.data());
@@ -117,11 +120,5 @@ void OwnTable::remove(ItemPointerData row) const {
 }
 
 bool may_write() { return !XactReadOnly && !IsInParallelMode() && !call(RecoveryInProgress); }
-
-void require_columns(TupleDesc declared, size_t count) {
-  if (count == static_cast<size_t>(declared->natts)) return;
-  throw Error(sqlstate::kFeatureNotSupported, "the extension is older than its library")
-      .with_hint("Run ALTER EXTENSION raw_fdw UPDATE.");
-}
 
 }  // namespace raw_fdw::pg

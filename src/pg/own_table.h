@@ -49,7 +49,4 @@ class OwnTable {
 /// Whether this transaction can write to tables.
 bool may_write();
 
-/// Throws unless a table or result that the extension's script declares has `count` columns.
-void require_columns(TupleDesc declared, size_t count);
-
 }  // namespace raw_fdw::pg

@@ -4,7 +4,6 @@
 #include "base/file_set.h"
 #include "pg/backend_host.h"
 #include "pg/guard.h"
-#include "pg/own_table.h"
 #include "pg/shared_memory.h"
 #include "pg/table/definition.h"
 #include "scan/scan.h"
@@ -44,7 +43,10 @@ ResultSet::ResultSet(FunctionCallInfo fcinfo)
 
 void ResultSet::add(std::initializer_list<std::optional<Datum>> row) const {
   constexpr size_t kMaxColumns = 24;
-  require_columns(info_->setDesc, row.size());
+  if (static_cast<size_t>(info_->setDesc->natts) > row.size()) {
+    throw Error(sqlstate::kFeatureNotSupported, "the extension is newer than its library")
+        .with_hint("Install the newer library, and restart the server.");
+  }
   std::array<Datum, kMaxColumns> values{};
   std::array<bool, kMaxColumns> nulls{};
   size_t column = 0;

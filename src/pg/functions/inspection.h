@@ -18,7 +18,8 @@ class ResultSet {
  public:
   explicit ResultSet(FunctionCallInfo fcinfo);
 
-  /// A number is its own Datum. An absent value is NULL.
+  /// A number is its own Datum. An absent value is NULL. Columns are only ever added at the end, so
+  /// the values that an older version's function does not declare are left out.
   void add(std::initializer_list<std::optional<Datum>> row) const;
 
  private:

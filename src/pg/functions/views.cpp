@@ -4,6 +4,7 @@
 #include "pg/functions/inspection.h"
 #include "pg/guard.h"
 #include "pg/native/loading.h"
+#include "pg/settings.h"
 #include "pg/shared_memory.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
@@ -117,6 +118,11 @@ Datum memory_state(FunctionCallInfo fcinfo) {
   result.add({text_datum(arena_kind()), memory.total_bytes, memory.used_bytes, memory.segment_bytes,
               memory.map_bytes, memory.files, memory.pins, memory.evictions, memory.refusals,
               shared ? shared->cores().busy() : 0, memory.partition_bytes, memory.index_bytes});
+  PG_RETURN_VOID();
+}
+
+Datum cache_setting(FunctionCallInfo fcinfo) {
+  ResultSet(fcinfo).add({cache_size(), BoolGetDatum(is_resize_pending())});
   PG_RETURN_VOID();
 }
 

@@ -10,6 +10,7 @@ namespace raw_fdw::pg {
 Datum table_state(FunctionCallInfo fcinfo);
 Datum column_states(FunctionCallInfo fcinfo);
 Datum memory_state(FunctionCallInfo fcinfo);
+Datum cache_setting(FunctionCallInfo fcinfo);
 
 /// raw_fdw.load_plan(regclass), which needs SELECT too.
 Datum load_plan(FunctionCallInfo fcinfo);
