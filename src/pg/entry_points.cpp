@@ -30,6 +30,7 @@ namespace raw_fdw::pg {
 namespace {
 
 void initialize() {
+  set_interrupt_check(check_for_interrupts);
   define_settings();
   watch_drops();
   install_statistics_hook();

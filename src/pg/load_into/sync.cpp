@@ -145,7 +145,7 @@ class Sync final : public Owned {
     std::vector<FileVersion> fresh;
     for (std::string& path : definition_->paths()) {
       const std::optional<FileVersion> version =
-          path == table.path ? table.open(path)->version() : version_at(path);
+          path == table.path ? table.open(path)->version() : checked_version_at(path);
       if (!version) continue;
       const auto known = loaded.extract(path);
       const bool settled = table.append_only || version->settled();
