@@ -21,6 +21,7 @@ def lines(first, last):
     return "".join(f"{n},note {n}\n" for n in range(first, last + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(SANITIZED, reason="pg_upgrade starts servers without the sanitizers' runtime")
 def test_no_worker_runs_and_loading_goes_on(build):
     with (UpgradableServer(SETTINGS, read_all=False) as old,

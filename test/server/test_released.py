@@ -20,7 +20,8 @@ from private_server import ROOT
 from random_files import settle
 from upgrading import UpgradableServer
 
-pytestmark = pytest.mark.skipif(not released.is_in_history(), reason="git lacks the release")
+pytestmark = [pytest.mark.slow,
+              pytest.mark.skipif(not released.is_in_history(), reason="git lacks the release")]
 
 DATABASES = ["not_updated", "updated"]
 ROWS = [(n, n % 60, n * 7919 % 500) for n in range(1, 8001)]
