@@ -82,6 +82,7 @@ def test_an_edited_declaration_reaches_the_cached_records(connection, tmp_path, 
         assert connection.rows("TABLE t") == [(1, row["v"]) for row in values_in(text, "g/r")]
 
 
+@pytest.mark.slow
 def test_the_limit_on_records_under_other_prefixes(connection, tmp_path):
     def document(count):
         records = '<r i:nil="1"/>' * count
