@@ -19,10 +19,18 @@ Error cut_off(const File& file, uint64_t end, const std::string& detail) {
 }
 
 Error lacks_rows(const Rows& rows, const File& file, uint64_t end) {
-  return cut_off(file, end,
-                 rows.count ? "Its table ends at byte " + std::to_string(rows.heap_end) + "."
-                            : "It does not end with a whole record of " +
-                                  std::to_string(rows.row_bytes) + " bytes.");
+  if (rows.count)
+    return cut_off(file, end, "Its table ends at byte " + std::to_string(rows.heap_end) + ".");
+  Error error = cut_off(
+      file, end,
+      "It does not end with a whole record of " + std::to_string(rows.row_bytes) + " bytes.");
+  file.advise_append_only(error.hint);
+  return error;
+}
+
+/// Whether the part of a record that ends the file is left out, and is no error.
+bool last_record_waits(const Rows& rows, const File& file, const Cancellation& cancellation) {
+  return rows.layout.last_record_waits || file.is_being_written(cancellation);
 }
 
 /// One column's window on the heap, through which its arrays mostly lie in order.
@@ -142,8 +150,8 @@ class RowDecoder final : public Decoder {
     size_t count = bytes_.size() / stride;
     // A stream that ends with a row must fail in this chunk, since none follows.
     const bool lacks_more = rows_.count && at_end && chunk.end + bytes_.size() < rows_.heap_end;
-    if (lacks_more ||
-        (count == 0 && chunk.rows == 0 && !bytes_.empty() && !rows_.layout.last_record_waits)) {
+    if (lacks_more || (count == 0 && chunk.rows == 0 && !bytes_.empty() &&
+                       !last_record_waits(rows_, file_, cancellation_))) {
       throw lacks_rows(rows_, file_, chunk.end + bytes_.size());
     }
     if (count == 0 && chunk.rows == 0) chunk.end += bytes_.size();  // It is half written.
@@ -215,9 +223,10 @@ class RowReader final : public Reader {
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
     const bool is_short =
-        rows_.count ? file.size() < rows_.heap_end
-                    : file.size() % rows_.row_bytes != 0 && !rows_.layout.last_record_waits;
-    if (!file.is_stream() && is_short) throw lacks_rows(rows_, file, file.size());
+        !file.is_stream() && (rows_.count ? file.size() < rows_.heap_end
+                                          : file.size() % rows_.row_bytes != 0 &&
+                                                !last_record_waits(rows_, file, cancellation));
+    if (is_short) throw lacks_rows(rows_, file, file.size());
     return std::make_unique<RowDecoder>(rows_, file, settings, cancellation);
   }
 

@@ -48,6 +48,7 @@ Error RecordDecoder::error(const DecodeRequest& request) const {
   if (std::string hint = hint_for_foreign_format(text); chunk_.end == 0 && !hint.empty()) {
     error.hint = std::move(hint);
   }
+  if (in_unfinished_record_) source.file.advise_append_only(error.hint);
   return error;
 }
 
@@ -85,7 +86,7 @@ bool RecordDecoder::read_chunk(const DecodeRequest& request, uint64_t limit) {
   at_ = counted_ = 0;
   last_split_ = request.begin;
   rows_before_split_ = 0;
-  line_is_open_ = false;
+  line_is_open_ = in_unfinished_record_ = false;
   start_batches(request.targets);
   if (request.map != nullptr) request.map->start(1, 1);
   start(request.begin != 0, request.targets);
@@ -162,11 +163,21 @@ RecordDecoder::Outcome RecordDecoder::take_record(const DecodeRequest& request, 
   return Outcome::GoOn;
 }
 
-/// A half-written record gets a chunk of its own, so that those before it stay as they are.
+/// The end of the file is taken for final only here, when it is known whether it cuts a record.
 RecordDecoder::Outcome RecordDecoder::wait_for_rest() {
   if (is_final) throw std::logic_error("a decoder wants more than the file has");
-  if (chunk_.rows == 0) at_ = text.size();
-  return Outcome::ChunkEnds;
+  const bool is_cut = text.find_first_not_of(" \t\r\n", at_) != text.npos;
+  if (source.layout.last_record_waits ||
+      (is_cut && source.file.is_being_written(source.cancellation))) {
+    // A half-written record gets a chunk of its own, so that those before it stay as they are.
+    if (chunk_.rows == 0) at_ = text.size();
+    return Outcome::ChunkEnds;
+  }
+  in_unfinished_record_ = is_cut;
+  is_final = true;
+  take_text();
+  look_at_text();
+  return Outcome::GoOn;
 }
 
 void RecordDecoder::add_row(const DecodeRequest& request, size_t begin, bool bad) {
@@ -228,7 +239,7 @@ void RecordDecoder::read_more(uint64_t limit) {
   const size_t count = std::max<size_t>(wanted + kOverhang, bytes_.size());
   at_end_ = append_from_file(bytes_, source.file, offset, count, source.cancellation);
   text = {bytes_.data(), bytes_.size()};
-  is_final = at_end_ && !(source.layout.last_record_waits && source.may_wait);
+  is_final = at_end_ && !source.may_wait;
   if (offset == 0 && source.is_text && text.starts_with(kByteOrderMark)) {
     at_ = kByteOrderMark.size();
     take_text();

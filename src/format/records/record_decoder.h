@@ -29,7 +29,7 @@ class RecordDecoder : public Decoder {
     DecoderSettings settings;
     const Cancellation& cancellation;
     bool is_text = true;   ///< Otherwise records count as lines.
-    bool may_wait = true;  ///< Whether RecordLayout::last_record_waits applies.
+    bool may_wait = true;  ///< Whether a half-written last record can be left out.
   };
 
   enum class Found {
@@ -98,6 +98,7 @@ class RecordDecoder : public Decoder {
   uint64_t last_split_ = 0;
   uint32_t rows_before_split_ = 0;
   bool at_end_ = false;
+  bool in_unfinished_record_ = false;  ///< Then `text` is a last record without its line end.
   bool line_is_open_ = false;
   Checksum checksum_;
   std::deque<ValueBatch> batches_;  ///< By target.

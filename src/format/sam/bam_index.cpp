@@ -37,7 +37,7 @@ class Index {
   Index(const std::string& path, const Cancellation& cancellation) {
     std::array<char, 12> head{};
     try {
-      unpack(open_file(path), {})->read_up_to(0, head, cancellation);
+      unpack(open_file(path, &cancellation), {})->read_up_to(0, head, cancellation);
     } catch (const Error&) {
       return;
     }
