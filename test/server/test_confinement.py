@@ -43,6 +43,54 @@ def test_what_leads_outside_is_refused(connection, root, path):
         assert (error.sqlstate, "allowed_directories" in error.message_primary) == (DENIED, True)
 
 
+@pytest.mark.parametrize("path", [
+    "open/../closed/{}/../../open/sub/a.csv", "closed/{}/../../open/sub", "closed/{}",
+    "closed/{}/../../open/s*/*.csv", "open/s*/../../closed/{}/../../open/sub/a.csv",
+    "closed/{}/../../open/missing.csv", "closed/{}/a.csv", "closed/{}/*.csv",
+    "open/{}/to_folder", "open/{}/to_folder/link", "open/{}/to_folder/*/a.csv", "open/{}/to_file",
+    "open/{}/to_file/*", "open/{}/to_file/**", "open/{}/to_file/link", "open/{}/and_back/link"])
+def test_nothing_tells_what_exists_outside(connection, root, path):
+    def outcomes_for(name):
+        for folder, target in {"to_folder": "", "to_file": "a.csv",
+                               "and_back": "../../open/sub/a.csv"}.items():
+            (root / "open" / name / folder).mkdir(parents=True)
+            (root / "open" / name / folder / "link").symlink_to(root / "closed" / name / target)
+        named = root / path.format(name)
+        del connection.notices[:]
+        connection.create_raw("t", named, "n int", header="true")
+        errors = [connection.error(statement) for statement in (
+            "TABLE t", "ANALYZE t", f"SELECT raw_fdw.describe('{named}')",
+            f"SELECT raw_fdw.attach('{named}', 'u')",
+            f"CREATE FOREIGN TABLE u () SERVER raw_files OPTIONS (filename '{named}')")]
+        assert {error.sqlstate for error in errors} == {DENIED}
+        outcomes = [connection.outcome(statement) for statement in (
+            "EXPLAIN TABLE t", "SELECT count(*) FROM raw_fdw.tables", "DROP FOREIGN TABLE t",
+            f"IMPORT FOREIGN SCHEMA x FROM SERVER raw_files INTO public "
+            f"OPTIONS (directory '{named}')")]
+        said = [error.message_primary for error in errors], outcomes, connection.notices
+        return str(said).replace(name, "")
+
+    (root / "closed/sub").rename(root / "closed/present")
+    (root / "open/out").unlink()
+    (root / "open/out.csv").unlink()
+    connection.configure(allowed_directories=root / "open")
+    assert outcomes_for("present") == outcomes_for("missing_")
+
+
+@pytest.mark.parametrize("path", ["open/sub/../sub/a.csv", "open/../open/sub/a.csv",
+                                  "open/up/a.csv"])
+def test_parents_that_are_known_to_exist_may_be_named(connection, root, path):
+    (root / "closed/relative").symlink_to("../open/sub")
+    (root / "open/up").symlink_to("../closed/relative")
+    connection.configure(allowed_directories=root / "open")
+    data = connection.value("SHOW data_directory")
+    connection.create_raw("t", root / path, "n int")
+    connection.create_raw("relative", f"{os.path.relpath(root, data)}/{path}", "n int")
+    assert connection.rows("TABLE t") == connection.rows("TABLE relative") == [(1,)]
+    connection.create_raw("lost", root / "open/missing/../sub/a.csv", "n int")
+    assert connection.outcome("TABLE lost") == "58P01"
+
+
 @pytest.mark.parametrize("allowed", ["open", "alias/", "missing, {root}/open/sub/..", "../.."])
 @pytest.mark.parametrize("path", ["open/sub/a.csv", "closed/in/a.csv", "open/sub", "alias/s*/*"])
 def test_what_leads_inside_is_read(connection, root, allowed, path):
