@@ -74,7 +74,7 @@ class ShuffledDecoder final : public Decoder {
   void open(const Synopsis::Part& part) {
     if (decoder_ && file_->path() == part.path) return;
     decoder_.reset();
-    file_ = original_.open(part.path, part.version);
+    file_ = original_.open(part.path, part.version, &cancellation_);
     if (file_->version() != part.version) throw file_->changed_error();
     const Reader& fitted = reader_.emplace(original_, *file_, settings_).fitted(cancellation_);
     starts_ = fitted.traits().starts;
