@@ -15,6 +15,7 @@ import formats
 import index
 import report
 import scale
+import tpch
 import warm
 import worker
 import workspace
@@ -41,6 +42,7 @@ def row_by_row(name: str, cells: Callable[[str, Options], dict[str, str]]) -> Ru
 BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "cold": (cold.ROWS, row_by_row("cold", cold.run)),
     "warm": (warm.ROWS, row_by_row("warm", warm.run)),
+    "tpch": (tpch.ROWS, tpch.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),
