@@ -71,9 +71,11 @@ HeldIndexes CachedFile::indexes(IndexKey key) const {
   shared::Column* column = entry_->column(key.column);
   if (column == nullptr) return {};
   const shared::IndexPair& pair = column->indexes_by(key.keying);
+  // A chunk that holds only a header or padding has nothing to cache.
+  const double chunks =
+      static_cast<double>(entry_->chunks.size) - directory_->chunks + directory_->chunks_with_rows;
   return {Pin::to(store_, pair[0].get()), Pin::to(store_, pair[1].get()),
-          column->workload.row_nanos,
-          static_cast<double>(column->cached_chunks) / std::max(entry_->chunks.size, 1U),
+          column->workload.row_nanos, std::min(1.0, column->cached_chunks / std::max(chunks, 1.0)),
           directory_->file_contents()};
 }
 

@@ -10,6 +10,15 @@ def plan_nodes(client, query, analyze=False):
     return nodes
 
 
+def estimate(client, query):
+    return plan_nodes(client, query)[0]["Plan Rows"]
+
+
+def assert_near(client, query, factor=1.5):
+    truth = client.value(f"SELECT count(*) FROM ({query}) s")
+    assert truth / factor - 2 <= estimate(client, query) <= truth * factor + 2, (query, truth)
+
+
 def foreign_scans(client, query, analyze=False):
     return [node for node in plan_nodes(client, query, analyze)
             if node["Node Type"] == "Foreign Scan"]

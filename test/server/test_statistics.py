@@ -2,7 +2,7 @@
 
 import pytest
 
-from plan_tree import plan_nodes, scan_kinds
+from plan_tree import assert_near, estimate, plan_nodes, scan_kinds
 from random_files import LEDGER_ROWS, LEDGER_SQL
 
 ROWS = 20_000
@@ -33,15 +33,6 @@ def scanned_table(client, path, columns, select):
     client.configure(chunk_size="64kB")
     client.create_raw("t", path, columns)
     client.run("SELECT count(t) FROM t")
-
-
-def estimate(client, query):
-    return plan_nodes(client, query)[0]["Plan Rows"]
-
-
-def assert_near(client, query, factor=1.5):
-    truth = client.value(f"SELECT count(*) FROM ({query}) s")
-    assert truth / factor - 2 <= estimate(client, query) <= truth * factor + 2, (query, truth)
 
 
 @pytest.mark.parametrize("type_name", VALUES)

@@ -54,7 +54,37 @@ std::optional<ColumnTest> indexable_test(Expr* clause, const Definition& table) 
   return all;
 }
 
+/// Whether `node` has a parameter that an outer query sets for each of its rows.
+bool is_correlated(Node* node, PlannerInfo* root) {
+  const auto* parameter = NODE_IF(Param, node);
+  if (parameter == nullptr) return node != nullptr && walk_expression(node, is_correlated, root);
+  for (const PlannerInfo* outer = root->parent_root; outer != nullptr; outer = outer->parent_root) {
+    for (const PlannerParamItem* item : Items<PlannerParamItem>(outer->plan_params)) {
+      if (parameter->paramkind == PARAM_EXEC && item->paramId == parameter->paramid) return true;
+    }
+  }
+  return false;
+}
+
+/// For finding `rows` in an index, and their values of so many cached columns.
+Cost lookup_cost(double rows, size_t columns) {
+  const double operators = kCandidateOperators + kGatherOperators * static_cast<double>(columns);
+  return (kLookupOperators + rows * operators) * cpu_operator_cost;
+}
+
 }  // namespace
+
+double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restrictions) {
+  List* clauses = NIL;
+  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
+    // A RestrictInfo remembers its selectivity.
+    Expr* clause = as_in_scan(restriction, rel);
+    clauses = call(lappend, clauses,
+                   clause == restriction->clause ? as_node(restriction) : as_node(clause));
+  }
+  return call(clauselist_selectivity, root, clauses, static_cast<int>(rel->relid), JOIN_INNER,
+              nullptr);
+}
 
 AccessCosts::AccessCosts(PlannerInfo* root, RelOptInfo* rel, List* expressions)
     : root_(root),
@@ -87,8 +117,7 @@ std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) co
 double AccessCosts::rows_passing(const IndexCondition& condition) const {
   // Estimating is a good part of planning a lookup, so it is not done twice.
   if (call(equal, condition.restrictions, table_.pushed_restrictions)) return table_.pushed_rows;
-  return rel_->tuples * call(clauselist_selectivity, root_, condition.restrictions,
-                             static_cast<int>(rel_->relid), JOIN_INNER, nullptr);
+  return rel_->tuples * selectivity_in_scan(root_, rel_, condition.restrictions);
 }
 
 Cost AccessCosts::for_candidates(double rows) const {
@@ -97,9 +126,7 @@ Cost AccessCosts::for_candidates(double rows) const {
   for (const uint32_t column : columns) {
     from_file = std::max(from_file, 1 - table_.cached_share(column));
   }
-  const double operators =
-      kCandidateOperators + kGatherOperators * static_cast<double>(columns.size());
-  return (kLookupOperators + rows * operators) * cpu_operator_cost +
+  return lookup_cost(rows, columns.size()) +
          std::min(scan_, rows * from_file * kFetchPages * seq_page_cost);
 }
 
@@ -116,6 +143,22 @@ Cost AccessCosts::in_order(uint32_t column, double share) const {
 }
 
 Access AccessCosts::cheapest(const List* joins) const {
+  Access best = cheapest_now(joins);
+  if (root_->parent_root == nullptr) return best;
+  // A correlated subquery runs for each outer row, but reads the file only once and soon has an
+  // index. Charging each run for the first would distort the plan, and have it compiled by JIT.
+  for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
+    List* clauses = call(extract_actual_clauses, condition.restrictions, false);
+    if (may_index(condition.key.column) && table_.could_hold_index() &&
+        call(is_correlated, as_node(clauses), root_)) {
+      best.cost = std::min(best.cost, lookup_cost(rows_passing(condition),
+                                                  table_.columns_of(rel_, expressions_).size()));
+    }
+  }
+  return best;
+}
+
+Access AccessCosts::cheapest_now(const List* joins) const {
   Access best{scan_};
   if (joins != NIL) {
     QualCost tests;

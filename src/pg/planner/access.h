@@ -29,7 +29,8 @@ class AccessCosts {
 
   Cost scan() const { return scan_; }
 
-  /// With the indexes that there are. `joins` are further RestrictInfos, of pushable_joins().
+  /// With the indexes that there are or, in a correlated subquery, soon will be. `joins` are
+  /// further RestrictInfos, of pushable_joins().
   Access cheapest(const List* joins = NIL) const;
 
   /// Of `restrictions`, which are pushed.
@@ -44,6 +45,7 @@ class AccessCosts {
   bool may_index(uint32_t column) const;
 
  private:
+  Access cheapest_now(const List* joins) const;
   double rows_passing(const IndexCondition& condition) const;
   Cost for_candidates(double rows) const;
 
@@ -53,6 +55,11 @@ class AccessCosts {
   List* expressions_;
   Cost scan_;
 };
+
+/// The share of the rows of `rel` that pass a List of RestrictInfos, with the values of other
+/// relations as parameters. PostgreSQL then sees two bounds on a column as one narrow range. As
+/// join conditions, each would pass a third of the rows.
+double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restrictions);
 
 /// A wish for an index with which the query would cost `with`, if that is far below `without`.
 std::optional<IndexWish> wish_for(IndexKey key, bool points, Cost with, Cost without);

@@ -78,11 +78,8 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
                      list_concat(list_difference_ptr(parameters->ppi_clauses, joins), table.local),
                      root);
     });
-    const double pushed_rows = call([&] {
-      return clamp_row_est(table.pushed_rows * clauselist_selectivity(root, joins,
-                                                                      static_cast<int>(rel->relid),
-                                                                      JOIN_INNER, nullptr));
-    });
+    const double pushed_rows =
+        clamp_row_est(table.pushed_rows * selectivity_in_scan(root, rel, joins));
     const Cost startup = local.startup + rel->reltarget->cost.startup;
     const Cost delivery = startup + pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                           parameters->ppi_rows * rel->reltarget->cost.per_tuple;

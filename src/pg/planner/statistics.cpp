@@ -2,8 +2,11 @@
 
 #include <map>
 
+#include "base/checksum.h"
 #include "pg/guard.h"
-#include "pg/planner/sketch_statistics.h"
+#include "pg/planner/nested_loops.h"
+#include "pg/planner/sampled_statistics.h"
+#include "pg/planner/statistics_row.h"
 #include "pg/planner/table_info.h"
 #include "pg/shared_memory.h"
 
@@ -13,23 +16,20 @@ namespace {
 get_relation_stats_hook_type previous_hook;
 
 /// The rows of pg_statistic that this connection has made. Planning asks for one several times.
-class Memo {
+class StatisticsRowCache {
  public:
-  /// Null if the sketch says too little. Valid until the next call.
-  HeapTuple get(const TableInfo& table, uint32_t column, const FormData_pg_attribute& attribute) {
+  /// `source` is a hash of what `describe` would go by. The result is null if that gives nothing,
+  /// and is valid until the next call.
+  HeapTuple get(const FormData_pg_attribute& attribute, ColumnType type, uint64_t source,
+                const std::function<std::optional<ColumnStatistics>()>& describe) {
     constexpr size_t kMaxEntries = 256;
-    const FileSummary& file = *table.known;
-    const uint64_t rows = file.columns[column].sketched_rows;
-    const auto found = entries_.find({attribute.attrelid, column});
-    if (found != entries_.end() && found->second.collation == attribute.attcollation &&
-        found->second.holds_for(file.key, rows, table.definition.table.append_only)) {
-      return found->second.tuple;
-    }
+    source = mix_hash(source, attribute.attcollation);
+    const auto found = entries_.find({attribute.attrelid, attribute.attnum});
+    if (found != entries_.end() && found->second.source == source) return found->second.tuple;
 
-    const std::unique_ptr<ColumnSketch> sketch = cache().sketch(file.key, column);
-    if (!sketch) return nullptr;
-    HeapTuple tuple =
-        statistics_from_sketch(*sketch, table.definition.table.types[column], attribute);
+    const std::optional<ColumnStatistics> statistics = describe();
+    if (!statistics) return nullptr;
+    HeapTuple tuple = make_statistics_row(*statistics, type, attribute);
     if (memory_ == nullptr) {
       memory_ = call([] {
         return AllocSetContextCreate(TopMemoryContext, "raw_fdw statistics", ALLOCSET_SMALL_SIZES);
@@ -42,32 +42,60 @@ class Memo {
     }
     const InContext scope(memory_);
     tuple = call(heap_copytuple, tuple);
-    entries_[{attribute.attrelid, column}] = {file.key, rows, attribute.attcollation, tuple};
+    entries_[{attribute.attrelid, attribute.attnum}] = {source, tuple};
     return tuple;
   }
 
  private:
   struct Entry {
-    FileKey key;
-    uint64_t rows;
-    Oid collation;
+    uint64_t source;
     HeapTuple tuple;
-
-    /// Making it again for every few rows of a log would take longer than looking them up.
-    bool holds_for(const FileKey& now, uint64_t rows_now, bool append_only) const {
-      constexpr uint64_t kShareOfGrowth = 64;
-      if (!append_only) return key == now && rows == rows_now;
-      return key.is_akin_to(now) && key.version.inode == now.version.inode && rows <= rows_now &&
-             rows_now - rows <= rows / kShareOfGrowth;
-    }
   };
 
-  std::map<std::pair<Oid, uint32_t>, Entry> entries_;
+  std::map<std::pair<Oid, AttrNumber>, Entry> entries_;
   MemoryContext memory_ = nullptr;
   size_t made_ = 0;
 };
 
-const RelOptInfo* relation_of(const PlannerInfo* root, const RangeTblEntry* entry) {
+/// Names the state of a column's sketch. Making the row again for every few lines of a log would
+/// take longer than looking those up, so there it changes only as the rows grow by a 64th.
+uint64_t sketch_state(const FileKey& key, uint64_t rows, bool append_only) {
+  constexpr double kStepsPerDoubling = 45;
+  const uint64_t file = mix_hash(mix_hash(key.definition, key.settings), key.version.inode);
+  if (!append_only) return mix_hash(mix_hash(file, key.version.changed), rows);
+  return mix_hash(file, static_cast<uint64_t>(kStepsPerDoubling * std::log2(rows)));
+}
+
+HeapTuple statistics_row(PlannerInfo* root, const RelOptInfo* rel, uint32_t column,
+                         const FormData_pg_attribute& attribute) {
+  static StatisticsRowCache rows;
+  const TableInfo& info = *TableInfo::of(rel);
+  const Table& table = info.definition.table;
+  const bool is_known = !info.has_many_files && info.known && column < info.known->columns.size();
+  const ColumnSummary sketched = is_known ? info.known->columns[column] : ColumnSummary();
+  // The start of a file need not be like the rest.
+  const bool has_sketch = 2 * static_cast<double>(sketched.sketched_rows) > rel->tuples;
+
+  // Scans leave no sketches of a table of many files, so its estimates always come from a sample.
+  if ((!has_sketch || defers_too_many(sketched.deferred_values, sketched.sketched_rows)) &&
+      (info.has_many_files || plan_depends_on_statistics(root))) {
+    if (const ColumnStatistics* sampled = sampled_statistics(root, rel, column)) {
+      return rows.get(attribute, table.types[column], info.contents_hash(),
+                      [sampled] { return *sampled; });
+    }
+  }
+  if (!has_sketch) return nullptr;
+  const FileKey& key = info.known->key;
+  return rows.get(attribute, table.types[column],
+                  sketch_state(key, sketched.sketched_rows, table.append_only), [&] {
+                    const std::unique_ptr<ColumnSketch> sketch = cache().sketch(key, column);
+                    return sketch && sketch->rows != 0
+                               ? std::optional(ColumnStatistics::of(*sketch))
+                               : std::nullopt;
+                  });
+}
+
+RelOptInfo* relation_of(const PlannerInfo* root, const RangeTblEntry* entry) {
   for (int index = 1; index < root->simple_rel_array_size; ++index) {
     if (root->simple_rte_array[index] == entry) return root->simple_rel_array[index];
   }
@@ -89,27 +117,22 @@ bool may_see_values(PlannerInfo* root, const RelOptInfo* rel, AttrNumber number)
 #endif
 }
 
-bool supply_statistics(PlannerInfo* root, const RelOptInfo* rel, RangeTblEntry* entry,
-                       AttrNumber number, VariableStatData* out) {
-  const TableInfo* table = TableInfo::of(rel);
+bool supply_statistics(PlannerInfo* root, RelOptInfo* rel, RangeTblEntry* entry, AttrNumber number,
+                       VariableStatData* out) {
+  // The planner estimates the restrictions that it derives from an OR before it sizes any table.
+  const TableInfo* table = TableInfo::look_at(rel, entry->relid);
   const std::optional<uint32_t> column =
       table != nullptr ? table->definition.column_of(number) : std::nullopt;
-  // The start of a file need not be like the rest.
-  if (!column || !table->known || table->has_many_files ||
-      *column >= table->known->columns.size() ||
-      2 * static_cast<double>(table->known->columns[*column].sketched_rows) <= rel->tuples) {
-    return false;
-  }
+  if (!column) return false;
   const bool analyzed = call([&] {
     return SearchSysCacheExists3(STATRELATTINH, ObjectIdGetDatum(entry->relid),
                                  Int16GetDatum(number), BoolGetDatum(false));
   });
   if (analyzed) return false;
 
-  static Memo memo;
   Relation relation = call(relation_open, entry->relid, NoLock);
   HeapTuple tuple =
-      memo.get(*table, *column, *TupleDescAttr(RelationGetDescr(relation), number - 1));
+      statistics_row(root, rel, *column, *TupleDescAttr(RelationGetDescr(relation), number - 1));
   call(relation_close, relation, NoLock);
   if (tuple == nullptr) return false;
 
@@ -122,8 +145,10 @@ bool supply_statistics(PlannerInfo* root, const RelOptInfo* rel, RangeTblEntry* 
 bool get_statistics(PlannerInfo* root, RangeTblEntry* table, AttrNumber number,
                     VariableStatData* out) {
   if (previous_hook != nullptr && previous_hook(root, table, number, out)) return true;
-  if (table->rtekind != RTE_RELATION || table->relkind != RELKIND_FOREIGN_TABLE) return false;
-  const RelOptInfo* rel = relation_of(root, table);
+  if (table->rtekind != RTE_RELATION || table->relkind != RELKIND_FOREIGN_TABLE || table->inh) {
+    return false;
+  }
+  RelOptInfo* rel = relation_of(root, table);
   return rel != nullptr && entry<supply_statistics>(root, rel, table, number, out);
 }
 
@@ -131,6 +156,7 @@ bool get_statistics(PlannerInfo* root, RangeTblEntry* table, AttrNumber number,
 
 void install_statistics_hook() {
   previous_hook = std::exchange(get_relation_stats_hook, get_statistics);
+  install_nested_loop_guard();
 }
 
 }  // namespace raw_fdw::pg

@@ -2,8 +2,8 @@
 
 namespace raw_fdw::pg {
 
-/// Has the planner take a column's statistics from the sketch that scans left in the cache, unless
-/// ANALYZE has made some. Call once.
+/// Gives the planner the statistics of the columns that ANALYZE has not described. They come from
+/// the sketches that scans left in the cache, or else from a sample of the files. Call once.
 void install_statistics_hook();
 
 }  // namespace raw_fdw::pg

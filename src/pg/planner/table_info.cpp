@@ -80,13 +80,22 @@ List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attri
   });
 }
 
-void TableInfo::set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
-  Relation opened = call(relation_open, relation, NoLock);
-  auto* info = Owned::make<TableInfo>(opened);
-  call(relation_close, opened, NoLock);
-  rel->fdw_private = info;
+const TableInfo* TableInfo::look_at(RelOptInfo* rel, Oid relation) {
+  if (is_raw_scan(rel) && rel->fdw_private == nullptr) {
+    // GEQO estimates in a memory context that does not last.
+    const InContext scope(GetMemoryChunkContext(rel));
+    Relation opened = call(relation_open, relation, NoLock);
+    auto* info = Owned::make<TableInfo>(opened);
+    call(relation_close, opened, NoLock);
+    rel->fdw_private = info;
+    info->look_at_source(rel);
+  }
+  return of(rel);
+}
 
-  info->look_at_source(rel);
+void TableInfo::set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
+  look_at(rel, relation);
+  auto* info = static_cast<TableInfo*>(rel->fdw_private);
   info->split_clauses(root, rel);
   call(set_baserel_size_estimates, root, rel);
   info->pushed_rows = info->local == NIL ? rel->rows : call([=] {
@@ -95,11 +104,18 @@ void TableInfo::set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   });
 }
 
+bool TableInfo::is_raw_scan(const RelOptInfo* rel) {
+  return IS_SIMPLE_REL(rel) && rel->fdwroutine != nullptr &&
+         rel->fdwroutine->GetForeignRelSize == &entry<set_up, PlannerInfo*, RelOptInfo*, Oid>;
+}
+
 const TableInfo* TableInfo::of(const RelOptInfo* rel) {
-  const bool ours =
-      IS_SIMPLE_REL(rel) && rel->fdwroutine != nullptr &&
-      rel->fdwroutine->GetForeignRelSize == &entry<set_up, PlannerInfo*, RelOptInfo*, Oid>;
-  return ours ? static_cast<const TableInfo*>(rel->fdw_private) : nullptr;
+  return is_raw_scan(rel) ? static_cast<const TableInfo*>(rel->fdw_private) : nullptr;
+}
+
+uint64_t TableInfo::contents_hash() const {
+  if (!contents_hash_) contents_hash_ = extent.contents_hash(definition.table);
+  return *contents_hash_;
 }
 
 void TableInfo::look_at_source(RelOptInfo* rel) {
@@ -109,11 +125,16 @@ void TableInfo::look_at_source(RelOptInfo* rel) {
     BackendHost host;
     const auto paths = host.run_interruptibly([&] { return table.list_files(host); });
     has_many_files = paths.has_value();
-    if (!table.is_program) size = paths ? look_at_many(*paths) : look_at_file(table.path, true);
+    if (paths) {
+      size = look_at_many(*paths);
+    } else if (const auto version = table.is_program ? std::nullopt : version_at(table.path)) {
+      extent = {.files = {{table.path, *version}}, .file_count = 1};
+      size = look_at_file(extent.files[0], true);
+    }
   } catch (const Error&) {
   }
   rel->pages = pages_for(size ? static_cast<uint64_t>(size->bytes) : kUnknownBytes);
-  rel->tuples = size ? std::round(size->rows) : kUnknownRows;
+  rel->tuples = extent.rows = size ? std::round(size->rows) : kUnknownRows;
   // Bad rows are counted by one process. Each of many files has indexes of its own, which scans use
   // but plans cannot count on.
   is_divisible &= !has_many_files && !table.screen && !is_moving;
@@ -130,52 +151,55 @@ TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
   constexpr size_t kMeasured = 1024;
   constexpr size_t kLookedAt = 32;
   const size_t count = std::min(paths.size(), kMeasured);
-  std::multimap<uint64_t, const std::string*, std::greater<>> largest_first;
+  extent.file_count = paths.size();
   for (size_t i = 0; i < count; ++i) {
     const std::string& path = paths[i * paths.size() / count];
-    largest_first.emplace(version_at(path).value_or(FileVersion()).size, &path);
+    if (const auto version = version_at(path)) extent.files.push_back({path, *version});
   }
+  std::multimap<uint64_t, const TableExtent::File*, std::greater<>> largest_first;
+  for (const TableExtent::File& file : extent.files)
+    largest_first.emplace(file.version.size, &file);
   double bytes = 0;
   Size counted;
-  for (size_t seen = 0; const auto& [stored, path] : largest_first) {
+  for (size_t seen = 0; const auto& [stored, file] : largest_first) {
     bytes += static_cast<double>(stored);
-    const std::optional<Size> size =
-        seen++ < kLookedAt ? look_at_file(*path, counted.rows == 0) : std::nullopt;
-    if (size && size->rows >= 0) counted = {counted.bytes + size->bytes, counted.rows + size->rows};
+    if (seen++ >= kLookedAt) continue;
+    const Size size = look_at_file(*file, counted.rows == 0);
+    if (size.rows >= 0) counted = {counted.bytes + size.bytes, counted.rows + size.rows};
   }
   if (counted.bytes == 0) return {};
   bytes *= static_cast<double>(paths.size()) / static_cast<double>(count);
   return {bytes, bytes * counted.rows / counted.bytes};
 }
 
-std::optional<TableInfo::Size> TableInfo::look_at_file(const std::string& path, bool may_read) {
+TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may_read) {
   known.reset();
-  const std::optional<FileVersion> version = version_at(path);
-  if (!version) return std::nullopt;
+  const auto& [path, version] = found;
   const ScanSettings settings = definition.scan_settings();
-  const FileKey key = file_key(definition.table, path, *version, settings);
-  restore_native(definition, path, *version, settings);
+  const FileKey key = file_key(definition.table, path, version, settings);
+  restore_native(definition, path, version, settings);
   if (const std::optional<Cache> shared = existing_cache(); shared && settings.use_cache) {
     known = shared->summary(key.table, key.path);
-    is_moving = known && (known->key.version != *version || known->has_changed) &&
-                !definition.table.append_only && !version->settled();
+    is_moving = known && (known->key.version != version || known->has_changed) &&
+                !definition.table.append_only && !version.settled();
     if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
       known.reset();
   }
-  const auto bytes = static_cast<double>(version->size);
+  const auto bytes = static_cast<double>(version.size);
   if (known && known->key != key) {
     is_divisible = false;
     return Size{bytes,
                 static_cast<double>(known->rows) * bytes / static_cast<double>(known->bytes)};
   }
   if (known && known->complete) {
-    is_divisible = known->bytes == version->size;
+    is_divisible = known->bytes == version.size;
     return Size{has_many_files ? bytes : static_cast<double>(known->bytes),
                 static_cast<double>(known->rows)};
   }
   if (!may_read) return Size{bytes, -1};
 
   const std::unique_ptr<const File> file = definition.table.open(path);
+  file->assume_complete();
   BackendHost host;
   is_divisible = !file->is_stream();
   const double rows = estimate_rows(definition.table, *file, settings, known, host);
@@ -228,28 +252,41 @@ double TableInfo::known_share() const {
                   static_cast<double>(known->bytes) / static_cast<double>(known->key.version.size));
 }
 
+double TableInfo::share_of_chunks(uint32_t chunks) const {
+  // A chunk that holds only a header or padding has nothing to cache.
+  return std::min(1.0, static_cast<double>(chunks) / std::max(known->chunks_with_rows, 1U));
+}
+
 double TableInfo::cached_share(uint32_t column) const {
-  if (!known || column >= known->columns.size() || known->chunks == 0) return 0;
-  return known_share() * known->columns[column].cached_chunks / known->chunks;
+  if (!known || column >= known->columns.size()) return 0;
+  return known_share() * share_of_chunks(known->columns[column].cached_chunks);
 }
 
 double TableInfo::quick_share(uint32_t column) const {
   // Against reading the file, what is left of the cost for a native segment.
   constexpr double kNativeCost = 0.05;
+  if (!known || column >= known->columns.size()) return 0;
   const double cached = cached_share(column);
-  if (!known || column >= known->columns.size() || known->chunks == 0) return cached;
-  const double native = static_cast<double>(known->columns[column].native_chunks) / known->chunks;
+  const double native = share_of_chunks(known->columns[column].native_chunks);
   return cached + std::max(0.0, native - cached) * (1 - kNativeCost);
+}
+
+bool TableInfo::has_index(uint32_t column) const {
+  return std::any_of(indexes.begin(), indexes.end(), [column](const KnownIndex& index) {
+    return index.key.column == column && index.coverage > 0.9;
+  });
+}
+
+bool TableInfo::could_hold_index() const {
+  const auto bytes = progressive::ProgressiveIndex::page_bytes_for(std::llround(extent.rows));
+  // The columns that are read through it need room too.
+  return !is_moving && !definition.scan_settings().pace.is_halted() && 4 * bytes <= arena_size();
 }
 
 bool TableInfo::can_earn_index(uint32_t column) const {
   if (!known || has_many_files || known->untrusted_chunks != 0 || cached_share(column) < 1)
     return false;
-  if (std::any_of(indexes.begin(), indexes.end(), [column](const KnownIndex& index) {
-        return index.key.column == column && index.coverage > 0.9;
-      })) {
-    return true;
-  }
+  if (has_index(column)) return true;
   if (definition.scan_settings().pace.is_halted()) return false;
   const MemoryReport memory = cache().memory();
   return progressive::ProgressiveIndex::page_bytes_for(known->rows) <=

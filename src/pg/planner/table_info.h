@@ -5,16 +5,21 @@
 #include "cache/cache.h"
 #include "pg/owned.h"
 #include "pg/table/definition.h"
+#include "scan/table_sample.h"
 
 namespace raw_fdw::pg {
 
 /// What the planner knows of a raw table that a query scans. It is the RelOptInfo's fdw_private.
 class TableInfo final : public Owned {
  public:
-  /// Looks at the file and the cache, and sets the size of `rel`.
+  /// Looks at the files and the cache, unless it has done so, and sets the pages and tuples of
+  /// `rel`. Null unless that is the scan of a raw table.
+  static const TableInfo* look_at(RelOptInfo* rel, Oid relation);
+
+  /// The same, and then sorts the restrictions and estimates the rows that pass them.
   static void set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation);
 
-  /// Null unless `rel` is the scan of a raw table.
+  /// Null unless `rel` is the scan of a raw table that has been looked at.
   static const TableInfo* of(const RelOptInfo* rel);
 
   explicit TableInfo(Relation relation)
@@ -43,7 +48,14 @@ class TableInfo final : public Owned {
 
   /// Whether scans of a column are quick, and have an index, or would start one if they were many.
   bool can_earn_index(uint32_t column) const;
+  /// Whether an index covers nearly all rows of a column.
+  bool has_index(uint32_t column) const;
+  /// Whether many scans would lead to an index, though nothing may be cached yet.
+  bool could_hold_index() const;
   bool has_deferred(uint32_t column) const;
+
+  /// TableExtent::contents_hash, computed only once.
+  uint64_t contents_hash() const;
 
   struct KnownIndex {
     IndexKey key;
@@ -65,6 +77,10 @@ class TableInfo final : public Owned {
   bool is_divisible = false;
   /// Present if the cache knows this version of the file, or of a typical one of many.
   std::optional<FileSummary> known;
+  /// It has no files if the table reads a program, or none could be found.
+  TableExtent extent;
+  /// By column, what has been sampled or found in the cache so far; see sampled_statistics.h.
+  mutable std::map<uint32_t, ColumnStatistics> sampled;
 
   // The restrictions as Lists of Expr, each in the order in which PostgreSQL would test them.
   List* pushed = NIL;
@@ -83,10 +99,16 @@ class TableInfo final : public Owned {
   void look_at_source(RelOptInfo* rel);
   Size look_at_many(const std::vector<std::string>& paths);
   /// Sets `known`. Rows are below zero if it would have to read the file but may not.
-  std::optional<Size> look_at_file(const std::string& path, bool may_read);
+  Size look_at_file(const TableExtent::File& file, bool may_read);
   void look_at_indexes(const Cache& cache);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
+  /// Of the chunks that are `known`.
+  double share_of_chunks(uint32_t chunks) const;
+
+  static bool is_raw_scan(const RelOptInfo* rel);
+
+  mutable std::optional<uint64_t> contents_hash_;
 };
 
 /// What evaluating on vectors costs, relative to PostgreSQL's own expressions.

@@ -1,4 +1,4 @@
-#include "pg/planner/sketch_statistics.h"
+#include "pg/planner/statistics_row.h"
 
 #include "pg/guard.h"
 #include "pg/values/datum.h"
@@ -34,11 +34,11 @@ Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWrite
 }
 
 /// The distinct values of the sample, in the column's order.
-std::vector<Run> sorted_runs(const ColumnSketch& sketch, ColumnType type,
+std::vector<Run> sorted_runs(std::span<const ColumnSketch::Sample> samples, ColumnType type,
                              const FormData_pg_attribute& attribute, Oid less) {
   std::vector<Run> values;
   DatumWriter writer(type);
-  for (const ColumnSketch::Sample& sample : sketch.sample()) {
+  for (const ColumnSketch::Sample& sample : samples) {
     values.push_back({sample_datum(sample, type.kind, writer, attribute), 1, sample.is_cut()});
   }
   SortSupportData order{};
@@ -46,26 +46,29 @@ std::vector<Run> sorted_runs(const ColumnSketch& sketch, ColumnType type,
   order.ssup_collation = attribute.attcollation;
   call(PrepareSortSupportFromOrderingOp, less, &order);
   const auto is_less = [&](const Run& a, const Run& b) {
-    return call(order.comparator, a.value, b.value, &order) < 0;
+    return order.comparator(a.value, b.value, &order) < 0;
   };
-  std::stable_sort(values.begin(), values.end(), is_less);
-
   std::vector<Run> runs;
-  for (const Run& value : values) {
-    if (runs.empty() || is_less(runs.back(), value)) runs.push_back({value.value, 0});
-    ++runs.back().count;
-    runs.back().cut |= value.cut;
-  }
+  runs.reserve(values.size());
+  call([&] {
+    std::sort(values.begin(), values.end(), is_less);
+    for (const Run& value : values) {
+      if (runs.empty() || is_less(runs.back(), value)) runs.push_back({value.value, 0});
+      ++runs.back().count;
+      runs.back().cut |= value.cut;
+    }
+  });
   return runs;
 }
 
 /// Moves the common values out of `runs`, most common first.
-std::vector<Run> take_common(std::vector<Run>& runs, double sampled, double distinct) {
+std::vector<Run> take_common(std::vector<Run>& runs, double sampled, double distinct,
+                             double run_length) {
   // Either the sample has about all values, or one must stand out from what chance would give.
   const bool all =
       distinct <= kMaxCommonValues && static_cast<double>(runs.size()) >= 0.9 * distinct;
   const double expected = sampled / distinct;
-  const double least = all ? 1 : expected + 3 * std::sqrt(expected) + 3;
+  const double least = all ? 1 : expected + 3 * std::sqrt(expected * run_length) + 3 * run_length;
   std::vector<Run*> order;
   for (Run& run : runs) {
     if (!run.cut && static_cast<double>(run.count) >= least) order.push_back(&run);
@@ -132,32 +135,30 @@ class StatisticsRow {
 
 }  // namespace
 
-HeapTuple statistics_from_sketch(const ColumnSketch& sketch, ColumnType type,
-                                 const FormData_pg_attribute& attribute) {
-  if (sketch.rows == 0) return nullptr;
-  const auto rows = static_cast<double>(sketch.rows);
-  const double present = 1 - static_cast<double>(sketch.nulls) / rows;
-  const auto sampled = static_cast<double>(sketch.sample().size());
-  const double distinct = std::max(1.0, std::round(sketch.distinct_values()));
+HeapTuple make_statistics_row(const ColumnStatistics& statistics, ColumnType type,
+                              const FormData_pg_attribute& attribute) {
+  const double rows = statistics.rows;
+  const double present = 1 - statistics.null_share;
+  const auto sampled = static_cast<double>(statistics.values.size());
+  const double distinct = std::max(1.0, std::round(statistics.distinct_values));
 
   StatisticsRow row(attribute);
-  row.set(Anum_pg_statistic_stanullfrac, Float4GetDatum(static_cast<float>(1 - present)));
-  // The sketch knows nothing of deferred values, and a type that has no others may have no order.
-  if (sketch.sample().empty() || sketch.deferred * 4 > sketch.rows - sketch.nulls) {
-    return row.finish();
-  }
+  row.set(Anum_pg_statistic_stanullfrac, Float4GetDatum(static_cast<float>(statistics.null_share)));
+  if (statistics.distinct_values == 0) return row.finish();
 
   // As in ANALYZE, a number that seems to grow with the table is given as a negative share of it.
   const double share = distinct > 0.92 * present * rows ? present : distinct / rows;
   row.set(Anum_pg_statistic_stadistinct,
           Float4GetDatum(static_cast<float>(share > 0.1 ? -share : distinct)));
+  // A type whose values are all deferred may have no order.
+  if (statistics.values.empty()) return row.finish();
 
   const TypeCacheEntry* operators =
       call(lookup_type_cache, attribute.atttypid, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
-  std::vector<Run> runs = sorted_runs(sketch, type, attribute, operators->lt_opr);
+  std::vector<Run> runs = sorted_runs(statistics.values, type, attribute, operators->lt_opr);
   std::vector<Datum> common;
   std::vector<Datum> frequencies;
-  for (const Run& run : take_common(runs, sampled, distinct)) {
+  for (const Run& run : take_common(runs, sampled, distinct, statistics.run_length)) {
     common.push_back(run.value);
     frequencies.push_back(
         Float4GetDatum(static_cast<float>(present * static_cast<double>(run.count) / sampled)));

@@ -1,0 +1,188 @@
+#include "pg/planner/nested_loops.h"
+
+#include "pg/guard.h"
+#include "pg/planner/table_info.h"
+
+// Nothing here has a destructor, so it calls PostgreSQL directly.
+
+namespace raw_fdw::pg {
+namespace {
+
+set_join_pathlist_hook_type previous_join_hook;
+
+/// The arguments of add_paths_to_joinrel.
+struct Join {
+  PlannerInfo* root;
+  RelOptInfo* rel;
+  RelOptInfo* outer;
+  RelOptInfo* inner;
+  JoinType type;
+  JoinPathExtraData* extra;
+};
+
+bool plans_raw_table(const PlannerInfo* root) {
+  for (int index = 1; root != nullptr && index < root->simple_rel_array_size; ++index) {
+    const RelOptInfo* rel = root->simple_rel_array[index];
+    if (rel != nullptr && (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot))) {
+      return true;
+    }
+  }
+  return false;
+}
+
+bool is_or_reads_raw_table(const PlannerInfo* root, int index) {
+  const RelOptInfo* rel = root->simple_rel_array[index];
+  if (rel == nullptr) return false;
+  if (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot)) return true;
+  if (rel->rtekind == RTE_CTE) {
+    for (const PlannerInfo* subquery : Items<PlannerInfo>(root->glob->subroots)) {
+      if (plans_raw_table(subquery)) return true;
+    }
+  }
+  if (root->simple_rte_array[index]->inh) {
+    for (const AppendRelInfo* child : Items<AppendRelInfo>(root->append_rel_list)) {
+      if (static_cast<int>(child->parent_relid) == index &&
+          is_or_reads_raw_table(root, static_cast<int>(child->child_relid))) {
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
+bool reads_raw_table(const PlannerInfo* root, const RelOptInfo* rel) {
+  for (int index = -1; (index = bms_next_member(rel->relids, index)) >= 0;) {
+    if (is_or_reads_raw_table(root, index)) return true;
+  }
+  return false;
+}
+
+/// How many rows a path may well give. Only a low estimate is raised, and not beyond the rows of
+/// the largest table in it.
+double pessimistic_rows(const PlannerInfo* root, const Path* path) {
+  constexpr double kLeastRows = 1000;
+  constexpr double kLeastShare = 0.01;
+  double largest = 0;
+  for (int index = -1; (index = bms_next_member(path->parent->relids, index)) >= 0;) {
+    const RelOptInfo* rel = root->simple_rel_array[index];
+    // The size of anything but a plain table or a list of values is itself an estimate.
+    const bool is_known = rel->rtekind == RTE_VALUES || rel->rtekind == RTE_RESULT ||
+                          (rel->rtekind == RTE_RELATION && !root->simple_rte_array[index]->inh);
+    largest = std::max({largest, rel->tuples, is_known ? 0 : kLeastRows});
+  }
+  return std::max(path->rows, std::min(largest, std::max(kLeastRows, kLeastShare * largest)));
+}
+
+bool is_probed(const JoinPath& loop) {
+  return bms_overlap(PATH_REQ_OUTER(loop.innerjoinpath), loop.outerjoinpath->parent->relids);
+}
+
+/// What a nested loop is charged on top of its estimate.
+Cost risk_of(const PlannerInfo* root, const JoinPath& loop) {
+  // The planner calls costs within 1% a tie, and a loop wins a tie by its quick start.
+  constexpr double kMarginOverTie = 0.02;
+  const Path* outer = loop.outerjoinpath;
+  const Path* inner = loop.innerjoinpath;
+  const double outer_rows = pessimistic_rows(root, outer);
+  const double inner_rows = is_probed(loop) ? inner->rows : pessimistic_rows(root, inner);
+  const Cost rescan = ExecMaterializesOutput(inner->pathtype) ? 0 : inner->total_cost;
+  return (outer_rows - outer->rows) * rescan +
+         (outer_rows * inner_rows - outer->rows * inner->rows) * cpu_tuple_cost +
+         kMarginOverTie * loop.path.total_cost;
+}
+
+/// The nested loops among `paths` that have just been added for `join`, but for those that look
+/// each outer row up in one table.
+List* risky_loops(const Join& join, const List* paths) {
+  List* loops = NIL;
+  for (Path* path : Items<Path>(paths)) {
+    if (!IsA(path, NestPath)) continue;
+    const JoinPath& loop = reinterpret_cast<NestPath*>(path)->jpath;
+    if (loop.outerjoinpath->parent == join.outer &&
+        !(is_probed(loop) && IS_SIMPLE_REL(loop.innerjoinpath->parent))) {
+      loops = lappend(loops, path);
+    }
+  }
+  return loops;
+}
+
+bool can_hash(const Join& join) {
+  for (const RestrictInfo* condition : Items<RestrictInfo>(join.extra->restrictlist)) {
+    const auto joins = [condition](const RelOptInfo* left, const RelOptInfo* right) {
+      return bms_is_subset(condition->left_relids, left->relids) &&
+             bms_is_subset(condition->right_relids, right->relids);
+    };
+    if (condition->can_join && OidIsValid(condition->hashjoinoperator) &&
+        (joins(join.outer, join.inner) || joins(join.inner, join.outer))) {
+      return enable_hashjoin;
+    }
+  }
+  return false;
+}
+
+/// Without another way to join, a loop can at least keep a small inner side. A large one is scanned
+/// again about as fast as it would be read back from a temporary file.
+void materialize_inner_sides(const List* loops) {
+  for (JoinPath* loop : Items<JoinPath>(loops)) {
+    Path* inner = loop->innerjoinpath;
+    const double bytes = inner->rows * (inner->pathtarget->width + SizeofHeapTupleHeader);
+    if (!enable_material || ExecMaterializesOutput(inner->pathtype) || is_probed(*loop) ||
+        bytes > 1024.0 * work_mem) {
+      continue;
+    }
+    loop->innerjoinpath = &create_material_path(inner->parent, inner)->path;
+  }
+}
+
+/// Adds the hash and merge joins again, which the loops may have displaced. With a small outer side
+/// the best of them has the sides the other way round.
+void add_other_joins(const Join& join) {
+  const auto add = [&join](RelOptInfo* outer, RelOptInfo* inner, JoinType type) {
+    add_paths_to_joinrel(join.root, join.rel, outer, inner, type, join.extra->sjinfo,
+                         join.extra->restrictlist);
+  };
+  enable_nestloop = false;
+  PG_TRY();
+  {
+    add(join.outer, join.inner, join.type);
+    if (join.type == JOIN_INNER) add(join.inner, join.outer, JOIN_INNER);
+    if (join.type == JOIN_UNIQUE_OUTER) add(join.inner, join.outer, JOIN_UNIQUE_INNER);
+  }
+  PG_FINALLY();
+  { enable_nestloop = true; }
+  PG_END_TRY();
+}
+
+void guard_nested_loops(const Join& join) {
+  RelOptInfo* rel = join.rel;
+  if (!enable_nestloop || !reads_raw_table(join.root, rel)) return;
+  List* loops = risky_loops(join, rel->pathlist);
+  List* partial_loops = risky_loops(join, rel->partial_pathlist);
+  if (loops == NIL && partial_loops == NIL) return;
+  if (!can_hash(join)) {
+    materialize_inner_sides(list_concat_copy(loops, partial_loops));
+    return;
+  }
+  rel->pathlist = list_difference_ptr(rel->pathlist, loops);
+  rel->partial_pathlist = list_difference_ptr(rel->partial_pathlist, partial_loops);
+  for (JoinPath* loop : Items<JoinPath>(list_concat_copy(loops, partial_loops))) {
+    loop->path.total_cost += risk_of(join.root, *loop);
+  }
+  for (Path* loop : Items<Path>(loops)) add_path(rel, loop);
+  for (Path* loop : Items<Path>(partial_loops)) add_partial_path(rel, loop);
+  add_other_joins(join);
+}
+
+void after_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
+                      JoinType type, JoinPathExtraData* extra) {
+  if (previous_join_hook != nullptr) previous_join_hook(root, rel, outer, inner, type, extra);
+  guard_nested_loops({root, rel, outer, inner, type, extra});
+}
+
+}  // namespace
+
+void install_nested_loop_guard() {
+  previous_join_hook = std::exchange(set_join_pathlist_hook, after_join_paths);
+}
+
+}  // namespace raw_fdw::pg
