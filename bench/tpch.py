@@ -31,7 +31,7 @@ ROWS = [f"q{number}" for number in range(1, 23)]
 GENERATOR = "python-duckdb=1.2.2"
 TIMEOUT_SECONDS = 20
 WARMING_RUNS = 2
-PADDING_SECONDS = 0.005  # Added to each time in a mean, so that the briefest queries do not rule it.
+PADDING_SECONDS = 0.005  # Added to each time in a mean, so that the briefest do not rule it.
 
 
 @dataclass(frozen=True)

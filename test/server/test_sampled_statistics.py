@@ -108,7 +108,8 @@ def test_restrictions_that_are_derived_from_an_or(connection, files):
 
 def test_a_folder_has_statistics_when_warm_and_of_its_paths(connection, files):
     connection.create_raw("t", files / "folder", ", ".join(f"{name} int" for name in KEYS)
-                          + ", p int OPTIONS (virtual 'path_key'), f text OPTIONS (virtual 'filename')")
+                          + ", p int OPTIONS (virtual 'path_key')"
+                          + ", f text OPTIONS (virtual 'filename')")
     for _ in range(2):
         for query in ["WHERE long_tail = 7", "WHERE p = 2", "GROUP BY p", "GROUP BY f"]:
             assert_near(connection, f"SELECT FROM t {query}", factor=1.2)
