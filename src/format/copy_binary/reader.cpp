@@ -150,6 +150,10 @@ class BinaryDecoder final : public Decoder {
       at += std::exchange(record.size, 0);
     }
     for (const ColumnTarget& target : request.targets) {
+      if (layout_.field_of[target.column] == kNoField) {
+        target.builder->append_nulls(rows);
+        continue;
+      }
       column_.resize(rows);
       for (size_t row = 0; row < rows; ++row) {
         column_[row] = fields_[row * fields() + layout_.field_of[target.column]];
@@ -208,12 +212,7 @@ class BinaryDecoder final : public Decoder {
 
 class BinaryReader final : public Reader {
  public:
-  explicit BinaryReader(std::vector<ColumnSpec> columns) {
-    for (ColumnSpec& column : columns) {
-      layout_.field_of.push_back(layout_.names.size());
-      if (column.has_field) layout_.names.push_back(std::move(column.name));
-    }
-  }
+  explicit BinaryReader(Layout layout) : layout_(std::move(layout)) {}
 
   Traits traits() const override { return {.maps_rows = false}; }
 
@@ -229,7 +228,17 @@ class BinaryReader final : public Reader {
 }  // namespace
 
 std::unique_ptr<Reader> make_reader(std::vector<ColumnSpec> columns) {
-  return std::make_unique<BinaryReader>(std::move(columns));
+  Layout layout;
+  for (ColumnSpec& column : columns) {
+    layout.field_of.push_back(column.has_field ? layout.names.size() : kNoField);
+    if (column.has_field) layout.names.push_back(std::move(column.name));
+  }
+  return std::make_unique<BinaryReader>(std::move(layout));
+}
+
+std::unique_ptr<Reader> make_reader(std::vector<std::string> names,
+                                    std::vector<uint32_t> field_of) {
+  return std::make_unique<BinaryReader>(Layout{std::move(names), std::move(field_of)});
 }
 
 }  // namespace raw_fdw::copy_binary
