@@ -1,6 +1,7 @@
 // Inflating and converting.
 
 #include "format/packings.h"
+#include "format/stream/character_map.h"
 #include "format/stream/unpacking.h"
 #include "memory_file.h"
 #include "random.h"
@@ -43,12 +44,27 @@ void inflate(Input& input) {
                   input);
 }
 
+/// Has a character of each length, and one that becomes two.
+const CharacterMap* sample_map(std::string_view encoding) {
+  static const CharacterMap map = [] {
+    CharacterMap made;
+    made.add("\xe9", "é");
+    made.add("\x95\x5c", "表");
+    made.add("\x8f\xa2\xb7", "か゚");
+    made.add_gb18030_planes();
+    return made;
+  }();
+  return encoding == "mapped" ? &map : nullptr;
+}
+
 void transcode(Input& input) {
-  const Packing packing{
+  Packing packing{
       .compression = Packing::Compression::None,
-      .encoding = input.pick({"", "LATIN1", "UTF-16", "UTF-32", "SJIS", "GB18030", "CP1258"}),
+      .encoding = input.pick({"", "LATIN1", "UTF-16", "UTF-32", "SJIS", "mapped", "CP1258"}),
       .follows_mark = true,
-      .follows_declaration = true};
+      .follows_declaration = true,
+      .find_map = sample_map};
+  packing.map = sample_map(packing.encoding);
   const std::optional<std::string> text = check_unpacking(packing, input);
   if (packing.encoding != "LATIN1") return;
   require(
@@ -76,7 +92,8 @@ std::vector<Target> stream_targets() {
        transcode,
        {{utf16("a,b\n") + "\x3d\xd8\0\xde"s},
         {"<?xml version='1.0' encoding='ISO-8859-2'?><a>\xe9</a>"},
-        {"caf\xe9\n", {1}}},
+        {"caf\xe9\n", {1}},
+        {"a line of \xe9\x95\x5c\x8f\xa2\xb7\x90\x30\x81\x30\x95", {5}}},
        600}};
 }
 

@@ -12,6 +12,7 @@
 
 #include "base/buffer.h"
 #include "base/file.h"
+#include "format/stream/character_map.h"
 
 namespace raw_fdw {
 
@@ -71,6 +72,10 @@ std::unique_ptr<ByteSource> inflate_gzip(std::unique_ptr<Lookahead> input, const
 
 /// Any number of frames. Small ones that state their size are jobs.
 std::unique_ptr<ByteSource> inflate_zstd(std::unique_ptr<Lookahead> input, const std::string& name);
+
+/// `map` must outlive the result.
+std::unique_ptr<ByteSource> convert_by_map(std::unique_ptr<Lookahead> input,
+                                           const CharacterMap& map);
 
 /// `encoding` is one of iconv's. A byte that is invalid in it becomes one that is in UTF-8 too, and
 /// so is reported with its line and column.

@@ -1,15 +1,36 @@
 #include <iconv.h>
 
-#include <cerrno>
-
 #include "format/stream/source.h"
 
 namespace raw_fdw {
 namespace {
 
-class TranscodingSource final : public ByteSource {
+class MappedSource final : public ByteSource {
  public:
-  TranscodingSource(std::unique_ptr<Lookahead> input, const std::string& encoding)
+  MappedSource(std::unique_ptr<Lookahead> input, const CharacterMap& map)
+      : input_(std::move(input)), map_(map) {}
+
+  /// `into` has room for any character.
+  size_t read(std::span<char> into, const Cancellation& cancellation) override {
+    const std::string_view held = input_->peek(CharacterMap::kLongestCharacter, cancellation);
+    std::string_view rest = held;
+    size_t made = map_.convert(rest, into);
+    if (made == 0 && !held.empty()) {
+      made = map_.replacement().copy(into.data(), into.size());
+      rest.remove_prefix(1);
+    }
+    input_->skip(held.size() - rest.size());
+    return made;
+  }
+
+ private:
+  std::unique_ptr<Lookahead> input_;
+  const CharacterMap& map_;
+};
+
+class IconvSource final : public ByteSource {
+ public:
+  IconvSource(std::unique_ptr<Lookahead> input, const std::string& encoding)
       : input_(std::move(input)),
         unit_(encoding.starts_with("UTF-16")   ? 2
               : encoding.starts_with("UTF-32") ? 4
@@ -20,9 +41,9 @@ class TranscodingSource final : public ByteSource {
                   "this system cannot convert from encoding " + in_quotes(encoding));
     }
   }
-  TranscodingSource(const TranscodingSource&) = delete;
-  TranscodingSource& operator=(const TranscodingSource&) = delete;
-  ~TranscodingSource() override { iconv_close(converter_); }
+  IconvSource(const IconvSource&) = delete;
+  IconvSource& operator=(const IconvSource&) = delete;
+  ~IconvSource() override { iconv_close(converter_); }
 
   /// `into` has room for any character.
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
@@ -30,10 +51,14 @@ class TranscodingSource final : public ByteSource {
     char* out = into.data();
     while (out == into.data()) {
       const std::string_view held = input_->peek(kLongestCharacter, cancellation);
-      if (held.empty()) return 0;
+      size_t out_left = into.size();
+      if (held.empty()) {
+        // A converter may have held back a letter, in case an accent follows.
+        iconv(converter_, nullptr, nullptr, &out, &out_left);
+        break;
+      }
       char* in = const_cast<char*>(held.data());
       size_t in_left = held.size();
-      size_t out_left = into.size();
       iconv(converter_, &in, &in_left, &out, &out_left);
       if (in_left == held.size() && out == into.data()) {
         *out++ = '\xFF';
@@ -52,9 +77,14 @@ class TranscodingSource final : public ByteSource {
 
 }  // namespace
 
+std::unique_ptr<ByteSource> convert_by_map(std::unique_ptr<Lookahead> input,
+                                           const CharacterMap& map) {
+  return std::make_unique<MappedSource>(std::move(input), map);
+}
+
 std::unique_ptr<ByteSource> convert_to_utf8(std::unique_ptr<Lookahead> input,
                                             const std::string& encoding) {
-  return std::make_unique<TranscodingSource>(std::move(input), encoding);
+  return std::make_unique<IconvSource>(std::move(input), encoding);
 }
 
 }  // namespace raw_fdw

@@ -43,18 +43,44 @@ std::string encoding_of(std::string_view head, const Packing& packing) {
   return packing.encoding.empty() && packing.follows_mark ? std::string(marked) : packing.encoding;
 }
 
+const CharacterMap* map_of(const std::string& encoding, const Packing& packing) {
+  const bool is_given = !packing.encoding.empty();
+  return is_given || packing.find_map == nullptr ? packing.map : packing.find_map(encoding);
+}
+
+std::unique_ptr<Lookahead> inflated(std::unique_ptr<ByteSource> stored, const Packing& packing,
+                                    const std::string& name, const Cancellation& cancellation) {
+  auto input = std::make_unique<Lookahead>(std::move(stored));
+  const Compression compression =
+      compression_of(input->peek(head_size(packing), cancellation, 0), packing.compression);
+  if (compression == Compression::None) return input;
+  const auto inflate = compression == Compression::Gzip ? inflate_gzip : inflate_zstd;
+  return std::make_unique<Lookahead>(inflate(std::move(input), name));
+}
+
 std::unique_ptr<ByteSource> unpacked(std::unique_ptr<ByteSource> stored, const Packing& packing,
                                      const std::string& name, const Cancellation& cancellation) {
-  auto input = std::make_unique<Lookahead>(std::move(stored));
-  const auto head = [&] { return input->peek(head_size(packing), cancellation, 0); };
-  const Compression compression = compression_of(head(), packing.compression);
-  if (compression != Compression::None) {
-    const auto inflate = compression == Compression::Gzip ? inflate_gzip : inflate_zstd;
-    input = std::make_unique<Lookahead>(inflate(std::move(input), name));
-  }
-  const std::string encoding = encoding_of(head(), packing);
+  std::unique_ptr<Lookahead> input = inflated(std::move(stored), packing, name, cancellation);
+  const std::string encoding =
+      encoding_of(input->peek(head_size(packing), cancellation, 0), packing);
   if (encoding.empty()) return input;
+  if (const CharacterMap* map = map_of(encoding, packing))
+    return convert_by_map(std::move(input), *map);
   return convert_to_utf8(std::move(input), encoding);
+}
+
+/// Makes the first call of Packing::find_map.
+void prepare_declared_encoding(const File& file, const Packing& packing) {
+  if (packing.find_map == nullptr || !packing.encoding.empty()) return;
+  std::string encoding;
+  try {
+    const Cancellation& never = never_cancelled();
+    const auto input = inflated(read_in_order(file), packing, file.path(), never);
+    encoding = encoding_of(input->peek(head_size(packing), never, 0), packing);
+  } catch (const Error&) {
+    return;  // Whoever reads the file will get the same error.
+  }
+  packing.find_map(encoding);
 }
 
 }  // namespace
@@ -73,6 +99,7 @@ std::unique_ptr<const File> unpack(std::unique_ptr<const File> file, const Packi
                        encoding_of(head, packing).empty())) {
     return file;
   }
+  prepare_declared_encoding(*file, packing);
   const File* stored = file.get();
   return std::make_unique<StreamFile>(
       std::move(file), [stored, packing](const Cancellation& cancellation) {

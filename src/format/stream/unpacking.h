@@ -8,18 +8,24 @@
 
 namespace raw_fdw {
 
+class CharacterMap;
+
 /// What lies between stored bytes and those that a reader sees.
 struct Packing {
   enum class Compression { Auto, None, Gzip, Zstd };
 
   Compression compression = Compression::Auto;
-  /// Unless empty, iconv's name for an encoding from which to convert to UTF-8. "UTF-16" and
-  /// "UTF-32" are little-endian unless a byte-order mark says otherwise.
+  /// Unless empty, the name of an encoding from which to convert: by `map`, or else to UTF-8 by
+  /// iconv. "UTF-16" and "UTF-32" are little-endian unless a byte-order mark says otherwise.
   std::string encoding{};
+  const CharacterMap* map = nullptr;
   /// Whether the byte-order mark of one of those two is enough for that.
   bool follows_mark = false;
   /// Whether an XML declaration is too.
   bool follows_declaration = false;
+  /// The map to UTF-8 for a declared encoding, or null to leave that to iconv. For a file, the
+  /// first call comes from the thread that calls unpack().
+  const CharacterMap* (*find_map)(std::string_view encoding) = nullptr;
 };
 
 /// The file itself if there is nothing to undo. For that it looks at its first bytes.

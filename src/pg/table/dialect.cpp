@@ -2,6 +2,7 @@
 
 #include "base/utf8.h"
 #include "pg/guard.h"
+#include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -17,6 +18,15 @@ Error invalid(std::string message) {
 
 bool is_converted(int encoding) {
   return encoding != GetDatabaseEncoding() && GetDatabaseEncoding() != PG_SQL_ASCII;
+}
+
+/// PostgreSQL's number for the encoding from which the file is converted as a stream; or -1.
+int streamed_encoding(const TableOptions& options) {
+  if (!options.packing.encoding.empty())
+    return call(pg_char_to_encoding, options.packing.encoding.c_str());
+  const int given = options.encoding.value_or(PG_UTF8);
+  const bool needs_utf8 = options.records != nullptr && options.records->is_unicode;
+  return needs_utf8 && given != PG_UTF8 && given != PG_SQL_ASCII ? given : -1;
 }
 
 char single_character(const std::string& name, const std::string& value, const Dialect& dialect) {
@@ -63,7 +73,7 @@ void set_fixed(const TableOptions& options, Dialect& dialect) {
 
 std::string in_file_encoding(const std::string& text, const TableOptions& options) {
   if (!is_converted(file_encoding(options)) || is_ascii(text)) return text;
-  return call(pg_server_to_any, text.c_str(), text.size(), file_encoding(options));
+  return from_database_encoding(text, file_encoding(options));
 }
 
 Packing make_packing(const TableOptions& options) {
@@ -73,17 +83,25 @@ Packing make_packing(const TableOptions& options) {
   packing.follows_mark =
       is_text && (file_encoding(options) == PG_UTF8 || file_encoding(options) == PG_SQL_ASCII);
   packing.follows_declaration = options.format_name == "xml" && !options.encoding;
-  if (const int given = options.encoding.value_or(PG_UTF8);
-      is_text && options.records != nullptr && given != PG_UTF8 && given != PG_SQL_ASCII) {
-    packing.encoding = pg_encoding_to_char(given);  // iconv knows PostgreSQL's names but for these.
-    if (packing.encoding.starts_with("WIN")) packing.encoding.replace(0, 3, "CP");
-    std::replace(packing.encoding.begin(), packing.encoding.end(), '_', '-');
+  if (packing.follows_declaration) {
+    packing.find_map = map_for_declaration;
+    // Any thread may be the first to see what a program declares.
+    if (options.program) prepare_all_declarations();
+  }
+  if (const int streamed = streamed_encoding(options); streamed >= 0) {
+    packing.encoding = pg_encoding_to_char(streamed);
+    packing.map = &character_map(streamed, file_encoding(options));
   }
   return packing;
 }
 
 int file_encoding(const TableOptions& options) {
   if (options.records != nullptr && options.records->is_unicode) return PG_UTF8;
+  // By way of UTF-8, some characters would get other codes than COPY gives them, or none.
+  if (const int streamed = streamed_encoding(options);
+      streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {
+    return GetDatabaseEncoding();
+  }
   const int encoding = options.format == TableOptions::Format::Binary
                            ? PG_SQL_ASCII
                            : options.encoding.value_or(PG_SQL_ASCII);

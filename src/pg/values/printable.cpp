@@ -1,13 +1,13 @@
 #include "pg/values/printable.h"
 
 #include "pg/guard.h"
+#include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {
 
 std::string printable(std::string_view bytes, int encoding) {
   try {
-    const char* converted = call(pg_any_to_server, bytes.data(), bytes.size(), encoding);
-    return converted == bytes.data() ? std::string(bytes) : converted;
+    return to_database_encoding(bytes, encoding);
   } catch (const PostgresError& error) {
     if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
   }
