@@ -2,179 +2,358 @@
 
 #include <algorithm>
 #include <array>
+#include <span>
+#include <utility>
 
 #include "base/ascii.h"
+#include "column/parse_time.h"
 
 namespace raw_fdw {
 namespace {
 
-constexpr std::array<std::string_view, 12> kMonthNames = {
-    "january", "february", "march",     "april",   "may",      "june",
-    "july",    "august",   "september", "october", "november", "december"};
+constexpr std::string_view kMonthNames[] = {"january",   "february", "march",    "april",
+                                            "may",       "june",     "july",     "august",
+                                            "september", "october",  "november", "december"};
+constexpr std::string_view kDayNames[] = {"sunday",   "monday", "tuesday", "wednesday",
+                                          "thursday", "friday", "saturday"};
+constexpr std::string_view kMeridiemNames[] = {"am", "pm"};
 
-void append_digits(std::string& out, int value, int count) {
-  for (auto unit = static_cast<int>(kPowersOfTen.at(count - 1)); unit != 0; unit /= 10) {
-    out.push_back(static_cast<char>('0' + value / unit % 10));
-  }
+constexpr size_t kFractionDigits = 6;
+
+constexpr bool is_white_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
+
+/// What to_timestamp takes for a separator, in a format as in a value.
+constexpr bool separates_fields(char c) {
+  return is_white_space(c) || (c > ' ' && c < 0x7F && !is_letter(c) && !is_digit(c));
 }
+
+template <size_t Count>
+char* put_digits(char* out, char before, int value) {
+  *out++ = before;
+  for (size_t i = Count; i-- != 0; value /= 10) out[i] = static_cast<char>('0' + value % 10);
+  return out + Count;
+}
+
+/// Follows to_timestamp through the text between fields. That function skips spaces around every
+/// field, compares no literal, and lets what it has skipped beyond the format stand for literals.
+class LenientCursor {
+ public:
+  explicit LenientCursor(std::string_view text) : rest_(text) { skip_spaces(); }
+
+  void pass_separator() {
+    if (!rest_.empty() && separates_fields(rest_[0])) {
+      rest_.remove_prefix(1);
+    } else {
+      --surplus_;
+    }
+  }
+
+  void pass_literal() {
+    if (surplus_ > 0) {
+      --surplus_;
+    } else if (!rest_.empty()) {
+      rest_.remove_prefix(1);
+    }
+  }
+
+  /// Whether it would take the very next byte of `rest` for a literal.
+  bool is_in_step_with(std::string_view rest) const {
+    return surplus_ <= 0 && rest_.size() == rest.size();
+  }
+
+  /// Whether it would read a field from the start of `rest`.
+  bool reaches(std::string_view rest) {
+    skip_spaces();
+    return rest_.size() == rest.size();
+  }
+
+  /// The same for a zone. Its sign may have gone as a separator, and then counts only if surplus.
+  bool reaches_zone(std::string_view rest) {
+    return reaches(rest) || (rest_.size() + 1 == rest.size() && (rest[0] == '+' || surplus_ > 0));
+  }
+
+  void leave_field(std::string_view rest) {
+    rest_ = rest;
+    surplus_ = 0;
+    skip_spaces();
+  }
+
+ private:
+  void skip_spaces() {
+    for (; !rest_.empty() && is_white_space(rest_[0]); ++surplus_) rest_.remove_prefix(1);
+  }
+
+  std::string_view rest_;
+  int surplus_ = 0;
+};
 
 }  // namespace
 
-struct TimeFormat::Reading {
-  std::string_view rest;
-  /// By Part, up to ZoneHour.
-  std::array<int, 10> numbers = {0, 0, 1, 1, 0, -1, 0, 0, 0, 0};
-  std::string_view fraction{};
+/// Takes the tokens of one value strictly, and only where to_timestamp would take them too.
+class TimeFormat::Reading {
+ public:
+  explicit Reading(std::string_view text) : rest_(text), lenient_(text) {
+    while (!rest_.empty() && is_blank(rest_[0])) rest_.remove_prefix(1);
+  }
+
+  bool is_at_end() const { return trimmed(rest_).empty(); }
+  int operator[](Part part) const { return fields_.at(static_cast<size_t>(part)); }
+
+  bool take(const Token& token, const Token* next) {
+    if (token.part == Part::Separator) return take_separator(token.literal, next);
+    if (token.part == Part::Literal) return take_literal(token.literal);
+    const bool reached = token.part == Part::ZoneHour ? lenient_.reaches_zone(rest_) && take_sign()
+                                                      : lenient_.reaches(rest_);
+    int& value = fields_.at(static_cast<size_t>(token.part));
+    if (!reached || !take_field(token, value)) return false;
+    lenient_.leave_field(rest_);
+    // to_char pads a full name with spaces.
+    if (token.form == Form::FullName && next != nullptr && next->literal != ' ') take_spaces();
+    if (token.part == Part::ZoneMinute && zone_sign == 0) zone_sign = '+';
+    twelve_hours |= token.form == Form::TwelveHours || token.part == Part::Meridiem;
+    return value != 0 || token.part > Part::Day;
+  }
+
   char zone_sign = 0;
-  bool afternoon = false;
+  bool twelve_hours = false;
+  bool certain = true;  ///< That to_timestamp makes the same of the fields.
 
-  int& operator[](Part part) { return numbers.at(static_cast<size_t>(part)); }
-
-  template <typename Predicate>
-  std::string_view take(size_t most, Predicate wanted) {
-    size_t count = 0;
-    while (count < std::min(most, rest.size()) && wanted(rest[count])) ++count;
-    return std::exchange(rest, rest.substr(count)).substr(0, count);
+ private:
+  bool take_spaces() {
+    const size_t before = rest_.size();
+    while (rest_.starts_with(' ')) rest_.remove_prefix(1);
+    return rest_.size() != before;
   }
 
-  bool take_number(Part part, size_t least, size_t most) {
-    const std::string_view digits = take(most, is_digit);
-    int& number = (*this)[part] = 0;
-    for (const char digit : digits) number = number * 10 + (digit - '0');
-    return digits.size() >= least;
+  bool take_separator(char wanted, const Token* next) {
+    lenient_.pass_separator();
+    if (wanted == ' ') {
+      // Of several spaces in the format, the last takes them all.
+      if (next != nullptr && next->part == Part::Separator && next->literal == ' ') return true;
+      return take_spaces() ||
+             (next != nullptr && (next->part == Part::Meridiem || next->part == Part::ZoneHour));
+    }
+    if (rest_.empty() || !separates_fields(rest_[0])) return false;
+    rest_.remove_prefix(1);
+    return true;
   }
+
+  bool take_literal(char wanted) {
+    // A character of several bytes is one literal to to_timestamp.
+    const bool is_ascii = (wanted & 0x80) == 0;
+    if (!rest_.starts_with(wanted) || !(is_ascii || lenient_.is_in_step_with(rest_))) return false;
+    lenient_.pass_literal();
+    rest_.remove_prefix(1);
+    return true;
+  }
+
+  bool take_sign() {
+    if (!rest_.starts_with('+') && !rest_.starts_with('-')) return false;
+    zone_sign = rest_[0];
+    rest_.remove_prefix(1);
+    return true;
+  }
+
+  bool take_field(const Token& token, int& value) {
+    const size_t letters = token.form == Form::ShortName ? 3 : SIZE_MAX;
+    if (token.width != 0) return take_number(token, value);
+    if (token.part == Part::Month) return take_name(kMonthNames, letters, value);
+    if (token.part == Part::Weekday) return take_name(kDayNames, letters, value);
+    return take_name(kMeridiemNames, letters, value);
+  }
+
+  /// The first name has the value 1.
+  bool take_name(std::span<const std::string_view> names, size_t letters, int& value) {
+    for (size_t i = 0; i < names.size(); ++i) {
+      const std::string_view name = names[i].substr(0, letters);
+      const auto same = [](char lower, char c) { return lower == (c | 0x20); };
+      if (!std::ranges::equal(name, rest_.substr(0, name.size()), same)) continue;
+      rest_.remove_prefix(name.size());
+      value = static_cast<int>(i) + 1;
+      return true;
+    }
+    return false;
+  }
+
+  bool take_number(const Token& token, int& value) {
+    constexpr size_t kLongestFraction = 9;
+    const size_t most = std::min<size_t>(
+        rest_.size(), token.is_fraction() && !token.fixed ? kLongestFraction : token.width);
+    size_t digits = 0;
+    for (value = 0; digits < most && is_digit(rest_[digits]); ++digits)
+      value = value * 10 + (rest_[digits] - '0');
+    rest_.remove_prefix(digits);
+    if (digits > token.width) {
+      certain = false;
+    } else if (token.is_fraction()) {
+      value *= static_cast<int>(kPowersOfTen.at(kFractionDigits - digits));
+    } else if (token.part == Part::Year && token.width == 2) {
+      value += value < 70 ? 2000 : 1900;
+    }
+    return digits >= token.least;
+  }
+
+  std::string_view rest_;
+  LenientCursor lenient_;
+  std::array<int, kFields> fields_ = {0, 1, 1};  ///< By Part. Both fractions are in microseconds.
 };
+
+bool TimeFormat::Token::starts_with_digit() const {
+  return part == Part::Literal ? is_digit(literal) : width != 0 && part != Part::ZoneHour;
+}
+
+const TimeFormat::Token* TimeFormat::find(Part part) const {
+  const auto found = std::ranges::find(tokens_, part, &Token::part);
+  return found != tokens_.end() ? &*found : nullptr;
+}
+
+/// Takes a pattern from the start of `format`.
+bool TimeFormat::add_pattern(std::string_view& format) {
+  using enum Part;
+  using enum Form;
+  // Each is known in lower case too. Of two that start alike, the longer comes first.
+  static constexpr std::pair<std::string_view, Token> kPatterns[] = {
+      {"YYYY", {Year, 4}},
+      {"YY", {Year, 2}},
+      {"MONTH", {Month, 0, FullName}},
+      {"Month", {Month, 0, FullName}},
+      {"MON", {Month, 0, ShortName}},
+      {"Mon", {Month, 0, ShortName}},
+      {"MM", {Month, 2}},
+      {"DAY", {Weekday, 0, FullName}},
+      {"Day", {Weekday, 0, FullName}},
+      {"DY", {Weekday, 0, ShortName}},
+      {"Dy", {Weekday, 0, ShortName}},
+      {"DD", {Day, 2}},
+      {"HH24", {Hour, 2}},
+      {"HH12", {Hour, 2, TwelveHours}},
+      {"HH", {Hour, 2, TwelveHours}},
+      {"MI", {Minute, 2}},
+      {"SS", {Second, 2}},
+      {"MS", {Millisecond, 3}},
+      {"US", {Microsecond, 6}},
+      {"FF1", {Microsecond, 1}},
+      {"FF2", {Microsecond, 2}},
+      {"FF3", {Microsecond, 3}},
+      {"FF4", {Microsecond, 4}},
+      {"FF5", {Microsecond, 5}},
+      {"FF6", {Microsecond, 6}},
+      {"AM", {Meridiem}},
+      {"PM", {Meridiem}},
+      {"TZH", {ZoneHour, 2}},
+      {"TZM", {ZoneMinute, 2}}};
+  const bool unpadded = format.starts_with("FM") || format.starts_with("fm");
+  if (unpadded) format.remove_prefix(2);
+  if (format.starts_with("DDD") || format.starts_with("ddd")) return false;
+  for (const auto& [name, token] : kPatterns) {
+    if (!format.starts_with(name) && !format.starts_with(ascii_lower(name))) continue;
+    if (find(token.part) != nullptr) return false;
+    format.remove_prefix(name.size());
+    tokens_.emplace_back(token).unpadded = unpadded;
+    if (token.part <= Day) required_ = tokens_.size();
+    return true;
+  }
+  return false;
+}
+
+/// Returns false if to_timestamp would run two numbers together.
+bool TimeFormat::set_widths() {
+  for (size_t i = 0; i < tokens_.size(); ++i) {
+    Token& token = tokens_[i];
+    if (token.width == 0) continue;
+    token.fixed = i + 1 < tokens_.size() && tokens_[i + 1].starts_with_digit();
+    if (token.fixed && token.unpadded) return false;
+    const bool follows_number =
+        i != 0 && tokens_[i - 1].width != 0 && token.starts_with_digit() && !token.is_fraction();
+    token.least = token.fixed || follows_number || token.part == Part::Year ? token.width : 1;
+  }
+  return true;
+}
 
 std::optional<TimeFormat> TimeFormat::compile(std::string_view format) {
   using enum Part;
-  static constexpr std::pair<std::string_view, Part> kPatterns[] = {
-      {"yyyy", Year},     {"yy", ShortYear}, {"month", MonthName}, {"mon", ShortMonthName},
-      {"mm", Month},      {"day", DayName},  {"dy", DayName},      {"dd", Day},
-      {"hh24", Hour},     {"hh12", Hour12},  {"hh", Hour12},       {"mi", Minute},
-      {"ss", Second},     {"ms", Fraction},  {"us", Fraction},     {"ff1", Fraction},
-      {"ff2", Fraction},  {"ff3", Fraction}, {"ff4", Fraction},    {"ff5", Fraction},
-      {"ff6", Fraction},  {"am", Meridiem},  {"pm", Meridiem},     {"tzh", ZoneHour},
-      {"tzm", ZoneMinute}};
+  if (format.find('\\') != std::string_view::npos) return std::nullopt;
   TimeFormat result;
-  const std::string lower = ascii_lower(format);
-  for (size_t at = 0; at < format.size();) {
-    const std::string_view rest = std::string_view(lower).substr(at);
-    const auto* pattern =
-        std::find_if(std::begin(kPatterns), std::end(kPatterns),
-                     [rest](const auto& known) { return rest.starts_with(known.first); });
-    if (pattern != std::end(kPatterns)) {
-      const Part part = pattern->second;
-      // DDD, SSSS and their like.
-      if (!result.tokens_.empty() && result.tokens_.back().part == part) return std::nullopt;
-      result.tokens_.push_back({part});
-      if (part <= Day || part == ShortMonthName || part == MonthName) {
-        result.required_ = result.tokens_.size();
-      }
-      at += pattern->first.size();
-    } else if (rest.starts_with("fm")) {
-      at += 2;
-    } else if (rest[0] == '"') {
-      for (++at; at < format.size() && format[at] != '"'; ++at) {
-        result.tokens_.push_back({Literal, format[at]});
-      }
-      ++at;
-    } else if (is_letter(rest[0]) || is_digit(rest[0]) || rest[0] == '\\') {
-      return std::nullopt;
+  for (bool quoted = false; !format.empty();) {
+    const char c = format[0];
+    if (!quoted && (is_letter(c) || is_digit(c))) {
+      if (!result.add_pattern(format)) return std::nullopt;
+      continue;
+    }
+    format.remove_prefix(1);
+    if (c == '"') {
+      quoted = !quoted;
     } else {
-      result.tokens_.push_back({rest[0] > 0 ? Separator : Literal, format[at++]});
+      result.tokens_.push_back(
+          {.part = !quoted && separates_fields(c) ? Separator : Literal, .literal = c});
     }
   }
-  const auto is_year = [](const Token& token) { return token.part <= ShortYear; };
-  if (std::count_if(result.tokens_.begin(), result.tokens_.end(), is_year) != 1)
-    return std::nullopt;
+  if (result.find(Year) == nullptr || !result.set_widths()) return std::nullopt;
+
+  const Token* hour = result.find(Hour);
+  const Token* zone = result.find(ZoneHour);
+  const auto is_short = [](const Token& token) {
+    return token.is_fraction() && token.width < kFractionDigits;
+  };
+  result.plain_ =
+      std::ranges::none_of(result.tokens_, is_short) &&
+      (result.find(Meridiem) == nullptr || (hour != nullptr && hour->form == Form::TwelveHours)) &&
+      (zone != nullptr ? zone == result.tokens_.data() || zone[-1].is_field()
+                       : result.find(ZoneMinute) == nullptr);
   return result;
 }
 
-bool TimeFormat::read(size_t index, Reading& reading) const {
-  const auto part_at = [this](size_t i) {
-    return i < tokens_.size() ? tokens_[i].part : Part::Literal;
-  };
-  const Part part = part_at(index);
-  switch (part) {
-    case Part::Year: return reading.take_number(part, 4, 4);
-    case Part::ShortYear:
-      if (!reading.take_number(part, 2, 2)) return false;
-      reading[Part::Year] = reading[part] + (reading[part] < 70 ? 2000 : 1900);
-      return true;
-    case Part::ZoneHour: {
-      const std::string_view sign = reading.take(1, [](char c) { return c == '+' || c == '-'; });
-      reading.zone_sign = sign.empty() ? '+' : sign[0];
-      return !sign.empty() && reading.take_number(part, 1, 2);
-    }
-    case Part::Fraction: return !(reading.fraction = reading.take(9, is_digit)).empty();
-    case Part::ShortMonthName:
-    case Part::MonthName: {
-      const std::string name = ascii_lower(reading.take(SIZE_MAX, is_letter));
-      const auto* found = std::find_if(kMonthNames.begin(), kMonthNames.end(), [&](auto month) {
-        return month.substr(0, part == Part::MonthName ? SIZE_MAX : 3) == name;
-      });
-      reading[Part::Month] = static_cast<int>(found - kMonthNames.begin()) + 1;
-      return found != kMonthNames.end();
-    }
-    case Part::DayName: return !reading.take(SIZE_MAX, is_letter).empty();
-    case Part::Meridiem: {
-      const std::string word = ascii_lower(reading.take(2, is_letter));
-      reading.afternoon = word == "pm";
-      return reading.afternoon || word == "am";
-    }
-    case Part::Separator: {
-      const char wanted = tokens_[index].literal;
-      const Part next = part_at(index + 1);
-      if (wanted == ' ') {
-        return !reading.take(SIZE_MAX, [](char c) { return c == ' '; }).empty() ||
-               next == Part::Meridiem || next == Part::ZoneHour;
-      }
-      return !reading.take(1, [](char c) { return !is_letter(c) && !is_digit(c); }).empty();
-    }
-    case Part::Literal:
-      return !reading.take(1, [&](char c) { return c == tokens_[index].literal; }).empty();
-    default: {
-      // Between numbers that touch, only their widths tell where one ends.
-      const bool touches = part_at(index + 1) <= Part::ZoneMinute ||
-                           (index != 0 && part_at(index - 1) <= Part::ZoneHour);
-      return reading.take_number(part, touches ? 2 : 1, 2);
-    }
+bool TimeFormat::read(Reading& reading) const {
+  const size_t count = tokens_.size();
+  size_t index = 0;
+  for (; index < count && (index < required_ || !reading.is_at_end()); ++index) {
+    if (!reading.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
+      return false;
   }
+  if (index == count) return reading.is_at_end();
+  // With spaces left after a separator, to_timestamp would look for one more field.
+  reading.certain &= tokens_[index - 1].is_field();
+  return !reading.twelve_hours || reading[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
+}
+
+bool TimeFormat::fits(std::string_view text) const {
+  Reading reading(text);
+  return read(reading);
 }
 
 bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out) const {
-  Reading reading{trimmed(text)};
-  size_t index = 0;
-  for (; index < tokens_.size() && (index < required_ || !reading.rest.empty()); ++index) {
-    if (!read(index, reading)) return false;
+  using enum Part;
+  constexpr int kLastZoneHour = 15;
+  Reading reading(text);
+  if (!read(reading) || !reading.certain) return false;
+  int hour = reading[Hour];
+  if (reading.twelve_hours) {
+    if (hour == 0 || hour > 12) return false;
+    hour = hour % 12 + (reading[Meridiem] == 2 ? 12 : 0);
   }
-  const auto is_meridiem = [](const Token& token) { return token.part == Part::Meridiem; };
-  if (!reading.rest.empty()) return false;
-  if (const int hour = reading[Part::Hour12]; hour >= 0) {
-    if (hour == 0 || hour > 12 ||
-        std::any_of(&tokens_[index - 1] + 1, &tokens_.back() + 1, is_meridiem)) {
-      return false;
-    }
-    reading[Part::Hour] = hour % 12 + (reading.afternoon ? 12 : 0);
-  } else if (reading.afternoon && reading[Part::Hour] < 12) {
-    reading[Part::Hour] += 12;
+  const int fraction = reading[Millisecond] + reading[Microsecond];
+  if (hour > 23 || reading[Minute] > 59 || reading[Second] > 59 || fraction >= kMicrosPerSecond ||
+      reading[ZoneHour] > kLastZoneHour || reading[ZoneMinute] > 59) {
+    return false;
   }
 
-  const auto put = [&](char before, Part part) {
-    out.push_back(before);
-    append_digits(out, reading[part], 2);
-  };
-  append_digits(out, reading[Part::Year], 4);
-  put('-', Part::Month);
-  put('-', Part::Day);
-  if (kind == TypeKind::Date) return true;
-  put(' ', Part::Hour);
-  put(':', Part::Minute);
-  put(':', Part::Second);
-  if (!reading.fraction.empty()) out.append(".").append(reading.fraction);
-  if (kind != TypeKind::TimestampTz || reading.zone_sign == 0) return true;
-  put(reading.zone_sign, Part::ZoneHour);
-  put(':', Part::ZoneMinute);
+  std::array<char, sizeof " 2000-01-01 00:00:00.000000+00:00"> iso{};
+  char* const begin = iso.data() + 1;
+  char* end = put_digits<4>(iso.data(), ' ', reading[Year]);
+  end = put_digits<2>(end, '-', reading[Month]);
+  end = put_digits<2>(end, '-', reading[Day]);
+  if (int64_t days = 0; !parse_date({begin, end}, days)) return false;
+  if (kind != TypeKind::Date) {
+    end = put_digits<2>(end, ' ', hour);
+    end = put_digits<2>(end, ':', reading[Minute]);
+    end = put_digits<2>(end, ':', reading[Second]);
+    if (fraction != 0) end = put_digits<kFractionDigits>(end, '.', fraction);
+  }
+  if (kind == TypeKind::TimestampTz && reading.zone_sign != 0) {
+    end = put_digits<2>(end, reading.zone_sign, reading[ZoneHour]);
+    end = put_digits<2>(end, ':', reading[ZoneMinute]);
+  }
+  out.append(begin, end);
   return true;
 }
 

@@ -2,11 +2,19 @@
 
 #include "base/ascii.h"
 #include "column/parse_number.h"
+#include "column/time_format_hint.h"
 #include "format/inference.h"
 #include "format/records/value_batch.h"
 #include "pg/table/options.h"
+#include "pg/values/encoding.h"
+#include "pg/values/formatted_time.h"
 #include "pg/values/printable.h"
+#include "pg/values/scoped_value.h"
 #include "pg/values/types.h"
+
+extern "C" {
+#include <utils/xml.h>
+}
 
 namespace raw_fdw::pg {
 namespace {
@@ -45,6 +53,27 @@ void require_elements_kept(TypeKind kind, std::string_view array) {
   }
 }
 
+/// Has an error about a value that was respelt quote the value as it is in the file.
+void quote_original(ErrorData& error, std::string_view respelt, std::string_view original) {
+  constexpr std::array kQuoting = {
+      ERRCODE_INVALID_TEXT_REPRESENTATION, ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+      ERRCODE_INVALID_DATETIME_FORMAT, ERRCODE_DATETIME_FIELD_OVERFLOW};
+  if (respelt.empty() || std::ranges::find(kQuoting, error.sqlerrcode) == kQuoting.end()) return;
+  std::string message = error.message;
+  const size_t at = message.rfind(respelt);
+  if (at != std::string::npos)
+    error.message = call(pstrdup, message.replace(at, respelt.size(), original).c_str());
+}
+
+/// The formats "epoch_ms" and "epoch_us" hold a pattern only by accident.
+bool means_epoch(const std::string& format) { return ascii_lower(format).starts_with("epoch"); }
+
+/// to_timestamp would take the Y of "%Y" for a year, and most other letters for mere text.
+bool means_strftime(const std::string& format) {
+  const std::string lower = ascii_lower(format);
+  return lower.find("%y") != std::string::npos && lower.find("yy") == std::string::npos;
+}
+
 }  // namespace
 
 ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t column)
@@ -52,7 +81,8 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
       type_(definition.table.types.at(column)),
       attribute_(definition.attributes.at(column)),
       encoding_(definition.table.virtual_column(column) != nullptr ? GetDatabaseEncoding()
-                                                                   : definition.encoding) {
+                                                                   : definition.encoding),
+      stored_encoding_(call(pg_char_to_encoding, definition.table.packing.encoding.c_str())) {
   const FormData_pg_attribute& attribute =
       *TupleDescAttr(RelationGetDescr(relation), attribute_ - 1);
   name_ = NameStr(attribute.attname);
@@ -61,6 +91,10 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   if (const Oid element = call(get_element_type, attribute.atttypid); OidIsValid(element))
     element_kind_ = kind_of(element);
   modifier_ = attribute.atttypmod;
+  if (type_.kind == TypeKind::Other) {
+    const List* options = call(GetForeignTable, RelationGetRelid(relation))->options;
+    has_fixed_syntax_ = type_.binary || parse_table_options(options).records != nullptr;
+  }
   call([&] {
     Oid function = InvalidOid;
     (type_.binary ? getTypeBinaryInputInfo : getTypeInputInfo)(attribute.atttypid, &function,
@@ -69,9 +103,16 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   });
   readable_ = may_select(RelationGetRelid(relation), attribute_);
   checks_nulls_ = !function_.fn_strict;
+  if (const Spelling* spelling = type_.spelling;
+      spelling != nullptr && !spelling->time_format.empty() && !spelling->compiled) {
+    const std::string& format = spelling->time_format;
+    format_is_void_ = means_epoch(format) || means_strftime(format) || !has_time_fields(format);
+  }
 }
 
 NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
+  const ScopedValue nulls_in_arrays(Array_nulls, Array_nulls || has_fixed_syntax_);
+  const ScopedValue<int> xml_form(xmloption, has_fixed_syntax_ ? XMLOPTION_CONTENT : xmloption);
   if (type_.binary) return {receive(text), !text};
   if (const std::optional<std::string_view> fault = text ? fault_in(*text) : std::nullopt) {
     const std::string message = printable(*fault, PG_UTF8);
@@ -79,18 +120,24 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
       ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION), errmsg("%s", message.c_str()));
     });
   }
-  const char* string = !text ? nullptr : call([&] {
-    // By length, so that a zero byte which an escape made is refused and does not end the text.
-    const char* converted = pg_any_to_server(text->data(), text->size(), encoding_);
-    return converted == text->data() ? pnstrdup(converted, text->size()) : converted;
-  });
-  if (text && type_.spelling != nullptr) string = respell(*text, string);
+  const char* string = text ? to_database_encoding(*text, encoding_, stored_encoding_) : nullptr;
+  if (!text || type_.spelling == nullptr) return {input(string), !text};
+  const char* respelt = respell(*text, string);
+  try {
+    return {input(respelt), false};
+  } catch (const PostgresError& error) {
+    quote_original(*error.data, respelt, string);
+    throw;
+  }
+}
+
+Datum ValueInput::input(const char* string) {
   const Datum value =
       call(InputFunctionCall, &function_, const_cast<char*>(string), parameter_, modifier_);
-  if (text && type_.lossless)
+  if (string != nullptr && type_.lossless)
     has_keys(element_kind_) ? require_elements_kept(element_kind_, string)
                             : require_kept(base_kind_, string);
-  return {value, !text};
+  return value;
 }
 
 Datum ValueInput::receive(std::optional<std::string_view> bytes) {
@@ -98,42 +145,86 @@ Datum ValueInput::receive(std::optional<std::string_view> bytes) {
     StringInfoData buffer;
     initStringInfo(&buffer);
     if (bytes) appendBinaryStringInfo(&buffer, bytes->data(), bytes->size());
-    const Datum value =
-        ReceiveFunctionCall(&function_, bytes ? &buffer : nullptr, parameter_, modifier_);
+    // Receive functions take text to be in the client's encoding. The file has the database's.
+    const int client_encoding = pg_get_client_encoding();
+    volatile Datum value = 0;
+    SetClientEncoding(GetDatabaseEncoding());
+    PG_TRY();
+    { value = ReceiveFunctionCall(&function_, bytes ? &buffer : nullptr, parameter_, modifier_); }
+    PG_FINALLY();
+    { SetClientEncoding(client_encoding); }
+    PG_END_TRY();
     if (buffer.cursor != buffer.len) {
       ereport(ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
               errmsg("incorrect binary data format"));
     }
-    return value;
+    return static_cast<Datum>(value);
   });
 }
 
 const char* ValueInput::respell(std::string_view text, const char* converted) {
   const Spelling& spelling = *type_.spelling;
   respelt_.clear();
-  const bool is_time = !spelling.time_format.empty();
   if (spelling.respell(text, base_kind_, respelt_)) {
     // What follows a number may be in any encoding, and the error would quote it.
-    return call(pg_any_to_server, respelt_.c_str(), respelt_.size(), encoding_);
+    return to_database_encoding(respelt_, encoding_, stored_encoding_);
   }
-  const bool by_function = is_time && !spelling.compiled && !trimmed(text).empty();
-  return call([&]() -> const char* {
-    if (!by_function) {
-      ereport(
-          ERROR,
-          errcode(is_time ? ERRCODE_INVALID_DATETIME_FORMAT : ERRCODE_INVALID_TEXT_REPRESENTATION),
-          errmsg("invalid input syntax for type %s: \"%s\"", format_type_be(type_of(base_kind_)),
-                 converted),
-          is_time ? errdetail("The column's format is \"%s\".", spelling.time_format.c_str())
-                  : errdetail("It does not fit the column's decimal and thousands separators."));
+  if (!spelling.time_format.empty()) return respell_time(text, converted);
+  refuse(ERRCODE_INVALID_TEXT_REPRESENTATION, converted,
+         "It does not fit the column's decimal and thousands separators.");
+}
+
+const char* ValueInput::respell_time(std::string_view text, const char* converted) const {
+  const std::string& format = type_.spelling->time_format;
+  const std::optional<TimeFormat>& compiled = type_.spelling->compiled;
+  const auto detail = [&format] { return "The column's format is " + in_quotes(format) + '.'; };
+  if (format_is_void_) {
+    refuse(ERRCODE_INVALID_DATETIME_FORMAT, converted,
+           detail() + " That is no format of to_timestamp.");
+  }
+  if (compiled ? !compiled->fits(text) : trimmed(text).empty())
+    refuse(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
+  try {
+    return read_formatted_time(converted, format, base_kind_);
+  } catch (const PostgresError& error) {
+    // Many errors of to_timestamp name only a pattern, or a piece of the value.
+    ErrorData& data = *error.data;
+    if (error.category() == ERRCODE_DATA_EXCEPTION) {
+      // The piece may end within a character.
+      data.message = call(pstrdup, printable(data.message, GetDatabaseEncoding()).c_str());
+      const std::string own = data.detail != nullptr ? std::string(data.detail) + ' ' : "";
+      data.detail =
+          call(pstrdup, (own + "The value is " + in_quotes(converted) + ". " + detail()).c_str());
     }
-    const bool date = base_kind_ == TypeKind::Date;
-    const Datum value = DirectFunctionCall2Coll(date ? to_date : to_timestamp, C_COLLATION_OID,
-                                                CStringGetTextDatum(converted),
-                                                CStringGetTextDatum(spelling.time_format.c_str()));
-    // The one spelling that reads back the same under every DateStyle.
-    return JsonEncodeDateTime(nullptr, value, date ? DATEOID : TIMESTAMPTZOID, nullptr);
+    throw;
+  }
+}
+
+void ValueInput::refuse(int code, const char* value, const std::string& detail) const {
+  call([&] {
+    ereport(ERROR, errcode(code),
+            errmsg("invalid input syntax for type %s: \"%s\"", format_type_be(type_of(base_kind_)),
+                   value),
+            errdetail_internal("%s", detail.c_str()));
   });
+  pg_unreachable();
+}
+
+/// Empty unless it is the column's format that seems wrong, and not `text`.
+std::string ValueInput::hint_for_format(std::string_view text) const {
+  if (type_.spelling == nullptr || type_.spelling->time_format.empty()) return "";
+  const std::string& format = type_.spelling->time_format;
+  const std::string option =
+      in_quotes(base_kind_ == TypeKind::Date ? "date_format" : "timestamp_format");
+  if (means_epoch(format)) {
+    return "Give the column the type numeric, and convert it with to_timestamp in a query or a "
+           "view.";
+  }
+  if (const std::optional<std::string> intended = intended_time_format(format, text)) {
+    return "Formats are those of to_timestamp. Set the option " + option + " to " +
+           call(quote_literal_cstr, intended->c_str()) + '.';
+  }
+  return format_is_void_ ? "Set the option " + option + " to a format such as 'DD/MM/YYYY'." : "";
 }
 
 std::string ValueInput::hint_for(std::string_view text, uint64_t line) const {
@@ -171,10 +262,14 @@ void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> t
   if (text && readable_ && error.category() == ERRCODE_DATA_EXCEPTION && !type_.binary) {
     const bool bad_bytes =
         code == ERRCODE_CHARACTER_NOT_IN_REPERTOIRE || code == ERRCODE_UNTRANSLATABLE_CHARACTER;
-    std::string hint = error.data->hint != nullptr ? std::string(error.data->hint) + ' ' : "";
-    hint += fault_in(*text) ? "Check the file, and the column's type and option \"field\"."
-            : bad_bytes     ? "Check the option \"encoding\"."
-                            : hint_for(*text, line);
+    std::string hint =
+        fault_in(*text) || bad_bytes || is_null_word(*text) ? "" : hint_for_format(*text);
+    if (hint.empty()) {
+      hint = error.data->hint != nullptr ? std::string(error.data->hint) + ' ' : "";
+      hint += fault_in(*text) ? "Check the file, and the column's type and option \"field\"."
+              : bad_bytes     ? "Check the option \"encoding\"."
+                              : hint_for(*text, line);
+    }
     error.data->hint = call(pstrdup, hint.c_str());
   }
   rethrow_for_value(error, path, line, name_, readable_);

@@ -30,8 +30,12 @@ class ValueInput {
   bool readable() const { return readable_; }
 
  private:
+  Datum input(const char* string);
   Datum receive(std::optional<std::string_view> bytes);
   const char* respell(std::string_view text, const char* converted);
+  const char* respell_time(std::string_view text, const char* converted) const;
+  [[noreturn]] void refuse(int code, const char* value, const std::string& detail) const;
+  std::string hint_for_format(std::string_view text) const;
   std::string hint_for(std::string_view text, uint64_t line) const;
 
   const Definition& definition_;
@@ -44,6 +48,11 @@ class ValueInput {
   Oid parameter_ = InvalidOid;
   int32 modifier_;
   int encoding_;
+  int stored_encoding_;  ///< Of a file that is converted as a stream; otherwise -1.
+  /// Whether arrays and XML are spelt by the format or its reader, so that array_nulls and
+  /// xmloption must not count. In lines of text they count as they do for COPY.
+  bool has_fixed_syntax_ = false;
+  bool format_is_void_ = false;  ///< The column's format of times can read no value.
   bool checks_nulls_;
   bool readable_;
   std::string respelt_;

@@ -1,0 +1,68 @@
+#include "pg/values/formatted_time.h"
+
+#include "base/ascii.h"
+#include "pg/guard.h"
+#include "pg/values/scoped_value.h"
+
+extern "C" {
+#include <utils/formatting.h>
+}
+
+namespace raw_fdw::pg {
+namespace {
+
+Datum call_with_format(PGFunction function, Datum value, const std::string& format) {
+  return call([&] {
+    return DirectFunctionCall2Coll(function, C_COLLATION_OID, value,
+                                   CStringGetTextDatum(format.c_str()));
+  });
+}
+
+/// In seconds west of Greenwich, or 0 if `value` has none.
+int offset_within(const char* value, const std::string& format) {
+  const std::string lower = ascii_lower(format);
+  if (lower.find("tz") == std::string::npos) return 0;
+  // parse_datetime reports a zone only with a time. This one is midnight, which overrides nothing.
+  const std::string timed_format = "SSSS\"|\"" + format;
+  const std::string timed_value =
+      std::string("0|").append(lower.starts_with("fx") ? value : trimmed(value));
+  return call([&] {
+    Oid type = InvalidOid;
+    int32 modifier = -1;
+    int offset = 0;
+    bool failed = false;
+    parse_datetime(cstring_to_text(timed_value.c_str()), cstring_to_text(timed_format.c_str()),
+                   C_COLLATION_OID, false, &type, &modifier, &offset, &failed);
+    return failed ? 0 : offset;
+  });
+}
+
+}  // namespace
+
+bool has_time_fields(const std::string& format) {
+  // These two differ in every field: 2000-01-01 00:00, and 1022-08-20 23:59:59.999999 BC.
+  const auto printed = [&format](Timestamp moment) -> std::string {
+    const Datum result = call_with_format(timestamp_to_char, TimestampGetDatum(moment), format);
+    return call([result] { return TextDatumGetCString(result); });
+  };
+  const Timestamp other = (date2j(-1021, 8, 21) - POSTGRES_EPOCH_JDATE) * USECS_PER_DAY - 1;
+  return printed(0) != printed(other);
+}
+
+const char* read_formatted_time(const char* text, const std::string& format, TypeKind kind) {
+  const Datum given = PointerGetDatum(call(cstring_to_text, text));
+  Datum value = 0;
+  if (kind == TypeKind::Timestamp) {
+    const ScopedValue zone(session_timezone, call(pg_tzset, "GMT"));
+    const Timestamp in_utc = DatumGetTimestamp(call_with_format(to_timestamp, given, format));
+    value = TimestampGetDatum(in_utc - offset_within(text, format) * USECS_PER_SEC);
+  } else {
+    value = call_with_format(kind == TypeKind::Date ? to_date : to_timestamp, given, format);
+  }
+  const Oid type = kind == TypeKind::Date        ? DATEOID
+                   : kind == TypeKind::Timestamp ? TIMESTAMPOID
+                                                 : TIMESTAMPTZOID;
+  return call(JsonEncodeDateTime, nullptr, value, type, nullptr);
+}
+
+}  // namespace raw_fdw::pg
