@@ -1,12 +1,14 @@
 #include "format/stream/unpacking.h"
 
 #include "base/ascii.h"
+#include "format/stream/bgzf.h"
 #include "format/stream/stream_file.h"
 
 namespace raw_fdw {
 namespace {
 
 using Compression = Packing::Compression;
+using GzipOpener = decltype(&inflate_gzip);
 
 constexpr size_t kMagicBytes = 4;
 
@@ -49,18 +51,20 @@ const CharacterMap* map_of(const std::string& encoding, const Packing& packing) 
 }
 
 std::unique_ptr<Lookahead> inflated(std::unique_ptr<ByteSource> stored, const Packing& packing,
-                                    const std::string& name, const Cancellation& cancellation) {
+                                    GzipOpener gzip, const std::string& name,
+                                    const Cancellation& cancellation) {
   auto input = std::make_unique<Lookahead>(std::move(stored));
   const Compression compression =
       compression_of(input->peek(head_size(packing), cancellation, 0), packing.compression);
   if (compression == Compression::None) return input;
-  const auto inflate = compression == Compression::Gzip ? inflate_gzip : inflate_zstd;
+  const auto inflate = compression == Compression::Gzip ? gzip : inflate_zstd;
   return std::make_unique<Lookahead>(inflate(std::move(input), name));
 }
 
 std::unique_ptr<ByteSource> unpacked(std::unique_ptr<ByteSource> stored, const Packing& packing,
-                                     const std::string& name, const Cancellation& cancellation) {
-  std::unique_ptr<Lookahead> input = inflated(std::move(stored), packing, name, cancellation);
+                                     GzipOpener gzip, const std::string& name,
+                                     const Cancellation& cancellation) {
+  std::unique_ptr<Lookahead> input = inflated(std::move(stored), packing, gzip, name, cancellation);
   const std::string encoding =
       encoding_of(input->peek(head_size(packing), cancellation, 0), packing);
   if (encoding.empty()) return input;
@@ -75,7 +79,8 @@ void prepare_declared_encoding(const File& file, const Packing& packing) {
   std::string encoding;
   try {
     const Cancellation& never = never_cancelled();
-    const auto input = inflated(read_in_order(file), packing, file.path(), never);
+    const auto input =
+        inflated(read_in_order(file), packing, inflate_gzip_file, file.path(), never);
     encoding = encoding_of(input->peek(head_size(packing), never, 0), packing);
   } catch (const Error&) {
     return;  // Whoever reads the file will get the same error.
@@ -103,13 +108,14 @@ std::unique_ptr<const File> unpack(std::unique_ptr<const File> file, const Packi
   const File* stored = file.get();
   return std::make_unique<StreamFile>(
       std::move(file), [stored, packing](const Cancellation& cancellation) {
-        return unpacked(read_in_order(*stored), packing, stored->path(), cancellation);
+        return unpacked(read_in_order(*stored), packing, inflate_gzip_file, stored->path(),
+                        cancellation);
       });
 }
 
 std::unique_ptr<const File> open_program(const std::string& command, const Packing& packing) {
   return std::make_unique<StreamFile>(command, [=](const Cancellation& cancellation) {
-    return unpacked(run_program(command), packing, command, cancellation);
+    return unpacked(run_program(command), packing, inflate_gzip, command, cancellation);
   });
 }
 
