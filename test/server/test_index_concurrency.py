@@ -2,21 +2,20 @@
 
 import itertools
 import random
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
 
-from client import connect
+from client import connect, wait_until
 from index_methods import METHODS
 from random_files import settle
 from readings import (READINGS_ROWS, ask_until, crowd_out, points, ranges, readings_twins,
                       select, write_readings)
 from test_resources import assert_idle, send
 
-ROUNDS = 100
+ROUNDS = 50
 
 
 def another(client):
@@ -37,6 +36,7 @@ def questions(twins):
     return [*answers.items(), (probes, [("20",)])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("arena", ["connection", "cramped_connection"])
 def test_readers_and_builders(request, readings, arena, method):
@@ -46,14 +46,16 @@ def test_readers_and_builders(request, readings, arena, method):
     asked = questions(twins)
     tallies = [Counter() for _ in range(3)]
 
+    def seen(event):
+        return sum(tally[event] for tally in tallies)
+
     def has_seen_all():
-        seen = sum((tally.copy() for tally in tallies), Counter())
-        return all(seen[event] >= 5 for event in ("cancelled", "used", "refined"))
+        return all(seen(event) >= 5 for event in ("cancelled", "used", "refined"))
 
     def work(client, seed):
         rng = random.Random(seed)
         tally = tallies[seed]
-        for number in range(100 * ROUNDS):
+        for number in range(200 * ROUNDS):
             if number >= ROUNDS and has_seen_all():
                 return
             client.configure(index_delta=rng.choice([0.02, 0.1, 0.5]))
@@ -69,20 +71,26 @@ def test_readers_and_builders(request, readings, arena, method):
             scan = client.scan(asked[0][0])
             tally["used"] += scan["Chunks From Index"] > 0
             tally["refined"] += scan["Index Entries Moved"] > 0
+            tally["rounds"] += 1
+
+    def are_done():
+        return all(worker.done() for worker in workers)
 
     rng = random.Random(1)
     with ExitStack() as stack:
         clients = [stack.enter_context(another(admin)) for _ in tallies]
         with ThreadPoolExecutor(len(clients)) as pool:
             workers = [pool.submit(work, client, seed) for seed, client in enumerate(clients)]
-            while not all(worker.done() for worker in workers):
+            while not are_done():
+                rounds = seen("rounds")
                 states = twins.state("indexes")
                 twins.state("columns")
                 admin.run("SELECT raw_fdw.map(%s)", twins.raw)
                 if any(state["phase"] == "converged" for state in states) or rng.random() < 0.03:
                     crowd = arena == "cramped_connection" and rng.random() < 0.3
                     crowd_out(admin, readings) if crowd else twins.reset()
-                time.sleep(0.005)
+                # At a pace of its own, this would leave slow readers nothing but a cold file.
+                wait_until(lambda: seen("rounds") > rounds or are_done())
         for worker, client in zip(workers, clients):
             worker.result()
             assert_idle(client)

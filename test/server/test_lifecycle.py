@@ -11,7 +11,7 @@ from changing_files import FORMATS, ChangingFile
 from client import connect, wait_until
 from conftest import fresh_database
 from private_server import pg_program
-from readings import readings_twins
+from readings import readings_twins, write_readings
 
 DEFINITIONS = """
     SELECT ftrelid::regclass::text, ARRAY(SELECT unnest(ftoptions) ORDER BY 1), attname, atttypid,
@@ -62,7 +62,8 @@ def test_a_streaming_standby(start_connection, start_server, readings):
 
 
 @pytest.mark.parametrize("preload", [True, False])
-def test_drop_extension(start_connection, readings, preload):
+def test_drop_extension(start_connection, tmp_path, preload):
+    readings = write_readings(tmp_path / "readings.csv", rows=5000)
     client = start_connection({"raw_fdw.background": "on"}, preload=preload)
     catalogs = ("SELECT (SELECT count(*) FROM pg_proc), (SELECT count(*) FROM pg_namespace), "
                 "(SELECT count(*) FROM pg_event_trigger), (SELECT count(*) FROM pg_foreign_server)")
