@@ -87,6 +87,7 @@ def test_no_value_or_one(make_twins, lines, where):
     assert twins.check(query + " HAVING count(s) > 1") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("query", [
     MANY_GROUPS,
     "SELECT id / 2, amount, max(note), stddev(kind) FROM {t} WHERE id < 60000 GROUP BY 1, 2",

@@ -433,6 +433,7 @@ def test_it_resumes_without_preloading(start_connection, path):
         wait_until(lambda: client.rows("TABLE kept") == [(1, "a")], PATIENCE)
 
 
+@pytest.mark.slow
 def test_it_resumes_after_a_kill(start_connection, readings, tmp_path):
     path = tmp_path / "long.csv"
     path.write_bytes(readings.read_bytes() * 4)

@@ -44,6 +44,7 @@ def test_an_open_cursor_holds_what_the_other_tests_look_for(client):
     assert_idle(client)
 
 
+@pytest.mark.slow
 def test_random_timeouts(client):
     rng = random.Random(1)
     for _ in range(200):
@@ -135,6 +136,7 @@ def test_rescans_and_rejected_rows_keep_memory_flat(connection, tmp_path):
     assert_memory_below(connection.process("VmHWM") - before, 8 * 1024)
 
 
+@pytest.mark.slow
 def test_1500_columns(connection, tmp_path):
     path = tmp_path / "wide.csv"
     header = ",".join(f"c{i}" for i in range(1500))

@@ -200,6 +200,7 @@ def test_partitions_outlive_their_segments(cramped_connection, readings, column,
     check(twins, conditions, 5)
 
 
+@pytest.mark.slow
 def test_bitmaps_find_the_very_rows(cramped_connection, tmp_path, readings):
     """The stretches hold one value only, or NULL, or a spelling that is left to PostgreSQL."""
     rng = random.Random(1)
@@ -289,6 +290,7 @@ def test_a_bad_value_in_a_cell_is_reported_with_its_line(cramped_connection, tmp
     assert "line 30001, column n" in client.error("SELECT n FROM raw WHERE id = 15000").context
 
 
+@pytest.mark.slow
 def test_random_conditions(cramped_connection, tmp_path, readings):
     rng = random.Random(1)
     client = cramped_connection

@@ -188,6 +188,7 @@ def test_it_backs_off_from_a_job_that_fails(client, readings, tmp_path):
     wait_for_index(client)
 
 
+@pytest.mark.slow
 def test_it_gives_way_to_ddl_and_to_dropping_the_database(working_server, readings):
     with closing(connect(working_server)) as admin:
         admin.run("CREATE DATABASE doomed")

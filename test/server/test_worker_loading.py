@@ -79,6 +79,7 @@ def test_a_busy_server_converges_and_text_is_promoted_later(start_connection, re
     twins.check("SELECT id, size, note FROM {t}")
 
 
+@pytest.mark.slow
 def test_a_kill_during_a_load(client, readings):
     twins = readings_twins(client, readings)
     columns = ", ".join(map(" ".join, READINGS_COLUMNS.items()))
