@@ -122,7 +122,7 @@ def test_a_cached_last_row_outlasts_an_append_during_the_scan(connection, tmp_pa
     assert first + connection.rows("FETCH ALL c") == ROWS
 
 
-@pytest.mark.parametrize("name", [name for name in LOGS if name not in ("fixed", "csv with bad rows")])
+@pytest.mark.parametrize("name", sorted(LOGS.keys() - {"fixed", "csv with bad rows"}))
 def test_an_error_there_names_append_only(connection, tmp_path, name):
     format, path, rows = LOGS[name], tmp_path / "log", ROWS[:3]
     create(connection, path, format)
