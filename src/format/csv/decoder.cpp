@@ -321,11 +321,15 @@ void DelimitedDecoder::map_records(const Progress& progress, const Taken& taken)
 void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, int64_t first_field,
                                        bool ragged) {
   if (targets.empty()) return;
+  // Quotes are undone in place, so a field that is read twice needs its bytes back.
+  const bool restores = layout_.places && layout_.places->has_shared_field;
   for (size_t done = 0; done < records_.size(); done += kBatchRows) {
     const std::span<const Record> batch(&records_[done],
                                         std::min(kBatchRows, records_.size() - done));
     fields_.resize(batch.size());
     block_.choose_records(batch, ragged);
+    const std::span<char> bytes = restores ? bytes_of(batch) : std::span<char>();
+    const std::vector<char> original(bytes.begin(), bytes.end());
     for (const ColumnTarget& target : targets) {
       const uint32_t field = layout_.field_of(target.column);
       if (field == Layout::kAbsent) {
@@ -334,8 +338,16 @@ void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, in
       }
       block_.read_fields(field - first_field, layout_.fields[target.column], fields_.data());
       target.builder->append(fields_);
+      if (restores) std::ranges::copy(original, bytes.begin());
     }
   }
+}
+
+std::span<char> DelimitedDecoder::bytes_of(std::span<const Record> records) {
+  const Record& last = records.back();
+  const uint32_t end =
+      block_.tokens().separators[last.first_separator + std::max(last.fields, 1U) - 1];
+  return {block_.bytes().data() + records.front().begin, end - records.front().begin};
 }
 
 void DelimitedDecoder::take_bytes(Progress& progress, size_t count) {

@@ -87,6 +87,7 @@ class DelimitedDecoder final : public Decoder {
 
   /// Appends its field of each of records_, which start with field `first_field`, to each target.
   void convert_records(std::span<const ColumnTarget> targets, int64_t first_field, bool ragged);
+  std::span<char> bytes_of(std::span<const Record> records);
   /// The first anchor at or before the targets' fields, and the first after them.
   std::pair<uint32_t, uint32_t> enclosing_anchors(const PositionalMap& map,
                                                   std::span<const ColumnTarget> targets) const;

@@ -183,21 +183,25 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
 
 Error Diagnosis::wrong_field_count(size_t fields) const {
   const size_t expected = layout_.field_count();
-  const bool by_name = layout_.places && layout_.places->from_header;
+  using enum Layout::Places::Source;
+  const auto counted_by = layout_.places ? layout_.places->counted_by : Columns;
   return layout_error(describe_field_count(fields).reason)
       .with_detail("The record has " + std::string(block_.lines() == 0 ? "more than " : "") +
                    count_of(fields, "field") +
-                   (by_name ? ", and the header " + std::to_string(expected)
-                            : ", and the table " + count_of(expected, "column")) +
+                   (counted_by == Header ? ", and the header " + std::to_string(expected)
+                    : counted_by == List ? ", and the option \"fields\" " + std::to_string(expected)
+                                         : ", and the table " + count_of(expected, "column")) +
                    ".")
       .with_hint(hint_for_field_count(fields))
       .with_context(place_of_field(std::min(fields, expected)));
 }
 
 std::optional<Error> Diagnosis::header_mismatch(std::span<const Field> names) const {
-  std::vector<FieldSpec> fields = layout_.fields;
+  std::vector<FieldSpec> fields = layout_.listed.empty() ? layout_.fields : layout_.listed;
   std::erase_if(fields, [](const FieldSpec& column) { return !column.has_field; });
-  const char* hint = "Make the table's columns follow the header, or set \"header\" to 'true'.";
+  const std::string hint = std::string("Make the ") +
+                           (layout_.listed.empty() ? "table's columns" : "option \"fields\"") +
+                           " follow the header, or set \"header\" to 'true'.";
   if (names.size() != fields.size()) {
     return layout_error("wrong number of fields in header line: got " +
                         std::to_string(names.size()) + ", expected " +

@@ -58,6 +58,7 @@ struct FieldSpec {
   bool force_not_null = false;
   bool force_null = false;
   bool has_field = true;
+  std::optional<uint32_t> listed_as{};  ///< Its place in Layout::listed.
   // For Style::Fixed, in characters.
   uint32_t offset = 0;
   uint32_t width = 0;
@@ -74,25 +75,34 @@ struct Layout {
   Dialect dialect;
   std::vector<FieldSpec> fields;  ///< By column.
   bool by_name = false;           ///< Whether even a single file's header places the columns.
+  /// The fields that records are known to have, if the table lists them. Only their names count.
+  std::vector<FieldSpec> listed{};
+  /// Then another column may have taken its old name, and both read that field.
+  bool has_renamed_column = false;
 
   /// By column, its field or kAbsent; and the fields of a record. Until they are placed, column i
   /// is field i.
   struct Places {
+    enum Source { Columns, Header, List };
+
     std::vector<uint32_t> fields{};
     uint32_t count = 0;
-    bool from_header = false;
+    Source counted_by = Columns;
+    bool is_foreign = false;        ///< Whether the header has no name that the table knows.
+    bool has_shared_field = false;  ///< Whether two columns read one field.
   };
   std::optional<Places> places{};
 
   uint32_t field_of(uint32_t column) const { return places ? places->fields[column] : column; }
   uint32_t field_count() const { return places ? places->count : fields.size(); }
 
-  /// That of its column, or else its number.
+  /// That of its column, or else its listed name or its number.
   std::string name_of_field(size_t field) const {
     for (uint32_t column = 0; column < fields.size(); ++column) {
       if (field_of(column) == field) return fields[column].name;
     }
-    return std::to_string(field + 1);
+    const bool is_listed = places && places->counted_by == Places::List && field < listed.size();
+    return is_listed ? listed[field].name : std::to_string(field + 1);
   }
 
   /// With a single column a blank line is a row, and in COPY's text format it always is.

@@ -1,62 +1,22 @@
 #include "format/csv/reader.h"
 
-#include <map>
-
-#include "base/ascii.h"
 #include "base/checksum.h"
-#include "format/column_names.h"
 #include "format/csv/decoder.h"
+#include "format/csv/placement.h"
 
 namespace raw_fdw::csv {
 namespace {
 
-Layout::Places place_in_order(const Layout& layout) {
-  const bool fixed = layout.dialect.style == Dialect::Style::Fixed;
-  Layout::Places places{.count = fixed ? 1U : 0};
-  for (const FieldSpec& column : layout.fields) {
-    places.fields.push_back(!column.has_field ? Layout::kAbsent : fixed ? 0 : places.count++);
-  }
-  return places;
-}
-
-/// A name that no field has exactly may differ in case from one that no other column takes.
-Layout::Places place_by_name(const Layout& layout, const std::vector<std::string>& header) {
-  const std::vector<std::string> names = distinct_names(header);
-  Layout::Places places{.fields = std::vector(layout.fields.size(), Layout::kAbsent),
-                        .count = static_cast<uint32_t>(names.size()),
-                        .from_header = true};
-  std::vector<bool> taken(names.size());
-  for (const bool exactly : {true, false}) {
-    const auto key = [exactly](std::string_view name) {
-      return exactly ? std::string(trimmed(name)) : ascii_lower(trimmed(name));
-    };
-    std::map<std::string, uint32_t> free;
-    for (uint32_t field = 0; field < names.size(); ++field) {
-      if (!taken[field]) free.emplace(key(names[field]), field);
-    }
-    for (size_t column = 0; column < layout.fields.size(); ++column) {
-      if (!layout.fields[column].has_field || places.fields[column] != Layout::kAbsent) continue;
-      if (const auto found = free.extract(key(layout.fields[column].header_name))) {
-        places.fields[column] = found.mapped();
-        taken[found.mapped()] = true;
-      }
-    }
-  }
-  return places;
-}
-
-/// One of many files may lack some columns, as older ones do, but not all.
+/// One of many files may lack some columns, as older ones do, but not all. If the table lists its
+/// fields, any file may lack a column that names none of them.
 void require_columns(const Layout& layout, const File& file, bool one_of_many) {
   const FieldSpec* missing = nullptr;
-  bool any = false;
-  for (uint32_t column = 0; column < layout.fields.size(); ++column) {
-    const bool placed = layout.field_of(column) != Layout::kAbsent;
-    any |= placed;
-    if (missing == nullptr && !placed && layout.fields[column].has_field) {
-      missing = &layout.fields[column];
-    }
+  for (uint32_t column = 0; column < layout.fields.size() && missing == nullptr; ++column) {
+    const FieldSpec& spec = layout.fields[column];
+    const bool is_required = layout.listed.empty() ? spec.has_field : spec.listed_as.has_value();
+    if (is_required && layout.field_of(column) == Layout::kAbsent) missing = &spec;
   }
-  if (missing == nullptr || (one_of_many && any)) return;
+  if (missing == nullptr || (one_of_many && !layout.places.value().is_foreign)) return;
   throw Error(sqlstate::kBadCopyFileFormat,
               one_of_many ? "header names none of the table's columns"
                           : "header has no field for column " + in_quotes(missing->name))
@@ -70,7 +30,7 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
 class DelimitedReader final : public Reader {
  public:
   explicit DelimitedReader(Layout layout) : layout_(std::move(layout)) {
-    if (!layout_.places) layout_.places = place_in_order(layout_);
+    if (!layout_.places) layout_.places = place_without_header(layout_);
   }
 
   uint64_t context() const override {
@@ -85,7 +45,7 @@ class DelimitedReader final : public Reader {
                                    const Cancellation& cancellation) const override {
     const Dialect& dialect = layout_.dialect;
     if (dialect.header != Dialect::Header::Skip || dialect.style == Dialect::Style::Fixed ||
-        !(one_of_many || layout_.by_name)) {
+        !(one_of_many || layout_.by_name || !layout_.listed.empty())) {
       return nullptr;
     }
     const std::vector<std::string> header =
@@ -100,7 +60,7 @@ class DelimitedReader final : public Reader {
     }
     if (header.empty()) return nullptr;
     Layout fitted = layout_;
-    fitted.places = place_by_name(layout_, header);
+    fitted.places = place_by_header(layout_, header, one_of_many);
     require_columns(fitted, file, one_of_many);
     return std::make_unique<DelimitedReader>(std::move(fitted));
   }

@@ -5,6 +5,7 @@
 #include "format/column_names.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/text_survey.h"
+#include "pg/table/field_list.h"
 #include "pg/values/printable.h"
 #include "pg/values/types.h"
 
@@ -14,7 +15,9 @@ namespace {
 std::string spell_options(const OptionValues& options) {
   std::string sql;
   for (const OptionValues::Entry& option : options.entries()) {
-    sql.append(sql.empty() ? " OPTIONS (" : ", ").append(spell_option(option));
+    // A list of fields is long, and gets a line of its own.
+    const char* gap = option.first == "fields" ? ",\n  " : ", ";
+    sql.append(sql.empty() ? " OPTIONS (" : gap).append(spell_option(option));
   }
   return sql.empty() ? sql : sql + ")";
 }
@@ -136,11 +139,16 @@ std::string spell_column(const InferredColumn& column) {
 TableDraft::TableDraft(const OptionValues& given) {
   SourceFiles files(given, notes);
   const TableOptions table = files.parsed();
+  std::vector<std::string> fields;
   if (table.format <= TableOptions::Format::Csv) {
-    columns = TextSurvey(files, notes).columns;
+    TextSurvey survey(files, notes);
+    columns = std::move(survey.columns);
+    fields = std::move(survey.field_names);
   } else if (table.records != nullptr && table.records->find_columns != nullptr) {
-    for (FoundColumn& found : find_record_columns(files, notes))
+    for (FoundColumn& found : find_record_columns(files, notes)) {
+      fields.push_back(found.column.options.find("field").value_or(found.column.name));
       columns.push_back(std::move(found.column));
+    }
   } else {
     throw Error(sqlstate::kFeatureNotSupported,
                 "columns cannot be inferred for format " + table.format_name)
@@ -150,6 +158,7 @@ TableDraft::TableDraft(const OptionValues& given) {
   if (infers_types(table) && std::ranges::any_of(columns, may_lose))
     options.add("lossless", "true");
   if (files.is_many) add_path_keys(options.find("filename").value(), files.paths, columns, notes);
+  options.set("fields", spell_field_list(fields));
   options = in_usual_order(options);
 }
 

@@ -18,21 +18,26 @@ GivenSpellings given_spellings(const TableOptions& table) {
 
 }  // namespace
 
-std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes) {
+RecordSurvey blank_survey(SourceFiles& files) {
   const TableOptions table = files.parsed();
   const std::vector<std::string> sampled = files.sampled();
   const auto open = [packing = make_packing(table),
                      growing = table.append_only](const std::string& path) {
     return unpack(growing ? open_growing_file(path) : open_file(path), packing);
   };
-  const RecordSurvey blank{sampled,
-                           sampled.size() == files.paths.size(),
-                           open,
-                           make_record_layout(table),
-                           scan_settings().decoder,
-                           files.host,
-                           given_spellings(table),
-                           files.options};
+  return {sampled,
+          sampled.size() == files.paths.size(),
+          open,
+          make_record_layout(table),
+          scan_settings().decoder,
+          files.host,
+          given_spellings(table),
+          files.options};
+}
+
+std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes) {
+  const TableOptions table = files.parsed();
+  const RecordSurvey blank = blank_survey(files);
   std::optional<RecordSurvey> survey;
   std::vector<FoundColumn> columns = files.host.run_interruptibly(
       [&] { return table.records->find_columns(survey.emplace(blank)); });
@@ -41,7 +46,7 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
   for (const auto& [name, value] : survey.value().options.entries())
     files.options.add(name, printable(value, encoding));
   notes.insert(notes.end(), survey->notes.begin(), survey->notes.end());
-  require_few_columns(columns.size(), sampled.front());
+  require_few_columns(columns.size(), blank.paths.front());
   std::vector<std::string> wanted;
   wanted.reserve(columns.size());
   for (const FoundColumn& found : columns) wanted.push_back(printable(found.column.name, encoding));
@@ -83,7 +88,7 @@ void add_column_comments(Oid table) {
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {
     const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, number));
-    const std::string field = own.field.value_or(call(get_attname, table, number, false));
+    const std::string field = own.field_name(call(get_attname, table, number, false));
     const std::string& comment =
         comments.contains(field) ? comments[field] : in_any_case[ascii_lower(field)];
     if (!comment.empty()) call(CreateComments, table, RelationRelationId, number, comment.c_str());

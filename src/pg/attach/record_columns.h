@@ -9,6 +9,9 @@
 
 namespace raw_fdw::pg {
 
+/// One that has found nothing yet. `files` must outlive it.
+RecordSurvey blank_survey(SourceFiles& files);
+
 /// With their final names and options, in the database's encoding. It adds to the files' options.
 std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes);
 

@@ -254,11 +254,20 @@ void TextSurvey::name_columns() {
   const TableOptions table = files_.parsed();
   std::vector<std::string> wanted;
   for (const std::string& field : fields_) wanted.push_back(printable(field, file_encoding(table)));
+  if (table.header == csv::Dialect::Header::None && !table.fields.empty()) {
+    if (table.fields.size() != wanted.size()) {
+      throw Error(sqlstate::kInvalidParameterValue,
+                  "option \"fields\" does not fit file " + in_quotes(model_))
+          .with_detail("It has " + std::to_string(table.fields.size()) +
+                       " names, and the first record " + std::to_string(wanted.size()) + '.');
+    }
+    wanted = table.fields;
+  }
+  field_names = distinct_names(wanted);
   for (const std::string& name : column_names_for(wanted, notes_)) {
-    const std::string_view own = trimmed(wanted[columns.size()]);
+    const std::string& field = field_names[columns.size()];
     InferredColumn& column = columns.emplace_back(InferredColumn{name});
-    if (files_.is_many && own != name && !own.empty())
-      column.options.add("field", std::string(own));
+    if (field != name) column.options.add("field", field);
   }
 }
 

@@ -19,6 +19,7 @@ class TextSurvey {
   TextSurvey(SourceFiles& files, std::vector<Note>& notes);
 
   std::vector<InferredColumn> columns;
+  std::vector<std::string> field_names;  ///< By column, in the database's encoding.
 
  private:
   void detect();

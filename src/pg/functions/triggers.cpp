@@ -1,6 +1,7 @@
 #include "pg/functions/triggers.h"
 
 #include "pg/attach/absent_names.h"
+#include "pg/attach/alterations.h"
 #include "pg/attach/attach.h"
 #include "pg/attach/record_columns.h"
 #include "pg/functions/forget.h"
@@ -18,11 +19,11 @@ namespace {
 
 int attaching = 0;
 
-/// The foreign tables among the result of one of the functions for event triggers.
-std::vector<Oid> foreign_tables_in(const std::string& function) {
-  const std::string query = "SELECT DISTINCT objid FROM " + function +
-                            "() WHERE object_type IN ('foreign table', 'foreign table column')" +
-                            (function.ends_with("dropped_objects") ? " AND objsubid = 0" : "");
+/// Whether the session runs a dump, whose tables are to be taken as they are written. Every script
+/// of pg_dump and connection of pg_restore starts by turning these two settings off.
+bool is_restoring() { return !check_function_bodies && !row_security && attaching == 0; }
+
+std::vector<Oid> select_oids(const std::string& query) {
   call(SPI_connect);
   call(SPI_execute, query.c_str(), true, 0);
   std::vector<Oid> tables;
@@ -33,6 +34,11 @@ std::vector<Oid> foreign_tables_in(const std::string& function) {
   }
   call(SPI_finish);
   return tables;
+}
+
+/// The objects among the result of one of the functions for event triggers that meet a condition.
+std::vector<Oid> objects_in(const std::string& function, const std::string& condition) {
+  return select_oids("SELECT DISTINCT objid FROM " + function + "() WHERE " + condition);
 }
 
 void explain_load_into(Oid table) {
@@ -54,12 +60,39 @@ void refuse_unsafe_types(Oid table) {
   call(relation_close, relation, NoLock);
 }
 
+void after_creation(Oid table) {
+  const bool declared = !complete_table(table);
+  add_column_comments(table);
+  if (!declared || attaching != 0) return;
+  warn_of_absent_records(table);
+  warn_of_absent_fields(table, [](const std::string& /*column*/) { return true; });
+}
+
+/// Those that an ALTER names, and for a type the tables that are of it.
+std::vector<Oid> altered_relations(CommandTag tag) {
+  std::vector<Oid> relations =
+      objects_in("pg_event_trigger_ddl_commands", "classid = 'pg_class'::regclass");
+  if (tag != CMDTAG_ALTER_TYPE || relations.empty()) return relations;
+  return select_oids("SELECT oid FROM pg_class WHERE reloftype = " +
+                     std::to_string(call(get_rel_type_id, relations.front())));
+}
+
+void follow_columns(const EventTriggerData& trigger) {
+  if (const auto* rename = NODE_IF(RenameStmt, trigger.parsetree)) {
+    const std::vector<Oid> tables = follow_rename(*rename, altered_relations(trigger.tag));
+    if (std::ranges::any_of(tables, is_load_started)) request_loading_at_commit();
+  }
+  const auto* alter = NODE_IF(AlterTableStmt, trigger.parsetree);
+  if (alter != nullptr && attaching == 0 && !is_restoring())
+    check_alteration(*alter, altered_relations(trigger.tag));
+}
+
 void after_change(Oid table, bool created) {
   if (!is_raw_table(table)) return;
-  const bool declared = created && !complete_table(table);
-  if (created) add_column_comments(table);
-  if (declared && attaching == 0) warn_of_absent_names(table);
-  refuse_unsafe_types(table);
+  if (!is_restoring()) {
+    if (created) after_creation(table);
+    refuse_unsafe_types(table);
+  }
   if (!created && !target_name(table)) remove_load(table);
   const bool started = is_load_started(table);
   if (!started && attaching == 0 && target_name(table)) explain_load_into(table);
@@ -73,9 +106,11 @@ Datum after_ddl(FunctionCallInfo fcinfo) {
   if (trigger == nullptr) {
     throw Error(sqlstate::kFeatureNotSupported, "not called as an event trigger");
   }
+  if (IsBinaryUpgrade) PG_RETURN_VOID();
   if (std::string_view(trigger->event) == "sql_drop") {
     forget_stale_tables(false);
-    for (const Oid table : foreign_tables_in("pg_event_trigger_dropped_objects")) {
+    for (const Oid table :
+         objects_in("pg_event_trigger_dropped_objects", "object_type = 'foreign table'")) {
       remove_native_items(table);
       remove_load(table);
     }
@@ -83,8 +118,12 @@ Datum after_ddl(FunctionCallInfo fcinfo) {
   }
   const bool created =
       trigger->tag == CMDTAG_CREATE_FOREIGN_TABLE || trigger->tag == CMDTAG_IMPORT_FOREIGN_SCHEMA;
-  if (!created) forget_stale_tables(true);
-  for (const Oid table : foreign_tables_in("pg_event_trigger_ddl_commands")) {
+  if (!created) {
+    follow_columns(*trigger);
+    forget_stale_tables(true);
+  }
+  for (const Oid table : objects_in("pg_event_trigger_ddl_commands",
+                                    "object_type IN ('foreign table', 'foreign table column')")) {
     after_change(table, created);
   }
   PG_RETURN_VOID();

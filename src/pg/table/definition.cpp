@@ -8,8 +8,10 @@
 #include "pg/guard.h"
 #include "pg/settings.h"
 #include "pg/table/dialect.h"
+#include "pg/table/field_list.h"
 #include "pg/table/options.h"
 #include "pg/table/record_layout.h"
+#include "pg/table/revision.h"
 #include "pg/values/types.h"
 
 extern "C" Datum raw_fdw_handler(PG_FUNCTION_ARGS);
@@ -45,6 +47,7 @@ uint64_t hash_of(Relation relation, bool contents_only) {
       add(name);
       add(value);
     }
+    if (was_read_differently(sorted)) add("revised");
     add("");
   };
   add_options(table_options(relation));
@@ -72,7 +75,13 @@ csv::FieldSpec field_spec_for(const csv::Layout& layout, const std::string& name
                                    [](const csv::FieldSpec& spec) { return spec.has_field; });
     if (!own.offset && last != layout.fields.rend()) own.offset = last->offset + last->width;
   }
-  return make_field_spec(name, options, own, layout.dialect);
+  const std::string field = own.field_name(name);
+  if (!options.fields.empty()) own.field.reset();  // The list stands in for a header.
+  csv::FieldSpec spec = make_field_spec(name, options, own, layout.dialect);
+  if (!own.field && field != name)
+    spec.header_name = make_field_spec(field, options, own, layout.dialect).header_name;
+  if (spec.has_field) spec.listed_as = find_listed(options, field);
+  return spec;
 }
 
 struct DefinedColumn {
@@ -86,14 +95,25 @@ std::unique_ptr<Reader> reader_for(const TableOptions& options,
     RecordLayout layout = make_record_layout(options);
     for (const auto& [attribute, own] : columns)
       layout.columns.push_back(make_record_column(attribute, options, own));
+    add_lookalikes(layout, options);
     return options.records->make_reader(std::move(layout));
   }
   csv::Layout layout{.dialect = make_dialect(options), .fields = {}};
   for (const auto& [attribute, own] : columns) {
     layout.fields.push_back(field_spec_for(layout, NameStr(attribute.attname), options, own));
     layout.by_name |= !own.virtual_kind && own.field;
+    layout.has_renamed_column |= own.renamed_from.has_value();
   }
+  for (const std::string& field : options.fields)
+    layout.listed.push_back(make_field_spec(field, options, {}, layout.dialect));
   if (options.format != TableOptions::Format::Binary) return csv::make_reader(std::move(layout));
+  if (!options.fields.empty()) {
+    std::vector<uint32_t> field_of;
+    field_of.reserve(layout.fields.size());
+    for (const csv::FieldSpec& spec : layout.fields)
+      field_of.push_back(spec.listed_as.value_or(copy_binary::kNoField));
+    return copy_binary::make_reader(options.fields, std::move(field_of));
+  }
   std::vector<copy_binary::ColumnSpec> specs;
   for (const csv::FieldSpec& spec : layout.fields) specs.push_back({spec.name, spec.has_field});
   return copy_binary::make_reader(std::move(specs));
@@ -127,7 +147,7 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
       own.index_method.value_or(options.index_method.value_or(IndexMethod::Auto)));
   if (in_file) return;
   table.virtuals.resize(table.types.size());
-  table.virtuals.back() = VirtualColumn{*own.virtual_kind, own.field.value_or(name)};
+  table.virtuals.back() = VirtualColumn{*own.virtual_kind, own.field_name(name)};
 }
 
 void add_screen(Table& table) {

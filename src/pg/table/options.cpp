@@ -6,6 +6,7 @@
 #include "pg/guard.h"
 #include "pg/load_into/target.h"
 #include "pg/table/dialect.h"
+#include "pg/table/field_list.h"
 #include "pg/table/record_layout.h"
 
 namespace raw_fdw::pg {
@@ -157,6 +158,7 @@ constexpr Option<TableOptions> kTableOptions[] = {
     {"program", [](TableOptions& o, const Setting& s) { o.program = s.value; }},
     {"format", set_format},
     {"header", [](TableOptions& o, const Setting& s) { o.header = to_header(s); }},
+    {"fields", [](TableOptions& o, const Setting& s) { o.fields = parse_field_list(s.value); }},
     {"delimiter", [](TableOptions& o, const Setting& s) { o.delimiter = s.value; }},
     {"quote", [](TableOptions& o, const Setting& s) { o.quote = s.value; }},
     {"escape", [](TableOptions& o, const Setting& s) { o.escape = s.value; }},
@@ -211,6 +213,7 @@ constexpr Option<ColumnOptions> kColumnOptions[] = {
     {"force_not_null", [](ColumnOptions& o, const Setting& s) { o.force_not_null = s.to_bool(); }},
     {"force_null", [](ColumnOptions& o, const Setting& s) { o.force_null = s.to_bool(); }},
     {"field", [](ColumnOptions& o, const Setting& s) { o.field = s.value; }},
+    {"renamed_from", [](ColumnOptions& o, const Setting& s) { o.renamed_from = s.value; }},
     {"offset", [](ColumnOptions& o, const Setting& s) { o.offset = s.to_number(0, 1 << 29); }},
     {"width", [](ColumnOptions& o, const Setting& s) { o.width = s.to_number(1, 1 << 20); }},
     {"unsigned", [](ColumnOptions& o, const Setting& s) { o.is_unsigned = s.to_bool(); }},
@@ -295,6 +298,11 @@ void validate_table(const List* options) {
         .with_hint(R"(Give either "filename" or "program".)");
   }
   refuse_foreign_options(given, table);
+  if (table.format == TableOptions::Format::Fixed && !table.fields.empty()) {
+    throw Error(sqlstate::kFeatureNotSupported,
+                R"(option "fields" is not available in format fixed)")
+        .with_hint(R"(Give each column the option "offset".)");
+  }
   if (table.records != nullptr && !table.records->is_unicode && table.format_name != "sam" &&
       !table.packing.encoding.empty()) {
     throw Error(sqlstate::kFeatureNotSupported,

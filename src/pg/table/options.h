@@ -44,6 +44,7 @@ struct TableOptions : ValueOptions {
   std::string comment;
   bool null_padding = false;
   bool trim = false;
+  std::vector<std::string> fields;  ///< See field_list.h.
 
   std::optional<std::string> record_path;
   std::optional<std::string> hdu;
@@ -67,10 +68,16 @@ struct ColumnOptions : ValueOptions {
   bool force_not_null = false;
   bool force_null = false;
   std::optional<std::string> field;
+  std::optional<std::string> renamed_from;
   std::optional<uint32_t> offset;
   std::optional<uint32_t> width;
   bool is_unsigned = false;
   std::optional<VirtualColumn::Kind> virtual_kind;
+
+  /// What a column of the name `name` looks for in a file, or in its path.
+  std::string field_name(const std::string& name) const {
+    return field.value_or(renamed_from.value_or(name));
+  }
 };
 
 // These take a List of DefElem, and throw for an unknown name or a bad value.

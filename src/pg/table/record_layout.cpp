@@ -2,6 +2,7 @@
 
 #include "pg/guard.h"
 #include "pg/table/dialect.h"
+#include "pg/table/field_list.h"
 #include "pg/values/types.h"
 
 namespace raw_fdw::pg {
@@ -45,9 +46,19 @@ RecordColumn make_record_column(const FormData_pg_attribute& attribute, const Ta
                     .width = column.width,
                     .is_unsigned = column.is_unsigned};
   if (!made.in_file) return {.name = made.name, .in_file = false};
-  made.field = in_file_encoding(column.field.value_or(made.name), table);
+  made.field = in_file_encoding(column.field_name(made.name), table);
+  made.may_be_absent = !table.fields.empty() && !find_listed(table, column.field_name(made.name));
   made.nulls = null_words(table, column);
   return made;
+}
+
+void add_lookalikes(RecordLayout& layout, const TableOptions& table) {
+  for (const std::string& field : listed_lookalikes(table)) {
+    layout.columns.push_back({.name = field,
+                              .field = in_file_encoding(field, table),
+                              .names_field = true,
+                              .may_be_absent = true});
+  }
 }
 
 void refuse_foreign_options(const OptionValues& given, const TableOptions& table) {
@@ -67,6 +78,7 @@ void refuse_foreign_options(const OptionValues& given, const TableOptions& table
                                                  "force_null",
                                                  "force_not_null",
                                                  "field",
+                                                 "fields",
                                                  "offset",
                                                  "width",
                                                  "decimal_separator",

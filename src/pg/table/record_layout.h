@@ -16,6 +16,10 @@ std::vector<std::string> null_words(const TableOptions& table, const ColumnOptio
 RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
                                 const ColumnOptions& column);
 
+/// Appends columns that no scan reads, so that a column does not take over a field that resembles
+/// its own once the column of that field is dropped.
+void add_lookalikes(RecordLayout& layout, const TableOptions& table);
+
 /// Throws if one of `given`, which are a table's or a column's, is not for the table's format.
 void refuse_foreign_options(const OptionValues& given, const TableOptions& table);
 

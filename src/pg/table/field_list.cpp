@@ -1,0 +1,52 @@
+#include "pg/table/field_list.h"
+
+#include "base/ascii.h"
+#include "pg/guard.h"
+
+namespace raw_fdw::pg {
+
+std::vector<std::string> parse_field_list(const std::string& text) {
+  List* list = NIL;
+  if (!call([&] { return SplitGUCList(pstrdup(text.c_str()), ',', &list); }) || list == NIL) {
+    throw Error(sqlstate::kInvalidParameterValue, "fields must be a list of names")
+        .with_hint(
+            R"(Put double quotes around a name with a space or a comma: 'id, "full name"'.)");
+  }
+  std::vector<std::string> names;
+  for (const char* name : Items<char>(list)) names.emplace_back(name);
+  return names;
+}
+
+std::string spell_field_list(const std::vector<std::string>& names) {
+  std::string text;
+  for (const std::string& name : names) {
+    const bool is_plain = !name.empty() && std::ranges::none_of(name, [](unsigned char c) {
+      return c <= ' ' || c == ',' || c == '"';
+    });
+    text.append(text.empty() ? "" : ", ").append(is_plain ? "" : "\"");
+    for (const char c : name) text.append(c == '"' ? 2 : 1, c);
+    text.append(is_plain ? "" : "\"");
+  }
+  return text;
+}
+
+std::optional<uint32_t> find_listed(const TableOptions& table, const std::string& name) {
+  const std::vector<std::string>& fields = table.fields;
+  auto found = std::ranges::find(fields, name);
+  if (found == fields.end()) found = std::ranges::find(fields, ascii_lower(name), ascii_lower);
+  if (found == fields.end()) return std::nullopt;
+  return found - fields.begin();
+}
+
+std::vector<std::string> listed_lookalikes(const TableOptions& table) {
+  const auto likeness = [](const std::string& field) {
+    return ascii_lower(field.substr(field.find_last_of("@:") + 1));
+  };
+  std::map<std::string, int> counts;
+  for (const std::string& field : table.fields) ++counts[likeness(field)];
+  std::vector<std::string> lookalikes = table.fields;
+  std::erase_if(lookalikes, [&](const std::string& field) { return counts[likeness(field)] == 1; });
+  return lookalikes;
+}
+
+}  // namespace raw_fdw::pg
