@@ -13,6 +13,7 @@ from random_files import settle, write_ledger
 from readings import write_readings
 
 database_numbers = itertools.count(1)
+session_end = ExitStack()
 
 
 def pytest_addoption(parser):
@@ -31,9 +32,15 @@ def pytest_collection_modifyitems(config, items):
     items[:] = [test for tests in ordered for test in tests[::config.getoption("one_in")]]
 
 
+def pytest_sessionfinish():
+    session_end.close()
+
+
 @functools.cache
 def template_cluster():
-    return private_server.PrivateServer(stage=None).create_template()
+    owner = private_server.PrivateServer(stage=None)
+    session_end.callback(owner.stop)
+    return owner.create_template()
 
 
 def quiet_server(settings={}, **options):
