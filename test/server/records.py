@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from private_server import ROOT
+from texts import write_long_ago
 
 CORPUS = Path(os.environ.get("RAW_FDW_CORPUS", ROOT.parent / "shared" / "corpus")).resolve()
 
@@ -47,7 +48,7 @@ def outcomes_of_damage(client, path, query, rng, tries=60):
         at = rng.randrange(len(whole))
         byte = rng.choice([0, 0xFF, whole[at] ^ 1, *b'9"<{'])
         changed = whole[:at] + bytes([byte]) + whole[at + 1:]
-        path.write_bytes(changed if turn % 2 else whole[:at])
+        write_long_ago(path, changed if turn % 2 else whole[:at])
         outcome = client.outcome(query)
         assert not isinstance(outcome, str) or outcome[:2] in ("22", "54"), (at, outcome)
         cuts += [outcome] * (turn % 2 == 0)

@@ -7,6 +7,7 @@ import pytest
 
 from random_files import columns_for, random_dialect, random_rows, write_rows
 from spellings import CREATE_TYPES, TYPES
+from texts import write_long_ago
 from twins import Twins, copy_options
 
 
@@ -75,7 +76,7 @@ def test_byte_soup_is_read_or_refused_as_by_copy(connection, tmp_path, options):
             for end in [",", "\n"] * rng.randint(0, 2) + [",", rng.choice(["", "\n"])])
         if re.search(r"\n *\n|\n +$", soup) or soup.endswith("\\"):
             continue
-        path.write_text(soup)
+        write_long_ago(path, soup)
         connection.configure(chunk_size=rng.choice([1, 5, 4096]))
         expected = connection.outcome(f"DELETE FROM heap; {copy}; TABLE heap")
         actual = connection.outcome("TABLE soup")

@@ -10,6 +10,7 @@ import pytest
 from changing_files import FORMATS, Format
 from client import wait_until
 from random_files import settle
+from texts import write_long_ago
 
 LOGS = {name: format for name, format in FORMATS.items() if format.grows} | {
     "plain csv": Format({}, b"%d,%d,%d\n"),
@@ -24,12 +25,6 @@ ALL = "SELECT pos, mapq, tlen FROM t"
 
 def create(connection, path, format, **options):
     connection.create_raw("t", path, format.columns, **format.options, **options)
-
-
-def write_long_ago(path, data):
-    """No writer of such a file is waited for."""
-    path.write_bytes(data)
-    os.utime(path, (1e9, 1e9))
 
 
 def append(path, data):

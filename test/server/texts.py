@@ -1,6 +1,7 @@
 """Shorthands for tests that attach a file and look at what came of it."""
 
 import itertools
+import os
 import struct
 import subprocess
 import zlib
@@ -12,6 +13,11 @@ def write(path, content, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
     return path
+
+
+def write_long_ago(path, content):
+    """A scan does not wait for the writer of such a file to finish its last record."""
+    os.utime(write(path, content), (1e9, 1e9))
 
 
 def bgzf(data, block_bytes=20_000):
