@@ -2,7 +2,7 @@
 
 import pytest
 
-from random_files import LEDGER_COLUMNS
+from random_files import LEDGER_ROWS, LEDGER_SQL
 from texts import Attached, write
 from twins import Twins
 
@@ -58,8 +58,7 @@ def client(connection):
 
 
 def test_an_indirect_filter_skips_chunks(client, ledger):
-    columns = ", ".join(f"{name} {type_}" for name, type_ in LEDGER_COLUMNS.items())
-    client.create_raw("t", ledger, columns)
+    client.create_raw("t", ledger, LEDGER_SQL)
     client.configure(chunk_size="1MB", enable_index=False)
     client.run("SELECT max(id) FROM t")
     for clause, total in zip(INDIRECT_FILTERS, [15, 7, 15, 7]):
@@ -67,6 +66,17 @@ def test_an_indirect_filter_skips_chunks(client, ledger):
         assert client.value(query) == total
         scan = client.scan(query)
         assert scan["Chunks Skipped"] == scan["Chunks"] - 1 > 9, clause
+
+
+def test_a_nested_loop_skips_chunks_by_the_outer_rows(client, ledger):
+    client.create_raw("t", ledger, LEDGER_SQL)
+    client.configure(chunk_size="1MB")
+    client.run("SELECT max(id) FROM t; SET enable_hashjoin = off; SET enable_mergejoin = off")
+    for clause, total in [("JOIN picks ON k = id WHERE name = 'seven'", 7),
+                          ("WHERE id IN (SELECT k FROM picks)", 15)]:
+        query = "SELECT sum(id) FROM t " + clause
+        assert client.value(query) == total
+        assert 0 < client.scan(query)["Rows Examined"] < LEDGER_ROWS / 4, clause
 
 
 def test_an_indirect_filter_skips_files(client, tmp_path):

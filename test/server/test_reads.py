@@ -13,7 +13,7 @@ import pytest
 
 from random_files import settle
 from records import CORPUS, corpus, create, outcomes_of_damage, records_of
-from texts import Attached, bgzf, write
+from texts import Attached, bgzf, notices_of, write
 
 FILES = [name for name, facts in corpus("sam", "bam").items() if "rows" in facts]
 
@@ -226,6 +226,43 @@ def test_cram_is_refused(connection, tmp_path):
     for format in ("sam", "bam"):
         create(connection, "t", path, "qname text", format)
         assert "CRAM" in connection.error("TABLE t").message_hint
+
+
+def test_bam_without_its_last_block_is_read_with_a_warning(connection, tmp_path):
+    whole, path = tmp_path / "whole.bam", tmp_path / "cut.bam"
+    samtools("view", "-bo", whole, write_reads(tmp_path / "t.sam", 4000, random.Random(1)))
+    write(path, whole.read_bytes()[:-28])
+    samtools("index", path)
+    settle(path)
+    table = Attached(connection, path).name
+    warning = f'WARNING:  file "{path}" has no BGZF end-of-file block'
+    region = f"SELECT count(*) FROM {table} WHERE rname = 'chr4' AND pos > 7000000"
+    assert connection.scan(region)["Index Column"] == "rname"
+    assert connection.value(region) == sum(read[2] == "chr4" and read[3] > 7_000_000
+                                           for read in reads_of(path))
+    total = f"SELECT sum(pos) FROM {table}"
+    rescans = f"SELECT (SELECT count(*) FROM {table} WHERE pos > n) FROM generate_series(1, 3) n"
+    for query in (region, total, total, rescans):
+        assert notices_of(connection, query).count(warning) == 1
+    assert connection.scan(total)["File Bytes Read"] == 0
+    assert connection.value(total) == sum(read[3] for read in reads_of(whole))
+
+    create(connection, "t", tmp_path / "*.bam", "pos int", "bam")
+    notices = notices_of(connection, "SELECT count(*) FROM t")
+    assert notices.count("WARNING") == notices.count(warning) == 1
+
+
+def test_only_whole_blocks_and_reads_may_end_bam(connection, tmp_path):
+    packed, path = bam_of([(0, 7, [64], b"")] * 1000), tmp_path / "t"
+    first_block = packed[:struct.unpack_from("<H", packed, 16)[0] + 1]
+    create(connection, "t", path, "pos int", "bam")
+    for cut in (packed[:-1], packed[:-27], packed[:-29], first_block):
+        write(path, cut)
+        assert connection.outcome("SELECT count(*) FROM t") == "22P04"
+    write(path, packed[:-28])
+    assert connection.value("SELECT count(*) FROM t") == 1000
+    connection.run(f"ALTER FOREIGN TABLE t OPTIONS (DROP filename, ADD program 'cat {path}')")
+    assert "cut off" in connection.error("TABLE t").message_primary
 
 
 def test_damage_is_never_a_partial_answer(connection, tmp_path):
