@@ -105,16 +105,10 @@ RelOptInfo* relation_of(const PlannerInfo* root, const RangeTblEntry* entry) {
 /// Whether the query may read a column in all rows. If not, only leakproof operators get to see its
 /// statistics.
 bool may_see_values(PlannerInfo* root, const RelOptInfo* rel, AttrNumber number) {
-#if PG_VERSION_NUM >= 150014
   return call([=] {
     return all_rows_selectable(root, rel->relid,
                                bms_make_singleton(number - FirstLowInvalidHeapAttributeNumber));
   });
-#else
-  // These versions check the privileges on a view only after planning, so views count for nothing.
-  const RangeTblEntry& entry = *root->simple_rte_array[rel->relid];
-  return entry.securityQuals == NIL && may_select(entry.relid, number);
-#endif
 }
 
 bool supply_statistics(PlannerInfo* root, RelOptInfo* rel, RangeTblEntry* entry, AttrNumber number,
