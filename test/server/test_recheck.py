@@ -1,7 +1,7 @@
 """EvalPlanQual: a statement waits for a row that another transaction changes, and rechecks it.
 
-The aggregates run for the first time within the recheck. Before PostgreSQL 15.15 their rows come
-through RecheckForeignScan then, so run this against such a server too, by setting PG_CONFIG."""
+A correlated aggregate runs again within the recheck. Only a server before 15.15 asks for its rows
+through RecheckForeignScan, so only there does this test reach that callback."""
 
 from concurrent.futures import ThreadPoolExecutor
 

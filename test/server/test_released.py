@@ -26,6 +26,7 @@ pytestmark = [pytest.mark.slow,
 DATABASES = ["not_updated", "updated"]
 ROWS = [(n, n % 60, n * 7919 % 500) for n in range(1, 8001)]
 READ = 'SELECT pos, mapq, tlen FROM "{}" WHERE pos > 0'
+CORRECTED_FORMATS = {"xml", "fits", "sam", "bam"}  # The release misread some such files.
 VIEWS = ["tables", "columns", "indexes", "partitions", "memory", "activity", "progress"]
 
 # The first chunk outlasts a transaction of the worker, and the second is refused.
@@ -74,6 +75,8 @@ def start_loads(client, folder):
         client.create_raw(name, folder / name, COLUMNS, header=True, load_into=f"{name}_kept",
                           append_only=name == "log")
         client.run("SELECT raw_fdw.tune(%s)", name)
+    client.create_raw("reads", folder / "sam", COLUMNS, format="sam", load_into="reads_kept")
+    client.run("SELECT raw_fdw.tune('reads')")
     client.run(STOP_LOADING)
     client.run("""SELECT raw_fdw.attach(%s, 'halfway', '{"load_into": "halfway_kept"}')""",
                str(folder / "csv"))
@@ -147,11 +150,19 @@ def client(upgrade, request):
         yield opened
 
 
-def test_native_data_is_used(upgrade, client):
-    for name in upgrade.tables:
+def test_native_data_is_used_unless_its_format_was_corrected(upgrade, client):
+    def sources(name):
         scan = client.scan(READ.format(name))
-        assert scan["Chunks From File"] == 0 < scan["Chunks From Native"], name
         assert client.rows(READ.format(name)) == ROWS, name
+        return {source for source in ("File", "Native") if scan[f"Chunks From {source}"]}
+
+    for name in upgrade.tables:
+        if name.removeprefix("attached ") in CORRECTED_FORMATS:
+            assert sources(name) == {"File"}, name
+            client.run("SELECT raw_fdw.tune(%s)", f'"{name}"')
+            # This empties the arena, and leaves the native tables.
+            client.run("BEGIN; SELECT raw_fdw.reset(%s); ROLLBACK", f'"{name}"')
+        assert sources(name) == {"Native"}, name
 
 
 def test_loading_goes_on_where_it_stopped(upgrade, client):
@@ -163,6 +174,14 @@ def test_loading_goes_on_where_it_stopped(upgrade, client):
         after = loaded_rows(client, name)
         assert [row[:3] for row in after] == ROWS, name
         assert after[:len(before)] == before, f"{name} was loaded afresh"
+
+
+def test_a_target_of_a_corrected_format_is_loaded_afresh(client):
+    before = loaded_rows(client, "reads")
+    client.run("SELECT raw_fdw.tune('reads')")
+    after = loaded_rows(client, "reads")
+    assert [row[:3] for row in before] == [row[:3] for row in after] == ROWS
+    assert not set(before) & set(after)
 
 
 def test_users_views_still_work(client):

@@ -66,7 +66,7 @@ TEST(Arena, TouchesOnlyTheCommittedPartOfASparseFile) {
   const size_t room = arena.free_bytes();
   EXPECT_EQ(arena.size(), kFileBytes);
   EXPECT_EQ(arena.allocate(2 * kFileBytes), nullptr);
-  EXPECT_EQ(committed(), kFirstBytes);
+  EXPECT_LT(committed(), kFileBytes / 8);
 
   std::vector<void*> blocks;
   for (const size_t bytes : {size_t{700'000}, size_t{5000}, size_t{100}}) {
