@@ -34,6 +34,8 @@ char* put_digits(char* out, char before, int value) {
   return out + Count;
 }
 
+}  // namespace
+
 /// Follows to_timestamp through the text between fields. That function skips spaces around every
 /// field, compares no literal, and lets what it has skipped beyond the format stand for literals.
 class LenientCursor {
@@ -86,8 +88,6 @@ class LenientCursor {
   std::string_view rest_;
   int surplus_ = 0;
 };
-
-}  // namespace
 
 /// Takes the tokens of one value strictly, and only where to_timestamp would take them too.
 class TimeFormat::Reading {
