@@ -15,6 +15,7 @@ struct Label {
 
   uint64_t checksum = 0;
   ZoneMap zone{};
+  bool is_from_0_1 = false;  ///< It is no field: the seal tells.
 
   template <typename Visitor>
   void fields(Visitor& visit) {
@@ -58,6 +59,18 @@ uint64_t context_of(const NativeItem& item, const MarkedChunk& chunk = {}) {
                   extent.end - extent.begin, extent.rows, extent.checksum, chunk.marks.context});
 }
 
+/// Release 0.1 sealed its labels for the bare context, by which its items are recognized.
+std::string seal_label(const Label& label, uint64_t context) { return seal(label, context + 1); }
+
+std::optional<Label> unseal_label(const NativeItem& item, const MarkedChunk& chunk = {}) {
+  const uint64_t context = context_of(item, chunk);
+  std::optional<Label> label = unseal<Label>(item.label, context + 1);
+  if (label) return label;
+  label = unseal<Label>(item.label, context);
+  if (label) label->is_from_0_1 = true;
+  return label;
+}
+
 NativeSegment segment_of(const NativeItem& item, const Label& label) {
   return {.blob = item.blob, .checksum = label.checksum, .bytes = item.bytes, .text = item.text};
 }
@@ -68,7 +81,7 @@ NativeItem replace(NativeStore& store, NativeItem item, const Label& label,
   store.remove(NativeRange::of(item.key), UINT64_MAX);
   item.blob = random_word() | 1;
   item.bytes = bytes.size();
-  item.label = seal(label, context_of(item, chunk));
+  item.label = seal_label(label, context_of(item, chunk));
   store.insert(item, bytes);
   return item;
 }
@@ -89,6 +102,11 @@ uint64_t native_stamp(const FileKey& key) {
   return hash_of({kNativeVersion, key.definition, key.path});
 }
 
+bool Misreading::affects(uint32_t column, const ZoneMap& zone) const {
+  const Values wrong = column < columns.size() ? columns[column] : Values::None;
+  return whole_file || wrong == Values::Any || (wrong == Values::Nulls && zone.nulls != 0);
+}
+
 std::optional<NativeItem> NativeFile::find(const NativeKey& key) const {
   std::optional<NativeItem> found;
   store_.list(NativeRange::of(key), [&found](const NativeItem& item) { found = item; });
@@ -96,9 +114,11 @@ std::optional<NativeItem> NativeFile::find(const NativeKey& key) const {
 }
 
 template <typename Record>
-std::optional<Record> NativeFile::read_record(int32_t column) const {
+std::optional<Record> NativeFile::read_record(int32_t column, bool* is_from_0_1) const {
   const std::optional<NativeItem> item = find(key(column));
-  if (!item || !unseal<Label>(item->label, context_of(*item))) return std::nullopt;
+  const std::optional<Label> label = item ? unseal_label(*item) : std::nullopt;
+  if (!item || !label) return std::nullopt;
+  if (is_from_0_1 != nullptr) *is_from_0_1 = label->is_from_0_1;
   std::string bytes(item->bytes, '\0');
   if (!store_.read(item->blob, std::as_writable_bytes(std::span(bytes)))) return std::nullopt;
   return unseal<Record>(bytes, stamp_);
@@ -112,7 +132,11 @@ void NativeFile::put_record(int32_t column, Record record) const {
 }
 
 std::optional<NativeDirectory> NativeFile::directory() const {
-  return read_record<DirectoryRecord>(NativeKey::kDirectory);
+  bool is_from_0_1 = false;
+  std::optional<NativeDirectory> found =
+      read_record<DirectoryRecord>(NativeKey::kDirectory, &is_from_0_1);
+  if (found) found->is_from_0_1 = is_from_0_1;
+  return found;
 }
 
 std::optional<LoadStatistics> NativeFile::statistics() const {
@@ -125,8 +149,8 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
   const auto same = [](const MarkedChunk& a, const MarkedChunk& b) {
     return a.id == b.id && a.extent == b.extent;
   };
-  if (stored && stored->settings == next.settings && stored->version == next.version &&
-      std::ranges::equal(stored->chunks, next.chunks, same))
+  if (stored && !stored->is_from_0_1 && stored->settings == next.settings &&
+      stored->version == next.version && std::ranges::equal(stored->chunks, next.chunks, same))
     return 0;
 
   // Without their directory, the segments may well be damaged too.
@@ -152,9 +176,9 @@ void NativeFile::put(const LoadStatistics& statistics) const {
 
 std::optional<LabelledSegment> NativeFile::segment(const NativeItem& item,
                                                    const MarkedChunk& chunk) {
-  const std::optional<Label> label = unseal<Label>(item.label, context_of(item, chunk));
+  const std::optional<Label> label = unseal_label(item, chunk);
   if (!label || !is_zone(label->zone, chunk.extent.rows)) return std::nullopt;
-  return LabelledSegment{segment_of(item, *label), label->zone};
+  return LabelledSegment{segment_of(item, *label), label->zone, label->is_from_0_1};
 }
 
 std::optional<LabelledSegment> NativeFile::segment(uint32_t column,
@@ -191,11 +215,17 @@ bool is_intact(const NativeSegment& native, std::span<const std::byte> bytes, Ty
          is_segment(bytes, native.text ? TypeKind::Other : kind, rows);
 }
 
-void restore_from_native(Cache cache, const FileKey& key, size_t columns, NativeStore& store) {
+void restore_from_native(Cache cache, const FileKey& key, size_t columns, NativeStore& store,
+                         const std::function<Misreading()>& find_misreading) {
   if (cache.is_restored(key)) return;
+  std::optional<Misreading> known;
+  const auto misreading = [&]() -> const Misreading& {
+    return known ? *known : known.emplace(find_misreading());
+  };
   const NativeFile native(store, key);
   const std::optional<NativeDirectory> directory = native.directory();
-  if (!directory || directory->settings != key.settings || !has_no_gap(*directory)) {
+  if (!directory || directory->settings != key.settings || !has_no_gap(*directory) ||
+      (directory->is_from_0_1 && misreading().whole_file)) {
     return cache.end_restoring(key);
   }
   std::optional<LoadStatistics> statistics = native.statistics();
@@ -209,8 +239,9 @@ void restore_from_native(Cache cache, const FileKey& key, size_t columns, Native
   native.list_segments(cached.marked_chunks(), [&](const NativeItem& item,
                                                    const std::optional<LabelledSegment>& found) {
     const auto column = static_cast<uint32_t>(item.key.column);
-    if (found && column < columns)
-      cached.keep_native(item.key.chunk, column, found->segment, found->zone_of_values());
+    if (!found || column >= columns) return;
+    if (found->is_from_0_1 && misreading().affects(column, found->zone)) return;
+    cached.keep_native(item.key.chunk, column, found->segment, found->zone_of_values());
   });
   cache.end_restoring(key);
 }

@@ -4,6 +4,7 @@
 // the arena. Each item's *label* is a sealed record with the checksum of its bytes.
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
 #include <vector>
@@ -14,8 +15,8 @@
 
 namespace raw_fdw {
 
-/// It must change with these records, with the layout of segments, and with the values that any
-/// text is parsed to.
+/// It must change with these records and with the layout of segments. For values that have changed,
+/// see Misreading.
 inline constexpr uint32_t kNativeVersion = 1;
 
 /// What a file's items are stored under, whatever its version. Those of another definition are
@@ -26,14 +27,26 @@ struct NativeDirectory {
   uint64_t settings = 0;  ///< As in FileKey.
   FileVersion version;  ///< Without the device, whose number may change when the machine restarts.
   std::vector<MarkedChunk> chunks;
+  bool is_from_0_1 = false;  ///< Whether release 0.1 stored it.
 };
 
 struct LabelledSegment {
   NativeSegment segment;
   ZoneMap zone;
+  bool is_from_0_1 = false;
 
   /// Null for text, whose zone map says nothing about the values.
   const ZoneMap* zone_of_values() const { return segment.text ? nullptr : &zone; }
+};
+
+/// Which of the items that release 0.1 stored of a file may be wrong.
+struct Misreading {
+  enum class Values { None, Nulls, Any };
+
+  bool whole_file = false;
+  std::vector<Values> columns{};  ///< It may be shorter than the table.
+
+  bool affects(uint32_t column, const ZoneMap& zone) const;
 };
 
 /// A file's items in a store. What cannot be verified counts as absent.
@@ -70,7 +83,7 @@ class NativeFile {
  private:
   std::optional<NativeItem> find(const NativeKey& key) const;
   template <typename Record>
-  std::optional<Record> read_record(int32_t column) const;
+  std::optional<Record> read_record(int32_t column, bool* is_from_0_1 = nullptr) const;
   template <typename Record>
   void put_record(int32_t column, Record record) const;
 
@@ -84,7 +97,10 @@ bool is_intact(const NativeSegment& native, std::span<const std::byte> bytes, Ty
                uint32_t rows);
 
 /// Enters what the store holds of a file in the cache, unless that has been done. It may be of
-/// another version than `key`.
-void restore_from_native(Cache cache, const FileKey& key, size_t columns, NativeStore& store);
+/// another version than `key`. If it meets an item of release 0.1, it calls `find_misreading` once,
+/// and leaves out what may be wrong.
+void restore_from_native(
+    Cache cache, const FileKey& key, size_t columns, NativeStore& store,
+    const std::function<Misreading()>& find_misreading = [] { return Misreading(); });
 
 }  // namespace raw_fdw

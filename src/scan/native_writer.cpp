@@ -67,7 +67,9 @@ void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& col
   SlotLookup slot = cached_.look_up(chunk.id, column.number);
   if (slot.native && (!slot.native.text || column.as_text)) return;
   std::optional<LabelledSegment> stored = native_.segment(column.number, marked_[chunk.position]);
-  if (stored && slot.native.damaged && slot.native.blob == stored->segment.blob) stored.reset();
+  const bool is_known = stored && slot.native.blob == stored->segment.blob;
+  // Only restore_from_native() can vouch for a segment of release 0.1.
+  if (stored && (is_known ? slot.native.damaged : stored->is_from_0_1)) stored.reset();
   if (stored && (!stored->segment.text || column.as_text)) {
     return cached_.keep_native(chunk.id, column.number, stored->segment, stored->zone_of_values());
   }

@@ -19,6 +19,9 @@ GIVEN = {
     "docs/formats.md": "CREATE FOREIGN TABLE parcels (id int, weight int) SERVER raw_files "
                        "OPTIONS (filename '/data/parcels.csv', format 'csv')",
     "docs/indexes.md": "SELECT raw_fdw.attach('/data/trips.csv')",
+    "docs/upgrading.md": """SELECT raw_fdw.attach('/data/trips.csv', 'readings_raw',
+                                                  '{"load_into": "readings"}');
+                            SELECT raw_fdw.tune('readings_raw')""",
     "docs/loading.md": "SELECT raw_fdw.attach('/data/trips.csv')"}
 
 

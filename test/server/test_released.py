@@ -3,9 +3,12 @@
 One of its databases keeps the catalog of 0.1, and the other is updated."""
 
 import gzip
+import json
+import random
 import re
 import subprocess
 from contextlib import closing
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
@@ -16,8 +19,10 @@ from background import PATIENCE
 from changing_files import COLUMNS, FORMATS
 from client import connect, wait_until
 from conftest import fresh_database
+from misread_files import MISREAD
 from private_server import ROOT
 from random_files import settle
+from test_fits import PRIMARY, extension
 from upgrading import UpgradableServer
 
 pytestmark = [pytest.mark.slow,
@@ -26,15 +31,19 @@ pytestmark = [pytest.mark.slow,
 DATABASES = ["not_updated", "updated"]
 ROWS = [(n, n % 60, n * 7919 % 500) for n in range(1, 8001)]
 READ = 'SELECT pos, mapq, tlen FROM "{}" WHERE pos > 0'
-CORRECTED_FORMATS = {"xml", "fits", "sam", "bam"}  # The release misread some such files.
 VIEWS = ["tables", "columns", "indexes", "partitions", "memory", "activity", "progress"]
+HALFWAY = {"halfway": "csv", "halfway_xml": "xml"}  # Raw tables, and their files.
+PREFIXED_ROOT = b'<d xmlns:i="http://www.w3.org/2001/XMLSchema-instance">'
+SAMPLED = {"sampled": b"<d>", "sampled_prefixed": PREFIXED_ROOT}
+SAMPLED_VALUES = random.Random(1).choices(range(100), k=40_000)
+LOADED_FORMATS = ["xml", "fits", "sam", "bam"]
 
 # The first chunk outlasts a transaction of the worker, and the second is refused.
 STOP_LOADING = """
-    CREATE TABLE halfway_kept (pos bigint, mapq bigint, tlen bigint);
-    CREATE FUNCTION stop() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-      ASSERT NOT EXISTS (TABLE public.halfway_kept); PERFORM pg_sleep(0.11); RETURN NULL; END $$;
-    CREATE TRIGGER stop BEFORE INSERT ON halfway_kept EXECUTE FUNCTION stop()"""
+    CREATE TABLE {0}_kept (pos bigint, mapq bigint, tlen bigint);
+    CREATE FUNCTION stop_{0}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+      ASSERT NOT EXISTS (TABLE public.{0}_kept); PERFORM pg_sleep(0.11); RETURN NULL; END $$;
+    CREATE TRIGGER stop BEFORE INSERT ON {0}_kept EXECUTE FUNCTION stop_{0}()"""
 
 
 def write_files(folder):
@@ -70,16 +79,120 @@ def store_tables(client, folder, declared):
     return list(declared | attached)
 
 
+def is_native(client, query):
+    scan = client.scan(query)
+    return scan["Chunks From File"] == 0 < scan["Chunks From Native"]
+
+
+def values_of(client, table, column):
+    return {value for value, in client.text_rows(f"SELECT {column} FROM {table}")}
+
+
+def store(client, table):
+    """Stores the columns that were read, and has the arena forget them as a restart would."""
+    client.run("SELECT raw_fdw.tune(%s)", table)
+    client.run("BEGIN; SELECT raw_fdw.reset(%s); ROLLBACK", table)
+
+
+def write_revised_formats(folder):
+    """Misread files, and ordinary ones of the same formats."""
+    for name, file in MISREAD.items():
+        (folder / name).write_bytes(file.content)
+    records = b"".join(b"<r><id>%d</id><note>caf\xe9</note></r>" % n for n in range(2, 4000))
+    (folder / "notes").write_bytes(
+        b'<d><r><id>1</id><note o:nil="1">kept</note></r>%s</d>' % records.replace(b"\xe9", b"e"))
+    (folder / "latin.xml").write_bytes(
+        b'<?xml version="1.0" encoding="ISO-8859-1"?><d>%s</d>' % records)
+    (folder / "prefixed.xml").write_bytes(PREFIXED_ROOT + records.replace(b"\xe9", b"e") + b"</d>")
+    pairs = b"".join(b'<r><v>%d</v></r><r><v o:nil="1">%d</v></r>' % (v, v) for v in SAMPLED_VALUES)
+    for name, root in SAMPLED.items():
+        (folder / name).write_bytes(root + pairs + b"</d>")
+    (folder / "names.fits").write_bytes(PRIMARY + extension(4, 500, ["4A"], b"Vega" * 500))
+    (folder / "times.csv").write_text("a;b;c;d\n" + "31/01/2026;Jan 31, 2026 11:05 PM;"
+                                      "31.01.2026 23:05:09.25;31-January-26\n" * 500)
+
+
+def store_ordinary_files(client, folder):
+    """Returns the rows of queries whose columns are now in the native tables."""
+    queries = {}
+    for name, options, columns in [
+            ("latin.xml", {}, "*"), ("prefixed.xml", {}, "*"), ("names.fits", {}, "*"),
+            ("times.csv", {}, "*"), ("json", {"on_error": "ignore"}, "*"),
+            ("sam", {}, "qname, rname, seq"), ("bam", {}, "qname, rname, seq")]:
+        table = f"ordinary {name}"
+        client.run("SELECT raw_fdw.attach(%s, %s, %s)", str(folder / name), table,
+                   json.dumps(options))
+        query = f'SELECT {columns} FROM "{table}"'
+        queries[query] = client.rows(query)
+        client.run("SELECT raw_fdw.tune(%s)", f'"{table}"')
+    times = queries['SELECT * FROM "ordinary times.csv"'][0]
+    assert all(isinstance(value, date) for value in times)
+    return queries
+
+
+def create_misread(client, folder, table, name, **options):
+    file = MISREAD[name]
+    columns = ", ".join(f"{column} {file.type} OPTIONS (field '{file.name}')"
+                        for column in ("v", "twin"))
+    client.create_raw(table, folder / name, columns, format=file.format, **file.options, **options)
+
+
+def store_misread_files(client, folder):
+    for name, file in MISREAD.items():
+        table = f'"{name}"'
+        create_misread(client, folder, table, name)
+        client.run(f"TABLE {table}")
+        store(client, table)
+        assert is_native(client, f"TABLE {table}"), name
+        assert values_of(client, table, "v") == file.wrong, name
+    client.create_raw("notes", folder / "notes", "id int, note text", format="xml")
+    client.run("TABLE notes")
+    client.run("SELECT raw_fdw.tune('notes')")
+    for table, name in [("times", "time pattern"), ("nils", "nil")]:
+        create_misread(client, folder, table, name, load_into=f"{table}_kept")
+        client.run("SELECT raw_fdw.tune(%s)", table)
+
+
+def sampled_sum(client, table, column):
+    client.run("SET raw_fdw.chunk_size = '1kB'")
+    [row] = client.rows("SELECT estimate, exact FROM raw_fdw.estimate(%s, 0.1, seed => 1)",
+                        f"SELECT sum({column}) FROM {table}")
+    client.run("RESET raw_fdw.chunk_size")
+    assert not row[1]
+    return float(row[0])
+
+
+def store_synopses(client, folder):
+    """Every other value of `v` is taken for NULL, and `twin` is not read."""
+    for table in SAMPLED:
+        client.create_raw(table, folder / table, "v int, twin int OPTIONS (field 'v')",
+                          format="xml")
+        assert sampled_sum(client, table, "v") == pytest.approx(sum(SAMPLED_VALUES), rel=0.1)
+        client.run("SELECT raw_fdw.tune(%s)", table)
+        assert client.value("SELECT count(*) FROM raw_fdw._native_items"
+                            " WHERE relation = %s::regclass", table) > 100
+
+
+def finish_loads(client, folder):
+    """Returns the rows of each target, by the name of its raw table."""
+    loaded = {}
+    for format in LOADED_FORMATS:
+        name = f"whole_{format}"
+        client.create_raw(name, folder / format, COLUMNS, format=format, load_into=f"{name}_kept")
+        client.run("SELECT raw_fdw.tune(%s)", name)
+        loaded[name] = loaded_rows(client, name)
+    return loaded
+
+
 def start_loads(client, folder):
     for name in ("log", "rewritable"):
         client.create_raw(name, folder / name, COLUMNS, header=True, load_into=f"{name}_kept",
                           append_only=name == "log")
         client.run("SELECT raw_fdw.tune(%s)", name)
-    client.create_raw("reads", folder / "sam", COLUMNS, format="sam", load_into="reads_kept")
-    client.run("SELECT raw_fdw.tune('reads')")
-    client.run(STOP_LOADING)
-    client.run("""SELECT raw_fdw.attach(%s, 'halfway', '{"load_into": "halfway_kept"}')""",
-               str(folder / "csv"))
+    for name, file in HALFWAY.items():
+        client.run(STOP_LOADING.format(name))
+        client.run("SELECT raw_fdw.attach(%s, %s, %s)", str(folder / file), name,
+                   json.dumps({"load_into": f"{name}_kept"}))
 
 
 def create_users_views(client):
@@ -106,6 +219,7 @@ def interface_of(client, folder):
 def upgrade(build, tmp_path_factory):
     """The server after the upgrade, and what was seen of it before."""
     folder = tmp_path_factory.mktemp("released")
+    write_revised_formats(folder)
     declared = write_files(folder)
     settings = {"raw_fdw.background": "off", "raw_fdw.chunk_size": "32kB"}
     with UpgradableServer(settings, stage=released.stage()) as server:
@@ -120,13 +234,18 @@ def upgrade(build, tmp_path_factory):
                 seen.tables = store_tables(client, folder, declared)
                 start_loads(client, folder)
                 create_users_views(client)
+        with closing(connect(server, "updated")) as client:
+            seen.ordinary = store_ordinary_files(client, folder)
+            store_misread_files(client, folder)
+            store_synopses(client, folder)
+            seen.finished = finish_loads(client, folder)
 
         server.restart(**{"raw_fdw.background": "on"})
         for database in DATABASES:
             with closing(connect(server, database)) as client:
-                wait_until(lambda: loaded_rows(client, "halfway"), PATIENCE)
+                wait_until(lambda: all(loaded_rows(client, name) for name in HALFWAY), PATIENCE)
                 seen.loaded[database] = {name: loaded_rows(client, name)
-                                         for name in ("log", "rewritable", "halfway")}
+                                         for name in ("log", "rewritable", *HALFWAY)}
 
         server.install_current_library()
         with closing(connect(server, "updated")) as client:
@@ -150,38 +269,78 @@ def client(upgrade, request):
         yield opened
 
 
-def test_native_data_is_used_unless_its_format_was_corrected(upgrade, client):
-    def sources(name):
-        scan = client.scan(READ.format(name))
-        assert client.rows(READ.format(name)) == ROWS, name
-        return {source for source in ("File", "Native") if scan[f"Chunks From {source}"]}
+@pytest.fixture
+def updated(upgrade):
+    with closing(connect(upgrade.server, "updated")) as opened:
+        yield opened
 
+
+def test_native_data_is_used(upgrade, client):
     for name in upgrade.tables:
-        if name.removeprefix("attached ") in CORRECTED_FORMATS:
-            assert sources(name) == {"File"}, name
-            client.run("SELECT raw_fdw.tune(%s)", f'"{name}"')
-            # This empties the arena, and leaves the native tables.
-            client.run("BEGIN; SELECT raw_fdw.reset(%s); ROLLBACK", f'"{name}"')
-        assert sources(name) == {"Native"}, name
+        assert is_native(client, READ.format(name)), name
+        assert client.rows(READ.format(name)) == ROWS, name
+
+
+def test_native_text_and_times_are_used(upgrade, updated):
+    for query, rows in upgrade.ordinary.items():
+        assert is_native(updated, query), query
+        assert updated.rows(query) == rows, query
+
+
+def test_only_the_segments_that_may_be_wrong_are_left_unused(updated):
+    assert is_native(updated, "SELECT id FROM notes")
+    scan = updated.scan("SELECT note FROM notes")
+    assert scan["Chunks From File"] == 1 < scan["Chunks From Native"]
+    assert updated.value("SELECT note FROM notes WHERE id = 1") == "kept"
+
+
+@pytest.mark.parametrize("name", MISREAD)
+def test_a_misread_file_is_stored_again(updated, name):
+    """The twin column keeps what the release stored, beside what is stored now."""
+    table, right = f'"{name}"', MISREAD[name].right
+    assert values_of(updated, table, "v") == right
+    store(updated, table)
+    assert is_native(updated, f"SELECT v FROM {table}")
+    assert values_of(updated, table, "v") == values_of(updated, table, "twin") == right
+
+
+@pytest.mark.parametrize("table", SAMPLED)
+def test_a_synopsis_is_corrected_and_extended(updated, table):
+    for column in ("v", "twin"):
+        estimate = sampled_sum(updated, table, column)
+        assert estimate == pytest.approx(2 * sum(SAMPLED_VALUES), rel=0.1)
+
+
+def test_a_target_is_not_loaded_afresh_for_its_format(upgrade, updated):
+    for name, before in upgrade.finished.items():
+        updated.run("SELECT raw_fdw.tune(%s)", name)
+        assert [row[:3] for row in before] == ROWS, name
+        assert loaded_rows(updated, name) == before, name
+
+
+def test_a_target_with_a_misread_time_pattern_is_corrected(updated):
+    assert values_of(updated, "times_kept", "v") == MISREAD["time pattern"].wrong
+    updated.run("SELECT raw_fdw.tune('times')")
+    assert values_of(updated, "times_kept", "v") == MISREAD["time pattern"].right
+
+
+def test_a_target_of_a_misread_file_is_corrected_on_request(updated):
+    updated.run("SELECT raw_fdw.tune('nils')")
+    assert values_of(updated, "nils_kept", "v") == MISREAD["nil"].wrong
+    updated.run("TRUNCATE nils_kept; SELECT raw_fdw.tune('nils')")
+    assert values_of(updated, "nils_kept", "v") == MISREAD["nil"].right
 
 
 def test_loading_goes_on_where_it_stopped(upgrade, client):
-    client.run("CREATE OR REPLACE FUNCTION stop() RETURNS trigger LANGUAGE plpgsql "
-               "AS 'BEGIN RETURN NULL; END'")
+    for name in HALFWAY:
+        client.run(f"CREATE OR REPLACE FUNCTION stop_{name}() RETURNS trigger LANGUAGE plpgsql "
+                   "AS 'BEGIN RETURN NULL; END'")
     for name, before in upgrade.loaded[client.info.dbname].items():
         assert 0 < len(before) < len(ROWS), name
         client.run("SELECT raw_fdw.tune(%s)", name)
         after = loaded_rows(client, name)
         assert [row[:3] for row in after] == ROWS, name
         assert after[:len(before)] == before, f"{name} was loaded afresh"
-
-
-def test_a_target_of_a_corrected_format_is_loaded_afresh(client):
-    before = loaded_rows(client, "reads")
-    client.run("SELECT raw_fdw.tune('reads')")
-    after = loaded_rows(client, "reads")
-    assert [row[:3] for row in before] == [row[:3] for row in after] == ROWS
-    assert not set(before) & set(after)
 
 
 def test_users_views_still_work(client):
@@ -217,9 +376,8 @@ def test_all_of_the_released_interface_was_seen(upgrade):
     assert {("pg_foreign_table", "format", "bam"), ("pg_attribute", "width")} <= seen["options"]
 
 
-def test_an_updated_catalog_is_a_fresh_one(upgrade, connection):
-    with closing(connect(upgrade.server, "updated")) as updated:
-        assert interface.definitions(updated) == interface.definitions(connection)
+def test_an_updated_catalog_is_a_fresh_one(updated, connection):
+    assert interface.definitions(updated) == interface.definitions(connection)
 
 
 def test_the_update_is_refused_until_the_new_library_runs(upgrade):

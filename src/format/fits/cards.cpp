@@ -62,7 +62,12 @@ std::string read_cards(const File& file, uint64_t offset, Hdu& hdu,
       const bool is_set = trimmed(card.substr(9)).starts_with('T');
       hdu.holds_image |= card.starts_with("ZIMAGE  =") && is_set;
       hdu.is_compressed |= card.starts_with("ZTABLE  =") && is_set;
-      if (describes_data(card) && has_value(card)) cards.append(card);
+      if (!describes_data(card)) continue;
+      if (has_value(card)) {
+        cards.append(card);
+      } else {
+        hdu.is_revised = true;
+      }
     }
   }
 }

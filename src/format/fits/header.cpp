@@ -229,6 +229,9 @@ std::string measure(const OpenHeader& header, Hdu& hdu) {
   }
   // A primary array has no parameters, unless it is in random groups.
   const bool is_empty_primary = hdu.number == 0 && !groups && elements == 0;
+  hdu.is_revised |=
+      is_empty_primary && (header.number("PCOUNT") > 0 ||
+                           (header.number("NAXIS1") == 0 && header.number("NAXIS2") > 0));
   const auto extra =
       static_cast<double>(is_empty_primary ? 0 : header.number("PCOUNT").value_or(0));
   const double bytes = std::abs(static_cast<double>(header.number("BITPIX").value_or(8))) / 8 *
@@ -260,6 +263,8 @@ std::string read_table(const OpenHeader& header, Hdu& hdu) {
     std::optional<Column> column = read_column(header, index, hdu.row_bytes);
     if (!column)
       return "column " + std::to_string(index + 1) + " is malformed, or does not fit its rows";
+    hdu.is_revised |=
+        column->cell.descriptor_size != 0 && header.text("TDIM" + std::to_string(index + 1));
     hdu.columns.push_back(std::move(*column));
   }
   return "";

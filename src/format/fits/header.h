@@ -26,6 +26,8 @@ struct Hdu {
   bool holds_image = false;    ///< A table that holds one in compressed tiles.
   bool is_compressed = false;  ///< A table that holds another so.
   uint64_t hash = 0;           ///< Of the cards that matter.
+  /// Whether release 0.1 gave the unit another hash, another size or other shapes of arrays.
+  bool is_revised = false;
 
   uint64_t data_begin = 0;
   uint64_t next = 0;  ///< Where the one after it would start.

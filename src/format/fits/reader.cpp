@@ -186,6 +186,16 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   return columns;
 }
 
+bool has_revised_header(const File& file, const RecordLayout& layout,
+                        const Cancellation& cancellation) {
+  bool primary_is_revised = false;
+  for_each_hdu(file, cancellation, [&](const Hdu& primary) {
+    primary_is_revised = primary.is_revised;
+    return false;
+  });
+  return primary_is_revised || find_table(file, layout.hdu, false, cancellation).is_revised;
+}
+
 std::vector<FilePart> list_parts(const File& file, const Cancellation& cancellation) {
   std::vector<FilePart> parts;
   for_each_hdu(file, cancellation, [&parts](const Hdu& hdu) {

@@ -15,6 +15,10 @@ inline bool recognizes(std::string_view head) { return head.starts_with("SIMPLE 
 
 std::vector<FoundColumn> find_columns(RecordSurvey& survey);
 
+/// Whether release 0.1 may have chosen another table of the file, or read the chosen one otherwise.
+bool has_revised_header(const File& file, const RecordLayout& layout,
+                        const Cancellation& cancellation);
+
 /// Its tables.
 std::vector<FilePart> list_parts(const File& file, const Cancellation& cancellation);
 

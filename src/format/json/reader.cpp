@@ -196,12 +196,6 @@ class JsonDecoder final : public RecordDecoder {
   bool at_file_start_ = false;
 };
 
-bool starts_sequence(std::string_view head) {
-  if (head.starts_with(kByteOrderMark)) head.remove_prefix(kByteOrderMark.size());
-  const size_t first = head.find_first_not_of(" \t\r\n");
-  return first != head.npos && head[first] == kRecordSeparator;
-}
-
 /// Whether it starts with an array that no other value is seen to follow, and is not named as
 /// lines.
 bool is_one_array(const File& file, const Cancellation& cancellation) {
@@ -240,8 +234,7 @@ class JsonReader final : public Reader {
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
                                    const DecoderSettings& /*settings*/,
                                    const Cancellation& cancellation) const override {
-    std::array<char, 64> head{};
-    if (starts_sequence({head.data(), file.read_up_to(0, head, cancellation)}))
+    if (is_sequence(file, cancellation))
       return std::make_unique<JsonReader>(plan_, Framing{framing_.in_array, true});
     return !framing_.in_array && is_one_array(file, cancellation)
                ? std::make_unique<JsonReader>(plan_, Framing{.in_array = true})
@@ -263,6 +256,14 @@ class JsonReader final : public Reader {
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
   const Framing framing{.in_array = layout.record_path.has_value()};
   return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), framing);
+}
+
+bool is_sequence(const File& file, const Cancellation& cancellation) {
+  std::array<char, 64> bytes{};
+  std::string_view head(bytes.data(), file.read_up_to(0, bytes, cancellation));
+  if (head.starts_with(kByteOrderMark)) head.remove_prefix(kByteOrderMark.size());
+  const size_t first = head.find_first_not_of(" \t\r\n");
+  return first != head.npos && head[first] == kRecordSeparator;
 }
 
 bool is_named_as_lines(const std::string& path) {

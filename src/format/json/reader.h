@@ -13,6 +13,9 @@ namespace raw_fdw::json {
 /// separator is a text sequence.
 std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
+/// Whether the file is a text sequence.
+bool is_sequence(const File& file, const Cancellation& cancellation);
+
 bool recognizes(std::string_view head);
 
 /// Whether it is named as JSON Lines are.

@@ -1,8 +1,8 @@
 #include "format/stream/unpacking.h"
 
-#include "base/ascii.h"
 #include "format/stream/bgzf.h"
 #include "format/stream/stream_file.h"
+#include "format/stream/xml_declaration.h"
 
 namespace raw_fdw {
 namespace {
@@ -21,18 +21,8 @@ Compression compression_of(std::string_view head, Compression given) {
                                                                  : Compression::None;
 }
 
-size_t head_size(const Packing& packing) { return packing.follows_declaration ? 256 : kMagicBytes; }
-
-/// Empty for UTF-8, and for those of two or four bytes, in which it could not be read so.
-std::string declared_encoding(std::string_view head) {
-  head = head.substr(0, head.starts_with("<?xml") ? head.find("?>") : 0);
-  const size_t begin = head.find_first_of("\"'", head.find("encoding")) + 1;
-  if (begin == 0) return "";
-  const auto* end = std::find_if(head.begin() + begin, head.end(), [](char c) {
-    return !is_letter(c) && !is_digit(c) && c != '-' && c != '_';
-  });
-  const std::string name = ascii_lower({head.begin() + begin, end});
-  return name.starts_with("utf") || name == "us-ascii" ? "" : name;
+size_t head_size(const Packing& packing) {
+  return packing.follows_declaration ? kXmlDeclarationBytes : kMagicBytes;
 }
 
 std::string encoding_of(std::string_view head, const Packing& packing) {

@@ -49,6 +49,8 @@ struct Surroundings {
   std::optional<std::vector<std::string>> ancestors{};
   InstancePrefixes outside{};  ///< Before the root element,
   InstancePrefixes inside{};   ///< and within the ancestors.
+
+  bool declares_prefixes() const { return inside.hash() != InstancePrefixes().hash(); }
 };
 
 /// The prefixes within `tags`, which follow any DOCTYPE. The first chunk will raise any fault.
@@ -280,7 +282,8 @@ class XmlReader final : public Reader {
     uint64_t hash = mix_hash(hash_bytes(around_.doctype), around_.ancestors ? 1 : 0);
     for (const std::string& name : around_.ancestors.value_or(std::vector<std::string>()))
       hash = mix_hash(hash, hash_bytes(name));
-    return mix_hash(hash, around_.inside.hash());
+    // Otherwise the context stays that of the chunks which release 0.1 stored.
+    return around_.declares_prefixes() ? mix_hash(hash, around_.inside.hash()) : hash;
   }
 
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
@@ -309,6 +312,11 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout) {
 std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout) {
   return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout), NilMarkup::Applied),
                                      Surroundings());
+}
+
+bool declares_nil_prefixes(const File& file, const RecordLayout& layout,
+                           const Cancellation& cancellation) {
+  return find_surroundings(Plan(layout), file, {}, cancellation).declares_prefixes();
 }
 
 bool shows_record(const RecordLayout& layout, std::string_view head) {

@@ -16,6 +16,11 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout);
 /// Schema's nil has been applied to their markup, so any nil that is left is an ordinary attribute.
 std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout);
 
+/// Whether the first record's ancestors give XML Schema's nil other prefixes than the customary
+/// one.
+bool declares_nil_prefixes(const File& file, const RecordLayout& layout,
+                           const Cancellation& cancellation);
+
 bool recognizes(std::string_view head);
 
 bool shows_record(const RecordLayout& layout, std::string_view head);

@@ -9,6 +9,7 @@
 #include "pg/owned.h"
 #include "pg/settings.h"
 #include "pg/shared_memory.h"
+#include "pg/table/revision.h"
 #include "scan/synopsis_writer.h"
 
 namespace raw_fdw::pg {
@@ -107,6 +108,19 @@ LoadResult store_synopsis(LoadState& state, NativeStore& store, int64_t& room, N
   state.segments_written += loader->writer.segments_written();
   Owned::destroy(loader);
   return done ? LoadResult::Done : LoadResult::Unfinished;
+}
+
+/// Without a path, the key is that of the table's synopsis.
+void restore_items(const Definition& definition, const FileKey& key,
+                   const std::optional<std::string>& path, const ScanSettings& settings) {
+  if (!settings.use_cache || !definition.loadable || native_size() == 0) return;
+  const std::optional<Cache> shared = existing_cache();
+  if (shared && shared->is_restored(key)) return;
+  NativeStore* store = native_tables();
+  // Planning makes no arena for nothing.
+  if (store == nullptr || (!shared && !NativeFile(*store, key).directory())) return;
+  restore_from_native(cache(), key, definition.table.types.size(), *store,
+                      [&] { return find_misreading(definition, path); });
 }
 
 }  // namespace
@@ -214,18 +228,12 @@ void remove_native_items(Oid relation) {
 
 void restore_native(const Definition& definition, const std::string& path,
                     const FileVersion& version, const ScanSettings& settings) {
-  restore_native(definition, file_key(definition.table, path, version, settings), settings);
+  restore_items(definition, file_key(definition.table, path, version, settings), path, settings);
 }
 
 void restore_native(const Definition& definition, const FileKey& key,
                     const ScanSettings& settings) {
-  if (!settings.use_cache || !definition.loadable || native_size() == 0) return;
-  const std::optional<Cache> shared = existing_cache();
-  if (shared && shared->is_restored(key)) return;
-  NativeStore* store = native_tables();
-  // Planning makes no arena for nothing.
-  if (store == nullptr || (!shared && !NativeFile(*store, key).directory())) return;
-  restore_from_native(cache(), key, definition.table.types.size(), *store);
+  restore_items(definition, key, std::nullopt, settings);
 }
 
 }  // namespace raw_fdw::pg

@@ -53,6 +53,7 @@ void remove_native_items(Oid relation);
 /// Enters what the native tables have of a file in the cache. Call before a scan of it is made.
 void restore_native(const Definition& definition, const std::string& path,
                     const FileVersion& version, const ScanSettings& settings);
+/// The same for the table's synopsis.
 void restore_native(const Definition& definition, const FileKey& key, const ScanSettings& settings);
 
 }  // namespace raw_fdw::pg

@@ -2,16 +2,21 @@
 
 #include "base/ascii.h"
 #include "column/time_format.h"
+#include "format/fits/reader.h"
+#include "format/formats.h"
+#include "format/json/reader.h"
+#include "format/sam/alignment.h"
+#include "format/stream/xml_declaration.h"
+#include "format/xml/reader.h"
+#include "pg/backend_host.h"
 #include "pg/guard.h"
+#include "pg/table/record_layout.h"
+#include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-/// In these it depends on the file, as on the encoding that XML declares, and no option shows it.
-bool is_revised_format(std::string_view format, std::string_view on_error) {
-  return format == "xml" || format == "fits" || format == "bam" || format == "sam" ||
-         (format == "json" && on_error == "ignore");
-}
+using WrongValues = Misreading::Values;
 
 bool is_revised_time_format(std::string_view format) {
   if (format.empty()) return false;
@@ -20,12 +25,75 @@ bool is_revised_time_format(std::string_view format) {
 }
 
 /// Those that were converted by iconv, whose tables are not PostgreSQL's.
-bool is_revised_encoding(const std::string& name, std::string_view format) {
-  const int encoding = call(pg_char_to_encoding, name.c_str());
+bool is_revised_encoding(int encoding, std::string_view format) {
   if (encoding < 0 || encoding == PG_UTF8) return false;
   if (PG_ENCODING_IS_CLIENT_ONLY(encoding)) return true;
-  return format == "json" &&
+  return (format == "json" || format == "xml") &&
          (pg_encoding_max_length(encoding) > 1 || encoding == PG_WIN1255 || encoding == PG_WIN1258);
+}
+
+bool is_misread_file(const File& file, const TableOptions& options, const RecordLayout& layout,
+                     bool for_synopsis, const Cancellation& cancellation) {
+  const std::string_view format = options.records->name;
+  if (format == "fits") return fits::has_revised_header(file, layout, cancellation);
+  if (format == "json") return json::is_sequence(file, cancellation);
+  std::string head(kXmlDeclarationBytes, '\0');
+  head.resize(file.read_up_to(0, head, cancellation));
+  if (!options.encoding && is_revised_encoding(encoding_named(declared_encoding(head)), "xml"))
+    return true;
+  // The checksums of a synopsis cover Reader::context(), which such prefixes now go into.
+  return for_synopsis && xml::declares_nil_prefixes(file, layout, cancellation);
+}
+
+/// A file that cannot be examined counts as misread.
+bool has_misread_file(const Definition& definition, const TableOptions& options,
+                      const std::optional<std::string>& path) {
+  const RecordLayout layout = make_record_layout(options);
+  BackendHost host;
+  try {
+    return std::ranges::any_of(
+        path ? std::vector{*path} : definition.paths(), [&](const std::string& each) {
+          return host.run_interruptibly([&] {
+            const std::unique_ptr<const File> file = definition.table.open(each, {}, &host);
+            return is_misread_file(*file, options, layout, !path, host);
+          });
+        });
+  } catch (const Error&) {
+    return true;
+  }
+}
+
+/// Any attribute named nil made a NULL, and was left out of JSON.
+WrongValues wrong_in_xml(const RecordColumn& column) {
+  return column.is_array || column.form == RecordColumn::Form::Json ? WrongValues::Any
+                                                                    : WrongValues::Nulls;
+}
+
+/// The tag CG was taken for the CIGAR under other conditions than in htslib.
+WrongValues wrong_in_reads(const RecordColumn& column) {
+  const sam::ColumnSource source = sam::find_sources({column}).front();
+  const bool is_affected = source.part == sam::Part::Cigar || source.part == sam::Part::Tags ||
+                           source.tag == "CG" || source.other_tag == "CG";
+  return is_affected ? WrongValues::Any : WrongValues::None;
+}
+
+std::vector<WrongValues> wrong_by_column(const Definition& definition, const TableOptions& options,
+                                         WrongValues (*wrong_in)(const RecordColumn&)) {
+  const Oid relation = definition.table.id.relation;
+  std::vector<WrongValues> columns;
+  Relation opened = call(relation_open, relation, NoLock);
+  for (const AttrNumber number : definition.attributes) {
+    const RecordColumn column =
+        make_record_column(*TupleDescAttr(RelationGetDescr(opened), number - 1), options,
+                           parse_column_options(call(GetForeignColumnOptions, relation, number)));
+    columns.push_back(column.in_file ? wrong_in(column) : WrongValues::None);
+  }
+  call(relation_close, opened, NoLock);
+  // Another value can make a row good or bad.
+  if (definition.table.screen &&
+      std::ranges::count(columns, WrongValues::None) != std::ssize(columns))
+    columns.push_back(WrongValues::Any);
+  return columns;
 }
 
 }  // namespace
@@ -35,11 +103,25 @@ bool was_read_differently(const std::map<std::string_view, std::string_view>& op
     const auto found = options.find(name);
     return found != options.end() ? found->second : std::string_view();
   };
-  const std::string format = ascii_lower(option("format"));
-  return is_revised_format(format, ascii_lower(option("on_error"))) ||
-         is_revised_time_format(option("date_format")) ||
+  const int encoding = call(pg_char_to_encoding, std::string(option("encoding")).c_str());
+  return is_revised_time_format(option("date_format")) ||
          is_revised_time_format(option("timestamp_format")) ||
-         is_revised_encoding(std::string(option("encoding")), format);
+         is_revised_encoding(encoding, ascii_lower(option("format")));
+}
+
+Misreading find_misreading(const Definition& definition, const std::optional<std::string>& path) {
+  const TableOptions options =
+      parse_table_options(call(GetForeignTable, definition.table.id.relation)->options);
+  if (options.records == nullptr) return {};
+  const std::string_view format = options.records->name;
+  Misreading found;
+  // Release 0.1 refused a JSON text sequence, unless it was to take its records for bad rows.
+  if (format == "fits" || format == "xml" || (format == "json" && options.ignores_errors))
+    found.whole_file = has_misread_file(definition, options, path);
+  if (format == "xml") found.columns = wrong_by_column(definition, options, wrong_in_xml);
+  if (format == "bam" || format == "sam")
+    found.columns = wrong_by_column(definition, options, wrong_in_reads);
+  return found;
 }
 
 }  // namespace raw_fdw::pg

@@ -1,13 +1,24 @@
 #pragma once
 
+// Where release 0.1 made other values of a file than today's readers do. What it stored there must
+// not be used. docs/upgrading.md lists the cases.
+
 #include <map>
+#include <optional>
+#include <string>
 #include <string_view>
+
+#include "pg/table/definition.h"
+#include "scan/native_format.h"
 
 namespace raw_fdw::pg {
 
-/// Whether release 0.1 could make other values of a file under these options, which are those of a
-/// table or of a column. What it stored for such a table must not be used, so the answer goes into
-/// the table's hashes. The options need not be valid.
+/// The cases that show in options, which are those of a table or of a column and need not be valid.
+/// The answer goes into the table's hashes, so a target of load_into is loaded again too.
 bool was_read_differently(const std::map<std::string_view, std::string_view>& options);
+
+/// The cases that depend on a file, of which at most the header is read. Without a path, the answer
+/// is for the table's synopsis. The table must be locked.
+Misreading find_misreading(const Definition& definition, const std::optional<std::string>& path);
 
 }  // namespace raw_fdw::pg

@@ -201,15 +201,20 @@ bool converts_directly(int from, int to) { return OidIsValid(builtin_conversion(
 
 const CharacterMap& character_map(int from, int to) { return known_maps().get(from, to); }
 
-const CharacterMap* map_for_declaration(std::string_view name) {
+int encoding_named(std::string_view name) {
   std::string bare = ascii_lower(name);
   std::erase_if(bare, [](char c) { return !is_letter(c) && !is_digit(c); });
   if (constexpr std::string_view kWindows = "windows"; bare.starts_with(kWindows))
     bare.replace(0, kWindows.size(), "cp");
   for (const auto& [known, encoding] : kDeclaredNames) {
-    if (bare == known) return &character_map(encoding, PG_UTF8);
+    if (bare == known) return encoding;
   }
-  return nullptr;
+  return -1;
+}
+
+const CharacterMap* map_for_declaration(std::string_view name) {
+  const int encoding = encoding_named(name);
+  return encoding >= 0 ? &character_map(encoding, PG_UTF8) : nullptr;
 }
 
 void prepare_all_declarations() {

@@ -16,6 +16,9 @@ bool converts_directly(int from, int to);
 /// MULE_INTERNAL and UTF8. The map is made on first use, and lasts as long as the process.
 const CharacterMap& character_map(int from, int to);
 
+/// The encoding that an XML declaration means by `name`, or -1 if it is left to iconv.
+int encoding_named(std::string_view name);
+
 /// Packing::find_map, for the name that an XML declaration has. Any thread may ask again for an
 /// encoding that the backend has asked for.
 const CharacterMap* map_for_declaration(std::string_view name);
