@@ -49,12 +49,29 @@ Kind kind_of(unsigned type) {
   }
 }
 
+/// Whether a link in `path` never arrives anywhere. ELOOP alone does not tell, since a path through
+/// many sound links gives that too.
+bool has_endless_link(const std::filesystem::path& path) {
+  std::error_code error;
+  const std::filesystem::path folder =
+      std::filesystem::canonical(path.has_parent_path() ? path.parent_path() : ".", error);
+  if (error) return error.value() == ELOOP && has_endless_link(path.parent_path());
+  struct stat status {};
+  return stat((folder / path.filename()).c_str(), &status) != 0 && errno == ELOOP;
+}
+
+/// Whether the errno that `path` gave means that no file can be there.
+bool leads_nowhere(int error, const std::string& path) {
+  return is_absence(error) || (error == ELOOP && has_endless_link(path));
+}
+
 /// Of `path` itself, which may be a link. Nothing if it does not exist.
 std::optional<Kind> kind_at(const std::string& path) {
   struct stat status {};
   if (lstat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
-  if (is_absence(errno)) return std::nullopt;
-  throw stat_error(errno, path);
+  const int error = errno;
+  if (leads_nowhere(error, path)) return std::nullopt;
+  throw stat_error(error, path);
 }
 
 Kind kind_of(const FolderEntry& entry, const std::string& path) {
@@ -66,8 +83,9 @@ Kind kind_behind(const std::string& path) {
   require_allowed(path);
   struct stat status {};
   if (stat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
-  if (is_absence(errno)) return Kind::Other;
-  throw stat_error(errno, path);
+  const int error = errno;
+  if (leads_nowhere(error, path)) return Kind::Other;
+  throw stat_error(error, path);
 }
 
 /// Without links. Nothing if the folder is gone.
@@ -155,8 +173,10 @@ class Lister {
     Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
     const std::unique_ptr<DIR, int (*)(DIR*)> stream(
         opened.valid() ? fdopendir(opened.number()) : nullptr, closedir);
-    if (!stream && !required && is_absence(errno)) return {};
-    if (!stream) throw open_error(errno, "directory", folder);
+    if (const int error = errno; !stream) {
+      if (!required && leads_nowhere(error, folder)) return {};
+      throw open_error(error, "directory", folder);
+    }
     opened.release();
     std::vector<FolderEntry> entries;
     while (true) {

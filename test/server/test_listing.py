@@ -45,18 +45,25 @@ def test_what_cannot_be_examined_is_an_error(start_connection):
     assert {path: client.value(f'SELECT count(*) FROM "{path}"') for path in paths} == paths
 
 
-@pytest.mark.parametrize("path", ["", "*", "*/p.csv"])
-def test_only_absence_is_no_error(connection, tmp_path, path):
+@pytest.mark.parametrize("path", ["", "*", "*/p.csv", "*/*.csv", "*/**/p.csv"])
+def test_links_that_lead_nowhere_are_left_out(connection, tmp_path, path):
     write(tmp_path / "a" / "p.csv")
     write(tmp_path / "b")
     (tmp_path / "dangling").symlink_to("missing")
     (tmp_path / "below_a_file").symlink_to("b/c")
     (tmp_path / ".hidden").symlink_to(".hidden")
+    for link, target in [("itself", "itself"), ("ping", "pong"), ("pong", "ping")]:
+        (tmp_path / link).symlink_to(target)
     connection.create_raw("t", tmp_path / path, "n int")
     assert connection.value("SELECT count(*) FROM t") == (1 if path else 2)
-    (tmp_path / "itself").symlink_to("itself")
-    error = connection.error("TABLE t")
-    assert error.sqlstate == "58030" and "itself" in error.message_primary
+
+
+def test_a_file_behind_too_many_links_is_an_error(connection, tmp_path):
+    for n in range(45):
+        write(tmp_path / str(n) / "p.csv")
+        (tmp_path / str(n) / "next").symlink_to(f"../{n + 1}")
+    connection.create_raw("t", tmp_path / "0", "n int")
+    assert connection.outcome("TABLE t") == "58030"
 
 
 def test_two_links_to_one_folder_give_its_rows_twice(connection, tmp_path):
