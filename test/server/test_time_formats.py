@@ -135,6 +135,24 @@ def test_corners_of_to_timestamp(connection, tmp_path):
         connection.run("DROP FOREIGN TABLE t")
 
 
+def test_lossless_refuses_a_fraction_that_is_too_long(connection, tmp_path):
+    for pattern, start, held, longer in [
+            ("DD.MM.YYYY HH24:MI:SS.US", "31.12.2025 23:59:59.", "012345", "0123456"),
+            ("DD.MM.YYYY HH24:MI:SS.FF3", "31.12.2025 23:59:59.", "999", "9999"),
+            ("Mon FMDD YYYY HH24:MI:SS.MS", "Dec 31 2025 23:59:59.", "012", "0123"),
+            ("YYYYMMDDHH24MISSFF2", "20251231235959", "99", "999"),
+            ("YYYY-DDD HH24:MI:SS.FF1", "2025-365 23:59:59.", "9", "99")]:
+        one_value(connection, tmp_path, "timestamp",
+                  {"timestamp_format": pattern, "lossless": "true"}, start + held)
+        assert connection.value("SELECT v::text FROM t") == "2025-12-31 23:59:59." + held
+        write(tmp_path / "t.csv", start + longer + "\n")
+        error = connection.error("TABLE t")
+        assert error.sqlstate == "22007" and "lossless" in error.message_detail, pattern
+        connection.run("ALTER TABLE t OPTIONS (DROP lossless)")
+        assert connection.value(f"SELECT v = to_timestamp('{start}{longer}', '{pattern}') FROM t")
+        connection.run("DROP FOREIGN TABLE t")
+
+
 def test_what_does_not_fit_is_refused_although_to_timestamp_takes_it(connection, tmp_path):
     for pattern, text in [("DD/MM/YYYY", "01/02/24"), ("DD/MM/YYYY", "01/02/2024 10:00"),
                           ("DD/MM/YYYY", "00/00/2024"),

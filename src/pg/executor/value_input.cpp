@@ -7,7 +7,6 @@
 #include "format/records/value_batch.h"
 #include "pg/table/options.h"
 #include "pg/values/encoding.h"
-#include "pg/values/formatted_time.h"
 #include "pg/values/printable.h"
 #include "pg/values/scoped_value.h"
 #include "pg/values/types.h"
@@ -108,6 +107,8 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
     const std::string& format = spelling->time_format;
     format_is_void_ = means_epoch(format) || means_strftime(format) || !has_time_fields(format);
   }
+  if (type_.lossless && type_.spelling != nullptr && !type_.spelling->time_format.empty())
+    fraction_widths_ = FractionWidths(type_.spelling->time_format);
 }
 
 NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
@@ -184,6 +185,12 @@ const char* ValueInput::respell_time(std::string_view text, const char* converte
   }
   if (compiled ? !compiled->fits(text) : trimmed(text).empty())
     refuse(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
+  if (fraction_widths_.are_exceeded_by(converted)) {
+    refuse(
+        ERRCODE_INVALID_DATETIME_FORMAT, converted,
+        detail() +
+            " The fraction has more digits than that holds, and the option \"lossless\" is set.");
+  }
   try {
     return read_formatted_time(converted, format, base_kind_);
   } catch (const PostgresError& error) {

@@ -6,6 +6,7 @@
 
 #include "pg/guard.h"
 #include "pg/table/definition.h"
+#include "pg/values/formatted_time.h"
 
 namespace raw_fdw::pg {
 
@@ -52,7 +53,8 @@ class ValueInput {
   /// Whether arrays and XML are spelt by the format or its reader, so that array_nulls and
   /// xmloption must not count. In lines of text they count as they do for COPY.
   bool has_fixed_syntax_ = false;
-  bool format_is_void_ = false;  ///< The column's format of times can read no value.
+  bool format_is_void_ = false;     ///< The column's format of times can read no value.
+  FractionWidths fraction_widths_;  ///< Of that format, if the column is lossless.
   bool checks_nulls_;
   bool readable_;
   std::string respelt_;

@@ -37,16 +37,45 @@ int offset_within(const char* value, const std::string& format) {
   });
 }
 
+std::string print_moment(Timestamp moment, const std::string& format) {
+  const Datum result = call_with_format(timestamp_to_char, TimestampGetDatum(moment), format);
+  return call([result] { return TextDatumGetCString(result); });
+}
+
+/// Takes all up to the end of the next run of digits, and returns that run. Empty if there is none.
+std::string_view take_digit_run(std::string_view& text) {
+  text.remove_prefix(std::ranges::find_if(text, is_digit) - text.begin());
+  const std::string_view run =
+      text.substr(0, std::ranges::find_if_not(text, is_digit) - text.begin());
+  text.remove_prefix(run.size());
+  return run;
+}
+
 }  // namespace
 
 bool has_time_fields(const std::string& format) {
   // These two differ in every field: 2000-01-01 00:00, and 1022-08-20 23:59:59.999999 BC.
-  const auto printed = [&format](Timestamp moment) -> std::string {
-    const Datum result = call_with_format(timestamp_to_char, TimestampGetDatum(moment), format);
-    return call([result] { return TextDatumGetCString(result); });
-  };
   const Timestamp other = (date2j(-1021, 8, 21) - POSTGRES_EPOCH_JDATE) * USECS_PER_DAY - 1;
-  return printed(0) != printed(other);
+  return print_moment(0, format) != print_moment(other, format);
+}
+
+FractionWidths::FractionWidths(const std::string& format) {
+  // In the last second of 2000 each field has its full width. These two differ only in the
+  // fraction.
+  const Timestamp new_year = 366 * USECS_PER_DAY;
+  const std::string early = print_moment(new_year - 888'889, format);
+  const std::string late = print_moment(new_year - 1, format);
+  for (std::string_view one = early, other = late; !one.empty();) {
+    const std::string_view run = take_digit_run(one);
+    widths_.push_back(run != take_digit_run(other) ? run.size() : SIZE_MAX);
+  }
+}
+
+bool FractionWidths::are_exceeded_by(std::string_view text) const {
+  for (const size_t width : widths_) {
+    if (take_digit_run(text).size() > width) return true;
+  }
+  return false;
 }
 
 const char* read_formatted_time(const char* text, const std::string& format, TypeKind kind) {
