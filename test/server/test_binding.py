@@ -60,6 +60,7 @@ def columns_of(client, table):
 def alter_at_random(client, table, rng, steps):
     fields = columns_of(client, table)
     expected = dict(fields)
+    reads = {name: name for name in fields}
     nulls = (None,) * len(next(iter(fields.values())))
     for _ in range(steps):
         old = rng.choice(list(expected))
@@ -68,13 +69,17 @@ def alter_at_random(client, table, rng, steps):
         kind = rng.choice(["DROP", "ADD", "RENAME", "RENAME", "TYPE"])
         if kind == "DROP" and len(expected) > 1:
             change = f'DROP "{old}"'
-            del expected[old]
+            del expected[old], reads[old]
         elif kind == "ADD" and new:
             change = f'ADD "{new}" text'
-            expected[new] = fields.get(new, nulls)
+            expected[new], reads[new] = fields.get(new, nulls), new
         elif kind == "RENAME" and new:
             change = f'RENAME "{old}" TO "{new}"'
-            expected[new] = expected.pop(old)
+            field = reads.pop(old)
+            del expected[old]
+            if field == old and old not in fields and new in fields and new not in reads.values():
+                field = new
+            expected[new], reads[new] = fields.get(field, nulls), field
         else:
             change = f'ALTER "{old}" TYPE varchar'
         client.run(f"ALTER TABLE {table} {change}")
@@ -191,6 +196,68 @@ def test_a_file_whose_header_changes(connection, tmp_path):
     assert table.rows() == [("1", "2", "3", "4")]
 
 
+@pytest.mark.parametrize("options", [{}, {"null_padding": "true"}, {"on_error": "ignore"}])
+def test_the_records_tell_whether_a_header_is_off_by_one(connection, tmp_path, options):
+    path = tmp_path / "t.csv"
+    for before, unnamed, versions in [
+            (",a,b\n0,10,20\n", "column1", ["a,b\n10,20\n", "a,b\n\n0,10,20\n"]),
+            ("a,b,\n10,20,\n", "column3", ["a,b\n10,20\n", "a,b\n10,20,\n"]),
+            ("a,b\n10,20\n", None, ["a,b,\n10,20\n", "a,b,\n10,20,\n"])]:
+        table = Attached(connection, write(path, before), **options)
+        if unnamed:
+            connection.run(f"ALTER TABLE {table.name} DROP {unnamed}")
+        for content in versions:
+            header, records = content.split("\n", 1)
+            write(path, header + "\n")
+            assert table.rows() == []
+            with path.open("a") as file:
+                file.write(records)
+            assert table.rows() == [("10", "20")], content
+
+
+def test_a_bad_first_record_does_not_hide_row_names(connection, tmp_path):
+    table = Attached(connection, write(tmp_path / "t.csv", "a,b\nx,1,2\n"), on_error="ignore")
+    write(tmp_path / "t.csv", b"a,b\n\xff,0,0\njunk\nx,1,2\n")
+    assert table.rows() == [("x", "1", "2")]
+
+
+@pytest.mark.parametrize("name, content, options", [
+    ("t.jsonl", '{"id":1,"ms":5}\n', {}), ("t.csv", "id,ms\n1,5\n", {}),
+    ("t.csv", "id,ms\n1,5\n", {"header": "match"}), ("t.csv", "ms,z\nx,5,y\n", {}),
+    ("t.xml", "<t>" + "<r><id>1</id><ms>5</ms></r>" * 2 + "</t>", {})])
+def test_a_rename_follows_a_field_that_was_renamed(connection, tmp_path, name, content, options):
+    path = tmp_path / name
+    for source in [path] if content.startswith("ms") else [path, tmp_path]:
+        write(path, content)
+        table = Attached(connection, source, **options).name
+        write(path, content.replace("ms", "latency"))
+        for old, new in [("ms", "latency"), ("latency", "delay")]:
+            assert notices_of(connection, f"ALTER TABLE {table} RENAME {old} TO {new}") == ""
+            assert connection.rows(f"SELECT DISTINCT {new} FROM {table}") == [(5,)]
+
+
+def test_another_field_is_not_taken_for_a_reworded_one(connection, tmp_path):
+    for change, header, outcome in [
+            ("ADD email text", "id,first,email", "22P04"),
+            ("DROP first", "id,surname,email", "22P04"),
+            ("DROP first", "id,first,surname", [("1", "y")]),
+            ("DROP last, ADD email text", "id,given,email", [("1", "x", "y")]),
+            ("ADD email text", "n,given,surname", [("1", "x", "y", None)])]:
+        table = Attached(connection, write(tmp_path / "t.csv", "id,first,last\n1,x,y\n")).name
+        write(tmp_path / "t.csv", header + "\n1,x,y\n")
+        connection.run(f"ALTER TABLE {table} {change}")
+        assert connection.outcome(f"TABLE {table}") == outcome, (change, header)
+
+
+def test_a_file_without_a_header_gains_or_loses_a_field(connection, tmp_path):
+    table = Attached(connection, write(tmp_path / "t.csv", "1,2\n3,4\n"))
+    for content in ("1\n", "1,2,3\n"):
+        write(tmp_path / "t.csv", content)
+        assert 'option "fields"' in connection.error(f"TABLE {table.name}").message_hint
+    connection.run(f"ALTER TABLE {table.name} OPTIONS (SET fields 'column1, new, column2')")
+    assert table.rows() == [("1", "3")]
+
+
 def test_fields_names_the_columns_of_a_file_without_a_header(connection, tmp_path):
     path = write(tmp_path / "t.csv", "1,2\n3,4\n")
     assert list(Attached(connection, path, fields='x, "y z"').columns) == ["x", "y z"]
@@ -228,6 +295,17 @@ def test_declared_columns_go_by_position(connection, tmp_path):
     assert 'column "last" reads the field "first"' in warning
     assert '"n" is in none' in notices_of(connection, warning.split("run: ")[1])
     assert connection.rows("SELECT last, email FROM t") == [("Lovelace", None)]
+
+
+def test_an_added_column_lands_on_a_field_of_another_name(connection, tmp_path):
+    path = write(tmp_path / "t.csv", "id,first,Last\n1,Ada,Lovelace\n")
+    connection.create_raw("t", path, "n int, first text", header="true")
+    assert notices_of(connection, "ALTER TABLE t ADD last text") == ""
+    assert 'column "email" reads the field "Last"' in notices_of(
+        connection, "ALTER TABLE t DROP last, ADD email text")
+    assert connection.rows("TABLE t") == [(1, "Ada", "Lovelace")]
+    connection.create_raw("headerless", path, "n text, first text")
+    assert notices_of(connection, "ALTER TABLE headerless ADD email text") == ""
 
 
 def test_a_rename_loses_no_values(connection, tmp_path):

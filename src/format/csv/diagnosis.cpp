@@ -175,7 +175,11 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
            (delimiter == '\t' ? "E'\\t'" : std::string{'\'', delimiter, '\''}) + ".";
   }
   if (line.starts_with('#')) return "If this is a comment, set the option \"comment\" to '#'.";
-  return std::string("Check the table's columns and the option \"delimiter\", or mend the line. ") +
+  const bool is_listed = layout_.places && layout_.places->counted_by == Layout::Places::List;
+  return std::string(is_listed ? "If the file has gained or lost a field, change the option "
+                                 "\"fields\" to match. Otherwise check"
+                               : "Check the table's columns and") +
+         " the option \"delimiter\", or mend the line. " +
          (line_ == 1 ? "\"skip_lines\" passes over a title, and " : "") +
          (short_record ? "\"null_padding\" fills short rows; " : "") +
          "on_error 'ignore' leaves out bad rows.";

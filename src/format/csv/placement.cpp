@@ -1,7 +1,6 @@
 #include "format/csv/placement.h"
 
 #include <map>
-#include <numeric>
 
 #include "base/ascii.h"
 #include "format/column_names.h"
@@ -37,24 +36,6 @@ std::vector<uint32_t> share_out(std::span<const FieldSpec> wanted,
   return fields;
 }
 
-/// Whether the header has the listed names, but lacks an unnamed first or last field that the
-/// records have, or ends in a delimiter that they lack.
-bool is_off_by_one(const Layout& layout, std::vector<std::string> header) {
-  const auto is_listed = [&layout](const std::vector<std::string>& fields) {
-    return std::ranges::equal(distinct_names(fields), layout.listed, {}, {},
-                              &FieldSpec::header_name);
-  };
-  if (header.size() == layout.listed.size() + 1 && trimmed(header.back()).empty()) {
-    header.pop_back();
-    return is_listed(header);
-  }
-  if (header.size() + 1 != layout.listed.size()) return false;
-  header.emplace_back();
-  if (is_listed(header)) return true;
-  std::rotate(header.begin(), header.end() - 1, header.end());
-  return is_listed(header);
-}
-
 bool is_in_place(const std::vector<uint32_t>& of_listed) {
   for (uint32_t i = 0; i < of_listed.size(); ++i) {
     if (of_listed[i] != i && of_listed[i] != kAbsent) return false;
@@ -62,18 +43,28 @@ bool is_in_place(const std::vector<uint32_t>& of_listed) {
   return true;
 }
 
-/// No column's field depends on which other columns the table has.
-Places place_listed(const Layout& layout, const std::vector<std::string>& names, bool one_of_many) {
-  std::vector<uint32_t> of_listed = share_out(layout.listed, names);
-  Places places{.count = static_cast<uint32_t>(names.size()), .counted_by = Places::Header};
-  const bool lacks_one = std::ranges::any_of(layout.fields, [&](const FieldSpec& column) {
-    return column.listed_as && of_listed[*column.listed_as] == kAbsent;
-  });
-  // The header may have been reworded, as long as no field has moved.
-  if (lacks_one && !one_of_many && names.size() <= of_listed.size() && is_in_place(of_listed)) {
-    std::iota(of_listed.begin(), of_listed.end(), 0);
-    places = {.count = static_cast<uint32_t>(of_listed.size()), .counted_by = Places::List};
+/// Whether the listed fields that a header lacks may be taken to be there under other names. No
+/// field may have moved, and each changed one must be read either by its old name or by its new
+/// one. If both names are read, they are two fields. If neither is, the others may have shifted
+/// into it.
+bool is_reworded(const Layout& layout, const std::vector<uint32_t>& of_listed,
+                 const Places& by_name) {
+  if (by_name.count > of_listed.size() || !is_in_place(of_listed)) return false;
+  bool lacks_one = false;
+  for (uint32_t i = 0; i < of_listed.size(); ++i) {
+    if (of_listed[i] != kAbsent) continue;
+    const bool reads_old = std::ranges::any_of(
+        layout.fields, [i](const FieldSpec& column) { return column.listed_as == i; });
+    const bool reads_new = std::ranges::count(by_name.fields, i) != 0;
+    if (reads_old == reads_new) return false;
+    lacks_one |= reads_old;
   }
+  return lacks_one;
+}
+
+Places place_listed(const Layout& layout, const std::vector<std::string>& names, bool one_of_many) {
+  const std::vector<uint32_t> of_listed = share_out(layout.listed, names);
+  Places places{.count = static_cast<uint32_t>(names.size()), .counted_by = Places::Header};
   for (const FieldSpec& column : layout.fields) {
     // A name that is listed only in another case may be that of a field which came later.
     const bool is_listed =
@@ -83,6 +74,13 @@ Places place_listed(const Layout& layout, const std::vector<std::string>& names,
                                       : share_out({&column, 1}, names)[0]);
   }
   places.is_foreign = std::ranges::count(of_listed, kAbsent) == std::ssize(of_listed);
+  if (one_of_many || !is_reworded(layout, of_listed, places)) return places;
+  for (size_t i = 0; i < places.fields.size(); ++i) {
+    if (places.fields[i] == kAbsent)
+      places.fields[i] = layout.fields[i].listed_as.value_or(kAbsent);
+  }
+  places.count = static_cast<uint32_t>(of_listed.size());
+  places.counted_by = Places::List;
   return places;
 }
 
@@ -123,14 +121,26 @@ Places place_without_header(const Layout& layout) {
   return places;
 }
 
+bool may_be_off_by_one(const Layout& layout, std::vector<std::string> header) {
+  const auto is_listed = [&layout](const std::vector<std::string>& fields) {
+    return std::ranges::equal(distinct_names(fields), layout.listed, {}, {},
+                              &FieldSpec::header_name);
+  };
+  if (header.size() == layout.listed.size() + 1 && trimmed(header.back()).empty()) {
+    header.pop_back();
+    return is_listed(header);
+  }
+  if (header.size() + 1 != layout.listed.size()) return false;
+  header.emplace_back();
+  if (is_listed(header)) return true;
+  std::rotate(header.begin(), header.end() - 1, header.end());
+  return is_listed(header);
+}
+
 Places place_by_header(const Layout& layout, const std::vector<std::string>& header,
                        bool one_of_many) {
   const std::vector<std::string> names = distinct_names(header);
-  if (!layout.listed.empty()) {
-    return !one_of_many && is_off_by_one(layout, header)
-               ? place_without_header(layout)
-               : finished(place_listed(layout, names, one_of_many));
-  }
+  if (!layout.listed.empty()) return finished(place_listed(layout, names, one_of_many));
   Places places{.fields = share_out(layout.fields, names),
                 .count = static_cast<uint32_t>(names.size()),
                 .counted_by = Places::Header,

@@ -1,5 +1,7 @@
 #include "format/csv/reader.h"
 
+#include <map>
+
 #include "base/checksum.h"
 #include "format/csv/decoder.h"
 #include "format/csv/placement.h"
@@ -25,6 +27,48 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
                        "those in the columns' option \"field\", or leave the file out with a glob."
                      : "Give the header's name for it in the column's option \"field\".")
       .with_context(describe_place(file.path(), layout.dialect.skip_lines + 1, ""));
+}
+
+/// For the first few records, by their lines: whether each is well formed and has `width` fields.
+std::map<uint64_t, bool> check_first_records(const File& file, Dialect dialect, size_t width,
+                                             const DecoderSettings& settings,
+                                             const Cancellation& cancellation) {
+  constexpr uint32_t kRecords = 100;
+  dialect.null_padding = false;
+  dialect.keeps_bad_records = true;
+  const Layout layout{std::move(dialect), std::vector<FieldSpec>(width)};
+  DelimitedDecoder decoder(layout, file, settings, cancellation);
+  std::map<uint64_t, bool> fits;
+  // A long record starts a chunk of its own, so the first chunk may be only the header.
+  for (uint64_t begin = 0, line = 1; fits.empty() && !file.ends_at(begin, cancellation);) {
+    RecordReport report;
+    const ChunkExtent chunk = decoder.decode({.begin = begin,
+                                              .limit = begin + kBlockBytes,
+                                              .first_line = line,
+                                              .max_rows = kRecords,
+                                              .report = &report});
+    for (const uint32_t offset : report.lines) fits[line + offset] = true;
+    for (const auto& [row, fault] : report.bad_records) fits[line + report.lines.at(row)] = false;
+    begin = chunk.end;
+    line += chunk.lines;
+  }
+  return fits;
+}
+
+/// Whether records have the listed fields, and not those of the header. The first record that has
+/// either number of fields decides. Without any record, the list stands.
+bool records_follow_list(const Layout& layout, size_t header_width, const File& file,
+                         const DecoderSettings& settings, const Cancellation& cancellation) {
+  const auto check = [&](size_t width) {
+    return check_first_records(file, layout.dialect, width, settings, cancellation);
+  };
+  const std::map<uint64_t, bool> by_list = check(layout.listed.size());
+  if (by_list.empty() || by_list.begin()->second) return true;
+  std::map<uint64_t, bool> by_header = check(header_width);
+  for (const auto& [line, fits] : by_list) {
+    if (fits || by_header[line]) return fits;
+  }
+  return false;
 }
 
 class DelimitedReader final : public Reader {
@@ -60,7 +104,11 @@ class DelimitedReader final : public Reader {
     }
     if (header.empty()) return nullptr;
     Layout fitted = layout_;
-    fitted.places = place_by_header(layout_, header, one_of_many);
+    const bool is_off_by_one =
+        !one_of_many && !layout_.listed.empty() && may_be_off_by_one(layout_, header) &&
+        records_follow_list(layout_, header.size(), file, settings, cancellation);
+    fitted.places = is_off_by_one ? place_without_header(layout_)
+                                  : place_by_header(layout_, header, one_of_many);
     require_columns(fitted, file, one_of_many);
     return std::make_unique<DelimitedReader>(std::move(fitted));
   }

@@ -1,5 +1,6 @@
 #include "pg/attach/absent_names.h"
 
+#include "base/ascii.h"
 #include "pg/attach/draft.h"
 #include "pg/attach/field_lookup.h"
 #include "pg/attach/source_files.h"
@@ -112,17 +113,22 @@ void warn_of_absent_fields(Oid table, const std::function<bool(const std::string
   }
 }
 
-void warn_of_shifted_columns(Oid table) {
+void warn_of_shifted_columns(Oid table, const std::function<bool(const std::string&)>& is_added) {
+  const bool has_header = parse_table_options(call(GetForeignTable, table)->options).header !=
+                          csv::Dialect::Header::None;
   const std::vector<std::string> names = positional_field_names(table);
   size_t position = 0;
   for (const NamedColumn& column : named_columns(table)) {
     if (column.own.virtual_kind || position++ >= names.size()) continue;
-    if (column.name == names[position - 1] || std::ranges::count(names, column.name) == 0) continue;
-    return warn(
-        "column " + in_quotes(column.name) + " reads the field " + in_quotes(names[position - 1]),
-        "The columns of table " + qualified_name(table) + " go by position.",
-        "To have them go by name, run: ALTER FOREIGN TABLE " + qualified_name(table) +
-            " OPTIONS (ADD " + spell_option({"fields", spell_field_list(names)}) + ");");
+    const std::string& field = names[position - 1];
+    const bool is_shifted = column.name != field && std::ranges::count(names, column.name) != 0;
+    const bool is_misplaced =
+        has_header && is_added(column.name) && ascii_lower(column.name) != ascii_lower(field);
+    if (!is_shifted && !is_misplaced) continue;
+    return warn("column " + in_quotes(column.name) + " reads the field " + in_quotes(field),
+                "The columns of table " + qualified_name(table) + " go by position.",
+                "To have them go by name, run: ALTER FOREIGN TABLE " + qualified_name(table) +
+                    " OPTIONS (ADD " + spell_option({"fields", spell_field_list(names)}) + ");");
   }
 }
 

@@ -15,7 +15,8 @@ void warn_of_absent_records(Oid table);
 /// Of the columns whose names `is_new` accepts.
 void warn_of_absent_fields(Oid table, const std::function<bool(const std::string&)>& is_new);
 
-/// Of a column that goes by position, and so reads another field than the one of its name.
-void warn_of_shifted_columns(Oid table);
+/// Of a column that goes by position, and so reads another field than the one of its name. Of a
+/// column that `is_added`, it is enough that the header has another name in its place.
+void warn_of_shifted_columns(Oid table, const std::function<bool(const std::string&)>& is_added);
 
 }  // namespace raw_fdw::pg

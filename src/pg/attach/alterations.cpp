@@ -31,13 +31,14 @@ std::vector<Oid> follow_rename(const RenameStmt& statement, const std::vector<Oi
 }
 
 void check_alteration(const AlterTableStmt& statement, const std::vector<Oid>& named) {
+  std::set<std::string> added_names;
   std::set<std::string> changed;
   bool changes_all = false;
   bool shifts = false;
   for (const AlterTableCmd* command : Items<AlterTableCmd>(statement.cmds)) {
     if (const auto* added = NODE_IF(ColumnDef, command->def);
         added != nullptr && command->subtype == AT_AddColumn)
-      changed.insert(added->colname);
+      added_names.insert(added->colname);
     shifts |= command->subtype == AT_AddColumn || command->subtype == AT_DropColumn;
     const bool of_column = command->subtype == AT_AlterColumnGenericOptions;
     if (!of_column && command->subtype != AT_GenericOptions) continue;
@@ -48,11 +49,12 @@ void check_alteration(const AlterTableStmt& statement, const std::vector<Oid>& n
     }
   }
   if (!shifts && !changes_all && changed.empty()) return;
+  const auto is_added = [&](const std::string& name) { return added_names.contains(name); };
   const auto is_new = [&](const std::string& name) {
-    return changes_all || changed.contains(name);
+    return changes_all || is_added(name) || changed.contains(name);
   };
   for (const Oid table : raw_tables_among(named, shifts && statement.relation->inh)) {
-    if (shifts) warn_of_shifted_columns(table);
+    if (shifts) warn_of_shifted_columns(table, is_added);
     warn_of_absent_fields(table, is_new);
   }
 }

@@ -45,7 +45,8 @@ std::set<std::string> stated_names(SourceFiles& files, Oid table) {
       names.insert(ascii_lower(found.field));
     return names;
   }
-  if (options.header != csv::Dialect::Header::Skip) {
+  if (options.header == csv::Dialect::Header::None ||
+      (options.header == csv::Dialect::Header::Match && options.fields.empty())) {
     for (const std::string& name : options.fields) names.insert(ascii_lower(name));
   } else if (options.format <= TableOptions::Format::Csv &&
              (files.is_many || !options.fields.empty() ||
