@@ -91,8 +91,15 @@ ColumnStatistics ColumnSample::statistics(const Population& population) const {
   if (rows_ == 0) return {};
   const auto sampled = static_cast<double>(rows_);
   const auto present = static_cast<double>(distinct_.size());
-  ColumnStatistics statistics{
-      {.rows = std::max(population.rows, sampled), .null_share = 1 - present / sampled}};
+  ColumnStatistics statistics{{.rows = std::max(population.rows, sampled),
+                               .null_share = 1 - present / sampled,
+                               .deferred_share = static_cast<double>(deferred_) / sampled}};
+  // The planner's defaults are better than a few huge records, or than the NULLs at a file's start.
+  constexpr double kFewValues = 30;
+  if (sampled < statistics.rows && (population.is_spread ? sampled : present) < kFewValues) {
+    statistics.null_share = std::min(statistics.null_share, 0.5);
+    return statistics;
+  }
   if (present == 0) return statistics;
 
   const bool is_typical = population.is_spread || !may_drift();

@@ -9,6 +9,7 @@ namespace raw_fdw {
 struct ColumnCounts {
   double rows = 0;  ///< Of the table, when it was described.
   double null_share = 0;
+  double deferred_share = 0;
   double distinct_values = 0;  ///< 0 if nothing is known of them.
   /// How many of the sampled values were typically drawn from one run of equal values. A value is
   /// common only if it is in the sample more often than such runs explain.

@@ -14,6 +14,7 @@
 #include "pg/functions/worker_views.h"
 #include "pg/guard.h"
 #include "pg/planner/aggregate_path.h"
+#include "pg/planner/nested_loops.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/statistics.h"
 #include "pg/planner/table_info.h"
@@ -34,6 +35,7 @@ void initialize() {
   define_settings();
   watch_drops();
   install_statistics_hook();
+  install_nested_loop_guard();
   if (!process_shared_preload_libraries_in_progress) return;
   reserve_arena();
   register_launcher();

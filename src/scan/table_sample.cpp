@@ -206,6 +206,8 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
     return;
   }
 
+  // It takes far more bytes to find a record where records nest.
+  if (decoder.traits().nests) stretches = (stretches + 3) / 4;
   // Each stretch lies within its own part of the file.
   const double length = bytes / static_cast<double>(stretches);
   const auto start_of = [&](size_t part) {

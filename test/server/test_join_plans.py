@@ -60,6 +60,26 @@ def test_no_loop_over_a_table_for_a_guess_of_one_row(client, join):
         assert client.rows(query(source, source)) == expected
 
 
+def test_no_loop_in_the_hope_of_an_early_match(client):
+    for query in ["SELECT FROM raw a JOIN raw b ON a.id / 4 = b.key + 99999 LIMIT 1",
+                  "SELECT EXISTS (SELECT FROM raw a JOIN heap b ON a.id / 4 = b.key + 99999)"]:
+        assert "Nested Loop" not in node_types(client, query)
+
+
+def test_a_deferred_column_is_not_probed(connection, tmp_path):
+    settle(write(tmp_path / "t.csv", "".join(f"3/14/{2000 + i % 5000}\n" for i in range(ROWS))))
+    connection.create_raw("t", tmp_path / "t.csv", "day date")
+    connection.run("""CREATE TABLE days AS SELECT n, make_date(2000 + n, 3, 14) AS day
+                      FROM generate_series(1, 999) n; ANALYZE days""")
+    for _ in range(2):
+        [scan, *_] = plan_nodes(connection, """
+            SELECT FROM days d WHERE n < 0 OR EXISTS (SELECT FROM t WHERE t.day = d.day)""")
+        assert "hashed SubPlan" in scan["Filter"]
+        assert "Nested Loop" not in node_types(
+            connection, "SELECT FROM days JOIN t USING (day) WHERE n = 3")
+        connection.run("SELECT count(day) FROM t; SELECT raw_fdw.tune('t', '{day}')")
+
+
 def test_joins_of_other_tables_are_left_alone(client):
     query = f"""SELECT FROM heap a JOIN heap b ON a.id = b.key
                 WHERE {MISJUDGED.format('a')} AND {MISJUDGED.format('b')}"""

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from background import PATIENCE, jobs, processes
+from background import PATIENCE, processes
 from changing_files import FORMATS, ChangingFile
 from client import connect, wait_until
 from conftest import fresh_database
@@ -76,7 +76,9 @@ def test_drop_extension(start_connection, tmp_path, preload):
         count = client.value("SELECT count(t) FROM t")
         wait_until(lambda: client.value("SELECT loaded_rows FROM raw_fdw.tables") == count,
                    PATIENCE)
-        assert jobs(client, "load_into", "failed") == []
+        # A job for the table of the round before may have failed, by meeting the DROP.
+        assert client.rows("SELECT detail FROM raw_fdw.activity "
+                           "WHERE relid = 't'::regclass AND outcome = 'failed'") == []
         client.run("DROP EXTENSION raw_fdw CASCADE")
         assert client.rows(catalogs) == without
         assert client.value("SELECT count(*) FROM kept") == count

@@ -61,7 +61,7 @@ def test_a_role_without_grants(connection, path):
             assert str(SECRET)[:-1] not in f"{error.message_primary} {error.message_detail}"
         elif outcome:
             answered.add(name)
-    assert answered == {"memory", "_memory_state", "_source_in", "_source_out"}
+    assert answered == {"memory", "_memory_state", "_cache_setting", "_source_in", "_source_out"}
     for table in ("_native_items", "_native_pieces", "_loads"):
         for statement in (f"DELETE FROM raw_fdw.{table}", f"TRUNCATE raw_fdw.{table}",
                           f"INSERT INTO raw_fdw.{table} DEFAULT VALUES"):

@@ -131,6 +131,28 @@ def test_a_small_table_is_described_exactly(connection, tmp_path):
     assert_estimate(connection, joined("b IS NULL"), 500, 1.05)
 
 
+def test_nulls_at_the_start_of_a_compressed_file_prove_little(connection, tmp_path):
+    lines = "".join(f"{i},{i if i > 20_000 else ''}\n" for i in range(100_000))
+    connection.create_raw("t", write(tmp_path / "t", gzip.compress(lines.encode(), 1)),
+                          "a int, b int")
+    assert_estimate(connection, joined("b IS NOT NULL"), 80_000, 2.5)
+
+
+def test_a_few_huge_records_prove_little(connection, tmp_path):
+    write(tmp_path / "t", "".join(f"{i},{'x' * 64_000}\n" for i in range(150)))
+    connection.create_raw("t", tmp_path / "t", "a int, b text")
+    assert estimate(connection, "SELECT FROM t GROUP BY a") == estimate(connection, "TABLE t")
+
+
+def test_rows_of_a_folder_of_rotated_logs(connection, tmp_path):
+    lines = "".join(f"{i},the same long message on every line\n" for i in range(2000)).encode()
+    write(tmp_path / "log", lines)
+    for n in range(40):
+        write(tmp_path / f"log.{n}.gz", gzip.compress(lines))
+    connection.create_raw("t", tmp_path, "a int, b text")
+    assert_estimate(connection, "TABLE t", 41 * 2000, 1.2)
+
+
 def bytes_to_plan(client, query):
     before = client.bytes_read()
     estimate(client, query)
@@ -152,6 +174,16 @@ def test_one_sample_serves_all_columns_and_connections(connection, other_connect
     assert bytes_to_plan(other_connection, GROUPS) < SAMPLED
     connection.run("SELECT raw_fdw.reset('t')")
     assert bytes_to_plan(other_connection, GROUPS) > SAMPLED
+
+
+def test_very_many_partitions_are_not_sampled(connection, files):
+    connection.run(f"CREATE TABLE parent ({', '.join(f'{name} int' for name in KEYS)})")
+    for n in range(70):
+        connection.run(f"""CREATE FOREIGN TABLE t{n} () INHERITS (parent) SERVER raw_files
+                           OPTIONS (filename '{files / "plain"}', format 'csv')""")
+        if n in (2, 69):
+            read = bytes_to_plan(connection, GROUPS.replace(" t ", " parent "))
+            assert (read / (n + 1) > SAMPLED) == (n == 2)
 
 
 def test_samples_follow_the_file_and_leave_with_the_table(cramped_connection, tmp_path):

@@ -12,6 +12,7 @@ namespace {
 constexpr double kLookupOperators = 100;   // To start a pass and descend the tree.
 constexpr double kCandidateOperators = 1;  // To put a row into the file's order.
 constexpr double kGatherOperators = 0.5;   // To get its value of a cached column.
+constexpr double kDeferredOperators = 10;  // To have PostgreSQL convert and test a deferred value.
 constexpr double kFetchPages = 0.5;        // To get its values from the file.
 
 Node* make_parameters(Node* node, Index* varno) {
@@ -149,11 +150,13 @@ Access AccessCosts::cheapest(const List* joins) const {
   // index. Charging each run for the first would distort the plan, and have it compiled by JIT.
   for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
     List* clauses = call(extract_actual_clauses, condition.restrictions, false);
-    if (may_index(condition.key.column) && table_.could_hold_index() &&
-        call(is_correlated, as_node(clauses), root_)) {
+    const uint32_t column = condition.key.column;
+    if (!call(is_correlated, as_node(clauses), root_)) continue;
+    if (may_index(column) && table_.could_hold_index()) {
       best.cost = std::min(best.cost, lookup_cost(rows_passing(condition),
                                                   table_.columns_of(rel_, expressions_).size()));
     }
+    best.cost += table_.deferred_rows(column) * kDeferredOperators * cpu_operator_cost;
   }
   return best;
 }

@@ -166,7 +166,10 @@ void guard_nested_loops(const Join& join) {
   rel->pathlist = list_difference_ptr(rel->pathlist, loops);
   rel->partial_pathlist = list_difference_ptr(rel->partial_pathlist, partial_loops);
   for (JoinPath* loop : Items<JoinPath>(list_concat_copy(loops, partial_loops))) {
-    loop->path.total_cost += risk_of(join.root, *loop);
+    // Under a LIMIT the start counts, but the first match may come last, or never.
+    const Cost risk = risk_of(join.root, *loop);
+    loop->path.startup_cost += risk;
+    loop->path.total_cost += risk;
   }
   for (Path* loop : Items<Path>(loops)) add_path(rel, loop);
   for (Path* loop : Items<Path>(partial_loops)) add_partial_path(rel, loop);

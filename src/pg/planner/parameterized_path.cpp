@@ -72,6 +72,12 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
   std::optional<IndexWish> best_wish;
   for (const ParamPathInfo* parameters : Items<ParamPathInfo>(candidates)) {
     List* joins = pushable_joins(rel, parameters->ppi_clauses);
+    constexpr double kFewDeferred = 100;
+    if (std::ranges::any_of(costs.conditions(joins), [&table](const IndexCondition& condition) {
+          return table.deferred_rows(condition.key.column) > kFewDeferred;
+        })) {
+      continue;
+    }
     QualCost local;
     call([&] {
       cost_qual_eval(&local,

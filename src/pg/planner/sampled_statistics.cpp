@@ -91,7 +91,13 @@ bool plan_depends_on_statistics(const PlannerInfo* root) {
 const ColumnStatistics* sampled_statistics(PlannerInfo* root, const RelOptInfo* rel,
                                            uint32_t column) {
   const TableInfo& info = *TableInfo::of(rel);
-  if (info.extent.files.empty()) return nullptr;
+  // Sampling each of hundreds of partitions would take longer than many a query, and the cache
+  // could not keep the results.
+  constexpr int kMostPartitions = 64;
+  if (info.extent.files.empty() ||
+      (IS_OTHER_REL(rel) && list_length(root->append_rel_list) > kMostPartitions)) {
+    return nullptr;
+  }
   if (!info.sampled.contains(column)) add_sampled(root, rel, column);
   const ColumnStatistics& statistics = info.sampled.at(column);
   return statistics.rows > 0 ? &statistics : nullptr;

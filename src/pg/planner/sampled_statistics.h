@@ -11,7 +11,8 @@ bool plan_depends_on_statistics(const PlannerInfo* root);
 
 /// The statistics of a column of the raw table `rel`, from a sample of its files. One look serves
 /// all the columns that the query filters, joins or groups on, and the cache keeps the result.
-/// Null if no row could be read. The result lives as long as the table's TableInfo.
+/// Null if no row could be read, or `rel` is one of very many partitions. The result lives as long
+/// as the table's TableInfo.
 const ColumnStatistics* sampled_statistics(PlannerInfo* root, const RelOptInfo* rel,
                                            uint32_t column);
 

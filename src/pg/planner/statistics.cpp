@@ -4,7 +4,6 @@
 
 #include "base/checksum.h"
 #include "pg/guard.h"
-#include "pg/planner/nested_loops.h"
 #include "pg/planner/sampled_statistics.h"
 #include "pg/planner/statistics_row.h"
 #include "pg/planner/table_info.h"
@@ -150,7 +149,6 @@ bool get_statistics(PlannerInfo* root, RangeTblEntry* table, AttrNumber number,
 
 void install_statistics_hook() {
   previous_hook = std::exchange(get_relation_stats_hook, get_statistics);
-  install_nested_loop_guard();
 }
 
 }  // namespace raw_fdw::pg

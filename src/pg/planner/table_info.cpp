@@ -159,17 +159,28 @@ TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
   std::multimap<uint64_t, const TableExtent::File*, std::greater<>> largest_first;
   for (const TableExtent::File& file : extent.files)
     largest_first.emplace(file.version.size, &file);
-  double bytes = 0;
-  Size counted;
+  // Rotated logs are mostly compressed, and hold far more rows to a byte than the latest.
+  struct Kind {
+    double bytes = 0;
+    Size counted;
+  };
+  std::array<Kind, 2> kinds;
   for (size_t seen = 0; const auto& [stored, file] : largest_first) {
-    bytes += static_cast<double>(stored);
-    if (seen++ >= kLookedAt) continue;
-    const Size size = look_at_file(*file, counted.rows == 0);
-    if (size.rows >= 0) counted = {counted.bytes + size.bytes, counted.rows + size.rows};
+    Kind& kind = kinds.at(file->path.ends_with(".gz") || file->path.ends_with(".zst") ? 1 : 0);
+    const bool is_first = std::exchange(kind.bytes, kind.bytes + static_cast<double>(stored)) == 0;
+    if (seen++ >= kLookedAt && !is_first) continue;
+    const Size size = look_at_file(*file, kind.counted.rows == 0);
+    if (size.rows >= 0)
+      kind.counted = {kind.counted.bytes + size.bytes, kind.counted.rows + size.rows};
   }
-  if (counted.bytes == 0) return {};
-  bytes *= static_cast<double>(paths.size()) / static_cast<double>(count);
-  return {bytes, bytes * counted.rows / counted.bytes};
+  Size total;
+  for (const Kind& kind : kinds) {
+    if (kind.counted.bytes == 0) continue;
+    const double bytes =
+        kind.bytes * static_cast<double>(paths.size()) / static_cast<double>(count);
+    total = {total.bytes + bytes, total.rows + bytes * kind.counted.rows / kind.counted.bytes};
+  }
+  return total;
 }
 
 TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may_read) {
@@ -295,6 +306,13 @@ bool TableInfo::can_earn_index(uint32_t column) const {
 
 bool TableInfo::has_deferred(uint32_t column) const {
   return known && column < known->columns.size() && known->columns[column].deferred_values != 0;
+}
+
+double TableInfo::deferred_rows(uint32_t column) const {
+  const auto found = sampled.find(column);
+  return std::max(
+      has_deferred(column) ? static_cast<double>(known->columns[column].deferred_values) : 0,
+      found != sampled.end() ? found->second.deferred_share * extent.rows : 0);
 }
 
 Cost TableInfo::survey_cost(const RelOptInfo* rel) const {

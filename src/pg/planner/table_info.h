@@ -53,6 +53,8 @@ class TableInfo final : public Owned {
   /// Whether many scans would lead to an index, though nothing may be cached yet.
   bool could_hold_index() const;
   bool has_deferred(uint32_t column) const;
+  /// As far as scans or the sample have shown. No index covers them, so each probe converts them.
+  double deferred_rows(uint32_t column) const;
 
   /// TableExtent::contents_hash, computed only once.
   uint64_t contents_hash() const;
