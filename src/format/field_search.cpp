@@ -61,7 +61,7 @@ class PathCollection {
 
   /// The path that agrees with most of `field`, from its end. Empty if none ends like it.
   std::string closest_to(const std::string& field) const {
-    const std::string literal = respell(format_, field);
+    std::string literal = respell(format_, field);
     if (literal != field && paths_.contains(literal)) return literal;
     const PathSteps wanted = names_of(field);
     std::string best;

@@ -68,6 +68,7 @@ bool is_searched(const TableOptions& options) {
 std::vector<FieldFinding> search_records(const TableOptions& options, SourceFiles* files,
                                          const std::vector<NamedColumn>& columns) {
   std::vector<RecordColumn> sought;
+  sought.reserve(columns.size());
   for (const auto& [name, own] : columns) {
     sought.push_back({.name = name,
                       .field = in_file_encoding(own.field_name(name), options),

@@ -101,7 +101,7 @@ class TableInfo final : public Owned {
   void look_at_source(RelOptInfo* rel);
   Size look_at_many(const std::vector<std::string>& paths);
   /// Sets `known`. Rows are below zero if it would have to read the file but may not.
-  Size look_at_file(const TableExtent::File& file, bool may_read);
+  Size look_at_file(const TableExtent::File& found, bool may_read);
   void look_at_indexes(const Cache& cache);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;

@@ -103,7 +103,7 @@ void add_characters_of(int via, int from, int to, CharacterMap& map) {
 
 /// PostgreSQL checks JOHAB as if it were EUC, and so refuses most Hangul syllables.
 void add_rest_of_johab(CharacterMap& map) {
-  const iconv_t opened = iconv_open("UTF-8", "JOHAB");
+  iconv_t opened = iconv_open("UTF-8", "JOHAB");
   if (reinterpret_cast<intptr_t>(opened) == -1) return;
   const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
   constexpr std::array<ByteRange, 2> kPairs = {{{0x84, 0xF9}, {0x31, 0xFE}}};
