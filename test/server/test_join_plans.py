@@ -118,6 +118,14 @@ def test_a_correlated_subquery_is_not_charged_for_the_file_in_each_run(client):
         assert cost(query) > 900 * one_scan
 
 
+def test_a_join_in_a_correlated_subquery_probes_from_the_first_query_on(client):
+    query = """SELECT sum((SELECT sum(b.key) FROM {} a JOIN {} b ON b.id = a.key WHERE a.id = n))
+               FROM generate_series(1, 50) n"""
+    scans = foreign_scans(client, query.format("raw", "part"), analyze=True)
+    assert [scan["Actual Rows"] for scan in scans] == [1, 1]
+    assert client.value(query.format("raw", "part")) == client.value(query.format("heap", "heap"))
+
+
 @pytest.mark.parametrize("cached", ["", "ra"])
 def test_a_band_join_keeps_its_probes_with_a_further_condition(connection, tmp_path, cached):
     rng = numpy.random.default_rng(1)

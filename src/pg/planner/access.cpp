@@ -143,20 +143,32 @@ Cost AccessCosts::in_order(uint32_t column, double share) const {
   return for_candidates(rows * share);
 }
 
+bool AccessCosts::expects_index(uint32_t column) const {
+  // The outer queries list the values that the subquery in planning takes from them.
+  bool is_repeated = false;
+  for (const PlannerInfo* outer = root_->parent_root; outer != nullptr;
+       outer = outer->parent_root) {
+    is_repeated |= outer->plan_params != NIL;
+  }
+  return is_repeated && may_index(column) && table_.could_hold_index();
+}
+
 Access AccessCosts::cheapest(const List* joins) const {
   Access best = cheapest_now(joins);
   if (root_->parent_root == nullptr) return best;
   // A correlated subquery runs for each outer row, but reads the file only once and soon has an
   // index. Charging each run for the first would distort the plan, and have it compiled by JIT.
+  std::vector<IndexCondition> probes = conditions(joins);
   for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
     List* clauses = call(extract_actual_clauses, condition.restrictions, false);
-    const uint32_t column = condition.key.column;
-    if (!call(is_correlated, as_node(clauses), root_)) continue;
-    if (may_index(column) && table_.could_hold_index()) {
-      best.cost = std::min(best.cost, lookup_cost(rows_passing(condition),
+    if (call(is_correlated, as_node(clauses), root_)) probes.push_back(condition);
+  }
+  for (const IndexCondition& probe : probes) {
+    if (expects_index(probe.key.column)) {
+      best.cost = std::min(best.cost, lookup_cost(rows_passing(probe),
                                                   table_.columns_of(rel_, expressions_).size()));
     }
-    best.cost += table_.deferred_rows(column) * kDeferredOperators * cpu_operator_cost;
+    best.cost += table_.deferred_rows(probe.key.column) * kDeferredOperators * cpu_operator_cost;
   }
   return best;
 }

@@ -43,6 +43,8 @@ class AccessCosts {
 
   /// Whether the query may use an index on the column, or work towards one.
   bool may_index(uint32_t column) const;
+  /// Whether this is a correlated subquery, whose runs would soon index the column by probing it.
+  bool expects_index(uint32_t column) const;
 
  private:
   Access cheapest_now(const List* joins) const;

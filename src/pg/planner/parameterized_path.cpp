@@ -72,6 +72,9 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
   std::optional<IndexWish> best_wish;
   for (const ParamPathInfo* parameters : Items<ParamPathInfo>(candidates)) {
     List* joins = pushable_joins(rel, parameters->ppi_clauses);
+    const double pushed_rows =
+        clamp_row_est(table.pushed_rows * selectivity_in_scan(root, rel, joins));
+    // Estimating has sampled the columns, if no scan has described them.
     constexpr double kFewDeferred = 100;
     if (std::ranges::any_of(costs.conditions(joins), [&table](const IndexCondition& condition) {
           return table.deferred_rows(condition.key.column) > kFewDeferred;
@@ -84,8 +87,6 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
                      list_concat(list_difference_ptr(parameters->ppi_clauses, joins), table.local),
                      root);
     });
-    const double pushed_rows =
-        clamp_row_est(table.pushed_rows * selectivity_in_scan(root, rel, joins));
     const Cost startup = local.startup + rel->reltarget->cost.startup;
     const Cost delivery = startup + pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                           parameters->ppi_rows * rel->reltarget->cost.per_tuple;
@@ -94,11 +95,12 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     ScanPlan probe = plan;
     probe.index_column = access.index_column;
     // An estimate of the probes can be far too low. That is safe only where they can pay for an
-    // index on the way, and none of them reads the file.
+    // index on the way, and none but the first few reads the file.
     bool safe = access.index_column.has_value();
     for (const IndexCondition& condition : costs.conditions(joins)) {
       if (!costs.may_index(condition.key.column)) continue;
-      safe |= table.can_earn_index(condition.key.column);
+      safe |=
+          table.can_earn_index(condition.key.column) || costs.expects_index(condition.key.column);
       const Cost ideal = costs.by_index(condition) + delivery;
       if (!probe.wish)
         probe.wish = wish_for(condition.key, condition.points, ideal, access.cost + delivery);
