@@ -221,8 +221,9 @@ RUNS: list[tuple[str, str, Callable[[], Tally]]] = [
     ("quick", "some unit tests, ASan and UBSan", functools.partial(unit_tests, "asan", one_in=4)),
     ("quick", "fuzz targets, briefly", functools.partial(fuzz_tests, one_in=10)),
     ("quick", "regression tests", regression_tests),
+    # pytest knows the options of conftest.py only if its folder is named.
     ("quick", "some server tests", functools.partial(
-        server_tests, "--one-in=12", "-m", "not slow")),
+        server_tests, "test/server", "--one-in=12", "-m", "not slow")),
 ]
 
 
