@@ -15,7 +15,7 @@ struct Label {
 
   uint64_t checksum = 0;
   ZoneMap zone{};
-  bool is_from_0_1 = false;  ///< It is no field: the seal tells.
+  bool is_from_0_1 = false;  ///< Not stored: unseal_label() sets it from the seal.
 
   template <typename Visitor>
   void fields(Visitor& visit) {

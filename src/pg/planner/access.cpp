@@ -78,7 +78,7 @@ Cost lookup_cost(double rows, size_t columns) {
 double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restrictions) {
   List* clauses = NIL;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
-    // A RestrictInfo remembers its selectivity.
+    // An unchanged clause is passed as its RestrictInfo, which remembers its selectivity.
     Expr* clause = as_in_scan(restriction, rel);
     clauses = call(lappend, clauses,
                    clause == restriction->clause ? as_node(restriction) : as_node(clause));
@@ -144,7 +144,7 @@ Cost AccessCosts::in_order(uint32_t column, double share) const {
 }
 
 bool AccessCosts::expects_index(uint32_t column) const {
-  // The outer queries list the values that the subquery in planning takes from them.
+  // An outer query has plan_params while a subquery that reads its columns is being planned.
   bool is_repeated = false;
   for (const PlannerInfo* outer = root_->parent_root; outer != nullptr;
        outer = outer->parent_root) {

@@ -74,7 +74,7 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     List* joins = pushable_joins(rel, parameters->ppi_clauses);
     const double pushed_rows =
         clamp_row_est(table.pushed_rows * selectivity_in_scan(root, rel, joins));
-    // Estimating has sampled the columns, if no scan has described them.
+    // No index covers deferred values. The estimate above took the sample that counts them.
     constexpr double kFewDeferred = 100;
     if (std::ranges::any_of(costs.conditions(joins), [&table](const IndexCondition& condition) {
           return table.deferred_rows(condition.key.column) > kFewDeferred;
