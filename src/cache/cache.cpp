@@ -27,8 +27,8 @@ FileSummary summarize(const shared::FileEntry& file) {
     for (size_t keying = 0; keying < kKeyings; ++keying) {
       const bool indexed = column.indexes.at(keying)[0] != nullptr;
       added.indexed |= indexed;
-      added.leased.at(keying) = column.workload.leases.at(keying).since != kNever;
-      added.wants_index.at(keying) = indexed || added.leased.at(keying);
+      added.index_in_demand.at(keying) = column.workload.index_demands.at(keying).since != kNever;
+      added.wants_index.at(keying) = indexed || added.index_in_demand.at(keying);
     }
   }
   return summary;
@@ -72,7 +72,8 @@ Cache Cache::create(std::span<std::byte> region, const SparseFile& file) {
 
 Cache Cache::attach(std::byte* region) { return Cache(reinterpret_cast<shared::Store*>(region)); }
 
-CachedFile Cache::open(const FileKey& key, std::optional<Tick> tick, const Succession* succession) {
+CachedFile Cache::open(const FileKey& key, std::optional<Tick> tick,
+                       const ReusableChunks* succession) {
   const std::lock_guard lock(*store_);
   shared::Directory* directory = store_->open_directory(key, succession);
   if (directory != nullptr) store_->touch(*directory->file);
@@ -81,19 +82,19 @@ CachedFile Cache::open(const FileKey& key, std::optional<Tick> tick, const Succe
 
 std::optional<CachedFile> Cache::open_unchanged(const FileKey& key, std::optional<Tick> tick) {
   const std::lock_guard lock(*store_);
-  const shared::FileEntry* file = store_->find_akin(key);
+  const shared::FileEntry* file = store_->find_any_version(key);
   if (file != nullptr && file->key != key) return std::nullopt;
   shared::Directory* directory = store_->open_directory(key, nullptr);
   if (directory != nullptr) store_->touch(*directory->file);
   return CachedFile(store_, directory, tick ? *tick : store_->next_tick());
 }
 
-std::optional<Heritage> Cache::heritage(const FileKey& key) const {
+std::optional<PreviousChunks> Cache::heritage(const FileKey& key) const {
   const std::lock_guard lock(*store_);
-  const shared::FileEntry* file = store_->find_akin(key);
+  const shared::FileEntry* file = store_->find_any_version(key);
   if (file == nullptr) return std::nullopt;
   const shared::Directory& directory = *file->directory;
-  Heritage heritage{file->lineage, file->key.version, {}};
+  PreviousChunks heritage{file->lineage, file->key.version, {}};
   heritage.chunks.reserve(file->chunks.size);
   for (const KnownChunk& chunk : directory.known.span()) {
     heritage.certain += chunk.trusted && heritage.certain == chunk.position ? 1 : 0;
@@ -110,28 +111,28 @@ Tick Cache::next_tick() {
   return store_->next_tick();
 }
 
-CachedFile Cache::open_in_background(const FileKey& key, const Succession* succession) {
+CachedFile Cache::open_in_background(const FileKey& key, const ReusableChunks* succession) {
   const std::lock_guard lock(*store_);
   const shared::FileEntry* file =
-      succession != nullptr ? store_->find_akin(key) : store_->find_file(key);
+      succession != nullptr ? store_->find_any_version(key) : store_->find_file(key);
   return {store_, file != nullptr ? store_->open_directory(key, succession) : nullptr, kNever};
 }
 
 CachedFile Cache::open_to_restore(const FileKey& key) {
   const std::lock_guard lock(*store_);
-  const shared::FileEntry* file = store_->find_akin(key);
+  const shared::FileEntry* file = store_->find_any_version(key);
   return {store_, store_->open_directory(file != nullptr ? file->key : key, nullptr), kNever};
 }
 
 bool Cache::is_restored(const FileKey& key) const {
   const std::lock_guard lock(*store_);
-  const shared::FileEntry* file = store_->find_akin(key);
+  const shared::FileEntry* file = store_->find_any_version(key);
   return file != nullptr && file->restored;
 }
 
 void Cache::end_restoring(const FileKey& key) {
   const std::lock_guard lock(*store_);
-  if (shared::FileEntry* file = store_->find_akin(key)) file->restored = true;
+  if (shared::FileEntry* file = store_->find_any_version(key)) file->restored = true;
 }
 
 Tick Cache::tick() const {

@@ -10,7 +10,6 @@
 #include <utility>
 #include <vector>
 
-#include "base/file.h"
 #include "base/threads.h"
 #include "cache/admission.h"
 #include "cache/directory.h"
@@ -20,6 +19,7 @@
 #include "column/sketch.h"
 #include "column/statistics.h"
 #include "format/reader.h"
+#include "io/file.h"
 
 namespace raw_fdw {
 
@@ -50,7 +50,7 @@ struct FileKey {
   bool operator==(const FileKey&) const = default;
 
   /// Whether they are of versions of one file.
-  bool is_akin_to(FileKey other) const {
+  bool is_same_file_as(FileKey other) const {
     other.version = version;
     return *this == other;
   }
@@ -109,7 +109,7 @@ struct SlotLookup {
   Tick previous_use = kNever;
   /// What was spent on fetching single rows since the item was last made. It counts for less and
   /// less while the item finds no room, since making it then spares nothing.
-  uint32_t rent = 0;
+  uint32_t fetch_cost_so_far = 0;
   bool sketched = false;  ///< Whether the chunk is part of the column's sketch.
   PartitionHint partitions{};
   float selectivity = -1;  ///< See ChunkUsage.
@@ -178,7 +178,7 @@ class CachedFile {
   std::optional<KnownChunk> chunk_from(uint64_t offset) const;
   /// The chunk with this id. It is looked for at `position` first.
   std::optional<KnownChunk> find(ChunkId id, uint32_t position) const;
-  Outlook outlook() const;
+  ExpectedChunks outlook() const;
 
   /// Adds the chunk that follows the directory's last, or finds it if another scan was faster. If
   /// it is a `lead` that has been confirmed, it keeps all that is known of that.
@@ -207,7 +207,7 @@ class CachedFile {
 
   /// Pins an item, and notes that this scan wanted it.
   SlotLookup look_up(ChunkId chunk, uint32_t slot);
-  void add_rent(ChunkId chunk, uint32_t slot, uint32_t rent);
+  void add_fetch_cost(ChunkId chunk, uint32_t slot, uint32_t fetch_cost_so_far);
 
   /// A block for a new item, evicting those with a weaker claim. Empty if there is no room.
   Pin allocate(size_t bytes, Tick previous_use);
@@ -346,7 +346,7 @@ struct ColumnSummary {
   uint32_t zone_maps = 0;
   uint64_t queries = 0;  ///< That have tested it.
   // By Keying: whether selective queries are paying for an index, and whether that or it has one.
-  std::array<bool, kKeyings> leased{};
+  std::array<bool, kKeyings> index_in_demand{};
   std::array<bool, kKeyings> wants_index{};
 };
 
@@ -365,7 +365,7 @@ struct FileSummary : DirectoryTotals {
   std::vector<ColumnSummary> columns{};  ///< Up to the last that was ever wanted.
 
   /// Such a file cannot be read in brief slices, since each would inflate it from its start.
-  bool is_long_stream() const { return bytes != key.version.size && bytes > 4 << 20; }
+  bool is_long_stream() const { return bytes != key.version.size() && bytes > 4 << 20; }
 };
 
 struct FileReport {
@@ -424,15 +424,15 @@ class Cache {
   /// Starts a scan of a file, dropping what was known about its table and path under any other key,
   /// but for what a `succession` keeps. The files of one scan share a tick.
   CachedFile open(const FileKey& key, std::optional<Tick> tick = {},
-                  const Succession* succession = nullptr);
+                  const ReusableChunks* succession = nullptr);
   /// The same, unless the cache has another version of the file.
   std::optional<CachedFile> open_unchanged(const FileKey& key, std::optional<Tick> tick);
   /// Of whichever version it has.
-  std::optional<Heritage> heritage(const FileKey& key) const;
+  std::optional<PreviousChunks> heritage(const FileKey& key) const;
 
   /// Starts work on a file that is known under this key, or that a `succession` leads to. The work
   /// counts as no use of anything.
-  CachedFile open_in_background(const FileKey& key, const Succession* succession = nullptr);
+  CachedFile open_in_background(const FileKey& key, const ReusableChunks* succession = nullptr);
 
   /// The same for whichever version is known. If none is, it makes the entry.
   CachedFile open_to_restore(const FileKey& key);

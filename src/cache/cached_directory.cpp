@@ -68,7 +68,7 @@ std::optional<KnownChunk> CachedFile::find(ChunkId id, uint32_t position) const 
   return found != all.end() ? std::optional(*found) : std::nullopt;
 }
 
-Outlook CachedFile::outlook() const {
+ExpectedChunks CachedFile::outlook() const {
   if (entry_ == nullptr) return {};
   const std::lock_guard lock(*store_);
   if (entry_->dropped) return {};

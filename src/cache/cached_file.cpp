@@ -92,7 +92,7 @@ SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {
   const shared::Column* column = entry_->column(slot);
   return {Pin::to(store_, used->item.get()),
           used->previous_use,
-          used->rent >> 2 * used->refusals,
+          used->fetch_cost_so_far >> 2 * used->refusals,
           used->sketched,
           used->hint,
           used->usage.selectivity,
@@ -101,10 +101,10 @@ SlotLookup CachedFile::look_up(ChunkId chunk, uint32_t slot) {
           entry_->costs.read_nanos + entry_->costs.tokenize_nanos};
 }
 
-void CachedFile::add_rent(ChunkId chunk, uint32_t slot, uint32_t rent) {
+void CachedFile::add_fetch_cost(ChunkId chunk, uint32_t slot, uint32_t fetch_cost_so_far) {
   const std::lock_guard lock(*store_);
   if (Slot* used = entry_->slot(chunk, slot)) {
-    used->rent += std::min(rent, UINT32_MAX - used->rent);
+    used->fetch_cost_so_far += std::min(fetch_cost_so_far, UINT32_MAX - used->fetch_cost_so_far);
   }
 }
 
@@ -125,7 +125,7 @@ void CachedFile::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMa
   if (found == nullptr) return adopt_orphan(chunk, slot, pin);
   Slot* used = store_->use_slot(*found, slot, tick_);
   if (used == nullptr) return;
-  used->rent = 0;
+  used->fetch_cost_so_far = 0;
   used->refusals = pin ? 0 : std::min(used->refusals + 1, 3);
   if (pin && !used->item) store_->insert(*pin.item_, *found, *used);
   if (zone != nullptr && slot != kPositionalMapSlot) entry_->set_zone(*used, *zone);

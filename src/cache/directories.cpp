@@ -41,7 +41,7 @@ Directory* Store::make_directory(FileEntry& file, const FileVersion& version) {
   if (memory == nullptr) return nullptr;
   auto* directory = new (memory) Directory();
   directory->file = &file;
-  directory->complete = version.size == 0;
+  directory->complete = version.size() == 0;
   return directory;
 }
 
@@ -65,10 +65,10 @@ void Store::free_if_unused(Directory& directory) {
   arena_->free(&directory);
 }
 
-Directory* Store::open_directory(const FileKey& key, const Succession* succession) {
+Directory* Store::open_directory(const FileKey& key, const ReusableChunks* succession) {
   FileEntry* file = find_file(key);
   if (file != nullptr) return share(*file->directory);
-  file = find_akin(key);
+  file = find_any_version(key);
   if (file == nullptr || succession == nullptr || succession->kept.lineage != file->lineage) {
     file = make_file(key);
     return file != nullptr ? share(*file->directory) : nullptr;
@@ -86,7 +86,7 @@ Directory* Store::open_directory(const FileKey& key, const Succession* successio
   return share(*next);
 }
 
-Directory* Store::inherit(FileEntry& file, const FileVersion& version, const Heritage& kept) {
+Directory* Store::inherit(FileEntry& file, const FileVersion& version, const PreviousChunks& kept) {
   constexpr size_t kSpareChunks = 4;
   Directory* next = make_directory(file, version);
   if (next == nullptr) return nullptr;

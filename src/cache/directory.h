@@ -7,13 +7,10 @@
 #include <vector>
 
 #include "base/checksum.h"
-#include "base/file.h"
-#include "format/reader.h"
+#include "format/chunk_extent.h"
+#include "io/file_version.h"
 
 namespace raw_fdw {
-
-/// Names a chunk's content, wherever that moves within its file. It is never used for another.
-using ChunkId = uint32_t;
 
 /// A set of chunks is known by the sum of these.
 inline uint64_t contents_of(ChunkId id) { return mix_hash(0, id); }
@@ -28,48 +25,6 @@ struct KnownChunk {
   uint64_t first_line = 1;
   uint64_t first_row = 0;
   uint32_t position = 0;  ///< How many chunks precede it.
-};
-
-/// A few bytes of a file, by which a place can be found again.
-struct Landmark {
-  static constexpr uint32_t kBytes = 128;
-
-  uint64_t start = 0;  ///< The first eight of them.
-  uint64_t hash = 0;
-  uint32_t size = 0;
-
-  bool operator==(const Landmark&) const = default;
-
-  template <typename Visitor>
-  void fields(Visitor& visit) {
-    visit(start, hash, size);
-  }
-};
-
-/// What recognizes a chunk in another version of its file. The chunks of a stream have none.
-struct ChunkMarks {
-  Landmark head;
-  /// What follows the chunk, and has had a say in where it ends.
-  Landmark next;
-  uint64_t context = 0;  ///< See Reader::context.
-
-  bool is_near_end() const { return next.size < Landmark::kBytes; }
-
-  template <typename Visitor>
-  void fields(Visitor& visit) {
-    visit(head, next, context);
-  }
-};
-
-struct MarkedChunk {
-  ChunkId id = 0;
-  ChunkExtent extent;
-  ChunkMarks marks{};
-
-  template <typename Visitor>
-  void fields(Visitor& visit) {
-    visit(id, extent, marks);
-  }
 };
 
 /// A directory covers a prefix of its file. These are the totals of that.
@@ -89,7 +44,7 @@ struct DirectoryTotals {
 };
 
 /// Where the rest of a directory is expected to lie.
-struct Outlook {
+struct ExpectedChunks {
   /// Chunks of an earlier version, where they seem to be now. They ascend, and each still has to be
   /// compared with the file.
   std::vector<MarkedChunk> leads;
@@ -97,16 +52,17 @@ struct Outlook {
 };
 
 /// All the chunks that the cache has of a file, where they lay in its latest version.
-struct Heritage {
+struct PreviousChunks {
   uint64_t lineage = 0;  ///< Within which the ids hold.
   FileVersion version;
   std::vector<MarkedChunk> chunks;
   size_t certain = 0;  ///< So many of them are a trusted prefix of the file.
 };
 
-/// What another version keeps of a Heritage. Those of its chunks that are not certain are leads.
-struct Succession {
-  Heritage kept;
+/// What another version keeps of a PreviousChunks. Those of its chunks that are not certain are
+/// leads.
+struct ReusableChunks {
+  PreviousChunks kept;
   /// Whether the file's path is known to lead to the new version, however old that looks.
   bool is_latest = false;
 };

@@ -64,9 +64,9 @@ FileEntry* Store::find_file(const FileKey& key) {
   return file != nullptr && file->key == key ? file : nullptr;
 }
 
-FileEntry* Store::find_akin(const FileKey& key) {
+FileEntry* Store::find_any_version(const FileKey& key) {
   FileEntry* file = find_file(key.table, key.path);
-  return file != nullptr && file->key.is_akin_to(key) ? file : nullptr;
+  return file != nullptr && file->key.is_same_file_as(key) ? file : nullptr;
 }
 
 FileEntry* Store::make_file(const FileKey& key) {

@@ -79,7 +79,7 @@ struct alignas(16) Item : ListHook {
 
 struct Slot {
   uint32_t number = 0;
-  uint32_t rent = 0;
+  uint32_t fetch_cost_so_far = 0;
   Tick last_use = kNever;
   Tick previous_use = kNever;
   std::optional<ZoneMap> zone{};
@@ -121,7 +121,7 @@ struct Column {
 struct Directory : DirectoryTotals {
   Pointer<FileEntry> file;
   Array<KnownChunk> known{};   ///< It neither moves nor changes once it is settled.
-  Array<MarkedChunk> leads{};  ///< This and the next: see Outlook.
+  Array<MarkedChunk> leads{};  ///< This and the next: see ExpectedChunks.
   uint64_t known_bytes = 0;
   uint32_t scans = 0;
 
@@ -136,7 +136,7 @@ struct NamedChunk {
 
 struct FileEntry : ListHook, SetHook {
   FileKey key;
-  uint64_t lineage = 0;          ///< See Heritage.
+  uint64_t lineage = 0;          ///< See PreviousChunks.
   Pointer<Directory> directory;  ///< Null once it is dropped.
   Array<NamedChunk> chunks;      ///< Those of the directory and its leads, by id.
   Array<Column> columns;         ///< Up to the last that was ever wanted.
@@ -231,7 +231,7 @@ class Store {
   FileEntry* first_file_from(TableId table, uint64_t path);
   FileEntry* find_file(const FileKey& key);
   /// The entry for any version of the file.
-  FileEntry* find_akin(const FileKey& key);
+  FileEntry* find_any_version(const FileKey& key);
   /// Makes it the most recently used.
   void touch(FileEntry& file);
   void drop_file(FileEntry& file);
@@ -239,7 +239,7 @@ class Store {
   // Directories; see directories.cpp.
 
   /// The directory for `key`, with one more scan; null if there is no room.
-  Directory* open_directory(const FileKey& key, const Succession* succession);
+  Directory* open_directory(const FileKey& key, const ReusableChunks* succession);
   void close(Directory& directory);
 
   /// To the latest directory. The chunk is made if no other has its id. Returns false if
@@ -310,7 +310,7 @@ class Store {
   Directory* make_directory(FileEntry& file, const FileVersion& version);
   /// Adds a scan to it.
   static Directory* share(Directory& directory);
-  Directory* inherit(FileEntry& file, const FileVersion& version, const Heritage& kept);
+  Directory* inherit(FileEntry& file, const FileVersion& version, const PreviousChunks& kept);
   void replace_directory(FileEntry& file, Directory& next, const FileVersion& version);
   void free_if_unused(Directory& directory);
   /// Retires the chunks that are neither in the latest directory nor among its leads.

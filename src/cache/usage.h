@@ -62,13 +62,13 @@ struct ChunkUsage {
   float selectivity = -1;  ///< The share of rows that pass such a test.
   float scan_nanos = -1;   ///< To find them without an index.
   /// What an index would have saved, by Keying.
-  std::array<float, kKeyings> rent{};
+  std::array<float, kKeyings> missed_savings{};
 };
 
 /// How queries have used one column.
 struct Workload {
   /// The terms on which the next index is bought.
-  struct Lease {
+  struct IndexDemand {
     Tick since = kNever;
     float threshold = 0;  ///< The rent at which it is, as a share of its cost.
   };
@@ -76,7 +76,7 @@ struct Workload {
   uint64_t queries = 0;
   AccessHistory ranges;  ///< The queries that asked for more than single values.
   float row_nanos = -1;  ///< What one thread takes to test a cached row.
-  std::array<Lease, kKeyings> leases{};
+  std::array<IndexDemand, kKeyings> index_demands{};
 };
 
 /// How queries have used an index.

@@ -11,11 +11,12 @@
 #include <vector>
 
 #include "base/cancellation.h"
-#include "base/file.h"
 #include "base/simd.h"
 #include "column/segment_builder.h"
 #include "column/value_set.h"
+#include "format/chunk_extent.h"
 #include "format/positional_map.h"
+#include "io/file.h"
 
 namespace raw_fdw {
 
@@ -34,24 +35,6 @@ inline constexpr const char* kRecordTooLong = "record is longer than raw_fdw.max
 /// Appends up to `count` bytes from `offset`, and returns whether they end the file.
 bool append_from_file(Buffer<char>& bytes, const File& file, uint64_t offset, size_t count,
                       const Cancellation& cancellation);
-
-/// A run of whole records. A file's chunks cover it without gaps, its header included.
-struct ChunkExtent {
-  uint64_t begin = 0;
-  uint64_t end = 0;
-  uint32_t rows = 0;
-  uint32_t lines = 0;     ///< As an editor counts them.
-  uint64_t checksum = 0;  ///< Of [begin, end), unless Reader::Traits say otherwise.
-  /// Whether a record is bad only because the file ends, however far off. An append may mend it.
-  bool hangs_on_end = false;
-
-  bool operator==(const ChunkExtent&) const = default;
-
-  template <typename Visitor>
-  void fields(Visitor& visit) {
-    visit(begin, end, rows, lines, checksum, hangs_on_end);
-  }
-};
 
 /// Where the values of one of the table's columns go.
 struct ColumnTarget {

@@ -121,10 +121,10 @@ ColumnIndex::Entries ColumnIndex::make_entries(const IndexPlan& plan, IndexMetho
     return Entries(std::in_place_index<0>, plan.shape(method), carver);
   // No lookup asks for NULL.
   return Entries(std::in_place_index<1>, plan.rows(), nulls().first,
-                 transitive::Doom{.within = {},
-                                  .flags = gone_.get(),
-                                  .shift = chunk_bits_,
-                                  .mask = low_bits(row_bits_ - chunk_bits_)});
+                 transitive::DeletionFilter{.within = {},
+                                            .flags = gone_.get(),
+                                            .shift = chunk_bits_,
+                                            .mask = low_bits(row_bits_ - chunk_bits_)});
 }
 
 uint32_t ColumnIndex::chunks_within(uint64_t rows) const {
@@ -258,9 +258,9 @@ StepOutcome ColumnIndex::refine(progressive::Step& step, const SegmentSource& se
       std::fill(scratch.entries.begin(), scratch.entries.end(), coding_.null_code());
     }
     Entry* entries = scratch.entries.data();
-    const Entry first_place = Entry{chunk} << chunk_bits_ | first_row;
+    const Entry first_row_id = Entry{chunk} << chunk_bits_ | first_row;
     const unsigned shift = row_bits_;
-    for (size_t i = 0; i < count; ++i) entries[i] = entries[i] << shift | (first_place + i);
+    for (size_t i = 0; i < count; ++i) entries[i] = entries[i] << shift | (first_row_id + i);
     return scratch.entries;
   };
   return std::visit([&step](auto& entries) { return entries.refine(step); }, entries_);

@@ -1,5 +1,7 @@
 // The C ABI of the library. Everything that PostgreSQL calls passes through entry().
 
+#include "io/local_file_system.h"
+#include "pg/api/guard.h"
 #include "pg/attach/attach.h"
 #include "pg/estimate/estimate.h"
 #include "pg/executor/analyze.h"
@@ -12,17 +14,17 @@
 #include "pg/functions/tune.h"
 #include "pg/functions/views.h"
 #include "pg/functions/worker_views.h"
-#include "pg/guard.h"
 #include "pg/planner/aggregate_path.h"
 #include "pg/planner/nested_loops.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/statistics.h"
 #include "pg/planner/table_info.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
+#include "pg/server/work_requests.h"
 #include "pg/table/options.h"
+#include "pg/worker/database_worker.h"
 #include "pg/worker/launcher.h"
-#include "pg/worker/visit.h"
 
 // The planner's statistics hook needs all_rows_selectable(), which came with that release.
 static_assert(PG_VERSION_NUM >= 150014, "raw_fdw needs PostgreSQL 15.14 or later");

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "exec/chunk.h"
+#include "engine/chunk.h"
 #include "scan/scan_context.h"
 
 namespace raw_fdw {

@@ -7,13 +7,13 @@
 
 #include "base/buffer.h"
 #include "cache/cache.h"
-#include "exec/chunk.h"
+#include "engine/chunk.h"
 #include "scan/observation.h"
 
 namespace raw_fdw {
 
 /// The bytes of a segment or a positional map: pinned in the arena or, failing that, private.
-struct Holding {
+struct BlockBuffer {
   /// How far its native segment has come on its way into `own`.
   enum class Native : uint8_t { Unread, Wanted, Read, Missed };
 
@@ -93,8 +93,8 @@ struct ChunkTask {
 
   State state;
   Chunk chunk;
-  std::vector<Holding> holdings;  ///< By column.
-  Holding map;
+  std::vector<BlockBuffer> holdings;  ///< By column.
+  BlockBuffer map;
   Buffer<RowIndex> bad_rows;
   std::vector<uint32_t> held_columns;
   /// Some that a holding has pinned and that know where the cells lie in the file, or null.

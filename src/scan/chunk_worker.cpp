@@ -14,7 +14,7 @@ using Source = ChunkTask::Source;
 
 void select_sample(const std::vector<uint64_t>& sample, Chunk& chunk) {
   chunk.selection.select_all(0);
-  const uint64_t first = chunk.first_place();
+  const uint64_t first = chunk.first_row_id();
   for (auto row = std::lower_bound(sample.begin(), sample.end(), first);
        row != sample.end() && *row < first + chunk.extent.rows; ++row) {
     chunk.selection.rows.push_back(static_cast<RowIndex>(*row - first));

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/cancellation.h"
-#include "exec/filter.h"
+#include "engine/filter.h"
 #include "format/reader.h"
 #include "scan/chunk_task.h"
 #include "scan/column_loader.h"

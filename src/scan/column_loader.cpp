@@ -33,7 +33,7 @@ Decoder& ColumnLoader::decoder() {
 
 void ColumnLoader::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
   for (const uint32_t column : columns) {
-    Holding& holding = task.holdings[column];
+    BlockBuffer& holding = task.holdings[column];
     if (!std::exchange(holding.looked_up, true)) {
       task.held_columns.push_back(column);
       if (task.state.id && !context_.table.counts_rows(column))
@@ -57,7 +57,7 @@ void ColumnLoader::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
 }
 
 void ColumnLoader::look_up_map(ChunkTask& task) const {
-  Holding& map = task.map;
+  BlockBuffer& map = task.map;
   if (map.bytes != nullptr || !task.state.id || std::exchange(map.looked_up, true)) return;
   map.cached = context_.cache.look_up(*task.state.id, kPositionalMapSlot);
   if (map.cached.pin) map.bytes = map.cached.pin.bytes();
@@ -163,11 +163,13 @@ void ColumnLoader::convert_for_selection(ChunkTask& task) {
   const uint32_t by_cells = placed != nullptr ? placed->cells().rows_in(cells) : UINT32_MAX;
   const uint32_t by_map = task.map.bytes != nullptr ? fetch_cost(rows.size()) : UINT32_MAX;
   const uint32_t cost = std::min(by_cells, by_map);
-  uint32_t rent = 0;
+  uint32_t fetch_cost_so_far = 0;
   for (const ColumnTarget& target : targets_) {
-    rent = std::max(rent, task.holdings[target.column].cached.rent);
+    fetch_cost_so_far =
+        std::max(fetch_cost_so_far, task.holdings[target.column].cached.fetch_cost_so_far);
   }
-  if (!should_convert_part(cost, whole_cost(task), rent)) return convert_all_rows(task);
+  if (!should_convert_part(cost, whole_cost(task), fetch_cost_so_far))
+    return convert_all_rows(task);
 
   if (by_cells < by_map) {
     rows = decode_cells(task, cells);
@@ -180,7 +182,7 @@ void ColumnLoader::convert_for_selection(ChunkTask& task) {
     fetched.clear();
     fetched.append(rows.data(), rows.size());
     task.chunk.columns[target.column].fetched = fetched;
-    if (task.state.id) context_.cache.add_rent(*task.state.id, target.column, cost);
+    if (task.state.id) context_.cache.add_fetch_cost(*task.state.id, target.column, cost);
   }
   targets_.clear();
 }
@@ -263,13 +265,13 @@ void ColumnLoader::fetch(ChunkTask& task, std::span<const RowIndex> rows) {
   task.state.source = Source::PositionalMap;
 }
 
-void ColumnLoader::allocate(Holding& holding, size_t size) {
+void ColumnLoader::allocate(BlockBuffer& holding, size_t size) {
   holding.cached.pin = context_.cache.allocate(size, holding.cached.previous_use);
   context_.arena_full.store(!holding.cached.pin, std::memory_order_relaxed);
 }
 
 template <typename Builder>
-void ColumnLoader::store_item(Builder& builder, size_t size, Holding& holding, bool to_keep) {
+void ColumnLoader::store_item(Builder& builder, size_t size, BlockBuffer& holding, bool to_keep) {
   if (to_keep) allocate(holding, size);
   const Pin& pin = holding.cached.pin;
   if (!pin) holding.own.resize(size);
@@ -281,7 +283,7 @@ void ColumnLoader::store_item(Builder& builder, size_t size, Holding& holding, b
 DecodingCosts::Column ColumnLoader::store_column(ChunkTask& task, const ColumnTarget& target,
                                                  bool to_keep) {
   cancellation_.check();
-  Holding& holding = task.holdings[target.column];
+  BlockBuffer& holding = task.holdings[target.column];
   const Stopwatch watch;
   const size_t size = target.builder->seal();
   const Nanos time = target.builder->time() + watch.elapsed();

@@ -97,8 +97,8 @@ class ColumnLoader {
   void store(ChunkTask& task, bool with_map, bool to_keep);
   DecodingCosts::Column store_column(ChunkTask& task, const ColumnTarget& target, bool to_keep);
   template <typename Builder>
-  void store_item(Builder& builder, size_t size, Holding& holding, bool to_keep);
-  void allocate(Holding& holding, size_t size);
+  void store_item(Builder& builder, size_t size, BlockBuffer& holding, bool to_keep);
+  void allocate(BlockBuffer& holding, size_t size);
   void keep_column(ChunkTask& task, uint32_t column) const;
   void keep_map(ChunkTask& task) const;
 

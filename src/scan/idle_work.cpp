@@ -74,7 +74,7 @@ void list_idle_jobs(const Cache& cache, const FileSummary& known, const Table& t
         job.reads_file &= ColumnIndex::in(report->pin).phase() == IndexPhase::Creation;
       } else if (report != nullptr && ColumnIndex::in(report->pin).contents() == known.contents) {
         continue;
-      } else if (!summary.leased.at(static_cast<size_t>(keying))) {
+      } else if (!summary.index_in_demand.at(static_cast<size_t>(keying))) {
         job.uncached = std::max(0.0, 1 - 1.0 * summary.cached_chunks / known.chunks_with_rows);
         if (!explored || job.uncached > room || table.virtual_column(column) != nullptr ||
             report != nullptr || summary.queries != 0 || keying != likeliest ||

@@ -97,9 +97,9 @@ void IndexBuilder::create(IndexKey key, std::vector<KnownChunk> chunks,
   // Whether or not there is room, the rent is used up, so the next attempt is as far off again.
   const auto keying = static_cast<size_t>(key.keying);
   cache.update_usage(key.column, ids,
-                     [keying](size_t, ChunkUsage& usage) { usage.rent.at(keying) = 0; });
+                     [keying](size_t, ChunkUsage& usage) { usage.missed_savings.at(keying) = 0; });
   cache.update_workload(key.column,
-                        [keying](Workload& workload) { workload.leases.at(keying) = {}; });
+                        [keying](Workload& workload) { workload.index_demands.at(keying) = {}; });
 
   const Pin pin = cache.allocate_index(plan.block_bytes(method), plan.total_bytes(method), since);
   if (!pin) return;
@@ -270,11 +270,11 @@ Outcome IndexBuilder::refine(const Slice& slice, RefinementBudget& budget) {
 /// the rent would start and lose the same index without end.
 void IndexBuilder::give_up(const Slice& slice) {
   constexpr double kPricesOwed = 16;
-  const Nanos per_row = kPricesOwed * price_per_row(context_.rates);
+  const Nanos per_row = kPricesOwed * index_cost_per_row(context_.rates);
   const std::span<const IndexedChunk> chunks = ColumnIndex::in(slice.index).chunks();
   context_.cache.drop_index(slice.index);
   context_.cache.update_usage(slice.key.column, ids_of(chunks), [&](size_t i, ChunkUsage& usage) {
-    usage.rent.at(static_cast<size_t>(slice.key.keying)) =
+    usage.missed_savings.at(static_cast<size_t>(slice.key.keying)) =
         static_cast<float>(-per_row * chunks[i].rows);
   });
 }
@@ -294,13 +294,13 @@ std::vector<KnownChunk> IndexBuilder::hot_chunks(IndexKey key, std::span<const K
                                                  const Pin& current, bool with_debtors) const {
   const auto keying = static_cast<size_t>(key.keying);
   const Workload workload = workload_of(key.column);
-  const bool wanted = workload.leases.at(keying).since != kNever;
+  const bool wanted = workload.index_demands.at(keying).since != kNever;
   std::vector<KnownChunk> hot;
   hot.reserve(all.size());
   context_.cache.update_usage(key.column, ids_of(all), [&](size_t i, const ChunkUsage& usage) {
     if ((current && ColumnIndex::in(current).has_chunk(all[i].id)) ||
         (wanted && usage.history.as_of(workload.queries) != 0 &&
-         (with_debtors || usage.rent.at(keying) >= 0))) {
+         (with_debtors || usage.missed_savings.at(keying) >= 0))) {
       hot.push_back(all[i]);
     }
   });
@@ -331,7 +331,8 @@ TuneResult IndexBuilder::work_idly(IndexKey key, bool guess, Nanos time, unsigne
     const uint64_t least =
         held.current ? ColumnIndex::in(held.current).rows() * 5 / 4 : kLeastIndexedRows;
     const Tick since =
-        guess ? kGuessed : workload_of(key.column).leases.at(static_cast<size_t>(key.keying)).since;
+        guess ? kGuessed
+              : workload_of(key.column).index_demands.at(static_cast<size_t>(key.keying)).since;
     if (rows_of(chunks) < least || since == kNever || !cache.is_settled())
       return TuneResult::NotWanted;
     create(key, std::move(chunks), all, held.current, since);

@@ -17,7 +17,7 @@ constexpr Nanos kFileRowNanos = 30;
 constexpr Nanos kChunkNanos = 200;  // To judge it by its zone map.
 constexpr Nanos kPassNanos = 2000;
 
-bool starts_earlier(const Visit& a, const Visit& b) {
+bool starts_earlier(const ChunkRef& a, const ChunkRef& b) {
   return a.chunk->position < b.chunk->position;
 }
 
@@ -175,7 +175,7 @@ uint32_t IndexRoute::list_visits(const ColumnIndex& index, uint32_t covered) {
 
   if (!covers_all || contents != indexed_contents_) find_unindexed(index, covered);
   std::erase_if(visits_,
-                [this](const Visit& visit) { return !is_indexed_[visit.chunk->position]; });
+                [this](const ChunkRef& visit) { return !is_indexed_[visit.chunk->position]; });
   const auto added = visits_.insert(visits_.end(), unindexed_.begin(), unindexed_.end());
   std::inplace_merge(visits_.begin(), added, visits_.end(), starts_earlier);
   return totals_.chunks_with_rows - unindexed_.size();

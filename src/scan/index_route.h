@@ -25,7 +25,7 @@ class IndexRoute {
   /// sets the context's residual filter.
   bool find();
 
-  std::span<const Visit> visits() const { return visits_; }
+  std::span<const ChunkRef> visits() const { return visits_; }
 
   /// What follows those, if the directory is not complete. It is given once.
   std::optional<FileRange> take_rest() { return std::exchange(rest_, std::nullopt); }
@@ -92,12 +92,12 @@ class IndexRoute {
   std::vector<KnownChunk> directory_copy_;
   /// Made once a chunk is seen to have changed its position.
   std::vector<const KnownChunk*> by_id_;
-  std::vector<Visit> unindexed_;
+  std::vector<ChunkRef> unindexed_;
   std::vector<bool> is_indexed_;              ///< By position.
   std::optional<uint64_t> indexed_contents_;  ///< Of an index for which those two hold.
 
   std::optional<FileRange> rest_;
-  std::vector<Visit> visits_;
+  std::vector<ChunkRef> visits_;
   Filter residual_;
   bool final_ = false;
   std::optional<IndexKey> work_;

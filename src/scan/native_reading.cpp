@@ -4,12 +4,12 @@
 #include <cstring>
 
 #include "scan/column_loader.h"
-#include "scan/native_format.h"
+#include "scan/native_store.h"
 #include "tuner/conversion_policy.h"
 
 namespace raw_fdw {
 
-using Native = Holding::Native;
+using Native = BlockBuffer::Native;
 
 bool ColumnLoader::is_all_native(const ChunkTask& task) const {
   return std::all_of(targets_.begin(), targets_.end(), [&task](const ColumnTarget& target) {
@@ -27,7 +27,7 @@ uint32_t ColumnLoader::whole_cost(const ChunkTask& task) const {
   Nanos native = 0;
   Nanos decoding = 0;
   for (const ColumnTarget& target : targets_) {
-    const Holding& holding = task.holdings[target.column];
+    const BlockBuffer& holding = task.holdings[target.column];
     if (holding.native != Native::Unread) return 0;
     native += native_time(task, target.column);
     decoding = holding.cached.decode_nanos * static_cast<double>(chunk.end - chunk.begin);
@@ -40,7 +40,7 @@ void ColumnLoader::choose_native(ChunkTask& task) const {
   const bool spares_file = is_all_native(task);
   bool wanted = false;
   for (const ColumnTarget& target : targets_) {
-    Holding& holding = task.holdings[target.column];
+    BlockBuffer& holding = task.holdings[target.column];
     const SlotLookup& slot = holding.cached;
     if (!slot.native || holding.native != Native::Unread) continue;
     const Nanos parse = static_cast<Nanos>(slot.parse_nanos) * task.chunk.extent.rows;
@@ -57,7 +57,7 @@ void ColumnLoader::choose_native(ChunkTask& task) const {
 
 void ColumnLoader::read_native(ChunkTask& task, NativeStore* store) const {
   for (const uint32_t column : task.held_columns) {
-    Holding& holding = task.holdings[column];
+    BlockBuffer& holding = task.holdings[column];
     if (holding.native != Native::Wanted) continue;
     const NativeSegment& native = holding.cached.native;
     holding.own.resize(native.bytes);
@@ -76,7 +76,7 @@ void ColumnLoader::take_native(ChunkTask& task) {
 }
 
 bool ColumnLoader::adopt_native(ChunkTask& task, const ColumnTarget& target) {
-  Holding& holding = task.holdings[target.column];
+  BlockBuffer& holding = task.holdings[target.column];
   NativeSegment& native = holding.cached.native;
   if (holding.native == Native::Unread || !native) return false;
   if (holding.native == Native::Missed ||

@@ -7,6 +7,10 @@
 #include <span>
 #include <string>
 
+#include "base/checksum.h"
+#include "cache/load_statistics.h"
+#include "column/segment.h"
+
 namespace raw_fdw {
 
 /// Names an item of the native tables.
@@ -68,5 +72,17 @@ class NativeStore {
   /// Removes the first items, until they come to about `most_bytes`.
   virtual Removed remove(const NativeRange& range, uint64_t most_bytes) = 0;
 };
+
+/// The checksum that a label gives for an item's bytes.
+inline uint64_t native_checksum(std::span<const std::byte> bytes) {
+  return hash_bytes({reinterpret_cast<const char*>(bytes.data()), bytes.size()});
+}
+
+/// Whether `bytes`, which were read for `native`, are that segment of a chunk with so many rows.
+inline bool is_intact(const NativeSegment& native, std::span<const std::byte> bytes, TypeKind kind,
+                      uint32_t rows) {
+  return native_checksum(bytes) == native.checksum &&
+         is_segment(bytes, native.text ? TypeKind::Other : kind, rows);
+}
 
 }  // namespace raw_fdw

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "exec/bitmap_kernels.h"
+#include "engine/bitmap_kernels.h"
 #include "tuner/partition_policy.h"
 
 namespace raw_fdw {

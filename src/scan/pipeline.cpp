@@ -105,7 +105,7 @@ PassRecord Pipeline::stop() {
           .rows_delivered = counters_.rows_delivered - rows_delivered_before_};
 }
 
-void Pipeline::set_route(std::span<const Visit> visits) {
+void Pipeline::set_route(std::span<const ChunkRef> visits) {
   const Lock lock(mutex_);
   route_ = visits;
 }

@@ -19,7 +19,7 @@
 namespace raw_fdw {
 
 /// A chunk on a route.
-struct Visit {
+struct ChunkRef {
   const KnownChunk* chunk;
   std::optional<std::span<const RowIndex>> candidates;  ///< See ChunkTask::State.
 };
@@ -51,7 +51,7 @@ class Pipeline {
   void set_range(const FileRange& range);
 
   /// Goes on to these chunks alone, in the same way. They must stay valid until the end.
-  void set_route(std::span<const Visit> visits);
+  void set_route(std::span<const ChunkRef> visits);
 
   /// Ends the pass wherever it is, and stops its threads. Returns what it observed.
   PassRecord stop();
@@ -128,8 +128,8 @@ class Pipeline {
   uint64_t issued_ = 0;    ///< Where the last task ends.
   uint64_t end_ = 0;     ///< Of the range. For a stream it is not known until a chunk has ended it.
   bool failed_ = false;  ///< A confirmed task has an error, so nothing after it matters.
-  bool delivered_ = false;                       ///< The consumer has the front task.
-  std::optional<std::span<const Visit>> route_;  ///< What is left to issue of it.
+  bool delivered_ = false;                          ///< The consumer has the front task.
+  std::optional<std::span<const ChunkRef>> route_;  ///< What is left to issue of it.
   std::vector<Observation> observations_;
   uint64_t rows_delivered_before_ = 0;
   std::exception_ptr helper_error_;

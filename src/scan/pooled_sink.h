@@ -5,7 +5,7 @@
 #include <mutex>
 #include <vector>
 
-#include "exec/chunk.h"
+#include "engine/chunk.h"
 
 namespace raw_fdw {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "base/checksum.h"
+#include "estimate/synopsis.h"
 #include "format/probe.h"
-#include "scan/synopsis.h"
 #include "scan/update_monitor.h"
 #include "scan/verifier.h"
 

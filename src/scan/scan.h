@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <memory>
 
-#include "base/file.h"
 #include "cache/cache.h"
-#include "exec/chunk.h"
+#include "engine/chunk.h"
+#include "io/file.h"
 #include "scan/chunk_source.h"
 #include "scan/host.h"
 #include "scan/index_route.h"

@@ -7,12 +7,12 @@
 #include <optional>
 #include <vector>
 
-#include "base/file.h"
 #include "cache/cache.h"
-#include "exec/chunk.h"
-#include "exec/filter.h"
+#include "engine/chunk.h"
+#include "engine/filter.h"
 #include "format/reader.h"
 #include "index/ordered_cursor.h"
+#include "io/file.h"
 #include "scan/allowance.h"
 #include "scan/table.h"
 #include "tuner/refinement_budget.h"
@@ -68,7 +68,7 @@ struct ScanRequest {
   Filter filter{};
   /// All that the consumer needs to decide an undecided row. The filter's need not be present.
   std::vector<uint32_t> recheck_columns{};
-  /// In place of a filter: the places of the wanted rows, ascending; see Chunk::first_place().
+  /// In place of a filter: the places of the wanted rows, ascending; see Chunk::first_row_id().
   std::optional<std::vector<uint64_t>> sample{};
   ChunkSink* sink = nullptr;
   /// If given, only the ranges that this hands out are scanned. It runs on the scan's own thread.

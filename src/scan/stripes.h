@@ -24,7 +24,7 @@ bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& t
 class Stripes {
  public:
   /// `file_size` is 0 if it is not known.
-  Stripes(uint64_t size, uint64_t file_size, Outlook outlook)
+  Stripes(uint64_t size, uint64_t file_size, ExpectedChunks outlook)
       : size_(size), file_size_(file_size), outlook_(std::move(outlook)) {}
 
   uint64_t size() const { return size_; }
@@ -40,7 +40,7 @@ class Stripes {
 
   uint64_t size_;
   uint64_t file_size_;
-  Outlook outlook_;
+  ExpectedChunks outlook_;
 };
 
 }  // namespace raw_fdw

@@ -1,6 +1,6 @@
 #include "scan/table.h"
 
-#include "base/file_set.h"
+#include "io/paths.h"
 
 namespace raw_fdw {
 
@@ -9,16 +9,14 @@ std::optional<std::string> VirtualColumn::value_in(const std::string& path) cons
 }
 
 std::optional<std::vector<std::string>> Table::list_files(const Cancellation& cancellation) const {
-  return is_program ? std::nullopt : raw_fdw::list_files(path, cancellation);
+  return is_program ? std::nullopt : file_system->list(path, cancellation);
 }
 
 std::unique_ptr<const File> Table::open(const std::string& file,
                                         const std::optional<FileVersion>& earlier,
                                         const Cancellation* cancellation) const {
   if (is_program) return open_program(path, packing);
-  return unpack(
-      append_only ? open_growing_file(file, earlier, cancellation) : open_file(file, cancellation),
-      packing);
+  return unpack(file_system->open(file, {append_only, earlier, cancellation}), packing);
 }
 
 const Reader& FileReader::fitted(const Cancellation& cancellation) {

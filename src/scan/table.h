@@ -12,8 +12,9 @@
 #include "column/spelling.h"
 #include "column/types.h"
 #include "format/reader.h"
-#include "format/stream/unpacking.h"
 #include "index/method.h"
+#include "io/local_file_system.h"
+#include "io/stream/unpacking.h"
 
 namespace raw_fdw {
 
@@ -29,6 +30,9 @@ struct VirtualColumn {
   std::optional<std::string> value_in(const std::string& path) const;
 };
 
+/// FileKey::path of a table's synopsis.
+inline constexpr uint64_t kSynopsisPath = 0;
+
 class Synopsis;
 
 /// A foreign table as the core sees it. Its columns are those that its files supply, from 0.
@@ -37,6 +41,7 @@ struct Table {
   /// A hash of everything that the members below were made from.
   uint64_t definition = 0;
   std::string path;  ///< Of a file, a folder or a glob; or a shell command.
+  const FileSystem* file_system = &local_file_system();
   bool is_program = false;
   bool append_only = false;  ///< Its files are promised only to grow.
   Packing packing{};
@@ -68,7 +73,10 @@ struct Table {
   /// Those of a folder or a glob; nothing if `path` names a single file or a program.
   std::optional<std::vector<std::string>> list_files(const Cancellation& cancellation) const;
 
-  /// Opens `path` or one of those. For the other arguments, see open_growing_file().
+  std::optional<FileVersion> try_version_of(const std::string& file) const {
+    return file_system->try_version_of(file);
+  }
+  /// Opens `path` or one of those. For the other arguments, see OpenOptions.
   std::unique_ptr<const File> open(const std::string& file,
                                    const std::optional<FileVersion>& earlier = {},
                                    const Cancellation* cancellation = nullptr) const;

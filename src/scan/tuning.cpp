@@ -153,7 +153,7 @@ void Tuning::record(const TunedTest& test, const PassRecord& pass) {
   if (!is_selective(matches / rows) || (wish && wish->key == test.key())) return;
   for (const Observation* chunk : seen) {
     const Nanos time = chunk->kind == Kind::Learning ? 0 : time_of(*chunk) / pass.threads;
-    payment.tenants.push_back({chunk->rows, rent_for(time, chunk->matches, context_.rates)});
+    payment.tenants.push_back({chunk->rows, missed_saving(time, chunk->matches, context_.rates)});
   }
   pay(payment);
 }
@@ -182,7 +182,7 @@ void Tuning::pay(const Payment& payment) {
   const auto keying = static_cast<size_t>(key.keying);
   const std::optional<Workload> workload =
       context_.cache.update_workload(key.column, [&](Workload& known) {
-        Workload::Lease& lease = known.leases.at(keying);
+        Workload::IndexDemand& lease = known.index_demands.at(keying);
         if (lease.since != kNever) return;
         lease = {
             context_.cache.tick(),
@@ -190,16 +190,17 @@ void Tuning::pay(const Payment& payment) {
       });
   if (!workload) return;
   const double threshold =
-      context_.settings.pace.is_explicit() ? 0 : workload->leases.at(keying).threshold;
-  const Nanos price = price_per_row(context_.rates);
+      context_.settings.pace.is_explicit() ? 0 : workload->index_demands.at(keying).threshold;
+  const Nanos price = index_cost_per_row(context_.rates);
   bool any_ripe = false;
   context_.cache.update_usage(key.column, payment.chunks, [&](size_t i, ChunkUsage& usage) {
     const ChunkId chunk = payment.chunks[i];
     if ((!payment.for_order && has_chunk(held.current, chunk)) || has_chunk(held.successor, chunk))
       return;
     note_access(usage, payment.query);
-    usage.rent.at(keying) += static_cast<float>(payment.tenants[i].rent);
-    any_ripe |= is_ripe({payment.tenants[i].rows, usage.rent.at(keying)}, threshold, price);
+    usage.missed_savings.at(keying) += static_cast<float>(payment.tenants[i].missed_savings);
+    any_ripe |= is_worth_indexing({payment.tenants[i].rows, usage.missed_savings.at(keying)},
+                                  threshold, price);
   });
   left_idle_work_ = true;
   if (any_ripe && !context_.settings.pace.is_halted()) buy(payment, *workload, threshold);
@@ -219,16 +220,16 @@ void Tuning::buy(const Payment& payment, const Workload& workload, double thresh
   };
   const auto keying = static_cast<size_t>(key.keying);
   const std::vector<KnownChunk> all = builder_.lasting_chunks();
-  std::vector<Tenant> tenants(all.size());
+  std::vector<UnindexedChunk> tenants(all.size());
   cache.update_usage(key.column, ids_of(all), [&](size_t i, const ChunkUsage& usage) {
     if (usage.history.as_of(workload.queries) == 0 || is_indexed(all[i])) return;
-    tenants[i] = {all[i].extent.rows, usage.rent.at(keying)};
+    tenants[i] = {all[i].extent.rows, usage.missed_savings.at(keying)};
   });
 
   const auto hot_with = [&](uint64_t indexed_rows) {
     std::vector<KnownChunk> hot;
     for (const uint32_t i :
-         tenants_to_index(tenants, threshold, price_per_row(context_.rates), indexed_rows))
+         chunks_to_index(tenants, threshold, index_cost_per_row(context_.rates), indexed_rows))
       hot.push_back(all[i]);
     return hot;
   };
@@ -243,7 +244,8 @@ void Tuning::buy(const Payment& payment, const Workload& workload, double thresh
   std::ranges::copy_if(all, std::back_inserter(chunks), is_indexed);
   if (chunks.size() > IndexPlan::kMaxChunks && held.current) return;
   if (rows_of(chunks) < kLeastIndexedRows && !context_.settings.pace.is_explicit()) return;
-  builder_.create(key, std::move(chunks), all, held.current, workload.leases.at(keying).since);
+  builder_.create(key, std::move(chunks), all, held.current,
+                  workload.index_demands.at(keying).since);
 }
 
 std::optional<Nanos> Tuning::work_on_any(const QueryTimes& times) {

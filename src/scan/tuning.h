@@ -39,7 +39,7 @@ class Tuning {
     IndexKey key;
     uint64_t query = 0;
     std::vector<ChunkId> chunks{};
-    std::vector<Tenant> tenants{};
+    std::vector<UnindexedChunk> tenants{};
     /// Only an index over all of the file serves that, so the current one's chunks pay too.
     bool for_order = false;
   };

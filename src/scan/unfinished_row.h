@@ -1,6 +1,6 @@
 #pragma once
 
-#include "exec/chunk.h"
+#include "engine/chunk.h"
 #include "scan/host.h"
 #include "scan/table.h"
 

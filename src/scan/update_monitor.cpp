@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "estimate/synopsis.h"
 #include "scan/stripes.h"
-#include "scan/synopsis.h"
 #include "scan/verifier.h"
 
 namespace raw_fdw {
@@ -112,20 +112,20 @@ class Locator {
 
 /// How many of the first chunks need no comparison, if the file is promised only to grow. A
 /// rotation shows in its identity, its size, or the first or the last of those.
-size_t promised_chunks(const Heritage& heritage, const File& file, const Locator& locator) {
+size_t promised_chunks(const PreviousChunks& heritage, const File& file, const Locator& locator) {
   const FileVersion& now = file.version();
   const FileVersion& then = heritage.version;
-  if (now.device != then.device || now.inode != then.inode ||
-      !(now.size > then.size || now.is_older_than(then) || file.looks_appended()))
+  if (!now.is_same_file_as(then) ||
+      !(now.size() > then.size() || now.is_older_than(then) || file.looks_appended()))
     return 0;
   const auto chunks = std::span(heritage.chunks).first(heritage.certain);
-  const size_t count = std::ranges::find_if(chunks,
-                                            [&now](const MarkedChunk& chunk) {
-                                              return chunk.marks.is_near_end() ||
-                                                     chunk.extent.hangs_on_end ||
-                                                     chunk.extent.end + Landmark::kBytes > now.size;
-                                            }) -
-                       chunks.begin();
+  const size_t count =
+      std::ranges::find_if(chunks,
+                           [&now](const MarkedChunk& chunk) {
+                             return chunk.marks.is_near_end() || chunk.extent.hangs_on_end ||
+                                    chunk.extent.end + Landmark::kBytes > now.size();
+                           }) -
+      chunks.begin();
   const auto is_there = [&](const MarkedChunk& chunk) {
     return locator.has_head_at(chunk, 0) && locator.has_end_at(chunk, 0);
   };
@@ -134,7 +134,7 @@ size_t promised_chunks(const Heritage& heritage, const File& file, const Locator
 
 /// A small chunk at the end is read again, with what follows, once that is half its size. So there
 /// are never more than a few, and a byte is read about ten times before its chunk is final.
-void merge_tail(Heritage& kept, uint64_t former_size, const Table& table, const File& file,
+void merge_tail(PreviousChunks& kept, uint64_t former_size, const Table& table, const File& file,
                 const ScanSettings& settings) {
   constexpr uint64_t kTinyBytes = 16 << 10;
   while (!kept.chunks.empty()) {
@@ -150,16 +150,16 @@ void merge_tail(Heritage& kept, uint64_t former_size, const Table& table, const 
 }
 
 /// It reads a few bytes for each chunk, and for a file that is promised only to grow, a few in all.
-Succession plan_succession(Heritage heritage, const Table& table, const File& file,
-                           const ScanSettings& settings, const Cancellation& cancellation) {
-  Succession succession{.kept = {heritage.lineage, heritage.version, {}}};
+ReusableChunks plan_succession(PreviousChunks heritage, const Table& table, const File& file,
+                               const ScanSettings& settings, const Cancellation& cancellation) {
+  ReusableChunks succession{.kept = {heritage.lineage, heritage.version, {}}};
   if (table.synopsis != nullptr) {
     table.synopsis->rearrange(succession.kept.chunks = std::move(heritage.chunks));
     succession.is_latest = true;
     return succession;
   }
-  succession.is_latest =
-      file.version().is_older_than(heritage.version) && version_at(file.path()) == file.version();
+  succession.is_latest = file.version().is_older_than(heritage.version) &&
+                         table.try_version_of(file.path()) == file.version();
   // A stream would have to be inflated to be compared, which is most of reading it.
   if (file.is_stream()) return succession;
   try {
@@ -169,7 +169,7 @@ Succession plan_succession(Heritage heritage, const Table& table, const File& fi
           return chunk.marks.context != context;
         }))
       return succession;
-    Locator locator(file, heritage.version.size, cancellation);
+    Locator locator(file, heritage.version.size(), cancellation);
     heritage.certain = table.append_only ? promised_chunks(heritage, file, locator) : 0;
     if (heritage.certain != 0) locator.skip_to(heritage.chunks[heritage.certain - 1].extent.end);
     size_t kept = heritage.certain;
@@ -180,7 +180,7 @@ Succession plan_succession(Heritage heritage, const Table& table, const File& fi
   } catch (const Error&) {
     return succession;  // The scan will raise it.
   }
-  merge_tail(heritage, heritage.version.size, table, file, settings);
+  merge_tail(heritage, heritage.version.size(), table, file, settings);
   succession.kept = std::move(heritage);
   return succession;
 }
@@ -196,8 +196,9 @@ CachedFile open_cached(Cache cache, const FileKey& key, const Table& table, cons
   } else if (std::optional<CachedFile> known = cache.open_unchanged(key, settings.tick)) {
     return std::move(*known);
   }
-  const Succession succession = host.run_interruptibly([&] {
-    return plan_succession(cache.heritage(key).value_or(Heritage()), table, file, settings, host);
+  const ReusableChunks succession = host.run_interruptibly([&] {
+    return plan_succession(cache.heritage(key).value_or(PreviousChunks()), table, file, settings,
+                           host);
   });
   return settings.background ? cache.open_in_background(key, &succession)
                              : cache.open(key, settings.tick, &succession);

@@ -5,7 +5,7 @@
 
 #include "base/checksum.h"
 #include "base/threads.h"
-#include "scan/synopsis.h"
+#include "estimate/synopsis.h"
 
 namespace raw_fdw {
 

@@ -11,31 +11,31 @@ namespace raw_fdw {
 /// The density is e^x / (e - 1) on [0, 1], and this inverts its integral.
 double draw_threshold(double uniform) { return std::log1p(uniform * (std::numbers::e - 1)); }
 
-Nanos rent_for(Nanos scan_time, double matches, const CostRates& rates) {
+Nanos missed_saving(Nanos scan_time, double matches, const CostRates& rates) {
   return std::max(0.0, scan_time - rates.candidate.of(matches));
 }
 
-Nanos price_per_row(const CostRates& rates) {
+Nanos index_cost_per_row(const CostRates& rates) {
   return rates.create.of(1) + rates.scatter.of(1) + rates.sort.of(1) + rates.copy.of(1);
 }
 
 void note_access(ChunkUsage& usage, uint64_t query) {
-  if (usage.history.as_of(query) == 0) usage.rent = {};
+  if (usage.history.as_of(query) == 0) usage.missed_savings = {};
   usage.history.note(query);
 }
 
-std::vector<uint32_t> tenants_to_index(std::span<const Tenant> tenants, double threshold,
-                                       Nanos row_price, uint64_t indexed_rows) {
+std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> tenants, double threshold,
+                                      Nanos row_price, uint64_t indexed_rows) {
   std::vector<uint32_t> hot;
-  Nanos rent = 0;
+  Nanos missed_savings = 0;
   uint64_t rows = indexed_rows;
   for (uint32_t i = 0; i < tenants.size(); ++i) {
-    if (!is_ripe(tenants[i], threshold / 4, row_price)) continue;
+    if (!is_worth_indexing(tenants[i], threshold / 4, row_price)) continue;
     hot.push_back(i);
-    rent += tenants[i].rent;
+    missed_savings += tenants[i].missed_savings;
     rows += tenants[i].rows;
   }
-  if (rent < threshold * row_price * static_cast<double>(rows)) hot.clear();
+  if (missed_savings < threshold * row_price * static_cast<double>(rows)) hot.clear();
   return hot;
 }
 

@@ -27,30 +27,30 @@ inline constexpr uint64_t kLeastIndexedRows = 4096;
 constexpr bool is_selective(double selectivity) { return selectivity <= 1.0 / 16; }
 
 /// What an index would have saved, if finding `matches` by scanning took `scan_time`.
-Nanos rent_for(Nanos scan_time, double matches, const CostRates& rates);
+Nanos missed_saving(Nanos scan_time, double matches, const CostRates& rates);
 
 /// Notes that a query came to a chunk. Rent is forgotten once none of the last 64 had.
 void note_access(ChunkUsage& usage, uint64_t query);
 
 /// What building an index costs: the stages that an entry typically goes through.
-Nanos price_per_row(const CostRates& rates);
+Nanos index_cost_per_row(const CostRates& rates);
 
 /// A chunk without an index.
-struct Tenant {
+struct UnindexedChunk {
   uint32_t rows = 0;
-  Nanos rent = 0;
+  Nanos missed_savings = 0;
 };
 
 /// Whether a chunk has paid for its own share of an index.
-constexpr bool is_ripe(Tenant tenant, double threshold, Nanos row_price) {
-  return tenant.rent > 0 && tenant.rent >= threshold * row_price * tenant.rows;
+constexpr bool is_worth_indexing(UnindexedChunk tenant, double threshold, Nanos row_price) {
+  return tenant.missed_savings > 0 && tenant.missed_savings >= threshold * row_price * tenant.rows;
 }
 
 /// The positions of the tenants to index now, if any. Those that are well on their way come along
 /// with the ripe ones, or noise would make many indexes of what is one hot set. Together they must
 /// also pay for the `indexed_rows` of the index that theirs replaces.
-std::vector<uint32_t> tenants_to_index(std::span<const Tenant> tenants, double threshold,
-                                       Nanos row_price, uint64_t indexed_rows);
+std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> tenants, double threshold,
+                                      Nanos row_price, uint64_t indexed_rows);
 
 struct IndexTraits {
   bool only_points = false;  ///< Whether the recent queries asked for single values only.

@@ -1,7 +1,7 @@
 // LIKE, and the folders of a path that are named key=value.
 
-#include "base/file_set.h"
-#include "exec/expression/like.h"
+#include "engine/expression/like.h"
+#include "io/paths.h"
 #include "target.h"
 
 namespace raw_fdw::fuzz {

@@ -1,10 +1,10 @@
 // Whatever passes the check of a stored segment is read in each way that a scan has.
 
 #include "column/sketch.h"
-#include "exec/aggregate/aggregation.h"
-#include "exec/memory_spill_space.h"
-#include "exec/steps.h"
-#include "exec/top_rows.h"
+#include "engine/aggregate/aggregation.h"
+#include "engine/memory_spill_space.h"
+#include "engine/steps.h"
+#include "engine/top_rows.h"
 #include "index/key_coding.h"
 #include "index/partitioned_segment.h"
 #include "segments.h"

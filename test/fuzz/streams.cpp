@@ -1,8 +1,8 @@
 // Inflating and converting.
 
 #include "format/packings.h"
-#include "format/stream/character_map.h"
-#include "format/stream/unpacking.h"
+#include "io/stream/character_map.h"
+#include "io/stream/unpacking.h"
 #include "memory_file.h"
 #include "random.h"
 #include "target.h"

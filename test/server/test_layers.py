@@ -21,6 +21,8 @@ def check(src, file, line):
     ("base/file.cpp", "#include <unistd.h>"),
     ("pg/planner/paths.cpp", '#include "postgres.h"'),
     ("pg/entry.cpp", '#include "scan/scan.h"'),
+    ("pg/entry.cpp", '#include "pg/worker/launcher.h"'),
+    ("pg/executor/node.cpp", '#include "pg/planner/scan_plan.h"'),
 ])
 def test_accepts(tmp_path, file, line):
     result = check(tmp_path, file, line)
@@ -30,12 +32,15 @@ def test_accepts(tmp_path, file, line):
 @pytest.mark.parametrize("file, line, message", [
     ("base/file.cpp", '#include "column/vector.h"', ":2: base/ may not include column/vector.h"),
     ("format/csv/reader.h", "#  include <cache/arena.h>", ":2: format/ may not include"),
-    ("scan/scan.cpp", '#include "pg/guard.h"', ":2: scan/ may not include"),
+    ("scan/scan.cpp", '#include "pg/api/guard.h"', ":2: scan/ may not include"),
     ("scan/scan.cpp", '#include "postgres.h"', ":2: only pg/ may include"),
     ("column/parse.h", "#include <utils/numeric.h>", ":2: only pg/ may include"),
     ("base/file.cpp", "#include <postgresql/15/server/c.h>", ":2: only pg/ may include"),
     ("base/file.cpp", '#include "base/../scan/scan.h"', ":2: write base/../scan/scan.h from"),
     ("base/file.cpp", '#include "error.h"', ":2: write error.h from"),
+    ("pg/executor/node.cpp", '#include "pg/worker/launcher.h"', ":2: pg/executor/ may not include"),
+    ("pg/table/options.cpp", '#include "pg/entry.h"', ":2: pg/table/ may not include"),
+    ("pg/misc/strings.h", "", ": not in one of the folders"),
     ("util/strings.h", "", ": not in one of the folders"),
 ])
 def test_rejects(tmp_path, file, line, message):

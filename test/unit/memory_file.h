@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "base/cancellation.h"
-#include "base/file.h"
+#include "io/file.h"
 
 namespace raw_fdw {
 
@@ -33,7 +33,7 @@ class Storage {
 
   FileVersion version() const {
     const std::lock_guard lock(mutex_);
-    return {.size = bytes_.size(), .modified = modified_, .changed = modified_};
+    return FileVersion({.size = bytes_.size(), .modified = modified_, .changed = modified_});
   }
 
   size_t read(uint64_t offset, std::span<char> into) {

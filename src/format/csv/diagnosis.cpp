@@ -6,7 +6,7 @@
 #include "base/utf8.h"
 #include "format/foreign.h"
 #include "format/formats.h"
-#include "format/stream/unpacking.h"
+#include "io/stream/unpacking.h"
 
 namespace raw_fdw::csv {
 namespace {

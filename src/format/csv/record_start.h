@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <optional>
 
-#include "base/file.h"
 #include "format/csv/block.h"
 #include "format/csv/dialect.h"
+#include "io/file.h"
 
 namespace raw_fdw::csv {
 

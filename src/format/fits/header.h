@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "base/file.h"
 #include "format/packed/cells.h"
+#include "io/file.h"
 
 namespace raw_fdw::fits {
 

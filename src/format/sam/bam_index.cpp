@@ -7,8 +7,9 @@
 
 #include "base/bits.h"
 #include "format/sam/library.h"
-#include "format/stream/excerpt.h"
-#include "format/stream/unpacking.h"
+#include "io/local_file_system.h"
+#include "io/stream/excerpt.h"
+#include "io/stream/unpacking.h"
 
 namespace raw_fdw::sam {
 namespace {
@@ -21,8 +22,8 @@ std::optional<std::string> find_index(const File& file) {
   const std::filesystem::path path = std::filesystem::absolute(file.path(), ignored);
   for (const std::string& stem : {path.string(), (path.parent_path() / path.stem()).string()}) {
     for (const char* ending : {".csi", ".bai"}) {
-      const std::optional<FileVersion> version = version_at(stem + ending);
-      if (version && version->modified >= file.version().modified &&
+      const std::optional<FileVersion> version = local_file_system().try_version_of(stem + ending);
+      if (version && version->modified() >= file.version().modified() &&
           std::filesystem::is_regular_file(stem + ending, ignored)) {
         return stem + ending;
       }
@@ -37,7 +38,8 @@ class Index {
   Index(const std::string& path, const Cancellation& cancellation) {
     std::array<char, 12> head{};
     try {
-      unpack(open_file(path, &cancellation), {})->read_up_to(0, head, cancellation);
+      unpack(local_file_system().open(path, {.cancellation = &cancellation}), {})
+          ->read_up_to(0, head, cancellation);
     } catch (const Error&) {
       return;
     }

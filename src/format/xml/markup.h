@@ -6,7 +6,7 @@
 #include <functional>
 #include <string_view>
 
-#include "base/file.h"
+#include "io/file.h"
 
 namespace raw_fdw::xml {
 

@@ -115,7 +115,7 @@ void Bucket::sort(EntrySorter& sorter) {
   sorted_ = low_bits(pieces_);
 }
 
-uint32_t Bucket::erase(const Doom& doom) {
+uint32_t Bucket::erase(const DeletionFilter& doom) {
   const uint32_t before = size_;
   const auto erase_from = [&](Entry* first, uint16_t& end, bool sorted) {
     Entry* last = data() + end;

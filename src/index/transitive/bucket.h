@@ -8,7 +8,7 @@
 #include "base/checksum.h"
 #include "index/carver.h"
 #include "index/kernels.h"
-#include "index/transitive/doom.h"
+#include "index/transitive/deletion_filter.h"
 
 namespace raw_fdw::transitive {
 
@@ -80,7 +80,7 @@ class alignas(16) Bucket {
   void sort(EntrySorter& sorter);
 
   /// Keeps the order that the others have. Returns how many are gone.
-  uint32_t erase(const Doom& doom);
+  uint32_t erase(const DeletionFilter& doom);
 
   ArenaPointer<Bucket> next;
 

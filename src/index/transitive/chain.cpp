@@ -143,7 +143,7 @@ Entry Chain::pivot(Dice& dice) const {
   return picks[picks.size() / 2];
 }
 
-Bucket* Chain::erase_after(Bucket* previous, const Doom& doom, BucketSupply& supply) {
+Bucket* Chain::erase_after(Bucket* previous, const DeletionFilter& doom, BucketSupply& supply) {
   Bucket* bucket = (previous != nullptr ? previous->next : head_).get();
   size_ -= bucket->erase(doom);
   if (bucket->size() != 0) return bucket;

@@ -39,7 +39,7 @@ class Chain {
 
   /// For the bucket after `previous`, or with null the first. Returns the one that then precedes
   /// the next.
-  Bucket* erase_after(Bucket* previous, const Doom& doom, BucketSupply& supply);
+  Bucket* erase_after(Bucket* previous, const DeletionFilter& doom, BucketSupply& supply);
   void clear(BucketSupply& supply);
 
  private:

@@ -276,7 +276,7 @@ void Comb::flatten_a_cold_trie(const BlockSource& more) {
   }
 }
 
-uint64_t Comb::sweep(const Doom& doom) {
+uint64_t Comb::sweep(const DeletionFilter& doom) {
   uint64_t seen = 0;
   for (sweep_.active = ranges_ != 0; sweep_.active && seen < step_size();) {
     const size_t place = place_of(sweep_.from);

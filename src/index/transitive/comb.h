@@ -59,7 +59,7 @@ class Comb {
   void start_sweep(Entry first) { sweep_ = {.active = true, .from = first}; }
   bool is_sweeping() const { return sweep_.active; }
   /// Returns how many entries it has looked at, which is about step_size() at most.
-  uint64_t sweep(const Doom& doom);
+  uint64_t sweep(const DeletionFilter& doom);
 
   uint64_t step_size() const { return uint64_t{16} * buckets_.capacity; }
 

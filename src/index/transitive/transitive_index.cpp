@@ -6,7 +6,7 @@
 
 namespace raw_fdw::transitive {
 
-TransitiveIndex::TransitiveIndex(uint64_t entries, Entry first_unwanted, const Doom& doom)
+TransitiveIndex::TransitiveIndex(uint64_t entries, Entry first_unwanted, const DeletionFilter& doom)
     : first_size_(entries),
       first_unwanted_(first_unwanted),
       size_(entries),
@@ -92,7 +92,7 @@ StepOutcome TransitiveIndex::insert(StepTerms& terms) {
   return exclusively([&] {
     if (added_ != first || comb_.is_sweeping()) return StepOutcome::Busy;
     // The sweep for a chunk may have passed since these were made.
-    Doom gone = doom_;
+    DeletionFilter gone = doom_;
     gone.within = {0, UINT64_MAX};
     gone.flags = flags_.get();
     std::erase_if(entries, [&](Entry entry) { return entry >= first_unwanted_ || gone(entry); });

@@ -19,7 +19,7 @@ class TransitiveIndex {
  public:
   /// Entries from `first_unwanted` on are left out. `doom` says which chunks are gone; its flags
   /// must lie in the same memory as this.
-  TransitiveIndex(uint64_t entries, Entry first_unwanted, const Doom& doom);
+  TransitiveIndex(uint64_t entries, Entry first_unwanted, const DeletionFilter& doom);
 
   IndexPhase phase() const;
   /// How many entries have been announced, and how many of those have arrived.
@@ -69,7 +69,7 @@ class TransitiveIndex {
   mutable Latch latch_;
   Comb comb_;
   ArenaPointer<uint8_t> flags_;
-  Doom doom_;  ///< Of the sweep that is under way, but for its flags.
+  DeletionFilter doom_;  ///< Of the sweep that is under way, but for its flags.
   bool out_of_room_ = false;
   uint64_t steps_ = 0;
 

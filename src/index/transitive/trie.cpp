@@ -134,7 +134,7 @@ bool Trie::insert(Entry entry) {
 }
 
 /// Nodes stay as large as they are, since the block is given up as a whole before long.
-uint32_t Trie::erase(const Doom& doom) {
+uint32_t Trie::erase(const DeletionFilter& doom) {
   const uint32_t before = size_;
   for_each_leaf(root_, doom.within, [&](Reference& at) {
     const std::span<Entry> entries = node(at).entries();

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "index/transitive/doom.h"
+#include "index/transitive/deletion_filter.h"
 
 namespace raw_fdw::transitive {
 
@@ -26,7 +26,7 @@ class alignas(16) Trie {
   /// Returns false, and changes nothing, if the block may be too full.
   bool insert(Entry entry);
   /// Returns how many are gone.
-  uint32_t erase(const Doom& doom);
+  uint32_t erase(const DeletionFilter& doom);
 
   /// Calls `visit` with runs of the entries within `range`, in their order.
   template <typename Visitor>

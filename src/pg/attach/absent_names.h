@@ -6,7 +6,7 @@
 #include <functional>
 #include <string>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,8 +1,8 @@
 #include "pg/attach/alterations.h"
 
+#include "pg/api/guard.h"
 #include "pg/attach/absent_names.h"
 #include "pg/attach/renaming.h"
-#include "pg/guard.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,14 +1,13 @@
 #include "pg/attach/attach.h"
 
-#include "base/confinement.h"
-#include "base/file_set.h"
 #include "format/column_names.h"
+#include "io/confinement.h"
+#include "io/local_listing.h"
 #include "pg/attach/draft.h"
 #include "pg/attach/record_columns.h"
-#include "pg/backend_host.h"
-#include "pg/functions/triggers.h"
 #include "pg/load_into/sync.h"
 #include "pg/load_into/target.h"
+#include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
 #include "pg/table/options.h"
 #include "pg/values/datum.h"
@@ -16,6 +15,16 @@
 
 namespace raw_fdw::pg {
 namespace {
+
+int attaching_scopes = 0;
+
+/// Makes is_attaching() true while it lives.
+struct AttachingScope {
+  AttachingScope() { ++attaching_scopes; }
+  AttachingScope(const AttachingScope&) = delete;
+  AttachingScope& operator=(const AttachingScope&) = delete;
+  ~AttachingScope() { --attaching_scopes; }
+};
 
 constexpr const char* kServer = "raw_files";
 
@@ -77,7 +86,7 @@ std::vector<OptionValues> list_imports(const std::string& folder, const OptionVa
   const std::vector<std::string> paths =
       std::filesystem::is_regular_file(folder, ignored)
           ? std::vector{folder}
-          : host.run_interruptibly([&] { return list_folder(folder, host); });
+          : host.run_interruptibly([&] { return list_local_folder(folder, host); });
   std::vector<OptionValues> tables;
   for (const std::string& path : paths) {
     OptionValues options = common;
@@ -103,6 +112,8 @@ std::vector<OptionValues> list_imports(const std::string& folder, const OptionVa
 }
 
 }  // namespace
+
+bool is_attaching() { return attaching_scopes != 0; }
 
 Datum describe(FunctionCallInfo fcinfo) {
   const std::string path = path_argument(fcinfo);

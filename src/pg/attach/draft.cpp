@@ -1,8 +1,9 @@
 #include "pg/attach/draft.h"
 
 #include "base/ascii.h"
-#include "base/file_set.h"
 #include "format/column_names.h"
+#include "io/local_file_system.h"
+#include "io/paths.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/text_survey.h"
 #include "pg/table/field_list.h"
@@ -110,7 +111,7 @@ std::string plain_name(std::string name) {
 
 std::string table_name_for(const std::string& path) {
   std::filesystem::path named = std::filesystem::path(path).lexically_normal();
-  const bool exists = version_at(path).has_value();
+  const bool exists = local_file_system().try_version_of(path).has_value();
   while (named.has_relative_path() &&
          (!named.has_filename() ||
           (!exists && named.string().find_first_of("*?") != std::string::npos))) {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "format/inference.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

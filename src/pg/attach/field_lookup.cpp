@@ -1,9 +1,9 @@
 #include "pg/attach/field_lookup.h"
 
 #include "base/ascii.h"
-#include "base/file_set.h"
 #include "format/column_names.h"
 #include "format/csv/reader.h"
+#include "io/paths.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/source_files.h"
 #include "pg/table/definition.h"

@@ -1,8 +1,9 @@
 #include "pg/attach/record_columns.h"
 
 #include "base/ascii.h"
+#include "io/local_file_system.h"
 #include "pg/attach/draft.h"
-#include "pg/settings.h"
+#include "pg/server/settings.h"
 #include "pg/table/definition.h"
 #include "pg/table/dialect.h"
 #include "pg/table/record_layout.h"
@@ -23,7 +24,7 @@ RecordSurvey blank_survey(SourceFiles& files) {
   const std::vector<std::string> sampled = files.sampled();
   const auto open = [packing = make_packing(table),
                      growing = table.append_only](const std::string& path) {
-    return unpack(growing ? open_growing_file(path) : open_file(path), packing);
+    return unpack(local_file_system().open(path, {.append_only = growing}), packing);
   };
   return {sampled,
           sampled.size() == files.paths.size(),

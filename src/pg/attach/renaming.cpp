@@ -1,8 +1,8 @@
 #include "pg/attach/renaming.h"
 
 #include "base/ascii.h"
+#include "pg/api/guard.h"
 #include "pg/attach/field_lookup.h"
-#include "pg/guard.h"
 #include "pg/table/field_list.h"
 
 extern "C" {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,8 +1,8 @@
 #include "pg/attach/source_files.h"
 
 #include "base/ascii.h"
-#include "base/file_set.h"
 #include "format/foreign.h"
+#include "io/local_file_system.h"
 #include "pg/table/dialect.h"
 
 namespace raw_fdw::pg {
@@ -64,7 +64,7 @@ SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes) : 
 void SourceFiles::list(std::vector<Note>& notes) {
   const std::string path = options.find("filename").value();
   const auto files_at = [this](const std::string& listed) {
-    return host.run_interruptibly([&] { return list_files(listed, host); });
+    return host.run_interruptibly([&] { return local_file_system().list(listed, host); });
   };
   const std::optional<std::vector<std::string>> listed = files_at(path);
   is_many = listed.has_value();
@@ -75,7 +75,8 @@ void SourceFiles::list(std::vector<Note>& notes) {
             "Columns are inferred from files. Without any, declare them with CREATE FOREIGN "
             "TABLE.");
   }
-  const std::string extension = is_many && version_at(path) ? choose_extension(paths) : "";
+  const std::string extension =
+      is_many && local_file_system().try_version_of(path) ? choose_extension(paths) : "";
   if (extension.empty()) return;
 
   const size_t all = paths.size();
@@ -112,7 +113,7 @@ std::vector<std::string> SourceFiles::sampled() const {
   for (size_t i = 0; i < count; ++i)
     some.push_back(paths[i * (paths.size() - 1) / std::max<size_t>(count - 1, 1)]);
   const auto size_of = [](const std::string& path) {
-    return version_at(path).value_or(FileVersion()).size;
+    return local_file_system().try_version_of(path).value_or(FileVersion()).size();
   };
   const auto largest =
       std::max_element(some.begin(), some.end(),
@@ -123,7 +124,8 @@ std::vector<std::string> SourceFiles::sampled() const {
 
 std::unique_ptr<const File> SourceFiles::open(const std::string& path) const {
   const TableOptions table = parsed();
-  return unpack(table.append_only ? open_growing_file(path) : open_file(path), make_packing(table));
+  return unpack(local_file_system().open(path, {.append_only = table.append_only}),
+                make_packing(table));
 }
 
 std::string SourceFiles::head_of(const std::string& path, size_t count) {

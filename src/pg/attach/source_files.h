@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "format/findings.h"
-#include "pg/backend_host.h"
+#include "pg/server/backend_host.h"
 #include "pg/table/options.h"
 
 namespace raw_fdw::pg {

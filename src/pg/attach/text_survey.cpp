@@ -7,7 +7,7 @@
 #include "format/foreign.h"
 #include "format/probe.h"
 #include "pg/attach/draft.h"
-#include "pg/settings.h"
+#include "pg/server/settings.h"
 #include "pg/table/definition.h"
 #include "pg/table/dialect.h"
 #include "pg/values/printable.h"

@@ -1,9 +1,9 @@
 #include "pg/compiler/aggregates.h"
 
-#include "exec/aggregate/key_table.h"
+#include "engine/aggregate/key_table.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 
 namespace raw_fdw::pg {
 namespace {

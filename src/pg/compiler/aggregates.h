@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "exec/aggregate/plan.h"
+#include "engine/aggregate/plan.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

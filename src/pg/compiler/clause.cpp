@@ -1,9 +1,9 @@
 #include "pg/compiler/clause.h"
 
-#include "exec/expression/like.h"
+#include "engine/expression/like.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
 

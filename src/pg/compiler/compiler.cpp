@@ -2,8 +2,8 @@
 
 #include "pg/compiler/compiler.h"
 
+#include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 #include "pg/values/types.h"
 #include "pg/values/vector_datum.h"
 

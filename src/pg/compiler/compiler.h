@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "exec/expression/program.h"
+#include "engine/expression/program.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

@@ -1,11 +1,11 @@
 // Compiler: PostgreSQL's built-in operators, casts and functions, composed from a Program's few
 // primitives. Those for dates and times are in time_functions.cpp.
 
-#include "exec/expression/calendar.h"
-#include "exec/expression/like.h"
+#include "engine/expression/calendar.h"
+#include "engine/expression/like.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
 

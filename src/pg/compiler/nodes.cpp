@@ -1,7 +1,7 @@
 #include "pg/compiler/nodes.h"
 
-#include "exec/expression/program.h"
-#include "pg/guard.h"
+#include "engine/expression/program.h"
+#include "pg/api/guard.h"
 #include "pg/values/types.h"
 
 namespace raw_fdw::pg {

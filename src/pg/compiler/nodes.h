@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "column/types.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

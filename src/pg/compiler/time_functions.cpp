@@ -1,8 +1,8 @@
 // Compiler: dates and times. All work is done on timestamps in local time.
 
-#include "exec/expression/calendar.h"
+#include "engine/expression/calendar.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
-#include "pg/guard.h"
 
 namespace raw_fdw::pg {
 namespace {

@@ -1,7 +1,7 @@
 #include "pg/estimate/question.h"
 
+#include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
 

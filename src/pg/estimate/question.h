@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "exec/estimator.h"
-#include "pg/postgres.h"
+#include "estimate/estimator.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

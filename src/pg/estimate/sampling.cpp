@@ -6,8 +6,8 @@
 #include "pg/executor/file_filter.h"
 #include "pg/native/loading.h"
 #include "pg/planner/table_info.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -98,7 +98,7 @@ bool Sampling::run() {
   const std::vector<std::string> paths =
       table.is_program ? std::vector<std::string>() : definition_->paths();
   for (const std::string& path : paths) {
-    if (const auto version = version_at(path))
+    if (const auto version = table.try_version_of(path))
       restore_native(*definition_, path, *version, settings);
   }
   BackendHost host;

@@ -3,10 +3,10 @@
 #include <optional>
 #include <vector>
 
+#include "estimate/population.h"
+#include "pg/api/owned.h"
 #include "pg/estimate/groups.h"
 #include "pg/executor/row_reader.h"
-#include "pg/owned.h"
-#include "scan/population.h"
 #include "tuner/sampling_policy.h"
 
 namespace raw_fdw::pg {

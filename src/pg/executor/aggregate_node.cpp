@@ -1,7 +1,7 @@
 // Grouping and aggregation within the scan. Only undecided rows reach PostgreSQL's executor, which
 // evaluates their keys and arguments, or raises their errors; the values then join the same groups.
 
-#include "exec/aggregate/aggregation.h"
+#include "engine/aggregate/aggregation.h"
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/finisher.h"
@@ -154,7 +154,7 @@ class AggregateNode final : public PlanNode {
         value_of(*measure.argument);
       }
     }
-    aggregation_->add_row(values_, rows_.row_place());
+    aggregation_->add_row(values_, rows_.row_id());
     call([this] { ResetExprContext(context()); });
   }
 

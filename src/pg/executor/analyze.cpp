@@ -2,8 +2,8 @@
 
 #include <unordered_set>
 
+#include "pg/api/owned.h"
 #include "pg/executor/row_reader.h"
-#include "pg/owned.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -84,7 +84,7 @@ bool analyze_table(Relation relation, AcquireSampleRowsFunc* acquire, BlockNumbe
   if (definition.table.is_program) return false;  // As in file_fdw. It would have to run twice.
   uint64_t bytes = 0;
   for (const std::string& path : definition.paths())
-    bytes += version_at(path).value_or(FileVersion()).size;
+    bytes += definition.table.try_version_of(path).value_or(FileVersion()).size();
   *pages = pages_for(bytes);
   *acquire = entry<acquire_sample>;
   return true;

@@ -1,10 +1,10 @@
 #include "pg/executor/bind_filter.h"
 
+#include "pg/api/guard.h"
 #include "pg/compiler/clause.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/bounds.h"
-#include "pg/guard.h"
 #include "pg/values/datum.h"
 
 namespace raw_fdw::pg {

@@ -3,7 +3,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "exec/filter.h"
+#include "engine/filter.h"
 #include "pg/compiler/clause.h"
 #include "pg/table/definition.h"
 

@@ -5,7 +5,7 @@
 
 #include "base/bits.h"
 #include "column/types.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,6 +1,6 @@
 #include "pg/executor/explain.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 #include "scan/scan_context.h"
 
 namespace raw_fdw::pg {

@@ -1,6 +1,6 @@
 #include "pg/executor/finisher.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/values/datum.h"
 
 namespace raw_fdw::pg {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "exec/aggregate/group_table.h"
+#include "engine/aggregate/group_table.h"
 #include "pg/compiler/aggregates.h"
 #include "pg/values/vector_datum.h"
 

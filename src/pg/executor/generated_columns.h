@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

@@ -1,10 +1,10 @@
 #pragma once
 
+#include "pg/api/owned.h"
 #include "pg/executor/bind_filter.h"
 #include "pg/executor/explain.h"
 #include "pg/executor/file_filter.h"
 #include "pg/executor/row_reader.h"
-#include "pg/owned.h"
 #include "pg/planner/scan_plan.h"
 #include "pg/table/definition.h"
 

@@ -1,10 +1,10 @@
 #include "pg/executor/row_reader.h"
 
+#include "estimate/synopsis.h"
 #include "pg/native/loading.h"
-#include "pg/shared_memory.h"
-#include "pg/worker/launcher.h"
+#include "pg/server/shared_memory.h"
+#include "pg/server/work_requests.h"
 #include "scan/file_set_scan.h"
-#include "scan/synopsis.h"
 #include "scan/unfinished_row.h"
 
 namespace raw_fdw::pg {
@@ -110,7 +110,7 @@ void RowReader::start_scan(const Pass& pass) {
   }
   if (!copies) {
     host_.progress.start(definition_.table.id.relation, JobKind::Scan,
-                         files_ ? files_->paths().size() : file().version().value().size);
+                         files_ ? files_->paths().size() : file().version().value().size());
   }
   started_ = true;
 }
@@ -142,7 +142,7 @@ std::unique_ptr<ChunkSource> RowReader::scan_files(const ScanSettings& settings)
 void RowReader::finish() {
   if (!started_) return;
   scan_->finish();
-  if (scan_->take_idle_work()) request_visit();
+  if (scan_->take_idle_work()) request_worker();
   if (scan_->take_watch_request()) request_watch();
   if (scan_->take_loading_work() && definition_.loadable && native_tables_in_use() != nullptr) {
     request_loading();
@@ -198,7 +198,7 @@ RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   Survey survey{.rows = 0, .ranges = {{.end = UINT64_MAX}}};
   while (const Chunk* chunk = scan_->next()) {
     survey.rows += chunk->selection.rows.size();
-    survey.chunks.emplace_back(chunk->first_place(), chunk->extent.rows);
+    survey.chunks.emplace_back(chunk->first_row_id(), chunk->extent.rows);
     const uint64_t begin = chunk->extent.begin;
     if (size == 0 || begin - survey.ranges.back().begin <= size / max_ranges) continue;
     survey.ranges.back().end = begin;

@@ -5,13 +5,13 @@
 #include <optional>
 #include <vector>
 
-#include "pg/backend_host.h"
+#include "pg/executor/bad_row_handler.h"
 #include "pg/executor/datum_batch.h"
 #include "pg/executor/generated_columns.h"
-#include "pg/executor/row_judge.h"
-#include "pg/executor/table_file.h"
 #include "pg/executor/value_input.h"
+#include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
+#include "pg/table/table_file.h"
 #include "scan/scan.h"
 
 namespace raw_fdw::pg {
@@ -76,8 +76,8 @@ class RowReader {
   /// keep to one slot.
   bool next(TupleTableSlot* slot);
 
-  /// That of the row that next() gave; see Chunk::first_place().
-  uint64_t row_place() const { return chunk_->first_place() + current_row(); }
+  /// That of the row that next() gave; see Chunk::first_row_id().
+  uint64_t row_id() const { return chunk_->first_row_id() + current_row(); }
 
   /// What a pass that converts no row finds.
   struct Survey {
@@ -101,7 +101,7 @@ class RowReader {
   }
 
   /// Of a table with a screen.
-  RowJudge& judge() { return judge_.value(); }
+  BadRowHandler& judge() { return judge_.value(); }
   /// Tells the user of the rows that were skipped, if any.
   void report_rejects() {
     if (judge_) judge_->report();
@@ -146,7 +146,7 @@ class RowReader {
   ScanRequest request_;
   std::function<void(const Chunk&)> on_chunk_;
   std::function<std::span<const RowIndex>(const Chunk&)> choose_rows_;
-  std::optional<RowJudge> judge_;
+  std::optional<BadRowHandler> judge_;
   bool listed_ = false;
   bool has_scanned_ = false;
   std::vector<ChunkExtent> prefix_;  ///< See ScanRequest.

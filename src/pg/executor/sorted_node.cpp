@@ -2,10 +2,10 @@
 // PostgreSQL sorts each; without one, all rows are one batch. So the order never depends on the
 // cache. With a LIMIT, the scan's threads also drop the rows that cannot be among the first.
 
-#include "exec/top_rows.h"
+#include "engine/top_rows.h"
 #include "pg/compiler/nodes.h"
-#include "pg/compiler/sort_keys.h"
 #include "pg/executor/plan_node.h"
+#include "pg/planner/sort_keys.h"
 
 namespace raw_fdw::pg {
 namespace {

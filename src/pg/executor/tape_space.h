@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "exec/aggregate/spilling_table.h"
-#include "pg/guard.h"
+#include "engine/aggregate/spilling_table.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/table/definition.h"
 #include "pg/values/formatted_time.h"
 

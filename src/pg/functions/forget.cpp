@@ -1,10 +1,10 @@
 #include "pg/functions/forget.h"
 
+#include "pg/api/guard.h"
+#include "pg/api/own_table.h"
 #include "pg/functions/inspection.h"
-#include "pg/guard.h"
 #include "pg/native/loading.h"
-#include "pg/own_table.h"
-#include "pg/shared_memory.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

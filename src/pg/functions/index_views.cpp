@@ -4,7 +4,7 @@
 #include "index/partitions.h"
 #include "pg/functions/inspection.h"
 #include "pg/native/loading.h"
-#include "pg/shared_memory.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
 #include "pg/values/printable.h"
@@ -137,7 +137,7 @@ void add_partition(const ResultSet& result, Datum name, const ListedFile& file, 
        call([&] { return DirectFunctionCall2(bitfromint8, state.history, Int32GetDatum(64)); }),
        real_if(state.selectivity >= 0, state.selectivity),
        real_if(state.scan_time >= 0, state.scan_time / kNanosPerMilli),
-       Float8GetDatum(price_per_row(cache().rates()) * state.rows / kNanosPerMilli),
+       Float8GetDatum(index_cost_per_row(cache().rates()) * state.rows / kNanosPerMilli),
        filename_of(file)});
 }
 
@@ -149,7 +149,7 @@ char mark_of(const SlotReport& slot) {
 
 /// Sets the end of each column's line to what is known of it at `share` of the way through a file.
 void draw(const Cache& cache, const FileSummary& file, double share, std::span<std::string> lines) {
-  const uint64_t size = file.complete ? file.bytes : std::max(file.bytes, file.key.version.size);
+  const uint64_t size = file.complete ? file.bytes : std::max(file.bytes, file.key.version.size());
   const std::optional<KnownChunk> chunk =
       cache.chunk_holding(file.key, static_cast<uint64_t>(share * static_cast<double>(size)));
   if (!chunk) return;
@@ -170,7 +170,8 @@ void draw(const Cache& cache, const FileSummary& file, double share, std::span<s
 
 /// After a restart, that is at first only in the native tables.
 std::optional<FileSummary> known_or_stored(const Definition& definition, const ListedFile& file) {
-  const std::optional<FileVersion> version = file.known ? std::nullopt : version_at(file.path);
+  const std::optional<FileVersion> version =
+      file.known ? std::nullopt : definition.table.try_version_of(file.path);
   if (!version) return file.known;
   restore_native(definition, file.path, *version, definition.scan_settings());
   std::optional<FileSummary> known =

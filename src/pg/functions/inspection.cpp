@@ -1,10 +1,9 @@
 #include "pg/functions/inspection.h"
 
-#include "base/confinement.h"
-#include "base/file_set.h"
-#include "pg/backend_host.h"
-#include "pg/guard.h"
-#include "pg/shared_memory.h"
+#include "io/confinement.h"
+#include "pg/api/guard.h"
+#include "pg/server/backend_host.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 #include "scan/scan.h"
 

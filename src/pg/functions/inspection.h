@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cache/cache.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -9,19 +9,17 @@
 #include "pg/load_into/sync.h"
 #include "pg/load_into/target.h"
 #include "pg/native/loading.h"
-#include "pg/shared_memory.h"
+#include "pg/server/shared_memory.h"
+#include "pg/server/work_requests.h"
 #include "pg/table/definition.h"
 #include "pg/values/types.h"
-#include "pg/worker/launcher.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-int attaching = 0;
-
 /// Whether the session runs a dump, whose tables are to be taken as they are written. Every script
 /// of pg_dump and connection of pg_restore starts by turning these two settings off.
-bool is_restoring() { return !check_function_bodies && !row_security && attaching == 0; }
+bool is_restoring() { return !check_function_bodies && !row_security && !is_attaching(); }
 
 std::vector<Oid> select_oids(const std::string& query) {
   call(SPI_connect);
@@ -63,7 +61,7 @@ void refuse_unsafe_types(Oid table) {
 void after_creation(Oid table) {
   const bool declared = !complete_table(table);
   add_column_comments(table);
-  if (!declared || attaching != 0) return;
+  if (!declared || is_attaching()) return;
   warn_of_absent_records(table);
   warn_of_absent_fields(table, [](const std::string& /*column*/) { return true; });
 }
@@ -83,7 +81,7 @@ void follow_columns(const EventTriggerData& trigger) {
     if (std::ranges::any_of(tables, is_load_started)) request_loading_at_commit();
   }
   const auto* alter = NODE_IF(AlterTableStmt, trigger.parsetree);
-  if (alter != nullptr && attaching == 0 && !is_restoring())
+  if (alter != nullptr && !is_attaching() && !is_restoring())
     check_alteration(*alter, altered_relations(trigger.tag));
 }
 
@@ -95,7 +93,7 @@ void after_change(Oid table, bool created) {
   }
   if (!created && !target_name(table)) remove_load(table);
   const bool started = is_load_started(table);
-  if (!started && attaching == 0 && target_name(table)) explain_load_into(table);
+  if (!started && !is_attaching() && target_name(table)) explain_load_into(table);
   if (started || (!created && existing_cache())) request_loading_at_commit();
 }
 
@@ -147,9 +145,5 @@ Datum source_in(FunctionCallInfo fcinfo) {
     return ObjectIdGetDatum(RangeVarGetRelid(name, NoLock, true));
   });
 }
-
-AttachingScope::AttachingScope() { ++attaching; }
-
-AttachingScope::~AttachingScope() { --attaching; }
 
 }  // namespace raw_fdw::pg

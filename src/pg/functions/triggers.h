@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 
@@ -12,14 +12,5 @@ Datum on_restore(FunctionCallInfo fcinfo);
 
 /// The input function of the type raw_fdw._source.
 Datum source_in(FunctionCallInfo fcinfo);
-
-/// While one lives, the caller deals with the option "load_into" of the tables that it creates.
-class AttachingScope {
- public:
-  AttachingScope();
-  AttachingScope(const AttachingScope&) = delete;
-  AttachingScope& operator=(const AttachingScope&) = delete;
-  ~AttachingScope();
-};
 
 }  // namespace raw_fdw::pg

@@ -1,17 +1,18 @@
 #include "pg/functions/tune.h"
 
-#include "pg/backend_host.h"
+#include "io/local_file_system.h"
+#include "pg/api/own_table.h"
+#include "pg/api/owned.h"
 #include "pg/compiler/nodes.h"
-#include "pg/executor/table_file.h"
 #include "pg/functions/inspection.h"
 #include "pg/load_into/sync.h"
 #include "pg/load_into/target.h"
 #include "pg/native/loading.h"
-#include "pg/own_table.h"
-#include "pg/owned.h"
-#include "pg/role.h"
-#include "pg/shared_memory.h"
+#include "pg/server/backend_host.h"
+#include "pg/server/role.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
+#include "pg/table/table_file.h"
 #include "pg/values/datum.h"
 #include "scan/scan.h"
 
@@ -94,7 +95,7 @@ bool wait_until_settled(const std::string& path) {
   constexpr int kNaps = 80;
   constexpr long kNapMillis = 50;
   // An open file keeps the version that it had then.
-  for (int nap = 0; !open_file(path)->settled(); ++nap) {
+  for (int nap = 0; !local_file_system().open(path)->settled(); ++nap) {
     if (nap == kNaps) return false;
     call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMillis,
          PG_WAIT_EXTENSION);
@@ -150,7 +151,7 @@ bool read_columns(Tuner& tuner, Relation relation, const std::string& path,
     if (!builder.is_finished(job.key)) tuner.request.outputs.push_back(job.key.column);
   }
   tuner.host.progress.start(RelationGetRelid(relation), JobKind::Tune,
-                            tuner.file.version().value().size);
+                            tuner.file.version().value().size());
   while (scan.next() != nullptr) {
   }
   return true;
@@ -206,7 +207,7 @@ void finish_native(Relation relation) {
     // A log is seldom still for long, and its next line would undo the work.
     if (definition->table.append_only && !job.key.version.settled()) continue;
     if (!job.key.version.settled()) wait_until_settled(job.path);
-    host->progress.start(id, JobKind::Tune, job.key.version.size);
+    host->progress.start(id, JobKind::Tune, job.key.version.size());
     LoadState state{job};
     const LoadResult result = load_slice(relation, state, room, HUGE_VAL, *host);
     if (result == LoadResult::Done || result == LoadResult::NotWanted) continue;

@@ -1,11 +1,11 @@
 #include "pg/functions/views.h"
 
+#include "pg/api/guard.h"
 #include "pg/functions/forget.h"
 #include "pg/functions/inspection.h"
-#include "pg/guard.h"
 #include "pg/native/loading.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
 
@@ -54,7 +54,7 @@ Datum table_state(FunctionCallInfo fcinfo) {
       const std::optional<FileReport> report = report_on(file);
       sum.complete &= report && report->summary.complete;
       if (!report) continue;
-      file_bytes = file_bytes.value_or(0) + report->summary.key.version.size;
+      file_bytes = file_bytes.value_or(0) + report->summary.key.version.size();
       sum.bytes += report->summary.bytes;
       sum.chunks += report->summary.chunks;
       sum.rows += report->summary.rows;

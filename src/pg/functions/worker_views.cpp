@@ -1,9 +1,9 @@
 #include "pg/functions/worker_views.h"
 
 #include "pg/functions/inspection.h"
-#include "pg/shared_memory.h"
+#include "pg/server/shared_memory.h"
+#include "pg/server/worker_shared_state.h"
 #include "pg/values/datum.h"
-#include "pg/worker/board.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -34,7 +34,7 @@ bool is_visible(Oid database, Oid relation) {
 
 Datum activities(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  Board* shared = board();
+  WorkerSharedState* shared = worker_shared_state();
   if (shared == nullptr) PG_RETURN_VOID();
   for (const Activity& activity : shared->activities()) {
     if (!is_visible(activity.database, activity.relation)) continue;
@@ -54,7 +54,7 @@ Datum activities(FunctionCallInfo fcinfo) {
 
 Datum running_jobs(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  const Board* shared = board();
+  const WorkerSharedState* shared = worker_shared_state();
   if (shared == nullptr) PG_RETURN_VOID();
   for (const ProgressSlot& slot : shared->progress) {
     const int pid = slot.pid;

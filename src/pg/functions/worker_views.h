@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "pg/postgres.h"
-#include "scan/load_progress.h"
+#include "native/load_progress.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

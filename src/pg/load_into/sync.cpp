@@ -1,11 +1,11 @@
 #include "pg/load_into/sync.h"
 
+#include "pg/api/owned.h"
 #include "pg/executor/row_reader.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/target.h"
-#include "pg/owned.h"
-#include "pg/role.h"
-#include "pg/worker/launcher.h"
+#include "pg/server/role.h"
+#include "pg/server/work_requests.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -145,7 +145,7 @@ class Sync final : public Owned {
     std::vector<FileVersion> fresh;
     for (std::string& path : definition_->paths()) {
       const std::optional<FileVersion> version =
-          path == table.path ? table.open(path)->version() : checked_version_at(path);
+          path == table.path ? table.open(path)->version() : table.file_system->version_of(path);
       if (!version) continue;
       const auto known = loaded.extract(path);
       const bool settled = table.append_only || version->settled();
@@ -168,7 +168,7 @@ class Sync final : public Owned {
   }
 
   std::shared_ptr<const File> open(const Source& file) {
-    host_.progress.start(RelationGetRelid(source_), JobKind::LoadInto, file.version.size);
+    host_.progress.start(RelationGetRelid(source_), JobKind::LoadInto, file.version.size());
     reader_.choose_file(file.path);
     reader_.file().require_version(file.version);
     return reader_.file().open();

@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "base/file.h"
-#include "pg/backend_host.h"
+#include "io/file.h"
+#include "pg/server/backend_host.h"
 
 namespace raw_fdw::pg {
 

@@ -1,18 +1,15 @@
 #include "pg/load_into/target.h"
 
-#include "pg/guard.h"
-#include "pg/native/tables.h"
-#include "pg/role.h"
+#include "pg/api/guard.h"
+#include "pg/server/native_tables.h"
+#include "pg/server/role.h"
 #include "pg/table/definition.h"
+#include "pg/table/options.h"
 
 namespace raw_fdw::pg {
 namespace {
 
 constexpr const char* kBatch = "raw_fdw_batch";
-
-RangeVar* parse_name(const std::string& name) {
-  return call([&] { return makeRangeVarFromNameList(stringToQualifiedNameList(name.c_str())); });
-}
 
 SPIPlanPtr prepare(const std::string& sql) {
   SPIPlanPtr plan = call(SPI_prepare, sql.c_str(), 0, nullptr);
@@ -51,20 +48,10 @@ bool holds_values_of(const FormData_pg_attribute& to, const FormData_pg_attribut
 
 }  // namespace
 
-void validate_target_name(const std::string& name) {
-  try {
-    if (parse_name(name)->catalogname == nullptr) return;
-  } catch (const PostgresError& error) {  // The parser holds nothing.
-    if (error.category() != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION) throw;
-  }
-  throw Error(sqlstate::kInvalidParameterValue, "load_into must name a table of this database")
-      .with_hint("Write it as table or schema.table, with double quotes where SQL needs them.");
-}
-
 std::optional<std::string> target_name(Oid source) {
   for (DefElem* option : Items<DefElem>(call(GetForeignTable, source)->options)) {
     if (std::string_view(option->defname) != "load_into") continue;
-    const RangeVar* name = parse_name(call(defGetString, option));
+    const RangeVar* name = parse_table_name(call(defGetString, option));
     if (name->schemaname == nullptr) {
       return call(quote_qualified_identifier,
                   call(get_namespace_name, call(get_rel_namespace, source)), name->relname);
@@ -79,7 +66,7 @@ Target::Target(Relation source, std::string name) : source_(source), name_(std::
 }
 
 void Target::find() {
-  RangeVar* name = parse_name(name_);
+  RangeVar* name = parse_table_name(name_);
   // Without rights on a table, nobody may keep it locked.
   const RangeVarGetRelidCallback require_rights = [](const RangeVar* named, Oid table, Oid, void*) {
     for (const AclMode right : {ACL_SELECT, ACL_INSERT, ACL_DELETE}) {

@@ -4,12 +4,9 @@
 #include <string>
 
 #include "base/error.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
-
-/// Checks the spelling of the option "load_into".
-void validate_target_name(const std::string& name);
 
 /// The qualified and quoted name of the table that a raw table is to be loaded into, if any. The
 /// source's schema is the default.

@@ -1,16 +1,16 @@
 #include "pg/native/loading.h"
 
 #include <set>
-#include "base/confinement.h"
-#include "pg/role.h"
+#include "io/confinement.h"
+#include "pg/server/role.h"
 
-#include "pg/executor/table_file.h"
-#include "pg/native/tables.h"
-#include "pg/owned.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "estimate/synopsis_writer.h"
+#include "pg/api/owned.h"
+#include "pg/server/native_tables.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/revision.h"
-#include "scan/synopsis_writer.h"
+#include "pg/table/table_file.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -156,7 +156,7 @@ NativeSurvey::NativeSurvey() {
     }
     for (const std::string& path : paths_of(definition.get())) {
       check_for_interrupts();
-      const std::optional<FileVersion> version = version_at(path);
+      const std::optional<FileVersion> version = definition->table.try_version_of(path);
       if (!version) continue;
       const FileKey key = file_key(definition->table, path, *version, {});
       const auto current = stored.find(native_stamp(key));

@@ -6,9 +6,9 @@
 #include <optional>
 #include <vector>
 
-#include "pg/backend_host.h"
+#include "native/plan.h"
+#include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
-#include "scan/native_plan.h"
 
 namespace raw_fdw::pg {
 

@@ -1,9 +1,9 @@
 #include "pg/planner/access.h"
 
-#include "exec/expression/program.h"
+#include "engine/expression/program.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/clause.h"
-#include "pg/guard.h"
-#include "pg/settings.h"
+#include "pg/server/settings.h"
 
 namespace raw_fdw::pg {
 namespace {

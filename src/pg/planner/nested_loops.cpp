@@ -1,6 +1,6 @@
 #include "pg/planner/nested_loops.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/planner/table_info.h"
 
 // Nothing here has a destructor, so it calls PostgreSQL directly.

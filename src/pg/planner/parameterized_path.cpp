@@ -1,6 +1,6 @@
 #include "pg/planner/parameterized_path.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/planner/scan_path.h"
 
 namespace raw_fdw::pg {

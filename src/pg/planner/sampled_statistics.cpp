@@ -1,7 +1,7 @@
 #include "pg/planner/sampled_statistics.h"
 
-#include "pg/backend_host.h"
-#include "pg/shared_memory.h"
+#include "pg/server/backend_host.h"
+#include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
 namespace {

@@ -1,13 +1,13 @@
 #include "pg/planner/scan_path.h"
 
+#include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
-#include "pg/guard.h"
 #include "pg/planner/access.h"
 #include "pg/planner/aggregate_path.h"
 #include "pg/planner/parameterized_path.h"
 #include "pg/planner/sorted_path.h"
 #include "pg/planner/table_info.h"
-#include "pg/settings.h"
+#include "pg/server/settings.h"
 
 namespace raw_fdw::pg {
 namespace {

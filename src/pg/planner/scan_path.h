@@ -1,7 +1,7 @@
 #pragma once
 
+#include "pg/api/postgres.h"
 #include "pg/planner/scan_plan.h"
-#include "pg/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,6 +1,6 @@
 #include "pg/planner/scan_plan.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 #include "scan/scan_context.h"
 
 namespace raw_fdw::pg {

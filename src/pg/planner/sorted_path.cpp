@@ -1,11 +1,11 @@
 #include "pg/planner/sorted_path.h"
 
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
-#include "pg/compiler/sort_keys.h"
-#include "pg/guard.h"
 #include "pg/planner/scan_path.h"
-#include "pg/settings.h"
+#include "pg/planner/sort_keys.h"
+#include "pg/server/settings.h"
 
 namespace raw_fdw::pg {
 namespace {

@@ -3,11 +3,11 @@
 #include <map>
 
 #include "base/checksum.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/planner/sampled_statistics.h"
 #include "pg/planner/statistics_row.h"
 #include "pg/planner/table_info.h"
-#include "pg/shared_memory.h"
+#include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -60,8 +60,8 @@ class StatisticsRowCache {
 /// take longer than looking those up, so there it changes only as the rows grow by a 64th.
 uint64_t sketch_state(const FileKey& key, uint64_t rows, bool append_only) {
   constexpr double kStepsPerDoubling = 45;
-  const uint64_t file = mix_hash(mix_hash(key.definition, key.settings), key.version.inode);
-  if (!append_only) return mix_hash(mix_hash(file, key.version.changed), rows);
+  const uint64_t file = mix_hash(mix_hash(key.definition, key.settings), key.version.identity());
+  if (!append_only) return mix_hash(key.version.mix_into(file), rows);
   return mix_hash(file, static_cast<uint64_t>(kStepsPerDoubling * std::log2(rows)));
 }
 

@@ -1,6 +1,6 @@
 #include "pg/planner/statistics_row.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/values/datum.h"
 #include "pg/values/vector_datum.h"
 

@@ -1,10 +1,10 @@
 #include "pg/planner/table_info.h"
 
-#include "pg/backend_host.h"
 #include "pg/compiler/clause.h"
 #include "pg/native/loading.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "pg/server/backend_host.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
 #include "scan/scan.h"
 
 namespace raw_fdw::pg {
@@ -56,9 +56,9 @@ RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restr
 
 /// Whether a version that is not yet known is likely to keep most of one that is.
 bool resembles(const FileSummary& known, const FileKey& key, bool append_only) {
-  const uint64_t size = key.version.size;
-  return known.key.is_akin_to(key) && (append_only || known.has_changed) && known.complete &&
-         known.bytes == known.key.version.size && known.bytes != 0 && 2 * size > known.bytes &&
+  const uint64_t size = key.version.size();
+  return known.key.is_same_file_as(key) && (append_only || known.has_changed) && known.complete &&
+         known.bytes == known.key.version.size() && known.bytes != 0 && 2 * size > known.bytes &&
          size < 2 * known.bytes;
 }
 
@@ -127,7 +127,8 @@ void TableInfo::look_at_source(RelOptInfo* rel) {
     has_many_files = paths.has_value();
     if (paths) {
       size = look_at_many(*paths);
-    } else if (const auto version = table.is_program ? std::nullopt : version_at(table.path)) {
+    } else if (const auto version =
+                   table.is_program ? std::nullopt : table.try_version_of(table.path)) {
       extent = {.files = {{table.path, *version}}, .file_count = 1};
       size = look_at_file(extent.files[0], true);
     }
@@ -154,11 +155,12 @@ TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
   extent.file_count = paths.size();
   for (size_t i = 0; i < count; ++i) {
     const std::string& path = paths[i * paths.size() / count];
-    if (const auto version = version_at(path)) extent.files.push_back({path, *version});
+    if (const auto version = definition.table.try_version_of(path))
+      extent.files.push_back({path, *version});
   }
   std::multimap<uint64_t, const TableExtent::File*, std::greater<>> largest_first;
   for (const TableExtent::File& file : extent.files)
-    largest_first.emplace(file.version.size, &file);
+    largest_first.emplace(file.version.size(), &file);
   // Rotated logs are mostly compressed, and hold far more rows to a byte than the latest.
   struct Kind {
     double bytes = 0;
@@ -196,14 +198,14 @@ TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may
     if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
       known.reset();
   }
-  const auto bytes = static_cast<double>(version.size);
+  const auto bytes = static_cast<double>(version.size());
   if (known && known->key != key) {
     is_divisible = false;
     return Size{bytes,
                 static_cast<double>(known->rows) * bytes / static_cast<double>(known->bytes)};
   }
   if (known && known->complete) {
-    is_divisible = known->bytes == version.size;
+    is_divisible = known->bytes == version.size();
     return Size{has_many_files ? bytes : static_cast<double>(known->bytes),
                 static_cast<double>(known->rows)};
   }
@@ -259,8 +261,8 @@ void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
 double TableInfo::known_share() const {
   if (!known || known->complete) return known ? 1 : 0;
   // Of a stream, more may be known than it stores.
-  return std::min(0.99,
-                  static_cast<double>(known->bytes) / static_cast<double>(known->key.version.size));
+  return std::min(
+      0.99, static_cast<double>(known->bytes) / static_cast<double>(known->key.version.size()));
 }
 
 double TableInfo::share_of_chunks(uint32_t chunks) const {

@@ -3,9 +3,9 @@
 #include <optional>
 
 #include "cache/cache.h"
-#include "pg/owned.h"
+#include "estimate/table_sample.h"
+#include "pg/api/owned.h"
 #include "pg/table/definition.h"
-#include "scan/table_sample.h"
 
 namespace raw_fdw::pg {
 

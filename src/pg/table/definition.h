@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 #include "pg/table/options.h"
 #include "scan/scan_context.h"
 #include "scan/table.h"

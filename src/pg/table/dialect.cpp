@@ -1,7 +1,7 @@
 #include "pg/table/dialect.h"
 
 #include "base/utf8.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {

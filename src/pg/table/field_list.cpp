@@ -1,7 +1,7 @@
 #include "pg/table/field_list.h"
 
 #include "base/ascii.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 

@@ -3,14 +3,23 @@
 #include <charconv>
 
 #include "base/ascii.h"
-#include "pg/guard.h"
-#include "pg/load_into/target.h"
+#include "pg/api/guard.h"
 #include "pg/table/dialect.h"
 #include "pg/table/field_list.h"
 #include "pg/table/record_layout.h"
 
 namespace raw_fdw::pg {
 namespace {
+
+void validate_target_name(const std::string& name) {
+  try {
+    if (parse_table_name(name)->catalogname == nullptr) return;
+  } catch (const PostgresError& error) {  // The parser holds nothing.
+    if (error.category() != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION) throw;
+  }
+  throw Error(sqlstate::kInvalidParameterValue, "load_into must name a table of this database")
+      .with_hint("Write it as table or schema.table, with double quotes where SQL needs them.");
+}
 
 using csv::Dialect;
 
@@ -329,6 +338,10 @@ void validate_table(const List* options) {
 }
 
 }  // namespace
+
+RangeVar* parse_table_name(const std::string& name) {
+  return call([&] { return makeRangeVarFromNameList(stringToQualifiedNameList(name.c_str())); });
+}
 
 List* list_of(const OptionValues& options) {
   return call([&options] {

@@ -7,7 +7,7 @@
 #include "format/csv/dialect.h"
 #include "format/findings.h"
 #include "format/formats.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 #include "scan/table.h"
 
 namespace raw_fdw::pg {
@@ -93,5 +93,8 @@ void validate_options(const List* options, Oid catalog);
 
 /// Throws unless the current user may name files on the server.
 void require_file_access();
+
+/// Parses a name that may be qualified and quoted, as the option "load_into" gives it.
+RangeVar* parse_table_name(const std::string& name);
 
 }  // namespace raw_fdw::pg

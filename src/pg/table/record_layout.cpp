@@ -1,6 +1,6 @@
 #include "pg/table/record_layout.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/table/dialect.h"
 #include "pg/table/field_list.h"
 #include "pg/values/types.h"

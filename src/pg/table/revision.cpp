@@ -6,10 +6,10 @@
 #include "format/formats.h"
 #include "format/json/reader.h"
 #include "format/sam/alignment.h"
-#include "format/stream/xml_declaration.h"
 #include "format/xml/reader.h"
-#include "pg/backend_host.h"
-#include "pg/guard.h"
+#include "io/stream/xml_declaration.h"
+#include "pg/api/guard.h"
+#include "pg/server/backend_host.h"
 #include "pg/table/record_layout.h"
 #include "pg/values/encoding.h"
 

@@ -8,8 +8,8 @@
 #include <string>
 #include <string_view>
 
+#include "native/format.h"
 #include "pg/table/definition.h"
-#include "scan/native_format.h"
 
 namespace raw_fdw::pg {
 

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "column/types.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 

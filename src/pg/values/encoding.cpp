@@ -5,7 +5,7 @@
 
 #include "base/ascii.h"
 #include "base/utf8.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 extern "C" {
 #include <catalog/pg_conversion.h>

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "format/stream/character_map.h"
+#include "io/stream/character_map.h"
 
 namespace raw_fdw::pg {
 

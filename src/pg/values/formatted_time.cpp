@@ -1,7 +1,7 @@
 #include "pg/values/formatted_time.h"
 
 #include "base/ascii.h"
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/values/scoped_value.h"
 
 extern "C" {

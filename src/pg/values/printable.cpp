@@ -1,6 +1,6 @@
 #include "pg/values/printable.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 #include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {

@@ -1,6 +1,6 @@
 #include "pg/values/types.h"
 
-#include "pg/guard.h"
+#include "pg/api/guard.h"
 
 namespace raw_fdw::pg {
 namespace {

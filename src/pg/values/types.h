@@ -1,7 +1,7 @@
 #pragma once
 
 #include "column/types.h"
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

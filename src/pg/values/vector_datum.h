@@ -4,9 +4,9 @@
 
 #include "base/buffer.h"
 #include "column/types.h"
-#include "exec/big_decimal.h"
-#include "exec/vector.h"
-#include "pg/postgres.h"
+#include "engine/big_decimal.h"
+#include "engine/vector.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,10 +1,10 @@
 #include "pg/worker/change_duty.h"
 
-#include "base/confinement.h"
-#include "pg/executor/table_file.h"
-#include "pg/owned.h"
-#include "pg/shared_memory.h"
+#include "io/confinement.h"
+#include "pg/api/owned.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
+#include "pg/table/table_file.h"
 #include "scan/idle_work.h"
 
 namespace raw_fdw::pg {
@@ -25,8 +25,8 @@ struct RunningCatchUp final : FileWork {
 bool ChangeDuty::take_turn() {
   if (!std::exchange(listed_, true)) list_jobs();
   if (jobs_.empty()) return false;
-  if (!shift_.idleness.has_idle_disk(jobs_.front().key.version.device)) {
-    shift_.come_back_in(Shift::kSoon, JobKind::CatchUp);
+  if (!shift_.idleness.has_idle_disk(jobs_.front().key.version.volume())) {
+    shift_.come_back_in(JobSchedule::kSoon, JobKind::CatchUp);
     return false;
   }
   if (catch_up(jobs_.front())) jobs_.pop_front();
@@ -40,15 +40,15 @@ void ChangeDuty::list_jobs() {
         key.table.database == MyDatabaseId ? cache().summary(key.table, key.path) : std::nullopt;
     // A stream keeps nothing across a change.
     if (known && known->idle_time.value_or(kWatchTime) < kWatchTime &&
-        known->key.version.size >= kLeastWatchedBytes &&
-        (!known->complete || known->bytes == known->key.version.size)) {
+        known->key.version.size() >= kLeastWatchedBytes &&
+        (!known->complete || known->bytes == known->key.version.size())) {
       hot[key.table.relation].emplace(key.path, *known);
     }
   }
   std::vector<Watch> watches;
   for (const auto& table : hot) {
     if (shift_.backs_off(table.first, JobKind::CatchUp)) continue;
-    Shift::Record listing{.activity = {.relation = table.first, .kind = JobKind::CatchUp}};
+    JobSchedule::Record listing{.activity = {.relation = table.first, .kind = JobKind::CatchUp}};
     shift_.with_table(listing, AccessShareLock,
                       [&](Relation relation) { list_jobs(relation, table.second, watches); });
   }
@@ -74,7 +74,8 @@ void ChangeDuty::list_jobs(Relation relation, const std::map<uint64_t, FileSumma
   }
   for (const std::string& path : paths) {
     const auto found = hot.find(path_hash(path));
-    const std::optional<FileVersion> version = found != hot.end() ? version_at(path) : std::nullopt;
+    const std::optional<FileVersion> version =
+        found != hot.end() ? definition->table.try_version_of(path) : std::nullopt;
     if (!version || found->second.key.definition != table.definition) continue;
     const FileSummary& known = found->second;
     const bool changed = *version != known.key.version;
@@ -92,7 +93,8 @@ void ChangeDuty::list_jobs(Relation relation, const std::map<uint64_t, FileSumma
 }
 
 bool ChangeDuty::catch_up(Job& job) {
-  Shift::Record& record = shift_.record_of(job.key.table.relation, JobKind::CatchUp, job.key.path);
+  JobSchedule::Record& record =
+      shift_.record_of(job.key.table.relation, JobKind::CatchUp, job.key.path);
   const Stopwatch watch;
   bool finished = true;
   if (!shift_.with_table(record, AccessShareLock, [&](Relation relation) {

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "cache/cache.h"
-#include "pg/worker/shift.h"
+#include "pg/worker/job_schedule.h"
 
 namespace raw_fdw::pg {
 
@@ -12,7 +12,7 @@ namespace raw_fdw::pg {
 /// need not, and tells the launcher to watch those.
 class ChangeDuty {
  public:
-  ChangeDuty(Shift& shift, bool is_due) : shift_(shift), listed_(!is_due) {}
+  ChangeDuty(JobSchedule& shift, bool is_due) : shift_(shift), listed_(!is_due) {}
 
   /// Does one slice, if there is any and it may, and returns whether it did.
   bool take_turn();
@@ -34,7 +34,7 @@ class ChangeDuty {
   /// Returns whether it is over for this visit.
   bool catch_up(Job& job);
 
-  Shift& shift_;
+  JobSchedule& shift_;
   bool listed_;
   std::deque<Job> jobs_;
 };

@@ -1,8 +1,8 @@
 #include "pg/worker/idleness.h"
 
 #include "base/threads.h"
-#include "pg/guard.h"
-#include "pg/settings.h"
+#include "pg/api/guard.h"
+#include "pg/server/settings.h"
 #include "tuner/idle_policy.h"
 
 namespace raw_fdw::pg {

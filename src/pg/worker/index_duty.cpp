@@ -1,11 +1,11 @@
 #include "pg/worker/index_duty.h"
 
 #include "base/checksum.h"
-#include "pg/executor/table_file.h"
-#include "pg/owned.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
+#include "pg/api/owned.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
+#include "pg/table/table_file.h"
 #include "tuner/index_policy.h"
 
 namespace raw_fdw::pg {
@@ -24,7 +24,7 @@ struct RunningSlice final : FileWork {
 
 }  // namespace
 
-Shift::Record& IndexDuty::record_of(const IdleJob& job) {
+JobSchedule::Record& IndexDuty::record_of(const IdleJob& job) {
   return shift_.record_of(
       job.file.table.relation, job.is_guess() ? JobKind::Guess : JobKind::Index,
       job.file.path + job.key.column * kKeyings + static_cast<size_t>(job.key.keying));
@@ -50,7 +50,8 @@ bool IndexDuty::take_turn(bool may_guess) {
   for (const IdleJob& job : jobs_) candidates.push_back(job.candidate);
   const IdleJob job = jobs_[choose_index(candidates, refinement_strategy(), random_word())];
   work_on(job);
-  std::erase_if(jobs_, [&job](const IdleJob& other) { return other.file.is_akin_to(job.file); });
+  std::erase_if(jobs_,
+                [&job](const IdleJob& other) { return other.file.is_same_file_as(job.file); });
   list_jobs(job.file);
   return true;
 }
@@ -58,19 +59,19 @@ bool IndexDuty::take_turn(bool may_guess) {
 void IndexDuty::drop_jobs_that_wait() {
   std::erase_if(jobs_, [this](const IdleJob& job) {
     if (record_of(job).closed) return true;
-    const bool waits = job.reads_file && !shift_.idleness.has_idle_disk(job.file.version.device);
-    if (waits) shift_.come_back_in(Shift::kSoon, JobKind::Index);
+    const bool waits = job.reads_file && !shift_.idleness.has_idle_disk(job.file.version.volume());
+    if (waits) shift_.come_back_in(JobSchedule::kSoon, JobKind::Index);
     return waits;
   });
 }
 
 /// Returns whether the job is to be left for another visit.
-bool IndexDuty::has_stalled(const IdleJob& job, Shift::Record& record) {
+bool IndexDuty::has_stalled(const IdleJob& job, JobSchedule::Record& record) {
   const std::optional<double> before = std::exchange(record.work_done, job.work_done);
   if (before && *before != job.work_done) shift_.board.note_useful_visit(MyDatabaseId);
   record.stalls = before == job.work_done ? record.stalls + 1 : 0;
   if (record.stalls < kMostStalls) return false;
-  shift_.come_back_in(Shift::kSoon, JobKind::Index);
+  shift_.come_back_in(JobSchedule::kSoon, JobKind::Index);
   shift_.close(record, JobOutcome::Paused);
   return true;
 }
@@ -94,7 +95,7 @@ void IndexDuty::list_jobs(const FileKey& file) {
       shift_.backs_off(table.relation, JobKind::Index)) {
     return;
   }
-  Shift::Record listing{.activity = {.relation = table.relation}};
+  JobSchedule::Record listing{.activity = {.relation = table.relation}};
   shift_.with_table(listing, AccessShareLock, [&](Relation relation) {
     const std::shared_ptr<const Definition> definition = Definition::of(relation);
     const ScanSettings settings = definition->scan_settings();
@@ -106,7 +107,7 @@ void IndexDuty::list_jobs(const FileKey& file) {
 }
 
 void IndexDuty::work_on(const IdleJob& job) {
-  Shift::Record& record = record_of(job);
+  JobSchedule::Record& record = record_of(job);
   if (has_stalled(job, record)) return;
   const Stopwatch watch;
   TuneResult result = TuneResult::NotWanted;
@@ -139,7 +140,8 @@ TuneResult IndexDuty::run_slice(const IdleJob& job, Relation relation, Activity&
     if (definition.table.append_only && known) running->file.require_version(known->key.version);
     running->slice.emplace(job, definition.table, running->file.open(), settings, cache(),
                            running->host);
-    running->host.progress.start(RelationGetRelid(relation), activity.kind, job.file.version.size);
+    running->host.progress.start(RelationGetRelid(relation), activity.kind,
+                                 job.file.version.size());
     try {
       result = running->slice->run(kSliceTime, shift_.idleness.threads());
     } catch (const GiveWay&) {

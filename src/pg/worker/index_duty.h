@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "pg/table/definition.h"
-#include "pg/worker/shift.h"
+#include "pg/worker/job_schedule.h"
 #include "scan/idle_work.h"
 
 namespace raw_fdw::pg {
@@ -12,7 +12,7 @@ namespace raw_fdw::pg {
 /// Holistic refinement of the database's indexes.
 class IndexDuty {
  public:
-  explicit IndexDuty(Shift& shift) : shift_(shift) {}
+  explicit IndexDuty(JobSchedule& shift) : shift_(shift) {}
 
   /// Does one slice, if there is any, and returns whether there was.
   bool take_turn(bool may_guess);
@@ -21,16 +21,16 @@ class IndexDuty {
   bool waits() const { return waits_; }
 
  private:
-  Shift::Record& record_of(const IdleJob& job);
+  JobSchedule::Record& record_of(const IdleJob& job);
   void drop_jobs_that_wait();
-  bool has_stalled(const IdleJob& job, Shift::Record& record);
+  bool has_stalled(const IdleJob& job, JobSchedule::Record& record);
   void list_jobs(const FileKey& file);
   /// Empty if the table has no such file any more.
   const std::string& path_of(const FileKey& file, const Definition& definition);
   void work_on(const IdleJob& job);
   TuneResult run_slice(const IdleJob& job, Relation relation, Activity& activity);
 
-  Shift& shift_;
+  JobSchedule& shift_;
   std::vector<IdleJob> jobs_;
   std::optional<Stopwatch> listed_;
   std::map<std::pair<Oid, uint64_t>, std::string> paths_;  ///< By relation and FileKey::path.

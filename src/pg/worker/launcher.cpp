@@ -2,35 +2,17 @@
 
 #include <csignal>
 
-#include "pg/guard.h"
-#include "pg/settings.h"
-#include "pg/shared_memory.h"
-#include "pg/worker/board.h"
+#include "pg/api/guard.h"
+#include "pg/server/settings.h"
+#include "pg/server/shared_memory.h"
+#include "pg/server/work_requests.h"
+#include "pg/server/worker_shared_state.h"
+#include "pg/worker/file_watcher.h"
 #include "pg/worker/idleness.h"
-#include "pg/worker/lookout.h"
 #include "pg/worker/transaction.h"
 
 namespace raw_fdw::pg {
 namespace {
-
-BackgroundWorker describe_process(const char* name, const char* function) {
-  BackgroundWorker process{};
-  strlcpy(process.bgw_name, name, sizeof process.bgw_name);
-  strlcpy(process.bgw_type, name, sizeof process.bgw_type);
-  strlcpy(process.bgw_library_name, "raw_fdw", sizeof process.bgw_library_name);
-  strlcpy(process.bgw_function_name, function, sizeof process.bgw_function_name);
-  process.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION;
-  process.bgw_start_time = BgWorkerStart_ConsistentState;
-  process.bgw_restart_time = BGW_NEVER_RESTART;
-  return process;
-}
-
-/// pg_upgrade starts both clusters, and relies on nothing else writing to either meanwhile.
-bool may_start_launcher() { return !IsBinaryUpgrade; }
-
-BackgroundWorker describe_launcher() {
-  return describe_process("raw_fdw launcher", "raw_fdw_launcher");
-}
 
 /// Whether any process waits for a lock that `worker` holds.
 bool blocks_others(pid_t worker) {
@@ -57,7 +39,7 @@ bool blocks_others(pid_t worker) {
 
 /// Returns false if the server has no worker process to spare. A worker that stays in another's way
 /// for longer than a slice is cancelled.
-bool run_visit(const Errand& errand) {
+bool run_visit(const WorkRequest& errand) {
   constexpr long kWatchMillis = 100;
   constexpr Nanos kPatience = 150e6;
   BackgroundWorker process = describe_process("raw_fdw worker", "raw_fdw_worker");
@@ -109,11 +91,11 @@ std::vector<KnownDatabase> list_databases() {
 
 class Launcher {
  public:
-  explicit Launcher(Board& board) : board_(board) {}
+  explicit Launcher(WorkerSharedState& board) : board_(board) {}
 
   [[noreturn]] void run() {
     while (true) {
-      const Errand errand = wait_for_work();
+      const WorkRequest errand = wait_for_work();
       const std::vector<KnownDatabase> databases = list_databases();
       const auto exists = [&databases](Oid id) {
         return std::any_of(databases.begin(), databases.end(),
@@ -127,7 +109,7 @@ class Launcher {
   }
 
  private:
-  void visit(const Errand& errand) {
+  void visit(const WorkRequest& errand) {
     const JobFamily visits{errand.database, InvalidOid, JobKind::Scan};
     if (!run_visit(errand)) {
       board_.request_visit(errand.database, 0, errand.loading_since, errand.looks_at_files);
@@ -141,7 +123,7 @@ class Launcher {
   }
 
   /// Returns once a visit is due, and a core has been idle for a window or the safeguard is due.
-  Errand wait_for_work() {
+  WorkRequest wait_for_work() {
     Idleness idleness(0);
     while (true) {
       if (background_enabled()) {
@@ -154,7 +136,7 @@ class Launcher {
       if (!background_enabled() || wait > Idleness::kWindowMillis) {
         const bool polls = lookout_.polls() || !unvisited_.empty() || !swept_size_;
         const long longest =
-            std::min(wait - Idleness::kWindowMillis, polls ? Lookout::kPollMillis : INT_MAX);
+            std::min(wait - Idleness::kWindowMillis, polls ? FileWatcher::kPollMillis : INT_MAX);
         nap(background_enabled() && (due || polls) ? longest : -1,
             background_enabled() ? lookout_.descriptor() : -1);
         idleness = Idleness(0);
@@ -163,7 +145,7 @@ class Launcher {
       idleness.update();
       const bool idle = idleness.threads() != 0;
       if (wait == 0 && (idle || now - last_safeguard_ >= kLoadingPatience)) {
-        if (std::optional<Errand> errand = board_.begin_visit(idle, now)) return *errand;
+        if (std::optional<WorkRequest> errand = board_.begin_visit(idle, now)) return *errand;
       }
       nap(Idleness::kWindowMillis);
     }
@@ -186,32 +168,14 @@ class Launcher {
     }
   }
 
-  Board& board_;
+  WorkerSharedState& board_;
   std::optional<uint64_t> swept_size_;
   std::vector<Oid> unvisited_;
-  Lookout lookout_{board_};
+  FileWatcher lookout_{board_};
   TimestampTz last_safeguard_ = 0;
 };
 
-bool loading_requested = false;
-
-void at_transaction_end(XactEvent event, void* /*argument*/) {
-  if (event == XACT_EVENT_ABORT) loading_requested = false;
-  if ((event == XACT_EVENT_COMMIT || event == XACT_EVENT_PREPARE) &&
-      std::exchange(loading_requested, false)) {
-    request_loading();
-  }
-}
-
 }  // namespace
-
-void register_launcher() {
-  constexpr int kRestartSeconds = 5;
-  if (!may_start_launcher()) return;
-  BackgroundWorker process = describe_launcher();
-  process.bgw_restart_time = kRestartSeconds;
-  call(RegisterBackgroundWorker, &process);
-}
 
 void start_background_process(Oid database) {
   call([database] {
@@ -225,38 +189,14 @@ void start_background_process(Oid database) {
 
 void run_launcher() {
   start_background_process(InvalidOid);
-  Board* shared = board();
+  WorkerSharedState* shared = worker_shared_state();
   if (shared == nullptr || !shared->launcher_starts(MyLatch)) return;
   const pg_on_exit_callback leave = [](int /*code*/, Datum board) {
-    reinterpret_cast<Board*>(board)->launcher_ends();
+    reinterpret_cast<WorkerSharedState*>(board)->launcher_ends();
   };
   call(before_shmem_exit, leave, PointerGetDatum(shared));
 
   Launcher(*shared).run();
-}
-
-void request_loading() { request_visit(0, GetCurrentStatementStartTimestamp()); }
-
-void request_loading_at_commit() {
-  static bool registered = false;
-  cache();  // The board comes with it, and nothing may fail later.
-  if (!registered) call(RegisterXactCallback, entry<at_transaction_end, XactEvent, void*>, nullptr);
-  registered = loading_requested = true;
-}
-
-void request_visit(TimestampTz not_before, TimestampTz loading_since, bool looks_at_files) {
-  Board* shared = board();
-  if (shared == nullptr) return;
-  if (::Latch* latch =
-          shared->request_visit(MyDatabaseId, not_before, loading_since, looks_at_files)) {
-    SetLatch(latch);
-  }
-  // A preloaded server restarts its launcher itself.
-  if (background_enabled() && may_start_launcher() && std::string_view(arena_kind()) != "main" &&
-      shared->claim_launcher_start(GetCurrentStatementStartTimestamp())) {
-    BackgroundWorker process = describe_launcher();
-    call(RegisterDynamicBackgroundWorker, &process, nullptr);
-  }
 }
 
 }  // namespace raw_fdw::pg

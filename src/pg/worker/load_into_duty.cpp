@@ -1,12 +1,13 @@
 #include "pg/worker/load_into_duty.h"
 
 #include "base/checksum.h"
+#include "io/local_file_system.h"
+#include "pg/api/own_table.h"
+#include "pg/api/owned.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
-#include "pg/own_table.h"
-#include "pg/owned.h"
-#include "pg/role.h"
-#include "pg/settings.h"
+#include "pg/server/role.h"
+#include "pg/server/settings.h"
 #include "pg/table/options.h"
 
 namespace raw_fdw::pg {
@@ -19,7 +20,7 @@ constexpr Nanos kAppendTime = 100e6;
 /// long, since its transaction holds back vacuum.
 class PausingHost final : public BackendHost, public Owned {
  public:
-  explicit PausingHost(Shift& shift) : shift_(shift) {}
+  explicit PausingHost(JobSchedule& shift) : shift_(shift) {}
 
   void check_interrupts() override {
     BackendHost::check_interrupts();
@@ -35,7 +36,7 @@ class PausingHost final : public BackendHost, public Owned {
   }
 
  private:
-  Shift& shift_;
+  JobSchedule& shift_;
   Stopwatch stint_;
 };
 
@@ -69,7 +70,7 @@ void LoadIntoDuty::list_sources() {
             parse_table_options(call(GetForeignTable, relation)->options).filename.value_or("");
         watches.push_back(Watch::of(path, confinement_of_owner(relation)));
         if (!shift_.backs_off(relation, JobKind::LoadInto)) {
-          sources_.push_back({relation, version_at(path)});
+          sources_.push_back({relation, local_file_system().try_version_of(path)});
         }
       }
       call(UnlockRelationOid, relation, AccessShareLock);
@@ -84,7 +85,7 @@ void LoadIntoDuty::list_sources() {
 }
 
 bool LoadIntoDuty::sync(Source& source) {
-  Shift::Record& record = shift_.record_of(source.relation, JobKind::LoadInto);
+  JobSchedule::Record& record = shift_.record_of(source.relation, JobKind::LoadInto);
   const Stopwatch watch;
   SyncResult result;
   if (!shift_.with_table(record, ShareUpdateExclusiveLock, [&](Relation relation) {

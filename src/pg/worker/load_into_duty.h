@@ -2,14 +2,14 @@
 
 #include <deque>
 
-#include "pg/worker/shift.h"
+#include "pg/worker/job_schedule.h"
 
 namespace raw_fdw::pg {
 
 /// Keeps the database's load_into tables in step, and tells the launcher which files to watch.
 class LoadIntoDuty {
  public:
-  explicit LoadIntoDuty(Shift& shift) : shift_(shift) {}
+  explicit LoadIntoDuty(JobSchedule& shift) : shift_(shift) {}
 
   /// Does one slice, if there is any and it may, and returns whether it did.
   bool take_turn();
@@ -28,7 +28,7 @@ class LoadIntoDuty {
   /// Returns whether it is over for this visit.
   bool sync(Source& source);
 
-  Shift& shift_;
+  JobSchedule& shift_;
   bool listed_ = false;
   std::deque<Source> sources_;
 };

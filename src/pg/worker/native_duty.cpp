@@ -1,9 +1,9 @@
 #include "pg/worker/native_duty.h"
 
-#include "pg/native/tables.h"
-#include "pg/own_table.h"
-#include "pg/owned.h"
-#include "scan/synopsis.h"
+#include "estimate/synopsis.h"
+#include "pg/api/own_table.h"
+#include "pg/api/owned.h"
+#include "pg/server/native_tables.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -32,7 +32,7 @@ bool NativeDuty::take_turn() {
   if (!std::exchange(surveyed_, true)) survey();
   if (!has_work()) return false;
   const bool reads_file = removals_.empty() && loads_.front().job.reads_file;
-  if (!shift_.may_load(reads_file ? std::optional(loads_.front().job.key.version.device)
+  if (!shift_.may_load(reads_file ? std::optional(loads_.front().job.key.version.volume())
                                   : std::nullopt)) {
     return false;
   }
@@ -64,7 +64,7 @@ void NativeDuty::survey() {
     room_ = survey.room();
     // Text is promoted once time is free.
     if (shift_.is_pressed() && (plan.has_text() || !loads_.empty())) {
-      shift_.come_back_in(Shift::kSoon, JobKind::Load);
+      shift_.come_back_in(JobSchedule::kSoon, JobKind::Load);
     }
     return survey.is_whole;
   });
@@ -73,7 +73,7 @@ void NativeDuty::survey() {
 bool NativeDuty::remove(const NativeRange& range) {
   const Oid relation = range.relation.value();
   if (shift_.backs_off(relation, JobKind::Collect)) return true;
-  Shift::Record& record = shift_.record_of(relation, JobKind::Collect);
+  JobSchedule::Record& record = shift_.record_of(relation, JobKind::Collect);
   const Stopwatch watch;
   bool gone = false;
   int64_t room = room_;
@@ -94,7 +94,7 @@ bool NativeDuty::remove(const NativeRange& range) {
 
 bool NativeDuty::load(LoadState& state) {
   const FileKey& key = state.job.key;
-  Shift::Record& record = shift_.record_of(key.table.relation, JobKind::Load);
+  JobSchedule::Record& record = shift_.record_of(key.table.relation, JobKind::Load);
   if (record.closed && record.activity.outcome != JobOutcome::Done) return true;
   const Stopwatch watch;
   const uint64_t written_before = state.segments_written;
@@ -104,7 +104,7 @@ bool NativeDuty::load(LoadState& state) {
         if (native_tables() == nullptr) return;
         if (!lock_native_items(key.table.relation, false)) throw GiveWay();
         auto* running = Owned::make<RunningLoad>(shift_.is_safeguard_due());
-        running->host.progress.start(key.table.relation, JobKind::Load, key.version.size);
+        running->host.progress.start(key.table.relation, JobKind::Load, key.version.size());
         result = load_slice(relation, state, room_, kSliceTime, running->host);
         Owned::destroy(running);
         columns = key.path == kSynopsisPath ? "synopsis" : list_columns(relation, state.job);

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "pg/native/loading.h"
-#include "pg/worker/shift.h"
+#include "pg/worker/job_schedule.h"
 
 namespace raw_fdw::pg {
 
@@ -11,7 +11,7 @@ namespace raw_fdw::pg {
 /// the columns of the plan.
 class NativeDuty {
  public:
-  NativeDuty(Shift& shift, bool wanted) : shift_(shift), surveyed_(!wanted) {}
+  NativeDuty(JobSchedule& shift, bool wanted) : shift_(shift), surveyed_(!wanted) {}
 
   /// Does one slice, if there is any and it may, and returns whether it did.
   bool take_turn();
@@ -24,7 +24,7 @@ class NativeDuty {
   bool remove(const NativeRange& range);
   bool load(LoadState& state);
 
-  Shift& shift_;
+  JobSchedule& shift_;
   bool surveyed_;
   std::deque<NativeRange> removals_;
   std::deque<LoadState> loads_;

@@ -1,8 +1,8 @@
 #include "pg/worker/transaction.h"
 
-#include "pg/backend_host.h"
-#include "pg/role.h"
-#include "pg/settings.h"
+#include "pg/server/backend_host.h"
+#include "pg/server/role.h"
+#include "pg/server/settings.h"
 #include "pg/table/definition.h"
 
 namespace raw_fdw::pg {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "pg/postgres.h"
+#include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -127,12 +127,12 @@ TEST_F(Eviction, RentCountsForLessWhileAColumnFindsNoRoom) {
   CachedFile file = open();
   for (const uint32_t counted : {1600U, 400U, 100U, 100U}) {
     file.keep(0, 0, {}, nullptr);
-    file.add_rent(0, 0, 6400);
-    EXPECT_EQ(file.look_up(0, 0).rent, counted);
+    file.add_fetch_cost(0, 0, 6400);
+    EXPECT_EQ(file.look_up(0, 0).fetch_cost_so_far, counted);
   }
   file.keep(0, 0, file.allocate(kItemBytes, kNever), nullptr);
-  file.add_rent(0, 0, 6400);
-  EXPECT_EQ(file.look_up(0, 0).rent, 6400);
+  file.add_fetch_cost(0, 0, 6400);
+  EXPECT_EQ(file.look_up(0, 0).fetch_cost_so_far, 6400);
 }
 
 TEST_F(Eviction, AnAbandonedColumnGoesBeforeAnIndexInUse) {

@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "format/packings.h"
-#include "format/stream/unpacking.h"
+#include "io/stream/unpacking.h"
 #include "scan/scanned_table.h"
 
 namespace raw_fdw {

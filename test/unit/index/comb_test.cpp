@@ -37,7 +37,7 @@ class ModelledComb {
   void erase(EntryRange within, size_t stride) {
     std::array<uint8_t, kChunks> flags{};
     for (size_t i = 0; i < kChunks; i += stride) flags.at(i) = 1;
-    const Doom doom{within, flags.data(), 0, kChunks - 1};
+    const DeletionFilter doom{within, flags.data(), 0, kChunks - 1};
     for (comb.start_sweep(within.first); comb.is_sweeping();)
       EXPECT_LE(comb.sweep(doom), 2 * comb.step_size());
     std::erase_if(model, doom);
@@ -172,7 +172,7 @@ TEST(Trie, AnswersLikeASetUntilItIsFull) {
       const Entry other = random.bits() & varying;
       const EntryRange range{std::min(entry, other), std::max(entry, other)};
       std::array<uint8_t, 128> flags = {1};
-      const Doom doom{range, flags.data(), 0, flags.size() - 1};
+      const DeletionFilter doom{range, flags.data(), 0, flags.size() - 1};
       EXPECT_EQ(trie.erase(doom), std::erase_if(model, doom));
       std::vector<Entry> found;
       trie.find(range, [&found](std::span<const Entry> run) {

@@ -1,10 +1,10 @@
 // Storing segments and reading them back, through a store in memory that a test can damage.
 
 #include "base/sealed_record.h"
+#include "native/load_progress.h"
+#include "native/writer.h"
 #include "random.h"
-#include "scan/load_progress.h"
 #include "scan/memory_store.h"
-#include "scan/native_writer.h"
 #include "scan/scanned_table.h"
 
 namespace raw_fdw {

@@ -24,7 +24,7 @@ std::vector<FileRange> random_ranges(Random& random, ScannedTable& table) {
     --chunks_left;
     return true;
   });
-  if (!ranges.empty()) ranges.back().end = table.storage.version().size;
+  if (!ranges.empty()) ranges.back().end = table.storage.version().size();
   return ranges;
 }
 

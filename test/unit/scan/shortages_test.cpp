@@ -2,14 +2,14 @@
 
 #include <deque>
 
-#include "exec/aggregate/aggregation.h"
-#include "exec/memory_spill_space.h"
-#include "exec/steps.h"
+#include "engine/aggregate/aggregation.h"
+#include "engine/memory_spill_space.h"
+#include "engine/steps.h"
 #include "format/formats.h"
 #include "format/packings.h"
+#include "native/writer.h"
 #include "scan/file_set_scan.h"
 #include "scan/memory_store.h"
-#include "scan/native_writer.h"
 #include "scan/scanned_table.h"
 #include "shortage.h"
 

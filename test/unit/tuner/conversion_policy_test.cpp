@@ -8,10 +8,11 @@ namespace {
 TEST(ConversionPolicy, RentsUntilBuyingWouldHavePaid) {
   constexpr uint32_t kChunkRows = 65536;
   for (const uint32_t wanted : {1U, 10U, 1000U, kChunkRows}) {
-    uint32_t rent = 0;
-    while (should_convert_part(fetch_cost(wanted), kChunkRows, rent)) rent += fetch_cost(wanted);
-    EXPECT_LT(rent, kChunkRows);
-    EXPECT_GE(rent + fetch_cost(wanted), kChunkRows);
+    uint32_t fetch_cost_so_far = 0;
+    while (should_convert_part(fetch_cost(wanted), kChunkRows, fetch_cost_so_far))
+      fetch_cost_so_far += fetch_cost(wanted);
+    EXPECT_LT(fetch_cost_so_far, kChunkRows);
+    EXPECT_GE(fetch_cost_so_far + fetch_cost(wanted), kChunkRows);
   }
   EXPECT_FALSE(should_convert_part(1, kChunkRows, UINT32_MAX));
 }

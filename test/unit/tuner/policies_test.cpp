@@ -18,9 +18,9 @@ namespace {
 constexpr int kPrice = 200;
 
 int queries_until_bought(double threshold) {
-  Tenant tenant{.rows = kPrice};
-  while (tenants_to_index({&tenant, 1}, threshold, 1, 0).empty()) ++tenant.rent;
-  return static_cast<int>(tenant.rent);
+  UnindexedChunk tenant{.rows = kPrice};
+  while (chunks_to_index({&tenant, 1}, threshold, 1, 0).empty()) ++tenant.missed_savings;
+  return static_cast<int>(tenant.missed_savings);
 }
 
 /// Against the best choice in hindsight.
@@ -52,24 +52,24 @@ TEST(IndexPolicy, AnyFixedThresholdCanCostTwiceTheBest) {
 
 TEST(IndexPolicy, IndexesTheHotChunksOnceTheyHavePaidTogether) {
   using Positions = std::vector<uint32_t>;
-  const std::vector<Tenant> tenants = {{100, 0}, {100, 180}, {100, 20}, {100, 30}};
-  EXPECT_EQ(tenants_to_index(tenants, 0.5, 2, 0), (Positions{1, 3}));
-  EXPECT_EQ(tenants_to_index(tenants, 0.5, 2, 11), Positions()) << "they replace an index";
-  EXPECT_EQ(tenants_to_index(tenants, 0, 2, 11), (Positions{1, 2, 3}));
+  const std::vector<UnindexedChunk> tenants = {{100, 0}, {100, 180}, {100, 20}, {100, 30}};
+  EXPECT_EQ(chunks_to_index(tenants, 0.5, 2, 0), (Positions{1, 3}));
+  EXPECT_EQ(chunks_to_index(tenants, 0.5, 2, 11), Positions()) << "they replace an index";
+  EXPECT_EQ(chunks_to_index(tenants, 0, 2, 11), (Positions{1, 2, 3}));
 }
 
 TEST(IndexPolicy, RentIsWhatAnIndexSavesAndLapsesWhenIdle) {
   const CostRates rates;
-  EXPECT_EQ(rent_for(1000, 10, rates), 1000 - rates.candidate.of(10));
-  EXPECT_EQ(rent_for(1000, 1000, rates), 0);
+  EXPECT_EQ(missed_saving(1000, 10, rates), 1000 - rates.candidate.of(10));
+  EXPECT_EQ(missed_saving(1000, 1000, rates), 0);
 
   ChunkUsage usage;
   note_access(usage, 1);
-  usage.rent = {5, 5};
+  usage.missed_savings = {5, 5};
   note_access(usage, 64);
-  EXPECT_EQ(usage.rent[0], 5);
+  EXPECT_EQ(usage.missed_savings[0], 5);
   note_access(usage, 128);
-  EXPECT_EQ(usage.rent[0] + usage.rent[1], 0);
+  EXPECT_EQ(usage.missed_savings[0] + usage.missed_savings[1], 0);
 }
 
 TEST(IndexPolicy, ChoosesTheMethodByQueriesAndSkew) {

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "engine/aggregate/accumulator.h"
+#include "engine/aggregate/hash_index.h"
+#include "engine/vector.h"
+
+namespace raw_fdw {
+
+/// The vectors of a batch's keys.
+using KeyVectors = std::span<const Vector* const>;
+
+/// Numbers the distinct tuples of keys that it is shown. A tuple is held as a few words: values
+/// that SQL finds equal get the same words, and strings are replaced by numbers of their own.
+class KeyTable {
+ public:
+  static constexpr size_t kMaxKeys = 16;
+
+  explicit KeyTable(std::vector<ValueType> types);
+
+  /// The groups are 1 to size().
+  GroupId size() const { return index_.size(); }
+  size_t memory() const;
+
+  /// Whether another batch might find no numbers left.
+  bool exhausted() const;
+
+  /// Sets groups[row] for each of `rows`, adding groups as needed.
+  void find_or_add(KeyVectors keys, std::span<const uint16_t> rows, GroupId* groups);
+
+  /// `keys` have been reset to the size of `groups`. Strings last until the next change. Of equal
+  /// values that print differently, it gives the plainest.
+  void read(std::span<const GroupId> groups, std::span<Vector> keys) const;
+
+  /// A hash of a group's values, which is the same in every table.
+  uint64_t hash(GroupId group, uint64_t seed) const;
+
+ private:
+  /// A numeric is its digits and its scale, or the number of its text and this.
+  static constexpr int64_t kBigNumeric = -1;
+
+  void encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
+              size_t word);
+  void encode_numeric(const ValueType& type, const Vector& values, size_t row, int64_t* words);
+  void read_numerics(std::span<const GroupId> groups, size_t word, Vector& out) const;
+  template <size_t Width>
+  void probe(std::span<const uint16_t> rows, GroupId* groups);
+
+  int64_t intern(std::string_view text);
+  std::string_view string(int64_t number) const;
+  const int64_t* words_of(GroupId group) const { return &words_[(group - 1) * width_]; }
+  uint16_t nulls_of(GroupId group) const { return nulls_.empty() ? 0 : nulls_[group - 1]; }
+
+  std::vector<ValueType> types_;
+  size_t width_ = 0;
+  HashIndex index_;
+  Buffer<int64_t> words_;
+  Buffer<uint16_t> nulls_;  ///< A bit per key. Empty until there is a NULL.
+  bool has_nulls_ = false;
+
+  HashIndex string_index_;
+  Buffer<uint64_t> string_ends_;
+  Buffer<char> string_bytes_;
+
+  // The batch that is being looked up.
+  Buffer<int64_t> batch_words_;
+  Buffer<uint16_t> batch_nulls_;
+  Buffer<uint64_t> batch_hashes_;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,132 @@
+#include <algorithm>
+
+#include "engine/expression/operations.h"
+
+namespace raw_fdw {
+namespace {
+
+template <typename Ordering>
+void fill_comparisons(int64_t wanted, Vector& out, Ordering ordering) {
+  int64_t* __restrict keys = out.keys.data();
+  for (size_t row = 0, size = out.size; row < size; ++row)
+    keys[row] = (ordering(row) & wanted) != 0;
+}
+
+void make_boolean(Vector& out) {
+  out.min = 0;
+  out.max = 1;
+}
+
+/// Takes each row from `y` if `pick_y` says so, otherwise from `z`.
+template <typename Picker>
+void blend(Domain domain, const Vector& y, const Vector& z, Vector& out, Picker pick_y) {
+  const auto source = [&](size_t row) -> const Vector& { return pick_y(row) ? y : z; };
+  if (!y.states.empty() || !z.states.empty()) {
+    out.states.resize(out.size);
+    for (size_t row = 0; row < out.size; ++row) out.states[row] = source(row).state(row);
+  }
+  if (domain == Domain::String) {
+    out.strings.resize(out.size);
+    for (size_t row = 0; row < out.size; ++row) out.strings[row] = source(row).string(row);
+    return;
+  }
+
+  out.scale = std::max(y.scale, z.scale);
+  if (y.scale != z.scale || !y.display_scales.empty() || !z.display_scales.empty()) {
+    out.display_scales.resize(out.size);
+    for (size_t row = 0; row < out.size; ++row) {
+      out.display_scales[row] = source(row).display_scale(row);
+    }
+  }
+  const int64_t y_factor = kPowersOfTen[out.scale - y.scale];
+  const int64_t z_factor = kPowersOfTen[out.scale - z.scale];
+  map_keys(out, [&](size_t row) {
+    // Without a branch, since the condition is seldom predictable.
+    const int64_t mask = pick_y(row) ? -1 : 0;
+    int64_t key = 0;
+    const bool overflow = __builtin_mul_overflow((y.keys[row] & mask) | (z.keys[row] & ~mask),
+                                                 (y_factor & mask) | (z_factor & ~mask), &key);
+    return overflow ? std::nullopt : std::optional(key);
+  });
+}
+
+}  // namespace
+
+void copy_states(const Vector& x, Vector& out) {
+  if (!x.states.empty()) out.states.append(x.states.data(), out.size);
+}
+
+void join_states(const Vector& x, const Vector& y, Vector& out) {
+  if (x.states.empty() || y.states.empty()) return copy_states(x.states.empty() ? y : x, out);
+  RowState* __restrict states = out.states.extend(out.size);
+  for (size_t row = 0, size = out.size; row < size; ++row) {
+    states[row] = std::max(x.states[row], y.states[row]);
+  }
+}
+
+void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
+  join_states(x, y, out);
+  make_boolean(out);
+  const int64_t* a = x.keys.data();
+  const int64_t* b = y.keys.data();
+  if (step.domain == Domain::String) {
+    fill_comparisons(step.a, out, [&](size_t i) { return ordering_of(x.string(i), y.string(i)); });
+  } else if (step.domain == Domain::Float) {
+    fill_comparisons(step.a, out, [&](size_t i) {
+      return ordering_of(float_rank(x.real(i)), float_rank(y.real(i)));
+    });
+  } else if (x.scale == y.scale) {
+    fill_comparisons(step.a, out, [a, b](size_t i) { return ordering_of(a[i], b[i]); });
+  } else {
+    fill_comparisons(step.a, out, [&](size_t i) {
+      return ordering_of(Int128{a[i]} * kPowersOfTen[y.scale],
+                         Int128{b[i]} * kPowersOfTen[x.scale]);
+    });
+  }
+}
+
+void connect(bool is_and, const Vector& x, const Vector& y, Vector& out) {
+  make_boolean(out);
+  for (size_t row = 0; row < out.size; ++row) {
+    out.keys[row] = is_and ? x.keys[row] & y.keys[row] : x.keys[row] | y.keys[row];
+  }
+  if (x.states.empty() && y.states.empty()) return;
+
+  const int64_t decisive = is_and ? 0 : 1;
+  out.states.resize(out.size);
+  for (size_t row = 0; row < out.size; ++row) {
+    const RowState left = x.state(row);
+    const RowState right = y.state(row);
+    const bool decided =
+        (left == RowState::Value && x.keys[row] == decisive) ||
+        (left != RowState::Undecided && right == RowState::Value && y.keys[row] == decisive);
+    out.states[row] = decided ? RowState::Value : std::max(left, right);
+  }
+}
+
+void negate(const Vector& x, Vector& out) {
+  copy_states(x, out);
+  make_boolean(out);
+  for (size_t row = 0; row < out.size; ++row) out.keys[row] = x.keys[row] ^ 1;
+}
+
+void is_null(const Vector& x, Vector& out) {
+  make_boolean(out);
+  for (size_t row = 0; row < out.size; ++row) {
+    out.keys[row] = x.state(row) == RowState::Null ? 1 : 0;
+    if (x.state(row) == RowState::Undecided) out.give_up(row);
+  }
+}
+
+void choose(Domain domain, const Vector& condition, const Vector& y, const Vector& z, Vector& out) {
+  blend(domain, y, z, out, [&](size_t row) { return condition.is_true(row); });
+  for (size_t row = 0; row < condition.states.size() && row < out.size; ++row) {
+    if (condition.states[row] == RowState::Undecided) out.set_state(row, RowState::Undecided);
+  }
+}
+
+void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out) {
+  blend(domain, x, y, out, [&](size_t row) { return x.state(row) != RowState::Null; });
+}
+
+}  // namespace raw_fdw

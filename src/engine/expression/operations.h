@@ -1,0 +1,58 @@
+#pragma once
+
+// The Ops of a Program on vectors; see program.h for their meaning. `out` has been reset to the
+// size of the inputs.
+
+#include <compare>
+#include <cstdint>
+
+#include "base/simd.h"
+#include "engine/expression/program.h"
+#include "engine/vector.h"
+
+namespace raw_fdw {
+
+/// Gives each row of `out` the state of x's, or the later of x's and y's.
+void copy_states(const Vector& x, Vector& out);
+void join_states(const Vector& x, const Vector& y, Vector& out);
+
+/// Sets each key to what `function` returns, and gives up on rows for which that is nothing.
+template <typename Function>
+void map_keys(Vector& out, Function function) {
+  int64_t min = INT64_MAX;
+  int64_t max = INT64_MIN;
+  for (size_t row = 0; row < out.size; ++row) {
+    const std::optional<int64_t> result = function(row);
+    if (!result) [[unlikely]] {
+      out.give_up(row);
+    }
+    const int64_t key = out.keys[row] = result.value_or(0);
+    min = std::min(min, key);
+    max = std::max(max, key);
+  }
+  out.min = min;
+  out.max = max;
+}
+
+// In arithmetic.cpp
+void exact_binary(Op op, const Vector& x, const Vector& y, Vector& out, Simd simd);
+void exact_unary(const Step& step, const Vector& x, Vector& out);
+void float_binary(Op op, const Vector& x, const Vector& y, Vector& out);
+void float_unary(Op op, const Vector& x, Vector& out);
+
+// In logic.cpp
+void compare(const Step& step, const Vector& x, const Vector& y, Vector& out);
+void connect(bool is_and, const Vector& x, const Vector& y, Vector& out);
+void negate(const Vector& x, Vector& out);
+void is_null(const Vector& x, Vector& out);
+void choose(Domain domain, const Vector& condition, const Vector& y, const Vector& z, Vector& out);
+void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out);
+
+/// The member of Orderings that `a` and `b` are in.
+template <typename T>
+int64_t ordering_of(const T& a, const T& b) {
+  const auto order = a <=> b;
+  return int64_t{kEqual} << (std::is_gt(order) ? 1 : 0) >> (std::is_lt(order) ? 1 : 0);
+}
+
+}  // namespace raw_fdw

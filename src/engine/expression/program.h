@@ -1,0 +1,101 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "engine/expression/time_zone.h"
+#include "engine/vector.h"
+
+namespace raw_fdw {
+
+/// A step of a Program, and the vector that it gives.
+using Register = uint32_t;
+
+/// The primitives from which SQL's operators and functions are composed. x, y and z are a step's
+/// inputs, a and b its parameters. Integers are numerics of scale 0, and booleans are 0 and 1. A
+/// NULL input gives NULL unless noted, and whatever would fail or be inexact gives Undecided.
+enum class Op : uint8_t {
+  Column,    ///< Column a, which is of TypeKind b.
+  Constant,  ///< The key a at scale b, or the string `text`.
+  Null,
+  Undecided,  ///< A constant that vectors cannot hold.
+
+  Add,
+  Subtract,
+  Multiply,
+  Divide,     ///< Of floats, or of integers toward zero.
+  Remainder,  ///< Of integers.
+  BitAnd,
+  FloorDivide,  ///< The integer x by a, downward.
+  Absolute,
+  Round,      ///< The numeric x to scale a, half away from zero.
+  Within,     ///< x, if its key is from a to b.
+  ScaleDown,  ///< The integer x as a numeric of scale a: x / 10^a.
+  ToFloat,    ///< The numeric x as a double.
+  ToFloat4,   ///< The double x rounded to a float4.
+  ToInteger,  ///< The double x, half to even.
+
+  Compare,  ///< Whether x and y are in one of the Orderings in a.
+  Like,     ///< Whether x matches the pattern `text`. Characters are UTF-8 if a is 1.
+  And,      ///< Like Or, in three-valued logic and from left to right.
+  Or,
+  Not,
+  IsNull,
+  Case,      ///< y if x is true, otherwise z.
+  Coalesce,  ///< x unless it is NULL, otherwise y.
+
+  Truncate,  ///< The timestamp x to the start of TimeField a.
+  Extract,   ///< TimeField a of the timestamp x.
+  ToLocal,   ///< The timestamp x from UTC to the program's time zone.
+  ToUtc,
+};
+
+/// The bits of a set of outcomes of a comparison.
+enum Orderings : int64_t { kLess = 1, kEqual = 2, kGreater = 4 };
+
+struct Step {
+  Op op = Op::Null;
+  /// Of the result; for Compare, of the inputs.
+  Domain domain = Domain::Integer;
+  std::vector<Register> inputs{};
+  int64_t a = 0;
+  int64_t b = 0;
+  std::string text{};
+  /// See ValueType. Given for a Column, and derived for the others.
+  std::optional<int32_t> fixed_scale = 0;
+
+  bool operator==(const Step&) const = default;
+};
+
+/// Expressions as a list of steps, each after its inputs. A step that is added twice is kept once.
+class Program {
+ public:
+  Register add(Step step);
+
+  const Step& operator[](Register index) const { return steps_[index]; }
+  size_t size() const { return steps_.size(); }
+
+  /// The steps that `results` need, in an order in which they can run.
+  std::vector<Register> schedule(std::span<const Register> results) const;
+
+  /// The columns that `results` read, ascending.
+  std::vector<uint32_t> columns(std::span<const Register> results) const;
+
+  /// The column, if the step is nothing else.
+  std::optional<uint32_t> as_column(Register index) const;
+
+  /// Needed by ToLocal and ToUtc.
+  std::shared_ptr<const TimeZone> time_zone;
+
+ private:
+  std::optional<int32_t> scale_of(const Step& step) const;
+
+  std::vector<Step> steps_;
+};
+
+}  // namespace raw_fdw

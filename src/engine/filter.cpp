@@ -1,0 +1,163 @@
+#include "engine/filter.h"
+
+#include <algorithm>
+
+namespace raw_fdw {
+
+Filter Filter::constant(bool value) { return {0, Junction{value, {}}}; }
+
+Filter Filter::undecided() { return {0, Undecided{}}; }
+
+Filter Filter::is_null(uint32_t column, bool null) { return {column, NullTest{null}}; }
+
+Filter Filter::in(uint32_t column, ValueSet values) { return {column, std::move(values)}; }
+
+Filter Filter::expression(Program program, Register result, bool value) {
+  return {0, Expression{std::make_shared<Program>(std::move(program)), result, value}};
+}
+
+Filter Filter::all_of(std::vector<Filter> terms) { return join(true, std::move(terms)); }
+
+Filter Filter::any_of(std::vector<Filter> terms) { return join(false, std::move(terms)); }
+
+Filter Filter::join(bool is_and, std::vector<Filter> terms) {
+  std::vector<Filter> kept;
+  // These cost by the row, and so come when the other terms have left the fewest.
+  std::vector<Filter> expressions;
+  for (size_t i = 0; i < terms.size(); ++i) {
+    Filter term = std::move(terms[i]);
+    auto* junction = std::get_if<Junction>(&term.test_);
+    if (junction != nullptr && junction->is_and == is_and) {
+      std::move(junction->terms.begin(), junction->terms.end(), std::back_inserter(terms));
+    } else if (term.is_constant(!is_and)) {
+      return term;
+    } else if (std::holds_alternative<Expression>(term.test_)) {
+      expressions.push_back(std::move(term));
+    } else if (std::none_of(kept.begin(), kept.end(),
+                            [&](Filter& other) { return other.absorb(term, is_and); })) {
+      kept.push_back(std::move(term));
+    }
+  }
+  std::move(expressions.begin(), expressions.end(), std::back_inserter(kept));
+  if (kept.size() == 1) return std::move(kept.front());
+  return {0, Junction{is_and, std::move(kept)}};
+}
+
+/// Merges `other` into this filter, if both are sets of the same column.
+bool Filter::absorb(const Filter& other, bool is_and) {
+  if (column_ != other.column_ || !is_test() || !other.is_test()) return false;
+  const auto merge = [is_and](auto& set, const auto& with) {
+    set = is_and ? set.intersection(with) : set.united(with);
+  };
+  auto& values = std::get<ValueSet>(test_);
+  const auto& others = std::get<ValueSet>(other.test_);
+  if (auto* keys = std::get_if<KeySet>(&values)) {
+    merge(keys->ranges, std::get<KeySet>(others).ranges);
+  } else {
+    merge(std::get<StringSet>(values), std::get<StringSet>(others));
+  }
+  return true;
+}
+
+bool Filter::is_constant(bool value) const {
+  const auto* junction = std::get_if<Junction>(&test_);
+  return junction != nullptr && junction->terms.empty() && junction->is_and == value;
+}
+
+void Filter::collect_columns(std::vector<uint32_t>& columns) const {
+  if (const auto* junction = std::get_if<Junction>(&test_)) {
+    for (const Filter& term : junction->terms) term.collect_columns(columns);
+  } else if (const auto* expression = std::get_if<Expression>(&test_)) {
+    const std::vector<uint32_t> read = expression->program->columns({&expression->result, 1});
+    columns.insert(columns.end(), read.begin(), read.end());
+  } else if (!is_undecided()) {
+    columns.push_back(column_);
+  }
+}
+
+std::vector<uint32_t> Filter::columns() const {
+  std::vector<uint32_t> columns;
+  collect_columns(columns);
+  std::sort(columns.begin(), columns.end());
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+  return columns;
+}
+
+bool Filter::accepts_nulls() const {
+  const auto* test = std::get_if<NullTest>(&test_);
+  return test != nullptr && test->null;
+}
+
+Verdict Filter::judge_values(const ZoneMap& zone) const {
+  if (zone.values == 0 || accepts_nulls()) return Verdict::None;
+  return is_test() ? raw_fdw::judge_values(std::get<ValueSet>(test_), zone) : Verdict::All;
+}
+
+Verdict Filter::judge_rows(const ZoneMap& zone) const {
+  if (zone.deferred != 0) return Verdict::Some;
+  const Verdict of_nulls = accepts_nulls() ? Verdict::All : Verdict::None;
+  if (zone.values == 0) return of_nulls;
+  const Verdict of_values = judge_values(zone);
+  return zone.nulls == 0 || of_nulls == of_values ? of_values : Verdict::Some;
+}
+
+Verdict Filter::judge(const ZoneSource& zone_of) const {
+  if (const auto* junction = std::get_if<Junction>(&test_)) {
+    const Verdict decisive = junction->is_and ? Verdict::None : Verdict::All;
+    Verdict verdict = junction->is_and ? Verdict::All : Verdict::None;
+    for (const Filter& term : junction->terms) {
+      const Verdict of_term = term.judge(zone_of);
+      if (of_term == decisive) return decisive;
+      if (of_term == Verdict::Some) verdict = Verdict::Some;
+    }
+    return verdict;
+  }
+  if (is_undecided() || std::holds_alternative<Expression>(test_)) return Verdict::Some;
+
+  const std::optional<ZoneMap> zone = zone_of(column_);
+  return zone ? judge_rows(*zone) : Verdict::Some;
+}
+
+uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
+  constexpr uint64_t kAll = ~uint64_t{0};
+  if (const auto* junction = std::get_if<Junction>(&test_)) {
+    const uint64_t decisive = junction->is_and ? 0 : kAll;
+    uint64_t cells = ~decisive;
+    for (size_t i = 0; i < junction->terms.size() && cells != decisive; ++i) {
+      const uint64_t of_term = junction->terms[i].possible_cells(partitions_of);
+      cells = junction->is_and ? cells & of_term : cells | of_term;
+    }
+    return cells;
+  }
+  if (is_undecided() || std::holds_alternative<Expression>(test_)) return kAll;
+
+  const auto* values = std::get_if<ValueSet>(&test_);
+  const Partitions* partitions = partitions_of(column_, values != nullptr && is_points(*values));
+  if (partitions == nullptr) return kAll;
+  uint64_t cells = 0;
+  for (const Partition& partition : partitions->all()) {
+    if (judge_rows(partition.values.zone) != Verdict::None) cells |= partition.cells();
+  }
+  return values != nullptr ? partitions->probe_filters(*values, cells) : cells;
+}
+
+std::span<const Filter> Filter::conjuncts() const {
+  const auto* junction = std::get_if<Junction>(&test_);
+  return junction != nullptr && junction->is_and ? std::span(junction->terms) : std::span(this, 1);
+}
+
+void Filter::list_tests(std::vector<ValueTest>& tests) const {
+  for (const Filter& term : conjuncts()) {
+    if (term.is_test()) tests.push_back({term.column_, &std::get<ValueSet>(term.test_)});
+  }
+}
+
+Filter Filter::without_test(uint32_t column) const {
+  std::vector<Filter> others;
+  for (const Filter& term : conjuncts()) {
+    if (!term.is_test() || term.column_ != column) others.push_back(term);
+  }
+  return all_of(std::move(others));
+}
+
+}  // namespace raw_fdw

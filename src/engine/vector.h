@@ -1,0 +1,152 @@
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "base/buffer.h"
+#include "column/segment.h"
+#include "engine/big_decimal.h"
+
+namespace raw_fdw {
+
+/// Rows are evaluated so many at a time, which keeps an expression's vectors in the cache.
+inline constexpr size_t kBatchRows = 1024;
+
+/// How a Vector holds the values of a type.
+enum class Domain : uint8_t {
+  Integer,  ///< Also booleans, dates and times, as their keys.
+  Numeric,  ///< An integer with a scale, or a BigDecimal.
+  Float,    ///< The bits of a double, for float4 too.
+  String,
+};
+
+constexpr Domain domain_of(TypeKind kind) {
+  if (kind == TypeKind::Numeric) return Domain::Numeric;
+  if (kind == TypeKind::Float4 || kind == TypeKind::Float8) return Domain::Float;
+  return has_keys(kind) ? Domain::Integer : Domain::String;
+}
+
+struct ValueType {
+  Domain domain = Domain::Integer;
+  /// The scale with which all values are held and displayed, if that is known beforehand.
+  std::optional<int32_t> fixed_scale = 0;
+
+  /// Whether values can be equal and yet print differently: 1.0 and 1.00, -0 and 0.
+  bool has_variants() const {
+    return domain == Domain::Float || (domain == Domain::Numeric && !fixed_scale);
+  }
+};
+
+/// An operation on two rows gives the later of their states.
+enum class RowState : uint8_t {
+  Value,
+  Null,
+  /// Only PostgreSQL can tell the value, or raise the error: the input was deferred, or a result
+  /// overflowed. It does no harm unless the row's answer comes to depend on it.
+  Undecided,
+  /// A numeric that is held as a BigDecimal. Expressions never see one.
+  Big,
+};
+
+/// A batch of values of one type. Every row has a key or a string, meaningless unless it is a
+/// Value.
+struct Vector {
+  size_t size = 0;
+  Buffer<RowState> states;  ///< Empty if all rows are values.
+
+  Buffer<int64_t> keys;
+  /// Bounds of all keys of a domain other than Float. They decide whether arithmetic can overflow.
+  int64_t min = INT64_MIN;
+  int64_t max = INT64_MAX;
+  int32_t scale = 0;               ///< At most kMaxDigits.
+  Buffer<uint8_t> display_scales;  ///< Empty if all equal `scale`.
+  std::vector<BigDecimal> big;     ///< The key of a Big row is its index here.
+
+  /// Views of bytes that lie elsewhere, and need not be followed by padding.
+  Buffer<std::string_view> strings;
+  /// Unless 0, the keys are codes of `dictionary`, which this number identifies within a thread.
+  uint64_t dictionary_id = 0;
+  StringList dictionary{};
+
+  /// Starts over with `rows` values, of which nothing is known.
+  void reset(size_t rows) {
+    size = rows;
+    states.clear();
+    keys.resize(rows);
+    min = INT64_MIN;
+    max = INT64_MAX;
+    scale = 0;
+    display_scales.clear();
+    big.clear();
+    strings.clear();
+    dictionary_id = 0;
+  }
+
+  RowState state(size_t row) const { return states.empty() ? RowState::Value : states[row]; }
+
+  bool is_true(size_t row) const { return state(row) == RowState::Value && keys[row] != 0; }
+
+  void set_state(size_t row, RowState state) {
+    if (states.empty()) std::fill_n(states.extend(size), size, RowState::Value);
+    states[row] = state;
+  }
+
+  /// Marks a row, unless it is NULL, as one that PostgreSQL must evaluate.
+  void give_up(size_t row) {
+    if (state(row) == RowState::Value) set_state(row, RowState::Undecided);
+  }
+
+  /// Makes every row NULL or undecided.
+  void fill(RowState state) {
+    states.resize(size);
+    std::fill(states.begin(), states.end(), state);
+    std::fill(keys.begin(), keys.end(), 0);
+    min = max = 0;
+  }
+
+  int32_t display_scale(size_t row) const {
+    return display_scales.empty() ? scale : display_scales[row];
+  }
+
+  void set_display_scale(size_t row, int32_t display) {
+    if (display == display_scale(row)) return;
+    if (display_scales.empty()) std::fill_n(display_scales.extend(size), size, scale);
+    display_scales[row] = static_cast<uint8_t>(display);
+  }
+
+  double real(size_t row) const { return std::bit_cast<double>(keys[row]); }
+  void set_real(size_t row, double value) { keys[row] = std::bit_cast<int64_t>(value); }
+
+  std::string_view string(size_t row) const {
+    return dictionary_id != 0 ? dictionary[keys[row]] : strings[row];
+  }
+
+  /// The numeric of a row that is a Value or Big.
+  BigDecimal decimal(size_t row) const {
+    if (state(row) == RowState::Big) return big[keys[row]];
+    return BigDecimal(keys[row], scale).with_scale(display_scale(row));
+  }
+
+  /// Stores a numeric as a key at this vector's scale if it fits, and otherwise as a Big row.
+  void set_decimal(size_t row, Decimal value);
+  void set_decimal(size_t row, const BigDecimal& value);
+};
+
+/// An integer in the order of floats as SQL has it: -0 equals 0, and NaN is the highest.
+inline int64_t float_rank(double value) {
+  return std::isnan(value) ? float_key(std::bit_cast<double>(uint64_t{0x7FF8} << 48))
+                           : float_key(value + 0.0);
+}
+
+/// Appends the vector's rows to `out`.
+void write_vector(const Vector& vector, Buffer<char>& out);
+
+/// Takes what write_vector() wrote off the front of `in`. Strings are views into it.
+void read_vector(std::string_view& in, Vector& vector);
+
+}  // namespace raw_fdw

@@ -1,0 +1,102 @@
+// Plain loops, which the compiler vectorizes for each instruction set.
+
+#include "engine/vector_kernels.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "engine/vector_kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace raw_fdw::HWY_NAMESPACE {
+namespace {
+
+template <typename Code>
+void widen_typed(const std::byte* bytes, uint64_t base, size_t count, int64_t* HWY_RESTRICT out) {
+  const auto* codes = reinterpret_cast<const Code*>(bytes);
+  for (size_t i = 0; i < count; ++i) out[i] = static_cast<int64_t>(base + codes[i]);
+}
+
+}  // namespace
+
+void widen_kernel(const std::byte* codes, uint8_t width, int64_t base, size_t count, int64_t* out) {
+  switch (width) {
+    case 1: return widen_typed<uint8_t>(codes, base, count, out);
+    case 2: return widen_typed<uint16_t>(codes, base, count, out);
+    case 4: return widen_typed<uint32_t>(codes, base, count, out);
+    default: return widen_typed<uint64_t>(codes, base, count, out);
+  }
+}
+
+void add_kernel(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_factor,
+                size_t count, int64_t* HWY_RESTRICT out) {
+  if (a_factor == 1 && b_factor == 1) {
+    for (size_t i = 0; i < count; ++i) out[i] = a[i] + b[i];
+  } else if (a_factor == 1 && b_factor == -1) {
+    for (size_t i = 0; i < count; ++i) out[i] = a[i] - b[i];
+  } else {
+    for (size_t i = 0; i < count; ++i) out[i] = a[i] * a_factor + b[i] * b_factor;
+  }
+}
+
+void multiply_kernel(const int64_t* a, const int64_t* b, size_t count, int64_t* HWY_RESTRICT out) {
+  for (size_t i = 0; i < count; ++i) out[i] = a[i] * b[i];
+}
+
+void offsets_kernel(const int64_t* keys, int64_t origin, uint32_t stride, size_t count,
+                    uint32_t* HWY_RESTRICT out) {
+  const auto base = static_cast<uint32_t>(origin);
+  for (size_t i = 0; i < count; ++i) out[i] += (static_cast<uint32_t>(keys[i]) - base) * stride;
+}
+
+KeySummary summary_kernel(const int64_t* keys, size_t count) {
+  int64_t min = INT64_MAX;
+  int64_t max = INT64_MIN;
+  uint64_t sum = 0;
+  for (size_t i = 0; i < count; ++i) {
+    min = keys[i] < min ? keys[i] : min;
+    max = keys[i] > max ? keys[i] : max;
+    sum += keys[i];
+  }
+  return {min, max, static_cast<int64_t>(sum)};
+}
+
+}  // namespace raw_fdw::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace raw_fdw {
+
+HWY_EXPORT(widen_kernel);
+HWY_EXPORT(add_kernel);
+HWY_EXPORT(multiply_kernel);
+HWY_EXPORT(offsets_kernel);
+HWY_EXPORT(summary_kernel);
+
+void widen_codes(const std::byte* codes, uint8_t width, int64_t base, std::span<int64_t> out,
+                 Simd simd) {
+  RAW_FDW_KERNEL(widen_kernel, simd)(codes, width, base, out.size(), out.data());
+}
+
+void add_keys(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_factor,
+              std::span<int64_t> out, Simd simd) {
+  RAW_FDW_KERNEL(add_kernel, simd)(a, a_factor, b, b_factor, out.size(), out.data());
+}
+
+void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, Simd simd) {
+  RAW_FDW_KERNEL(multiply_kernel, simd)(a, b, out.size(), out.data());
+}
+
+void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,
+                 Simd simd) {
+  RAW_FDW_KERNEL(offsets_kernel, simd)(keys, origin, stride, out.size(), out.data());
+}
+
+KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd) {
+  return RAW_FDW_KERNEL(summary_kernel, simd)(keys.data(), keys.size());
+}
+
+}  // namespace raw_fdw
+#endif

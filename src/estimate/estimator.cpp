@@ -1,0 +1,191 @@
+#include "estimate/estimator.h"
+
+#include <algorithm>
+#include <boost/math/distributions/students_t.hpp>
+#include <cmath>
+#include <utility>
+
+namespace raw_fdw {
+namespace {
+
+/// With fewer that have rows, their variance is itself too uncertain.
+constexpr double kLeastBlocks = 30;
+/// Cochran's rule for a mean to be near normal: so many blocks times their squared skewness.
+constexpr double kBlocksPerSkew = 25;
+/// Squares are far more skewed than a sample of them shows.
+constexpr double kBlocksPerSkewOfSquares = 80;
+/// A deviation below this share of the values is mostly their rounding to doubles.
+constexpr double kLeastDeviation = 0x1p-42;
+
+/// Calls `visit` with each ascending triple of parts, and its number.
+template <typename Visitor>
+void for_each_triple(size_t parts, Visitor visit) {
+  for (size_t i = 0, number = 0; i < parts; ++i) {
+    for (size_t j = i; j < parts; ++j) {
+      for (size_t k = j; k < parts; ++k) visit(i, j, k, number++);
+    }
+  }
+}
+
+/// A statistic, and its derivatives by the totals.
+struct Tangent {
+  long double value;
+  std::array<long double, 3> slopes;
+};
+
+Tangent tangent_of(Statistic statistic, bool of_sample, long double origin, long double count,
+                   long double sum, long double squares) {
+  const long double mean = sum / count;
+  if (statistic == Statistic::Count) return {count, {1, 0, 0}};
+  if (statistic == Statistic::Sum) return {sum + origin * count, {origin, 1, 0}};
+  if (statistic == Statistic::Average) return {origin + mean, {-mean / count, 1 / count, 0}};
+  const long double variance = std::max(0.0L, squares / count - mean * mean);
+  return {of_sample && count > 1 ? variance * count / (count - 1) : variance,
+          {(mean * mean - variance) / count, -2 * mean / count, 1 / count}};
+}
+
+double t_quantile(double freedom, double confidence) {
+  using Policy = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+  return quantile(complement(boost::math::students_t_distribution<double, Policy>(freedom),
+                             (1 - confidence) / 2));
+}
+
+}  // namespace
+
+double Estimate::relative_error() const {
+  if (!value || !bounds || *value == 0) return HUGE_VAL;
+  return std::max(bounds->high - *value, *value - bounds->low) / std::abs(*value);
+}
+
+void Estimator::add(size_t group, size_t argument, double value) {
+  const size_t number = group * arguments_ + argument;
+  if (number >= cells_.size()) cells_.resize((group + 1) * arguments_);
+  Cell& cell = cells_[number];
+  if (cell.rows++ == 0) cell.origin = value;
+  if (cell.powers[0] == 0) touched_.push_back(number);
+  double power = 1;
+  for (double& sum : cell.powers) sum += std::exchange(power, power * (value - cell.origin));
+}
+
+void Estimator::end_block(uint64_t bytes, uint32_t rows, uint32_t drawn) {
+  const auto size = static_cast<Real>(bytes);
+  Real power = 1;
+  for (Real& sum : sizes_) sum += std::exchange(power, power * size);
+  for (const size_t number : touched_) {
+    Cell& cell = cells_[number];
+    const std::array<double, 5> sums = std::exchange(cell.powers, {});
+    const Real weight = static_cast<Real>(rows) / drawn;
+    const Parts parts = {1, size, weight * sums[0], weight * sums[1], weight * sums[2]};
+    ++cell.blocks;
+    cell.bytes += static_cast<double>(size);
+    cell.squared_bytes += static_cast<double>(size * size);
+    for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
+      cell.products[at] += parts[i] * parts[j] * parts[k];
+    });
+    for (size_t i = 0; drawn > 1 && i < 3; ++i) {
+      for (size_t j = 0; j < 3; ++j) {
+        const Real covariance =
+            (sums[i + j] - static_cast<Real>(sums[i]) * sums[j] / drawn) / (drawn - 1);
+        cell.drawing[i][j] += weight * (rows - drawn) * covariance;
+        cell.halving[i][j] += rows * covariance;
+      }
+    }
+  }
+  touched_.clear();
+}
+
+Estimator::Real Estimator::sum_of(const Cell& cell, const Parts& a, const Parts& b,
+                                  const Parts& c) const {
+  Real sum = 0;
+  for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
+    // A block without rows for the cell still has the parts before the totals.
+    const Real product = k < kFirstTotal ? sizes_.at(i + j + k) : cell.products[at];
+    std::array<size_t, 3> order = {i, j, k};
+    do {
+      sum += a[order[0]] * b[order[1]] * c[order[2]] * product;
+    } while (std::next_permutation(order.begin(), order.end()));
+  });
+  return sum;
+}
+
+Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
+                             double confidence) const {
+  const size_t number = group * arguments_ + argument;
+  if (number >= cells_.size() || cells_[number].blocks == 0) {
+    return {.value = statistic == Statistic::Count ? std::optional(0.0) : std::nullopt};
+  }
+  const Cell& cell = cells_[number];
+  const Real blocks = sizes_[0];
+  const Real expansion = static_cast<Real>(all_.bytes) / sizes_[1];
+  const Parts one = {1};
+  const auto total = [&](size_t part) {
+    Parts only{};
+    only.at(kFirstTotal + part) = expansion;
+    return sum_of(cell, only, one, one);
+  };
+  const Tangent tangent =
+      tangent_of(statistic, of_sample, cell.origin, total(0), total(1), total(2));
+  const auto finish = [statistic](Real value) {
+    const bool is_signed = statistic == Statistic::Sum || statistic == Statistic::Average;
+    value = is_signed ? value : std::max<Real>(value, 0);
+    return static_cast<double>(statistic == Statistic::Deviation ? std::sqrt(value) : value);
+  };
+  Estimate result{.value = finish(tangent.value)};
+  const double evidence =
+      std::round(std::min(cell.bytes * cell.bytes / cell.squared_bytes, effective_blocks()));
+  const bool of_squares = statistic == Statistic::Variance || statistic == Statistic::Deviation;
+  if (evidence < kLeastBlocks ||
+      (of_squares && std::sqrt(tangent.value) < kLeastDeviation * std::abs(cell.origin)))
+    return result;
+
+  // What a block adds beyond its share by bytes.
+  Parts excess = {0, 0, tangent.slopes[0], tangent.slopes[1], tangent.slopes[2]};
+  excess[1] = -sum_of(cell, excess, one, one) / sizes_[1];
+  const Real spread = std::max<Real>(sum_of(cell, excess, excess, one), 0) / (blocks - 1);
+  const auto along_tangent = [&tangent](const Covariances& covariances) {
+    Real sum = 0;
+    for (size_t i = 0; i < 3; ++i) {
+      for (size_t j = 0; j < 3; ++j)
+        sum += tangent.slopes[i] * tangent.slopes[j] * covariances[i][j];
+    }
+    return std::max<Real>(sum, 0);
+  };
+  const Real drawing = along_tangent(cell.drawing);
+  const Real variance =
+      expansion * expansion * blocks * (1 - blocks / static_cast<Real>(all_.blocks)) * spread +
+      expansion * drawing;
+  result.between = static_cast<double>(std::max<Real>(spread - drawing / blocks, 0));
+  result.within = static_cast<double>(along_tangent(cell.halving) / blocks);
+
+  result.scale = static_cast<double>(std::abs(tangent.value) / (expansion * blocks)) *
+                 (statistic == Statistic::Deviation ? 2 : 1);
+
+  // A sample misses so many blocks as often as the bounds may be wrong.
+  const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
+  result.unseen = missed / all_.effective_blocks();
+
+  const Real quantile = t_quantile(evidence - 1, confidence);
+  Real margin = quantile * std::sqrt(variance);
+  Real skewness = 0;
+  constexpr Real kRounding = 1e-9;
+  if (margin <= kRounding * std::abs(tangent.value)) {
+    // All blocks so far agree, but those may not.
+    margin = std::abs(tangent.value) * result.unseen * effective_blocks() / evidence;
+  } else if (spread > 0) {
+    skewness = sum_of(cell, excess, excess, excess) / blocks / std::pow(spread, 1.5L);
+  }
+  // It takes no outlier for those to add nothing to a total, only a filter or NULLs.
+  if (statistic == Statistic::Count || statistic == Statistic::Sum)
+    margin = std::max(margin, std::abs(tangent.value) * result.unseen);
+  if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;
+  // A sample that lacks some of a long tail has both a low mean and a low variance. The bound on
+  // that side moves by three times the Cornish-Fisher term, since its skewness is low too.
+  const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / blocks);
+  result.bounds = {finish(tangent.value - margin + std::min<Real>(shift, 0)),
+                   finish(tangent.value + margin + std::max<Real>(shift, 0))};
+  result.is_reliable =
+      blocks >= (of_squares ? kBlocksPerSkewOfSquares : kBlocksPerSkew) * skewness * skewness;
+  return result;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,91 @@
+#include "estimate/population.h"
+
+#include <algorithm>
+
+#include "scan/scan.h"
+
+namespace raw_fdw {
+namespace {
+
+/// Appends the blocks of a file, but for those within chunks of which zone maps say that no row
+/// passes.
+void add_unrefuted(Synopsis::Part whole, uint64_t block_bytes, const CachedFile& cached,
+                   const Filter& filter, std::vector<Synopsis::Part>& parts) {
+  uint64_t from = 0;
+  const auto add_up_to = [&](uint64_t block) {
+    if (block > from) parts.push_back({whole.path, whole.version, from, block - from});
+  };
+  const std::vector<KnownChunk> chunks = cached.chunks();
+  const auto is_refuted = [&](const KnownChunk& chunk) {
+    return chunk.trusted && filter.judge([&](uint32_t column) {
+      return cached.zone(chunk.id, column);
+    }) == Verdict::None;
+  };
+  for (auto first = chunks.begin(), last = first;
+       (first = std::find_if(last, chunks.end(), is_refuted)) != chunks.end();) {
+    last = std::find_if_not(std::next(first), chunks.end(), is_refuted);
+    const uint64_t begin = (first->extent.begin + block_bytes - 1) / block_bytes;
+    const uint64_t end = std::prev(last)->extent.end / block_bytes;
+    if (begin >= end) continue;
+    add_up_to(begin);
+    from = end;
+  }
+  add_up_to(whole.blocks);
+}
+
+uint64_t blocks_of(std::span<const Synopsis::Part> parts) {
+  uint64_t blocks = 0;
+  for (const Synopsis::Part& part : parts) blocks += part.blocks;
+  return blocks;
+}
+
+}  // namespace
+
+Population find_population(const Table& table, std::span<const std::string> paths,
+                           const Filter& filter, std::vector<uint32_t> columns,
+                           const std::function<bool(const std::string&)>& wants_file,
+                           const ScanSettings& settings, Cache cache, Host& host) {
+  if (table.is_program)
+    throw Unsampleable("The output of a program can be read only from its start.");
+  if (std::ranges::any_of(columns,
+                          [&table](uint32_t column) { return table.counts_rows(column); })) {
+    throw Unsampleable("Rows can be numbered only from the start.");
+  }
+  std::erase_if(columns,
+                [&table](uint32_t column) { return table.virtual_column(column) != nullptr; });
+  Population population{.block_bytes = std::min(settings.chunk_size, Synopsis::kMaxBlockBytes)};
+  std::vector<Synopsis::Part> narrowed;
+  std::optional<std::string> stream;
+  for (const std::string& path : paths) {
+    host.check_interrupts();
+    if (!wants_file(path)) {
+      population.table_bytes += table.try_version_of(path).value_or(FileVersion()).size();
+      population.is_narrowed = true;
+      continue;
+    }
+    const std::unique_ptr<const File> file = table.open(path);
+    if (file->is_stream()) stream = path;
+    population.table_bytes += file->size();
+    population.parts.push_back(
+        {path, file->version(), 0,
+         (file->size() + population.block_bytes - 1) / population.block_bytes});
+    const CachedFile cached =
+        settings.use_cache
+            ? cache.open_in_background(file_key(table, path, file->version(), settings))
+            : CachedFile();
+    population.is_cached &= cached.spares_file(columns);
+    if (settings.skip_chunks)
+      add_unrefuted(population.parts.back(), population.block_bytes, cached, filter, narrowed);
+  }
+  if (stream && !population.is_cached)
+    throw Unsampleable("The file " + in_quotes(*stream) + " is compressed or transcoded.");
+  population.has_stream = stream.has_value();
+  // Otherwise a synopsis that others can share is worth more.
+  if (settings.skip_chunks && 4 * blocks_of(narrowed) < 3 * blocks_of(population.parts)) {
+    population.parts = std::move(narrowed);
+    population.is_narrowed = true;
+  }
+  return population;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "cache/directory.h"
+#include "estimate/estimator.h"
+#include "scan/table.h"
+
+namespace raw_fdw {
+
+/// Says why only a scan can find a table's records.
+class Unsampleable : public Error {
+ public:
+  explicit Unsampleable(std::string reason)
+      : Error(sqlstate::kFeatureNotSupported, std::move(reason)) {}
+};
+
+/// A table's files as one, cut into *blocks* of equal size that are put in a random order. A block
+/// has the records that start in it, and is one chunk.
+///
+/// So any prefix is a random sample, and the usual scan does the rest: its threads deliver in
+/// order, whichever is done first, and the cache keeps the prefix, for the next estimate to reuse
+/// and extend. A block's place depends only on the seed, its file's name and its offset, so
+/// appending to a file only adds blocks between the others.
+class Synopsis {
+ public:
+  /// A stretch of a file that is to be sampled.
+  struct Part {
+    std::string path;
+    FileVersion version;
+    uint64_t first_block = 0;
+    uint64_t blocks = 0;
+  };
+
+  /// A block must not have more records than a chunk can.
+  static constexpr uint64_t kMaxBlockBytes = kMaxChunkRows;
+
+  /// `original` must outlive this. None of the files is a stream.
+  Synopsis(const Table& original, std::vector<Part> parts, uint64_t block_bytes, uint64_t seed);
+  Synopsis(const Synopsis&) = delete;
+
+  // To scan it with, and a chunk size of block_bytes(). That raises Unsampleable where it meets a
+  // doubt or a bad record.
+  const Table& table() const { return table_; }
+  const std::shared_ptr<const File>& file() const { return file_; }
+
+  uint64_t block_bytes() const { return block_bytes_; }
+  uint64_t all_blocks() const { return blocks_before_.back(); }
+  uint64_t all_bytes() const { return all_bytes_; }
+  Estimator::Totals totals() const { return {all_blocks(), all_bytes_, squared_bytes_}; }
+  /// Of a huge table, only the first are put in order.
+  uint64_t ordered_blocks() const { return order_.size(); }
+
+  struct Block {
+    const Part& part;
+    uint64_t begin;
+    uint64_t end;
+  };
+  /// For an offset of file().
+  Block block_at(uint64_t offset) const;
+
+  /// What names that block in other versions.
+  ChunkMarks marks_at(uint64_t offset) const;
+  /// Moves the chunks of another version to where their blocks are now, and removes the others.
+  void rearrange(std::vector<MarkedChunk>& chunks) const;
+
+ private:
+  static uint64_t name_of(const Part& part, const Table& table);
+  uint64_t name_of(uint64_t path_hash, uint64_t block) const {
+    return mix_hash(mix_hash(path_hash, block), block_bytes_);
+  }
+
+  std::vector<Part> parts_;
+  uint64_t block_bytes_;
+  std::vector<uint64_t> blocks_before_ = {0};  ///< Each part, and the end.
+  uint64_t all_bytes_ = 0;
+  double squared_bytes_ = 0;
+  std::vector<uint64_t> order_;  ///< Numbers of blocks, through all parts.
+  Table table_;
+  std::shared_ptr<const File> file_;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,294 @@
+#include "estimate/table_sample.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+
+#include "base/checksum.h"
+#include "column/column_sample.h"
+
+namespace raw_fdw {
+namespace {
+
+/// Two of so many rows are expected to share a value among up to 70 million distinct ones.
+constexpr double kSampledRows = 12288;
+constexpr double kSampledBytes = 1 << 20;  ///< The limit for long records.
+/// No further stretch is begun once so much was read or inflated, as for huge or bad records.
+constexpr uint64_t kMostBytesTouched = 4 << 20;
+constexpr size_t kStretches = 128;
+constexpr size_t kMostOpenedFiles = 64;
+constexpr size_t kMostOpenedStreams = 16;  ///< Reading any of one costs a whole block.
+constexpr uint64_t kLeastInflated = 256 << 10;
+/// The starts of so many files stand for a whole table.
+constexpr size_t kEnoughFileStarts = 8;
+
+/// The numbers below `count` in an order of which every beginning is spread evenly.
+std::vector<size_t> spread_order(size_t count) {
+  auto stride = static_cast<size_t>(static_cast<double>(count) * 0.618) + 1;
+  while (std::gcd(stride, count) != 1) ++stride;
+  std::vector<size_t> order(count);
+  for (size_t i = 0; i < count; ++i) order[i] = i * stride % count;
+  return order;
+}
+
+/// A point in the `part`th of `parts` equal parts of [0, 1). A fixed step between the points could
+/// fall in with a period of the data.
+double point_in(size_t part, size_t parts, uint64_t seed = 0) {
+  const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), part), 1);
+  const double jitter = std::ldexp(static_cast<double>(random >> 11), -53);
+  return (static_cast<double>(part) + jitter) / static_cast<double>(parts);
+}
+
+double total_size(const TableExtent& extent) {
+  double bytes = 0;
+  for (const TableExtent::File& file : extent.files)
+    bytes += static_cast<double>(file.version.size());
+  return bytes;
+}
+
+/// Deals `count` points among the files by their sizes. Gives each file that gets any, with how
+/// many.
+std::vector<std::pair<const TableExtent::File*, size_t>> deal_points(const TableExtent& extent,
+                                                                     size_t count) {
+  const double total = total_size(extent);
+  std::vector<std::pair<const TableExtent::File*, size_t>> dealt;
+  double end = 0;
+  size_t next = 0;
+  for (const TableExtent::File& file : extent.files) {
+    end += static_cast<double>(file.version.size());
+    const size_t first = next;
+    while (next < count && point_in(next, count) * total < end) ++next;
+    if (next != first) dealt.emplace_back(&file, next - first);
+  }
+  return dealt;
+}
+
+Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
+  words.resize(builder.seal() / sizeof(uint64_t) + 1);
+  auto* bytes = reinterpret_cast<std::byte*>(words.data());
+  builder.write(bytes);
+  return Segment(bytes);
+}
+
+/// The values of a column that depends on a row's path are known without reading any file.
+ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type,
+                                    const TableExtent& extent) {
+  const auto files = static_cast<double>(extent.file_count);
+  if (!column.is_constant()) return {{.rows = extent.rows, .distinct_values = extent.rows / files}};
+  SegmentBuilder builder(type);
+  for (const auto& [file, rows] : deal_points(extent, ColumnSketch::kSampleSize)) {
+    const std::optional<std::string> value = column.value_in(file->path);
+    value ? builder.append_copies(*value, rows) : builder.append_nulls(rows);
+  }
+  if (builder.rows() == 0) return {};
+  Buffer<uint64_t> words;
+  ColumnSample sample(type.kind);
+  sample.add(seal_into(words, builder));
+  sample.end_stretch();
+  ColumnStatistics statistics = sample.statistics({});
+
+  DistinctEstimator distinct;
+  for (const TableExtent::File& file : extent.files) {
+    if (const auto value = column.value_in(file.path)) distinct.add(hash_bytes(*value));
+    distinct.end_stretch();
+  }
+  statistics.rows = extent.rows;
+  statistics.distinct_values = distinct.estimate(
+      static_cast<double>(distinct.size()) * files / static_cast<double>(extent.files.size()), 0);
+  statistics.run_length = 1;
+  return statistics;
+}
+
+/// Reads the stretches of a table's files.
+class TableSampler {
+ public:
+  TableSampler(const Table& table, const TableExtent& extent, std::span<const uint32_t> columns,
+               const DecoderSettings& settings, const Cancellation& cancellation)
+      : table_(table), extent_(extent), settings_(settings), cancellation_(cancellation) {
+    for (const uint32_t column : columns) {
+      targets_.push_back({column, &builders_.emplace_back(table.types[column], settings.simd)});
+      samples_.emplace_back(table.types[column].kind);
+    }
+  }
+
+  std::vector<ColumnStatistics> run();
+
+ private:
+  /// How much may be read, in one stretch or in one file.
+  struct Quota {
+    double rows;
+    double bytes;
+
+    Quota operator*(double share) const { return {rows * share, bytes * share}; }
+  };
+
+  size_t count_stretches() const;
+  void sample_file(const std::string& path, size_t stretches, Quota quota);
+  /// Returns where the stretch ended.
+  uint64_t read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows);
+
+  const Table& table_;
+  const TableExtent& extent_;
+  const DecoderSettings& settings_;
+  const Cancellation& cancellation_;
+  std::deque<SegmentBuilder> builders_;
+  std::vector<ColumnTarget> targets_;
+  std::vector<ColumnSample> samples_;
+  Buffer<uint64_t> words_;
+  double row_bytes_ = 0;  ///< As they are stored.
+  uint64_t bytes_touched_ = 0;
+  size_t opened_files_ = 0;
+  size_t whole_files_ = 0;
+  size_t file_starts_ = 0;  ///< The files of which only the start was read.
+};
+
+std::vector<ColumnStatistics> TableSampler::run() {
+  const double bytes = total_size(extent_);
+  const auto files = static_cast<double>(extent_.file_count);
+  row_bytes_ =
+      bytes * files / static_cast<double>(extent_.files.size()) / std::max(extent_.rows, 1.0);
+  const Quota quota{kSampledRows, kSampledBytes};
+  if (extent_.file_count <= kMostOpenedFiles && extent_.rows <= quota.rows &&
+      bytes <= quota.bytes) {
+    // The estimate of the rows may be too low, so each file may have more than its share.
+    for (const TableExtent::File& file : extent_.files) {
+      const double share = static_cast<double>(file.version.size()) / std::max(bytes, 1.0);
+      sample_file(file.path, 1, quota * (2 * share + 1 / files));
+    }
+  } else {
+    const size_t count = count_stretches();
+    const auto dealt = deal_points(extent_, count);
+    for (const size_t i : spread_order(dealt.size())) {
+      const auto [file, stretches] = dealt[i];
+      sample_file(file->path, stretches,
+                  quota * (static_cast<double>(stretches) / static_cast<double>(count)));
+    }
+  }
+
+  const ColumnSample::Population population{
+      .rows = whole_files_ == extent_.file_count ? 0 : extent_.rows,
+      .files = files,
+      .is_spread = file_starts_ == 0 || file_starts_ + whole_files_ >= kEnoughFileStarts};
+  std::vector<ColumnStatistics> statistics;
+  statistics.reserve(samples_.size());
+  for (const ColumnSample& sample : samples_) statistics.push_back(sample.statistics(population));
+  return statistics;
+}
+
+size_t TableSampler::count_stretches() const {
+  if (extent_.file_count <= kMostOpenedStreams) return kStretches;
+  try {
+    const std::string& typical = extent_.files[extent_.files.size() / 2].path;
+    if (table_.open(typical, {}, &cancellation_)->is_stream()) return kMostOpenedStreams;
+  } catch (const Error&) {
+    // The other files may be readable.
+  }
+  return extent_.file_count > kMostOpenedFiles ? kMostOpenedFiles : kStretches;
+}
+
+void TableSampler::sample_file(const std::string& path, size_t stretches, Quota quota) try {
+  if (bytes_touched_ > kMostBytesTouched) return;
+  const std::unique_ptr<const File> file = table_.open(path, {}, &cancellation_);
+  file->assume_complete();
+  ++opened_files_;
+  const FileDecoder decoder(*table_.reader, *file, path != table_.path, settings_, cancellation_);
+  const auto size = static_cast<double>(file->size());
+  const double bytes = std::min(quota.bytes, quota.rows * row_bytes_);
+
+  if (file->is_stream() || decoder.traits().starts == Reader::Starts::Unknown || size <= bytes) {
+    const uint64_t end =
+        read_stretch(*decoder, 0, static_cast<uint64_t>(quota.bytes) + 1,
+                     !file->is_stream() && size <= bytes ? 2 * quota.rows : quota.rows);
+    const bool is_whole = file->ends_at(end, cancellation_);
+    ++(is_whole ? whole_files_ : file_starts_);
+    bytes_touched_ += is_whole ? end : std::max(end, kLeastInflated);
+    return;
+  }
+
+  // It takes far more bytes to find a record where records nest.
+  if (decoder.traits().nests) stretches = (stretches + 3) / 4;
+  // Each stretch lies within its own part of the file.
+  const double length = bytes / static_cast<double>(stretches);
+  const auto start_of = [&](size_t part) {
+    return static_cast<uint64_t>(point_in(part, stretches, opened_files_) * (size - bytes) +
+                                 static_cast<double>(part) * length);
+  };
+  const auto reach = static_cast<uint64_t>(std::ceil(length));
+  for (size_t part = 0; part < stretches; ++part) file->prefetch(start_of(part), reach + kOverhang);
+  // What precedes the first record may look like records.
+  const ChunkExtent head = (*decoder).decode({.begin = 0, .limit = 1, .first_line = 1});
+  const uint64_t first_record = head.rows == 0 ? head.end : 1;
+  for (const size_t part : spread_order(stretches)) {
+    if (bytes_touched_ + file->bytes_read() > kMostBytesTouched) break;
+    const uint64_t from = std::max(start_of(part), first_record);
+    const uint64_t limit = std::min(start_of(part) + reach, file->size());
+    if (from >= limit) continue;
+    if (const std::optional<uint64_t> begin = (*decoder).guess_record_start(from, limit)) {
+      read_stretch(*decoder, *begin, limit, 4 * quota.rows / static_cast<double>(stretches));
+    }
+  }
+  bytes_touched_ += file->bytes_read();
+} catch (const Error&) {
+  // The scan will raise it.
+}
+
+uint64_t TableSampler::read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows) {
+  auto rows_left = static_cast<uint32_t>(std::clamp<double>(rows, 1, kMaxChunkRows));
+  try {
+    while (begin < limit && rows_left != 0) {
+      for (SegmentBuilder& builder : builders_) builder.clear();
+      const ChunkExtent chunk =
+          decoder.decode({.begin = begin,
+                          .limit = limit,
+                          .first_line = begin == 0 ? std::optional<uint64_t>(1) : std::nullopt,
+                          .max_rows = rows_left,
+                          .targets = targets_});
+      if (chunk.end == begin) break;
+      begin = chunk.end;
+      rows_left -= std::min(rows_left, chunk.rows);
+      for (size_t i = 0; i < samples_.size() && chunk.rows != 0; ++i) {
+        samples_[i].add(seal_into(words_, builders_[i]));
+      }
+    }
+  } catch (const Error&) {
+    // A bad record, or a wrong guess at a record's start, only ends the stretch.
+  }
+  for (ColumnSample& sample : samples_) sample.end_stretch();
+  return begin;
+}
+
+}  // namespace
+
+uint64_t TableExtent::contents_hash(const Table& table) const {
+  constexpr double kStepsPerDoubling = 11;
+  uint64_t hash = mix_hash(table.definition, file_count);
+  for (const auto& [path, version] : files) {
+    hash = mix_hash(mix_hash(hash, hash_bytes(path)), version.identity());
+    const double steps = kStepsPerDoubling * std::log2(static_cast<double>(version.size()) + 1);
+    hash =
+        table.append_only ? mix_hash(hash, static_cast<uint64_t>(steps)) : version.mix_into(hash);
+  }
+  return hash;
+}
+
+std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent& extent,
+                                           std::span<const uint32_t> columns,
+                                           const DecoderSettings& settings,
+                                           const Cancellation& cancellation) {
+  std::vector<ColumnStatistics> statistics(columns.size());
+  if (extent.files.empty()) return statistics;
+  std::vector<uint32_t> stored;
+  std::ranges::copy_if(columns, std::back_inserter(stored),
+                       [&table](uint32_t column) { return !table.virtual_column(column); });
+  std::vector<ColumnStatistics> read;
+  if (!stored.empty()) read = TableSampler(table, extent, stored, settings, cancellation).run();
+  for (size_t i = 0, next = 0; i < columns.size(); ++i) {
+    const VirtualColumn* column = table.virtual_column(columns[i]);
+    statistics[i] = column != nullptr ? virtual_statistics(*column, table.types[columns[i]], extent)
+                                      : std::move(read[next++]);
+  }
+  return statistics;
+}
+
+}  // namespace raw_fdw

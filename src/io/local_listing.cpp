@@ -1,0 +1,223 @@
+#include "io/local_listing.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <filesystem>
+#include <memory>
+#include <span>
+
+#include "io/confinement.h"
+#include "io/file_errors.h"
+#include "io/file_system.h"
+#include "io/paths.h"
+
+namespace raw_fdw {
+namespace {
+
+enum class Kind { File, Folder, Link, Other };
+
+struct FolderEntry {
+  std::string name;
+  unsigned char type;  ///< As in dirent.
+};
+
+std::string within(const std::string& folder, std::string_view name) {
+  return folder + (folder.empty() || folder.ends_with('/') ? "" : "/") + std::string(name);
+}
+
+bool has_wildcard(std::string_view text) { return text.find_first_of("*?") != std::string::npos; }
+
+Kind kind_of(unsigned type) {
+  switch (type) {
+    case DT_REG: return Kind::File;
+    case DT_DIR: return Kind::Folder;
+    case DT_LNK: return Kind::Link;
+    default: return Kind::Other;
+  }
+}
+
+/// Whether a link in `path` never arrives anywhere. ELOOP alone does not tell, since a path through
+/// many sound links gives that too.
+bool has_endless_link(const std::filesystem::path& path) {
+  std::error_code error;
+  const std::filesystem::path folder =
+      std::filesystem::canonical(path.has_parent_path() ? path.parent_path() : ".", error);
+  if (error) return error.value() == ELOOP && has_endless_link(path.parent_path());
+  struct stat status {};
+  return stat((folder / path.filename()).c_str(), &status) != 0 && errno == ELOOP;
+}
+
+/// Whether the errno that `path` gave means that no file can be there.
+bool leads_nowhere(int error, const std::string& path) {
+  return is_absence(error) || (error == ELOOP && has_endless_link(path));
+}
+
+/// Of `path` itself, which may be a link. Nothing if it does not exist.
+std::optional<Kind> kind_at(const std::string& path) {
+  struct stat status {};
+  if (lstat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
+  const int error = errno;
+  if (leads_nowhere(error, path)) return std::nullopt;
+  throw stat_error(error, path);
+}
+
+Kind kind_of(const FolderEntry& entry, const std::string& path) {
+  return entry.type != DT_UNKNOWN ? kind_of(entry.type) : kind_at(path).value_or(Kind::Other);
+}
+
+/// Of what `path` leads to. If that is not allowed, it throws whether or not anything is there.
+Kind kind_behind(const std::string& path) {
+  require_allowed(path);
+  struct stat status {};
+  if (stat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
+  const int error = errno;
+  if (leads_nowhere(error, path)) return Kind::Other;
+  throw stat_error(error, path);
+}
+
+/// Without links. Nothing if the folder is gone.
+std::optional<std::string> real_path(const std::string& folder) {
+  std::error_code error;
+  const std::filesystem::path real = std::filesystem::canonical(folder, error);
+  if (!error) return real.string();
+  if (is_absence(error.value())) return std::nullopt;
+  throw stat_error(error.value(), folder);
+}
+
+bool is_hidden(const std::string& name) { return name[0] == '.' || name[0] == '_'; }
+
+/// It looks only at entries whose names qualify, and raises every error but their absence.
+class Lister {
+ public:
+  explicit Lister(const Cancellation& cancellation) : cancellation_(cancellation) {}
+
+  /// A link that is not allowed counts as a file, which opening will refuse.
+  void add_files_in(const std::string& folder) {
+    for (const FolderEntry& entry : entries_of(folder, true)) {
+      if (is_hidden(entry.name)) continue;
+      const std::string path = within(folder, entry.name);
+      Kind kind = kind_of(entry, path);
+      if (kind == Kind::Link) kind = is_allowed(path) ? kind_behind(path) : Kind::File;
+      if (kind == Kind::File) add(path);
+    }
+  }
+
+  /// `real` is the real_path() of `folder`. A cycle is told by that, because some file systems give
+  /// several folders the same device and inode.
+  void add_tree(const std::string& folder, const std::optional<std::string>& real) {
+    if (!real || std::ranges::find(ancestors_, *real) != ancestors_.end()) return;
+    ancestors_.push_back(*real);
+    for (const FolderEntry& entry : entries_of(folder, ancestors_.size() == 1)) {
+      cancellation_.check();
+      if (is_hidden(entry.name)) continue;
+      const std::string path = within(folder, entry.name);
+      const Kind own = kind_of(entry, path);
+      const Kind kind = own == Kind::Link ? kind_behind(path) : own;
+      if (kind == Kind::File) add(path);
+      if (kind == Kind::Folder)
+        add_tree(path, own == Kind::Link ? real_path(path) : within(*real, entry.name));
+    }
+    ancestors_.pop_back();
+  }
+
+  /// Until `matched` a wildcard, folders must exist.
+  void add_matches(const std::string& folder, std::span<const std::string_view> parts,
+                   bool matched) {
+    const std::string_view part = parts.front();
+    const bool last = parts.size() == 1;
+    const std::string literal = within(folder, part);
+    if (!has_wildcard(part) || (!last && is_allowed(literal) && kind_at(literal))) {
+      if (!last) return add_matches(literal, parts.subspan(1), matched);
+      if (kind_behind(literal) == Kind::File) add(literal);
+      return;
+    }
+    const bool any_depth = part == "**";
+    if (any_depth && !last) add_matches(folder, parts.subspan(1), true);
+    std::string pattern;
+    for (const char c : part) pattern.append(c == '[' || c == '\\' ? "\\" : "").push_back(c);
+    for (const FolderEntry& entry : entries_of(folder, !matched)) {
+      cancellation_.check();
+      if (fnmatch(pattern.c_str(), entry.name.c_str(), FNM_PERIOD) != 0) continue;
+      const std::string path = within(folder, entry.name);
+      const Kind kind = kind_of(entry, path);
+      if (last && (kind == Kind::Link ? kind_behind(path) : kind) == Kind::File) add(path);
+      if (any_depth ? kind == Kind::Folder && !is_hidden(entry.name)
+                    : !last && (kind == Kind::Folder || kind == Kind::Link)) {
+        add_matches(path, any_depth ? parts : parts.subspan(1), true);
+      }
+    }
+  }
+
+  std::vector<std::string> sorted() {
+    std::sort(files_.begin(), files_.end());
+    files_.erase(std::unique(files_.begin(), files_.end()), files_.end());
+    return std::move(files_);
+  }
+
+ private:
+  /// A folder that is gone has none, unless it is `required`.
+  std::vector<FolderEntry> entries_of(const std::string& folder, bool required) const {
+    Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
+    const std::unique_ptr<DIR, int (*)(DIR*)> stream(
+        opened.valid() ? fdopendir(opened.number()) : nullptr, closedir);
+    if (const int error = errno; !stream) {
+      if (!required && leads_nowhere(error, folder)) return {};
+      throw open_error(error, "directory", folder);
+    }
+    opened.release();
+    std::vector<FolderEntry> entries;
+    while (true) {
+      cancellation_.check();
+      errno = 0;
+      const dirent* entry = readdir(stream.get());  // NOLINT(concurrency-mt-unsafe): its own stream
+      if (entry == nullptr && errno != 0) throw open_error(errno, "directory", folder);
+      if (entry == nullptr) return entries;
+      const std::string name = entry->d_name;
+      if (name != "." && name != "..") entries.push_back({name, entry->d_type});
+    }
+  }
+
+  void add(std::string path) {
+    if (files_.size() == kMaxFiles) {
+      throw Error(sqlstate::kProgramLimitExceeded,
+                  "a table can have at most " + std::to_string(kMaxFiles) + " files")
+          .with_hint("Name fewer with a glob, or make several tables.");
+    }
+    files_.push_back(std::move(path));
+  }
+
+  const Cancellation& cancellation_;
+  std::vector<std::string> files_;
+  std::vector<std::string> ancestors_;  ///< The real paths of the folders that add_tree() is in.
+};
+
+}  // namespace
+
+std::optional<std::vector<std::string>> list_local_files(const std::string& path,
+                                                         const Cancellation& cancellation) {
+  if (!is_allowed(path)) return std::nullopt;
+  struct stat status {};
+  const bool exists = stat(path.c_str(), &status) == 0;
+  if (exists ? !S_ISDIR(status.st_mode) : !has_wildcard(path)) return std::nullopt;
+  Lister lister(cancellation);
+  if (exists) {
+    lister.add_tree(path, real_path(path));
+  } else {
+    lister.add_matches(path.starts_with('/') ? "/" : "", path_parts(path), false);
+  }
+  return lister.sorted();
+}
+
+std::vector<std::string> list_local_folder(const std::string& path,
+                                           const Cancellation& cancellation) {
+  Lister lister(cancellation);
+  lister.add_files_in(path);
+  return lister.sorted();
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,22 @@
+#pragma once
+
+// What a path says by its spelling alone, in any file system.
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace raw_fdw {
+
+/// The names between the slashes of `path`.
+std::vector<std::string_view> path_parts(std::string_view path);
+
+/// The value of the last folder of `path` that is named `key=value`, with %XX undone. Nothing if
+/// there is none, or it has Hive's name for NULL.
+std::optional<std::string> path_value(std::string_view path, std::string_view key);
+
+/// The keys of such folders.
+std::vector<std::string> path_keys(std::string_view path);
+
+}  // namespace raw_fdw

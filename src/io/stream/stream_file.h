@@ -1,0 +1,82 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <exception>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "io/stream/source.h"
+
+namespace raw_fdw {
+
+/// A ByteSource as a File, through a window of its latest bytes.
+///
+/// It has no thread of its own. Whichever reader needs bytes beyond the window makes them, and so
+/// also those that the readers before it are about to parse. Reading before the window starts the
+/// source again.
+class StreamFile final : public File {
+ public:
+  using Opener = std::function<std::unique_ptr<ByteSource>(const Cancellation&)>;
+
+  /// Of what `stored` holds.
+  StreamFile(std::shared_ptr<const File> stored, Opener open);
+  /// Of a source that can be opened only once.
+  StreamFile(const std::string& name, Opener open);
+
+  bool is_stream() const override { return true; }
+  uint64_t expected_size() const override;
+  uint64_t bytes_read() const override;
+  size_t read_up_to(uint64_t offset, std::span<char> into,
+                    const Cancellation& cancellation) const override;
+  bool ends_at(uint64_t offset, const Cancellation& cancellation) const override;
+  void hold_from(std::optional<uint64_t> offset) const override;
+  std::shared_ptr<const File> stored() const override { return stored_; }
+  std::unique_ptr<const File> another_cursor() const override {
+    return stored_ ? std::make_unique<StreamFile>(stored_, open_) : nullptr;
+  }
+  void rewind() const override;
+  bool settled() const override { return !stored_ || stored_->settled(); }
+  void prefetch(uint64_t /*offset*/, uint64_t /*length*/) const override {}
+
+ private:
+  using Lock = std::unique_lock<std::mutex>;
+
+  struct Block {
+    uint64_t begin = 0;
+    uint64_t end = 0;
+    Buffer<char> bytes{};
+    bool ready = false;  ///< Otherwise a job is writing the bytes.
+    std::exception_ptr error{};
+  };
+
+  size_t read_some(uint64_t offset, std::span<char> into) const override;
+  bool unchanged() const override;
+
+  // These require the lock.
+  size_t copy(uint64_t offset, std::span<char> into, const Cancellation& cancellation,
+              Lock& lock) const;
+  void produce(const Cancellation& cancellation, Lock& lock) const;
+  void append(Buffer<char>& bytes) const;
+  void run(const ByteSource::Job& job, Buffer<char> bytes, Lock& lock) const;
+  void trim() const;
+  void restart() const;
+
+  std::shared_ptr<const File> stored_;
+  Opener open_;
+
+  mutable std::mutex mutex_;
+  mutable std::condition_variable changed_;
+  mutable std::deque<std::shared_ptr<Block>> window_;
+  mutable std::vector<Buffer<char>> spare_;
+  mutable std::optional<uint64_t> floor_;
+  mutable uint64_t produced_ = 0;
+  mutable uint64_t stored_bytes_before_ = 0;  ///< That were read before the last restart.
+  mutable bool ended_ = false;
+  mutable std::exception_ptr error_;  ///< Of what follows the window.
+  mutable bool producing_ = false;    ///< Whoever has set this has the source.
+  mutable std::unique_ptr<ByteSource> source_;
+};
+
+}  // namespace raw_fdw

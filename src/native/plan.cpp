@@ -1,0 +1,236 @@
+#include "native/plan.h"
+
+#include <algorithm>
+
+namespace raw_fdw {
+namespace {
+
+// Until they are measured.
+constexpr Nanos kReadNanos = 0.2;
+constexpr Nanos kTokenizeNanos = 0.3;
+constexpr Nanos kParseNanos = 10;
+
+double or_else(float measured, double guess) { return measured < 0 ? guess : measured; }
+
+StoredColumn stored_of(const LoadableFile& file, uint32_t column) {
+  const auto found = file.stored.find(column);
+  return found != file.stored.end() ? found->second : StoredColumn();
+}
+
+uint64_t expected_bytes(const LoadableFile& file, uint32_t column) {
+  const StoredColumn stored = stored_of(file, column);
+  const auto rows = static_cast<double>(file.rows);
+  const double text_bytes =
+      static_cast<double>(file.bytes) / static_cast<double>(file.kinds.size()) / rows;
+  double row_bytes = or_else(file.statistics.columns[column].row_bytes,
+                             has_keys(file.kinds[column]) ? 8 : 4 + text_bytes);
+  if (stored.binary_rows != 0) {
+    row_bytes = static_cast<double>(stored.binary_bytes) / static_cast<double>(stored.binary_rows);
+  }
+  const uint64_t rest = file.rows - std::min(file.rows, stored.binary_rows);
+  return stored.binary_bytes + static_cast<uint64_t>(row_bytes * static_cast<double>(rest));
+}
+
+LoadProblem problem_of(const LoadableFile& file, Tick now, const CostRates& rates) {
+  const FileCosts& costs = file.statistics.file;
+  const auto size = static_cast<double>(file.bytes);
+  LoadProblem problem{.read = or_else(costs.read_nanos, kReadNanos) * size,
+                      .tokenize = or_else(costs.tokenize_nanos, kTokenizeNanos) * size};
+  for (size_t shape = 0; shape < kShapes; ++shape) {
+    problem.weights.at(shape) = costs.shapes.at(shape).weight_at(now);
+  }
+  for (const ColumnCosts& column : file.statistics.columns) {
+    const auto number = static_cast<uint32_t>(problem.columns.size());
+    const uint64_t bytes = expected_bytes(file, number);
+    problem.columns.push_back(
+        {.bytes = bytes,
+         .parse = or_else(column.parse_nanos, kParseNanos) * static_cast<double>(file.rows),
+         .native_read = rates.native.of(static_cast<double>(bytes)),
+         .read_by = column.read_by,
+         .loaded = file.stored.contains(number)});
+  }
+  return problem;
+}
+
+double use_of(const LoadProblem& problem, uint32_t column) {
+  double use = 0;
+  for (size_t shape = 0; column < problem.columns.size() && shape < kShapes; ++shape) {
+    if ((problem.columns[column].read_by >> shape & 1) != 0) use += problem.weights.at(shape);
+  }
+  return use;
+}
+
+}  // namespace
+
+std::map<uint32_t, StoredTable> list_stored(NativeStore& store, std::optional<uint32_t> relation,
+                                            Host& host) {
+  std::map<uint32_t, StoredTable> tables;
+  store.list({relation}, [&](const NativeItem& item) {
+    host.check_interrupts();
+    StoredFile& file = tables[item.key.relation][item.key.stamp];
+    if (item.key.column < 0) return;
+    StoredColumn& column = file[item.key.column];
+    column.bytes += item.bytes;
+    ++column.chunks;
+    column.text_chunks += item.text ? 1 : 0;
+    column.binary_bytes += item.text ? 0 : item.bytes;
+    column.binary_rows += item.text ? 0 : item.rows;
+  });
+  return tables;
+}
+
+uint64_t bytes_of(const StoredTable& table) {
+  uint64_t bytes = 0;
+  for (const auto& [stamp, file] : table) {
+    for (const auto& [number, column] : file) bytes += column.bytes;
+  }
+  return bytes;
+}
+
+std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string& path,
+                                          const Table& table, const StoredFile& stored, Cache cache,
+                                          NativeStore* store) {
+  LoadableFile file{.key = key,
+                    .path = path,
+                    .may_keep_text = !table.screen,
+                    .stored = stored,
+                    .known = cache.summary(key.table, key.path)};
+  if (file.known) file.key.settings = file.known->key.settings;
+  if (file.known && file.known->key == file.key && file.known->complete) {
+    file.rows = file.known->rows;
+    file.bytes = file.known->bytes;
+    CachedFile cached = cache.open_in_background(file.key);
+    file.statistics = cached.load_statistics();
+    // A transaction that stored some was rolled back.
+    for (uint32_t column = 0; store != nullptr && column < file.known->columns.size(); ++column) {
+      uint32_t& believed = file.known->columns[column].native_chunks;
+      if (believed <= stored_of(file, column).chunks) continue;
+      cached.forget_native(column);
+      believed = 0;
+    }
+  } else {
+    file.known.reset();
+    if (stored.empty() || store == nullptr) return std::nullopt;
+    const NativeFile native(*store, key);
+    const std::optional<NativeDirectory> directory = native.directory();
+    if (!directory) return std::nullopt;
+    for (const MarkedChunk& chunk : directory->chunks) {
+      file.rows += chunk.extent.rows;
+      file.bytes = chunk.extent.end;
+    }
+    file.key.settings = directory->settings;
+    file.statistics = native.statistics().value_or(LoadStatistics());
+  }
+  if (file.rows == 0 || file.statistics.columns.size() > table.types.size()) return std::nullopt;
+  for (const ColumnType& type : table.types) file.kinds.push_back(type.kind);
+  return file;
+}
+
+NativePlan::NativePlan(std::vector<LoadableFile> files, uint64_t budget, unsigned threads,
+                       Cache cache, const Cancellation& cancellation)
+    : files_(std::move(files)), budget_(budget), threads_(threads) {
+  const Tick now = cache.tick();
+  for (const LoadableFile& file : files_) {
+    problems_.push_back(problem_of(file, now, cache.rates()));
+    for (const auto& [number, column] : file.stored) stored_bytes_ += column.bytes;
+  }
+  choices_ = plan_loading(problems_, budget, threads, cancellation);
+}
+
+std::vector<ColumnPlan> NativePlan::explain(uint32_t relation) const {
+  std::vector<ColumnPlan> columns;
+  for (size_t file = 0; file < files_.size(); ++file) {
+    if (files_[file].key.table.relation != relation) continue;
+    const LoadProblem& problem = problems_[file];
+    LoadChoice choice = choices_[file];
+    const Nanos time = workload_time(problem, choice, threads_);
+    columns.resize(std::max(columns.size(), choice.size()));
+    for (uint32_t number = 0; number < choice.size(); ++number) {
+      if (problem.columns[number].read_by == 0) continue;
+      ColumnPlan& column = columns[number];
+      column.use = std::max(column.use, use_of(problem, number));
+      column.bytes += problem.columns[number].bytes;
+      column.chosen |= choice[number];
+      choice[number].flip();
+      column.gain += (workload_time(problem, choice, threads_) - time) * (choice[number] ? -1 : 1);
+      choice[number].flip();
+    }
+  }
+  return columns;
+}
+
+std::vector<LoadJob> NativePlan::jobs(std::optional<uint32_t> relation, bool hurried) const {
+  std::vector<LoadJob> jobs;
+  uint64_t taken = stored_bytes_;
+  for (size_t index = 0; index < files_.size(); ++index) {
+    const LoadableFile& file = files_[index];
+    if (!file.known || (relation && *relation != file.key.table.relation)) continue;
+    // Text can take far more room than the plan has allowed for.
+    const uint64_t as_text = file.bytes + 8 * file.rows * choices_[index].size();
+    const bool text_fits = hurried && taken + as_text <= budget_;
+    const uint32_t chunks = file.known->chunks_with_rows;
+    LoadJob job{file.key, file.path};
+    for (uint32_t number = 0; number < std::min(choices_[index].size(), file.known->columns.size());
+         ++number) {
+      const StoredColumn stored = stored_of(file, number);
+      const ColumnSummary& summary = file.known->columns[number];
+      const bool may_be_text =
+          hurried && file.may_keep_text && file.statistics.columns[number].computed_by == 0;
+      const bool done = stored.chunks == chunks && summary.native_chunks == chunks &&
+                        (stored.text_chunks == 0 || may_be_text);
+      if (!choices_[index][number] || done) continue;
+      job.columns.push_back({number, may_be_text && text_fits});
+      job.reads_file |= summary.cached_chunks < chunks;
+      const uint64_t bytes = problems_[index].columns[number].bytes;
+      job.bytes += bytes - std::min(bytes, stored.bytes);
+    }
+    if (job.columns.empty()) continue;
+    job.reads_long_stream =
+        (job.reads_file || file.known->untrusted_chunks != 0) && file.known->is_long_stream();
+    taken += text_fits ? as_text : job.bytes;
+    jobs.push_back(std::move(job));
+  }
+  // What is cached may be evicted, and is quicker to store.
+  std::stable_partition(jobs.begin(), jobs.end(), [](const auto& job) { return !job.reads_file; });
+  return jobs;
+}
+
+std::vector<NativeRange> NativePlan::removals(std::span<const LoadJob> jobs) const {
+  uint64_t needed = stored_bytes_;
+  for (const LoadJob& job : jobs) needed += job.bytes + job.bytes / 8;
+
+  std::vector<std::tuple<double, size_t, uint32_t>> spare;
+  std::vector<size_t> columns_left;
+  for (size_t file = 0; file < files_.size(); ++file) {
+    columns_left.push_back(files_[file].stored.size());
+    for (const auto& [number, column] : files_[file].stored) {
+      if (number < choices_[file].size() && choices_[file][number]) continue;
+      spare.emplace_back(use_of(problems_[file], number), file, number);
+    }
+  }
+  std::sort(spare.begin(), spare.end());
+
+  std::vector<NativeRange> ranges;
+  for (const auto& [use, file, number] : spare) {
+    if (needed <= budget_) break;
+    needed -= files_[file].stored.at(number).bytes;
+    const FileKey& key = files_[file].key;
+    ranges.push_back({key.table.relation, native_stamp(key), static_cast<int32_t>(number)});
+    if (--columns_left[file] == 0) ranges.push_back({key.table.relation, native_stamp(key)});
+  }
+  return ranges;
+}
+
+bool NativePlan::has_text() const {
+  for (size_t file = 0; file < files_.size(); ++file) {
+    for (const auto& [number, column] : files_[file].stored) {
+      if (column.text_chunks != 0 && files_[file].known && number < choices_[file].size() &&
+          choices_[file][number]) {
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,116 @@
+#include "native/writer.h"
+
+namespace raw_fdw {
+
+NativeWriter::NativeWriter(const FileKey& key, const Table& table, std::shared_ptr<const File> file,
+                           const ScanSettings& settings, Cache cache, Host& host,
+                           NativeStore& store)
+    : key_(key),
+      table_(table),
+      file_(std::move(file)),
+      settings_(in_background(settings, key)),
+      host_(host),
+      store_(store),
+      native_(store, key),
+      cached_(cache.open_in_background(key)),
+      scan_(table, file_, verification_, settings_, cache, host),
+      reader_(table, *file_, settings_.decoder) {}
+
+std::vector<KnownChunk> NativeWriter::start(int64_t& room) {
+  if (file_->version() != key_.version || !cached_.is_complete()) return {};
+  while (!cached_.is_settled() && scan_.next() != nullptr) {
+  }
+  scan_.finish();
+  NativeDirectory directory{key_.settings, key_.version.on_volume(0), cached_.marked_chunks()};
+  std::vector<KnownChunk> chunks = cached_.chunks();
+  const LoadStatistics statistics = cached_.load_statistics();
+  // An entry that is still whole was so while these were read.
+  if (!cached_.is_settled() || directory.chunks.size() != cached_.totals().chunks) return {};
+  marked_ = directory.chunks;
+
+  room += native_.replace_directory(directory, cached_, host_);
+  native_.put(statistics);
+  return chunks;
+}
+
+bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> columns,
+                         int64_t& room) {
+  host_.run_interruptibly([&] {
+    pending_.clear();
+    for (const ColumnToLoad& column : columns) find_missing(chunk, column, room);
+    decode(chunk);
+  });
+  for (Pending& pending : pending_) {
+    std::span<const std::byte> bytes;
+    if (pending.cached) {
+      bytes = {pending.cached.bytes(), pending.cached.size()};
+    } else {
+      bytes_.resize(pending.builder->seal());
+      pending.builder->write(bytes_.data());
+      bytes = bytes_;
+    }
+    const int64_t growth = std::ssize(bytes) - pending.replaced_bytes;
+    if (growth > std::max<int64_t>(room, 0)) return false;
+    room -= growth;
+    const LabelledSegment stored =
+        native_.put(pending.column, marked_[chunk.position], bytes, pending.text);
+    cached_.keep_native(chunk.id, pending.column, stored.segment, stored.zone_of_values());
+    ++segments_written_;
+  }
+  pending_.clear();
+  return true;
+}
+
+void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& column,
+                                int64_t& room) {
+  SlotLookup slot = cached_.look_up(chunk.id, column.number);
+  if (slot.native && (!slot.native.text || column.as_text)) return;
+  std::optional<LabelledSegment> stored = native_.segment(column.number, marked_[chunk.position]);
+  const bool is_known = stored && slot.native.blob == stored->segment.blob;
+  // Only restore_from_native() can vouch for a segment of release 0.1.
+  if (stored && (is_known ? slot.native.damaged : stored->is_from_0_1)) stored.reset();
+  if (stored && (!stored->segment.text || column.as_text)) {
+    return cached_.keep_native(chunk.id, column.number, stored->segment, stored->zone_of_values());
+  }
+
+  if (!stored) {
+    const NativeKey key = native_.key(static_cast<int32_t>(column.number), chunk.id);
+    room += store_.remove(NativeRange::of(key), UINT64_MAX).segment_bytes;
+  }
+
+  const ColumnType& type = table_.types[column.number];
+  const bool text = column.as_text && !slot.pin && type.kind != TypeKind::Other;
+  Pending& pending = pending_.emplace_back(
+      Pending{column.number, text, stored ? stored->segment.bytes : 0, std::move(slot.pin)});
+  if (pending.cached) return;
+  pending.builder =
+      std::make_unique<SegmentBuilder>(text ? ColumnType() : type, settings_.decoder.simd);
+  if (!stored) return;
+  bytes_.resize(stored->segment.bytes);
+  if (store_.read(stored->segment.blob, bytes_) &&
+      is_intact(stored->segment, bytes_, type.kind, chunk.extent.rows)) {
+    pending.builder->append_texts_of(Segment(bytes_.data()));
+  }
+}
+
+/// Fills the builders that are still empty from the file.
+void NativeWriter::decode(const KnownChunk& chunk) {
+  std::vector<ColumnTarget> targets;
+  for (const Pending& pending : pending_) {
+    if (pending.builder && pending.builder->rows() == 0) {
+      targets.push_back({pending.column, pending.builder.get()});
+    }
+  }
+  if (targets.empty()) return;
+  if (!decoder_) decoder_ = reader_.make_decoder(host_);
+  const ChunkExtent found = decoder_->decode({.begin = chunk.extent.begin,
+                                              .limit = chunk.extent.end,
+                                              .first_line = chunk.first_line,
+                                              .targets = targets});
+  file_->check_unchanged();
+  if (found == chunk.extent) return;
+  cached_.drop();
+  throw file_->changed_error();
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,86 @@
+#include "pg/table/table_file.h"
+
+#include "pg/api/guard.h"
+#include "pg/table/file_warnings.h"
+#include "scan/file_set_scan.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// The file's and its scan's wake-up.
+constexpr int kDescriptors = 2;
+
+constexpr int kMaxKeptFiles = 32;
+int open_files = 0;
+int reserved = 0;
+
+std::shared_ptr<const File> open_version(const Table& table, const std::string& path,
+                                         std::optional<FileVersion>& version) {
+  std::shared_ptr<const File> file = table.open(path, version);
+  if (version && *version != file->version())
+    throw file->changed_error().with_hint("Run the query again.");
+  if (!version) warn_if_incomplete(*file);
+  version = file->version();
+  return file;
+}
+
+}  // namespace
+
+void DescriptorRoom::reserve(size_t count) {
+  // Once a third of its descriptors are external ones, PostgreSQL cannot even wait.
+  for (; count_ < count && reserved < max_safe_fds / 6; ++count_, ++reserved)
+    call(ReserveExternalFD);
+}
+
+void DescriptorRoom::release() noexcept {
+  for (; count_ != 0; --count_, --reserved) ReleaseExternalFD();
+}
+
+TableFile::~TableFile() {
+  wants_keeping_ = false;
+  close();
+}
+
+std::shared_ptr<const File> TableFile::open() {
+  if (file_) return file_;
+  std::shared_ptr<const File> file = open_version(table_, path_, version_);
+  descriptors_.reserve(kDescriptors);
+  ++open_files;
+  return file_ = file;
+}
+
+bool TableFile::stays_open() const { return wants_keeping_ && open_files <= kMaxKeptFiles; }
+
+void TableFile::close() noexcept {
+  if (!file_ || stays_open()) return;
+  file_.reset();
+  --open_files;
+  descriptors_.release();
+}
+
+ScanSettings FileWork::scan_settings() const {
+  ScanSettings settings = definition->scan_settings();
+  settings.decoder.may_quote_file = may_select(definition->table.id.relation);
+  return settings;
+}
+
+TableFiles::TableFiles(const Table& table, std::vector<std::string> paths)
+    : table_(table), paths_(std::move(paths)), seen_(paths_.size()) {}
+
+void TableFiles::reserve() {
+  descriptors_.reserve(std::min(paths_.size(), FileSetScan::kMaxOpenFiles) + kDescriptors);
+}
+
+std::shared_ptr<const File> TableFiles::open(size_t number) {
+  Seen& seen = seen_[number];
+  try {
+    return seen.vanished ? nullptr : open_version(table_, paths_[number], seen.version);
+  } catch (const Error& error) {
+    if (error.sqlstate != sqlstate::kUndefinedFile) throw;
+    if (seen.version) throw changed_error(paths_[number]);
+    seen.vanished = true;
+    return nullptr;
+  }
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,243 @@
+// What expressions are computed with: decimals, vectors, patterns, the calendar and time zones.
+
+#include <gtest/gtest.h>
+
+#include <ctime>
+
+#include "engine/expression/calendar.h"
+#include "engine/expression/like.h"
+#include "engine/expression/time_zone.h"
+#include "engine/vector.h"
+#include "random.h"
+
+namespace raw_fdw {
+namespace {
+
+std::string spelt(Int128 digits, int32_t scale) {
+  std::string text;
+  for (Int128 rest = digits < 0 ? -digits : digits; rest != 0 || scale >= 0; rest /= 10) {
+    if (scale-- == 0 && !text.empty()) text.insert(text.begin(), '.');
+    text.insert(text.begin(), static_cast<char>('0' + rest % 10));
+  }
+  return digits < 0 ? '-' + text : text;
+}
+
+Decimal random_decimal(Random& random) {
+  return {static_cast<int64_t>(random.bits()) >> random.below(64),
+          static_cast<int32_t>(random.below(kMaxDigits + 1))};
+}
+
+TEST(BigDecimal, ComputesLikeWideIntegers) {
+  Random random(1);
+  for (int round = 0; round < 2000 && !HasFailure(); ++round) {
+    const Decimal a = random_decimal(random);
+    const Decimal b = random_decimal(random);
+    const BigDecimal x(a.digits, a.scale);
+    const BigDecimal y = BigDecimal::parse(spelt(b.digits, b.scale));
+    const int32_t scale = std::max(a.scale, b.scale);
+    const Int128 left = Int128{a.digits} * kPowersOfTen[scale - a.scale];
+    const Int128 right = Int128{b.digits} * kPowersOfTen[scale - b.scale];
+    const Int128 product = Int128{a.digits} * b.digits;
+    EXPECT_EQ((x + y).to_string(), spelt(left + right, scale));
+    EXPECT_EQ((x * y).to_string(), spelt(product, a.scale + b.scale));
+    EXPECT_TRUE((x <=> y) == (left <=> right));
+    EXPECT_EQ(x.with_scale(scale + 40).with_scale(scale).to_string(), spelt(left, scale));
+    EXPECT_EQ((x * y).to_decimal().has_value(),
+              product == static_cast<int64_t>(product) && a.scale + b.scale <= kMaxDigits);
+  }
+}
+
+TEST(BigDecimal, TrimsOnlyFractionalZeros) {
+  for (const auto& [text, trimmed] :
+       {std::pair("100", "100"), {"100.00", "100"}, {"0.000", "0"}, {"-0.0100", "-0.01"}}) {
+    EXPECT_EQ(BigDecimal::parse(text).trimmed().to_string(), trimmed);
+  }
+}
+
+TEST(BigDecimal, OrdersAndAddsWhatIsNotFinite) {
+  const std::vector<std::string> ascending = {"-Infinity", "0", "Infinity", "NaN"};
+  for (size_t i = 0; i < ascending.size(); ++i) {
+    for (size_t j = 0; j < ascending.size(); ++j) {
+      const BigDecimal x = BigDecimal::parse(ascending[i]);
+      const BigDecimal y = BigDecimal::parse(ascending[j]);
+      const double sum = std::stod(ascending[i]) + std::stod(ascending[j]);
+      EXPECT_TRUE((x <=> y) == (i <=> j));
+      EXPECT_EQ(float_rank(std::stod((x + y).to_string())), float_rank(sum));
+    }
+  }
+}
+
+std::vector<std::string> texts_of(const Vector& vector, bool strings) {
+  std::vector<std::string> texts(vector.size, "NULL");
+  for (size_t row = 0; row < vector.size; ++row) {
+    if (vector.state(row) == RowState::Null) continue;
+    texts[row] = strings ? std::string(vector.string(row)) : vector.decimal(row).to_string();
+  }
+  return texts;
+}
+
+TEST(Vector, IsReadAsItWasWritten) {
+  Random random(2);
+  Buffer<char> bytes;
+  std::vector<std::vector<std::string>> written(200);
+  Vector vector;
+  for (size_t i = 0; i < written.size(); ++i) {
+    written[i].resize(random.below(12));
+    vector.reset(written[i].size());
+    vector.scale = random_decimal(random).scale;
+    for (size_t row = 0; row < vector.size; ++row) {
+      std::string& text = written[i][row];
+      const Decimal value = random_decimal(random);
+      if (random.one_in(8)) {
+        text = "NULL";
+        vector.set_state(row, RowState::Null);
+      } else if (i % 2 == 1) {
+        text = random.text("ab", random.below(40));
+      } else {
+        text = random.one_in(10) ? "NaN" : spelt(value.digits, value.scale);
+        vector.set_decimal(row, BigDecimal::parse(text));
+      }
+      if (i % 2 == 1) vector.strings.push_back(text);
+    }
+    write_vector(vector, bytes);
+  }
+  std::string_view in(bytes.data(), bytes.size());
+  for (size_t i = 0; i < written.size(); ++i) {
+    read_vector(in, vector);
+    EXPECT_EQ(texts_of(vector, i % 2 == 1), written[i]);
+  }
+  EXPECT_TRUE(in.empty());
+}
+
+bool like(std::string_view text, std::string_view pattern, bool utf8) {
+  if (pattern.empty()) return text.empty();
+  if (pattern[0] == '%' && like(text, pattern.substr(1), utf8)) return true;
+  if (text.empty()) return false;
+  const std::string_view rest = text.substr(utf8 && text.starts_with("é") ? 2 : 1);
+  if (pattern[0] == '%') return like(rest, pattern, utf8);
+  if (pattern[0] == '_') return like(rest, pattern.substr(1), utf8);
+  if (pattern[0] == '\\') pattern.remove_prefix(1);
+  return text[0] == pattern[0] && like(text.substr(1), pattern.substr(1), utf8);
+}
+
+std::optional<bool> matches(std::string_view text, std::string_view pattern, bool utf8) {
+  const std::optional<LikePattern> parsed = LikePattern::parse(pattern, utf8);
+  return parsed ? parsed->matches(text) : std::nullopt;
+}
+
+TEST(LikePattern, MatchesLikeARecursiveMatcher) {
+  Random random(3);
+  const auto some_of = [&](std::initializer_list<const char*> parts) {
+    std::string text;
+    for (size_t count = random.below(6); count != 0; --count) text += random.pick(parts);
+    return text;
+  };
+  for (int round = 0; round < 20'000 && !HasFailure(); ++round) {
+    const std::string pattern = some_of({"%", "%", "_", "a", "a", "é", " ", "\\%", "\\\\", "\\a"});
+    const std::string text = some_of({"a", "a", "a", "é", " ", "%", "\\"});
+    const bool utf8 = random.one_in(2);
+    const bool expected = like(text, pattern, utf8);
+    SCOPED_TRACE(testing::Message() << text << " LIKE " << pattern);
+    const std::optional<LikePattern> parsed = LikePattern::parse(pattern, utf8);
+    if (!parsed) FAIL();
+    EXPECT_EQ(parsed->matches(text), expected);
+    EXPECT_TRUE(!parsed->ignores_padding() || like(text + "   ", pattern, utf8) == expected);
+    if (const std::optional<LikePattern::Prefix> prefix = parsed->as_prefix()) {
+      EXPECT_EQ(prefix->whole ? text == prefix->text : text.starts_with(prefix->text), expected);
+    }
+  }
+}
+
+TEST(LikePattern, DeclinesAFinalEscapeAndLongWork) {
+  EXPECT_EQ(matches("a", "a\\", true), std::nullopt);
+  EXPECT_EQ(matches(repeated("a", 10'000), repeated("%a_", 100), true), std::nullopt);
+}
+
+constexpr int64_t kUnixSecondsAt2000 = 946'684'800;
+
+std::tm broken_down(int64_t timestamp) {
+  const time_t seconds = floor_divide(timestamp, kMicrosPerSecond) + kUnixSecondsAt2000;
+  std::tm parts{};
+  gmtime_r(&seconds, &parts);
+  return parts;
+}
+
+int64_t formatted(const std::tm& parts, const char* format) {
+  std::array<char, 16> text{};
+  std::strftime(text.data(), text.size(), format, &parts);
+  return std::stoll(text.data());
+}
+
+void check_calendar(int64_t time) {
+  using enum TimeField;
+  SCOPED_TRACE(time);
+  std::tm parts = broken_down(time);
+  const std::vector<std::pair<TimeField, const char*>> formats = {
+      {Minute, "%M"}, {Hour, "%H"},      {Day, "%d"},          {Week, "%V"},      {Month, "%m"},
+      {Year, "%Y"},   {DayOfWeek, "%w"}, {IsoDayOfWeek, "%u"}, {DayOfYear, "%j"}, {IsoYear, "%G"}};
+  for (const auto& [field, format] : formats) {
+    EXPECT_EQ(extract_field(time, field), formatted(parts, format)) << format;
+  }
+  const int64_t micros = (time - kFirstTimestamp) % kMicrosPerSecond;
+  EXPECT_EQ(extract_field(time, Quarter), parts.tm_mon / 3 + 1);
+  EXPECT_EQ(extract_field(time, Microsecond), parts.tm_sec * kMicrosPerSecond + micros);
+  EXPECT_EQ(truncate_time(time, Millisecond), time - micros % 1000);
+
+  const auto start = [&] { return (timegm(&parts) - kUnixSecondsAt2000) * kMicrosPerSecond; };
+  const auto check = [&](TimeField unit, int& part, int value) {
+    part = value;
+    EXPECT_EQ(truncate_time(time, unit), start()) << static_cast<int>(unit);
+  };
+  EXPECT_EQ(truncate_time(time, Second), start());
+  check(Minute, parts.tm_sec, 0);
+  check(Hour, parts.tm_min, 0);
+  check(Day, parts.tm_hour, 0);
+  EXPECT_EQ(truncate_time(time, Week), start() - (formatted(parts, "%u") - 1) * kMicrosPerDay);
+  check(Month, parts.tm_mday, 1);
+  check(Quarter, parts.tm_mon, parts.tm_mon / 3 * 3);
+  check(Year, parts.tm_mon, 0);
+}
+
+TEST(Calendar, AgreesWithTheCLibrary) {
+  EXPECT_EQ(formatted(broken_down(kFirstTimestamp), "%Y%m%d"), 1'01'01);
+  EXPECT_EQ(formatted(broken_down(kLastTimestamp), "%Y%m%d"), 9999'12'31);
+  check_calendar(kFirstTimestamp);
+  check_calendar(kLastTimestamp);
+  Random random(4);
+  for (int round = 0; round < 1000 && !HasFailure(); ++round) {
+    const int64_t time = random.between(kFirstTimestamp + 400 * kMicrosPerDay, kLastTimestamp);
+    check_calendar(time);
+    check_calendar(truncate_time(time, TimeField::Year) + random.between(-4, 4) * kMicrosPerDay -
+                   random.between(0, 1));
+  }
+}
+
+TEST(TimeZone, ConvertsAllTimesThatHaveOneAnswer) {
+  constexpr int64_t kHour = kMicrosPerDay / 24;
+  const std::vector<int64_t> offsets = {1, 2, 1, -10, 14, 13};  // In hours, each for 100 of them.
+  std::vector<TimeZone::Period> periods(offsets.size());
+  for (int64_t i = 0; i < std::ssize(offsets); ++i)
+    periods[i] = {i * 100 * kHour, offsets[i] * kHour};
+  const TimeZone zone(periods, 600 * kHour);
+  const auto local_of = [&](int64_t utc) -> std::optional<int64_t> {
+    if (utc < 0 || utc >= 600 * kHour) return std::nullopt;
+    return utc + offsets[utc / (100 * kHour)] * kHour;
+  };
+
+  Random random(5);
+  size_t hint = 0;
+  for (int round = 0; round < 10'000 && !HasFailure(); ++round) {
+    const int64_t time = random.between(-30, 630) * kHour - random.between(0, 1);
+    EXPECT_EQ(zone.to_local(time, hint), local_of(time));
+    std::vector<int64_t> answers;
+    for (int64_t utc = time - 24 * kHour; utc <= time + 24 * kHour; utc += kHour) {
+      if (local_of(utc) == time) answers.push_back(utc);
+    }
+    const bool certain =
+        answers.size() == 1 && answers[0] >= 24 * kHour && answers[0] < 576 * kHour;
+    EXPECT_EQ(zone.to_utc(time, hint), certain ? std::optional(answers[0]) : std::nullopt) << time;
+  }
+}
+
+}  // namespace
+}  // namespace raw_fdw
