@@ -6,16 +6,15 @@
 #include "base/cancellation.h"
 #include "engine/columns.h"
 #include "engine/filter.h"
-#include "format/reader.h"
+#include "format/chunk_extent.h"
 
 namespace raw_fdw {
 
 /// What a scan delivers: the rows of a chunk that are left for its consumer, with their columns.
 struct Chunk {
-  const File* file = nullptr;
   ChunkExtent extent;
   uint64_t first_line = 0;
-  uint64_t first_row = 0;  ///< Of its file, from 0.
+  uint64_t first_row = 0;  ///< Within its file, from 0.
   uint64_t file_number = 0;
   Selection selection;
 
@@ -28,10 +27,10 @@ struct Chunk {
   /// Unless empty, the sink has paused with these rows still to take. The chunk is delivered with
   /// no selected row, and then given to a sink's worker again, with an empty summary.
   Buffer<RowIndex> pending_rows;
-  /// The sink's own, for the rows that it has so far decided to leave in the selection.
+  /// Where a paused sink keeps the rows that it has so far decided to leave in the selection.
   Buffer<RowIndex> left_rows;
 
-  /// The *place* of its first row. Places ascend through all files of a scan, with gaps.
+  /// The id of its first row. Row ids ascend through all files of a scan, with gaps.
   uint64_t first_row_id() const { return (file_number << 40) + first_row; }
 };
 
@@ -41,7 +40,7 @@ class ChunkSink {
  public:
   enum class ByZones { Unsettled, Answered, Skipped };
 
-  /// One thread's part.
+  /// One thread's part of the sink.
   class Worker {
    public:
     virtual ~Worker() = default;

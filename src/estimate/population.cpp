@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw {
 namespace {
@@ -15,10 +15,10 @@ void add_unrefuted(Synopsis::Part whole, uint64_t block_bytes, const CachedFile&
   const auto add_up_to = [&](uint64_t block) {
     if (block > from) parts.push_back({whole.path, whole.version, from, block - from});
   };
-  const std::vector<KnownChunk> chunks = cached.chunks();
+  const std::vector<KnownChunk> chunks = cached.directory().chunks();
   const auto is_refuted = [&](const KnownChunk& chunk) {
     return chunk.trusted && filter.judge([&](uint32_t column) {
-      return cached.zone(chunk.id, column);
+      return cached.blocks().zone(chunk.id, column);
     }) == Verdict::None;
   };
   for (auto first = chunks.begin(), last = first;
@@ -64,7 +64,7 @@ Population find_population(const Table& table, std::span<const std::string> path
       continue;
     }
     const std::unique_ptr<const File> file = table.open(path);
-    if (file->is_stream()) stream = path;
+    if (!file->known_size()) stream = path;
     population.table_bytes += file->size();
     population.parts.push_back(
         {path, file->version(), 0,
@@ -73,7 +73,7 @@ Population find_population(const Table& table, std::span<const std::string> path
         settings.use_cache
             ? cache.open_in_background(file_key(table, path, file->version(), settings))
             : CachedFile();
-    population.is_cached &= cached.spares_file(columns);
+    population.is_cached &= cached.blocks().spares_file(columns);
     if (settings.skip_chunks)
       add_unrefuted(population.parts.back(), population.block_bytes, cached, filter, narrowed);
   }

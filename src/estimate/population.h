@@ -8,7 +8,7 @@
 #include "engine/filter.h"
 #include "estimate/synopsis.h"
 #include "scan/host.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 
 namespace raw_fdw {
 

@@ -9,15 +9,12 @@
 namespace raw_fdw {
 namespace {
 
-/// Only a decoder can read it.
+/// Carries the version of a synopsis, which has no bytes of its own.
 class ShuffledFile final : public File {
  public:
-  ShuffledFile(const Synopsis& synopsis, const Table& original, FileVersion version, bool settled)
-      : File(original.path, version), synopsis_(synopsis), settled_(settled) {}
+  ShuffledFile(const Table& original, FileVersion version, bool settled)
+      : File(original.path, version), settled_(settled) {}
 
-  const std::string& path_at(uint64_t offset) const override {
-    return synopsis_.block_at(offset).part.path;
-  }
   bool settled() const override { return settled_; }
   void prefetch(uint64_t /*offset*/, uint64_t /*length*/) const override {}
 
@@ -27,25 +24,29 @@ class ShuffledFile final : public File {
   }
   bool unchanged() const override { return true; }
 
-  const Synopsis& synopsis_;
   bool settled_;
 };
 
-class ShuffledDecoder final : public Decoder {
+class BlockReader final : public ChunkReader {
  public:
-  ShuffledDecoder(const Synopsis& synopsis, const Table& original, const DecoderSettings& settings,
-                  const Cancellation& cancellation)
-      : synopsis_(synopsis),
+  BlockReader(const Synopsis& synopsis, const File& whole, const Table& original,
+              const DecoderSettings& settings, const Cancellation& cancellation)
+      : ChunkReader(whole),
+        synopsis_(synopsis),
         original_(original),
         settings_(settings),
         cancellation_(cancellation) {}
 
-  std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t /*limit*/) override {
-    return from;
+  uint64_t span_for(uint64_t /*rows*/, uint64_t /*most_span*/) override {
+    return synopsis_.block_bytes();
+  }
+  std::optional<uint64_t> guess_start(uint64_t from, uint64_t /*limit*/) override { return from; }
+  bool ends_at(uint64_t position) override { return position >= synopsis_.version().size(); }
+  ChunkMarks marks_of(const ChunkExtent& chunk) override {
+    return {.head = {.hash = synopsis_.name_at(chunk.begin)}, .next = {}};
   }
 
-  ChunkExtent decode(const DecodeRequest& request) override {
-    if (request.map != nullptr) request.map->abandon();
+  ChunkExtent read(const DecodeRequest& request) override {
     const Synopsis::Block block = synopsis_.block_at(request.begin);
     ChunkExtent chunk;
     try {
@@ -53,11 +54,11 @@ class ShuffledDecoder final : public Decoder {
       prefetch_after(request.begin);
       chunk = decode_block(block, request);
     } catch (const Error& error) {
-      if (file_) file_->check_unchanged();
+      if (part_file_) part_file_->check_unchanged();
       if (!error.is_about_content()) throw;
       throw doubt(block);
     }
-    file_->check_unchanged();
+    part_file_->check_unchanged();
     chunk.begin = request.begin;
     chunk.end = request.begin + synopsis_.block_bytes();
     chunk.checksum = mix_hash(chunk.checksum, context_);
@@ -71,36 +72,39 @@ class ShuffledDecoder final : public Decoder {
                         " it is not clear where records start, or one is bad or very long.");
   }
 
+  Decoder& decoder() const { return **decoder_; }
+
   void open(const Synopsis::Part& part) {
-    if (decoder_ && file_->path() == part.path) return;
+    if (decoder_ && part_file_->path() == part.path) return;
     decoder_.reset();
-    file_ = original_.open(part.path, part.version, &cancellation_);
-    if (file_->version() != part.version) throw file_->changed_error();
-    const Reader& fitted = reader_.emplace(original_, *file_, settings_).fitted(cancellation_);
+    part_file_ = original_.open(part.path, part.version, &cancellation_);
+    if (part_file_->version() != part.version) throw part_file_->changed_error();
+    FileDecoder fitted(*original_.reader, *part_file_, part.path != original_.path, settings_,
+                       cancellation_);
     starts_ = fitted.traits().starts;
     if (starts_ == Reader::Starts::Unknown) {
       throw Unsampleable("The records of " + in_quotes(part.path) +
                          " are nested, and other parts of it could pass for them.");
     }
     context_ = fitted.context();
-    std::unique_ptr<Decoder> decoder = reader_->make_decoder(cancellation_);
     if (!first_starts_.contains(&part)) {
       const ChunkExtent head = starts_ == Reader::Starts::Guessed
-                                   ? decoder->decode({.begin = 0, .limit = 1, .first_line = 1})
+                                   ? fitted->decode({.begin = 0, .limit = 1, .first_line = 1})
                                    : ChunkExtent();
       first_starts_[&part] = head.rows == 0 ? head.end : 0;
     }
     first_start_ = first_starts_[&part];
-    decoder_ = std::move(decoder);
+    decoder_ = std::make_unique<FileDecoder>(std::move(fitted));
   }
 
   /// A disk is far quicker at many reads at once.
   void prefetch_after(uint64_t offset) {
     constexpr uint64_t kBlocksAhead = 16;
     const uint64_t ahead = offset + kBlocksAhead * synopsis_.block_bytes();
-    if (ahead >= synopsis_.file()->size()) return;
+    if (ahead >= synopsis_.version().size()) return;
     const Synopsis::Block next = synopsis_.block_at(ahead);
-    if (next.part.path == file_->path()) file_->prefetch(next.begin, next.end - next.begin);
+    if (next.part.path == part_file_->path())
+      part_file_->prefetch(next.begin, next.end - next.begin);
   }
 
   /// Where the first record at or after `offset` starts, or the file ends.
@@ -108,26 +112,27 @@ class ShuffledDecoder final : public Decoder {
     if (offset == 0 && starts_ != Reader::Starts::Computed) return 0;
     if (offset < first_start_) return first_start_;
     const std::optional<uint64_t> guess =
-        offset < file_->size() ? decoder_->guess_record_start(offset, file_->size()) : std::nullopt;
-    const bool may_be_last =
-        starts_ == Reader::Starts::Computed || offset + Synopsis::kMaxBlockBytes >= file_->size();
-    return guess ? guess : may_be_last ? std::optional(file_->size()) : std::nullopt;
+        offset < part_file_->size() ? decoder().guess_record_start(offset, part_file_->size())
+                                    : std::nullopt;
+    const bool may_be_last = starts_ == Reader::Starts::Computed ||
+                             offset + Synopsis::kMaxBlockBytes >= part_file_->size();
+    return guess ? guess : may_be_last ? std::optional(part_file_->size()) : std::nullopt;
   }
 
   /// A guess counts once decoding from it has led to the next.
   ChunkExtent decode_block(const Synopsis::Block& block, DecodeRequest request) {
     const std::optional<uint64_t> begin = start_from(block.begin);
-    if (!begin || (block.begin != 0 && decoder_->is_ambiguous_at(block.begin))) throw doubt(block);
+    if (!begin || (block.begin != 0 && decoder().is_ambiguous_at(block.begin))) throw doubt(block);
     if (*begin >= block.end) return {};
     request = {.begin = *begin, .limit = block.end, .targets = request.targets};
-    const ChunkExtent chunk = decoder_->decode(request);
+    const ChunkExtent chunk = decoder().decode(request);
     uint64_t end = chunk.end;
     if (end < block.end) {  // Only padding, or a half-written record, may be left.
-      const ChunkExtent rest = decoder_->decode({.begin = end, .limit = block.end});
+      const ChunkExtent rest = decoder().decode({.begin = end, .limit = block.end});
       if (rest.rows != 0) throw doubt(block);
       end = rest.end;
     }
-    if (starts_ == Reader::Starts::Guessed && end < file_->size() &&
+    if (starts_ == Reader::Starts::Guessed && end < part_file_->size() &&
         !leads_to(end, start_from(block.end)))
       throw doubt(block);
     return chunk;
@@ -137,7 +142,7 @@ class ShuffledDecoder final : public Decoder {
   bool leads_to(uint64_t end, std::optional<uint64_t> guess) {
     if (!guess || *guess == end) return guess.has_value();
     const ChunkExtent gap =
-        decoder_->decode({.begin = std::min(end, *guess), .limit = std::max(end, *guess)});
+        decoder().decode({.begin = std::min(end, *guess), .limit = std::max(end, *guess)});
     return gap.rows == 0 && gap.end >= std::max(end, *guess);
   }
 
@@ -146,37 +151,61 @@ class ShuffledDecoder final : public Decoder {
   const DecoderSettings& settings_;
   const Cancellation& cancellation_;
   std::unordered_map<const Synopsis::Part*, uint64_t> first_starts_;
-  // Of the last block.
-  std::unique_ptr<const File> file_;
-  std::optional<FileReader> reader_;
-  std::unique_ptr<Decoder> decoder_;
+  // These are for the file of the block that was read last.
+  std::unique_ptr<const File> part_file_;
+  std::unique_ptr<FileDecoder> decoder_;
   Reader::Starts starts_ = Reader::Starts::Guessed;
   uint64_t first_start_ = 0;  ///< Lines that are skipped before this may look like records.
   uint64_t context_ = 0;
 };
 
-class ShuffledReader final : public Reader {
+class SynopsisSource final : public ColumnSource {
  public:
-  ShuffledReader(const Synopsis& synopsis, const Table& original)
-      : synopsis_(synopsis), original_(original) {}
+  SynopsisSource(const Synopsis& synopsis, std::shared_ptr<const File> whole, const Table& original,
+                 const DecoderSettings& settings)
+      : ColumnSource(std::move(whole), {}),
+        synopsis_(synopsis),
+        original_(original),
+        settings_(settings) {}
 
-  Traits traits() const override { return {.maps_rows = false, .checksums_extents = false}; }
+  const std::string& path_at(uint64_t position) const override {
+    return synopsis_.block_at(position).part.path;
+  }
 
-  std::unique_ptr<Decoder> make_decoder(const File& /*file*/, const DecoderSettings& settings,
-                                        const Cancellation& cancellation) const override {
-    return std::make_unique<ShuffledDecoder>(synopsis_, original_, settings, cancellation);
+  std::unique_ptr<ChunkReader> make_reader(const Cancellation& cancellation) const override {
+    return std::make_unique<BlockReader>(synopsis_, file(), original_, settings_, cancellation);
+  }
+
+  size_t relocate(std::vector<MarkedChunk>& chunks, size_t /*trusted*/,
+                  const FileVersion& /*former*/,
+                  const Cancellation& /*cancellation*/) const override {
+    const uint64_t block_bytes = synopsis_.block_bytes();
+    std::unordered_map<uint64_t, MarkedChunk> by_name;
+    for (const MarkedChunk& chunk : chunks) by_name.emplace(chunk.marks.head.hash, chunk);
+    // Under another seed the chunks lie all over, and would seldom be reached.
+    const uint64_t reach = std::min(file().size(), 4 * chunks.size() * block_bytes);
+    chunks.clear();
+    for (uint64_t position = 0; position < reach; position += block_bytes) {
+      const auto found = by_name.find(synopsis_.name_at(position));
+      if (found == by_name.end()) continue;
+      ChunkExtent& extent = chunks.emplace_back(found->second).extent;
+      extent.begin = position;
+      extent.end = position + block_bytes;
+    }
+    return 0;
   }
 
  private:
   const Synopsis& synopsis_;
   const Table& original_;
+  DecoderSettings settings_;
 };
 
 }  // namespace
 
 Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t block_bytes,
                    uint64_t seed)
-    : parts_(std::move(parts)), block_bytes_(block_bytes) {
+    : original_(original), parts_(std::move(parts)), block_bytes_(block_bytes) {
   constexpr unsigned kNumberBits = 36;
   constexpr double kMostOrdered = 1 << 17;
   uint64_t contents = mix_hash(0, seed);
@@ -211,15 +240,14 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t bloc
   for (uint64_t& entry : order_) entry &= low_bits(kNumberBits);
 
   const FileVersion version = FileVersion::of_content(contents, order_.size() * block_bytes);
-  file_ = std::make_shared<ShuffledFile>(*this, original, version, settled);
+  file_ = std::make_shared<ShuffledFile>(original, version, settled);
   table_.id = original.id;
   table_.definition = original.definition;
   table_.path = original.path;
-  table_.reader = std::make_unique<ShuffledReader>(*this, original);
   table_.types = original.types;
   table_.screen = original.screen;
   table_.virtuals = original.virtuals;
-  table_.synopsis = this;
+  table_.is_synopsis = true;
 }
 
 /// Only what the table's path does not say, so that a table that has moved gives the same sample.
@@ -229,33 +257,20 @@ uint64_t Synopsis::name_of(const Part& part, const Table& table) {
 
 Synopsis::Block Synopsis::block_at(uint64_t offset) const {
   const uint64_t number = order_.at(offset / block_bytes_);
-  const size_t place =
+  const size_t index =
       std::ranges::upper_bound(blocks_before_, number) - blocks_before_.begin() - 1;
-  const Part& part = parts_[place];
-  const uint64_t begin = (part.first_block + number - blocks_before_[place]) * block_bytes_;
+  const Part& part = parts_[index];
+  const uint64_t begin = (part.first_block + number - blocks_before_[index]) * block_bytes_;
   return {part, begin, std::min(begin + block_bytes_, part.version.size())};
 }
 
-/// Without a next landmark, a lead is compared by decoding it.
-ChunkMarks Synopsis::marks_at(uint64_t offset) const {
-  const Block block = block_at(offset);
-  return {.head = {.hash = name_of(name_of(block.part, table_), block.begin / block_bytes_)},
-          .next = {}};
+uint64_t Synopsis::name_at(uint64_t position) const {
+  const Block block = block_at(position);
+  return name_of(name_of(block.part, table_), block.begin / block_bytes_);
 }
 
-void Synopsis::rearrange(std::vector<MarkedChunk>& chunks) const {
-  std::unordered_map<uint64_t, MarkedChunk> by_name;
-  for (const MarkedChunk& chunk : chunks) by_name.emplace(chunk.marks.head.hash, chunk);
-  // Under another seed they lie all over, and would seldom be reached.
-  const uint64_t reach = std::min(file_->size(), 4 * chunks.size() * block_bytes_);
-  chunks.clear();
-  for (uint64_t offset = 0; offset < reach; offset += block_bytes_) {
-    const auto found = by_name.find(marks_at(offset).head.hash);
-    if (found == by_name.end()) continue;
-    ChunkExtent& extent = chunks.emplace_back(found->second).extent;
-    extent.begin = offset;
-    extent.end = offset + block_bytes_;
-  }
+std::shared_ptr<const ColumnSource> Synopsis::source(const DecoderSettings& settings) const {
+  return std::make_shared<SynopsisSource>(*this, file_, original_, settings);
 }
 
 }  // namespace raw_fdw

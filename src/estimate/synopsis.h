@@ -23,7 +23,7 @@ class Unsampleable : public Error {
 ///
 /// So any prefix is a random sample, and the usual scan does the rest: its threads deliver in
 /// order, whichever is done first, and the cache keeps the prefix, for the next estimate to reuse
-/// and extend. A block's place depends only on the seed, its file's name and its offset, so
+/// and extend. A block's rank depends only on the seed, its file's name and its offset, so
 /// appending to a file only adds blocks between the others.
 class Synopsis {
  public:
@@ -42,16 +42,17 @@ class Synopsis {
   Synopsis(const Table& original, std::vector<Part> parts, uint64_t block_bytes, uint64_t seed);
   Synopsis(const Synopsis&) = delete;
 
-  // To scan it with, and a chunk size of block_bytes(). That raises Unsampleable where it meets a
-  // doubt or a bad record.
+  // A scan needs these, and a chunk size of block_bytes(). It raises Unsampleable where it meets a
+  // bad record, or cannot be sure where one starts.
   const Table& table() const { return table_; }
-  const std::shared_ptr<const File>& file() const { return file_; }
+  std::shared_ptr<const ColumnSource> source(const DecoderSettings& settings) const;
+  const FileVersion& version() const { return file_->version(); }
 
   uint64_t block_bytes() const { return block_bytes_; }
   uint64_t all_blocks() const { return blocks_before_.back(); }
   uint64_t all_bytes() const { return all_bytes_; }
   Estimator::Totals totals() const { return {all_blocks(), all_bytes_, squared_bytes_}; }
-  /// Of a huge table, only the first are put in order.
+  /// Only the first blocks of a huge table are put in order.
   uint64_t ordered_blocks() const { return order_.size(); }
 
   struct Block {
@@ -59,13 +60,11 @@ class Synopsis {
     uint64_t begin;
     uint64_t end;
   };
-  /// For an offset of file().
+  /// For a position of source().
   Block block_at(uint64_t offset) const;
 
-  /// What names that block in other versions.
-  ChunkMarks marks_at(uint64_t offset) const;
-  /// Moves the chunks of another version to where their blocks are now, and removes the others.
-  void rearrange(std::vector<MarkedChunk>& chunks) const;
+  /// What names the block at a position in other versions of the synopsis.
+  uint64_t name_at(uint64_t position) const;
 
  private:
   static uint64_t name_of(const Part& part, const Table& table);
@@ -73,9 +72,10 @@ class Synopsis {
     return mix_hash(mix_hash(path_hash, block), block_bytes_);
   }
 
+  const Table& original_;
   std::vector<Part> parts_;
   uint64_t block_bytes_;
-  std::vector<uint64_t> blocks_before_ = {0};  ///< Each part, and the end.
+  std::vector<uint64_t> blocks_before_ = {0};  ///< The blocks before each part, and then all.
   uint64_t all_bytes_ = 0;
   double squared_bytes_ = 0;
   std::vector<uint64_t> order_;  ///< Numbers of blocks, through all parts.

@@ -4,9 +4,9 @@ namespace raw_fdw {
 
 bool SynopsisWriter::write(uint32_t& position, int64_t& room, Nanos time) {
   const Stopwatch watch;
-  const std::vector<MarkedChunk> chunks = cached_.marked_chunks();
-  const size_t columns = cached_.load_statistics().columns.size();
-  const DirectoryTotals totals = cached_.totals();
+  const std::vector<MarkedChunk> chunks = cached_.directory().marked_chunks();
+  const size_t columns = cached_.workload().load_statistics().columns.size();
+  const DirectoryTotals totals = cached_.directory().totals();
   if (chunks.empty() || totals.untrusted_chunks != 0 ||
       chunks.back().extent.end != chunks.size() * chunks.front().extent.end)
     return true;
@@ -18,13 +18,14 @@ bool SynopsisWriter::write(uint32_t& position, int64_t& room, Nanos time) {
     host_.check_interrupts();
     for (uint32_t column = 0; column < columns; ++column) {
       const ChunkId id = chunks[position].id;
-      const SlotLookup slot = cached_.zone(id, column) ? cached_.look_up(id, column) : SlotLookup();
+      const SlotLookup slot =
+          cached_.blocks().zone(id, column) ? cached_.blocks().look_up(id, column) : SlotLookup();
       if (!slot.pin || slot.native) continue;
       if (static_cast<int64_t>(slot.pin.size()) > room) return true;
       room -= static_cast<int64_t>(slot.pin.size());
       const LabelledSegment stored =
           native_.put(column, chunks[position], {slot.pin.bytes(), slot.pin.size()}, false);
-      cached_.keep_native(id, column, stored.segment, stored.zone_of_values());
+      cached_.native().keep(id, column, stored.segment, stored.zone_of_values());
       ++segments_written_;
     }
   }

@@ -7,6 +7,7 @@
 
 #include "base/checksum.h"
 #include "column/column_sample.h"
+#include "format/probe.h"
 
 namespace raw_fdw {
 namespace {
@@ -180,7 +181,7 @@ size_t TableSampler::count_stretches() const {
   if (extent_.file_count <= kMostOpenedStreams) return kStretches;
   try {
     const std::string& typical = extent_.files[extent_.files.size() / 2].path;
-    if (table_.open(typical, {}, &cancellation_)->is_stream()) return kMostOpenedStreams;
+    if (!table_.open(typical, {}, &cancellation_)->known_size()) return kMostOpenedStreams;
   } catch (const Error&) {
     // The other files may be readable.
   }
@@ -196,10 +197,11 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   const auto size = static_cast<double>(file->size());
   const double bytes = std::min(quota.bytes, quota.rows * row_bytes_);
 
-  if (file->is_stream() || decoder.traits().starts == Reader::Starts::Unknown || size <= bytes) {
-    const uint64_t end =
-        read_stretch(*decoder, 0, static_cast<uint64_t>(quota.bytes) + 1,
-                     !file->is_stream() && size <= bytes ? 2 * quota.rows : quota.rows);
+  const bool can_seek = file->known_size().has_value();
+  const bool is_small = can_seek && size <= bytes;
+  if (is_small || !can_seek || decoder.traits().starts == Reader::Starts::Unknown) {
+    const uint64_t end = read_stretch(*decoder, 0, static_cast<uint64_t>(quota.bytes) + 1,
+                                      is_small ? 2 * quota.rows : quota.rows);
     const bool is_whole = file->ends_at(end, cancellation_);
     ++(is_whole ? whole_files_ : file_starts_);
     bytes_touched_ += is_whole ? end : std::max(end, kLeastInflated);
@@ -217,14 +219,14 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   const auto reach = static_cast<uint64_t>(std::ceil(length));
   for (size_t part = 0; part < stretches; ++part) file->prefetch(start_of(part), reach + kOverhang);
   // What precedes the first record may look like records.
-  const ChunkExtent head = (*decoder).decode({.begin = 0, .limit = 1, .first_line = 1});
+  const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
   const uint64_t first_record = head.rows == 0 ? head.end : 1;
   for (const size_t part : spread_order(stretches)) {
     if (bytes_touched_ + file->bytes_read() > kMostBytesTouched) break;
     const uint64_t from = std::max(start_of(part), first_record);
     const uint64_t limit = std::min(start_of(part) + reach, file->size());
     if (from >= limit) continue;
-    if (const std::optional<uint64_t> begin = (*decoder).guess_record_start(from, limit)) {
+    if (const std::optional<uint64_t> begin = decoder->guess_record_start(from, limit)) {
       read_stretch(*decoder, *begin, limit, 4 * quota.rows / static_cast<double>(stretches));
     }
   }
@@ -289,6 +291,15 @@ std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent
                                       : std::move(read[next++]);
   }
   return statistics;
+}
+
+double estimate_rows(const ColumnSource& source, const std::optional<FileSummary>& known,
+                     Backend& backend) {
+  if (known && known->complete) return static_cast<double>(known->rows);
+  const std::optional<uint64_t> end = source.end();
+  if (known && end && 2 * known->bytes > *end)
+    return Probe{.bytes = known->bytes, .rows = known->rows}.rows_in(*end);
+  return backend.run_interruptibly([&] { return source.make_reader(backend)->estimate_rows(); });
 }
 
 }  // namespace raw_fdw

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/backend.h"
 #include "column/statistics.h"
 #include "scan/table.h"
 
@@ -34,5 +35,10 @@ std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent
                                            std::span<const uint32_t> columns,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation);
+
+/// The rows of one file: from what is `known` of it if that is most of it, and otherwise from a
+/// look at a few of its parts.
+double estimate_rows(const ColumnSource& source, const std::optional<FileSummary>& known,
+                     Backend& backend);
 
 }  // namespace raw_fdw

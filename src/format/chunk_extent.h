@@ -6,13 +6,14 @@
 
 namespace raw_fdw {
 
-/// A run of whole records. A file's chunks cover it without gaps, its header included.
+/// A run of whole rows. `begin` and `end` are positions, as ColumnSource defines them. A file's
+/// chunks cover its positions without gaps, those of a header included.
 struct ChunkExtent {
   uint64_t begin = 0;
   uint64_t end = 0;
   uint32_t rows = 0;
   uint32_t lines = 0;     ///< As an editor counts them.
-  uint64_t checksum = 0;  ///< Of [begin, end), unless Reader::Traits say otherwise.
+  uint64_t checksum = 0;  ///< Changes with anything that the rows are made from.
   /// Whether a record is bad only because the file ends, however far off. An append may mend it.
   bool hangs_on_end = false;
 
@@ -27,11 +28,11 @@ struct ChunkExtent {
 /// Names a chunk's content, wherever that moves within its file. It is never used for another.
 using ChunkId = uint32_t;
 
-/// A few bytes of a file, by which a place can be found again.
+/// A few bytes of a file, by which an offset can be found again.
 struct Landmark {
   static constexpr uint32_t kBytes = 128;
 
-  uint64_t start = 0;  ///< The first eight of them.
+  uint64_t start = 0;  ///< The first eight bytes.
   uint64_t hash = 0;
   uint32_t size = 0;
 

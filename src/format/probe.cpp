@@ -77,7 +77,7 @@ Probe sample_file(const FileDecoder& decoder, const File& file, size_t files,
   Windows windows{std::max<unsigned>(2, kWindows / files), kWindowBytes};
   if (decoder.traits().nests) windows.reach = kMostDecoded / files;
   uint64_t size = file.size();
-  if (std::array<char, 1> byte{}; file.is_stream()) {
+  if (std::array<char, 1> byte{}; !file.known_size()) {
     const uint64_t most = windows.reach.value_or(kMostInflated / files);
     const bool is_longer = file.read_up_to(most, byte, cancellation) != 0;
     size = !is_longer ? file.expected_size() : windows.reach ? UINT64_MAX : most;

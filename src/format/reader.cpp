@@ -11,7 +11,8 @@ bool append_from_file(Buffer<char>& bytes, const File& file, uint64_t offset, si
   for (size_t piece = 0; count != 0; count -= piece, offset += piece) {
     cancellation.check();
     piece = std::min(kPieceBytes, count);
-    if (!file.is_stream()) piece = std::min(piece, file.size() - std::min(offset, file.size()));
+    if (const auto size = file.known_size())
+      piece = std::min(piece, *size - std::min(offset, *size));
     bytes.reserve(bytes.size() + piece);
     const size_t added = file.read_up_to(offset, {bytes.end(), piece}, cancellation);
     bytes.extend(added);

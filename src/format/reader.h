@@ -23,7 +23,7 @@ namespace raw_fdw {
 /// A decoder reads so much at a time, which then stays in the processor's cache.
 inline constexpr size_t kBlockBytes = 128 << 10;
 
-/// It reads so far beyond its limit, in the hope that the last record ends there.
+/// A decoder reads so far beyond its limit, in the hope that the last record ends there.
 inline constexpr size_t kOverhang = 1 << 10;
 
 /// A longer record starts a chunk of its own, and is read only once its start is certain. So a
@@ -46,7 +46,7 @@ struct BadRecord {
   static constexpr size_t kMaxText = 4 << 10;
 
   std::string reason{};
-  std::string column{};  ///< Its name, if one is at fault.
+  std::string column{};  ///< The name of the column that is at fault, if any.
   std::string text{};    ///< The start of the record, as the file has it.
 
   void set_text(std::string_view record) { text = record.substr(0, kMaxText); }
@@ -78,7 +78,7 @@ class Decoder {
  public:
   virtual ~Decoder() = default;
 
-  /// If the file states it.
+  /// The number of rows, if the file states it.
   virtual std::optional<uint64_t> known_rows() const { return std::nullopt; }
 
   /// Where the first record in [from, limit) probably starts. The guess may be wrong; the caller
@@ -146,7 +146,7 @@ class Reader {
   /// Some of a file's records, as a file of the same format.
   struct Excerpt {
     std::unique_ptr<const File> file;
-    uint32_t column = 0;  ///< By which they were found.
+    uint32_t column = 0;  ///< The column by which the records were found.
   };
   /// Gives the values that a column must have, or null.
   using ColumnTests = std::function<const ValueSet*(uint32_t column)>;
@@ -185,14 +185,18 @@ class FileDecoder {
               const DecoderSettings& settings, const Cancellation& cancellation)
       : fitted_(reader.for_file(file, one_of_many, settings, cancellation)),
         traits_((fitted_ ? *fitted_ : reader).traits()),
+        context_((fitted_ ? *fitted_ : reader).context()),
         decoder_((fitted_ ? *fitted_ : reader).make_decoder(file, settings, cancellation)) {}
 
   Decoder& operator*() const { return *decoder_; }
+  Decoder* operator->() const { return decoder_.get(); }
   const Reader::Traits& traits() const { return traits_; }
+  uint64_t context() const { return context_; }
 
  private:
   std::unique_ptr<Reader> fitted_;
   Reader::Traits traits_;
+  uint64_t context_;
   std::unique_ptr<Decoder> decoder_;
 };
 

@@ -62,7 +62,7 @@ void File::decide(Writing writing) const {
 }
 
 void File::advise_append_only(std::string& hint) const {
-  if (is_stream() && !stored()) return;  // A program does not take the option.
+  if (!known_size() && !stored()) return;  // A program does not take the option.
   if (!hint.empty()) hint += ' ';
   hint += "If the file is still being written, set the option \"append_only\".";
 }

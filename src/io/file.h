@@ -24,15 +24,14 @@ class File {
   virtual ~File() = default;
 
   const std::string& path() const { return path_; }
-  /// Of the file that the bytes at `offset` come from.
-  virtual const std::string& path_at(uint64_t /*offset*/) const { return path_; }
   const FileVersion& version() const { return version_; }
-  /// As it is stored.
+  /// The bytes that are stored.
   uint64_t size() const { return version_.size(); }
   virtual uint64_t bytes_read() const { return bytes_read_.load(std::memory_order_relaxed); }
 
-  virtual bool is_stream() const { return false; }
-  /// Of what can be read. For a stream it is a guess, which gets better as that goes on.
+  /// The bytes that can be read. A stream gives nothing.
+  virtual std::optional<uint64_t> known_size() const { return size(); }
+  /// The same, but for a stream a guess, which gets better as it is read.
   virtual uint64_t expected_size() const { return size(); }
   virtual bool ends_at(uint64_t offset, const Cancellation& /*cancellation*/) const {
     return offset >= size();
@@ -42,21 +41,21 @@ class File {
   virtual size_t read_up_to(uint64_t offset, std::span<char> into,
                             const Cancellation& cancellation) const;
 
-  /// The same for a range that is known to be there.
+  /// Fills all of `into`, from a range that is known to be there.
   void read(uint64_t offset, std::span<char> into,
             const Cancellation& cancellation = never_cancelled()) const;
 
   /// A few bytes, as far as there are any, which do not count as read.
   std::string peek(uint64_t offset, size_t count) const;
 
-  /// Has a stream keep the bytes from `offset` on, within reason, and none before, or again only
-  /// its latest.
+  /// Has a stream keep the bytes from `offset` on, up to a limit, and none before. Without an
+  /// offset it keeps only its latest bytes.
   virtual void hold_from(std::optional<uint64_t> /*offset*/) const {}
   /// What a stream is made of, unless that is a program's output.
   virtual std::shared_ptr<const File> stored() const { return nullptr; }
-  /// For such a stream: the same again, so that a reader elsewhere in it does not disturb this one.
+  /// Opens such a stream a second time, so that two readers do not disturb each other.
   virtual std::unique_ptr<const File> another_cursor() const { return nullptr; }
-  /// Has it make its bytes afresh. No other thread may be reading.
+  /// Has a stream make its bytes afresh. No other thread may be reading.
   virtual void rewind() const {}
 
   /// The time that the calling thread has spent on reading, of any file.
@@ -70,7 +69,8 @@ class File {
   /// has grown, only checksums can tell whether its bytes are still those of its version.
   void allow_growth(bool allowed) const { may_grow_ = allowed; }
   bool has_grown() const { return grown_; }
-  /// Whether it is longer by now, and still ends as it did. It waits briefly for a write.
+  /// Whether the file is longer by now, and still has the bytes that it ended with. It waits
+  /// briefly for a write.
   virtual bool looks_appended() const { return false; }
 
   /// For a decoder that finds the last record unfinished: whether a writer is still at work, so
@@ -81,7 +81,7 @@ class File {
   void assume_complete() const { decide(Writing::Complete); }
   /// Whether a decoder has asked is_being_written().
   bool has_unfinished_record() const { return has_unfinished_record_; }
-  /// Adds to the hint of an error about such a record.
+  /// Adds the remedy to the hint of an error about an unfinished record.
   void advise_append_only(std::string& hint) const;
 
   Error changed_error() const;

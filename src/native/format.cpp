@@ -150,8 +150,8 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
     return 0;
 
   // Without their directory, the segments may well be damaged too.
-  const size_t forgotten = stored ? 0 : cached.load_statistics().columns.size();
-  for (uint32_t column = 0; column < forgotten; ++column) cached.forget_native(column);
+  const size_t forgotten = stored ? 0 : cached.workload().load_statistics().columns.size();
+  for (uint32_t column = 0; column < forgotten; ++column) cached.native().forget(column);
   std::vector<NativeKey> stale;
   list_segments(next.chunks,
                 [&](const NativeItem& item, const std::optional<LabelledSegment>& found) {
@@ -223,15 +223,18 @@ void restore_from_native(Cache cache, const FileKey& key, size_t columns, Native
   FileKey stored = key;
   stored.version = directory->version.on_volume(key.version.volume());
   CachedFile cached = cache.open_to_restore(stored);
-  cached.restore_directory(stored.version, directory->chunks, key.path != kSynopsisPath);
-  if (statistics && statistics->columns.size() <= columns) cached.restore_statistics(*statistics);
-  native.list_segments(cached.marked_chunks(), [&](const NativeItem& item,
-                                                   const std::optional<LabelledSegment>& found) {
-    const auto column = static_cast<uint32_t>(item.key.column);
-    if (!found || column >= columns) return;
-    if (found->is_from_0_1 && misreading().affects(column, found->zone)) return;
-    cached.keep_native(item.key.chunk, column, found->segment, found->zone_of_values());
-  });
+  cached.directory().restore(stored.version, directory->chunks, key.path != kSynopsisPath);
+  if (statistics && statistics->columns.size() <= columns)
+    cached.workload().restore_statistics(*statistics);
+  native.list_segments(cached.directory().marked_chunks(),
+                       [&](const NativeItem& item, const std::optional<LabelledSegment>& found) {
+                         const auto column = static_cast<uint32_t>(item.key.column);
+                         if (!found || column >= columns) return;
+                         if (found->is_from_0_1 && misreading().affects(column, found->zone))
+                           return;
+                         cached.native().keep(item.key.chunk, column, found->segment,
+                                              found->zone_of_values());
+                       });
   cache.end_restoring(key);
 }
 

@@ -41,15 +41,15 @@ bool LoadProgress::holds_for(const File& file, const Table& table, const Decoder
                              Host& host) const {
   if (last_.end == 0 || file.version() == version_) return true;
   if (last_.begin >= last_.end || blocks_ != last_.end / kDigestBlockBytes ||
-      (!file.is_stream() && last_.end > file.size())) {
+      (last_.end > file.known_size().value_or(UINT64_MAX))) {
     return false;
   }
 
   // The same bytes need not be the same records: the last line may have had no line end.
-  FileReader reader(table, file, settings);
   const auto has_last_chunk = [&] {
     try {
-      return last_ == reader.make_decoder(host)->decode({last_.begin, last_.end, last_line_});
+      const FileDecoder decoder(*table.reader, file, file.path() != table.path, settings, host);
+      return last_ == decoder->decode({last_.begin, last_.end, last_line_});
     } catch (const Error& error) {
       if (!error.is_about_content()) throw;
       return false;

@@ -7,7 +7,7 @@
 #include "engine/chunk.h"
 #include "io/file.h"
 #include "scan/host.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 
 namespace raw_fdw {
 

@@ -100,12 +100,12 @@ std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string&
     file.rows = file.known->rows;
     file.bytes = file.known->bytes;
     CachedFile cached = cache.open_in_background(file.key);
-    file.statistics = cached.load_statistics();
+    file.statistics = cached.workload().load_statistics();
     // A transaction that stored some was rolled back.
     for (uint32_t column = 0; store != nullptr && column < file.known->columns.size(); ++column) {
       uint32_t& believed = file.known->columns[column].native_chunks;
       if (believed <= stored_of(file, column).chunks) continue;
-      cached.forget_native(column);
+      cached.native().forget(column);
       believed = 0;
     }
   } else {

@@ -14,18 +14,21 @@ NativeWriter::NativeWriter(const FileKey& key, const Table& table, std::shared_p
       native_(store, key),
       cached_(cache.open_in_background(key)),
       scan_(table, file_, verification_, settings_, cache, host),
-      reader_(table, *file_, settings_.decoder) {}
+      reader_(scan_.file_scan().file().source->make_reader(host)) {}
 
 std::vector<KnownChunk> NativeWriter::start(int64_t& room) {
-  if (file_->version() != key_.version || !cached_.is_complete()) return {};
-  while (!cached_.is_settled() && scan_.next() != nullptr) {
+  if (file_->version() != key_.version || !cached_.directory().is_complete()) return {};
+  while (!cached_.directory().is_settled() && scan_.next() != nullptr) {
   }
   scan_.finish();
-  NativeDirectory directory{key_.settings, key_.version.on_volume(0), cached_.marked_chunks()};
-  std::vector<KnownChunk> chunks = cached_.chunks();
-  const LoadStatistics statistics = cached_.load_statistics();
+  NativeDirectory directory{key_.settings, key_.version.on_volume(0),
+                            cached_.directory().marked_chunks()};
+  std::vector<KnownChunk> chunks = cached_.directory().chunks();
+  const LoadStatistics statistics = cached_.workload().load_statistics();
   // An entry that is still whole was so while these were read.
-  if (!cached_.is_settled() || directory.chunks.size() != cached_.totals().chunks) return {};
+  if (!cached_.directory().is_settled() ||
+      directory.chunks.size() != cached_.directory().totals().chunks)
+    return {};
   marked_ = directory.chunks;
 
   room += native_.replace_directory(directory, cached_, host_);
@@ -38,7 +41,7 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> 
   host_.run_interruptibly([&] {
     pending_.clear();
     for (const ColumnToLoad& column : columns) find_missing(chunk, column, room);
-    decode(chunk);
+    read_missing(chunk);
   });
   for (Pending& pending : pending_) {
     std::span<const std::byte> bytes;
@@ -54,7 +57,7 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> 
     room -= growth;
     const LabelledSegment stored =
         native_.put(pending.column, marked_[chunk.position], bytes, pending.text);
-    cached_.keep_native(chunk.id, pending.column, stored.segment, stored.zone_of_values());
+    cached_.native().keep(chunk.id, pending.column, stored.segment, stored.zone_of_values());
     ++segments_written_;
   }
   pending_.clear();
@@ -63,14 +66,15 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> 
 
 void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& column,
                                 int64_t& room) {
-  SlotLookup slot = cached_.look_up(chunk.id, column.number);
+  SlotLookup slot = cached_.blocks().look_up(chunk.id, column.number);
   if (slot.native && (!slot.native.text || column.as_text)) return;
   std::optional<LabelledSegment> stored = native_.segment(column.number, marked_[chunk.position]);
   const bool is_known = stored && slot.native.blob == stored->segment.blob;
   // Only restore_from_native() can vouch for a segment of release 0.1.
   if (stored && (is_known ? slot.native.damaged : stored->is_from_0_1)) stored.reset();
   if (stored && (!stored->segment.text || column.as_text)) {
-    return cached_.keep_native(chunk.id, column.number, stored->segment, stored->zone_of_values());
+    return cached_.native().keep(chunk.id, column.number, stored->segment,
+                                 stored->zone_of_values());
   }
 
   if (!stored) {
@@ -94,7 +98,7 @@ void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& col
 }
 
 /// Fills the builders that are still empty from the file.
-void NativeWriter::decode(const KnownChunk& chunk) {
+void NativeWriter::read_missing(const KnownChunk& chunk) {
   std::vector<ColumnTarget> targets;
   for (const Pending& pending : pending_) {
     if (pending.builder && pending.builder->rows() == 0) {
@@ -102,12 +106,10 @@ void NativeWriter::decode(const KnownChunk& chunk) {
     }
   }
   if (targets.empty()) return;
-  if (!decoder_) decoder_ = reader_.make_decoder(host_);
-  const ChunkExtent found = decoder_->decode({.begin = chunk.extent.begin,
-                                              .limit = chunk.extent.end,
-                                              .first_line = chunk.first_line,
-                                              .targets = targets});
-  file_->check_unchanged();
+  const ChunkExtent found = reader_->read_again({.begin = chunk.extent.begin,
+                                                 .limit = chunk.extent.end,
+                                                 .first_line = chunk.first_line,
+                                                 .targets = targets});
   if (found == chunk.extent) return;
   cached_.drop();
   throw file_->changed_error();

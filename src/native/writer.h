@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "native/format.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw {
 
@@ -49,7 +49,7 @@ class NativeWriter {
   };
 
   void find_missing(const KnownChunk& chunk, const ColumnToLoad& column, int64_t& room);
-  void decode(const KnownChunk& chunk);
+  void read_missing(const KnownChunk& chunk);
 
   FileKey key_;
   const Table& table_;
@@ -60,9 +60,8 @@ class NativeWriter {
   NativeFile native_;
   CachedFile cached_;
   ScanRequest verification_;
-  Scan scan_;
-  FileReader reader_;
-  std::unique_ptr<Decoder> decoder_;
+  TableScan scan_;
+  std::unique_ptr<ChunkReader> reader_;
   std::vector<MarkedChunk> marked_;  ///< By position.
   std::vector<Pending> pending_;
   Buffer<std::byte> bytes_;

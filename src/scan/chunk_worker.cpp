@@ -10,7 +10,7 @@ namespace raw_fdw {
 namespace {
 
 using ByZones = ChunkSink::ByZones;
-using Source = ChunkTask::Source;
+using Origin = ChunkTask::Origin;
 
 void select_sample(const std::vector<uint64_t>& sample, Chunk& chunk) {
   chunk.selection.select_all(0);
@@ -30,114 +30,121 @@ void remove_rows(Buffer<RowIndex>& rows, std::span<const RowIndex> unwanted) {
               rows.begin());
 }
 
+/// Runs `read`, then makes sure that what it read, or failed on, was the version of `file`.
+template <typename Read>
+void read_one_version(const File& file, Read read) {
+  try {
+    read();
+  } catch (const Error&) {
+    file.check_unchanged();
+    throw;
+  }
+  file.check_unchanged();
+}
+
 }  // namespace
 
-ChunkWorker::ChunkWorker(ScanContext& context, const Cancellation& cancellation)
-    : context_(context),
-      cancellation_(cancellation),
-      loader_(context, cancellation),
-      partitioner_(context),
-      evaluator_(context.settings.decoder.simd, cancellation),
-      sink_(context.request.sink != nullptr ? &context.request.sink->add_worker(cancellation)
-                                            : nullptr) {}
+ChunkWorker::ChunkWorker(const Table& table, const ScanRequest& request,
+                         const StageColumns& columns, const ScanSettings& settings,
+                         const Cancellation& cancellation)
+    : table_(table),
+      request_(request),
+      columns_(columns),
+      settings_(settings),
+      loader_(table, cancellation),
+      partitioner_(request, columns),
+      evaluator_(settings.decoder.simd, cancellation),
+      sink_(request_.sink != nullptr ? &request.sink->add_worker(cancellation) : nullptr) {}
+
+ChunkTask::Stage ChunkWorker::run(ChunkTask& task, ChunkTask::Stage stage) noexcept {
+  using enum ChunkTask::Stage;
+  try {
+    if (stage == Confirmed) return evaluate(task) ? Ready : NeedsScreening;
+    read(task);
+  } catch (const Cancelled&) {
+    task.release_columns();
+    return stage;
+  } catch (const NativeWanted&) {
+    return NeedsNative;
+  } catch (...) {
+    task.state.error = std::current_exception();
+  }
+  return stage == Confirmed ? Ready : Read;
+}
 
 void ChunkWorker::read(ChunkTask& task) {
   ChunkTask::State& state = task.state;
+  const File& file = task.file->file();
+  const CachedFile& cache = task.file->cache;
   task.release();
-  state.trusted = context_.file.settled();
+  state.trusted = file.settled();
+  ChunkReader& reader = loader_.reader(*task.file);
   if (state.id) {
-    state.void_read = !loader_.verifier().matches(task.chunk.extent);
+    state.found_nothing = !reader.matches(task.chunk.extent);
   } else {
     try {
-      loader_.read_one_version([&] {
-        if (!follow_lead(task)) read_new(task);
-        if (state.void_read) return;
-        if (context_.cache) state.marks = loader_.verifier().marks_of(task.chunk.extent);
-        state.ends_file = context_.file.ends_at(task.chunk.extent.end, cancellation_);
+      read_one_version(file, [&] {
+        if (!confirm_expected(task)) read_new(task);
+        if (state.found_nothing) return;
+        if (cache) state.marks = reader.marks_of(task.chunk.extent);
+        state.ends_file = reader.ends_at(task.chunk.extent.end);
       });
     } catch (const Error&) {
       if (state.first_line) throw;
-      state.void_read = true;
+      state.found_nothing = true;
     }
   }
-  state.trusted &= !context_.file.has_grown();
-  if (state.id && state.void_read) context_.cache.drop();
-  if (state.id && !state.void_read && state.trusted) context_.cache.trust(task.chunk.extent.begin);
+  state.trusted &= !file.has_grown();
+  if (state.id && state.found_nothing) cache.drop();
+  if (state.id && !state.found_nothing && state.trusted)
+    cache.directory().trust(task.chunk.extent.begin);
 }
 
-bool ChunkWorker::follow_lead(ChunkTask& task) {
-  const MarkedChunk* lead = task.state.lead;
-  if (lead == nullptr) return false;
-  prefetch_after(task);
-  const bool holds = loader_.verifier().confirms(*lead);
-  if (holds) task.chunk.extent = lead->extent;
-  if (!holds) task.state.lead = nullptr;
+bool ChunkWorker::confirm_expected(ChunkTask& task) {
+  const MarkedChunk* expected = task.state.expected;
+  if (expected == nullptr) return false;
+  ColumnLoader::prefetch_after(task);
+  const bool holds = loader_.reader(*task.file).confirms(*expected);
+  if (holds) task.chunk.extent = expected->extent;
+  if (!holds) task.state.expected = nullptr;
   return holds;
 }
 
 void ChunkWorker::read_new(ChunkTask& task) {
   ChunkTask::State& state = task.state;
-  prefetch_after(task);
+  ColumnLoader::prefetch_after(task);
   const std::optional<uint64_t> begin =
-      state.first_line ? state.begin : decoder().guess_record_start(state.begin, state.limit);
-  state.void_read = !begin;
+      state.first_line ? state.begin
+                       : loader_.reader(*task.file).guess_start(state.begin, state.limit);
+  state.found_nothing = !begin;
   if (!begin) return;
-
   loader_.start();
-  loader_.look_up(task, context_.filter_columns);
+  loader_.look_up(task, columns_.filter);
   look_up_later_columns(task);
-  if (const std::optional<uint32_t>& screen = context_.table.screen)
-    loader_.look_up(task, {&*screen, 1});
+  if (const std::optional<uint32_t>& screen = table_.screen) loader_.look_up(task, {&*screen, 1});
   loader_.convert_new_chunk(task, *begin);
 }
 
-/// Has the disk work on the stretches that the threads will take next.
-void ChunkWorker::prefetch_after(const ChunkTask& task) const {
-  if (task.state.begin == 0) return;  // The query may want a few rows only.
-  const uint64_t end =
-      task.state.limit + 2 * context_.settings.threads * context_.settings.chunk_size;
-  uint64_t done = context_.prefetched.load();
-  while (done < end && !context_.prefetched.compare_exchange_weak(done, end)) {
-  }
-  const uint64_t begin = std::max(done, task.state.begin);
-  if (begin < end) context_.file.prefetch(begin, end - begin);
-}
-
-void ChunkWorker::load(ChunkTask& task, const KnownChunk& chunk, uint32_t column, Host& host) {
-  task.release();
-  task.visit(chunk);
-  while (true) {
-    loader_.start();
-    loader_.look_up(task, {&column, 1});
-    try {
-      return loader_.convert_all_rows(task);
-    } catch (const NativeWanted&) {
-      read_native(task, host);
-    }
-  }
-}
-
-bool ChunkWorker::has_suspects(ChunkTask& task) {
-  const uint32_t screen = context_.table.screen.value();
+bool ChunkWorker::may_have_bad_rows(ChunkTask& task) {
+  const uint32_t screen = table_.screen.value();
   if (task.chunk.extent.rows == 0) return false;
   std::optional<ZoneMap> zone;
-  if (task.state.id) zone = context_.cache.zone(*task.state.id, screen);
+  if (task.state.id) zone = task.file->cache.blocks().zone(*task.state.id, screen);
   if (zone && zone->deferred == 0) return false;
   loader_.look_up(task, {&screen, 1});
   if (loader_.misses_columns()) {
-    loader_.look_up(task, context_.filter_columns);
+    loader_.look_up(task, columns_.filter);
     look_up_later_columns(task);
     loader_.convert_all_rows(task);
   }
   return task.chunk.columns[screen].segment.zone().deferred != 0;
 }
 
-void ChunkWorker::judge(ChunkTask& task) const {
+void ChunkWorker::find_bad_rows(ChunkTask& task) const {
   // Work in the background hands out no rows.
-  if (context_.request.judge) {
-    context_.request.judge(context_.file.path_at(task.chunk.extent.begin), task.chunk,
-                           task.chunk.columns[context_.table.screen.value()].segment,
-                           task.bad_rows);
+  if (request_.find_bad_rows) {
+    request_.find_bad_rows(task.file->source->path_at(task.chunk.extent.begin), task.chunk,
+                           task.chunk.columns[table_.screen.value()].segment, task.bad_rows);
   }
   task.state.screened = true;
 }
@@ -145,20 +152,21 @@ void ChunkWorker::judge(ChunkTask& task) const {
 bool ChunkWorker::evaluate(ChunkTask& task) {
   const Selection& selection = task.chunk.selection;
   loader_.start();
-  if (context_.table.screen && !task.state.screened && has_suspects(task)) return false;
+  if (table_.screen && !task.state.screened && may_have_bad_rows(task)) return false;
   task.state.screened = true;
   if (task.paused()) sink_->take(task.chunk);
   if (!task.state.rows_selected) task.state.rows_selected = select_rows(task);
   if (!selection.rows.empty()) {
-    loader_.look_up(task, context_.request.outputs);
-    if (!selection.undecided.empty()) loader_.look_up(task, context_.request.recheck_columns);
+    loader_.look_up(task, request_.outputs);
+    if (!selection.undecided.empty()) loader_.look_up(task, request_.recheck_columns);
     loader_.convert_for_selection(task);
   }
-  // That would add a fifth to the time of a chunk that needs no parsing, so the next scan does it.
-  const bool is_packed =
-      task.state.source == Source::File && !context_.table.reader->traits().maps_rows;
-  if (task.state.source != Source::Native && !is_packed) sketch_new_columns(task);
-  // Here no other thread waits for it.
+  // Sketching would add a fifth to the time of a chunk that needs no parsing, so the next scan does
+  // it.
+  const bool is_unparsed =
+      task.state.origin == Origin::File && task.file->source->traits().is_binary;
+  if (task.state.origin != Origin::Native && !is_unparsed) sketch_new_columns(task);
+  // Doing this under the pool's lock would make other threads wait.
   if (selection.rows.empty() && !task.paused()) task.release_columns();
   return true;
 }
@@ -169,9 +177,9 @@ size_t ChunkWorker::select_rows(ChunkTask& task) {
   task.state.filtered = true;
   const size_t selected = task.chunk.selection.rows.size();
   if (selected == 0 || sink_ == nullptr) return selected;
-  loader_.look_up(task, context_.sink_columns);
+  loader_.look_up(task, columns_.sink);
   if (loader_.misses_columns() && !task.state.defers_outputs) {
-    loader_.look_up(task, context_.request.outputs);
+    loader_.look_up(task, request_.outputs);
   }
   loader_.convert_for_selection(task);
   sink_->take(task.chunk);
@@ -181,35 +189,35 @@ size_t ChunkWorker::select_rows(ChunkTask& task) {
 void ChunkWorker::filter_rows(ChunkTask& task) {
   Chunk& chunk = task.chunk;
   ChunkTask::State& state = task.state;
-  const ScanRequest& request = context_.request;
   chunk.selection.rows.clear();  // An attempt that was interrupted may have left some.
   if (chunk.extent.rows == 0) return;
 
   // A chunk that was just read has its segments, which know their own zones.
-  const bool use_zones = context_.settings.skip_chunks && state.source == Source::Cache && state.id;
+  const bool use_zones = settings_.skip_chunks && state.origin == Origin::Cache && state.id;
   const ZoneSource zone_of = [&](uint32_t column) -> std::optional<ZoneMap> {
-    if (context_.settings.skip_chunks && context_.table.counts_rows(column)) {
+    if (settings_.skip_chunks && table_.counts_rows(column)) {
       const auto first = static_cast<int64_t>(chunk.first_row + 1);
       return ZoneMap{
           .min = first, .max = first + chunk.extent.rows - 1, .values = chunk.extent.rows};
     }
-    return use_zones ? context_.cache.zone(*state.id, column) : std::nullopt;
+    return use_zones ? task.file->cache.blocks().zone(*state.id, column) : std::nullopt;
   };
-  const Verdict verdict = (state.candidates ? *context_.residual : request.filter).judge(zone_of);
+  const Verdict verdict =
+      (state.candidates ? *task.pass->residual.filter : request_.filter).judge(zone_of);
   const Verdict of_chunk =
       state.candidates || !task.bad_rows.empty() ? std::min(verdict, Verdict::Some) : verdict;
   const ByZones by_zones = verdict == Verdict::None ? ByZones::Skipped
                            : sink_ != nullptr ? sink_->take_from_zones(chunk, of_chunk, zone_of)
                                               : ByZones::Unsettled;
   if (by_zones != ByZones::Unsettled) {
-    state.source =
-        std::max(state.source, by_zones == ByZones::Skipped ? Source::Skipped : Source::Zones);
+    state.origin =
+        std::max(state.origin, by_zones == ByZones::Skipped ? Origin::Skipped : Origin::Zones);
     return;
   }
 
   state.rows_examined = chunk.extent.rows;
-  if (request.sample) {
-    select_sample(*request.sample, chunk);
+  if (request_.sample) {
+    select_sample(*request_.sample, chunk);
   } else if (state.candidates) {
     filter_candidates(task, verdict);
   } else if (verdict == Verdict::All) {
@@ -229,16 +237,16 @@ void ChunkWorker::filter_candidates(ChunkTask& task, Verdict verdict) {
   // Among a few candidates, no other index would do better. Batches come to a chunk many times.
   constexpr size_t kEvidence = 64;
   const std::optional<Stopwatch> watch =
-      count >= kEvidence && !context_.request.order ? std::optional(Stopwatch()) : std::nullopt;
-  loader_.look_up(task, context_.residual_columns);
+      count >= kEvidence && !request_.order ? std::optional(Stopwatch()) : std::nullopt;
+  loader_.look_up(task, task.pass->residual.columns);
   const bool cached = !loader_.misses_columns();
   if (!cached) look_up_later_columns(task);
   loader_.convert_for_selection(task);
-  evaluator_.select_among(*context_.residual, task.chunk.columns, selection);
+  evaluator_.select_among(*task.pass->residual.filter, task.chunk.columns, selection);
   const auto& best = evaluator_.best_test();
   if (!watch || !best || !cached) return;
   // Another column is taken to be independent of the index's.
-  const double share = best->column == context_.index_column
+  const double share = best->column == task.pass->residual.index_column
                            ? 1
                            : static_cast<double>(count) / task.chunk.extent.rows;
   observe(task, best->column, best->matches / share, watch->elapsed(),
@@ -247,10 +255,10 @@ void ChunkWorker::filter_candidates(ChunkTask& task, Verdict verdict) {
 
 void ChunkWorker::filter_chunk(ChunkTask& task, bool use_partitions) {
   Chunk& chunk = task.chunk;
-  const Filter& filter = context_.request.filter;
-  const bool just_read = task.state.source != Source::Cache;
+  const Filter& filter = request_.filter;
+  const bool just_read = task.state.origin != Origin::Cache;
   const Stopwatch watch;
-  loader_.look_up(task, context_.filter_columns);
+  loader_.look_up(task, columns_.filter);
   loader_.make_virtual_columns(task);
   const bool cached = !loader_.misses_columns();
   const Partitioner::Plan plan = use_partitions ? partitioner_.plan(task) : Partitioner::Plan();
@@ -258,7 +266,7 @@ void ChunkWorker::filter_chunk(ChunkTask& task, bool use_partitions) {
   const bool narrowed = plan.consults && partitioner_.narrow(task, cached);
   if (narrowed) task.state.rows_examined = chunk.selection.rows.size();
   if (narrowed && chunk.selection.rows.empty()) {
-    task.state.source = Source::Skipped;
+    task.state.origin = Origin::Skipped;
     loader_.start();
   } else {
     if (!cached) look_up_later_columns(task);
@@ -266,27 +274,27 @@ void ChunkWorker::filter_chunk(ChunkTask& task, bool use_partitions) {
     narrowed ? evaluator_.select_among(filter, chunk.columns, chunk.selection)
              : evaluator_.select(filter, chunk.columns, chunk.extent.rows, chunk.selection);
   }
-  if (!task.state.id || context_.tests.empty()) return;
+  if (!task.state.id || task.pass->tuning.tests.empty()) return;
 
   const Nanos time = watch.elapsed();
   const std::optional<FilterEvaluator::BestTest> best =
-      task.state.source == Source::Skipped ? partitioner_.skipping_test() : evaluator_.best_test();
+      task.state.origin == Origin::Skipped ? partitioner_.skipping_test() : evaluator_.best_test();
   if (best) {
     using Kind = Observation::Kind;
-    const bool kept = !cached && task.holdings[best->column].cached.pin;
+    const bool kept = !cached && task.blocks[best->column].cached.pin;
     observe(task, best->column, best->matches, time,
             just_read || kept     ? Kind::Learning
             : cached && !narrowed ? Kind::CachedScan
                                   : Kind::Recurring);
   }
-  if (use_partitions) partitioner_.finish(task, plan, time, loader_);
+  if (use_partitions) partitioner_.finish(task, plan, time);
 }
 
 void ChunkWorker::observe(ChunkTask& task, uint32_t column, double matches, Nanos time,
                           Observation::Kind kind) const {
-  // It will be gone before an index or partitions have paid.
-  if (context_.keeps_changing &&
-      is_provisional(task.chunk.extent, context_.file.size(), context_.table, context_.settings))
+  // Such a chunk will be gone before an index or partitions have paid.
+  if (task.pass->tuning.file_keeps_changing &&
+      is_provisional(task.chunk.extent, task.file->file().size(), table_, settings_))
     return;
   task.state.observation = {.chunk = task.state.id.value(),
                             .column = column,
@@ -298,26 +306,26 @@ void ChunkWorker::observe(ChunkTask& task, uint32_t column, double matches, Nano
 
 void ChunkWorker::sketch_new_columns(ChunkTask& task) {
   // For one of many files a sketch serves only an index, which a small one does not get.
-  if (context_.settings.tick && context_.file.size() < context_.settings.chunk_size) return;
-  if (context_.table.synopsis != nullptr) return;
+  if (task.file->is_one_of_many && task.file->file().size() < settings_.chunk_size) return;
+  if (table_.is_synopsis) return;
   for (const uint32_t column : task.held_columns) {
     const ChunkColumn& held = task.chunk.columns[column];
     const bool whole = held.segment && held.fetched.empty();
-    if (!task.state.id || !whole || column == context_.table.screen ||
-        task.holdings[column].cached.sketched)
+    if (!task.state.id || !whole || column == table_.screen || task.blocks[column].cached.sketched)
       continue;
-    const std::optional<float> threshold = context_.cache.claim_for_sketch(*task.state.id, column);
+    const std::optional<float> threshold =
+        task.file->cache.sketches().claim_chunk(*task.state.id, column);
     if (!threshold) continue;
     if (!sketch_) sketch_ = std::make_unique<ColumnSketch>();
-    sketch_->describe(held.segment, context_.table.types[column].kind, task.chunk.extent.begin,
-                      *threshold, sketch_scratch_);
-    context_.cache.add_to_sketch(column, *sketch_);
+    sketch_->describe(held.segment, table_.types[column].kind, task.chunk.extent.begin, *threshold,
+                      sketch_scratch_);
+    task.file->cache.sketches().add(column, *sketch_);
   }
 }
 
 void ChunkWorker::look_up_later_columns(ChunkTask& task) {
-  if (!task.state.defers_sink_columns) loader_.look_up(task, context_.sink_columns);
-  if (!task.state.defers_outputs) loader_.look_up(task, context_.request.outputs);
+  if (!task.state.defers_sink_columns) loader_.look_up(task, columns_.sink);
+  if (!task.state.defers_outputs) loader_.look_up(task, request_.outputs);
 }
 
 }  // namespace raw_fdw

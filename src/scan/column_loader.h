@@ -6,73 +6,59 @@
 #include <vector>
 
 #include "base/cancellation.h"
-#include "format/reader.h"
+#include "format/column_source.h"
 #include "scan/chunk_task.h"
-#include "scan/native_store.h"
-#include "scan/scan_context.h"
-#include "scan/verifier.h"
+#include "scan/host.h"
 
 namespace raw_fdw {
 
-/// Puts a task aside until ColumnLoader::read_native() has been called for it. The columns that it
+/// Parks a task until ColumnLoader::read_native() has been called for it. The columns that the task
 /// has stay, and those that it lacks are to be looked up again.
 class NativeWanted : public std::exception {};
 
-/// One thread's means to get the columns of a ChunkTask, each by the cheapest way open to it. It
-/// keeps what it converts in the cache.
+/// One thread's means to get the columns of a ChunkTask, each by the cheapest way open to it: from
+/// the cache, the native tables or the column source. It keeps what it converts in the cache.
 ///
-/// Use: start(), look_up() any number of times, then one of those that convert what is missing.
-/// What concerns the native tables is in native_reading.cpp.
+/// Use: start(), look_up() any number of times, then one of the methods that convert what is
+/// missing. What concerns the native tables is in native_reading.cpp.
 class ColumnLoader {
  public:
-  ColumnLoader(ScanContext& context, const Cancellation& cancellation);
+  /// For the files of one table.
+  ColumnLoader(const Table& table, const Cancellation& cancellation)
+      : cancellation_(cancellation), builders_(table.types.size()) {}
 
   void start() { targets_.clear(); }
-
   /// Pins those of `columns` that are cached, and notes the others as missing.
   void look_up(ChunkTask& task, std::span<const uint32_t> columns);
   bool misses_columns() const { return !targets_.empty(); }
-
-  /// Makes the virtual columns among those, for a chunk whose place is certain.
+  /// Makes the missing columns that are virtual, for a chunk whose position is certain.
   void make_virtual_columns(ChunkTask& task);
-
   /// Pins the chunk's positional map, if it has one.
-  void look_up_map(ChunkTask& task) const;
+  static void look_up_map(ChunkTask& task);
 
-  /// Decodes a chunk that is not in the directory, from `begin`.
+  /// Reads a chunk that is not in the directory, from `begin`.
   void convert_new_chunk(ChunkTask& task, uint64_t begin);
+  /// Enters such a chunk in the directory, with all that was made of it.
+  static void publish(ChunkTask& task);
 
-  // These may throw NativeWanted.
+  // These two may throw NativeWanted.
   void convert_all_rows(ChunkTask& task);
   /// Converts at least the selected rows.
   void convert_for_selection(ChunkTask& task);
+  /// On the backend. Without a store, the segments are missed.
+  static void read_native(ChunkTask& task, NativeStore* store);
 
-  /// On the scan's own thread. Without a store, the segments are missed.
-  void read_native(ChunkTask& task, NativeStore* store) const;
+  /// On the backend: makes `task` one for a known chunk, with all rows of one column.
+  void load_column(ChunkTask& task, const KnownChunk& chunk, uint32_t column, Host& host);
 
-  /// Enters a new chunk in the directory, with all that was made of it.
-  void publish(ChunkTask& task) const;
+  /// Has the disk work on the chunks that the threads will take after this one.
+  static void prefetch_after(const ChunkTask& task);
 
-  /// Runs `read`, then makes sure that what it read, or failed on, was the scan's version.
-  template <typename Read>
-  void read_one_version(Read read) {
-    try {
-      read();
-    } catch (const Error&) {
-      context_.file.check_unchanged();
-      throw;
-    }
-    context_.file.check_unchanged();
-  }
-
-  Decoder& decoder();
-  Verifier& verifier() { return verifier_; }
+  /// This thread's reader. It stays valid until one is wanted for another file.
+  ChunkReader& reader(const ScannedFile& file);
 
  private:
-  bool wants_map(bool needed) const;
-
   bool is_all_native(const ChunkTask& task) const;
-  Nanos native_time(const ChunkTask& task, uint32_t column) const;
   /// What getting all rows of targets_ costs, in rows decoded.
   uint32_t whole_cost(const ChunkTask& task) const;
   /// Takes those of targets_ from the native tables for which that is quicker.
@@ -80,35 +66,32 @@ class ColumnLoader {
   void choose_native(ChunkTask& task) const;
   bool adopt_native(ChunkTask& task, const ColumnTarget& target);
 
-  /// Runs `decode`, which gives a whole chunk, then store(), and notes what they took.
-  template <typename Decode>
-  void decode_and_store(ChunkTask& task, bool with_map, Decode decode);
-  void decode_again(ChunkTask& task);
+  /// Runs `read`, which gives a whole chunk, then store(), and notes what they took.
+  template <typename Read>
+  void read_and_store(ChunkTask& task, bool with_map, Read read);
+  void read_again(ChunkTask& task);
   /// Returns the rows that it read.
-  std::span<const RowIndex> decode_cells(ChunkTask& task, uint64_t cells);
-  /// Of rows that were good before. If they are not now, the result has none.
-  ChunkExtent decode_known(const DecodeRequest& request);
+  std::span<const RowIndex> read_cells(ChunkTask& task, uint64_t cells);
+  void read_rows(ChunkTask& task, std::span<const RowIndex> rows);
   /// For a chunk of which parts were read, which no checksum covers.
-  void verify_if_grown(const ChunkExtent& chunk);
-  [[noreturn]] void fail_as_changed() const;
-  void fetch(ChunkTask& task, std::span<const RowIndex> rows);
+  void verify_if_grown(const ChunkTask& task);
 
   /// Writes out targets_, and the map if asked, in the arena if they are to be kept.
   void store(ChunkTask& task, bool with_map, bool to_keep);
   DecodingCosts::Column store_column(ChunkTask& task, const ColumnTarget& target, bool to_keep);
+  static void allocate(const ScannedFile& file, BlockBuffer& block, size_t size);
   template <typename Builder>
-  void store_item(Builder& builder, size_t size, BlockBuffer& holding, bool to_keep);
-  void allocate(BlockBuffer& holding, size_t size);
-  void keep_column(ChunkTask& task, uint32_t column) const;
-  void keep_map(ChunkTask& task) const;
+  static void store_block(const ScannedFile& file, Builder& builder, size_t size,
+                          BlockBuffer& block, bool to_keep);
+  static void keep_column(ChunkTask& task, uint32_t column);
+  static void keep_map(ChunkTask& task);
 
-  ScanContext& context_;
   const Cancellation& cancellation_;
-  std::unique_ptr<Decoder> decoder_;
-  Verifier verifier_{context_, cancellation_};
+  std::shared_ptr<const ColumnSource> source_;  ///< The one that reader_ reads.
+  std::unique_ptr<ChunkReader> reader_;
   std::vector<std::unique_ptr<SegmentBuilder>> builders_;  ///< By column, made on first use.
   PositionalMapBuilder map_builder_;
-  std::vector<ColumnTarget> targets_;
+  std::vector<ColumnTarget> targets_;  ///< The missing columns.
   Buffer<RowIndex> rows_;
   DecodingCosts costs_;
 };

@@ -7,7 +7,7 @@ namespace {
 
 using Set = IndexCandidate::Set;
 
-/// The successor, if there is one.
+/// The successor on `key` if there is one, and otherwise its current index.
 const IndexReport* latest_of(const std::vector<IndexReport>& indexes, IndexKey key) {
   const auto found = std::find_if(indexes.rbegin(), indexes.rend(),
                                   [key](const IndexReport& index) { return index.key == key; });
@@ -100,24 +100,23 @@ CatchUp::CatchUp(const FileSummary& known, const Table& table, std::shared_ptr<c
             host) {
   for (uint32_t number = 0; number < known.columns.size(); ++number) {
     const ColumnSummary& column = known.columns[number];
-    // Leads count too, so this holds from one slice to the next.
+    // Expected chunks count too, so this holds from one slice to the next.
     if (8 * uint64_t{column.cached_chunks} > 7 * uint64_t{column.zone_maps})
       request_.outputs.push_back(number);
     for (const Keying keying : {Keying::Ordered, Keying::Hashed}) {
       if (column.indexed) indexes_.push_back({number, keying});
     }
   }
-  request_.claim_range = [range = std::optional(scan_.unknown_range())]() mutable {
+  request_.claim_range = [range = std::optional(scan_.file_scan().unknown_range())]() mutable {
     return std::exchange(range, std::nullopt);
   };
 }
 
 void CatchUp::run() {
-  // Otherwise it was forgotten meanwhile.
-  while (scan_.has_cache() && scan_.next() != nullptr) {
+  if (!scan_.file_scan().file().cache) return;  // The file was forgotten meanwhile.
+  while (scan_.next() != nullptr) {
   }
-  for (const IndexKey key : scan_.has_cache() ? indexes_ : std::vector<IndexKey>())
-    scan_.builder().follow_changes(key);
+  for (const IndexKey key : indexes_) scan_.file_scan().index_builder().follow_changes(key);
 }
 
 IdleSlice::IdleSlice(const IdleJob& job, const Table& table, std::shared_ptr<const File> file,
@@ -128,7 +127,7 @@ IdleSlice::IdleSlice(const IdleJob& job, const Table& table, std::shared_ptr<con
 
 TuneResult IdleSlice::run(Nanos time, unsigned threads) {
   const Stopwatch watch;
-  IndexBuilder& builder = scan_.builder();
+  IndexBuilder& builder = scan_.file_scan().index_builder();
   if (const std::optional<TuneResult> obstacle = builder.obstacle()) return *obstacle;
   // An index is planned from the zone maps of its chunks, and needs them to be trusted.
   if (job_.is_guess() && builder.needs_column(job_.key)) {

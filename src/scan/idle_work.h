@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 #include "tuner/idle_policy.h"
 
 namespace raw_fdw {
@@ -15,8 +15,8 @@ struct IdleJob {
   IndexKey key;
   IndexCandidate candidate;
   bool reads_file = false;  ///< Whether its column is not all cached.
-  double work_done = 0;     ///< Of no unit: it only changes as the job gets on.
-  double uncached = 0;      ///< For a guess, that share of its column.
+  double work_done = 0;     ///< A figure without a unit, which changes as the job gets on.
+  double uncached = 0;      ///< For a guess, the share of its column that is not cached.
   /// What a guess that reads the file converts beside its own column, ascending.
   std::vector<uint32_t> other_columns{};
 
@@ -43,12 +43,12 @@ class IdleSlice {
   IdleJob job_;
   ScanRequest request_;
   Host& host_;
-  Scan scan_;
+  TableScan scan_;
 };
 
 /// Brings what is `known` of a file up to the version of `file`: its directory, the columns that
-/// are cached, and what its indexes are to hold. It is as an IdleSlice in all else, and another
-/// goes on where it was left.
+/// are cached, and what its indexes are to hold. In all else it is like an IdleSlice. If it is
+/// stopped, the next CatchUp goes on where it was.
 class CatchUp {
  public:
   CatchUp(const FileSummary& known, const Table& table, std::shared_ptr<const File> file,
@@ -60,7 +60,7 @@ class CatchUp {
 
  private:
   ScanRequest request_;
-  Scan scan_;
+  TableScan scan_;
   std::vector<IndexKey> indexes_;
 };
 

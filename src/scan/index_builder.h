@@ -6,10 +6,11 @@
 #include <span>
 #include <vector>
 
+#include "base/task_pool.h"
 #include "index/column_index.h"
-#include "scan/chunk_worker.h"
+#include "scan/column_loader.h"
 #include "scan/host.h"
-#include "scan/scan_context.h"
+#include "scan/scanned_file.h"
 #include "tuner/refinement_budget.h"
 
 namespace raw_fdw {
@@ -26,16 +27,17 @@ enum class TuneResult {
 /// Makes and refines the indexes of a scan's file, between its passes.
 class IndexBuilder {
  public:
-  IndexBuilder(ScanContext& context, ChunkWorker& worker, Host& host)
-      : context_(context), worker_(worker), host_(host) {}
+  /// `loader` is the backend's. The arguments must outlive the builder.
+  IndexBuilder(const ScannedFile& file, ColumnLoader& loader, TaskPool& pool, Host& host)
+      : file_(file), loader_(loader), pool_(pool), host_(host) {}
 
   /// Starts an index over `chunks`, which are some of `all`, unless there is no room or `current`
   /// is no longer all that `key` has. The file must be settled. `since` is as for
-  /// CachedFile::allocate_index.
+  /// IndexCatalog::allocate.
   void create(IndexKey key, std::vector<KnownChunk> chunks, std::span<const KnownChunk> all,
               const Pin& current, Tick since);
 
-  /// Whether that would be a transitive one.
+  /// Whether an index that create() starts now would be a transitive one.
   bool would_be_open(IndexKey key) const {
     return method_for(key, nullptr) == IndexMethod::Transitive;
   }
@@ -43,7 +45,7 @@ class IndexBuilder {
   /// Gives an index those of `chunks` that it has room for, and returns whether it has all now.
   bool extend(IndexKey key, const Pin& index, std::span<const KnownChunk> chunks) const;
 
-  /// Tells an index how the file has changed. One that has lost most of its chunks is dropped.
+  /// Tells an index how the file has changed. An index that has lost most of its chunks is dropped.
   void follow_changes(IndexKey key, const Pin& index) const;
   void follow_changes(IndexKey key) const;
 
@@ -56,7 +58,7 @@ class IndexBuilder {
     const Pin& index;
     const ValueSet* focus = nullptr;  ///< The values whose pieces come first, if any.
     bool asked_for = false;           ///< Whether it may evict what is in use.
-    bool at_random = false;           ///< Whether the pieces are chosen so.
+    bool at_random = false;           ///< Whether the pieces are chosen at random.
     unsigned threads = 1;             ///< At most, and only while scans leave the cores.
   };
 
@@ -67,8 +69,6 @@ class IndexBuilder {
   /// What the step that the last refine() could not afford would take.
   Nanos next_step_time() const { return next_step_time_; }
   uint64_t entries_refined() const { return entries_refined_; }
-  /// The most that were started for one slice, with the scan's own.
-  unsigned threads() const { return threads_; }
 
   /// Whether the index on `key` has converged, and has all chunks.
   bool is_finished(IndexKey key) const;
@@ -85,36 +85,33 @@ class IndexBuilder {
   /// Why nothing can be done for the file now.
   std::optional<TuneResult> obstacle() const;
   /// What work_idly() needs first: a pass, to verify the chunks; and for a guess, its column.
-  bool needs_pass() const { return !context_.cache.is_settled(); }
-  bool needs_column(IndexKey key) const { return !context_.cache.indexes(key).current; }
+  bool needs_pass() const { return !file_.cache.directory().is_settled(); }
+  bool needs_column(IndexKey key) const { return !file_.cache.indexes().find(key).current; }
   /// Starts the index on `key` if that is due, and works on it for `time`. Throws as refine() does.
   TuneResult work_idly(IndexKey key, bool guess, Nanos time, unsigned threads);
 
  private:
-  struct Helpers;
+  class Helpers;
 
-  void start_helpers(const Slice& slice, Helpers& helpers);
-  void help(const Slice& slice, unsigned number, const Helpers& helpers) noexcept;
-  bool has_core_for(unsigned helper, const Helpers& helpers) const;
   void aim(progressive::Step& step, const Slice& slice, IndexScratch& scratch) const;
   Nanos time_of(const progressive::Work& work) const;
   Workload workload_of(uint32_t column) const;
   /// Without a plan it tells only whether that is IndexMethod::Transitive.
   IndexMethod method_for(IndexKey key, const IndexPlan* plan) const;
   std::vector<KnownChunk> hot_chunks(IndexKey key, std::span<const KnownChunk> all,
-                                     const Pin& current, bool with_debtors) const;
+                                     const Pin& current, bool with_failed) const;
   StepOutcome finish(IndexKey key, const Pin& index);
   void give_up(const Slice& slice);
   TuneResult try_to_tune(IndexKey key, bool all_chunks);
 
-  ScanContext& context_;
-  ChunkWorker& worker_;
+  const ScannedFile& file_;
+  ColumnLoader& loader_;
+  TaskPool& pool_;
   Host& host_;
-  HeldIndexes held_;  ///< By tune(). Not on the stack, which the host may leave without unwinding.
+  HeldIndexes held_;  ///< What tune() pins. The host may leave the stack without unwinding.
   std::vector<std::pair<IndexKey, Pin>> protected_;
   Nanos next_step_time_ = 0;
   std::atomic<uint64_t> entries_refined_ = 0;
-  unsigned threads_ = 1;
 };
 
 template <typename Chunks>

@@ -5,16 +5,16 @@
 namespace raw_fdw {
 namespace {
 
-/// Each takes 10 bytes of private memory while it is looked up.
+/// A candidate takes 10 bytes of private memory while it is looked up.
 constexpr uint64_t kMaxCandidates = 1 << 21;
 
-/// With so few, no other index is asked.
+/// With so few candidates, no other index is asked.
 constexpr size_t kFewCandidates = 64;
 
 // Until scans have measured the column, or where they cannot.
 constexpr Nanos kCachedRowNanos = 0.4;
 constexpr Nanos kFileRowNanos = 30;
-constexpr Nanos kChunkNanos = 200;  // To judge it by its zone map.
+constexpr Nanos kChunkNanos = 200;  // To test a chunk's zone map.
 constexpr Nanos kPassNanos = 2000;
 
 bool starts_earlier(const ChunkRef& a, const ChunkRef& b) {
@@ -27,14 +27,13 @@ bool IndexRoute::is_finished(const Pin& pin) const {
   return pin && ColumnIndex::in(pin).is_finished(totals_.file_contents());
 }
 
-/// An incomplete one is fit only if the file is promised to grow. Any other file is compared chunk
-/// by chunk after a change, which an index would not shorten.
+/// An incomplete directory is fit only if the file is promised to grow. Any other file is compared
+/// chunk by chunk after a change, which an index would not shorten.
 bool IndexRoute::look_at_directory() {
   if (totals_.is_settled()) return true;
-  totals_ = context_.cache.totals();
-  if (totals_.untrusted_chunks != 0 || !(totals_.complete || context_.table.append_only))
-    return false;
-  directory_ = context_.cache.view(totals_, directory_copy_);
+  totals_ = file_.cache.directory().totals();
+  if (totals_.untrusted_chunks != 0 || !(totals_.complete || file_.table.append_only)) return false;
+  directory_ = file_.cache.directory().view(totals_, directory_copy_);
   by_id_.clear();
   indexed_contents_.reset();
   return true;
@@ -43,10 +42,11 @@ bool IndexRoute::look_at_directory() {
 IndexRoute::Held& IndexRoute::hold(IndexKey key) {
   const auto found =
       std::find_if(held_.begin(), held_.end(), [key](const Held& held) { return held.key == key; });
-  return found != held_.end() ? *found : held_.emplace_back(Held{key, context_.cache.indexes(key)});
+  return found != held_.end() ? *found
+                              : held_.emplace_back(Held{key, file_.cache.indexes().find(key)});
 }
 
-bool IndexRoute::find() {
+bool IndexRoute::find(std::span<const TunedTest> tests, const Cancellation& cancellation) {
   cursor_.reset();
   rest_.reset();
   work_.reset();
@@ -55,27 +55,26 @@ bool IndexRoute::find() {
   scan_threads_ = 1;
   // A finished index has no successor, so it serves further passes without a look at the cache.
   std::erase_if(held_, [this](const Held& held) { return !is_finished(held.indexes.current); });
-  const ScanRequest& request = context_.request;
-  if (!context_.cache || !context_.settings.use_index || request.claim_range) return false;
-  if ((context_.tests.empty() && !request.order) || !look_at_directory()) return false;
-  if (request.order && find_ordered(*request.order)) return true;
+  if (!file_.cache || !file_.may_use_index || request_.claim_range) return false;
+  if ((tests.empty() && !request_.order) || !look_at_directory()) return false;
+  if (request_.order && find_ordered(*request_.order, tests)) return true;
 
   Choice best;
   const auto is_enough = [&] {
     return best.pin != nullptr && is_finished(*best.pin) &&
            candidates_.rows.size() <= kFewCandidates;
   };
-  for (const TunedTest& test : context_.tests) {
+  for (const TunedTest& test : tests) {
     for (const Keying keying : {Keying::Hashed, Keying::Ordered}) {
       if (is_enough() || (keying == Keying::Hashed && test.keying != keying)) continue;
       Held& held = hold({test.column, keying});
-      try_index(test, held, held.indexes.current, best);
-      try_index(test, held, held.indexes.successor, best);
+      try_index(test, held, held.indexes.current, cancellation, best);
+      try_index(test, held, held.indexes.successor, cancellation, best);
     }
   }
   if (best.pin == nullptr) return false;
   const ColumnIndex& index = ColumnIndex::in(*best.pin);
-  const uint32_t chunks = list_visits(index, best.covered);
+  const uint32_t chunks = list_chunks(index, best.covered);
   if (!totals_.complete) rest_ = FileRange::after(totals_);
   spared_time_ = best.scan_time;
   scan_threads_ = best.scan_threads;
@@ -93,13 +92,14 @@ Nanos IndexRoute::time_as_scan(Nanos time, unsigned threads) const {
   return (time - lookup_time_) * std::min(1.0, threads / scan_threads_) + spared_time_;
 }
 
-void IndexRoute::try_index(const TunedTest& test, Held& held, const Pin& pin, Choice& best) {
+void IndexRoute::try_index(const TunedTest& test, Held& held, const Pin& pin,
+                           const Cancellation& cancellation, Choice& best) {
   if (!pin) return;
   const ColumnIndex& index = ColumnIndex::in(pin);
   const HeldIndexes& costs = held.indexes;
   const auto chunks = static_cast<double>(index.covered_chunks());
   const double threads =
-      std::clamp<double>(chunks * index.zone_overlap(), 1, context_.settings.threads);
+      std::clamp<double>(chunks * index.zone_overlap(), 1, file_.settings.threads);
   const Nanos per_row = ((costs.row_nanos < 0 ? kCachedRowNanos : costs.row_nanos) +
                          (1 - costs.cached_share) * kFileRowNanos) *
                         index.zone_overlap() / threads;
@@ -109,15 +109,15 @@ void IndexRoute::try_index(const TunedTest& test, Held& held, const Pin& pin, Ch
   const std::optional<Stopwatch> watch =
       is_finished(pin) ? std::nullopt : std::optional(Stopwatch());
   index.find_ranges(*test.values, scratch_);
-  const std::optional<uint32_t> covered = index.look_up(
-      {.per_entry = per_row, .fixed = fixed - best.gain, .matches = kMaxCandidates}, context_.rates,
-      scratch_, rival_, context_.settings.decoder.simd, cancellation_);
+  const std::optional<uint32_t> covered =
+      index.look_up({.per_entry = per_row, .fixed = fixed - best.gain, .matches = kMaxCandidates},
+                    file_.rates, scratch_, rival_, file_.settings.decoder.simd, cancellation);
   if (watch) lookup_time_ += watch->elapsed();
   if (covered.value_or(0) == 0) return;
 
   const Nanos scan_time = per_row * static_cast<double>(index.rows_in(*covered));
   const Nanos gain =
-      scan_time + fixed - context_.rates.candidate.of(static_cast<double>(rival_.rows.size()));
+      scan_time + fixed - file_.rates.candidate.of(static_cast<double>(rival_.rows.size()));
   if (best.pin != nullptr && gain <= best.gain) return;
   best = {&held,
           &pin,
@@ -142,11 +142,11 @@ const KnownChunk* IndexRoute::locate(const IndexedChunk& chunk) {
 }
 
 void IndexRoute::list_candidates() {
-  visits_.clear();
+  chunks_.clear();
   for (const Candidates::Run& run : candidates_.runs) {
-    if (const KnownChunk* chunk = locate(*run.chunk)) visits_.push_back({chunk, run.rows});
+    if (const KnownChunk* chunk = locate(*run.chunk)) chunks_.push_back({chunk, run.rows});
   }
-  if (!std::ranges::is_sorted(visits_, starts_earlier)) std::ranges::sort(visits_, starts_earlier);
+  if (!std::ranges::is_sorted(chunks_, starts_earlier)) std::ranges::sort(chunks_, starts_earlier);
 }
 
 void IndexRoute::find_unindexed(const ColumnIndex& index, uint32_t covered) {
@@ -167,43 +167,43 @@ void IndexRoute::find_unindexed(const ColumnIndex& index, uint32_t covered) {
 
 /// A scan of a later version may have had the index give up a chunk of this one, even during the
 /// lookup. So the index is asked what it has only after that.
-uint32_t IndexRoute::list_visits(const ColumnIndex& index, uint32_t covered) {
+uint32_t IndexRoute::list_chunks(const ColumnIndex& index, uint32_t covered) {
   list_candidates();
   const uint64_t contents = index.contents();
   const bool covers_all = covered == index.chunks().size();
   if (covers_all && contents == totals_.contents) return totals_.chunks_with_rows;
 
   if (!covers_all || contents != indexed_contents_) find_unindexed(index, covered);
-  std::erase_if(visits_,
-                [this](const ChunkRef& visit) { return !is_indexed_[visit.chunk->position]; });
-  const auto added = visits_.insert(visits_.end(), unindexed_.begin(), unindexed_.end());
-  std::inplace_merge(visits_.begin(), added, visits_.end(), starts_earlier);
+  std::erase_if(chunks_,
+                [this](const ChunkRef& listed) { return !is_indexed_[listed.chunk->position]; });
+  const auto added = chunks_.insert(chunks_.end(), unindexed_.begin(), unindexed_.end());
+  std::inplace_merge(chunks_.begin(), added, chunks_.end(), starts_earlier);
   return totals_.chunks_with_rows - unindexed_.size();
 }
 
 void IndexRoute::use(Held& held, const Pin& pin, uint32_t chunks, const IndexUse& what) {
   const ColumnIndex& index = ColumnIndex::in(pin);
   const uint32_t column = held.key.column;
-  if (!std::exchange(held.use_noted, true)) context_.cache.note_use(pin, what);
+  if (!std::exchange(held.use_noted, true)) file_.cache.indexes().note_use(pin, what);
   final_ = is_finished(pin) && chunks == totals_.chunks_with_rows;
   counters_.chunks_from_index += chunks;
   counters_.index_column = column;
-
-  context_.index_column = column;
-  context_.residual = &context_.request.filter;
-  if (index.is_exact()) context_.residual = &(residual_ = context_.residual->without_test(column));
-  context_.residual_columns = context_.residual->columns();
+  residual_.index_column = column;
+  residual_.filter = &request_.filter;
+  if (index.is_exact())
+    residual_.filter = &(filter_without_test_ = request_.filter.without_test(column));
+  residual_.columns = residual_.filter->columns();
 }
 
-bool IndexRoute::find_ordered(const Order& order) {
+bool IndexRoute::find_ordered(const Order& order, std::span<const TunedTest> tests) {
   Held& held = hold({order.column, Keying::Ordered});
   const Pin& pin = held.indexes.current;
   if (!pin || !ColumnIndex::in(pin).orders(totals_.file_contents())) return false;
-  const auto test =
-      std::find_if(context_.tests.begin(), context_.tests.end(),
-                   [&](const TunedTest& other) { return other.column == order.column; });
-  cursor_.emplace(ColumnIndex::in(pin), order,
-                  test != context_.tests.end() ? test->values : nullptr, scratch_);
+  const auto test = std::find_if(tests.begin(), tests.end(), [&](const TunedTest& other) {
+    return other.column == order.column;
+  });
+  cursor_.emplace(ColumnIndex::in(pin), order, test != tests.end() ? test->values : nullptr,
+                  scratch_);
   use(held, pin, totals_.chunks_with_rows, {});
   counters_.ordered = true;
   return true;

@@ -8,29 +8,30 @@
 
 #include "index/column_index.h"
 #include "index/ordered_cursor.h"
-#include "scan/pipeline.h"
-#include "scan/scan_context.h"
+#include "scan/chunk_window.h"
+#include "scan/scanned_file.h"
 
 namespace raw_fdw {
 
-/// Chooses the index that serves a pass best, if any beats scanning, and lists the chunks to visit:
+/// Chooses the index that serves a pass best, if any beats scanning, and lists the chunks to read:
 /// those in which it finds rows, and those that it does not cover. The choice is made for each
 /// pass, with the indexes as they are then, so no plan depends on one.
 class IndexRoute {
  public:
-  IndexRoute(ScanContext& context, const Cancellation& cancellation)
-      : context_(context), cancellation_(cancellation) {}
+  IndexRoute(const ScannedFile& file, const ScanRequest& request)
+      : file_(file), request_(request) {}
 
-  /// For the context's tests, and its request's order. Returns whether an index is used, and then
-  /// sets the context's residual filter.
-  bool find();
+  /// Looks for an index that serves one of `tests`, or the request's order. Returns whether one is
+  /// used; chunks(), rest() and residual() then say what is left to do.
+  bool find(std::span<const TunedTest> tests, const Cancellation& cancellation);
 
-  std::span<const ChunkRef> visits() const { return visits_; }
+  std::span<const ChunkRef> chunks() const { return chunks_; }
 
-  /// What follows those, if the directory is not complete. It is given once.
-  std::optional<FileRange> take_rest() { return std::exchange(rest_, std::nullopt); }
+  /// What follows those chunks, if the directory is not complete.
+  const std::optional<FileRange>& rest() const { return rest_; }
+  const ResidualFilter& residual() const { return residual_; }
 
-  // If an index has the order, visits() are those of the latest part; see OrderedCursor.
+  // If an index has the order, chunks() are those of the latest part; see OrderedCursor.
   bool is_ordered() const { return cursor_.has_value(); }
   bool next_batch(uint64_t rows) { return cursor_ && cursor_->next_batch(rows); }
   bool next_part();
@@ -58,7 +59,7 @@ class IndexRoute {
     Held* held = nullptr;
     const Pin* pin = nullptr;
     uint32_t covered = 0;
-    Nanos scan_time = 0;  ///< Of the covered chunks.
+    Nanos scan_time = 0;  ///< What scanning the covered chunks would take.
     double scan_threads = 1;
     Nanos gain = 0;
     bool exact_hit = false;
@@ -66,21 +67,22 @@ class IndexRoute {
   };
 
   Held& hold(IndexKey key);
-  bool find_ordered(const Order& order);
-  void try_index(const TunedTest& test, Held& held, const Pin& pin, Choice& best);
+  bool find_ordered(const Order& order, std::span<const TunedTest> tests);
+  void try_index(const TunedTest& test, Held& held, const Pin& pin,
+                 const Cancellation& cancellation, Choice& best);
   bool is_finished(const Pin& pin) const;
   /// Returns whether the directory is fit for an index.
   bool look_at_directory();
-  /// Null if it is not in the directory.
+  /// Null if the chunk is not in the directory.
   const KnownChunk* locate(const IndexedChunk& chunk);
   void list_candidates();
   /// Returns how many chunks the index answers for.
-  uint32_t list_visits(const ColumnIndex& index, uint32_t covered);
+  uint32_t list_chunks(const ColumnIndex& index, uint32_t covered);
   void find_unindexed(const ColumnIndex& index, uint32_t covered);
   void use(Held& held, const Pin& pin, uint32_t chunks, const IndexUse& what);
 
-  ScanContext& context_;
-  const Cancellation& cancellation_;
+  const ScannedFile& file_;
+  const ScanRequest& request_;
   std::deque<Held> held_;
   IndexScratch scratch_;
   Candidates candidates_;
@@ -94,11 +96,12 @@ class IndexRoute {
   std::vector<const KnownChunk*> by_id_;
   std::vector<ChunkRef> unindexed_;
   std::vector<bool> is_indexed_;              ///< By position.
-  std::optional<uint64_t> indexed_contents_;  ///< Of an index for which those two hold.
+  std::optional<uint64_t> indexed_contents_;  ///< The index for which the two above hold.
 
   std::optional<FileRange> rest_;
-  std::vector<ChunkRef> visits_;
-  Filter residual_;
+  std::vector<ChunkRef> chunks_;
+  ResidualFilter residual_;
+  Filter filter_without_test_;  ///< The residual filter of an exact index.
   bool final_ = false;
   std::optional<IndexKey> work_;
   Nanos lookup_time_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/bitmap_kernels.h"
+#include "scan/column_loader.h"
 #include "tuner/partition_policy.h"
 
 namespace raw_fdw {
@@ -11,54 +12,55 @@ Partitioner::Plan Partitioner::plan(ChunkTask& task) {
   const ChunkExtent& chunk = task.chunk.extent;
   consulted_.clear();
   Plan plan;
-  for (const uint32_t column : context_.filter_columns) {
-    plan.consults |= task.holdings[column].cached.partitions.present;
+  for (const uint32_t column : columns_.filter) {
+    plan.consults |= task.blocks[column].cached.partitions.present;
   }
   if (chunk.end - chunk.begin < CellGrid::kPageBytes) return plan;
 
-  for (const TunedTest& test : context_.tests) {
-    const SlotLookup& slot = task.holdings[test.column].cached;
+  for (const TunedTest& test : task.pass->tuning.tests) {
+    const SlotLookup& slot = task.blocks[test.column].cached;
     const bool cached = static_cast<bool>(slot.pin);
     if (!test.may_partition || slot.selectivity < 0 || !merits_partitions(slot.selectivity) ||
         !wants_new_partitions(slot.partitions, test.points, cached) ||
-        !context_.cache.has_room_for_partitions(slot.previous_use)) {
+        !task.file->cache.partitions().has_room(slot.previous_use)) {
       continue;
     }
     plan.to_split = &test;
     task.state.wants_map = true;
     // Partitions that spare some of a chunk would keep the rest from ever being seen again.
-    plan.reads_whole = !cached && plan.consults && context_.allowance.try_spend(split_time(task));
+    plan.reads_whole =
+        !cached && plan.consults && task.pass->tuning.partition_budget.try_spend(split_time(task));
     plan.consults &= !plan.reads_whole;
     break;
   }
   return plan;
 }
 
-Nanos Partitioner::split_time(const ChunkTask& task) const {
-  return context_.rates.partition.of(task.chunk.extent.rows);
+Nanos Partitioner::split_time(const ChunkTask& task) {
+  return task.file->rates.partition.of(task.chunk.extent.rows);
 }
 
-const Partitions* Partitioner::pin(ChunkTask& task, uint32_t column) const {
-  Pin& pin = task.holdings[column].partitions;
-  if (!pin) pin = context_.cache.partitions(task.state.id.value(), column);
+const Partitions* Partitioner::pin(ChunkTask& task, uint32_t column) {
+  Pin& pin = task.blocks[column].partitions;
+  if (!pin) pin = task.file->cache.partitions().pin(task.state.id.value(), column);
   const Partitions* partitions = Partitions::in(pin);
-  if (partitions != nullptr && partitions->hint().has_offsets) task.placed_partitions = partitions;
+  if (partitions != nullptr && partitions->hint().has_offsets)
+    task.partitions_with_offsets = partitions;
   return partitions;
 }
 
 bool Partitioner::narrow(ChunkTask& task, bool cached) {
   bool any = false;
-  const uint64_t possible =
-      context_.request.filter.possible_cells([&](uint32_t column, bool points) {
-        const bool wanted = should_consult(task.holdings[column].cached.partitions, points, cached);
-        any |= wanted;
-        return wanted ? pin(task, column) : nullptr;
-      });
+  const uint64_t possible = request_.filter.possible_cells([&](uint32_t column, bool points) {
+    const bool wanted = should_consult(task.blocks[column].cached.partitions, points, cached);
+    any |= wanted;
+    return wanted ? pin(task, column) : nullptr;
+  });
   if (!any) return false;
 
   const CellGrid cells(task.chunk.extent);
-  for (const TunedTest& test : context_.tests) {
-    const Partitions* partitions = Partitions::in(task.holdings[test.column].partitions);
+  for (const TunedTest& test : task.pass->tuning.tests) {
+    const Partitions* partitions = Partitions::in(task.blocks[test.column].partitions);
     if (partitions != nullptr) consulted_.emplace_back(&test, partitions);
   }
   const bool has_bitmaps = std::any_of(consulted_.begin(), consulted_.end(), [](const auto& entry) {
@@ -87,7 +89,7 @@ bool Partitioner::narrow(ChunkTask& task, bool cached) {
     }
     selection.rows.reserve(words * 64);
     selection.rows.resize(list_set_bits(bitmap_.data(), words, selection.rows.data(),
-                                        context_.settings.decoder.simd));
+                                        task.file->settings.decoder.simd));
   }
   if (!spares_enough(selection.rows.size())) return false;
   examined_cells_ = possible;
@@ -103,36 +105,35 @@ std::optional<FilterEvaluator::BestTest> Partitioner::skipping_test() const {
       (points != consulted_.end() ? *points : consulted_.front()).first->column, 0};
 }
 
-void Partitioner::finish(ChunkTask& task, const Plan& plan, Nanos time,
-                         const ColumnLoader& loader) {
+void Partitioner::finish(ChunkTask& task, const Plan& plan, Nanos time) {
   for (const auto& [test, partitions] : consulted_) {
     partitions->note_query(test->query, examined_cells_, task.chunk.selection.rows);
   }
-  Allowance& allowance = context_.allowance;
-  plan.reads_whole ? allowance.spend(time) : allowance.earn(context_.settings.pace.budget * time);
+  PartitionBudget& budget = task.pass->tuning.partition_budget;
+  plan.reads_whole ? budget.spend(time) : budget.earn(task.file->settings.pace.budget * time);
   if (plan.to_split == nullptr) return;
   const ChunkColumn& column = task.chunk.columns[plan.to_split->column];
   const Nanos expected = split_time(task);
   // Among much briefer tasks, a split holds up the window, and so all threads.
-  const double threads = !plan.reads_whole && expected > 4 * time ? allowance.threads() : 1;
+  const double threads = !plan.reads_whole && expected > 4 * time ? budget.threads() : 1;
   if (!column.segment || !column.fetched.empty() ||
-      !(plan.reads_whole || allowance.try_spend(threads * expected))) {
+      !(plan.reads_whole || budget.try_spend(threads * expected))) {
     return;
   }
   const Stopwatch watch;
-  loader.look_up_map(task);
+  ColumnLoader::look_up_map(task);
   split(task, *plan.to_split);
   const Nanos taken = watch.elapsed();
-  allowance.spend(
+  budget.spend(
       threads *
-      (std::min(taken, context_.rates.partition.most_for(task.chunk.extent.rows)) - expected));
-  context_.rates.partition.measure(taken, task.chunk.extent.rows);
+      (std::min(taken, task.file->rates.partition.most_for(task.chunk.extent.rows)) - expected));
+  task.file->rates.partition.measure(taken, task.chunk.extent.rows);
 }
 
 void Partitioner::split(ChunkTask& task, const TunedTest& test) {
-  const SlotLookup& slot = task.holdings[test.column].cached;
+  const SlotLookup& slot = task.blocks[test.column].cached;
   const Segment& segment = task.chunk.columns[test.column].segment;
-  const TypeKind kind = context_.table.types[test.column].kind;
+  const TypeKind kind = task.file->table.types[test.column].kind;
   const CellGrid cells(task.chunk.extent);
   const Partitions* old = pin(task, test.column);
   profile_.load(segment, kind, cells);
@@ -169,10 +170,10 @@ void Partitioner::split(ChunkTask& task, const TunedTest& test) {
                             .with_filters = test.points || slot.partitions.has_filters,
                             .offsets = offsets};
   const Pin pin =
-      context_.cache.allocate_partitions(Partitions::bytes_for(plan), slot.previous_use);
+      task.file->cache.partitions().allocate(Partitions::bytes_for(plan), slot.previous_use);
   if (!pin) return;
-  context_.cache.keep_partitions(task.state.id.value(), test.column, pin,
-                                 Partitions::create(plan, pin.bytes()).hint());
+  task.file->cache.partitions().keep(task.state.id.value(), test.column, pin,
+                                     Partitions::create(plan, pin.bytes()).hint());
   task.state.partitioned = true;
 }
 

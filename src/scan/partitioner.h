@@ -7,13 +7,12 @@
 
 #include "index/partitions.h"
 #include "scan/chunk_task.h"
-#include "scan/column_loader.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 
 namespace raw_fdw {
 
-/// One thread's dealings with partitions: it skips rows by them, and splits them further while the
-/// pass's Allowance lasts. The task's filter columns must have been looked up.
+/// One thread's use of partitions: it skips rows by them, and splits them further while the
+/// pass's PartitionBudget lasts. The task's filter columns must have been looked up.
 ///
 /// Use for each chunk: plan(), narrow() if that says so, the filter, finish().
 class Partitioner {
@@ -21,11 +20,13 @@ class Partitioner {
   struct Plan {
     bool consults = false;
     const TunedTest* to_split = nullptr;  ///< The test whose column is due for new partitions.
-    /// Whether all of the chunk is read for their sake alone. They are then paid for.
+    /// Whether all of the chunk is read only to split them. That time is then taken
+    /// from the budget.
     bool reads_whole = false;
   };
 
-  explicit Partitioner(ScanContext& context) : context_(context) {}
+  Partitioner(const ScanRequest& request, const StageColumns& columns)
+      : request_(request), columns_(columns) {}
 
   Plan plan(ChunkTask& task);
 
@@ -36,16 +37,17 @@ class Partitioner {
   std::optional<FilterEvaluator::BestTest> skipping_test() const;
 
   /// `time` is what filtering took.
-  void finish(ChunkTask& task, const Plan& plan, Nanos time, const ColumnLoader& loader);
+  void finish(ChunkTask& task, const Plan& plan, Nanos time);
 
  private:
-  const Partitions* pin(ChunkTask& task, uint32_t column) const;
-  Nanos split_time(const ChunkTask& task) const;
+  static const Partitions* pin(ChunkTask& task, uint32_t column);
+  static Nanos split_time(const ChunkTask& task);
   void split(ChunkTask& task, const TunedTest& test);
   void split_one(const Partition& whole, const PartitionUsage& usage, double selectivity,
                  const CellGrid& cells);
 
-  ScanContext& context_;
+  const ScanRequest& request_;
+  const StageColumns& columns_;
   uint64_t examined_cells_ = 0;
   std::vector<std::pair<const TunedTest*, const Partitions*>> consulted_;
   Buffer<uint64_t> bitmap_;

@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "cache/directory.h"
-#include "scan/scan_context.h"
+#include "scan/table.h"
 
 namespace raw_fdw {
 
@@ -18,29 +18,29 @@ uint64_t aimed_rows(const Table& table);
 bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& table,
                     const ScanSettings& settings);
 
-/// Cuts what the directory lacks into *stripes*, each for the records that start within it. A lead
-/// is one stripe, and a gap between leads is cut evenly. So is what was appended, if it makes two
-/// stripes: the query waits for the longer.
+/// Cuts what the directory lacks into *stripes*, each for the records that start within it. An
+/// expected chunk is one stripe, and a gap between two is cut evenly. So is what was appended, if
+/// it makes two stripes: the query waits for the longer.
 class Stripes {
  public:
   /// `file_size` is 0 if it is not known.
-  Stripes(uint64_t size, uint64_t file_size, ExpectedChunks outlook)
-      : size_(size), file_size_(file_size), outlook_(std::move(outlook)) {}
+  Stripes(uint64_t size, uint64_t file_size, ExpectedChunks expected)
+      : size_(size), file_size_(file_size), expected_(std::move(expected)) {}
 
   uint64_t size() const { return size_; }
 
   /// The end of the stripe that holds `offset`.
   uint64_t limit_for(uint64_t offset) const;
-  /// The lead that starts there, or null.
-  const MarkedChunk* lead_at(uint64_t offset) const;
+  /// The expected chunk that starts there, or null.
+  const MarkedChunk* expected_at(uint64_t offset) const;
 
  private:
-  /// The first that ends after `offset`.
-  std::vector<MarkedChunk>::const_iterator lead_from(uint64_t offset) const;
+  /// The first expected chunk that ends after `offset`.
+  std::vector<MarkedChunk>::const_iterator first_after(uint64_t offset) const;
 
   uint64_t size_;
   uint64_t file_size_;
-  ExpectedChunks outlook_;
+  ExpectedChunks expected_;
 };
 
 }  // namespace raw_fdw

@@ -1,5 +1,7 @@
 #include "scan/table.h"
 
+#include "base/checksum.h"
+#include "format/record_source.h"
 #include "io/paths.h"
 
 namespace raw_fdw {
@@ -19,12 +21,32 @@ std::unique_ptr<const File> Table::open(const std::string& file,
   return unpack(file_system->open(file, {append_only, earlier, cancellation}), packing);
 }
 
-const Reader& FileReader::fitted(const Cancellation& cancellation) {
-  const std::lock_guard lock(mutex_);
-  if (!fitted_) {
-    fitted_ = table_.reader->for_file(file_, file_.path() != table_.path, settings_, cancellation);
-  }
-  return *fitted_ ? **fitted_ : *table_.reader;
+std::shared_ptr<const ColumnSource> Table::source_of(std::shared_ptr<const File> file,
+                                                     const DecoderSettings& settings) const {
+  const RecordSourceOptions options{.decoder = settings,
+                                    .one_of_many = file->path() != path,
+                                    .append_only = append_only,
+                                    .keeps_bad_records = screen.has_value()};
+  return make_record_source(*reader, std::move(file), options);
+}
+
+uint64_t path_hash(const std::string& path) { return hash_bytes(path); }
+
+FileKey file_key(const Table& table, const std::string& path, const FileVersion& version,
+                 const ScanSettings& settings) {
+  return {.table = table.id,
+          .definition = table.definition,
+          .settings = settings.chunk_size << 32 | settings.decoder.max_record_size,
+          .version = version,
+          .path = table.is_synopsis ? kSynopsisPath : path_hash(path)};
+}
+
+ScanSettings in_background(ScanSettings settings, const FileKey& key) {
+  settings.chunk_size = key.settings >> 32;
+  settings.decoder.max_record_size = key.settings & UINT32_MAX;
+  settings.background = true;
+  settings.threads = 1;
+  return settings;
 }
 
 }  // namespace raw_fdw

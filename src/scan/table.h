@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
@@ -11,10 +10,11 @@
 #include "cache/cache.h"
 #include "column/spelling.h"
 #include "column/types.h"
-#include "format/reader.h"
+#include "format/column_source.h"
 #include "index/method.h"
 #include "io/local_file_system.h"
 #include "io/stream/unpacking.h"
+#include "scan/settings.h"
 
 namespace raw_fdw {
 
@@ -26,28 +26,26 @@ struct VirtualColumn {
   std::string key{};
 
   bool is_constant() const { return kind != Kind::RowNumber; }
-  /// Of a constant one, in all rows of a file.
+  /// The value that a constant column has in all rows of a file.
   std::optional<std::string> value_in(const std::string& path) const;
 };
 
 /// FileKey::path of a table's synopsis.
 inline constexpr uint64_t kSynopsisPath = 0;
 
-class Synopsis;
-
 /// A foreign table as the core sees it. Its columns are those that its files supply, from 0.
 struct Table {
   TableId id;
   /// A hash of everything that the members below were made from.
   uint64_t definition = 0;
-  std::string path;  ///< Of a file, a folder or a glob; or a shell command.
+  std::string path;  ///< A file, a folder, a glob or a shell command.
   const FileSystem* file_system = &local_file_system();
   bool is_program = false;
   bool append_only = false;  ///< Its files are promised only to grow.
   Packing packing{};
   std::unique_ptr<Reader> reader;
   std::vector<ColumnType> types;
-  std::deque<Spelling> spellings;  ///< That those point to.
+  std::deque<Spelling> spellings;  ///< What the types point to.
   /// The last column, if bad rows are ignored; see format/screening.h.
   std::optional<uint32_t> screen{};
 
@@ -55,10 +53,11 @@ struct Table {
   std::vector<IndexMethod> index_methods;
   std::vector<std::optional<VirtualColumn>> virtuals;
 
-  /// Null unless this is Synopsis::table(), whose lines and rows have no numbers.
-  const Synopsis* synopsis = nullptr;
+  /// Whether this is Synopsis::table(). Its chunks are cached, but its scans tune nothing.
+  bool is_synopsis = false;
 
-  /// Such a column is never cached, since a chunk's rows get other numbers as the file changes.
+  /// Whether a column holds row numbers. It is then never cached, since a chunk's rows get other
+  /// numbers as the file changes.
   bool counts_rows(uint32_t column) const {
     return virtual_column(column) != nullptr && !virtual_column(column)->is_constant();
   }
@@ -70,38 +69,30 @@ struct Table {
     return column < virtuals.size() && virtuals[column] ? &*virtuals[column] : nullptr;
   }
 
-  /// Those of a folder or a glob; nothing if `path` names a single file or a program.
+  /// The files of a folder or a glob; nothing if `path` names a single file or a program.
   std::optional<std::vector<std::string>> list_files(const Cancellation& cancellation) const;
 
   std::optional<FileVersion> try_version_of(const std::string& file) const {
     return file_system->try_version_of(file);
   }
-  /// Opens `path` or one of those. For the other arguments, see OpenOptions.
+  /// Opens `path` or one of the listed files. For the other arguments, see OpenOptions.
   std::unique_ptr<const File> open(const std::string& file,
                                    const std::optional<FileVersion>& earlier = {},
                                    const Cancellation* cancellation = nullptr) const;
+  /// The chunks and columns of a file that open() has given. The table must outlive the result.
+  std::shared_ptr<const ColumnSource> source_of(std::shared_ptr<const File> file,
+                                                const DecoderSettings& settings) const;
 };
 
-/// Makes the decoders for one of a table's files. Thread-safe.
-class FileReader {
- public:
-  /// The arguments must outlive this.
-  FileReader(const Table& table, const File& file, const DecoderSettings& settings)
-      : table_(table), file_(file), settings_(settings) {}
+/// What the cache knows a scan's file by. The limits of chunks and records are below 4 GiB.
+FileKey file_key(const Table& table, const std::string& path, const FileVersion& version,
+                 const ScanSettings& settings);
 
-  /// The first call may read the file's header, and raise what is wrong with it.
-  const Reader& fitted(const Cancellation& cancellation);
+/// FileKey::path.
+uint64_t path_hash(const std::string& path);
 
-  std::unique_ptr<Decoder> make_decoder(const Cancellation& cancellation) {
-    return fitted(cancellation).make_decoder(file_, settings_, cancellation);
-  }
-
- private:
-  const Table& table_;
-  const File& file_;
-  const DecoderSettings& settings_;
-  std::mutex mutex_;
-  std::optional<std::unique_ptr<Reader>> fitted_;
-};
+/// The settings for work on the file of `key` without a query, with the limits that the key was
+/// made with.
+ScanSettings in_background(ScanSettings settings, const FileKey& key);
 
 }  // namespace raw_fdw

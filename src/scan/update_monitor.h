@@ -2,18 +2,20 @@
 
 // What a scan keeps of what was learnt about another version of its file.
 //
-// The chunks of that version are looked for by their landmarks, where they were or where an
-// insertion or a deletion has moved them. Those that are found are only *leads*: the scan compares
-// each with the file when it comes to it, and reads what lies between them.
+// The column source says where that version's chunks seem to be now. They are then only *expected*:
+// the scan compares each with the file when it comes to it, and reads what lies between them.
+
+#include <optional>
 
 #include "cache/cache.h"
 #include "scan/host.h"
-#include "scan/scan_context.h"
+#include "scan/table.h"
 
 namespace raw_fdw {
 
-/// For a scan of `file` with these settings. It may end the process.
-CachedFile open_cached(Cache cache, const FileKey& key, const Table& table, const File& file,
-                       const ScanSettings& settings, Host& host);
+/// Opens the cache's entry for a scan of `source`. For `tick`, see Cache::open. It may end the
+/// process.
+CachedFile open_cached(Cache cache, const Table& table, const ColumnSource& source,
+                       const ScanSettings& settings, std::optional<Tick> tick, Host& host);
 
 }  // namespace raw_fdw

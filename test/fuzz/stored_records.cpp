@@ -8,7 +8,7 @@
 #include "native/format.h"
 #include "native/load_progress.h"
 #include "scan/memory_store.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 #include "scan/test_host.h"
 #include "target.h"
 
@@ -33,8 +33,8 @@ struct StoredTable {
   size_t scan(const std::function<void(const Chunk&)>& visit = [](const Chunk&) {}) {
     const ScanRequest request{.outputs = {0, 1},
                               .filter = Filter::in(0, KeySet{RangeSet<Int128>::at_least(0), true})};
-    Scan pass(table, std::make_unique<MemoryFile>(storage), request, settings, region.cache(),
-              host);
+    TableScan pass(table, std::make_unique<MemoryFile>(storage), request, settings, region.cache(),
+                   host);
     size_t rows = 0;
     while (const Chunk* chunk = pass.next()) {
       visit(*chunk);

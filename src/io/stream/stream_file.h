@@ -25,7 +25,7 @@ class StreamFile final : public File {
   /// Of a source that can be opened only once.
   StreamFile(const std::string& name, Opener open);
 
-  bool is_stream() const override { return true; }
+  std::optional<uint64_t> known_size() const override { return std::nullopt; }
   uint64_t expected_size() const override;
   uint64_t bytes_read() const override;
   size_t read_up_to(uint64_t offset, std::span<char> into,

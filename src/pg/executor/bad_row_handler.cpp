@@ -12,8 +12,8 @@ BadRowHandler::BadRowHandler(Relation relation, const Definition& definition)
       row_memory_(make_memory_context("raw_fdw suspects")),
       sees_all_columns_(may_select(RelationGetRelid(relation))) {}
 
-void BadRowHandler::judge(const std::string& path, const Chunk& chunk, const Segment& screen,
-                          Buffer<RowIndex>& bad) {
+void BadRowHandler::find(const std::string& path, const Chunk& chunk, const Segment& screen,
+                         Buffer<RowIndex>& bad) {
   const InContext scope(row_memory_);
   for (uint32_t row = 0; row < screen.rows(); ++row) {
     if (!screen.is_deferred(row)) continue;

@@ -25,9 +25,9 @@ class BadRowHandler {
   /// Keeps state in the current memory context. The arguments must outlive this.
   BadRowHandler(Relation relation, const Definition& definition);
 
-  /// See ScanRequest::judge.
-  void judge(const std::string& path, const Chunk& chunk, const Segment& screen,
-             Buffer<RowIndex>& bad);
+  /// See ScanRequest::find_bad_rows.
+  void find(const std::string& path, const Chunk& chunk, const Segment& screen,
+            Buffer<RowIndex>& bad);
 
   /// Each pass counts afresh.
   void start_pass() { rejects_ = 0; }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pg/api/postgres.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 
 namespace raw_fdw::pg {
 

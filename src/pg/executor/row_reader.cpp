@@ -4,8 +4,6 @@
 #include "pg/native/loading.h"
 #include "pg/server/shared_memory.h"
 #include "pg/server/work_requests.h"
-#include "scan/file_set_scan.h"
-#include "scan/unfinished_row.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -25,7 +23,7 @@ RowReader::RowReader(Relation relation, const Definition& definition, const List
       generated_(relation, attributes),
       recheck_(std::move(recheck)),
       file_(std::in_place, definition.table, definition.table.path) {
-  if (definition.table.screen) judge_.emplace(relation, definition);
+  if (definition.table.screen) bad_rows_.emplace(relation, definition);
   const auto add_columns = [&](std::vector<Column>& to, const std::vector<uint32_t>& numbers) {
     to.reserve(numbers.size());
     for (const uint32_t number : numbers) {
@@ -56,7 +54,7 @@ void RowReader::list_files() {
 }
 
 void RowReader::start(Pass pass) {
-  if (judge_) judge_->start_pass();
+  if (bad_rows_) bad_rows_->start_pass();
   if (scan_ && !started_ && is_plain(pass) && scan_->restart()) {
     request_.filter = std::move(pass.filter);
     started_ = true;
@@ -91,7 +89,8 @@ void RowReader::start_scan(const Pass& pass) {
   }
   settings.allows_growth =
       (!std::exchange(has_scanned_, true) || !prefix_.empty()) && !request_.claim_range;
-  if (judge_) request_.judge = [this](auto&... arguments) { judge_->judge(arguments...); };
+  if (bad_rows_)
+    request_.find_bad_rows = [this](auto&... arguments) { bad_rows_->find(arguments...); };
   if (pass.synopsis != nullptr) {
     scan_ = scan_synopsis(pass, settings);
     started_ = true;
@@ -105,8 +104,8 @@ void RowReader::start_scan(const Pass& pass) {
     const Cache shared_cache = cache();
     const std::shared_ptr<const File> opened = file().open();
     restore_native(definition_, opened->path(), opened->version(), settings);
-    scan_ =
-        std::make_unique<Scan>(definition_.table, opened, request_, settings, shared_cache, host_);
+    scan_ = std::make_unique<TableScan>(definition_.table, opened, request_, settings, shared_cache,
+                                        host_);
   }
   if (!copies) {
     host_.progress.start(definition_.table.id.relation, JobKind::Scan,
@@ -115,17 +114,17 @@ void RowReader::start_scan(const Pass& pass) {
   started_ = true;
 }
 
-std::unique_ptr<ChunkSource> RowReader::scan_synopsis(const Pass& pass, ScanSettings settings) {
+std::unique_ptr<TableScan> RowReader::scan_synopsis(const Pass& pass, ScanSettings settings) {
   const Synopsis& synopsis = *pass.synopsis;
   settings.chunk_size = synopsis.block_bytes();
   settings.use_cache &= pass.keeps_synopsis;
-  restore_native(definition_, file_key(synopsis.table(), "", synopsis.file()->version(), settings),
+  restore_native(definition_, file_key(synopsis.table(), "", synopsis.version(), settings),
                  settings);
-  return std::make_unique<Scan>(synopsis.table(), synopsis.file(), request_, settings, cache(),
-                                host_);
+  return std::make_unique<TableScan>(synopsis.table(), synopsis.source(settings.decoder), request_,
+                                     settings, cache(), host_);
 }
 
-std::unique_ptr<ChunkSource> RowReader::scan_files(const ScanSettings& settings) {
+std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
   const auto open = [this, settings](size_t number) -> std::shared_ptr<const File> {
     if (wants_file_ && !wants_file_(files_->paths()[number])) return nullptr;
     std::shared_ptr<const File> file = files_->open(number);
@@ -134,17 +133,21 @@ std::unique_ptr<ChunkSource> RowReader::scan_files(const ScanSettings& settings)
   };
   // The plan is parallel only if the path was that of a single file then.
   const bool is_ours = !request_.claim_range || request_.claim_range();
-  files_->reserve();
-  return std::make_unique<FileSetScan>(definition_.table, is_ours ? files_->paths().size() : 0,
-                                       open, request_, settings, cache(), host_);
+  request_.claim_range = nullptr;
+  request_.order.reset();
+  const FileList list{.count = is_ours ? files_->paths().size() : 0,
+                      .open = open,
+                      .most_open = files_->reserve(FileList::wanted_open_files(settings.threads))};
+  return std::make_unique<TableScan>(definition_.table, list, request_, settings, cache(), host_);
 }
 
 void RowReader::finish() {
   if (!started_) return;
   scan_->finish();
-  if (scan_->take_idle_work()) request_worker();
-  if (scan_->take_watch_request()) request_watch();
-  if (scan_->take_loading_work() && definition_.loadable && native_tables_in_use() != nullptr) {
+  const FollowUpWork work = scan_->take_follow_up_work();
+  if (work.indexes) request_worker();
+  if (work.watching) request_watch();
+  if (work.native_columns && definition_.loadable && native_tables_in_use() != nullptr) {
     request_loading();
   }
   is_plain(request_) && !files_ && file().stays_open() ? leave_pass() : stop();
@@ -175,7 +178,7 @@ ScanCounters RowReader::counters() const {
 
 RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   stop();
-  if (judge_) judge_->start_pass();
+  if (bad_rows_) bad_rows_->start_pass();
   list_files();
   request_ = {};
   uint64_t size = 0;
@@ -186,7 +189,7 @@ RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
     restore_native(definition_, opened->path(), key.version, settings);
     const std::optional<FileSummary> known = cache().summary(key.table, key.path);
     const bool complete = known && known->key == key && known->complete;
-    size = opened->is_stream() ? 0 : opened->size();
+    size = opened->known_size().value_or(0);
     if (prepare && settings.use_cache && !complete && opened->size() <= arena_size()) {
       request_.outputs = generated_.inputs(definition_);
       request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
@@ -239,18 +242,17 @@ void RowReader::compute_generated(TupleTableSlot* slot) {
 }
 
 void RowReader::raise_for_row(RowIndex row, const Raise& raise) {
-  if (!is_unfinished_row(definition_.table, *chunk_, row, definition_.scan_settings().decoder,
-                         host_))
-    return raise(scan_->path(), scan_->line_of(*chunk_, row));
+  if (!scan_->is_unfinished(*chunk_, row))
+    return raise(scan_->path_of(*chunk_), scan_->line_of(*chunk_, row));
   try {
-    raise(scan_->path(), scan_->line_of(*chunk_, row));
+    raise(scan_->path_of(*chunk_), scan_->line_of(*chunk_, row));
   } catch (Error& error) {
-    chunk_->file->advise_append_only(error.hint);
+    scan_->file_scan().file().file().advise_append_only(error.hint);
     throw;
   } catch (const PostgresError& error) {
     if (error.category() == ERRCODE_OPERATOR_INTERVENTION) throw;
     std::string hint = error.data->hint != nullptr ? error.data->hint : "";
-    chunk_->file->advise_append_only(hint);
+    scan_->file_scan().file().file().advise_append_only(hint);
     error.data->hint = call(pstrdup, hint.c_str());
     throw;
   }

@@ -12,7 +12,7 @@
 #include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
 #include "pg/table/table_file.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
 
@@ -57,8 +57,8 @@ class RowReader {
 
   void start(Pass pass);
 
-  /// Ends the pass in good order, if there is one; see Scan::finish. The scan is kept for the next
-  /// pass if the file stays open.
+  /// Ends the pass in good order, if there is one; see TableScan::finish. The scan is kept for the
+  /// next pass if the file stays open.
   void finish();
 
   /// Ends the pass without more ado, and frees all that the scan held.
@@ -68,7 +68,7 @@ class RowReader {
 
   /// Whether the pass has no more rows, in any batch.
   bool has_ended() const { return scan_->is_finished(); }
-  /// After next() has returned false; see Scan::next_batch.
+  /// After next() has returned false; see TableScan::next_batch.
   bool next_sorted_batch() { return scan_->next_batch(); }
 
   /// Stores the next row's outputs in `slot`, whose other attributes it leaves NULL. By-reference
@@ -100,11 +100,11 @@ class RowReader {
     wants_file_ = std::move(wanted);
   }
 
-  /// Of a table with a screen.
-  BadRowHandler& judge() { return judge_.value(); }
+  /// Only for a table with a screen.
+  BadRowHandler& bad_rows() { return bad_rows_.value(); }
   /// Tells the user of the rows that were skipped, if any.
   void report_rejects() {
-    if (judge_) judge_->report();
+    if (bad_rows_) bad_rows_->report();
   }
 
   /// Of all passes so far, or since they were last taken.
@@ -125,8 +125,8 @@ class RowReader {
   RowIndex current_row() const { return rows_[batch_begin_ + batch_next_ - 1]; }
   void list_files();
   void start_scan(const Pass& pass);
-  std::unique_ptr<ChunkSource> scan_synopsis(const Pass& pass, ScanSettings settings);
-  std::unique_ptr<ChunkSource> scan_files(const ScanSettings& settings);
+  std::unique_ptr<TableScan> scan_synopsis(const Pass& pass, ScanSettings settings);
+  std::unique_ptr<TableScan> scan_files(const ScanSettings& settings);
   void leave_pass() noexcept;
   bool next_batch();
   void compute_generated(TupleTableSlot* slot);
@@ -146,7 +146,7 @@ class RowReader {
   ScanRequest request_;
   std::function<void(const Chunk&)> on_chunk_;
   std::function<std::span<const RowIndex>(const Chunk&)> choose_rows_;
-  std::optional<BadRowHandler> judge_;
+  std::optional<BadRowHandler> bad_rows_;
   bool listed_ = false;
   bool has_scanned_ = false;
   std::vector<ChunkExtent> prefix_;  ///< See ScanRequest.
@@ -154,7 +154,7 @@ class RowReader {
   std::optional<TableFiles> files_;  ///< Present for a folder or a glob, and then used instead.
   std::function<bool(const std::string&)> wants_file_;
   ScanCounters earlier_passes_;
-  std::unique_ptr<ChunkSource> scan_;
+  std::unique_ptr<TableScan> scan_;
   bool started_ = false;
 
   const Chunk* chunk_ = nullptr;

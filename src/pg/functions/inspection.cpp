@@ -5,7 +5,7 @@
 #include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
 namespace {

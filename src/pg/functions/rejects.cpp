@@ -29,7 +29,7 @@ Datum rejects(FunctionCallInfo fcinfo) {
                      get_namespace_name(schema));
     });
     auto* scan = Owned::make<RejectScan>(relation);
-    scan->reader.judge().on_reject = [&result](const BadRowHandler::Reject& reject) {
+    scan->reader.bad_rows().on_reject = [&result](const BadRowHandler::Reject& reject) {
       result.add({text_datum(printable(reject.path, GetDatabaseEncoding())), reject.line,
                   reject.column.empty() ? std::nullopt : std::optional(text_datum(reject.column)),
                   text_datum(reject.text), text_datum(reject.reason)});

@@ -14,7 +14,7 @@
 #include "pg/table/definition.h"
 #include "pg/table/table_file.h"
 #include "pg/values/datum.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -128,7 +128,7 @@ struct Tuner final : FileWork {
 
   BackendHost host;
   ScanRequest request;
-  std::optional<Scan> scan;
+  std::optional<TableScan> scan;
 };
 
 /// Returns whether the file had settled, without which it is not read.
@@ -139,10 +139,10 @@ bool read_columns(Tuner& tuner, Relation relation, const std::string& path,
     return false;
   const ScanSettings settings = tuner.scan_settings();
   restore_native(definition, path, tuner.file.open()->version(), settings);
-  Scan& scan = tuner.scan.emplace(definition.table, tuner.file.open(), tuner.request, settings,
-                                  cache(), tuner.host);
+  TableScan& scan = tuner.scan.emplace(definition.table, tuner.file.open(), tuner.request, settings,
+                                       cache(), tuner.host);
   // Finished indexes that were not named may give way to those that were.
-  IndexBuilder& builder = scan.builder();
+  IndexBuilder& builder = scan.file_scan().index_builder();
   if (jobs.front().named) {
     std::erase_if(jobs, [&](const Job& job) { return !job.named && builder.is_finished(job.key); });
   }
@@ -165,7 +165,8 @@ void tune_file(Relation relation, const std::string& path, const std::vector<std
   const bool settled = !jobs.empty() && read_columns(*tuner, relation, path, jobs);
   for (const Job& job : jobs) {
     const TuneResult result =
-        tuner->scan ? tuner->scan->tune(job.key, job.named) : TuneResult::Unsettled;
+        tuner->scan ? tuner->scan->file_scan().index_builder().tune(job.key, job.named)
+                    : TuneResult::Unsettled;
     if (result == TuneResult::Converged || result == TuneResult::NotWanted ||
         !warned.insert(job.key.column).second) {
       continue;

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "pg/api/postgres.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 
 namespace raw_fdw::pg {
 

@@ -1,11 +1,12 @@
 #include "pg/planner/table_info.h"
 
+#include "estimate/table_sample.h"
 #include "pg/compiler/clause.h"
 #include "pg/native/loading.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -211,12 +212,13 @@ TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may
   }
   if (!may_read) return Size{bytes, -1};
 
-  const std::unique_ptr<const File> file = definition.table.open(path);
-  file->assume_complete();
+  const std::shared_ptr<const ColumnSource> source =
+      definition.table.source_of(definition.table.open(path), settings.decoder);
+  source->file().assume_complete();
   BackendHost host;
-  is_divisible = !file->is_stream();
-  const double rows = estimate_rows(definition.table, *file, settings, known, host);
-  return Size{has_many_files ? bytes : static_cast<double>(file->expected_size()), rows};
+  is_divisible = !source->traits().is_sequential;
+  const double rows = estimate_rows(*source, known, host);
+  return Size{has_many_files ? bytes : static_cast<double>(source->expected_end()), rows};
 }
 
 void TableInfo::look_at_indexes(const Cache& cache) {

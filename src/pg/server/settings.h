@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <optional>
 
-#include "scan/scan_context.h"
+#include "scan/request.h"
 #include "tuner/idle_policy.h"
 
 namespace raw_fdw::pg {

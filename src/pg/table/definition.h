@@ -7,7 +7,7 @@
 
 #include "pg/api/postgres.h"
 #include "pg/table/options.h"
-#include "scan/scan_context.h"
+#include "scan/request.h"
 #include "scan/table.h"
 
 namespace raw_fdw::pg {

@@ -2,12 +2,11 @@
 
 #include "pg/api/guard.h"
 #include "pg/table/file_warnings.h"
-#include "scan/file_set_scan.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-/// The file's and its scan's wake-up.
+/// One for a file, and one by which its scan's threads wake the backend.
 constexpr int kDescriptors = 2;
 
 constexpr int kMaxKeptFiles = 32;
@@ -26,10 +25,11 @@ std::shared_ptr<const File> open_version(const Table& table, const std::string& 
 
 }  // namespace
 
-void DescriptorRoom::reserve(size_t count) {
+size_t DescriptorRoom::reserve(size_t count) {
   // Once a third of its descriptors are external ones, PostgreSQL cannot even wait.
   for (; count_ < count && reserved < max_safe_fds / 6; ++count_, ++reserved)
     call(ReserveExternalFD);
+  return count_;
 }
 
 void DescriptorRoom::release() noexcept {
@@ -67,8 +67,10 @@ ScanSettings FileWork::scan_settings() const {
 TableFiles::TableFiles(const Table& table, std::vector<std::string> paths)
     : table_(table), paths_(std::move(paths)), seen_(paths_.size()) {}
 
-void TableFiles::reserve() {
-  descriptors_.reserve(std::min(paths_.size(), FileSetScan::kMaxOpenFiles) + kDescriptors);
+size_t TableFiles::reserve(size_t wanted) {
+  const size_t needed = std::min(paths_.size(), wanted) + kDescriptors;
+  const size_t room = descriptors_.reserve(needed);
+  return room == needed ? wanted : room - std::min<size_t>(room, kDescriptors);
 }
 
 std::shared_ptr<const File> TableFiles::open(size_t number) {

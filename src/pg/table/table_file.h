@@ -20,8 +20,8 @@ class DescriptorRoom {
   DescriptorRoom& operator=(const DescriptorRoom&) = delete;
   ~DescriptorRoom() { release(); }
 
-  /// For `count` in all.
-  void reserve(size_t count);
+  /// Makes room for up to `count` descriptors in all, and returns for how many there is room.
+  size_t reserve(size_t count);
   void release() noexcept;
 
  private:
@@ -79,8 +79,8 @@ class TableFiles {
 
   const std::vector<std::string>& paths() const { return paths_; }
 
-  /// Between these two, as many may be open as a FileSetScan needs.
-  void reserve();
+  /// Returns how many of the `wanted` files may be open at once, until release().
+  size_t reserve(size_t wanted);
   void release() noexcept { descriptors_.release(); }
 
   /// Null if the file has vanished before any pass came to it.

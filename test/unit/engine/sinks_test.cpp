@@ -79,7 +79,7 @@ Answer run(Table& table, const Query& query) {
   MemorySpillSpace space;
   Aggregation aggregation(plan, table.settings.decoder.simd, query.memory_limit, space);
   size_t summaries = 0;
-  const auto consume = [&](Scan&, const Chunk& chunk) {
+  const auto consume = [&](TableScan&, const Chunk& chunk) {
     summaries += chunk.summary.empty() ? 0 : 1;
     aggregation.take_summary(chunk);
     for (const RowIndex index : chunk.selection.rows) {

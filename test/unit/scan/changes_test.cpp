@@ -118,7 +118,7 @@ TEST(ChangingFile, IsReadLikeAFreshOneUnderEachIndexMethod) {
         }
         // A later version takes over in the middle of a scan.
         bool written = false;
-        all += table.check(lookup_of(random.between(0, 299)), 0, [&](Scan&, const Chunk&) {
+        all += table.check(lookup_of(random.between(0, 299)), 0, [&](TableScan&, const Chunk&) {
           if (!random.one_in(2) && !std::exchange(written, true)) {
             table.write(text);
             table.check(lookup_of(6));
@@ -128,7 +128,7 @@ TEST(ChangingFile, IsReadLikeAFreshOneUnderEachIndexMethod) {
         if (!written) table.write(text);
         if (random.one_in(5))
           table.scan_of(table.versions.back(), table.all_columns,
-                        [](Scan&, const Chunk&) { return false; });
+                        [](TableScan&, const Chunk&) { return false; });
         if (random.one_in(4)) all += table.check(lookup_of(7), random.below(3));
       }
       if (cramped) continue;

@@ -74,7 +74,7 @@ TEST_P(ScanFaults, RowsBeforeABadRecordAreDelivered) {
 
 TEST_P(ScanFaults, StoppingEarlyLeavesNothingHeld) {
   for_every_n([&](uint64_t n) {
-    return table.scan(request, [&](Scan&, const Chunk&) { return --n != 0; }).rows != expected;
+    return table.scan(request, [&](TableScan&, const Chunk&) { return --n != 0; }).rows != expected;
   });
 }
 
@@ -133,7 +133,7 @@ TEST_P(ScanFaults, AWriteDuringTheScanIsASerializationFailure) {
     for (const bool warm : {false, true}) {
       table.storage.write(file_text());
       if (warm) table.scan({});
-      const Outcome outcome = table.scan(request, [&](Scan&, const Chunk&) {
+      const Outcome outcome = table.scan(request, [&](TableScan&, const Chunk&) {
         table.storage.write(text);
         return true;
       });
@@ -149,7 +149,7 @@ TEST_P(ScanFaults, AWriteThatKeepsTheVersionNeverGivesAMixOfRows) {
       table.storage.write(file_text());
       table.storage.settled = false;
       if (warm) table.scan(request);
-      const Outcome outcome = table.scan(request, [&](Scan&, const Chunk&) {
+      const Outcome outcome = table.scan(request, [&](TableScan&, const Chunk&) {
         table.storage.write_within_clock_tick(file_text(1));
         table.storage.settled = settles;
         return true;

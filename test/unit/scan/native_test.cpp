@@ -195,7 +195,7 @@ TEST(LoadProgress, HoldsAfterAnAppendAndNotAfterAnyEdit) {
   table.settings.chunk_size = 10'000;
   TestHost host;
   LoadProgress progress;
-  table.scan({}, [&progress](Scan&, const Chunk& chunk) {
+  table.scan({}, [&progress](TableScan&, const Chunk& chunk) {
     progress.add(chunk);
     return true;
   });

@@ -12,7 +12,7 @@ namespace {
 std::vector<FileRange> random_ranges(Random& random, ScannedTable& table) {
   std::vector<FileRange> ranges;
   size_t chunks_left = 0;
-  table.scan({}, [&](Scan&, const Chunk& chunk) {
+  table.scan({}, [&](TableScan&, const Chunk& chunk) {
     if (chunks_left == 0) {
       // Chunks without rows are not delivered, so each range starts where the last one ends.
       const bool first = ranges.empty();
@@ -39,7 +39,7 @@ NumberedRows scan_ranges(ScannedTable& table, const std::vector<FileRange>& rang
     return index < ranges.size() ? std::optional(ranges[index]) : std::nullopt;
   };
   std::vector<uint64_t> lines;
-  const Outcome outcome = table.scan(request, [&](Scan& scan, const Chunk& chunk) {
+  const Outcome outcome = table.scan(request, [&](TableScan& scan, const Chunk& chunk) {
     for (const RowIndex row : chunk.selection.rows) lines.push_back(scan.line_of(chunk, row));
     return true;
   });

@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "estimate/table_sample.h"
 #include "scan/scanned_table.h"
 
 namespace raw_fdw {
@@ -52,7 +53,7 @@ std::string decidable_file(Random& random, const csv::Layout& layout, size_t fie
   return text;
 }
 
-TEST(Scan, GivesTheRowsOfCopyUnderAnySettings) {
+TEST(TableScan, GivesTheRowsOfCopyUnderAnySettings) {
   for (int seed = 0; seed < 100; ++seed) {
     SCOPED_TRACE(seed);
     Random random(seed);
@@ -70,7 +71,7 @@ TEST(Scan, GivesTheRowsOfCopyUnderAnySettings) {
       table.settings.skip_chunks = !random.one_in(4);
       table.storage.settled = round > seed % 4;
       const Query query = random_query(random, content, layout.fields.size());
-      const Outcome outcome = table.scan(query.request, [&](Scan& scan, const Chunk& chunk) {
+      const Outcome outcome = table.scan(query.request, [&](TableScan& scan, const Chunk& chunk) {
         const RowIndex row = chunk.selection.rows.end()[-1];
         EXPECT_EQ(scan.line_of(chunk, row), content.first_lines.at(chunk.first_row + row));
         return true;
@@ -82,7 +83,7 @@ TEST(Scan, GivesTheRowsOfCopyUnderAnySettings) {
   }
 }
 
-TEST(Scan, SharesACacheWithScansThatStartColdTogether) {
+TEST(TableScan, SharesACacheWithScansThatStartColdTogether) {
   for (int seed = 0; seed < 12; ++seed) {
     Random random(seed);
     const csv::Layout layout = plain_layout(6);
@@ -105,7 +106,7 @@ TEST(Scan, SharesACacheWithScansThatStartColdTogether) {
   }
 }
 
-TEST(Scan, ReadsAgainWhereItGuessedWrong) {
+TEST(TableScan, ReadsAgainWhereItGuessedWrong) {
   // Within the quotes the text looks just like records.
   const std::string text = repeated("1,\"" + repeated("2,3\n", 2500) + "\"\n4,5\n", 40);
   ScannedTable table(text, plain_layout(2), TypeKind::Text);
@@ -122,7 +123,7 @@ TEST(Scan, ReadsAgainWhereItGuessedWrong) {
   EXPECT_GT(read_again, 0);
 }
 
-TEST(Scan, CutsStripesOfTooManyRowsAndAroundLongRecords) {
+TEST(TableScan, CutsStripesOfTooManyRowsAndAroundLongRecords) {
   const std::string text = repeated(repeated("a", 99) + "\n", 200) + repeated("\n", 70'000) +
                            repeated("b", 1'200'000) + "\nc\n";
   const std::vector<Cells> expected = csv::read_like_copy(text, plain_layout(1)).rows;
@@ -205,7 +206,7 @@ TEST_F(ScanPaths, RowsAreRentedAndInTheEndBought) {
 
 TEST_F(ScanPaths, TheFirstRowsNeedOneChunkAndNoThread) {
   table.settings.threads = 8;
-  const Outcome outcome = table.scan({}, [](Scan&, const Chunk&) { return false; });
+  const Outcome outcome = table.scan({}, [](TableScan&, const Chunk&) { return false; });
   EXPECT_LT(outcome.counters.file_bytes_read, 2 * table.settings.chunk_size);
   EXPECT_EQ(outcome.counters.threads, 1);
 }
@@ -213,8 +214,7 @@ TEST_F(ScanPaths, TheFirstRowsNeedOneChunkAndNoThread) {
 TEST_F(ScanPaths, TheEstimateIsRoughColdAndExactWarm) {
   TestHost host;
   const auto estimate = [&] {
-    const MemoryFile file(table.storage);
-    return estimate_rows(table.table, file, table.settings,
+    return estimate_rows(*table.table.source_of(std::make_shared<MemoryFile>(table.storage), {}),
                          table.region.cache().summary(table.table.id, table.key().path), host);
   };
   EXPECT_NEAR(estimate(), kRows, 0.3 * kRows);
@@ -222,11 +222,11 @@ TEST_F(ScanPaths, TheEstimateIsRoughColdAndExactWarm) {
   EXPECT_EQ(estimate(), kRows);
 }
 
-TEST(Scan, LeavesABadValueUndecidedColdAndWarm) {
+TEST(TableScan, LeavesABadValueUndecidedColdAndWarm) {
   ScannedTable table("1,2,3\nheavy,5,6\n7,8,9\n", plain_layout(3), TypeKind::Int8);
   const ScanRequest request{{1}, Filter::in(0, KeySet{RangeSet<Int128>::at_least(100)}), {2}};
   for (int round = 0; round < 2; ++round) {
-    const Outcome outcome = table.scan(request, [](Scan&, const Chunk& chunk) {
+    const Outcome outcome = table.scan(request, [](TableScan&, const Chunk& chunk) {
       EXPECT_TRUE(chunk.selection.is_undecided(1));
       EXPECT_EQ(cell_at(chunk.columns[0].segment, TypeKind::Int8, 1), "heavy");
       EXPECT_EQ(cell_at(chunk.columns[2].segment, TypeKind::Int8, 1), "6");

@@ -11,7 +11,7 @@
 #include "format/csv/copy_model.h"
 #include "format/csv/reader.h"
 #include "memory_file.h"
-#include "scan/scan.h"
+#include "scan/table_scan.h"
 #include "scan/test_host.h"
 #include "segments.h"
 
@@ -28,7 +28,7 @@ struct Outcome {
 class ScannedTable {
  public:
   /// Returns whether to go on.
-  using OnChunk = std::function<bool(Scan&, const Chunk&)>;
+  using OnChunk = std::function<bool(TableScan&, const Chunk&)>;
 
   ScannedTable(const std::string& text, const csv::Layout& layout, TypeKind kind,
                size_t arena_bytes = 4 << 20)
@@ -55,7 +55,7 @@ class ScannedTable {
     Outcome outcome;
     std::unique_ptr<const File> file = std::make_unique<MemoryFile>(version);
     if (table.packing.follows_mark) file = unpack(std::move(file), table.packing);
-    Scan pass(table, std::move(file), request, settings, region.cache(), host);
+    TableScan pass(table, std::move(file), request, settings, region.cache(), host);
     outcome.error = error_of([&] {
       while (const Chunk* chunk = pass.next()) {
         collect(*chunk, request, outcome);

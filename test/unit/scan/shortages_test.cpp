@@ -8,9 +8,9 @@
 #include "format/formats.h"
 #include "format/packings.h"
 #include "native/writer.h"
-#include "scan/file_set_scan.h"
 #include "scan/memory_store.h"
 #include "scan/scanned_table.h"
+#include "scan/table_scan.h"
 #include "shortage.h"
 
 namespace raw_fdw {
@@ -69,7 +69,8 @@ class SummingWork {
     if (work_ == Work::Native) restore_from_native(cache(), table_.key(), 2, store_);
     if (work_ == Work::IndexByQueries) {
       for (int query = 0; query < 2; ++query) sum_of(*open());
-    } else if (is_indexed() && open()->tune({0}, true) != TuneResult::Converged) {
+    } else if (is_indexed() &&
+               open()->file_scan().index_builder().tune({0}, true) != TuneResult::Converged) {
       return false;
     }
     return (work_ == Work::Aggregate   ? sum_of_groups()
@@ -128,14 +129,14 @@ class SummingWork {
     }
   }
 
-  std::unique_ptr<Scan> open() {
+  std::unique_ptr<TableScan> open() {
     std::unique_ptr<const File> file = std::make_unique<MemoryFile>(table_.storage);
     if (work_ == Work::Compressed) file = unpack(std::move(file), {});
-    return std::make_unique<Scan>(table_.table, std::move(file), request_, table_.settings, cache(),
-                                  host_);
+    return std::make_unique<TableScan>(table_.table, std::move(file), request_, table_.settings,
+                                       cache(), host_);
   }
 
-  static int64_t sum_of(ChunkSource& source) {
+  static int64_t sum_of(TableScan& source) {
     int64_t sum = 0;
     while (const Chunk* chunk = source.next()) {
       const ChunkColumn& column = chunk->columns[1];
@@ -151,7 +152,8 @@ class SummingWork {
     const auto open = [this](size_t number) {
       return std::make_shared<MemoryFile>(files_[number], std::to_string(number));
     };
-    FileSetScan scan(table_.table, files_.size(), open, request_, table_.settings, cache(), host_);
+    TableScan scan(table_.table, FileList{files_.size(), open}, request_, table_.settings, cache(),
+                   host_);
     return sum_of(scan);
   }
 

@@ -118,14 +118,14 @@ class TunedTable : public ScannedTable {
     return outcome;
   }
 
-  Scan open(const ScanRequest& request, TestHost& host) {
+  TableScan open(const ScanRequest& request, TestHost& host) {
     return {table, std::make_unique<MemoryFile>(storage), request, settings, region.cache(), host};
   }
 
   TuneResult tune(IndexKey key, bool all_chunks = true, TestHost host = {}) {
     const ScanRequest request{.outputs = {key.column}};
     scan(request);
-    return open(request, host).tune(key, all_chunks);
+    return open(request, host).file_scan().index_builder().tune(key, all_chunks);
   }
 
   std::vector<IndexReport> indexes() {
@@ -135,7 +135,7 @@ class TunedTable : public ScannedTable {
 };
 
 /// The rows up to the end of the pass, or of its batch.
-std::vector<uint64_t> drain(Scan& scan) {
+std::vector<uint64_t> drain(TableScan& scan) {
   std::vector<uint64_t> rows;
   while (const Chunk* chunk = scan.next()) {
     for (const RowIndex row : chunk->selection.rows) rows.push_back(chunk->first_row + row);
@@ -259,7 +259,7 @@ TEST(TunedScan, RestartsWithOtherFiltersWhileIndexesComeAndGo) {
   ScanRequest request = request_for({});
   uint64_t restarts = 0;
   for (int scans = 0; scans < 3; ++scans) {
-    Scan scan = table.open(request, host);
+    TableScan scan = table.open(request, host);
     for (int pass = 0; pass < 150; ++pass, ++restarts) {
       request.filter = some_filter(random);
       if (pass != 0 && random.one_in(5)) {
@@ -292,7 +292,7 @@ TEST(TunedScan, BatchesComeInTheOrderOfAnIndex) {
       return order.descending ? -std::stoi(*cell) : std::stoi(*cell);
     };
     TestHost host;
-    Scan scan = table.open(request, host);
+    TableScan scan = table.open(request, host);
     std::vector<uint64_t> rows;
     int64_t least = INT64_MIN;
     do {
@@ -344,8 +344,10 @@ TEST(IdleSlice, OnePassCachesTheColumnsOfManyGuesses) {
   const Cache cache = table.region.cache();
   const ScanRequest request{.outputs = {0}};
   table.scan(request);
-  ASSERT_EQ(Scan(table.table, std::make_unique<MemoryFile>(table.storage), request, table.settings,
-                 cache, host)
+  ASSERT_EQ(TableScan(table.table, std::make_unique<MemoryFile>(table.storage), request,
+                      table.settings, cache, host)
+                .file_scan()
+                .index_builder()
                 .tune({0}, true),
             TuneResult::Converged);
 

@@ -8,7 +8,7 @@
 namespace raw_fdw {
 
 /// The time that a pass's threads may spend on partitions. They earn it by scanning. Thread-safe.
-class Allowance {
+class PartitionBudget {
  public:
   void reset(Nanos credit) {
     balance_ = credit;
@@ -17,13 +17,13 @@ class Allowance {
     threads_ = 1;
   }
 
-  /// Those of the pass.
+  /// The number of threads that the pass has.
   void set_threads(unsigned threads) { threads_ = threads; }
   unsigned threads() const { return threads_; }
 
   void earn(Nanos time) { balance_ += time; }
 
-  /// Takes `time` if it is there.
+  /// Takes `time` if the balance covers it.
   bool try_spend(Nanos time) {
     if (balance_ < time) {
       refused_ = time;
@@ -33,7 +33,7 @@ class Allowance {
     return true;
   }
 
-  /// Also to correct an estimate.
+  /// `time` may be negative, to correct an estimate.
   void spend(Nanos time) {
     balance_ -= time;
     spent_ += time;

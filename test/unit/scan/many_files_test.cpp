@@ -1,4 +1,4 @@
-#include "scan/file_set_scan.h"
+#include "scan/table_scan.h"
 
 #include <gtest/gtest.h>
 
@@ -28,8 +28,8 @@ class ManyFiles {
     const auto open = [this](size_t number) {
       return std::make_shared<MemoryFile>(files[number], std::to_string(number));
     };
-    FileSetScan pass(table.table, files.size(), open, table.all_columns, table.settings,
-                     table.region.cache(), host);
+    TableScan pass(table.table, FileList{files.size(), open}, table.all_columns, table.settings,
+                   table.region.cache(), host);
     size_t seen = 0;
     error = error_of([&] {
       while (const Chunk* chunk = pass.next()) {
@@ -49,7 +49,7 @@ class ManyFiles {
   ScanCounters counters;
 };
 
-TEST(FileSetScan, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
+TEST(ScanOfManyFiles, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
   for (int seed = 0; seed < 8; ++seed) {
     Random random(seed);
     ManyFiles many(random);
@@ -67,7 +67,7 @@ TEST(FileSetScan, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
   }
 }
 
-TEST(FileSetScan, RaisesAnErrorOnlyAfterTheRowsOfEarlierFiles) {
+TEST(ScanOfManyFiles, RaisesAnErrorOnlyAfterTheRowsOfEarlierFiles) {
   for (int seed = 0; seed < 8; ++seed) {
     Random random(seed);
     ManyFiles many(random);
