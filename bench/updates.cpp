@@ -82,7 +82,7 @@ class Transitive {
   Buffer<Place> found_;
 };
 
-/// A vector sort, and then a B-tree.
+/// The baseline that sorts everything first, with a vector sort, and then keeps a B-tree.
 class UpFront {
  public:
   explicit UpFront(std::span<const Entry> column) {
@@ -127,7 +127,8 @@ class StochasticCracking {
     }
     uint64_t sum = 0;
     for (size_t i = begin; i < end->second; ++i) sum += static_cast<Place>(entries_[i]);
-    // Deleted entries stay where they are, which spares it their ripple.
+    // Deleted entries stay in the array and are subtracted here, which spares this baseline
+    // rippling them out.
     for (auto at = deleted_.lower_bound(range.first); at != deleted_.end() && *at <= range.last;
          ++at)
       sum -= static_cast<Place>(*at);
@@ -181,7 +182,7 @@ class StochasticCracking {
   Dice dice_;
 };
 
-/// If it is skewed, nine in ten operations go to a hundredth of the keys.
+/// If `skewed`, nine in ten operations go to a hundredth of the keys.
 std::vector<Operation> make_operations(const std::vector<Entry>& column, size_t count, bool skewed,
                                        std::mt19937_64& random) {
   const Entry width = (UINT64_MAX / column.size()) * 10;
@@ -220,8 +221,8 @@ uint64_t run(const std::vector<Entry>& column, const std::vector<Operation>& ope
   return answers;
 }
 
-/// The kernel that the index does without: it writes each entry to the next place of both sides,
-/// and moves on in one of them. Buckets are filled again as soon as they are empty. Returns how
+/// Fission, the kernel that the index does not use: it writes each entry to the next slot of both
+/// sides, and advances one of them. Buckets are filled again as soon as they are empty. Returns how
 /// many entries are low.
 size_t fission(Bucket* bucket, Entry pivot, BucketSupply& supply) {
   constexpr size_t kRun = 64;
@@ -249,7 +250,7 @@ size_t fission(Bucket* bucket, Entry pivot, BucketSupply& supply) {
   return all_lows;
 }
 
-/// The best of several times, since the first also warm up the dispatch and the memory.
+/// Prints the best of several runs, since the first runs also warm up the dispatch and the memory.
 bool compare_kernels(size_t rows, std::mt19937_64& random) {
   constexpr Entry kPivot = UINT64_MAX / 2;
   std::array<Nanos, 2> best = {HUGE_VAL, HUGE_VAL};

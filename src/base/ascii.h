@@ -1,6 +1,6 @@
 #pragma once
 
-// These do not follow the locale, which may change under a thread.
+// Unlike <cctype>, these functions ignore the locale, which may change while a thread runs.
 
 #include <algorithm>
 #include <string>
@@ -23,7 +23,7 @@ inline void append_hexadecimal(std::string& out, std::string_view bytes) {
   for (const char byte : bytes) out.append({kDigits[byte >> 4 & 15], kDigits[byte & 15]});
 }
 
-/// Without the spaces and tabs at either end.
+/// Returns `text` without the spaces and tabs at either end.
 constexpr std::string_view trimmed(std::string_view text) {
   while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
   while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);

@@ -51,7 +51,7 @@ class Buffer {
   }
 
   /// Empties the buffer, and frees its memory if that is huge or was mostly unused. Buffers that
-  /// exist per column need this, or each would keep the most that its column ever took.
+  /// exist per column need this, or each would keep the most memory that its column ever took.
   void recycle() {
     constexpr size_t kSmall = 4 << 10;
     constexpr size_t kHuge = 8 << 20;

@@ -8,7 +8,8 @@ namespace raw_fdw {
 /// Unwinds work that is no longer wanted. It is never shown to the user.
 class Cancelled : public std::exception {};
 
-/// Polled by every long loop, on the thread that runs it.
+/// Tells long-running work that it should stop. Every long loop polls it, on the thread that runs
+/// the loop.
 class Cancellation {
  public:
   virtual ~Cancellation() = default;
@@ -26,7 +27,7 @@ class Cancellation {
   }
 };
 
-/// For work that is known to be short.
+/// A Cancellation that is never requested, for work that is known to be short.
 inline const Cancellation& never_cancelled() {
   static const struct : Cancellation {
     bool requested() const noexcept override { return false; }

@@ -5,7 +5,7 @@
 #include <chrono>
 #include <new>
 
-// Debian's library picks the widest vectors at run time; other builds of it lack this header.
+// Debian's xxHash picks the widest vectors at run time; other builds of it lack this header.
 #if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
 #include <xxh_x86dispatch.h>
 #endif

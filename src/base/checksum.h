@@ -18,10 +18,11 @@ inline uint64_t mix_hash(uint64_t hash, uint64_t word) {
   return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
 }
 
-/// For names and choices that must only be unrelated to each other, the data and the queries.
+/// A weak random number, for names and choices that need only be unrelated to each other, the data
+/// and the queries.
 uint64_t random_word();
 
-/// The XXH3 hash of bytes that arrive in pieces. How they are cut makes no difference.
+/// The XXH3 hash of bytes that arrive in pieces. How the bytes are divided makes no difference.
 class Checksum {
  public:
   Checksum();

@@ -21,7 +21,7 @@ class Descriptor {
 
   bool valid() const { return number_ >= 0; }
   int number() const { return number_; }
-  /// For a new owner.
+  /// Returns the descriptor, which the caller must then close.
   int release() { return std::exchange(number_, -1); }
 
  private:

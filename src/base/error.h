@@ -39,7 +39,7 @@ inline constexpr const char* kFdwInvalidOptionName = "HV00D";
 }  // namespace sqlstate
 
 /// An error for the user, in PostgreSQL's parts: a short lower-case message, facts in the detail,
-/// advice in the hint, and the place in the context.
+/// advice in the hint, and the location in the context.
 class Error : public std::exception {
  public:
   Error(std::string code, std::string primary)
@@ -49,7 +49,7 @@ class Error : public std::exception {
   Error&& with_hint(std::string text) && { return set(hint, std::move(text)); }
   Error&& with_context(std::string text) && { return set(context, std::move(text)); }
 
-  /// Whether it blames the bytes that were read, and not the reading of them.
+  /// Whether the error is about the bytes that were read, rather than a failure to read them.
   bool is_about_content() const {
     return sqlstate.starts_with("22") || sqlstate == sqlstate::kProgramLimitExceeded;
   }
@@ -72,7 +72,7 @@ class Error : public std::exception {
 /// `text` in double quotes, as messages show names.
 inline std::string in_quotes(std::string_view text) { return '"' + std::string(text) + '"'; }
 
-/// The context line for a place in a file. `line` may be 0, and `column` empty.
+/// The context line for a location in a file. `line` may be 0, and `column` empty.
 inline std::string describe_place(std::string_view path, uint64_t line, std::string_view column) {
   std::string place = "file " + in_quotes(path);
   if (line != 0) place.append(", line ").append(std::to_string(line));

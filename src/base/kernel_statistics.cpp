@@ -19,11 +19,11 @@ using std::filesystem::path;
 
 struct Quota {
   double cores;
-  path folder;  ///< Of the group that has it.
+  path folder;  ///< The folder of the control group that has the quota.
   bool version2;
 };
 
-/// No quota reads as "max" or -1.
+/// Returns the quota in cores, or nothing for "max" and -1, which mean that there is none.
 std::optional<double> read_quota(std::istream& quota_text, std::istream& period_text) {
   double quota = 0;
   double period = 0;
@@ -78,7 +78,7 @@ void read_cores(const path& root, KernelTimes& times) {
   const auto ticks_per_second = static_cast<double>(sysconf(_SC_CLK_TCK));
   std::ifstream statistics(root / "proc/stat");
   std::string line;
-  std::getline(statistics, line);  // The sum of all cores.
+  std::getline(statistics, line);  // Skips the line that sums all cores.
   while (std::getline(statistics, line) && line.starts_with("cpu")) {
     std::istringstream fields(line.substr(3));
     unsigned core = 0;

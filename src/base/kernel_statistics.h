@@ -8,24 +8,25 @@
 
 namespace raw_fdw {
 
-/// The cores that this process's control group may use; absent without a quota.
+/// The number of cores that this process's control group may use; absent without a quota.
 std::optional<double> cpu_quota(const std::filesystem::path& root = "/");
 
-/// Counters that only grow, in seconds.
+/// A reading of the kernel's counters of time. They are in seconds, and only grow.
 struct KernelTimes {
   double wall = 0;
-  // Of the cores that this process may run on.
+  // The cores that this process may run on: their number, their idle time and their total time.
   unsigned cores = 0;
   double idle = 0;
   double total = 0;
-  double own = 0;  ///< What this process has used.
-  /// The quota of its control group, and what all processes under that have used.
+  double own = 0;  ///< The processor time that this process has used.
+  /// The quota of the process's control group in cores, and the time that all processes in that
+  /// group have used.
   std::optional<double> quota{};
   double group = 0;
   double disk = 0;  ///< For how long the device had a request under way.
 };
 
-/// `device` is a FileVersion's. What cannot be read stays 0.
+/// `device` is a FileVersion::volume(). A counter that cannot be read stays 0.
 KernelTimes read_kernel_times(uint64_t device, const std::filesystem::path& root = "/");
 
 /// What other processes left unused between two readings.
@@ -33,7 +34,8 @@ struct IdleResources {
   /// This process's own time counts as idle, though it may have been taken from others.
   double cores = 0;
   double own_cores = 0;
-  double disk = 0;  ///< From 0 to 1. This process's own requests count as use.
+  /// The share of the time for which the disk was idle. This process's own requests count as use.
+  double disk = 0;
 };
 
 IdleResources idle_between(const KernelTimes& before, const KernelTimes& after);

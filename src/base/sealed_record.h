@@ -56,7 +56,7 @@ class Reader {
     (get(fields), ...);
   }
 
-  /// Whether the bytes were just those of the fields so far.
+  /// Whether the fields read so far were complete and took up all bytes.
   bool is_whole() const { return good_ && rest_.empty(); }
 
  private:
@@ -90,7 +90,7 @@ class Reader {
 
 }  // namespace sealed
 
-/// `Record` has a constant kVersion.
+/// Serializes `record` with its version and checksum. `Record` must have a constant kVersion.
 template <typename Record>
 std::string seal(Record record, uint64_t context) {
   sealed::Writer write;
@@ -101,7 +101,8 @@ std::string seal(Record record, uint64_t context) {
   return std::move(write.bytes);
 }
 
-/// Nothing if the bytes are damaged, of another version, or were sealed for another context.
+/// Returns nothing if the bytes are damaged, of another version, or were sealed for another
+/// context.
 template <typename Record>
 std::optional<Record> unseal(std::string_view bytes, uint64_t context) {
   uint64_t checksum = 0;

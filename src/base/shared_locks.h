@@ -9,7 +9,7 @@
 
 namespace raw_fdw {
 
-/// For std::lock_guard, and for brief work.
+/// A mutex for std::lock_guard. It spins before it sleeps, so it should guard only brief work.
 class SharedMemoryMutex {
  public:
   SharedMemoryMutex();
@@ -22,8 +22,8 @@ class SharedMemoryMutex {
   pthread_mutex_t mutex_{};
 };
 
-/// Admits many readers or one writer, and nobody waits for it without a limit. For std::shared_lock
-/// and std::unique_lock. A writer that waits does not hold readers up.
+/// A reader-writer lock for std::shared_lock and std::unique_lock, on which every wait has a
+/// timeout. A waiting writer does not hold up readers.
 class Latch {
  public:
   Latch();

@@ -9,7 +9,7 @@ namespace raw_fdw {
 /// value, not a process-wide switch, so each scan can be given its own.
 class Simd {
  public:
-  /// Best first. The last is "scalar".
+  /// The available instruction sets, best first. The last is "scalar".
   static const std::vector<Simd>& available();
   static Simd best() { return available().front(); }
 

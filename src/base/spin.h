@@ -4,8 +4,8 @@
 
 namespace raw_fdw {
 
-/// Polls `done` for up to `patience`, and returns its last answer. A thread that sleeps takes some
-/// 50 µs to run again, so a wait that is mostly shorter should begin with this.
+/// Polls `done` for up to `timeout`, and returns its last answer. A thread that sleeps takes some
+/// 50 µs to run again, so a wait that is usually shorter should spin first.
 template <typename Predicate>
 bool spin_until(Predicate done, Nanos patience) {
   if (done()) return true;
@@ -21,7 +21,7 @@ bool spin_until(Predicate done, Nanos patience) {
   return false;
 }
 
-/// The patience for a lock that is only ever held briefly.
+/// How long to spin for a lock that is only ever held briefly.
 inline constexpr Nanos kLockSpin = 10'000;
 
 }  // namespace raw_fdw

@@ -4,7 +4,7 @@
 
 namespace raw_fdw {
 
-/// Costs and budgets are nanoseconds.
+/// A duration in nanoseconds, the unit of all costs and budgets.
 using Nanos = double;
 
 class Stopwatch {

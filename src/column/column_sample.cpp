@@ -37,7 +37,7 @@ std::vector<ColumnSketch::Sample> thin_out(const std::vector<ColumnSketch::Sampl
 
 void ColumnSample::add(const Segment& segment) {
   const bool keys = has_keys(kind_);
-  // Modulo 2^64, so that a numeric gives the same word at every scale.
+  // The product wraps modulo 2^64, and a numeric gives the same word at every scale.
   const uint64_t unit =
       kind_ == TypeKind::Numeric ? kPowersOfTen[kMaxDigits - segment.zone().scale] : 1;
   rows_ += segment.rows();
@@ -70,7 +70,7 @@ double ColumnSample::possible_values() const {
 bool ColumnSample::may_drift() const {
   constexpr size_t kFewRuns = 32;
   if (count_runs(values_) < kFewRuns) return true;
-  // Text goes by its length first, so that numbers within it rise.
+  // Text is ranked by its length first, so that the numbers within it ascend.
   const auto rank = [this](const ColumnSketch::Sample& value) {
     return has_keys(kind_) ? std::tuple(sampled_key(value), std::string_view())
                            : std::tuple(int64_t{value.size},
@@ -94,7 +94,8 @@ ColumnStatistics ColumnSample::statistics(const Population& population) const {
   ColumnStatistics statistics{{.rows = std::max(population.rows, sampled),
                                .null_share = 1 - present / sampled,
                                .deferred_share = static_cast<double>(deferred_) / sampled}};
-  // The planner's defaults are better than a few huge records, or than the NULLs at a file's start.
+  // The planner's defaults are better than statistics from a few huge records, or from the NULLs at
+  // a file's start.
   constexpr double kFewValues = 30;
   if (sampled < statistics.rows && (population.is_spread ? sampled : present) < kFewValues) {
     statistics.null_share = std::min(statistics.null_share, 0.5);

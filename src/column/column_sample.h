@@ -12,11 +12,12 @@ namespace raw_fdw {
 /// The values of a column in a few stretches of consecutive rows, and what they say of all rows.
 class ColumnSample {
  public:
-  /// What the stretches were taken from.
+  /// The table from which the stretches were taken.
   struct Population {
     double rows = 0;
     double files = 1;
-    /// Whether they come from all over the table. Otherwise they are the starts of a few files.
+    /// Whether the stretches come from all over the table. Otherwise they are the starts of a few
+    /// files.
     bool is_spread = true;
   };
 
@@ -29,9 +30,11 @@ class ColumnSample {
   ColumnStatistics statistics(const Population& population) const;
 
  private:
-  /// The integers or days between the extremes that the values' common step leads to.
+  /// An upper bound on the distinct integers or days: how many lie between the sample's extremes,
+  /// in steps of the values' greatest common difference. Infinite for other types.
   double possible_values() const;
-  /// Whether the values change along the sample, or so seldom that they may further on.
+  /// Whether the values have a trend along the sample, or change so seldom that a trend could be
+  /// hidden.
   bool may_drift() const;
 
   TypeKind kind_;

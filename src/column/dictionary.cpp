@@ -12,14 +12,14 @@ namespace {
 constexpr size_t kMaxEntries = 8192;
 constexpr size_t kInlineBytes = 16;
 
-/// Strings that hardly repeat within the first kTrialRows are not looked at further.
+/// Encoding is abandoned if the first kTrialRows have more than kTrialEntries distinct strings.
 constexpr size_t kTrialRows = 1024;
 constexpr size_t kTrialEntries = 960;
 
-/// Probing this far means that the strings collide by design.
+/// Probing this far means that the strings were chosen to collide. Encoding is then abandoned.
 constexpr size_t kMaxProbes = 128;
 
-/// By length, the masks that keep a short string's bytes in its two words.
+/// For each length, the masks that keep only a short string's bytes in its two words.
 constexpr auto kMasks = [] {
   std::array<std::array<uint64_t, 2>, kInlineBytes + 1> masks{};
   const auto bytes = [](size_t count) { return count >= 8 ? ~uint64_t{0} : low_bits(8 * count); };

@@ -10,8 +10,8 @@ namespace raw_fdw {
 /// Replaces repeated strings by codes. Reusable.
 class DictionaryEncoder {
  public:
-  /// Follows clear(). Returns false, early, if the strings repeat too little for a dictionary to
-  /// pay.
+  /// Call clear() first. Returns false, possibly early, if the strings repeat too little for a
+  /// dictionary to save space.
   bool encode(const StringBuffer& strings);
 
   void clear() { entries_.clear(); }
@@ -21,7 +21,7 @@ class DictionaryEncoder {
   const Buffer<uint16_t>& codes() const { return codes_; }
 
  private:
-  /// Identifies a string of at most 16 bytes completely.
+  /// A string of at most 16 bytes itself, or the hash of a longer one.
   struct Fingerprint {
     uint64_t head;
     uint64_t tail;

@@ -8,7 +8,7 @@
 
 namespace raw_fdw {
 
-/// The same byte in each of a word's eight.
+/// Returns a word whose eight bytes all equal `byte`.
 constexpr uint64_t repeat_byte(uint8_t byte) { return 0x0101010101010101U * byte; }
 
 /// Whether each byte of `word` is at most 9.

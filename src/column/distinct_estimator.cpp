@@ -14,7 +14,8 @@ struct Occurrences {
   uint32_t clusters = 0;
   uint32_t cluster_start = 0;
   uint32_t last = 0;
-  /// How often it was new to its neighbourhood, where enough rows before it were seen to tell.
+  /// How often the value appeared without a recent occurrence before it. Only rows far enough into
+  /// their stretch to tell are counted.
   uint32_t arrivals = 0;
 };
 
@@ -50,10 +51,11 @@ void DistinctEstimator::end_stretch() {
 }
 
 double DistinctEstimator::estimate(double values, double files) const {
-  // The reach of a cluster. It divides only a long stretch, such as the start of a compressed file.
+  // The rows that a cluster may span. This limit divides only a long stretch, such as the start of
+  // a compressed file.
   const auto reach = static_cast<uint32_t>(hashes_.size() / 8);
   OccurrenceTable table(hashes_.size());
-  double watched_rows = 0;  // Those at which an arrival would be counted.
+  double watched_rows = 0;  // The rows at which an arrival would be counted.
   uint32_t begin = 0;
   for (const uint32_t end : stretch_ends_) {
     const uint32_t first_watched = begin + std::min(reach, (end - begin) / 3);
@@ -74,12 +76,13 @@ double DistinctEstimator::estimate(double values, double files) const {
   const auto seen = static_cast<double>(table.values.size());
   if (values <= static_cast<double>(hashes_.size())) return seen;
 
-  // Frequent values have all been seen. They would hide how many rare ones are left.
+  // Frequent values have all been seen. Counting them would hide how many rare values are left.
   constexpr uint32_t kFrequent = 10;
   double rare = 0;
   double singles = 0;
   double clusters = 0;
-  double arrivals = 0.5;  // Seeing none means that they are rare, not that there are none.
+  // Seeing no arrival means that arrivals are rare, not that there are none.
+  double arrivals = 0.5;
   for (const Occurrences& value : table.values) {
     if (value.clusters >= kFrequent) continue;
     ++rare;

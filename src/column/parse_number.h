@@ -22,17 +22,18 @@ struct Decimal {
 };
 
 namespace detail {
-// These take spaces, a plus sign and whatever else is too rare for the inlined paths.
+// The slow paths, for spaces, a plus sign and whatever else is too rare to inline.
 bool parse_rare_integer(std::string_view text, int64_t& value);
 bool parse_rare_decimal(std::string_view text, Decimal& value);
 bool rescale(Decimal& value, int32_t scale);
 }  // namespace detail
 
-/// False if a number's type is sure to keep all of it: it has no leading zero or plus sign, and for
-/// a double not too many digits. It reads two bytes at least.
+/// Whether converting `text` to a number might lose something: a leading zero, a plus sign or, if
+/// `as_double`, digits beyond a double's precision. At least two bytes must be readable.
 inline bool may_lose_digits(std::string_view text, bool as_double) {
   constexpr size_t kDoubleDigits = 17;
-  const char* first = text.data() + (*text.data() == '-' ? 1 : 0);  // It may be padding.
+  // For an empty text this reads padding.
+  const char* first = text.data() + (*text.data() == '-' ? 1 : 0);
   const bool marked = (first[0] == '+' || (first[0] == '0' && is_digit(first[1]))) &&
                       first + 1 < text.data() + text.size();
   if (marked || !as_double || text.size() <= kDoubleDigits) return marked;
@@ -57,7 +58,7 @@ inline bool parse_decimal(std::string_view text, Decimal& value) {
   const char* start = text.data() + negative;
   const size_t size = text.size() - negative;
 
-  // Of the characters of a plain number only the point lacks this bit.
+  // Among the characters of a plain number, only the point lacks the bit 0x10.
   const uint64_t marks = ~load<uint64_t>(start) & repeat_byte(0x10);
   const size_t point = std::min<size_t>(std::countr_zero(marks) / 8, size);
   bool valid = size - 1 < kMaxDigits && point != 0 && parse_few_digits(start, point, value.digits);

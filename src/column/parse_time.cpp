@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kDateLength = 10;
 constexpr int32_t kMicroDigits = 6;
 
-/// Reads two digits; a result above 99 means that they were none.
+/// Reads two digits. A result above 99 means that the characters were not digits.
 uint32_t two_digits(const char* text) {
   const uint32_t tens = static_cast<uint8_t>(text[0] - '0');
   const uint32_t ones = static_cast<uint8_t>(text[1] - '0');

@@ -8,10 +8,10 @@
 
 namespace raw_fdw {
 
-/// Its magnitude is below 2^64 * 10.
+/// Appends an integer, whose magnitude must be below 2^64 * 10.
 void append_whole(std::string& out, Int128 value);
 
-/// The shortest spelling; if `single`, of the float that `value` is.
+/// Appends the shortest spelling of `value`. If `single`, the value is spelt as a float4.
 void append_real(std::string& out, double value, bool single);
 
 }  // namespace raw_fdw

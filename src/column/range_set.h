@@ -8,15 +8,15 @@
 
 namespace raw_fdw {
 
-/// A set of ordered keys, as the places where membership flips. Comparisons, BETWEEN, IN and
-/// prefixes are all such sets, and so is any AND, OR and NOT of them on one column.
+/// A set of ordered keys, stored as the *edges* at which membership flips. Comparisons, BETWEEN, IN
+/// and prefixes are all such sets, and so is any AND, OR and NOT of them on one column.
 template <typename Key>
 class RangeSet {
  public:
   /// The empty set.
   RangeSet() = default;
 
-  /// The keys from `from` up to but without `to`.
+  /// The keys in [from, to).
   static RangeSet between(Key from, Key to) {
     RangeSet set;
     if (from < to) set.edges_ = {std::move(from), std::move(to)};

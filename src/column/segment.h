@@ -12,7 +12,7 @@
 
 namespace raw_fdw {
 
-/// What a column holds within a chunk, in brief. A row is NULL, deferred, or has a value.
+/// A summary of one column within one chunk. Each row is NULL, is deferred, or has a value.
 struct ZoneMap {
   /// The extremes of the values' keys, or of the prefix_key() of strings. Zero without values.
   int64_t min = 0;
@@ -20,11 +20,12 @@ struct ZoneMap {
   uint32_t values = 0;
   uint32_t nulls = 0;
   uint32_t deferred = 0;
-  /// Of a numeric: its keys count units of 10^-scale.
+  /// The keys of a numeric count units of 10^-scale.
   int32_t scale = 0;
-  /// Whether some of a numeric's values display fewer digits than that.
+  /// Whether some of a numeric's values display fewer fractional digits than `scale`.
   bool mixed_scales = false;
-  /// The sum of the keys, which is known for integers and numerics unless they are huge.
+  /// Whether `sum` is the sum of the keys. That is known for integers and numerics unless they are
+  /// huge.
   bool has_sum = false;
   int64_t sum = 0;
 };
@@ -46,15 +47,16 @@ struct StringList {
   }
 };
 
-/// The start of a segment's bytes. Sections are given by their offset from it; 0 means absent.
+/// The start of a segment's bytes. Sections are given by their offset from the header; 0 means
+/// absent.
 struct alignas(8) SegmentHeader {
   ZoneMap zone;
   uint32_t rows = 0;
-  uint32_t dictionary_size = 0;  ///< 0 if there is a string per row, or keys.
+  uint32_t dictionary_size = 0;  ///< 0 unless the strings are dictionary-encoded.
   uint32_t ascii = 0;            ///< Whether no string has a byte above 127.
-  uint32_t width = 0;            ///< Of a code, in bytes.
-  uint32_t codes = 0;            ///< Per row, its key less zone.min, or its dictionary entry.
-  uint32_t display_scales = 0;   ///< Per row, if a numeric's differ from zone.scale.
+  uint32_t width = 0;  ///< The bytes of a code.
+  uint32_t codes = 0;  ///< For each row, its key minus zone.min, or its dictionary entry.
+  uint32_t display_scales = 0;  ///< For each row its scale, if zone.mixed_scales.
   uint32_t string_offsets = 0;
   uint32_t string_bytes = 0;
   uint32_t null_bitmap = 0;
@@ -64,12 +66,12 @@ struct alignas(8) SegmentHeader {
   uint32_t deferred_bytes = 0;
 };
 
-/// A view of one column of one chunk: immutable bytes without pointers, which can lie in private
-/// or shared memory.
+/// A view of one column of one chunk: immutable bytes without pointers, which can lie in private or
+/// shared memory.
 ///
 /// A value that the core's parsers decline is *deferred*: the segment keeps its text, and the
-/// backend converts it on each use. So a bad value raises its error cached or not, and a spelling
-/// that depends on a setting or on the clock is never frozen.
+/// backend converts it on each use. So a bad value raises its error whether or not it is cached,
+/// and a spelling that depends on a setting or on the clock is never frozen.
 ///
 /// Rows without a value have a valid but meaningless key or string. Codes can be read up to the
 /// next multiple of 64 rows, and strings are followed by kPadding bytes.
@@ -100,9 +102,9 @@ class Segment {
     return texts[std::lower_bound(rows, rows + zone().deferred, row) - rows];
   }
 
-  // The rest requires zone().values > 0.
+  // The methods below require zone().values > 0.
 
-  /// The codes of keys, or of a dictionary.
+  /// The packed codes: each row's key minus zone().min, or its dictionary entry.
   const std::byte* codes() const { return at<std::byte>(header().codes); }
   uint8_t width() const { return header().width; }
 
@@ -159,7 +161,7 @@ class Segment {
     return reinterpret_cast<const T*>(bytes_ + offset);
   }
 
-  /// For a section that may be absent.
+  /// Returns null for a section that is absent.
   template <typename T>
   const T* section(uint32_t offset) const {
     return offset == 0 ? nullptr : at<T>(offset);
@@ -168,11 +170,11 @@ class Segment {
   const std::byte* bytes_ = nullptr;
 };
 
-/// Whether some column of so many rows could have this zone map.
+/// Whether some column of `rows` rows could have this zone map.
 bool is_zone(const ZoneMap& zone, uint32_t rows);
 
-/// Whether reading `bytes`, which are aligned to 8, as a segment of this kind and so many rows
-/// stays within bounds, and gives only keys in the range of the kind.
+/// Whether `bytes` can be read as a segment of this kind and row count without leaving their
+/// bounds, and give only keys in the range of the kind. `bytes` must be aligned to 8.
 bool is_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows);
 
 }  // namespace raw_fdw

@@ -8,13 +8,13 @@
 namespace raw_fdw {
 namespace {
 
-/// The signed number of `size` bytes, the highest first.
+/// Reads a signed big-endian number of `size` bytes. Eight bytes must be readable.
 int64_t big_endian(const char* bytes, size_t size) {
   return static_cast<int64_t>(__builtin_bswap64(load<uint64_t>(bytes))) >> (64 - 8 * size);
 }
 
-/// Declines NaN, whose bits vary, and times that text could not spell either or that a type's
-/// modifier would round.
+/// Converts a binary field to a key. Declines NaN, whose bits vary, times that the text parsers
+/// would decline too, and times that the type's modifier would round.
 bool binary_key(const Field& field, const ColumnType& type, int64_t& key) {
   const auto take = [&](size_t size) {
     key = big_endian(field.data, size);

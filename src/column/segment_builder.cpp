@@ -46,7 +46,8 @@ void SegmentBuilder::set_aside(size_t row, const Field& field) {
   }
 }
 
-/// Fills in the last keys_, or those of them that are kMissed.
+/// Parses `fields` into the last elements of keys_. If OnlyMissed, it parses only the fields whose
+/// key is kMissed.
 template <bool OnlyMissed, typename Parser>
 void SegmentBuilder::parse_keys(std::span<const Field> fields, Parser parse) {
   int64_t* keys = keys_.end() - fields.size();

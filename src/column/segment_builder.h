@@ -28,17 +28,19 @@ class SegmentBuilder {
   void clear();
   size_t rows() const { return header_.rows; }
 
-  /// At most kMaxChunkRows fields in all.
+  /// A segment can take at most kMaxChunkRows fields in all.
   void append(std::span<const Field> fields);
 
-  // Numbers, but where `nulls`, unless that is null, is true. See append_real() of print_number.h.
+  // These append numbers. Unless `nulls` is null, the rows for which it is true are NULL. For
+  // `single`, see append_real() in print_number.h.
   void append_whole(std::span<const int64_t> values, const bool* nulls);
   void append_real(std::span<const double> values, const bool* nulls, bool single);
 
   void append_nulls(size_t count);
-  /// The numbers from `first` on.
+  /// Appends `count` consecutive integers from `first` on.
   void append_counting(uint64_t first, size_t count);
-  /// `text` need not be valid in any encoding, nor be followed by padding.
+  /// Appends `text` `count` times. It need not be valid in any encoding, nor be followed by
+  /// padding.
   void append_copies(std::string_view text, size_t count);
 
   /// Appends the rows of a segment of TypeKind::Other, which must be followed by kPadding bytes.
@@ -50,13 +52,13 @@ class SegmentBuilder {
     for (size_t i = 0; i < deferred_rows_.size(); ++i) visit(deferred_rows_[i], deferred_texts_[i]);
   }
 
-  /// About the time that append() has taken since clear().
+  /// The time that append() has taken since clear(), extrapolated from the calls that were timed.
   Nanos time() const { return timed_rows_ == 0 ? 0 : timed_ * header_.rows / timed_rows_; }
 
   /// Chooses the layout and returns its size in bytes.
   size_t seal();
 
-  /// `out` is aligned to 8 bytes.
+  /// Writes the sealed segment to `out`, which must be aligned to 8 bytes.
   void write(std::byte* out) const;
 
  private:
@@ -66,7 +68,8 @@ class SegmentBuilder {
   void convert_binary(std::span<const Field> fields);
   template <typename Spell>
   void append_spelt(size_t count, const bool* nulls, Spell spell);
-  /// Has no effect, and returns false, unless all keys lie from -most - 1 to most.
+  /// Appends key_of(i) for each row that is not NULL. Has no effect, and returns false, unless all
+  /// keys lie from -most - 1 to most.
   template <typename KeyOf>
   bool append_keys_of(size_t count, const bool* nulls, int64_t most, KeyOf key_of);
   void repeat(const Field& field, size_t count);
@@ -85,7 +88,7 @@ class SegmentBuilder {
   void append_uuids(std::span<const Field> fields);
   void append_texts(std::span<const Field> fields);
 
-  /// Notes that `row` is NULL or deferred.
+  /// Records `row` as NULL if `field` is NULL, and otherwise as deferred with the field's text.
   void set_aside(size_t row, const Field& field);
   bool fits(std::string_view text) const;
 
@@ -96,17 +99,18 @@ class SegmentBuilder {
 
   ColumnType type_;
   Simd simd_;
-  /// Whether most numbers so far were short, so that trying the vector parser first pays.
+  /// Whether most numbers so far were short, so that trying the vector parser first saves time.
   bool short_numbers_ = true;
-  // Of the few calls that were timed.
+  // The totals of the few calls of append() that were timed.
   Nanos timed_ = 0;
   uint32_t timed_rows_ = 0;
   Respeller respeller_;
   Buffer<Field> marked_;
-  const Field* originals_ = nullptr;  ///< Of the fields being converted, if those are respelt.
+  /// While respelt fields are converted, the same fields as the file has them. Otherwise null.
+  const Field* originals_ = nullptr;
   SegmentHeader header_;
   Buffer<int64_t> keys_;
-  Buffer<uint8_t> scales_;  ///< Per row of a numeric without a declared scale.
+  Buffer<uint8_t> scales_;  ///< Each row's scale, for a numeric without a declared one.
   StringBuffer strings_;
   DictionaryEncoder dictionary_;
   Buffer<RowIndex> null_rows_;

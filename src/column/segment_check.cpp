@@ -1,4 +1,4 @@
-// Whether bytes from outside the arena can be read as a Segment without harm.
+// Checks that bytes from outside the arena can safely be read as a Segment.
 
 #include <algorithm>
 #include <bit>
@@ -48,7 +48,7 @@ class SegmentCheck {
   }
 
  private:
-  /// Empty unless all of it lies within the bytes.
+  /// Returns an empty span unless the whole section lies within the bytes.
   template <typename T>
   std::span<const T> section(uint32_t offset, size_t count) const {
     const bool fits = offset >= sizeof header_ && offset % 8 == 0 && offset <= bytes_.size() &&

@@ -17,7 +17,8 @@ std::string padded_spelling(int64_t digits, int scale) {
   return std::to_string(digits) + "e-" + std::to_string(scale) + std::string(kPadding, ' ');
 }
 
-/// The gap after it is cleared, since segments are stored and must not carry what lay there before.
+/// Also clears the padding after the section, since segments are stored and must not carry what the
+/// memory held before.
 template <typename T>
 void write_section(std::byte* segment, uint32_t offset, const Buffer<T>& values,
                    size_t padding = 0) {

@@ -1,5 +1,5 @@
-// The part of SegmentBuilder that takes numbers. A column of their own sort keeps them as they are,
-// and any other parses their text, so the result is the same as from a file of text.
+// The part of SegmentBuilder that takes binary numbers. A column of the numbers' own type stores
+// them directly. Any other column parses their text, so the result is the same as from a text file.
 
 #include <algorithm>
 #include <cmath>

@@ -15,7 +15,7 @@ HWY_BEFORE_NAMESPACE();
 namespace raw_fdw::HWY_NAMESPACE {
 namespace {
 
-// Few instruction sets multiply 64-bit lanes quickly.
+// These multiply by shifts, since few instruction sets multiply 64-bit lanes quickly.
 template <typename Vector>
 HWY_INLINE Vector times_10(Vector v) {
   return hn::Add(hn::ShiftLeft<3>(v), hn::ShiftLeft<1>(v));
@@ -37,14 +37,14 @@ ShortNumbers short_numbers_kernel(std::span<const Field> fields, int32_t scale, 
   // Each field becomes a word of digit values with its last character in the top byte.
   for (size_t i = 0; i < fields.size(); ++i) {
     const uint64_t size = fields[i].size | static_cast<uint64_t>(fields[i].state)
-                                               << 32;  // Text is 0.
+                                               << 32;  // State::Text is 0.
     const uint64_t word = (load<uint64_t>(fields[i].data) ^ repeat_byte('0')) << (-8 * size & 63);
     keys[i] = static_cast<int64_t>(word | -static_cast<uint64_t>(size - 1 >= 8));
   }
   std::fill_n(keys + fields.size(), kMaxLanes, kMissed);
 
-  // So the point, if there is one, has a fixed place. The digits before it move up to close the
-  // gap.
+  // The decimal point, if there is one, is now at a fixed position. The digits before it move up to
+  // close the gap.
   const int point_bit = 8 * (kMaxShortScale - scale);
   const auto point = hn::Set(words, scale == 0 ? 0 : uint64_t{0xFF} << point_bit);
   const auto before_point = hn::Set(words, scale == 0 ? 0 : low_bits(point_bit));

@@ -36,7 +36,7 @@ inline void ColumnSketch::count(uint64_t word) {
 
 void ColumnSketch::count_keys(const Segment& segment, Buffer<uint8_t>& scratch, bool numeric) {
   const ZoneMap& zone = segment.zone();
-  // Modulo 2^64, so that a numeric gives the same word at every scale.
+  // The product wraps modulo 2^64, and a numeric gives the same word at every scale.
   const uint64_t unit = numeric ? kPowersOfTen[kMaxDigits - zone.scale] : 1;
   const auto base = static_cast<uint64_t>(zone.min);
   const uint64_t largest = static_cast<uint64_t>(zone.max) - base;
@@ -64,7 +64,9 @@ void ColumnSketch::count_strings(const Segment& segment) {
   for (size_t i = 0; i < size; ++i) {
     if (!strings[i].empty()) count(hash_bytes(strings[i]));
   }
-  if (segment.zone().min == INT64_MIN) count(0);  // The empty string, which NULLs have too.
+  // The loop skips empty strings, which rows without a value hold too. The zone map tells whether
+  // one is a real value.
+  if (segment.zone().min == INT64_MIN) count(0);
 }
 
 /// Steps through the rows by about the golden ratio, which spreads any number of steps evenly.

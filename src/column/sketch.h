@@ -25,15 +25,15 @@ class ColumnSketch {
     /// A key, or as much of a string as fits.
     std::array<char, 27> bytes;
 
-    /// Of a row that has a value. `keys` says whether the segment holds keys or strings.
+    /// Samples a row that has a value. `keys` says whether the segment holds keys or strings.
     static Sample of(const Segment& segment, RowIndex row, bool keys, float priority = 0);
 
     bool is_cut() const { return size > bytes.size(); }
     bool operator<(const Sample& other) const { return priority < other.priority; }
   };
 
-  /// Starts over with the rows of `segment`, sampling only those with a priority below `threshold`.
-  /// `seed` differs between chunks.
+  /// Resets the sketch to describe `segment`, sampling only rows with a priority below `threshold`.
+  /// `seed` must differ between chunks.
   void describe(const Segment& segment, TypeKind kind, uint64_t seed, float threshold,
                 Buffer<uint8_t>& scratch);
 
@@ -42,10 +42,10 @@ class ColumnSketch {
   /// No row with this priority or a higher one will enter the sample.
   float threshold() const { return sample_size_ < kSampleSize ? 1 : sample_[0].priority; }
 
-  /// Of the rows that have a value, in no particular order.
+  /// A sample of the rows that have a value, in no particular order.
   std::span<const Sample> sample() const { return {sample_.data(), sample_size_}; }
 
-  /// Within about 3%.
+  /// Accurate to about 3%.
   double distinct_values() const;
 
   uint64_t rows = 0;

@@ -12,15 +12,17 @@ constexpr size_t kSlotBytes = 48;
 constexpr size_t kVectorBytes = 16;
 static_assert(kSlotBytes <= kPadding && kSlotBytes % kVectorBytes == 0);
 
-/// A point becomes a comma, which no parser takes. The compiler makes this a few vector operations.
+/// Swaps points and commas, so a point in the input becomes a comma, which no parser takes. The
+/// compiler turns the loop into a few vector operations.
 void swap_point_and_comma(const char* __restrict from, char* __restrict to) {
   for (size_t i = 0; i < kVectorBytes; ++i) {
     to[i] = static_cast<char>(from[i] ^ ((from[i] | 2) == '.' ? ('.' ^ ',') : 0));
   }
 }
 
-/// Takes the digits before the decimal separator. Their last group has three, and those before it
-/// three or, as in India, two.
+/// Moves the digits before the decimal separator from `text` to `out`. Returns whether they are
+/// grouped validly: the last group has three digits, and the groups before it three or, as in
+/// India, two.
 bool take_whole_part(std::string_view& text, std::string_view thousands, std::string& out) {
   for (size_t groups = 0;; ++groups) {
     const size_t digits = std::find_if_not(text.begin(), text.end(), is_digit) - text.begin();

@@ -11,13 +11,14 @@
 
 namespace raw_fdw {
 
-/// How a column spells its values, where that is not as PostgreSQL reads them. A segment defers the
-/// text as the file has it, so whoever converts that must respell it first.
+/// How a column spells its values, where PostgreSQL would not read them that way. A segment keeps a
+/// deferred value as the file spells it, so whoever converts the value must respell it first.
 struct Spelling {
-  char decimal = '.';       ///< Or a comma.
+  char decimal = '.';  ///< A point or a comma.
   std::string thousands{};  ///< In the file's encoding.
 
-  /// Of a date or timestamp, unless empty. If it cannot be compiled, all values are deferred.
+  /// The format of a date or timestamp, or empty. If it cannot be compiled, all values are
+  /// deferred.
   std::string time_format{};
   std::optional<TimeFormat> compiled{};
 
@@ -26,14 +27,15 @@ struct Spelling {
     return {.time_format = std::move(format), .compiled = std::move(compiled)};
   }
 
-  /// Appends the usual spelling of a value of this kind, or returns false if `text` can be none.
+  /// Appends `text` in PostgreSQL's spelling for `kind`. Returns false if `text` does not follow
+  /// this spelling.
   bool respell(std::string_view text, TypeKind kind, std::string& out) const;
 };
 
-/// Respells batches of fields.
+/// Rewrites batches of fields from a Spelling to PostgreSQL's.
 class Respeller {
  public:
-  /// A field that cannot be respelt becomes Unchecked. Valid until the next call.
+  /// A field that cannot be respelt becomes Unchecked. The result is valid until the next call.
   std::span<const Field> run(std::span<const Field> fields, const Spelling& spelling,
                              TypeKind kind);
 

@@ -7,10 +7,10 @@
 namespace raw_fdw {
 
 struct ColumnCounts {
-  double rows = 0;  ///< Of the table, when it was described.
+  double rows = 0;  ///< The table's rows when the statistics were made.
   double null_share = 0;
   double deferred_share = 0;
-  double distinct_values = 0;  ///< 0 if nothing is known of them.
+  double distinct_values = 0;  ///< 0 if unknown.
   /// How many of the sampled values were typically drawn from one run of equal values. A value is
   /// common only if it is in the sample more often than such runs explain.
   double run_length = 1;
@@ -21,7 +21,7 @@ struct ColumnStatistics : ColumnCounts {
   /// The sketch must have rows.
   static ColumnStatistics of(const ColumnSketch& sketch);
 
-  /// A sample of the rows that have a value. It is empty if it would not stand for all rows.
+  /// A sample of the rows that have a value. It is empty if it would not represent all rows.
   std::vector<ColumnSketch::Sample> values{};
 };
 

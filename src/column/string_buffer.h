@@ -9,8 +9,8 @@
 
 namespace raw_fdw {
 
-/// Copies text that is followed by kPadding readable bytes to a place with as much room to spare.
-/// Most values are short, and a copy of fixed size needs neither a call nor a branch on the length.
+/// Copies `text` to `to`. Both must be followed by kPadding accessible bytes. Most values are
+/// short, and a copy of fixed size needs neither a call nor a branch on the length.
 inline void copy_padded(char* to, std::string_view text) {
   if (text.size() <= kPadding) [[likely]] {
     std::memcpy(to, text.data(), kPadding);

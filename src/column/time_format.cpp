@@ -36,8 +36,9 @@ char* put_digits(char* out, char before, int value) {
 
 }  // namespace
 
-/// Follows to_timestamp through the text between fields. That function skips spaces around every
-/// field, compares no literal, and lets what it has skipped beyond the format stand for literals.
+/// Tracks where to_timestamp would be in the text between fields. That function skips spaces around
+/// every field, compares no literal, and counts the surplus characters that it has skipped as
+/// literals of the format.
 class LenientCursor {
  public:
   explicit LenientCursor(std::string_view text) : rest_(text) { skip_spaces(); }
@@ -58,18 +59,19 @@ class LenientCursor {
     }
   }
 
-  /// Whether it would take the very next byte of `rest` for a literal.
+  /// Whether to_timestamp would take the very next byte of `rest` for a literal.
   bool is_in_step_with(std::string_view rest) const {
     return surplus_ <= 0 && rest_.size() == rest.size();
   }
 
-  /// Whether it would read a field from the start of `rest`.
+  /// Whether to_timestamp would read a field from the start of `rest`.
   bool reaches(std::string_view rest) {
     skip_spaces();
     return rest_.size() == rest.size();
   }
 
-  /// The same for a zone. Its sign may have gone as a separator, and then counts only if surplus.
+  /// Like reaches(), for a zone. to_timestamp may have skipped the sign as a separator, and then
+  /// honours a minus only if it was a surplus character.
   bool reaches_zone(std::string_view rest) {
     return reaches(rest) || (rest_.size() + 1 == rest.size() && (rest[0] == '+' || surplus_ > 0));
   }
@@ -89,7 +91,8 @@ class LenientCursor {
   int surplus_ = 0;
 };
 
-/// Takes the tokens of one value strictly, and only where to_timestamp would take them too.
+/// Parses one value token by token. It is strict, and accepts a token only where to_timestamp would
+/// too.
 class TimeFormat::Reading {
  public:
   explicit Reading(std::string_view text) : rest_(text), lenient_(text) {
@@ -116,7 +119,8 @@ class TimeFormat::Reading {
 
   char zone_sign = 0;
   bool twelve_hours = false;
-  bool certain = true;  ///< That to_timestamp makes the same of the fields.
+  /// Whether to_timestamp is sure to give the fields the same values.
+  bool certain = true;
 
  private:
   bool take_spaces() {
@@ -162,7 +166,7 @@ class TimeFormat::Reading {
     return take_name(kMeridiemNames, letters, value);
   }
 
-  /// The first name has the value 1.
+  /// Parses one of `names`, cut to `letters` letters. The first name has the value 1.
   bool take_name(std::span<const std::string_view> names, size_t letters, int& value) {
     for (size_t i = 0; i < names.size(); ++i) {
       const std::string_view name = names[i].substr(0, letters);
@@ -195,7 +199,8 @@ class TimeFormat::Reading {
 
   std::string_view rest_;
   LenientCursor lenient_;
-  std::array<int, kFields> fields_ = {0, 1, 1};  ///< By Part. Both fractions are in microseconds.
+  /// Indexed by Part. Both fractions are in microseconds.
+  std::array<int, kFields> fields_ = {0, 1, 1};
 };
 
 bool TimeFormat::Token::starts_with_digit() const {
@@ -207,11 +212,12 @@ const TimeFormat::Token* TimeFormat::find(Part part) const {
   return found != tokens_.end() ? &*found : nullptr;
 }
 
-/// Takes a pattern from the start of `format`.
+/// Moves a pattern from the start of `format` to tokens_. Returns false if the pattern is unknown
+/// or repeats a field.
 bool TimeFormat::add_pattern(std::string_view& format) {
   using enum Part;
   using enum Form;
-  // Each is known in lower case too. Of two that start alike, the longer comes first.
+  // Each pattern is also accepted in lower case. Of two that start alike, the longer comes first.
   static constexpr std::pair<std::string_view, Token> kPatterns[] = {
       {"YYYY", {Year, 4}},
       {"YY", {Year, 2}},

@@ -10,15 +10,16 @@
 
 namespace raw_fdw {
 
-/// A format of to_date and to_timestamp, of the patterns that files use: YYYY, YY, MM, Mon, Month,
-/// DD, Dy, Day, HH24, HH12, HH, MI, SS, MS, US, FF1 to FF6, AM, PM, TZH, TZM and "text".
+/// A compiled format of to_date and to_timestamp, limited to the patterns that files use: YYYY, YY,
+/// MM, Mon, Month, DD, Dy, Day, HH24, HH12, HH, MI, SS, MS, US, FF1 to FF6, AM, PM, TZH, TZM and
+/// "text".
 ///
-/// Whatever value it gives is the one that those functions give. But it is stricter than they are:
-/// they would read 01/02/24 by DD/MM/YYYY as of the year 24, take a day 0 for the first, and ignore
-/// what follows. A value may only leave out the end of its time.
+/// Any value that this class gives is the one that those functions give, but it is stricter. They
+/// would read 01/02/24 by DD/MM/YYYY as a date in the year 24, take a day 0 for the first, and
+/// ignore trailing text. Here a value may only leave out the end of its time.
 class TimeFormat {
  public:
-  /// Nothing if the format has other patterns, no year, or a field twice.
+  /// Returns nothing if the format has other patterns, has no year, or has a field twice.
   static std::optional<TimeFormat> compile(std::string_view format);
 
   /// Appends the ISO 8601 spelling of a valid date, timestamp or timestamptz. Returns false if
@@ -28,12 +29,13 @@ class TimeFormat {
   /// Whether `text` has the format's shape. Its numbers may still be out of range.
   bool fits(std::string_view text) const;
 
-  /// Whether each number means what it says. That is not so with a fraction that may be rounded, an
-  /// hour on two clocks, or a zone whose sign could be a separator.
+  /// Whether to_timestamp takes each number at face value. That is not so if the format has a
+  /// fraction that may be rounded, AM or PM without a 12-hour field, or a zone whose sign could be
+  /// a separator.
   bool is_plain() const { return plain_; }
 
  private:
-  /// The fields come first. Of those, the ones up to ZoneHour are numbers.
+  /// The fields come before Separator. The fields up to ZoneHour are numbers.
   enum class Part : uint8_t {
     Year,
     Month,
@@ -61,7 +63,7 @@ class TimeFormat {
     char literal = 0;
     uint8_t least = 0;      ///< The fewest digits that a number may have.
     bool fixed = false;     ///< Digits follow the number, so only its width tells where it ends.
-    bool unpadded = false;  ///< By the prefix FM.
+    bool unpadded = false;  ///< Whether the pattern has the prefix FM.
 
     bool is_field() const { return part < Part::Separator; }
     bool is_fraction() const { return part == Part::Millisecond || part == Part::Microsecond; }
@@ -76,7 +78,8 @@ class TimeFormat {
   bool read(Reading& reading) const;
 
   std::vector<Token> tokens_;
-  size_t required_ = 0;  ///< So many tokens come before the time.
+  /// The number of tokens before the time, which every value must have.
+  size_t required_ = 0;
   bool plain_ = false;
 };
 

@@ -11,7 +11,8 @@ namespace {
 
 using PatternTranslation = std::pair<std::string_view, std::string_view>;
 
-/// Of two that start alike, the longer comes first. PostgreSQL's own are here since formats mix.
+/// Of two patterns that start alike, the longer comes first. PostgreSQL's own patterns are listed
+/// too, since users mix the conventions.
 // clang-format off
 constexpr PatternTranslation kForeignPatterns[] = {
     {"%Y", "YYYY"}, {"%y", "YY"}, {"%m", "MM"}, {"%B", "Month"}, {"%b", "Mon"}, {"%d", "DD"},

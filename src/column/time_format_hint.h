@@ -6,8 +6,9 @@
 
 namespace raw_fdw {
 
-/// If `format` makes sense as one of Java, Moment.js or strftime: the format of to_timestamp that
-/// means the same, provided that it differs and reads `value`.
+/// Translates a format of Java, Moment.js or strftime to the format of to_timestamp that means the
+/// same, for a hint. Returns nothing unless the translation differs from `format` and can read
+/// `value`.
 std::optional<std::string> intended_time_format(std::string_view format, std::string_view value);
 
 }  // namespace raw_fdw

@@ -26,7 +26,7 @@ enum class TypeKind : uint8_t {
   Date,         ///< days since 2000-01-01
   Time,         ///< microseconds since midnight
   Timestamp,    ///< microseconds since 2000-01-01
-  TimestampTz,  ///< the same, in UTC
+  TimestampTz,  ///< microseconds since 2000-01-01 in UTC
   Uuid,         ///< its 16 bytes
   Text,         ///< text and varchar
   Char,         ///< char(n), without its trailing spaces
@@ -39,7 +39,8 @@ constexpr bool has_keys(TypeKind kind) { return kind <= TypeKind::TimestampTz; }
 enum class Charset : uint8_t {
   Utf8,        ///< File and database are UTF-8.
   SingleByte,  ///< Each byte is a character of the database's encoding.
-  Foreign,     ///< Only PostgreSQL can check or convert them, so such values are deferred.
+  /// Only PostgreSQL can check or convert such bytes, so their values are deferred.
+  Foreign,
 };
 
 struct Spelling;
@@ -50,12 +51,12 @@ struct ColumnType {
   TypeKind kind = TypeKind::Other;
   /// The digits of a numeric, the fractional digits of a time, or the characters of a string.
   int32_t precision = kUnlimited;
-  /// Of a numeric with a precision: from 0 to kMaxDigits.
+  /// The scale of a numeric that has a precision: from 0 to kMaxDigits.
   int32_t scale = 0;
   Charset charset = Charset::Utf8;
-  /// Null for the usual one. The table owns it.
+  /// Null if values are spelt as PostgreSQL reads them. The table owns the Spelling.
   const Spelling* spelling = nullptr;
-  /// Whether fields are not text, but as PostgreSQL's send functions write them.
+  /// Whether fields are in the binary format of PostgreSQL's send functions, instead of text.
   bool binary = false;
   /// Whether numbers that might lose something, such as a leading zero, are deferred.
   bool lossless = false;
@@ -95,8 +96,8 @@ inline constexpr int64_t kMicrosPerDay = 86'400 * kMicrosPerSecond;
 inline constexpr int64_t kFirstDay = -730'119;
 inline constexpr int64_t kLastDay = 2'921'939;
 
-/// Flips the magnitude of negative floats, which makes their bits sort as integers. Its own
-/// inverse.
+/// Flips the magnitude of negative floats, which makes their bits sort as integers. The function is
+/// its own inverse.
 template <typename Bits>
 constexpr Bits sortable_bits(Bits bits) {
   constexpr int kSign = sizeof(Bits) * 8 - 1;

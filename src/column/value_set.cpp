@@ -17,7 +17,7 @@ Verdict judge(const KeySet& set, const ZoneMap& zone) {
 }
 
 Verdict judge(const StringSet& set, const ZoneMap& zone) {
-  // An edge whose prefix lies within the zone may fall on either side of any value.
+  // An edge whose prefix lies within the zone may fall on either side of any value in it.
   const std::vector<std::string>& edges = set.edges();
   const auto next = std::partition_point(edges.begin(), edges.end(), [&](const std::string& edge) {
     return prefix_key_of(edge) < zone.min;

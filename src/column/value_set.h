@@ -1,6 +1,7 @@
 #pragma once
 
-// The values that a test of one column accepts. They say nothing of NULLs and deferred values.
+// The sets of values that a test of one column accepts. A set says nothing about NULLs and deferred
+// values.
 
 #include <cstddef>
 #include <cstdint>
@@ -13,12 +14,13 @@
 
 namespace raw_fdw {
 
-/// Keys of a column. Those of a numeric are at scale kMaxDigits, which every segment's fit.
+/// A set of keys. The keys of a numeric are at scale kMaxDigits, to which those of every segment
+/// can be converted.
 struct KeySet {
   RangeSet<Int128> ranges;
   bool numeric = false;
 
-  /// What one of a segment's keys at `scale` counts for in the set.
+  /// The factor that converts a segment's key at `scale` to a key of the set.
   int64_t unit(int32_t scale) const { return numeric ? kPowersOfTen[kMaxDigits - scale] : 1; }
 };
 
@@ -27,10 +29,11 @@ using StringSet = RangeSet<std::string>;
 
 using ValueSet = std::variant<KeySet, StringSet>;
 
-/// How many of some rows or values match, as far as is known.
+/// How many of a zone's rows or values match. Some also means that the zone map cannot tell.
 enum class Verdict { None, Some, All };
 
-/// Judges the values, of which there must be one, from their zone map alone.
+/// Tells from the zone map alone how many of a zone's values are in `set`. The zone must have at
+/// least one value.
 Verdict judge_values(const ValueSet& set, const ZoneMap& zone);
 
 /// Whether the set is a list of single values, as `=` and IN make. Its edges then come in pairs.
@@ -39,7 +42,7 @@ bool is_points(const ValueSet& set);
 /// prefix_key() of a string that has no padding.
 int64_t prefix_key_of(std::string_view text);
 
-/// The least whole number of `unit`s that is not below `count`.
+/// Returns `count` divided by `unit`, rounded up.
 constexpr Int128 units_from(Int128 count, int64_t unit) {
   return unit == 1 ? count : count / unit + (count % unit > 0 ? 1 : 0);
 }

@@ -30,15 +30,16 @@ class BigDecimal {
   int32_t scale() const { return scale_; }
   size_t memory() const;
 
-  /// The same value with another scale, which may hide only zeros.
+  /// Returns the same value with another scale. A smaller scale must drop only zeros.
   BigDecimal with_scale(int32_t scale) const;
   /// The same value with the smallest scale, so that equal values are spelt alike.
   BigDecimal trimmed() const;
-  /// Present if it is finite, its digits fit and its scale is at most kMaxDigits.
+  /// Returns nothing unless the value is finite, its digits fit in 64 bits and its scale is at most
+  /// kMaxDigits.
   std::optional<Decimal> to_decimal() const;
 
   BigDecimal operator+(const BigDecimal& other) const;
-  /// Of a value that is not finite, NaN.
+  /// The product is NaN unless both values are finite.
   BigDecimal operator*(const BigDecimal& other) const;
   std::weak_ordering operator<=>(const BigDecimal& other) const;
 

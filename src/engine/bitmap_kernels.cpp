@@ -35,7 +35,7 @@ void flip_typed(const std::byte* bytes, uint64_t low, uint64_t high, size_t word
   }
 }
 
-/// A bit for each of up to 64 words.
+/// Returns a bit for each of the first 64 of `count` words, set if the word is not zero.
 HWY_INLINE uint64_t nonzero_words(const uint64_t* words, size_t count) {
   const Tag<uint64_t> tag;
   uint64_t bits = 0;

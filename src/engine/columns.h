@@ -12,10 +12,12 @@ namespace raw_fdw {
 /// One column of a chunk: all its rows, or only some that were fetched.
 struct ChunkColumn {
   Segment segment;
-  /// Unless empty, the rows of the chunk that the segment's rows are, ascending.
+  /// For each row of the segment, its row in the chunk, ascending. Empty if the segment has all
+  /// rows.
   std::span<const RowIndex> fetched{};
 
-  /// The segment's rows for `rows` of the chunk, which ascend. May use `scratch`, of that size.
+  /// Translates ascending `rows` of the chunk to rows of the segment. The result may lie in
+  /// `scratch`, which must have room for as many rows.
   std::span<const RowIndex> locate(std::span<const RowIndex> rows, RowIndex* scratch) const {
     if (fetched.empty() || rows.empty()) return rows;
     size_t index = std::lower_bound(fetched.begin(), fetched.end(), rows[0]) - fetched.begin();
@@ -27,7 +29,7 @@ struct ChunkColumn {
   }
 };
 
-/// Indexed by the table's columns. Those that nothing needs have no segment.
+/// Indexed by the table's column numbers. A column that nothing needs has no segment.
 using ChunkColumns = std::span<const ChunkColumn>;
 
 }  // namespace raw_fdw

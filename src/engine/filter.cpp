@@ -22,7 +22,7 @@ Filter Filter::any_of(std::vector<Filter> terms) { return join(false, std::move(
 
 Filter Filter::join(bool is_and, std::vector<Filter> terms) {
   std::vector<Filter> kept;
-  // These cost by the row, and so come when the other terms have left the fewest.
+  // Expressions have a cost for each row, so they go last, when the fewest rows are left.
   std::vector<Filter> expressions;
   for (size_t i = 0; i < terms.size(); ++i) {
     Filter term = std::move(terms[i]);

@@ -21,11 +21,11 @@ namespace raw_fdw {
 /// Gives the zone map of a chunk's column, if it is known.
 using ZoneSource = std::function<std::optional<ZoneMap>(uint32_t column)>;
 
-/// Gives the partitions of a chunk's column, if they are known and worth asking about a test that
-/// is for `points` or not.
+/// Gives the partitions of a chunk's column, or null unless they are known and worth consulting.
+/// `points` says whether the test is a list of single values.
 using PartitionSource = std::function<const Partitions*(uint32_t column, bool points)>;
 
-/// Says that a column must have one of some values.
+/// The condition that a column has one of a set of values.
 struct ValueTest {
   uint32_t column;
   const ValueSet* values;
@@ -33,9 +33,10 @@ struct ValueTest {
 
 /// A condition on a row, evaluated on whole segments. Immutable, and so thread-safe.
 ///
-/// It only tells whether the condition is *true*. With NOT moved into the leaves, which is the
-/// builder's job, that is all that WHERE needs. Where the answer hangs on a deferred value, the row
-/// is *undecided*, and PostgreSQL evaluates the original condition for it.
+/// A filter tells only whether the condition is *true*, and does not distinguish false from NULL.
+/// That is all that WHERE needs, provided that whoever builds the filter moves NOT into the leaves.
+/// Where the answer depends on a deferred value, the row is *undecided*, and PostgreSQL evaluates
+/// the original condition for it.
 class Filter {
  public:
   /// Passes every row.
@@ -46,9 +47,9 @@ class Filter {
   static Filter undecided();
   static Filter is_null(uint32_t column, bool null);
   static Filter in(uint32_t column, ValueSet values);
-  /// Passes the rows for which a boolean step of `program` gives `value`.
+  /// Passes the rows for which the boolean register `result` of `program` equals `value`.
   static Filter expression(Program program, Register result, bool value);
-  /// These fold constants, and merge the sets of the same column into one.
+  /// AND and OR. Both fold constants, and merge the value sets of the same column into one.
   static Filter all_of(std::vector<Filter> terms);
   static Filter any_of(std::vector<Filter> terms);
 
@@ -58,15 +59,17 @@ class Filter {
   /// The columns that evaluation reads, ascending.
   std::vector<uint32_t> columns() const;
 
-  /// Judges a chunk's rows from the zone maps that are known.
+  /// Tells from the known zone maps whether none, all or possibly some of a chunk's rows pass.
   Verdict judge(const ZoneSource& zone_of) const;
 
-  /// A bit for each of a chunk's cells in which a row may pass. Those beyond its last mean nothing.
+  /// Returns a bit for each of a chunk's cells in which a row may pass. Bits beyond the last cell
+  /// are meaningless.
   uint64_t possible_cells(const PartitionSource& partitions_of) const;
 
-  /// Appends the tests that every row must pass, at most one for a column. They point into this.
+  /// Appends the value tests that every row must pass, at most one for each column. They point into
+  /// this filter.
   void list_tests(std::vector<ValueTest>& tests) const;
-  /// For rows that are known to pass that test of `column`.
+  /// Returns the filter that remains for rows which are known to pass the value test of `column`.
   Filter without_test(uint32_t column) const;
 
  private:
@@ -81,7 +84,7 @@ class Filter {
     Register result;
     bool value;
   };
-  /// Of no terms, AND is true and OR is false.
+  /// An AND or an OR. Without terms, AND is true and OR is false.
   struct Junction {
     bool is_and = true;
     std::vector<Filter> terms;
@@ -93,13 +96,14 @@ class Filter {
   bool absorb(const Filter& other, bool is_and);
   void collect_columns(std::vector<uint32_t>& columns) const;
 
-  /// The terms of an AND, or else this one.
+  /// The terms if this filter is an AND, and otherwise the filter itself.
   std::span<const Filter> conjuncts() const;
   bool is_test() const { return std::holds_alternative<ValueSet>(test_); }
 
-  /// For a leaf: judges all rows.
+  /// Tells how many of a zone's rows pass this leaf.
   Verdict judge_rows(const ZoneMap& zone) const;
-  /// For a leaf: judges the rows that have a value.
+  /// Tells how many of a zone's rows pass this leaf, among those that are neither NULL nor
+  /// deferred.
   Verdict judge_values(const ZoneMap& zone) const;
   bool accepts_nulls() const;
 
@@ -124,37 +128,40 @@ class FilterEvaluator {
   explicit FilterEvaluator(Simd simd, const Cancellation& cancellation = never_cancelled())
       : simd_(simd), cancellation_(cancellation) {}
 
-  /// `columns` holds all rows of the filter's.
+  /// Selects among all `rows` rows of a chunk. `columns` must hold all rows of each column that the
+  /// filter reads.
   void select(const Filter& filter, ChunkColumns columns, uint32_t rows, Selection& selection);
 
-  /// Keeps those of the selection's rows, which are one or more, that pass. `columns` holds them.
+  /// Removes the rows that fail from `selection`, which must not be empty. `columns` must hold at
+  /// least the selected rows.
   void select_among(const Filter& filter, ChunkColumns columns, Selection& selection);
 
-  /// Of the tests of the last filter, the one that passed the fewest rows.
+  /// The value test of the last filter that passed the fewest rows.
   struct BestTest {
     uint32_t column;
     uint32_t matches;
   };
   const std::optional<BestTest>& best_test() const { return best_test_; }
 
-  /// Frees what it has prepared for filters that no longer exist.
+  /// Frees the expression evaluators of filters that no longer exist.
   void forget_old_filters();
 
  private:
-  /// A bit per row: those that pass, and those that pass or are undecided.
+  /// A bit per row. `sure` has the rows that pass, and `possible` those that pass or are undecided.
   struct Bitmaps {
     Buffer<uint64_t> sure;
     Buffer<uint64_t> possible;
-    Buffer<uint64_t> open;  ///< Of a junction: the rows that its next term could change.
+    /// In a junction, the rows whose result the next term could change.
+    Buffer<uint64_t> open;
   };
 
-  /// Evaluates for `count` rows, and lists the possible ones in `out`. Their undecided bits are
-  /// left in undecided_, or that empty.
+  /// Evaluates `filter` for `count` rows, and lists in `out` those that pass or are undecided.
+  /// Leaves a bit per undecided row in undecided_, which is empty if there are none.
   void run(const Filter& filter, size_t count, Buffer<RowIndex>& out);
   void note_matches(const Filter& test, size_t matches);
 
-  /// Leaves its result in levels_[level], and uses those above it. Only the bits of the `wanted`
-  /// rows are meaningful.
+  /// Leaves its result in levels_[level], and uses the higher levels as scratch space. Only the
+  /// bits of the `wanted` rows are meaningful.
   void evaluate(const Filter& filter, size_t level, const uint64_t* wanted);
   void evaluate_junction(const Filter::Junction& junction, size_t level, const uint64_t* wanted);
   void evaluate_leaf(const Filter& leaf, uint64_t* sure, uint64_t* possible) const;
@@ -165,7 +172,7 @@ class FilterEvaluator {
   Simd simd_;
   const Cancellation& cancellation_;
   ChunkColumns columns_;
-  /// Unless empty, the rows that the bits stand for.
+  /// The chunk's row for each bit of the bitmaps. Empty if the bits are for all rows.
   std::span<const RowIndex> among_;
   std::optional<BestTest> best_test_;
   size_t words_ = 0;

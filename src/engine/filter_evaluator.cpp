@@ -42,7 +42,7 @@ void FilterEvaluator::select_among(const Filter& filter, ChunkColumns columns,
 }
 
 void FilterEvaluator::forget_old_filters() {
-  // The evaluator's own key is one user.
+  // A program whose only owner is the map's key belongs to no filter any more.
   std::erase_if(evaluators_, [](const auto& entry) { return entry.first.use_count() == 1; });
 }
 
@@ -57,7 +57,8 @@ void FilterEvaluator::run(const Filter& filter, size_t count, Buffer<RowIndex>& 
   uint64_t* possible = levels_[0].possible.data();
   possible[words_ - 1] &= all_rows_[words_ - 1];
 
-  // A buffer for all rows in each task would make the heap grow and shrink with every query.
+  // Only the rows that pass get room. A buffer for all rows in each task would make the heap grow
+  // and shrink with every query.
   out.resize(count_set_bits(possible, possible, words_, simd_));
   list_set_bits(possible, words_, out.data(), simd_);
   if (filter.is_test()) note_matches(filter, out.size());

@@ -8,17 +8,17 @@
 namespace raw_fdw {
 namespace {
 
-/// Up to so many edges, a vector pass for every two beats a lookup per row.
+/// Up to this many edges, a vector pass for each pair of edges beats a lookup per row.
 constexpr size_t kFewEdges = 16;
 
-/// The most codes for which a table of their results is made.
+/// The most codes for which a lookup table of results is made.
 constexpr uint64_t kMaxTable = 1 << 16;
 
 /// A set of a segment's codes, in the manner of RangeSet.
 struct CodeSet {
   bool starts_inside = false;
   std::vector<uint64_t> edges;  ///< Ascending, but two may be equal.
-  uint64_t largest = 0;         ///< Of the segment's codes.
+  uint64_t largest = 0;  ///< The segment's largest code.
 
   bool contains(uint64_t code) const {
     const auto passed = std::upper_bound(edges.begin(), edges.end(), code) - edges.begin();

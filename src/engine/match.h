@@ -9,10 +9,11 @@
 
 namespace raw_fdw {
 
-/// Writes a bit per row. Those of rows without a value, and past the last row, mean nothing.
+/// Writes a bit per row, set if the row's value is in `set`. The bits of NULL and deferred rows,
+/// and those past the last row, are meaningless.
 void match_values(const ValueSet& set, const Segment& segment, uint64_t* bitmap, Simd simd);
 
-/// The same with a bit for each of `rows`.
+/// Like the function above, but with one bit for each of `rows`.
 void match_values(const ValueSet& set, const Segment& segment, std::span<const RowIndex> rows,
                   uint64_t* bitmap);
 

@@ -12,7 +12,8 @@ struct Header {
   bool has_states;
   bool has_display_scales;
   bool has_strings;
-  bool all_zero;  ///< As most counts of missed rows are. Then the keys are left out.
+  /// Whether the keys are left out because all are 0, as most counts of missed rows are.
+  bool all_zero;
 };
 
 template <typename T>

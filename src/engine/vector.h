@@ -14,7 +14,8 @@
 
 namespace raw_fdw {
 
-/// Rows are evaluated so many at a time, which keeps an expression's vectors in the cache.
+/// Rows are evaluated this many at a time, which keeps an expression's vectors in the processor's
+/// cache.
 inline constexpr size_t kBatchRows = 1024;
 
 /// How a Vector holds the values of a type.
@@ -42,7 +43,7 @@ struct ValueType {
   }
 };
 
-/// An operation on two rows gives the later of their states.
+/// An operation on two rows gives the greater of their states.
 enum class RowState : uint8_t {
   Value,
   Null,
@@ -53,14 +54,15 @@ enum class RowState : uint8_t {
   Big,
 };
 
-/// A batch of values of one type. Every row has a key or a string, meaningless unless it is a
-/// Value.
+/// A batch of values of one type. Every row has a key or a string, which is meaningless if the row
+/// is NULL or undecided.
 struct Vector {
   size_t size = 0;
   Buffer<RowState> states;  ///< Empty if all rows are values.
 
   Buffer<int64_t> keys;
-  /// Bounds of all keys of a domain other than Float. They decide whether arithmetic can overflow.
+  /// Bounds that enclose all keys, except in Domain::Float. They decide whether arithmetic can
+  /// overflow.
   int64_t min = INT64_MIN;
   int64_t max = INT64_MAX;
   int32_t scale = 0;               ///< At most kMaxDigits.
@@ -69,11 +71,12 @@ struct Vector {
 
   /// Views of bytes that lie elsewhere, and need not be followed by padding.
   Buffer<std::string_view> strings;
-  /// Unless 0, the keys are codes of `dictionary`, which this number identifies within a thread.
+  /// Unless 0, the keys are codes of `dictionary`, and this number identifies the dictionary within
+  /// a thread.
   uint64_t dictionary_id = 0;
   StringList dictionary{};
 
-  /// Starts over with `rows` values, of which nothing is known.
+  /// Resizes the vector to `rows` rows in state Value, with unset keys and no bounds.
   void reset(size_t rows) {
     size = rows;
     states.clear();
@@ -101,7 +104,7 @@ struct Vector {
     if (state(row) == RowState::Value) set_state(row, RowState::Undecided);
   }
 
-  /// Makes every row NULL or undecided.
+  /// Gives every row `state`, which is Null or Undecided.
   void fill(RowState state) {
     states.resize(size);
     std::fill(states.begin(), states.end(), state);
@@ -137,16 +140,17 @@ struct Vector {
   void set_decimal(size_t row, const BigDecimal& value);
 };
 
-/// An integer in the order of floats as SQL has it: -0 equals 0, and NaN is the highest.
+/// Maps a float to an integer that sorts as SQL sorts floats: -0 equals 0, and NaN is the highest.
 inline int64_t float_rank(double value) {
   return std::isnan(value) ? float_key(std::bit_cast<double>(uint64_t{0x7FF8} << 48))
                            : float_key(value + 0.0);
 }
 
-/// Appends the vector's rows to `out`.
+/// Serializes the vector's rows to the end of `out`.
 void write_vector(const Vector& vector, Buffer<char>& out);
 
-/// Takes what write_vector() wrote off the front of `in`. Strings are views into it.
+/// Reads a vector that write_vector() wrote, and removes its bytes from the front of `in`. The
+/// vector's strings point into those bytes.
 void read_vector(std::string_view& in, Vector& vector);
 
 }  // namespace raw_fdw

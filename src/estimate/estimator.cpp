@@ -8,16 +8,17 @@
 namespace raw_fdw {
 namespace {
 
-/// With fewer that have rows, their variance is itself too uncertain.
+/// If fewer blocks have rows, their variance is itself too uncertain for bounds.
 constexpr double kLeastBlocks = 30;
-/// Cochran's rule for a mean to be near normal: so many blocks times their squared skewness.
+/// Cochran's rule: a mean is near normal once the blocks number this many times their squared
+/// skewness.
 constexpr double kBlocksPerSkew = 25;
 /// Squares are far more skewed than a sample of them shows.
 constexpr double kBlocksPerSkewOfSquares = 80;
 /// A deviation below this share of the values is mostly their rounding to doubles.
 constexpr double kLeastDeviation = 0x1p-42;
 
-/// Calls `visit` with each ascending triple of parts, and its number.
+/// Calls `visit` with each ascending triple of parts, and the triple's number.
 template <typename Visitor>
 void for_each_triple(size_t parts, Visitor visit) {
   for (size_t i = 0, number = 0; i < parts; ++i) {
@@ -27,7 +28,7 @@ void for_each_triple(size_t parts, Visitor visit) {
   }
 }
 
-/// A statistic, and its derivatives by the totals.
+/// A statistic's value, and its partial derivatives with respect to the three totals.
 struct Tangent {
   long double value;
   std::array<long double, 3> slopes;
@@ -98,7 +99,7 @@ Estimator::Real Estimator::sum_of(const Cell& cell, const Parts& a, const Parts&
                                   const Parts& c) const {
   Real sum = 0;
   for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
-    // A block without rows for the cell still has the parts before the totals.
+    // A block without rows for this group and argument still counts in the parts before the totals.
     const Real product = k < kFirstTotal ? sizes_.at(i + j + k) : cell.products[at];
     std::array<size_t, 3> order = {i, j, k};
     do {
@@ -138,7 +139,7 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
       (of_squares && std::sqrt(tangent.value) < kLeastDeviation * std::abs(cell.origin)))
     return result;
 
-  // What a block adds beyond its share by bytes.
+  // What a block contributes beyond its share by bytes, as a linear function of its parts.
   Parts excess = {0, 0, tangent.slopes[0], tangent.slopes[1], tangent.slopes[2]};
   excess[1] = -sum_of(cell, excess, one, one) / sizes_[1];
   const Real spread = std::max<Real>(sum_of(cell, excess, excess, one), 0) / (blocks - 1);
@@ -160,7 +161,7 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   result.scale = static_cast<double>(std::abs(tangent.value) / (expansion * blocks)) *
                  (statistic == Statistic::Deviation ? 2 : 1);
 
-  // A sample misses so many blocks as often as the bounds may be wrong.
+  // The sample misses a set of this many blocks as often as the bounds may be wrong.
   const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
   result.unseen = missed / all_.effective_blocks();
 
@@ -169,17 +170,17 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   Real skewness = 0;
   constexpr Real kRounding = 1e-9;
   if (margin <= kRounding * std::abs(tangent.value)) {
-    // All blocks so far agree, but those may not.
+    // All sampled blocks agree, but the unseen blocks may not.
     margin = std::abs(tangent.value) * result.unseen * effective_blocks() / evidence;
   } else if (spread > 0) {
     skewness = sum_of(cell, excess, excess, excess) / blocks / std::pow(spread, 1.5L);
   }
-  // It takes no outlier for those to add nothing to a total, only a filter or NULLs.
+  // A filter or NULLs are enough for the unseen blocks to add nothing to a total.
   if (statistic == Statistic::Count || statistic == Statistic::Sum)
     margin = std::max(margin, std::abs(tangent.value) * result.unseen);
   if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;
   // A sample that lacks some of a long tail has both a low mean and a low variance. The bound on
-  // that side moves by three times the Cornish-Fisher term, since its skewness is low too.
+  // that side moves by three times the Cornish-Fisher term, since the sample's skewness is low too.
   const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / blocks);
   result.bounds = {finish(tangent.value - margin + std::min<Real>(shift, 0)),
                    finish(tangent.value + margin + std::max<Real>(shift, 0))};

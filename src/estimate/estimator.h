@@ -16,65 +16,68 @@ struct Estimate {
   };
 
   std::optional<double> value{};  ///< Absent where SQL's would be NULL.
-  /// Absent while too few blocks have rows for it, or if doubles blur it.
+  /// Absent while too few blocks have rows for the estimate, or if rounding to doubles dominates
+  /// the variance.
   std::optional<Bounds> bounds{};
-  /// Whether there are also enough, for their skew, for those bounds to hold.
+  /// Whether enough blocks were drawn, given their skewness, for the bounds to hold.
   bool is_reliable = false;
-  /// So large a share of the blocks could be unlike all that were drawn.
+  /// The share of all blocks that could be unlike every block that was drawn.
   double unseen = 1;
 
-  // Variances of a block's part in it: of the true parts, and what drawing half of the rows would
-  // add.
+  // Two variances of a block's contribution to the estimate. `between` is that of the true
+  // contributions, and `within` is what drawing only half of a block's rows would add.
   double between = 0;
   double within = 0;
-  double scale = 0;  ///< The deviation of a part that would by itself be a relative error of 1.
+  /// The deviation of the contributions that would by itself be a relative error of 1.
+  double scale = 0;
 
   /// The distance to the farther bound, over the value. Infinite without bounds.
   double relative_error() const;
 };
 
 /// Estimates aggregates from a two-stage sample: *blocks* of a file drawn at random, and rows drawn
-/// at random in each.
+/// at random in each block.
 ///
-/// Each is a function of three totals: of the rows, their values and their squares. A total is
-/// taken in ratio to the blocks' bytes, of which the sum is known. Its variance is the two-stage
-/// one, of the function's tangent.
+/// Each statistic is a function of three totals: the number of rows, the sum of their values and
+/// the sum of their squares. A total is estimated in ratio to the blocks' bytes, whose sum is
+/// known. The statistic's variance is the two-stage variance of the function's linearization.
 class Estimator {
  public:
-  /// Of all blocks: their number, and the sums of their sizes and of the squares of those.
+  /// The population of blocks: their number, the sum of their sizes, and the sum of their squared
+  /// sizes.
   struct Totals {
     uint64_t blocks = 0;
     uint64_t bytes = 0;
     double squared_bytes = 0;
 
-    /// Of the block that a random byte lies in.
+    /// The expected size of the block in which a random byte lies.
     double typical_bytes() const { return squared_bytes / static_cast<double>(bytes); }
     double effective_blocks() const { return static_cast<double>(bytes) / typical_bytes(); }
   };
 
   Estimator(size_t arguments, const Totals& all) : arguments_(arguments), all_(all) {}
 
-  /// For a row that was drawn from the current block, unless its argument is NULL. Groups count
-  /// from 0.
+  /// Adds the value of a row that was drawn from the current block. Do not call it for a NULL.
+  /// Groups count from 0.
   void add(size_t group, size_t argument, double value);
-  /// `drawn` of the block's `rows` were, at least two unless that is all. They include those that
-  /// nothing was added for.
+  /// Ends the current block, from whose `rows` rows `drawn` were drawn: at least two, unless the
+  /// block has fewer. `drawn` includes rows for which add() was not called.
   void end_block(uint64_t bytes, uint32_t rows, uint32_t drawn);
 
   uint64_t blocks() const { return static_cast<uint64_t>(sizes_[0]); }
-  /// Of those that have ended.
+  /// The share of all bytes that lies in the blocks sampled so far.
   double share_of_bytes() const {
     return static_cast<double>(sizes_[1]) / static_cast<double>(all_.bytes);
   }
-  /// How many typical blocks they are worth. Tiny files say little about large ones.
+  /// How many typical blocks the sample is worth. Tiny files say little about large ones.
   double effective_blocks() const { return share_of_bytes() * all_.effective_blocks(); }
 
-  /// A variance is that of a sample if `of_sample`.
+  /// `of_sample` selects the sample variance or deviation, instead of the population's.
   Estimate estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
                     double confidence) const;
 
  private:
-  /// Third moments cancel to a billionth of their terms.
+  /// Doubles would not do, since third moments cancel to a billionth of their terms.
   using Real = long double;
   /// A block's *parts* are 1, its bytes, and its three totals.
   static constexpr size_t kParts = 5;
@@ -83,16 +86,18 @@ class Estimator {
   using Covariances = std::array<std::array<Real, 3>, 3>;
 
   struct Cell {
-    double origin = 0;               ///< Values are taken from here, or their squares would cancel.
-    std::array<double, 5> powers{};  ///< Of the current block's.
+    double origin = 0;  ///< Subtracted from all values, or their squares would cancel.
+    /// The sums of the powers 0 to 4 of the current block's values.
+    std::array<double, 5> powers{};
     uint64_t rows = 0;
-    uint64_t blocks = 0;  ///< That had any.
-    double bytes = 0;     ///< Of those.
+    uint64_t blocks = 0;  ///< The blocks that had rows for this group and argument.
+    double bytes = 0;  ///< The total size of those blocks.
     double squared_bytes = 0;
-    /// The sums over those of the products of any three parts.
+    /// For each triple of parts, the sum of its products over those blocks.
     std::array<Real, 35> products{};
-    Covariances drawing{};  ///< What drawing rows has added to the variance of the totals.
-    Covariances halving{};  ///< What drawing half of them would have.
+    /// What drawing only some rows has added to the covariances of the totals.
+    Covariances drawing{};
+    Covariances halving{};  ///< What drawing half of the rows would have added.
   };
 
   /// The sum, over all blocks, of the product of three linear functions of their parts.
@@ -100,7 +105,8 @@ class Estimator {
 
   size_t arguments_;
   Totals all_;
-  std::array<Real, 4> sizes_{};  ///< The sums of the powers of the blocks' bytes.
+  /// The sums of the powers 0 to 3 of the sampled blocks' bytes.
+  std::array<Real, 4> sizes_{};
   std::vector<Cell> cells_;
   std::vector<size_t> touched_;
 };

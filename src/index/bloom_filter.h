@@ -10,8 +10,8 @@
 
 namespace raw_fdw {
 
-/// A Bloom filter is a span of these. All bits of a value lie in one, so a test reads one or two
-/// cache lines. About one absent value in 200 passes.
+/// One cache line's worth of a Bloom filter, which is a span of such blocks. All bits of a value
+/// lie in one block, so a test reads one or two cache lines. About one absent value in 200 passes.
 struct BloomBlock {
   std::array<uint64_t, 8> words{};
 };
@@ -21,7 +21,8 @@ constexpr size_t bloom_blocks_for(size_t distinct_values) {
   return distinct_values * kBitsPerValue / (8 * sizeof(BloomBlock)) + 1;
 }
 
-/// Calls `visit` with the block's words and each of the bits of `hash`. Says if all gave true.
+/// Calls `visit` with the words of the block for `hash` and the position of each of its bits.
+/// Returns whether every call returned true.
 template <typename Block, typename Visitor>
 bool visit_bloom_bits(std::span<Block> filter, uint64_t hash, Visitor visit) {
   constexpr int kBits = 7;

@@ -12,13 +12,14 @@ namespace raw_fdw {
 template <typename T>
 using ArenaPointer = boost::interprocess::offset_ptr<T>;
 
-/// Hands the members of an object their arrays, from the rest of its block. Without a block it only
-/// counts, so constructing the object once in that way tells the size that it needs.
+/// Allocates an object's arrays from the part of its block that follows the object. With a null
+/// block it only adds up their sizes, so constructing the object once in that way tells how large a
+/// block it needs.
 class Carver {
  public:
   Carver(std::byte* block, size_t object_bytes) : block_(block), size_(object_bytes) {}
 
-  /// Null if it only counts.
+  /// Returns `count` copies of `value`, or null if the block is null.
   template <typename T>
   T* take(size_t count, const T& value = T()) {
     const size_t offset = round_up(size_, alignof(T));

@@ -10,7 +10,7 @@
 namespace raw_fdw {
 namespace {
 
-/// An open index has numbers for some sixteen times the chunks that it starts with.
+/// An extensible index has room for about sixteen times the chunks that it starts with.
 size_t chunks_to_plan_for(size_t chunks, bool open) {
   constexpr size_t kLeastOpen = 256;
   return open ? std::clamp(std::bit_ceil(12 * chunks), kLeastOpen, IndexPlan::kMaxChunks)
@@ -49,7 +49,8 @@ IndexPlan::IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> c
     chunks_.push_back({chunks[i].id, chunks[i].position, rows, std::exchange(rows_, rows_ + rows),
                        with_deferred(coding_.codes_of(zones[i]).value(), zones[i])});
   }
-  // With rows from all over the file, a frequent value is spread over several buckets.
+  // The sampled entries get row ids from all over the file, so that a frequent value is spread over
+  // several buckets.
   const uint64_t places = std::max<uint64_t>(chunks_.size(), 1) << chunk_bits_;
   for (size_t i = 0; i < sample_.size(); ++i) {
     sample_[i] = sample_[i] << row_bits_ | mix_hash(0, i) % places;
@@ -62,7 +63,7 @@ unsigned IndexPlan::code_bits() const { return std::bit_width(coding_.null_code(
 std::optional<bool> IndexPlan::is_skewed() const {
   constexpr size_t kEvidence = 64;
   if (sample_.size() < kEvidence) return std::nullopt;
-  // Some eighth of the sample falls into one bucket's width of a radix split.
+  // The values are skewed if an eighth of the sample fits into one bucket of a radix split.
   const uint64_t width = (coding_.null_code() << row_bits_) / progressive::kMaxBuckets;
   const size_t eighth = sample_.size() / 8;
   for (size_t i = eighth; i < sample_.size(); ++i) {
@@ -119,7 +120,7 @@ ColumnIndex::Entries ColumnIndex::make_entries(const IndexPlan& plan, IndexMetho
                                                Carver& carver) const {
   if (method != IndexMethod::Transitive)
     return Entries(std::in_place_index<0>, plan.shape(method), carver);
-  // No lookup asks for NULL.
+  // No lookup asks for NULL, so a transitive index leaves those entries out.
   return Entries(std::in_place_index<1>, plan.rows(), nulls().first,
                  transitive::DeletionFilter{.within = {},
                                             .flags = gone_.get(),
@@ -160,7 +161,8 @@ bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
     return false;
   chunks_[count] = {chunk.id, chunk.position, chunk.extent.rows, rows_in(count),
                     with_deferred(*codes, zone)};
-  // In this order, whoever sees the new contents also sees that not all chunks are covered.
+  // The count changes first, so that a reader who sees the new contents also sees that not all
+  // chunks are covered.
   ++chunk_count_;
   if (ascending_ == count && (count == 0 || chunks_[count - 1].id < chunk.id)) ++ascending_;
   contents_ += contents_of(chunk.id);
@@ -172,7 +174,7 @@ bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
 void ColumnIndex::give_up(const IndexedChunk& chunk) {
   const std::lock_guard lock(mutex_);
   if (is_gone(chunk)) return;
-  // Before any of its entries can go.
+  // The contents must change before the flag allows any of the chunk's entries to be deleted.
   contents_ -= contents_of(chunk.id);
   rows_ -= chunk.rows;
   std::atomic_ref<uint8_t>(gone_[&chunk - chunks_.get()]).store(1);
@@ -217,7 +219,7 @@ std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates
   const std::optional<Stopwatch> watch =
       scratch.places.size() >= Rate::kLeastRows ? std::optional(Stopwatch()) : std::nullopt;
   to_candidates(scratch, out);
-  // Getting the places takes about a quarter as long again.
+  // Collecting the row ids took about a quarter as long as converting them.
   if (watch) rates.candidate.measure(1.25 * watch->elapsed(), static_cast<double>(out.rows.size()));
 
   // A chunk that is only partly added must be scanned.

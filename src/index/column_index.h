@@ -14,19 +14,20 @@
 
 namespace raw_fdw {
 
-/// A chunk that an index has been given.
+/// A chunk that an index covers, or will cover once its entries are added.
 struct IndexedChunk {
   ChunkId id = 0;
-  uint32_t position = 0;  ///< In the directory, at that time.
+  /// The chunk's position in the directory when the index was given the chunk.
+  uint32_t position = 0;
   uint32_t rows = 0;
-  uint64_t rows_before = 0;  ///< Within the index.
-  EntryRange codes{};        ///< Encloses those of its rows.
+  uint64_t rows_before = 0;  ///< The rows of the index's earlier chunks.
+  EntryRange codes{};  ///< Encloses the codes of the chunk's rows.
 };
 
-/// The rows that an index has found, chunk by chunk, and in each ascending.
+/// The rows that a lookup has found, grouped by chunk and ascending within each chunk.
 struct Candidates {
   struct Run {
-    const IndexedChunk* chunk;  ///< Within the index.
+    const IndexedChunk* chunk;  ///< Points into the index.
     std::span<const RowIndex> rows;
   };
 
@@ -41,19 +42,21 @@ struct IndexScratch {
   Buffer<Entry> entries;
   Buffer<Place> places;
   EntrySorter sorter;
-  // Of the last lookup.
-  bool tested = false;    ///< Whether it met entries that were not in order.
-  bool has_work = false;  ///< Whether a transitive index would take a step for it.
+  // What the last lookup observed.
+  bool tested = false;  ///< Whether the lookup had to test unsorted entries.
+  /// Whether a transitive index has refinement to do for the lookup.
+  bool has_work = false;
 };
 
-/// What an index is to be made of.
+/// The chunks, key coding and sizes of an index that is yet to be created.
 class IndexPlan {
  public:
-  /// The places of rows must fit in 32 bits.
+  /// Row ids must fit in 32 bits.
   static constexpr size_t kMaxChunks = 1 << 16;
 
-  /// The ids of `chunks` ascend. They have rows, and `zones` are theirs. `sketch` may be null. An
-  /// `open` plan is for IndexMethod::Transitive, and leaves room for more chunks.
+  /// `chunks` must ascend by id, and none may be empty. `zones` has the column's zone map for each
+  /// chunk. `sketch` may be null. An `extensible` plan is for IndexMethod::Transitive, and leaves
+  /// room for more chunks.
   IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> chunks,
             std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool open = false);
 
@@ -62,7 +65,7 @@ class IndexPlan {
   /// Whether the values are known to crowd into a small part of their range; absent if unknown.
   std::optional<bool> is_skewed() const;
 
-  /// The size of the first block, and of all.
+  /// The size of the block that create() needs, and of all blocks of the finished index.
   size_t block_bytes(IndexMethod method) const;
   uint64_t total_bytes(IndexMethod method) const;
 
@@ -85,12 +88,12 @@ class IndexPlan {
   std::vector<Entry> sample_;
 };
 
-/// An index of one column over some of a file's chunks, in a block of the arena. It finds the rows
-/// that may have some values, among the chunks that it has taken in so far. Thread-safe.
+/// An index of one column over some of a file's chunks, in a block of the arena. Among the chunks
+/// whose entries have been added so far, it finds the rows that may have given values. Thread-safe.
 ///
-/// It knows chunks by their ids, so it holds wherever they move. The entries of a chunk that is
-/// retired stay, or in a transitive index are deleted; the caller leaves out what it finds of
-/// those.
+/// The index refers to chunks by id, so it stays valid when they move within the file. The entries
+/// of a retired chunk stay in a progressive index, and a transitive index deletes them only by and
+/// by. The caller must ignore the rows that a lookup finds in such chunks.
 class ColumnIndex {
  public:
   static ColumnIndex& in(const Pin& pin) { return *reinterpret_cast<ColumnIndex*>(pin.bytes()); }
@@ -102,7 +105,7 @@ class ColumnIndex {
     return std::visit([](const auto& entries) { return entries.phase(); }, entries_);
   }
   bool is_converged() const { return phase() == IndexPhase::Converged; }
-  /// Whether it may take over from the index before it.
+  /// Whether the index is far enough along to replace the column's previous index.
   bool is_mature() const { return is_open() ? transitive().is_useful() : is_converged(); }
   double progress() const {
     return std::visit([](const auto& entries) { return entries.progress(); }, entries_);
@@ -112,13 +115,14 @@ class ColumnIndex {
   }
   uint32_t tries() const { return is_open() ? transitive().tries() : 0; }
 
-  /// All that it has been given, and the first of those that it has taken in by now.
+  /// All chunks that the index has been given. The first covered_chunks() of them have had all
+  /// their entries added.
   std::span<const IndexedChunk> chunks() const { return {chunks_.get(), chunk_count_}; }
   uint32_t covered_chunks() const;
-  /// Null unless it is among them.
+  /// Returns null unless the chunk is among chunks().
   const IndexedChunk* find_chunk(ChunkId id) const;
   bool has_chunk(ChunkId id) const { return find_chunk(id) != nullptr; }
-  /// Whether it may lack some entries of the chunk, having been told that that is retired.
+  /// Whether give_up() was called for the chunk, so that some of its entries may be missing.
   bool is_gone(const IndexedChunk& chunk) const {
     return std::atomic_ref(gone_[&chunk - chunks_.get()]) != 0;
   }
@@ -127,60 +131,63 @@ class ColumnIndex {
                ? 0
                : chunks_[first_chunks - 1].rows_before + chunks_[first_chunks - 1].rows;
   }
-  // Of the chunks that are not gone.
+  // The row count, and the sum of contents_of(), of the chunks that are not deleted.
   uint64_t rows() const { return rows_; }
   uint64_t contents() const { return contents_; }
 
-  /// The share of its chunks that zone maps would leave a scan to do.
+  /// The share of the index's chunks that a scan with zone maps would still have to read.
   double zone_overlap() const { return zone_overlap_; }
 
-  /// Whether all rows that a lookup finds have one of the values.
+  /// Whether every row that a lookup finds matches, so that the filter need not test it again.
   bool is_exact() const { return coding_.is_exact() && !has_deferred_; }
-  /// Whether it has converged, and has exactly the chunks of a file; see DirectoryTotals.
+  /// Whether the index has converged and has exactly the chunks of a file; see DirectoryTotals.
   bool is_finished(uint64_t file_contents) const {
     return is_converged() && contents() == file_contents;
   }
-  /// Whether it has all rows of a file in order. Requires Keying::Ordered.
+  /// Whether the index can deliver all rows of a file in the column's order. Requires
+  /// Keying::Ordered.
   bool orders(uint64_t file_contents) const {
     return !is_open() && is_finished(file_contents) && !has_deferred_;
   }
 
-  // Changes.
+  // Following a file that changes.
 
-  /// Whether it can be given more chunks.
+  /// Whether chunks can be added to the index, which is so only for a transitive one.
   bool is_open() const { return std::holds_alternative<transitive::TransitiveIndex>(entries_); }
-  /// Returns whether it has the chunk now. It has not if its values or its rows do not fit.
+  /// Adds a chunk, and returns whether the index now has it. That fails if the index is not
+  /// extensible, is full, or has no codes for the chunk's values.
   bool admit(const KnownChunk& chunk, const ZoneMap& zone);
-  /// For a chunk that is retired.
+  /// Deletes a retired chunk from the index.
   void give_up(const IndexedChunk& chunk);
   /// Whether the chunk came into the file after the index was planned.
   bool is_new(ChunkId id) const { return id > newest_; }
-  /// Notes the version of the file that it is compared with. Returns false if that was the last.
+  /// Records the version of the file that the index is being compared with. Returns false if the
+  /// previous call named the same version.
   bool notice(uint64_t file_contents) { return noticed_.exchange(file_contents) != file_contents; }
 
   /// Sets scratch.ranges to the entries of the rows that may have one of `values`.
   void find_ranges(const ValueSet& values, IndexScratch& scratch) const;
 
-  /// Finds the rows of scratch.ranges, and returns covered_chunks() as it was then. Returns nothing
-  /// if that is not worth it.
+  /// Finds the rows of scratch.ranges, and returns the value of covered_chunks() at that moment.
+  /// Returns nothing if the lookup would exceed `limit` or cannot get the latch.
   std::optional<uint32_t> look_up(const LookupLimit& limit, CostRates& rates, IndexScratch& scratch,
                                   Candidates& out, Simd simd,
                                   const Cancellation& cancellation) const;
 
-  /// Turns scratch.places into rows.
+  /// Sorts scratch.row_ids and groups them by chunk into `out`.
   void to_candidates(IndexScratch& scratch, Candidates& out) const;
 
-  /// Gives all rows of the column in a chunk, or an empty Segment if that is retired. The result
-  /// must stay valid until the next call, which is often for the same chunk.
+  /// Gives all rows of the column in a chunk, or an empty Segment if the chunk is retired. The
+  /// result must stay valid until the next call, which is often for the same chunk.
   using SegmentSource = std::function<Segment(const IndexedChunk&)>;
 
-  /// Takes one step. Its new_entries is set here.
+  /// Takes one step of building the index. Overwrites step.new_entries.
   StepOutcome refine(progressive::Step& step, const SegmentSource& segment_of,
                      IndexScratch& scratch);
 
-  // For reading in order, if it orders() its file.
+  // For OrderedCursor. These require that orders() is true.
   const progressive::SortedArray& sorted() const { return progressive().sorted(); }
-  /// The entries with the same code as `entry`, and those of NULL.
+  /// The entries that have the same code as `entry`, and the entries of NULL.
   EntryRange ties_of(Entry entry) const {
     return entries_of({entry >> row_bits_, entry >> row_bits_});
   }
@@ -201,26 +208,28 @@ class ColumnIndex {
     return std::get<transitive::TransitiveIndex>(entries_);
   }
 
-  /// How many chunks lie wholly within its first `rows`.
+  /// The number of chunks that lie wholly within the index's first `rows` rows.
   uint32_t chunks_within(uint64_t rows) const;
   EntryRange entries_of(EntryRange codes) const {
     return {codes.first << row_bits_, codes.last << row_bits_ | low_bits(row_bits_)};
   }
 
-  unsigned chunk_bits_;  ///< The lowest of an entry: its row within the chunk.
-  unsigned row_bits_;    ///< With those above them: the chunk's position in chunks_.
+  /// The lowest bits of an entry, which hold the row's index within its chunk.
+  unsigned chunk_bits_;
+  /// The bits of a row id: the row index, and above it the chunk's position in chunks_.
+  unsigned row_bits_;
   bool has_deferred_;
   double zone_overlap_;
   ChunkId newest_;
   size_t most_chunks_;
   ArenaPointer<IndexedChunk> chunks_;
-  ArenaPointer<uint8_t> gone_;  ///< By chunk.
+  ArenaPointer<uint8_t> gone_;  ///< A flag for each chunk.
   KeyCoding coding_;
   Entries entries_;
 
-  SharedMemoryMutex mutex_;  ///< For those who change what follows.
+  SharedMemoryMutex mutex_;  ///< Serializes changes to the members below.
   std::atomic<size_t> chunk_count_;
-  std::atomic<size_t> ascending_;  ///< So many of the first chunks are in the order of their ids.
+  std::atomic<size_t> ascending_;  ///< This many leading chunks ascend by id.
   std::atomic<uint64_t> rows_;
   std::atomic<uint64_t> contents_ = 0;
   std::atomic<uint64_t> noticed_ = 0;

@@ -48,7 +48,7 @@ uint32_t CellGrid::rows_in(uint64_t cells) const {
          ((cells >> last & 1) != 0 ? rows_ - last * size_ : 0);
 }
 
-/// By Pébay's formulas.
+/// Uses Pébay's formulas.
 void Moments::merge(const Moments& other) {
   if (other.count == 0) return;
   const double a = count;
@@ -63,7 +63,8 @@ void Moments::merge(const Moments& other) {
   count = n;
 }
 
-/// Counts the zones that hold the middle of each. Widths would let one outlier decide.
+/// Counts the zones that contain the midpoint of each zone. Comparing the zones' widths instead
+/// would let one outlier decide.
 double zone_overlap(std::span<const ZoneMap> zones) {
   std::vector<int64_t> mins;
   std::vector<int64_t> maxes;

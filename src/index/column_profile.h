@@ -12,22 +12,23 @@
 
 namespace raw_fdw {
 
-/// A chunk's rows in at most 64 *cells*, the same for all columns. A partition is a run of cells.
-/// Each is a whole number of bitmap words, and at the chunk's mean row length a page or more.
+/// Divides a chunk's rows into at most 64 *cells*, which are the same for all columns. A partition
+/// is a run of cells. Each cell starts at a multiple of 64 rows, and covers at least kPageBytes of
+/// the file at the chunk's mean row length, unless the whole chunk is smaller.
 class CellGrid {
  public:
   static constexpr uint32_t kMax = 64;
   static constexpr uint64_t kPageBytes = 8192;
 
-  /// The chunk has rows.
+  /// The chunk must not be empty.
   explicit CellGrid(const ChunkExtent& chunk);
 
   uint32_t count() const { return count_; }
-  /// Of cell count(), the number of rows.
+  /// For `cell` equal to count(), returns the chunk's row count.
   uint32_t first_row(uint32_t cell) const { return cell < count_ ? cell * size_ : rows_; }
   uint32_t of_row(uint32_t row) const { return std::min(row / size_, count_ - 1); }
   uint32_t rows() const { return rows_; }
-  /// Of the cells whose bits are set.
+  /// The number of rows in the cells whose bits are set.
   uint32_t rows_in(uint64_t cells) const;
 
  private:
@@ -36,7 +37,7 @@ class CellGrid {
   uint32_t count_;
 };
 
-/// The first four moments of some numbers, in a form that merges.
+/// The first four moments of a set of numbers, in a form that can be merged.
 struct Moments {
   double count = 0;
   double mean = 0;
@@ -47,18 +48,18 @@ struct Moments {
 
   void merge(const Moments& other);
   double variance() const { return count > 0 ? m2 / count : 0; }
-  /// 0 for a normal distribution, -1.2 for an even one, and high with outliers.
+  /// 0 for a normal distribution, -1.2 for a uniform one, and high with outliers.
   double excess_kurtosis() const { return m2 > 0 ? count * m4 / (m2 * m2) - 3 : 0; }
 };
 
-/// What a column holds in some rows.
+/// Statistics of a column's values in a run of rows.
 struct ValueStatistics {
-  ZoneMap zone;           ///< Without its sum.
-  Moments moments;        ///< Of the numbers; for strings, of their prefix_key().
-  uint32_t distinct = 0;  ///< Within about 1%.
+  ZoneMap zone;  ///< Its sum is not set.
+  Moments moments;  ///< For strings, the moments of their prefix_key().
+  uint32_t distinct = 0;  ///< Accurate to about 1%.
 };
 
-/// The hashes of values for Bloom filters. A key is one of the segment's.
+/// The hashes that Bloom filters use. `key` is at the scale of its segment.
 inline uint64_t hash_of_key(int64_t key) { return mix_hash(mix_hash(0, key), 0); }
 inline uint64_t hash_of_string(std::string_view text) { return hash_bytes(text); }
 
@@ -66,13 +67,13 @@ inline uint64_t hash_of_string(std::string_view text) { return hash_bytes(text);
 /// clustered, and 1 if it is shuffled.
 double zone_overlap(std::span<const ZoneMap> zones);
 
-/// Describes runs of cells of one segment. Reusable, for its buffers.
+/// Computes statistics and hashes for runs of cells of one segment. Reusing it keeps its buffers.
 class ColumnProfile {
  public:
-  /// `segment` must outlive the use of what follows.
+  /// `segment` must stay valid while the other methods are in use.
   void load(const Segment& segment, TypeKind kind, const CellGrid& cells);
 
-  /// For the cells in [first, end).
+  /// Returns the statistics of the cells in [first, end).
   ValueStatistics describe(uint32_t first, uint32_t end);
   std::span<const uint64_t> hashes(uint32_t first, uint32_t end) const {
     return {hashes_.data() + starts_[first], hashes_.data() + starts_[end]};
@@ -86,7 +87,7 @@ class ColumnProfile {
   std::vector<ZoneMap> zones_;
   std::vector<Moments> moments_;
   std::vector<size_t> starts_;
-  Buffer<uint64_t> hashes_;  ///< Of the rows that have a value.
+  Buffer<uint64_t> hashes_;  ///< One for each row that has a value.
 
   Buffer<RowIndex> rows_;
   Buffer<int64_t> keys_;

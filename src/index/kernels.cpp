@@ -14,8 +14,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace raw_fdw::HWY_NAMESPACE {
 
-/// Only the test is on vectors, since few entries pass. Highway 1.0 compresses 64-bit lanes through
-/// a table that GCC copies for each call.
+/// Only the comparison is vectorized, since few entries pass. Highway 1.0 would compress 64-bit
+/// lanes through a table that GCC copies on each call.
 size_t keep_kernel(const Entry* entries, size_t count, Entry first, Entry last, Place* out) {
   const Tag<Entry> tag;
   // An entry below `first` wraps around, so one comparison tests both ends.
@@ -94,7 +94,7 @@ void EntrySorter::sort(std::span<Entry> entries) {
 }
 
 void EntrySorter::sort(std::span<Place> places) {
-  // Most lookups find so few, and need no scratch space.
+  // Most lookups find few rows, and std::sort spares them allocating the vector sorter.
   constexpr size_t kFew = 96;
   if (places.size() <= kFew) return std::sort(places.begin(), places.end());
   if (!sorter_) sorter_ = std::make_unique<hwy::Sorter>();

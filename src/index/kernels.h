@@ -1,6 +1,6 @@
 #pragma once
 
-// Each output has room for all of the input.
+// The inner loops of the index methods. Each output must have room for all of the input.
 
 #include <cstddef>
 #include <cstdint>
@@ -17,11 +17,11 @@ class Sorter;
 namespace raw_fdw {
 
 /// Writes the entries up to `pivot` to `low` and the others to `high`. Returns how many are low.
-/// `low` may be where the entries are.
+/// `low` may point at the input itself.
 size_t split_at(std::span<const Entry> entries, Entry pivot, Entry* low, Entry* high);
 
-/// Sets a bit for each entry above `pivot`, of a multiple of 64. As many at `ahead` are fetched
-/// meanwhile.
+/// Sets a bit for each entry above `pivot`. The number of entries must be a multiple of 64. The
+/// same number of entries at `ahead` is prefetched meanwhile.
 void mark_above(std::span<const Entry> entries, Entry pivot, const Entry* ahead, uint64_t* bits,
                 Simd simd);
 

@@ -14,7 +14,7 @@ uint64_t distance(int64_t from, int64_t to) {
   return static_cast<uint64_t>(to) - static_cast<uint64_t>(from);
 }
 
-/// The low bits that must go for `span` to fit in `bits`.
+/// The number of low bits that must be dropped for `span` to fit in `bits`.
 uint8_t shift_for(uint64_t span, unsigned bits) { return std::bit_width(span >> bits); }
 
 int64_t saturated(Int128 value) {
@@ -28,7 +28,7 @@ std::string_view text_of(const ColumnSketch::Sample& sample) {
 bool is_float(TypeKind kind) { return kind == TypeKind::Float4 || kind == TypeKind::Float8; }
 
 /// Whether dropping `shift` bits still leaves nearly every one of `rows` values a code of its own.
-/// `keys` are a sample of them, ascending and distinct.
+/// `keys` are a sample of the values, ascending and distinct.
 bool keeps_apart(const std::vector<int64_t>& keys, uint64_t rows, unsigned shift) {
   size_t blurred = 0;
   for (size_t i = 1; i < keys.size(); ++i) {
@@ -38,7 +38,7 @@ bool keeps_apart(const std::vector<int64_t>& keys, uint64_t rows, unsigned shift
   return blurred <= keys.size() / 16;
 }
 
-/// Calls `visit` with the bounds of each range, of which the first and the last may be null.
+/// Calls `visit` with pointers to the bounds of each range. A pointer is null at an unbounded end.
 template <typename Key, typename Visitor>
 void for_each_range(const RangeSet<Key>& set, Visitor visit) {
   const std::vector<Key>& edges = set.edges();
@@ -52,11 +52,11 @@ void for_each_range(const RangeSet<Key>& set, Visitor visit) {
 KeyCoding::KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zones,
                      std::span<const ColumnSketch::Sample> sample, unsigned bits, bool open)
     : kind_(kind) {
-  --bits;  // For the codes of deferred values and NULL.
+  --bits;  // Leaves room for the codes of deferred values and NULL.
   uint64_t rows = 0;
   for (const ZoneMap& zone : zones) rows += zone.values;
   if (keying == Keying::Hashed) {
-    // Then one lookup in a thousand finds a row too many.
+    // With this many extra bits, one lookup in a thousand finds a row with another value.
     constexpr unsigned kSpareBits = 10;
     hash_bits_ = open ? bits : std::min<unsigned>(bits, std::bit_width(rows) + kSpareBits);
     null_code_ = (uint64_t{1} << hash_bits_) + 1;
@@ -89,7 +89,8 @@ void KeyCoding::find_extremes(std::span<const ZoneMap> zones) {
   if (min_ > max_) min_ = max_ = 0;
 }
 
-/// Most of it is above, where the counters and clocks of a log are heading.
+/// Widens the range of keys. Most of the room is added above it, where the counters and timestamps
+/// of a log are heading.
 void KeyCoding::leave_room(unsigned bits) {
   constexpr int kGrowthBits = 6;
   const Int128 span = Int128{max_} - min_ + 1;
@@ -108,7 +109,8 @@ std::optional<EntryRange> KeyCoding::codes_of(const ZoneMap& zone) const {
   return EntryRange{code_of(low), code_of(high)};
 }
 
-/// That of all but the lowest and the highest few, which may be stray values.
+/// Finds the prefix that the sampled strings share, ignoring the lowest and highest few, which may
+/// be outliers.
 void KeyCoding::find_prefix(std::span<const ColumnSketch::Sample> sample) {
   if (sample.empty()) return;
   std::vector<std::string_view> texts;
@@ -125,7 +127,8 @@ void KeyCoding::find_prefix(std::span<const ColumnSketch::Sample> sample) {
 std::vector<int64_t> KeyCoding::sampled_keys(std::span<const ColumnSketch::Sample> sample) const {
   std::vector<int64_t> keys;
   for (const ColumnSketch::Sample& value : sample) {
-    if (has_keys(kind_) && value.size > scale_) continue;  // It is from another chunk.
+    // The value comes from a chunk outside the index.
+    if (has_keys(kind_) && value.size > scale_) continue;
     const int64_t key = has_keys(kind_) ? key_of(load<int64_t>(value.bytes.data()), value.size)
                                         : key_of(text_of(value));
     if (key >= min_ && key <= max_) keys.push_back(key);
@@ -133,7 +136,7 @@ std::vector<int64_t> KeyCoding::sampled_keys(std::span<const ColumnSketch::Sampl
   return keys;
 }
 
-/// Half of the cuts are at quantiles. The others fence off the widest gaps.
+/// Half of the cuts are at quantiles. The others give the widest gaps intervals of their own.
 void KeyCoding::cut_stretches(const std::vector<int64_t>& keys, unsigned bits) {
   std::vector<int64_t> starts = {min_};
   const size_t quantiles = starts_.size() / 2 - 1;
@@ -239,7 +242,7 @@ void KeyCoding::encode_keys(const KeySet& set, std::vector<EntryRange>& codes) c
     const Int128 beyond = Int128{1} << 126;
     const Int128 first = from != nullptr ? units_from(*from, unit) : -beyond;
     const Int128 last = to != nullptr ? units_from(*to, unit) - 1 : beyond;
-    // A saturated extreme stands for all keys beyond it.
+    // A key that was clamped to the range of int64_t stands for all keys beyond it.
     const bool outside =
         exact_ ? first > max_ || last < min_ : saturated(first) > max_ || saturated(last) < min_;
     if (first > last || outside) return;

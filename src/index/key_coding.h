@@ -14,26 +14,28 @@
 
 namespace raw_fdw {
 
-/// Maps the values of a column to *codes* of few bits, so that one word holds a code and a row.
+/// Maps the values of a column to *codes* of few bits, so that one word holds a code and a row id.
 ///
 /// Unless the keying is hashed, a greater value never has a smaller code. Different values may
-/// share one, so what an index finds must be tested again, unless the coding is exact. Deferred
-/// values all have code 0, and NULL has the highest.
+/// share a code, so the rows that an index finds must be tested again, unless the coding is exact.
+/// Deferred values all have code 0, and NULL has the highest code.
 ///
-/// A value first becomes a 64-bit key. Those of strings are the eight bytes after the prefix that
-/// most have in common. If the keys span too many bits, they are cut into *stretches* that each
-/// drop as few low bits as they can, so that an outlier does not blur all other values.
+/// A value first becomes a 64-bit key. The key of a string is the eight bytes after the prefix that
+/// most strings have in common. If the keys span too many bits, their range is cut into intervals
+/// that each drop as few low bits as they can, so that an outlier does not make all other values
+/// share codes.
 class KeyCoding {
  public:
   static constexpr uint64_t kDeferredCode = 0;
 
-  /// For the values that `zones` describe, and codes of `bits` bits, from 32 to 63. The sample
-  /// affects only how many values share a code. An `open` one leaves room for values to come.
+  /// Makes a coding of `bits` bits, from 32 to 63, for the values that `zones` describe. The sample
+  /// affects only how many values share a code. An `extensible` coding leaves room for later values
+  /// beyond the zones.
   KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zones,
             std::span<const ColumnSketch::Sample> sample, unsigned bits, bool open = false);
 
-  /// Encloses the codes of the values of a zone, but for deferred ones. Absent unless all have a
-  /// code.
+  /// Returns a range that encloses the codes of a zone's values, not counting deferred ones.
+  /// Returns nothing if some value may have no code.
   std::optional<EntryRange> codes_of(const ZoneMap& zone) const;
 
   bool is_exact() const { return exact_; }
@@ -42,11 +44,12 @@ class KeyCoding {
   /// Writes the codes of the rows from `first` on.
   void encode(const Segment& segment, size_t first, std::span<uint64_t> codes) const;
 
-  /// Of the sampled values that lie within the zones.
+  /// Returns the codes of the sampled values. An ordered coding leaves out the values outside its
+  /// range.
   std::vector<uint64_t> encode(std::span<const ColumnSketch::Sample> sample) const;
 
-  /// Appends ranges that hold the codes of all values of `set`; if the coding is exact, no others.
-  /// They ascend but may overlap. A hashed coding requires is_points(set).
+  /// Appends ranges that hold the codes of all values of `set` and, if the coding is exact, of no
+  /// other values. The ranges ascend but may overlap. A hashed coding requires is_points(set).
   void encode(const ValueSet& set, std::vector<EntryRange>& codes) const;
 
  private:
@@ -59,10 +62,10 @@ class KeyCoding {
   std::vector<int64_t> sampled_keys(std::span<const ColumnSketch::Sample> sample) const;
   void cut_stretches(const std::vector<int64_t>& keys, unsigned bits);
 
-  /// For a segment's key at `scale`.
+  /// Converts a segment's key, which is at `scale`, to the coding's scale.
   int64_t key_of(int64_t stored, int32_t scale) const;
   int64_t key_of(std::string_view text) const;
-  /// The key lies between min_ and max_.
+  /// `key` must lie between min_ and max_.
   uint64_t code_of(int64_t key) const;
   uint64_t code_of(std::string_view text) const;
 
@@ -70,7 +73,7 @@ class KeyCoding {
   void encode_strings(const StringSet& set, std::vector<EntryRange>& codes) const;
 
   TypeKind kind_;
-  unsigned hash_bits_ = 0;  ///< 0 unless it is hashed.
+  unsigned hash_bits_ = 0;  ///< 0 unless the keying is hashed.
   bool exact_ = false;
   int32_t scale_ = 0;
   int64_t min_ = INT64_MIN;

@@ -6,7 +6,7 @@
 
 namespace raw_fdw {
 
-/// How an index is built. An index itself has one of those between Auto and None.
+/// How an index is built. Auto and None are only values of the option: no index has them.
 enum class IndexMethod : uint8_t {
   Auto,
   Quicksort,
@@ -17,7 +17,7 @@ enum class IndexMethod : uint8_t {
   None
 };
 
-/// In the order of the enum.
+/// The methods' names, in the order of the enum.
 inline constexpr std::array<std::pair<const char*, IndexMethod>, 7> kIndexMethods = {{
     {"auto", IndexMethod::Auto},
     {"quicksort", IndexMethod::Quicksort},
@@ -30,9 +30,10 @@ inline constexpr std::array<std::pair<const char*, IndexMethod>, 7> kIndexMethod
 
 enum class IndexPhase : uint8_t {
   Creation,       ///< Chunks are being added, to a few coarse buckets.
-  Refinement,     ///< Those are being sorted.
+  Refinement,  ///< The buckets are being sorted.
   Consolidation,  ///< A B+-tree is being built on the sorted entries.
-  Converged,      ///< Nothing changes any more, but for a transitive index as its file does.
+  /// The index is complete. Only a transitive one changes again, when its file does.
+  Converged,
 };
 
 constexpr const char* name_of(IndexMethod method) {

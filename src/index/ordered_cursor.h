@@ -7,6 +7,7 @@
 
 namespace raw_fdw {
 
+/// The first key of an ORDER BY that an index is to serve.
 struct Order {
   uint32_t column = 0;
   bool descending = false;
@@ -16,18 +17,21 @@ struct Order {
 };
 
 /// Cuts the rows of an index into *batches*, so that no row sorts before one of an earlier batch.
-/// Within a batch they are in the file's order, in which their columns are quickest to get.
+/// The rows of a batch come in parts, each in the file's order, in which their columns are quickest
+/// to fetch.
 class OrderedCursor {
  public:
-  /// Requires an index that orders() its file. With `values`, rows that have none of them may be
-  /// left out.
+  /// Requires that index.orders() is true. Unless `values` is null, rows that have none of the
+  /// values may be left out.
   OrderedCursor(const ColumnIndex& index, const Order& order, const ValueSet* values,
                 IndexScratch& scratch);
 
-  /// Goes on to a batch of about `rows` rows, or more if they tie. Returns false after the last.
+  /// Advances to the next batch, of about `rows` rows, or more to keep ties together. Returns false
+  /// if no batch is left.
   bool next_batch(uint64_t rows);
 
-  /// Gives up to `most` more rows of the batch. Returns false if there are none.
+  /// Writes up to `most` further rows of the current batch to `out`. Returns false if none are
+  /// left.
   bool next_part(uint64_t most, Candidates& out);
 
  private:

@@ -6,7 +6,7 @@
 namespace raw_fdw {
 namespace {
 
-/// For more values, probing each filter costs about as much as scanning.
+/// With more values than this, probing each Bloom filter costs about as much as scanning.
 constexpr size_t kMaxProbes = 32;
 
 size_t filter_blocks(const PartitionsPlan& plan, const Partition& partition) {
@@ -26,7 +26,8 @@ size_t all_filter_blocks(const PartitionsPlan& plan) {
 
 PartitionHint hint_for(const PartitionsPlan& plan) {
   std::vector<ZoneMap> zones;
-  double holding = 0;  // The partitions that are expected to hold one of the chunk's values.
+  // The expected number of partitions that hold a given one of the chunk's values.
+  double holding = 0;
   for (const Partition& partition : plan.partitions) {
     zones.push_back(partition.values.zone);
     holding += filter_blocks(plan, partition) == 0

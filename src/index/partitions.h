@@ -15,39 +15,43 @@
 
 namespace raw_fdw {
 
+/// A run of a chunk's cells, with the statistics of one column in it.
 struct Partition {
   uint32_t first_cell = 0;
   uint32_t end_cell = 0;
   bool stable = false;  ///< Whether splitting it further would gain nothing.
   ValueStatistics values;
 
-  /// A bit for each of its cells.
+  /// Returns a bit for each cell of the partition.
   uint64_t cells() const { return (~uint64_t{0} >> (64 - (end_cell - first_cell))) << first_cell; }
 };
 
-/// How queries have used a partition, beyond what ChunkUsage says of all in its chunk.
+/// How queries have used one partition. ChunkUsage has what holds for all partitions of a chunk.
 struct PartitionUsage {
-  AccessHistory skips;     ///< The queries that came to its chunk, but not to it.
-  float selectivity = -1;  ///< The share of its rows that passed the others' filters.
+  AccessHistory skips;  ///< The queries that accessed the chunk but skipped this partition.
+  /// The share of the partition's rows that passed when a query did examine it. Negative until
+  /// then.
+  float selectivity = -1;
 };
 
-/// What Partitions are made from.
+/// The input from which Partitions are created.
 struct PartitionsPlan {
   ChunkExtent chunk;
   TypeKind kind;
   Segment segment;
   const ColumnProfile& profile;
-  uint32_t distinct;  ///< In all of the chunk.
+  uint32_t distinct;  ///< The number of distinct values in the whole chunk.
   std::span<const Partition> partitions;
   std::span<const PartitionUsage> usage;
   bool with_filters;
-  /// Where each cell starts within the chunk; empty if unknown.
+  /// The byte offset of each cell within the chunk; empty if unknown.
   std::span<const uint32_t> offsets;
 };
 
 /// The partitions of one column within one chunk, in a block of the arena. Each has a zone map, and
-/// may have a Bloom filter; a boolean column has a bitmap for each value. They tell which rows a
-/// test can pass without the segment, and where those lie without the positional map. Thread-safe.
+/// may have a Bloom filter; a boolean column has a bitmap for each value. Partitions tell which
+/// rows may pass a test without reading the segment, and where those rows lie in the file without
+/// the positional map. Thread-safe.
 class Partitions {
  public:
   static const Partitions* in(const Pin& pin) {
@@ -63,17 +67,17 @@ class Partitions {
   const CellGrid& cells() const { return cells_; }
   uint32_t distinct() const { return distinct_; }
   std::span<const Partition> all() const { return {partitions_.get(), count_}; }
-  /// See PartitionsPlan.
+  /// See PartitionsPlan::offsets.
   std::span<const uint32_t> offsets() const {
     return {offsets_.get(), hint_.has_offsets ? cells_.count() : 0};
   }
   std::span<const BloomBlock> filter(size_t partition) const;
   bool has_bitmaps() const { return bitmaps_ != nullptr; }
 
-  /// Clears in `cells` those of the partitions whose Bloom filter has none of `values`.
+  /// Returns `cells` without the cells of each partition whose Bloom filter has none of `values`.
   uint64_t probe_filters(const ValueSet& values, uint64_t cells) const;
 
-  /// Clears in `rows`, a bitmap, those that have none of `values`. Requires has_bitmaps().
+  /// Clears the bits of the rows that have none of `values`. Requires has_bitmaps().
   void match_bitmaps(const ValueSet& values, uint64_t* rows) const;
 
   /// Notes that a query examined only `cells`, and that `passed` of their rows passed its filter.
@@ -83,7 +87,8 @@ class Partitions {
  private:
   Partitions(const PartitionsPlan& plan, Carver& carver);
   void fill(const PartitionsPlan& plan);
-  /// The hashes of the chunk's values in a set, unless those are many.
+  /// Returns the hashes of those of `values` that the chunk may hold. Returns nothing if `values`
+  /// has ranges, or too many values to probe for.
   std::optional<std::vector<uint64_t>> hashes_of(const ValueSet& values) const;
 
   CellGrid cells_;
@@ -95,9 +100,11 @@ class Partitions {
   ArenaPointer<Partition> partitions_;
   ArenaPointer<PartitionUsage> usage_;
   ArenaPointer<uint32_t> offsets_;
-  ArenaPointer<uint32_t> filter_ends_;  ///< By partition, in blocks_.
+  /// For each partition, where its filter ends in blocks_.
+  ArenaPointer<uint32_t> filter_ends_;
   ArenaPointer<BloomBlock> blocks_;
-  ArenaPointer<uint64_t> bitmaps_;  ///< The rows that may be false, then those that may be true.
+  /// Two bitmaps: the rows that may be false, and the rows that may be true.
+  ArenaPointer<uint64_t> bitmaps_;
 };
 
 }  // namespace raw_fdw

@@ -14,10 +14,11 @@
 
 namespace raw_fdw {
 
-/// Gives a block of the arena that lives as long as the index, or null if there is no room.
+/// Allocates a block of the arena that lives as long as the index. Returns null if there is no
+/// room.
 using BlockSource = std::function<std::byte*(size_t bytes)>;
 
-/// What a step does, for the cost model.
+/// The kind and amount of work in a step, for the cost model.
 struct StepWork {
   Rate CostRates::*rate = nullptr;
   uint64_t entries = 0;
@@ -26,36 +27,39 @@ struct StepWork {
 enum class StepOutcome {
   Done,
   Unaffordable,
-  Busy,  ///< All work is claimed, or readers kept the latch. It may go next time.
+  Busy,  ///< All work is claimed, or readers held the latch. A later step may succeed.
   NoRoom,
-  Converged,  ///< Nothing is left of what the step was for.
+  Converged,  ///< None of the requested work is left.
 };
 
-/// What the caller of a step supplies. For one thread.
+/// What the caller supplies for refinement steps, and what they report back. For one thread.
 struct StepTerms {
   BlockSource more_memory;
-  /// Gives the entries that arrive from `first` on: at least one, and at most `most`. It may throw.
+  /// Gives the index's input entries from number `first` on: at least one, and at most `most`. It
+  /// may throw.
   std::function<std::span<const Entry>(uint64_t first, uint64_t most)> new_entries;
-  /// Is asked before each step, under a lock.
+  /// Says whether the budget allows a step. It is called before each step, possibly under a lock.
   std::function<bool(const StepWork&)> affordable;
-  /// Pieces here and above are refined first.
+  /// A progressive index first refines the pieces at and above this entry.
   Entry focus = 0;
-  /// What a query has looked for, if the step is for one.
+  /// The ranges that a query has looked up, if the steps are taken for that query. A transitive
+  /// index refines at their bounds.
   EntryRanges bounds{};
   Simd simd = Simd::best();
   EntrySorter sorter;
 
-  /// Of the last step that was done, or that was not affordable.
+  /// Output: the work of the last step, whether that was done or was unaffordable.
   StepWork work;
 };
 
 /// What a lookup may cost before scanning is better.
 struct LookupLimit {
-  Nanos per_entry = 0;  ///< For each that the index holds so far.
+  Nanos per_entry = 0;  ///< The allowance for each entry that the index holds so far.
   Nanos fixed = 0;
   uint64_t matches = UINT64_MAX;
 
-  /// How many it may find among `entries`, if it must test some. Below zero if that is too much.
+  /// The most matches that a lookup can afford in an index of `entries` entries, if it must also
+  /// make `tests` comparisons. Negative if those alone exceed the limit.
   double most_matches(uint64_t entries, uint64_t tests, const CostRates& rates) const {
     const Nanos spare = fixed + per_entry * static_cast<double>(entries) -
                         rates.filter.of(static_cast<double>(tests));
@@ -63,8 +67,8 @@ struct LookupLimit {
   }
 };
 
-/// Writers hold an index's latch so briefly that only a stalled process makes a reader wait this
-/// long.
+/// How long readers and writers wait for an index's latch. Writers hold it so briefly that only a
+/// stalled process makes a reader time out.
 inline constexpr std::chrono::milliseconds kReaderPatience{1};
 inline constexpr std::chrono::microseconds kWriterPatience{500};
 

@@ -25,7 +25,8 @@ bool is_local_file(const std::string& path) {
 }  // namespace
 
 bool ChangeNotifier::watch(std::span<const std::string> paths) {
-  // Renaming another file over one changes its count of links.
+  // IN_ATTRIB covers renaming another file over a watched one, which changes the watched file's
+  // link count.
   constexpr uint32_t kChanges =
       IN_MODIFY | IN_ATTRIB | IN_MOVE_SELF | IN_DELETE_SELF | IN_CREATE | IN_DELETE | IN_MOVE;
   if (!descriptor_.valid() && !paths.empty())
@@ -47,7 +48,7 @@ bool ChangeNotifier::watch(std::span<const std::string> paths) {
 }
 
 bool ChangeNotifier::take_news() const {
-  constexpr int kMostReads = 64;  // A busy writer could keep it going.
+  constexpr int kMostReads = 64;  // A busy writer could otherwise keep the loop going.
   std::array<char, 4096> events;
   int reads = 0;
   while (descriptor_.valid() && reads < kMostReads &&

@@ -11,14 +11,16 @@ namespace raw_fdw {
 /// Has the kernel say when files may have changed, through inotify.
 class ChangeNotifier {
  public:
-  /// Watches these in place of any before, but not what takes their place later. Returns whether it
-  /// will hear of any change: not so of folders, missing files or other machines, or beyond the
-  /// kernel's limits.
+  /// Replaces the watched files with `paths`. A file that later takes over one of the paths is not
+  /// watched. Returns whether every change will be reported, which is not so for folders, missing
+  /// files or network file systems, or beyond the kernel's limits.
   bool watch(std::span<const std::string> paths);
 
-  /// Whether it has heard of any since the last call. It may be a false alarm.
+  /// Discards the pending events, and returns whether there were any. An event may be a false
+  /// alarm.
   bool take_news() const;
-  /// Readable while it has. It may be negative.
+  /// A descriptor that is readable while events are pending. It is negative if inotify is not in
+  /// use.
   int descriptor() const { return descriptor_.number(); }
 
  private:

@@ -21,7 +21,7 @@ std::mutex allowed_mutex;
 const char* allowed_list = "";
 thread_local const std::string* list_of_thread = nullptr;
 
-/// Nothing if every path is allowed.
+/// Returns nothing if every path is allowed.
 std::optional<std::vector<std::string>> allowed_folders() {
   const std::string list = confinement();
   if (list == kNoFolder) return std::vector<std::string>();
@@ -43,9 +43,10 @@ bool is_within(const Path& path, const Path& folder) {
          folder.end();
 }
 
-/// Follows a path name by name, as the kernel does, and judges it so that the verdict does not tell
-/// which files and folders exist outside the allowed ones. So a link counts where it points even if
-/// nothing is there, and `..` may leave a folder outside only if that folder is known to exist.
+/// Follows a path name by name, as the kernel does, and decides whether it is allowed in a way that
+/// does not reveal which files and folders exist outside the allowed ones. So a link counts where
+/// it points even if nothing is there, and `..` may leave a folder outside only if that folder is
+/// known to exist.
 class ResolvedPath {
  public:
   ResolvedPath(const std::string& path, const std::vector<std::string>& folders) {
@@ -60,7 +61,7 @@ class ResolvedPath {
   }
 
   bool is_allowed() const { return is_allowed_; }
-  /// Absolute, and without links unless there is an error.
+  /// The absolute path. It has no links unless error() is set.
   const Path& real() const { return real_; }
   /// The errno of the first name that could not be followed, or 0.
   int error() const { return error_; }

@@ -10,19 +10,20 @@
 
 namespace raw_fdw {
 
-/// In place of a list, this allows no path.
+/// The value that, in place of a list of folders, allows no path.
 inline constexpr std::string_view kNoFolder = "none";
 
 /// The entries of a comma-separated list, without the spaces around them.
 std::vector<std::string> split_folders(std::string_view list);
 
-/// `list` must stay valid until the next call. An empty one allows every path.
+/// Sets the process's comma-separated list of allowed folders. `list` must stay valid until the
+/// next call. An empty list allows every path.
 void confine_to(const char* list) noexcept;
 
-/// The list that holds for the calling thread.
+/// The list of allowed folders that applies to the calling thread.
 std::string confinement();
 
-/// While it lives, another list holds for the calling thread.
+/// Makes another list of allowed folders apply to the calling thread while this object lives.
 class ConfinedTo {
  public:
   explicit ConfinedTo(std::string list);
@@ -35,13 +36,13 @@ class ConfinedTo {
   const std::string* outer_;
 };
 
-/// Whether `path` leads into an allowed folder, after links and `..`. It need not exist, and
+/// Whether `path` leads into an allowed folder, after links and `..`. The path need not exist, and
 /// the answer does not tell which files and folders exist outside.
 bool is_allowed(const std::string& path);
 void require_allowed(const std::string& path);
 
-/// As open(2), but it throws as require_allowed() does, and no link that is made meanwhile can lead
-/// it elsewhere.
+/// Like open(2), but throws as require_allowed() does. A symbolic link that is created meanwhile
+/// cannot redirect the call.
 Descriptor open_allowed(const std::string& path, int flags);
 
 }  // namespace raw_fdw

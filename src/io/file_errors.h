@@ -8,7 +8,7 @@
 
 namespace raw_fdw {
 
-/// `action` follows the words "could not".
+/// `action` follows the words "could not" in the message.
 Error system_error(int error, const std::string& action);
 /// `kind` is "file" or "directory".
 Error open_error(int error, const char* kind, const std::string& path);

@@ -14,24 +14,25 @@ namespace raw_fdw {
 inline constexpr size_t kMaxFiles = 1'000'000;
 
 struct OpenOptions {
-  /// Whether the file is promised only to grow. It then keeps the size that it has now, and what is
-  /// appended is no change.
+  /// Whether the file is promised only to grow. The opened file then keeps the size that it has
+  /// now, and appending does not count as a change.
   bool append_only = false;
-  /// For such a file: a version to open it at, if the file has only grown since.
+  /// With append_only, the version at which to open the file, provided that it has only grown
+  /// since.
   std::optional<FileVersion> earlier{};
-  /// Polled while opening has to wait. Without one, the thread's interrupt check is called.
+  /// Polled while opening has to wait. If this is null, the thread's interrupt check is called.
   const Cancellation* cancellation = nullptr;
 };
 
-/// Where files lie: it lists them, tells their versions and opens them. Thread-safe. It never
+/// A store of files, which lists them, tells their versions and opens them. Thread-safe. It never
 /// writes anything.
 class FileSystem {
  public:
   virtual ~FileSystem() = default;
 
   /// The files of a folder or a glob, sorted by the bytes of their paths. Gives nothing for any
-  /// other path, such as that of a single file. No file is left out because of an error: whatever
-  /// may exist but cannot be examined is raised.
+  /// other path, such as that of a single file. No file is left out because of an error: anything
+  /// that may exist but cannot be examined raises an error.
   virtual std::optional<std::vector<std::string>> list(const std::string& path,
                                                        const Cancellation& cancellation) const = 0;
 
@@ -39,7 +40,7 @@ class FileSystem {
   /// raises any other failure.
   virtual std::optional<FileVersion> version_of(const std::string& path) const = 0;
 
-  /// The same for estimates and reports: it gives nothing in place of any error.
+  /// Like version_of(), but gives nothing in place of any error. For the planner and for reports.
   std::optional<FileVersion> try_version_of(const std::string& path) const {
     try {
       return version_of(path);
@@ -48,7 +49,7 @@ class FileSystem {
     }
   }
 
-  /// Opens a file at its present version. A missing one raises sqlstate::kUndefinedFile.
+  /// Opens a file at its present version. A missing file raises sqlstate::kUndefinedFile.
   virtual std::unique_ptr<File> open(const std::string& path,
                                      const OpenOptions& options = {}) const = 0;
 };

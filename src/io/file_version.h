@@ -6,8 +6,8 @@
 
 namespace raw_fdw {
 
-/// Names one content of one file. Only a file system knows what a version is made from; all other
-/// code compares versions, and asks the questions below.
+/// Identifies one state of a file's content. Only a file system knows what a version is made from;
+/// all other code compares versions, and asks the questions below.
 ///
 /// It is plain data of a fixed size, so it can lie in shared memory and in stored records.
 class FileVersion {
@@ -25,14 +25,14 @@ class FileVersion {
 
   FileVersion() = default;
   explicit FileVersion(const Status& status) : status_(status) {}
-  /// For content that is known by a hash. Such a version is always settled.
+  /// Makes the version of content that is identified by a hash. Such a version is always settled.
   static FileVersion of_content(uint64_t hash, uint64_t size) {
     return FileVersion({.file_id = hash, .size = size});
   }
 
   bool operator==(const FileVersion&) const = default;
 
-  /// The bytes that are stored.
+  /// The file's size as it is stored, before any decompression.
   uint64_t size() const { return status_.size; }
   /// When the content was last written, in nanoseconds since the epoch. Users can set this time.
   int64_t modified() const { return status_.modified; }
@@ -46,8 +46,8 @@ class FileVersion {
     return moved;
   }
 
-  /// Stays the same while the file is appended to or renamed. A new file may get that of a deleted
-  /// one, or of a file on another volume.
+  /// A number that stays the same while the file is appended to or renamed. A new file may get the
+  /// number of a deleted file, or of a file on another volume.
   uint64_t identity() const { return status_.file_id; }
   bool is_same_file_as(const FileVersion& other) const {
     return volume() == other.volume() && identity() == other.identity();
@@ -57,14 +57,16 @@ class FileVersion {
                                                     : size() < other.size();
   }
 
-  /// Whether any write after `now` must give another version. Until then a write may fall into
-  /// the same clock tick, or still be under way, and only checksums can tell.
+  /// Whether the version is *settled*: any write after `now` must give another version. Until then
+  /// a write may fall into the same clock tick, or still be under way, and only checksums can
+  /// detect it.
   bool settled_at(int64_t now) const;
   bool settled() const;
-  /// Whether waiting a few seconds will settle it. That is not so if its times lie in the future.
+  /// Whether waiting a few seconds will settle the version. That is not so if its change time lies
+  /// in the future.
   bool settles_soon() const;
 
-  /// Adds all but the volume to a hash. Stored records depend on the result.
+  /// Mixes every field but the volume into `hash`. Stored records depend on the result.
   uint64_t mix_into(uint64_t hash) const {
     for (const uint64_t word : {status_.file_id, status_.size, static_cast<uint64_t>(modified()),
                                 static_cast<uint64_t>(status_.changed)}) {

@@ -18,7 +18,7 @@ namespace {
 
 constexpr int64_t kSecond = 1'000'000'000;
 
-/// How often a wait for another process looks again.
+/// How often to check again while waiting for another process.
 constexpr auto kPollInterval = std::chrono::milliseconds(2);
 
 thread_local void (*interrupt_check)() = nullptr;
@@ -54,7 +54,7 @@ class DiskFile final : public File {
         links_(status.st_nlink),
         changed_(nanoseconds(status.st_ctim)),
         growing_(growing) {
-    // The files of /proc claim to be empty, and must not pass for that.
+    // The files of /proc report a size of 0, and must not be taken for empty files.
     char byte = 0;
     if (size() == 0 && read_some(0, {&byte, 1}) != 0 && present_version() == version) {
       throw not_regular_error(path, "a virtual file of unknown size");
@@ -112,7 +112,7 @@ class DiskFile final : public File {
     const int64_t pause = longest_pause();
     // File systems that store no fraction may tick as slowly as every two seconds.
     const int64_t tick = changed_ % kSecond == 0 ? 2 * kSecond : 0;
-    // A modification time that is far ahead was set, and not by a write.
+    // A modification time far in the future was set explicitly, and says nothing about a writer.
     const int64_t age = wall_clock() - version().modified();
     const int64_t patience = age < -kSecond ? 0 : std::min(pause, pause + tick - age);
     for (const Stopwatch watch;; std::this_thread::sleep_for(kPollInterval)) {
@@ -123,8 +123,8 @@ class DiskFile final : public File {
     }
   }
 
-  /// How long after its last write a writer is waited for. That is longer if the file looks like a
-  /// buffered log: it is of whole blocks, or was not written in one go.
+  /// How long after the last write to wait for another. The wait is longer if the file looks like a
+  /// buffered log: it consists of whole blocks, or was not written in one go.
   int64_t longest_pause() const {
     constexpr int64_t kBriefPause = kSecond / 10;
     constexpr uint64_t kBufferBytes = 4096;
@@ -153,14 +153,15 @@ class DiskFile final : public File {
   }
 
   Descriptor descriptor_;
-  nlink_t links_;    ///< When it was opened.
-  int64_t changed_;  ///< The change time that it had then.
+  nlink_t links_;  ///< The link count when the file was opened.
+  int64_t changed_;  ///< The change time when the file was opened.
   bool growing_;
-  std::string ending_;  ///< An insertion, or a truncation that was made up for, moves these bytes.
+  /// An insertion, or a truncation followed by new writes, changes these bytes.
+  std::string ending_;
 };
 
-/// O_NONBLOCK covers a FIFO that has just taken the file's place. With it, opening a file under a
-/// lease asks the holder to give that up, and fails until it has.
+/// O_NONBLOCK avoids blocking on a FIFO that has just replaced the file. With that flag, opening a
+/// file under a lease asks the holder to give up the lease, and fails until the holder has done so.
 Descriptor open_after_lease(const std::string& path, const Cancellation* cancellation) {
   for (;; std::this_thread::sleep_for(kPollInterval)) {
     Descriptor descriptor = open_allowed(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);

@@ -4,15 +4,16 @@
 
 namespace raw_fdw {
 
-/// The server's own disks, as far as they are allowed (see confinement.h). For what it lists, see
-/// local_listing.h.
+/// The server's own disks, within the allowed folders (see confinement.h). For the rules of
+/// listing, see local_listing.h.
 ///
 /// It opens only regular files, and refuses anything else without opening it. Opening blocks only
-/// while another process gives up a lease on the file, which the kernel allows 45 seconds by
-/// default.
+/// while another process gives up a lease on the file (see F_SETLEASE), for which the kernel allows
+/// 45 seconds by default.
 const FileSystem& local_file_system();
 
-/// Gives the calling thread a function that ends that wait by throwing.
+/// Sets the function that the calling thread polls while it waits for a lease. The function ends
+/// the wait by throwing.
 void set_interrupt_check(void (*check)());
 
 }  // namespace raw_fdw

@@ -23,7 +23,7 @@ enum class Kind { File, Folder, Link, Other };
 
 struct FolderEntry {
   std::string name;
-  unsigned char type;  ///< As in dirent.
+  unsigned char type;  ///< The d_type of the dirent.
 };
 
 std::string within(const std::string& folder, std::string_view name) {
@@ -57,7 +57,7 @@ bool leads_nowhere(int error, const std::string& path) {
   return is_absence(error) || (error == ELOOP && has_endless_link(path));
 }
 
-/// Of `path` itself, which may be a link. Nothing if it does not exist.
+/// The kind of `path` itself, without following a link. Returns nothing if the path does not exist.
 std::optional<Kind> kind_at(const std::string& path) {
   struct stat status {};
   if (lstat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
@@ -70,7 +70,7 @@ Kind kind_of(const FolderEntry& entry, const std::string& path) {
   return entry.type != DT_UNKNOWN ? kind_of(entry.type) : kind_at(path).value_or(Kind::Other);
 }
 
-/// Of what `path` leads to. If that is not allowed, it throws whether or not anything is there.
+/// The kind of what `path` leads to. Throws if the target is not allowed, whether or not it exists.
 Kind kind_behind(const std::string& path) {
   require_allowed(path);
   struct stat status {};
@@ -80,7 +80,7 @@ Kind kind_behind(const std::string& path) {
   throw stat_error(error, path);
 }
 
-/// Without links. Nothing if the folder is gone.
+/// Resolves all links in `folder`. Returns nothing if the folder no longer exists.
 std::optional<std::string> real_path(const std::string& folder) {
   std::error_code error;
   const std::filesystem::path real = std::filesystem::canonical(folder, error);
@@ -91,7 +91,8 @@ std::optional<std::string> real_path(const std::string& folder) {
 
 bool is_hidden(const std::string& name) { return name[0] == '.' || name[0] == '_'; }
 
-/// It looks only at entries whose names qualify, and raises every error but their absence.
+/// Collects the paths of files. It examines only entries whose names qualify, and raises every
+/// error except that an entry has vanished.
 class Lister {
  public:
   explicit Lister(const Cancellation& cancellation) : cancellation_(cancellation) {}
@@ -107,8 +108,8 @@ class Lister {
     }
   }
 
-  /// `real` is the real_path() of `folder`. A cycle is told by that, because some file systems give
-  /// several folders the same device and inode.
+  /// Adds all files below `folder`, whose real_path() is `real`. Cycles are detected by real paths,
+  /// because some file systems give several folders the same device and inode.
   void add_tree(const std::string& folder, const std::optional<std::string>& real) {
     if (!real || std::ranges::find(ancestors_, *real) != ancestors_.end()) return;
     ancestors_.push_back(*real);
@@ -125,7 +126,8 @@ class Lister {
     ancestors_.pop_back();
   }
 
-  /// Until `matched` a wildcard, folders must exist.
+  /// Adds the files below `folder` that match the glob's remaining `parts`. `matched` says whether
+  /// a wildcard has been matched yet; until then, a missing folder is an error.
   void add_matches(const std::string& folder, std::span<const std::string_view> parts,
                    bool matched) {
     const std::string_view part = parts.front();
@@ -160,7 +162,7 @@ class Lister {
   }
 
  private:
-  /// A folder that is gone has none, unless it is `required`.
+  /// A missing folder has no entries, or is an error if it is `required`.
   std::vector<FolderEntry> entries_of(const std::string& folder, bool required) const {
     Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
     const std::unique_ptr<DIR, int (*)(DIR*)> stream(

@@ -8,19 +8,20 @@
 
 namespace raw_fdw {
 
-/// The regular files of a folder or a glob, sorted by their bytes. Nothing for any other path, such
-/// as one that exists as written and is no folder, or one that is not allowed.
+/// Lists the regular files of a folder or a glob, sorted by the bytes of their paths. Returns
+/// nothing for any other path, such as one that exists as written and is no folder, or one that is
+/// not allowed.
 ///
-/// A folder gives all files below it, but for names that start with a dot or an underscore. In a
-/// glob, `*` and `?` match within a name, though not a first dot, and `**` any number of folders.
-/// That passes over links, and folders that start with an underscore.
+/// A folder gives all files below it, except under names that start with a dot or an underscore. In
+/// a glob, `*` and `?` match within a name, though not a leading dot. `**` matches any number of
+/// folders, but skips links and folders that start with an underscore.
 ///
 /// A file is listed under each path that leads to it without a cycle. No file is left out because
-/// of an error: whatever may exist but cannot be examined is raised.
+/// of an error: anything that may exist but cannot be examined raises an error.
 std::optional<std::vector<std::string>> list_local_files(
     const std::string& path, const Cancellation& cancellation = never_cancelled());
 
-/// The regular files directly in a folder, by the same rules.
+/// Lists the regular files directly in a folder, by the rules of list_local_files().
 std::vector<std::string> list_local_folder(const std::string& path,
                                            const Cancellation& cancellation);
 

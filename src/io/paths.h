@@ -12,11 +12,11 @@ namespace raw_fdw {
 /// The names between the slashes of `path`.
 std::vector<std::string_view> path_parts(std::string_view path);
 
-/// The value of the last folder of `path` that is named `key=value`, with %XX undone. Nothing if
-/// there is none, or it has Hive's name for NULL.
+/// The value of the last folder of `path` that is named `key=value`, with %XX undone. Returns
+/// nothing if there is no such folder, or if its value is empty or Hive's name for NULL.
 std::optional<std::string> path_value(std::string_view path, std::string_view key);
 
-/// The keys of such folders.
+/// The keys of all folders of `path` that are named `key=value`.
 std::vector<std::string> path_keys(std::string_view path);
 
 }  // namespace raw_fdw

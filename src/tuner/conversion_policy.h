@@ -1,7 +1,7 @@
 #pragma once
 
-// How a column that is not cached is got: whole, and so fit to be cached, or only for the rows that
-// pass the filter; from the file, or from the native tables.
+// How a scan gets a column that is not cached: whole, so that it can be cached, or only for the
+// rows that pass the filter; and from the file or from the native tables.
 
 #include <cstdint>
 
@@ -9,22 +9,25 @@
 
 namespace raw_fdw {
 
-/// The cost of fetching `rows` scattered rows, in rows decoded in bulk.
+/// The cost of fetching `rows` scattered rows, in units of one row decoded in bulk.
 constexpr uint32_t fetch_cost(uint32_t rows) { return rows * 64; }
 
-/// Rent or buy: parts of a chunk are converted until that has cost as much as all of it would.
+/// Whether to convert only the rows that a query needs. Parts of a chunk are converted until they
+/// have together cost as much as converting the whole chunk would.
 constexpr bool should_convert_part(uint32_t cost, uint32_t whole_cost, uint32_t rent_paid) {
   return uint64_t{rent_paid} + cost < whole_cost;
 }
 
-/// A *merge read*: whether to take a column from the native tables although the chunk is read for
-/// another. Without a time for parsing it, which is then below zero, that is taken to be slower.
+/// Whether to do a *merge read*: to take a column from the native tables although the chunk is read
+/// from the file for another column. A negative `parse` means unknown, and parsing is then assumed
+/// to be slower.
 constexpr bool should_merge(Nanos native_read, Nanos parse) {
   return parse < 0 || native_read < parse;
 }
 
-/// Whether to decode the filter's columns alone, given how many rows have passed it so far. Coming
-/// back for the others costs a second read, so it takes a clear margin and some evidence.
+/// Whether to decode the filter's columns alone, given how many rows have passed it so far.
+/// Fetching the other columns afterwards costs a second read, so it takes a clear margin and some
+/// evidence.
 constexpr bool should_filter_first(uint64_t rows_examined, uint64_t rows_passed) {
   constexpr uint64_t kEvidence = 4096;
   return rows_examined >= kEvidence && 4 * rows_passed * fetch_cost(1) < rows_examined;

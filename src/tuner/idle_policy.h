@@ -1,6 +1,6 @@
 #pragma once
 
-// What idle cores do, and when cores are idle.
+// When cores count as idle, and which index they refine.
 
 #include <cstdint>
 #include <optional>
@@ -10,11 +10,12 @@
 
 namespace raw_fdw {
 
-/// The threads that background work may use: those for which most of a core was idle. A quota of
-/// less than a core counts as one.
+/// The number of threads that background work may use: one for each core that was mostly idle. A
+/// quota of less than a core counts as one core.
 unsigned idle_threads(const IdleResources& idle, std::optional<double> quota);
 
-/// Whether only this process's own time makes cores look idle. It must then pause to find out.
+/// Whether cores look idle only because this process's own time counts as idle. The process must
+/// then pause and measure again.
 constexpr bool is_in_doubt(const IdleResources& idle) {
   return idle.own_cores > 0.25 && idle.cores - idle.own_cores < 0.35;
 }
@@ -22,37 +23,40 @@ constexpr bool is_in_doubt(const IdleResources& idle) {
 /// Whether background work may read files.
 constexpr bool has_idle_disk(const IdleResources& idle) { return idle.disk >= 0.5; }
 
-/// An index that is not yet *optimal*, which it is once it has converged.
+/// An index that idle cores could work on, because it has not converged. The terms are those of the
+/// paper on holistic indexing.
 struct IndexCandidate {
   enum class Set {
-    Actual,     ///< Selective queries have asked for it.
-    Potential,  ///< It is a guess.
+    Actual,  ///< Selective queries have asked for the index.
+    Potential,  ///< No query has asked for it: the index is a guess.
   };
-  enum class Stage { Nothing, Column, Index };  ///< What there is of it.
+  /// What exists so far: nothing, the cached column, or part of the index.
+  enum class Stage { Nothing, Column, Index };
 
   Set set = Set::Actual;
   Stage stage = Stage::Nothing;
-  /// By how many entries its mean piece is larger than one that fits in the processor's cache.
+  /// The distance from an optimal index: by how many entries the mean piece exceeds a piece that
+  /// fits in the processor's cache.
   double distance = 0;
   uint64_t queries = 0;
   uint64_t exact_hits = 0;  ///< The queries that found their entries sorted already.
 };
 
-/// By what the actual indexes are weighed.
+/// The weight by which one of the actual indexes is chosen.
 enum class RefinementStrategy {
   W1,  ///< The distance.
-  W2,  ///< That times the queries.
-  W3,  ///< That times the queries that were no exact hit.
-  W4,  ///< Nothing: the choice is random.
+  W2,  ///< The distance times the queries.
+  W3,  ///< The distance times the queries that were no exact hit.
+  W4,  ///< No weight: the choice is random.
 };
 
-/// The position of the index to refine next, of one or more. A guess is taken only if there is no
-/// actual one, and at random, among those at the furthest stage.
+/// Returns the position of the index to refine next. `candidates` must not be empty. A potential
+/// index is chosen only if there is no actual one, at random among those at the furthest stage.
 size_t choose_index(std::span<const IndexCandidate> candidates, RefinementStrategy strategy,
                     uint64_t random);
 
-/// For how many guessed columns of `rows` rows there is room beside the index on one, so that half
-/// of the arena stays free. Below zero if there is none for the index.
+/// How many columns of `rows` rows can be cached for potential indexes, beside one index, while
+/// half of the arena stays free. Negative if not even the index fits.
 constexpr double columns_to_guess(uint64_t rows, uint64_t used_bytes, uint64_t total_bytes) {
   constexpr double kIndexBytesPerRow = 9;
   constexpr double kColumnBytesPerRow = 8;

@@ -8,7 +8,7 @@
 
 namespace raw_fdw {
 
-/// The density is e^x / (e - 1) on [0, 1], and this inverts its integral.
+/// The density is e^x / (e - 1) on [0, 1], and this function inverts its integral.
 double draw_threshold(double uniform) { return std::log1p(uniform * (std::numbers::e - 1)); }
 
 Nanos missed_saving(Nanos scan_time, double matches, const CostRates& rates) {
@@ -41,7 +41,8 @@ std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> tenants, d
 
 IndexMethod choose_method(const IndexTraits& traits) {
   if (traits.keeps_changing) return IndexMethod::Transitive;
-  // Its buckets serve points from the start. With more passes, it takes longer than the others.
+  // The buckets of LSD radixsort serve point lookups from the start, but with more passes than this
+  // it converges later than the other methods.
   constexpr unsigned kFewPasses = 3;
   if (traits.only_points && progressive::DigitPasses::passes_for(traits.code_bits) <= kFewPasses) {
     return IndexMethod::RadixLsd;

@@ -8,11 +8,11 @@
 namespace raw_fdw {
 namespace {
 
-/// The budget is split in so many steps.
+/// The budget is divided between the two stages in this many steps.
 constexpr uint64_t kSplits = 8;
 
-/// A new plan must gain so many times what the present one does. Times are measured, and would
-/// otherwise have columns of equal worth take turns without end.
+/// A new plan must gain this many times as much as the present one. Times are measured, and their
+/// noise would otherwise make columns of equal worth replace each other without end.
 constexpr double kClearlyBetter = 1.1;
 
 template <typename Visitor>
@@ -56,7 +56,8 @@ class WorkloadTimes {
     return sum;
   }
 
-  /// The queries that parsing less would speed up. In a pipeline the others wait for the file.
+  /// The queries that parsing less would speed up. In a pipeline the other queries wait for the
+  /// file.
   ShapeSet bound_by_conversion() const {
     ShapeSet shapes = 0;
     for (size_t shape = 0; shape < kShapes; ++shape) {
@@ -80,12 +81,13 @@ class WorkloadTimes {
   std::array<Query, kShapes> queries_{};
 };
 
-/// A choice that grows greedily.
+/// A choice of columns for all files, which grows greedily.
 class Plan {
  public:
   /// Coverage adds the columns of one query at a time, and Frequency one column.
   enum class Stage { Coverage, Frequency };
-  /// By what moves are compared. Either alone can leave most of a budget unused, or fill it badly.
+  /// How moves are compared. Either ranking alone can leave most of a budget unused, or fill it
+  /// badly.
   enum class Merit { Gain, GainPerByte };
 
   Plan(std::span<const LoadProblem> files, unsigned threads, const Cancellation& cancellation)
@@ -102,7 +104,8 @@ class Plan {
     bytes += files_[file].columns[column].bytes;
   }
 
-  /// Takes the best move that fits, again and again. A move changes those of its own file only.
+  /// Takes the best move that fits in `budget`, until none does. A move changes the gains of its
+  /// own file's moves only.
   void grow(Stage stage, Merit merit, uint64_t budget) {
     std::priority_queue<Move> moves;
     const auto offer = [&](size_t file) {
@@ -136,7 +139,7 @@ class Plan {
     std::vector<uint32_t> columns{};
     uint64_t bytes = 0;
     double merit = 0;
-    double use = 0;  ///< The weight of its queries, which decides ties.
+    double use = 0;  ///< The weight of the queries that the move serves. It decides ties.
 
     bool operator<(const Move& other) const {
       return std::pair(merit, use) < std::pair(other.merit, other.use);
@@ -208,7 +211,7 @@ Plan best_of_splits(const Plan& start, uint64_t budget) {
       Plan plan = start;
       plan.grow(Plan::Stage::Coverage, merit, budget - budget * split / kSplits);
       plan.grow(Plan::Stage::Frequency, merit, budget);
-      // Of equal plans the fuller is taken, since its times may have been misjudged.
+      // Among equally fast plans the one that loads more wins, since the times may be inexact.
       if (std::pair(plan.time(), best.bytes) < std::pair(best.time(), plan.bytes)) {
         best = std::move(plan);
       }

@@ -12,7 +12,7 @@
 
 namespace raw_fdw {
 
-// Times and sizes are for all rows of the file.
+// A column that could be loaded. Its times and size are for all rows of the file.
 
 struct LoadCandidate {
   uint64_t bytes = 0;
@@ -24,21 +24,23 @@ struct LoadCandidate {
 
 struct LoadProblem {
   Nanos read = 0;
-  Nanos tokenize = 0;  ///< All fields are, whichever a query wants.
+  Nanos tokenize = 0;  ///< Every field is tokenized, whichever columns a query reads.
   std::array<double, kShapes> weights{};
   std::vector<LoadCandidate> columns{};
 };
 
-/// By column, whether it is loaded.
+/// For each column, whether to load it.
 using LoadChoice = std::vector<bool>;
 
-/// With one thread a scan is *serial*: it takes the time of reading plus that of converting. With
-/// more it is *pipelined*, and takes the longer of the two.
+/// The weighted time of a file's queries under `choice`. With one thread a scan is *serial*, and
+/// takes the time of reading plus that of converting. With more it is *pipelined*, and takes the
+/// longer of the two.
 Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned threads);
 
-/// A choice for each file. A first stage covers whole queries, so that they need not read the file,
-/// and a second adds the single columns that save the most. The result is the best of several
-/// splits of the budget between the two. What is loaded already stays unless that is clearly worse.
+/// Chooses the columns to load for each file, within `budget` bytes. A first stage covers whole
+/// queries, so that they need not read the file, and a second adds the single columns that save the
+/// most. The result is the best of several splits of the budget between the stages. Columns that
+/// are already loaded stay, unless that is clearly worse.
 std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
                                      unsigned threads,
                                      const Cancellation& cancellation = never_cancelled());

@@ -6,8 +6,8 @@
 namespace raw_fdw {
 
 Splitting choose_splitting(const ValueStatistics& chunk, double cell_overlap) {
-  // A value with so few rows is in few cells, as a key's is. Homogeneous splits of such a column
-  // would stop after the first, since shuffled values are uniform already.
+  // A value with at most this many rows lies in few cells, like that of a unique key. Homogeneous
+  // splits of such a column would stop after the first, since shuffled values are uniform already.
   constexpr uint32_t kFewRows = 2;
   const bool nearly_key = chunk.distinct * kFewRows >= chunk.zone.values;
   const bool clustered = cell_overlap <= 0.25;
@@ -15,7 +15,8 @@ Splitting choose_splitting(const ValueStatistics& chunk, double cell_overlap) {
 }
 
 /// A part of n rows holds no match with probability (1 - selectivity)^n. Setting that to the share
-/// of parts that should be skipped gives n. A homogeneous split aims lower, since it comes again.
+/// of parts that should be skipped gives n. A homogeneous split aims lower, since later queries
+/// split again.
 uint32_t count_parts(Splitting splitting, uint32_t rows, uint32_t cells, double selectivity) {
   const bool once = splitting == Splitting::QueryBased;
   const double skipped = once ? 15.0 / 16 : 0.5;
@@ -26,7 +27,8 @@ uint32_t count_parts(Splitting splitting, uint32_t rows, uint32_t cells, double 
 }
 
 bool has_stabilized(const ValueStatistics& whole, const ValueStatistics& part) {
-  // Chance alone makes a part differ a little. Kurtosis without its offset is positive.
+  // Chance alone makes a part differ a little, so only a fall of 10% counts. Adding 3 to the excess
+  // kurtosis makes it positive.
   const auto fell = [](double from, double to) { return to < 0.9 * from; };
   return !fell(whole.moments.variance(), part.moments.variance()) ||
          !fell(whole.moments.excess_kurtosis() + 3, part.moments.excess_kurtosis() + 3) ||

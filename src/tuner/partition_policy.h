@@ -11,14 +11,15 @@ namespace raw_fdw {
 
 enum class Splitting {
   Homogeneous,  ///< A little with each query, for as long as the parts get more uniform.
-  QueryBased,   ///< Once, by the selectivity. These parts would get more uniform without end.
+  /// Once, by the query's selectivity. For columns whose parts would get more uniform without end.
+  QueryBased,
 };
 
 /// `cell_overlap` is the zone_overlap() of the chunk's cells.
 Splitting choose_splitting(const ValueStatistics& chunk, double cell_overlap);
 
-/// Into how many parts of equal size a partition goes, if a query passes `selectivity` of its rows.
-/// They are so small that most hold none of those, even if they lie at random.
+/// The number of equal parts into which to split a partition, if a query passes `selectivity` of
+/// its rows. The parts are so small that most hold no match, even if the matches lie at random.
 uint32_t count_parts(Splitting splitting, uint32_t rows, uint32_t cells, double selectivity);
 
 /// Whether a homogeneous split has stopped making `part` more uniform than `whole`.
@@ -27,13 +28,14 @@ bool has_stabilized(const ValueStatistics& whole, const ValueStatistics& part);
 /// Whether a test that passes `selectivity` of a chunk could gain from partitions.
 constexpr bool merits_partitions(double selectivity) { return selectivity <= 0.25; }
 
-/// Whether a test would have a column's partitions made, or made again. Their place in the file
-/// matters only once the segment is gone.
+/// Whether a test calls for creating a column's partitions, or creating them anew. Their offsets in
+/// the file matter only when the segment is not cached.
 constexpr bool wants_new_partitions(const PartitionHint& hint, bool points, bool cached) {
   return !hint.stable || (points && !hint.has_filters) || (!cached && !hint.has_offsets);
 }
 
-/// Whether to ask the partitions. A cached segment is scanned so fast that they must spare most.
+/// Whether to check a test against the partitions. A cached segment is scanned so fast that the
+/// partitions must be expected to skip most of it.
 constexpr bool should_consult(const PartitionHint& hint, bool points, bool cached) {
   return hint.present && (!cached || (points ? hint.point_share : hint.range_share) <= 0.25);
 }

@@ -10,11 +10,12 @@ RefinementBudget RefinementBudget::for_query(const Pace& pace, const QueryTimes&
   if (pace.delta > 0) return {kEndless, pace.delta * static_cast<double>(rows)};
   if (pace.threshold > 0) {
     const Nanos limit = pace.threshold * std::pow(1 - pace.decay, slices);
-    // A query that is over the limit anyway must still work, or none would ever get under it.
+    // A query that is over the limit anyway must still refine, or no query would ever get under the
+    // limit.
     return of_time(credit +
                    (times.statement < limit ? limit - times.statement : pace.budget * times.spent));
   }
-  // The floor keeps an index going whose savings are underestimated.
+  // The lower bound keeps an index advancing even if its savings are underestimated.
   return of_time(credit + std::max((1 + pace.budget) * times.as_scan - times.spent,
                                    pace.budget * times.spent / 8));
 }

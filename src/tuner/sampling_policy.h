@@ -1,6 +1,6 @@
 #pragma once
 
-// How far an estimate samples, and how.
+// How many blocks and rows an approximate aggregate samples.
 
 #include <algorithm>
 #include <cmath>
@@ -10,35 +10,35 @@
 
 namespace raw_fdw {
 
-/// Fewer blocks are scanned in about the time that sampling takes.
+/// A file with fewer blocks is scanned in about the time that sampling takes.
 inline constexpr uint64_t kLeastSampledBlocks = 600;
 
-/// Before an estimate may stop. A part of the file that is three quarters of the error that it
-/// allows is then missed no more often than its bounds may be wrong.
+/// The blocks that must be sampled before an estimate may stop. A part of the file as large as
+/// three quarters of the allowed error is then missed no more often than the bounds may be wrong.
 inline double least_blocks_for(double relative_error, double confidence) {
   return std::clamp(-std::log1p(-confidence) / std::max(0.75 * relative_error, 1e-9), 100.0,
                     1000.0);
 }
 
-/// The blocks up to the next look at the bounds, which is then at most a tenth too late. The first
-/// round is to give bounds.
+/// The blocks to sample before the bounds are checked again, so that sampling stops at most about a
+/// tenth too late. The first round is large enough to give bounds.
 constexpr uint64_t blocks_in_round(uint64_t done) {
   return done == 0 ? 32 : std::clamp<uint64_t>(done / 10, 16, 128);
 }
 
-/// Of each block, while nothing says how many will be needed.
+/// The rows to draw from each block until the variances are known.
 inline constexpr uint32_t kFirstRowsPerBlock = 64;
 
-/// Beyond this share of a file, scanning all of it is about as quick as going on. Who wants the
-/// exact answer only gets a glimpse first.
+/// Beyond this share of a file, scanning all of it is about as quick as sampling further. A request
+/// for the exact answer gets only a small sample first.
 constexpr double most_sampled_share(double relative_error) {
   return relative_error == 0 ? 1.0 / 16 : 1.0 / 3;
 }
 
-/// What sampling takes. A block costs the more, the more the disk is the limit.
+/// The costs of sampling one block. The block's own cost weighs more where the disk is the limit.
 struct SamplingCosts {
-  Nanos block = 0;  ///< To get one, with its rows filtered.
-  Nanos rows = 0;   ///< To evaluate all of those.
+  Nanos block = 0;  ///< The time to read a block and filter its rows.
+  Nanos rows = 0;  ///< The time to evaluate all rows that pass.
 };
 
 /// The share of each block's rows to draw, for the least variance in a given time. See Estimate for
@@ -51,16 +51,17 @@ inline double share_of_rows(double between, double within, const SamplingCosts& 
              : std::min(1.0, std::sqrt(costs.block / costs.rows * within / (between - within)));
 }
 
-/// The share beyond which the least number of blocks would be more precise than is asked. `allowed`
-/// is the relative error times the estimate's scale.
+/// The share of rows beyond which `least_blocks` blocks would be more precise than is asked.
+/// `allowed` is the relative error times Estimate::scale.
 inline double enough_share_of_rows(double between, double within, double allowed,
                                    double least_blocks) {
-  constexpr double kDeviations = 3;  // Half as many again as those of the bounds, to be safe.
+  constexpr double kDeviations = 3;  // Half as many again as the bounds use, to be safe.
   const double spare = least_blocks * std::pow(allowed / kDeviations, 2) - between;
   return spare <= 0 ? 1 : within / (spare + within);
 }
 
-/// Of a block's `rows`. With fewer, their variance would be a poor guide to the next share.
+/// How many of a block's `rows` to draw. With fewer than kLeast, their variance would be a poor
+/// guide to the next share.
 inline uint32_t rows_to_draw(uint32_t rows, double share) {
   constexpr uint32_t kLeast = 16;
   return std::min(rows, std::max(kLeast, static_cast<uint32_t>(std::ceil(rows * share))));

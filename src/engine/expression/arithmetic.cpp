@@ -97,7 +97,8 @@ void to_float(const Vector& x, Vector& out) {
   }
 }
 
-/// PostgreSQL raises an error where a result became infinite or, if `may_underflow`, zero.
+/// Applies `function` to each row. A row becomes undecided where PostgreSQL may raise an error: if
+/// the result is not finite or, with `may_underflow`, has underflowed to zero.
 template <typename Function>
 void map_floats(const Vector& x, const Vector& y, bool may_underflow, Vector& out,
                 Function function) {

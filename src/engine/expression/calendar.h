@@ -12,13 +12,13 @@ inline constexpr int64_t kLastTimestamp = (kLastDay + 1) * kMicrosPerDay - 1;
 
 enum class TimeField : uint8_t {
   // The units of date_trunc.
-  Microsecond,  ///< When extracted, of the minute.
+  Microsecond,  ///< Extracted as the microseconds within the minute.
   Millisecond,  ///< Never extracted.
   Second,       ///< Never extracted.
   Minute,
   Hour,
   Day,
-  Week,  ///< Of ISO 8601, from Monday.
+  Week,  ///< The ISO 8601 week, which starts on Monday.
   Month,
   Quarter,
   Year,

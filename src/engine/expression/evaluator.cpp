@@ -9,7 +9,7 @@
 namespace raw_fdw {
 namespace {
 
-/// Matching a pattern against a longer text can take a while.
+/// Matching a pattern against a longer text can take a while, so cancellation is checked first.
 constexpr size_t kLongText = 128;
 
 void fill_constant(const Step& step, size_t rows, Vector& out) {
@@ -32,7 +32,8 @@ void load_states(const Segment& segment, std::span<const RowIndex> rows, Vector&
   }
 }
 
-/// Applies `test`, which may decline, to the strings of `x`; to those of a dictionary only once.
+/// Applies `test` to the strings of `x`, and only once to each string of a dictionary. A row for
+/// which `test` returns nothing becomes undecided.
 template <typename Test>
 void test_strings(const Vector& x, Buffer<uint8_t>& memo, uint64_t& memo_dictionary, Vector& out,
                   Test test) {

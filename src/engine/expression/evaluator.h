@@ -14,17 +14,17 @@
 
 namespace raw_fdw {
 
-/// Runs a Program on batches of a chunk's rows. Each thread has its own.
+/// Runs a Program on batches of a chunk's rows. Each thread has its own evaluator.
 class Evaluator {
  public:
   /// `program` and `cancellation` must outlive this.
   Evaluator(const Program& program, std::span<const Register> results, Simd simd,
             const Cancellation& cancellation = never_cancelled());
 
-  /// `columns` must stay valid while batches of them are run.
+  /// `columns` must stay valid while batches of their rows are run.
   void start_chunk(ChunkColumns columns);
 
-  /// Evaluates one to kBatchRows rows, which ascend.
+  /// Evaluates from 1 to kBatchRows rows of the chunk, which must ascend.
   void run(std::span<const RowIndex> rows);
 
   /// Valid until the next run().
@@ -39,10 +39,11 @@ class Evaluator {
   struct StepState {
     Vector vector;
     std::optional<LikePattern> pattern;
-    /// What a test of strings gave for each code of a dictionary, so that it runs once for each.
+    /// The result of a string test for each code of a dictionary, so that the test runs once per
+    /// code.
     Buffer<uint8_t> memo;
     uint64_t memo_dictionary = 0;
-    /// What a step that depends only on the day gave for some days, by the day's low bits.
+    /// Cached results of a step that depends only on the day, indexed by the day's low bits.
     std::vector<DayResult> by_day;
   };
 

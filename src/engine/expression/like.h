@@ -10,17 +10,17 @@ namespace raw_fdw {
 /// A pattern of LIKE, with the backslash as its escape.
 class LikePattern {
  public:
-  /// Declines a pattern that ends in an escape, which is an error. Unless `utf8`, a character is a
-  /// byte.
+  /// Returns nothing for a pattern that ends in an escape, which is an error. Unless `utf8`, each
+  /// byte is a character.
   static std::optional<LikePattern> parse(std::string_view pattern, bool utf8);
 
-  /// Declines where the work could be so long that it would have to be cancellable.
+  /// Returns nothing if matching could take so long that it would have to be cancellable.
   std::optional<bool> matches(std::string_view text) const;
 
-  /// The literal text of a pattern that is nothing else, or is that followed by %.
+  /// The text of a pattern that is only a literal, or a literal followed by %.
   struct Prefix {
     std::string text;
-    bool whole;  ///< No % follows.
+    bool whole;  ///< Whether no % follows.
   };
   std::optional<Prefix> as_prefix() const;
 
@@ -34,9 +34,9 @@ class LikePattern {
     bool literal = true;
   };
 
-  /// Where `piece` ends if it starts at `at`; npos if it does not match there.
+  /// Returns where `piece` ends if it matches at `at`, and otherwise npos.
   size_t match_at(const Piece& piece, std::string_view text, size_t at) const;
-  /// Where its first match at or after `at` ends, or npos.
+  /// Returns where the first match of `piece` at or after `at` ends, or npos.
   size_t find(const Piece& piece, std::string_view text, size_t at) const;
   bool matches_end(const Piece& piece, std::string_view text, size_t at) const;
   size_t next_character(std::string_view text, size_t at) const;

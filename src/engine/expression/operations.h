@@ -12,11 +12,12 @@
 
 namespace raw_fdw {
 
-/// Gives each row of `out` the state of x's, or the later of x's and y's.
+/// Give each row of `out` the state of its row in `x`, or the greater of its states in `x` and `y`.
 void copy_states(const Vector& x, Vector& out);
 void join_states(const Vector& x, const Vector& y, Vector& out);
 
-/// Sets each key to what `function` returns, and gives up on rows for which that is nothing.
+/// Sets each key to what `function` returns for its row, and updates the bounds. A row for which
+/// `function` returns nothing becomes undecided.
 template <typename Function>
 void map_keys(Vector& out, Function function) {
   int64_t min = INT64_MAX;
@@ -48,7 +49,7 @@ void is_null(const Vector& x, Vector& out);
 void choose(Domain domain, const Vector& condition, const Vector& y, const Vector& z, Vector& out);
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out);
 
-/// The member of Orderings that `a` and `b` are in.
+/// Returns kLess, kEqual or kGreater, as `a` compares with `b`.
 template <typename T>
 int64_t ordering_of(const T& a, const T& b) {
   const auto order = a <=> b;

@@ -13,7 +13,7 @@
 
 namespace raw_fdw {
 
-/// A step of a Program, and the vector that it gives.
+/// Identifies a step of a Program, and the vector that holds the step's result.
 using Register = uint32_t;
 
 /// The primitives from which SQL's operators and functions are composed. x, y and z are a step's
@@ -28,21 +28,21 @@ enum class Op : uint8_t {
   Add,
   Subtract,
   Multiply,
-  Divide,     ///< Of floats, or of integers toward zero.
-  Remainder,  ///< Of integers.
+  Divide,  ///< x / y for floats, or for integers, rounded toward zero.
+  Remainder,  ///< x % y for integers.
   BitAnd,
-  FloorDivide,  ///< The integer x by a, downward.
+  FloorDivide,  ///< The integer x divided by a, rounded down.
   Absolute,
   Round,      ///< The numeric x to scale a, half away from zero.
-  Within,     ///< x, if its key is from a to b.
+  Within,  ///< x if its key is from a to b, and otherwise undecided.
   ScaleDown,  ///< The integer x as a numeric of scale a: x / 10^a.
   ToFloat,    ///< The numeric x as a double.
   ToFloat4,   ///< The double x rounded to a float4.
-  ToInteger,  ///< The double x, half to even.
+  ToInteger,  ///< The double x rounded to an integer, half to even.
 
   Compare,  ///< Whether x and y are in one of the Orderings in a.
   Like,     ///< Whether x matches the pattern `text`. Characters are UTF-8 if a is 1.
-  And,      ///< Like Or, in three-valued logic and from left to right.
+  And,  ///< And and Or use three-valued logic, and evaluate from left to right.
   Or,
   Not,
   IsNull,
@@ -60,13 +60,13 @@ enum Orderings : int64_t { kLess = 1, kEqual = 2, kGreater = 4 };
 
 struct Step {
   Op op = Op::Null;
-  /// Of the result; for Compare, of the inputs.
+  /// The domain of the result; for Compare, that of the inputs.
   Domain domain = Domain::Integer;
   std::vector<Register> inputs{};
   int64_t a = 0;
   int64_t b = 0;
   std::string text{};
-  /// See ValueType. Given for a Column, and derived for the others.
+  /// See ValueType. The caller sets it for a Column, and Program::add() derives it for other steps.
   std::optional<int32_t> fixed_scale = 0;
 
   bool operator==(const Step&) const = default;
@@ -86,7 +86,7 @@ class Program {
   /// The columns that `results` read, ascending.
   std::vector<uint32_t> columns(std::span<const Register> results) const;
 
-  /// The column, if the step is nothing else.
+  /// Returns the column if the step is an Op::Column.
   std::optional<uint32_t> as_column(Register index) const;
 
   /// Needed by ToLocal and ToUtc.

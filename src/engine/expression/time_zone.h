@@ -6,21 +6,22 @@
 
 namespace raw_fdw {
 
-/// A time zone's offsets over a span of time, copied from PostgreSQL, whose own code threads cannot
-/// call. All is in microseconds, and times count from 2000-01-01.
+/// A time zone's offsets over a span of time. They are copied from PostgreSQL, because threads
+/// cannot call its code. All values are in microseconds, and times count from 2000-01-01.
 class TimeZone {
  public:
   struct Period {
     int64_t start;   ///< In UTC.
-    int64_t offset;  ///< Local time less UTC.
+    int64_t offset;  ///< Local time minus UTC.
   };
 
   /// `periods` ascend, and the last lasts until `end`.
   TimeZone(std::vector<Period> periods, int64_t end);
 
-  // Both decline a time outside the span. `hint` speeds up a call near the one before.
+  // Both conversions return nothing for a time outside the span. Passing the same `hint` again
+  // speeds up a call for a nearby time.
   std::optional<int64_t> to_local(int64_t utc, size_t& hint) const;
-  /// Also declines a local time that a change of the clocks skips or repeats.
+  /// Also returns nothing for a local time that a change of the clocks skips or repeats.
   std::optional<int64_t> to_utc(int64_t local, size_t& hint) const;
 
  private:

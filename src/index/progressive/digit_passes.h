@@ -7,9 +7,10 @@
 
 namespace raw_fdw::progressive {
 
-/// The refinement of LSD radixsort. Each pass moves all entries, in order, into buckets by the next
-/// higher digit of their codes. After the highest, the buckets are copied to their final place.
-/// Until then they serve single values and very narrow ranges, and only one step runs at a time.
+/// The refinement phase of LSD radixsort. Each pass moves all entries, in order, into buckets by
+/// the next higher digit of their codes. After the highest digit, the buckets are copied into the
+/// sorted array. Until then the buckets speed up only lookups of single values and very narrow
+/// ranges. Only one step runs at a time.
 class DigitPasses {
  public:
   static size_t spare_pages() { return 3 * size_t{kMaxBuckets}; }
@@ -17,15 +18,15 @@ class DigitPasses {
     return std::max(1U, (code_bits + kDigitBits - 1) / kDigitBits);
   }
 
-  /// The entries must arrive in the order of their lowest `row_bits`, which no pass looks at.
+  /// The entries must arrive in the order of their row ids, since no pass sorts by those bits.
   explicit DigitPasses(unsigned row_bits) : row_bits_(row_bits) {}
 
-  // As PieceTable's.
+  // These have the same contracts as the methods of PieceTable.
   void start(Storage& storage, const Spread& buckets, EntryRange whole);
   Outcome refine(Storage& storage, Step& step);
   void locate(Search& search) const;
   double progress(const Storage& storage) const;
-  /// For a range, all is one piece until the last pass.
+  /// To a range lookup, the whole index is one piece until the last pass is done.
   double piece_count(const Storage& /*storage*/) const { return is_copying() ? kMaxBuckets : 1; }
 
  private:
@@ -36,7 +37,7 @@ class DigitPasses {
   unsigned passes_ = 0;
   unsigned finished_passes_ = 0;
   bool claimed_ = false;
-  uint64_t moved_ = 0;  ///< In this pass.
+  uint64_t moved_ = 0;  ///< The entries moved in the current pass.
   EntryRange whole_;
   Spread from_;
   Spread to_;

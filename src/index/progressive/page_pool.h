@@ -25,12 +25,14 @@ struct Chain {
 /// and a page that was emptied is the next to be filled. So an index never takes much more than its
 /// final size, and needs no large gap in the arena.
 ///
-/// take() and give_back() must be serialized. The rest may run beside them.
+/// Calls of take() and give_back() must be serialized. The other methods may run concurrently with
+/// them.
 class PagePool {
  public:
   static constexpr size_t kPagesPerBlock = 64;
 
-  /// Pages are 4 kB, and smaller in a small index, whose buckets would leave them mostly empty.
+  /// Log2 of the entries in a page. Pages are 4 kB, but smaller in a small index, whose buckets
+  /// would leave such pages mostly empty.
   static unsigned page_bits_for(uint64_t entries);
 
   PagePool(unsigned page_bits, size_t max_pages, Carver& carver);
@@ -46,11 +48,11 @@ class PagePool {
   /// Whether `count` more pages are within the pool's limit.
   bool may_take(size_t count) const { return used_ + count <= max_pages_; }
 
-  /// Adds `count` pages to `pages`, or fewer if there is no room, and then returns false.
+  /// Adds `count` pages to `pages`. If memory runs out, adds fewer and returns false.
   bool take(size_t count, const BlockSource& more, Buffer<PageId>& pages);
   void give_back(PageId id);
 
-  /// Calls `visit` with the id and the entries of each page, while that returns true.
+  /// Calls `visit` with the id and the entries of each page, until `visit` returns false.
   template <typename Visitor>
   void for_each_page(const Chain& chain, Visitor visit) const {
     // The link of the last page is not read, since the chain may be growing.
@@ -62,7 +64,8 @@ class PagePool {
     }
   }
 
-  /// The same, for a visitor that reads all entries. The processor cannot foresee the next page.
+  /// Like for_each_page(), for a visitor that reads all entries. Prefetches the next page, whose
+  /// address the processor cannot predict.
   template <typename Visitor>
   void read_pages(const Chain& chain, Visitor visit) const {
     uint64_t left = chain.size;
@@ -78,22 +81,24 @@ class PagePool {
   /// Shortens `chain` by its first page, which is full or the last.
   void drop_head(Chain& chain) const;
 
-  /// The new pages that appending takes.
+  /// The number of new pages that appending `entries` entries takes.
   size_t pages_to_append(const Chain& chain, size_t entries) const {
     return pages_for(chain.size + entries) - pages_for(chain.size);
   }
 
-  /// Takes new pages from the front of `supply`. A copy of the chain as it was stays valid.
+  /// Appends `entries`, taking new pages from the front of `supply`. An earlier copy of `chain`
+  /// stays valid.
   void append(Chain& chain, std::span<const Entry> entries, std::span<const PageId>& supply) const;
 
  private:
   unsigned page_bits_;
   size_t max_pages_;
   size_t used_ = 0;
-  size_t made_ = 0;  ///< The pages that were ever handed out.
+  size_t made_ = 0;  ///< The number of distinct pages that were ever handed out.
   PageId free_ = kNoPage;
   ArenaPointer<ArenaPointer<Entry>> blocks_;
-  ArenaPointer<PageId> links_;  ///< By page: the next of its chain, or of the free ones.
+  /// For each page, the next page of its chain or of the free list.
+  ArenaPointer<PageId> links_;
 };
 
 }  // namespace raw_fdw::progressive

@@ -19,8 +19,8 @@ uint32_t max_splits_for(uint64_t entries) {
   return std::clamp<uint64_t>(small_pieces_in(entries) / 2, 1, 8);
 }
 
-/// Once the small pieces are sorted, only large ones and the sorted stretches between them remain.
-/// So there is always room to go on.
+/// Once the small pieces are sorted, only large pieces and the sorted runs between them remain. So
+/// a table of this capacity always has room for another split.
 size_t capacity_for(uint64_t entries) {
   return 2 * small_pieces_in(entries) + 2 + (max_splits_for(entries) + 1) * kMaxBuckets;
 }
@@ -50,7 +50,8 @@ PieceTable::Piece* PieceTable::find(Entry entry) const {
 }
 
 PieceTable::Piece* PieceTable::choose(const Storage& storage, Entry focus) const {
-  // Beside busy readers these would pile up, until the pool had no page left for any other piece.
+  // Pieces that hold pages twice come first. While readers keep the latch busy they would pile up,
+  // until the pool had no page left for any other piece.
   for (Piece& piece : pieces()) {
     if (piece.doubled && !piece.sorted && !piece.claimed) return &piece;
   }

@@ -8,9 +8,9 @@
 
 namespace raw_fdw::progressive {
 
-/// The refinement of quicksort, bucketsort and MSD radixsort. The entries lie in *pieces* of
-/// disjoint ranges. A large piece is split into smaller ones, some pages at a time; a small one is
-/// sorted into its final place, and joins its sorted neighbours.
+/// The refinement phase of quicksort, bucketsort and MSD radixsort. The entries lie in *pieces*
+/// with disjoint ranges. A large piece is split into smaller ones, a few pages at a time. A small
+/// piece is sorted into the sorted array, and merged with its sorted neighbours.
 class PieceTable {
  public:
   enum class SplitBy : uint8_t { Pivot, HighDigit };
@@ -19,13 +19,14 @@ class PieceTable {
 
   PieceTable(SplitBy split_by, uint64_t entries, Carver& carver);
 
-  /// Takes over the buckets of the creation phase, while that is being published.
+  /// Takes over the buckets of the creation phase. Call it while the last creation step publishes.
   void start(Storage& storage, const Spread& buckets, EntryRange whole);
   Outcome refine(Storage& storage, Step& step);
+  /// Tells `search` where the entries lie. Requires the latch.
   void locate(Search& search) const;
-  /// From 0 to 1. Requires the mutex.
+  /// The share of the refinement that is done. Requires the mutex.
   double progress(const Storage& storage) const;
-  /// A sorted stretch counts as so many small ones. Requires the mutex.
+  /// A sorted run counts as the number of small pieces that would fill it. Requires the mutex.
   double piece_count(const Storage& storage) const;
 
  private:
@@ -33,18 +34,20 @@ class PieceTable {
 
   struct Piece {
     EntryRange range;
-    uint64_t position = 0;  ///< Of its first entry, once sorted.
+    uint64_t position = 0;  ///< Where the piece starts in the sorted array.
     uint64_t size = 0;
-    Chain rest{};  ///< The entries that are neither sorted nor in the buckets of its split.
+    /// The entries that are neither sorted nor moved to the buckets of a split.
+    Chain rest{};
     int8_t split = kNoSplit;
     bool sorted = false;
     bool claimed = false;
-    /// Whether a step gave up after mapping its final place, so that it takes its memory twice.
+    /// Whether a step failed after mapping the piece's pages of the sorted array, so that the piece
+    /// has those pages as well as its chain's.
     bool doubled = false;
   };
 
   std::span<Piece> pieces() const { return {pieces_.get(), count_}; }
-  /// The piece that holds `entry`, or the next.
+  /// Returns the first piece whose range does not end before `entry`.
   Piece* find(Entry entry) const;
   Piece* choose(const Storage& storage, Entry focus) const;
 
@@ -57,7 +60,7 @@ class PieceTable {
 
   SplitBy split_by_;
   uint32_t max_splits_;
-  uint32_t splits_in_use_ = 0;  ///< A bit for each.
+  uint32_t splits_in_use_ = 0;  ///< A bit for each element of splits_.
   size_t capacity_;
   size_t count_ = 0;
   ArenaPointer<Piece> pieces_;

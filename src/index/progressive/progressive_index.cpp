@@ -8,7 +8,7 @@
 namespace raw_fdw::progressive {
 namespace {
 
-/// For the pages that steps have filled before they free the ones that they have read.
+/// Steps fill new pages before they free the pages that they have read, and so need this many more.
 constexpr size_t kPagesUnderWay = 4 * PagePool::kPagesPerBlock;
 
 Splitter at_quantiles(const IndexShape& shape, unsigned buckets) {
@@ -130,7 +130,7 @@ Outcome ProgressiveIndex::create(Step& step) {
   });
 }
 
-/// Readers ignore the inner levels until all are made, so this needs no latch.
+/// Readers ignore the inner levels until all are made, so this step needs no latch.
 Outcome ProgressiveIndex::consolidate(Step& step) {
   constexpr size_t kNode = SortedArray::kNodeSize;
   SortedArray& sorted = storage_.sorted;
@@ -138,7 +138,7 @@ Outcome ProgressiveIndex::consolidate(Step& step) {
   if (claimed_ || phase() != IndexPhase::Consolidation) return Outcome::Busy;
   const uint64_t begin = consolidated_;
   const uint64_t end = std::min(begin + storage_.small_piece() / kNode, sorted.inner_end());
-  // Reading one entry of each node takes as long as copying all.
+  // Reading one entry of each node takes as long as copying the whole node.
   if (!step.begin(storage_, {&CostRates::copy, (end - begin) * kNode}))
     return Outcome::Unaffordable;
   claimed_ = true;
@@ -158,7 +158,7 @@ std::optional<uint64_t> ProgressiveIndex::look_up(EntryRanges ranges, const Look
                                                   CostRates& rates, Search& search,
                                                   Buffer<Place>& out, Simd simd,
                                                   const Cancellation& cancellation) const {
-  // From consolidation on, no entry moves.
+  // From consolidation on no entry moves, so the latch is not needed.
   std::shared_lock latch(storage_.latch, std::defer_lock);
   if (phase() < IndexPhase::Consolidation && !latch.try_lock_for(kReaderPatience)) {
     return std::nullopt;

@@ -13,9 +13,10 @@ namespace raw_fdw::progressive {
 struct IndexShape {
   IndexMethod method = IndexMethod::Quicksort;
   uint64_t entries = 0;
-  EntryRange whole;       ///< Encloses them.
-  unsigned row_bits = 0;  ///< The low bits, in whose order they arrive.
-  /// Some entries like them, ascending. Only speed depends on it, and it may be empty.
+  EntryRange whole;  ///< Encloses all entries.
+  /// The number of low bits that hold the row id. Entries arrive in the order of those bits.
+  unsigned row_bits = 0;
+  /// A sample of typical entries, ascending. Only speed depends on it, and it may be empty.
   std::span<const Entry> sample;
 };
 
@@ -33,25 +34,25 @@ class ProgressiveIndex {
  public:
   ProgressiveIndex(const IndexShape& shape, Carver& carver);
 
-  /// The bytes that it will ask Step::more_memory for, roughly.
+  /// Roughly the total bytes that the index will request from Step::more_memory.
   static uint64_t page_bytes_for(uint64_t entries);
 
   IndexMethod method() const { return method_; }
   IndexPhase phase() const { return storage_.phase; }
   uint64_t size() const { return storage_.size; }
-  /// The entries that have arrived.
+  /// The number of entries that have been added so far.
   uint64_t added() const { return added_; }
   /// From 0 to 1, which is reached only on convergence.
   double progress() const;
-  /// See IndexCandidate. It is at least 1 until it has converged.
+  /// See IndexCandidate::distance. The result is at least 1 until the index has converged.
   double distance() const;
 
-  /// Takes one step, of some tens of microseconds, or a few hundred.
+  /// Takes one step, which lasts from some tens to a few hundred microseconds.
   Outcome refine(Step& step);
 
-  /// Appends the places of the entries within `ranges` to `out`, in any order, and returns added()
-  /// as it was then. Returns nothing, and leaves `out` undefined, if that would exceed the limit,
-  /// or if a process that stalls holds the latch.
+  /// Appends the row ids of the entries within `ranges` to `out`, in any order, and returns the
+  /// value of added() at that moment. Returns nothing, and leaves `out` undefined, if the lookup
+  /// would exceed `limit` or a stalled process holds the latch.
   std::optional<uint64_t> look_up(EntryRanges ranges, const LookupLimit& limit, CostRates& rates,
                                   Search& search, Buffer<Place>& out, Simd simd,
                                   const Cancellation& cancellation) const;
@@ -70,7 +71,7 @@ class ProgressiveIndex {
   EntryRange whole_;
   Storage storage_;
   std::atomic<uint64_t> added_ = 0;
-  bool claimed_ = false;  ///< The work of creation or consolidation.
+  bool claimed_ = false;  ///< Whether a step of creation or consolidation is under way.
   uint64_t consolidated_;
   Spread first_buckets_;
   Refinement refinement_;

@@ -5,7 +5,7 @@
 namespace raw_fdw::progressive {
 namespace {
 
-/// From so many ranges on, a binary search for each entry beats a vector pass for each range.
+/// From this many ranges on, a binary search for each entry beats a vector pass for each range.
 constexpr size_t kManyRanges = 32;
 
 void keep_matches(std::span<const Entry> entries, EntryRanges ranges, Buffer<Place>& out,

@@ -8,13 +8,14 @@
 
 namespace raw_fdw::progressive {
 
-/// One thread's means to find entries. A method tells it where they may be; it then knows what
-/// getting them would cost, and can get them. The latch is held throughout. Reusable.
+/// One thread's state for a lookup. The index method first adds every part of the index that may
+/// hold matches. The search then knows what collecting them would cost, and can collect them. The
+/// caller holds the latch throughout, unless entries no longer move. Reusable.
 class Search {
  public:
   void start(const Storage& storage, EntryRanges ranges);
 
-  // `whole` encloses the entries of each place.
+  // These add a part of the index to the search. `whole` encloses the part's entries.
   void in_sorted(uint64_t begin, uint64_t end, EntryRange whole);
   void in_tree();
   void in_chain(const Chain& chain, EntryRange whole);
@@ -23,7 +24,8 @@ class Search {
   /// The comparisons that collect() will make in unsorted chains.
   uint64_t tests() const { return tests_; }
 
-  /// Appends the matches in any order. Gives up, and returns false, beyond about `most`.
+  /// Appends the row ids of the matches, in any order. Stops and returns false once there are more
+  /// than `most`.
   bool collect(uint64_t most, Buffer<Place>& out, Simd simd,
                const Cancellation& cancellation) const;
 

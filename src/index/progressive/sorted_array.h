@@ -8,41 +8,43 @@
 
 namespace raw_fdw::progressive {
 
-/// Where the entries of every method end up: the leaves of a B+-tree, as one array in pages that
+/// The final form of every progressive index: the leaves of a B+-tree, as one array in pages that
 /// are mapped as they are needed. The inner levels follow the leaves in that array. A node is two
-/// cache lines that hold the last entry of each child, and no pointers: the children of a node are
-/// found by multiplying.
+/// cache lines that hold the last entry of each child. It has no pointers, since the position of
+/// its children can be computed.
 class SortedArray {
  public:
   static constexpr size_t kNodeSize = 16;
 
-  /// Of the leaves and the levels above them.
+  /// The length of the array, with the leaves and all inner levels.
   static uint64_t positions_for(uint64_t entries);
 
-  /// `pool` lies in the same block.
+  /// `pool` must lie in the same block of the arena as this object.
   SortedArray(uint64_t entries, const PagePool& pool, Carver& carver);
 
   Entry operator[](uint64_t position) const { return *address(position); }
 
-  /// The pages that [begin, end) lacks, and mapping them. Both must be serialized.
+  /// Count the pages that [begin, end) lacks, and map `pages` there. Calls of both must be
+  /// serialized.
   size_t unmapped_pages(uint64_t begin, uint64_t end) const;
   void map(uint64_t begin, uint64_t end, std::span<const PageId> pages);
 
-  // The positions must be mapped.
+  // These require that the positions are mapped.
   void write(uint64_t position, std::span<const Entry> entries) const;
   void read(uint64_t begin, uint64_t end, Place* out) const;
 
-  /// The first position in [begin, end), which is sorted, with `entry` or more; otherwise `end`.
+  /// Returns the first position in the sorted range [begin, end) whose entry is not below `entry`,
+  /// or `end` if there is none.
   uint64_t search(Entry entry, uint64_t begin, uint64_t end) const;
 
-  /// The same for all entries, through the finished tree.
+  /// Like search() over all entries, but through the inner levels, which must be complete.
   uint64_t descend(Entry entry) const;
 
-  /// The positions of the inner levels. They are made from the first to the last.
+  /// The range of positions that the inner levels take.
   uint64_t inner_begin() const { return levels_[1].begin; }
   uint64_t inner_end() const { return levels_[height_].begin; }
 
-  /// Writes some of those, once all before them are written.
+  /// Writes the positions [begin, end) of the inner levels. All earlier positions must be written.
   void make_inner(uint64_t begin, uint64_t end) const;
 
  private:
@@ -52,7 +54,8 @@ class SortedArray {
   };
   using Levels = std::array<Level, 18>;
 
-  /// Returns the height. The level above the top is empty, and begins where all others end.
+  /// Fills in `levels` and returns the height. The level above the top is empty, and begins where
+  /// the array ends.
   static unsigned plan_levels(uint64_t entries, Levels& levels);
 
   Entry* address(uint64_t position) const {

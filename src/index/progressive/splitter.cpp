@@ -8,7 +8,7 @@
 namespace raw_fdw::progressive {
 namespace {
 
-/// `count` bits from `first` on, going round.
+/// Returns `count` set bits from bit `first` on, wrapping around.
 uint64_t bit_run(unsigned first, uint64_t count) {
   return count >= 64 ? ~uint64_t{0} : std::rotl(low_bits(count), static_cast<int>(first));
 }

@@ -10,11 +10,12 @@
 
 namespace raw_fdw::progressive {
 
-/// As many as the processor can write to at once without losing track of their pages.
+/// A split has as many buckets as the processor can write to at once without losing track of their
+/// pages.
 inline constexpr unsigned kDigitBits = 6;
 inline constexpr unsigned kMaxBuckets = 1 << kDigitBits;
 
-/// Entries by bucket, each bucket's in the order in which they came.
+/// Entries grouped by bucket. Each bucket keeps the order of the input.
 struct Groups {
   std::array<std::span<const Entry>, kMaxBuckets> buckets;
   Buffer<Entry> entries;
@@ -24,11 +25,13 @@ struct Groups {
 /// Says to which bucket an entry goes.
 class Splitter {
  public:
-  /// Each bound is the last entry of a bucket. They ascend, and are fewer than kMaxBuckets.
+  /// Each bound is the highest entry of a bucket. The bounds ascend, and are fewer than
+  /// kMaxBuckets.
   static Splitter by_bounds(std::span<const Entry> bounds);
-  /// By the highest digit in which the entries of `range` differ.
+  /// Splits by the highest digit in which the entries of `range` differ.
   static Splitter by_high_digit(EntryRange range);
-  /// By the digit above the lowest `shift` bits. Only this one does not keep the entries' order.
+  /// Splits by the digit above the lowest `shift` bits. Unlike the other kinds, this gives buckets
+  /// whose ranges overlap.
   static Splitter by_low_digit(unsigned shift);
 
   bool is_pivot() const { return buckets_ == 2; }
@@ -37,7 +40,8 @@ class Splitter {
   /// A bit for each bucket that can hold entries of `range`.
   uint64_t buckets_of(EntryRange range) const;
 
-  /// Encloses the entries of `whole` that go to a bucket, of which there must be one.
+  /// Returns a range that encloses the entries of `whole` that go to `bucket`. There must be at
+  /// least one such entry.
   EntryRange range_of(unsigned bucket, EntryRange whole) const;
 
   void group(std::span<const Entry> entries, Groups& groups) const;
@@ -51,7 +55,7 @@ class Splitter {
   unsigned buckets_ = kMaxBuckets;
   unsigned shift_ = 0;
   Entry base_ = 0;
-  std::array<Entry, kMaxBuckets> bounds_{};  ///< Filled up with the highest entry.
+  std::array<Entry, kMaxBuckets> bounds_{};  ///< Unused elements are UINT64_MAX.
 };
 
 /// The buckets that a Splitter is filling.

@@ -16,16 +16,17 @@
 
 namespace raw_fdw::progressive {
 
-/// What the parts of an index have in common.
+/// The state that all parts of a progressive index share, with its locks.
 ///
-/// Readers hold the latch. A step *claims* some work under the mutex, does it under no lock in
-/// memory that no reader looks at, and *publishes* it under both, which takes about a microsecond.
-/// So steps on different pieces run at once and beside readers, and one that ends early, for any
-/// reason, has changed nothing.
+/// Readers hold the latch. A step *claims* some work under the mutex, does the work under no lock
+/// in memory that no reader looks at, and *publishes* the result under the latch and then the
+/// mutex, which takes about a microsecond. So steps on different pieces run concurrently with each
+/// other and with readers, and a step that ends early, for any reason, has changed nothing.
 struct Storage {
   Storage(uint64_t entries, size_t spare_pages, Carver& carver);
 
-  /// The entries that one step sorts outright: they fit in the second-level cache.
+  /// The size up to which one step sorts a piece outright. Such a piece fits in the second-level
+  /// cache.
   uint64_t small_piece() const { return PagePool::kPagesPerBlock * pool.page_size(); }
 
   const uint64_t size;
@@ -39,23 +40,25 @@ struct Storage {
 using Work = StepWork;
 using Outcome = StepOutcome;
 
-/// One thread's means to take steps. Reusable, for its buffers.
+/// One thread's state for taking steps on a progressive index. Reusing it keeps its buffers.
 class Step : public StepTerms {
  public:
-  // For the methods, in this order.
+  // The index methods call the functions below, in this order.
 
-  /// Requires the mutex.
+  /// Starts a step, and returns whether `planned` is affordable. Requires the mutex.
   bool begin(Storage& storage, Work planned);
 
-  /// Copies up to `most` entries out of `chain`, which is a private copy, and shortens that.
+  /// Copies whole pages from the front of `chain` until it has `most` entries, and shortens
+  /// `chain`, which must be a private copy.
   std::span<Entry> consume(Chain& chain, uint64_t most);
   void sort(std::span<Entry> entries) { sorter.sort(entries); }
 
-  /// `spread` is a private copy.
+  /// Appends each entry to its bucket. `bucket_set` must be a private copy.
   Outcome distribute(std::span<const Entry> entries, Spread& spread);
   Outcome map_sorted(uint64_t begin, uint64_t end);
 
-  /// Runs `change`, which must not throw, and frees the pages that were consumed.
+  /// Runs `change` under both locks, and frees the pages that were consumed. `change` must not
+  /// throw.
   template <typename Change>
   Outcome publish(Change change) {
     const std::unique_lock latch(storage_->latch, kWriterPatience);
@@ -67,7 +70,8 @@ class Step : public StepTerms {
     return Outcome::Done;
   }
 
-  /// Ends a step however it went: returns unpublished pages, and runs `release` under the mutex.
+  /// Ends a step on any path: the destructor frees unpublished pages, and runs `release` under the
+  /// mutex.
   template <typename Release>
   class Claim {
    public:

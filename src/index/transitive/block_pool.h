@@ -9,16 +9,17 @@
 
 namespace raw_fdw::transitive {
 
-/// Blocks of one size, aligned to 16 bytes. What is given back is used again, and stays the pool's.
+/// A free list of blocks of one size, aligned to 16 bytes. A block that is given back is reused,
+/// and never returns to the arena.
 class BlockPool {
  public:
-  /// It asks for `batch` at a time.
+  /// The pool grows by `batch` blocks at a time.
   BlockPool(size_t bytes, size_t batch) : bytes_(round_up(bytes, 16)), batch_(batch) {}
 
   size_t block_bytes() const { return bytes_; }
   size_t spare() const { return spare_; }
 
-  /// Makes sure of `count` spare blocks, or returns false.
+  /// Grows the pool until `count` blocks are free. Returns false if memory runs out.
   bool reserve(size_t count, const BlockSource& more) {
     while (spare_ < count) {
       std::byte* blocks = more(batch_ * bytes_);
@@ -28,7 +29,7 @@ class BlockPool {
     return true;
   }
 
-  /// Requires a spare one.
+  /// Requires a free block.
   void* take() {
     --spare_;
     Spare* block = first_.get();

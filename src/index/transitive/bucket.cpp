@@ -37,7 +37,7 @@ void Bucket::merge_pending(EntrySorter& sorter) {
   compact();
   const uint32_t count = pending();
   first_pending_ = size_;
-  if (2 * count > size_) {  // The pieces are not worth it.
+  if (2 * count > size_) {  // With most entries pending, the pieces are not worth keeping.
     pieces_ = 1;
     sorted_ = 0;
     ends_[0] = size_;
@@ -48,7 +48,8 @@ void Bucket::merge_pending(EntrySorter& sorter) {
   std::copy_n(entries + size_ - count, count, waiting.begin());
   sorter.sort({waiting.data(), count});
 
-  // From the back, each entry moves once, by the number of those that are still to come before it.
+  // Merges from the back, so that each old entry moves once: by the number of pending entries that
+  // go before it.
   uint32_t end = size_ - count;
   for (uint32_t left = count; left != 0; --left) {
     const Entry entry = waiting[left - 1];
@@ -68,7 +69,7 @@ void Bucket::merge_pending(EntrySorter& sorter) {
   }
 }
 
-/// The entries up to `pivot` stay in the piece, and the others make the next.
+/// The entries up to `pivot` stay in the piece, and the others form a new piece after it.
 void Bucket::split(uint32_t piece, Entry pivot) {
   std::array<Entry, kMaxBucketEntries> high;
   Entry* first = data() + begins_[piece];
@@ -98,7 +99,7 @@ void Bucket::crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& s
       sorted_ |= uint64_t{1} << piece;
       return;
     }
-    // The median of three that differ is never the highest, so neither side is empty.
+    // The median of three distinct entries is never the highest, so neither side is empty.
     const size_t third = entries.size() / 3;
     std::array<Entry, 3> picks{};
     for (size_t i = 0; i < picks.size(); ++i) picks[i] = entries[i * third + dice.roll(third)];

@@ -12,10 +12,10 @@
 
 namespace raw_fdw::transitive {
 
-/// Picks pivots. Only speed depends on it.
+/// The random numbers by which pivots are picked. Only speed depends on them.
 class Dice {
  public:
-  /// Below `count`, which is not 0.
+  /// Returns a number below `count`, which must not be 0.
   uint64_t roll(uint64_t count) {
     return static_cast<unsigned __int128>(mix_hash(0, ++state_)) * count >> 64;
   }
@@ -24,9 +24,9 @@ class Dice {
   uint64_t state_ = 0;
 };
 
-/// A vector of entries that fits in the fastest cache, and follows this in memory. Its front is
-/// cracked into *pieces* of ascending ranges, some of them sorted. The rest is *pending*, in no
-/// order. Deleting leaves a gap after a piece, so that it moves no other.
+/// An array of entries that fits in the first-level cache, and follows this header in memory. The
+/// front of the array is cracked into *pieces* of ascending ranges, some of them sorted. The rest
+/// is *pending*, in no order. Deleting leaves a gap after a piece, so that no other piece moves.
 class alignas(16) Bucket {
  public:
   static constexpr uint32_t kMaxPieces = 32;
@@ -36,14 +36,14 @@ class alignas(16) Bucket {
   }
 
   uint32_t size() const { return size_; }
-  /// With the gaps.
+  /// The slots that entries and gaps take.
   uint32_t used() const { return used_; }
   uint32_t pending() const { return used_ - first_pending_; }
-  /// Closes the gaps.
+  /// Closes the gaps, and returns all entries.
   std::span<const Entry> compact();
-  /// The same, and makes all entries pending, so that they may be changed.
+  /// Like compact(), but also makes all entries pending, so that the caller may change them.
   std::span<Entry> uncrack();
-  /// One that it has, or has had.
+  /// Returns a random entry, which may be one that was deleted.
   Entry pick(Dice& dice) const { return data()[dice.roll(used_)]; }
 
   /// Where new entries are written, before extend() makes them pending.
@@ -53,8 +53,8 @@ class alignas(16) Bucket {
     used_ += count;
   }
 
-  /// Calls `visit` with runs of entries, and with whether they are all within `range`. Otherwise
-  /// some may be. No other entry is.
+  /// Calls `visit` with each run of entries that may have some within `range`, and with whether the
+  /// whole run is known to be within `range`.
   template <typename Visitor>
   void find(EntryRange range, Visitor visit) const {
     for (uint32_t i = piece_of(range.first); i < pieces_ && firsts_[i] <= range.last; ++i) {
@@ -70,22 +70,24 @@ class alignas(16) Bucket {
     if (pending() != 0) visit(std::span(data() + first_pending_, pending()), false);
   }
 
-  /// The entries that crack() would work on; 0 if it is as quick to search at `bound` as it gets.
+  /// The number of entries that crack() would work on; 0 if cracking would not speed up a search
+  /// for `bound`.
   uint32_t disorder_at(Entry bound) const;
-  /// Merges what is pending unless that is little, splits the piece of `bound` at random until it
-  /// is small, and sorts that.
+  /// Merges the pending entries unless they are few, splits the piece that holds `bound` at random
+  /// pivots until it is small, and sorts that piece.
   void crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& sorter);
 
   bool is_sorted() const { return pending() == 0 && sorted_ == low_bits(pieces_); }
   void sort(EntrySorter& sorter);
 
-  /// Keeps the order that the others have. Returns how many are gone.
+  /// Deletes the entries that `is_deleted` accepts, keeps the order of the others, and returns how
+  /// many were deleted.
   uint32_t erase(const DeletionFilter& doom);
 
   ArenaPointer<Bucket> next;
 
  private:
-  /// So few are quicker to test than to merge.
+  /// Up to this many pending entries are quicker to test than to merge.
   static constexpr uint32_t kFewPending = 32;
 
   Entry* data() { return reinterpret_cast<Entry*>(this + 1); }
@@ -99,7 +101,8 @@ class alignas(16) Bucket {
   std::span<Entry> entries_of(uint32_t piece) {
     return {data() + begins_[piece], data() + ends_[piece]};
   }
-  /// A binary search would wait for one cache line after the other.
+  /// Like std::lower_bound, but linear over cache lines, which a binary search would wait for one
+  /// after the other.
   template <typename Pointer>
   static Pointer first_from(Pointer first, Pointer last, Entry entry) {
     constexpr ptrdiff_t kLine = 8;
@@ -120,7 +123,7 @@ class alignas(16) Bucket {
   uint64_t sorted_ = 1;  ///< A bit for each piece.
   std::array<uint16_t, kMaxPieces> begins_{};
   std::array<uint16_t, kMaxPieces> ends_{};
-  std::array<Entry, kMaxPieces> firsts_{};  ///< The lowest entry that each may have.
+  std::array<Entry, kMaxPieces> firsts_{};  ///< The lowest entry that each piece may hold.
 };
 
 inline constexpr uint32_t kMaxBucketEntries = 4096;

@@ -9,7 +9,8 @@ namespace {
 /// The entries of a full bucket that are on the wrong side of a pivot.
 class Misplaced {
  public:
-  /// `ahead` is fetched meanwhile: buckets lie anywhere, so the processor cannot guess the next.
+  /// Marks the misplaced entries of `full`, and prefetches `ahead` meanwhile: buckets lie anywhere
+  /// in memory, so the processor cannot predict the next one.
   void mark(Bucket& full, const Bucket& ahead, Entry pivot, bool is_low, Simd simd) {
     bucket = &full;
     entries_ = full.uncrack();
@@ -18,7 +19,7 @@ class Misplaced {
     for (size_t word = 0; !is_low && word < words_; ++word) bits_[word] = ~bits_[word];
   }
 
-  /// Whether none is left. Otherwise the last word has some.
+  /// Whether no misplaced entry is left. If one is, word words_ - 1 has a bit set afterwards.
   bool is_done() {
     while (words_ != 0 && bits_[words_ - 1] == 0) --words_;
     return words_ == 0;
@@ -50,7 +51,7 @@ class Misplaced {
 
 }  // namespace
 
-/// A reservoir, since it would take long to walk to a random bucket.
+/// Keeps a reservoir sample, since walking to a random bucket would take long.
 void Chain::add_to_sample(const Bucket& bucket, Dice& dice) {
   ++filled_;
   for (Entry& entry : sample_) {
@@ -105,8 +106,9 @@ void Chain::pour(Bucket& bucket, Entry pivot, Chain& low, Chain& high, BucketSup
   supply.blocks.give_back(&bucket);
 }
 
-/// Full buckets are split in place by the paper's Fusion: a pass without branches marks what is
-/// misplaced in one for each side, and another swaps those. The rest is poured, which packs it.
+/// Full buckets are split in place by the Fusion algorithm of the Trimmer paper: a pass without
+/// branches marks the misplaced entries in one bucket for each side, and another pass swaps them.
+/// Other buckets are split by copying, which also packs them.
 void Chain::split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketSupply& supply,
                   Simd simd) {
   std::array<Misplaced, 2> sides;

@@ -9,7 +9,7 @@
 
 namespace raw_fdw::transitive {
 
-/// What the chains of an index share.
+/// The pool of buckets, and the random numbers, that the chains of an index share.
 struct BucketSupply {
   explicit BucketSupply(uint32_t bucket_capacity)
       : capacity(bucket_capacity), blocks(Bucket::bytes_for(capacity), 8) {}
@@ -19,31 +19,34 @@ struct BucketSupply {
   Dice dice;
 };
 
-/// Linked buckets, the newest first, with no order among them. None is empty.
+/// Linked buckets, the newest first, with no order among them. No bucket is empty.
 class Chain {
  public:
   uint64_t size() const { return size_; }
   Bucket* head() const { return head_.get(); }
   bool is_long() const { return head_ && head_->next; }
 
-  // These take buckets that the caller has reserved: one for each that is filled, or begun.
+  // append() and split() take buckets from the allocator, where the caller must have reserved them.
+  // append() takes one for each bucket that it starts.
 
   void append(std::span<const Entry> entries, BucketSupply& supply);
-  /// Moves the entries of up to `buckets` buckets: those up to `pivot` to `low`, and the others to
-  /// `high`. It takes no more than kSplitBuckets, since it gives back what it has emptied.
+  /// Empties up to `buckets` buckets, moving the entries up to `pivot` to `low` and the others to
+  /// `high`. Reserving kSplitBuckets is enough, since emptied buckets are given back.
   void split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketSupply& supply, Simd simd);
   static constexpr size_t kSplitBuckets = 4;
 
-  /// Near the median, whatever the order in which the entries came. Requires some.
+  /// Returns an entry near the median, whatever the order in which the entries came. The chain must
+  /// not be empty.
   Entry pivot(Dice& dice) const;
 
-  /// For the bucket after `previous`, or with null the first. Returns the one that then precedes
-  /// the next.
+  /// Deletes entries from the bucket after `previous`, or from the first bucket if `previous` is
+  /// null, and unlinks the bucket if it becomes empty. Returns the `previous` for the next call.
   Bucket* erase_after(Bucket* previous, const DeletionFilter& doom, BucketSupply& supply);
   void clear(BucketSupply& supply);
 
  private:
-  /// Puts a new bucket first unless that has room. Returns how much room it has.
+  /// Starts a new first bucket unless the present one has room. Returns the room in the first
+  /// bucket.
   uint32_t make_room(BucketSupply& supply) {
     const uint32_t room = head_ ? supply.capacity - head_->used() : 0;
     return room != 0 ? room : make_more_room(supply);
@@ -52,13 +55,13 @@ class Chain {
   void extend(size_t count);
   void add_to_sample(const Bucket& bucket, Dice& dice);
   Bucket* unlink_after(Bucket* previous);
-  /// Puts it behind a first that has room.
+  /// Links `bucket` in at the front, or second if the first bucket still has room.
   void link(Bucket& bucket, BucketSupply& supply);
   static void pour(Bucket& bucket, Entry pivot, Chain& low, Chain& high, BucketSupply& supply);
 
   ArenaPointer<Bucket> head_;
   uint64_t size_ = 0;
-  uint64_t filled_ = 0;  ///< The buckets that the sample is drawn from.
+  uint64_t filled_ = 0;  ///< The number of buckets that sample_ is drawn from.
   std::array<Entry, 7> sample_{};
 };
 

@@ -12,10 +12,11 @@ constexpr auto kRelaxed = std::memory_order_relaxed;
 /// A smaller range counts as this large, or chance alone would make it hot.
 constexpr uint64_t kLeastHeatedSize = 128;
 
-/// A trie's block has the room of so many buckets.
+/// A trie's block is as large as the entries of this many buckets.
 constexpr size_t kBucketsPerTrie = 4;
 
-/// The square root balances the root against the buckets, until those fill the cache.
+/// A capacity near the square root of `entries` balances the size of the root against that of the
+/// buckets, until a bucket fills the first-level cache.
 uint32_t bucket_capacity_for(uint64_t entries) {
   return std::clamp<uint64_t>(uint64_t{1} << (std::bit_width(entries) + 1) / 2, 64,
                               kMaxBucketEntries);
@@ -54,8 +55,8 @@ size_t Comb::place_of(Entry entry) const {
   return place;
 }
 
-/// A root that is outgrown stays behind unused, but all of those together are smaller than the
-/// last.
+/// Makes room for one more range. An outgrown root array is never freed, but all outgrown arrays
+/// together are smaller than the current one.
 bool Comb::reserve_range(const BlockSource& more) {
   if (!range_blocks_.reserve(1, more)) return false;
   if (ranges_ < root_capacity_) return true;
@@ -81,7 +82,7 @@ Comb::Range& Comb::add_range(size_t place, Entry first) {
   return *added;
 }
 
-/// For an empty one. The one before it takes over its bounds.
+/// The range must be empty. The range before it takes over its bounds.
 void Comb::remove_range(size_t place) {
   set_rough(range(place), false);
   range_blocks_.give_back(&range(place));
@@ -111,7 +112,7 @@ size_t Comb::insert(std::span<const Entry> entries, const BlockSource& more) {
     count = 1;
     if (target.trie && target.trie->insert(entries[done])) continue;
     if ((target.trie && !flatten(target, more)) || !buckets_.blocks.reserve(1, more)) break;
-    // The entries of a log tend to come in runs.
+    // The entries of a log tend to come in runs for one range, which are appended together.
     const EntryRange bounds = bounds_of(place);
     const size_t most = std::min<size_t>(entries.size() - done, buckets_.capacity);
     while (count < most && entries[done + count] - bounds.first <= bounds.last - bounds.first)
@@ -134,8 +135,8 @@ void Comb::estimate(EntryRange wanted, Estimate& estimate) const {
   }
 }
 
-/// A range is hot once it has had eight times its share of the lookups, and enough of them to pay
-/// for a trie. It stays warm for a while after a quarter of that.
+/// A range is hot once it has had eight times its share of the lookups, and enough of them to
+/// justify building a trie. A quarter of those hits keeps it warm for a while.
 uint32_t Comb::hits_to_be_hot(const Range& range) const {
   return std::max<uint64_t>({range.size(), buckets_.capacity / 2, kLeastHeatedSize}) / 8;
 }
@@ -218,7 +219,8 @@ StepOutcome Comb::refine(std::optional<Entry> bound, StepTerms& terms) {
   return StepOutcome::Done;
 }
 
-/// What is inserted meanwhile joins the entries that are still to be moved.
+/// Takes one step of splitting a range. Entries that are inserted between steps join those that are
+/// still to be moved. Returns false if memory runs out.
 bool Comb::split(size_t place, const StepTerms& terms) {
   const BlockSource& more = terms.more_memory;
   Range& here = range(place);
@@ -242,7 +244,7 @@ bool Comb::split(size_t place, const StepTerms& terms) {
   return true;
 }
 
-/// Without room it stays a bucket, and has to heat up again.
+/// If memory runs out, the range keeps its bucket and has to become hot again.
 void Comb::make_trie(Range& range, StepTerms& terms) {
   range.heat.hits = 0;
   Bucket& bucket = *range.chains[0].head();

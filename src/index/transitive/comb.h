@@ -12,19 +12,20 @@
 
 namespace raw_fdw::transitive {
 
-/// Cracking over malleable buckets: a sorted *root* array of ranges, each with a chain of buckets.
+/// Cracking over malleable buckets (Comb): a sorted *root* array of ranges, each with a chain of
+/// buckets.
 ///
 /// An entry is appended to its range's chain. Where a query's bound falls, the chain is split until
-/// it is one bucket, and that is cracked. A range that is *hot* then trades its bucket for a trie,
-/// in which an update moves nothing else. It goes back to a chain when the trie is full, or is cold
-/// and its memory is wanted.
+/// it is one bucket, and that bucket is cracked. A range that is *hot* then replaces its bucket
+/// with a trie, in which an update moves no other entries. The range goes back to a chain when the
+/// trie is full, or when it is cold and another range needs the memory.
 ///
-/// All work comes in steps of some microseconds. What is const may run on several threads at once.
-/// Where memory runs out, it stays intact. It may lie in shared memory, and no two entries are
-/// equal.
+/// All work comes in steps of some microseconds. The const methods may run on several threads at
+/// once. A Comb stays intact when memory runs out, and may lie in shared memory. No two of its
+/// entries may be equal.
 class Comb {
  public:
-  /// For about so many entries.
+  /// Sizes the buckets for about `entries` entries.
   explicit Comb(uint64_t entries);
 
   static uint64_t bytes_for(uint64_t entries);
@@ -34,49 +35,52 @@ class Comb {
   size_t tries() const { return tries_; }
   /// Whether each range is a sorted bucket or a trie.
   bool is_refined() const { return rough_ranges_ == 0; }
-  /// The share of the way from a single chain to that.
+  /// From 0 for a single chain to 1 when is_refined().
   double progress() const;
 
-  /// Returns how many it has taken, which is fewer if there is no room.
+  /// Returns how many of `entries` were inserted, which is fewer than all if memory runs out.
   size_t insert(std::span<const Entry> entries, const BlockSource& more);
 
   struct Estimate {
-    uint64_t matches = 0;  ///< At least.
+    uint64_t matches = 0;  ///< A lower bound.
     uint64_t tests = 0;
   };
-  /// Adds to it.
+  /// Adds the matches and tests that finding `wanted` would take to `estimate`.
   void estimate(EntryRange wanted, Estimate& estimate) const;
 
-  /// Appends the places of the entries within `wanted`, in any order, and gives up beyond about
-  /// `most` in all. Returns whether refine() has work at its bounds.
+  /// Appends the row ids of the entries within `wanted`, in any order, and stops once `out` has
+  /// more than `most`. Returns whether refine() has work at the bounds of `wanted`.
   bool find(EntryRange wanted, uint64_t most, Buffer<Place>& out, Simd simd) const;
 
-  /// Takes a step at `bound`, or without one wherever a range is not yet refined.
+  /// Takes a step at `bound` or, without a bound, in any range that is not yet refined.
   StepOutcome refine(std::optional<Entry> bound, StepTerms& terms);
 
-  /// Starts to delete the doomed entries from `first` on. Until sweep() is done, nothing else may
-  /// change this.
+  /// Starts a sweep, which deletes entries from `first` on. While is_sweeping(), nothing but
+  /// sweep() may change the Comb.
   void start_sweep(Entry first) { sweep_ = {.active = true, .from = first}; }
   bool is_sweeping() const { return sweep_.active; }
-  /// Returns how many entries it has looked at, which is about step_size() at most.
+  /// Continues the sweep. Returns how many entries it has examined, which is at most about
+  /// step_size().
   uint64_t sweep(const DeletionFilter& doom);
 
   uint64_t step_size() const { return uint64_t{16} * buckets_.capacity; }
 
  private:
-  /// How often the bounds of lookups have fallen into a range of late. Races only miscount.
+  /// How often the bounds of recent lookups have fallen into a range. A race only causes a
+  /// miscount.
   struct Heat {
-    std::atomic<uint64_t> since = 0;  ///< This and the next count lookups.
+    std::atomic<uint64_t> since = 0;  ///< `since` and `warm_until` are values of lookups_.
     std::atomic<uint64_t> warm_until = 0;
     std::atomic<uint32_t> hits = 0;
   };
 
   struct Range {
-    ArenaPointer<Trie> trie;  ///< If it has one, the chains are empty.
+    ArenaPointer<Trie> trie;  ///< A range with a trie has empty chains.
     bool rough = false;
     bool splitting = false;
     mutable Heat heat;
-    /// The first has all entries, but for those that a split has moved to the other two.
+    /// The first chain has all entries, except those that an unfinished split has moved to the
+    /// other two.
     std::array<Chain, 3> chains;
     Entry pivot = 0;
 
@@ -89,8 +93,8 @@ class Comb {
 
   struct Sweep {
     bool active = false;
-    Entry from = 0;     ///< Within the range that it is at,
-    uint8_t chain = 0;  ///< and where in that.
+    Entry from = 0;  ///< An entry within the range that the sweep has reached.
+    uint8_t chain = 0;  ///< With `previous`, the sweep's position within that range.
     ArenaPointer<Bucket> previous{};
   };
 
@@ -121,7 +125,8 @@ class Comb {
   BucketSupply buckets_;
   BlockPool range_blocks_;
   BlockPool trie_blocks_;
-  // The root. An offset is from this, and unlike an ArenaPointer can be moved as it is.
+  // The root array: each range's first entry, and the offset of its Range from `this`. Unlike an
+  // ArenaPointer, an offset stays valid when memmove() shifts it.
   ArenaPointer<Entry> firsts_;
   ArenaPointer<intptr_t> offsets_;
   size_t ranges_ = 0;
@@ -130,7 +135,8 @@ class Comb {
   uint64_t size_ = 0;
   size_t rough_ranges_ = 0;
   size_t tries_ = 0;
-  size_t next_rough_ = 0;  ///< Where these are looked for next.
+  /// Where the searches for an unrefined range and for a cold trie resume.
+  size_t next_rough_ = 0;
   size_t next_cold_ = 0;
   Sweep sweep_;
   mutable std::atomic<uint64_t> lookups_ = 0;

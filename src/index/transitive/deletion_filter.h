@@ -10,8 +10,8 @@ namespace raw_fdw::transitive {
 /// Says which entries are to be deleted: those within a range whose chunk has its flag set.
 struct DeletionFilter {
   EntryRange within;
-  /// By the number that `mask` leaves of an entry once it is shifted. Others may set more
-  /// meanwhile.
+  /// A flag for each chunk, at index `entry >> shift & mask`. Other threads may set more flags
+  /// during a sweep.
   uint8_t* flags = nullptr;
   unsigned shift = 0;
   Entry mask = 0;

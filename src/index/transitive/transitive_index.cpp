@@ -49,7 +49,7 @@ StepOutcome TransitiveIndex::exclusively(Change change) {
   sweeping_ = comb_.is_sweeping();
   ranges_ = comb_.ranges();
   tries_ = comb_.tries();
-  // It looks at each range.
+  // Comb::progress() visits every range, so it is not called on every step.
   if (++steps_ > comb_.ranges() / 16) {
     steps_ = 0;
     progress_ = comb_.progress();
@@ -91,7 +91,7 @@ StepOutcome TransitiveIndex::insert(StepTerms& terms) {
   std::vector<Entry> entries(given.begin(), given.end());
   return exclusively([&] {
     if (added_ != first || comb_.is_sweeping()) return StepOutcome::Busy;
-    // The sweep for a chunk may have passed since these were made.
+    // A chunk may have been deleted and swept since these entries were made.
     DeletionFilter gone = doom_;
     gone.within = {0, UINT64_MAX};
     gone.flags = flags_.get();

@@ -11,41 +11,42 @@
 
 namespace raw_fdw::transitive {
 
-/// A Comb that threads and processes share, and that is told of rows that come and go. Each step
-/// first deletes what is gone, then inserts what has come, and only then refines.
+/// A Comb that threads and processes share, and that follows the rows which are added to a file or
+/// deleted from it. Steps first delete entries, then insert new ones, and only then refine.
 ///
-/// Readers share a latch, which a step holds for some microseconds.
+/// Readers share a latch, which a step holds exclusively for some microseconds.
 class TransitiveIndex {
  public:
-  /// Entries from `first_unwanted` on are left out. `doom` says which chunks are gone; its flags
-  /// must lie in the same memory as this.
+  /// Entries from `first_excluded` on are never inserted. `deletion_filter` says which chunks are
+  /// deleted; its flags must lie in the same shared memory as this object.
   TransitiveIndex(uint64_t entries, Entry first_unwanted, const DeletionFilter& doom);
 
   IndexPhase phase() const;
-  /// How many entries have been announced, and how many of those have arrived.
+  /// The entries that the index expects in all, and how many of them have been added.
   uint64_t size() const { return size_; }
   uint64_t added() const { return added_; }
-  /// From 0 to 1, which it is only while it has converged.
+  /// From 0 to 1. The result is 1 only while the index is converged.
   double progress() const;
-  /// See IndexCandidate.
+  /// See IndexCandidate::distance.
   double distance() const;
-  /// Whether it is past the stage in which a lookup tests a good part of it.
+  /// Whether the index is past the stage in which a lookup tests a large part of its entries.
   bool is_useful() const { return ranges_ >= 64 || phase() == IndexPhase::Converged; }
   uint32_t tries() const { return tries_; }
 
   void announce(uint64_t entries) { size_ += entries; }
-  /// Call after setting the flag of a chunk, with a range that encloses its entries.
+  /// Call this after setting a chunk's deletion flag, with a range that encloses the chunk's
+  /// entries.
   void condemn(EntryRange entries);
 
-  /// With bounds, it refines only there.
+  /// Takes one step. If context.bounds is not empty, refinement is limited to those bounds.
   StepOutcome refine(StepTerms& terms);
 
   struct Found {
-    uint64_t added;  ///< As it was then.
-    bool tested;     ///< Whether some entries were not in order.
-    bool has_work;   ///< Whether refine() has, for these bounds.
+    uint64_t added;  ///< The value of added() at the time of the lookup.
+    bool tested;  ///< Whether the lookup had to test unsorted entries.
+    bool has_work;  ///< Whether refine() has work to do for these ranges.
   };
-  /// As ProgressiveIndex::look_up. Entries of chunks that are gone may be among them.
+  /// Like ProgressiveIndex::look_up(). The result may include entries of deleted chunks.
   std::optional<Found> look_up(EntryRanges ranges, const LookupLimit& limit, const CostRates& rates,
                                Buffer<Place>& out, Simd simd,
                                const Cancellation& cancellation) const;
@@ -63,17 +64,20 @@ class TransitiveIndex {
   std::atomic<uint64_t> added_ = 0;
 
   SharedMemoryMutex mutex_;
-  std::optional<EntryRange> condemned_;  ///< For the next sweep. The mutex guards it.
+  /// The range for the next sweep. Guarded by mutex_.
+  std::optional<EntryRange> condemned_;
   std::atomic<bool> has_condemned_ = false;
 
   mutable Latch latch_;
   Comb comb_;
   ArenaPointer<uint8_t> flags_;
-  DeletionFilter doom_;  ///< Of the sweep that is under way, but for its flags.
+  /// The filter of the current sweep. Its `flags` is a plain pointer, so each process sets it from
+  /// flags_ before use.
+  DeletionFilter doom_;
   bool out_of_room_ = false;
   uint64_t steps_ = 0;
 
-  // Of the comb, for those who hold no latch.
+  // Copies of the comb's state, which can be read without the latch.
   std::atomic<bool> sweeping_ = false;
   std::atomic<bool> refined_ = true;
   std::atomic<uint32_t> ranges_ = 0;

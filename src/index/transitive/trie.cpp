@@ -6,12 +6,13 @@
 namespace raw_fdw::transitive {
 namespace {
 
-/// In words: a node of 256 children and a leaf, or what a leaf bursts into, with some to spare.
+/// The most that an insertion allocates: a node of 256 children and a leaf, or what a leaf bursts
+/// into, with a margin.
 constexpr uint32_t kMostPerInsertion = 80;
 
-/// For the byte to branch on. It has only so many of the bits in which `count` entries from `low`
-/// to `high` differ that leaves are well filled: a lookup's time goes with the leaves that it
-/// visits.
+/// Chooses the byte to branch on for `count` entries from `low` to `high`. The byte covers only so
+/// many of the bits in which they differ that the leaves are well filled, because a lookup's time
+/// grows with the leaves that it visits.
 uint8_t shift_for(Entry low, Entry high, size_t count) {
   const int bits = std::clamp<int>(std::bit_width(count / 8), 1, 8);
   return std::max<int>(std::bit_width(low ^ high), bits) - bits;
@@ -103,7 +104,8 @@ void Trie::add_to_leaf(Reference& at, Entry entry) {
   at = build({all.data(), old.size() + 1});
 }
 
-/// The node is replaced if `entry` lies outside it, or if it has no room for another child.
+/// Returns the child to which `entry` belongs. The node at `at` is replaced if `entry` lies outside
+/// its range, or if it has no room for another child.
 Trie::Reference& Trie::child_for(Reference& at, Entry entry) {
   Node& here = node(at);
   if (!here.range().contains({entry, entry})) {
@@ -133,7 +135,7 @@ bool Trie::insert(Entry entry) {
   return true;
 }
 
-/// Nodes stay as large as they are, since the block is given up as a whole before long.
+/// Nodes are not shrunk, since the whole block is freed before long.
 uint32_t Trie::erase(const DeletionFilter& doom) {
   const uint32_t before = size_;
   for_each_leaf(root_, doom.within, [&](Reference& at) {

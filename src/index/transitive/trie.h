@@ -9,23 +9,23 @@
 
 namespace raw_fdw::transitive {
 
-/// An adaptive radix tree of entries, in a block of its own that this starts. A node branches on
-/// eight bits that have the highest in which its entries differ, and has room for 4, 16, 64 or 256
-/// children. A leaf is a sorted run of up to 1, 3, 7 or 15 entries, and bursts into a node when it
-/// overflows.
+/// An adaptive radix tree of entries, which fills the block that starts with this object. A node
+/// branches on eight bits that include the highest bit in which its entries differ, and has room
+/// for 4, 16, 64 or 256 children. A leaf is a sorted run of up to 1, 3, 7 or 15 entries, and bursts
+/// into a node when it overflows.
 class alignas(16) Trie {
  public:
-  /// The block has less than 512 kB.
+  /// `block_bytes` must be less than 512 kB.
   explicit Trie(size_t block_bytes) : capacity_((block_bytes - sizeof(Trie)) / sizeof(Entry)) {}
 
   uint32_t size() const { return size_; }
 
-  /// For an empty one, and entries that ascend. Returns false, and is then unusable, if they do not
-  /// fit.
+  /// Fills an empty trie with ascending entries. Returns false, and leaves the trie unusable, if
+  /// they do not fit.
   bool fill(std::span<const Entry> entries);
   /// Returns false, and changes nothing, if the block may be too full.
   bool insert(Entry entry);
-  /// Returns how many are gone.
+  /// Returns the number of entries that were deleted.
   uint32_t erase(const DeletionFilter& doom);
 
   /// Calls `visit` with runs of the entries within `range`, in their order.
@@ -40,18 +40,19 @@ class alignas(16) Trie {
   }
 
  private:
-  /// A place in the block, in words; 0 is none.
+  /// An offset into the block, in 64-bit words; 0 is null.
   using Reference = uint16_t;
 
   static constexpr uint8_t kLeafKinds = 4;
   static constexpr std::array<uint16_t, 8> kCapacities = {1, 3, 7, 15, 4, 16, 64, 256};
 
-  /// Followed by a leaf's entries. Otherwise by the bits that all below it have in common, the
-  /// children, and unless there is one for each byte, their bytes, ascending.
+  /// The header of a leaf or an inner node. A leaf's entries follow it. For an inner node there
+  /// follow the prefix that all entries below it share, the children and, unless it has room for
+  /// all 256, the children's bytes in ascending order.
   struct alignas(Entry) Node {
     uint8_t kind = 0;
-    uint8_t shift = 0;   ///< Of the byte that it branches on.
-    uint16_t count = 0;  ///< Of a spare one: the next of its kind.
+    uint8_t shift = 0;  ///< The position of the byte that the node branches on.
+    uint16_t count = 0;  ///< In a free node, the next node of its free list.
 
     bool is_leaf() const { return kind < kLeafKinds; }
     bool is_direct() const { return kCapacities[kind] == 256; }
@@ -63,11 +64,11 @@ class alignas(16) Trie {
     EntryRange range() { return {prefix(), prefix() | ~(~Entry{0} << 8 << shift)}; }
     Reference* children() { return reinterpret_cast<Reference*>(this + 2); }
     uint8_t* bytes() { return reinterpret_cast<uint8_t*>(children() + kCapacities[kind]); }
-    /// Where in children() that of `byte` is, or would be.
+    /// The position in children() at which the child for `byte` is, or would be inserted.
     size_t place_of(uint8_t byte) {
       return is_direct() ? byte : std::lower_bound(bytes(), bytes() + count, byte) - bytes();
     }
-    /// Requires room.
+    /// Adds a null child for `byte`, and returns it. The node must have room.
     Reference& add(uint8_t byte);
   };
 
@@ -89,9 +90,9 @@ class alignas(16) Trie {
     }
   }
 
-  // These give 0 if the block is full.
+  // make(), make_branch() and build() return 0 if the block is full.
   Reference make(uint8_t kind);
-  /// `below` is any entry that it is to have.
+  /// `below` is any entry that will lie below the node.
   Reference make_branch(Entry below, uint8_t shift, size_t children);
   Reference build(std::span<const Entry> entries);
 
@@ -103,7 +104,7 @@ class alignas(16) Trie {
   uint32_t capacity_;
   uint32_t used_ = 1;
   Reference root_ = 0;
-  std::array<Reference, kCapacities.size()> spare_{};  ///< By kind.
+  std::array<Reference, kCapacities.size()> spare_{};  ///< One for each kind of node.
 };
 
 }  // namespace raw_fdw::transitive

@@ -10,8 +10,8 @@
 
 namespace raw_fdw {
 
-/// Like inflate_gzip(), but BAM may lack the empty block, as samtools allows. It is for a stored
-/// file, of which lacks_bgzf_end() can tell the user.
+/// Like inflate_gzip(), but a BAM file may lack the empty block, as samtools allows. Use this for a
+/// stored file, for which lacks_bgzf_end() can warn the user.
 std::unique_ptr<ByteSource> inflate_gzip_file(std::unique_ptr<Lookahead> input,
                                               const std::string& name);
 
@@ -19,8 +19,8 @@ std::unique_ptr<ByteSource> inflate_gzip_file(std::unique_ptr<Lookahead> input,
 std::unique_ptr<ByteSource> inflate_bgzf_part(std::unique_ptr<Lookahead> input,
                                               const std::string& name);
 
-/// Whether `file` is inflated from a stored file in BGZF that does not end with the empty block. It
-/// looks only at the first and last bytes.
+/// Whether `file` is inflated from a stored file in BGZF that does not end with the empty block.
+/// Reads only the first and last bytes.
 bool lacks_bgzf_end(const File& file);
 
 }  // namespace raw_fdw

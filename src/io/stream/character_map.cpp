@@ -17,7 +17,8 @@ uint32_t character_code(std::string_view bytes) {
   return code;
 }
 
-/// The UTF-8 of four bytes of GB 18030, which count from U+10000; or zero.
+/// Converts a four-byte character of GB 18030 from U+10000 on to UTF-8. Returns 0 for any other
+/// code.
 uint64_t gb18030_supplement(uint32_t code) {
   const uint32_t first = (code >> 24) - 0x90;
   const uint32_t second = (code >> 16 & 0xFF) - '0';

@@ -9,38 +9,41 @@
 
 namespace raw_fdw {
 
-/// Converts from one encoding to another, character by character. ASCII stays as it is. Once it is
-/// filled, any thread may use it.
+/// Converts from one encoding to another, character by character. ASCII stays as it is. Once the
+/// map is filled, any thread may use it.
 class CharacterMap {
  public:
   static constexpr size_t kLongestCharacter = 4;
 
-  /// `replacement` is invalid in the target encoding.
+  /// `replacement` must be invalid in the target encoding.
   explicit CharacterMap(std::string replacement = "\xFF") : replacement_(std::move(replacement)) {}
 
-  /// `from` does not start with ASCII, nor with another character. If it is there already, it keeps
-  /// its meaning.
+  /// Adds a character. `from` must not start with an ASCII byte or with another character. A
+  /// character that was added before keeps its first mapping.
   void add(std::string_view from, std::string_view to);
 
   /// Adds the million characters beyond U+FFFF, from GB 18030 to UTF-8. They follow a formula.
   void add_gb18030_planes() { has_gb18030_planes_ = true; }
 
-  /// Takes characters from the start of `text` until one is unknown, is cut off, or might not fit.
-  /// Returns the number of bytes written.
+  /// Converts characters from the start of `text`, and removes them from it, until one is unknown,
+  /// is cut off, or might not fit. Returns the number of bytes written.
   size_t convert(std::string_view& text, std::span<char> into) const;
 
-  /// What stands for an unknown byte, so that it is reported with its line and column.
+  /// What to write for an unknown byte. It is invalid, so that the reader reports it with its line
+  /// and column.
   const std::string& replacement() const { return replacement_; }
 
  private:
   /// Eight bytes hold two code points, which some Japanese characters need. No byte is zero.
   using Bytes = uint64_t;
 
-  /// Zero if `text` starts with no character. Otherwise `size` is that of the character.
+  /// Converts the character that starts `text`, and sets `size` to its length in `text`. Returns 0
+  /// if no known character starts there.
   Bytes find(std::string_view text, size_t& size) const;
 
   std::string replacement_;
-  // By the character's bytes as a big-endian number, without the highest bit for the first two.
+  // Indexed by the character's bytes as a big-endian number. singles_ and pairs_ leave out the
+  // highest bit.
   std::vector<Bytes> singles_ = std::vector<Bytes>(0x80);
   std::vector<Bytes> pairs_;
   std::unordered_map<uint32_t, Bytes> longer_;

@@ -69,7 +69,7 @@ class ExcerptSource final : public ByteSource {
   std::vector<BgzfRange> ranges_;
   size_t next_ = 0;
   std::unique_ptr<ByteSource> source_;
-  // Of the current range: what precedes it in its first block, and its own bytes.
+  // What is left of the current range: the bytes to skip in its first block, and the bytes to read.
   uint64_t skipped_ = 0;
   uint64_t left_;
 };

@@ -20,7 +20,7 @@ class Inflater {
     state_.crc_flag = ISAL_GZIP;
   }
 
-  /// Moves both past what it has used.
+  /// Inflates from `input` to `output`, and advances both past the bytes that were used.
   void run(std::string_view& input, std::span<char>& output, const std::string& name) {
     state_.next_in = reinterpret_cast<uint8_t*>(const_cast<char*>(input.data()));
     state_.avail_in = input.size();
@@ -115,7 +115,7 @@ class GzipSource final : public ByteSource {
            (end_block_ == EndBlock::OptionalInBam && head_ != kBamMagic);
   }
 
-  /// Returns false at the end.
+  /// Starts the next gzip member. Returns false at the end of the input.
   bool start_member(const Cancellation& cancellation) {
     std::string_view held = input_->peek(kMaxHeaderBytes, cancellation);
     // Tapes and some archivers pad with zeros.

@@ -1,5 +1,6 @@
-// PostgreSQL's own pipes are closed by an abort, whether or not threads still read them, and
-// closing one waits for the program beyond the reach of a cancel.
+// Runs a program and reads its output. PostgreSQL's own pipes will not do: an abort closes them
+// even while threads still read, and closing one waits for the program in a way that cannot be
+// cancelled.
 
 #include <fcntl.h>
 #include <poll.h>
@@ -17,7 +18,7 @@
 namespace raw_fdw {
 namespace {
 
-/// How often a wait looks for a cancel.
+/// How often a wait checks for cancellation.
 constexpr int kPollMillis = 10;
 
 Error cannot_run(const std::string& command, int error) {
@@ -25,7 +26,8 @@ Error cannot_run(const std::string& command, int error) {
                                                 ": " + std::generic_category().message(error)};
 }
 
-/// In a process group of its own, with no input and with the default for every signal.
+/// Starts the shell in a process group of its own, with no input and with the default action for
+/// every signal. Returns an errno, or 0.
 int spawn_shell(const std::string& command, int output, pid_t& pid) {
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
@@ -62,8 +64,9 @@ class ProgramSource final : public ByteSource {
   ProgramSource(const ProgramSource&) = delete;
   ProgramSource& operator=(const ProgramSource&) = delete;
 
-  /// Unless it has come to its end, it gets a moment to notice the closed pipe, and another to obey
-  /// SIGTERM. The shell is reaped last, so that its number cannot be another group's by then.
+  /// Unless the program has finished, it gets a moment to notice the closed pipe, and another to
+  /// obey SIGTERM, before SIGKILL. The shell is reaped last, so that its id cannot belong to
+  /// another process group when the signals are sent.
   ~ProgramSource() override {
     constexpr int kGraceMillis = 50;
     const bool has_ended = !output_.valid() && has_exited();

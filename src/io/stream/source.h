@@ -1,6 +1,7 @@
 #pragma once
 
-// Bytes that can be had only in order: those of a program, or what is made of another source's.
+// Bytes that can only be read in order: a program's output, or another source's bytes after
+// decompression or conversion.
 
 #include <cstddef>
 #include <functional>
@@ -16,10 +17,11 @@
 
 namespace raw_fdw {
 
-/// One thread uses it at a time. After Cancelled it has lost nothing, and can be called again.
+/// A sequential source of bytes, for one thread at a time. A call that throws Cancelled loses no
+/// bytes, and can be repeated.
 class ByteSource {
  public:
-  /// Makes the next `size` bytes, on any thread and without the source.
+  /// Work that produces `size` bytes of the stream. It can run on any thread, without the source.
   struct Job {
     size_t size;
     std::function<void(std::span<char>)> run;
@@ -27,10 +29,11 @@ class ByteSource {
 
   virtual ~ByteSource() = default;
 
-  /// At least one byte, or 0 at the end.
+  /// Reads at least one byte, or returns 0 at the end.
   virtual size_t read(std::span<char> into, const Cancellation& cancellation) = 0;
 
-  /// In place of read(), if the next bytes do not depend on those before.
+  /// Takes the next bytes as a job instead of reading them. Returns nothing unless they can be
+  /// produced independently of the bytes before.
   virtual std::optional<Job> take_job(const Cancellation& /*cancellation*/) { return std::nullopt; }
 };
 
@@ -39,8 +42,8 @@ class Lookahead final : public ByteSource {
  public:
   explicit Lookahead(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
 
-  /// At least `count` bytes, unless the end comes sooner. If it must read, it asks for `ahead`
-  /// more.
+  /// Returns at least `count` bytes without consuming them, or fewer at the end. If it must read,
+  /// it asks for `ahead` bytes more.
   std::string_view peek(size_t count, const Cancellation& cancellation, size_t ahead = 128 << 10);
   void skip(size_t count) { begin_ += count; }
 
@@ -56,8 +59,8 @@ class Lookahead final : public ByteSource {
 /// `file` must outlive the result.
 std::unique_ptr<ByteSource> read_in_order(const File& file, uint64_t offset = 0);
 
-/// The output of a shell command. It is an error at the end unless the command succeeds. Destroying
-/// the source ends the command, and all that it has started.
+/// The output of a shell command. Reaching the end raises an error unless the command has
+/// succeeded. Destroying the source ends the command and every process that it has started.
 std::unique_ptr<ByteSource> run_program(const std::string& command);
 
 inline constexpr size_t kBgzfHeaderBytes = 18;
@@ -65,20 +68,20 @@ inline constexpr size_t kBgzfHeaderBytes = 18;
 /// The size of the BGZF block that starts `bytes`, or 0 if none does.
 size_t bgzf_size(std::string_view bytes);
 
-// In these, `name` is for messages.
+// In the functions below, `name` is for error messages.
 
-/// Any number of members. Those of BGZF are jobs.
+/// Inflates any number of gzip members. BGZF blocks can be taken as jobs.
 std::unique_ptr<ByteSource> inflate_gzip(std::unique_ptr<Lookahead> input, const std::string& name);
 
-/// Any number of frames. Small ones that state their size are jobs.
+/// Inflates any number of zstd frames. Small frames that state their size can be taken as jobs.
 std::unique_ptr<ByteSource> inflate_zstd(std::unique_ptr<Lookahead> input, const std::string& name);
 
 /// `map` must outlive the result.
 std::unique_ptr<ByteSource> convert_by_map(std::unique_ptr<Lookahead> input,
                                            const CharacterMap& map);
 
-/// `encoding` is one of iconv's. A byte that is invalid in it becomes one that is in UTF-8 too, and
-/// so is reported with its line and column.
+/// `encoding` is a name that iconv knows. An invalid byte becomes a byte that is invalid in UTF-8
+/// too, so that the reader reports it with its line and column.
 std::unique_ptr<ByteSource> convert_to_utf8(std::unique_ptr<Lookahead> input,
                                             const std::string& encoding);
 

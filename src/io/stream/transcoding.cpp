@@ -10,7 +10,7 @@ class MappedSource final : public ByteSource {
   MappedSource(std::unique_ptr<Lookahead> input, const CharacterMap& map)
       : input_(std::move(input)), map_(map) {}
 
-  /// `into` has room for any character.
+  /// `into` must have room for any one character.
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
     const std::string_view held = input_->peek(CharacterMap::kLongestCharacter, cancellation);
     std::string_view rest = held;
@@ -45,7 +45,7 @@ class IconvSource final : public ByteSource {
   IconvSource& operator=(const IconvSource&) = delete;
   ~IconvSource() override { iconv_close(converter_); }
 
-  /// `into` has room for any character.
+  /// `into` must have room for any one character.
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
     constexpr size_t kLongestCharacter = 8;
     char* out = into.data();

@@ -63,7 +63,7 @@ std::unique_ptr<ByteSource> unpacked(std::unique_ptr<ByteSource> stored, const P
   return convert_to_utf8(std::move(input), encoding);
 }
 
-/// Makes the first call of Packing::find_map.
+/// Makes the first call of Packing::find_map, which must come from the thread that calls unpack().
 void prepare_declared_encoding(const File& file, const Packing& packing) {
   if (packing.find_map == nullptr || !packing.encoding.empty()) return;
   std::string encoding;

@@ -50,7 +50,8 @@ class ZstdSource final : public ByteSource {
     if (in_frame_) return std::nullopt;
     std::string_view held = input_->peek(kFrameHeaderBytes, cancellation);
     const uint64_t size = ZSTD_getFrameContentSize(held.data(), held.size());
-    if (size == 0 || size > kMaxJobBytes) return std::nullopt;  // As are "unknown" and "error".
+    // The codes for "unknown" and "error" are above the limit too.
+    if (size == 0 || size > kMaxJobBytes) return std::nullopt;
     held = input_->peek(ZSTD_compressBound(size), cancellation);
     const size_t taken = ZSTD_findFrameCompressedSize(held.data(), held.size());
     if (ZSTD_isError(taken) != 0) return std::nullopt;
