@@ -43,13 +43,13 @@ class Heap {
 class Transitive {
  public:
   explicit Transitive(std::span<const Entry> column) : comb_(column.size()) {
-    terms_.more_memory = heap_.source();
-    terms_.affordable = [](const StepWork&) { return true; };
-    comb_.insert(column, terms_.more_memory);
+    context_.more_memory = heap_.source();
+    context_.affordable = [](const StepWork&) { return true; };
+    comb_.insert(column, context_.more_memory);
   }
 
   uint64_t look_up(EntryRange range) {
-    Comb::Estimate estimate;
+    Comb::LookupEstimate estimate;
     comb_.estimate(range, estimate);
     if (estimate.tests > comb_.step_size()) refine(range);
     found_.clear();
@@ -57,29 +57,29 @@ class Transitive {
     return std::accumulate(found_.begin(), found_.end(), uint64_t{0});
   }
 
-  void insert(Entry entry) { comb_.insert({&entry, 1}, terms_.more_memory); }
+  void insert(Entry entry) { comb_.insert({&entry, 1}, context_.more_memory); }
 
   void erase(Entry entry) {
     refine({entry, entry});
-    uint8_t doomed = 1;
-    for (comb_.start_sweep(entry); comb_.is_sweeping();) comb_.sweep({{entry, entry}, &doomed});
+    uint8_t deleted = 1;
+    for (comb_.start_sweep(entry); comb_.is_sweeping();) comb_.sweep({{entry, entry}, &deleted});
   }
 
   size_t tries() const { return comb_.tries(); }
 
  private:
   void refine(EntryRange range) {
-    while (comb_.refine(range.first, terms_) == StepOutcome::Done) {
+    while (comb_.refine(range.first, context_) == StepOutcome::Done) {
     }
-    while (range.last != range.first && comb_.refine(range.last, terms_) == StepOutcome::Done) {
+    while (range.last != range.first && comb_.refine(range.last, context_) == StepOutcome::Done) {
     }
   }
 
   Heap heap_;
-  StepTerms terms_;
+  StepContext context_;
   Comb comb_;
   Simd simd_ = Simd::best();
-  Buffer<Place> found_;
+  Buffer<RowId> found_;
 };
 
 /// The baseline that sorts everything first, with a vector sort, and then keeps a B-tree.
@@ -94,7 +94,7 @@ class UpFront {
   uint64_t look_up(EntryRange range) const {
     uint64_t sum = 0;
     for (auto at = tree_.lower_bound(range.first); at != tree_.end() && *at <= range.last; ++at)
-      sum += static_cast<Place>(*at);
+      sum += static_cast<RowId>(*at);
     return sum;
   }
 
@@ -126,12 +126,12 @@ class StochasticCracking {
       ripple_in(entry, end);
     }
     uint64_t sum = 0;
-    for (size_t i = begin; i < end->second; ++i) sum += static_cast<Place>(entries_[i]);
+    for (size_t i = begin; i < end->second; ++i) sum += static_cast<RowId>(entries_[i]);
     // Deleted entries stay in the array and are subtracted here, which spares this baseline
     // rippling them out.
     for (auto at = deleted_.lower_bound(range.first); at != deleted_.end() && *at <= range.last;
          ++at)
-      sum -= static_cast<Place>(*at);
+      sum -= static_cast<RowId>(*at);
     return sum;
   }
 
@@ -148,7 +148,7 @@ class StochasticCracking {
       if (above->first == bound) return above->second;
       Entry* first = entries_.data() + std::prev(above)->second;
       const size_t count = above->second - std::prev(above)->second;
-      const Entry pivot = count > kSmallPiece ? first[dice_.roll(count)] + 1 : bound;
+      const Entry pivot = count > kSmallPiece ? first[random_.below(count)] + 1 : bound;
       // Lomuto's scheme, without a branch.
       Entry* high = first;
       for (Entry* at = first; at != first + count; ++at) {
@@ -179,7 +179,7 @@ class StochasticCracking {
   Cracks cracks_;  ///< The entries before a crack's position are less than it, and no others are.
   absl::btree_set<Entry> inserted_;
   absl::btree_set<Entry> deleted_;
-  Dice dice_;
+  PivotRandom random_;
 };
 
 /// If `skewed`, nine in ten operations go to a hundredth of the keys.
@@ -224,7 +224,7 @@ uint64_t run(const std::vector<Entry>& column, const std::vector<Operation>& ope
 /// Fission, the kernel that the index does not use: it writes each entry to the next slot of both
 /// sides, and advances one of them. Buckets are filled again as soon as they are empty. Returns how
 /// many entries are low.
-size_t fission(Bucket* bucket, Entry pivot, BucketSupply& supply) {
+size_t fission(Bucket* bucket, Entry pivot, BucketAllocator& allocator) {
   constexpr size_t kRun = 64;
   std::array<Bucket*, 2> sides{};
   size_t all_lows = 0;
@@ -235,9 +235,9 @@ size_t fission(Bucket* bucket, Entry pivot, BucketSupply& supply) {
     for (size_t count = 0; !entries.empty(); entries = entries.subspan(count), ahead += count) {
       count = std::min(entries.size(), kRun);
       for (Bucket*& side : sides) {
-        if (side == nullptr || side->size() == supply.capacity)
-          side = new (supply.blocks.take()) Bucket();
-        count = std::min<size_t>(count, supply.capacity - side->size());
+        if (side == nullptr || side->size() == allocator.capacity)
+          side = new (allocator.blocks.take()) Bucket();
+        count = std::min<size_t>(count, allocator.capacity - side->size());
       }
       for (size_t i = 0; i < count; i += 8) __builtin_prefetch(ahead + i);
       const size_t lows = split_at(entries.first(count), pivot, sides[0]->end(), sides[1]->end());
@@ -245,7 +245,7 @@ size_t fission(Bucket* bucket, Entry pivot, BucketSupply& supply) {
       sides[1]->extend(count - lows);
       all_lows += lows;
     }
-    supply.blocks.give_back(std::exchange(bucket, next));
+    allocator.blocks.give_back(std::exchange(bucket, next));
   }
   return all_lows;
 }
@@ -257,20 +257,20 @@ bool compare_kernels(size_t rows, std::mt19937_64& random) {
   std::vector<Entry> entries(rows);
   for (int run = 0; run < 9; ++run) {
     Heap heap;
-    BucketSupply supply(kMaxBucketEntries);
-    supply.blocks.reserve(2 * rows / kMaxBucketEntries + 16, heap.source());
+    BucketAllocator allocator(kMaxBucketEntries);
+    allocator.blocks.reserve(2 * rows / kMaxBucketEntries + 16, heap.source());
     std::ranges::generate(entries, std::ref(random));
     std::array<Chain, 4> chains;
     auto& [whole, low, high, copy] = chains;
 
-    copy.append(entries, supply);
+    copy.append(entries, allocator);
     const Stopwatch copying;
-    const size_t lows = fission(copy.head(), kPivot, supply);
+    const size_t lows = fission(copy.head(), kPivot, allocator);
     best[0] = std::min(best[0], copying.elapsed());
 
-    whole.append(entries, supply);
+    whole.append(entries, allocator);
     const Stopwatch swapping;
-    while (whole.size() != 0) whole.split(kPivot, 16, low, high, supply, Simd::best());
+    while (whole.size() != 0) whole.split(kPivot, 16, low, high, allocator, Simd::best());
     best[1] = std::min(best[1], swapping.elapsed());
     if (lows != low.size()) return false;
   }

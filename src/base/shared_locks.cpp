@@ -5,9 +5,9 @@
 namespace raw_fdw {
 namespace {
 
-timespec deadline(std::chrono::nanoseconds patience) {
+timespec deadline(std::chrono::nanoseconds timeout) {
   const std::chrono::nanoseconds time =
-      std::chrono::system_clock::now().time_since_epoch() + patience;
+      std::chrono::system_clock::now().time_since_epoch() + timeout;
   const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
   return {.tv_sec = seconds.count(), .tv_nsec = (time - seconds).count()};
 }
@@ -35,15 +35,15 @@ Latch::Latch() {
   pthread_rwlockattr_destroy(&attributes);
 }
 
-bool Latch::try_lock_for(std::chrono::nanoseconds patience) noexcept {
+bool Latch::try_lock_for(std::chrono::nanoseconds timeout) noexcept {
   if (pthread_rwlock_trywrlock(&lock_) == 0) return true;
-  const timespec until = deadline(patience);
+  const timespec until = deadline(timeout);
   return pthread_rwlock_timedwrlock(&lock_, &until) == 0;
 }
 
-bool Latch::try_lock_shared_for(std::chrono::nanoseconds patience) noexcept {
+bool Latch::try_lock_shared_for(std::chrono::nanoseconds timeout) noexcept {
   if (pthread_rwlock_tryrdlock(&lock_) == 0) return true;
-  const timespec until = deadline(patience);
+  const timespec until = deadline(timeout);
   return pthread_rwlock_timedrdlock(&lock_, &until) == 0;
 }
 

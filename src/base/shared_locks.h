@@ -29,8 +29,8 @@ class Latch {
   Latch();
   Latch(const Latch&) = delete;
 
-  bool try_lock_for(std::chrono::nanoseconds patience) noexcept;
-  bool try_lock_shared_for(std::chrono::nanoseconds patience) noexcept;
+  bool try_lock_for(std::chrono::nanoseconds timeout) noexcept;
+  bool try_lock_shared_for(std::chrono::nanoseconds timeout) noexcept;
   void unlock() noexcept { pthread_rwlock_unlock(&lock_); }
   void unlock_shared() noexcept { unlock(); }
 

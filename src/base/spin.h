@@ -7,10 +7,10 @@ namespace raw_fdw {
 /// Polls `done` for up to `timeout`, and returns its last answer. A thread that sleeps takes some
 /// 50 µs to run again, so a wait that is usually shorter should spin first.
 template <typename Predicate>
-bool spin_until(Predicate done, Nanos patience) {
+bool spin_until(Predicate done, Nanos timeout) {
   if (done()) return true;
   constexpr int kPausesPerPoll = 4;
-  for (const Stopwatch watch; watch.elapsed() < patience;) {
+  for (const Stopwatch watch; watch.elapsed() < timeout;) {
     for (int i = 0; i < kPausesPerPoll; ++i) {
 #if defined(__x86_64__)
       __builtin_ia32_pause();

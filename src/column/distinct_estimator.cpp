@@ -53,19 +53,20 @@ void DistinctEstimator::end_stretch() {
 double DistinctEstimator::estimate(double values, double files) const {
   // The rows that a cluster may span. This limit divides only a long stretch, such as the start of
   // a compressed file.
-  const auto reach = static_cast<uint32_t>(hashes_.size() / 8);
+  const auto max_cluster_span = static_cast<uint32_t>(hashes_.size() / 8);
   OccurrenceTable table(hashes_.size());
-  double watched_rows = 0;  // The rows at which an arrival would be counted.
+  double counted_rows = 0;  // The rows at which an arrival would be counted.
   uint32_t begin = 0;
   for (const uint32_t end : stretch_ends_) {
-    const uint32_t first_watched = begin + std::min(reach, (end - begin) / 3);
-    watched_rows += end - first_watched;
+    const uint32_t first_counted = begin + std::min(max_cluster_span, (end - begin) / 3);
+    counted_rows += end - first_counted;
     for (uint32_t row = begin; row < end; ++row) {
       Occurrences& value = table.find_or_add(hashes_[row]);
       const bool is_first = value.clusters == 0 || value.last < begin;
-      if (row >= first_watched && (is_first || row - value.last > reach)) ++value.arrivals;
+      if (row >= first_counted && (is_first || row - value.last > max_cluster_span))
+        ++value.arrivals;
       // A run of equal values is one cluster, however long it is.
-      if (is_first || (row - value.cluster_start > reach && value.last + 1 != row)) {
+      if (is_first || (row - value.cluster_start > max_cluster_span && value.last + 1 != row)) {
         ++value.clusters;
         value.cluster_start = row;
       }
@@ -91,7 +92,7 @@ double DistinctEstimator::estimate(double values, double files) const {
     arrivals += value.arrivals;
   }
   if (singles == 0) return seen;
-  const double all_clusters = std::max(clusters, files + arrivals / watched_rows * values);
+  const double all_clusters = std::max(clusters, files + arrivals / counted_rows * values);
   const double missed_share = singles / clusters * (1 - clusters / all_clusters);
   return std::min(values, seen - rare + rare / (1 - missed_share));
 }

@@ -57,20 +57,20 @@ void SegmentBuilder::convert_binary(std::span<const Field> fields) {
       const bool known = present && binary_key(field, type_, key);
       keys_.push_back(known ? key : 0);
       if (!known) {
-        set_aside(row, field);
+        add_null_or_deferred(row, field);
         continue;
       }
       header_.zone.min = std::min(header_.zone.min, key);
       header_.zone.max = std::max(header_.zone.max, key);
     } else if (type_.kind == TypeKind::Other) {
-      set_aside(row, field);
+      add_null_or_deferred(row, field);
     } else if (type_.kind != TypeKind::Uuid) {
       if (present && !is_valid_text(field.text())) field.state = Field::State::Unchecked;
       append_texts({&field, 1});
     } else if (present && field.size == kUuidBytes) {
       strings_.push_back(field.text());
     } else {
-      set_aside(row, field);
+      add_null_or_deferred(row, field);
       strings_.push_empty();
     }
   }

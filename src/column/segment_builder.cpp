@@ -24,8 +24,8 @@ void SegmentBuilder::clear() {
   header_ = {};
   header_.zone.min = INT64_MAX;
   header_.zone.max = INT64_MIN;
-  short_numbers_ = true;
-  timed_ = 0;
+  mostly_short_numbers_ = true;
+  timed_nanos_ = 0;
   timed_rows_ = 0;
   keys_.clear();
   scales_.clear();
@@ -36,7 +36,7 @@ void SegmentBuilder::clear() {
   deferred_texts_.clear();
 }
 
-void SegmentBuilder::set_aside(size_t row, const Field& field) {
+void SegmentBuilder::add_null_or_deferred(size_t row, const Field& field) {
   if (field.state == Field::State::Null) {
     null_rows_.push_back(static_cast<RowIndex>(row));
   } else {
@@ -62,7 +62,7 @@ void SegmentBuilder::parse_keys(std::span<const Field> fields, Parser parse) {
       max = std::max(max, key);
     } else {
       keys[i] = 0;
-      set_aside(header_.rows + i, fields[i]);
+      add_null_or_deferred(header_.rows + i, fields[i]);
     }
   }
   header_.zone.min = min;
@@ -78,12 +78,12 @@ void SegmentBuilder::append_keys(std::span<const Field> fields, Parser parse) {
 template <typename Parser>
 void SegmentBuilder::append_numbers(std::span<const Field> fields, int32_t scale, int64_t limit,
                                     Parser parse) {
-  if (!short_numbers_ || scale > kMaxShortScale) return append_keys(fields, parse);
+  if (!mostly_short_numbers_ || scale > kMaxShortScale) return append_keys(fields, parse);
   const ShortNumbers found =
       parse_short_numbers(fields, scale, limit, keys_.extend(fields.size()), simd_);
   header_.zone.min = std::min(header_.zone.min, found.min);
   header_.zone.max = std::max(header_.zone.max, found.max);
-  short_numbers_ = found.missed <= fields.size() / 4 + 8;
+  mostly_short_numbers_ = found.missed <= fields.size() / 4 + 8;
   if (found.missed != 0) parse_keys<true>(fields, parse);
 }
 
@@ -139,7 +139,7 @@ void SegmentBuilder::append_uuids(std::span<const Field> fields) {
     if (field.state == Field::State::Text && parse_uuid(field.text(), bytes)) {
       strings_.push_back({bytes, kUuidBytes});
     } else {
-      set_aside(strings_.size(), field);
+      add_null_or_deferred(strings_.size(), field);
       strings_.push_empty();
     }
   }
@@ -160,7 +160,7 @@ void SegmentBuilder::append_texts(std::span<const Field> fields) {
     if (field.state == Field::State::Text && fits(text)) [[likely]] {
       strings_.push_back(text);
     } else {
-      set_aside(strings_.size(), field);
+      add_null_or_deferred(strings_.size(), field);
       strings_.push_empty();
     }
   }
@@ -171,7 +171,7 @@ void SegmentBuilder::append(std::span<const Field> fields) {
   if (header_.rows < kRowsPerTimedRow * timed_rows_) return convert(fields);
   const Stopwatch watch;
   convert(fields);
-  timed_ += watch.elapsed();
+  timed_nanos_ += watch.elapsed();
   timed_rows_ += fields.size();
 }
 
@@ -228,17 +228,17 @@ void SegmentBuilder::append_texts_of(const Segment& segment) {
   }
 }
 
-std::span<const Field> SegmentBuilder::mark_lossy(std::span<const Field> fields) {
+std::span<const Field> SegmentBuilder::defer_lossy_numbers(std::span<const Field> fields) {
   const auto may_lose = [floats = type_.kind == TypeKind::Float8](const Field& field) {
     return may_lose_digits(field.text(), floats);
   };
   if (std::none_of(fields.begin(), fields.end(), may_lose)) return fields;
-  marked_.clear();
-  marked_.append(fields.data(), fields.size());
-  for (Field& field : marked_) {
+  lossy_marked_.clear();
+  lossy_marked_.append(fields.data(), fields.size());
+  for (Field& field : lossy_marked_) {
     if (field.state == Field::State::Text && may_lose(field)) field.state = Field::State::Unchecked;
   }
-  return marked_;
+  return lossy_marked_;
 }
 
 void SegmentBuilder::convert(std::span<const Field> fields) {
@@ -247,7 +247,7 @@ void SegmentBuilder::convert(std::span<const Field> fields) {
   originals_ = respelt ? fields.data() : nullptr;
   if (respelt) fields = respeller_.run(fields, *type_.spelling, type_.kind);
   const bool is_number = type_.kind >= TypeKind::Int2 && type_.kind <= TypeKind::Numeric;
-  convert_text(type_.lossless && is_number ? mark_lossy(fields) : fields);
+  convert_text(type_.lossless && is_number ? defer_lossy_numbers(fields) : fields);
 }
 
 void SegmentBuilder::convert_text(std::span<const Field> fields) {
@@ -282,7 +282,7 @@ void SegmentBuilder::convert_text(std::span<const Field> fields) {
     case TypeKind::Text:
     case TypeKind::Char: append_texts(fields); break;
     case TypeKind::Other:
-      for (size_t i = 0; i < fields.size(); ++i) set_aside(header_.rows + i, fields[i]);
+      for (size_t i = 0; i < fields.size(); ++i) add_null_or_deferred(header_.rows + i, fields[i]);
       break;
   }
   header_.rows += fields.size();

@@ -53,7 +53,7 @@ class SegmentBuilder {
   }
 
   /// The time that append() has taken since clear(), extrapolated from the calls that were timed.
-  Nanos time() const { return timed_rows_ == 0 ? 0 : timed_ * header_.rows / timed_rows_; }
+  Nanos time() const { return timed_rows_ == 0 ? 0 : timed_nanos_ * header_.rows / timed_rows_; }
 
   /// Chooses the layout and returns its size in bytes.
   size_t seal();
@@ -63,11 +63,12 @@ class SegmentBuilder {
 
  private:
   void convert(std::span<const Field> fields);
-  std::span<const Field> mark_lossy(std::span<const Field> fields);
+  /// Marks as Unchecked the fields for which may_lose_digits() is true.
+  std::span<const Field> defer_lossy_numbers(std::span<const Field> fields);
   void convert_text(std::span<const Field> fields);
   void convert_binary(std::span<const Field> fields);
   template <typename Spell>
-  void append_spelt(size_t count, const bool* nulls, Spell spell);
+  void append_as_text(size_t count, const bool* nulls, Spell spell);
   /// Appends key_of(i) for each row that is not NULL. Has no effect, and returns false, unless all
   /// keys lie from -most - 1 to most.
   template <typename KeyOf>
@@ -89,7 +90,7 @@ class SegmentBuilder {
   void append_texts(std::span<const Field> fields);
 
   /// Records `row` as NULL if `field` is NULL, and otherwise as deferred with the field's text.
-  void set_aside(size_t row, const Field& field);
+  void add_null_or_deferred(size_t row, const Field& field);
   bool fits(std::string_view text) const;
 
   void unify_scales();
@@ -100,12 +101,12 @@ class SegmentBuilder {
   ColumnType type_;
   Simd simd_;
   /// Whether most numbers so far were short, so that trying the vector parser first saves time.
-  bool short_numbers_ = true;
+  bool mostly_short_numbers_ = true;
   // The totals of the few calls of append() that were timed.
-  Nanos timed_ = 0;
+  Nanos timed_nanos_ = 0;
   uint32_t timed_rows_ = 0;
   Respeller respeller_;
-  Buffer<Field> marked_;
+  Buffer<Field> lossy_marked_;
   /// While respelt fields are converted, the same fields as the file has them. Otherwise null.
   const Field* originals_ = nullptr;
   SegmentHeader header_;

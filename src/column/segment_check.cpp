@@ -44,7 +44,8 @@ class SegmentCheck {
       return false;
     }
     if (zone.values == 0) return true;
-    return kind != TypeKind::Other && (has_keys(kind) ? has_valid_keys(kind) : has_values(kind));
+    return kind != TypeKind::Other &&
+           (has_keys(kind) ? has_valid_keys(kind) : has_valid_strings(kind));
   }
 
  private:
@@ -65,7 +66,7 @@ class SegmentCheck {
     return count == set && (header_.rows % 64 == 0 || words.back() >> header_.rows % 64 == 0);
   }
 
-  bool has_strings(uint32_t offsets, uint32_t bytes, size_t count, size_t padding) const {
+  bool has_string_list(uint32_t offsets, uint32_t bytes, size_t count, size_t padding) const {
     const auto ends = section<uint32_t>(offsets, count + 1);
     return !ends.empty() && std::is_sorted(ends.begin(), ends.end()) &&
            uint64_t{bytes} + ends.back() + padding <= bytes_.size();
@@ -82,7 +83,7 @@ class SegmentCheck {
            std::all_of(
                rows.begin(), rows.end(),
                [&](RowIndex row) { return segment.is_deferred(row) && !segment.is_null(row); }) &&
-           has_strings(header_.deferred_offsets, header_.deferred_bytes, count, 0);
+           has_string_list(header_.deferred_offsets, header_.deferred_bytes, count, 0);
   }
 
   bool has_codes(uint64_t largest) const {
@@ -108,12 +109,12 @@ class SegmentCheck {
     return !scales.empty() && *std::max_element(scales.begin(), scales.end()) <= zone.scale;
   }
 
-  bool has_values(TypeKind kind) const {
+  bool has_valid_strings(TypeKind kind) const {
     constexpr size_t kUuidBytes = 16;
     const uint32_t entries = header_.dictionary_size;
     const uint32_t count = entries != 0 ? entries : header_.rows;
     if (count > header_.rows || (entries != 0 && !has_codes(entries - 1)) ||
-        !has_strings(header_.string_offsets, header_.string_bytes, count, kPadding)) {
+        !has_string_list(header_.string_offsets, header_.string_bytes, count, kPadding)) {
       return false;
     }
     const StringList strings = Segment(bytes_.data()).strings();

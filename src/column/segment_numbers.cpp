@@ -10,7 +10,7 @@
 namespace raw_fdw {
 
 template <typename Spell>
-void SegmentBuilder::append_spelt(size_t count, const bool* nulls, Spell spell) {
+void SegmentBuilder::append_as_text(size_t count, const bool* nulls, Spell spell) {
   std::string text;
   std::vector<Field> fields;
   for (size_t i = 0; i < count; ++i) {
@@ -59,8 +59,8 @@ void SegmentBuilder::append_whole(std::span<const int64_t> values, const bool* n
       append_keys_of(values.size(), nulls, most, [values](size_t i) { return values[i]; })) {
     return;
   }
-  append_spelt(values.size(), nulls,
-               [values](std::string& text, size_t i) { text.append(std::to_string(values[i])); });
+  append_as_text(values.size(), nulls,
+                 [values](std::string& text, size_t i) { text.append(std::to_string(values[i])); });
 }
 
 void SegmentBuilder::append_real(std::span<const double> values, const bool* nulls, bool single) {
@@ -72,7 +72,7 @@ void SegmentBuilder::append_real(std::span<const double> values, const bool* nul
     append_keys_of(values.size(), nulls, INT64_MAX,
                    [plain](size_t i) { return float_key(static_cast<float>(plain(i))); });
   } else {
-    append_spelt(values.size(), nulls, [=](std::string& text, size_t i) {
+    append_as_text(values.size(), nulls, [=](std::string& text, size_t i) {
       raw_fdw::append_real(text, values[i], single);
     });
   }

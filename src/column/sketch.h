@@ -28,6 +28,7 @@ class ColumnSketch {
     /// Samples a row that has a value. `keys` says whether the segment holds keys or strings.
     static Sample of(const Segment& segment, RowIndex row, bool keys, float priority = 0);
 
+    /// Whether `bytes` holds only the start of the string.
     bool is_cut() const { return size > bytes.size(); }
     bool operator<(const Sample& other) const { return priority < other.priority; }
   };

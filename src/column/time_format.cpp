@@ -93,9 +93,9 @@ class LenientCursor {
 
 /// Parses one value token by token. It is strict, and accepts a token only where to_timestamp would
 /// too.
-class TimeFormat::Reading {
+class TimeFormat::ValueParser {
  public:
-  explicit Reading(std::string_view text) : rest_(text), lenient_(text) {
+  explicit ValueParser(std::string_view text) : rest_(text), lenient_(text) {
     while (!rest_.empty() && is_blank(rest_[0])) rest_.remove_prefix(1);
   }
 
@@ -120,7 +120,7 @@ class TimeFormat::Reading {
   char zone_sign = 0;
   bool twelve_hours = false;
   /// Whether to_timestamp is sure to give the fields the same values.
-  bool certain = true;
+  bool is_unambiguous = true;
 
  private:
   bool take_spaces() {
@@ -188,13 +188,13 @@ class TimeFormat::Reading {
       value = value * 10 + (rest_[digits] - '0');
     rest_.remove_prefix(digits);
     if (digits > token.width) {
-      certain = false;
+      is_unambiguous = false;
     } else if (token.is_fraction()) {
       value *= static_cast<int>(kPowersOfTen.at(kFractionDigits - digits));
     } else if (token.part == Part::Year && token.width == 2) {
       value += value < 70 ? 2000 : 1900;
     }
-    return digits >= token.least;
+    return digits >= token.min_digits;
   }
 
   std::string_view rest_;
@@ -256,7 +256,7 @@ bool TimeFormat::add_pattern(std::string_view& format) {
     if (find(token.part) != nullptr) return false;
     format.remove_prefix(name.size());
     tokens_.emplace_back(token).unpadded = unpadded;
-    if (token.part <= Day) required_ = tokens_.size();
+    if (token.part <= Day) required_tokens_ = tokens_.size();
     return true;
   }
   return false;
@@ -271,7 +271,7 @@ bool TimeFormat::set_widths() {
     if (token.fixed && token.unpadded) return false;
     const bool follows_number =
         i != 0 && tokens_[i - 1].width != 0 && token.starts_with_digit() && !token.is_fraction();
-    token.least = token.fixed || follows_number || token.part == Part::Year ? token.width : 1;
+    token.min_digits = token.fixed || follows_number || token.part == Part::Year ? token.width : 1;
   }
   return true;
 }
@@ -309,55 +309,55 @@ std::optional<TimeFormat> TimeFormat::compile(std::string_view format) {
   return result;
 }
 
-bool TimeFormat::read(Reading& reading) const {
+bool TimeFormat::read(ValueParser& parser) const {
   const size_t count = tokens_.size();
   size_t index = 0;
-  for (; index < count && (index < required_ || !reading.is_at_end()); ++index) {
-    if (!reading.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
+  for (; index < count && (index < required_tokens_ || !parser.is_at_end()); ++index) {
+    if (!parser.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
       return false;
   }
-  if (index == count) return reading.is_at_end();
+  if (index == count) return parser.is_at_end();
   // With spaces left after a separator, to_timestamp would look for one more field.
-  reading.certain &= tokens_[index - 1].is_field();
-  return !reading.twelve_hours || reading[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
+  parser.is_unambiguous &= tokens_[index - 1].is_field();
+  return !parser.twelve_hours || parser[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
 }
 
 bool TimeFormat::fits(std::string_view text) const {
-  Reading reading(text);
-  return read(reading);
+  ValueParser parser(text);
+  return read(parser);
 }
 
 bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out) const {
   using enum Part;
   constexpr int kLastZoneHour = 15;
-  Reading reading(text);
-  if (!read(reading) || !reading.certain) return false;
-  int hour = reading[Hour];
-  if (reading.twelve_hours) {
+  ValueParser parser(text);
+  if (!read(parser) || !parser.is_unambiguous) return false;
+  int hour = parser[Hour];
+  if (parser.twelve_hours) {
     if (hour == 0 || hour > 12) return false;
-    hour = hour % 12 + (reading[Meridiem] == 2 ? 12 : 0);
+    hour = hour % 12 + (parser[Meridiem] == 2 ? 12 : 0);
   }
-  const int fraction = reading[Millisecond] + reading[Microsecond];
-  if (hour > 23 || reading[Minute] > 59 || reading[Second] > 59 || fraction >= kMicrosPerSecond ||
-      reading[ZoneHour] > kLastZoneHour || reading[ZoneMinute] > 59) {
+  const int fraction = parser[Millisecond] + parser[Microsecond];
+  if (hour > 23 || parser[Minute] > 59 || parser[Second] > 59 || fraction >= kMicrosPerSecond ||
+      parser[ZoneHour] > kLastZoneHour || parser[ZoneMinute] > 59) {
     return false;
   }
 
   std::array<char, sizeof " 2000-01-01 00:00:00.000000+00:00"> iso{};
   char* const begin = iso.data() + 1;
-  char* end = put_digits<4>(iso.data(), ' ', reading[Year]);
-  end = put_digits<2>(end, '-', reading[Month]);
-  end = put_digits<2>(end, '-', reading[Day]);
+  char* end = put_digits<4>(iso.data(), ' ', parser[Year]);
+  end = put_digits<2>(end, '-', parser[Month]);
+  end = put_digits<2>(end, '-', parser[Day]);
   if (int64_t days = 0; !parse_date({begin, end}, days)) return false;
   if (kind != TypeKind::Date) {
     end = put_digits<2>(end, ' ', hour);
-    end = put_digits<2>(end, ':', reading[Minute]);
-    end = put_digits<2>(end, ':', reading[Second]);
+    end = put_digits<2>(end, ':', parser[Minute]);
+    end = put_digits<2>(end, ':', parser[Second]);
     if (fraction != 0) end = put_digits<kFractionDigits>(end, '.', fraction);
   }
-  if (kind == TypeKind::TimestampTz && reading.zone_sign != 0) {
-    end = put_digits<2>(end, reading.zone_sign, reading[ZoneHour]);
-    end = put_digits<2>(end, ':', reading[ZoneMinute]);
+  if (kind == TypeKind::TimestampTz && parser.zone_sign != 0) {
+    end = put_digits<2>(end, parser.zone_sign, parser[ZoneHour]);
+    end = put_digits<2>(end, ':', parser[ZoneMinute]);
   }
   out.append(begin, end);
   return true;

@@ -61,25 +61,25 @@ class TimeFormat {
     uint8_t width = 0;  ///< The digits of a number.
     Form form = Form::Digits;
     char literal = 0;
-    uint8_t least = 0;      ///< The fewest digits that a number may have.
-    bool fixed = false;     ///< Digits follow the number, so only its width tells where it ends.
-    bool unpadded = false;  ///< Whether the pattern has the prefix FM.
+    uint8_t min_digits = 0;  ///< The fewest digits that a number may have.
+    bool fixed = false;      ///< Digits follow the number, so only its width tells where it ends.
+    bool unpadded = false;   ///< Whether the pattern has the prefix FM.
 
     bool is_field() const { return part < Part::Separator; }
     bool is_fraction() const { return part == Part::Millisecond || part == Part::Microsecond; }
     bool starts_with_digit() const;
   };
 
-  class Reading;
+  class ValueParser;
 
   bool add_pattern(std::string_view& format);
   bool set_widths();
   const Token* find(Part part) const;
-  bool read(Reading& reading) const;
+  bool read(ValueParser& parser) const;
 
   std::vector<Token> tokens_;
   /// The number of tokens before the time, which every value must have.
-  size_t required_ = 0;
+  size_t required_tokens_ = 0;
   bool plain_ = false;
 };
 

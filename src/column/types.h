@@ -45,6 +45,7 @@ enum class Charset : uint8_t {
 
 struct Spelling;
 
+/// What the core must know of a column's type in order to convert its fields.
 struct ColumnType {
   static constexpr int32_t kUnlimited = -1;
 

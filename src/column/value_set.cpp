@@ -9,14 +9,14 @@ namespace {
 
 Verdict verdict_of(bool inside) { return inside ? Verdict::All : Verdict::None; }
 
-Verdict judge(const KeySet& set, const ZoneMap& zone) {
+Verdict match_set(const KeySet& set, const ZoneMap& zone) {
   const Int128 unit = set.unit(zone.scale);
   const size_t below = set.ranges.edges_up_to(zone.min * unit);
   if (below != set.ranges.edges_up_to(zone.max * unit)) return Verdict::Some;
   return verdict_of(set.ranges.inside_after(below));
 }
 
-Verdict judge(const StringSet& set, const ZoneMap& zone) {
+Verdict match_set(const StringSet& set, const ZoneMap& zone) {
   // An edge whose prefix lies within the zone may fall on either side of any value in it.
   const std::vector<std::string>& edges = set.edges();
   const auto next = std::partition_point(edges.begin(), edges.end(), [&](const std::string& edge) {
@@ -39,7 +39,7 @@ bool all_ranges(const RangeSet<Key>& set, Predicate holds) {
 }  // namespace
 
 Verdict judge_values(const ValueSet& set, const ZoneMap& zone) {
-  return std::visit([&zone](const auto& values) { return judge(values, zone); }, set);
+  return std::visit([&zone](const auto& values) { return match_set(values, zone); }, set);
 }
 
 bool is_points(const ValueSet& set) {

@@ -16,11 +16,11 @@ Filter Filter::expression(Program program, Register result, bool value) {
   return {0, Expression{std::make_shared<Program>(std::move(program)), result, value}};
 }
 
-Filter Filter::all_of(std::vector<Filter> terms) { return join(true, std::move(terms)); }
+Filter Filter::all_of(std::vector<Filter> terms) { return make_junction(true, std::move(terms)); }
 
-Filter Filter::any_of(std::vector<Filter> terms) { return join(false, std::move(terms)); }
+Filter Filter::any_of(std::vector<Filter> terms) { return make_junction(false, std::move(terms)); }
 
-Filter Filter::join(bool is_and, std::vector<Filter> terms) {
+Filter Filter::make_junction(bool is_and, std::vector<Filter> terms) {
   std::vector<Filter> kept;
   // Expressions have a cost for each row, so they go last, when the fewest rows are left.
   std::vector<Filter> expressions;
@@ -34,7 +34,7 @@ Filter Filter::join(bool is_and, std::vector<Filter> terms) {
     } else if (std::holds_alternative<Expression>(term.test_)) {
       expressions.push_back(std::move(term));
     } else if (std::none_of(kept.begin(), kept.end(),
-                            [&](Filter& other) { return other.absorb(term, is_and); })) {
+                            [&](Filter& other) { return other.merge_value_set(term, is_and); })) {
       kept.push_back(std::move(term));
     }
   }
@@ -44,8 +44,8 @@ Filter Filter::join(bool is_and, std::vector<Filter> terms) {
 }
 
 /// Merges `other` into this filter, if both are sets of the same column.
-bool Filter::absorb(const Filter& other, bool is_and) {
-  if (column_ != other.column_ || !is_test() || !other.is_test()) return false;
+bool Filter::merge_value_set(const Filter& other, bool is_and) {
+  if (column_ != other.column_ || !is_value_test() || !other.is_value_test()) return false;
   const auto merge = [is_and](auto& set, const auto& with) {
     set = is_and ? set.intersection(with) : set.united(with);
   };
@@ -90,10 +90,10 @@ bool Filter::accepts_nulls() const {
 
 Verdict Filter::judge_values(const ZoneMap& zone) const {
   if (zone.values == 0 || accepts_nulls()) return Verdict::None;
-  return is_test() ? raw_fdw::judge_values(std::get<ValueSet>(test_), zone) : Verdict::All;
+  return is_value_test() ? raw_fdw::judge_values(std::get<ValueSet>(test_), zone) : Verdict::All;
 }
 
-Verdict Filter::judge_rows(const ZoneMap& zone) const {
+Verdict Filter::match_zone_rows(const ZoneMap& zone) const {
   if (zone.deferred != 0) return Verdict::Some;
   const Verdict of_nulls = accepts_nulls() ? Verdict::All : Verdict::None;
   if (zone.values == 0) return of_nulls;
@@ -115,7 +115,7 @@ Verdict Filter::judge(const ZoneSource& zone_of) const {
   if (is_undecided() || std::holds_alternative<Expression>(test_)) return Verdict::Some;
 
   const std::optional<ZoneMap> zone = zone_of(column_);
-  return zone ? judge_rows(*zone) : Verdict::Some;
+  return zone ? match_zone_rows(*zone) : Verdict::Some;
 }
 
 uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
@@ -136,7 +136,7 @@ uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
   if (partitions == nullptr) return kAll;
   uint64_t cells = 0;
   for (const Partition& partition : partitions->all()) {
-    if (judge_rows(partition.values.zone) != Verdict::None) cells |= partition.cells();
+    if (match_zone_rows(partition.values.zone) != Verdict::None) cells |= partition.cells();
   }
   return values != nullptr ? partitions->probe_filters(*values, cells) : cells;
 }
@@ -148,14 +148,14 @@ std::span<const Filter> Filter::conjuncts() const {
 
 void Filter::list_tests(std::vector<ValueTest>& tests) const {
   for (const Filter& term : conjuncts()) {
-    if (term.is_test()) tests.push_back({term.column_, &std::get<ValueSet>(term.test_)});
+    if (term.is_value_test()) tests.push_back({term.column_, &std::get<ValueSet>(term.test_)});
   }
 }
 
 Filter Filter::without_test(uint32_t column) const {
   std::vector<Filter> others;
   for (const Filter& term : conjuncts()) {
-    if (!term.is_test() || term.column_ != column) others.push_back(term);
+    if (!term.is_value_test() || term.column_ != column) others.push_back(term);
   }
   return all_of(std::move(others));
 }

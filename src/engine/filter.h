@@ -45,6 +45,7 @@ class Filter {
   static Filter constant(bool value);
   /// Leaves every row undecided.
   static Filter undecided();
+  /// IS NULL if `null`, and otherwise IS NOT NULL.
   static Filter is_null(uint32_t column, bool null);
   static Filter in(uint32_t column, ValueSet values);
   /// Passes the rows for which the boolean register `result` of `program` equals `value`.
@@ -92,16 +93,16 @@ class Filter {
   using Test = std::variant<Junction, Undecided, NullTest, ValueSet, Expression>;
 
   Filter(uint32_t column, Test test) : column_(column), test_(std::move(test)) {}
-  static Filter join(bool is_and, std::vector<Filter> terms);
-  bool absorb(const Filter& other, bool is_and);
+  static Filter make_junction(bool is_and, std::vector<Filter> terms);
+  bool merge_value_set(const Filter& other, bool is_and);
   void collect_columns(std::vector<uint32_t>& columns) const;
 
   /// The terms if this filter is an AND, and otherwise the filter itself.
   std::span<const Filter> conjuncts() const;
-  bool is_test() const { return std::holds_alternative<ValueSet>(test_); }
+  bool is_value_test() const { return std::holds_alternative<ValueSet>(test_); }
 
   /// Tells how many of a zone's rows pass this leaf.
-  Verdict judge_rows(const ZoneMap& zone) const;
+  Verdict match_zone_rows(const ZoneMap& zone) const;
   /// Tells how many of a zone's rows pass this leaf, among those that are neither NULL nor
   /// deferred.
   Verdict judge_values(const ZoneMap& zone) const;
@@ -152,7 +153,7 @@ class FilterEvaluator {
     Buffer<uint64_t> sure;
     Buffer<uint64_t> possible;
     /// In a junction, the rows whose result the next term could change.
-    Buffer<uint64_t> open;
+    Buffer<uint64_t> unsettled;
   };
 
   /// Evaluates `filter` for `count` rows, and lists in `out` those that pass or are undecided.
@@ -173,7 +174,7 @@ class FilterEvaluator {
   const Cancellation& cancellation_;
   ChunkColumns columns_;
   /// The chunk's row for each bit of the bitmaps. Empty if the bits are for all rows.
-  std::span<const RowIndex> among_;
+  std::span<const RowIndex> input_rows_;
   std::optional<BestTest> best_test_;
   size_t words_ = 0;
   std::vector<Bitmaps> levels_;

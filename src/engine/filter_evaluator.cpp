@@ -20,7 +20,7 @@ void Selection::select_all(uint32_t count) {
 void FilterEvaluator::select(const Filter& filter, ChunkColumns columns, uint32_t rows,
                              Selection& selection) {
   columns_ = columns;
-  among_ = {};
+  input_rows_ = {};
   run(filter, rows, selection.rows);
   std::swap(selection.undecided, undecided_);
 }
@@ -28,12 +28,12 @@ void FilterEvaluator::select(const Filter& filter, ChunkColumns columns, uint32_
 void FilterEvaluator::select_among(const Filter& filter, ChunkColumns columns,
                                    Selection& selection) {
   columns_ = columns;
-  among_ = selection.rows;
-  run(filter, among_.size(), positions_);
-  selection.undecided.resize(undecided_.empty() ? 0 : words_for(among_.back() + 1));
+  input_rows_ = selection.rows;
+  run(filter, input_rows_.size(), positions_);
+  selection.undecided.resize(undecided_.empty() ? 0 : words_for(input_rows_.back() + 1));
   std::fill(selection.undecided.begin(), selection.undecided.end(), 0);
   for (size_t i = 0; i < positions_.size(); ++i) {
-    const RowIndex row = selection.rows[i] = among_[positions_[i]];
+    const RowIndex row = selection.rows[i] = input_rows_[positions_[i]];
     if (!undecided_.empty() && test_bit(undecided_.data(), positions_[i])) {
       set_bit(selection.undecided.data(), row);
     }
@@ -61,7 +61,7 @@ void FilterEvaluator::run(const Filter& filter, size_t count, Buffer<RowIndex>& 
   // and shrink with every query.
   out.resize(count_set_bits(possible, possible, words_, simd_));
   list_set_bits(possible, words_, out.data(), simd_);
-  if (filter.is_test()) note_matches(filter, out.size());
+  if (filter.is_value_test()) note_matches(filter, out.size());
 
   undecided_.resize(words_);
   uint64_t* undecided = undecided_.data();
@@ -87,7 +87,7 @@ void FilterEvaluator::evaluate(const Filter& filter, size_t level, const uint64_
   } else if (filter.is_undecided()) {
     std::fill(out.sure.begin(), out.sure.end(), 0);
     std::fill(out.possible.begin(), out.possible.end(), kAllRows);
-  } else if (among_.empty()) {
+  } else if (input_rows_.empty()) {
     evaluate_leaf(filter, out.sure.data(), out.possible.data());
   } else {
     evaluate_leaf_among(filter, out.sure.data(), out.possible.data());
@@ -97,30 +97,32 @@ void FilterEvaluator::evaluate(const Filter& filter, size_t level, const uint64_
 void FilterEvaluator::evaluate_junction(const Filter::Junction& junction, size_t level,
                                         const uint64_t* wanted) {
   const size_t words = words_;
-  levels_[level].open.resize(words);
+  levels_[level].unsettled.resize(words);
   uint64_t* sure = levels_[level].sure.data();
   uint64_t* possible = levels_[level].possible.data();
-  uint64_t* open = levels_[level].open.data();
+  uint64_t* unsettled = levels_[level].unsettled.data();
   std::fill_n(sure, words, junction.is_and ? kAllRows : 0);
   std::fill_n(possible, words, junction.is_and ? kAllRows : 0);
-  std::copy_n(wanted, words, open);
+  std::copy_n(wanted, words, unsettled);
 
   for (const Filter& term : junction.terms) {
-    evaluate(term, level + 1, open);
+    evaluate(term, level + 1, unsettled);
     const uint64_t* term_sure = levels_[level + 1].sure.data();
     const uint64_t* term_possible = levels_[level + 1].possible.data();
-    uint64_t any_open = 0;
+    uint64_t any_unsettled = 0;
     if (junction.is_and) {
-      if (level == 0 && term.is_test()) {
+      if (level == 0 && term.is_value_test()) {
         note_matches(term, count_set_bits(term_possible, all_rows_.data(), words, simd_));
       }
       for (size_t i = 0; i < words; ++i) sure[i] &= term_sure[i];
-      for (size_t i = 0; i < words; ++i) any_open |= open[i] &= possible[i] &= term_possible[i];
+      for (size_t i = 0; i < words; ++i)
+        any_unsettled |= unsettled[i] &= possible[i] &= term_possible[i];
     } else {
-      for (size_t i = 0; i < words; ++i) any_open |= open[i] &= ~(sure[i] |= term_sure[i]);
+      for (size_t i = 0; i < words; ++i)
+        any_unsettled |= unsettled[i] &= ~(sure[i] |= term_sure[i]);
       for (size_t i = 0; i < words; ++i) possible[i] |= term_possible[i];
     }
-    if (any_open == 0) break;
+    if (any_unsettled == 0) break;
   }
 }
 
@@ -140,9 +142,9 @@ void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
   for (size_t done = 0; done < count; done += kBatchRows) {
     const std::span<const RowIndex> rows(wanted_rows_.data() + done,
                                          std::min(kBatchRows, count - done));
-    scratch_.resize(among_.empty() ? 0 : rows.size());
-    for (size_t i = 0; i < scratch_.size(); ++i) scratch_[i] = among_[rows[i]];
-    evaluator.run(among_.empty() ? rows : scratch_);
+    scratch_.resize(input_rows_.empty() ? 0 : rows.size());
+    for (size_t i = 0; i < scratch_.size(); ++i) scratch_[i] = input_rows_[rows[i]];
+    evaluator.run(input_rows_.empty() ? rows : scratch_);
     const Vector& result = evaluator[expression.result];
     const int64_t* keys = result.keys.data();
     const int64_t flip = expression.value ? 0 : 1;
@@ -181,8 +183,8 @@ void FilterEvaluator::evaluate_leaf(const Filter& leaf, uint64_t* sure, uint64_t
 void FilterEvaluator::evaluate_leaf_among(const Filter& leaf, uint64_t* sure, uint64_t* possible) {
   const ChunkColumn& column = columns_[leaf.column_];
   const Segment& segment = column.segment;
-  scratch_.resize(among_.size());
-  const std::span<const RowIndex> rows = column.locate(among_, scratch_.data());
+  scratch_.resize(input_rows_.size());
+  const std::span<const RowIndex> rows = column.locate(input_rows_, scratch_.data());
   if (const Verdict verdict = leaf.judge_values(segment.zone()); verdict != Verdict::Some) {
     std::fill_n(sure, words_, verdict == Verdict::All ? kAllRows : 0);
   } else {

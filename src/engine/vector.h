@@ -100,7 +100,7 @@ struct Vector {
   }
 
   /// Marks a row, unless it is NULL, as one that PostgreSQL must evaluate.
-  void give_up(size_t row) {
+  void mark_undecided(size_t row) {
     if (state(row) == RowState::Value) set_state(row, RowState::Undecided);
   }
 

@@ -29,13 +29,13 @@ void for_each_triple(size_t parts, Visitor visit) {
 }
 
 /// A statistic's value, and its partial derivatives with respect to the three totals.
-struct Tangent {
+struct Linearization {
   long double value;
   std::array<long double, 3> slopes;
 };
 
-Tangent tangent_of(Statistic statistic, bool of_sample, long double origin, long double count,
-                   long double sum, long double squares) {
+Linearization linearize(Statistic statistic, bool of_sample, long double origin, long double count,
+                        long double sum, long double squares) {
   const long double mean = sum / count;
   if (statistic == Statistic::Count) return {count, {1, 0, 0}};
   if (statistic == Statistic::Sum) return {sum + origin * count, {origin, 1, 0}};
@@ -60,47 +60,47 @@ double Estimate::relative_error() const {
 
 void Estimator::add(size_t group, size_t argument, double value) {
   const size_t number = group * arguments_ + argument;
-  if (number >= cells_.size()) cells_.resize((group + 1) * arguments_);
-  Cell& cell = cells_[number];
-  if (cell.rows++ == 0) cell.origin = value;
-  if (cell.powers[0] == 0) touched_.push_back(number);
+  if (number >= states_.size()) states_.resize((group + 1) * arguments_);
+  GroupState& state = states_[number];
+  if (state.rows++ == 0) state.origin = value;
+  if (state.powers[0] == 0) touched_.push_back(number);
   double power = 1;
-  for (double& sum : cell.powers) sum += std::exchange(power, power * (value - cell.origin));
+  for (double& sum : state.powers) sum += std::exchange(power, power * (value - state.origin));
 }
 
 void Estimator::end_block(uint64_t bytes, uint32_t rows, uint32_t drawn) {
   const auto size = static_cast<Real>(bytes);
   Real power = 1;
-  for (Real& sum : sizes_) sum += std::exchange(power, power * size);
+  for (Real& sum : size_powers_) sum += std::exchange(power, power * size);
   for (const size_t number : touched_) {
-    Cell& cell = cells_[number];
-    const std::array<double, 5> sums = std::exchange(cell.powers, {});
+    GroupState& state = states_[number];
+    const std::array<double, 5> sums = std::exchange(state.powers, {});
     const Real weight = static_cast<Real>(rows) / drawn;
     const Parts parts = {1, size, weight * sums[0], weight * sums[1], weight * sums[2]};
-    ++cell.blocks;
-    cell.bytes += static_cast<double>(size);
-    cell.squared_bytes += static_cast<double>(size * size);
+    ++state.blocks;
+    state.bytes += static_cast<double>(size);
+    state.squared_bytes += static_cast<double>(size * size);
     for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
-      cell.products[at] += parts[i] * parts[j] * parts[k];
+      state.products[at] += parts[i] * parts[j] * parts[k];
     });
     for (size_t i = 0; drawn > 1 && i < 3; ++i) {
       for (size_t j = 0; j < 3; ++j) {
         const Real covariance =
             (sums[i + j] - static_cast<Real>(sums[i]) * sums[j] / drawn) / (drawn - 1);
-        cell.drawing[i][j] += weight * (rows - drawn) * covariance;
-        cell.halving[i][j] += rows * covariance;
+        state.row_sampling[i][j] += weight * (rows - drawn) * covariance;
+        state.half_sampling[i][j] += rows * covariance;
       }
     }
   }
   touched_.clear();
 }
 
-Estimator::Real Estimator::sum_of(const Cell& cell, const Parts& a, const Parts& b,
+Estimator::Real Estimator::sum_of(const GroupState& state, const Parts& a, const Parts& b,
                                   const Parts& c) const {
   Real sum = 0;
   for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
     // A block without rows for this group and argument still counts in the parts before the totals.
-    const Real product = k < kFirstTotal ? sizes_.at(i + j + k) : cell.products[at];
+    const Real product = k < kFirstTotal ? size_powers_.at(i + j + k) : state.products[at];
     std::array<size_t, 3> order = {i, j, k};
     do {
       sum += a[order[0]] * b[order[1]] * c[order[2]] * product;
@@ -112,78 +112,78 @@ Estimator::Real Estimator::sum_of(const Cell& cell, const Parts& a, const Parts&
 Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
                              double confidence) const {
   const size_t number = group * arguments_ + argument;
-  if (number >= cells_.size() || cells_[number].blocks == 0) {
+  if (number >= states_.size() || states_[number].blocks == 0) {
     return {.value = statistic == Statistic::Count ? std::optional(0.0) : std::nullopt};
   }
-  const Cell& cell = cells_[number];
-  const Real blocks = sizes_[0];
-  const Real expansion = static_cast<Real>(all_.bytes) / sizes_[1];
+  const GroupState& state = states_[number];
+  const Real blocks = size_powers_[0];
+  const Real expansion = static_cast<Real>(population_.bytes) / size_powers_[1];
   const Parts one = {1};
   const auto total = [&](size_t part) {
     Parts only{};
     only.at(kFirstTotal + part) = expansion;
-    return sum_of(cell, only, one, one);
+    return sum_of(state, only, one, one);
   };
-  const Tangent tangent =
-      tangent_of(statistic, of_sample, cell.origin, total(0), total(1), total(2));
+  const Linearization linearized =
+      linearize(statistic, of_sample, state.origin, total(0), total(1), total(2));
   const auto finish = [statistic](Real value) {
     const bool is_signed = statistic == Statistic::Sum || statistic == Statistic::Average;
     value = is_signed ? value : std::max<Real>(value, 0);
     return static_cast<double>(statistic == Statistic::Deviation ? std::sqrt(value) : value);
   };
-  Estimate result{.value = finish(tangent.value)};
-  const double evidence =
-      std::round(std::min(cell.bytes * cell.bytes / cell.squared_bytes, effective_blocks()));
+  Estimate result{.value = finish(linearized.value)};
+  const double informative_blocks =
+      std::round(std::min(state.bytes * state.bytes / state.squared_bytes, effective_blocks()));
   const bool of_squares = statistic == Statistic::Variance || statistic == Statistic::Deviation;
-  if (evidence < kLeastBlocks ||
-      (of_squares && std::sqrt(tangent.value) < kLeastDeviation * std::abs(cell.origin)))
+  if (informative_blocks < kLeastBlocks ||
+      (of_squares && std::sqrt(linearized.value) < kLeastDeviation * std::abs(state.origin)))
     return result;
 
   // What a block contributes beyond its share by bytes, as a linear function of its parts.
-  Parts excess = {0, 0, tangent.slopes[0], tangent.slopes[1], tangent.slopes[2]};
-  excess[1] = -sum_of(cell, excess, one, one) / sizes_[1];
-  const Real spread = std::max<Real>(sum_of(cell, excess, excess, one), 0) / (blocks - 1);
-  const auto along_tangent = [&tangent](const Covariances& covariances) {
+  Parts excess = {0, 0, linearized.slopes[0], linearized.slopes[1], linearized.slopes[2]};
+  excess[1] = -sum_of(state, excess, one, one) / size_powers_[1];
+  const Real spread = std::max<Real>(sum_of(state, excess, excess, one), 0) / (blocks - 1);
+  const auto linearized_variance = [&linearized](const Covariances& covariances) {
     Real sum = 0;
     for (size_t i = 0; i < 3; ++i) {
       for (size_t j = 0; j < 3; ++j)
-        sum += tangent.slopes[i] * tangent.slopes[j] * covariances[i][j];
+        sum += linearized.slopes[i] * linearized.slopes[j] * covariances[i][j];
     }
     return std::max<Real>(sum, 0);
   };
-  const Real drawing = along_tangent(cell.drawing);
-  const Real variance =
-      expansion * expansion * blocks * (1 - blocks / static_cast<Real>(all_.blocks)) * spread +
-      expansion * drawing;
-  result.between = static_cast<double>(std::max<Real>(spread - drawing / blocks, 0));
-  result.within = static_cast<double>(along_tangent(cell.halving) / blocks);
+  const Real row_sampling = linearized_variance(state.row_sampling);
+  const Real variance = expansion * expansion * blocks *
+                            (1 - blocks / static_cast<Real>(population_.blocks)) * spread +
+                        expansion * row_sampling;
+  result.between = static_cast<double>(std::max<Real>(spread - row_sampling / blocks, 0));
+  result.within = static_cast<double>(linearized_variance(state.half_sampling) / blocks);
 
-  result.scale = static_cast<double>(std::abs(tangent.value) / (expansion * blocks)) *
+  result.scale = static_cast<double>(std::abs(linearized.value) / (expansion * blocks)) *
                  (statistic == Statistic::Deviation ? 2 : 1);
 
   // The sample misses a set of this many blocks as often as the bounds may be wrong.
   const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
-  result.unseen = missed / all_.effective_blocks();
+  result.unseen = missed / population_.effective_blocks();
 
-  const Real quantile = t_quantile(evidence - 1, confidence);
+  const Real quantile = t_quantile(informative_blocks - 1, confidence);
   Real margin = quantile * std::sqrt(variance);
   Real skewness = 0;
   constexpr Real kRounding = 1e-9;
-  if (margin <= kRounding * std::abs(tangent.value)) {
+  if (margin <= kRounding * std::abs(linearized.value)) {
     // All sampled blocks agree, but the unseen blocks may not.
-    margin = std::abs(tangent.value) * result.unseen * effective_blocks() / evidence;
+    margin = std::abs(linearized.value) * result.unseen * effective_blocks() / informative_blocks;
   } else if (spread > 0) {
-    skewness = sum_of(cell, excess, excess, excess) / blocks / std::pow(spread, 1.5L);
+    skewness = sum_of(state, excess, excess, excess) / blocks / std::pow(spread, 1.5L);
   }
   // A filter or NULLs are enough for the unseen blocks to add nothing to a total.
   if (statistic == Statistic::Count || statistic == Statistic::Sum)
-    margin = std::max(margin, std::abs(tangent.value) * result.unseen);
+    margin = std::max(margin, std::abs(linearized.value) * result.unseen);
   if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;
   // A sample that lacks some of a long tail has both a low mean and a low variance. The bound on
   // that side moves by three times the Cornish-Fisher term, since the sample's skewness is low too.
   const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / blocks);
-  result.bounds = {finish(tangent.value - margin + std::min<Real>(shift, 0)),
-                   finish(tangent.value + margin + std::max<Real>(shift, 0))};
+  result.bounds = {finish(linearized.value - margin + std::min<Real>(shift, 0)),
+                   finish(linearized.value + margin + std::max<Real>(shift, 0))};
   result.is_reliable =
       blocks >= (of_squares ? kBlocksPerSkewOfSquares : kBlocksPerSkew) * skewness * skewness;
   return result;

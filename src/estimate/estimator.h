@@ -9,6 +9,7 @@ namespace raw_fdw {
 
 enum class Statistic : uint8_t { Count, Sum, Average, Variance, Deviation };
 
+/// An approximate aggregate, with its confidence bounds.
 struct Estimate {
   struct Bounds {
     double low;
@@ -55,7 +56,8 @@ class Estimator {
     double effective_blocks() const { return static_cast<double>(bytes) / typical_bytes(); }
   };
 
-  Estimator(size_t arguments, const Totals& all) : arguments_(arguments), all_(all) {}
+  /// `arguments` is the number of expressions that are aggregated in each group.
+  Estimator(size_t arguments, const Totals& all) : arguments_(arguments), population_(all) {}
 
   /// Adds the value of a row that was drawn from the current block. Do not call it for a NULL.
   /// Groups count from 0.
@@ -64,13 +66,13 @@ class Estimator {
   /// block has fewer. `drawn` includes rows for which add() was not called.
   void end_block(uint64_t bytes, uint32_t rows, uint32_t drawn);
 
-  uint64_t blocks() const { return static_cast<uint64_t>(sizes_[0]); }
+  uint64_t blocks() const { return static_cast<uint64_t>(size_powers_[0]); }
   /// The share of all bytes that lies in the blocks sampled so far.
   double share_of_bytes() const {
-    return static_cast<double>(sizes_[1]) / static_cast<double>(all_.bytes);
+    return static_cast<double>(size_powers_[1]) / static_cast<double>(population_.bytes);
   }
   /// How many typical blocks the sample is worth. Tiny files say little about large ones.
-  double effective_blocks() const { return share_of_bytes() * all_.effective_blocks(); }
+  double effective_blocks() const { return share_of_bytes() * population_.effective_blocks(); }
 
   /// `of_sample` selects the sample variance or deviation, instead of the population's.
   Estimate estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
@@ -85,29 +87,30 @@ class Estimator {
   using Parts = std::array<Real, kParts>;
   using Covariances = std::array<std::array<Real, 3>, 3>;
 
-  struct Cell {
+  /// What has been accumulated for one argument of one group.
+  struct GroupState {
     double origin = 0;  ///< Subtracted from all values, or their squares would cancel.
     /// The sums of the powers 0 to 4 of the current block's values.
     std::array<double, 5> powers{};
     uint64_t rows = 0;
     uint64_t blocks = 0;  ///< The blocks that had rows for this group and argument.
-    double bytes = 0;  ///< The total size of those blocks.
+    double bytes = 0;     ///< The total size of those blocks.
     double squared_bytes = 0;
     /// For each triple of parts, the sum of its products over those blocks.
     std::array<Real, 35> products{};
     /// What drawing only some rows has added to the covariances of the totals.
-    Covariances drawing{};
-    Covariances halving{};  ///< What drawing half of the rows would have added.
+    Covariances row_sampling{};
+    Covariances half_sampling{};  ///< What drawing half of the rows would have added.
   };
 
   /// The sum, over all blocks, of the product of three linear functions of their parts.
-  Real sum_of(const Cell& cell, const Parts& a, const Parts& b, const Parts& c) const;
+  Real sum_of(const GroupState& state, const Parts& a, const Parts& b, const Parts& c) const;
 
   size_t arguments_;
-  Totals all_;
+  Totals population_;
   /// The sums of the powers 0 to 3 of the sampled blocks' bytes.
-  std::array<Real, 4> sizes_{};
-  std::vector<Cell> cells_;
+  std::array<Real, 4> size_powers_{};
+  std::vector<GroupState> states_;
   std::vector<size_t> touched_;
 };
 

@@ -11,14 +11,15 @@ namespace raw_fdw {
 namespace {
 
 /// An extensible index has room for about sixteen times the chunks that it starts with.
-size_t chunks_to_plan_for(size_t chunks, bool open) {
-  constexpr size_t kLeastOpen = 256;
-  return open ? std::clamp(std::bit_ceil(12 * chunks), kLeastOpen, IndexPlan::kMaxChunks)
-              : std::max<size_t>(chunks, 1);
+size_t chunks_to_plan_for(size_t chunks, bool extensible) {
+  constexpr size_t kMinExtensibleChunks = 256;
+  return extensible
+             ? std::clamp(std::bit_ceil(12 * chunks), kMinExtensibleChunks, IndexPlan::kMaxChunks)
+             : std::max<size_t>(chunks, 1);
 }
 
-unsigned bits_per_chunk(std::span<const KnownChunk> chunks, bool open) {
-  uint32_t last_rows = open ? kMaxChunkRows - 1 : 1;
+unsigned row_index_bits_for(std::span<const KnownChunk> chunks, bool extensible) {
+  uint32_t last_rows = extensible ? kMaxChunkRows - 1 : 1;
   for (const KnownChunk& chunk : chunks) last_rows |= chunk.extent.rows - 1;
   return std::bit_width(last_rows);
 }
@@ -34,11 +35,11 @@ std::span<const ColumnSketch::Sample> sample_of(const ColumnSketch* sketch) {
 }  // namespace
 
 IndexPlan::IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> chunks,
-                     std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool open)
-    : most_chunks_(chunks_to_plan_for(chunks.size(), open)),
-      chunk_bits_(bits_per_chunk(chunks, open)),
-      row_bits_(chunk_bits_ + std::bit_width(most_chunks_ - 1)),
-      coding_(kind, keying, zones, sample_of(sketch), 64 - row_bits_, open),
+                     std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool extensible)
+    : max_chunks_(chunks_to_plan_for(chunks.size(), extensible)),
+      row_index_bits_(row_index_bits_for(chunks, extensible)),
+      row_id_bits_(row_index_bits_ + std::bit_width(max_chunks_ - 1)),
+      coding_(kind, keying, zones, sample_of(sketch), 64 - row_id_bits_, extensible),
       has_deferred_(std::any_of(zones.begin(), zones.end(),
                                 [](const ZoneMap& zone) { return zone.deferred != 0; })),
       zone_overlap_(zone_overlap(zones)),
@@ -51,9 +52,9 @@ IndexPlan::IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> c
   }
   // The sampled entries get row ids from all over the file, so that a frequent value is spread over
   // several buckets.
-  const uint64_t places = std::max<uint64_t>(chunks_.size(), 1) << chunk_bits_;
+  const uint64_t row_ids = std::max<uint64_t>(chunks_.size(), 1) << row_index_bits_;
   for (size_t i = 0; i < sample_.size(); ++i) {
-    sample_[i] = sample_[i] << row_bits_ | mix_hash(0, i) % places;
+    sample_[i] = sample_[i] << row_id_bits_ | mix_hash(0, i) % row_ids;
   }
   std::sort(sample_.begin(), sample_.end());
 }
@@ -61,10 +62,10 @@ IndexPlan::IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> c
 unsigned IndexPlan::code_bits() const { return std::bit_width(coding_.null_code()); }
 
 std::optional<bool> IndexPlan::is_skewed() const {
-  constexpr size_t kEvidence = 64;
-  if (sample_.size() < kEvidence) return std::nullopt;
+  constexpr size_t kMinSampleSize = 64;
+  if (sample_.size() < kMinSampleSize) return std::nullopt;
   // The values are skewed if an eighth of the sample fits into one bucket of a radix split.
-  const uint64_t width = (coding_.null_code() << row_bits_) / progressive::kMaxBuckets;
+  const uint64_t width = (coding_.null_code() << row_id_bits_) / progressive::kMaxBuckets;
   const size_t eighth = sample_.size() / 8;
   for (size_t i = eighth; i < sample_.size(); ++i) {
     if (sample_[i] - sample_[i - eighth] < width) return true;
@@ -75,15 +76,15 @@ std::optional<bool> IndexPlan::is_skewed() const {
 progressive::IndexShape IndexPlan::shape(IndexMethod method) const {
   return {.method = method,
           .entries = rows(),
-          .whole = {0, coding_.null_code() << row_bits_ | low_bits(row_bits_)},
-          .row_bits = row_bits_,
+          .whole = {0, coding_.null_code() << row_id_bits_ | low_bits(row_id_bits_)},
+          .row_id_bits = row_id_bits_,
           .sample = sample_};
 }
 
 size_t IndexPlan::block_bytes(IndexMethod method) const {
-  Carver carver(nullptr, sizeof(ColumnIndex));
-  const ColumnIndex counted(*this, method, 0, carver);
-  return carver.size();
+  ArrayAllocator allocator(nullptr, sizeof(ColumnIndex));
+  const ColumnIndex counted(*this, method, 0, allocator);
+  return allocator.size();
 }
 
 uint64_t IndexPlan::total_bytes(IndexMethod method) const {
@@ -92,24 +93,25 @@ uint64_t IndexPlan::total_bytes(IndexMethod method) const {
                                     : progressive::ProgressiveIndex::page_bytes_for(rows()));
 }
 
-void IndexPlan::create(IndexMethod method, std::byte* block, ChunkId newest) const {
-  Carver carver(block, sizeof(ColumnIndex));
-  new (block) ColumnIndex(*this, method, newest, carver);
+void IndexPlan::create(IndexMethod method, std::byte* block, ChunkId newest_planned_chunk) const {
+  ArrayAllocator allocator(block, sizeof(ColumnIndex));
+  new (block) ColumnIndex(*this, method, newest_planned_chunk, allocator);
 }
 
-ColumnIndex::ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newest, Carver& carver)
-    : chunk_bits_(plan.chunk_bits_),
-      row_bits_(plan.row_bits_),
+ColumnIndex::ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newest_planned_chunk,
+                         ArrayAllocator& allocator)
+    : row_index_bits_(plan.row_index_bits_),
+      row_id_bits_(plan.row_id_bits_),
       has_deferred_(plan.has_deferred_),
       zone_overlap_(plan.zone_overlap_),
-      newest_(newest),
-      most_chunks_(plan.most_chunks_),
-      chunks_(carver.take<IndexedChunk>(most_chunks_)),
-      gone_(carver.take<uint8_t>(most_chunks_)),
+      newest_planned_chunk_(newest_planned_chunk),
+      max_chunks_(plan.max_chunks_),
+      chunks_(allocator.allocate<IndexedChunk>(max_chunks_)),
+      deleted_(allocator.allocate<uint8_t>(max_chunks_)),
       coding_(plan.coding_),
-      entries_(make_entries(plan, method, carver)),
+      entries_(make_entries(plan, method, allocator)),
       chunk_count_(plan.chunks_.size()),
-      ascending_(plan.chunks_.size()),
+      sorted_chunk_count_(plan.chunks_.size()),
       rows_(plan.rows()) {
   if (!chunks_) return;
   std::copy(plan.chunks_.begin(), plan.chunks_.end(), chunks_.get());
@@ -117,15 +119,15 @@ ColumnIndex::ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newe
 }
 
 ColumnIndex::Entries ColumnIndex::make_entries(const IndexPlan& plan, IndexMethod method,
-                                               Carver& carver) const {
+                                               ArrayAllocator& allocator) const {
   if (method != IndexMethod::Transitive)
-    return Entries(std::in_place_index<0>, plan.shape(method), carver);
+    return Entries(std::in_place_index<0>, plan.shape(method), allocator);
   // No lookup asks for NULL, so a transitive index leaves those entries out.
   return Entries(std::in_place_index<1>, plan.rows(), nulls().first,
                  transitive::DeletionFilter{.within = {},
-                                            .flags = gone_.get(),
-                                            .shift = chunk_bits_,
-                                            .mask = low_bits(row_bits_ - chunk_bits_)});
+                                            .flags = deleted_.get(),
+                                            .shift = row_index_bits_,
+                                            .mask = low_bits(row_id_bits_ - row_index_bits_)});
 }
 
 uint32_t ColumnIndex::chunks_within(uint64_t rows) const {
@@ -143,7 +145,7 @@ uint32_t ColumnIndex::covered_chunks() const {
 
 const IndexedChunk* ColumnIndex::find_chunk(ChunkId id) const {
   const IndexedChunk* first = chunks_.get();
-  const IndexedChunk* unsorted = first + ascending_;
+  const IndexedChunk* unsorted = first + sorted_chunk_count_;
   const IndexedChunk* end = first + chunk_count_;
   const IndexedChunk* found = std::partition_point(
       first, unsorted, [id](const IndexedChunk& chunk) { return chunk.id < id; });
@@ -157,17 +159,18 @@ bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
   const std::lock_guard lock(mutex_);
   const size_t count = chunk_count_;
   if (has_chunk(chunk.id)) return true;
-  if (!is_open() || !codes || count == most_chunks_ || (zone.deferred != 0 && !has_deferred_))
+  if (!is_open() || !codes || count == max_chunks_ || (zone.deferred != 0 && !has_deferred_))
     return false;
   chunks_[count] = {chunk.id, chunk.position, chunk.extent.rows, rows_in(count),
                     with_deferred(*codes, zone)};
   // The count changes first, so that a reader who sees the new contents also sees that not all
   // chunks are covered.
   ++chunk_count_;
-  if (ascending_ == count && (count == 0 || chunks_[count - 1].id < chunk.id)) ++ascending_;
+  if (sorted_chunk_count_ == count && (count == 0 || chunks_[count - 1].id < chunk.id))
+    ++sorted_chunk_count_;
   contents_ += contents_of(chunk.id);
   rows_ += chunk.extent.rows;
-  std::get<transitive::TransitiveIndex>(entries_).announce(chunk.extent.rows);
+  std::get<transitive::TransitiveIndex>(entries_).expect_entries(chunk.extent.rows);
   return true;
 }
 
@@ -177,9 +180,9 @@ void ColumnIndex::give_up(const IndexedChunk& chunk) {
   // The contents must change before the flag allows any of the chunk's entries to be deleted.
   contents_ -= contents_of(chunk.id);
   rows_ -= chunk.rows;
-  std::atomic_ref<uint8_t>(gone_[&chunk - chunks_.get()]).store(1);
-  if (auto* open = std::get_if<transitive::TransitiveIndex>(&entries_))
-    open->condemn(entries_of(chunk.codes));
+  std::atomic_ref<uint8_t>(deleted_[&chunk - chunks_.get()]).store(1);
+  if (auto* index = std::get_if<transitive::TransitiveIndex>(&entries_))
+    index->schedule_deletion(entries_of(chunk.codes));
 }
 
 void ColumnIndex::find_ranges(const ValueSet& values, IndexScratch& scratch) const {
@@ -202,14 +205,14 @@ void ColumnIndex::find_ranges(const ValueSet& values, IndexScratch& scratch) con
 std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates& rates,
                                              IndexScratch& scratch, Candidates& out, Simd simd,
                                              const Cancellation& cancellation) const {
-  scratch.places.clear();
+  scratch.row_ids.clear();
   std::optional<uint64_t> added;
   if (!is_open()) {
-    added = progressive().look_up(scratch.ranges, limit, rates, scratch.search, scratch.places,
+    added = progressive().look_up(scratch.ranges, limit, rates, scratch.search, scratch.row_ids,
                                   simd, cancellation);
     scratch.tested = scratch.search.tests() != 0;
     scratch.has_work = false;
-  } else if (const auto found = transitive().look_up(scratch.ranges, limit, rates, scratch.places,
+  } else if (const auto found = transitive().look_up(scratch.ranges, limit, rates, scratch.row_ids,
                                                      simd, cancellation)) {
     added = found->added;
     scratch.tested = found->tested;
@@ -217,7 +220,7 @@ std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates
   }
   if (!added) return std::nullopt;
   const std::optional<Stopwatch> watch =
-      scratch.places.size() >= Rate::kLeastRows ? std::optional(Stopwatch()) : std::nullopt;
+      scratch.row_ids.size() >= Rate::kLeastRows ? std::optional(Stopwatch()) : std::nullopt;
   to_candidates(scratch, out);
   // Collecting the row ids took about a quarter as long as converting them.
   if (watch) rates.candidate.measure(1.25 * watch->elapsed(), static_cast<double>(out.rows.size()));
@@ -229,20 +232,20 @@ std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates
 }
 
 void ColumnIndex::to_candidates(IndexScratch& scratch, Candidates& out) const {
-  const auto place_mask = static_cast<Place>(low_bits(row_bits_));
-  for (Place& place : scratch.places) place &= place_mask;
-  scratch.sorter.sort(std::span<Place>(scratch.places));
-  const Place* places = scratch.places.data();
-  const size_t count = scratch.places.size();
+  const auto row_id_mask = static_cast<RowId>(low_bits(row_id_bits_));
+  for (RowId& row_id : scratch.row_ids) row_id &= row_id_mask;
+  scratch.sorter.sort(std::span<RowId>(scratch.row_ids));
+  const RowId* row_ids = scratch.row_ids.data();
+  const size_t count = scratch.row_ids.size();
 
   out.rows.resize(count);
   RowIndex* rows = out.rows.data();
-  const auto row_mask = static_cast<uint32_t>(low_bits(chunk_bits_));
-  for (size_t i = 0; i < count; ++i) rows[i] = places[i] & row_mask;
+  const auto row_mask = static_cast<uint32_t>(low_bits(row_index_bits_));
+  for (size_t i = 0; i < count; ++i) rows[i] = row_ids[i] & row_mask;
   out.runs.clear();
   for (size_t begin = 0, end = 0; begin < count; begin = end) {
-    end = std::upper_bound(places + begin, places + count, places[begin] | row_mask) - places;
-    out.runs.push_back({&chunks()[places[begin] >> chunk_bits_], {rows + begin, rows + end}});
+    end = std::upper_bound(row_ids + begin, row_ids + count, row_ids[begin] | row_mask) - row_ids;
+    out.runs.push_back({&chunks()[row_ids[begin] >> row_index_bits_], {rows + begin, rows + end}});
   }
 }
 
@@ -260,8 +263,8 @@ StepOutcome ColumnIndex::refine(progressive::Step& step, const SegmentSource& se
       std::fill(scratch.entries.begin(), scratch.entries.end(), coding_.null_code());
     }
     Entry* entries = scratch.entries.data();
-    const Entry first_row_id = Entry{chunk} << chunk_bits_ | first_row;
-    const unsigned shift = row_bits_;
+    const Entry first_row_id = Entry{chunk} << row_index_bits_ | first_row;
+    const unsigned shift = row_id_bits_;
     for (size_t i = 0; i < count; ++i) entries[i] = entries[i] << shift | (first_row_id + i);
     return scratch.entries;
   };

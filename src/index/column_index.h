@@ -21,7 +21,7 @@ struct IndexedChunk {
   uint32_t position = 0;
   uint32_t rows = 0;
   uint64_t rows_before = 0;  ///< The rows of the index's earlier chunks.
-  EntryRange codes{};  ///< Encloses the codes of the chunk's rows.
+  EntryRange codes{};        ///< Encloses the codes of the chunk's rows.
 };
 
 /// The rows that a lookup has found, grouped by chunk and ascending within each chunk.
@@ -40,7 +40,7 @@ struct IndexScratch {
   std::vector<EntryRange> ranges;
   progressive::Search search;
   Buffer<Entry> entries;
-  Buffer<Place> places;
+  Buffer<RowId> row_ids;
   EntrySorter sorter;
   // What the last lookup observed.
   bool tested = false;  ///< Whether the lookup had to test unsorted entries.
@@ -58,9 +58,10 @@ class IndexPlan {
   /// chunk. `sketch` may be null. An `extensible` plan is for IndexMethod::Transitive, and leaves
   /// room for more chunks.
   IndexPlan(TypeKind kind, Keying keying, std::span<const KnownChunk> chunks,
-            std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool open = false);
+            std::span<const ZoneMap> zones, const ColumnSketch* sketch, bool extensible = false);
 
   uint64_t rows() const { return rows_; }
+  /// The number of bits in the highest code.
   unsigned code_bits() const;
   /// Whether the values are known to crowd into a small part of their range; absent if unknown.
   std::optional<bool> is_skewed() const;
@@ -69,8 +70,10 @@ class IndexPlan {
   size_t block_bytes(IndexMethod method) const;
   uint64_t total_bytes(IndexMethod method) const;
 
-  /// Makes an empty ColumnIndex in `block`. Chunks with an id above `newest` count as new to it.
-  void create(IndexMethod method, std::byte* block, ChunkId newest = UINT32_MAX) const;
+  /// Makes an empty ColumnIndex in `block`. Chunks with an id above `newest_planned_chunk` count as
+  /// new to it.
+  void create(IndexMethod method, std::byte* block,
+              ChunkId newest_planned_chunk = UINT32_MAX) const;
 
  private:
   friend class ColumnIndex;
@@ -78,9 +81,9 @@ class IndexPlan {
   progressive::IndexShape shape(IndexMethod method) const;
 
   std::vector<IndexedChunk> chunks_;
-  size_t most_chunks_;
-  unsigned chunk_bits_;
-  unsigned row_bits_;
+  size_t max_chunks_;
+  unsigned row_index_bits_;
+  unsigned row_id_bits_;
   KeyCoding coding_;
   bool has_deferred_;
   double zone_overlap_;
@@ -106,13 +109,15 @@ class ColumnIndex {
   }
   bool is_converged() const { return phase() == IndexPhase::Converged; }
   /// Whether the index is far enough along to replace the column's previous index.
-  bool is_mature() const { return is_open() ? transitive().is_useful() : is_converged(); }
+  bool is_mature() const { return is_open() ? transitive().is_well_partitioned() : is_converged(); }
+  /// See the methods of the same names in ProgressiveIndex and TransitiveIndex.
   double progress() const {
     return std::visit([](const auto& entries) { return entries.progress(); }, entries_);
   }
   double distance() const {
     return std::visit([](const auto& entries) { return entries.distance(); }, entries_);
   }
+  /// The number of tries (radix trees) that a transitive index has at present.
   uint32_t tries() const { return is_open() ? transitive().tries() : 0; }
 
   /// All chunks that the index has been given. The first covered_chunks() of them have had all
@@ -124,8 +129,9 @@ class ColumnIndex {
   bool has_chunk(ChunkId id) const { return find_chunk(id) != nullptr; }
   /// Whether give_up() was called for the chunk, so that some of its entries may be missing.
   bool is_gone(const IndexedChunk& chunk) const {
-    return std::atomic_ref(gone_[&chunk - chunks_.get()]) != 0;
+    return std::atomic_ref(deleted_[&chunk - chunks_.get()]) != 0;
   }
+  /// The rows of the first `first_chunks` chunks, whether deleted or not.
   uint64_t rows_in(uint32_t first_chunks) const {
     return first_chunks == 0
                ? 0
@@ -160,10 +166,12 @@ class ColumnIndex {
   /// Deletes a retired chunk from the index.
   void give_up(const IndexedChunk& chunk);
   /// Whether the chunk came into the file after the index was planned.
-  bool is_new(ChunkId id) const { return id > newest_; }
+  bool is_new(ChunkId id) const { return id > newest_planned_chunk_; }
   /// Records the version of the file that the index is being compared with. Returns false if the
   /// previous call named the same version.
-  bool notice(uint64_t file_contents) { return noticed_.exchange(file_contents) != file_contents; }
+  bool notice(uint64_t file_contents) {
+    return last_noted_contents_.exchange(file_contents) != file_contents;
+  }
 
   /// Sets scratch.ranges to the entries of the rows that may have one of `values`.
   void find_ranges(const ValueSet& values, IndexScratch& scratch) const;
@@ -189,7 +197,7 @@ class ColumnIndex {
   const progressive::SortedArray& sorted() const { return progressive().sorted(); }
   /// The entries that have the same code as `entry`, and the entries of NULL.
   EntryRange ties_of(Entry entry) const {
-    return entries_of({entry >> row_bits_, entry >> row_bits_});
+    return entries_of({entry >> row_id_bits_, entry >> row_id_bits_});
   }
   EntryRange nulls() const { return entries_of({coding_.null_code(), coding_.null_code()}); }
 
@@ -198,8 +206,9 @@ class ColumnIndex {
 
   using Entries = std::variant<progressive::ProgressiveIndex, transitive::TransitiveIndex>;
 
-  ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newest, Carver& carver);
-  Entries make_entries(const IndexPlan& plan, IndexMethod method, Carver& carver) const;
+  ColumnIndex(const IndexPlan& plan, IndexMethod method, ChunkId newest_planned_chunk,
+              ArrayAllocator& allocator);
+  Entries make_entries(const IndexPlan& plan, IndexMethod method, ArrayAllocator& allocator) const;
 
   const progressive::ProgressiveIndex& progressive() const {
     return std::get<progressive::ProgressiveIndex>(entries_);
@@ -211,28 +220,28 @@ class ColumnIndex {
   /// The number of chunks that lie wholly within the index's first `rows` rows.
   uint32_t chunks_within(uint64_t rows) const;
   EntryRange entries_of(EntryRange codes) const {
-    return {codes.first << row_bits_, codes.last << row_bits_ | low_bits(row_bits_)};
+    return {codes.first << row_id_bits_, codes.last << row_id_bits_ | low_bits(row_id_bits_)};
   }
 
   /// The lowest bits of an entry, which hold the row's index within its chunk.
-  unsigned chunk_bits_;
+  unsigned row_index_bits_;
   /// The bits of a row id: the row index, and above it the chunk's position in chunks_.
-  unsigned row_bits_;
+  unsigned row_id_bits_;
   bool has_deferred_;
   double zone_overlap_;
-  ChunkId newest_;
-  size_t most_chunks_;
+  ChunkId newest_planned_chunk_;
+  size_t max_chunks_;
   ArenaPointer<IndexedChunk> chunks_;
-  ArenaPointer<uint8_t> gone_;  ///< A flag for each chunk.
+  ArenaPointer<uint8_t> deleted_;  ///< A flag for each chunk.
   KeyCoding coding_;
   Entries entries_;
 
   SharedMemoryMutex mutex_;  ///< Serializes changes to the members below.
   std::atomic<size_t> chunk_count_;
-  std::atomic<size_t> ascending_;  ///< This many leading chunks ascend by id.
+  std::atomic<size_t> sorted_chunk_count_;  ///< This many leading chunks ascend by id.
   std::atomic<uint64_t> rows_;
   std::atomic<uint64_t> contents_ = 0;
-  std::atomic<uint64_t> noticed_ = 0;
+  std::atomic<uint64_t> last_noted_contents_ = 0;
 };
 
 }  // namespace raw_fdw

@@ -37,15 +37,16 @@ void widen(ZoneMap& zone, const ZoneMap& other) {
 
 CellGrid::CellGrid(const ChunkExtent& chunk)
     : rows_(chunk.rows),
-      size_(round_up(std::max<uint64_t>((rows_ + kMax - 1) / kMax,
-                                        kPageBytes * rows_ / (chunk.end - chunk.begin) + 1),
-                     64)),
-      count_(std::max(1U, rows_ / size_)) {}
+      rows_per_cell_(
+          round_up(std::max<uint64_t>((rows_ + kMax - 1) / kMax,
+                                      kPageBytes * rows_ / (chunk.end - chunk.begin) + 1),
+                   64)),
+      count_(std::max(1U, rows_ / rows_per_cell_)) {}
 
 uint32_t CellGrid::rows_in(uint64_t cells) const {
   const uint32_t last = count_ - 1;
-  return std::popcount(cells & low_bits(last)) * size_ +
-         ((cells >> last & 1) != 0 ? rows_ - last * size_ : 0);
+  return std::popcount(cells & low_bits(last)) * rows_per_cell_ +
+         ((cells >> last & 1) != 0 ? rows_ - last * rows_per_cell_ : 0);
 }
 
 /// Uses Pébay's formulas.
@@ -90,11 +91,11 @@ void ColumnProfile::load(const Segment& segment, TypeKind kind, const CellGrid& 
   zones_.clear();
   moments_.clear();
   hashes_.clear();
-  starts_ = {0};
+  hash_starts_ = {0};
   for (uint32_t cell = 0; cell < cells.count(); ++cell) {
     load_cell(segment, kind, cells.first_row(cell), cells.first_row(cell + 1));
     moments_.push_back(moments_of(numbers_));
-    starts_.push_back(hashes_.size());
+    hash_starts_.push_back(hashes_.size());
   }
 }
 

@@ -25,15 +25,15 @@ class CellGrid {
 
   uint32_t count() const { return count_; }
   /// For `cell` equal to count(), returns the chunk's row count.
-  uint32_t first_row(uint32_t cell) const { return cell < count_ ? cell * size_ : rows_; }
-  uint32_t of_row(uint32_t row) const { return std::min(row / size_, count_ - 1); }
+  uint32_t first_row(uint32_t cell) const { return cell < count_ ? cell * rows_per_cell_ : rows_; }
+  uint32_t of_row(uint32_t row) const { return std::min(row / rows_per_cell_, count_ - 1); }
   uint32_t rows() const { return rows_; }
   /// The number of rows in the cells whose bits are set.
   uint32_t rows_in(uint64_t cells) const;
 
  private:
   uint32_t rows_;
-  uint32_t size_;
+  uint32_t rows_per_cell_;
   uint32_t count_;
 };
 
@@ -54,8 +54,8 @@ struct Moments {
 
 /// Statistics of a column's values in a run of rows.
 struct ValueStatistics {
-  ZoneMap zone;  ///< Its sum is not set.
-  Moments moments;  ///< For strings, the moments of their prefix_key().
+  ZoneMap zone;           ///< Its sum is not set.
+  Moments moments;        ///< For strings, the moments of their prefix_key().
   uint32_t distinct = 0;  ///< Accurate to about 1%.
 };
 
@@ -76,7 +76,7 @@ class ColumnProfile {
   /// Returns the statistics of the cells in [first, end).
   ValueStatistics describe(uint32_t first, uint32_t end);
   std::span<const uint64_t> hashes(uint32_t first, uint32_t end) const {
-    return {hashes_.data() + starts_[first], hashes_.data() + starts_[end]};
+    return {hashes_.data() + hash_starts_[first], hashes_.data() + hash_starts_[end]};
   }
 
   std::span<const ZoneMap> cell_zones() const { return zones_; }
@@ -86,7 +86,7 @@ class ColumnProfile {
 
   std::vector<ZoneMap> zones_;
   std::vector<Moments> moments_;
-  std::vector<size_t> starts_;
+  std::vector<size_t> hash_starts_;
   Buffer<uint64_t> hashes_;  ///< One for each row that has a value.
 
   Buffer<RowIndex> rows_;

@@ -11,7 +11,7 @@ using Entry = uint64_t;
 
 /// The low half of an entry. It holds the row id: the position of the row's chunk in the index, and
 /// the row's index in that chunk. Bits of the code may lie above those.
-using Place = uint32_t;
+using RowId = uint32_t;
 
 struct EntryRange {
   Entry first = 0;

@@ -16,7 +16,7 @@ namespace raw_fdw::HWY_NAMESPACE {
 
 /// Only the comparison is vectorized, since few entries pass. Highway 1.0 would compress 64-bit
 /// lanes through a table that GCC copies on each call.
-size_t keep_kernel(const Entry* entries, size_t count, Entry first, Entry last, Place* out) {
+size_t keep_kernel(const Entry* entries, size_t count, Entry first, Entry last, RowId* out) {
   const Tag<Entry> tag;
   // An entry below `first` wraps around, so one comparison tests both ends.
   const auto from = hn::Set(tag, first);
@@ -80,7 +80,7 @@ size_t split_at(std::span<const Entry> entries, Entry pivot, Entry* low, Entry* 
   return lows;
 }
 
-size_t keep_within(std::span<const Entry> entries, EntryRange range, Place* out, Simd simd) {
+size_t keep_within(std::span<const Entry> entries, EntryRange range, RowId* out, Simd simd) {
   return RAW_FDW_KERNEL(keep_kernel, simd)(entries.data(), entries.size(), range.first, range.last,
                                            out);
 }
@@ -93,12 +93,12 @@ void EntrySorter::sort(std::span<Entry> entries) {
   (*sorter_)(entries.data(), entries.size(), hwy::SortAscending());
 }
 
-void EntrySorter::sort(std::span<Place> places) {
+void EntrySorter::sort(std::span<RowId> row_ids) {
   // Most lookups find few rows, and std::sort spares them allocating the vector sorter.
   constexpr size_t kFew = 96;
-  if (places.size() <= kFew) return std::sort(places.begin(), places.end());
+  if (row_ids.size() <= kFew) return std::sort(row_ids.begin(), row_ids.end());
   if (!sorter_) sorter_ = std::make_unique<hwy::Sorter>();
-  (*sorter_)(places.data(), places.size(), hwy::SortAscending());
+  (*sorter_)(row_ids.data(), row_ids.size(), hwy::SortAscending());
 }
 
 }  // namespace raw_fdw

@@ -26,7 +26,7 @@ void mark_above(std::span<const Entry> entries, Entry pivot, const Entry* ahead,
                 Simd simd);
 
 /// Writes the low halves of the entries within `range` to `out`, and returns their number.
-size_t keep_within(std::span<const Entry> entries, EntryRange range, Place* out, Simd simd);
+size_t keep_within(std::span<const Entry> entries, EntryRange range, RowId* out, Simd simd);
 
 /// Highway's vector quicksort, with its scratch space. For one thread.
 class EntrySorter {
@@ -35,7 +35,7 @@ class EntrySorter {
   ~EntrySorter();
 
   void sort(std::span<Entry> entries);
-  void sort(std::span<Place> places);
+  void sort(std::span<RowId> row_ids);
 
  private:
   std::unique_ptr<hwy::Sorter> sorter_;

@@ -30,12 +30,12 @@ bool is_float(TypeKind kind) { return kind == TypeKind::Float4 || kind == TypeKi
 /// Whether dropping `shift` bits still leaves nearly every one of `rows` values a code of its own.
 /// `keys` are a sample of the values, ascending and distinct.
 bool keeps_apart(const std::vector<int64_t>& keys, uint64_t rows, unsigned shift) {
-  size_t blurred = 0;
+  size_t collisions = 0;
   for (size_t i = 1; i < keys.size(); ++i) {
-    blurred +=
+    collisions +=
         distance(keys[i - 1], keys[i]) >> shift < rows / ColumnSketch::kSampleSize + 1 ? 1 : 0;
   }
-  return blurred <= keys.size() / 16;
+  return collisions <= keys.size() / 16;
 }
 
 /// Calls `visit` with pointers to the bounds of each range. A pointer is null at an unbounded end.
@@ -50,21 +50,21 @@ void for_each_range(const RangeSet<Key>& set, Visitor visit) {
 }  // namespace
 
 KeyCoding::KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zones,
-                     std::span<const ColumnSketch::Sample> sample, unsigned bits, bool open)
+                     std::span<const ColumnSketch::Sample> sample, unsigned bits, bool extensible)
     : kind_(kind) {
   --bits;  // Leaves room for the codes of deferred values and NULL.
   uint64_t rows = 0;
   for (const ZoneMap& zone : zones) rows += zone.values;
   if (keying == Keying::Hashed) {
     // With this many extra bits, one lookup in a thousand finds a row with another value.
-    constexpr unsigned kSpareBits = 10;
-    hash_bits_ = open ? bits : std::min<unsigned>(bits, std::bit_width(rows) + kSpareBits);
+    constexpr unsigned kExtraBits = 10;
+    hash_bits_ = extensible ? bits : std::min<unsigned>(bits, std::bit_width(rows) + kExtraBits);
     null_code_ = (uint64_t{1} << hash_bits_) + 1;
     return;
   }
 
   has_keys(kind) ? find_extremes(zones) : find_prefix(sample);
-  if (open && has_keys(kind)) leave_room(bits);
+  if (extensible && has_keys(kind)) widen_for_growth(bits);
   starts_[0] = min_;
   shifts_[0] = shift_for(distance(min_, max_), bits);
   exact_ = has_keys(kind) && shifts_[0] == 0 &&
@@ -73,7 +73,7 @@ KeyCoding::KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zone
     std::vector<int64_t> keys = sampled_keys(sample);
     std::sort(keys.begin(), keys.end());
     keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-    if (!keeps_apart(keys, rows, shifts_[0])) cut_stretches(keys, bits);
+    if (!keeps_apart(keys, rows, shifts_[0])) cut_intervals(keys, bits);
   }
   null_code_ = code_of(max_) + 1;
 }
@@ -91,7 +91,7 @@ void KeyCoding::find_extremes(std::span<const ZoneMap> zones) {
 
 /// Widens the range of keys. Most of the room is added above it, where the counters and timestamps
 /// of a log are heading.
-void KeyCoding::leave_room(unsigned bits) {
+void KeyCoding::widen_for_growth(unsigned bits) {
   constexpr int kGrowthBits = 6;
   const Int128 span = Int128{max_} - min_ + 1;
   const Int128 room = std::max(span << kGrowthBits, Int128{1} << bits) - span;
@@ -116,9 +116,9 @@ void KeyCoding::find_prefix(std::span<const ColumnSketch::Sample> sample) {
   std::vector<std::string_view> texts;
   std::transform(sample.begin(), sample.end(), std::back_inserter(texts), text_of);
   std::sort(texts.begin(), texts.end());
-  const size_t strays = texts.size() / 128;
-  const std::string_view low = texts[strays].substr(0, kMaxPrefix);
-  const std::string_view high = texts[texts.size() - 1 - strays];
+  const size_t outliers = texts.size() / 128;
+  const std::string_view low = texts[outliers].substr(0, kMaxPrefix);
+  const std::string_view high = texts[texts.size() - 1 - outliers];
   prefix_size_ =
       std::mismatch(low.begin(), low.end(), high.begin(), high.end()).first - low.begin();
   low.copy(prefix_.data(), prefix_size_);
@@ -137,7 +137,7 @@ std::vector<int64_t> KeyCoding::sampled_keys(std::span<const ColumnSketch::Sampl
 }
 
 /// Half of the cuts are at quantiles. The others give the widest gaps intervals of their own.
-void KeyCoding::cut_stretches(const std::vector<int64_t>& keys, unsigned bits) {
+void KeyCoding::cut_intervals(const std::vector<int64_t>& keys, unsigned bits) {
   std::vector<int64_t> starts = {min_};
   const size_t quantiles = starts_.size() / 2 - 1;
   for (size_t i = 0; i < quantiles; ++i) starts.push_back(keys[keys.size() * i / quantiles]);
@@ -154,11 +154,11 @@ void KeyCoding::cut_stretches(const std::vector<int64_t>& keys, unsigned bits) {
   for (const auto& [from, to] : gaps) starts.insert(starts.end(), {from, to});
 
   std::sort(starts.begin(), starts.end());
-  stretches_ = std::unique_copy(starts.begin(), starts.end(), starts_.begin()) - starts_.begin();
-  bits_per_stretch_ = bits - kStretchBits;
-  for (size_t i = 0; i < stretches_; ++i) {
-    const int64_t last = i + 1 < stretches_ ? starts_[i + 1] - 1 : max_;
-    shifts_[i] = shift_for(distance(starts_[i], last), bits_per_stretch_);
+  intervals_ = std::unique_copy(starts.begin(), starts.end(), starts_.begin()) - starts_.begin();
+  bits_per_interval_ = bits - kIntervalBits;
+  for (size_t i = 0; i < intervals_; ++i) {
+    const int64_t last = i + 1 < intervals_ ? starts_[i + 1] - 1 : max_;
+    shifts_[i] = shift_for(distance(starts_[i], last), bits_per_interval_);
   }
 }
 
@@ -175,11 +175,12 @@ int64_t KeyCoding::key_of(std::string_view text) const {
 }
 
 inline uint64_t KeyCoding::code_of(int64_t key) const {
-  size_t stretch = 0;
-  for (size_t left = stretches_; left > 1; left -= left / 2) {
-    stretch += left / 2 * static_cast<size_t>(starts_[stretch + left / 2] <= key);
+  size_t interval = 0;
+  for (size_t left = intervals_; left > 1; left -= left / 2) {
+    interval += left / 2 * static_cast<size_t>(starts_[interval + left / 2] <= key);
   }
-  return 1 + (stretch << bits_per_stretch_) + (distance(starts_[stretch], key) >> shifts_[stretch]);
+  return 1 + (interval << bits_per_interval_) +
+         (distance(starts_[interval], key) >> shifts_[interval]);
 }
 
 uint64_t KeyCoding::code_of(std::string_view text) const {

@@ -32,12 +32,13 @@ class KeyCoding {
   /// affects only how many values share a code. An `extensible` coding leaves room for later values
   /// beyond the zones.
   KeyCoding(TypeKind kind, Keying keying, std::span<const ZoneMap> zones,
-            std::span<const ColumnSketch::Sample> sample, unsigned bits, bool open = false);
+            std::span<const ColumnSketch::Sample> sample, unsigned bits, bool extensible = false);
 
   /// Returns a range that encloses the codes of a zone's values, not counting deferred ones.
   /// Returns nothing if some value may have no code.
   std::optional<EntryRange> codes_of(const ZoneMap& zone) const;
 
+  /// Whether different values always have different codes.
   bool is_exact() const { return exact_; }
   uint64_t null_code() const { return null_code_; }
 
@@ -53,14 +54,14 @@ class KeyCoding {
   void encode(const ValueSet& set, std::vector<EntryRange>& codes) const;
 
  private:
-  static constexpr unsigned kStretchBits = 6;
+  static constexpr unsigned kIntervalBits = 6;
   static constexpr size_t kMaxPrefix = sizeof(ColumnSketch::Sample::bytes) - sizeof(int64_t);
 
   void find_extremes(std::span<const ZoneMap> zones);
-  void leave_room(unsigned bits);
+  void widen_for_growth(unsigned bits);
   void find_prefix(std::span<const ColumnSketch::Sample> sample);
   std::vector<int64_t> sampled_keys(std::span<const ColumnSketch::Sample> sample) const;
-  void cut_stretches(const std::vector<int64_t>& keys, unsigned bits);
+  void cut_intervals(const std::vector<int64_t>& keys, unsigned bits);
 
   /// Converts a segment's key, which is at `scale`, to the coding's scale.
   int64_t key_of(int64_t stored, int32_t scale) const;
@@ -82,10 +83,10 @@ class KeyCoding {
   size_t prefix_size_ = 0;
   std::array<char, kMaxPrefix> prefix_{};
 
-  size_t stretches_ = 1;
-  unsigned bits_per_stretch_ = 0;
-  std::array<int64_t, 1 << kStretchBits> starts_{};
-  std::array<uint8_t, 1 << kStretchBits> shifts_{};
+  size_t intervals_ = 1;
+  unsigned bits_per_interval_ = 0;
+  std::array<int64_t, 1 << kIntervalBits> starts_{};
+  std::array<uint8_t, 1 << kIntervalBits> shifts_{};
 };
 
 }  // namespace raw_fdw

@@ -35,19 +35,20 @@ class OrderedCursor {
   bool next_part(uint64_t most, Candidates& out);
 
  private:
-  struct Stretch {
+  /// The positions [begin, end) of the index's sorted array.
+  struct PositionRange {
     uint64_t begin;
     uint64_t end;
   };
 
-  Stretch positions_of(EntryRange range) const;
+  PositionRange positions_of(EntryRange range) const;
 
   const ColumnIndex& index_;
   IndexScratch& scratch_;
   bool descending_;
   bool keeps_ties_;
-  std::deque<Stretch> ahead_;
-  std::deque<Stretch> batch_;
+  std::deque<PositionRange> remaining_;
+  std::deque<PositionRange> batch_;
 };
 
 }  // namespace raw_fdw

@@ -27,12 +27,13 @@ size_t all_filter_blocks(const PartitionsPlan& plan) {
 PartitionHint hint_for(const PartitionsPlan& plan) {
   std::vector<ZoneMap> zones;
   // The expected number of partitions that hold a given one of the chunk's values.
-  double holding = 0;
+  double partitions_per_value = 0;
   for (const Partition& partition : plan.partitions) {
     zones.push_back(partition.values.zone);
-    holding += filter_blocks(plan, partition) == 0
-                   ? 1
-                   : static_cast<double>(partition.values.distinct) / std::max(plan.distinct, 1U);
+    partitions_per_value +=
+        filter_blocks(plan, partition) == 0
+            ? 1
+            : static_cast<double>(partition.values.distinct) / std::max(plan.distinct, 1U);
   }
   const double range_share = zone_overlap(zones);
   return {.present = true,
@@ -42,34 +43,35 @@ PartitionHint hint_for(const PartitionsPlan& plan) {
           .has_offsets = !plan.offsets.empty(),
           .range_share = static_cast<float>(range_share),
           .point_share = static_cast<float>(
-              std::min(range_share, holding / static_cast<double>(zones.size())))};
+              std::min(range_share, partitions_per_value / static_cast<double>(zones.size())))};
 }
 
 }  // namespace
 
-Partitions::Partitions(const PartitionsPlan& plan, Carver& carver)
+Partitions::Partitions(const PartitionsPlan& plan, ArrayAllocator& allocator)
     : cells_(plan.chunk),
       zone_(plan.segment.zone()),
       distinct_(plan.distinct),
       count_(plan.partitions.size()),
       hint_(hint_for(plan)),
-      partitions_(carver.take<Partition>(count_)),
-      usage_(carver.take<PartitionUsage>(count_)),
-      offsets_(carver.take<uint32_t>(plan.offsets.size())),
-      filter_ends_(carver.take<uint32_t>(count_)),
-      blocks_(carver.take<BloomBlock>(all_filter_blocks(plan))),
-      bitmaps_(plan.kind == TypeKind::Boolean ? carver.take<uint64_t>(2 * words_for(cells_.rows()))
-                                              : nullptr) {}
+      partitions_(allocator.allocate<Partition>(count_)),
+      usage_(allocator.allocate<PartitionUsage>(count_)),
+      offsets_(allocator.allocate<uint32_t>(plan.offsets.size())),
+      filter_ends_(allocator.allocate<uint32_t>(count_)),
+      blocks_(allocator.allocate<BloomBlock>(all_filter_blocks(plan))),
+      bitmaps_(plan.kind == TypeKind::Boolean
+                   ? allocator.allocate<uint64_t>(2 * words_for(cells_.rows()))
+                   : nullptr) {}
 
 size_t Partitions::bytes_for(const PartitionsPlan& plan) {
-  Carver carver(nullptr, sizeof(Partitions));
-  const Partitions counted(plan, carver);
-  return carver.size();
+  ArrayAllocator allocator(nullptr, sizeof(Partitions));
+  const Partitions counted(plan, allocator);
+  return allocator.size();
 }
 
 const Partitions& Partitions::create(const PartitionsPlan& plan, std::byte* block) {
-  Carver carver(block, sizeof(Partitions));
-  auto* partitions = new (block) Partitions(plan, carver);
+  ArrayAllocator allocator(block, sizeof(Partitions));
+  auto* partitions = new (block) Partitions(plan, allocator);
   partitions->fill(plan);
   return *partitions;
 }

@@ -9,8 +9,8 @@
 #include "cache/cache.h"
 #include "column/value_set.h"
 #include "format/positional_map.h"
+#include "index/array_allocator.h"
 #include "index/bloom_filter.h"
-#include "index/carver.h"
 #include "index/column_profile.h"
 
 namespace raw_fdw {
@@ -54,11 +54,13 @@ struct PartitionsPlan {
 /// the positional map. Thread-safe.
 class Partitions {
  public:
+  /// Returns null for an empty pin.
   static const Partitions* in(const Pin& pin) {
     return pin ? reinterpret_cast<const Partitions*>(pin.bytes()) : nullptr;
   }
 
   static size_t bytes_for(const PartitionsPlan& plan);
+  /// `block` must have bytes_for(plan) bytes.
   static const Partitions& create(const PartitionsPlan& plan, std::byte* block);
 
   static std::vector<uint32_t> cell_offsets(const CellGrid& cells, const PositionalMap& map);
@@ -71,6 +73,7 @@ class Partitions {
   std::span<const uint32_t> offsets() const {
     return {offsets_.get(), hint_.has_offsets ? cells_.count() : 0};
   }
+  /// A partition's Bloom filter; empty if it has none.
   std::span<const BloomBlock> filter(size_t partition) const;
   bool has_bitmaps() const { return bitmaps_ != nullptr; }
 
@@ -85,7 +88,7 @@ class Partitions {
   std::vector<PartitionUsage> usage() const;
 
  private:
-  Partitions(const PartitionsPlan& plan, Carver& carver);
+  Partitions(const PartitionsPlan& plan, ArrayAllocator& allocator);
   void fill(const PartitionsPlan& plan);
   /// Returns the hashes of those of `values` that the chunk may hold. Returns nothing if `values`
   /// has ranges, or too many values to probe for.

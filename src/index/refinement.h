@@ -33,7 +33,7 @@ enum class StepOutcome {
 };
 
 /// What the caller supplies for refinement steps, and what they report back. For one thread.
-struct StepTerms {
+struct StepContext {
   BlockSource more_memory;
   /// Gives the index's input entries from number `first` on: at least one, and at most `most`. It
   /// may throw.
@@ -55,21 +55,22 @@ struct StepTerms {
 /// What a lookup may cost before scanning is better.
 struct LookupLimit {
   Nanos per_entry = 0;  ///< The allowance for each entry that the index holds so far.
+  /// The allowance that does not depend on the index's size.
   Nanos fixed = 0;
   uint64_t matches = UINT64_MAX;
 
   /// The most matches that a lookup can afford in an index of `entries` entries, if it must also
   /// make `tests` comparisons. Negative if those alone exceed the limit.
-  double most_matches(uint64_t entries, uint64_t tests, const CostRates& rates) const {
-    const Nanos spare = fixed + per_entry * static_cast<double>(entries) -
-                        rates.filter.of(static_cast<double>(tests));
-    return std::min(spare / rates.candidate.of(1), static_cast<double>(matches));
+  double max_matches(uint64_t entries, uint64_t tests, const CostRates& rates) const {
+    const Nanos remaining = fixed + per_entry * static_cast<double>(entries) -
+                            rates.filter.of(static_cast<double>(tests));
+    return std::min(remaining / rates.candidate.of(1), static_cast<double>(matches));
   }
 };
 
 /// How long readers and writers wait for an index's latch. Writers hold it so briefly that only a
 /// stalled process makes a reader time out.
-inline constexpr std::chrono::milliseconds kReaderPatience{1};
-inline constexpr std::chrono::microseconds kWriterPatience{500};
+inline constexpr std::chrono::milliseconds kLatchReadTimeout{1};
+inline constexpr std::chrono::microseconds kLatchWriteTimeout{500};
 
 }  // namespace raw_fdw

@@ -32,19 +32,19 @@ bool ChangeNotifier::watch(std::span<const std::string> paths) {
   if (!descriptor_.valid() && !paths.empty())
     descriptor_ = Descriptor(inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
   const std::vector<int> before = std::exchange(watches_, {});
-  bool hears_all = true;
+  bool reports_all = true;
   for (const std::string& path : paths) {
     for (const uint32_t link : {0U, uint32_t{IN_DONT_FOLLOW}}) {
       watches_.push_back(inotify_add_watch(descriptor(), path.c_str(), kChanges | link));
-      hears_all &= watches_.back() >= 0;
+      reports_all &= watches_.back() >= 0;
     }
-    hears_all &= is_local_file(path);
+    reports_all &= is_local_file(path);
   }
   std::ranges::sort(watches_);
   for (const int watch : before) {
     if (!std::ranges::binary_search(watches_, watch)) inotify_rm_watch(descriptor(), watch);
   }
-  return hears_all;
+  return reports_all;
 }
 
 bool ChangeNotifier::take_news() const {

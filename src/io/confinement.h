@@ -39,6 +39,7 @@ class ConfinedTo {
 /// Whether `path` leads into an allowed folder, after links and `..`. The path need not exist, and
 /// the answer does not tell which files and folders exist outside.
 bool is_allowed(const std::string& path);
+/// Throws an Error unless is_allowed(path).
 void require_allowed(const std::string& path);
 
 /// Like open(2), but throws as require_allowed() does. A symbolic link that is created meanwhile

@@ -48,21 +48,21 @@ void require_regular(const struct stat& status, const std::string& path) {
 class DiskFile final : public File {
  public:
   DiskFile(const std::string& path, Descriptor descriptor, const FileVersion& version,
-           const struct stat& status, bool growing)
+           const struct stat& status, bool append_only)
       : File(path, version),
         descriptor_(std::move(descriptor)),
-        links_(status.st_nlink),
-        changed_(nanoseconds(status.st_ctim)),
-        growing_(growing) {
+        links_at_open_(status.st_nlink),
+        changed_at_open_(nanoseconds(status.st_ctim)),
+        append_only_(append_only) {
     // The files of /proc report a size of 0, and must not be taken for empty files.
     char byte = 0;
     if (size() == 0 && read_some(0, {&byte, 1}) != 0 && present_version() == version) {
       throw not_regular_error(path, "a virtual file of unknown size");
     }
-    ending_ = read_ending();
+    last_bytes_ = read_last_bytes();
   }
 
-  bool settled() const override { return growing_ || version().settled(); }
+  bool settled() const override { return append_only_ || version().settled(); }
 
   void prefetch(uint64_t offset, uint64_t length) const override {
     const uint64_t end = std::min(offset + length, size());
@@ -93,7 +93,7 @@ class DiskFile final : public File {
 
   bool unchanged() const override {
     const FileVersion present = present_version();
-    if (present == version() || !growing_) return present == version();
+    if (present == version() || !append_only_) return present == version();
     // A log may be moved away, or have its mode changed, while it is read.
     return (present.size() == size() && present.modified() == version().modified) ||
            looks_appended();
@@ -105,18 +105,18 @@ class DiskFile final : public File {
     for (int tries = 0; tries < kTries && present_version().size() == size(); ++tries) {
       std::this_thread::sleep_for(kPollInterval);
     }
-    return present_version().size() > size() && read_ending() == ending_;
+    return present_version().size() > size() && read_last_bytes() == last_bytes_;
   }
 
   bool grows_soon(const Cancellation& cancellation) const override {
     const int64_t pause = longest_pause();
     // File systems that store no fraction may tick as slowly as every two seconds.
-    const int64_t tick = changed_ % kSecond == 0 ? 2 * kSecond : 0;
+    const int64_t tick = changed_at_open_ % kSecond == 0 ? 2 * kSecond : 0;
     // A modification time far in the future was set explicitly, and says nothing about a writer.
     const int64_t age = wall_clock() - version().modified();
-    const int64_t patience = age < -kSecond ? 0 : std::min(pause, pause + tick - age);
+    const int64_t timeout = age < -kSecond ? 0 : std::min(pause, pause + tick - age);
     for (const Stopwatch watch;; std::this_thread::sleep_for(kPollInterval)) {
-      const bool is_over = watch.elapsed() >= static_cast<Nanos>(patience);
+      const bool is_over = watch.elapsed() >= static_cast<Nanos>(timeout);
       const uint64_t present = present_version().size();
       if (present != size() || is_over) return present > size();
       cancellation.check();
@@ -138,7 +138,7 @@ class DiskFile final : public File {
     return was_there_before || size() % kBufferBytes == 0 ? kSecond : kBriefPause;
   }
 
-  std::string read_ending() const {
+  std::string read_last_bytes() const {
     constexpr uint64_t kBytes = 256;
     return peek(size() - std::min(size(), kBytes), kBytes);
   }
@@ -148,16 +148,16 @@ class DiskFile final : public File {
     if (fstat(descriptor_.number(), &status) != 0) throw stat_error(errno, path());
     FileVersion::Status current = status_of(status);
     // Deleting a file, or renaming another over it, moves its change time but not its bytes.
-    if (status.st_nlink < links_) current.changed = changed_;
+    if (status.st_nlink < links_at_open_) current.changed = changed_at_open_;
     return FileVersion(current);
   }
 
   Descriptor descriptor_;
-  nlink_t links_;  ///< The link count when the file was opened.
-  int64_t changed_;  ///< The change time when the file was opened.
-  bool growing_;
+  nlink_t links_at_open_;    ///< The link count when the file was opened.
+  int64_t changed_at_open_;  ///< The change time when the file was opened.
+  bool append_only_;
   /// An insertion, or a truncation followed by new writes, changes these bytes.
-  std::string ending_;
+  std::string last_bytes_;
 };
 
 /// O_NONBLOCK avoids blocking on a FIFO that has just replaced the file. With that flag, opening a

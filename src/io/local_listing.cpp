@@ -26,7 +26,7 @@ struct FolderEntry {
   unsigned char type;  ///< The d_type of the dirent.
 };
 
-std::string within(const std::string& folder, std::string_view name) {
+std::string join_path(const std::string& folder, std::string_view name) {
   return folder + (folder.empty() || folder.ends_with('/') ? "" : "/") + std::string(name);
 }
 
@@ -71,7 +71,7 @@ Kind kind_of(const FolderEntry& entry, const std::string& path) {
 }
 
 /// The kind of what `path` leads to. Throws if the target is not allowed, whether or not it exists.
-Kind kind_behind(const std::string& path) {
+Kind target_kind(const std::string& path) {
   require_allowed(path);
   struct stat status {};
   if (stat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
@@ -101,9 +101,9 @@ class Lister {
   void add_files_in(const std::string& folder) {
     for (const FolderEntry& entry : entries_of(folder, true)) {
       if (is_hidden(entry.name)) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       Kind kind = kind_of(entry, path);
-      if (kind == Kind::Link) kind = is_allowed(path) ? kind_behind(path) : Kind::File;
+      if (kind == Kind::Link) kind = is_allowed(path) ? target_kind(path) : Kind::File;
       if (kind == Kind::File) add(path);
     }
   }
@@ -116,12 +116,12 @@ class Lister {
     for (const FolderEntry& entry : entries_of(folder, ancestors_.size() == 1)) {
       cancellation_.check();
       if (is_hidden(entry.name)) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       const Kind own = kind_of(entry, path);
-      const Kind kind = own == Kind::Link ? kind_behind(path) : own;
+      const Kind kind = own == Kind::Link ? target_kind(path) : own;
       if (kind == Kind::File) add(path);
       if (kind == Kind::Folder)
-        add_tree(path, own == Kind::Link ? real_path(path) : within(*real, entry.name));
+        add_tree(path, own == Kind::Link ? real_path(path) : join_path(*real, entry.name));
     }
     ancestors_.pop_back();
   }
@@ -132,10 +132,10 @@ class Lister {
                    bool matched) {
     const std::string_view part = parts.front();
     const bool last = parts.size() == 1;
-    const std::string literal = within(folder, part);
+    const std::string literal = join_path(folder, part);
     if (!has_wildcard(part) || (!last && is_allowed(literal) && kind_at(literal))) {
       if (!last) return add_matches(literal, parts.subspan(1), matched);
-      if (kind_behind(literal) == Kind::File) add(literal);
+      if (target_kind(literal) == Kind::File) add(literal);
       return;
     }
     const bool any_depth = part == "**";
@@ -145,9 +145,9 @@ class Lister {
     for (const FolderEntry& entry : entries_of(folder, !matched)) {
       cancellation_.check();
       if (fnmatch(pattern.c_str(), entry.name.c_str(), FNM_PERIOD) != 0) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       const Kind kind = kind_of(entry, path);
-      if (last && (kind == Kind::Link ? kind_behind(path) : kind) == Kind::File) add(path);
+      if (last && (kind == Kind::Link ? target_kind(path) : kind) == Kind::File) add(path);
       if (any_depth ? kind == Kind::Folder && !is_hidden(entry.name)
                     : !last && (kind == Kind::Folder || kind == Kind::Link)) {
         add_matches(path, any_depth ? parts : parts.subspan(1), true);

@@ -14,8 +14,8 @@ constexpr uint32_t fetch_cost(uint32_t rows) { return rows * 64; }
 
 /// Whether to convert only the rows that a query needs. Parts of a chunk are converted until they
 /// have together cost as much as converting the whole chunk would.
-constexpr bool should_convert_part(uint32_t cost, uint32_t whole_cost, uint32_t rent_paid) {
-  return uint64_t{rent_paid} + cost < whole_cost;
+constexpr bool should_convert_part(uint32_t cost, uint32_t whole_cost, uint32_t fetch_cost_so_far) {
+  return uint64_t{fetch_cost_so_far} + cost < whole_cost;
 }
 
 /// Whether to do a *merge read*: to take a column from the native tables although the chunk is read
@@ -29,8 +29,8 @@ constexpr bool should_merge(Nanos native_read, Nanos parse) {
 /// Fetching the other columns afterwards costs a second read, so it takes a clear margin and some
 /// evidence.
 constexpr bool should_filter_first(uint64_t rows_examined, uint64_t rows_passed) {
-  constexpr uint64_t kEvidence = 4096;
-  return rows_examined >= kEvidence && 4 * rows_passed * fetch_cost(1) < rows_examined;
+  constexpr uint64_t kMinRowsExamined = 4096;
+  return rows_examined >= kMinRowsExamined && 4 * rows_passed * fetch_cost(1) < rows_examined;
 }
 
 }  // namespace raw_fdw

@@ -24,18 +24,18 @@ void note_access(ChunkUsage& usage, uint64_t query) {
   usage.history.note(query);
 }
 
-std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> tenants, double threshold,
-                                      Nanos row_price, uint64_t indexed_rows) {
+std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> chunks, double threshold,
+                                      Nanos build_cost_per_row, uint64_t indexed_rows) {
   std::vector<uint32_t> hot;
   Nanos missed_savings = 0;
   uint64_t rows = indexed_rows;
-  for (uint32_t i = 0; i < tenants.size(); ++i) {
-    if (!is_worth_indexing(tenants[i], threshold / 4, row_price)) continue;
+  for (uint32_t i = 0; i < chunks.size(); ++i) {
+    if (!is_worth_indexing(chunks[i], threshold / 4, build_cost_per_row)) continue;
     hot.push_back(i);
-    missed_savings += tenants[i].missed_savings;
-    rows += tenants[i].rows;
+    missed_savings += chunks[i].missed_savings;
+    rows += chunks[i].rows;
   }
-  if (missed_savings < threshold * row_price * static_cast<double>(rows)) hot.clear();
+  if (missed_savings < threshold * build_cost_per_row * static_cast<double>(rows)) hot.clear();
   return hot;
 }
 

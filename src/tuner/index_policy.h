@@ -44,22 +44,24 @@ struct UnindexedChunk {
 };
 
 /// Whether a chunk's missed savings have reached `threshold` times the cost of indexing its rows.
-constexpr bool is_worth_indexing(UnindexedChunk tenant, double threshold, Nanos row_price) {
-  return tenant.missed_savings > 0 && tenant.missed_savings >= threshold * row_price * tenant.rows;
+constexpr bool is_worth_indexing(UnindexedChunk chunk, double threshold, Nanos build_cost_per_row) {
+  return chunk.missed_savings > 0 &&
+         chunk.missed_savings >= threshold * build_cost_per_row * chunk.rows;
 }
 
 /// Returns the positions of the chunks to index now, if any. Chunks that have reached a quarter of
 /// the threshold are included, or noise would spread one hot set over many indexes. Together the
 /// chunks must reach the threshold for their own rows plus the `indexed_rows` of the index that the
 /// new one replaces.
-std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> tenants, double threshold,
-                                      Nanos row_price, uint64_t indexed_rows);
+std::vector<uint32_t> chunks_to_index(std::span<const UnindexedChunk> chunks, double threshold,
+                                      Nanos build_cost_per_row, uint64_t indexed_rows);
 
+/// The facts by which an index method is chosen.
 struct IndexTraits {
   bool only_points = false;  ///< Whether the recent queries asked for single values only.
   unsigned code_bits = 0;
   std::optional<bool> skewed{};  ///< Absent if nothing is known of the values.
-  bool keeps_changing = false;  ///< Whether the file keeps changing.
+  bool keeps_changing = false;   ///< Whether the file keeps changing.
 };
 
 /// The method that the option value `auto` stands for.

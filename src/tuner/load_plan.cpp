@@ -82,15 +82,15 @@ class WorkloadTimes {
 };
 
 /// A choice of columns for all files, which grows greedily.
-class Plan {
+class GreedyPlan {
  public:
   /// Coverage adds the columns of one query at a time, and Frequency one column.
   enum class Stage { Coverage, Frequency };
   /// How moves are compared. Either ranking alone can leave most of a budget unused, or fill it
   /// badly.
-  enum class Merit { Gain, GainPerByte };
+  enum class Ranking { Gain, GainPerByte };
 
-  Plan(std::span<const LoadProblem> files, unsigned threads, const Cancellation& cancellation)
+  GreedyPlan(std::span<const LoadProblem> files, unsigned threads, const Cancellation& cancellation)
       : files_(files), cancellation_(&cancellation) {
     for (const LoadProblem& file : files) {
       choices.emplace_back(file.columns.size());
@@ -106,21 +106,21 @@ class Plan {
 
   /// Takes the best move that fits in `budget`, until none does. A move changes the gains of its
   /// own file's moves only.
-  void grow(Stage stage, Merit merit, uint64_t budget) {
+  void grow(Stage stage, Ranking ranking, uint64_t budget) {
     std::priority_queue<Move> moves;
-    const auto offer = [&](size_t file) {
+    const auto enqueue_best_move = [&](size_t file) {
       cancellation_->check();
-      if (std::optional<Move> move = best_move(stage, merit, file, budget - bytes))
+      if (std::optional<Move> move = best_move(stage, ranking, file, budget - bytes))
         moves.push(*move);
     };
-    for (size_t file = 0; bytes <= budget && file < files_.size(); ++file) offer(file);
+    for (size_t file = 0; bytes <= budget && file < files_.size(); ++file) enqueue_best_move(file);
     while (!moves.empty()) {
       const Move move = moves.top();
       moves.pop();
       if (bytes + move.bytes <= budget) {
         for (const uint32_t column : move.columns) load(move.file, column);
       }
-      offer(move.file);
+      enqueue_best_move(move.file);
     }
   }
 
@@ -138,20 +138,20 @@ class Plan {
     size_t file = 0;
     std::vector<uint32_t> columns{};
     uint64_t bytes = 0;
-    double merit = 0;
-    double use = 0;  ///< The weight of the queries that the move serves. It decides ties.
+    double score = 0;
+    double query_weight = 0;  ///< The weight of the queries that the move serves. It decides ties.
 
     bool operator<(const Move& other) const {
-      return std::pair(merit, use) < std::pair(other.merit, other.use);
+      return std::pair(score, query_weight) < std::pair(other.score, other.query_weight);
     }
   };
 
-  std::optional<Move> best_move(Stage stage, Merit merit, size_t file, uint64_t room) const {
+  std::optional<Move> best_move(Stage stage, Ranking ranking, size_t file, uint64_t room) const {
     const LoadProblem& problem = files_[file];
     const Nanos before = times_[file].total();
     std::optional<Move> best;
     Move move{.file = file};
-    const auto weigh = [&](ShapeSet shapes) {
+    const auto consider = [&](ShapeSet shapes) {
       WorkloadTimes after = times_[file];
       move.bytes = 0;
       for (const uint32_t column : move.columns) {
@@ -160,9 +160,9 @@ class Plan {
       }
       const Nanos gain = before - after.total();
       if (move.bytes > room || gain < 0 || (gain == 0 && stage == Stage::Coverage)) return;
-      move.merit = merit == Merit::Gain ? gain : gain / static_cast<double>(move.bytes + 1);
-      move.use = 0;
-      for_each_shape(shapes, [&](size_t shape) { move.use += problem.weights.at(shape); });
+      move.score = ranking == Ranking::Gain ? gain : gain / static_cast<double>(move.bytes + 1);
+      move.query_weight = 0;
+      for_each_shape(shapes, [&](size_t shape) { move.query_weight += problem.weights.at(shape); });
       if (!best || *best < move) best = move;
     };
     const auto lacks = [&](uint32_t column, ShapeSet shapes) {
@@ -175,7 +175,7 @@ class Plan {
         for (uint32_t column = 0; column < problem.columns.size(); ++column) {
           if (lacks(column, 1U << shape)) move.columns.push_back(column);
         }
-        if (!move.columns.empty()) weigh(1U << shape);
+        if (!move.columns.empty()) consider(1U << shape);
       }
       return best;
     }
@@ -183,7 +183,7 @@ class Plan {
     for (uint32_t column = 0; column < problem.columns.size(); ++column) {
       if (!lacks(column, shapes)) continue;
       move.columns = {column};
-      weigh(problem.columns[column].read_by);
+      consider(problem.columns[column].read_by);
     }
     return best;
   }
@@ -194,7 +194,7 @@ class Plan {
 };
 
 template <typename Predicate>
-Plan with_all(Plan plan, std::span<const LoadProblem> files, Predicate wanted) {
+GreedyPlan with_all(GreedyPlan plan, std::span<const LoadProblem> files, Predicate wanted) {
   for (size_t file = 0; file < files.size(); ++file) {
     for (uint32_t column = 0; column < files[file].columns.size(); ++column) {
       const LoadCandidate& candidate = files[file].columns[column];
@@ -204,13 +204,14 @@ Plan with_all(Plan plan, std::span<const LoadProblem> files, Predicate wanted) {
   return plan;
 }
 
-Plan best_of_splits(const Plan& start, uint64_t budget) {
-  Plan best = start;
+GreedyPlan best_of_splits(const GreedyPlan& start, uint64_t budget) {
+  GreedyPlan best = start;
   for (uint64_t split = 0; split <= kSplits; ++split) {
-    for (const Plan::Merit merit : {Plan::Merit::GainPerByte, Plan::Merit::Gain}) {
-      Plan plan = start;
-      plan.grow(Plan::Stage::Coverage, merit, budget - budget * split / kSplits);
-      plan.grow(Plan::Stage::Frequency, merit, budget);
+    for (const GreedyPlan::Ranking ranking :
+         {GreedyPlan::Ranking::GainPerByte, GreedyPlan::Ranking::Gain}) {
+      GreedyPlan plan = start;
+      plan.grow(GreedyPlan::Stage::Coverage, ranking, budget - budget * split / kSplits);
+      plan.grow(GreedyPlan::Stage::Frequency, ranking, budget);
       // Among equally fast plans the one that loads more wins, since the times may be inexact.
       if (std::pair(plan.time(), best.bytes) < std::pair(best.time(), plan.bytes)) {
         best = std::move(plan);
@@ -232,15 +233,16 @@ Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned 
 
 std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
                                      unsigned threads, const Cancellation& cancellation) {
-  const Plan nothing(files, threads, cancellation);
-  const Plan all = with_all(nothing, files, [](const LoadCandidate&) { return true; });
+  const GreedyPlan nothing(files, threads, cancellation);
+  const GreedyPlan all = with_all(nothing, files, [](const LoadCandidate&) { return true; });
   if (all.bytes <= budget) return all.choices;
 
-  const Plan fresh = best_of_splits(nothing, budget);
-  const Plan present = with_all(nothing, files, [](const auto& column) { return column.loaded; });
+  const GreedyPlan fresh = best_of_splits(nothing, budget);
+  const GreedyPlan present =
+      with_all(nothing, files, [](const auto& column) { return column.loaded; });
   if (present.bytes == 0 || present.bytes > budget) return fresh.choices;
-  const Plan kept = best_of_splits(present, budget);
-  const auto gain = [&nothing](const Plan& plan) { return nothing.time() - plan.time(); };
+  const GreedyPlan kept = best_of_splits(present, budget);
+  const auto gain = [&nothing](const GreedyPlan& plan) { return nothing.time() - plan.time(); };
   return gain(fresh) > kClearlyBetter * gain(kept) ? fresh.choices : kept.choices;
 }
 

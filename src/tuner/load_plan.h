@@ -22,6 +22,7 @@ struct LoadCandidate {
   bool loaded = false;
 };
 
+/// One file's costs and columns, and the weight of each shape of query on it.
 struct LoadProblem {
   Nanos read = 0;
   Nanos tokenize = 0;  ///< Every field is tokenized, whichever columns a query reads.

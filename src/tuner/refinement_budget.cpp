@@ -7,7 +7,7 @@ namespace raw_fdw {
 
 RefinementBudget RefinementBudget::for_query(const Pace& pace, const QueryTimes& times,
                                              uint64_t rows, uint64_t slices, Nanos credit) {
-  if (pace.delta > 0) return {kEndless, pace.delta * static_cast<double>(rows)};
+  if (pace.delta > 0) return {kUnlimited, pace.delta * static_cast<double>(rows)};
   if (pace.threshold > 0) {
     const Nanos limit = pace.threshold * std::pow(1 - pace.decay, slices);
     // A query that is over the limit anyway must still refine, or no query would ever get under the
@@ -27,7 +27,7 @@ void RefinementBudget::spend(Nanos time, uint64_t entries) {
 }
 
 Nanos RefinementBudget::left_over(Nanos next_step) const {
-  return time_ == kEndless ? 0 : std::min(time_, used_ ? 0 : next_step);
+  return time_ == kUnlimited ? 0 : std::min(time_, used_ ? 0 : next_step);
 }
 
 }  // namespace raw_fdw

@@ -12,13 +12,18 @@ namespace raw_fdw {
 /// The user's settings for how fast queries build indexes. The first of `delta`, `threshold` and
 /// `budget` that is set applies.
 struct Pace {
+  /// The time that a query may spend beyond that of a scan, as a share of the scan's time.
   double budget = 0.2;
+  /// The entries that each query works on, as a share of the index's rows.
   double delta = 0;
+  /// The time that a statement may take, with its work on the index.
   Nanos threshold = 0;
+  /// The share by which `threshold` shrinks with each query that has worked on the index.
   double decay = 0;
 
   /// A user who sets `delta` or `threshold` has decided that selective queries should get an index.
   bool is_explicit() const { return delta > 0 || threshold > 0; }
+  /// Whether queries build no indexes at all.
   bool is_halted() const { return budget == 0 && !is_explicit(); }
 };
 
@@ -32,8 +37,8 @@ struct QueryTimes {
 /// The time and the entries that one slice of index building may still spend.
 class RefinementBudget {
  public:
-  static RefinementBudget unlimited() { return {kEndless, kEndless}; }
-  static RefinementBudget of_time(Nanos time) { return {time, kEndless}; }
+  static RefinementBudget unlimited() { return {kUnlimited, kUnlimited}; }
+  static RefinementBudget of_time(Nanos time) { return {time, kUnlimited}; }
 
   /// The budget of a query for an index of `rows` rows, on which `slices` earlier queries have
   /// worked. `credit` is the time that those left over, or is negative if they overspent.
@@ -43,7 +48,7 @@ class RefinementBudget {
   bool affords(Nanos expected_time) const { return expected_time <= time_ && entries_ > 0; }
   /// The time for which further threads may work too. It is 0 if the budget counts entries, which
   /// only one thread can do.
-  Nanos time_to_share() const { return entries_ == kEndless ? time_ : 0; }
+  Nanos time_to_share() const { return entries_ == kUnlimited ? time_ : 0; }
   void spend(Nanos time, uint64_t entries);
 
   /// The credit for the next query. Time is saved up only for a step that no single query can
@@ -51,7 +56,7 @@ class RefinementBudget {
   Nanos left_over(Nanos next_step) const;
 
  private:
-  static constexpr double kEndless = std::numeric_limits<double>::infinity();
+  static constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 
   RefinementBudget(Nanos time, double entries) : time_(time), entries_(entries) {}
 

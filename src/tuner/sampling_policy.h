@@ -38,7 +38,7 @@ constexpr double most_sampled_share(double relative_error) {
 /// The costs of sampling one block. The block's own cost weighs more where the disk is the limit.
 struct SamplingCosts {
   Nanos block = 0;  ///< The time to read a block and filter its rows.
-  Nanos rows = 0;  ///< The time to evaluate all rows that pass.
+  Nanos rows = 0;   ///< The time to evaluate all rows that pass.
 };
 
 /// The share of each block's rows to draw, for the least variance in a given time. See Estimate for
@@ -56,8 +56,8 @@ inline double share_of_rows(double between, double within, const SamplingCosts& 
 inline double enough_share_of_rows(double between, double within, double allowed,
                                    double least_blocks) {
   constexpr double kDeviations = 3;  // Half as many again as the bounds use, to be safe.
-  const double spare = least_blocks * std::pow(allowed / kDeviations, 2) - between;
-  return spare <= 0 ? 1 : within / (spare + within);
+  const double allowed_variance = least_blocks * std::pow(allowed / kDeviations, 2) - between;
+  return allowed_variance <= 0 ? 1 : within / (allowed_variance + within);
 }
 
 /// How many of a block's `rows` to draw. With fewer than kLeast, their variance would be a poor

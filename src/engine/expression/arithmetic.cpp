@@ -26,17 +26,17 @@ bool set_bounds(Vector& out, std::initializer_list<Int128> corners) {
 }
 
 template <typename Function>
-void join_display_scales(const Vector& x, const Vector& y, Vector& out, Function join) {
+void combine_display_scales(const Vector& x, const Vector& y, Vector& out, Function combine) {
   if (x.display_scales.empty() && y.display_scales.empty()) return;
   out.display_scales.resize(out.size);
   for (size_t row = 0; row < out.size; ++row) {
-    out.display_scales[row] = join(x.display_scale(row), y.display_scale(row));
+    out.display_scales[row] = combine(x.display_scale(row), y.display_scale(row));
   }
 }
 
 void add(const Vector& x, const Vector& y, int64_t sign, Vector& out, Simd simd) {
   out.scale = std::max(x.scale, y.scale);
-  join_display_scales(x, y, out, [](int32_t a, int32_t b) { return std::max(a, b); });
+  combine_display_scales(x, y, out, [](int32_t a, int32_t b) { return std::max(a, b); });
   const int64_t x_factor = kPowersOfTen[out.scale - x.scale];
   const int64_t y_factor = kPowersOfTen[out.scale - y.scale] * sign;
   const Int128 x_low = Int128{x.min} * x_factor;
@@ -57,7 +57,7 @@ void multiply(const Vector& x, const Vector& y, Vector& out, Simd simd) {
     return map_keys(out, [](size_t) { return std::optional<int64_t>(); });
   }
   out.scale = x.scale + y.scale;
-  join_display_scales(x, y, out, std::plus());
+  combine_display_scales(x, y, out, std::plus());
   const Int128 low = x.min;
   const Int128 high = x.max;
   if (set_bounds(out, {low * y.min, low * y.max, high * y.min, high * y.max})) {
@@ -93,7 +93,7 @@ void to_float(const Vector& x, Vector& out) {
   const auto unit = static_cast<double>(kPowersOfTen[x.scale]);
   for (size_t row = 0; row < out.size; ++row) {
     out.set_real(row, static_cast<double>(x.keys[row]) / unit);
-    if (x.keys[row] > kExact || x.keys[row] < -kExact) out.give_up(row);
+    if (x.keys[row] > kExact || x.keys[row] < -kExact) out.mark_undecided(row);
   }
 }
 
@@ -110,7 +110,7 @@ void map_floats(const Vector& x, const Vector& y, bool may_underflow, Vector& ou
     if (std::isnormal(result)) continue;
     if (result == 0 ? may_underflow && a != 0 && b != 0
                     : !std::isfinite(result) && !std::isnan(a) && !std::isnan(b)) {
-      out.give_up(row);
+      out.mark_undecided(row);
     }
   }
 }
@@ -118,7 +118,7 @@ void map_floats(const Vector& x, const Vector& y, bool may_underflow, Vector& ou
 }  // namespace
 
 void exact_binary(Op op, const Vector& x, const Vector& y, Vector& out, Simd simd) {
-  join_states(x, y, out);
+  combine_states(x, y, out);
   switch (op) {
     case Op::Add: return add(x, y, 1, out, simd);
     case Op::Subtract: return add(x, y, -1, out, simd);
@@ -155,7 +155,7 @@ void exact_unary(const Step& step, const Vector& x, Vector& out) {
 }
 
 void float_binary(Op op, const Vector& x, const Vector& y, Vector& out) {
-  join_states(x, y, out);
+  combine_states(x, y, out);
   switch (op) {
     case Op::Add: return map_floats(x, y, false, out, std::plus());
     case Op::Subtract: return map_floats(x, y, false, out, std::minus());

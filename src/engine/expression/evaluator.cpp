@@ -123,10 +123,10 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
         return state.pattern ? state.pattern->matches(text) : std::nullopt;
       });
     case Op::And:
-    case Op::Or: return connect(step.op == Op::And, input(0), input(1), out);
+    case Op::Or: return and_or(step.op == Op::And, input(0), input(1), out);
     case Op::Not: return negate(input(0), out);
     case Op::IsNull: return is_null(input(0), out);
-    case Op::Case: return choose(step.domain, input(0), input(1), input(2), out);
+    case Op::Case: return case_when(step.domain, input(0), input(1), input(2), out);
     case Op::Coalesce: return coalesce(step.domain, input(0), input(1), out);
     case Op::Truncate:
     case Op::Extract:

@@ -19,7 +19,7 @@ void make_boolean(Vector& out) {
 
 /// Takes each row from `y` if `pick_y` says so, otherwise from `z`.
 template <typename Picker>
-void blend(Domain domain, const Vector& y, const Vector& z, Vector& out, Picker pick_y) {
+void pick_rows(Domain domain, const Vector& y, const Vector& z, Vector& out, Picker pick_y) {
   const auto source = [&](size_t row) -> const Vector& { return pick_y(row) ? y : z; };
   if (!y.states.empty() || !z.states.empty()) {
     out.states.resize(out.size);
@@ -56,7 +56,7 @@ void copy_states(const Vector& x, Vector& out) {
   if (!x.states.empty()) out.states.append(x.states.data(), out.size);
 }
 
-void join_states(const Vector& x, const Vector& y, Vector& out) {
+void combine_states(const Vector& x, const Vector& y, Vector& out) {
   if (x.states.empty() || y.states.empty()) return copy_states(x.states.empty() ? y : x, out);
   RowState* __restrict states = out.states.extend(out.size);
   for (size_t row = 0, size = out.size; row < size; ++row) {
@@ -65,7 +65,7 @@ void join_states(const Vector& x, const Vector& y, Vector& out) {
 }
 
 void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
-  join_states(x, y, out);
+  combine_states(x, y, out);
   make_boolean(out);
   const int64_t* a = x.keys.data();
   const int64_t* b = y.keys.data();
@@ -85,7 +85,7 @@ void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
   }
 }
 
-void connect(bool is_and, const Vector& x, const Vector& y, Vector& out) {
+void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out) {
   make_boolean(out);
   for (size_t row = 0; row < out.size; ++row) {
     out.keys[row] = is_and ? x.keys[row] & y.keys[row] : x.keys[row] | y.keys[row];
@@ -114,19 +114,20 @@ void is_null(const Vector& x, Vector& out) {
   make_boolean(out);
   for (size_t row = 0; row < out.size; ++row) {
     out.keys[row] = x.state(row) == RowState::Null ? 1 : 0;
-    if (x.state(row) == RowState::Undecided) out.give_up(row);
+    if (x.state(row) == RowState::Undecided) out.mark_undecided(row);
   }
 }
 
-void choose(Domain domain, const Vector& condition, const Vector& y, const Vector& z, Vector& out) {
-  blend(domain, y, z, out, [&](size_t row) { return condition.is_true(row); });
+void case_when(Domain domain, const Vector& condition, const Vector& y, const Vector& z,
+               Vector& out) {
+  pick_rows(domain, y, z, out, [&](size_t row) { return condition.is_true(row); });
   for (size_t row = 0; row < condition.states.size() && row < out.size; ++row) {
     if (condition.states[row] == RowState::Undecided) out.set_state(row, RowState::Undecided);
   }
 }
 
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out) {
-  blend(domain, x, y, out, [&](size_t row) { return x.state(row) != RowState::Null; });
+  pick_rows(domain, x, y, out, [&](size_t row) { return x.state(row) != RowState::Null; });
 }
 
 }  // namespace raw_fdw

@@ -14,7 +14,7 @@ namespace raw_fdw {
 
 /// Give each row of `out` the state of its row in `x`, or the greater of its states in `x` and `y`.
 void copy_states(const Vector& x, Vector& out);
-void join_states(const Vector& x, const Vector& y, Vector& out);
+void combine_states(const Vector& x, const Vector& y, Vector& out);
 
 /// Sets each key to what `function` returns for its row, and updates the bounds. A row for which
 /// `function` returns nothing becomes undecided.
@@ -25,7 +25,7 @@ void map_keys(Vector& out, Function function) {
   for (size_t row = 0; row < out.size; ++row) {
     const std::optional<int64_t> result = function(row);
     if (!result) [[unlikely]] {
-      out.give_up(row);
+      out.mark_undecided(row);
     }
     const int64_t key = out.keys[row] = result.value_or(0);
     min = std::min(min, key);
@@ -43,10 +43,11 @@ void float_unary(Op op, const Vector& x, Vector& out);
 
 // In logic.cpp
 void compare(const Step& step, const Vector& x, const Vector& y, Vector& out);
-void connect(bool is_and, const Vector& x, const Vector& y, Vector& out);
+void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out);
 void negate(const Vector& x, Vector& out);
 void is_null(const Vector& x, Vector& out);
-void choose(Domain domain, const Vector& condition, const Vector& y, const Vector& z, Vector& out);
+void case_when(Domain domain, const Vector& condition, const Vector& y, const Vector& z,
+               Vector& out);
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out);
 
 /// Returns kLess, kEqual or kGreater, as `a` compares with `b`.

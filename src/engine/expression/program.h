@@ -28,13 +28,13 @@ enum class Op : uint8_t {
   Add,
   Subtract,
   Multiply,
-  Divide,  ///< x / y for floats, or for integers, rounded toward zero.
+  Divide,     ///< x / y for floats, or for integers, rounded toward zero.
   Remainder,  ///< x % y for integers.
   BitAnd,
   FloorDivide,  ///< The integer x divided by a, rounded down.
   Absolute,
   Round,      ///< The numeric x to scale a, half away from zero.
-  Within,  ///< x if its key is from a to b, and otherwise undecided.
+  Within,     ///< x if its key is from a to b, and otherwise undecided.
   ScaleDown,  ///< The integer x as a numeric of scale a: x / 10^a.
   ToFloat,    ///< The numeric x as a double.
   ToFloat4,   ///< The double x rounded to a float4.
@@ -42,7 +42,7 @@ enum class Op : uint8_t {
 
   Compare,  ///< Whether x and y are in one of the Orderings in a.
   Like,     ///< Whether x matches the pattern `text`. Characters are UTF-8 if a is 1.
-  And,  ///< And and Or use three-valued logic, and evaluate from left to right.
+  And,      ///< And and Or use three-valued logic, and evaluate from left to right.
   Or,
   Not,
   IsNull,
@@ -58,6 +58,7 @@ enum class Op : uint8_t {
 /// The bits of a set of outcomes of a comparison.
 enum Orderings : int64_t { kLess = 1, kEqual = 2, kGreater = 4 };
 
+/// One operation of a Program, with its inputs and parameters.
 struct Step {
   Op op = Op::Null;
   /// The domain of the result; for Compare, that of the inputs.

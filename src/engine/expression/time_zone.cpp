@@ -9,29 +9,29 @@ namespace raw_fdw {
 TimeZone::TimeZone(std::vector<Period> periods, int64_t end) {
   for (size_t i = 0; i < periods.size(); ++i) {
     const bool last = i + 1 == periods.size();
-    const Stretch utc{periods[i].start, last ? end : periods[i + 1].start, periods[i].offset};
+    const OffsetSpan utc{periods[i].start, last ? end : periods[i + 1].start, periods[i].offset};
     by_utc_.push_back(utc);
 
     // Beyond the span, the clocks might change by as much as a day.
     const int64_t before = i == 0 ? utc.offset + kMicrosPerDay : periods[i - 1].offset;
     const int64_t after = last ? utc.offset - kMicrosPerDay : periods[i + 1].offset;
-    const Stretch local{utc.from + std::max(utc.offset, before),
-                        utc.to + std::min(utc.offset, after), utc.offset};
+    const OffsetSpan local{utc.from + std::max(utc.offset, before),
+                           utc.to + std::min(utc.offset, after), utc.offset};
     if (local.from < local.to) by_local_.push_back(local);
   }
 }
 
-std::optional<int64_t> TimeZone::offset_at(const std::vector<Stretch>& stretches, int64_t time,
+std::optional<int64_t> TimeZone::offset_at(const std::vector<OffsetSpan>& spans, int64_t time,
                                            size_t& hint) {
   const auto hint_holds = [&] {
-    return hint < stretches.size() && stretches[hint].from <= time && time < stretches[hint].to;
+    return hint < spans.size() && spans[hint].from <= time && time < spans[hint].to;
   };
   if (!hint_holds()) {
-    const auto over = [time](const Stretch& stretch) { return stretch.to <= time; };
-    hint = std::partition_point(stretches.begin(), stretches.end(), over) - stretches.begin();
+    const auto over = [time](const OffsetSpan& span) { return span.to <= time; };
+    hint = std::partition_point(spans.begin(), spans.end(), over) - spans.begin();
     if (!hint_holds()) return std::nullopt;
   }
-  return stretches[hint].offset;
+  return spans[hint].offset;
 }
 
 std::optional<int64_t> TimeZone::to_local(int64_t utc, size_t& hint) const {

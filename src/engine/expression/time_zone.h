@@ -26,17 +26,17 @@ class TimeZone {
 
  private:
   /// The times within [from, to) all have this offset.
-  struct Stretch {
+  struct OffsetSpan {
     int64_t from;
     int64_t to;
     int64_t offset;
   };
 
-  static std::optional<int64_t> offset_at(const std::vector<Stretch>& stretches, int64_t time,
+  static std::optional<int64_t> offset_at(const std::vector<OffsetSpan>& spans, int64_t time,
                                           size_t& hint);
 
-  std::vector<Stretch> by_utc_;
-  std::vector<Stretch> by_local_;
+  std::vector<OffsetSpan> by_utc_;
+  std::vector<OffsetSpan> by_local_;
 };
 
 }  // namespace raw_fdw

@@ -5,9 +5,9 @@
 
 namespace raw_fdw::progressive {
 
-void DigitPasses::start(Storage& storage, const Spread& buckets, EntryRange whole) {
+void DigitPasses::start(Storage& storage, const BucketSet& buckets, EntryRange whole) {
   whole_ = whole;
-  passes_ = passes_for(std::bit_width(whole.last >> row_bits_));
+  passes_ = passes_for(std::bit_width(whole.last >> row_id_bits_));
   to_ = buckets;
   finish_pass(storage);
 }
@@ -22,7 +22,7 @@ void DigitPasses::finish_pass(Storage& storage) {
   moved_ = 0;
   from_ = to_;
   to_ = {is_copying() ? Splitter()
-                      : Splitter::by_low_digit(row_bits_ + finished_passes_ * kDigitBits)};
+                      : Splitter::by_low_digit(row_id_bits_ + finished_passes_ * kDigitBits)};
 }
 
 Outcome DigitPasses::refine(Storage& storage, Step& step) {
@@ -31,7 +31,7 @@ Outcome DigitPasses::refine(Storage& storage, Step& step) {
   Chain& source = *std::find_if(from_.chains.begin(), from_.chains.end(),
                                 [](const Chain& chain) { return chain.size != 0; });
   if (!step.begin(storage, {is_copying() ? &CostRates::copy : &CostRates::scatter,
-                            std::min(source.size, storage.small_piece() / 2)})) {
+                            std::min(source.size, storage.small_piece_size() / 2)})) {
     return Outcome::Unaffordable;
   }
   claimed_ = true;
@@ -39,7 +39,7 @@ Outcome DigitPasses::refine(Storage& storage, Step& step) {
   const Step::Claim claim(step, [this] { claimed_ = false; });
 
   Chain rest = source;
-  Spread buckets = to_;
+  BucketSet buckets = to_;
   const std::span<const Entry> entries = step.consume(rest, step.work.entries);
   const Outcome outcome = is_copying() ? step.map_sorted(moved_, moved_ + entries.size())
                                        : step.distribute(entries, buckets);
@@ -54,8 +54,8 @@ Outcome DigitPasses::refine(Storage& storage, Step& step) {
 }
 
 void DigitPasses::locate(Search& search) const {
-  search.in_spread(from_, whole_);
-  is_copying() ? search.in_sorted(0, moved_, whole_) : search.in_spread(to_, whole_);
+  search.add_buckets(from_, whole_);
+  is_copying() ? search.add_sorted_run(0, moved_, whole_) : search.add_buckets(to_, whole_);
 }
 
 double DigitPasses::progress(const Storage& storage) const {

@@ -13,16 +13,16 @@ namespace raw_fdw::progressive {
 /// ranges. Only one step runs at a time.
 class DigitPasses {
  public:
-  static size_t spare_pages() { return 3 * size_t{kMaxBuckets}; }
+  static size_t extra_pages() { return 3 * size_t{kMaxBuckets}; }
   static unsigned passes_for(unsigned code_bits) {
     return std::max(1U, (code_bits + kDigitBits - 1) / kDigitBits);
   }
 
   /// The entries must arrive in the order of their row ids, since no pass sorts by those bits.
-  explicit DigitPasses(unsigned row_bits) : row_bits_(row_bits) {}
+  explicit DigitPasses(unsigned row_id_bits) : row_id_bits_(row_id_bits) {}
 
   // These have the same contracts as the methods of PieceTable.
-  void start(Storage& storage, const Spread& buckets, EntryRange whole);
+  void start(Storage& storage, const BucketSet& buckets, EntryRange whole);
   Outcome refine(Storage& storage, Step& step);
   void locate(Search& search) const;
   double progress(const Storage& storage) const;
@@ -33,14 +33,14 @@ class DigitPasses {
   bool is_copying() const { return finished_passes_ == passes_; }
   void finish_pass(Storage& storage);
 
-  unsigned row_bits_;
+  unsigned row_id_bits_;
   unsigned passes_ = 0;
   unsigned finished_passes_ = 0;
   bool claimed_ = false;
   uint64_t moved_ = 0;  ///< The entries moved in the current pass.
   EntryRange whole_;
-  Spread from_;
-  Spread to_;
+  BucketSet from_;
+  BucketSet to_;
 };
 
 }  // namespace raw_fdw::progressive

@@ -8,11 +8,11 @@ unsigned PagePool::page_bits_for(uint64_t entries) {
   return std::clamp<unsigned>(std::bit_width(entries >> 11), 4, 9);
 }
 
-PagePool::PagePool(unsigned page_bits, size_t max_pages, Carver& carver)
+PagePool::PagePool(unsigned page_bits, size_t max_pages, ArrayAllocator& allocator)
     : page_bits_(page_bits),
       max_pages_(max_pages),
-      blocks_(carver.take<ArenaPointer<Entry>>(max_pages / kPagesPerBlock + 1)),
-      links_(carver.take<PageId>(max_pages)) {}
+      blocks_(allocator.allocate<ArenaPointer<Entry>>(max_pages / kPagesPerBlock + 1)),
+      links_(allocator.allocate<PageId>(max_pages)) {}
 
 bool PagePool::take(size_t count, const BlockSource& more, Buffer<PageId>& pages) {
   constexpr size_t kCacheLine = 64;
@@ -22,13 +22,14 @@ bool PagePool::take(size_t count, const BlockSource& more, Buffer<PageId>& pages
       pages.push_back(std::exchange(free_, links_[free_]));
       continue;
     }
-    if (made_ % kPagesPerBlock == 0) {
+    if (allocated_ % kPagesPerBlock == 0) {
       std::byte* block = more(kPagesPerBlock * page_size() * sizeof(Entry) + kCacheLine);
       if (block == nullptr) return false;
       block += -reinterpret_cast<uintptr_t>(block) % kCacheLine;
-      blocks_[static_cast<ptrdiff_t>(made_ / kPagesPerBlock)] = reinterpret_cast<Entry*>(block);
+      blocks_[static_cast<ptrdiff_t>(allocated_ / kPagesPerBlock)] =
+          reinterpret_cast<Entry*>(block);
     }
-    pages.push_back(made_++);
+    pages.push_back(allocated_++);
   }
   return true;
 }

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "base/buffer.h"
-#include "index/carver.h"
+#include "index/array_allocator.h"
 #include "index/refinement.h"
 
 namespace raw_fdw::progressive {
@@ -35,7 +35,7 @@ class PagePool {
   /// would leave such pages mostly empty.
   static unsigned page_bits_for(uint64_t entries);
 
-  PagePool(unsigned page_bits, size_t max_pages, Carver& carver);
+  PagePool(unsigned page_bits, size_t max_pages, ArrayAllocator& allocator);
 
   unsigned page_bits() const { return page_bits_; }
   size_t page_size() const { return size_t{1} << page_bits_; }
@@ -94,7 +94,7 @@ class PagePool {
   unsigned page_bits_;
   size_t max_pages_;
   size_t used_ = 0;
-  size_t made_ = 0;  ///< The number of distinct pages that were ever handed out.
+  size_t allocated_ = 0;  ///< The number of distinct pages that were ever handed out.
   PageId free_ = kNoPage;
   ArenaPointer<ArenaPointer<Entry>> blocks_;
   /// For each page, the next page of its chain or of the free list.

@@ -28,16 +28,16 @@ size_t capacity_for(uint64_t entries) {
 }  // namespace
 
 /// A piece leaves a page of its chain partly empty, and two of the sorted array.
-size_t PieceTable::spare_pages(uint64_t entries) { return 3 * capacity_for(entries); }
+size_t PieceTable::extra_pages(uint64_t entries) { return 3 * capacity_for(entries); }
 
-PieceTable::PieceTable(SplitBy split_by, uint64_t entries, Carver& carver)
+PieceTable::PieceTable(SplitBy split_by, uint64_t entries, ArrayAllocator& allocator)
     : split_by_(split_by),
       max_splits_(max_splits_for(entries)),
       capacity_(capacity_for(entries)),
-      pieces_(carver.take<Piece>(capacity_)),
-      splits_(carver.take<Spread>(max_splits_)) {}
+      pieces_(allocator.allocate<Piece>(capacity_)),
+      splits_(allocator.allocate<BucketSet>(max_splits_)) {}
 
-void PieceTable::start(Storage& storage, const Spread& buckets, EntryRange whole) {
+void PieceTable::start(Storage& storage, const BucketSet& buckets, EntryRange whole) {
   count_ = 1;
   pieces_[0] = {.range = whole};
   replace_with_buckets(pieces_.get(), buckets);
@@ -53,9 +53,9 @@ PieceTable::Piece* PieceTable::choose(const Storage& storage, Entry focus) const
   // Pieces that hold pages twice come first. While readers keep the latch busy they would pile up,
   // until the pool had no page left for any other piece.
   for (Piece& piece : pieces()) {
-    if (piece.doubled && !piece.sorted && !piece.claimed) return &piece;
+    if (piece.holds_pages_twice && !piece.sorted && !piece.claimed) return &piece;
   }
-  const auto is_large = [&](const Piece& piece) { return piece.size > storage.small_piece(); };
+  const auto is_large = [&](const Piece& piece) { return piece.size > storage.small_piece_size(); };
   const size_t splits = std::count_if(pieces().begin(), pieces().end(), [&](const Piece& piece) {
     return piece.split != kNoSplit || (piece.claimed && is_large(piece));
   });
@@ -75,11 +75,11 @@ Outcome PieceTable::refine(Storage& storage, Step& step) {
   Piece* chosen = choose(storage, step.focus);
   if (chosen == nullptr) return Outcome::Busy;
   const Piece piece = *chosen;
-  const bool small = piece.size <= storage.small_piece();
+  const bool small = piece.size <= storage.small_piece_size();
   const Work work =
       small ? Work{&CostRates::sort, piece.size}
             : Work{split_by_ == SplitBy::Pivot ? &CostRates::pivot : &CostRates::scatter,
-                   std::min(piece.rest.size, storage.small_piece() / 2)};
+                   std::min(piece.rest.size, storage.small_piece_size() / 2)};
   if (!step.begin(storage, work)) return Outcome::Unaffordable;
   chosen->claimed = true;
   lock.unlock();
@@ -90,7 +90,7 @@ Outcome PieceTable::refine(Storage& storage, Step& step) {
     if (published) return;
     Piece& kept = *find(piece.range.first);
     kept.claimed = false;
-    kept.doubled =
+    kept.holds_pages_twice =
         small && storage.sorted.unmapped_pages(kept.position, kept.position + kept.size) == 0;
   });
   return small ? sort(storage, step, piece, published) : split(storage, step, piece, published);
@@ -104,14 +104,14 @@ Outcome PieceTable::sort(Storage& storage, Step& step, Piece piece, bool& publis
   storage.sorted.write(piece.position, entries);
   return step.publish([&] {
     piece.sorted = published = true;
-    join_sorted(&(*find(piece.range.first) = piece));
+    merge_sorted_neighbours(&(*find(piece.range.first) = piece));
     check_finished(storage);
   });
 }
 
 Outcome PieceTable::split(Storage& storage, Step& step, Piece piece, bool& published) {
-  Spread buckets =
-      piece.split != kNoSplit ? splits_[piece.split] : Spread{choose_splitter(storage, piece)};
+  BucketSet buckets =
+      piece.split != kNoSplit ? splits_[piece.split] : BucketSet{choose_splitter(storage, piece)};
   const Outcome outcome = step.distribute(step.consume(piece.rest, step.work.entries), buckets);
   if (outcome != Outcome::Done) return outcome;
   return step.publish([&] {
@@ -145,7 +145,7 @@ Splitter PieceTable::choose_splitter(const Storage& storage, const Piece& piece)
   return Splitter::by_bounds({median, 1});
 }
 
-void PieceTable::replace_with_buckets(Piece* piece, const Spread& buckets) {
+void PieceTable::replace_with_buckets(Piece* piece, const BucketSet& buckets) {
   const Piece whole = *piece;
   const size_t filled = std::count_if(buckets.chains.begin(), buckets.chains.end(),
                                       [](const Chain& chain) { return chain.size != 0; });
@@ -160,7 +160,7 @@ void PieceTable::replace_with_buckets(Piece* piece, const Spread& buckets) {
   }
 }
 
-void PieceTable::join_sorted(Piece* piece) {
+void PieceTable::merge_sorted_neighbours(Piece* piece) {
   Piece* end = pieces_.get() + count_;
   Piece* first = piece != pieces_.get() && piece[-1].sorted ? piece - 1 : piece;
   Piece* last = piece + 1 != end && piece[1].sorted ? piece + 1 : piece;
@@ -177,16 +177,17 @@ void PieceTable::check_finished(Storage& storage) const {
 
 void PieceTable::locate(Search& search) const {
   for (const Piece& piece : pieces()) {
-    if (piece.sorted) search.in_sorted(piece.position, piece.position + piece.size, piece.range);
-    search.in_chain(piece.rest, piece.range);
-    if (piece.split != kNoSplit) search.in_spread(splits_[piece.split], piece.range);
+    if (piece.sorted)
+      search.add_sorted_run(piece.position, piece.position + piece.size, piece.range);
+    search.add_chain(piece.rest, piece.range);
+    if (piece.split != kNoSplit) search.add_buckets(splits_[piece.split], piece.range);
   }
 }
 
 double PieceTable::piece_count(const Storage& storage) const {
   uint64_t count = 0;
   for (const Piece& piece : pieces())
-    count += 1 + (piece.sorted ? piece.size / storage.small_piece() : 0);
+    count += 1 + (piece.sorted ? piece.size / storage.small_piece_size() : 0);
   return static_cast<double>(count);
 }
 

@@ -15,12 +15,13 @@ class PieceTable {
  public:
   enum class SplitBy : uint8_t { Pivot, HighDigit };
 
-  static size_t spare_pages(uint64_t entries);
+  /// The pages that refinement needs beyond those of the sorted array.
+  static size_t extra_pages(uint64_t entries);
 
-  PieceTable(SplitBy split_by, uint64_t entries, Carver& carver);
+  PieceTable(SplitBy split_by, uint64_t entries, ArrayAllocator& allocator);
 
   /// Takes over the buckets of the creation phase. Call it while the last creation step publishes.
-  void start(Storage& storage, const Spread& buckets, EntryRange whole);
+  void start(Storage& storage, const BucketSet& buckets, EntryRange whole);
   Outcome refine(Storage& storage, Step& step);
   /// Tells `search` where the entries lie. Requires the latch.
   void locate(Search& search) const;
@@ -43,19 +44,20 @@ class PieceTable {
     bool claimed = false;
     /// Whether a step failed after mapping the piece's pages of the sorted array, so that the piece
     /// has those pages as well as its chain's.
-    bool doubled = false;
+    bool holds_pages_twice = false;
   };
 
   std::span<Piece> pieces() const { return {pieces_.get(), count_}; }
   /// Returns the first piece whose range does not end before `entry`.
   Piece* find(Entry entry) const;
+  /// Returns the piece to work on next, or null if none is available. Requires the mutex.
   Piece* choose(const Storage& storage, Entry focus) const;
 
   Outcome sort(Storage& storage, Step& step, Piece piece, bool& published);
   Outcome split(Storage& storage, Step& step, Piece piece, bool& published);
   Splitter choose_splitter(const Storage& storage, const Piece& piece) const;
-  void replace_with_buckets(Piece* piece, const Spread& buckets);
-  void join_sorted(Piece* piece);
+  void replace_with_buckets(Piece* piece, const BucketSet& buckets);
+  void merge_sorted_neighbours(Piece* piece);
   void check_finished(Storage& storage) const;
 
   SplitBy split_by_;
@@ -64,7 +66,7 @@ class PieceTable {
   size_t capacity_;
   size_t count_ = 0;
   ArenaPointer<Piece> pieces_;
-  ArenaPointer<Spread> splits_;
+  ArenaPointer<BucketSet> splits_;
 };
 
 }  // namespace raw_fdw::progressive

@@ -9,7 +9,7 @@ namespace raw_fdw::progressive {
 namespace {
 
 /// Steps fill new pages before they free the pages that they have read, and so need this many more.
-constexpr size_t kPagesUnderWay = 4 * PagePool::kPagesPerBlock;
+constexpr size_t kPagesInFlight = 4 * PagePool::kPagesPerBlock;
 
 Splitter at_quantiles(const IndexShape& shape, unsigned buckets) {
   std::vector<Entry> bounds;
@@ -26,35 +26,35 @@ Splitter at_quantiles(const IndexShape& shape, unsigned buckets) {
 Splitter first_splitter(const IndexShape& shape) {
   switch (shape.method) {
     case IndexMethod::RadixMsd: return Splitter::by_high_digit(shape.whole);
-    case IndexMethod::RadixLsd: return Splitter::by_low_digit(shape.row_bits);
+    case IndexMethod::RadixLsd: return Splitter::by_low_digit(shape.row_id_bits);
     case IndexMethod::Bucketsort: return at_quantiles(shape, kMaxBuckets);
     default: return at_quantiles(shape, 2);
   }
 }
 
-size_t spare_pages(const IndexShape& shape) {
-  return kPagesUnderWay + (shape.method == IndexMethod::RadixLsd
-                               ? DigitPasses::spare_pages()
-                               : PieceTable::spare_pages(shape.entries));
+size_t extra_pages(const IndexShape& shape) {
+  return kPagesInFlight + (shape.method == IndexMethod::RadixLsd
+                               ? DigitPasses::extra_pages()
+                               : PieceTable::extra_pages(shape.entries));
 }
 
 }  // namespace
 
 ProgressiveIndex::Refinement ProgressiveIndex::make_refinement(const IndexShape& shape,
-                                                               Carver& carver) {
-  if (shape.method == IndexMethod::RadixLsd) return DigitPasses(shape.row_bits);
+                                                               ArrayAllocator& allocator) {
+  if (shape.method == IndexMethod::RadixLsd) return DigitPasses(shape.row_id_bits);
   return PieceTable(shape.method == IndexMethod::RadixMsd ? PieceTable::SplitBy::HighDigit
                                                           : PieceTable::SplitBy::Pivot,
-                    shape.entries, carver);
+                    shape.entries, allocator);
 }
 
-ProgressiveIndex::ProgressiveIndex(const IndexShape& shape, Carver& carver)
+ProgressiveIndex::ProgressiveIndex(const IndexShape& shape, ArrayAllocator& allocator)
     : method_(shape.method),
       whole_(shape.whole),
-      storage_(shape.entries, spare_pages(shape), carver),
-      consolidated_(storage_.sorted.inner_begin()),
+      storage_(shape.entries, extra_pages(shape), allocator),
+      consolidated_end_(storage_.sorted.inner_begin()),
       first_buckets_{first_splitter(shape)},
-      refinement_(make_refinement(shape, carver)) {
+      refinement_(make_refinement(shape, allocator)) {
   if (size() == 0) storage_.phase = IndexPhase::Converged;
 }
 
@@ -78,9 +78,9 @@ double ProgressiveIndex::progress() const {
                        std::visit([this](const auto& method) { return method.progress(storage_); },
                                   refinement_));
     case IndexPhase::Consolidation:
-      return std::lerp(
-          kRefined, 1.0,
-          share(consolidated_ - sorted.inner_begin(), sorted.inner_end() - sorted.inner_begin()));
+      return std::lerp(kRefined, 1.0,
+                       share(consolidated_end_ - sorted.inner_begin(),
+                             sorted.inner_end() - sorted.inner_begin()));
     default: return 1;
   }
 }
@@ -94,7 +94,7 @@ double ProgressiveIndex::distance() const {
           : std::visit([this](const auto& method) { return method.piece_count(storage_); },
                        refinement_);
   return std::max(
-      1.0, static_cast<double>(size()) / pieces - static_cast<double>(storage_.small_piece()));
+      1.0, static_cast<double>(size()) / pieces - static_cast<double>(storage_.small_piece_size()));
 }
 
 Outcome ProgressiveIndex::refine(Step& step) {
@@ -110,7 +110,7 @@ Outcome ProgressiveIndex::refine(Step& step) {
 Outcome ProgressiveIndex::create(Step& step) {
   std::unique_lock lock(storage_.mutex);
   if (claimed_ || phase() != IndexPhase::Creation) return Outcome::Busy;
-  const uint64_t most = std::min(size() - added_, storage_.small_piece() / 4);
+  const uint64_t most = std::min(size() - added_, storage_.small_piece_size() / 4);
   if (!step.begin(storage_, {&CostRates::create, most})) {
     return Outcome::Unaffordable;
   }
@@ -118,7 +118,7 @@ Outcome ProgressiveIndex::create(Step& step) {
   lock.unlock();
   const Step::Claim claim(step, [this] { claimed_ = false; });
 
-  Spread buckets = first_buckets_;
+  BucketSet buckets = first_buckets_;
   const std::span<const Entry> entries = step.new_entries(added_, most);
   step.work.entries = entries.size();
   const Outcome outcome = step.distribute(entries, buckets);
@@ -136,8 +136,8 @@ Outcome ProgressiveIndex::consolidate(Step& step) {
   SortedArray& sorted = storage_.sorted;
   std::unique_lock lock(storage_.mutex);
   if (claimed_ || phase() != IndexPhase::Consolidation) return Outcome::Busy;
-  const uint64_t begin = consolidated_;
-  const uint64_t end = std::min(begin + storage_.small_piece() / kNode, sorted.inner_end());
+  const uint64_t begin = consolidated_end_;
+  const uint64_t end = std::min(begin + storage_.small_piece_size() / kNode, sorted.inner_end());
   // Reading one entry of each node takes as long as copying the whole node.
   if (!step.begin(storage_, {&CostRates::copy, (end - begin) * kNode}))
     return Outcome::Unaffordable;
@@ -147,35 +147,35 @@ Outcome ProgressiveIndex::consolidate(Step& step) {
 
   const Outcome outcome = begin < end ? step.map_sorted(begin, end) : Outcome::Done;
   if (outcome != Outcome::Done) return outcome;
-  sorted.make_inner(begin, end);
+  sorted.build_inner_levels(begin, end);
   const std::lock_guard relock(storage_.mutex);
-  consolidated_ = end;
+  consolidated_end_ = end;
   if (end == sorted.inner_end()) storage_.phase = IndexPhase::Converged;
   return Outcome::Done;
 }
 
 std::optional<uint64_t> ProgressiveIndex::look_up(EntryRanges ranges, const LookupLimit& limit,
                                                   CostRates& rates, Search& search,
-                                                  Buffer<Place>& out, Simd simd,
+                                                  Buffer<RowId>& out, Simd simd,
                                                   const Cancellation& cancellation) const {
   // From consolidation on no entry moves, so the latch is not needed.
   std::shared_lock latch(storage_.latch, std::defer_lock);
-  if (phase() < IndexPhase::Consolidation && !latch.try_lock_for(kReaderPatience)) {
+  if (phase() < IndexPhase::Consolidation && !latch.try_lock_for(kLatchReadTimeout)) {
     return std::nullopt;
   }
   const uint64_t added = added_;
   search.start(storage_, ranges);
   switch (phase()) {
-    case IndexPhase::Creation: search.in_spread(first_buckets_, whole_); break;
+    case IndexPhase::Creation: search.add_buckets(first_buckets_, whole_); break;
     case IndexPhase::Refinement:
       std::visit([&search](const auto& method) { method.locate(search); }, refinement_);
       break;
-    case IndexPhase::Consolidation: search.in_sorted(0, size(), whole_); break;
-    case IndexPhase::Converged: search.in_tree(); break;
+    case IndexPhase::Consolidation: search.add_sorted_run(0, size(), whole_); break;
+    case IndexPhase::Converged: search.add_tree(); break;
   }
 
   const auto tests = static_cast<double>(search.tests());
-  const double allowed = limit.most_matches(added, search.tests(), rates);
+  const double allowed = limit.max_matches(added, search.tests(), rates);
   if (allowed < 0) return std::nullopt;
   const auto most = static_cast<uint64_t>(std::min(allowed, static_cast<double>(size())));
   if (search.tests() == 0) {

@@ -10,12 +10,13 @@
 
 namespace raw_fdw::progressive {
 
+/// What a progressive index must know of its entries before the first one arrives.
 struct IndexShape {
   IndexMethod method = IndexMethod::Quicksort;
   uint64_t entries = 0;
   EntryRange whole;  ///< Encloses all entries.
   /// The number of low bits that hold the row id. Entries arrive in the order of those bits.
-  unsigned row_bits = 0;
+  unsigned row_id_bits = 0;
   /// A sample of typical entries, ascending. Only speed depends on it, and it may be empty.
   std::span<const Entry> sample;
 };
@@ -32,7 +33,7 @@ struct IndexShape {
 ///   radix_lsd   by the lowest digit    by the next higher one, all entries in each pass
 class ProgressiveIndex {
  public:
-  ProgressiveIndex(const IndexShape& shape, Carver& carver);
+  ProgressiveIndex(const IndexShape& shape, ArrayAllocator& allocator);
 
   /// Roughly the total bytes that the index will request from Step::more_memory.
   static uint64_t page_bytes_for(uint64_t entries);
@@ -54,7 +55,7 @@ class ProgressiveIndex {
   /// value of added() at that moment. Returns nothing, and leaves `out` undefined, if the lookup
   /// would exceed `limit` or a stalled process holds the latch.
   std::optional<uint64_t> look_up(EntryRanges ranges, const LookupLimit& limit, CostRates& rates,
-                                  Search& search, Buffer<Place>& out, Simd simd,
+                                  Search& search, Buffer<RowId>& out, Simd simd,
                                   const Cancellation& cancellation) const;
 
   /// Requires IndexPhase::Converged.
@@ -63,7 +64,7 @@ class ProgressiveIndex {
  private:
   using Refinement = std::variant<PieceTable, DigitPasses>;
 
-  static Refinement make_refinement(const IndexShape& shape, Carver& carver);
+  static Refinement make_refinement(const IndexShape& shape, ArrayAllocator& allocator);
   Outcome create(Step& step);
   Outcome consolidate(Step& step);
 
@@ -72,8 +73,8 @@ class ProgressiveIndex {
   Storage storage_;
   std::atomic<uint64_t> added_ = 0;
   bool claimed_ = false;  ///< Whether a step of creation or consolidation is under way.
-  uint64_t consolidated_;
-  Spread first_buckets_;
+  uint64_t consolidated_end_;
+  BucketSet first_buckets_;
   Refinement refinement_;
 };
 

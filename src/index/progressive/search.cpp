@@ -8,7 +8,7 @@ namespace {
 /// From this many ranges on, a binary search for each entry beats a vector pass for each range.
 constexpr size_t kManyRanges = 32;
 
-void keep_matches(std::span<const Entry> entries, EntryRanges ranges, Buffer<Place>& out,
+void keep_matches(std::span<const Entry> entries, EntryRanges ranges, Buffer<RowId>& out,
                   Simd simd) {
   if (ranges.size() < kManyRanges) {
     for (const EntryRange range : ranges) {
@@ -29,7 +29,7 @@ void keep_matches(std::span<const Entry> entries, EntryRanges ranges, Buffer<Pla
 void Search::start(const Storage& storage, EntryRanges ranges) {
   storage_ = &storage;
   ranges_ = ranges;
-  stretches_.clear();
+  sorted_runs_.clear();
   chains_.clear();
   sure_matches_ = tests_ = 0;
 }
@@ -43,13 +43,13 @@ EntryRanges Search::ranges_within(EntryRange whole) const {
           })};
 }
 
-void Search::add(Stretch stretch) {
-  if (stretch.begin == stretch.end) return;
-  stretches_.push_back(stretch);
-  sure_matches_ += stretch.end - stretch.begin;
+void Search::add(PositionRange run) {
+  if (run.begin == run.end) return;
+  sorted_runs_.push_back(run);
+  sure_matches_ += run.end - run.begin;
 }
 
-void Search::in_sorted(uint64_t begin, uint64_t end, EntryRange whole) {
+void Search::add_sorted_run(uint64_t begin, uint64_t end, EntryRange whole) {
   const SortedArray& sorted = storage_->sorted;
   for (const EntryRange range : ranges_within(whole)) {
     const uint64_t first = sorted.search(range.first, begin, end);
@@ -58,7 +58,7 @@ void Search::in_sorted(uint64_t begin, uint64_t end, EntryRange whole) {
   }
 }
 
-void Search::in_tree() {
+void Search::add_tree() {
   const SortedArray& sorted = storage_->sorted;
   for (const EntryRange range : ranges_) {
     const uint64_t first = sorted.descend(range.first);
@@ -72,7 +72,7 @@ void Search::in_tree() {
   }
 }
 
-void Search::in_chain(const Chain& chain, EntryRange whole) {
+void Search::add_chain(const Chain& chain, EntryRange whole) {
   const EntryRanges ranges = chain.size != 0 ? ranges_within(whole) : EntryRanges();
   if (ranges.empty()) return;
   chains_.push_back({chain, ranges});
@@ -80,26 +80,27 @@ void Search::in_chain(const Chain& chain, EntryRange whole) {
   if (ranges.front().contains(whole)) sure_matches_ += chain.size;
 }
 
-void Search::in_spread(const Spread& spread, EntryRange whole) {
+void Search::add_buckets(const BucketSet& bucket_set, EntryRange whole) {
   uint64_t buckets = 0;
-  for (const EntryRange range : ranges_within(whole)) buckets |= spread.splitter.buckets_of(range);
+  for (const EntryRange range : ranges_within(whole))
+    buckets |= bucket_set.splitter.buckets_of(range);
   for (; buckets != 0; buckets &= buckets - 1) {
     const unsigned bucket = std::countr_zero(buckets);
-    const Chain& chain = spread.chains[bucket];
-    if (chain.size != 0) in_chain(chain, spread.splitter.range_of(bucket, whole));
+    const Chain& chain = bucket_set.chains[bucket];
+    if (chain.size != 0) add_chain(chain, bucket_set.splitter.range_of(bucket, whole));
   }
 }
 
-bool Search::collect(uint64_t most, Buffer<Place>& out, Simd simd,
+bool Search::collect(uint64_t most, Buffer<RowId>& out, Simd simd,
                      const Cancellation& cancellation) const {
   if (sure_matches_ > most) return false;
-  for (const auto [begin, end] : stretches_) {
+  for (const auto [begin, end] : sorted_runs_) {
     storage_->sorted.read(begin, end, out.extend(end - begin));
   }
-  for (const Unsorted& place : chains_) {
-    storage_->pool.read_pages(place.chain, [&](PageId, std::span<const Entry> entries) {
+  for (const UnsortedChain& unsorted : chains_) {
+    storage_->pool.read_pages(unsorted.chain, [&](PageId, std::span<const Entry> entries) {
       cancellation.check();
-      keep_matches(entries, place.ranges, out, simd);
+      keep_matches(entries, unsorted.ranges, out, simd);
       return out.size() <= most;
     });
   }

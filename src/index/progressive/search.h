@@ -16,36 +16,36 @@ class Search {
   void start(const Storage& storage, EntryRanges ranges);
 
   // These add a part of the index to the search. `whole` encloses the part's entries.
-  void in_sorted(uint64_t begin, uint64_t end, EntryRange whole);
-  void in_tree();
-  void in_chain(const Chain& chain, EntryRange whole);
-  void in_spread(const Spread& spread, EntryRange whole);
+  void add_sorted_run(uint64_t begin, uint64_t end, EntryRange whole);
+  void add_tree();
+  void add_chain(const Chain& chain, EntryRange whole);
+  void add_buckets(const BucketSet& bucket_set, EntryRange whole);
 
   /// The comparisons that collect() will make in unsorted chains.
   uint64_t tests() const { return tests_; }
 
   /// Appends the row ids of the matches, in any order. Stops and returns false once there are more
   /// than `most`.
-  bool collect(uint64_t most, Buffer<Place>& out, Simd simd,
+  bool collect(uint64_t most, Buffer<RowId>& out, Simd simd,
                const Cancellation& cancellation) const;
 
  private:
-  struct Stretch {
+  struct PositionRange {
     uint64_t begin;
     uint64_t end;
   };
-  struct Unsorted {
+  struct UnsortedChain {
     Chain chain;
     EntryRanges ranges;
   };
 
   EntryRanges ranges_within(EntryRange whole) const;
-  void add(Stretch stretch);
+  void add(PositionRange run);
 
   const Storage* storage_ = nullptr;
   EntryRanges ranges_;
-  std::vector<Stretch> stretches_;
-  std::vector<Unsorted> chains_;
+  std::vector<PositionRange> sorted_runs_;
+  std::vector<UnsortedChain> chains_;
   uint64_t sure_matches_ = 0;
   uint64_t tests_ = 0;
 };

@@ -21,18 +21,18 @@ uint64_t SortedArray::positions_for(uint64_t entries) {
   return levels[plan_levels(entries, levels)].begin;
 }
 
-SortedArray::SortedArray(uint64_t entries, const PagePool& pool, Carver& carver)
+SortedArray::SortedArray(uint64_t entries, const PagePool& pool, ArrayAllocator& allocator)
     : height_(plan_levels(entries, levels_)),
       pool_(&pool),
-      table_(carver.take(pool.pages_for(inner_end()), kNoPage)) {}
+      page_table_(allocator.allocate(pool.pages_for(inner_end()), kNoPage)) {}
 
 size_t SortedArray::unmapped_pages(uint64_t begin, uint64_t end) const {
-  return std::count(table_.get() + (begin >> pool_->page_bits()),
-                    table_.get() + pool_->pages_for(end), kNoPage);
+  return std::count(page_table_.get() + (begin >> pool_->page_bits()),
+                    page_table_.get() + pool_->pages_for(end), kNoPage);
 }
 
 void SortedArray::map(uint64_t begin, uint64_t end, std::span<const PageId> pages) {
-  PageId* table = table_.get();
+  PageId* table = page_table_.get();
   size_t used = 0;
   for (size_t i = begin >> pool_->page_bits(); used < pages.size() && i < pool_->pages_for(end);
        ++i) {
@@ -50,7 +50,7 @@ void SortedArray::write(uint64_t position, std::span<const Entry> entries) const
   }
 }
 
-void SortedArray::read(uint64_t begin, uint64_t end, Place* out) const {
+void SortedArray::read(uint64_t begin, uint64_t end, RowId* out) const {
   const size_t page = pool_->page_size();
   while (begin < end) {
     const size_t count = std::min<size_t>(end - begin, page - begin % page);
@@ -84,7 +84,7 @@ uint64_t SortedArray::descend(Entry entry) const {
   return index;
 }
 
-void SortedArray::make_inner(uint64_t begin, uint64_t end) const {
+void SortedArray::build_inner_levels(uint64_t begin, uint64_t end) const {
   for (unsigned level = 1; level < height_; ++level) {
     const Level below = levels_[level - 1];
     const uint64_t first = levels_[level].begin;

@@ -20,7 +20,7 @@ class SortedArray {
   static uint64_t positions_for(uint64_t entries);
 
   /// `pool` must lie in the same block of the arena as this object.
-  SortedArray(uint64_t entries, const PagePool& pool, Carver& carver);
+  SortedArray(uint64_t entries, const PagePool& pool, ArrayAllocator& allocator);
 
   Entry operator[](uint64_t position) const { return *address(position); }
 
@@ -31,7 +31,7 @@ class SortedArray {
 
   // These require that the positions are mapped.
   void write(uint64_t position, std::span<const Entry> entries) const;
-  void read(uint64_t begin, uint64_t end, Place* out) const;
+  void read(uint64_t begin, uint64_t end, RowId* out) const;
 
   /// Returns the first position in the sorted range [begin, end) whose entry is not below `entry`,
   /// or `end` if there is none.
@@ -45,7 +45,7 @@ class SortedArray {
   uint64_t inner_end() const { return levels_[height_].begin; }
 
   /// Writes the positions [begin, end) of the inner levels. All earlier positions must be written.
-  void make_inner(uint64_t begin, uint64_t end) const;
+  void build_inner_levels(uint64_t begin, uint64_t end) const;
 
  private:
   struct Level {
@@ -59,14 +59,14 @@ class SortedArray {
   static unsigned plan_levels(uint64_t entries, Levels& levels);
 
   Entry* address(uint64_t position) const {
-    return pool_->page(table_[static_cast<ptrdiff_t>(position >> pool_->page_bits())]) +
+    return pool_->page(page_table_[static_cast<ptrdiff_t>(position >> pool_->page_bits())]) +
            (position & (pool_->page_size() - 1));
   }
 
   Levels levels_{};
   unsigned height_;
   ArenaPointer<const PagePool> pool_;
-  ArenaPointer<PageId> table_;
+  ArenaPointer<PageId> page_table_;
 };
 
 }  // namespace raw_fdw::progressive

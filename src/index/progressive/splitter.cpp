@@ -68,7 +68,7 @@ EntryRange Splitter::range_of(unsigned bucket, EntryRange whole) const {
   return {first, first + std::min(low_bits(shift_), whole.last - first)};
 }
 
-void Splitter::group(std::span<const Entry> entries, Groups& groups) const {
+void Splitter::group(std::span<const Entry> entries, GroupedEntries& groups) const {
   const size_t count = entries.size();
   groups.buckets.fill({});
   if (is_pivot()) {
@@ -81,16 +81,16 @@ void Splitter::group(std::span<const Entry> entries, Groups& groups) const {
     return;
   }
 
-  groups.numbers.resize(count);
-  uint8_t* __restrict numbers = groups.numbers.data();
+  groups.bucket_numbers.resize(count);
+  uint8_t* __restrict bucket_numbers = groups.bucket_numbers.data();
   std::array<uint32_t, kMaxBuckets> sizes{};
   if (kind_ == Kind::Bounds) {
-    for (size_t i = 0; i < count; ++i) ++sizes[numbers[i] = bucket_by_bounds(entries[i])];
+    for (size_t i = 0; i < count; ++i) ++sizes[bucket_numbers[i] = bucket_by_bounds(entries[i])];
   } else {
     const Entry base = base_;
     const unsigned shift = shift_;
     for (size_t i = 0; i < count; ++i) {
-      ++sizes[numbers[i] = ((entries[i] - base) >> shift) % kMaxBuckets];
+      ++sizes[bucket_numbers[i] = ((entries[i] - base) >> shift) % kMaxBuckets];
     }
   }
 
@@ -101,7 +101,7 @@ void Splitter::group(std::span<const Entry> entries, Groups& groups) const {
     next[bucket] = start;
     groups.buckets[bucket] = {start, sizes[bucket]};
   }
-  for (size_t i = 0; i < count; ++i) *next[numbers[i]]++ = entries[i];
+  for (size_t i = 0; i < count; ++i) *next[bucket_numbers[i]]++ = entries[i];
 }
 
 }  // namespace raw_fdw::progressive

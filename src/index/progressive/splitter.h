@@ -16,10 +16,10 @@ inline constexpr unsigned kDigitBits = 6;
 inline constexpr unsigned kMaxBuckets = 1 << kDigitBits;
 
 /// Entries grouped by bucket. Each bucket keeps the order of the input.
-struct Groups {
+struct GroupedEntries {
   std::array<std::span<const Entry>, kMaxBuckets> buckets;
   Buffer<Entry> entries;
-  Buffer<uint8_t> numbers;
+  Buffer<uint8_t> bucket_numbers;
 };
 
 /// Says to which bucket an entry goes.
@@ -44,7 +44,7 @@ class Splitter {
   /// least one such entry.
   EntryRange range_of(unsigned bucket, EntryRange whole) const;
 
-  void group(std::span<const Entry> entries, Groups& groups) const;
+  void group(std::span<const Entry> entries, GroupedEntries& groups) const;
 
  private:
   enum class Kind : uint8_t { Bounds, HighDigit, LowDigit };
@@ -59,7 +59,7 @@ class Splitter {
 };
 
 /// The buckets that a Splitter is filling.
-struct Spread {
+struct BucketSet {
   Splitter splitter;
   std::array<Chain, kMaxBuckets> chains{};
 };

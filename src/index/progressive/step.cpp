@@ -2,12 +2,12 @@
 
 namespace raw_fdw::progressive {
 
-Storage::Storage(uint64_t entries, size_t spare_pages, Carver& carver)
+Storage::Storage(uint64_t entries, size_t extra_pages, ArrayAllocator& allocator)
     : size(entries),
       pool(PagePool::page_bits_for(entries),
-           (SortedArray::positions_for(entries) >> PagePool::page_bits_for(entries)) + spare_pages,
-           carver),
-      sorted(entries, pool, carver) {}
+           (SortedArray::positions_for(entries) >> PagePool::page_bits_for(entries)) + extra_pages,
+           allocator),
+      sorted(entries, pool, allocator) {}
 
 bool Step::begin(Storage& storage, Work planned) {
   storage_ = &storage;
@@ -39,20 +39,21 @@ void Step::give_back(Buffer<PageId>& pages) {
   pages.clear();
 }
 
-Outcome Step::distribute(std::span<const Entry> entries, Spread& spread) {
+Outcome Step::distribute(std::span<const Entry> entries, BucketSet& bucket_set) {
   const PagePool& pool = storage_->pool;
-  const unsigned buckets = spread.splitter.buckets();
-  spread.splitter.group(entries, groups_);
+  const unsigned buckets = bucket_set.splitter.buckets();
+  bucket_set.splitter.group(entries, groups_);
   size_t pages = 0;
   for (unsigned i = 0; i < buckets; ++i) {
-    pages += pool.pages_to_append(spread.chains[i], groups_.buckets[i].size());
+    pages += pool.pages_to_append(bucket_set.chains[i], groups_.buckets[i].size());
   }
   {
     const std::lock_guard lock(storage_->mutex);
     if (const Outcome outcome = take(pages); outcome != Outcome::Done) return outcome;
   }
   std::span<const PageId> supply = taken_;
-  for (unsigned i = 0; i < buckets; ++i) pool.append(spread.chains[i], groups_.buckets[i], supply);
+  for (unsigned i = 0; i < buckets; ++i)
+    pool.append(bucket_set.chains[i], groups_.buckets[i], supply);
   return Outcome::Done;
 }
 

@@ -23,11 +23,11 @@ namespace raw_fdw::progressive {
 /// mutex, which takes about a microsecond. So steps on different pieces run concurrently with each
 /// other and with readers, and a step that ends early, for any reason, has changed nothing.
 struct Storage {
-  Storage(uint64_t entries, size_t spare_pages, Carver& carver);
+  Storage(uint64_t entries, size_t extra_pages, ArrayAllocator& allocator);
 
   /// The size up to which one step sorts a piece outright. Such a piece fits in the second-level
   /// cache.
-  uint64_t small_piece() const { return PagePool::kPagesPerBlock * pool.page_size(); }
+  uint64_t small_piece_size() const { return PagePool::kPagesPerBlock * pool.page_size(); }
 
   const uint64_t size;
   mutable Latch latch;
@@ -41,7 +41,7 @@ using Work = StepWork;
 using Outcome = StepOutcome;
 
 /// One thread's state for taking steps on a progressive index. Reusing it keeps its buffers.
-class Step : public StepTerms {
+class Step : public StepContext {
  public:
   // The index methods call the functions below, in this order.
 
@@ -54,14 +54,15 @@ class Step : public StepTerms {
   void sort(std::span<Entry> entries) { sorter.sort(entries); }
 
   /// Appends each entry to its bucket. `bucket_set` must be a private copy.
-  Outcome distribute(std::span<const Entry> entries, Spread& spread);
+  Outcome distribute(std::span<const Entry> entries, BucketSet& bucket_set);
+  /// Gives the sorted array the pages that it lacks for the positions [begin, end).
   Outcome map_sorted(uint64_t begin, uint64_t end);
 
   /// Runs `change` under both locks, and frees the pages that were consumed. `change` must not
   /// throw.
   template <typename Change>
   Outcome publish(Change change) {
-    const std::unique_lock latch(storage_->latch, kWriterPatience);
+    const std::unique_lock latch(storage_->latch, kLatchWriteTimeout);
     if (!latch) return Outcome::Busy;
     const std::lock_guard lock(storage_->mutex);
     change();
@@ -97,7 +98,7 @@ class Step : public StepTerms {
   Buffer<PageId> taken_;
   Buffer<PageId> consumed_;
   Buffer<Entry> entries_;
-  Groups groups_;
+  GroupedEntries groups_;
 };
 
 }  // namespace raw_fdw::progressive

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <new>
 
-#include "index/carver.h"
+#include "index/array_allocator.h"
 #include "index/refinement.h"
 
 namespace raw_fdw::transitive {
@@ -17,11 +17,11 @@ class BlockPool {
   BlockPool(size_t bytes, size_t batch) : bytes_(round_up(bytes, 16)), batch_(batch) {}
 
   size_t block_bytes() const { return bytes_; }
-  size_t spare() const { return spare_; }
+  size_t free_blocks() const { return free_blocks_; }
 
   /// Grows the pool until `count` blocks are free. Returns false if memory runs out.
   bool reserve(size_t count, const BlockSource& more) {
-    while (spare_ < count) {
+    while (free_blocks_ < count) {
       std::byte* blocks = more(batch_ * bytes_);
       if (blocks == nullptr) return false;
       for (size_t i = batch_; i-- > 0;) give_back(blocks + i * bytes_);
@@ -31,26 +31,26 @@ class BlockPool {
 
   /// Requires a free block.
   void* take() {
-    --spare_;
-    Spare* block = first_.get();
+    --free_blocks_;
+    FreeBlock* block = first_.get();
     first_ = block->next;
     return block;
   }
 
   void give_back(void* block) {
-    ++spare_;
-    first_ = new (block) Spare{first_};
+    ++free_blocks_;
+    first_ = new (block) FreeBlock{first_};
   }
 
  private:
-  struct Spare {
-    ArenaPointer<Spare> next;
+  struct FreeBlock {
+    ArenaPointer<FreeBlock> next;
   };
 
   size_t bytes_;
   size_t batch_;
-  size_t spare_ = 0;
-  ArenaPointer<Spare> first_;
+  size_t free_blocks_ = 0;
+  ArenaPointer<FreeBlock> first_;
 };
 
 }  // namespace raw_fdw::transitive

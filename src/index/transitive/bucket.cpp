@@ -5,7 +5,7 @@
 
 namespace raw_fdw::transitive {
 
-uint32_t Bucket::disorder_at(Entry bound) const {
+uint32_t Bucket::entries_to_crack(Entry bound) const {
   if (pending() > kFewPending) return size_;
   const uint32_t piece = piece_of(bound);
   return is_sorted(piece) ? 0 : ends_[piece] - begins_[piece];
@@ -43,16 +43,16 @@ void Bucket::merge_pending(EntrySorter& sorter) {
     ends_[0] = size_;
     return;
   }
-  std::array<Entry, kMaxBucketEntries / 2> waiting;
+  std::array<Entry, kMaxBucketEntries / 2> incoming;
   Entry* entries = data();
-  std::copy_n(entries + size_ - count, count, waiting.begin());
-  sorter.sort({waiting.data(), count});
+  std::copy_n(entries + size_ - count, count, incoming.begin());
+  sorter.sort({incoming.data(), count});
 
   // Merges from the back, so that each old entry moves once: by the number of pending entries that
   // go before it.
   uint32_t end = size_ - count;
   for (uint32_t left = count; left != 0; --left) {
-    const Entry entry = waiting[left - 1];
+    const Entry entry = incoming[left - 1];
     const uint32_t piece = piece_of(entry);
     uint32_t at = std::min<uint32_t>(ends_[piece], end);
     if (is_sorted(piece))
@@ -63,7 +63,7 @@ void Bucket::merge_pending(EntrySorter& sorter) {
   }
   for (uint32_t piece = 0, before = 0; piece < pieces_; ++piece) {
     begins_[piece] += before;
-    while (before < count && (piece + 1 == pieces_ || waiting[before] < firsts_[piece + 1]))
+    while (before < count && (piece + 1 == pieces_ || incoming[before] < lower_bounds_[piece + 1]))
       ++before;
     ends_[piece] += before;
   }
@@ -78,17 +78,17 @@ void Bucket::split(uint32_t piece, Entry pivot) {
   std::copy_n(high.begin(), count - lows, first + lows);
 
   std::copy_backward(ends_.begin() + piece, ends_.begin() + pieces_, ends_.begin() + pieces_ + 1);
-  std::copy_backward(firsts_.begin() + piece, firsts_.begin() + pieces_,
-                     firsts_.begin() + pieces_ + 1);
+  std::copy_backward(lower_bounds_.begin() + piece, lower_bounds_.begin() + pieces_,
+                     lower_bounds_.begin() + pieces_ + 1);
   std::copy_backward(begins_.begin() + piece, begins_.begin() + pieces_,
                      begins_.begin() + pieces_ + 1);
   begins_[piece + 1] = ends_[piece] = begins_[piece] + lows;
-  firsts_[piece + 1] = pivot + 1;
+  lower_bounds_[piece + 1] = pivot + 1;
   sorted_ = (sorted_ & low_bits(piece)) | sorted_ >> piece << (piece + 1);
   ++pieces_;
 }
 
-void Bucket::crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& sorter) {
+void Bucket::crack(Entry bound, uint32_t small_piece, PivotRandom& random, EntrySorter& sorter) {
   if (pending() > kFewPending) merge_pending(sorter);
   while (true) {
     const uint32_t piece = piece_of(bound);
@@ -102,7 +102,7 @@ void Bucket::crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& s
     // The median of three distinct entries is never the highest, so neither side is empty.
     const size_t third = entries.size() / 3;
     std::array<Entry, 3> picks{};
-    for (size_t i = 0; i < picks.size(); ++i) picks[i] = entries[i * third + dice.roll(third)];
+    for (size_t i = 0; i < picks.size(); ++i) picks[i] = entries[i * third + random.below(third)];
     std::sort(picks.begin(), picks.end());
     split(piece, picks[1]);
   }
@@ -116,21 +116,22 @@ void Bucket::sort(EntrySorter& sorter) {
   sorted_ = low_bits(pieces_);
 }
 
-uint32_t Bucket::erase(const DeletionFilter& doom) {
+uint32_t Bucket::erase(const DeletionFilter& is_deleted) {
   const uint32_t before = size_;
   const auto erase_from = [&](Entry* first, uint16_t& end, bool sorted) {
     Entry* last = data() + end;
-    if (sorted) first = first_from(first, last, doom.within.first);
-    Entry* safe = sorted ? std::find_if(first, last,
-                                        [&doom](Entry entry) { return entry > doom.within.last; })
-                         : last;
-    const ptrdiff_t gone = safe - std::remove_if(first, safe, doom);
-    if (gone != 0) std::copy(safe, last, safe - gone);
-    end -= gone;
-    size_ -= gone;
+    if (sorted) first = find_first_not_below(first, last, is_deleted.within.first);
+    Entry* range_end =
+        sorted ? std::find_if(first, last,
+                              [&is_deleted](Entry entry) { return entry > is_deleted.within.last; })
+               : last;
+    const ptrdiff_t deleted = range_end - std::remove_if(first, range_end, is_deleted);
+    if (deleted != 0) std::copy(range_end, last, range_end - deleted);
+    end -= deleted;
+    size_ -= deleted;
   };
-  for (uint32_t piece = piece_of(doom.within.first);
-       piece < pieces_ && firsts_[piece] <= doom.within.last; ++piece) {
+  for (uint32_t piece = piece_of(is_deleted.within.first);
+       piece < pieces_ && lower_bounds_[piece] <= is_deleted.within.last; ++piece) {
     erase_from(data() + begins_[piece], ends_[piece], is_sorted(piece));
   }
   erase_from(data() + first_pending_, used_, false);

@@ -6,17 +6,17 @@
 #include <span>
 
 #include "base/checksum.h"
-#include "index/carver.h"
+#include "index/array_allocator.h"
 #include "index/kernels.h"
 #include "index/transitive/deletion_filter.h"
 
 namespace raw_fdw::transitive {
 
 /// The random numbers by which pivots are picked. Only speed depends on them.
-class Dice {
+class PivotRandom {
  public:
   /// Returns a number below `count`, which must not be 0.
-  uint64_t roll(uint64_t count) {
+  uint64_t below(uint64_t count) {
     return static_cast<unsigned __int128>(mix_hash(0, ++state_)) * count >> 64;
   }
 
@@ -44,7 +44,7 @@ class alignas(16) Bucket {
   /// Like compact(), but also makes all entries pending, so that the caller may change them.
   std::span<Entry> uncrack();
   /// Returns a random entry, which may be one that was deleted.
-  Entry pick(Dice& dice) const { return data()[dice.roll(used_)]; }
+  Entry random_entry(PivotRandom& random) const { return data()[random.below(used_)]; }
 
   /// Where new entries are written, before extend() makes them pending.
   Entry* end() { return data() + used_; }
@@ -57,12 +57,12 @@ class alignas(16) Bucket {
   /// whole run is known to be within `range`.
   template <typename Visitor>
   void find(EntryRange range, Visitor visit) const {
-    for (uint32_t i = piece_of(range.first); i < pieces_ && firsts_[i] <= range.last; ++i) {
+    for (uint32_t i = piece_of(range.first); i < pieces_ && lower_bounds_[i] <= range.last; ++i) {
       const Entry* first = data() + begins_[i];
       const Entry* last = data() + ends_[i];
-      const bool cuts_start = firsts_[i] < range.first;
-      const bool cuts_end = i + 1 == pieces_ || firsts_[i + 1] - 1 > range.last;
-      if (is_sorted(i) && cuts_start) first = first_from(first, last, range.first);
+      const bool cuts_start = lower_bounds_[i] < range.first;
+      const bool cuts_end = i + 1 == pieces_ || lower_bounds_[i + 1] - 1 > range.last;
+      if (is_sorted(i) && cuts_start) first = find_first_not_below(first, last, range.first);
       if (is_sorted(i) && cuts_end)
         last = std::find_if(first, last, [range](Entry entry) { return entry > range.last; });
       visit(std::span(first, last), is_sorted(i) || !(cuts_start || cuts_end));
@@ -72,17 +72,17 @@ class alignas(16) Bucket {
 
   /// The number of entries that crack() would work on; 0 if cracking would not speed up a search
   /// for `bound`.
-  uint32_t disorder_at(Entry bound) const;
+  uint32_t entries_to_crack(Entry bound) const;
   /// Merges the pending entries unless they are few, splits the piece that holds `bound` at random
   /// pivots until it is small, and sorts that piece.
-  void crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& sorter);
+  void crack(Entry bound, uint32_t small_piece, PivotRandom& random, EntrySorter& sorter);
 
   bool is_sorted() const { return pending() == 0 && sorted_ == low_bits(pieces_); }
   void sort(EntrySorter& sorter);
 
   /// Deletes the entries that `is_deleted` accepts, keeps the order of the others, and returns how
   /// many were deleted.
-  uint32_t erase(const DeletionFilter& doom);
+  uint32_t erase(const DeletionFilter& is_deleted);
 
   ArenaPointer<Bucket> next;
 
@@ -95,7 +95,7 @@ class alignas(16) Bucket {
 
   uint32_t piece_of(Entry entry) const {
     uint32_t piece = 0;
-    for (uint32_t i = 1; i < pieces_; ++i) piece += firsts_[i] <= entry ? 1 : 0;
+    for (uint32_t i = 1; i < pieces_; ++i) piece += lower_bounds_[i] <= entry ? 1 : 0;
     return piece;
   }
   std::span<Entry> entries_of(uint32_t piece) {
@@ -104,7 +104,7 @@ class alignas(16) Bucket {
   /// Like std::lower_bound, but linear over cache lines, which a binary search would wait for one
   /// after the other.
   template <typename Pointer>
-  static Pointer first_from(Pointer first, Pointer last, Entry entry) {
+  static Pointer find_first_not_below(Pointer first, Pointer last, Entry entry) {
     constexpr ptrdiff_t kLine = 8;
     ptrdiff_t lines = 0;
     for (ptrdiff_t i = kLine - 1; i < last - first; i += kLine) lines += first[i] < entry ? 1 : 0;
@@ -123,7 +123,7 @@ class alignas(16) Bucket {
   uint64_t sorted_ = 1;  ///< A bit for each piece.
   std::array<uint16_t, kMaxPieces> begins_{};
   std::array<uint16_t, kMaxPieces> ends_{};
-  std::array<Entry, kMaxPieces> firsts_{};  ///< The lowest entry that each piece may hold.
+  std::array<Entry, kMaxPieces> lower_bounds_{};  ///< The lowest entry that each piece may hold.
 };
 
 inline constexpr uint32_t kMaxBucketEntries = 4096;

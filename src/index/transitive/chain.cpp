@@ -7,7 +7,7 @@ namespace raw_fdw::transitive {
 namespace {
 
 /// The entries of a full bucket that are on the wrong side of a pivot.
-class Misplaced {
+class MisplacedEntries {
  public:
   /// Marks the misplaced entries of `full`, and prefetches `ahead` meanwhile: buckets lie anywhere
   /// in memory, so the processor cannot predict the next one.
@@ -25,7 +25,7 @@ class Misplaced {
     return words_ == 0;
   }
 
-  void swap_with(Misplaced& other) {
+  void swap_with(MisplacedEntries& other) {
     while (!is_done() && !other.is_done()) {
       Entry* ours = &entries_[64 * (words_ - 1)];
       Entry* theirs = &other.entries_[64 * (other.words_ - 1)];
@@ -52,20 +52,21 @@ class Misplaced {
 }  // namespace
 
 /// Keeps a reservoir sample, since walking to a random bucket would take long.
-void Chain::add_to_sample(const Bucket& bucket, Dice& dice) {
-  ++filled_;
+void Chain::add_to_sample(const Bucket& bucket, PivotRandom& random) {
+  ++sampled_buckets_;
   for (Entry& entry : sample_) {
-    if (dice.roll(filled_) == 0) entry = bucket.pick(dice);
+    if (random.below(sampled_buckets_) == 0) entry = bucket.random_entry(random);
   }
 }
 
-uint32_t Chain::make_more_room(BucketSupply& supply) {
-  if (head_ && head_->compact().size() < supply.capacity) return supply.capacity - head_->size();
-  if (head_) add_to_sample(*head_, supply.dice);
-  auto* bucket = new (supply.blocks.take()) Bucket();
+uint32_t Chain::make_more_room(BucketAllocator& allocator) {
+  if (head_ && head_->compact().size() < allocator.capacity)
+    return allocator.capacity - head_->size();
+  if (head_) add_to_sample(*head_, allocator.random);
+  auto* bucket = new (allocator.blocks.take()) Bucket();
   bucket->next = head_;
   head_ = bucket;
-  return supply.capacity;
+  return allocator.capacity;
 }
 
 void Chain::extend(size_t count) {
@@ -73,9 +74,9 @@ void Chain::extend(size_t count) {
   size_ += count;
 }
 
-void Chain::append(std::span<const Entry> entries, BucketSupply& supply) {
+void Chain::append(std::span<const Entry> entries, BucketAllocator& allocator) {
   for (size_t count = 0; !entries.empty(); entries = entries.subspan(count)) {
-    count = std::min<size_t>(entries.size(), make_room(supply));
+    count = std::min<size_t>(entries.size(), make_room(allocator));
     std::copy_n(entries.begin(), count, head_->end());
     extend(count);
   }
@@ -89,73 +90,75 @@ Bucket* Chain::unlink_after(Bucket* previous) {
   return bucket;
 }
 
-void Chain::link(Bucket& bucket, BucketSupply& supply) {
-  ArenaPointer<Bucket>& link = head_ && head_->size() < supply.capacity ? head_->next : head_;
+void Chain::link(Bucket& bucket, BucketAllocator& allocator) {
+  ArenaPointer<Bucket>& link = head_ && head_->size() < allocator.capacity ? head_->next : head_;
   bucket.next = link;
   link = &bucket;
   size_ += bucket.size();
-  add_to_sample(bucket, supply.dice);
+  add_to_sample(bucket, allocator.random);
 }
 
-void Chain::pour(Bucket& bucket, Entry pivot, Chain& low, Chain& high, BucketSupply& supply) {
+void Chain::split_by_copying(Bucket& bucket, Entry pivot, Chain& low, Chain& high,
+                             BucketAllocator& allocator) {
   std::array<Entry, kMaxBucketEntries> highs;
   const std::span<Entry> entries = bucket.uncrack();
   const size_t lows = split_at(entries, pivot, entries.data(), highs.data());
-  low.append(entries.first(lows), supply);
-  high.append({highs.data(), entries.size() - lows}, supply);
-  supply.blocks.give_back(&bucket);
+  low.append(entries.first(lows), allocator);
+  high.append({highs.data(), entries.size() - lows}, allocator);
+  allocator.blocks.give_back(&bucket);
 }
 
 /// Full buckets are split in place by the Fusion algorithm of the Trimmer paper: a pass without
 /// branches marks the misplaced entries in one bucket for each side, and another pass swaps them.
 /// Other buckets are split by copying, which also packs them.
-void Chain::split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketSupply& supply,
+void Chain::split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketAllocator& allocator,
                   Simd simd) {
-  std::array<Misplaced, 2> sides;
+  std::array<MisplacedEntries, 2> sides;
   auto& [for_low, for_high] = sides;
   for (; head_ && buckets != 0; --buckets) {
     Bucket& bucket = *unlink_after(nullptr);
-    if (bucket.size() < supply.capacity) {
-      pour(bucket, pivot, low, high, supply);
+    if (bucket.size() < allocator.capacity) {
+      split_by_copying(bucket, pivot, low, high, allocator);
       continue;
     }
     const bool is_low = for_low.bucket == nullptr;
     (is_low ? for_low : for_high).mark(bucket, head_ ? *head_ : bucket, pivot, is_low, simd);
     if (for_low.bucket != nullptr && for_high.bucket != nullptr) for_low.swap_with(for_high);
     if (for_low.bucket != nullptr && for_low.is_done())
-      low.link(*std::exchange(for_low.bucket, nullptr), supply);
+      low.link(*std::exchange(for_low.bucket, nullptr), allocator);
     if (for_high.bucket != nullptr && for_high.is_done())
-      high.link(*std::exchange(for_high.bucket, nullptr), supply);
+      high.link(*std::exchange(for_high.bucket, nullptr), allocator);
   }
-  for (const Misplaced& side : sides) {
-    if (side.bucket != nullptr) pour(*side.bucket, pivot, low, high, supply);
+  for (const MisplacedEntries& side : sides) {
+    if (side.bucket != nullptr) split_by_copying(*side.bucket, pivot, low, high, allocator);
   }
 }
 
-Entry Chain::pivot(Dice& dice) const {
+Entry Chain::pivot(PivotRandom& random) const {
   constexpr uint64_t kShortWalk = 8;
   auto picks = sample_;
-  for (size_t i = 0; filled_ < kShortWalk && i < picks.size(); ++i) {
-    uint64_t place = dice.roll(size_);
+  for (size_t i = 0; sampled_buckets_ < kShortWalk && i < picks.size(); ++i) {
+    uint64_t position = random.below(size_);
     const Bucket* bucket = head();
-    for (; place >= bucket->size(); bucket = bucket->next.get()) place -= bucket->size();
-    picks[i] = bucket->pick(dice);
+    for (; position >= bucket->size(); bucket = bucket->next.get()) position -= bucket->size();
+    picks[i] = bucket->random_entry(random);
   }
   std::sort(picks.begin(), picks.end());
   return picks[picks.size() / 2];
 }
 
-Bucket* Chain::erase_after(Bucket* previous, const DeletionFilter& doom, BucketSupply& supply) {
+Bucket* Chain::erase_after(Bucket* previous, const DeletionFilter& is_deleted,
+                           BucketAllocator& allocator) {
   Bucket* bucket = (previous != nullptr ? previous->next : head_).get();
-  size_ -= bucket->erase(doom);
+  size_ -= bucket->erase(is_deleted);
   if (bucket->size() != 0) return bucket;
-  supply.blocks.give_back(unlink_after(previous));
+  allocator.blocks.give_back(unlink_after(previous));
   return previous;
 }
 
-void Chain::clear(BucketSupply& supply) {
-  while (head_) supply.blocks.give_back(unlink_after(nullptr));
-  filled_ = 0;
+void Chain::clear(BucketAllocator& allocator) {
+  while (head_) allocator.blocks.give_back(unlink_after(nullptr));
+  sampled_buckets_ = 0;
 }
 
 }  // namespace raw_fdw::transitive

@@ -6,18 +6,20 @@
 
 namespace raw_fdw::transitive {
 
-TransitiveIndex::TransitiveIndex(uint64_t entries, Entry first_unwanted, const DeletionFilter& doom)
-    : first_size_(entries),
-      first_unwanted_(first_unwanted),
+TransitiveIndex::TransitiveIndex(uint64_t entries, Entry first_excluded,
+                                 const DeletionFilter& deletion_filter)
+    : initial_size_(entries),
+      first_excluded_(first_excluded),
       size_(entries),
       comb_(entries),
-      flags_(doom.flags),
-      doom_(doom) {}
+      flags_(deletion_filter.flags),
+      deletion_filter_(deletion_filter) {}
 
 IndexPhase TransitiveIndex::phase() const {
-  if (added_ < first_size_) return IndexPhase::Creation;
-  return added_ == size_ && !has_condemned_ && !sweeping_ && refined_ ? IndexPhase::Converged
-                                                                      : IndexPhase::Refinement;
+  if (added_ < initial_size_) return IndexPhase::Creation;
+  return added_ == size_ && !has_pending_deletion_ && !sweeping_ && refined_
+             ? IndexPhase::Converged
+             : IndexPhase::Refinement;
 }
 
 double TransitiveIndex::progress() const {
@@ -31,16 +33,16 @@ double TransitiveIndex::distance() const {
              : static_cast<double>(size_) / std::max(1U, ranges_.load()) + 1;
 }
 
-void TransitiveIndex::condemn(EntryRange entries) {
+void TransitiveIndex::schedule_deletion(EntryRange entries) {
   const std::lock_guard lock(mutex_);
-  const EntryRange before = condemned_.value_or(entries);
-  condemned_ = {std::min(before.first, entries.first), std::max(before.last, entries.last)};
-  has_condemned_ = true;
+  const EntryRange before = pending_deletion_.value_or(entries);
+  pending_deletion_ = {std::min(before.first, entries.first), std::max(before.last, entries.last)};
+  has_pending_deletion_ = true;
 }
 
 template <typename Change>
-StepOutcome TransitiveIndex::exclusively(Change change) {
-  const std::unique_lock latch(latch_, kWriterPatience);
+StepOutcome TransitiveIndex::with_exclusive_latch(Change change) {
+  const std::unique_lock latch(latch_, kLatchWriteTimeout);
   if (!latch) return StepOutcome::Busy;
   if (out_of_room_) return StepOutcome::NoRoom;
   const StepOutcome outcome = change();
@@ -50,86 +52,89 @@ StepOutcome TransitiveIndex::exclusively(Change change) {
   ranges_ = comb_.ranges();
   tries_ = comb_.tries();
   // Comb::progress() visits every range, so it is not called on every step.
-  if (++steps_ > comb_.ranges() / 16) {
-    steps_ = 0;
+  if (++steps_since_progress_ > comb_.ranges() / 16) {
+    steps_since_progress_ = 0;
     progress_ = comb_.progress();
   }
   return outcome;
 }
 
-StepOutcome TransitiveIndex::refine(StepTerms& terms) {
-  if (sweeping_ || has_condemned_) return exclusively([&] { return sweep(terms); });
-  if (added_ < size_) return insert(terms);
-  return exclusively(
-      [&] { return comb_.is_sweeping() ? StepOutcome::Busy : refine_bounds(terms); });
+StepOutcome TransitiveIndex::refine(StepContext& context) {
+  if (sweeping_ || has_pending_deletion_)
+    return with_exclusive_latch([&] { return sweep(context); });
+  if (added_ < size_) return insert(context);
+  return with_exclusive_latch(
+      [&] { return comb_.is_sweeping() ? StepOutcome::Busy : refine_bounds(context); });
 }
 
-StepOutcome TransitiveIndex::sweep(StepTerms& terms) {
-  terms.work = {&CostRates::pivot, comb_.step_size()};
-  if (!terms.affordable(terms.work)) return StepOutcome::Unaffordable;
+StepOutcome TransitiveIndex::sweep(StepContext& context) {
+  context.work = {&CostRates::pivot, comb_.step_size()};
+  if (!context.affordable(context.work)) return StepOutcome::Unaffordable;
   if (!comb_.is_sweeping()) {
     const std::lock_guard lock(mutex_);
-    if (!condemned_) return StepOutcome::Busy;
-    doom_.within = *condemned_;
-    condemned_.reset();
-    comb_.start_sweep(doom_.within.first);
+    if (!pending_deletion_) return StepOutcome::Busy;
+    deletion_filter_.within = *pending_deletion_;
+    pending_deletion_.reset();
+    comb_.start_sweep(deletion_filter_.within.first);
     sweeping_ = true;
-    has_condemned_ = false;
+    has_pending_deletion_ = false;
   }
-  doom_.flags = flags_.get();
-  terms.work.entries = comb_.sweep(doom_);
+  deletion_filter_.flags = flags_.get();
+  context.work.entries = comb_.sweep(deletion_filter_);
   return StepOutcome::Done;
 }
 
-StepOutcome TransitiveIndex::insert(StepTerms& terms) {
+StepOutcome TransitiveIndex::insert(StepContext& context) {
   const uint64_t first = added_;
-  terms.work = {&CostRates::insert, std::min(size_ - first, comb_.step_size() / 16)};
-  if (terms.work.entries == 0) return StepOutcome::Busy;
-  if (!terms.affordable(terms.work)) return StepOutcome::Unaffordable;
-  const std::span<const Entry> given = terms.new_entries(first, terms.work.entries);
-  terms.work.entries = given.size();
+  context.work = {&CostRates::insert, std::min(size_ - first, comb_.step_size() / 16)};
+  if (context.work.entries == 0) return StepOutcome::Busy;
+  if (!context.affordable(context.work)) return StepOutcome::Unaffordable;
+  const std::span<const Entry> given = context.new_entries(first, context.work.entries);
+  context.work.entries = given.size();
   std::vector<Entry> entries(given.begin(), given.end());
-  return exclusively([&] {
+  return with_exclusive_latch([&] {
     if (added_ != first || comb_.is_sweeping()) return StepOutcome::Busy;
     // A chunk may have been deleted and swept since these entries were made.
-    DeletionFilter gone = doom_;
-    gone.within = {0, UINT64_MAX};
-    gone.flags = flags_.get();
-    std::erase_if(entries, [&](Entry entry) { return entry >= first_unwanted_ || gone(entry); });
-    if (comb_.insert(entries, terms.more_memory) != entries.size()) return StepOutcome::NoRoom;
+    DeletionFilter is_deleted = deletion_filter_;
+    is_deleted.within = {0, UINT64_MAX};
+    is_deleted.flags = flags_.get();
+    std::erase_if(entries,
+                  [&](Entry entry) { return entry >= first_excluded_ || is_deleted(entry); });
+    if (comb_.insert(entries, context.more_memory) != entries.size()) return StepOutcome::NoRoom;
     refined_ = comb_.is_refined();
     added_ += given.size();
     return StepOutcome::Done;
   });
 }
 
-StepOutcome TransitiveIndex::refine_bounds(StepTerms& terms) {
-  if (terms.bounds.empty()) return comb_.refine(std::nullopt, terms);
-  constexpr int kMostLooks = 64;
-  for (int looks = 0;; terms.bounds = terms.bounds.subspan(1)) {
-    for (const Entry bound : {terms.bounds.front().first, terms.bounds.front().last}) {
-      if (const StepOutcome outcome = comb_.refine(bound, terms); outcome != StepOutcome::Converged)
+StepOutcome TransitiveIndex::refine_bounds(StepContext& context) {
+  if (context.bounds.empty()) return comb_.refine(std::nullopt, context);
+  constexpr int kMaxRangesPerStep = 64;
+  for (int ranges_checked = 0;; context.bounds = context.bounds.subspan(1)) {
+    for (const Entry bound : {context.bounds.front().first, context.bounds.front().last}) {
+      if (const StepOutcome outcome = comb_.refine(bound, context);
+          outcome != StepOutcome::Converged)
         return outcome;
     }
-    if (terms.bounds.size() == 1) return StepOutcome::Converged;
-    if (++looks < kMostLooks) continue;
-    terms.work = {&CostRates::filter, 0};
-    return terms.affordable(terms.work) ? StepOutcome::Done : StepOutcome::Unaffordable;
+    if (context.bounds.size() == 1) return StepOutcome::Converged;
+    if (++ranges_checked < kMaxRangesPerStep) continue;
+    context.work = {&CostRates::filter, 0};
+    return context.affordable(context.work) ? StepOutcome::Done : StepOutcome::Unaffordable;
   }
 }
 
 std::optional<TransitiveIndex::Found> TransitiveIndex::look_up(
-    EntryRanges ranges, const LookupLimit& limit, const CostRates& rates, Buffer<Place>& out,
+    EntryRanges ranges, const LookupLimit& limit, const CostRates& rates, Buffer<RowId>& out,
     Simd simd, const Cancellation& cancellation) const {
-  const std::shared_lock latch(latch_, kReaderPatience);
+  const std::shared_lock latch(latch_, kLatchReadTimeout);
   if (!latch) return std::nullopt;
-  Comb::Estimate estimate;
+  Comb::LookupEstimate estimate;
   for (const EntryRange range : ranges) comb_.estimate(range, estimate);
-  const double allowed = limit.most_matches(comb_.size(), estimate.tests, rates);
+  const double allowed = limit.max_matches(comb_.size(), estimate.tests, rates);
   if (allowed < static_cast<double>(estimate.matches)) return std::nullopt;
 
   const auto most = static_cast<uint64_t>(std::min(allowed, static_cast<double>(comb_.size())));
-  Found found{added_, estimate.tests != 0, added_ < size_ || has_condemned_ || sweeping_};
+  Found found{added_, estimate.tests != 0, added_ < size_ || has_pending_deletion_ || sweeping_};
   for (const EntryRange range : ranges) {
     cancellation.check();
     found.has_work |= comb_.find(range, most, out, simd);

@@ -16,7 +16,8 @@ namespace raw_fdw::transitive {
 class alignas(16) Trie {
  public:
   /// `block_bytes` must be less than 512 kB.
-  explicit Trie(size_t block_bytes) : capacity_((block_bytes - sizeof(Trie)) / sizeof(Entry)) {}
+  explicit Trie(size_t block_bytes)
+      : capacity_words_((block_bytes - sizeof(Trie)) / sizeof(Entry)) {}
 
   uint32_t size() const { return size_; }
 
@@ -26,13 +27,13 @@ class alignas(16) Trie {
   /// Returns false, and changes nothing, if the block may be too full.
   bool insert(Entry entry);
   /// Returns the number of entries that were deleted.
-  uint32_t erase(const DeletionFilter& doom);
+  uint32_t erase(const DeletionFilter& is_deleted);
 
   /// Calls `visit` with runs of the entries within `range`, in their order.
   template <typename Visitor>
   void find(EntryRange range, Visitor visit) const {
-    Reference root = root_;
-    for_each_leaf(root, range, [&](Reference& leaf) {
+    NodeRef root = root_;
+    for_each_leaf(root, range, [&](NodeRef& leaf) {
       const std::span<const Entry> entries = node(leaf).entries();
       const auto first = std::lower_bound(entries.begin(), entries.end(), range.first);
       visit(std::span(first, std::upper_bound(first, entries.end(), range.last)));
@@ -41,7 +42,7 @@ class alignas(16) Trie {
 
  private:
   /// An offset into the block, in 64-bit words; 0 is null.
-  using Reference = uint16_t;
+  using NodeRef = uint16_t;
 
   static constexpr uint8_t kLeafKinds = 4;
   static constexpr std::array<uint16_t, 8> kCapacities = {1, 3, 7, 15, 4, 16, 64, 256};
@@ -51,7 +52,7 @@ class alignas(16) Trie {
   /// all 256, the children's bytes in ascending order.
   struct alignas(Entry) Node {
     uint8_t kind = 0;
-    uint8_t shift = 0;  ///< The position of the byte that the node branches on.
+    uint8_t shift = 0;   ///< The position of the byte that the node branches on.
     uint16_t count = 0;  ///< In a free node, the next node of its free list.
 
     bool is_leaf() const { return kind < kLeafKinds; }
@@ -62,49 +63,47 @@ class alignas(16) Trie {
     std::span<Entry> entries() { return {reinterpret_cast<Entry*>(this + 1), count}; }
     Entry& prefix() { return *reinterpret_cast<Entry*>(this + 1); }
     EntryRange range() { return {prefix(), prefix() | ~(~Entry{0} << 8 << shift)}; }
-    Reference* children() { return reinterpret_cast<Reference*>(this + 2); }
+    NodeRef* children() { return reinterpret_cast<NodeRef*>(this + 2); }
     uint8_t* bytes() { return reinterpret_cast<uint8_t*>(children() + kCapacities[kind]); }
     /// The position in children() at which the child for `byte` is, or would be inserted.
-    size_t place_of(uint8_t byte) {
+    size_t position_of(uint8_t byte) {
       return is_direct() ? byte : std::lower_bound(bytes(), bytes() + count, byte) - bytes();
     }
     /// Adds a null child for `byte`, and returns it. The node must have room.
-    Reference& add(uint8_t byte);
+    NodeRef& add(uint8_t byte);
   };
 
-  Node& node(Reference at) const {
-    return reinterpret_cast<Node*>(const_cast<Trie*>(this) + 1)[at];
-  }
+  Node& node(NodeRef at) const { return reinterpret_cast<Node*>(const_cast<Trie*>(this) + 1)[at]; }
 
   template <typename Visitor>
-  void for_each_leaf(Reference& at, EntryRange range, const Visitor& visit) const {
+  void for_each_leaf(NodeRef& at, EntryRange range, const Visitor& visit) const {
     if (at == 0) return;
     Node& here = node(at);
     if (here.is_leaf()) return visit(at);
     const EntryRange own = here.range();
     if (range.last < own.first || range.first > own.last) return;
     const uint8_t last = here.byte_of(std::min(range.last, own.last));
-    for (size_t i = here.place_of(here.byte_of(std::max(range.first, own.first)));
+    for (size_t i = here.position_of(here.byte_of(std::max(range.first, own.first)));
          i < here.count && (here.is_direct() ? i : here.bytes()[i]) <= last; ++i) {
       for_each_leaf(here.children()[i], range, visit);
     }
   }
 
   // make(), make_branch() and build() return 0 if the block is full.
-  Reference make(uint8_t kind);
+  NodeRef make(uint8_t kind);
   /// `below` is any entry that will lie below the node.
-  Reference make_branch(Entry below, uint8_t shift, size_t children);
-  Reference build(std::span<const Entry> entries);
+  NodeRef make_branch(Entry below, uint8_t shift, size_t children);
+  NodeRef build(std::span<const Entry> entries);
 
-  void free(Reference at);
-  void add_to_leaf(Reference& at, Entry entry);
-  Reference& child_for(Reference& at, Entry entry);
+  void free(NodeRef at);
+  void add_to_leaf(NodeRef& at, Entry entry);
+  NodeRef& child_for(NodeRef& at, Entry entry);
 
   uint32_t size_ = 0;
-  uint32_t capacity_;
-  uint32_t used_ = 1;
-  Reference root_ = 0;
-  std::array<Reference, kCapacities.size()> spare_{};  ///< One for each kind of node.
+  uint32_t capacity_words_;
+  uint32_t used_words_ = 1;
+  NodeRef root_ = 0;
+  std::array<NodeRef, kCapacities.size()> free_lists_{};  ///< One for each kind of node.
 };
 
 }  // namespace raw_fdw::transitive

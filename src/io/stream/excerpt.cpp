@@ -10,31 +10,32 @@ namespace {
 class ExcerptSource final : public ByteSource {
  public:
   ExcerptSource(const File& stored, uint64_t head_bytes, std::vector<BgzfRange> ranges)
-      : stored_(stored), ranges_(std::move(ranges)), left_(head_bytes) {
+      : stored_(stored), ranges_(std::move(ranges)), bytes_left_(head_bytes) {
     open_at(0);
   }
 
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
     while (true) {
-      if (left_ == 0 && next_ == ranges_.size()) return 0;
-      if (left_ == 0) start(ranges_[next_], cancellation);
-      if (left_ == 0) continue;
-      const size_t count = source_->read(
-          into.first(std::min<uint64_t>(into.size(), skipped_ != 0 ? skipped_ : left_)),
-          cancellation);
-      if (count == 0 && skipped_ == 0 && left_ > UINT64_MAX / 2) return 0;
-      if (count == 0) throw misled();
-      if (skipped_ != 0) {
-        skipped_ -= count;
+      if (bytes_left_ == 0 && next_ == ranges_.size()) return 0;
+      if (bytes_left_ == 0) start(ranges_[next_], cancellation);
+      if (bytes_left_ == 0) continue;
+      const size_t count =
+          source_->read(into.first(std::min<uint64_t>(
+                            into.size(), bytes_to_skip_ != 0 ? bytes_to_skip_ : bytes_left_)),
+                        cancellation);
+      if (count == 0 && bytes_to_skip_ == 0 && bytes_left_ > UINT64_MAX / 2) return 0;
+      if (count == 0) throw index_mismatch_error();
+      if (bytes_to_skip_ != 0) {
+        bytes_to_skip_ -= count;
         continue;
       }
-      left_ -= count;
+      bytes_left_ -= count;
       return count;
     }
   }
 
  private:
-  Error misled() const {
+  Error index_mismatch_error() const {
     return Error(sqlstate::kBadCopyFileFormat,
                  "index of file " + in_quotes(stored_.path()) + " does not fit it")
         .with_hint("Make the index again, or remove it.");
@@ -46,21 +47,23 @@ class ExcerptSource final : public ByteSource {
   }
 
   void start(const BgzfRange& range, const Cancellation& cancellation) {
-    const bool is_open = range.end == UINT64_MAX;
-    uint64_t size = is_open ? UINT64_MAX : range.end & 0xFFFF;
+    const bool to_end_of_file = range.end == UINT64_MAX;
+    uint64_t size = to_end_of_file ? UINT64_MAX : range.end & 0xFFFF;
     uint64_t offset = range.begin >> 16;
-    while (!is_open && offset < range.end >> 16) {
+    while (!to_end_of_file && offset < range.end >> 16) {
       cancellation.check();
       std::array<char, kBgzfHeaderBytes> bytes{};
       const size_t block =
           bgzf_size({bytes.data(), stored_.read_up_to(offset, bytes, cancellation)});
       offset += block;
-      if (block == 0 || stored_.read_up_to(offset - 4, bytes, cancellation) < 4) throw misled();
+      if (block == 0 || stored_.read_up_to(offset - 4, bytes, cancellation) < 4)
+        throw index_mismatch_error();
       size += load<uint32_t>(bytes.data());
     }
-    skipped_ = range.begin & 0xFFFF;
-    if (skipped_ > size || (!is_open && offset != range.end >> 16)) throw misled();
-    left_ = size - skipped_;
+    bytes_to_skip_ = range.begin & 0xFFFF;
+    if (bytes_to_skip_ > size || (!to_end_of_file && offset != range.end >> 16))
+      throw index_mismatch_error();
+    bytes_left_ = size - bytes_to_skip_;
     open_at(range.begin >> 16);
     ++next_;
   }
@@ -70,8 +73,8 @@ class ExcerptSource final : public ByteSource {
   size_t next_ = 0;
   std::unique_ptr<ByteSource> source_;
   // What is left of the current range: the bytes to skip in its first block, and the bytes to read.
-  uint64_t skipped_ = 0;
-  uint64_t left_;
+  uint64_t bytes_to_skip_ = 0;
+  uint64_t bytes_left_;
 };
 
 }  // namespace

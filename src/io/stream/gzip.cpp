@@ -71,12 +71,12 @@ class GzipSource final : public ByteSource {
     while (rest.size() == into.size()) {
       cancellation.check();
       if (!in_member_ && !start_member(cancellation)) return 0;
-      const std::string_view held = input_->peek(1, cancellation);
-      std::string_view input = held;
+      const std::string_view buffered = input_->peek(1, cancellation);
+      std::string_view input = buffered;
       inflater_.run(input, rest, name_);
-      input_->skip(held.size() - input.size());
+      input_->skip(buffered.size() - input.size());
       in_member_ = !inflater_.has_ended();
-      if (in_member_ && held.empty() && rest.size() == into.size()) {
+      if (in_member_ && buffered.empty() && rest.size() == into.size()) {
         throw damaged_stream("gzip", name_);
       }
     }
@@ -88,18 +88,18 @@ class GzipSource final : public ByteSource {
   std::optional<Job> take_job(const Cancellation& cancellation) override {
     constexpr size_t kJobBytes = 256 << 10;
     if (in_member_ || head_.size() < kBamMagic.size()) return std::nullopt;
-    const std::string_view held = input_->peek(kMaxBgzfBytes, cancellation);
+    const std::string_view buffered = input_->peek(kMaxBgzfBytes, cancellation);
     size_t taken = 0;
     size_t inflated = 0;
-    for (size_t size = 0; inflated < kJobBytes && (size = bgzf_size(held.substr(taken))) != 0 &&
-                          taken + size <= held.size();
+    for (size_t size = 0; inflated < kJobBytes && (size = bgzf_size(buffered.substr(taken))) != 0 &&
+                          taken + size <= buffered.size();
          taken += size) {
-      const uint32_t added = inflated_size(held.substr(taken, size));
+      const uint32_t added = inflated_size(buffered.substr(taken, size));
       if (added == 0 || added > kMaxBgzfBytes) break;
       inflated += added;
     }
     if (taken == 0) return std::nullopt;
-    Job job{inflated, [blocks = std::string(held.substr(0, taken)), name = name_](auto output) {
+    Job job{inflated, [blocks = std::string(buffered.substr(0, taken)), name = name_](auto output) {
               inflate_blocks(blocks, output, name);
             }};
     input_->skip(taken);
@@ -117,22 +117,22 @@ class GzipSource final : public ByteSource {
 
   /// Starts the next gzip member. Returns false at the end of the input.
   bool start_member(const Cancellation& cancellation) {
-    std::string_view held = input_->peek(kMaxHeaderBytes, cancellation);
+    std::string_view buffered = input_->peek(kMaxHeaderBytes, cancellation);
     // Tapes and some archivers pad with zeros.
-    for (; started_ && !held.empty() && held[0] == '\0';
-         held = input_->peek(kMaxHeaderBytes, cancellation)) {
-      input_->skip(std::min(held.find_first_not_of('\0'), held.size()));
+    for (; started_ && !buffered.empty() && buffered[0] == '\0';
+         buffered = input_->peek(kMaxHeaderBytes, cancellation)) {
+      input_->skip(std::min(buffered.find_first_not_of('\0'), buffered.size()));
     }
-    if (held.empty() && lacks_end_marker_ && requires_end_block())
+    if (buffered.empty() && lacks_end_marker_ && requires_end_block())
       throw damaged_stream("gzip", name_);
-    if (held.empty()) return false;
-    if (held.size() > 1 && !held.starts_with("\x1f\x8b")) {
+    if (buffered.empty()) return false;
+    if (buffered.size() > 1 && !buffered.starts_with("\x1f\x8b")) {
       throw damaged_stream("gzip", name_,
                            started_ ? "Other data follows its end." : "It has no valid header.");
     }
-    const size_t size = bgzf_size(held);
+    const size_t size = bgzf_size(buffered);
     lacks_end_marker_ =
-        size != 0 && size <= held.size() && inflated_size(held.substr(0, size)) != 0;
+        size != 0 && size <= buffered.size() && inflated_size(buffered.substr(0, size)) != 0;
     inflater_.start();
     return started_ = in_member_ = true;
   }

@@ -90,7 +90,7 @@ class ProgramSource final : public ByteSource {
       if (count < 0 && errno != EINTR) throw cannot_run(command_, errno);
     }
     for (; !has_exited(); poll(nullptr, 0, 1)) cancellation.check();
-    if (end_.value().si_status == 0) return 0;
+    if (exit_info_.value().si_status == 0) return 0;
     throw Error(sqlstate::kExternalRoutineException, "program " + in_quotes(command_) + " failed")
         .with_detail(describe_status())
         .with_hint("What it wrote to standard error is in the server's log.");
@@ -99,16 +99,16 @@ class ProgramSource final : public ByteSource {
  private:
   bool has_exited() {
     siginfo_t state{};
-    if (!end_ &&
+    if (!exit_info_ &&
         (waitid(P_PID, pid_, &state, WEXITED | WNOHANG | WNOWAIT) != 0 || state.si_pid != 0))
-      end_ = state;
-    return end_.has_value();
+      exit_info_ = state;
+    return exit_info_.has_value();
   }
 
   std::string describe_status() const {
     constexpr int kNotFound = 127;
-    const int status = end_.value().si_status;
-    if (end_->si_code != CLD_EXITED)
+    const int status = exit_info_.value().si_status;
+    if (exit_info_->si_code != CLD_EXITED)
       return "child process was terminated by signal " + std::to_string(status);
     return status == kNotFound ? "command not found"
                                : "child process exited with exit code " + std::to_string(status);
@@ -117,7 +117,7 @@ class ProgramSource final : public ByteSource {
   std::string command_;
   Descriptor output_;
   pid_t pid_ = 0;
-  std::optional<siginfo_t> end_;
+  std::optional<siginfo_t> exit_info_;
 };
 
 }  // namespace

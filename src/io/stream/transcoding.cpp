@@ -12,14 +12,14 @@ class MappedSource final : public ByteSource {
 
   /// `into` must have room for any one character.
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
-    const std::string_view held = input_->peek(CharacterMap::kLongestCharacter, cancellation);
-    std::string_view rest = held;
+    const std::string_view buffered = input_->peek(CharacterMap::kLongestCharacter, cancellation);
+    std::string_view rest = buffered;
     size_t made = map_.convert(rest, into);
-    if (made == 0 && !held.empty()) {
+    if (made == 0 && !buffered.empty()) {
       made = map_.replacement().copy(into.data(), into.size());
       rest.remove_prefix(1);
     }
-    input_->skip(held.size() - rest.size());
+    input_->skip(buffered.size() - rest.size());
     return made;
   }
 
@@ -50,21 +50,21 @@ class IconvSource final : public ByteSource {
     constexpr size_t kLongestCharacter = 8;
     char* out = into.data();
     while (out == into.data()) {
-      const std::string_view held = input_->peek(kLongestCharacter, cancellation);
+      const std::string_view buffered = input_->peek(kLongestCharacter, cancellation);
       size_t out_left = into.size();
-      if (held.empty()) {
+      if (buffered.empty()) {
         // A converter may have held back a letter, in case an accent follows.
         iconv(converter_, nullptr, nullptr, &out, &out_left);
         break;
       }
-      char* in = const_cast<char*>(held.data());
-      size_t in_left = held.size();
+      char* in = const_cast<char*>(buffered.data());
+      size_t in_left = buffered.size();
       iconv(converter_, &in, &in_left, &out, &out_left);
-      if (in_left == held.size() && out == into.data()) {
+      if (in_left == buffered.size() && out == into.data()) {
         *out++ = '\xFF';
         in_left -= std::min(unit_, in_left);
       }
-      input_->skip(held.size() - in_left);
+      input_->skip(buffered.size() - in_left);
     }
     return out - into.data();
   }

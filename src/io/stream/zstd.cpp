@@ -28,18 +28,18 @@ class ZstdSource final : public ByteSource {
     ZSTD_outBuffer output{into.data(), into.size(), 0};
     while (output.pos == 0) {
       cancellation.check();
-      const std::string_view held = input_->peek(1, cancellation);
-      if (held.empty() && !in_frame_) return 0;
+      const std::string_view buffered = input_->peek(1, cancellation);
+      if (buffered.empty() && !in_frame_) return 0;
       // Tapes and some archivers pad with zeros, with which no frame starts.
-      if (started_ && !in_frame_ && held[0] == '\0') {
-        input_->skip(std::min(held.find_first_not_of('\0'), held.size()));
+      if (started_ && !in_frame_ && buffered[0] == '\0') {
+        input_->skip(std::min(buffered.find_first_not_of('\0'), buffered.size()));
         continue;
       }
       started_ = true;
-      ZSTD_inBuffer input{held.data(), held.size(), 0};
+      ZSTD_inBuffer input{buffered.data(), buffered.size(), 0};
       in_frame_ = checked(ZSTD_decompressStream(context_.get(), &output, &input), name_) != 0;
       input_->skip(input.pos);
-      if (in_frame_ && held.empty() && output.pos == 0) throw damaged_stream("zstd", name_);
+      if (in_frame_ && buffered.empty() && output.pos == 0) throw damaged_stream("zstd", name_);
     }
     return output.pos;
   }
@@ -48,14 +48,15 @@ class ZstdSource final : public ByteSource {
     constexpr size_t kFrameHeaderBytes = 18;
     constexpr uint64_t kMaxJobBytes = 4 << 20;
     if (in_frame_) return std::nullopt;
-    std::string_view held = input_->peek(kFrameHeaderBytes, cancellation);
-    const uint64_t size = ZSTD_getFrameContentSize(held.data(), held.size());
+    std::string_view buffered = input_->peek(kFrameHeaderBytes, cancellation);
+    const uint64_t size = ZSTD_getFrameContentSize(buffered.data(), buffered.size());
     // The codes for "unknown" and "error" are above the limit too.
     if (size == 0 || size > kMaxJobBytes) return std::nullopt;
-    held = input_->peek(ZSTD_compressBound(size), cancellation);
-    const size_t taken = ZSTD_findFrameCompressedSize(held.data(), held.size());
+    buffered = input_->peek(ZSTD_compressBound(size), cancellation);
+    const size_t taken = ZSTD_findFrameCompressedSize(buffered.data(), buffered.size());
     if (ZSTD_isError(taken) != 0) return std::nullopt;
-    Job job{size, [frame = std::string(held.substr(0, taken)), name = name_](std::span<char> into) {
+    Job job{size,
+            [frame = std::string(buffered.substr(0, taken)), name = name_](std::span<char> into) {
               checked(ZSTD_decompress(into.data(), into.size(), frame.data(), frame.size()), name);
             }};
     input_->skip(taken);

@@ -7,7 +7,7 @@
 namespace raw_fdw {
 namespace {
 
-/// The zone map counts the rows rightly, and spans the values and no more.
+/// Checks that the zone map counts the rows correctly, and spans the values and no more.
 void check_zone(const Segment& segment, TypeKind kind) {
   ZoneMap seen{.min = INT64_MAX, .max = INT64_MIN};
   for (uint32_t row = 0; row < segment.rows(); ++row) {

@@ -9,13 +9,13 @@
 #include "engine/aggregate/plan.h"
 #include "engine/typed_table.h"
 
-/// Aggregation of a typed::Table's texts, for plans whose inputs are its columns.
+/// A model that aggregates a typed::Table's texts, for plans whose inputs are its columns.
 namespace raw_fdw::typed {
 
-/// From the keys to the results. One that is missing is meaningless.
+/// Maps each group's keys to its results. A result that is absent is meaningless.
 using Groups = std::map<Cells, Cells>;
 
-/// Tells any two doubles apart.
+/// Prints a double so that any two different ones differ.
 inline std::string real_text(double value) { return std::to_string(float_key(value)); }
 
 /// With whole quarters for values, 16 * count * deviations is an integer.
@@ -24,7 +24,7 @@ inline std::string moments_text(double count, double sum, double deviations) {
          std::to_string(std::llround(16 * count * deviations));
 }
 
-/// The same for all values that are equal.
+/// A spelling that is the same for all equal values.
 inline std::string key_text(uint32_t column, const std::string& text) {
   if (domain(column) == Domain::Float) return real_text(std::stod(text) + 0.0);
   return column == Amount ? BigDecimal::parse(text).trimmed().to_string() : text;

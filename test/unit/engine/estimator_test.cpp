@@ -13,7 +13,7 @@ namespace {
 constexpr uint32_t kBlocks = 200;
 constexpr uint32_t kBlockRows = 20;
 
-/// Blocks differ in their level, and lie far from zero.
+/// The values of different blocks differ in their level, and all lie far from zero.
 std::vector<std::vector<double>> make_blocks(Random& random) {
   std::vector<std::vector<double>> blocks(kBlocks, std::vector<double>(kBlockRows));
   for (std::vector<double>& block : blocks) {

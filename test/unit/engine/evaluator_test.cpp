@@ -183,7 +183,7 @@ bool same(const Scalar& a, const Scalar& b) {
          a.text == b.text;
 }
 
-/// Whether an input is so far from all limits that it is no excuse for giving up.
+/// Whether an input is so far from all limits that it is no reason for an undecided result.
 bool is_ordinary(const Scalar& value, const Vector& vector) {
   const double size = std::fabs(value.real);
   return vector.scale <= 4 && value.digits < 100'000 && value.digits > -100'000 &&
@@ -238,7 +238,7 @@ TEST(Evaluator, IsRightWhereItDecides) {
     for (int round = 0; round < 3; ++round) {
       const RandomChunk chunk(random);
       evaluator.start_chunk(chunk.columns);
-      evaluator.run(some_rows(random, chunk.rows));  // It must leave no trace.
+      evaluator.run(some_rows(random, chunk.rows));  // This run must not affect the next.
       const std::vector<RowIndex> rows = some_rows(random, chunk.rows);
       evaluator.run(rows);
       for (const Register index : made.steps) {
@@ -251,7 +251,7 @@ TEST(Evaluator, IsRightWhereItDecides) {
     }
   }
   const auto is_exercised = [](const auto& entry) { return entry.second > 100; };
-  // All but Null and Undecided.
+  // All operations but Null and Undecided.
   EXPECT_EQ(std::count_if(values.begin(), values.end(), is_exercised),
             static_cast<int>(Op::ToUtc) - 1);
 }

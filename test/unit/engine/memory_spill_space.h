@@ -25,7 +25,7 @@ class MemorySpillSpace final : public SpillSpace {
   bool read(Stream stream, std::span<char> into) override {
     Content& content = streams[stream];
     const size_t from = content.position.value_or(0);
-    content.position = from + into.size();  // After the end, another read throws.
+    content.position = from + into.size();  // After the end, a further read throws.
     return content.bytes.copy(into.data(), into.size(), from) != 0;
   }
 

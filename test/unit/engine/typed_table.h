@@ -61,7 +61,7 @@ inline std::partial_ordering compare(uint32_t column, const std::string& a, cons
   }
 }
 
-/// Passes the Ids in [from, to).
+/// A filter that passes the Ids in [from, to).
 inline Filter ids(int64_t from, int64_t to) {
   return Filter::in(Id, KeySet{RangeSet<Int128>::between(from, to)});
 }

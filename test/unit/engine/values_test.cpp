@@ -1,4 +1,4 @@
-// What expressions are computed with: decimals, vectors, patterns, the calendar and time zones.
+// The building blocks of expressions: decimals, vectors, patterns, the calendar and time zones.
 
 #include <gtest/gtest.h>
 
@@ -214,7 +214,7 @@ TEST(Calendar, AgreesWithTheCLibrary) {
 
 TEST(TimeZone, ConvertsAllTimesThatHaveOneAnswer) {
   constexpr int64_t kHour = kMicrosPerDay / 24;
-  const std::vector<int64_t> offsets = {1, 2, 1, -10, 14, 13};  // In hours, each for 100 of them.
+  const std::vector<int64_t> offsets = {1, 2, 1, -10, 14, 13};  // In hours. Each lasts 100 hours.
   std::vector<TimeZone::Period> periods(offsets.size());
   for (int64_t i = 0; i < std::ssize(offsets); ++i)
     periods[i] = {i * 100 * kHour, offsets[i] * kHour};

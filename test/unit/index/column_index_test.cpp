@@ -107,7 +107,7 @@ struct Value {
 /// Some chunks of a column, and its values.
 class Column {
  public:
-  /// `odd` are mixed in, and are all that one chunk has.
+  /// The `odd` texts are mixed in, and one chunk has nothing else.
   Column(Random& random, Flavour flavour, const std::vector<uint32_t>& sizes, const Cells& odd = {})
       : kind(flavour.kind), random_(random) {
     SegmentBuilder builder({.kind = kind, .precision = kind >= TypeKind::Text ? 50 : -1});
@@ -139,7 +139,7 @@ class Column {
     return KeySet{keys_between(value.key, value.key + 1), kind == TypeKind::Numeric};
   }
 
-  /// Its edges are values of the column, or just beside them.
+  /// Returns a set whose edges are values of the column, or lie just beside them.
   ValueSet some_set(bool points) const {
     KeySet keys{.ranges = {}, .numeric = kind == TypeKind::Numeric};
     StringSet strings;
@@ -183,7 +183,7 @@ class Column {
  private:
   bool is_float() const { return kind == TypeKind::Float4 || kind == TypeKind::Float8; }
 
-  /// No set parts the two zeros of a float.
+  /// No set separates the two zeros of a float.
   RangeSet<Int128> keys_between(Int128 from, Int128 to) const {
     const auto edge = [this](Int128 key) { return is_float() && key == 0 ? -1 : key; };
     return RangeSet<Int128>::between(edge(from), edge(to));
@@ -233,7 +233,7 @@ class Index {
     return numbers;
   }
 
-  /// Checks that a lookup misses no row, and returns how many it found in vain.
+  /// Checks that a lookup misses no row, and returns how many false candidates it found.
   size_t false_candidates(const ValueSet& set) {
     index->find_ranges(set, scratch);
     const std::optional<uint32_t> covered =
@@ -324,7 +324,7 @@ TEST(ColumnIndex, MissesNoRowAfterAnyStep) {
   for (const int count : exact) EXPECT_GT(count, 10);
 }
 
-TEST(ColumnIndex, AnOpenOneMissesNoRowOfTheChunksThatItAdmits) {
+TEST(ColumnIndex, AnExtensibleOneMissesNoRowOfAddedChunks) {
   Random random(1);
   std::array<int, 2> admitted{};
   for (const Flavour& flavour : kFlavours) {

@@ -12,7 +12,7 @@
 namespace raw_fdw::transitive {
 namespace {
 
-/// An entry is a key, then a number of its own, of which the lowest bits are its chunk.
+/// An entry is a key and then a serial number, whose lowest bits are the entry's chunk.
 constexpr unsigned kKeyShift = 24;
 constexpr Entry kChunks = 64;
 
@@ -22,7 +22,7 @@ EntryRange of_keys(Entry first, Entry last) {
 
 class ModelledComb {
  public:
-  ModelledComb() { blocks.supply(step); }
+  ModelledComb() { blocks.allocator(step); }
 
   bool insert(const std::vector<Entry>& keys) {
     std::vector<Entry> entries(keys.size());
@@ -33,26 +33,26 @@ class ModelledComb {
     return taken == entries.size();
   }
 
-  /// Those of every `stride`th chunk.
+  /// Deletes the entries of every `stride`th chunk that lie within the range.
   void erase(EntryRange within, size_t stride) {
     std::array<uint8_t, kChunks> flags{};
     for (size_t i = 0; i < kChunks; i += stride) flags.at(i) = 1;
-    const DeletionFilter doom{within, flags.data(), 0, kChunks - 1};
+    const DeletionFilter is_deleted{within, flags.data(), 0, kChunks - 1};
     for (comb.start_sweep(within.first); comb.is_sweeping();)
-      EXPECT_LE(comb.sweep(doom), 2 * comb.step_size());
-    std::erase_if(model, doom);
+      EXPECT_LE(comb.sweep(is_deleted), 2 * comb.step_size());
+    std::erase_if(model, is_deleted);
   }
 
-  /// Returns whether the comb has work there.
+  /// Checks a lookup against the model, and returns whether the comb has work at its bounds.
   bool check(EntryRange range) {
     found_.clear();
     const bool has_work = comb.find(range, UINT64_MAX, found_, Simd::best());
-    std::vector<Place> expected(model.lower_bound(range.first), model.upper_bound(range.last));
+    std::vector<RowId> expected(model.lower_bound(range.first), model.upper_bound(range.last));
     std::ranges::sort(expected);
     std::sort(found_.begin(), found_.end());
     EXPECT_TRUE(std::ranges::equal(found_, expected));
     EXPECT_EQ(comb.size(), model.size());
-    Comb::Estimate estimate;
+    Comb::LookupEstimate estimate;
     comb.estimate(range, estimate);
     EXPECT_LE(estimate.matches, expected.size());
     return has_work;
@@ -73,7 +73,7 @@ class ModelledComb {
 
  private:
   Entry serial_ = 0;
-  Buffer<Place> found_;
+  Buffer<RowId> found_;
 };
 
 std::vector<Entry> random_keys(Random& random, size_t count, Entry below, Entry from = 0) {
@@ -172,8 +172,8 @@ TEST(Trie, AnswersLikeASetUntilItIsFull) {
       const Entry other = random.bits() & varying;
       const EntryRange range{std::min(entry, other), std::max(entry, other)};
       std::array<uint8_t, 128> flags = {1};
-      const DeletionFilter doom{range, flags.data(), 0, flags.size() - 1};
-      EXPECT_EQ(trie.erase(doom), std::erase_if(model, doom));
+      const DeletionFilter is_deleted{range, flags.data(), 0, flags.size() - 1};
+      EXPECT_EQ(trie.erase(is_deleted), std::erase_if(model, is_deleted));
       std::vector<Entry> found;
       trie.find(range, [&found](std::span<const Entry> run) {
         found.insert(found.end(), run.begin(), run.end());
@@ -193,34 +193,34 @@ TEST(TransitiveIndex, ReadersSeeEachEntryOnceWhileOthersInsertDeleteAndRefine) {
   };
   std::array<uint8_t, kChunks> gone{};
   TransitiveIndex index(kRows, UINT64_MAX, {{}, gone.data(), 16, kChunks - 1});
-  HeapBlocks blocks;  // The latch guards it.
+  HeapBlocks blocks;  // Guarded by the index's latch.
   const auto work = [&](uint64_t seed) {
     Random random(seed);
     progressive::Step step;
-    blocks.supply(step);
+    blocks.allocator(step);
     std::vector<Entry> entries;
     step.new_entries = [&](uint64_t first, uint64_t most) {
       entries.clear();
       while (entries.size() < most) entries.push_back(entry_of(first + entries.size()));
       return std::span<const Entry>(entries);
     };
-    Buffer<Place> places;
+    Buffer<RowId> row_ids;
     for (uint64_t turn = 1; turn < 600 || index.phase() != IndexPhase::Converged; ++turn) {
-      if (seed == 0 && turn % 20 == 0 && turn < 600) index.announce(kRows);
+      if (seed == 0 && turn % 20 == 0 && turn < 600) index.expect_entries(kRows);
       if (seed == 0 && turn % 100 == 0 && turn < 600) {
         std::atomic_ref<uint8_t>(gone.at(turn / 50 - 1)).store(1);
-        index.condemn({0, UINT64_MAX});
+        index.schedule_deletion({0, UINT64_MAX});
       }
       const Entry key = random.below(97);
       const EntryRange range = of_keys(key, key);
       step.bounds = {&range, turn % 2};
       index.refine(step);
-      places.clear();
-      const auto found = index.look_up({&range, 1}, {.fixed = 1e18}, CostRates(), places,
+      row_ids.clear();
+      const auto found = index.look_up({&range, 1}, {.fixed = 1e18}, CostRates(), row_ids,
                                        Simd::best(), never_cancelled());
       for (uint64_t row = key; found && row < found->added; row += 97) {
         const auto count =
-            std::count(places.begin(), places.end(), static_cast<Place>(entry_of(row)));
+            std::count(row_ids.begin(), row_ids.end(), static_cast<RowId>(entry_of(row)));
         ASSERT_TRUE(count == 1 ||
                     (count == 0 && std::atomic_ref<uint8_t>(gone.at(row / kRows)) != 0));
       }
@@ -231,11 +231,11 @@ TEST(TransitiveIndex, ReadersSeeEachEntryOnceWhileOthersInsertDeleteAndRefine) {
     const std::jthread second(work, 2);
     work(0);
   }
-  Buffer<Place> places;
+  Buffer<RowId> row_ids;
   const EntryRange all{0, UINT64_MAX};
-  ASSERT_TRUE(index.look_up({&all, 1}, {.fixed = 1e18}, CostRates(), places, Simd::best(),
+  ASSERT_TRUE(index.look_up({&all, 1}, {.fixed = 1e18}, CostRates(), row_ids, Simd::best(),
                             never_cancelled()));
-  EXPECT_EQ(places.size(), (30 - 5) * kRows);
+  EXPECT_EQ(row_ids.size(), (30 - 5) * kRows);
 }
 
 }  // namespace

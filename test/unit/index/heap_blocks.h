@@ -20,7 +20,7 @@ class HeapBlocks {
     return blocks_.emplace_back(size, std::byte{0xA5}).data();
   }
 
-  /// Has `step` take its memory here, and afford everything.
+  /// Makes `step` allocate from this object, with an unlimited budget.
   void supply(progressive::Step& step) {
     step.more_memory = [this](size_t size) { return allocate(size); };
     step.affordable = [](const progressive::Work&) { return true; };
@@ -28,7 +28,7 @@ class HeapBlocks {
 
   uint64_t bytes = 0;
   uint64_t requests = 0;
-  uint64_t failing_request = 0;  ///< Fails when `requests` reaches this.
+  uint64_t failing_request = 0;  ///< The number of the request that is to fail.
 
  private:
   std::vector<std::vector<std::byte>> blocks_;

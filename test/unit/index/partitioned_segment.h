@@ -8,7 +8,7 @@
 
 namespace raw_fdw {
 
-/// Of rows so long that its cells are as small as they get.
+/// A chunk whose rows are so long that its cells are as small as they get.
 inline ChunkExtent wide_chunk(uint32_t rows) {
   return {.end = rows * uint64_t{1000}, .rows = rows};
 }
@@ -16,7 +16,7 @@ inline ChunkExtent wide_chunk(uint32_t rows) {
 /// Stable partitions of a segment of a wide_chunk().
 class PartitionedSegment {
  public:
-  /// `next_size` gives the cells of each.
+  /// `next_size` gives the number of cells of each partition.
   PartitionedSegment(const Segment& segment, TypeKind kind, bool with_filters,
                      const std::function<uint32_t()>& next_size) {
     const ChunkExtent chunk = wide_chunk(segment.rows());

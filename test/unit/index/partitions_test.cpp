@@ -1,4 +1,4 @@
-// What partitions are made of. exec/filter_test.cpp checks that they lose no row of any filter.
+// The parts of Partitions. engine/filter_test.cpp checks that partitions lose no row of a filter.
 
 #include "index/partitions.h"
 

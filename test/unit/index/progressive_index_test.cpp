@@ -46,11 +46,11 @@ class Model {
     }
     std::sort(sample.begin(), sample.end());
     const IndexShape shape{method, size, whole_, kRowBits, sample};
-    Carver counter(nullptr, sizeof(ProgressiveIndex));
+    ArrayAllocator counter(nullptr, sizeof(ProgressiveIndex));
     const ProgressiveIndex counted(shape, counter);
     block_.resize(counter.size());
-    Carver carver(block_.data(), sizeof(ProgressiveIndex));
-    index = new (block_.data()) ProgressiveIndex(shape, carver);
+    ArrayAllocator allocator(block_.data(), sizeof(ProgressiveIndex));
+    index = new (block_.data()) ProgressiveIndex(shape, allocator);
     supply(step);
   }
 
@@ -67,7 +67,7 @@ class Model {
     return random.pick(entries);
   }
 
-  /// Of single values, of single entries, or wide.
+  /// Random ranges: of single values, of single entries, or wide ones.
   std::vector<EntryRange> some_ranges(Random& random) const {
     std::vector<Entry> ends(random.pick({1, 2, 2, 6, 90}));
     for (Entry& end : ends) end = some_entry(random);
@@ -86,13 +86,13 @@ class Model {
   /// Compares a lookup with a scan. Returns false if the index declined.
   bool check(EntryRanges ranges, Simd simd = Simd::best()) {
     Search search;
-    Buffer<Place> found;
+    Buffer<RowId> found;
     const std::optional<uint64_t> added =
         index->look_up(ranges, kNoLimit, rates_, search, found, simd, never_cancelled());
     if (!added) return false;
     std::vector<uint8_t> seen(*added);
     size_t wrong = 0;
-    for (const Place place : found) wrong += seen.at(place & low_bits(kRowBits))++;
+    for (const RowId row_id : found) wrong += seen.at(row_id & low_bits(kRowBits))++;
     for (size_t row = 0; row < *added; ++row) {
       const Entry entry = entries[row];
       const auto range = std::partition_point(
@@ -108,7 +108,7 @@ class Model {
   /// The unsorted entries that a lookup has to test.
   uint64_t tests_for(EntryRange range, const Cancellation& cancellation = never_cancelled()) {
     Search search;
-    Buffer<Place> found;
+    Buffer<RowId> found;
     index->look_up({&range, 1}, kNoLimit, rates_, search, found, Simd::best(), cancellation);
     return search.tests();
   }
@@ -220,7 +220,7 @@ TEST_P(EachMethod, ARefusedOrFailedStepChangesNothing) {
   model.check_converged();
 }
 
-/// A lookup polls this while it holds the latch. The first time, it tries some steps.
+/// A lookup polls this Cancellation while it holds the latch. The first poll tries some steps.
 class StepsBesideAReader final : public Cancellation {
  public:
   StepsBesideAReader(Model& model, Random& random, int steps)
@@ -321,7 +321,7 @@ TEST(ProgressiveIndex, DeclinesALookupThatCostsTooMuch) {
   const auto answers = [&model](const LookupLimit& limit) {
     CostRates rates;
     Search search;
-    Buffer<Place> found;
+    Buffer<RowId> found;
     return model.index
         ->look_up(std::array{entries_of(1, 100)}, limit, rates, search, found, Simd::best(),
                   never_cancelled())
@@ -345,14 +345,14 @@ TEST(IndexKernels, KeepAndSplitAsPlainLoopsDo) {
     std::vector<Entry> entries(random.pick({0, 1, 63, 64, 65, 200}));
     std::generate(entries.begin(), entries.end(), some);
     const auto [first, last] = std::minmax({some(), some()});
-    std::vector<Place> within;
+    std::vector<RowId> within;
     std::array<std::vector<Entry>, 2> sides;
     for (const Entry entry : entries) {
       if (first <= entry && entry <= last) within.push_back(entry);
       sides.at(entry > first ? 1 : 0).push_back(entry);
     }
     for (const Simd simd : Simd::available()) {
-      std::vector<Place> kept(entries.size());
+      std::vector<RowId> kept(entries.size());
       kept.resize(keep_within(entries, {first, last}, kept.data(), simd));
       ASSERT_TRUE(kept == within) << simd.name();
     }

@@ -5,7 +5,7 @@
 namespace raw_fdw {
 namespace {
 
-TEST(ConversionPolicy, RentsUntilBuyingWouldHavePaid) {
+TEST(ConversionPolicy, ConvertsPartsUntilTheyHaveCostAsMuchAsTheWhole) {
   constexpr uint32_t kChunkRows = 65536;
   for (const uint32_t wanted : {1U, 10U, 1000U, kChunkRows}) {
     uint32_t fetch_cost_so_far = 0;

@@ -14,28 +14,28 @@
 namespace raw_fdw {
 namespace {
 
-/// An index costs as much as this many queries pay in rent.
-constexpr int kPrice = 200;
+/// Building the index costs as much as the missed savings of this many queries.
+constexpr int kBuildCost = 200;
 
-int queries_until_bought(double threshold) {
-  UnindexedChunk tenant{.rows = kPrice};
-  while (chunks_to_index({&tenant, 1}, threshold, 1, 0).empty()) ++tenant.missed_savings;
-  return static_cast<int>(tenant.missed_savings);
+int queries_until_indexed(double threshold) {
+  UnindexedChunk chunk{.rows = kBuildCost};
+  while (chunks_to_index({&chunk, 1}, threshold, 1, 0).empty()) ++chunk.missed_savings;
+  return static_cast<int>(chunk.missed_savings);
 }
 
-/// Against the best choice in hindsight.
-double cost_ratio(int queries, int bought_after) {
-  const double cost = queries < bought_after ? queries : bought_after + kPrice;
-  return cost / std::min(queries, kPrice);
+/// The total cost, relative to that of the best choice in hindsight.
+double cost_ratio(int queries, int indexed_after) {
+  const double cost = queries < indexed_after ? queries : indexed_after + kBuildCost;
+  return cost / std::min(queries, kBuildCost);
 }
 
 TEST(IndexPolicy, ARandomThresholdIsCompetitiveForEveryWorkloadLength) {
   constexpr int kDraws = 1000;
   std::vector<int> purchases(kDraws);
   for (int i = 0; i < kDraws; ++i) {
-    purchases[i] = queries_until_bought(draw_threshold((i + 0.5) / kDraws));
+    purchases[i] = queries_until_indexed(draw_threshold((i + 0.5) / kDraws));
   }
-  for (int queries = 1; queries <= 3 * kPrice; ++queries) {
+  for (int queries = 1; queries <= 3 * kBuildCost; ++queries) {
     double ratio = 0;
     for (const int after : purchases) ratio += cost_ratio(queries, after) / kDraws;
     ASSERT_NEAR(ratio, std::numbers::e / (std::numbers::e - 1), queries < 10 ? 0.1 : 0.02)
@@ -45,20 +45,20 @@ TEST(IndexPolicy, ARandomThresholdIsCompetitiveForEveryWorkloadLength) {
 
 TEST(IndexPolicy, AnyFixedThresholdCanCostTwiceTheBest) {
   for (const double threshold : {0.0, 0.25, 0.58, 1.0, 2.0}) {
-    const int after = queries_until_bought(threshold);
+    const int after = queries_until_indexed(threshold);
     EXPECT_GE(cost_ratio(after, after), 2);
   }
 }
 
-TEST(IndexPolicy, IndexesTheHotChunksOnceTheyHavePaidTogether) {
+TEST(IndexPolicy, IndexesTheHotChunksOnceTheyReachTheThresholdTogether) {
   using Positions = std::vector<uint32_t>;
-  const std::vector<UnindexedChunk> tenants = {{100, 0}, {100, 180}, {100, 20}, {100, 30}};
-  EXPECT_EQ(chunks_to_index(tenants, 0.5, 2, 0), (Positions{1, 3}));
-  EXPECT_EQ(chunks_to_index(tenants, 0.5, 2, 11), Positions()) << "they replace an index";
-  EXPECT_EQ(chunks_to_index(tenants, 0, 2, 11), (Positions{1, 2, 3}));
+  const std::vector<UnindexedChunk> chunks = {{100, 0}, {100, 180}, {100, 20}, {100, 30}};
+  EXPECT_EQ(chunks_to_index(chunks, 0.5, 2, 0), (Positions{1, 3}));
+  EXPECT_EQ(chunks_to_index(chunks, 0.5, 2, 11), Positions()) << "they replace an index";
+  EXPECT_EQ(chunks_to_index(chunks, 0, 2, 11), (Positions{1, 2, 3}));
 }
 
-TEST(IndexPolicy, RentIsWhatAnIndexSavesAndLapsesWhenIdle) {
+TEST(IndexPolicy, MissedSavingsAreWhatAnIndexSavesAndLapseWhenIdle) {
   const CostRates rates;
   EXPECT_EQ(missed_saving(1000, 10, rates), 1000 - rates.candidate.of(10));
   EXPECT_EQ(missed_saving(1000, 1000, rates), 0);

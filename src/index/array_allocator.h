@@ -15,13 +15,13 @@ using ArenaPointer = boost::interprocess::offset_ptr<T>;
 /// Allocates an object's arrays from the part of its block that follows the object. With a null
 /// block it only adds up their sizes, so constructing the object once in that way tells how large a
 /// block it needs.
-class Carver {
+class ArrayAllocator {
  public:
-  Carver(std::byte* block, size_t object_bytes) : block_(block), size_(object_bytes) {}
+  ArrayAllocator(std::byte* block, size_t object_bytes) : block_(block), size_(object_bytes) {}
 
   /// Returns `count` copies of `value`, or null if the block is null.
   template <typename T>
-  T* take(size_t count, const T& value = T()) {
+  T* allocate(size_t count, const T& value = T()) {
     const size_t offset = round_up(size_, alignof(T));
     size_ = offset + count * sizeof(T);
     if (block_ == nullptr) return nullptr;
