@@ -1,7 +1,8 @@
 #pragma once
 
 // Records that outlive the process. Each carries its format's version and a checksum, which also
-// covers a *context* that is not stored: a record is valid only in the place that it was made for.
+// covers a *context* that is not stored: a record is valid only in the context that it was made
+// for.
 //
 // A type lists its fields once, for writing and reading, in a member
 //

@@ -54,9 +54,9 @@ struct alignas(8) SegmentHeader {
   uint32_t rows = 0;
   uint32_t dictionary_size = 0;  ///< 0 unless the strings are dictionary-encoded.
   uint32_t ascii = 0;            ///< Whether no string has a byte above 127.
-  uint32_t width = 0;  ///< The bytes of a code.
-  uint32_t codes = 0;  ///< For each row, its key minus zone.min, or its dictionary entry.
-  uint32_t display_scales = 0;  ///< For each row its scale, if zone.mixed_scales.
+  uint32_t width = 0;            ///< The bytes of a code.
+  uint32_t codes = 0;            ///< For each row, its key minus zone.min, or its dictionary entry.
+  uint32_t display_scales = 0;   ///< For each row its scale, if zone.mixed_scales.
   uint32_t string_offsets = 0;
   uint32_t string_bytes = 0;
   uint32_t null_bitmap = 0;

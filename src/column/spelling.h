@@ -14,7 +14,7 @@ namespace raw_fdw {
 /// How a column spells its values, where PostgreSQL would not read them that way. A segment keeps a
 /// deferred value as the file spells it, so whoever converts the value must respell it first.
 struct Spelling {
-  char decimal = '.';  ///< A point or a comma.
+  char decimal = '.';       ///< A point or a comma.
   std::string thousands{};  ///< In the file's encoding.
 
   /// The format of a date or timestamp, or empty. If it cannot be compiled, all values are

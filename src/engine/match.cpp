@@ -18,7 +18,7 @@ constexpr uint64_t kMaxTable = 1 << 16;
 struct CodeSet {
   bool starts_inside = false;
   std::vector<uint64_t> edges;  ///< Ascending, but two may be equal.
-  uint64_t largest = 0;  ///< The segment's largest code.
+  uint64_t largest = 0;         ///< The segment's largest code.
 
   bool contains(uint64_t code) const {
     const auto passed = std::upper_bound(edges.begin(), edges.end(), code) - edges.begin();

@@ -72,7 +72,7 @@ struct Vector {
   /// Views of bytes that lie elsewhere, and need not be followed by padding.
   Buffer<std::string_view> strings;
   /// Unless 0, the keys are codes of `dictionary`, and this number identifies the dictionary within
-  /// a thread.
+  /// one Evaluator.
   uint64_t dictionary_id = 0;
   StringList dictionary{};
 

@@ -95,8 +95,8 @@ class IndexPlan {
 /// whose entries have been added so far, it finds the rows that may have given values. Thread-safe.
 ///
 /// The index refers to chunks by id, so it stays valid when they move within the file. The entries
-/// of a retired chunk stay in a progressive index, and a transitive index deletes them only by and
-/// by. The caller must ignore the rows that a lookup finds in such chunks.
+/// of a retired chunk stay in a progressive index, and a transitive index deletes them only
+/// gradually. The caller must ignore the rows that a lookup finds in such chunks.
 class ColumnIndex {
  public:
   static ColumnIndex& in(const Pin& pin) { return *reinterpret_cast<ColumnIndex*>(pin.bytes()); }

@@ -30,7 +30,7 @@ inline constexpr std::array<std::pair<const char*, IndexMethod>, 7> kIndexMethod
 
 enum class IndexPhase : uint8_t {
   Creation,       ///< Chunks are being added, to a few coarse buckets.
-  Refinement,  ///< The buckets are being sorted.
+  Refinement,     ///< The buckets are being sorted.
   Consolidation,  ///< A B+-tree is being built on the sorted entries.
   /// The index is complete. Only a transitive one changes again, when its file does.
   Converged,

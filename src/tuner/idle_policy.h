@@ -23,11 +23,11 @@ constexpr bool is_in_doubt(const IdleResources& idle) {
 /// Whether background work may read files.
 constexpr bool has_idle_disk(const IdleResources& idle) { return idle.disk >= 0.5; }
 
-/// An index that idle cores could work on, because it has not converged. The terms are those of the
+/// An index that idle cores could work on, because it has not converged. The names are those of the
 /// paper on holistic indexing.
 struct IndexCandidate {
   enum class Set {
-    Actual,  ///< Selective queries have asked for the index.
+    Actual,     ///< Selective queries have asked for the index.
     Potential,  ///< No query has asked for it: the index is a guess.
   };
   /// What exists so far: nothing, the cached column, or part of the index.

@@ -12,7 +12,7 @@
 
 namespace raw_fdw {
 
-// A column that could be loaded. Its times and size are for all rows of the file.
+/// A column that could be loaded. Its times and size are for all rows of the file.
 
 struct LoadCandidate {
   uint64_t bytes = 0;
