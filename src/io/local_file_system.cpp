@@ -95,7 +95,7 @@ class DiskFile final : public File {
     const FileVersion present = present_version();
     if (present == version() || !append_only_) return present == version();
     // A log may be moved away, or have its mode changed, while it is read.
-    return (present.size() == size() && present.modified() == version().modified) ||
+    return (present.size() == size() && present.modified() == version().modified()) ||
            looks_appended();
   }
 

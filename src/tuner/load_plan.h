@@ -12,8 +12,9 @@
 
 namespace raw_fdw {
 
-/// A column that could be loaded. Its times and size are for all rows of the file.
+// All times and sizes are for all rows of the file.
 
+/// A column that could be loaded.
 struct LoadCandidate {
   uint64_t bytes = 0;
   Nanos parse = 0;

@@ -22,7 +22,7 @@ EntryRange of_keys(Entry first, Entry last) {
 
 class ModelledComb {
  public:
-  ModelledComb() { blocks.allocator(step); }
+  ModelledComb() { blocks.supply(step); }
 
   bool insert(const std::vector<Entry>& keys) {
     std::vector<Entry> entries(keys.size());
@@ -197,7 +197,7 @@ TEST(TransitiveIndex, ReadersSeeEachEntryOnceWhileOthersInsertDeleteAndRefine) {
   const auto work = [&](uint64_t seed) {
     Random random(seed);
     progressive::Step step;
-    blocks.allocator(step);
+    blocks.supply(step);
     std::vector<Entry> entries;
     step.new_entries = [&](uint64_t first, uint64_t most) {
       entries.clear();
