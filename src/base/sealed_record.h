@@ -1,7 +1,8 @@
 #pragma once
 
 // Records that outlive the process. Each carries its format's version and a checksum, which also
-// covers a *context* that is not stored: a record is valid only in the place that it was made for.
+// covers a *context* that is not stored: a record is valid only in the context that it was made
+// for.
 //
 // A type lists its fields once, for writing and reading, in a member
 //
@@ -56,7 +57,7 @@ class Reader {
     (get(fields), ...);
   }
 
-  /// Whether the bytes were just those of the fields so far.
+  /// Whether the fields read so far were complete and took up all bytes.
   bool is_whole() const { return good_ && rest_.empty(); }
 
  private:
@@ -90,7 +91,7 @@ class Reader {
 
 }  // namespace sealed
 
-/// `Record` has a constant kVersion.
+/// Serializes `record` with its version and checksum. `Record` must have a constant kVersion.
 template <typename Record>
 std::string seal(Record record, uint64_t context) {
   sealed::Writer write;
@@ -101,7 +102,8 @@ std::string seal(Record record, uint64_t context) {
   return std::move(write.bytes);
 }
 
-/// Nothing if the bytes are damaged, of another version, or were sealed for another context.
+/// Returns nothing if the bytes are damaged, of another version, or were sealed for another
+/// context.
 template <typename Record>
 std::optional<Record> unseal(std::string_view bytes, uint64_t context) {
   uint64_t checksum = 0;

@@ -14,7 +14,8 @@ struct Occurrences {
   uint32_t clusters = 0;
   uint32_t cluster_start = 0;
   uint32_t last = 0;
-  /// How often it was new to its neighbourhood, where enough rows before it were seen to tell.
+  /// How often the value appeared without a recent occurrence before it. Only rows far enough into
+  /// their stretch to tell are counted.
   uint32_t arrivals = 0;
 };
 
@@ -50,20 +51,22 @@ void DistinctEstimator::end_stretch() {
 }
 
 double DistinctEstimator::estimate(double values, double files) const {
-  // The reach of a cluster. It divides only a long stretch, such as the start of a compressed file.
-  const auto reach = static_cast<uint32_t>(hashes_.size() / 8);
+  // The rows that a cluster may span. This limit divides only a long stretch, such as the start of
+  // a compressed file.
+  const auto max_cluster_span = static_cast<uint32_t>(hashes_.size() / 8);
   OccurrenceTable table(hashes_.size());
-  double watched_rows = 0;  // Those at which an arrival would be counted.
+  double counted_rows = 0;  // The rows at which an arrival would be counted.
   uint32_t begin = 0;
   for (const uint32_t end : stretch_ends_) {
-    const uint32_t first_watched = begin + std::min(reach, (end - begin) / 3);
-    watched_rows += end - first_watched;
+    const uint32_t first_counted = begin + std::min(max_cluster_span, (end - begin) / 3);
+    counted_rows += end - first_counted;
     for (uint32_t row = begin; row < end; ++row) {
       Occurrences& value = table.find_or_add(hashes_[row]);
       const bool is_first = value.clusters == 0 || value.last < begin;
-      if (row >= first_watched && (is_first || row - value.last > reach)) ++value.arrivals;
+      if (row >= first_counted && (is_first || row - value.last > max_cluster_span))
+        ++value.arrivals;
       // A run of equal values is one cluster, however long it is.
-      if (is_first || (row - value.cluster_start > reach && value.last + 1 != row)) {
+      if (is_first || (row - value.cluster_start > max_cluster_span && value.last + 1 != row)) {
         ++value.clusters;
         value.cluster_start = row;
       }
@@ -74,12 +77,13 @@ double DistinctEstimator::estimate(double values, double files) const {
   const auto seen = static_cast<double>(table.values.size());
   if (values <= static_cast<double>(hashes_.size())) return seen;
 
-  // Frequent values have all been seen. They would hide how many rare ones are left.
+  // Frequent values have all been seen. Counting them would hide how many rare values are left.
   constexpr uint32_t kFrequent = 10;
   double rare = 0;
   double singles = 0;
   double clusters = 0;
-  double arrivals = 0.5;  // Seeing none means that they are rare, not that there are none.
+  // Seeing no arrival means that arrivals are rare, not that there are none.
+  double arrivals = 0.5;
   for (const Occurrences& value : table.values) {
     if (value.clusters >= kFrequent) continue;
     ++rare;
@@ -88,7 +92,7 @@ double DistinctEstimator::estimate(double values, double files) const {
     arrivals += value.arrivals;
   }
   if (singles == 0) return seen;
-  const double all_clusters = std::max(clusters, files + arrivals / watched_rows * values);
+  const double all_clusters = std::max(clusters, files + arrivals / counted_rows * values);
   const double missed_share = singles / clusters * (1 - clusters / all_clusters);
   return std::min(values, seen - rare + rare / (1 - missed_share));
 }

@@ -36,8 +36,9 @@ char* put_digits(char* out, char before, int value) {
 
 }  // namespace
 
-/// Follows to_timestamp through the text between fields. That function skips spaces around every
-/// field, compares no literal, and lets what it has skipped beyond the format stand for literals.
+/// Tracks where to_timestamp would be in the text between fields. That function skips spaces around
+/// every field, compares no literal, and counts the surplus characters that it has skipped as
+/// literals of the format.
 class LenientCursor {
  public:
   explicit LenientCursor(std::string_view text) : rest_(text) { skip_spaces(); }
@@ -58,18 +59,19 @@ class LenientCursor {
     }
   }
 
-  /// Whether it would take the very next byte of `rest` for a literal.
+  /// Whether to_timestamp would take the very next byte of `rest` for a literal.
   bool is_in_step_with(std::string_view rest) const {
     return surplus_ <= 0 && rest_.size() == rest.size();
   }
 
-  /// Whether it would read a field from the start of `rest`.
+  /// Whether to_timestamp would read a field from the start of `rest`.
   bool reaches(std::string_view rest) {
     skip_spaces();
     return rest_.size() == rest.size();
   }
 
-  /// The same for a zone. Its sign may have gone as a separator, and then counts only if surplus.
+  /// Like reaches(), for a zone. to_timestamp may have skipped the sign as a separator, and then
+  /// honours a minus only if it was a surplus character.
   bool reaches_zone(std::string_view rest) {
     return reaches(rest) || (rest_.size() + 1 == rest.size() && (rest[0] == '+' || surplus_ > 0));
   }
@@ -89,10 +91,11 @@ class LenientCursor {
   int surplus_ = 0;
 };
 
-/// Takes the tokens of one value strictly, and only where to_timestamp would take them too.
-class TimeFormat::Reading {
+/// Parses one value token by token. It is strict, and accepts a token only where to_timestamp would
+/// too.
+class TimeFormat::ValueParser {
  public:
-  explicit Reading(std::string_view text) : rest_(text), lenient_(text) {
+  explicit ValueParser(std::string_view text) : rest_(text), lenient_(text) {
     while (!rest_.empty() && is_blank(rest_[0])) rest_.remove_prefix(1);
   }
 
@@ -116,7 +119,8 @@ class TimeFormat::Reading {
 
   char zone_sign = 0;
   bool twelve_hours = false;
-  bool certain = true;  ///< That to_timestamp makes the same of the fields.
+  /// Whether to_timestamp is sure to give the fields the same values.
+  bool is_unambiguous = true;
 
  private:
   bool take_spaces() {
@@ -162,7 +166,7 @@ class TimeFormat::Reading {
     return take_name(kMeridiemNames, letters, value);
   }
 
-  /// The first name has the value 1.
+  /// Parses one of `names`, cut to `letters` letters. The first name has the value 1.
   bool take_name(std::span<const std::string_view> names, size_t letters, int& value) {
     for (size_t i = 0; i < names.size(); ++i) {
       const std::string_view name = names[i].substr(0, letters);
@@ -184,18 +188,19 @@ class TimeFormat::Reading {
       value = value * 10 + (rest_[digits] - '0');
     rest_.remove_prefix(digits);
     if (digits > token.width) {
-      certain = false;
+      is_unambiguous = false;
     } else if (token.is_fraction()) {
       value *= static_cast<int>(kPowersOfTen.at(kFractionDigits - digits));
     } else if (token.part == Part::Year && token.width == 2) {
       value += value < 70 ? 2000 : 1900;
     }
-    return digits >= token.least;
+    return digits >= token.min_digits;
   }
 
   std::string_view rest_;
   LenientCursor lenient_;
-  std::array<int, kFields> fields_ = {0, 1, 1};  ///< By Part. Both fractions are in microseconds.
+  /// Indexed by Part. Both fractions are in microseconds.
+  std::array<int, kFields> fields_ = {0, 1, 1};
 };
 
 bool TimeFormat::Token::starts_with_digit() const {
@@ -207,11 +212,12 @@ const TimeFormat::Token* TimeFormat::find(Part part) const {
   return found != tokens_.end() ? &*found : nullptr;
 }
 
-/// Takes a pattern from the start of `format`.
+/// Moves a pattern from the start of `format` to tokens_. Returns false if the pattern is unknown
+/// or repeats a field.
 bool TimeFormat::add_pattern(std::string_view& format) {
   using enum Part;
   using enum Form;
-  // Each is known in lower case too. Of two that start alike, the longer comes first.
+  // Each pattern is also accepted in lower case. Of two that start alike, the longer comes first.
   static constexpr std::pair<std::string_view, Token> kPatterns[] = {
       {"YYYY", {Year, 4}},
       {"YY", {Year, 2}},
@@ -250,7 +256,7 @@ bool TimeFormat::add_pattern(std::string_view& format) {
     if (find(token.part) != nullptr) return false;
     format.remove_prefix(name.size());
     tokens_.emplace_back(token).unpadded = unpadded;
-    if (token.part <= Day) required_ = tokens_.size();
+    if (token.part <= Day) required_tokens_ = tokens_.size();
     return true;
   }
   return false;
@@ -265,7 +271,7 @@ bool TimeFormat::set_widths() {
     if (token.fixed && token.unpadded) return false;
     const bool follows_number =
         i != 0 && tokens_[i - 1].width != 0 && token.starts_with_digit() && !token.is_fraction();
-    token.least = token.fixed || follows_number || token.part == Part::Year ? token.width : 1;
+    token.min_digits = token.fixed || follows_number || token.part == Part::Year ? token.width : 1;
   }
   return true;
 }
@@ -303,55 +309,55 @@ std::optional<TimeFormat> TimeFormat::compile(std::string_view format) {
   return result;
 }
 
-bool TimeFormat::read(Reading& reading) const {
+bool TimeFormat::read(ValueParser& parser) const {
   const size_t count = tokens_.size();
   size_t index = 0;
-  for (; index < count && (index < required_ || !reading.is_at_end()); ++index) {
-    if (!reading.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
+  for (; index < count && (index < required_tokens_ || !parser.is_at_end()); ++index) {
+    if (!parser.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
       return false;
   }
-  if (index == count) return reading.is_at_end();
+  if (index == count) return parser.is_at_end();
   // With spaces left after a separator, to_timestamp would look for one more field.
-  reading.certain &= tokens_[index - 1].is_field();
-  return !reading.twelve_hours || reading[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
+  parser.is_unambiguous &= tokens_[index - 1].is_field();
+  return !parser.twelve_hours || parser[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
 }
 
 bool TimeFormat::fits(std::string_view text) const {
-  Reading reading(text);
-  return read(reading);
+  ValueParser parser(text);
+  return read(parser);
 }
 
 bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out) const {
   using enum Part;
   constexpr int kLastZoneHour = 15;
-  Reading reading(text);
-  if (!read(reading) || !reading.certain) return false;
-  int hour = reading[Hour];
-  if (reading.twelve_hours) {
+  ValueParser parser(text);
+  if (!read(parser) || !parser.is_unambiguous) return false;
+  int hour = parser[Hour];
+  if (parser.twelve_hours) {
     if (hour == 0 || hour > 12) return false;
-    hour = hour % 12 + (reading[Meridiem] == 2 ? 12 : 0);
+    hour = hour % 12 + (parser[Meridiem] == 2 ? 12 : 0);
   }
-  const int fraction = reading[Millisecond] + reading[Microsecond];
-  if (hour > 23 || reading[Minute] > 59 || reading[Second] > 59 || fraction >= kMicrosPerSecond ||
-      reading[ZoneHour] > kLastZoneHour || reading[ZoneMinute] > 59) {
+  const int fraction = parser[Millisecond] + parser[Microsecond];
+  if (hour > 23 || parser[Minute] > 59 || parser[Second] > 59 || fraction >= kMicrosPerSecond ||
+      parser[ZoneHour] > kLastZoneHour || parser[ZoneMinute] > 59) {
     return false;
   }
 
   std::array<char, sizeof " 2000-01-01 00:00:00.000000+00:00"> iso{};
   char* const begin = iso.data() + 1;
-  char* end = put_digits<4>(iso.data(), ' ', reading[Year]);
-  end = put_digits<2>(end, '-', reading[Month]);
-  end = put_digits<2>(end, '-', reading[Day]);
+  char* end = put_digits<4>(iso.data(), ' ', parser[Year]);
+  end = put_digits<2>(end, '-', parser[Month]);
+  end = put_digits<2>(end, '-', parser[Day]);
   if (int64_t days = 0; !parse_date({begin, end}, days)) return false;
   if (kind != TypeKind::Date) {
     end = put_digits<2>(end, ' ', hour);
-    end = put_digits<2>(end, ':', reading[Minute]);
-    end = put_digits<2>(end, ':', reading[Second]);
+    end = put_digits<2>(end, ':', parser[Minute]);
+    end = put_digits<2>(end, ':', parser[Second]);
     if (fraction != 0) end = put_digits<kFractionDigits>(end, '.', fraction);
   }
-  if (kind == TypeKind::TimestampTz && reading.zone_sign != 0) {
-    end = put_digits<2>(end, reading.zone_sign, reading[ZoneHour]);
-    end = put_digits<2>(end, ':', reading[ZoneMinute]);
+  if (kind == TypeKind::TimestampTz && parser.zone_sign != 0) {
+    end = put_digits<2>(end, parser.zone_sign, parser[ZoneHour]);
+    end = put_digits<2>(end, ':', parser[ZoneMinute]);
   }
   out.append(begin, end);
   return true;

@@ -37,18 +37,19 @@ void widen(ZoneMap& zone, const ZoneMap& other) {
 
 CellGrid::CellGrid(const ChunkExtent& chunk)
     : rows_(chunk.rows),
-      size_(round_up(std::max<uint64_t>((rows_ + kMax - 1) / kMax,
-                                        kPageBytes * rows_ / (chunk.end - chunk.begin) + 1),
-                     64)),
-      count_(std::max(1U, rows_ / size_)) {}
+      rows_per_cell_(
+          round_up(std::max<uint64_t>((rows_ + kMax - 1) / kMax,
+                                      kPageBytes * rows_ / (chunk.end - chunk.begin) + 1),
+                   64)),
+      count_(std::max(1U, rows_ / rows_per_cell_)) {}
 
 uint32_t CellGrid::rows_in(uint64_t cells) const {
   const uint32_t last = count_ - 1;
-  return std::popcount(cells & low_bits(last)) * size_ +
-         ((cells >> last & 1) != 0 ? rows_ - last * size_ : 0);
+  return std::popcount(cells & low_bits(last)) * rows_per_cell_ +
+         ((cells >> last & 1) != 0 ? rows_ - last * rows_per_cell_ : 0);
 }
 
-/// By Pébay's formulas.
+/// Uses Pébay's formulas.
 void Moments::merge(const Moments& other) {
   if (other.count == 0) return;
   const double a = count;
@@ -63,7 +64,8 @@ void Moments::merge(const Moments& other) {
   count = n;
 }
 
-/// Counts the zones that hold the middle of each. Widths would let one outlier decide.
+/// Counts the zones that contain the midpoint of each zone. Comparing the zones' widths instead
+/// would let one outlier decide.
 double zone_overlap(std::span<const ZoneMap> zones) {
   std::vector<int64_t> mins;
   std::vector<int64_t> maxes;
@@ -89,11 +91,11 @@ void ColumnProfile::load(const Segment& segment, TypeKind kind, const CellGrid& 
   zones_.clear();
   moments_.clear();
   hashes_.clear();
-  starts_ = {0};
+  hash_starts_ = {0};
   for (uint32_t cell = 0; cell < cells.count(); ++cell) {
     load_cell(segment, kind, cells.first_row(cell), cells.first_row(cell + 1));
     moments_.push_back(moments_of(numbers_));
-    starts_.push_back(hashes_.size());
+    hash_starts_.push_back(hashes_.size());
   }
 }
 

@@ -25,29 +25,30 @@ bool is_local_file(const std::string& path) {
 }  // namespace
 
 bool ChangeNotifier::watch(std::span<const std::string> paths) {
-  // Renaming another file over one changes its count of links.
+  // IN_ATTRIB covers renaming another file over a watched one, which changes the watched file's
+  // link count.
   constexpr uint32_t kChanges =
       IN_MODIFY | IN_ATTRIB | IN_MOVE_SELF | IN_DELETE_SELF | IN_CREATE | IN_DELETE | IN_MOVE;
   if (!descriptor_.valid() && !paths.empty())
     descriptor_ = Descriptor(inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
   const std::vector<int> before = std::exchange(watches_, {});
-  bool hears_all = true;
+  bool reports_all = true;
   for (const std::string& path : paths) {
     for (const uint32_t link : {0U, uint32_t{IN_DONT_FOLLOW}}) {
       watches_.push_back(inotify_add_watch(descriptor(), path.c_str(), kChanges | link));
-      hears_all &= watches_.back() >= 0;
+      reports_all &= watches_.back() >= 0;
     }
-    hears_all &= is_local_file(path);
+    reports_all &= is_local_file(path);
   }
   std::ranges::sort(watches_);
   for (const int watch : before) {
     if (!std::ranges::binary_search(watches_, watch)) inotify_rm_watch(descriptor(), watch);
   }
-  return hears_all;
+  return reports_all;
 }
 
 bool ChangeNotifier::take_news() const {
-  constexpr int kMostReads = 64;  // A busy writer could keep it going.
+  constexpr int kMostReads = 64;  // A busy writer could otherwise keep the loop going.
   std::array<char, 4096> events;
   int reads = 0;
   while (descriptor_.valid() && reads < kMostReads &&

@@ -23,10 +23,10 @@ enum class Kind { File, Folder, Link, Other };
 
 struct FolderEntry {
   std::string name;
-  unsigned char type;  ///< As in dirent.
+  unsigned char type;  ///< The d_type of the dirent.
 };
 
-std::string within(const std::string& folder, std::string_view name) {
+std::string join_path(const std::string& folder, std::string_view name) {
   return folder + (folder.empty() || folder.ends_with('/') ? "" : "/") + std::string(name);
 }
 
@@ -57,7 +57,7 @@ bool leads_nowhere(int error, const std::string& path) {
   return is_absence(error) || (error == ELOOP && has_endless_link(path));
 }
 
-/// Of `path` itself, which may be a link. Nothing if it does not exist.
+/// The kind of `path` itself, without following a link. Returns nothing if the path does not exist.
 std::optional<Kind> kind_at(const std::string& path) {
   struct stat status {};
   if (lstat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
@@ -70,8 +70,8 @@ Kind kind_of(const FolderEntry& entry, const std::string& path) {
   return entry.type != DT_UNKNOWN ? kind_of(entry.type) : kind_at(path).value_or(Kind::Other);
 }
 
-/// Of what `path` leads to. If that is not allowed, it throws whether or not anything is there.
-Kind kind_behind(const std::string& path) {
+/// The kind of what `path` leads to. Throws if the target is not allowed, whether or not it exists.
+Kind target_kind(const std::string& path) {
   require_allowed(path);
   struct stat status {};
   if (stat(path.c_str(), &status) == 0) return kind_of(IFTODT(status.st_mode));
@@ -80,7 +80,7 @@ Kind kind_behind(const std::string& path) {
   throw stat_error(error, path);
 }
 
-/// Without links. Nothing if the folder is gone.
+/// Resolves all links in `folder`. Returns nothing if the folder no longer exists.
 std::optional<std::string> real_path(const std::string& folder) {
   std::error_code error;
   const std::filesystem::path real = std::filesystem::canonical(folder, error);
@@ -91,7 +91,8 @@ std::optional<std::string> real_path(const std::string& folder) {
 
 bool is_hidden(const std::string& name) { return name[0] == '.' || name[0] == '_'; }
 
-/// It looks only at entries whose names qualify, and raises every error but their absence.
+/// Collects the paths of files. It examines only entries whose names qualify, and raises every
+/// error except that an entry has vanished.
 class Lister {
  public:
   explicit Lister(const Cancellation& cancellation) : cancellation_(cancellation) {}
@@ -100,40 +101,41 @@ class Lister {
   void add_files_in(const std::string& folder) {
     for (const FolderEntry& entry : entries_of(folder, true)) {
       if (is_hidden(entry.name)) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       Kind kind = kind_of(entry, path);
-      if (kind == Kind::Link) kind = is_allowed(path) ? kind_behind(path) : Kind::File;
+      if (kind == Kind::Link) kind = is_allowed(path) ? target_kind(path) : Kind::File;
       if (kind == Kind::File) add(path);
     }
   }
 
-  /// `real` is the real_path() of `folder`. A cycle is told by that, because some file systems give
-  /// several folders the same device and inode.
+  /// Adds all files below `folder`, whose real_path() is `real`. Cycles are detected by real paths,
+  /// because some file systems give several folders the same device and inode.
   void add_tree(const std::string& folder, const std::optional<std::string>& real) {
     if (!real || std::ranges::find(ancestors_, *real) != ancestors_.end()) return;
     ancestors_.push_back(*real);
     for (const FolderEntry& entry : entries_of(folder, ancestors_.size() == 1)) {
       cancellation_.check();
       if (is_hidden(entry.name)) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       const Kind own = kind_of(entry, path);
-      const Kind kind = own == Kind::Link ? kind_behind(path) : own;
+      const Kind kind = own == Kind::Link ? target_kind(path) : own;
       if (kind == Kind::File) add(path);
       if (kind == Kind::Folder)
-        add_tree(path, own == Kind::Link ? real_path(path) : within(*real, entry.name));
+        add_tree(path, own == Kind::Link ? real_path(path) : join_path(*real, entry.name));
     }
     ancestors_.pop_back();
   }
 
-  /// Until `matched` a wildcard, folders must exist.
+  /// Adds the files below `folder` that match the glob's remaining `parts`. `matched` says whether
+  /// a wildcard has been matched yet; until then, a missing folder is an error.
   void add_matches(const std::string& folder, std::span<const std::string_view> parts,
                    bool matched) {
     const std::string_view part = parts.front();
     const bool last = parts.size() == 1;
-    const std::string literal = within(folder, part);
+    const std::string literal = join_path(folder, part);
     if (!has_wildcard(part) || (!last && is_allowed(literal) && kind_at(literal))) {
       if (!last) return add_matches(literal, parts.subspan(1), matched);
-      if (kind_behind(literal) == Kind::File) add(literal);
+      if (target_kind(literal) == Kind::File) add(literal);
       return;
     }
     const bool any_depth = part == "**";
@@ -143,9 +145,9 @@ class Lister {
     for (const FolderEntry& entry : entries_of(folder, !matched)) {
       cancellation_.check();
       if (fnmatch(pattern.c_str(), entry.name.c_str(), FNM_PERIOD) != 0) continue;
-      const std::string path = within(folder, entry.name);
+      const std::string path = join_path(folder, entry.name);
       const Kind kind = kind_of(entry, path);
-      if (last && (kind == Kind::Link ? kind_behind(path) : kind) == Kind::File) add(path);
+      if (last && (kind == Kind::Link ? target_kind(path) : kind) == Kind::File) add(path);
       if (any_depth ? kind == Kind::Folder && !is_hidden(entry.name)
                     : !last && (kind == Kind::Folder || kind == Kind::Link)) {
         add_matches(path, any_depth ? parts : parts.subspan(1), true);
@@ -160,7 +162,7 @@ class Lister {
   }
 
  private:
-  /// A folder that is gone has none, unless it is `required`.
+  /// A missing folder has no entries, or is an error if it is `required`.
   std::vector<FolderEntry> entries_of(const std::string& folder, bool required) const {
     Descriptor opened = open_allowed(folder.empty() ? "." : folder, O_DIRECTORY | O_CLOEXEC);
     const std::unique_ptr<DIR, int (*)(DIR*)> stream(

@@ -7,39 +7,40 @@
 
 namespace raw_fdw::progressive {
 
-/// The refinement of LSD radixsort. Each pass moves all entries, in order, into buckets by the next
-/// higher digit of their codes. After the highest, the buckets are copied to their final place.
-/// Until then they serve single values and very narrow ranges, and only one step runs at a time.
+/// The refinement phase of LSD radixsort. Each pass moves all entries, in order, into buckets by
+/// the next higher digit of their codes. After the highest digit, the buckets are copied into the
+/// sorted array. Until then the buckets speed up only lookups of single values and very narrow
+/// ranges. Only one step runs at a time.
 class DigitPasses {
  public:
-  static size_t spare_pages() { return 3 * size_t{kMaxBuckets}; }
+  static size_t extra_pages() { return 3 * size_t{kMaxBuckets}; }
   static unsigned passes_for(unsigned code_bits) {
     return std::max(1U, (code_bits + kDigitBits - 1) / kDigitBits);
   }
 
-  /// The entries must arrive in the order of their lowest `row_bits`, which no pass looks at.
-  explicit DigitPasses(unsigned row_bits) : row_bits_(row_bits) {}
+  /// The entries must arrive in the order of their row ids, since no pass sorts by those bits.
+  explicit DigitPasses(unsigned row_id_bits) : row_id_bits_(row_id_bits) {}
 
-  // As PieceTable's.
-  void start(Storage& storage, const Spread& buckets, EntryRange whole);
+  // These have the same contracts as the methods of PieceTable.
+  void start(Storage& storage, const BucketSet& buckets, EntryRange whole);
   Outcome refine(Storage& storage, Step& step);
   void locate(Search& search) const;
   double progress(const Storage& storage) const;
-  /// For a range, all is one piece until the last pass.
+  /// To a range lookup, the whole index is one piece until the last pass is done.
   double piece_count(const Storage& /*storage*/) const { return is_copying() ? kMaxBuckets : 1; }
 
  private:
   bool is_copying() const { return finished_passes_ == passes_; }
   void finish_pass(Storage& storage);
 
-  unsigned row_bits_;
+  unsigned row_id_bits_;
   unsigned passes_ = 0;
   unsigned finished_passes_ = 0;
   bool claimed_ = false;
-  uint64_t moved_ = 0;  ///< In this pass.
+  uint64_t moved_ = 0;  ///< The entries moved in the current pass.
   EntryRange whole_;
-  Spread from_;
-  Spread to_;
+  BucketSet from_;
+  BucketSet to_;
 };
 
 }  // namespace raw_fdw::progressive

@@ -6,17 +6,17 @@
 #include <span>
 
 #include "base/checksum.h"
-#include "index/carver.h"
+#include "index/array_allocator.h"
 #include "index/kernels.h"
 #include "index/transitive/deletion_filter.h"
 
 namespace raw_fdw::transitive {
 
-/// Picks pivots. Only speed depends on it.
-class Dice {
+/// The random numbers by which pivots are picked. Only speed depends on them.
+class PivotRandom {
  public:
-  /// Below `count`, which is not 0.
-  uint64_t roll(uint64_t count) {
+  /// Returns a number below `count`, which must not be 0.
+  uint64_t below(uint64_t count) {
     return static_cast<unsigned __int128>(mix_hash(0, ++state_)) * count >> 64;
   }
 
@@ -24,9 +24,9 @@ class Dice {
   uint64_t state_ = 0;
 };
 
-/// A vector of entries that fits in the fastest cache, and follows this in memory. Its front is
-/// cracked into *pieces* of ascending ranges, some of them sorted. The rest is *pending*, in no
-/// order. Deleting leaves a gap after a piece, so that it moves no other.
+/// An array of entries that fits in the first-level cache, and follows this header in memory. The
+/// front of the array is cracked into *pieces* of ascending ranges, some of them sorted. The rest
+/// is *pending*, in no order. Deleting leaves a gap after a piece, so that no other piece moves.
 class alignas(16) Bucket {
  public:
   static constexpr uint32_t kMaxPieces = 32;
@@ -36,15 +36,15 @@ class alignas(16) Bucket {
   }
 
   uint32_t size() const { return size_; }
-  /// With the gaps.
+  /// The slots that entries and gaps take.
   uint32_t used() const { return used_; }
   uint32_t pending() const { return used_ - first_pending_; }
-  /// Closes the gaps.
+  /// Closes the gaps, and returns all entries.
   std::span<const Entry> compact();
-  /// The same, and makes all entries pending, so that they may be changed.
+  /// Like compact(), but also makes all entries pending, so that the caller may change them.
   std::span<Entry> uncrack();
-  /// One that it has, or has had.
-  Entry pick(Dice& dice) const { return data()[dice.roll(used_)]; }
+  /// Returns a random entry, which may be one that was deleted.
+  Entry random_entry(PivotRandom& random) const { return data()[random.below(used_)]; }
 
   /// Where new entries are written, before extend() makes them pending.
   Entry* end() { return data() + used_; }
@@ -53,16 +53,16 @@ class alignas(16) Bucket {
     used_ += count;
   }
 
-  /// Calls `visit` with runs of entries, and with whether they are all within `range`. Otherwise
-  /// some may be. No other entry is.
+  /// Calls `visit` with each run of entries that may have some within `range`, and with whether the
+  /// whole run is known to be within `range`.
   template <typename Visitor>
   void find(EntryRange range, Visitor visit) const {
-    for (uint32_t i = piece_of(range.first); i < pieces_ && firsts_[i] <= range.last; ++i) {
+    for (uint32_t i = piece_of(range.first); i < pieces_ && lower_bounds_[i] <= range.last; ++i) {
       const Entry* first = data() + begins_[i];
       const Entry* last = data() + ends_[i];
-      const bool cuts_start = firsts_[i] < range.first;
-      const bool cuts_end = i + 1 == pieces_ || firsts_[i + 1] - 1 > range.last;
-      if (is_sorted(i) && cuts_start) first = first_from(first, last, range.first);
+      const bool cuts_start = lower_bounds_[i] < range.first;
+      const bool cuts_end = i + 1 == pieces_ || lower_bounds_[i + 1] - 1 > range.last;
+      if (is_sorted(i) && cuts_start) first = find_first_not_below(first, last, range.first);
       if (is_sorted(i) && cuts_end)
         last = std::find_if(first, last, [range](Entry entry) { return entry > range.last; });
       visit(std::span(first, last), is_sorted(i) || !(cuts_start || cuts_end));
@@ -70,22 +70,24 @@ class alignas(16) Bucket {
     if (pending() != 0) visit(std::span(data() + first_pending_, pending()), false);
   }
 
-  /// The entries that crack() would work on; 0 if it is as quick to search at `bound` as it gets.
-  uint32_t disorder_at(Entry bound) const;
-  /// Merges what is pending unless that is little, splits the piece of `bound` at random until it
-  /// is small, and sorts that.
-  void crack(Entry bound, uint32_t small_piece, Dice& dice, EntrySorter& sorter);
+  /// The number of entries that crack() would work on; 0 if cracking would not speed up a search
+  /// for `bound`.
+  uint32_t entries_to_crack(Entry bound) const;
+  /// Merges the pending entries unless they are few, splits the piece that holds `bound` at random
+  /// pivots until it is small, and sorts that piece.
+  void crack(Entry bound, uint32_t small_piece, PivotRandom& random, EntrySorter& sorter);
 
   bool is_sorted() const { return pending() == 0 && sorted_ == low_bits(pieces_); }
   void sort(EntrySorter& sorter);
 
-  /// Keeps the order that the others have. Returns how many are gone.
-  uint32_t erase(const DeletionFilter& doom);
+  /// Deletes the entries that `is_deleted` accepts, keeps the order of the others, and returns how
+  /// many were deleted.
+  uint32_t erase(const DeletionFilter& is_deleted);
 
   ArenaPointer<Bucket> next;
 
  private:
-  /// So few are quicker to test than to merge.
+  /// Up to this many pending entries are quicker to test than to merge.
   static constexpr uint32_t kFewPending = 32;
 
   Entry* data() { return reinterpret_cast<Entry*>(this + 1); }
@@ -93,15 +95,16 @@ class alignas(16) Bucket {
 
   uint32_t piece_of(Entry entry) const {
     uint32_t piece = 0;
-    for (uint32_t i = 1; i < pieces_; ++i) piece += firsts_[i] <= entry ? 1 : 0;
+    for (uint32_t i = 1; i < pieces_; ++i) piece += lower_bounds_[i] <= entry ? 1 : 0;
     return piece;
   }
   std::span<Entry> entries_of(uint32_t piece) {
     return {data() + begins_[piece], data() + ends_[piece]};
   }
-  /// A binary search would wait for one cache line after the other.
+  /// Like std::lower_bound, but linear over cache lines, which a binary search would wait for one
+  /// after the other.
   template <typename Pointer>
-  static Pointer first_from(Pointer first, Pointer last, Entry entry) {
+  static Pointer find_first_not_below(Pointer first, Pointer last, Entry entry) {
     constexpr ptrdiff_t kLine = 8;
     ptrdiff_t lines = 0;
     for (ptrdiff_t i = kLine - 1; i < last - first; i += kLine) lines += first[i] < entry ? 1 : 0;
@@ -120,7 +123,7 @@ class alignas(16) Bucket {
   uint64_t sorted_ = 1;  ///< A bit for each piece.
   std::array<uint16_t, kMaxPieces> begins_{};
   std::array<uint16_t, kMaxPieces> ends_{};
-  std::array<Entry, kMaxPieces> firsts_{};  ///< The lowest entry that each may have.
+  std::array<Entry, kMaxPieces> lower_bounds_{};  ///< The lowest entry that each piece may hold.
 };
 
 inline constexpr uint32_t kMaxBucketEntries = 4096;

@@ -9,56 +9,62 @@
 
 namespace raw_fdw::transitive {
 
-/// What the chains of an index share.
-struct BucketSupply {
-  explicit BucketSupply(uint32_t bucket_capacity)
+/// The pool of buckets, and the random numbers, that the chains of an index share.
+struct BucketAllocator {
+  explicit BucketAllocator(uint32_t bucket_capacity)
       : capacity(bucket_capacity), blocks(Bucket::bytes_for(capacity), 8) {}
 
   uint32_t capacity;
   BlockPool blocks;
-  Dice dice;
+  PivotRandom random;
 };
 
-/// Linked buckets, the newest first, with no order among them. None is empty.
+/// Linked buckets, the newest first, with no order among them. No bucket is empty.
 class Chain {
  public:
   uint64_t size() const { return size_; }
   Bucket* head() const { return head_.get(); }
   bool is_long() const { return head_ && head_->next; }
 
-  // These take buckets that the caller has reserved: one for each that is filled, or begun.
+  // append() and split() take buckets from the allocator, where the caller must have reserved them.
+  // append() takes one for each bucket that it starts.
 
-  void append(std::span<const Entry> entries, BucketSupply& supply);
-  /// Moves the entries of up to `buckets` buckets: those up to `pivot` to `low`, and the others to
-  /// `high`. It takes no more than kSplitBuckets, since it gives back what it has emptied.
-  void split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketSupply& supply, Simd simd);
+  void append(std::span<const Entry> entries, BucketAllocator& allocator);
+  /// Empties up to `buckets` buckets, moving the entries up to `pivot` to `low` and the others to
+  /// `high`. Reserving kSplitBuckets is enough, since emptied buckets are given back.
+  void split(Entry pivot, size_t buckets, Chain& low, Chain& high, BucketAllocator& allocator,
+             Simd simd);
   static constexpr size_t kSplitBuckets = 4;
 
-  /// Near the median, whatever the order in which the entries came. Requires some.
-  Entry pivot(Dice& dice) const;
+  /// Returns an entry near the median, whatever the order in which the entries came. The chain must
+  /// not be empty.
+  Entry pivot(PivotRandom& random) const;
 
-  /// For the bucket after `previous`, or with null the first. Returns the one that then precedes
-  /// the next.
-  Bucket* erase_after(Bucket* previous, const DeletionFilter& doom, BucketSupply& supply);
-  void clear(BucketSupply& supply);
+  /// Deletes entries from the bucket after `previous`, or from the first bucket if `previous` is
+  /// null, and unlinks the bucket if it becomes empty. Returns the `previous` for the next call.
+  Bucket* erase_after(Bucket* previous, const DeletionFilter& is_deleted,
+                      BucketAllocator& allocator);
+  void clear(BucketAllocator& allocator);
 
  private:
-  /// Puts a new bucket first unless that has room. Returns how much room it has.
-  uint32_t make_room(BucketSupply& supply) {
-    const uint32_t room = head_ ? supply.capacity - head_->used() : 0;
-    return room != 0 ? room : make_more_room(supply);
+  /// Starts a new first bucket unless the present one has room. Returns the room in the first
+  /// bucket.
+  uint32_t make_room(BucketAllocator& allocator) {
+    const uint32_t room = head_ ? allocator.capacity - head_->used() : 0;
+    return room != 0 ? room : make_more_room(allocator);
   }
-  uint32_t make_more_room(BucketSupply& supply);
+  uint32_t make_more_room(BucketAllocator& allocator);
   void extend(size_t count);
-  void add_to_sample(const Bucket& bucket, Dice& dice);
+  void add_to_sample(const Bucket& bucket, PivotRandom& random);
   Bucket* unlink_after(Bucket* previous);
-  /// Puts it behind a first that has room.
-  void link(Bucket& bucket, BucketSupply& supply);
-  static void pour(Bucket& bucket, Entry pivot, Chain& low, Chain& high, BucketSupply& supply);
+  /// Links `bucket` in at the front, or second if the first bucket still has room.
+  void link(Bucket& bucket, BucketAllocator& allocator);
+  static void split_by_copying(Bucket& bucket, Entry pivot, Chain& low, Chain& high,
+                               BucketAllocator& allocator);
 
   ArenaPointer<Bucket> head_;
   uint64_t size_ = 0;
-  uint64_t filled_ = 0;  ///< The buckets that the sample is drawn from.
+  uint64_t sampled_buckets_ = 0;  ///< The number of buckets that sample_ is drawn from.
   std::array<Entry, 7> sample_{};
 };
 

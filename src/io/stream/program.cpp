@@ -1,5 +1,6 @@
-// PostgreSQL's own pipes are closed by an abort, whether or not threads still read them, and
-// closing one waits for the program beyond the reach of a cancel.
+// Runs a program and reads its output. PostgreSQL's own pipes will not do: an abort closes them
+// even while threads still read, and closing one waits for the program in a way that cannot be
+// cancelled.
 
 #include <fcntl.h>
 #include <poll.h>
@@ -17,7 +18,7 @@
 namespace raw_fdw {
 namespace {
 
-/// How often a wait looks for a cancel.
+/// How often a wait checks for cancellation.
 constexpr int kPollMillis = 10;
 
 Error cannot_run(const std::string& command, int error) {
@@ -25,7 +26,8 @@ Error cannot_run(const std::string& command, int error) {
                                                 ": " + std::generic_category().message(error)};
 }
 
-/// In a process group of its own, with no input and with the default for every signal.
+/// Starts the shell in a process group of its own, with no input and with the default action for
+/// every signal. Returns an errno, or 0.
 int spawn_shell(const std::string& command, int output, pid_t& pid) {
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
@@ -62,8 +64,9 @@ class ProgramSource final : public ByteSource {
   ProgramSource(const ProgramSource&) = delete;
   ProgramSource& operator=(const ProgramSource&) = delete;
 
-  /// Unless it has come to its end, it gets a moment to notice the closed pipe, and another to obey
-  /// SIGTERM. The shell is reaped last, so that its number cannot be another group's by then.
+  /// Unless the program has finished, it gets a moment to notice the closed pipe, and another to
+  /// obey SIGTERM, before SIGKILL. The shell is reaped last, so that its id cannot belong to
+  /// another process group when the signals are sent.
   ~ProgramSource() override {
     constexpr int kGraceMillis = 50;
     const bool has_ended = !output_.valid() && has_exited();
@@ -87,7 +90,7 @@ class ProgramSource final : public ByteSource {
       if (count < 0 && errno != EINTR) throw cannot_run(command_, errno);
     }
     for (; !has_exited(); poll(nullptr, 0, 1)) cancellation.check();
-    if (end_.value().si_status == 0) return 0;
+    if (exit_info_.value().si_status == 0) return 0;
     throw Error(sqlstate::kExternalRoutineException, "program " + in_quotes(command_) + " failed")
         .with_detail(describe_status())
         .with_hint("What it wrote to standard error is in the server's log.");
@@ -96,16 +99,16 @@ class ProgramSource final : public ByteSource {
  private:
   bool has_exited() {
     siginfo_t state{};
-    if (!end_ &&
+    if (!exit_info_ &&
         (waitid(P_PID, pid_, &state, WEXITED | WNOHANG | WNOWAIT) != 0 || state.si_pid != 0))
-      end_ = state;
-    return end_.has_value();
+      exit_info_ = state;
+    return exit_info_.has_value();
   }
 
   std::string describe_status() const {
     constexpr int kNotFound = 127;
-    const int status = end_.value().si_status;
-    if (end_->si_code != CLD_EXITED)
+    const int status = exit_info_.value().si_status;
+    if (exit_info_->si_code != CLD_EXITED)
       return "child process was terminated by signal " + std::to_string(status);
     return status == kNotFound ? "command not found"
                                : "child process exited with exit code " + std::to_string(status);
@@ -114,7 +117,7 @@ class ProgramSource final : public ByteSource {
   std::string command_;
   Descriptor output_;
   pid_t pid_ = 0;
-  std::optional<siginfo_t> end_;
+  std::optional<siginfo_t> exit_info_;
 };
 
 }  // namespace
