@@ -97,6 +97,25 @@ def test_the_limit_on_records_under_other_prefixes(connection, tmp_path):
     assert error.sqlstate == "54000" and "root element" in error.message_hint
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("root, group, record, is_nil", [
+    (XSI, XSI, None, True), (None, "urn:other", None, False), (None, None, XSI, True)],
+    ids=["also on the root", "another namespace", "on each record"])
+def test_declarations_that_have_no_limit(connection, tmp_path, root, group, record, is_nil):
+    def start(name, namespace):
+        return f'<{name} xmlns:i="{namespace}"' if namespace else f"<{name}"
+
+    pair = f'{start("r", record)} i:nil="1">a</r><r>b</r>'
+    text = f'{start("d", root)}><g><r>b</r></g>{start("g", group)}>{pair * 35_000}</g></d>'
+    create(connection, "t", write(tmp_path / "t", text), "v text OPTIONS (field '.')", "xml",
+           record_path="/d/g/r")
+    for chunk_size in (10_000, 1_000_000):
+        connection.configure(chunk_size=chunk_size)
+        connection.run("SELECT raw_fdw.reset('t')")
+        assert dict(connection.rows("SELECT v, count(*) FROM t GROUP BY v")) == {
+            None if is_nil else "a": 35_000, "b": 35_001}
+
+
 def test_attach_and_jsonb_keep_another_nil(connection, tmp_path):
     record = ('<r><a xsi:nil="true">{}</a><b i:nil="{}">{}</b>'
               '<c><e xsi:nil="true" i:nil="false">y</e></c></r>')

@@ -1,6 +1,10 @@
 // A chunk in the middle of a file is given to a new parser, after the file's DOCTYPE and the start
-// tags that enclose its first record. The prefixes for nil are then those of the file's first such
-// tags, so no chunk starts within tags that declare others.
+// tags that enclose the file's first record. That parser assumes the prefixes for nil that those
+// tags declare, so no chunk may start within an element that declares other prefixes.
+//
+// The rule cannot be narrowed to the records that use such a prefix. A chunk's values may depend
+// only on its bytes and on Reader::context(). The chunk with a declaration does not know whether a
+// later chunk uses the prefix, and the chunk with p:nil does not know how p was declared.
 
 #include "format/xml/reader.h"
 
@@ -258,9 +262,13 @@ class XmlDecoder final : public RecordDecoder {
   const Error other_prefixes_ =
       Error(sqlstate::kProgramLimitExceeded,
             "too many records lie within elements that change the prefixes of XML Schema's nil")
+          .with_detail(
+              "An element around these records binds a prefix to XML Schema's instance namespace, "
+              "or to another, otherwise than the elements around the first record do. Its records "
+              "must fit in one chunk.")
           .with_hint(
-              "Declare the prefixes of XML Schema's instance namespace on the root element, or on "
-              "each record.");
+              "Add the declaration of that prefix to the root element. If one prefix stands for "
+              "several namespaces, declare it on each record instead.");
   size_t depth_ = 0;    ///< The open elements,
   size_t matched_ = 0;  ///< and how many of them lead to records.
   bool has_markup_ = false;
