@@ -14,7 +14,7 @@ namespace {
 using Presence = FieldFinding::Presence;
 using PathSteps = std::vector<std::string>;
 
-bool is_xml(const RecordFormat& format) { return std::string_view(format.name) == "xml"; }
+bool is_xml(const FileFormat& format) { return std::string_view(format.name) == "xml"; }
 
 bool is_index(std::string_view word) { return std::ranges::all_of(word, is_digit); }
 
@@ -40,7 +40,7 @@ PathSteps names_of(std::string_view path) {
 }
 
 /// The path in the format's own notation.
-std::string respell(const RecordFormat& format, std::string_view path) {
+std::string respell(const FileFormat& format, std::string_view path) {
   std::string spelt;
   for (const std::string& step : steps_of(path)) {
     if (!is_xml(format) || !is_index(step)) spelt.append("/").append(step);
@@ -51,7 +51,7 @@ std::string respell(const RecordFormat& format, std::string_view path) {
 /// The paths within records that are given as JSON, each as the option "field" would name it.
 class PathCollection {
  public:
-  explicit PathCollection(const RecordFormat& format) : format_(format) {}
+  explicit PathCollection(const FileFormat& format) : format_(format) {}
 
   void observe(std::string_view record) {
     if (fault_in(record)) return;
@@ -112,14 +112,14 @@ class PathCollection {
     } while (tokens_.lead(token) == ',' && (lead == '{' || ++index < kMostElements));
   }
 
-  const RecordFormat& format_;
+  const FileFormat& format_;
   json::Tokens tokens_;
   std::string scratch_;
   std::set<std::string> paths_;
 };
 
 /// Whether the format can look for such a field at all.
-bool accepts(const RecordFormat& format, RecordLayout layout, const RecordColumn& column) {
+bool accepts(const FileFormat& format, RecordLayout layout, const RecordColumn& column) {
   layout.columns = {column};
   try {
     format.make_reader(std::move(layout));
@@ -131,7 +131,7 @@ bool accepts(const RecordFormat& format, RecordLayout layout, const RecordColumn
 
 }  // namespace
 
-std::vector<FieldFinding> search_fields(const RecordFormat& format, const RecordSurvey& survey,
+std::vector<FieldFinding> search_fields(const FileFormat& format, const RecordSurvey& survey,
                                         const std::vector<RecordColumn>& columns) {
   struct AllFound {};
   const bool nests = format.has_option("record_path");
@@ -193,7 +193,7 @@ std::vector<FieldFinding> search_fields(const RecordFormat& format, const Record
   return findings;
 }
 
-bool looks_like_foreign_path(const RecordFormat& format, std::string_view field) {
+bool looks_like_foreign_path(const FileFormat& format, std::string_view field) {
   if (!format.has_option("record_path")) return false;
   if (has_wildcard(field) || field.starts_with("$.") || field.starts_with("$[")) return true;
   const size_t dot = field.find('.', 1);

@@ -20,11 +20,11 @@ struct FieldFinding {
 
 /// A finding for each of `columns`, from the sample that inference would take, which may be of no
 /// files. It reads no further once it has found all.
-std::vector<FieldFinding> search_fields(const RecordFormat& format, const RecordSurvey& survey,
+std::vector<FieldFinding> search_fields(const FileFormat& format, const RecordSurvey& survey,
                                         const std::vector<RecordColumn>& columns);
 
 /// Whether a field is written as a path of another language, such as a.b, $.a or a[*].
-bool looks_like_foreign_path(const RecordFormat& format, std::string_view field);
+bool looks_like_foreign_path(const FileFormat& format, std::string_view field);
 
 /// Whether a step of it is meant to match all elements of a list, or all keys.
 bool has_wildcard(std::string_view field);

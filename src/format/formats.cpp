@@ -1,7 +1,11 @@
 #include "format/formats.h"
 
+#include <stdexcept>
+
 #include "base/ascii.h"
 #include "base/utf8.h"
+#include "format/copy_binary/reader.h"
+#include "format/csv/reader.h"
 #include "format/fits/reader.h"
 #include "format/json/reader.h"
 #include "format/packed/reader.h"
@@ -11,22 +15,80 @@
 namespace raw_fdw {
 namespace {
 
-constexpr RecordFormat kRecordFormats[] = {
-    {"json", " field fields record_path null also_null lossless ",
-     " .json .jsonl .ndjson .geojson .geojsonl ", true, json::make_reader, json::recognizes,
-     json::find_columns, nullptr},
-    {"xml",
-     " field fields record_path null also_null lossless decimal_separator thousands_separator ",
-     " .xml ", true, xml::make_reader, xml::recognizes, xml::find_columns, nullptr,
-     xml::shows_record},
-    {"fits", " field fields hdu ", " .fits .fit .fts ", false, fits::make_reader, fits::recognizes,
-     fits::find_columns, fits::list_parts},
-    {"sam", " field fields null also_null ", " .sam ", false, sam::make_text_reader,
-     sam::recognizes_text, sam::find_columns, nullptr},
-    {"bam", " field fields null also_null ", " .bam ", false, sam::make_binary_reader,
-     sam::recognizes_binary, sam::find_columns, nullptr},
-    {"packed", " offset width unsigned record_size byte_order ", "", false, packed::make_reader,
-     nullptr, nullptr, nullptr},
+using Content = FileFormat::Content;
+using CopyStyle = csv::Dialect::Style;
+
+/// The formats that take COPY's options all list these, and refuse some with messages of their own.
+constexpr std::string_view kCopyOptions =
+    " header delimiter quote escape stray_quotes skip_lines comment null_padding trim null "
+    "also_null lossless force_null force_not_null field fields offset width decimal_separator "
+    "thousands_separator ";
+
+constexpr FileFormat kFormats[] = {
+    {.name = "csv",
+     .options = kCopyOptions,
+     .endings = " .csv .tsv ",
+     .content = Content::Lines,
+     .copy_style = CopyStyle::Csv,
+     .make_reader = csv::make_table_reader},
+    {.name = "text",
+     .options = kCopyOptions,
+     .content = Content::Lines,
+     .copy_style = CopyStyle::Text,
+     .make_reader = csv::make_table_reader},
+    {.name = "binary",
+     .options = kCopyOptions,
+     .content = Content::SendFormat,
+     .copy_style = CopyStyle::Text,
+     .make_reader = copy_binary::make_table_reader},
+    {.name = "fixed",
+     .options = kCopyOptions,
+     .content = Content::Lines,
+     .copy_style = CopyStyle::Fixed,
+     .make_reader = csv::make_table_reader},
+    {.name = "json",
+     .options = " field fields record_path null also_null lossless ",
+     .endings = " .json .jsonl .ndjson .geojson .geojsonl ",
+     .content = Content::Unicode,
+     .make_reader = json::make_reader,
+     .recognizes = json::recognizes,
+     .find_columns = json::find_columns},
+    {.name = "xml",
+     .options =
+         " field fields record_path null also_null lossless decimal_separator thousands_separator ",
+     .endings = " .xml ",
+     .content = Content::Unicode,
+     .declares_encoding = true,
+     .make_reader = xml::make_reader,
+     .recognizes = xml::recognizes,
+     .find_columns = xml::find_columns,
+     .shows_record = xml::shows_record},
+    {.name = "fits",
+     .options = " field fields hdu ",
+     .endings = " .fits .fit .fts ",
+     .content = Content::Binary,
+     .make_reader = fits::make_reader,
+     .recognizes = fits::recognizes,
+     .find_columns = fits::find_columns,
+     .list_parts = fits::list_parts},
+    {.name = "sam",
+     .options = " field fields null also_null ",
+     .endings = " .sam ",
+     .content = Content::UnmarkedText,
+     .make_reader = sam::make_text_reader,
+     .recognizes = sam::recognizes_text,
+     .find_columns = sam::find_columns},
+    {.name = "bam",
+     .options = " field fields null also_null ",
+     .endings = " .bam ",
+     .content = Content::Binary,
+     .make_reader = sam::make_binary_reader,
+     .recognizes = sam::recognizes_binary,
+     .find_columns = sam::find_columns},
+    {.name = "packed",
+     .options = " offset width unsigned record_size byte_order ",
+     .content = Content::Binary,
+     .make_reader = packed::make_reader},
 };
 
 bool has_word(std::string_view words, std::string_view word) {
@@ -35,24 +97,31 @@ bool has_word(std::string_view words, std::string_view word) {
 
 }  // namespace
 
-bool RecordFormat::has_option(std::string_view option) const { return has_word(options, option); }
+bool FileFormat::has_option(std::string_view option) const { return has_word(options, option); }
 
-bool RecordFormat::has_ending(std::string_view ending) const {
+bool FileFormat::has_ending(std::string_view ending) const {
   return has_word(endings, ascii_lower(ending));
 }
 
-std::span<const RecordFormat> record_formats() { return kRecordFormats; }
+std::span<const FileFormat> file_formats() { return kFormats; }
 
-const RecordFormat* recognize_format(std::string_view head) {
+const FileFormat& format_named(std::string_view name) {
+  for (const FileFormat& format : kFormats) {
+    if (format.name == name) return format;
+  }
+  throw std::logic_error("no format has this name");
+}
+
+const FileFormat* recognize_format(std::string_view head) {
   if (head.starts_with(kByteOrderMark)) head.remove_prefix(kByteOrderMark.size());
-  for (const RecordFormat& format : kRecordFormats) {
+  for (const FileFormat& format : kFormats) {
     if (format.recognizes != nullptr && format.recognizes(head)) return &format;
   }
   return nullptr;
 }
 
 std::string hint_for_record_format(std::string_view head) {
-  const RecordFormat* format = recognize_format(head);
+  const FileFormat* format = recognize_format(head);
   return format != nullptr ? std::string("Set the option \"format\" to '") + format->name + "'."
                            : "";
 }

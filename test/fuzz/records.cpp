@@ -12,11 +12,6 @@ namespace {
 using namespace std::string_literals;
 using Form = RecordColumn::Form;
 
-const RecordFormat& format_named(std::string_view name) {
-  return *std::find_if(record_formats().begin(), record_formats().end(),
-                       [name](const RecordFormat& format) { return format.name == name; });
-}
-
 RecordColumn field(const std::string& name, Form form = Form::Plain, bool is_array = false) {
   return {.name = name, .field = name, .names_field = true, .form = form, .is_array = is_array};
 }
@@ -31,7 +26,7 @@ RecordColumn choose_field(const std::string& name, Input& input) {
 }
 
 /// Adds the first columns that the format finds by itself.
-void add_found_columns(const RecordFormat& format, std::string_view bytes, RecordLayout& layout) {
+void add_found_columns(const FileFormat& format, std::string_view bytes, RecordLayout& layout) {
   constexpr size_t kMostColumns = 12;
   Storage storage{std::string(bytes)};
   RecordSurvey survey{
@@ -54,7 +49,7 @@ void add_found_columns(const RecordFormat& format, std::string_view bytes, Recor
   });
 }
 
-void read_records(const RecordFormat& format, const RecordLayout& layout, std::string_view bytes,
+void read_records(const FileFormat& format, const RecordLayout& layout, std::string_view bytes,
                   Input& input) {
   ReadTable table{.screened = layout.keeps_bad_records, .one_of_many = input.flag()};
   if (error_of([&] { table.reader = format.make_reader(layout); }).sqlstate != "none") return;

@@ -15,6 +15,9 @@ int16_t read_int16(const char* bytes) {
   return static_cast<int16_t>(__builtin_bswap16(load<uint16_t>(bytes)));
 }
 
+/// In Layout::field_of, marks a column that has no field and is NULL.
+constexpr uint32_t kNoField = UINT32_MAX;
+
 struct Layout {
   std::vector<std::string> names;  ///< By field.
   std::vector<uint32_t> field_of;  ///< By column.
@@ -236,9 +239,20 @@ std::unique_ptr<Reader> make_reader(std::vector<ColumnSpec> columns) {
   return std::make_unique<BinaryReader>(std::move(layout));
 }
 
-std::unique_ptr<Reader> make_reader(std::vector<std::string> names,
-                                    std::vector<uint32_t> field_of) {
-  return std::make_unique<BinaryReader>(Layout{std::move(names), std::move(field_of)});
+std::unique_ptr<Reader> make_table_reader(RecordLayout layout) {
+  csv::Layout& table = layout.copy_layout;
+  if (table.listed.empty()) {
+    std::vector<ColumnSpec> columns;
+    columns.reserve(table.fields.size());
+    for (csv::FieldSpec& column : table.fields)
+      columns.push_back({std::move(column.name), column.has_field});
+    return make_reader(std::move(columns));
+  }
+  Layout listed;
+  for (csv::FieldSpec& field : table.listed) listed.names.push_back(std::move(field.name));
+  for (const csv::FieldSpec& column : table.fields)
+    listed.field_of.push_back(column.listed_as.value_or(kNoField));
+  return std::make_unique<BinaryReader>(std::move(listed));
 }
 
 }  // namespace raw_fdw::copy_binary

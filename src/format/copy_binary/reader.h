@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "format/reader.h"
+#include "format/records/layout.h"
 
 namespace raw_fdw::copy_binary {
 
@@ -18,10 +19,8 @@ struct ColumnSpec {
 /// line.
 std::unique_ptr<Reader> make_reader(std::vector<ColumnSpec> columns);
 
-inline constexpr uint32_t kNoField = UINT32_MAX;
-
-/// The same for records with the fields `names`. `field_of` gives each column's field, or kNoField
-/// for a column of NULLs.
-std::unique_ptr<Reader> make_reader(std::vector<std::string> names, std::vector<uint32_t> field_of);
+/// FileFormat::make_reader for the format binary. If the layout lists its fields, a column that
+/// names none of them is NULL.
+std::unique_ptr<Reader> make_table_reader(RecordLayout layout);
 
 }  // namespace raw_fdw::copy_binary

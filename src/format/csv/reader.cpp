@@ -128,6 +128,10 @@ std::unique_ptr<Reader> make_reader(Layout layout) {
   return std::make_unique<DelimitedReader>(std::move(layout));
 }
 
+std::unique_ptr<Reader> make_table_reader(RecordLayout layout) {
+  return make_reader(std::move(layout.copy_layout));
+}
+
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation) {

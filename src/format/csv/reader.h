@@ -6,6 +6,7 @@
 
 #include "format/csv/dialect.h"
 #include "format/reader.h"
+#include "format/records/layout.h"
 
 namespace raw_fdw::csv {
 
@@ -13,6 +14,9 @@ namespace raw_fdw::csv {
 /// taking mixed line ends, skipping blank lines (see Layout), reading "\." in csv as data, and
 /// refusing a stray quote that swallows a line end.
 std::unique_ptr<Reader> make_reader(Layout layout);
+
+/// FileFormat::make_reader for the formats csv, text and fixed.
+std::unique_ptr<Reader> make_table_reader(RecordLayout layout);
 
 /// The fields of a file's first record, in the file's encoding; none if it has no record.
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,

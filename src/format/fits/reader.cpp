@@ -167,7 +167,7 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   if (hdu.holds_image) survey.notes.push_back({"the rows are the compressed tiles of an image"});
   size_t tables = 1;
   try {
-    if (!survey.layout.hdu && !file->is_stream())
+    if (!survey.layout.hdu && file->known_size().has_value())
       tables = list_parts(*file, survey.cancellation).size();
   } catch (const Error&) {
     // If it concerns this table, its queries will say so.

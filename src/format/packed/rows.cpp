@@ -132,11 +132,12 @@ class RowDecoder final : public Decoder {
 
   /// A stream is read to its end, which verifies it.
   uint64_t find_end(uint64_t offset) {
-    for (bool at_end = !file_.is_stream(); !at_end; offset += bytes_.size()) {
+    const std::optional<uint64_t> size = file_.known_size();
+    for (bool at_end = size.has_value(); !at_end; offset += bytes_.size()) {
       bytes_.clear();
       at_end = append_from_file(bytes_, file_, offset, kBlockBytes, cancellation_);
     }
-    const uint64_t end = file_.is_stream() ? offset : file_.size();
+    const uint64_t end = size.value_or(offset);
     if (end < rows_.heap_end) throw lacks_rows(rows_, file_, end);
     return end;
   }
@@ -222,11 +223,12 @@ class RowReader final : public Reader {
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    const bool is_short =
-        !file.is_stream() && (rows_.count ? file.size() < rows_.heap_end
-                                          : file.size() % rows_.row_bytes != 0 &&
-                                                !last_record_waits(rows_, file, cancellation));
-    if (is_short) throw lacks_rows(rows_, file, file.size());
+    if (const std::optional<uint64_t> size = file.known_size()) {
+      const bool is_short = rows_.count ? *size < rows_.heap_end
+                                        : *size % rows_.row_bytes != 0 &&
+                                              !last_record_waits(rows_, file, cancellation);
+      if (is_short) throw lacks_rows(rows_, file, *size);
+    }
     return std::make_unique<RowDecoder>(rows_, file, settings, cancellation);
   }
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "column/types.h"
+#include "format/csv/dialect.h"
 
 namespace raw_fdw {
 
@@ -44,6 +45,8 @@ struct RecordLayout {
   std::optional<std::string> hdu{};
   std::optional<uint32_t> record_size{};
   bool big_endian = false;
+  /// The whole layout for a format that takes COPY's options. The other members are then unused.
+  csv::Layout copy_layout{};
 };
 
 }  // namespace raw_fdw

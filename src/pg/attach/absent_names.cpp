@@ -18,9 +18,7 @@ void warn(const std::string& message, const std::string& detail, const std::stri
   });
 }
 
-bool nests(const TableOptions& options) {
-  return options.records != nullptr && options.records->has_option("record_path");
-}
+bool nests(const TableOptions& options) { return options.format->has_option("record_path"); }
 
 /// A key of JSON or an element of XML may well be rare, so a column's mere name is taken on trust.
 /// The other formats of records refuse a name that they lack, unless the table lists its fields.
@@ -28,13 +26,13 @@ bool is_worth_looking_up(const TableOptions& options, const NamedColumn& column)
   const std::string field = column.own.field_name(column.name);
   if (column.own.virtual_kind) return false;
   if (!options.fields.empty()) return std::ranges::count(options.fields, field) == 0;
-  if (!nests(options)) return options.records == nullptr;
-  return column.own.field ? !field.empty() : looks_like_foreign_path(*options.records, field);
+  if (!nests(options)) return options.format->takes_copy_options();
+  return column.own.field ? !field.empty() : looks_like_foreign_path(*options.format, field);
 }
 
 std::string hint_for_nested(const TableOptions& options, const std::string& field,
                             const std::string& meant) {
-  const bool is_json = options.format_name == "json";
+  const bool is_json = options.format == &format_named("json");
   if (meant.empty()) {
     return is_json
                ? "The option \"field\" takes a key, or a JSON Pointer such as '/a/b'."
@@ -57,7 +55,7 @@ void warn_of_absent_field(Oid table, const TableOptions& options, const NamedCol
     if (finding.meant.empty()) return;
     warn("field of " + subject + " is taken as it is written, and is no path", detail,
          hint_for_nested(options, field, finding.meant));
-  } else if (options.records != nullptr) {
+  } else if (!options.format->takes_copy_options()) {
     warn(subject + " is in none of the records that were looked at, and is NULL there", detail,
          nests(options) ? hint_for_nested(options, field, finding.meant)
                         : "Give the file's name for it in the option \"field\".");
@@ -77,15 +75,13 @@ void warn_of_absent_records(Oid table) {
   constexpr int kHeadMegabytes = 4;
   const List* listed = call(GetForeignTable, table)->options;
   const TableOptions options = parse_table_options(listed);
-  if (!options.filename || !options.record_path || options.records == nullptr ||
-      options.records->shows_record == nullptr)
-    return;
+  if (!options.filename || !options.record_path || options.format->shows_record == nullptr) return;
   try {
     std::vector<Note> unheard;
     SourceFiles files(values_of(listed), unheard);
     const RecordLayout layout = make_record_layout(options);
     for (const std::string& path : files.sampled()) {
-      if (options.records->shows_record(layout, files.head_of(path, kHeadMegabytes << 20))) return;
+      if (options.format->shows_record(layout, files.head_of(path, kHeadMegabytes << 20))) return;
     }
   } catch (const Error&) {
     return;  // Its queries will say so.
@@ -99,7 +95,7 @@ void warn_of_absent_records(Oid table) {
 
 void warn_of_absent_fields(Oid table, const std::function<bool(const std::string&)>& is_new) {
   const TableOptions options = parse_table_options(call(GetForeignTable, table)->options);
-  if (options.records == nullptr && options.header != csv::Dialect::Header::Skip &&
+  if (options.format->takes_copy_options() && options.header != csv::Dialect::Header::Skip &&
       options.fields.empty())
     return;
   std::vector<NamedColumn> columns = named_columns(table);

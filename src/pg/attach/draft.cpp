@@ -32,9 +32,7 @@ OptionValues in_usual_order(const OptionValues& options) {
   return ordered;
 }
 
-bool infers_types(const TableOptions& table) {
-  return table.records == nullptr || table.records->has_option("lossless");
-}
+bool infers_types(const TableOptions& table) { return table.format->has_option("lossless"); }
 
 /// Whether it could change a value that the sample missed, or that the file gets later.
 bool may_lose(const InferredColumn& column) {
@@ -141,18 +139,18 @@ TableDraft::TableDraft(const OptionValues& given) {
   SourceFiles files(given, notes);
   const TableOptions table = files.parsed();
   std::vector<std::string> fields;
-  if (table.format <= TableOptions::Format::Csv) {
+  if (table.format->is_delimited()) {
     TextSurvey survey(files, notes);
     columns = std::move(survey.columns);
     fields = std::move(survey.field_names);
-  } else if (table.records != nullptr && table.records->find_columns != nullptr) {
+  } else if (table.format->find_columns != nullptr) {
     for (FoundColumn& found : find_record_columns(files, notes)) {
       fields.push_back(found.column.options.find("field").value_or(found.column.name));
       columns.push_back(std::move(found.column));
     }
   } else {
     throw Error(sqlstate::kFeatureNotSupported,
-                "columns cannot be inferred for format " + table.format_name)
+                std::string("columns cannot be inferred for format ") + table.format->name)
         .with_hint("Declare them with CREATE FOREIGN TABLE.");
   }
   options = files.options;

@@ -38,8 +38,8 @@ std::vector<std::string> field_names_in(SourceFiles& files, const std::string& p
 std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   const TableOptions options = files.parsed();
   std::set<std::string> names;
-  if (options.records != nullptr) {
-    if (options.records->list_parts == nullptr) return names;
+  if (!options.format->takes_copy_options()) {
+    if (options.format->list_parts == nullptr) return names;
     std::vector<Note> unheard;
     for (const FoundColumn& found : find_record_columns(files, unheard))
       names.insert(ascii_lower(found.field));
@@ -48,7 +48,7 @@ std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   if (options.header == csv::Dialect::Header::None ||
       (options.header == csv::Dialect::Header::Match && options.fields.empty())) {
     for (const std::string& name : options.fields) names.insert(ascii_lower(name));
-  } else if (options.format <= TableOptions::Format::Csv &&
+  } else if (options.format->is_delimited() &&
              (files.is_many || !options.fields.empty() ||
               std::ranges::any_of(named_columns(table), names_a_field))) {
     for (const std::string& path : files.sampled()) {
@@ -60,8 +60,8 @@ std::set<std::string> stated_names(SourceFiles& files, Oid table) {
 
 /// For a format each of whose records has its own fields.
 bool is_searched(const TableOptions& options) {
-  return options.records != nullptr && options.records->has_option("field") &&
-         options.records->list_parts == nullptr;
+  return !options.format->takes_copy_options() && options.format->has_option("field") &&
+         options.format->list_parts == nullptr;
 }
 
 /// Without `files` it judges only how the fields are written.
@@ -78,9 +78,9 @@ std::vector<FieldFinding> search_records(const TableOptions& options, SourceFile
   if (files != nullptr) {
     const RecordSurvey survey = blank_survey(*files);
     findings = files->host.run_interruptibly(
-        [&] { return search_fields(*options.records, survey, sought); });
+        [&] { return search_fields(*options.format, survey, sought); });
   } else {
-    findings = search_fields(*options.records, {{}, true, {}, {}, {}, never_cancelled()}, sought);
+    findings = search_fields(*options.format, {{}, true, {}, {}, {}, never_cancelled()}, sought);
   }
   for (FieldFinding& finding : findings)
     finding.meant = printable(finding.meant, file_encoding(options));
@@ -89,7 +89,7 @@ std::vector<FieldFinding> search_records(const TableOptions& options, SourceFile
 
 SourceFiles files_of(const List* listed, std::vector<Note>& notes) {
   OptionValues given = values_of(listed);
-  given.add("format", parse_table_options(listed).format_name);
+  given.add("format", parse_table_options(listed).format->name);
   return {given, notes};
 }
 
@@ -136,9 +136,8 @@ bool goes_by_name(Oid table, const NamedColumn& column) {
   if (column.own.virtual_kind) return column.own.virtual_kind == VirtualColumn::Kind::PathKey;
   const TableOptions options = parse_table_options(call(GetForeignTable, table)->options);
   if (!options.fields.empty()) return true;
-  if (options.records != nullptr) return options.records->has_option("field");
-  if (options.format > TableOptions::Format::Csv || options.header != csv::Dialect::Header::Skip)
-    return false;
+  if (!options.format->takes_copy_options()) return options.format->has_option("field");
+  if (!options.format->is_delimited() || options.header != csv::Dialect::Header::Skip) return false;
   if (std::ranges::any_of(named_columns(table), names_a_field)) return true;
   try {
     BackendHost host;
@@ -164,7 +163,7 @@ std::vector<FieldFinding> look_up_fields(Oid table, const std::vector<NamedColum
 std::vector<std::string> positional_field_names(Oid table) {
   const List* listed = call(GetForeignTable, table)->options;
   const TableOptions options = parse_table_options(listed);
-  if (!options.filename || options.format > TableOptions::Format::Csv || !options.fields.empty() ||
+  if (!options.filename || !options.format->is_delimited() || !options.fields.empty() ||
       std::ranges::any_of(named_columns(table), names_a_field))
     return {};
   try {

@@ -41,7 +41,7 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
   const RecordSurvey blank = blank_survey(files);
   std::optional<RecordSurvey> survey;
   std::vector<FoundColumn> columns = files.host.run_interruptibly(
-      [&] { return table.records->find_columns(survey.emplace(blank)); });
+      [&] { return table.format->find_columns(survey.emplace(blank)); });
 
   const int encoding = file_encoding(table);
   for (const auto& [name, value] : survey.value().options.entries())
@@ -63,8 +63,8 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
 }
 
 std::vector<FilePart> list_file_parts(SourceFiles& files) {
-  const RecordFormat* format = files.parsed().records;
-  if (format == nullptr || format->list_parts == nullptr) return {};
+  const FileFormat* format = files.parsed().format;
+  if (format->list_parts == nullptr) return {};
   const std::unique_ptr<const File> file = files.open(files.paths.front());
   return files.host.run_interruptibly([&] { return format->list_parts(*file, files.host); });
 }
@@ -72,8 +72,7 @@ std::vector<FilePart> list_file_parts(SourceFiles& files) {
 void add_column_comments(Oid table) {
   const List* options = call(GetForeignTable, table)->options;
   const TableOptions parsed = parse_table_options(options);
-  if (parsed.records == nullptr || parsed.records->list_parts == nullptr || !parsed.filename)
-    return;
+  if (parsed.format->list_parts == nullptr || !parsed.filename) return;
   std::map<std::string, std::string> comments;
   std::map<std::string, std::string> in_any_case;
   try {

@@ -1,6 +1,6 @@
 #pragma once
 
-// The columns of files in a RecordFormat.
+// The columns of files in a FileFormat.
 
 #include <vector>
 

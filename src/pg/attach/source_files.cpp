@@ -12,9 +12,9 @@ std::string extension_of(const std::string& path) {
   return std::filesystem::path(without_compression(path)).extension();
 }
 
-const RecordFormat* format_for_extension(const std::string& extension) {
-  const auto formats = record_formats();
-  const auto found = std::find_if(formats.begin(), formats.end(), [&](const RecordFormat& format) {
+const FileFormat* format_for_extension(const std::string& extension) {
+  const auto formats = file_formats();
+  const auto found = std::find_if(formats.begin(), formats.end(), [&](const FileFormat& format) {
     return format.has_ending(extension);
   });
   return found != formats.end() ? &*found : nullptr;
@@ -30,8 +30,7 @@ std::string choose_extension(const std::vector<std::string>& files) {
   }
   const auto rank = [](const auto& entry) {
     const std::string name = ascii_lower(entry.first);
-    return std::tuple(name == ".csv" || name == ".tsv" || format_for_extension(name) != nullptr,
-                      entry.second, name == ".csv");
+    return std::tuple(format_for_extension(name) != nullptr, entry.second, name == ".csv");
   };
   const auto best =
       std::max_element(counts.begin(), counts.end(),
@@ -100,10 +99,11 @@ void SourceFiles::recognize() {
   constexpr size_t kHeadBytes = 16 << 10;
   const std::string model = sampled().front();
   const std::string head = head_of(model, kHeadBytes);
-  const RecordFormat* format = recognize_format(head);
+  const FileFormat* format = recognize_format(head);
   if (format == nullptr && hint_for_foreign_format(head).empty())
     format = format_for_extension(extension_of(model));
-  if (format != nullptr) options.add("format", format->name);
+  // The dialect of delimited text is detected later, and decides between csv and text.
+  if (format != nullptr && !format->is_delimited()) options.add("format", format->name);
 }
 
 std::vector<std::string> SourceFiles::sampled() const {

@@ -1,8 +1,6 @@
 #include "pg/table/definition.h"
 
 #include "base/checksum.h"
-#include "format/copy_binary/reader.h"
-#include "format/csv/reader.h"
 #include "format/screening.h"
 #include "pg/api/guard.h"
 #include "pg/server/backend_host.h"
@@ -65,7 +63,7 @@ uint64_t hash_of(Relation relation, bool contents_only) {
 
 csv::FieldSpec field_spec_for(const csv::Layout& layout, const std::string& name,
                               const TableOptions& options, ColumnOptions own) {
-  if (!own.virtual_kind && options.format == TableOptions::Format::Fixed) {
+  if (!own.virtual_kind && options.format->is_fixed_width()) {
     if (!own.width) {
       throw Error(sqlstate::kFdwDynamicParameterValueNeeded,
                   "column " + in_quotes(name) + " has no width")
@@ -89,15 +87,7 @@ struct DefinedColumn {
   ColumnOptions own;
 };
 
-std::unique_ptr<Reader> reader_for(const TableOptions& options,
-                                   std::span<const DefinedColumn> columns) {
-  if (options.records != nullptr) {
-    RecordLayout layout = make_record_layout(options);
-    for (const auto& [attribute, own] : columns)
-      layout.columns.push_back(make_record_column(attribute, options, own));
-    add_lookalikes(layout, options);
-    return options.records->make_reader(std::move(layout));
-  }
+csv::Layout copy_layout_for(const TableOptions& options, std::span<const DefinedColumn> columns) {
   csv::Layout layout{.dialect = make_dialect(options), .fields = {}};
   for (const auto& [attribute, own] : columns) {
     layout.fields.push_back(field_spec_for(layout, NameStr(attribute.attname), options, own));
@@ -106,17 +96,17 @@ std::unique_ptr<Reader> reader_for(const TableOptions& options,
   }
   for (const std::string& field : options.fields)
     layout.listed.push_back(make_field_spec(field, options, {}, layout.dialect));
-  if (options.format != TableOptions::Format::Binary) return csv::make_reader(std::move(layout));
-  if (!options.fields.empty()) {
-    std::vector<uint32_t> field_of;
-    field_of.reserve(layout.fields.size());
-    for (const csv::FieldSpec& spec : layout.fields)
-      field_of.push_back(spec.listed_as.value_or(copy_binary::kNoField));
-    return copy_binary::make_reader(options.fields, std::move(field_of));
-  }
-  std::vector<copy_binary::ColumnSpec> specs;
-  for (const csv::FieldSpec& spec : layout.fields) specs.push_back({spec.name, spec.has_field});
-  return copy_binary::make_reader(std::move(specs));
+  return layout;
+}
+
+RecordLayout layout_for(const TableOptions& options, std::span<const DefinedColumn> columns) {
+  if (options.format->takes_copy_options())
+    return {.copy_layout = copy_layout_for(options, columns)};
+  RecordLayout layout = make_record_layout(options);
+  for (const auto& [attribute, own] : columns)
+    layout.columns.push_back(make_record_column(attribute, options, own));
+  add_lookalikes(layout, options);
+  return layout;
 }
 
 void add_column(Table& table, const FormData_pg_attribute& attribute, const TableOptions& options,
@@ -127,7 +117,7 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
   ColumnType type =
       column_type(attribute.atttypid, attribute.atttypmod,
                   charset_of(in_file ? file_encoding(options) : GetDatabaseEncoding()));
-  if (in_file && options.format == TableOptions::Format::Binary) {
+  if (in_file && options.format->uses_send_format()) {
     if (type.kind == TypeKind::Numeric) type = {};
     type.binary = true;
   }
@@ -190,7 +180,7 @@ std::shared_ptr<const Definition> Definition::of(Relation relation) {
 
 Definition::Definition(Relation relation, Purpose purpose) : attributes(file_attributes(relation)) {
   TableOptions options = parse_table_options(table_options(relation));
-  const bool binary = options.format == TableOptions::Format::Binary;
+  const bool binary = options.format->uses_send_format();
   if (purpose == Purpose::ListRejects && !options.ignores_errors) {
     if (binary)
       throw Error(sqlstate::kFeatureNotSupported, "rejects are not available for format binary");
@@ -217,7 +207,7 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
     if (!own.virtual_kind) refuse_foreign_options(values_of(given), options);
     add_column(table, attribute, options, own);
   }
-  table.reader = reader_for(options, columns);
+  table.reader = options.format->make_reader(layout_for(options, columns));
   if (options.ignores_errors) add_screen(table);
 }
 

@@ -25,7 +25,7 @@ int streamed_encoding(const TableOptions& options) {
   if (!options.packing.encoding.empty())
     return call(pg_char_to_encoding, options.packing.encoding.c_str());
   const int given = options.encoding.value_or(PG_UTF8);
-  const bool needs_utf8 = options.records != nullptr && options.records->is_unicode;
+  const bool needs_utf8 = options.format->is_unicode();
   return needs_utf8 && given != PG_UTF8 && given != PG_SQL_ASCII ? given : -1;
 }
 
@@ -78,11 +78,11 @@ std::string in_file_encoding(const std::string& text, const TableOptions& option
 
 Packing make_packing(const TableOptions& options) {
   Packing packing = options.packing;
-  const bool is_text = options.records != nullptr ? options.records->is_unicode
-                                                  : options.format != TableOptions::Format::Binary;
-  packing.follows_mark =
-      is_text && (file_encoding(options) == PG_UTF8 || file_encoding(options) == PG_SQL_ASCII);
-  packing.follows_declaration = options.format_name == "xml" && !options.encoding;
+  const bool may_have_mark =
+      options.format->content == FileFormat::Content::Lines || options.format->is_unicode();
+  packing.follows_mark = may_have_mark && (file_encoding(options) == PG_UTF8 ||
+                                           file_encoding(options) == PG_SQL_ASCII);
+  packing.follows_declaration = options.format->declares_encoding && !options.encoding;
   if (packing.follows_declaration) {
     packing.find_map = map_for_declaration;
     // Any thread may be the first to see what a program declares.
@@ -96,15 +96,14 @@ Packing make_packing(const TableOptions& options) {
 }
 
 int file_encoding(const TableOptions& options) {
-  if (options.records != nullptr && options.records->is_unicode) return PG_UTF8;
+  if (options.format->is_unicode()) return PG_UTF8;
   // By way of UTF-8, some characters would get other codes than COPY gives them, or none.
   if (const int streamed = streamed_encoding(options);
       streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {
     return GetDatabaseEncoding();
   }
-  const int encoding = options.format == TableOptions::Format::Binary
-                           ? PG_SQL_ASCII
-                           : options.encoding.value_or(PG_SQL_ASCII);
+  const int encoding =
+      options.format->uses_send_format() ? PG_SQL_ASCII : options.encoding.value_or(PG_SQL_ASCII);
   return encoding == PG_SQL_ASCII ? GetDatabaseEncoding() : encoding;
 }
 
@@ -116,8 +115,8 @@ Charset charset_of(int encoding) {
 
 Dialect make_dialect(const TableOptions& options) {
   const int encoding = file_encoding(options);
-  const bool is_csv = options.format == TableOptions::Format::Csv;
-  if (options.format == TableOptions::Format::Binary) refuse_text_options(options);
+  const bool is_csv = options.format->copy_style == Dialect::Style::Csv;
+  if (options.format->uses_send_format()) refuse_text_options(options);
   Dialect dialect{.style = is_csv ? Dialect::Style::Csv : Dialect::Style::Text,
                   .header = options.header,
                   .stray_quotes = options.stray_quotes,
@@ -148,7 +147,7 @@ Dialect make_dialect(const TableOptions& options) {
                         " available only in CSV mode")
           .with_hint("Set the option \"format\" to 'csv'.");
     }
-    if (options.format == TableOptions::Format::Fixed) set_fixed(options, dialect);
+    if (options.format->is_fixed_width()) set_fixed(options, dialect);
     dialect.quote.reset();
   } else if (options.quote == "") {
     dialect.quote.reset();
@@ -214,7 +213,7 @@ std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
   const auto either = [&](auto member, auto otherwise) {
     return (column.*member).value_or((table.*member).value_or(otherwise));
   };
-  if (table.format == TableOptions::Format::Binary || column.virtual_kind) return std::nullopt;
+  if (table.format->uses_send_format() || column.virtual_kind) return std::nullopt;
   if (kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz) {
     const std::string format = either(
         kind == TypeKind::Date ? &ValueOptions::date_format : &ValueOptions::timestamp_format, "");

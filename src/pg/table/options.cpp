@@ -79,16 +79,10 @@ Dialect::Header to_header(const Setting& setting) {
 }
 
 void set_format(TableOptions& options, const Setting& setting) {
-  using enum TableOptions::Format;
-  using Meaning = std::pair<TableOptions::Format, const RecordFormat*>;
-  std::vector<std::pair<const char*, Meaning>> choices = {{"csv", {Csv, nullptr}},
-                                                          {"text", {Text, nullptr}},
-                                                          {"binary", {Binary, nullptr}},
-                                                          {"fixed", {Fixed, nullptr}}};
-  for (const RecordFormat& format : record_formats())
-    choices.push_back({format.name, {Records, &format}});
-  std::tie(options.format, options.records) = setting.choose<Meaning>(choices);
-  options.format_name = setting.value;
+  std::vector<std::pair<const char*, const FileFormat*>> choices;
+  for (const FileFormat& format : file_formats()) choices.emplace_back(format.name, &format);
+  options.format = setting.choose<const FileFormat*>(choices);
+  options.records = options.format->takes_copy_options() ? nullptr : options.format;
 }
 
 void set_encoding(TableOptions& options, const Setting& setting) {
@@ -307,20 +301,19 @@ void validate_table(const List* options) {
         .with_hint(R"(Give either "filename" or "program".)");
   }
   refuse_foreign_options(given, table);
-  if (table.format == TableOptions::Format::Fixed && !table.fields.empty()) {
+  if (table.format->is_fixed_width() && !table.fields.empty()) {
     throw Error(sqlstate::kFeatureNotSupported,
                 R"(option "fields" is not available in format fixed)")
         .with_hint(R"(Give each column the option "offset".)");
   }
-  if (table.records != nullptr && !table.records->is_unicode && table.format_name != "sam" &&
-      !table.packing.encoding.empty()) {
-    throw Error(sqlstate::kFeatureNotSupported,
-                "format " + table.format_name + " takes only PostgreSQL's server encodings");
+  if (table.format->content == FileFormat::Content::Binary && !table.packing.encoding.empty()) {
+    throw Error(sqlstate::kFeatureNotSupported, std::string("format ") + table.format->name +
+                                                    " takes only PostgreSQL's server encodings");
   }
-  if (table.records != nullptr) {
-    table.records->make_reader(make_record_layout(table));
-  } else {
+  if (table.format->takes_copy_options()) {
     make_field_spec("", table, {}, make_dialect(table));
+  } else {
+    table.format->make_reader(make_record_layout(table));
   }
   make_spelling(TypeKind::Numeric, table, {});
   if (table.filename.value_or(table.program.value_or("")).empty()) {

@@ -27,14 +27,13 @@ struct ValueOptions {
 };
 
 struct TableOptions : ValueOptions {
-  enum class Format { Text, Csv, Binary, Fixed, Records };
   enum class Verbosity { Silent, Default, Verbose };
 
   std::optional<std::string> filename;
   std::optional<std::string> program;
-  Format format = Format::Text;
-  const RecordFormat* records = nullptr;  ///< For Format::Records.
-  std::string format_name = "text";
+  const FileFormat* format = &format_named("text");  ///< Never null.
+  /// The same as `format`, but null for a format that takes COPY's options.
+  const FileFormat* records = nullptr;
   csv::Dialect::Header header = csv::Dialect::Header::None;
   std::optional<std::string> delimiter;
   std::optional<std::string> quote;

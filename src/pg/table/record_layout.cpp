@@ -62,36 +62,12 @@ void add_lookalikes(RecordLayout& layout, const TableOptions& table) {
 }
 
 void refuse_foreign_options(const OptionValues& given, const TableOptions& table) {
-  // Delimited and fixed-width text have these; the other formats only if they say so.
-  static const std::set<std::string> of_lines = {"header",
-                                                 "delimiter",
-                                                 "quote",
-                                                 "escape",
-                                                 "stray_quotes",
-                                                 "skip_lines",
-                                                 "comment",
-                                                 "null_padding",
-                                                 "trim",
-                                                 "null",
-                                                 "also_null",
-                                                 "lossless",
-                                                 "force_null",
-                                                 "force_not_null",
-                                                 "field",
-                                                 "fields",
-                                                 "offset",
-                                                 "width",
-                                                 "decimal_separator",
-                                                 "thousands_separator"};
   for (const OptionValues::Entry& option : given.entries()) {
     const std::string& name = option.first;
-    const auto has_it = [&name](const RecordFormat& format) { return format.has_option(name); };
-    const bool is_general = !of_lines.contains(name) &&
-                            std::none_of(record_formats().begin(), record_formats().end(), has_it);
-    if (is_general || (table.records != nullptr ? has_it(*table.records) : of_lines.contains(name)))
-      continue;
+    const auto has_it = [&name](const FileFormat& format) { return format.has_option(name); };
+    if (has_it(*table.format) || std::ranges::none_of(file_formats(), has_it)) continue;
     throw Error(sqlstate::kFeatureNotSupported,
-                "option " + in_quotes(name) + " is not available in format " + table.format_name)
+                "option " + in_quotes(name) + " is not available in format " + table.format->name)
         .with_hint("Drop it, or set the option \"format\".");
   }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-// From options and attributes to what the reader of a RecordFormat takes.
+// From options and attributes to what the reader of a FileFormat takes.
 
 #include "format/records/layout.h"
 #include "pg/table/options.h"

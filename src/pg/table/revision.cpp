@@ -34,7 +34,7 @@ bool is_revised_encoding(int encoding, std::string_view format) {
 
 bool is_misread_file(const File& file, const TableOptions& options, const RecordLayout& layout,
                      bool for_synopsis, const Cancellation& cancellation) {
-  const std::string_view format = options.records->name;
+  const std::string_view format = options.format->name;
   if (format == "fits") return fits::has_revised_header(file, layout, cancellation);
   if (format == "json") return json::is_sequence(file, cancellation);
   std::string head(kXmlDeclarationBytes, '\0');
@@ -112,8 +112,7 @@ bool was_read_differently(const std::map<std::string_view, std::string_view>& op
 Misreading find_misreading(const Definition& definition, const std::optional<std::string>& path) {
   const TableOptions options =
       parse_table_options(call(GetForeignTable, definition.table.id.relation)->options);
-  if (options.records == nullptr) return {};
-  const std::string_view format = options.records->name;
+  const std::string_view format = options.format->name;
   Misreading found;
   // Release 0.1 refused a JSON text sequence, unless it was to take its records for bad rows.
   if (format == "fits" || format == "xml" || (format == "json" && options.ignores_errors))

@@ -98,9 +98,7 @@ struct Decoded {
 class Reading {
  public:
   Reading(const Sample& sample, const std::string& text) : storage_(text), file_(storage_) {
-    for (const RecordFormat& format : record_formats()) {
-      if (format.name == sample.format) reader_ = format.make_reader(sample.layout);
-    }
+    reader_ = format_named(sample.format).make_reader(sample.layout);
     builders_.reserve(sample.layout.columns.size());
     while (targets_.size() < sample.layout.columns.size()) {
       targets_.push_back(
