@@ -12,7 +12,7 @@ using Candidate = ColumnGuess::Candidate;
 std::vector<Candidate> number_candidates(const OptionValues& options) {
   const std::optional<std::string> decimal = options.find("decimal_separator");
   const std::optional<std::string> thousands = options.find("thousands_separator");
-  // After the apostrophe come no-break spaces, in UTF-8 and in the Latin code pages.
+  // The last three separators are no-break spaces, in UTF-8 and in the Latin code pages.
   std::vector<std::string> separators = {"",    ",", ".", " ", "'", "\xC2\xA0", "\xE2\x80\xAF",
                                          "\xA0"};
   if (thousands) separators = {*thousands};
@@ -27,9 +27,9 @@ std::vector<Candidate> number_candidates(const OptionValues& options) {
   return candidates;
 }
 
-/// The formats that the date at the start of `text` could have, with its own separators.
+/// The formats that the date at the start of `text` could have, using the separators in `text`.
 std::vector<std::string> date_formats_for(std::string_view text) {
-  std::array<std::string_view, 5> parts;  // Three, and what lies between them.
+  std::array<std::string_view, 5> parts;  // The three parts of a date, and the two separators.
   for (size_t i = 0; i < parts.size(); ++i) {
     const auto kind = [](char c) { return is_digit(c) ? 1 : is_letter(c) ? 2 : 0; };
     size_t size = 0;
@@ -51,14 +51,14 @@ std::vector<std::string> date_formats_for(std::string_view text) {
   }
   if (parts[1] != parts[3] || parts[1] == "," || parts[1] == " ") return {};
   if (year_first) return {join("YYYY", "MM", "DD")};
-  // Otherwise it is more likely a version.
+  // A value such as 1.2.24 is more likely a version number than a date.
   if (year == "YY" && parts[1] != "/" && (parts[0].size() != 2 || parts[2].size() != 2)) return {};
   std::vector formats = {join("DD", "MM", year), join("MM", "DD", year)};
   if (year == "YY") formats.push_back(join("YY", "MM", "DD"));
   return formats;
 }
 
-/// Whether it could be one of IPv4.
+/// Whether `text` could be an IPv4 address.
 bool is_address(std::string_view text) {
   for (int dots = 3;; --dots) {
     const std::string_view part = text.substr(0, text.find('.'));
@@ -89,7 +89,7 @@ bool is_null_word(std::string_view text) {
   static constexpr std::array<std::string_view, 15> kWords = {
       "na",  "n/a",  "#n/a", "<na>", "null", "(null)", "\\n", "none",
       "nil", "n.a.", "-",    "--",   ".",    "?",      "nan"};
-  // NaN is a number, but nan is how Python prints a missing one.
+  // NaN is a number, but nan is how Python prints a missing value.
   return text.size() <= 6 && text != "NaN" &&
          std::find(kWords.begin(), kWords.end(), ascii_lower(text)) != kWords.end();
 }
@@ -118,7 +118,7 @@ ColumnGuess::ColumnGuess(const OptionValues& options) : numbers(number_candidate
 }
 
 void ColumnGuess::observe_respelt(Candidate& candidate, std::string_view text) {
-  if (candidate.type.is_hopeless()) return;
+  if (candidate.type.is_certainly_text()) return;
   padded_.clear();
   if (!candidate.spelling.respell(text, candidate.target, padded_))
     return candidate.type.rule_out_all();
@@ -138,7 +138,7 @@ void ColumnGuess::observe(std::string_view text) {
     null_words.emplace(text);
     return;
   }
-  // The input functions pass over spaces, but for that of uuid.
+  // The input functions of all types except uuid ignore surrounding spaces.
   const std::string_view value = trimmed(text);
   if (value.size() != text.size()) usual.rule_out(TypeKind::Uuid);
   if (values++ == 0) {
@@ -159,7 +159,7 @@ void ColumnGuess::observe(std::string_view text) {
                                                      [](char c) { return c >= 'A' && c <= 'Z'; });
   if (few_words.size() <= 2) few_words.insert(ascii_lower(value.substr(0, 8)));
 
-  if (!usual.is_hopeless()) {
+  if (!usual.is_certainly_text()) {
     padded_.assign(value).append(kPadding, '\0');
     usual.observe(std::string_view(padded_).substr(0, value.size()));
   }

@@ -7,8 +7,9 @@
 
 namespace raw_fdw {
 
-/// Names for the fields of a header: without the spaces around them, an empty one as column3, a
-/// repeated one with _2. `fit` joins a name and such a suffix, and may shorten the name.
+/// Makes distinct names from the fields of a header. Surrounding spaces are dropped, an empty third
+/// name becomes column3, and a repeated name gets a suffix such as _2. `fit` joins a name and its
+/// suffix, and may shorten the name. No result is among `taken`.
 std::vector<std::string> distinct_names(
     std::span<const std::string> header,
     const std::function<std::string(const std::string&, const std::string&)>& fit = std::plus<>(),

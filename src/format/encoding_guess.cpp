@@ -30,13 +30,13 @@ void EncodingGuess::observe(std::string_view text) {
   beyond_windows_ |= text.find_first_of("\x81\x8d\x8f\x90\x9d") != std::string_view::npos;
 }
 
-EncodingGuess::Verdict EncodingGuess::verdict() const {
-  if (invalid_ == 0) return valid_ == 0 ? Verdict::Ascii : Verdict::Utf8;
-  if (valid_ >= 2 * invalid_) return Verdict::FlawedUtf8;
-  if (4 * in_runs_ > high_bytes_) return Verdict::Unknown;
+EncodingGuess::Result EncodingGuess::result() const {
+  if (invalid_ == 0) return valid_ == 0 ? Result::Ascii : Result::Utf8;
+  if (valid_ >= 2 * invalid_) return Result::FlawedUtf8;
+  if (4 * in_runs_ > high_bytes_) return Result::Unknown;
   if (8 * valid_ >= invalid_)
-    return Verdict::FlawedUtf8;  // Western text is hardly ever so by chance.
-  return beyond_windows_ ? Verdict::Latin1 : Verdict::Western;
+    return Result::FlawedUtf8;  // Western text is hardly ever valid UTF-8 by chance.
+  return beyond_windows_ ? Result::Latin1 : Result::Western;
 }
 
 std::string_view unmarked_encoding(std::string_view head) {

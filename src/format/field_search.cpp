@@ -30,7 +30,7 @@ PathSteps steps_of(std::string_view path) {
   return steps;
 }
 
-/// What two spellings of one path have in common: its names, in lower case.
+/// The names in a path, in lower case, which are the same in any notation.
 PathSteps names_of(std::string_view path) {
   PathSteps names;
   for (const std::string& step : steps_of(path)) {
@@ -48,7 +48,7 @@ std::string respell(const FileFormat& format, std::string_view path) {
   return spelt.erase(0, is_xml(format) ? 1 : 0);
 }
 
-/// The paths within records that are given as JSON, each as the option "field" would name it.
+/// Collects the paths within records that are given as JSON, as the option "field" would name them.
 class PathCollection {
  public:
   explicit PathCollection(const FileFormat& format) : format_(format) {}
@@ -59,7 +59,8 @@ class PathCollection {
     walk(0, "", 0);
   }
 
-  /// The path that agrees with most of `field`, from its end. Empty if none ends like it.
+  /// The path whose trailing names agree best with those of `field`. Empty if no path ends like
+  /// `field`.
   std::string closest_to(const std::string& field) const {
     std::string literal = respell(format_, field);
     if (literal != field && paths_.contains(literal)) return literal;
@@ -84,7 +85,7 @@ class PathCollection {
 
  private:
   static constexpr size_t kMostPaths = 10'000;
-  static constexpr size_t kMostElements = 16;  ///< Of each list.
+  static constexpr size_t kMostElements = 16;  ///< Per list.
   static constexpr size_t kLongestPath = 512;
   static constexpr int kMostLevels = 32;
 
@@ -102,7 +103,7 @@ class PathCollection {
     size_t index = 0;
     do {
       ++token;
-      // In XML a list is an element that is repeated, and takes no step of its own.
+      // In XML a list is a repeated element, and adds no step to the path.
       const std::string step = lead == '{'       ? step_for(tokens_.string(token, scratch_))
                                : is_xml(format_) ? ""
                                                  : '/' + std::to_string(index);
@@ -118,7 +119,7 @@ class PathCollection {
   std::set<std::string> paths_;
 };
 
-/// Whether the format can look for such a field at all.
+/// Whether the format's reader accepts the column's field at all.
 bool accepts(const FileFormat& format, RecordLayout layout, const RecordColumn& column) {
   layout.columns = {column};
   try {
@@ -140,7 +141,7 @@ std::vector<FieldFinding> search_fields(const FileFormat& format, const RecordSu
   std::vector<FieldFinding> findings(columns.size());
   std::vector<FieldFinding*> sought;
   for (size_t i = 0; i < columns.size(); ++i) {
-    // In this form, an element that is empty has a value too.
+    // In the form Xml, an empty element is not NULL, and so counts as found.
     const RecordColumn column{
         .name = columns[i].name,
         .field = columns[i].field,
@@ -187,13 +188,13 @@ std::vector<FieldFinding> search_fields(const FileFormat& format, const RecordSu
   for (size_t i = 0; nests && i < columns.size(); ++i) {
     if (findings[i].presence == Presence::Found) continue;
     findings[i].meant = paths.closest_to(columns[i].field);
-    if (findings[i].meant.empty() && looks_like_foreign_path(format, columns[i].field))
+    if (findings[i].meant.empty() && has_unsupported_path_syntax(format, columns[i].field))
       findings[i].meant = respell(format, columns[i].field);
   }
   return findings;
 }
 
-bool looks_like_foreign_path(const FileFormat& format, std::string_view field) {
+bool has_unsupported_path_syntax(const FileFormat& format, std::string_view field) {
   if (!format.has_option("record_path")) return false;
   if (has_wildcard(field) || field.starts_with("$.") || field.starts_with("$[")) return true;
   const size_t dot = field.find('.', 1);

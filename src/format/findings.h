@@ -22,7 +22,7 @@ class OptionValues {
 
   bool has(std::string_view name) const { return find(name).has_value(); }
 
-  /// Has no effect if the option is there, and returns whether it had one.
+  /// Returns false, and changes nothing, if the option is already present.
   bool add(const std::string& name, const std::string& value) {
     if (has(name)) return false;
     entries_.emplace_back(name, value);
@@ -34,7 +34,7 @@ class OptionValues {
     add(name, value);
   }
 
-  /// In the order in which they were added.
+  /// The options in the order in which they were added.
   const std::vector<Entry>& entries() const { return entries_; }
 
  private:

@@ -25,7 +25,7 @@ std::string date_part(const std::string& format) {
 
 class Inference {
  public:
-  Inference(std::span<const ColumnGuess> guesses, const Surroundings& file,
+  Inference(std::span<const ColumnGuess> guesses, const DialectHints& file,
             std::span<InferredColumn> columns, OptionValues& options, std::vector<Note>& notes)
       : guesses_(guesses), file_(file), columns_(columns), options_(options), notes_(notes) {}
 
@@ -44,7 +44,7 @@ class Inference {
  private:
   using Columns = std::vector<size_t>;
 
-  /// "column a", or "columns a, b and 3 more".
+  /// Returns text such as "column a", or "columns a, b and 3 more".
   std::string named(const Columns& numbers) const {
     constexpr size_t kMostNamed = 4;
     std::string text = numbers.size() == 1 ? "column " : "columns ";
@@ -71,18 +71,18 @@ class Inference {
     return options_.find(name) == candidate.spelling.time_format;
   }
 
-  /// For each order of day, month and year that holds, its shortest format.
+  /// Maps each order of day, month and year that fits the values to its shortest format.
   std::map<std::string, const Candidate*> orders_of(const ColumnGuess& guess) const {
     std::map<std::string, const Candidate*> orders;
     for (const Candidate& candidate : guess.times) {
       if (!candidate.holds()) continue;
       const std::string date = date_part(candidate.spelling.time_format);
       if (is_given(candidate)) return {{date, &candidate}};
-      // May is its own abbreviation.
+      // May is its own abbreviation, so Month and Mon can both fit without being ambiguous.
       const bool known = date.find("Month") != std::string::npos && !orders.empty();
       if (!known) orders.emplace(date, &candidate);
     }
-    // That order is rare enough for a code to be likelier.
+    // A two-digit year in front is so rare that such values are more likely codes.
     if (orders.size() == 1 && orders.begin()->first.find("YYYY") == std::string::npos &&
         orders.begin()->first.starts_with("YY"))
       return {};
@@ -90,7 +90,7 @@ class Inference {
   }
 
   void choose_times() {
-    // A format that is given must not be applied to the columns that PostgreSQL reads as they are.
+    // A given format must not be applied to the columns that PostgreSQL can read without one.
     for (auto& column : columns_) {
       const bool date = column.kind == TypeKind::Date;
       const char* name = date ? "date_format" : "timestamp_format";
@@ -142,9 +142,9 @@ class Inference {
     }
   }
 
-  // Numbers. All columns of a file are taken to spell them alike.
+  // Numbers. All columns of a file are assumed to spell them alike.
 
-  /// The candidates that hold for all of `numbers`.
+  /// The indexes of the spellings that fit all the columns in `numbers`.
   std::vector<size_t> common_spellings(const Columns& numbers) const {
     std::vector<size_t> common;
     for (size_t spelling = 0; !guesses_.empty() && spelling < guesses_[0].numbers.size();
@@ -157,7 +157,8 @@ class Inference {
     return common;
   }
 
-  /// Such as 1E5, or addresses and telephone numbers that all have one length of several groups.
+  /// Whether the values only look like numbers: codes such as 1E5, IP addresses, or telephone
+  /// numbers of one length with several groups of digits.
   bool is_code(const ColumnGuess& guess) const {
     constexpr size_t kSeveralGroups = 11;
     if (guess.codes != 0 && guess.codes + guess.bare_values == guess.values) return true;
@@ -171,7 +172,8 @@ class Inference {
            });
   }
 
-  /// Such as telephone numbers.
+  /// Whether the values are numbers only if spaces separate thousands, as telephone numbers would
+  /// be.
   static bool only_spaces_join(const ColumnGuess& guess) {
     return std::all_of(guess.numbers.begin(), guess.numbers.end(), [](const Candidate& candidate) {
       return !candidate.holds() ||
@@ -179,8 +181,9 @@ class Inference {
     });
   }
 
-  /// Where 1,234 could be either, it is a thousand only among whole numbers: a column of fractions
-  /// whose zeros are dropped would have shorter ones too.
+  /// Whether the comma in values such as 1,234 separates thousands rather than decimals. That is
+  /// assumed only if whole numbers occur too: fractions without their trailing zeros would also
+  /// include some with fewer digits.
   bool groups_whole_numbers(const Columns& numbers) const {
     constexpr uint64_t kEvidence = 8;
     uint64_t bare = 0;
@@ -214,17 +217,18 @@ class Inference {
     const auto rival = std::find_if(common.begin(), common.end(), [&](size_t other) {
       return spelling_at(other).thousands == std::string{spelling_at(chosen).decimal};
     });
-    const Columns parted = undecided([&](const auto& guess) {
+    const Columns with_separators = undecided([&](const auto& guess) {
       return is_number(guess) && guess.numbers[chosen].holds() && guess.bare_values != guess.values;
     });
-    if (rival != common.end() && !parted.empty() && !fixed &&
+    if (rival != common.end() && !with_separators.empty() && !fixed &&
         spelling_at(chosen).thousands.empty()) {
       if (spelling_at(chosen).decimal == ',') {
         chosen = file_.delimiter != ';' && groups_whole_numbers(numbers) ? *rival : 0;
       } else if (file_.delimiter != ',') {
-        notes_.push_back({"the point in " + named(parted) + " is taken for a decimal separator",
-                          "If it parts thousands, attach the file with the option "
-                          "\"thousands_separator\" as '.'."});
+        notes_.push_back(
+            {"the point in " + named(with_separators) + " is taken for a decimal separator",
+             "If it parts thousands, attach the file with the option "
+             "\"thousands_separator\" as '.'."});
       }
     }
 
@@ -258,7 +262,7 @@ class Inference {
     }
   }
 
-  /// A single letter alone may as well be a code.
+  /// Both words of a pair must occur, since a single letter may as well be a code.
   void choose_booleans() {
     using Words = std::set<std::string>;
     const Columns truths = undecided([](const ColumnGuess& guess) {
@@ -271,8 +275,9 @@ class Inference {
     notes_.push_back({"the words in " + named(truths) + " are read as true and false"});
   }
 
-  /// A word is NULL in all columns if it stands among numbers or dates, or is nothing else
-  /// anywhere. But a sign, such as a dash, is so only where it does.
+  /// A word such as NA is NULL in all columns if it occurs among numbers or dates in any column.
+  /// NULL and \N are so wherever they occur. A symbol such as a dash is NULL only in the columns
+  /// where it occurs among numbers or dates.
   void choose_nulls() {
     const bool detects = !options_.has("null") && !options_.has("also_null");
     std::set<std::string> everywhere;
@@ -299,7 +304,7 @@ class Inference {
         const bool quoted = file_.has_quotes && (guess.has_empty || !guess.null_words.empty());
         if (quoted) column.options.add("force_null", "true");
       } else if (guess.has_only_codes && guess.values != 0) {
-        own.erase("NA");  // Namibia, or North America.
+        own.erase("NA");  // It may mean Namibia, or North America.
       }
       if (own != everywhere) column.options.add("also_null", joined(own, ","));
       all.insert(own.begin(), own.end());
@@ -311,32 +316,35 @@ class Inference {
          "If that is wrong, attach the file with the option \"also_null\" as ''."});
   }
 
-  /// Such as units below the header, or a line of totals.
+  /// Adds a note if a few values, such as units below the header or a line of totals, make a column
+  /// text.
   void note_odd_values() {
-    const Columns spoilt = undecided([](const ColumnGuess& guess) {
+    const Columns mostly_typed = undecided([](const ColumnGuess& guess) {
       return guess.words != 0 && 4 * guess.words <= guess.values - guess.words;
     });
-    if (spoilt.empty()) return;
+    if (mostly_typed.empty()) return;
     notes_.push_back(
-        {"a few values such as " + in_quotes(guesses_[spoilt[0]].first_word) + " make " +
-             named(spoilt) + " text",
+        {"a few values such as " + in_quotes(guesses_[mostly_typed[0]].first_word) + " make " +
+             named(mostly_typed) + " text",
          "If they are no data, change the type and set the option \"on_error\" to 'ignore'."});
   }
 
-  /// "" stands for a missing value among quoted ones, or among many.
+  /// Whether the column's empty values are strings. "" counts as a missing value instead if the
+  /// file quotes its numbers, or the column has many other values.
   bool has_empty_strings(const ColumnGuess& guess) const {
     constexpr uint64_t kMany = 8;
     return guess.has_empty &&
            !(file_.has_quotes && (file_.quotes_numbers || guess.values >= kMany));
   }
 
-  /// Whether its words for NULL are the given one, which were then quoted.
+  /// Whether the column's only word for NULL is the option "null", which must then have been
+  /// quoted.
   bool is_given_null(const ColumnGuess& guess) const {
     return guess.null_words.size() == 1 && *guess.null_words.begin() == options_.find("null");
   }
 
   std::span<const ColumnGuess> guesses_;
-  Surroundings file_;
+  DialectHints file_;
   std::span<InferredColumn> columns_;
   OptionValues& options_;
   std::vector<Note>& notes_;
@@ -344,7 +352,7 @@ class Inference {
 
 }  // namespace
 
-void infer_columns(std::span<const ColumnGuess> guesses, const Surroundings& file,
+void infer_columns(std::span<const ColumnGuess> guesses, const DialectHints& file,
                    std::span<InferredColumn> columns, OptionValues& options,
                    std::vector<Note>& notes) {
   Inference(guesses, file, columns, options, notes).run();

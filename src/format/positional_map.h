@@ -10,9 +10,9 @@
 namespace raw_fdw {
 
 /// A view of where a chunk's rows lie, and where every `stride`th field lies within them. Such a
-/// field is an *anchor*; anchor 0 is the row's start. Like a Segment it is immutable bytes without
-/// pointers. It typically takes a byte per row and anchor, as it stores distances and only an
-/// occasional checkpoint to add them to.
+/// field is an *anchor*; anchor 0 is the row's start. Like a Segment, a map is immutable bytes
+/// without pointers. It typically takes a byte per row and anchor, since it stores distances, and
+/// an absolute offset only at occasional checkpoints.
 class PositionalMap {
  public:
   explicit PositionalMap(const std::byte* bytes) : bytes_(bytes) {}
@@ -21,8 +21,8 @@ class PositionalMap {
   uint32_t stride() const { return header().stride; }
   uint32_t anchors() const { return header().anchors; }
 
-  /// From the start of `row` to that of `anchor`. Anchor anchors() is the start of the next row, or
-  /// for the last row its end.
+  /// The distance from the start of `row` to `anchor`. Anchor anchors() is the start of the next
+  /// row, or the end of the last row.
   uint32_t anchor_offset(size_t row, uint32_t anchor) const {
     if (anchor == 0) return 0;
     const std::byte* codes = bytes_ + header().distances;
@@ -37,7 +37,7 @@ class PositionalMap {
    public:
     explicit Cursor(const PositionalMap& map) : map_(map), offset_(map.checkpoints()[0]) {}
 
-    /// From the start of the chunk.
+    /// Returns the row's offset from the start of the chunk.
     uint32_t seek(size_t row) {
       if (row / kCheckpointRows != row_ / kCheckpointRows) {
         row_ = row - row % kCheckpointRows;
@@ -58,7 +58,8 @@ class PositionalMap {
 
   static constexpr size_t kCheckpointRows = 64;
 
-  /// Followed by the checkpoints, then by the distances of one anchor after another.
+  /// The header is followed by the checkpoints, and then by the distances of one anchor after
+  /// another.
   struct Header {
     uint32_t rows;
     uint32_t stride;
@@ -79,7 +80,7 @@ class PositionalMapBuilder {
   /// Starts a map of rows with `fields` fields. `stride` is at least 1.
   void start(uint32_t fields, uint32_t stride);
 
-  /// Call before each chunk. After abandon(), there is to be no map of it.
+  /// Call reset() before each chunk. abandon() declares that the current chunk gets no map.
   void reset() { abandoned_ = false; }
   void abandon() { abandoned_ = true; }
   bool is_abandoned() const { return abandoned_; }
@@ -87,14 +88,14 @@ class PositionalMapBuilder {
   uint32_t stride() const { return header_.stride; }
   uint32_t anchors() const { return header_.anchors; }
 
-  /// Room for `count` more rows' offsets. Those of anchor 0 count from the start of the chunk, the
-  /// others from the start of the row.
+  /// Returns room for the offsets of `count` more rows. The offsets of anchor 0 count from the
+  /// start of the chunk, and all others from the start of the row.
   uint32_t* extend(uint32_t anchor, size_t count) { return offsets_[anchor].extend(count); }
 
   /// Says where the last row so far ends.
   void set_end(uint32_t offset) { end_ = offset; }
 
-  /// Returns the map's size in bytes. There must be a row.
+  /// Finishes the map, which must have a row, and returns its size in bytes.
   size_t seal();
   void write(std::byte* out) const;
 

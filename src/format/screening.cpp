@@ -87,7 +87,7 @@ class ScreeningDecoder final : public Decoder {
   std::unique_ptr<Decoder> decoder_;
   const ScreenedColumns& columns_;
   Simd simd_;
-  std::map<uint32_t, SegmentBuilder> builders_;  ///< For the columns that nobody has asked for.
+  std::map<uint32_t, SegmentBuilder> builders_;  ///< For checked columns that are not requested.
   std::vector<ColumnTarget> targets_;
   RecordReport report_;
 };

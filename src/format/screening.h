@@ -1,10 +1,11 @@
 #pragma once
 
-// How bad rows are ignored, whatever a query reads.
+// Lets a table ignore the same bad rows whatever columns a query reads.
 //
-// A bad record stays a row, of NULLs. The table gets one more column, the *screen*. It is NULL for
-// a row whose values are all certain, and otherwise holds a Suspicion for the backend to judge. As
-// a column like any other it is cached and stored, and its zone map tells that a chunk is clean.
+// A bad record stays a row, of NULLs. The table gets one more column, the *screen*. The screen is
+// NULL for a row whose values are all known to be valid, and otherwise holds a Suspicion for the
+// backend to check. It is cached and stored like any column, and its zone map shows when a chunk
+// has no such rows.
 
 #include <memory>
 #include <string>
@@ -26,12 +27,12 @@ struct Suspicion {
     }
   };
 
-  /// Of a row of the screen.
+  /// Decodes a value of the screen column.
   static Suspicion read(std::string_view bytes);
 
-  uint32_t line = 0;            ///< From the chunk's first, which is 0.
-  BadRecord fault{};            ///< Its reason is empty unless the record itself is bad.
-  std::vector<Value> values{};  ///< The deferred ones.
+  uint32_t line = 0;            ///< Counted from 0 at the start of the chunk.
+  BadRecord fault{};            ///< The reason is empty unless the record itself is bad.
+  std::vector<Value> values{};  ///< The row's deferred values.
 
   template <typename Visitor>
   void fields(Visitor& visit) {
@@ -39,8 +40,8 @@ struct Suspicion {
   }
 };
 
-/// Adds the screen as the column after `types`, of TypeKind::Other. `reader` must keep bad records.
-/// `checked` are the columns that it supplies.
+/// Adds the screen, of TypeKind::Other, as the column after `types`. `reader` must keep bad
+/// records. `checked` lists the columns that `reader` supplies.
 std::unique_ptr<Reader> with_screen(std::unique_ptr<Reader> reader, std::vector<ColumnType> types,
                                     std::vector<uint32_t> checked);
 

@@ -12,13 +12,13 @@
 namespace raw_fdw {
 namespace {
 
-/// A number in plain or scientific notation, taken apart.
+/// The parts of a number in plain or scientific notation.
 struct Numeral {
   std::string_view whole;
   std::string_view fraction;
   int exponent = 0;
 
-  /// Without the zeros at either end.
+  /// The digits without leading and trailing zeros.
   std::string significant_digits() const {
     std::string digits = std::string(whole).append(fraction);
     digits.erase(digits.find_last_not_of('0') + 1);
@@ -32,7 +32,7 @@ std::string_view take_digits(std::string_view& text) {
   return digits;
 }
 
-/// Refuses a leading zero or plus sign: those mark codes and telephone numbers.
+/// Refuses a leading zero or plus sign, which marks a code or a telephone number.
 std::optional<Numeral> take_apart(std::string_view text) {
   Numeral number;
   if (text.starts_with('-')) text.remove_prefix(1);
@@ -93,7 +93,7 @@ void TypeGuess::observe(std::string_view text) {
   any_ = true;
   if (possible(TypeKind::Numeric)) observe_number(text);
 
-  // Only the words true and false: t, y, 1 and their like may as well be codes.
+  // Only the words true and false count, since t, y, 1 and the like may as well be codes.
   bool truth = false;
   keep_if(TypeKind::Boolean,
           text.size() >= 4 && (text.back() | 0x20) == 'e' && parse_boolean(text, truth));
@@ -126,7 +126,7 @@ bool keeps_value(TypeKind kind, std::string_view text) {
 
 TypeKind TypeGuess::kind() const {
   if (!any_) return TypeKind::Text;
-  // Numbers too long for a numeric's key are mostly floats that a program printed.
+  // Numbers with too many digits for a numeric's key are mostly floats that a program printed.
   const bool long_numbers = whole_digits_ + fraction_digits_ > kMaxDigits && fraction_digits_ > 0;
   if (long_numbers && possible(TypeKind::Float8)) return TypeKind::Float8;
   for (const TypeKind kind :

@@ -16,10 +16,10 @@ class TypeGuess {
   void rule_out(TypeKind kind) { keep_if(kind, false); }
   void rule_out_all() { excluded_ = ~0U; }
 
-  /// Text if nothing was observed.
+  /// Returns Text if no value was observed.
   TypeKind kind() const;
   bool possible(TypeKind kind) const { return (excluded_ >> static_cast<int>(kind) & 1) == 0; }
-  bool is_hopeless() const { return (any_ || excluded_ != 0) && kind() == TypeKind::Text; }
+  bool is_certainly_text() const { return (any_ || excluded_ != 0) && kind() == TypeKind::Text; }
 
  private:
   void observe_number(std::string_view text);
@@ -31,7 +31,8 @@ class TypeGuess {
   size_t fraction_digits_ = 0;
 };
 
-/// Whether a column of this kind would lose nothing of a value, if it takes it at all.
+/// Whether a column of `kind` would keep all of the value `text`, assuming that it accepts the
+/// value.
 bool keeps_value(TypeKind kind, std::string_view text);
 
 }  // namespace raw_fdw

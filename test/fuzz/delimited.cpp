@@ -1,11 +1,11 @@
-// Lines of text: reading them, and finding out how.
+// Fuzzes the reader of lines of text, and the detection of their dialect.
 
 #include "format/csv/copy_model.h"
 #include "format/csv/detection.h"
 #include "format/csv/reader.h"
 #include "format/encoding_guess.h"
-#include "format/foreign.h"
 #include "format/formats.h"
+#include "format/unsupported.h"
 #include "reading.h"
 
 namespace raw_fdw::fuzz {
@@ -80,12 +80,12 @@ void read_lines(Input& input) {
 
 void detect(Input& input) {
   const std::string_view head = input.text();
-  hint_for_foreign_format(head);
+  hint_for_unsupported_format(head);
   hint_for_record_format(head);
   unmarked_encoding(head);
   EncodingGuess encoding;
   encoding.observe(head);
-  require((encoding.verdict() <= EncodingGuess::Verdict::Utf8) ==
+  require((encoding.result() <= EncodingGuess::Result::Utf8) ==
               (valid_utf8_prefix(head) == head.size()),
           "just what is valid is taken for UTF-8");
 

@@ -1,4 +1,4 @@
-// LIKE, and the folders of a path that are named key=value.
+// Fuzzes LIKE, and the parsing of folders that are named key=value.
 
 #include "engine/expression/like.h"
 #include "io/paths.h"
@@ -7,7 +7,7 @@
 namespace raw_fdw::fuzz {
 namespace {
 
-/// Follows all the places in `text` that the pattern so far can end at.
+/// A model of LIKE. It tracks every position in `text` at which the pattern so far can end.
 bool is_like(std::string_view text, std::string_view pattern, bool utf8) {
   std::vector<char> reached(text.size() + 1);
   reached[0] = 1;

@@ -9,7 +9,7 @@
 namespace raw_fdw::fuzz {
 namespace {
 
-/// One way through a file.
+/// One pass over a file, with one chunk size and instruction set.
 class Pass {
  public:
   Pass(const ReadTable& table, std::string_view bytes, Simd simd)
@@ -39,7 +39,7 @@ class Pass {
   }
 
  private:
-  /// Returns where it ends.
+  /// Decodes and checks one chunk, and returns its end.
   uint64_t take_chunk(Decoder& decoder, uint64_t begin, uint64_t limit) {
     const uint64_t line = rows_.lines + 1;
     const ChunkExtent chunk = decoder.decode({begin, limit, line, kMaxChunkRows, cleared(), &map_});

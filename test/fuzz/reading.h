@@ -10,7 +10,7 @@
 
 namespace raw_fdw::fuzz {
 
-/// What a file reads as, up to its first error.
+/// The rows of a file, up to its first error.
 struct Rows {
   std::vector<Cells> cells;
   uint64_t lines = 0;
@@ -20,18 +20,19 @@ struct Rows {
 struct ReadTable {
   std::unique_ptr<Reader> reader;
   std::vector<ColumnType> types;
-  /// Whether the reader keeps bad records. The rows then end with what the screen says of them.
+  /// Whether the reader keeps bad records. If so, each row ends with its value of the screen
+  /// column.
   bool screened = false;
   bool one_of_many = false;
   size_t max_record_size = 64 << 10;
 };
 
-/// Of a column whose values are held alike in any chunk, as numerics of any scale are not.
+/// A type whose values are stored alike in every chunk. A numeric needs a fixed scale for that.
 inline ColumnType steady_type(TypeKind kind) {
   return kind == TypeKind::Numeric ? ColumnType{kind, 12, 2} : ColumnType{kind};
 }
 
-/// Reads `bytes` as one chunk and as small ones, and requires all that Decoder promises.
+/// Reads `bytes` as one chunk and as small chunks, and checks every promise of Decoder.
 Rows check_reading(ReadTable table, std::string_view bytes, Input& input);
 
 }  // namespace raw_fdw::fuzz

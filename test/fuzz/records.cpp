@@ -1,4 +1,4 @@
-// The formats other than lines of text.
+// Fuzzes the formats other than lines of text.
 
 #include "format/bam_file.h"
 #include "format/copy_binary/reader.h"
@@ -63,7 +63,7 @@ RecordLayout choose_record_layout(Input& input) {
   return {.keeps_bad_records = input.flag(), .last_record_waits = input.below(4) == 3};
 }
 
-/// The first line is the record path, and the second a column's field.
+/// The input's first line is the record path, and its second line is a column's field.
 void read_document(std::string_view name, std::vector<RecordColumn> columns, Input& input) {
   RecordLayout layout = choose_record_layout(input);
   layout.columns = std::move(columns);
@@ -91,7 +91,8 @@ void read_alignments(std::string_view name, Input& input) {
   read_records(format_named(name), layout, input.text(), input);
 }
 
-/// Mutations would be lost on FITS's padding. So a line is a card, up to an empty one.
+/// Makes a FITS header with a card for each input line, up to an empty line. If the input held the
+/// padded header, most mutations would hit the padding.
 std::string take_fits_header(Input& input) {
   constexpr size_t kCardBytes = 80;
   constexpr size_t kRecordBytes = 2880;

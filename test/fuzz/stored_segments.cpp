@@ -1,4 +1,4 @@
-// Whatever passes the check of a stored segment is read in each way that a scan has.
+// Reads any bytes that pass the check for a stored segment in every way that a scan can.
 
 #include "column/sketch.h"
 #include "engine/aggregate/aggregation.h"
@@ -13,7 +13,7 @@
 namespace raw_fdw::fuzz {
 namespace {
 
-/// The values from that of `row` on.
+/// The set of values that are at least the value of `row`.
 ValueSet values_from(const Segment& segment, TypeKind kind, RowIndex row) {
   if (!has_keys(kind)) return StringSet::at_least(std::string(segment.string(row)));
   KeySet set{.numeric = kind == TypeKind::Numeric};

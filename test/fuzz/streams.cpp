@@ -1,4 +1,4 @@
-// Inflating and converting.
+// Fuzzes decompression and the conversion of encodings.
 
 #include "format/packings.h"
 #include "io/stream/character_map.h"
@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t kMostUnpacked = 64 << 10;
 
-/// The first bytes, or nothing after an error.
+/// Returns the first kMostUnpacked bytes, read `size` at a time, or nothing after an error.
 std::optional<std::string> unpack_in_pieces(Storage& storage, const Packing& packing, size_t size) {
   std::string bytes;
   const Error error = error_of([&] {
@@ -44,7 +44,7 @@ void inflate(Input& input) {
                   input);
 }
 
-/// Has a character of each length, and one that becomes two.
+/// A map with a character of each length, including one that converts to two characters.
 const CharacterMap* sample_map(std::string_view encoding) {
   static const CharacterMap map = [] {
     CharacterMap made;

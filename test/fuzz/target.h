@@ -13,7 +13,7 @@
 
 namespace raw_fdw::fuzz {
 
-/// What the fuzzer has made up: a byte for each of a target's choices, and then text.
+/// The fuzzer's input: a byte for each of a target's choices, followed by text.
 class Input {
  public:
   static constexpr size_t kChoices = 32;
@@ -21,7 +21,7 @@ class Input {
   explicit Input(std::string_view bytes)
       : choices_(bytes.substr(0, kChoices)), text_(bytes.substr(choices_.size())) {}
 
-  /// 0 once the choices are used up.
+  /// Takes the next choice, a number below `bound`. Returns 0 once the choices are used up.
   size_t below(size_t bound) {
     if (choices_.empty()) return 0;
     return static_cast<uint8_t>(std::exchange(choices_, choices_.substr(1))[0]) % bound;
@@ -42,13 +42,13 @@ class Input {
     return first;
   }
 
-  /// The same, as far as PostgreSQL would let it be a string.
+  /// Like line(), but only up to the first byte that a PostgreSQL string cannot hold.
   std::string string() {
     const std::string_view bytes = line();
     return std::string(bytes.substr(0, std::min(bytes.find('\0'), valid_utf8_prefix(bytes))));
   }
 
-  /// What is left of it.
+  /// The text that has not been taken yet.
   std::string_view text() const { return text_; }
 
  private:
@@ -59,15 +59,15 @@ class Input {
 /// An input to start from.
 struct Seed {
   std::string text;
-  std::vector<uint8_t> choices{};  ///< The first ones. The others are 0.
+  std::vector<uint8_t> choices{};  ///< The first choices. All others are 0.
 };
 
 struct Target {
   const char* name;
-  /// An exception that leaves it is a failure.
+  /// An exception that escapes from this function is a failure.
   void (*run)(Input& input);
   std::vector<Seed> seeds;
-  /// Those of a brief test, which come to about a second.
+  /// The number of runs in a brief test, which takes about a second.
   unsigned runs;
 };
 

@@ -1,4 +1,4 @@
-// Text to values. Each line of the input is one.
+// Fuzzes the parsers of values. Each line of the input is one value.
 
 #include <chrono>
 #include <cmath>
@@ -17,7 +17,7 @@ Cells take_cells(Input& input) {
   return cells;
 }
 
-/// Calls `visit` with each text that the parsers take, its key and the key's scale.
+/// Calls `visit` with each text that the parsers accept, its key, and the key's scale.
 template <typename Visitor>
 void for_each_parsed(const ColumnType& type, Input& input, Visitor visit) {
   const Cells cells = take_cells(input);
@@ -48,7 +48,7 @@ void check_number(TypeKind kind, const std::string& text, int64_t key, int32_t s
     require(std::isnan(value) || key == expected, "a float is that of the C library");
     return;
   }
-  // A long double has 64 bits, so that only a numeric's fraction is rounded.
+  // A long double has a 64-bit mantissa, so only a numeric's fraction is rounded.
   const long double slack = kind == TypeKind::Numeric ? 0.7 : 0;
   require(std::abs(value * kPowersOfTen.at(scale) - key) <= slack, "a number keeps its value");
 }
@@ -123,7 +123,7 @@ void check_spelling(TypeKind kind, const Spelling& spelling, Input& input) {
   });
 }
 
-/// The first line is the format.
+/// The input's first line is the format.
 void respell_times(Input& input) {
   using enum TypeKind;
   const TypeKind kind = input.pick({TimestampTz, Timestamp, Date});

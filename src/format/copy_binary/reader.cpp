@@ -23,16 +23,16 @@ struct Layout {
   std::vector<uint32_t> field_of;  ///< By column.
 };
 
-/// What starts some bytes.
+/// The outcome of parsing the record at the start of some bytes.
 struct Record {
   enum class Kind { Whole, Incomplete, Trailer, WrongCount, BadSize };
 
   Kind kind;
-  size_t size = 0;   ///< If it is incomplete, the least that it has.
-  size_t field = 0;  ///< At which it is not whole.
+  size_t size = 0;   ///< For an incomplete record, a lower bound.
+  size_t field = 0;  ///< The field at which parsing stopped, if the record is not whole.
 };
 
-/// Writes its fields to `out`, if given.
+/// Writes the record's fields to `out`, unless that is null.
 Record parse_record(std::string_view bytes, size_t fields, Field* out) {
   if (bytes.size() < 2) return {Record::Kind::Incomplete, 2};
   const int count = read_int16(bytes.data());
@@ -61,7 +61,7 @@ class BinaryDecoder final : public Decoder {
                 const Cancellation& cancellation)
       : layout_(layout), file_(file), settings_(settings), cancellation_(cancellation) {}
 
-  /// The first place from which all of a window reads as records.
+  /// Returns the first offset from which the rest of a small window parses as records.
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
     constexpr size_t kWindow = 16 << 10;
     bytes_.clear();
@@ -101,7 +101,8 @@ class BinaryDecoder final : public Decoder {
  private:
   size_t fields() const { return layout_.names.size(); }
 
-  /// Makes the bytes, which start at `offset`, at least so many. Returns whether the file has them.
+  /// Reads until bytes_, which starts at `offset`, holds `size` bytes. Returns false if the file
+  /// ends first.
   bool fill(uint64_t offset, size_t size) {
     const size_t held = bytes_.size();
     if (held < size) append_from_file(bytes_, file_, offset + held, size - held, cancellation_);
@@ -136,7 +137,8 @@ class BinaryDecoder final : public Decoder {
     take(kFixedBytes + extension);
   }
 
-  /// Returns how many bytes it needs to go on, or 0 if the chunk ends.
+  /// Converts the whole records in bytes_. Returns how many bytes are needed to go on, or 0 if the
+  /// chunk ends.
   size_t take_records(const DecodeRequest& request, bool final) {
     const std::string_view block(bytes_.data(), bytes_.size());
     const auto longest = [&](size_t at) {
@@ -208,8 +210,8 @@ class BinaryDecoder final : public Decoder {
   const Cancellation& cancellation_;
   ChunkExtent chunk_;
   Checksum checksum_;
-  Buffer<char> bytes_;    ///< From the end of the chunk so far.
-  Buffer<Field> fields_;  ///< Record by record.
+  Buffer<char> bytes_;    ///< The bytes that follow the part of the chunk read so far.
+  Buffer<Field> fields_;  ///< The fields of one record after another.
   Buffer<Field> column_;
 };
 

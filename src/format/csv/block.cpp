@@ -12,7 +12,7 @@ namespace raw_fdw::csv {
 void Block::tokenize(bool final, bool in_quotes) {
   const auto size = static_cast<uint32_t>(bytes_.size());
   bytes_.reserve(size);
-  store<uint16_t>(bytes_.end(), 0);  // So that line() finds no CRLF in the padding.
+  store<uint16_t>(bytes_.end(), 0);  // Keeps line() from finding a CRLF in the padding.
   csv::tokenize(text(), dialect_, in_quotes, simd_, tokens_, cancellation_);
 
   const uint32_t last_end = lines() == 0 ? 0 : tokens_.separators[tokens_.line_ends[lines() - 1]];
@@ -25,7 +25,7 @@ void Block::tokenize(bool final, bool in_quotes) {
     }
   } else if (ends_within_record_ && !tokens_.ends_in_quotes) {
     tokens_.line_ends.push_back(tokens_.separators.size());
-    // COPY drops a backslash that has nothing left to escape, so it takes the line end's place.
+    // COPY drops a final backslash that has nothing to escape, so the line is taken to end there.
     const size_t backslashes = size - (text().find_last_not_of('\\') + 1);
     const bool dangling = dialect_.style == Dialect::Style::Text && backslashes % 2 == 1;
     tokens_.separators.push_back(dangling ? size - 1 : size);
@@ -35,7 +35,8 @@ void Block::tokenize(bool final, bool in_quotes) {
   if (literal && tokens_.has_inner_line_ends && !in_quotes) find_runaway_quote();
 }
 
-/// A quote that is never closed takes the opening one of a later line for that. Then more follows.
+/// Finds a quote that is never closed. The tokenizer pairs such a quote with the opening quote of a
+/// later line, which shows as text after the supposed closing quote.
 void Block::find_runaway_quote() {
   const Buffer<uint32_t>& separators = tokens_.separators;
   const uint32_t* end = separators.begin();
@@ -47,7 +48,7 @@ void Block::find_runaway_quote() {
       if (end == separators.end()) return;
       const uint32_t begin = end == separators.begin() ? 0 : end[-1] + 1;
       std::string_view field = text().substr(begin, (checked = *end) - begin);
-      field.remove_prefix(field.starts_with('\n') ? 1 : 0);  // Of a CRLF.
+      field.remove_prefix(field.starts_with('\n') ? 1 : 0);  // The second half of a CRLF.
       if (is_well_quoted(dialect_.trim ? trimmed(field) : field, dialect_)) continue;
       tokens_.first_swallowed_line = position;
       return;
@@ -67,7 +68,7 @@ uint32_t Block::inner_lines_before(uint32_t position) const {
 uint32_t Block::first_invalid_byte() const {
   if (tokens_.plain_ascii) return Tokens::kNone;
   std::string_view valid = text().substr(0, tokens_.scanned);
-  // A character that the block's end cuts is no fault, and no complete line holds it.
+  // A character that is cut by the block's end is not an error, so only complete lines are checked.
   if (lines() != 0) valid = valid.substr(0, line(lines() - 1, 0).next);
   const size_t checked = valid.size();
   valid = valid.substr(0, valid.find('\0'));
@@ -77,11 +78,11 @@ uint32_t Block::first_invalid_byte() const {
 
 inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
   if (field.state == Field::State::Null) return;
-  char* text = const_cast<char*>(field.data);  // It points into bytes_.
+  char* text = const_cast<char*>(field.data);  // The field points into bytes_.
   const size_t begin = text - bytes_.data();
   const char special = dialect_.style == Dialect::Style::Csv ? *dialect_.quote : '\\';
 
-  // An unaligned word of the bitmap covers most fields.
+  // One unaligned load from the bitmap covers most fields.
   constexpr size_t kShortField = 56;
   const auto* bitmap = reinterpret_cast<const char*>(tokens_.special.data());
   const bool plain =
@@ -110,7 +111,7 @@ void Block::choose_records(std::span<const Record> records, bool ragged) {
     const uint32_t begin = records[i].begin;
     const uint32_t end =
         tokens_.separators[records[i].first_separator + std::max(records[i].fields, 1U) - 1];
-    // From the words that hold the record's ends, the bits of its neighbours are shifted out.
+    // In the first and last word, the bits of the neighbouring records are shifted out.
     uint64_t marks = special[begin / 64] >> begin % 64 | special[end / 64] << (63 - end % 64);
     for (uint32_t word = begin / 64 + 1; word < end / 64; ++word) marks |= special[word];
     special_records_[count] = i;
@@ -140,7 +141,7 @@ inline Field Block::read_field(const Record& record, uint32_t index, const Field
           !spec.force_not_null && spec.is_null(field) ? Field::State::Null : Field::State::Text};
 }
 
-/// A line that is too short for a field has lost only the spaces at its end.
+/// Cuts a fixed-width field out of a line. A line that is too short counts as padded with spaces.
 std::string_view Block::cut(std::string_view line, const FieldSpec& spec) const {
   const auto bytes_of = [this](std::string_view text, size_t characters) {
     if (tokens_.plain_ascii || !dialect_.utf8) return std::min(characters, text.size());

@@ -19,13 +19,13 @@ namespace raw_fdw::csv {
 struct Record {
   uint32_t begin;
   uint32_t first_separator;  ///< The index of the separator that ends its first field.
-  uint32_t fields;           ///< 0 if it stands for a bad one.
+  uint32_t fields;           ///< 0 for the placeholder of a bad record.
 };
 
-/// A Record with all that the tokens say about it. It spans several lines if line ends are quoted.
+/// A Record with the position of its end. It spans several lines if line ends are quoted.
 struct Line : Record {
-  uint32_t end;   ///< Where its line end starts.
-  uint32_t next;  ///< Where its line end ends.
+  uint32_t end;   ///< The offset of the line end.
+  uint32_t next;  ///< The offset after the line end.
 
   bool blank() const { return begin == end; }
 };
@@ -36,7 +36,8 @@ class Block {
   Block(const Dialect& dialect, Simd simd, const Cancellation& cancellation)
       : dialect_(dialect), simd_(simd), cancellation_(cancellation) {}
 
-  /// Starts at a record, except when a guess is being tried. Tokenize again after changing it.
+  /// The bytes start at a record, except while a guess is tried. Call tokenize() after changing
+  /// them.
   Buffer<char>& bytes() { return bytes_; }
   std::string_view text() const { return {bytes_.data(), bytes_.size()}; }
 
@@ -51,7 +52,7 @@ class Block {
   /// Whether final text ends within a record: in quotes, or without a line end.
   bool ends_within_record() const { return ends_within_record_; }
 
-  /// Line `index`, given where the one before it ends.
+  /// Returns line `index`. `begin` is the Line::next of the line before, or 0.
   Line line(size_t index, uint32_t begin) const {
     const uint32_t first = index == 0 ? 0 : tokens_.line_ends[index - 1] + 1;
     const uint32_t last = tokens_.line_ends[index];
@@ -66,18 +67,19 @@ class Block {
   /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
   uint32_t first_invalid_byte() const;
 
-  /// That of a line end that a stray quote swallows but may not, or Tokens::kNone.
+  /// The position of the first line end that a stray quote swallows, if the dialect forbids that.
+  /// Otherwise Tokens::kNone.
   uint32_t first_swallowed_line() const {
     return dialect_.stray_quotes == Dialect::StrayQuotes::Copy ? Tokens::kNone
                                                                : tokens_.first_swallowed_line;
   }
 
-  /// Chooses the records for the calls of read_fields() that follow. Only if they are `ragged` may
-  /// one lack a field, which is then NULL.
+  /// Chooses the records for the following calls of read_fields(). If `ragged`, a record may lack a
+  /// field, which is then NULL.
   void choose_records(std::span<const Record> records, bool ragged = false);
 
-  /// Reads field `index` of each chosen record. Quoting is undone in place, so a field can be read
-  /// once, and the block's bytes are no longer the file's.
+  /// Reads field `index` of each chosen record. Quoting is undone in place, so each field can be
+  /// read only once, and the block's bytes then differ from the file's.
   void read_fields(uint32_t index, const FieldSpec& spec, Field* out);
 
  private:
@@ -95,7 +97,7 @@ class Block {
   std::span<const Record> chosen_;
   bool ends_within_record_ = false;
   bool ragged_ = false;
-  Buffer<uint32_t> special_records_;  ///< Indexes of the chosen ones that may need unquoting.
+  Buffer<uint32_t> special_records_;  ///< Indexes of the chosen records that may need unquoting.
 };
 
 }  // namespace raw_fdw::csv

@@ -10,13 +10,14 @@
 namespace raw_fdw::csv {
 namespace {
 
-/// A last record with more is not half written: it has a quote that will never be closed.
+/// A last record with more lines than this is not half written: it has a quote that will never be
+/// closed.
 constexpr ptrdiff_t kMostWaitingLines = 1000;
 
 /// Fields are converted a column at a time, in batches whose text stays in the fastest cache.
 constexpr size_t kBatchRows = 128;
 
-/// The distance between the anchors of a positional map.
+/// The intended distance between the anchors of a positional map.
 constexpr size_t kAnchorBytes = 64;
 constexpr uint32_t kMinStride = 4;
 
@@ -93,7 +94,7 @@ DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request)
     fill_block(progress);
     if (block_.text().starts_with(kByteOrderMark)) {
       if (!layout_.dialect.utf8 && !layout_.dialect.any_bytes)
-        throw diagnosis(progress).foreign_byte_order_mark();
+        throw diagnosis(progress).unexpected_byte_order_mark();
       take_bytes(progress, kByteOrderMark.size());
     }
     for (uint64_t line = 0; line < layout_.dialect.skip_lines && !has_ended(progress); ++line) {
@@ -118,11 +119,12 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
 
   Taken taken;
   const Stop stop =
-      block_.lines() != 0 ? take_lines(progress, taken) : judge_unfinished_line(progress, final);
+      block_.lines() != 0 ? take_lines(progress, taken) : classify_unfinished_line(progress, final);
   progress.stalled = block_.lines() == 0;
   if (taken.bytes != 0) {
     checksum_.add(block_.text().substr(0, taken.bytes));
-    // A map leads to the bytes between rows' starts, and fetch() takes those for whole records.
+    // fetch() takes the bytes between two rows' starts for one record with all its fields, so short
+    // records and comments rule out a map.
     if (map != nullptr && (taken.ragged || taken.has_comments)) map->abandon();
     if (map != nullptr && !map->is_abandoned() && !records_.empty()) map_records(progress, taken);
     if (progress.request.report != nullptr) report_records(progress, taken);
@@ -130,14 +132,15 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
     chunk.rows += records_.size();
     chunk.lines += taken.lines + block_.inner_lines_before(taken.bytes);
     drop(progress, taken.bytes);
-    // Any other reason to stop is met again, then at the start of the block.
+    // Any other reason to stop comes up again in the next call, at the start of the block.
     return stop == Stop::ChunkFull ? stop : Stop::BlockUsed;
   }
   if (at_end && progress.stalled && stop == Stop::BlockUsed) {
-    // A half-written record gets a chunk of its own, so that those before it stay as they are.
+    // A half-written record gets a chunk of its own, so that earlier chunks survive its completion.
     return progress.at_start() ? Stop::EndOfData : Stop::ChunkFull;
   }
-  // The tokenizer may pass its limit by a few, which it need not do for the rows as well.
+  // The tokenizer may exceed its limit by a few separators. It may do so for the header but not for
+  // the rows, so such a header is refused.
   if (stop == Stop::Header && block_.line(0, 0).fields > Tokens::kMaxSeparators)
     throw diagnosis(progress).too_many_fields();
   if (stop != Stop::BadRecord) return stop;
@@ -157,14 +160,15 @@ bool DelimitedDecoder::tokenize_block(Progress& progress, bool at_end) {
   block_.tokenize(final);
   if (!block_.ends_within_record()) return final;
   progress.in_unfinished_record = block_.lines() == (block_.tokens().ends_in_quotes ? 0 : 1);
-  // The lines before it come first, so that a writer is looked for as late as possible.
+  // Complete lines are taken first, so that the check for an active writer comes as late as
+  // possible.
   if (progress.in_unfinished_record && !file_.is_being_written(cancellation_)) return true;
   block_.tokenize(false);
   return false;
 }
 
-/// Tops the block up, or doubles it for a record that did not fit. Returns whether it ends the
-/// file.
+/// Refills the block, or doubles it for a record that did not fit. Returns whether the block
+/// reaches the end of the file.
 bool DelimitedDecoder::fill_block(const Progress& progress) {
   const auto excess = [](uint64_t a, uint64_t b) { return a - std::min(a, b); };
   const uint64_t held = block_.bytes().size();
@@ -185,32 +189,34 @@ size_t DelimitedDecoder::longest_record(const Progress& progress, bool starts_ch
   return certain ? settings_.max_record_size : std::min(settings_.max_record_size, kLongRecord);
 }
 
-/// For a line that is neither blank nor a comment. Its number of fields is left to the caller.
-DelimitedDecoder::Stop DelimitedDecoder::judge_line(const Progress& progress, const Line& line,
-                                                    uint32_t trouble) const {
+/// Decides what to do with a line that is neither blank nor a comment. The caller checks the number
+/// of fields.
+DelimitedDecoder::Stop DelimitedDecoder::classify_line(const Progress& progress, const Line& line,
+                                                       uint32_t first_problem) const {
   if (line.begin == block_.tokens().first_end_marker && line.end == line.begin + 2) {
     return Stop::EndOfData;
   }
   const bool starts_chunk = progress.wants_header || (progress.at_start() && line.begin == 0);
-  if (line.end > trouble || line.end - line.begin > longest_record(progress, starts_chunk)) {
+  if (line.end > first_problem || line.end - line.begin > longest_record(progress, starts_chunk)) {
     return Stop::BadRecord;
   }
   return progress.wants_header ? Stop::Header : Stop::BlockUsed;
 }
 
-/// Puts the block's records in records_, up to the first line that needs more than that.
+/// Puts the block's records in records_, up to the first line that needs special handling.
 DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Taken& taken) {
   const Dialect& dialect = layout_.dialect;
   const std::string_view text = block_.text();
-  const uint32_t trouble = std::min({block_.first_invalid_byte(), block_.tokens().first_end_marker,
-                                     block_.first_swallowed_line()});
+  const uint32_t first_problem =
+      std::min({block_.first_invalid_byte(), block_.tokens().first_end_marker,
+                block_.first_swallowed_line()});
   const uint64_t limit =
       progress.wants_header ? UINT64_MAX : progress.request.limit - progress.chunk.end;
   const size_t room = progress.request.max_rows - progress.chunk.rows;
   const size_t usual_length = longest_record(progress, false);
   const size_t fields = layout_.field_count();
   const size_t usual_fields = progress.wants_header ? 0 : fields;
-  // Comments, and blank lines of fixed width, can have the usual number of fields.
+  // Comments, and blank lines in a fixed-width file, can have the usual number of fields.
   const bool looks_at_start = !dialect.comment.empty() || dialect.style == Dialect::Style::Fixed;
 
   const size_t lines = block_.lines();
@@ -224,21 +230,23 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
   uint32_t records_end = 0;
   for (; index < lines && position < limit; ++index) {
     Line line = block_.line(index, position);
-    if (line.fields != usual_fields || line.end > trouble || line.end - line.begin > usual_length ||
-        count == room || (looks_at_start && (line.blank() || is_comment(position)))) [[unlikely]] {
+    if (line.fields != usual_fields || line.end > first_problem ||
+        line.end - line.begin > usual_length || count == room ||
+        (looks_at_start && (line.blank() || is_comment(position)))) [[unlikely]] {
       const bool comment = is_comment(position);
-      if (comment && (line.end > trouble || text.find_first_of("\r\n", position) != line.end)) {
-        stop = Stop::Comment;  // It has misled the tokenizer.
+      if (comment &&
+          (line.end > first_problem || text.find_first_of("\r\n", position) != line.end)) {
+        stop = Stop::Comment;  // The comment's bytes may have misled the tokenizer.
         break;
       }
-      const bool blank = line.fields == 1 && line.end <= trouble &&
+      const bool blank = line.fields == 1 && line.end <= first_problem &&
                          trimmed(text.substr(line.begin, line.end - line.begin)).empty();
       if (comment || (blank && layout_.skips_blank_lines())) {
         taken.has_comments |= !line.blank() && progress.chunk.rows + count != 0;
         position = line.next;
         continue;
       }
-      stop = judge_line(progress, line, trouble);
+      stop = classify_line(progress, line, first_problem);
       const bool fits =
           fields == 0 ? line.blank()
                       : line.fields == fields || (dialect.null_padding && line.fields < fields);
@@ -261,13 +269,14 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
   return stop;
 }
 
-/// For a block without a complete line: whether to read on.
-DelimitedDecoder::Stop DelimitedDecoder::judge_unfinished_line(const Progress& progress,
-                                                               bool final) const {
+/// Decides whether a block without a complete line needs more bytes, or holds a bad record.
+DelimitedDecoder::Stop DelimitedDecoder::classify_unfinished_line(const Progress& progress,
+                                                                  bool final) const {
   const Tokens& tokens = block_.tokens();
   const size_t held = block_.text().size();
   const bool swallowed = block_.first_swallowed_line() != Tokens::kNone;
-  const bool too_long = held > longest_record(progress, progress.at_start()) + 1;  // A CR may wait.
+  // The extra byte allows for the CR of a CRLF whose LF has not been read.
+  const bool too_long = held > longest_record(progress, progress.at_start()) + 1;
   return final || swallowed || too_long || tokens.scanned < held ? Stop::BadRecord
                                                                  : Stop::BlockUsed;
 }
@@ -285,7 +294,7 @@ void DelimitedDecoder::take_header(Progress& progress) {
   drop(progress, line.next);
 }
 
-/// The fields of the block's first line. None is NULL.
+/// The fields of the block's first line, none of which is NULL.
 std::span<const Field> DelimitedDecoder::header_fields() {
   const Line line = block_.line(0, 0);
   const Record record = line;
@@ -321,8 +330,8 @@ void DelimitedDecoder::map_records(const Progress& progress, const Taken& taken)
 void DelimitedDecoder::convert_records(std::span<const ColumnTarget> targets, int64_t first_field,
                                        bool ragged) {
   if (targets.empty()) return;
-  // Quotes are undone in place, so a field that is read twice needs its bytes back.
-  const bool restores = layout_.places && layout_.places->has_shared_field;
+  // Quoting is undone in place, so the bytes must be restored if two columns read the same field.
+  const bool restores = layout_.binding && layout_.binding->has_shared_field;
   for (size_t done = 0; done < records_.size(); done += kBatchRows) {
     const std::span<const Record> batch(&records_[done],
                                         std::min(kBatchRows, records_.size() - done));

@@ -11,8 +11,8 @@
 
 namespace raw_fdw::csv {
 
-/// Works through a chunk a Block at a time, so that each byte is read, checksummed, tokenized and
-/// parsed while it is in the processor's cache. See also fetch.cpp and skipping.cpp.
+/// Decodes a chunk one Block at a time, so that each byte is read, checksummed, tokenized and
+/// parsed while it is in the processor's cache. Some methods are in fetch.cpp and skipping.cpp.
 class DelimitedDecoder final : public Decoder {
  public:
   DelimitedDecoder(const Layout& layout, const File& file, const DecoderSettings& settings,
@@ -25,7 +25,7 @@ class DelimitedDecoder final : public Decoder {
              std::span<const ColumnTarget> targets) override;
   bool fetch_pays(const PositionalMap& map, std::span<const ColumnTarget> targets) const override;
 
-  /// The fields of the header, which the dialect must have.
+  /// Returns the fields of the header. The dialect must have a header.
   std::vector<std::string> read_header();
 
  private:
@@ -35,12 +35,12 @@ class DelimitedDecoder final : public Decoder {
   /// The state of one decode().
   struct Progress {
     const DecodeRequest& request;
-    ChunkExtent chunk;  ///< So far; the block starts at its end.
+    ChunkExtent chunk;  ///< The chunk so far. The block starts at its end.
     bool wants_header;
     bool stalled = false;               ///< The block held no complete line.
     bool in_unfinished_record = false;  ///< The block is a last record without its line end.
 
-    /// Whether the chunk cannot end here.
+    /// Whether the chunk is still at its start, where it cannot end.
     bool at_start() const { return wants_header || chunk.end == chunk.begin; }
   };
 
@@ -48,9 +48,10 @@ class DelimitedDecoder final : public Decoder {
   struct Taken {
     uint32_t bytes = 0;
     uint32_t lines = 0;
-    uint32_t records_end = 0;   ///< Before any blank lines that follow.
-    bool ragged = false;        ///< Whether a record has too few fields, or stands for a bad one.
-    bool has_comments = false;  ///< Or lines of spaces.
+    uint32_t records_end = 0;  ///< The end of the last record, before any blank lines that follow.
+    /// Whether any record has too few fields, or is the placeholder of a bad record.
+    bool ragged = false;
+    bool has_comments = false;  ///< Whether any comment, or line of spaces, follows a row.
   };
 
   /// The bytes of a chunk that hold some fields of one row.
@@ -63,14 +64,15 @@ class DelimitedDecoder final : public Decoder {
   void read_chunk(Progress& progress);
   /// Returns whether the block was taken to end the file, so that its last line needs no line end.
   bool tokenize_block(Progress& progress, bool at_end);
-  /// Reads and converts one block. Header and EndOfData are returned with that line first in it.
+  /// Reads and converts one block. If the result is Header or EndOfData, the block starts with that
+  /// line.
   Stop advance(Progress& progress);
   bool has_ended(const Progress& progress) const;
   bool fill_block(const Progress& progress);
   size_t longest_record(const Progress& progress, bool starts_chunk) const;
   Stop take_lines(const Progress& progress, Taken& taken);
-  Stop judge_line(const Progress& progress, const Line& line, uint32_t trouble) const;
-  Stop judge_unfinished_line(const Progress& progress, bool final) const;
+  Stop classify_line(const Progress& progress, const Line& line, uint32_t first_problem) const;
+  Stop classify_unfinished_line(const Progress& progress, bool final) const;
   void take_header(Progress& progress);
   std::span<const Field> header_fields();
   bool is_comment(uint32_t position) const;
@@ -79,16 +81,17 @@ class DelimitedDecoder final : public Decoder {
   bool keep_bad_record(Progress& progress, bool final);
   void report_records(const Progress& progress, const Taken& taken);
   void map_records(const Progress& progress, const Taken& taken);
-  /// Moves the block's first `count` bytes into the chunk. drop() leaves the checksum to the
-  /// caller.
+  /// take_bytes() and drop() move the block's first `count` bytes into the chunk. drop() leaves the
+  /// checksum to the caller.
   void take_bytes(Progress& progress, size_t count);
   void drop(Progress& progress, size_t count);
   Diagnosis diagnosis(const Progress& progress) const;
 
-  /// Appends its field of each of records_, which start with field `first_field`, to each target.
+  /// Appends each target's field of every record in records_ to the target. The records start with
+  /// field `first_field`.
   void convert_records(std::span<const ColumnTarget> targets, int64_t first_field, bool ragged);
   std::span<char> bytes_of(std::span<const Record> records);
-  /// The first anchor at or before the targets' fields, and the first after them.
+  /// The last anchor at or before the targets' fields, and the first anchor after them.
   std::pair<uint32_t, uint32_t> enclosing_anchors(const PositionalMap& map,
                                                   std::span<const ColumnTarget> targets) const;
   void append_piece(std::string_view piece, bool ends_row);
@@ -102,11 +105,12 @@ class DelimitedDecoder final : public Decoder {
 
   Block block_;
   Buffer<Record> records_;
-  /// Those of them that stand for a line with the wrong number of fields, by their index.
+  /// The lines that have the wrong number of fields, each with the index of its placeholder in
+  /// records_.
   std::vector<std::pair<uint32_t, Line>> miscounted_;
   Buffer<Field> fields_;
   Buffer<Piece> pieces_;
-  Buffer<char> window_;  ///< The part of the file that fetch() is picking pieces from.
+  Buffer<char> window_;  ///< The part of the file from which fetch() is copying pieces.
   Checksum checksum_;
 };
 

@@ -6,15 +6,16 @@
 
 #include "base/ascii.h"
 #include "base/error.h"
-#include "format/csv/attempt.h"
+#include "format/csv/parsed_sample.h"
 
 namespace raw_fdw::csv {
 namespace {
 
-/// Of equally good ones the first wins: a comma is the likeliest to be data.
+/// In a tie the earlier delimiter wins. The comma is last, since it is the likeliest to be data.
 constexpr std::string_view kDelimiters = "\x01\t;|,";
 
-/// Whether its numbers are two or more rising years, and the next row's are not.
+/// Whether the numbers in `first` are two or more ascending years, and those of the next row are
+/// not.
 bool names_years(const SampleRow& first, RowSpan below) {
   const auto years_in = [](const SampleRow& row) {
     std::vector<std::string> years;
@@ -53,7 +54,7 @@ class Detection {
         .has_quotes = count_fields(table, [](const auto& field) { return field.quoted; }) != 0,
         .quotes_numbers =
             count_fields(table, [](const auto& f) { return f.quoted && f.is_typed(); }) != 0,
-        .delimiter = best_->is_table() ? best_->cutting.delimiter : '\0'};
+        .delimiter = best_->is_table() ? best_->syntax.delimiter : '\0'};
     if (table.empty()) return shape;
     const RowSpan below = table.subspan(1);
     if (!options_.has("header"))
@@ -77,8 +78,8 @@ class Detection {
   }
 
  private:
-  std::unique_ptr<Attempt> read(const Cutting& cutting) const {
-    return std::make_unique<Attempt>(head_, whole_, cutting, options_);
+  std::unique_ptr<ParsedSample> read(const FieldSyntax& syntax) const {
+    return std::make_unique<ParsedSample>(head_, whole_, syntax, options_);
   }
 
   void skip_line() {
@@ -88,7 +89,8 @@ class Detection {
     ++skipped_;
   }
 
-  /// Those that the user has, and the one in which Excel names the delimiter.
+  /// Skips the lines that the option "skip_lines" names, or else the line in which Excel names the
+  /// delimiter.
   void skip_known_lines() {
     if (const std::optional<std::string> given = options_.find("skip_lines")) {
       for (uint64_t lines = std::stoull(*given); lines != 0 && !head_.empty(); --lines) skip_line();
@@ -99,68 +101,68 @@ class Detection {
   }
 
   void choose_delimiter() {
-    Cutting cutting;
-    if (const auto quote = options_.find("quote")) cutting.quote = first_of(quote);
-    if (options_.find("format") == "text") cutting.quote.reset();
-    cutting.escape = first_of(options_.find("escape")).value_or(cutting.quote.value_or(0));
+    FieldSyntax syntax;
+    if (const auto quote = options_.find("quote")) syntax.quote = first_of(quote);
+    if (options_.find("format") == "text") syntax.quote.reset();
+    syntax.escape = first_of(options_.find("escape")).value_or(syntax.quote.value_or(0));
     const std::string given = options_.find("delimiter").value_or("");
     for (const char delimiter : given.empty() ? kDelimiters : std::string_view(given)) {
-      cutting.delimiter = delimiter;
-      std::unique_ptr<Attempt> reading = read(cutting);
-      if (!best_ || reading->merit() > best_->merit()) best_ = std::move(reading);
+      syntax.delimiter = delimiter;
+      std::unique_ptr<ParsedSample> reading = read(syntax);
+      if (!best_ || reading->score() > best_->score()) best_ = std::move(reading);
     }
     if (best_->is_table() || !given.empty()) return;
 
-    // A single column needs a delimiter that cuts none of its values.
+    // A single column needs a delimiter that occurs in none of its values.
     for (const char delimiter : std::string_view(",\t;|\x1f")) {
-      cutting.delimiter = delimiter;
-      best_ = read(cutting);
+      syntax.delimiter = delimiter;
+      best_ = read(syntax);
       if (best_->width == 1) return;
     }
   }
 
   void choose_quoting() {
-    if (!best_->cutting.quote) return;
-    const auto quoted_in = [](const Attempt& reading) {
+    if (!best_->syntax.quote) return;
+    const auto quoted_in = [](const ParsedSample& reading) {
       return count_fields(reading.table(), [](const auto& field) { return field.quoted; });
     };
-    const auto try_instead = [&](const Cutting& cutting, auto is_better) {
-      std::unique_ptr<Attempt> other = read(cutting);
-      if (is_better(*other) && other->merit() >= best_->merit()) best_ = std::move(other);
+    const auto try_instead = [&](const FieldSyntax& syntax, auto is_better) {
+      std::unique_ptr<ParsedSample> other = read(syntax);
+      if (is_better(*other) && other->score() >= best_->score()) best_ = std::move(other);
     };
-    const char delimiter = best_->cutting.delimiter;
+    const char delimiter = best_->syntax.delimiter;
     for (const char quote : std::string_view("'@~^`")) {
       if (options_.has("quote") || quoted_in(*best_) != 0 || head_.find(quote) == head_.npos)
         continue;
-      try_instead({delimiter, quote, quote}, [&](const Attempt& other) {
+      try_instead({delimiter, quote, quote}, [&](const ParsedSample& other) {
         const auto spans_lines = [](const auto& field) {
           return field.text.find('\n') != field.text.npos;
         };
         return other.ill_quoted() == 0 && count_fields(other.table(), spans_lines) == 0 &&
-               (2 * quoted_in(other) >= other.table().size() || other.merit() > best_->merit());
+               (2 * quoted_in(other) >= other.table().size() || other.score() > best_->score());
       });
     }
-    const auto is_tidier = [this](const Attempt& other) {
+    const auto is_tidier = [this](const ParsedSample& other) {
       return other.ill_quoted() < best_->ill_quoted();
     };
     if (!options_.has("escape") && best_->ill_quoted() != 0) {
-      try_instead({delimiter, best_->cutting.quote, '\\'}, [&](const Attempt& other) {
+      try_instead({delimiter, best_->syntax.quote, '\\'}, [&](const ParsedSample& other) {
         return is_tidier(other) && 2 * other.ill_quoted() < best_->ill_quoted();
       });
     }
-    // Such quotes are parts of the values, as in "Rebecca" is a novel.
+    // If most quotes are misplaced, they are part of the values, as in: "Rebecca" is a novel.
     if (!options_.has("quote") && 2 * best_->ill_quoted() > quoted_in(*best_)) {
       const SampleRow& last = *best_->table().back();
       const uint64_t open_line = whole_ && last.has_open_quote ? skipped_ + last.line + 1 : 0;
       try_instead({delimiter, std::nullopt, 0}, is_tidier);
-      if (open_line != 0 && !best_->cutting.quote) {
+      if (open_line != 0 && !best_->syntax.quote) {
         notes_.push_back({"a quote on line " + std::to_string(open_line) + " is never closed",
                           "Check that the file is not cut off."});
       }
     }
   }
 
-  /// COPY's text format shows in its NULLs, and in having no other escapes than COPY writes.
+  /// COPY's text format is recognized by its \N, and by having only the escapes that COPY writes.
   void choose_format() {
     const RowSpan table = best_->table();
     size_t nulls = 0;
@@ -176,7 +178,7 @@ class Detection {
       return field.quoted;
     });
     const bool dumped =
-        best_->cutting.delimiter == '\t' && nulls != 0 && others == 0 && !options_.has("quote");
+        best_->syntax.delimiter == '\t' && nulls != 0 && others == 0 && !options_.has("quote");
     if (options_.add("format", dumped ? "text" : "csv") && dumped && (escapes != 0 || !whole_)) {
       notes_.push_back({"backslashes are read as the escapes of COPY",
                         "If they are data, give the option \"format\" as 'csv'."});
@@ -184,15 +186,15 @@ class Detection {
   }
 
   void add_options() {
-    const Cutting& cutting = best_->cutting;
+    const FieldSyntax& syntax = best_->syntax;
     const RowSpan table = best_->table();
     choose_format();
     const bool csv = options_.find("format") == "csv";
-    if (cutting.delimiter != (csv ? ',' : '\t')) options_.add("delimiter", {cutting.delimiter});
-    if (csv) add_quoting(cutting);
+    if (syntax.delimiter != (csv ? ',' : '\t')) options_.add("delimiter", {syntax.delimiter});
+    if (csv) add_quoting(syntax);
 
     const uint64_t lines = skipped_ + best_->first_line();
-    // Blank lines and comments need no option, unless a blank line is a row.
+    // Leading blank lines and comments need no skip_lines, unless a blank line would be a row.
     const bool needed = skipped_ != 0 || best_->skips_text() ||
                         (lines != 0 && !best_->has_comments && (best_->width == 1 || !csv));
     if (needed && options_.add("skip_lines", std::to_string(lines))) {
@@ -214,20 +216,21 @@ class Detection {
     }
   }
 
-  void add_quoting(const Cutting& cutting) {
-    if (cutting.quote != '"' &&
-        options_.add("quote", cutting.quote ? std::string{*cutting.quote} : "")) {
-      notes_.push_back({cutting.quote ? std::string{*cutting.quote} + " is taken for the quote"
-                                      : "quotes are taken for data",
+  void add_quoting(const FieldSyntax& syntax) {
+    if (syntax.quote != '"' &&
+        options_.add("quote", syntax.quote ? std::string{*syntax.quote} : "")) {
+      notes_.push_back({syntax.quote ? std::string{*syntax.quote} + " is taken for the quote"
+                                     : "quotes are taken for data",
                         "If that is wrong, give the option \"quote\"."});
     }
-    if (!cutting.quote) return;
-    if (cutting.escape != cutting.quote) options_.add("escape", {cutting.escape});
-    // COPY would drop a pair of them without a word, and the file may get one later.
+    if (!syntax.quote) return;
+    if (syntax.escape != syntax.quote) options_.add("escape", {syntax.escape});
+    // COPY would silently drop a pair of quotes within a field, and the file may get such a pair
+    // later.
     options_.add("stray_quotes", "literal");
   }
 
-  /// Ditto marks and inches pair up as if they quoted the lines between them.
+  /// Adds a note if ditto marks or inch signs may have paired up and quoted the lines between them.
   void note_joined_lines() {
     const RowSpan table = best_->table();
     const auto is_quoted = [](const SampleField& field) { return field.quoted; };
@@ -236,7 +239,7 @@ class Detection {
     };
     const size_t joining = count_fields(table, is_joining);
     if (joining == 0 || joining != count_fields(table, is_quoted) || best_->width == 1) return;
-    const std::unique_ptr<Attempt> plain = read({best_->cutting.delimiter, std::nullopt, 0});
+    const std::unique_ptr<ParsedSample> plain = read({best_->syntax.delimiter, std::nullopt, 0});
     if (plain->width != best_->width || !plain->is_regular()) return;
     const SampleRow& first = **std::ranges::find_if(
         table, [&](const SampleRow* row) { return std::ranges::any_of(row->fields, is_joining); });
@@ -245,7 +248,7 @@ class Detection {
                       "If they are data, give the option \"quote\" as ''."});
   }
 
-  /// These are too common within values to be taken for a delimiter unasked.
+  /// Suggests a delimiter that is too common within values to be chosen automatically.
   void note_rare_delimiter() {
     const RowSpan table = best_->table();
     for (const char mark : std::string_view("^~: ")) {
@@ -289,7 +292,7 @@ class Detection {
   OptionValues& options_;
   std::vector<Note>& notes_;
   uint64_t skipped_ = 0;
-  std::unique_ptr<Attempt> best_;
+  std::unique_ptr<ParsedSample> best_;
 };
 
 }  // namespace

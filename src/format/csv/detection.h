@@ -8,22 +8,22 @@
 
 namespace raw_fdw::csv {
 
-/// What detection found that no option says.
+/// The results of detection that no option expresses.
 struct Shape {
-  /// A field that each row has beyond the header's, as its first or an empty last; or that only the
-  /// header has, as an empty last.
+  /// A field that only the rows have, as their first field or an empty last one, or that only the
+  /// header has, as an empty last field.
   enum class Extra { None, First, Last, LastOfHeader };
 
   Extra extra = Extra::None;
-  bool has_rows = false;  ///< Or a header.
+  bool has_rows = false;  ///< A header counts as a row here.
   bool has_quotes = false;
   bool quotes_numbers = false;
-  /// The delimiter, if it gives more than one field.
+  /// The delimiter, or 0 if the file has only one column.
   char delimiter = 0;
 };
 
-/// Adds the options of the dialect that `head` is written in, as far as `options` lacks them. It is
-/// the start of a file after any byte-order mark, and `whole` says whether that is all of it.
+/// Detects the dialect of `head`, and adds the options for it that `options` lacks. `head` is the
+/// start of a file after any byte-order mark, and `whole` says whether it is the entire file.
 Shape detect_dialect(std::string_view head, bool whole, OptionValues& options,
                      std::vector<Note>& notes);
 

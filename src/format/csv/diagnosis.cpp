@@ -4,8 +4,8 @@
 
 #include "base/ascii.h"
 #include "base/utf8.h"
-#include "format/foreign.h"
 #include "format/formats.h"
+#include "format/unsupported.h"
 #include "io/stream/unpacking.h"
 
 namespace raw_fdw::csv {
@@ -27,7 +27,7 @@ std::string hexadecimal(std::string_view bytes) {
 }
 
 std::string encoding_hint(std::string_view record, char bad_byte) {
-  if (std::string hint = hint_for_foreign_format(record); !hint.empty()) return hint;
+  if (std::string hint = hint_for_unsupported_format(record); !hint.empty()) return hint;
   if (std::string hint = hint_for_record_format(record); bad_byte == '\0' && !hint.empty())
     return hint;
   if (!marked_encoding(record).empty()) {
@@ -58,10 +58,11 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
   const bool complete = block_.lines() != 0;
   const uint32_t end = complete ? block_.line(0, 0).end : tokens.scanned;
 
-  // Of a record that goes on, the last character may be cut.
+  // If the record continues beyond the block, its last character may be incomplete.
   const bool goes_on = !complete && (end > max_record_size || end < block_.text().size());
   const uint32_t invalid = block_.first_invalid_byte();
-  // What a stray quote swallows is no part of this record, and ends wherever the block does.
+  // The bytes that a stray quote swallows are not blamed: they belong to other records, and their
+  // extent depends on where the block ends.
   const uint32_t swallowed = block_.first_swallowed_line();
   if (invalid < std::min(end, swallowed) && !(goes_on && end - invalid < 4)) {
     return invalid_bytes(invalid);
@@ -82,9 +83,9 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
 }
 
 BadRecord Diagnosis::describe(size_t max_record_size) const {
-  const Diagnosis discreet(layout_, block_, path_, line_, false);
-  std::string reason = discreet.bad_record(max_record_size).message;
-  return {std::move(reason), discreet.column_};
+  const Diagnosis without_quoting(layout_, block_, path_, line_, false);
+  std::string reason = without_quoting.bad_record(max_record_size).message;
+  return {std::move(reason), without_quoting.column_};
 }
 
 BadRecord Diagnosis::describe_field_count(size_t fields) const {
@@ -98,7 +99,7 @@ BadRecord Diagnosis::describe_field_count(size_t fields) const {
 Error Diagnosis::invalid_bytes(uint32_t position) const {
   const std::string_view text = block_.text();
   const std::string_view bytes = text.substr(position, utf8_sequence_length(text[position]));
-  // A stream that was converted to UTF-8 has a marker in place of the file's own bytes.
+  // A stream that was converted to UTF-8 has a marker in place of the file's invalid bytes.
   const bool converted = layout_.dialect.utf8 && layout_.dialect.encoding_name != "UTF8";
   return Error(sqlstate::kCharacterNotInRepertoire,
                "invalid byte sequence for encoding " + in_quotes(layout_.dialect.encoding_name) +
@@ -107,7 +108,7 @@ Error Diagnosis::invalid_bytes(uint32_t position) const {
       .with_context(place_of_byte(position));
 }
 
-Error Diagnosis::foreign_byte_order_mark() const {
+Error Diagnosis::unexpected_byte_order_mark() const {
   return Error(sqlstate::kCharacterNotInRepertoire,
                "file has a UTF-8 byte-order mark, but is read as " +
                    in_quotes(layout_.dialect.encoding_name))
@@ -175,7 +176,8 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
            (delimiter == '\t' ? "E'\\t'" : std::string{'\'', delimiter, '\''}) + ".";
   }
   if (line.starts_with('#')) return "If this is a comment, set the option \"comment\" to '#'.";
-  const bool is_listed = layout_.places && layout_.places->counted_by == Layout::Places::List;
+  const bool is_listed =
+      layout_.binding && layout_.binding->counted_by == Layout::FieldBinding::List;
   return std::string(is_listed ? "If the file has gained or lost a field, change the option "
                                  "\"fields\" to match. Otherwise check"
                                : "Check the table's columns and") +
@@ -187,8 +189,8 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
 
 Error Diagnosis::wrong_field_count(size_t fields) const {
   const size_t expected = layout_.field_count();
-  using enum Layout::Places::Source;
-  const auto counted_by = layout_.places ? layout_.places->counted_by : Columns;
+  using enum Layout::FieldBinding::Source;
+  const auto counted_by = layout_.binding ? layout_.binding->counted_by : Columns;
   return layout_error(describe_field_count(fields).reason)
       .with_detail("The record has " + std::string(block_.lines() == 0 ? "more than " : "") +
                    count_of(fields, "field") +

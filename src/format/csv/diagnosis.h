@@ -13,29 +13,31 @@
 
 namespace raw_fdw::csv {
 
-/// Says what is wrong with the record at the start of a block. Messages show a header's name or
-/// a bad character only if `may_quote`, and never more.
+/// Builds the error for the record at the start of a block. Messages show a name from the header or
+/// an invalid character only if `may_quote`, and never show any other part of the file.
 class Diagnosis {
  public:
   Diagnosis(const Layout& layout, const Block& block, const std::string& path, uint64_t line,
             bool may_quote)
       : layout_(layout), block_(block), path_(path), line_(line), may_quote_(may_quote) {}
 
-  /// For a record that is bad, or longer than `max_record_size`, or cut off by the file's end.
+  /// The error for a record that is malformed, longer than `max_record_size`, or cut off by the end
+  /// of the file.
   Error bad_record(size_t max_record_size) const;
 
-  /// The same in brief, and without any byte of the file. The second is for any record.
+  /// Brief descriptions that quote nothing from the file. describe() corresponds to bad_record(),
+  /// and describe_field_count() applies to any record.
   BadRecord describe(size_t max_record_size) const;
   BadRecord describe_field_count(size_t fields) const;
 
-  /// For a byte-order mark in a file that is read in another encoding.
-  Error foreign_byte_order_mark() const;
-  /// For a first record that the tokenizer has given up on.
+  /// The error for a UTF-8 byte-order mark in a file that is read in another encoding.
+  Error unexpected_byte_order_mark() const;
+  /// The error for a first record with more fields than the tokenizer accepts.
   Error too_many_fields() const;
-  /// For a line that is being skipped, of which the block has any part.
+  /// The error for a skipped line that is too long. The block may hold any part of the line.
   Error long_line(size_t max_record_size) const;
 
-  /// Whether the header's `names` differ from the columns'.
+  /// Returns an error if the header's `names` differ from those that the table expects.
   std::optional<Error> header_mismatch(std::span<const Field> names) const;
 
  private:
@@ -53,7 +55,7 @@ class Diagnosis {
   const std::string& path_;
   uint64_t line_;
   bool may_quote_;
-  mutable std::string column_;  ///< Of the last place that was spelt out.
+  mutable std::string column_;  ///< The column that place_of_field() named last.
 };
 
 }  // namespace raw_fdw::csv

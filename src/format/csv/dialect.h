@@ -8,17 +8,17 @@
 
 namespace raw_fdw::csv {
 
-/// How a file of lines is spelt: COPY's formats csv and text, or fields of fixed width. Strings are
-/// in the file's encoding, in which every byte below 128 must be an ASCII character.
+/// The syntax of a file of lines: COPY's formats csv and text, or fields of fixed width. Strings
+/// are in the file's encoding, in which every byte below 128 must be an ASCII character.
 struct Dialect {
   enum class Style { Csv, Text, Fixed };
   enum class Header { None, Skip, Match };
 
-  /// What a quote within a field does.
+  /// The meaning of a quote in the middle of a field.
   enum class StrayQuotes {
     Strict,   ///< It opens quoting, but may not swallow a line end.
     Copy,     ///< It opens quoting.
-    Literal,  ///< It is data, and so are all others of its field, which must be on one line.
+    Literal,  ///< It is data, like all other quotes of its field, which must be on one line.
   };
 
   Style style = Style::Csv;
@@ -29,19 +29,19 @@ struct Dialect {
   char escape = '"';
   StrayQuotes stray_quotes = StrayQuotes::Strict;
   bool trim = false;  ///< Whether spaces and tabs around a field, outside quotes, are dropped.
-  uint64_t skip_lines = 0;  ///< At the start, whatever they hold.
-  std::string comment{};    ///< Unless empty, a line that starts with it in place of a record.
+  uint64_t skip_lines = 0;  ///< Lines to skip at the start of the file, whatever they hold.
+  std::string comment{};    ///< The prefix of a comment line, or empty for no comments.
 
   /// Whether a short record ends in NULLs.
   bool null_padding = false;
-  /// Whether a bad record is a row of NULLs, and no error.
+  /// Whether a bad record becomes a row of NULLs rather than an error.
   bool keeps_bad_records = false;
   /// Whether a last record without its line end is taken to be half written, and is left out.
   bool last_line_waits = false;
 
   /// Whether the file is checked to be UTF-8. A zero byte is refused in any encoding.
   bool utf8 = true;
-  /// Whether it has no particular encoding, and so may be UTF-8 too.
+  /// Whether the file has no particular encoding, and so may also be UTF-8.
   bool any_bytes = false;
   /// Whether values are converted to another encoding after they are read.
   bool converted = false;
@@ -52,13 +52,13 @@ struct Dialect {
 /// What a table says about one of its columns.
 struct FieldSpec {
   std::string name{};         ///< For messages.
-  std::string header_name{};  ///< What the header calls it.
+  std::string header_name{};  ///< The column's name as the header spells it.
   std::string null{};
   std::vector<std::string> also_null{};
   bool force_not_null = false;
   bool force_null = false;
   bool has_field = true;
-  std::optional<uint32_t> listed_as{};  ///< Its place in Layout::listed.
+  std::optional<uint32_t> listed_as{};  ///< The index of the column's field in Layout::listed.
   // For Style::Fixed, in characters.
   uint32_t offset = 0;
   uint32_t width = 0;
@@ -68,40 +68,41 @@ struct FieldSpec {
   }
 };
 
-/// All that is needed to read a file.
+/// A dialect and a table's columns: all that is needed to read a file of lines.
 struct Layout {
   static constexpr uint32_t kAbsent = UINT32_MAX;
 
   Dialect dialect;
   std::vector<FieldSpec> fields;  ///< By column.
-  bool by_name = false;           ///< Whether even a single file's header places the columns.
-  /// The fields that records are known to have, if the table lists them. Only their names count.
+  bool by_name = false;  ///< Whether columns are bound by the header's names even in a single file.
+  /// The fields from the table's option "fields", if it has that option. Only their names count.
   std::vector<FieldSpec> listed{};
-  /// Then another column may have taken its old name, and both read that field.
+  /// If a column was renamed, another may have taken its old name, and both then read that field.
   bool has_renamed_column = false;
 
-  /// By column, its field or kAbsent; and the fields of a record. Until they are placed, column i
-  /// is field i.
-  struct Places {
+  /// Which field each column reads, or kAbsent, and how many fields a record has. Without a
+  /// binding, column i reads field i.
+  struct FieldBinding {
     enum Source { Columns, Header, List };
 
     std::vector<uint32_t> fields{};
     uint32_t count = 0;
     Source counted_by = Columns;
-    bool is_foreign = false;        ///< Whether the header has no name that the table knows.
-    bool has_shared_field = false;  ///< Whether two columns read one field.
+    bool has_no_known_name = false;  ///< Whether the header has no name that the table knows.
+    bool has_shared_field = false;   ///< Whether two columns read one field.
   };
-  std::optional<Places> places{};
+  std::optional<FieldBinding> binding{};
 
-  uint32_t field_of(uint32_t column) const { return places ? places->fields[column] : column; }
-  uint32_t field_count() const { return places ? places->count : fields.size(); }
+  uint32_t field_of(uint32_t column) const { return binding ? binding->fields[column] : column; }
+  uint32_t field_count() const { return binding ? binding->count : fields.size(); }
 
-  /// That of its column, or else its listed name or its number.
+  /// For messages: the name of the field's column, or else the field's listed name or its number.
   std::string name_of_field(size_t field) const {
     for (uint32_t column = 0; column < fields.size(); ++column) {
       if (field_of(column) == field) return fields[column].name;
     }
-    const bool is_listed = places && places->counted_by == Places::List && field < listed.size();
+    const bool is_listed =
+        binding && binding->counted_by == FieldBinding::List && field < listed.size();
     return is_listed ? listed[field].name : std::to_string(field + 1);
   }
 

@@ -9,7 +9,7 @@
 namespace raw_fdw::csv {
 namespace {
 
-/// Reading through a shorter gap is cheaper than another system call.
+/// Reading through a gap shorter than this is cheaper than another system call.
 constexpr uint32_t kMaxGap = 4 << 10;
 
 }  // namespace
@@ -80,7 +80,8 @@ void DelimitedDecoder::append_piece(std::string_view piece, bool ends_row) {
   } else if (!own_line_end) {
     piece = piece.substr(0, piece.find_last_not_of("\r\n") + 1);
   }
-  // An empty field in front keeps a CR before the piece and an LF that starts it apart.
+  // Each piece gets an empty first field, so that a CR before the piece and an LF at its start do
+  // not form a CRLF.
   Buffer<char>& bytes = block_.bytes();
   bytes.push_back(layout_.dialect.delimiter);
   copy_padded(bytes.extend(piece.size()), piece);
@@ -89,7 +90,7 @@ void DelimitedDecoder::append_piece(std::string_view piece, bool ends_row) {
 
 void DelimitedDecoder::convert_pieces(uint32_t first_field, uint32_t fields, size_t count,
                                       std::span<const ColumnTarget> targets) {
-  // The rows were checked when the map was made, so any fault means that the bytes are others.
+  // The rows were checked when the map was made, so any fault means that the file has changed.
   block_.tokenize(true);
   if (block_.lines() != count || block_.first_invalid_byte() != Tokens::kNone) {
     throw file_.changed_error();

@@ -3,14 +3,14 @@
 #include <map>
 
 #include "base/checksum.h"
+#include "format/csv/binding.h"
 #include "format/csv/decoder.h"
-#include "format/csv/placement.h"
 
 namespace raw_fdw::csv {
 namespace {
 
-/// One of many files may lack some columns, as older ones do, but not all. If the table lists its
-/// fields, any file may lack a column that names none of them.
+/// Throws if the header lacks a column. One of many files may lack some columns, as older files do,
+/// but not all. If the table lists its fields, any file may lack a column that is not listed.
 void require_columns(const Layout& layout, const File& file, bool one_of_many) {
   const FieldSpec* missing = nullptr;
   for (uint32_t column = 0; column < layout.fields.size() && missing == nullptr; ++column) {
@@ -18,7 +18,7 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
     const bool is_required = layout.listed.empty() ? spec.has_field : spec.listed_as.has_value();
     if (is_required && layout.field_of(column) == Layout::kAbsent) missing = &spec;
   }
-  if (missing == nullptr || (one_of_many && !layout.places.value().is_foreign)) return;
+  if (missing == nullptr || (one_of_many && !layout.binding.value().has_no_known_name)) return;
   throw Error(sqlstate::kBadCopyFileFormat,
               one_of_many ? "header names none of the table's columns"
                           : "header has no field for column " + in_quotes(missing->name))
@@ -29,7 +29,8 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
       .with_context(describe_place(file.path(), layout.dialect.skip_lines + 1, ""));
 }
 
-/// For the first few records, by their lines: whether each is well formed and has `width` fields.
+/// Maps the line of each of the first few records to whether the record is well formed and has
+/// `width` fields.
 std::map<uint64_t, bool> check_first_records(const File& file, Dialect dialect, size_t width,
                                              const DecoderSettings& settings,
                                              const Cancellation& cancellation) {
@@ -55,8 +56,8 @@ std::map<uint64_t, bool> check_first_records(const File& file, Dialect dialect, 
   return fits;
 }
 
-/// Whether records have the listed fields, and not those of the header. The first record that has
-/// either number of fields decides. Without any record, the list stands.
+/// Whether the records have the listed fields rather than the header's. The first record that has
+/// either number of fields decides. True if the file has no records.
 bool records_follow_list(const Layout& layout, size_t header_width, const File& file,
                          const DecoderSettings& settings, const Cancellation& cancellation) {
   const auto check = [&](size_t width) {
@@ -74,7 +75,7 @@ bool records_follow_list(const Layout& layout, size_t header_width, const File& 
 class DelimitedReader final : public Reader {
  public:
   explicit DelimitedReader(Layout layout) : layout_(std::move(layout)) {
-    if (!layout_.places) layout_.places = place_without_header(layout_);
+    if (!layout_.binding) layout_.binding = bind_without_header(layout_);
   }
 
   uint64_t context() const override {
@@ -107,8 +108,8 @@ class DelimitedReader final : public Reader {
     const bool is_off_by_one =
         !one_of_many && !layout_.listed.empty() && may_be_off_by_one(layout_, header) &&
         records_follow_list(layout_, header.size(), file, settings, cancellation);
-    fitted.places = is_off_by_one ? place_without_header(layout_)
-                                  : place_by_header(layout_, header, one_of_many);
+    fitted.binding =
+        is_off_by_one ? bind_without_header(layout_) : bind_by_header(layout_, header, one_of_many);
     require_columns(fitted, file, one_of_many);
     return std::make_unique<DelimitedReader>(std::move(fitted));
   }
@@ -136,14 +137,15 @@ std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation) {
   dialect.header = Dialect::Header::Skip;
-  // Two columns, so that blank lines are skipped; they are named as errors name unknown fields.
+  // With two columns, blank lines are skipped. The columns get the names that errors use for
+  // unknown fields.
   Layout layout{std::move(dialect), {{.name = "1"}, {.name = "2"}}};
   const auto read = [&] {
     return DelimitedDecoder(layout, file, settings, cancellation).read_header();
   };
   std::vector<std::string> fields = read();
   if (fields.size() != 1) return fields;
-  layout.fields.pop_back();  // Then a blank line is a record.
+  layout.fields.pop_back();  // With one column, a blank line is a record.
   return read();
 }
 

@@ -10,15 +10,15 @@
 
 namespace raw_fdw::csv {
 
-/// A reader of COPY's formats csv and text. It differs from COPY in dropping a byte-order mark,
-/// taking mixed line ends, skipping blank lines (see Layout), reading "\." in csv as data, and
-/// refusing a stray quote that swallows a line end.
+/// Makes a reader of COPY's formats csv and text, or of fixed-width lines. It differs from COPY in
+/// dropping a byte-order mark, accepting mixed line ends, skipping blank lines (see Layout),
+/// reading "\." in csv as data, and refusing a stray quote that swallows a line end.
 std::unique_ptr<Reader> make_reader(Layout layout);
 
 /// FileFormat::make_reader for the formats csv, text and fixed.
 std::unique_ptr<Reader> make_table_reader(RecordLayout layout);
 
-/// The fields of a file's first record, in the file's encoding; none if it has no record.
+/// The fields of a file's first record, in the file's encoding. Empty if the file has no record.
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation);

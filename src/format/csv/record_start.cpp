@@ -1,6 +1,6 @@
-// From the middle of a file one cannot know whether a byte is inside quotes. Both readings are
-// tried on a small window: in the wrong one, closing quotes look like stray opening ones, and lines
-// seldom have the table's number of fields.
+// From the middle of a file one cannot know whether a byte is inside quotes. Both assumptions are
+// tried on a small window. Under the wrong one, closing quotes look like stray opening quotes, and
+// lines seldom have the table's number of fields.
 
 #include "format/csv/record_start.h"
 
@@ -14,39 +14,39 @@ namespace {
 constexpr uint64_t kFirstWindow = 4 << 10;
 constexpr uint64_t kLastWindow = 1 << 20;
 
-/// What the window looks like under one reading.
-struct Reading {
-  std::optional<uint32_t> start;  ///< Of the first record.
+/// What the window looks like if it is assumed to start inside quotes, or outside.
+struct Interpretation {
+  std::optional<uint32_t> start;  ///< The offset of the first record.
   size_t good_lines = 0;
   size_t bad_lines = 0;
   bool stray_quote = false;
 
   bool clean() const { return bad_lines == 0 && !stray_quote; }
-  auto merit() const {
+  auto score() const {
     return std::tuple(start.has_value(), bad_lines == 0 && good_lines != 0, good_lines > bad_lines,
                       bad_lines == 0, !stray_quote);
   }
 };
 
-Reading try_reading(const Layout& layout, Block& block, bool final, bool in_quotes) {
+Interpretation interpret_window(const Layout& layout, Block& block, bool final, bool in_quotes) {
   block.tokenize(final, in_quotes);
-  Reading reading;
-  reading.stray_quote = block.tokens().first_stray_quote != Tokens::kNone;
+  Interpretation interpretation;
+  interpretation.stray_quote = block.tokens().first_stray_quote != Tokens::kNone;
   uint32_t position = 0;
   for (size_t index = 0; index < block.lines(); ++index) {
     const Line line = block.line(index, position);
     position = line.next;
     if (index == 0) {
-      reading.start = line.next;
+      interpretation.start = line.next;
     } else if (!line.blank() &&
                (layout.dialect.comment.empty() ||
                 !block.text().substr(line.begin).starts_with(layout.dialect.comment))) {
       const bool fits = line.fields == layout.field_count() ||
                         (layout.dialect.null_padding && line.fields < layout.field_count());
-      ++(fits ? reading.good_lines : reading.bad_lines);
+      ++(fits ? interpretation.good_lines : interpretation.bad_lines);
     }
   }
-  return reading;
+  return interpretation;
 }
 
 }  // namespace
@@ -61,10 +61,10 @@ std::optional<uint64_t> guess_record_start(const File& file, const Layout& layou
     block.bytes().resize(file.read_up_to(offset, block.bytes(), cancellation));
     const bool final = block.text().size() < window;
 
-    Reading best = try_reading(layout, block, final, false);
+    Interpretation best = interpret_window(layout, block, final, false);
     if (quoting && !(best.clean() && best.good_lines > 0)) {
-      const Reading quoted = try_reading(layout, block, final, true);
-      if (quoted.merit() > best.merit()) best = quoted;
+      const Interpretation quoted = interpret_window(layout, block, final, true);
+      if (quoted.score() > best.score()) best = quoted;
     }
     // Where bad records are expected, a larger window would only hold more of them.
     const bool sure = best.good_lines > (layout.dialect.keeps_bad_records ? best.bad_lines : 0) &&
@@ -82,10 +82,10 @@ bool reads_well_either_way(const File& file, const Layout& layout, Block& block,
   block.bytes().resize(kFirstWindow);
   block.bytes().resize(file.read_up_to(from - 1, block.bytes(), cancellation));
   const bool final = block.text().size() < kFirstWindow;
-  // The rarer reading comes first.
+  // Starting inside quotes is tried first, since it usually fails.
   return std::ranges::all_of(std::array{true, false}, [&](bool in_quotes) {
-    const Reading reading = try_reading(layout, block, final, in_quotes);
-    return reading.clean() && reading.good_lines != 0;
+    const Interpretation interpretation = interpret_window(layout, block, final, in_quotes);
+    return interpretation.clean() && interpretation.good_lines != 0;
   });
 }
 

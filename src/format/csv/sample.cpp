@@ -8,9 +8,9 @@
 namespace raw_fdw::csv {
 namespace {
 
-class Cutter {
+class SampleParser {
  public:
-  Cutter(std::string_view text, const Cutting& cutting) : text_(text), cutting_(cutting) {}
+  SampleParser(std::string_view text, const FieldSyntax& syntax) : text_(text), syntax_(syntax) {}
 
   bool at_end() const { return at_ == text_.size(); }
 
@@ -20,7 +20,7 @@ class Cutter {
     const bool hashed = text_[at_] == '#';
     do {
       row.fields.push_back(take_field(row, hashed));
-    } while (take(cutting_.delimiter));
+    } while (take(syntax_.delimiter));
     row.text = text_.substr(begin, at_ - begin);
     take_line_end();
     return row;
@@ -41,12 +41,12 @@ class Cutter {
   }
 
   SampleField take_field(SampleRow& row, bool within_line) {
-    const std::string breaks = {cutting_.delimiter, '\r', '\n'};
+    const std::string breaks = {syntax_.delimiter, '\r', '\n'};
     SampleField field;
     const size_t begin = at_;
-    while (!at_end() && text_[at_] != cutting_.delimiter && is_blank(text_[at_])) ++at_;
+    while (!at_end() && text_[at_] != syntax_.delimiter && is_blank(text_[at_])) ++at_;
     field.padded = at_ != begin;
-    field.quoted = cutting_.quote && take(*cutting_.quote);
+    field.quoted = syntax_.quote && take(*syntax_.quote);
     if (field.quoted && !take_quoted(field.text, within_line))
       row.ill_quoted = row.has_open_quote = true;
 
@@ -65,14 +65,14 @@ class Cutter {
     while (!at_end()) {
       const char c = text_[at_];
       const char next = at_ + 1 < text_.size() ? text_[at_ + 1] : '\n';
-      if (c == cutting_.escape && (next == cutting_.quote || next == cutting_.escape)) {
+      if (c == syntax_.escape && (next == syntax_.quote || next == syntax_.escape)) {
         out.push_back(next);
         at_ += 2;
       } else if (c == '\r' || c == '\n') {
         if (within_line) return false;
         take_line_end();
         out.push_back('\n');
-      } else if (++at_; c == cutting_.quote) {
+      } else if (++at_; c == syntax_.quote) {
         return true;
       } else {
         out.push_back(c);
@@ -82,7 +82,7 @@ class Cutter {
   }
 
   std::string_view text_;
-  Cutting cutting_;
+  FieldSyntax syntax_;
   size_t at_ = 0;
   uint32_t line_ = 0;
 };
@@ -96,12 +96,12 @@ size_t SampleRow::filled_fields() const {
                                        [](const SampleField& field) { return field.is_empty(); });
 }
 
-std::vector<SampleRow> cut_sample(std::string_view text, bool whole, const Cutting& cutting) {
+std::vector<SampleRow> parse_sample(std::string_view text, bool whole, const FieldSyntax& syntax) {
   constexpr size_t kMaxRows = 1000;
   std::vector<SampleRow> rows;
-  Cutter cutter(text, cutting);
-  while (!cutter.at_end() && rows.size() < kMaxRows) rows.push_back(cutter.take_row());
-  if (!whole && cutter.at_end() && rows.size() > 1) rows.pop_back();
+  SampleParser parser(text, syntax);
+  while (!parser.at_end() && rows.size() < kMaxRows) rows.push_back(parser.take_row());
+  if (!whole && parser.at_end() && rows.size() > 1) rows.pop_back();
   return rows;
 }
 

@@ -1,4 +1,4 @@
-// The part of DelimitedDecoder that passes over what is no record, or a bad one.
+// The methods of DelimitedDecoder that skip comments, other lines without data, and bad records.
 
 #include <algorithm>
 
@@ -7,7 +7,7 @@
 namespace raw_fdw::csv {
 namespace {
 
-/// The line ends in `text`, where it splits no CRLF.
+/// Counts the line ends in `text`, which must not start or end within a CRLF.
 uint32_t count_lines(std::string_view text) {
   uint32_t lines = 0;
   for (size_t i = 0; i < text.size(); ++i) {
@@ -23,8 +23,8 @@ bool DelimitedDecoder::is_comment(uint32_t position) const {
   return !comment.empty() && block_.text().substr(position).starts_with(comment);
 }
 
-/// Takes the bytes up to the next line end, whatever quotes are among them. They are not held, but
-/// have a record's limit: a line without end is refused instead of being read for ever.
+/// Skips past the next line end, ignoring quotes. The line is not kept in memory, but the limit on
+/// a record's size applies, so that an endless line is refused rather than read for ever.
 void DelimitedDecoder::skip_line(Progress& progress) {
   progress.stalled = false;
   const uint64_t begin = progress.chunk.end;
@@ -50,7 +50,7 @@ void DelimitedDecoder::skip_line(Progress& progress) {
   ++progress.chunk.lines;
 }
 
-/// What is left is no data, but chunks cover the whole file.
+/// Adds the rest of the file to the chunk. It holds no data, but chunks must cover the whole file.
 void DelimitedDecoder::take_rest_of_file(Progress& progress) {
   Buffer<char>& bytes = block_.bytes();
   while (!bytes.empty()) {
@@ -59,8 +59,9 @@ void DelimitedDecoder::take_rest_of_file(Progress& progress) {
   }
 }
 
-/// Makes a row of NULLs of the bad record that starts the block. Returns false for one that may
-/// only be too long. Where a quote is at fault, the record is taken to end with its first line.
+/// Turns the bad record at the start of the block into a row of NULLs. Returns false for a record
+/// that may merely be too long. If a quote is at fault, the record is taken to end with its first
+/// line.
 bool DelimitedDecoder::keep_bad_record(Progress& progress, bool final) {
   const Tokens& tokens = block_.tokens();
   const size_t longest = longest_record(progress, progress.at_start());
@@ -95,7 +96,7 @@ bool DelimitedDecoder::keep_bad_record(Progress& progress, bool final) {
   return true;
 }
 
-/// Before their quoting is undone.
+/// Adds the records' lines and faults to the report. Must run before their quoting is undone.
 void DelimitedDecoder::report_records(const Progress& progress, const Taken& taken) {
   RecordReport& report = *progress.request.report;
   const std::string_view text = block_.text();

@@ -60,14 +60,14 @@ HWY_INLINE void write_positions(uint64_t bits, size_t count, uint32_t base, uint
   }
   static_cast<void>(count);
 #else
-  // Groups of a fixed size spare a mispredicted branch per word.
+  // Writing groups of a fixed size avoids a mispredicted branch per word.
   constexpr size_t kGroup = 6;
   for (size_t done = 0; done < count; done += kGroup) {
 #pragma GCC unroll 6
     for (size_t i = 0; i < kGroup; ++i) {
       out[done + i] = base + std::countr_zero(bits);
       bits &= bits - 1;
-      asm volatile("" : "+r"(bits) : : "memory");  // Gathering these into vectors is slower.
+      asm volatile("" : "+r"(bits) : : "memory");  // Prevents vectorization, which is slower.
     }
   }
 #endif
@@ -78,12 +78,14 @@ HWY_INLINE uint64_t prefix_xor(uint64_t bits) {
   return bits;
 }
 
-/// The bytes that follow an odd run of `escapes`. `carry` is that bit for the next word's first.
+/// Returns the bytes that follow an odd run of `escapes`. `carry` holds that bit for the first byte
+/// of the next word.
 HWY_INLINE uint64_t find_escaped(uint64_t escapes, uint64_t& carry) {
   constexpr uint64_t kEven = 0x5555555555555555;
   escapes &= ~carry;
   const uint64_t after_escape = escapes << 1 | carry;
-  // Adding a run's first bit clears the run, which tells runs that start on odd bits from others.
+  // Adding a run's first bit clears the run, which separates the runs that start on odd bits from
+  // the others.
   uint64_t even_runs = 0;
   carry = __builtin_add_overflow(escapes & ~after_escape & ~kEven, escapes, &even_runs) ? 1 : 0;
   return (kEven ^ (even_runs << 1)) & after_escape;
@@ -95,7 +97,7 @@ HWY_INLINE void note_first(uint32_t& first, uint64_t bits, uint32_t base) {
   }
 }
 
-/// 64 bytes as the quoting rules see them.
+/// 64 bytes of text, as bitmaps for the quoting rules.
 struct Word {
   const char* text;
   uint32_t base;
@@ -103,7 +105,7 @@ struct Word {
   uint64_t breaks;    ///< Delimiters, CRs and LFs.
   uint64_t newlines;  ///< CRs and LFs.
   uint64_t special;   ///< Quotes or backslashes.
-  bool starts_field;  ///< Whether the first byte does.
+  bool starts_field;  ///< Whether the first byte starts a field.
 };
 
 /// The rules of format csv. hidden() gives the bytes that are inside quotes.
@@ -140,7 +142,7 @@ class Quoting {
       stray = run & ~(run << 1 | in_run_) & ~field_starts;
       if (stray != 0 && trim_) stray = not_after_blanks(word, stray);
       if (stray == 0 || !literal_) break;
-      // The first is data, which changes the meaning of those after it.
+      // The first stray quote is data, which changes the meaning of the quotes after it.
       marks ^= stray & -stray;
       escape_carry_ = escape_carry;
     }
@@ -156,7 +158,7 @@ class Quoting {
   }
 
  private:
-  /// Those of `quotes` that have more than blanks before them in their field.
+  /// Returns the bits of `quotes` that have more than blanks before them in their field.
   uint64_t not_after_blanks(const Word& word, uint64_t quotes) const {
     const char* start = word.text - word.base;
     for (uint64_t rest = quotes; rest != 0; rest &= rest - 1) {
@@ -169,7 +171,8 @@ class Quoting {
     return quotes;
   }
 
-  /// An escape counts only inside quotes, so each one found outside is taken back in turn.
+  /// Returns the bytes inside quotes, and removes escaped quotes from `quotes`. An escape counts
+  /// only inside quotes, so each escape that turns out to lie outside is undone in turn.
   HWY_INLINE uint64_t resolve_escapes(const Word& word, uint64_t& quotes) {
     uint64_t escaped = find_escaped(find_bytes(word.text, escape_), escape_carry_) & quotes;
     uint64_t inside = prefix_xor(quotes & ~escaped) ^ inside_;
@@ -189,7 +192,7 @@ class Quoting {
   bool trim_;
   bool literal_;
   uint64_t enabled_;
-  // What the last byte of the previous word leaves behind.
+  // The state after the last byte of the previous word.
   uint64_t inside_;
   uint64_t in_run_;
   uint64_t in_stray_run_ = 0;
@@ -262,7 +265,7 @@ HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter
     breaks &= ~second_halves;
     newlines &= ~second_halves;
 
-    // Most words hold one line end or none, and which is not predictable.
+    // Most words hold one line end or none, unpredictably, so the first iteration does not branch.
     do {
       *line_end = count + std::popcount(breaks & ~newlines & (newlines - 1));
       line_end += newlines != 0 ? 1 : 0;
@@ -301,7 +304,8 @@ HWY_EXPORT(tokenize_kernel);
 
 void csv::tokenize(std::string_view text, const Dialect& dialect, bool in_quotes, Simd simd,
                    Tokens& tokens, const Cancellation& cancellation) {
-  // The kernel checks the limit once per word, and writes whole vectors.
+  // The kernel checks the limit only once per word and writes whole vectors, so it needs spare
+  // room.
   const size_t room = std::min(text.size(), Tokens::kMaxSeparators) + 128;
   tokens.separators.reserve(room);
   tokens.line_ends.reserve(room);

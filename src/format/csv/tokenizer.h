@@ -15,7 +15,7 @@ namespace raw_fdw::csv {
 struct Tokens {
   static constexpr uint32_t kNone = UINT32_MAX;
 
-  /// The tokenizer stops once it has found this many separators, which bounds its memory.
+  /// The tokenizer stops after finding this many separators, which bounds its memory.
   static constexpr size_t kMaxSeparators = 96 * 1024;
 
   /// Each delimiter and line end (LF, CR, or the CR of CRLF) that is neither quoted nor escaped.
@@ -27,19 +27,19 @@ struct Tokens {
   /// A bit per byte: the line ends that are quoted or escaped.
   Buffer<uint64_t> inner_line_ends;
 
-  size_t scanned = 0;  ///< The bytes that were looked at.
+  size_t scanned = 0;  ///< The number of bytes that were tokenized.
   bool has_special = false;
   bool has_inner_line_ends = false;
   bool plain_ascii = true;  ///< No byte is zero or above 127.
   bool ends_in_quotes = false;
 
   uint32_t first_stray_quote = kNone;     ///< A quote that opens in the middle of a field.
-  uint32_t first_swallowed_line = kNone;  ///< A line end that such a quote has quoted.
+  uint32_t first_swallowed_line = kNone;  ///< A line end that a stray quote has quoted.
   uint32_t first_end_marker = kNone;      ///< The backslash of the text format's "\.".
 };
 
-/// Tokenizes `text`, which starts a field, or lies within a quoted one if `in_quotes`. It must be
-/// followed by kPadding readable bytes.
+/// Tokenizes `text`, which starts at a field, or within a quoted field if `in_quotes`. The text
+/// must be followed by kPadding readable bytes.
 void tokenize(std::string_view text, const Dialect& dialect, bool in_quotes, Simd simd,
               Tokens& tokens, const Cancellation& cancellation = never_cancelled());
 

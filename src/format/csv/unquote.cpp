@@ -19,7 +19,7 @@ char control_character(char letter) {
   }
 }
 
-/// Reads the byte that up to three octal digits, or x and up to two hexadecimal ones, stand for.
+/// Reads an escaped byte: up to three octal digits, or x and up to two hexadecimal digits.
 bool read_byte_code(const char*& at, const char* end, char& byte) {
   const bool hexadecimal = *at == 'x';
   const char* digits = at + (hexadecimal ? 1 : 0);

@@ -1,4 +1,4 @@
-// cfitsio never sees the file, only one header at a time in memory, and of that only the cards that
+// cfitsio never sees the file. It gets one header at a time in memory, with only the cards that
 // describe the data. So it opens nothing, inflates nothing, and meets little that could mislead it.
 
 #include "format/fits/header.h"
@@ -15,15 +15,15 @@
 #include "base/bits.h"
 #include "base/checksum.h"
 #include "format/fits/cards.h"
-#include "format/foreign.h"
 #include "format/formats.h"
+#include "format/unsupported.h"
 
 namespace raw_fdw::fits {
 namespace {
 
 using packed::Cell;
 
-/// No size may come near overflowing.
+/// A bound on sizes that keeps all arithmetic on them far from overflow.
 constexpr double kMostBytes = 0x1p56;
 
 void append_card(std::string& cards, std::string_view card) {
@@ -35,7 +35,8 @@ void end_header(std::string& cards) {
   cards.append((kRecordBytes - cards.size() % kRecordBytes) % kRecordBytes, ' ');
 }
 
-/// One header, as cfitsio reads it. Its stack of messages is global, so one is open at a time.
+/// One header, opened in cfitsio. That library's message stack is global, so a mutex allows only
+/// one open header at a time.
 class OpenHeader {
  public:
   OpenHeader(const std::string& cards, bool primary) : lock_(mutex()) {
@@ -46,7 +47,7 @@ class OpenHeader {
       end_header(bytes_);
     }
     for (size_t at = 0; at < cards.size(); at += kCardBytes) {
-      places_.emplace(trimmed(std::string_view(cards).substr(at, 8)), at / kCardBytes + 1);
+      card_numbers_.emplace(trimmed(std::string_view(cards).substr(at, 8)), at / kCardBytes + 1);
     }
     end_header(bytes_.append(cards));
     address_ = bytes_.data();
@@ -62,7 +63,7 @@ class OpenHeader {
     fits_clear_errmsg();
   }
 
-  /// Empty if cfitsio has accepted it.
+  /// cfitsio's error message, or an empty string if it accepted the header.
   std::string problem() const {
     std::array<char, FLEN_STATUS> text{};
     if (status_ > 0) fits_get_errstatus(status_, text.data());
@@ -93,15 +94,15 @@ class OpenHeader {
     return only;
   }
 
-  /// cfitsio would search all cards for each.
+  /// Moves to the keyword's card through an index, since cfitsio would search all cards each time.
   bool seek(const std::string& keyword) const {
-    const auto found = places_.find(keyword);
+    const auto found = card_numbers_.find(keyword);
     int status = 0;
-    return found != places_.end() && fits_movabs_key(handle_, found->second, &status) == 0;
+    return found != card_numbers_.end() && fits_movabs_key(handle_, found->second, &status) == 0;
   }
 
   std::lock_guard<std::mutex> lock_;
-  std::map<std::string, int> places_;
+  std::map<std::string, int> card_numbers_;
   std::string bytes_;
   void* address_ = nullptr;
   size_t size_ = 0;
@@ -109,7 +110,8 @@ class OpenHeader {
   int status_ = 0;
 };
 
-/// TDIM names the fastest axis first. Nothing unless it is well formed and fits `most` elements.
+/// Parses TDIM, which names the fastest axis first, into dimensions with the outermost first. Empty
+/// if TDIM is malformed or has more than `most` elements.
 std::vector<uint64_t> parse_dimensions(std::string_view text, double most) {
   std::vector<uint64_t> dimensions;
   double elements = 1;
@@ -144,7 +146,7 @@ Cell binary_cell(int type) {
 
 void shape_binary_cell(Cell& cell, const tcolumn& parsed, const std::string& form,
                        const std::string& dimensions) {
-  constexpr size_t kMostDimensions = 5;  // PostgreSQL has 6, and a complex number takes one.
+  constexpr size_t kMostDimensions = 5;  // PostgreSQL allows 6, and complex numbers need one.
   const bool in_heap = parsed.tdatatype < 0;
   cell.count = parsed.trepeat;
   cell.dimensions =
@@ -168,7 +170,7 @@ bool is_fits_number(std::string_view text) {
          text.find_first_not_of("0123456789+-.eEdD ") == text.npos;
 }
 
-/// Nothing if it is malformed, or does not lie within a row.
+/// Returns nothing if the column is malformed, or does not lie within a row.
 std::optional<Column> read_column(const OpenHeader& header, int index, uint64_t row_bytes) {
   const tcolumn& parsed = header.parsed().tableptr[index];
   const auto text = [&](const char* keyword) {
@@ -213,7 +215,7 @@ std::optional<Column> read_column(const OpenHeader& header, int index, uint64_t 
                                                                : std::nullopt;
 }
 
-// Each of the next three returns what is wrong with the header, if anything.
+// Each of the next three functions returns what is wrong with the header, or an empty string.
 
 /// Finds the size and the kind of a unit's data.
 std::string measure(const OpenHeader& header, Hdu& hdu) {
@@ -249,7 +251,7 @@ std::string measure(const OpenHeader& header, Hdu& hdu) {
   return "";
 }
 
-/// For a table that has been measured.
+/// Reads a table's geometry and columns. measure() must have run.
 std::string read_table(const OpenHeader& header, Hdu& hdu) {
   hdu.row_bytes = header.number("NAXIS1").value_or(0);
   hdu.rows = header.number("NAXIS2").value_or(0);
@@ -290,7 +292,7 @@ Hdu read_hdu(const File& file, uint32_t number, uint64_t offset, const Cancellat
   const std::string problem = interpret(cards, hdu);
   if (problem.empty()) return hdu;
 
-  // Taken for an image, a table still gives its name and its size.
+  // Read as an image, a malformed table still gives its name and size, so later HDUs can be found.
   std::string as_image;
   append_card(as_image, "XTENSION= 'IMAGE   '");
   hdu.is_table = starts_table(cards);
@@ -314,9 +316,9 @@ void for_each_hdu(const File& stored, const Cancellation& cancellation,
       throw Error(sqlstate::kBadCopyFileFormat,
                   "file " + in_quotes(file.path()) + " is not in format fits")
           .with_detail("It does not start with the keyword SIMPLE.")
-          .with_hint(hint_for_foreign_format(head) + hint_for_record_format(head));
+          .with_hint(hint_for_unsupported_format(head) + hint_for_record_format(head));
     }
-    // Other records may follow the last unit.
+    // FITS allows special records after the last HDU.
     if (number != 0 &&
         (head.empty() ||
          !std::string_view("XTENSION").starts_with(std::string_view(head).substr(0, 8))))

@@ -11,7 +11,8 @@
 namespace raw_fdw::fits {
 namespace {
 
-/// A compressed image and a table without columns are read only by choice, or for want of another.
+/// A compressed image or a table without columns is read only if the option "hdu" chooses it, or if
+/// the file has no other table.
 bool is_ordinary_table(const Hdu& hdu) {
   return hdu.is_table && !hdu.holds_image && (!hdu.columns.empty() || hdu.fault);
 }
@@ -57,7 +58,8 @@ std::vector<std::string> names_in(const Hdu& hdu) {
   return distinct_names(names);
 }
 
-/// A chunk must span bytes, so each row of no width is given one of those before the data.
+/// A chunk must span some bytes, so each row of zero width is assigned one of the bytes before the
+/// data.
 uint64_t start_of_rows(const Hdu& hdu, const File& file) {
   if (hdu.row_bytes != 0) return hdu.data_begin;
   if (hdu.rows < hdu.data_begin) return hdu.data_begin - hdu.rows;
@@ -121,7 +123,7 @@ class FitsReader final : public Reader {
   RecordLayout layout_;
 };
 
-/// The narrowest that holds all that the cell could.
+/// The narrowest type that holds every value that the column's cells can have.
 TypeKind kind_of(const Column& column) {
   using enum packed::Cell::Kind;
   const packed::Cell& cell = column.cell;
@@ -170,7 +172,7 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
     if (!survey.layout.hdu && file->known_size().has_value())
       tables = list_parts(*file, survey.cancellation).size();
   } catch (const Error&) {
-    // If it concerns this table, its queries will say so.
+    // If the error concerns the chosen table, queries will report it.
   }
   if (tables > 1) {
     survey.notes.push_back(

@@ -1,7 +1,7 @@
 #include "format/json/columns.h"
 
 #include "base/ascii.h"
-#include "format/json/outline.h"
+#include "format/json/document_walker.h"
 
 namespace raw_fdw::json {
 
@@ -18,7 +18,7 @@ ColumnPaths::ColumnPaths(const std::vector<RecordColumn>& columns) {
   }
 }
 
-void ColumnReader::choose(std::span<const ColumnTarget> targets) {
+void ValueExtractor::choose(std::span<const ColumnTarget> targets) {
   wanted_marks_ = 0;
   for (const ColumnTarget& target : targets) {
     const std::vector<std::string>& path = paths_.steps[target.column];
@@ -27,7 +27,7 @@ void ColumnReader::choose(std::span<const ColumnTarget> targets) {
   }
 }
 
-void ColumnReader::match(size_t key) {
+void ValueExtractor::match(size_t key) {
   constexpr size_t kMostExpected = 2048;
   constexpr size_t kLongestExpected = 256;
   const std::string_view word = tokens_.word(key);
@@ -45,13 +45,13 @@ void ColumnReader::match(size_t key) {
     expected.word = word.size() <= kLongestExpected ? word : "";
   }
   if (expected.key == ColumnPaths::kNoKey) return;
-  // Of repeated keys the last counts, as in jsonb.
+  // If a key is repeated, its last value counts, as in jsonb.
   Member& member = members_[expected.key];
   if (expected.exact || member.record != records_ || !member.exact)
     member = {records_, key + 2, expected.exact};
 }
 
-size_t ColumnReader::descend(size_t token, const std::string& step) {
+size_t ValueExtractor::descend(size_t token, const std::string& step) {
   const char lead = tokens_.lead(token);
   if ((lead != '{' && lead != '[') || tokens_.skip(token) == token + 2) return kMissing;
   size_t found = kMissing;
@@ -66,7 +66,7 @@ size_t ColumnReader::descend(size_t token, const std::string& step) {
   return found;
 }
 
-void ColumnReader::spell_array(size_t& token, bool of_json, ListText& list) {
+void ValueExtractor::spell_array(size_t& token, bool of_json, ListText& list) {
   list.open();
   for (++token; tokens_.lead(token) != ']'; token += tokens_.lead(token) == ',' ? 1 : 0) {
     const char lead = tokens_.lead(token);
@@ -86,7 +86,7 @@ void ColumnReader::spell_array(size_t& token, bool of_json, ListText& list) {
   list.close();
 }
 
-void ColumnReader::emit(uint32_t column, ValueBatch& values) {
+void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
   const RecordColumn& spec = columns_[column];
   const std::vector<std::string>& path = paths_.steps[column];
   size_t token = record_;

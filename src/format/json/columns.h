@@ -1,6 +1,6 @@
 #pragma once
 
-// From a record's tokens to the values of columns.
+// Extracts the values of columns from the tokens of a JSON record.
 
 #include <string>
 #include <unordered_map>
@@ -14,7 +14,7 @@
 
 namespace raw_fdw::json {
 
-/// Where each column lies in a record. Keys that start a column's path are numbered.
+/// The path from a record to each column's value. The first keys of the paths are numbered.
 struct ColumnPaths {
   static constexpr uint32_t kNoKey = UINT32_MAX;
 
@@ -23,20 +23,20 @@ struct ColumnPaths {
   std::vector<std::vector<std::string>> steps;  ///< By column.
   std::vector<uint32_t> key_of;                 ///< By column.
   std::unordered_map<std::string, uint32_t> keys;
-  /// By key: whether it is a column's name, which serves for a key in another case too.
+  /// By key: whether the key is a column's name, which also matches a key in another case.
   std::vector<bool> is_loose;
 };
 
-class ColumnReader {
+class ValueExtractor {
  public:
-  /// The arguments must outlive it.
-  ColumnReader(const std::vector<RecordColumn>& columns, const ColumnPaths& paths,
-               const Tokens& tokens)
+  /// The arguments must outlive the extractor.
+  ValueExtractor(const std::vector<RecordColumn>& columns, const ColumnPaths& paths,
+                 const Tokens& tokens)
       : columns_(columns), paths_(paths), tokens_(tokens), members_(paths.keys.size()) {}
 
   void choose(std::span<const ColumnTarget> targets);
 
-  /// Then note_member() is to be called for each key, if it is an object.
+  /// If the record is an object, note_member() must then be called for each of its keys.
   void start_record(size_t token) {
     record_ = token;
     ++records_;
@@ -54,19 +54,19 @@ class ColumnReader {
   static constexpr size_t kMissing = SIZE_MAX;
 
   struct Member {
-    uint64_t record = 0;  ///< That last had it.
+    uint64_t record = 0;  ///< The number of the last record that had the key.
     size_t value = 0;
     bool exact = false;
   };
 
-  /// Records mostly have the keys of the one before, in the same order.
+  /// Caches the lookup of a key, since most records have the same keys in the same order.
   struct Expected {
     std::string word;
     uint32_t key = ColumnPaths::kNoKey;
     bool exact = false;
   };
 
-  /// One of 64 bits, which is the same for keys that differ only in case.
+  /// Hashes a key to one of 64 bits. Keys that differ only in case get the same bit.
   static uint64_t mark_of(size_t size, char last) {
     return uint64_t{1} << (size * 11 + (last & 31)) % 64;
   }
@@ -78,7 +78,7 @@ class ColumnReader {
   const std::vector<RecordColumn>& columns_;
   const ColumnPaths& paths_;
   const Tokens& tokens_;
-  uint64_t wanted_marks_ = 0;    ///< Those of the targets' keys.
+  uint64_t wanted_marks_ = 0;    ///< The bits of the targets' keys.
   std::vector<Member> members_;  ///< By key.
   std::vector<Expected> expected_;
   size_t place_ = 0;

@@ -29,7 +29,7 @@ bool Grammar::word(size_t& token) {
     if (token == tokens_.size()) return false;
     if (tokens_.stop() != Tokens::Stop::End &&
         tokens_.end_of(token) == tokens_.position(token + 1)) {
-      ++token;  // It may go on.
+      ++token;  // The word may continue in text that has not been read.
       return false;
     }
   }

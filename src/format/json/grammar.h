@@ -10,7 +10,7 @@ namespace raw_fdw::json {
 
 inline constexpr unsigned kMaxDepth = 1000;
 
-// Left to the compiler it is a call, which costs a twentieth of reading JSON.
+// The compiler would not inline this, and the call costs 5% of the time to read JSON.
 [[gnu::always_inline]] inline bool is_number(std::string_view text) {
   const char* at = text.data();
   const char* end = at + text.size();
@@ -29,13 +29,13 @@ inline constexpr unsigned kMaxDepth = 1000;
   return take_digits() && at == end;
 }
 
-/// Checks that tokens make values. Each call moves `token` past one, or returns false and leaves
-/// it at the one to blame, which is past the last if they have run out.
+/// Checks that tokens form JSON values. Each call moves `token` past one value. On failure it
+/// returns false and leaves `token` at the offending token, or past the last if the tokens ran out.
 class Grammar {
  public:
   explicit Grammar(const Tokens& tokens) : tokens_(tokens) {}
 
-  /// Call after each scan. Tokens must then be checked in order.
+  /// Call after each Tokens::scan(). Tokens must then be checked in order.
   void start() { backslash_ = tokens_.text().find('\\'); }
 
   /// Call before the tokens from `position` on are checked again.
@@ -47,8 +47,8 @@ class Grammar {
     return lead == '{' || lead == '[' ? container(token, depth + 1) : word(token);
   }
 
-  /// Calls `on_member` with the token of each key, and its text with the quotes if that is known
-  /// to have no escape.
+  /// Calls `on_member` with the token of each key. The second argument is the key with its quotes
+  /// if it is known to have no escape, and otherwise empty.
   template <typename OnMember>
   bool object(size_t& token, unsigned depth, OnMember on_member) {
     if (tokens_.lead(++token) != '}') {
@@ -82,8 +82,8 @@ class Grammar {
   }
   bool refuse_depth();
 
-  /// After a refusal at `token`: whether more text could lift it, and otherwise what is wrong
-  /// where.
+  /// After a failure at `token`, returns whether more text could mend it. If not, fault() says what
+  /// is wrong and where.
   bool needs_more(size_t token) const {
     return token >= tokens_.size() && tokens_.stop() == Tokens::Stop::More;
   }
@@ -92,12 +92,13 @@ class Grammar {
     const char* code;
     size_t position;
   };
-  /// `ends_at_separator` says that a record separator ends the text, and not the end of the file.
+  /// `ends_at_separator` says that the text ends at a record separator rather than at the end of
+  /// the file.
   Fault fault(size_t token, bool ends_at_separator) const;
 
  private:
-  /// Most members are a plain key, a plain string or number, and a comma. This passes over those,
-  /// with all that it needs in registers.
+  /// Most members are a plain key, a plain string or number, and a comma. This fast path skips such
+  /// members with all its state in registers.
   template <typename OnMember>
   size_t skip_plain_members(size_t token, OnMember& on_member) const {
     const char* text = tokens_.text().data();
@@ -119,7 +120,8 @@ class Grammar {
   bool has_valid_escapes(size_t token);
 
   const Tokens& tokens_;
-  size_t backslash_ = 0;  ///< None lies between the strings that were checked and here.
+  /// No backslash lies between the strings that were checked and this offset.
+  size_t backslash_ = 0;
   const char* problem_ = "";
   const char* code_ = "";
 };

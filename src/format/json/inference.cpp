@@ -10,33 +10,33 @@ namespace {
 
 constexpr size_t kMostKeys = 1600;
 
-/// What the values at one place of the records have been.
+/// Guesses the type of the values at one path within the records.
 class ValueGuess {
  public:
   void observe(const Tokens& tokens, size_t token, const GivenSpellings& given) {
     const char lead = tokens.lead(token);
     if (lead == 'n') return;
-    const char sort = lead == 'f'                                                      ? 't'
-                      : std::string_view("{[\"t").find(lead) != std::string_view::npos ? lead
-                                                                                       : '0';
-    sort_ = sort_ == '\0' || sort_ == sort ? sort : kMixed;
-    if (sort_ == '"') {
+    const char json_type = lead == 'f'                                                      ? 't'
+                           : std::string_view("{[\"t").find(lead) != std::string_view::npos ? lead
+                                                                                            : '0';
+    json_type_ = json_type_ == '\0' || json_type_ == json_type ? json_type : kMixed;
+    if (json_type_ == '"') {
       std::string scratch;
       strings_.observe(tokens.string(token, scratch), given);
-    } else if (sort_ == '0') {
+    } else if (json_type_ == '0') {
       numbers_.observe(tokens.word(token));
-    } else if (sort_ == '[') {
+    } else if (json_type_ == '[') {
       if (!element_) element_ = std::make_unique<ValueGuess>();
       for (++token; tokens.lead(token) != ']'; token += tokens.lead(token) == ',' ? 1 : 0) {
-        // Only flat lists become arrays, since those of PostgreSQL must be rectangular.
-        if (tokens.lead(token) == '[') element_->sort_ = kMixed;
+        // Only flat lists become arrays, since PostgreSQL's arrays must be rectangular.
+        if (tokens.lead(token) == '[') element_->json_type_ = kMixed;
         element_->observe(tokens, std::exchange(token, tokens.skip(token)), given);
       }
     }
   }
 
   void describe(InferredColumn& column, const GivenSpellings& given) const {
-    if (sort_ == '"') strings_.describe(column, given);
+    if (json_type_ == '"') strings_.describe(column, given);
     if (const std::optional<TypeKind> kind = scalar_kind(column.kind)) {
       column.kind = *kind;
     } else if (const std::optional<TypeKind> element = element_kind()) {
@@ -49,20 +49,21 @@ class ValueGuess {
  private:
   static constexpr char kMixed = '*';
 
-  /// A string that looks like a number or a truth value was meant to be a string.
+  /// Returns nothing for objects, arrays and mixed values. A string that looks like a number or a
+  /// Boolean stays text, since its writer quoted it.
   std::optional<TypeKind> scalar_kind(TypeKind of_strings) const {
-    if (sort_ == '"' || sort_ == '\0')
+    if (json_type_ == '"' || json_type_ == '\0')
       return of_strings >= TypeKind::Date ? of_strings : TypeKind::Text;
-    if (sort_ == '0') return numbers_.kind();
-    return sort_ == 't' ? std::optional(TypeKind::Boolean) : std::nullopt;
+    if (json_type_ == '0') return numbers_.kind();
+    return json_type_ == 't' ? std::optional(TypeKind::Boolean) : std::nullopt;
   }
 
   std::optional<TypeKind> element_kind() const {
-    if (sort_ != '[' || element_->sort_ == '\0') return std::nullopt;
+    if (json_type_ != '[' || element_->json_type_ == '\0') return std::nullopt;
     return element_->scalar_kind(element_->strings_.usual_kind());
   }
 
-  char sort_ = '\0';  ///< The first byte of such values; 0 for numbers.
+  char json_type_ = '\0';  ///< The first byte of the values, with '0' for all numbers.
   TypeGuess numbers_;
   FieldGuess strings_;
   std::unique_ptr<ValueGuess> element_;
@@ -74,15 +75,16 @@ std::string pointer_step(std::string_view key) {
   return step;
 }
 
-/// An array of objects or arrays that lies within objects only.
+/// An array of objects or arrays that is nested only in objects, and so may hold the records.
 struct RecordArray {
   std::string pointer{};
   size_t tokens = 0;
-  bool is_open = false;      ///< Whether it goes on beyond the tokens.
-  bool is_features = false;  ///< Of GeoJSON.
+  bool is_open = false;      ///< Whether the array continues beyond the tokens.
+  bool is_features = false;  ///< Whether it is the array of a GeoJSON FeatureCollection.
 };
 
-/// GeoJSON's, or else the largest, among the tokens before `end` of an object.
+/// Finds GeoJSON's array of features, or else the largest array, in an object's tokens before
+/// `end`.
 RecordArray find_array(const Tokens& tokens, size_t end) {
   RecordArray best;
   bool is_collection = false;
@@ -113,7 +115,8 @@ RecordArray find_array(const Tokens& tokens, size_t end) {
   return best;
 }
 
-/// Takes an array in a file's one document for its records, if that is GeoJSON or large.
+/// If a file is one document with an array of GeoJSON features or a large array, takes that array's
+/// elements for the records.
 void find_record_path(RecordSurvey& survey) {
   constexpr size_t kHeadBytes = 512 << 10;
   std::string head = survey.head(kHeadBytes);

@@ -4,15 +4,15 @@
 #include "base/utf8.h"
 #include "format/formats.h"
 #include "format/json/columns.h"
-#include "format/json/outline.h"
+#include "format/json/document_walker.h"
 #include "format/json/record_start.h"
 #include "format/records/record_decoder.h"
 
 namespace raw_fdw::json {
 namespace {
 
-struct Plan {
-  explicit Plan(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
+struct ReaderConfig {
+  explicit ReaderConfig(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
     if (layout.record_path) record_path = parse_pointer(*layout.record_path, "record_path");
   }
 
@@ -24,25 +24,25 @@ struct Plan {
 /// How a file holds its records.
 struct Framing {
   bool in_array = false;
-  bool is_sequence = false;  ///< Whether record separators part its documents.
+  bool is_sequence = false;  ///< Whether record separators divide the documents.
 };
 
 class JsonDecoder final : public RecordDecoder {
  public:
-  JsonDecoder(const Plan& plan, Framing framing, const File& file, const DecoderSettings& settings,
-              const Cancellation& cancellation)
-      : RecordDecoder({plan.layout, file, settings, cancellation, true, !framing.in_array}),
+  JsonDecoder(const ReaderConfig& config, Framing framing, const File& file,
+              const DecoderSettings& settings, const Cancellation& cancellation)
+      : RecordDecoder({config.layout, file, settings, cancellation, true, !framing.in_array}),
         is_sequence_(framing.is_sequence),
-        columns_(plan.layout.columns, plan.paths, tokens_) {
+        columns_(config.layout.columns, config.paths, tokens_) {
     if (framing.in_array)
-      outline_.emplace(plan.record_path, plan.layout.record_path.has_value(), tokens_, grammar_);
+      walker_.emplace(config.record_path, config.layout.record_path.has_value(), tokens_, grammar_);
   }
 
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
     const size_t before = std::min<uint64_t>(from, 64);
-    for (size_t window = outline_ ? 32 << 10 : 4 << 10; window <= kLongRecord; window *= 4) {
+    for (size_t window = walker_ ? 32 << 10 : 4 << 10; window <= kLongRecord; window *= 4) {
       read_window(from - before, before + window);
-      const std::optional<size_t> found = outline_       ? guess_element(text, before)
+      const std::optional<size_t> found = walker_        ? guess_element(text, before)
                                           : is_sequence_ ? guess_sequence_text(text, before)
                                                          : guess_value(text, before);
       if (found && from + *found - before < limit) return from + *found - before;
@@ -53,14 +53,14 @@ class JsonDecoder final : public RecordDecoder {
 
  private:
   void start(bool resumed, std::span<const ColumnTarget> targets) override {
-    if (outline_) outline_->start(resumed);
+    if (walker_) walker_->start(resumed);
     columns_.choose(targets);
     at_file_start_ = !resumed;
   }
 
   void look_at_text() override { scan_from(0); }
 
-  /// In a sequence the tokens end at the next separator, so that no value can reach across one.
+  /// In a sequence the tokens end at the next separator, so that no value can span a separator.
   void scan_from(size_t at) {
     base_ = at;
     token_ = 0;
@@ -82,14 +82,14 @@ class JsonDecoder final : public RecordDecoder {
 
   /// Like skip_gap(), but a separator counts as the end.
   Found skip_to_record(size_t& at) {
-    if (outline_) {
+    if (walker_) {
       size_t blamed = 0;
-      const Outline::Found found = outline_->advance(token_, blamed);
+      const DocumentWalker::Found found = walker_->advance(token_, blamed);
       at = position(token_);
-      if (found == Outline::Found::Refused) return refuse(blamed);
-      return found == Outline::Found::Record ? Found::Record : Found::End;
+      if (found == DocumentWalker::Found::Refused) return refuse(blamed);
+      return found == DocumentWalker::Found::Record ? Found::Record : Found::End;
     }
-    // Only after a bad record is it not at its token.
+    // `at` differs from the position of token_ only after a bad record.
     if (at > position(tokens_.size())) scan_from(at);
     while (position(token_) < at) ++token_;
     at = position(token_);
@@ -105,19 +105,20 @@ class JsonDecoder final : public RecordDecoder {
                            : grammar_.object(token, 1, [this](size_t key, std::string_view word) {
                                columns_.note_member(key, word);
                              });
-    if (!whole || (!outline_ && (!stands_alone(token) || !is_delimited(token)))) {
+    if (!whole || (!walker_ && (!stands_alone(token) || !is_delimited(token)))) {
       const Found found = refuse(token);
-      return found == Found::Bad && !outline_ && source.layout.keeps_bad_records ? skip_bad(at)
-                                                                                 : found;
+      return found == Found::Bad && !walker_ && source.layout.keeps_bad_records ? skip_bad(at)
+                                                                                : found;
     }
-    if (outline_) outline_->pass_record();
+    if (walker_) walker_->pass_record();
     at = base_ + tokens_.end_of(token - 1);
     token_ = token;
     at_file_start_ = false;
     return Found::Record;
   }
 
-  /// Whether the rest of its line is empty, or starts like another record. `next` follows it.
+  /// Whether the rest of the record's line is empty, or starts like another record. `next` is the
+  /// token after the record.
   bool stands_alone(size_t next) {
     const size_t end = base_ + tokens_.end_of(next - 1);
     if (end < text.size() && text[end] == '\n') return true;
@@ -131,8 +132,8 @@ class JsonDecoder final : public RecordDecoder {
            grammar_.refuse("something follows the record on its line");
   }
 
-  /// In a sequence, a number or a literal that no space follows may have been cut short. If so,
-  /// `next` is moved back to blame it.
+  /// In a sequence, a number or a literal without white space after it may have been cut short. In
+  /// that case, moves `next` back to the value and returns false.
   bool is_delimited(size_t& next) {
     if (!is_sequence_ || tokens_.end_of(next - 1) < tokens_.text().size() ||
         std::string_view("{[\"").find(tokens_.lead(token_)) != text.npos)
@@ -145,7 +146,7 @@ class JsonDecoder final : public RecordDecoder {
     if (grammar_.needs_more(token)) return Found::More;
     const Grammar::Fault fault = grammar_.fault(token, separator_ != text.npos);
     std::string hint = "Mend the file, or set the option \"on_error\" to 'ignore'.";
-    if (outline_) hint = "Check that the file is complete, and the option \"record_path\".";
+    if (walker_) hint = "Check that the file is complete, and the option \"record_path\".";
     if (fault.code == sqlstate::kCharacterNotInRepertoire)
       hint = "Name the file's encoding in the option \"encoding\".";
     if (at_file_start_ && !recognizes(text) && recognize_format(text) != nullptr)
@@ -153,10 +154,10 @@ class JsonDecoder final : public RecordDecoder {
     return fail(base_ + fault.position, fault.message, hint, fault.code);
   }
 
-  /// A bad record ends with its line. But if it is spread over indented lines, those go too. In a
-  /// sequence it ends at the next separator.
+  /// Moves `at` past a bad record. The record ends with its line, or with its last indented line if
+  /// it is spread over several. In a sequence it ends at the next separator.
   Found skip_bad(size_t& at) {
-    source.cancellation.check();  // Each may cost a scan of all the text.
+    source.cancellation.check();  // Each bad record may cost a scan of all the text.
     if (is_sequence_) {
       if (separator_ == text.npos && !is_final) return Found::More;
       at = std::min(separator_, text.size());
@@ -188,16 +189,16 @@ class JsonDecoder final : public RecordDecoder {
   bool is_sequence_;
   Tokens tokens_;
   Grammar grammar_{tokens_};
-  std::optional<Outline> outline_;
-  ColumnReader columns_;
-  size_t base_ = 0;                            ///< Where in the text the tokens start.
-  size_t separator_ = std::string_view::npos;  ///< The next after that, in a sequence.
+  std::optional<DocumentWalker> walker_;
+  ValueExtractor columns_;
+  size_t base_ = 0;                            ///< The offset in `text` at which the tokens start.
+  size_t separator_ = std::string_view::npos;  ///< In a sequence, the next separator after base_.
   size_t token_ = 0;
   bool at_file_start_ = false;
 };
 
-/// Whether it starts with an array that no other value is seen to follow, and is not named as
-/// lines.
+/// Whether the file starts with an array, no second array is seen to follow, and the file is not
+/// named as JSON Lines.
 bool is_one_array(const File& file, const Cancellation& cancellation) {
   if (is_named_as_lines(file.path())) return false;
   Buffer<char> bytes;
@@ -220,11 +221,11 @@ bool is_one_array(const File& file, const Cancellation& cancellation) {
 
 class JsonReader final : public Reader {
  public:
-  JsonReader(std::shared_ptr<const Plan> plan, Framing framing)
-      : plan_(std::move(plan)), framing_(framing) {}
+  JsonReader(std::shared_ptr<const ReaderConfig> config, Framing framing)
+      : config_(std::move(config)), framing_(framing) {}
 
   Traits traits() const override {
-    return {.starts = plan_->record_path.empty() ? Starts::Guessed : Starts::Unknown,
+    return {.starts = config_->record_path.empty() ? Starts::Guessed : Starts::Unknown,
             .nests = framing_.in_array};
   }
   uint64_t context() const override {
@@ -235,19 +236,19 @@ class JsonReader final : public Reader {
                                    const DecoderSettings& /*settings*/,
                                    const Cancellation& cancellation) const override {
     if (is_sequence(file, cancellation))
-      return std::make_unique<JsonReader>(plan_, Framing{framing_.in_array, true});
+      return std::make_unique<JsonReader>(config_, Framing{framing_.in_array, true});
     return !framing_.in_array && is_one_array(file, cancellation)
-               ? std::make_unique<JsonReader>(plan_, Framing{.in_array = true})
+               ? std::make_unique<JsonReader>(config_, Framing{.in_array = true})
                : nullptr;
   }
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<JsonDecoder>(*plan_, framing_, file, settings, cancellation);
+    return std::make_unique<JsonDecoder>(*config_, framing_, file, settings, cancellation);
   }
 
  private:
-  std::shared_ptr<const Plan> plan_;
+  std::shared_ptr<const ReaderConfig> config_;
   Framing framing_;
 };
 
@@ -255,7 +256,7 @@ class JsonReader final : public Reader {
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
   const Framing framing{.in_array = layout.record_path.has_value()};
-  return std::make_unique<JsonReader>(std::make_shared<Plan>(std::move(layout)), framing);
+  return std::make_unique<JsonReader>(std::make_shared<ReaderConfig>(std::move(layout)), framing);
 }
 
 bool is_sequence(const File& file, const Cancellation& cancellation) {

@@ -5,7 +5,7 @@
 namespace raw_fdw::json {
 namespace {
 
-/// The last byte before `at` that is no space; zero if there is none.
+/// The last byte before `at` that is not white space, or zero if there is none.
 char byte_before(std::string_view text, size_t at) {
   while (at != 0 && is_space(text[at - 1])) --at;
   return at != 0 ? text[at - 1] : '\0';
@@ -13,7 +13,7 @@ char byte_before(std::string_view text, size_t at) {
 
 }  // namespace
 
-/// Within a value, a bracket opens only after a comma, a colon or another opening one.
+/// Within a value, a bracket opens only after a comma, a colon or another opening bracket.
 std::optional<size_t> guess_value(std::string_view text, size_t from) {
   const bool has_lines = text.find('\n') != text.npos;
   for (size_t at = from; at < text.size(); ++at) {
@@ -36,8 +36,8 @@ std::optional<size_t> guess_sequence_text(std::string_view text, size_t from) {
   return std::nullopt;
 }
 
-/// Records are the outermost values that follow a comma. The first such place is taken to lie
-/// outside a string.
+/// Records are the outermost values that follow a comma. The first bracket after a comma is assumed
+/// to lie outside a string.
 std::optional<size_t> guess_element(std::string_view text, size_t from) {
   std::optional<size_t> best;
   int depth = 0;

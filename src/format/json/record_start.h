@@ -1,24 +1,24 @@
 #pragma once
 
-// Guesses at where a record starts, in text from the middle of a file.
+// Guesses where a record starts, in JSON from the middle of a file.
 
 #include <optional>
 #include <string_view>
 
 namespace raw_fdw::json {
 
-/// Precedes each text of a JSON text sequence, as RFC 7464 defines it. No JSON text holds it.
+/// Precedes each value of a JSON text sequence (RFC 7464). JSON itself cannot contain this byte.
 inline constexpr char kRecordSeparator = '\x1e';
 
-// All look for one at `from` or later, which is above 0.
+// Each function looks for a record at `from` or later. `from` must be above 0.
 
-/// Among values that follow each other.
+/// For a file of top-level values, one after another.
 std::optional<size_t> guess_value(std::string_view text, size_t from);
 
-/// In a text sequence.
+/// For a JSON text sequence.
 std::optional<size_t> guess_sequence_text(std::string_view text, size_t from);
 
-/// Among the objects or arrays in an array.
+/// For an array of objects or arrays.
 std::optional<size_t> guess_element(std::string_view text, size_t from);
 
 }  // namespace raw_fdw::json

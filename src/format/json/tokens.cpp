@@ -1,5 +1,5 @@
-// This uses only the first stage of simdjson. Of its front ends, one refuses long integers and the
-// other does not check what it skips; neither can start in the middle of an array.
+// Only the first stage of simdjson is used. Its DOM API refuses long integers, its On Demand API
+// does not check what it skips, and neither can start in the middle of an array.
 
 #include "format/json/tokens.h"
 
@@ -15,7 +15,7 @@ namespace {
 
 static_assert(kPadding >= simdjson::SIMDJSON_PADDING);
 
-/// That of the last quote that is not escaped.
+/// The position of the last quote that is not escaped, or 0.
 size_t last_quote(std::string_view text) {
   for (size_t at = text.rfind('"'); at != text.npos && at != 0; at = text.rfind('"', at - 1)) {
     const size_t before = text.find_last_not_of('\\', at - 1) + 1;
@@ -63,7 +63,7 @@ void Tokens::scan(std::string_view text, bool final) {
   constexpr size_t kLineReach = 16 << 10;
   text_ = text;
   stop_ = final ? Stop::End : Stop::More;
-  // No string has a line end, so that is the best place to stop.
+  // No string contains a line end, so a line end is the best place to stop.
   const size_t near_end = text.size() - std::min(text.size(), kLineReach);
   const size_t line_end = final ? text.npos : text.substr(near_end).rfind('\n');
   if (line_end != text.npos ? run(near_end + line_end + 1)
@@ -73,7 +73,7 @@ void Tokens::scan(std::string_view text, bool final) {
   if (!run(find_fault(final))) throw std::logic_error("simdjson finds a fault where none is");
 }
 
-/// Sets stop_, and returns how much of the text is sound.
+/// Sets stop_, and returns the length of the valid prefix of the text.
 size_t Tokens::find_fault(bool final) {
   const size_t valid = valid_utf8_prefix(text_);
   size_t opening = text_.npos;

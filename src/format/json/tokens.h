@@ -15,8 +15,8 @@ constexpr bool is_space(char c) {
   return c <= ' ' && (c == ' ' || c == '\n' || c == '\r' || c == '\t');
 }
 
-/// Where the brackets, commas, colons, strings and other words of some JSON start. The text is
-/// checked to be UTF-8, and its strings to hold no control character.
+/// The positions of the brackets, commas, colons, strings and other words in some JSON. Scanning
+/// checks that the text is UTF-8, and that its strings hold no control characters.
 class Tokens {
  public:
   /// Why the tokens end.
@@ -33,9 +33,9 @@ class Tokens {
   bool stops_at_fault() const { return stop_ > Stop::More; }
   size_t fault_position() const { return fault_; }
 
-  /// Up to that of token size(), which is where the tokens end.
+  /// `token` may also be size(), which gives the position at which the tokens end.
   size_t position(size_t token) const { return starts_[token]; }
-  /// Zero beyond the last.
+  /// The token's first byte, or zero beyond the last token.
   char lead(size_t token) const { return token < count_ ? text_[starts_[token]] : '\0'; }
   size_t end_of(size_t token) const {
     size_t end = starts_[token + 1];
@@ -49,12 +49,12 @@ class Tokens {
     return {text_.data() + starts_[first], end_of(end - 1) - starts_[first]};
   }
 
-  // These are for tokens that Grammar has passed.
+  // The next two functions require tokens that Grammar has accepted.
 
   /// The token after the value that starts at `token`.
   size_t skip(size_t token) const;
-  /// What a string stands for. An escape may give a zero, or half of a surrogate pair. If it has
-  /// any, the result lies in `scratch`.
+  /// Returns the value of a string token. An escape may give a zero byte, or half of a surrogate
+  /// pair. If the string has escapes, the result points into `scratch`.
   std::string_view string(size_t token, std::string& scratch) const;
 
  private:

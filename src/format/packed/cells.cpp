@@ -31,7 +31,7 @@ std::string_view unpadded(std::string_view text) {
 
 }  // namespace
 
-/// Reads 8 bytes, of which the rest may be padding.
+/// Always loads 8 bytes, so the integer must be followed by padding.
 int64_t read_integer(const char* bytes, uint32_t size, bool is_signed, bool big_endian) {
   const unsigned spare = 64 - 8 * size;
   const auto word = load<uint64_t>(bytes);
@@ -48,7 +48,8 @@ void CellConverter::start(SegmentBuilder& builder) {
   values_.start(column_, builder);
 }
 
-/// A float8 takes the float as it is, and any other type its shortest spelling.
+/// Whether to convert a 4-byte float by way of its shortest text. A float8 column takes its exact
+/// value instead.
 bool CellConverter::is_single() const {
   return cell_.kind == Kind::Real && cell_.size == 4 && !cell_.is_scaled() &&
          column_.kind != TypeKind::Float8;
@@ -75,8 +76,11 @@ void CellConverter::add_numbers(const char* cells, size_t stride, size_t count) 
   std::array<int64_t, kBatchNumbers> integers;
   std::array<double, kBatchNumbers> reals;
   std::array<bool, kBatchNumbers> nulls;
-  const Cell cell{
-      .kind = cell_.kind, .size = cell_.size, .big_endian = cell_.big_endian};  // In registers.
+  // A local copy stays in registers.
+  const Cell cell{// Stays in registers.
+                  .kind = cell_.kind,
+                  .size = cell_.size,
+                  .big_endian = cell_.big_endian};
   for (size_t i = 0; i < count; ++i) {
     integers[i] =
         read_integer(cells + i * stride, cell.size, cell.kind != Kind::Unsigned, cell.big_endian);
@@ -106,8 +110,8 @@ void CellConverter::add_numbers(const char* cells, size_t stride, size_t count) 
   builder_->append_real({reals.data(), count}, marks, is_single());
 }
 
-/// Elements beyond the declared dimensions are fill. The standard allows no fewer, except none at
-/// all, but astropy writes arrays whose outermost dimension varies.
+/// Elements beyond the declared dimensions are fill. The standard allows fewer elements only for an
+/// empty array, but astropy writes arrays whose outermost dimension varies.
 void CellConverter::add_elements(const char* bytes, uint64_t count) {
   if (cell_.kind == Kind::Text) {
     if (cell_.dimensions.empty())
@@ -228,7 +232,7 @@ bool CellConverter::spell_numeral(std::string_view text) {
   if (has_exponent &&
       (!parse_integer(std::string_view(padded.append(kPadding, '\0')).substr(0, size), exponent) ||
        std::abs(exponent) > 9999)) {
-    element_ = text;  // Such as Infinity, or nothing that a type takes.
+    element_ = text;  // Infinity, for example, or text that no type accepts.
     return true;
   }
   const std::string_view digits =

@@ -1,6 +1,6 @@
 #pragma once
 
-// The values in rows of one size, as packed files and FITS tables have them.
+// Converts the values in fixed-size rows, as packed files and FITS tables have them.
 
 #include <cstdint>
 #include <optional>
@@ -22,9 +22,9 @@ struct Cell {
     Signed,
     Unsigned,
     Real,
-    Flag,     ///< True unless it is zero.
+    Flag,     ///< True unless all its bytes are zero.
     Logical,  ///< T, F, or zero for NULL.
-    Bits,     ///< The highest of each byte first.
+    Bits,     ///< The highest bit of each byte comes first.
     Text,     ///< Padded with spaces, or ended by a zero.
     Bytes,
     Numeral,  ///< A number as Fortran writes it.
@@ -32,12 +32,13 @@ struct Cell {
 
   Kind kind = Kind::Absent;
   uint32_t offset = 0;
-  uint32_t size = 0;   ///< Of an element, in bytes.
-  uint64_t count = 1;  ///< Of elements, or bits.
-  /// Of a list, the outermost first. If it is complex, that adds a last one of 2.
+  uint32_t size = 0;   ///< The size of one element, in bytes.
+  uint64_t count = 1;  ///< The number of elements, or of bits.
+  /// The dimensions of an array, the outermost first. Complex numbers add an implicit last
+  /// dimension of 2.
   std::vector<uint64_t> dimensions{};
   bool is_complex = false;
-  /// Unless 0, the cell is two integers of this size: a count, and a place in the heap.
+  /// If not 0, the cell holds two integers of this size: a count, and an offset into the heap.
   uint32_t descriptor_size = 0;
   bool big_endian = true;
 
@@ -46,13 +47,14 @@ struct Cell {
   bool nan_is_null = false;
   double scale = 1;
   double zero = 0;
-  int64_t zero_rest = 0;     ///< What a whole one has lost to rounding.
-  int implied_decimals = 0;  ///< Of a numeral without a point.
+  int64_t zero_rest = 0;     ///< What an integer `zero` lost by being rounded to a double.
+  int implied_decimals = 0;  ///< For a Numeral without a decimal point.
 
   bool is_scaled() const { return scale != 1 || zero != 0; }
-  /// Whether scaling leaves an integer one.
+  /// Whether an integer is still an integer after scaling.
   bool stays_whole() const;
-  /// Of so many elements. In the heap, text is counted in bytes, and `size` only bounds a string.
+  /// The size of `elements` elements. In the heap, text is counted in bytes, and `size` only bounds
+  /// the length of a string.
   uint64_t bytes_of(uint64_t elements) const {
     if (kind == Kind::Text && descriptor_size != 0) return elements;
     return kind == Kind::Bits ? (elements + 7) / 8 : elements * size * (is_complex ? 2 : 1);
@@ -64,14 +66,14 @@ int64_t read_integer(const char* bytes, uint32_t size, bool is_signed, bool big_
 /// Converts one column's cells.
 class CellConverter {
  public:
-  /// The arguments must outlive it.
+  /// The arguments must outlive the converter.
   CellConverter(const Cell& cell, const RecordColumn& column) : cell_(cell), column_(column) {}
 
-  /// Then come any of the next three, and then finish().
+  /// Call start(), then any of the add functions, and then finish().
   void start(SegmentBuilder& builder);
-  /// Those of `count` rows that lie `stride` bytes apart.
+  /// Adds the cells of `count` rows that lie `stride` bytes apart.
   void add_rows(const char* rows, size_t stride, size_t count);
-  /// The value of `count` elements in the heap.
+  /// Adds one value, which consists of `count` elements from the heap.
   void add_elements(const char* bytes, uint64_t count);
   void add_fault(std::string_view message) { values_.add_fault(message); }
   void finish() { values_.flush(); }
@@ -81,7 +83,7 @@ class CellConverter {
   void add_value(const char* bytes, uint64_t count, std::span<const uint64_t> dimensions);
   void add_list(const char*& bytes, std::span<const uint64_t> dimensions, ListText& list);
   void add_bits(const char* bytes, uint64_t count);
-  /// Into element_. Returns false for NULL.
+  /// Writes an element's text to element_. Returns false for NULL.
   bool spell(const char* bytes, uint32_t size);
   bool spell_numeral(std::string_view text);
   bool is_single() const;

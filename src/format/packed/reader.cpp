@@ -5,7 +5,7 @@
 namespace raw_fdw::packed {
 namespace {
 
-/// Its kind and its usual size, if it has one.
+/// A cell with the kind for the column's type, and the type's usual size if it has one.
 Cell cell_for_type(const RecordColumn& column) {
   using enum Cell::Kind;
   const Cell::Kind integer = column.is_unsigned ? Unsigned : Signed;

@@ -7,7 +7,8 @@
 
 namespace raw_fdw::packed {
 
-/// Of a file of nothing but records of one size, whose fields follow from the columns' types.
+/// Makes a reader of a file that holds only fixed-size records. The columns' types determine the
+/// fields.
 std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
 }  // namespace raw_fdw::packed

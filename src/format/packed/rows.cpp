@@ -8,7 +8,7 @@
 namespace raw_fdw::packed {
 namespace {
 
-/// A chunk ends once its rows have used so much of the heap.
+/// A chunk ends once its rows have used this many bytes of the heap.
 constexpr uint64_t kChunkHeapBytes = 2 << 20;
 
 Error cut_off(const File& file, uint64_t end, const std::string& detail) {
@@ -28,12 +28,12 @@ Error lacks_rows(const Rows& rows, const File& file, uint64_t end) {
   return error;
 }
 
-/// Whether the part of a record that ends the file is left out, and is no error.
+/// Whether an incomplete record at the end of the file is left out rather than an error.
 bool last_record_waits(const Rows& rows, const File& file, const Cancellation& cancellation) {
   return rows.layout.last_record_waits || file.is_being_written(cancellation);
 }
 
-/// One column's window on the heap, through which its arrays mostly lie in order.
+/// One column's read buffer for the heap, in which the column's arrays mostly lie in order.
 class HeapWindow {
  public:
   const char* read(const Rows& rows, const File& file, uint64_t offset, size_t size,
@@ -58,10 +58,10 @@ class HeapWindow {
   Buffer<char> bytes_;
 };
 
-class RowDecoder final : public Decoder {
+class FixedRowDecoder final : public Decoder {
  public:
-  RowDecoder(const Rows& rows, const File& file, const DecoderSettings& settings,
-             const Cancellation& cancellation)
+  FixedRowDecoder(const Rows& rows, const File& file, const DecoderSettings& settings,
+                  const Cancellation& cancellation)
       : rows_(rows),
         file_(file),
         settings_(settings),
@@ -69,7 +69,7 @@ class RowDecoder final : public Decoder {
         end_(rows.count ? rows.begin + *rows.count * rows.row_bytes : UINT64_MAX) {
     for (uint32_t column = 0; column < rows.cells.size(); ++column) {
       converters_.emplace_back(rows.cells[column], rows.layout.columns[column]);
-      if (rows.cells[column].descriptor_size != 0) lists_.push_back({column});
+      if (rows.cells[column].descriptor_size != 0) heap_columns_.push_back({column});
     }
   }
 
@@ -91,10 +91,11 @@ class RowDecoder final : public Decoder {
     checksum_.reset();
     heap_checksum_.reset();
     heap_bytes_ = 0;
-    for (List& list : lists_) list.wanted = false;
+    for (HeapColumn& heap_column : heap_columns_) heap_column.wanted = false;
     for (const ColumnTarget& target : request.targets) {
       converters_[target.column].start(*target.builder);
-      for (List& list : lists_) list.wanted |= list.column == target.column;
+      for (HeapColumn& heap_column : heap_columns_)
+        heap_column.wanted |= heap_column.column == target.column;
     }
     const uint64_t wanted = std::min<uint64_t>(
         request.max_rows, rows_before(std::min(request.limit, end_)) - rows_before(chunk.begin));
@@ -112,13 +113,13 @@ class RowDecoder final : public Decoder {
   }
 
  private:
-  struct List {
+  struct HeapColumn {
     uint32_t column;
     bool wanted = false;
     HeapWindow window{};
   };
 
-  /// How many start before `offset`.
+  /// The number of rows that start before `offset`.
   uint64_t rows_before(uint64_t offset) const {
     const uint64_t bytes = offset - std::min(offset, rows_.begin);
     return bytes / rows_.row_bytes + (bytes % rows_.row_bytes != 0 ? 1 : 0);
@@ -130,7 +131,8 @@ class RowDecoder final : public Decoder {
         .with_context(describe_place(file_.path(), 0, "") + ", byte " + std::to_string(offset));
   }
 
-  /// A stream is read to its end, which verifies it.
+  /// Returns the size of the file. A stream is read from `offset` to its end, which also verifies
+  /// it.
   uint64_t find_end(uint64_t offset) {
     const std::optional<uint64_t> size = file_.known_size();
     for (bool at_end = size.has_value(); !at_end; offset += bytes_.size()) {
@@ -149,14 +151,14 @@ class RowDecoder final : public Decoder {
     bytes_.clear();
     const bool at_end = append_from_file(bytes_, file_, chunk.end, asked * stride, cancellation_);
     size_t count = bytes_.size() / stride;
-    // A stream that ends with a row must fail in this chunk, since none follows.
+    // If a truncated stream ends exactly with a row, this chunk must fail, since no chunk follows.
     const bool lacks_more = rows_.count && at_end && chunk.end + bytes_.size() < rows_.heap_end;
     if (lacks_more || (count == 0 && chunk.rows == 0 && !bytes_.empty() &&
                        !last_record_waits(rows_, file_, cancellation_))) {
       throw lacks_rows(rows_, file_, chunk.end + bytes_.size());
     }
-    if (count == 0 && chunk.rows == 0) chunk.end += bytes_.size();  // It is half written.
-    if (!lists_.empty()) count = take_lists(count, chunk.end);
+    if (count == 0 && chunk.rows == 0) chunk.end += bytes_.size();  // Skips a half-written row.
+    if (!heap_columns_.empty()) count = take_heap_arrays(count, chunk.end);
 
     checksum_.add({bytes_.data(), count * stride});
     for (const ColumnTarget& target : request.targets) {
@@ -168,34 +170,37 @@ class RowDecoder final : public Decoder {
     return count == asked;
   }
 
-  /// Returns how many of the block's rows join the chunk.
-  size_t take_lists(size_t count, uint64_t offset) {
+  /// Reads the heap arrays of the block's `count` rows. Returns how many of the rows join the
+  /// chunk.
+  size_t take_heap_arrays(size_t count, uint64_t offset) {
     const uint64_t heap_size = rows_.heap_end - rows_.heap_begin;
     size_t row = 0;
     for (; row < count && heap_bytes_ < kChunkHeapBytes; ++row) {
       const uint64_t before = heap_bytes_;
-      for (List& list : lists_) {
-        const Cell& cell = rows_.cells[list.column];
+      for (HeapColumn& heap_column : heap_columns_) {
+        const Cell& cell = rows_.cells[heap_column.column];
         const char* descriptor = &bytes_[row * rows_.row_bytes + cell.offset];
         const uint64_t elements = read_integer(descriptor, cell.descriptor_size, false, true);
-        const uint64_t place = elements == 0 ? 0
-                                             : read_integer(descriptor + cell.descriptor_size,
-                                                            cell.descriptor_size, false, true);
-        if (elements / 8 > heap_size || place > heap_size ||
-            cell.bytes_of(elements) > heap_size - place) {
-          if (list.wanted)
-            converters_[list.column].add_fault("array lies outside the table's heap");
+        const uint64_t heap_offset = elements == 0
+                                         ? 0
+                                         : read_integer(descriptor + cell.descriptor_size,
+                                                        cell.descriptor_size, false, true);
+        if (elements / 8 > heap_size || heap_offset > heap_size ||
+            cell.bytes_of(elements) > heap_size - heap_offset) {
+          if (heap_column.wanted)
+            converters_[heap_column.column].add_fault("array lies outside the table's heap");
           continue;
         }
         const size_t size = cell.bytes_of(elements);
         heap_bytes_ += size;
         if (heap_bytes_ - before > settings_.max_record_size)
           throw too_long(offset + row * rows_.row_bytes);
-        const char* bytes = size == 0 ? kNoText.data()
-                                      : list.window.read(rows_, file_, rows_.heap_begin + place,
-                                                         size, cancellation_);
+        const char* bytes =
+            size == 0 ? kNoText.data()
+                      : heap_column.window.read(rows_, file_, rows_.heap_begin + heap_offset, size,
+                                                cancellation_);
         heap_checksum_.add({bytes, size});
-        if (list.wanted) converters_[list.column].add_elements(bytes, elements);
+        if (heap_column.wanted) converters_[heap_column.column].add_elements(bytes, elements);
       }
     }
     return row;
@@ -205,18 +210,18 @@ class RowDecoder final : public Decoder {
   const File& file_;
   DecoderSettings settings_;
   const Cancellation& cancellation_;
-  uint64_t end_;                          ///< Of the rows.
+  uint64_t end_;                          ///< The offset after the last row.
   std::deque<CellConverter> converters_;  ///< By column.
-  std::vector<List> lists_;
+  std::vector<HeapColumn> heap_columns_;
   Buffer<char> bytes_;
   Checksum checksum_;
   Checksum heap_checksum_;
   uint64_t heap_bytes_ = 0;
 };
 
-class RowReader final : public Reader {
+class FixedRowReader final : public Reader {
  public:
-  explicit RowReader(Rows rows) : rows_(std::move(rows)) {}
+  explicit FixedRowReader(Rows rows) : rows_(std::move(rows)) {}
 
   Traits traits() const override { return kRowTraits; }
   uint64_t context() const override { return mix_hash(rows_.header_hash, rows_.begin); }
@@ -229,7 +234,7 @@ class RowReader final : public Reader {
                                               !last_record_waits(rows_, file, cancellation);
       if (is_short) throw lacks_rows(rows_, file, *size);
     }
-    return std::make_unique<RowDecoder>(rows_, file, settings, cancellation);
+    return std::make_unique<FixedRowDecoder>(rows_, file, settings, cancellation);
   }
 
  private:
@@ -239,7 +244,7 @@ class RowReader final : public Reader {
 }  // namespace
 
 std::unique_ptr<Reader> make_row_reader(Rows rows) {
-  return std::make_unique<RowReader>(std::move(rows));
+  return std::make_unique<FixedRowReader>(std::move(rows));
 }
 
 }  // namespace raw_fdw::packed

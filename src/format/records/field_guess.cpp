@@ -22,7 +22,7 @@ void FieldGuess::observe(std::string_view text, const GivenSpellings& given) {
   observe_padded(usual_, std::string(text));
   const auto observe_as = [text](TypeGuess& guess, const std::optional<Spelling>& spelling,
                                  TypeKind kind) {
-    if (!spelling || guess.is_hopeless()) return;
+    if (!spelling || guess.is_certainly_text()) return;
     std::string respelt;
     if (!spelling->respell(text, kind, respelt)) return guess.rule_out_all();
     observe_padded(guess, std::move(respelt));

@@ -11,7 +11,7 @@
 
 namespace raw_fdw {
 
-/// What the options of a table that is to be made say about its values, in the file's encoding.
+/// How the options of a new table say that its values are spelt, in the file's encoding.
 struct GivenSpellings {
   std::vector<std::string> nulls{};
   std::optional<Spelling> numbers{};
@@ -19,20 +19,20 @@ struct GivenSpellings {
   std::optional<Spelling> timestamps{};
 };
 
-/// The type of the values at one place of the records. Programs write these formats, so a local
-/// spelling is tried only if an option names it.
+/// Guesses the type of one field of the records. Programs write these formats, so a local spelling
+/// is tried only if an option names it.
 class FieldGuess {
  public:
   void observe(std::string_view text, const GivenSpellings& given);
 
-  /// As the elements of an array are read, to which no option applies.
+  /// The type that the values have if no option applies, as for the elements of an array.
   TypeKind usual_kind() const { return has_null_word_ ? TypeKind::Text : usual_.kind(); }
-  /// Sets the kind of a column that is no array, and the options that it needs.
+  /// Sets the kind of a column that is not an array, and adds the options that the column needs.
   void describe(InferredColumn& column, const GivenSpellings& given) const;
 
  private:
   TypeGuess usual_;
-  // Of the values as they are respelt.
+  // The types of the values after conversion from the given spellings.
   TypeGuess number_;
   TypeGuess date_;
   TypeGuess timestamp_;

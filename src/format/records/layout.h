@@ -1,6 +1,6 @@
 #pragma once
 
-// What a table says about a file whose records name or place their own fields.
+// A table's options and columns, as the reader of a FileFormat takes them.
 
 #include <cstdint>
 #include <optional>
@@ -13,22 +13,22 @@
 namespace raw_fdw {
 
 struct RecordColumn {
-  /// The spelling that the input function of its type, or of its elements' type, takes.
+  /// The syntax that the input function of the column's type, or element type, expects.
   enum class Form { Plain, Json, Xml, Bytes };
 
   std::string name{};  ///< For messages.
-  /// Its option "field", or else its name. Like `nulls`, it is in the file's encoding.
+  /// The option "field", or else the column's name. Like `nulls`, it is in the file's encoding.
   std::string field{};
-  bool names_field = false;  ///< Whether it has that option.
+  bool names_field = false;  ///< Whether the column has the option "field".
   bool in_file = true;
-  /// Whether it is NULL, and no error, if the file or the format has no such field.
+  /// Whether the column is NULL, rather than an error, if the file or the format lacks its field.
   bool may_be_absent = false;
   TypeKind kind = TypeKind::Other;
   Form form = Form::Plain;
   bool is_array = false;
   std::vector<std::string> nulls{};
 
-  // For packed records.
+  // These three are for the format packed.
   std::optional<uint32_t> offset{};
   std::optional<uint32_t> width{};
   bool is_unsigned = false;
@@ -36,9 +36,10 @@ struct RecordColumn {
 
 struct RecordLayout {
   std::vector<RecordColumn> columns{};
-  /// Whether a bad record whose end is certain is a row of NULLs, and no error.
+  /// Whether a bad record whose end is certain becomes a row of NULLs rather than an error.
   bool keeps_bad_records = false;
-  /// Whether a last record that may be half written is left out, if the format has no closing mark.
+  /// Whether a last record that may be half written is left out. This does not apply if the format
+  /// marks the end of its data.
   bool last_record_waits = false;
 
   std::optional<std::string> record_path{};

@@ -7,16 +7,16 @@ namespace raw_fdw {
 
 void append_json_string(std::string& out, std::string_view text);
 
-/// Spells nested lists as a PostgreSQL array, or as JSON.
+/// Writes nested lists as the text of a PostgreSQL array, or as JSON.
 class ListText {
  public:
-  /// It appends to `out`.
+  /// The text is appended to `out`.
   ListText(std::string& out, bool json) : out_(out), json_(json) {}
 
   void open();
   void close();
   void add_null() { add_word(json_ ? "null" : "NULL"); }
-  /// A number or a truth value. JSON has neither NaN nor infinity, so there these are strings.
+  /// Adds a number or a Boolean. JSON has neither NaN nor infinity, so these become strings there.
   void add_word(std::string_view text);
   void add_string(std::string_view text);
 

@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "base/utf8.h"
-#include "format/foreign.h"
+#include "format/unsupported.h"
 
 namespace raw_fdw {
 namespace {
@@ -45,7 +45,7 @@ Error RecordDecoder::error(const DecodeRequest& request) const {
           : describe_place(source.file.path(), 0, "") + ", record " + std::to_string(line);
   Error error = fault_;
   error.context = place + ", byte " + std::to_string(chunk_.end + at);
-  if (std::string hint = hint_for_foreign_format(text); chunk_.end == 0 && !hint.empty()) {
+  if (std::string hint = hint_for_unsupported_format(text); chunk_.end == 0 && !hint.empty()) {
     error.hint = std::move(hint);
   }
   if (in_unfinished_record_) source.file.advise_append_only(error.hint);
@@ -67,7 +67,8 @@ void RecordDecoder::start_batches(std::span<const ColumnTarget> targets) {
 }
 
 ChunkExtent RecordDecoder::decode(const DecodeRequest& request) {
-  // No chunk can start within a gap. So the record before a bad one starts the chunk that fails.
+  // No chunk can start within a gap. So if a gap is bad, the chunk is read again up to the record
+  // before the gap, and that record starts the chunk that fails.
   if (!read_chunk(request, request.limit)) {
     for (const ColumnTarget& target : request.targets) target.builder->clear();
     if (request.report != nullptr) *request.report = {};
@@ -120,7 +121,7 @@ RecordDecoder::Outcome RecordDecoder::advance(const DecodeRequest& request, uint
       return Outcome::GoOn;
     }
     fail_as_too_long();
-    if (!request.first_line) throw error(request);  // It is read again once its start is certain.
+    if (!request.first_line) throw error(request);  // Retried once the chunk's start is certain.
   }
   return end_sooner_or_raise(request);
 }
@@ -137,7 +138,7 @@ RecordDecoder::Outcome RecordDecoder::take_dependent_record(const DecodeRequest&
     fail_as_unsplittable();
     return end_sooner_or_raise(request);
   }
-  // A request for fewer rows is for part of a known chunk, and nothing starts at its end.
+  // A request for fewer rows reads part of a known chunk, so no chunk will start at its end.
   return chunk_.rows == request.max_rows ? Outcome::ChunkEnds : take_record(request, limit);
 }
 
@@ -163,13 +164,14 @@ RecordDecoder::Outcome RecordDecoder::take_record(const DecodeRequest& request, 
   return Outcome::GoOn;
 }
 
-/// The end of the file is taken for final only here, when it is known whether it cuts a record.
+/// Handles a format's request for more text at the end of the file. The text is declared final only
+/// here, once it is known whether a writer may still complete the last record.
 RecordDecoder::Outcome RecordDecoder::wait_for_rest() {
   if (is_final) throw std::logic_error("a decoder wants more than the file has");
   const bool is_cut = text.find_first_not_of(" \t\r\n", at_) != text.npos;
   if (source.layout.last_record_waits ||
       (is_cut && source.file.is_being_written(source.cancellation))) {
-    // A half-written record gets a chunk of its own, so that those before it stay as they are.
+    // A half-written record gets a chunk of its own, so that earlier chunks survive its completion.
     if (chunk_.rows == 0) at_ = text.size();
     return Outcome::ChunkEnds;
   }
@@ -198,7 +200,7 @@ void RecordDecoder::add_row(const DecodeRequest& request, size_t begin, bool bad
   }
   if (PositionalMapBuilder* map = request.map) {
     const uint64_t end = chunk_.end + at_ - chunk_.begin;
-    // Fetching a row reads the gap after it.
+    // Fetching a row also reads the gap after it, so a long gap rules out a map too.
     if (bad || split_error != nullptr || end > UINT32_MAX ||
         (chunk_.rows != 0 && gap > kLongRecord))
       map->abandon();
@@ -229,11 +231,11 @@ void RecordDecoder::take_text() {
   at_ = counted_ = 0;
 }
 
-/// Tops the block up, or doubles it for a record that did not fit.
+/// Refills the block, or doubles it for a record that did not fit.
 void RecordDecoder::read_more(uint64_t limit) {
   take_text();
   const uint64_t offset = chunk_.end + bytes_.size();
-  // Beyond the limit, the more it has needed, the more it takes.
+  // Beyond the limit, each read grows with the distance from the limit.
   const uint64_t wanted =
       std::min<uint64_t>(std::max(limit, offset) - std::min(limit, offset), kBlockBytes);
   const size_t count = std::max<size_t>(wanted + kOverhang, bytes_.size());

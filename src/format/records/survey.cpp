@@ -44,7 +44,7 @@ void RecordSurvey::sample(std::unique_ptr<Reader> (*make_reader)(RecordLayout),
                        probe.error->hint});
     }
   }
-  if (good == 0) {  // The first record may say why.
+  if (good == 0) {  // Decode strictly, so that the first record's error is raised.
     lenient.keeps_bad_records = false;
     const std::unique_ptr<Reader> strict = make_reader(lenient);
     const std::unique_ptr<const File> file = open(paths.front());

@@ -1,6 +1,6 @@
 #pragma once
 
-// How a format finds the columns for a table that is to be made.
+// The input and output of a format's search for the columns of a new table.
 
 #include <functional>
 #include <memory>
@@ -15,42 +15,43 @@
 namespace raw_fdw {
 
 struct FoundColumn {
-  InferredColumn column;     ///< With the name that it would like, in the file's encoding.
-  std::string field{};       ///< The option that it needs under any other name,
-  bool needs_field = false;  ///< or under this one too.
+  InferredColumn column;     ///< Has the preferred name, in the file's encoding.
+  std::string field{};       ///< The option "field" that the column needs if it gets another name.
+  bool needs_field = false;  ///< Whether the column needs that option under its preferred name too.
   std::string comment{};
 };
 
 /// One of the tables in a file that has several.
 struct FilePart {
   std::string name;
-  OptionValues::Entry option;  ///< That picks it.
+  OptionValues::Entry option;  ///< The option that selects this table.
 };
 
 struct RecordSurvey {
-  /// A few of the table's files, of which the first stands for all.
+  /// A sample of the table's files. Where one file is enough, the first is used.
   std::vector<std::string> paths;
   bool has_all_files = true;
   std::function<std::unique_ptr<const File>(const std::string&)> open;
-  RecordLayout layout;  ///< Without columns.
+  RecordLayout layout;  ///< Has no columns.
   DecoderSettings settings;
   const Cancellation& cancellation;
   GivenSpellings given{};
 
-  // What is found.
+  // The survey adds the options that it detects, and notes for the user.
   OptionValues options{};
   std::vector<Note> notes{};
 
   /// Up to `count` bytes of the first file, after any byte-order mark.
   std::string head(size_t count) const;
 
-  /// Shows `visit` records from all over the files, each as the value of the column `whole` and
-  /// followed by kPadding bytes. It notes a bad one, and that it has not seen all.
+  /// Calls `visit` with records from all over the files. Each is given as the value of the column
+  /// `whole`, followed by kPadding bytes. Adds a note if a record is bad, and another if the sample
+  /// is not the whole table.
   void sample(std::unique_ptr<Reader> (*make_reader)(RecordLayout), const RecordColumn& whole,
               const std::function<void(std::string_view)>& visit);
 };
 
-/// The type of a column whose values are lists of `kind`.
+/// The SQL name of the array type whose elements are of `kind`.
 std::string array_type_of(TypeKind kind);
 
 }  // namespace raw_fdw

@@ -7,7 +7,7 @@
 namespace raw_fdw {
 namespace {
 
-/// No type takes a zero byte, so no value is mistaken for this.
+/// No type accepts a zero byte, so no value can be mistaken for this prefix.
 constexpr std::string_view kFaultMark("\0fault ", 7);
 
 }  // namespace

@@ -10,19 +10,19 @@
 
 namespace raw_fdw {
 
-/// Collects one column's values a record at a time, for a builder, which is quick only with many.
-/// It copies what it is given.
+/// Collects one column's values a record at a time, and passes them on in batches, since a
+/// SegmentBuilder is fast only with many values. The values are copied.
 class ValueBatch {
  public:
-  /// Drops what was not flushed.
+  /// Discards any values that were not flushed.
   void start(const RecordColumn& column, SegmentBuilder& builder);
 
   void add_null() { add({}, Field::State::Null); }
-  /// Valid UTF-8 without a zero.
+  /// `text` must be valid UTF-8 without a zero byte.
   void add_text(std::string_view text) { add(text, Field::State::Text); }
   void add_bytes(std::string_view bytes);
   void add_integer(int64_t value);
-  /// A value that is an error only for a query that needs it; see fault_in().
+  /// Adds a value that is an error only for a query that needs it; see fault_in().
   void add_fault(std::string_view message);
 
   void flush();
@@ -34,13 +34,13 @@ class ValueBatch {
 
   const RecordColumn* column_ = nullptr;
   SegmentBuilder* builder_ = nullptr;
-  // At most one of these two is in use.
+  // At most one of integers_ and fields_ holds values at a time.
   Buffer<int64_t> integers_;
   Buffer<Field> fields_;
   Buffer<char> bytes_;
 };
 
-/// The message, if a deferred value's text stands for a fault.
+/// If the text of a deferred value comes from add_fault(), returns the fault's message.
 std::optional<std::string_view> fault_in(std::string_view text);
 
 }  // namespace raw_fdw

@@ -35,7 +35,7 @@ constexpr const char* kDamagedTags = "optional fields of the read are damaged";
 
 struct Tag {
   std::string_view name;
-  char type = 0;  ///< For an array, that of its elements.
+  char type = 0;  ///< For an array, the type of its elements.
   bool is_array = false;
   std::string_view bytes;
 };
@@ -45,7 +45,7 @@ size_t size_of(char type) {
   return found == std::string_view::npos ? 0 : "\1\1\1\2\2\4\4\4\10"[found];
 }
 
-/// Takes the next from `rest`, which is not empty, or returns false if it is damaged.
+/// Removes the next tag from `rest`, which must not be empty. Returns false if the tag is damaged.
 bool take_tag(std::string_view& rest, Tag& tag) {
   if (rest.size() < 4) return false;
   tag = {rest.substr(0, 2), rest[2], rest[2] == 'B', {}};
@@ -67,11 +67,13 @@ std::string_view tags_of(const Alignment& read) {
                           read.length);
 }
 
-/// BAM has room for 65,535 operations. More are put in the tag CG, behind a placeholder that clips
-/// the whole read. As in htslib, the first such tag counts, if it is an array of 32-bit integers no
-/// shorter than the placeholder, and it is then no tag any more.
+/// BAM has room for 65,535 CIGAR operations. A longer CIGAR is stored in the tag CG, and a
+/// placeholder that clips the whole read takes its place. As in htslib, the first tag CG counts if
+/// it is an array of 32-bit integers no shorter than the placeholder, and is then hidden from the
+/// tags.
 ///
-/// Returns its operations, which are empty if there is none, or nothing if the tags are damaged.
+/// Returns the operations in the tag, an empty string if no tag counts, or nothing if the tags are
+/// damaged.
 std::optional<std::string_view> long_cigar(const Alignment& read) {
   if (!read.may_have_long_cigar || read.cigar_size == 0 ||
       load<uint32_t>(read.data.data()) != bam_cigar_gen(read.length, BAM_CSOFT_CLIP))
@@ -89,7 +91,7 @@ bool is_long_cigar(const Tag& tag, const Alignment& read) {
   return tag.name == "CG" && tag.bytes.data() == long_cigar(read).value_or("").data();
 }
 
-/// With six digits for a float, as samtools prints it.
+/// A float gets six significant digits, as samtools prints it.
 std::string spell_number(char type, const char* bytes) {
   switch (type) {
     case 'c': return std::to_string(load<int8_t>(bytes));
@@ -123,18 +125,18 @@ void add_to_list(const Tag& tag, ListText& list) {
 
 }  // namespace
 
-std::vector<ColumnSource> find_sources(const std::vector<RecordColumn>& columns) {
-  std::vector<ColumnSource> sources;
+std::vector<FieldLocation> locate_fields(const std::vector<RecordColumn>& columns) {
+  std::vector<FieldLocation> locations;
   for (const RecordColumn& column : columns) {
     const std::string& name = column.field;
     const auto* part = std::find_if(kParts.begin(), kParts.end(), [&](const auto& known) {
       return known.first == ascii_lower(name);
     });
-    ColumnSource& source =
-        sources.emplace_back(ColumnSource{static_cast<Part>(part - kParts.begin()), name, name});
-    for (char& c : source.other_tag)
+    FieldLocation& location =
+        locations.emplace_back(FieldLocation{static_cast<Part>(part - kParts.begin()), name, name});
+    for (char& c : location.other_tag)
       c = is_letter(c) && !column.names_field ? static_cast<char>(c & ~0x20) : c;
-    if (!column.in_file || column.may_be_absent || source.part != Part::Tag ||
+    if (!column.in_file || column.may_be_absent || location.part != Part::Tag ||
         (name.size() == 2 && is_letter(name[0])))
       continue;
     throw Error(sqlstate::kInvalidParameterValue,
@@ -143,7 +145,7 @@ std::vector<ColumnSource> find_sources(const std::vector<RecordColumn>& columns)
             "Its name or its option \"field\" must be qname, flag, rname, pos, mapq, cigar, rnext, "
             "pnext, tlen, seq, qual, tags, or a tag such as NM.");
   }
-  return sources;
+  return locations;
 }
 
 std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
@@ -161,11 +163,11 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   return columns;
 }
 
-void ColumnReader::emit(const Alignment& read, uint32_t column, ValueBatch& values) {
+void ValueExtractor::emit(const Alignment& read, uint32_t column, ValueBatch& values) {
   const auto* bases =
       reinterpret_cast<const uint8_t*>(read.data.data()) + 4 * size_t{read.cigar_size};
   const uint8_t* qualities = bases + (size_t{read.length} + 1) / 2;
-  switch (sources_[column].part) {
+  switch (locations_[column].part) {
     case Part::Qname: return values.add_bytes(read.qname);
     case Part::Flag: return values.add_integer(read.flag);
     case Part::Rname: return values.add_bytes(read.rname);
@@ -189,7 +191,7 @@ void ColumnReader::emit(const Alignment& read, uint32_t column, ValueBatch& valu
   }
 }
 
-void ColumnReader::emit_cigar(const Alignment& read, ValueBatch& values) {
+void ValueExtractor::emit_cigar(const Alignment& read, ValueBatch& values) {
   const std::optional<std::string_view> in_tag = long_cigar(read);
   if (!in_tag) return values.add_fault(kDamagedTags);
   const std::string_view operations =
@@ -202,7 +204,7 @@ void ColumnReader::emit_cigar(const Alignment& read, ValueBatch& values) {
   values.add_text(text_.empty() ? "*" : std::string_view(text_));
 }
 
-void ColumnReader::emit_tags(const Alignment& read, ValueBatch& values) {
+void ValueExtractor::emit_tags(const Alignment& read, ValueBatch& values) {
   text_ = "{";
   Tag tag;
   for (std::string_view rest = tags_of(read); !rest.empty();) {
@@ -215,16 +217,16 @@ void ColumnReader::emit_tags(const Alignment& read, ValueBatch& values) {
   values.add_bytes(text_.append("}"));
 }
 
-void ColumnReader::emit_tag(const Alignment& read, uint32_t column, ValueBatch& values) {
-  const ColumnSource& source = sources_[column];
+void ValueExtractor::emit_tag(const Alignment& read, uint32_t column, ValueBatch& values) {
+  const FieldLocation& location = locations_[column];
   const RecordColumn& spec = columns_[column];
   std::optional<Tag> found;
   Tag tag;
   for (std::string_view rest = tags_of(read);
-       !rest.empty() && !(found && found->name == source.tag);) {
+       !rest.empty() && !(found && found->name == location.tag);) {
     if (!take_tag(rest, tag)) return values.add_fault(kDamagedTags);
     if (is_long_cigar(tag, read)) continue;
-    if (tag.name == source.tag || (!found && tag.name == source.other_tag)) found = tag;
+    if (tag.name == location.tag || (!found && tag.name == location.other_tag)) found = tag;
   }
   if (!found) return values.add_null();
   text_.clear();

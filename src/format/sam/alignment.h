@@ -1,6 +1,6 @@
 #pragma once
 
-// A read as BAM stores it, and its fields as SAM spells them.
+// Converts a read, as BAM stores it, to the fields that SAM shows.
 
 #include <cstdint>
 #include <string>
@@ -12,17 +12,18 @@
 
 namespace raw_fdw::sam {
 
-/// The eleven, then all optional ones as JSON, then one of those.
+/// The eleven mandatory fields, then all optional fields as JSON, then a single optional field.
 enum class Part { Qname, Flag, Rname, Pos, Mapq, Cigar, Rnext, Pnext, Tlen, Seq, Qual, Tags, Tag };
 
-struct ColumnSource {
+struct FieldLocation {
   Part part = Part::Tag;
   std::string tag{};
-  std::string other_tag{};  ///< For a column's name: the same in capitals.
+  /// `tag` in capitals if it comes from a column's name, and otherwise `tag` again.
+  std::string other_tag{};
 };
 
-/// It throws for a column that names nothing.
-std::vector<ColumnSource> find_sources(const std::vector<RecordColumn>& columns);
+/// Throws for a column that names no field of a read.
+std::vector<FieldLocation> locate_fields(const std::vector<RecordColumn>& columns);
 
 struct Alignment {
   std::string_view qname;
@@ -30,21 +31,23 @@ struct Alignment {
   std::string_view rnext;
   uint16_t flag;
   uint8_t mapq;
-  int64_t pos;  ///< From 0, as is pnext.
+  int64_t pos;  ///< Counted from 0, as is pnext.
   int64_t pnext;
   int64_t tlen;
   uint32_t cigar_size;
   uint32_t length;
   std::string_view data;  ///< The CIGAR, the bases, their qualities and the tags.
-  /// Whether the CIGAR may stand in for one in the tag CG. It never does once htslib has parsed it.
+  /// Whether the CIGAR may be a placeholder for the one in the tag CG. False if htslib parsed the
+  /// read, since it has then resolved the placeholder.
   bool may_have_long_cigar = false;
 };
 
-class ColumnReader {
+class ValueExtractor {
  public:
-  /// The arguments must outlive it.
-  ColumnReader(const std::vector<RecordColumn>& columns, const std::vector<ColumnSource>& sources)
-      : columns_(columns), sources_(sources) {}
+  /// The arguments must outlive the extractor.
+  ValueExtractor(const std::vector<RecordColumn>& columns,
+                 const std::vector<FieldLocation>& locations)
+      : columns_(columns), locations_(locations) {}
 
   void emit(const Alignment& read, uint32_t column, ValueBatch& values);
 
@@ -54,7 +57,7 @@ class ColumnReader {
   void emit_tag(const Alignment& read, uint32_t column, ValueBatch& values);
 
   const std::vector<RecordColumn>& columns_;
-  const std::vector<ColumnSource>& sources_;
+  const std::vector<FieldLocation>& locations_;
   std::string text_;
 };
 

@@ -16,7 +16,8 @@ namespace {
 
 using Iterator = Handle<hts_itr_t, hts_itr_destroy>;
 
-/// One that is no older than the file. It is absolute, so that htslib takes it for no URL.
+/// Finds an index that is no older than the file. The path is absolute, so that htslib cannot take
+/// it for a URL.
 std::optional<std::string> find_index(const File& file) {
   std::error_code ignored;
   const std::filesystem::path path = std::filesystem::absolute(file.path(), ignored);
@@ -32,7 +33,8 @@ std::optional<std::string> find_index(const File& file) {
   return std::nullopt;
 }
 
-/// htslib walks all bins that a query spans, and trusts the index to say how small those are.
+/// A BAM index whose geometry has been checked. htslib walks all bins that a query spans, and would
+/// trust a damaged index about how small the bins are.
 class Index {
  public:
   Index(const std::string& path, const Cancellation& cancellation) {
@@ -52,7 +54,7 @@ class Index {
     handle_.reset(hts_idx_load3(path.c_str(), path.c_str(), HTS_FMT_BAI, HTS_IDX_SILENT_FAIL));
   }
 
-  /// Null if it is unreadable.
+  /// Null if the index is unreadable.
   hts_idx_t* get() const { return handle_.get(); }
 
   Iterator query(int reference, hts_pos_t begin = 0, hts_pos_t end = HTS_POS_MAX) const {
@@ -62,11 +64,11 @@ class Index {
 
  private:
   Handle<hts_idx_t, hts_idx_destroy> handle_;
-  hts_pos_t end_ = 0;  ///< Of the positions that it can have.
+  hts_pos_t end_ = 0;  ///< The end of the positions that the index can hold.
 };
 
-/// Times prove little once files are copied. But only in this very file will the reads that have a
-/// place end exactly where the index says.
+/// Whether the index was made for this file. Timestamps prove little once files are copied, but
+/// only in the indexed file do the reads with a reference end exactly where the index says.
 bool belongs_to(const Index& index, const File& file, const Cancellation& cancellation) {
   uint64_t end = 0;
   for (int reference = hts_idx_nseq(index.get()); end == 0 && reference-- > 0;) {
@@ -86,7 +88,7 @@ bool starts_unplaced(const File& file, uint64_t offset, const Cancellation& canc
   return load<int32_t>(&first[8]) < 0;
 }
 
-/// From 0, without the end.
+/// Converts `positions` to half-open ranges that count from 0.
 std::vector<std::pair<hts_pos_t, hts_pos_t>> ranges_of(const KeySet* positions) {
   if (positions == nullptr || positions->numeric) return {{0, HTS_POS_MAX}};
   const auto from_0 = [](Int128 edge) {
@@ -108,7 +110,7 @@ std::vector<BgzfRange> merged(std::vector<BgzfRange> parts) {
             [](const auto& a, const auto& b) { return a.begin < b.begin; });
   std::vector<BgzfRange> result;
   for (const BgzfRange& part : parts) {
-    // It would inflate a block that two of them share twice.
+    // Ranges that share a BGZF block are merged, or the block would be inflated twice.
     if (result.empty() || part.begin >> 16 > result.back().end >> 16) result.push_back(part);
     result.back().end = std::max(result.back().end, part.end);
   }
@@ -135,7 +137,7 @@ std::unique_ptr<const File> excerpt_by_index(const File& file, const BamHeader& 
   const auto ranges = ranges_of(positions);
   for (size_t reference = 0; reference < header.references.size(); ++reference) {
     if (!names.contains(header.references[reference])) continue;
-    // Reads at no position come first, but not all programs put them in the first bin.
+    // Reads without a position come first, but not all programs put them in the first bin.
     if (positions != nullptr && positions->ranges.contains(0)) {
       const Iterator all = index.query(static_cast<int>(reference));
       if (all && all->n_off != 0 && starts_unplaced(file, all->off[0].u, cancellation))

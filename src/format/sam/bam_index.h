@@ -15,11 +15,12 @@ struct BamHeader {
   std::vector<std::string> references{};
 };
 
-/// Whether a .bai or .csi file lies beside it.
+/// Whether a current .bai or .csi index lies beside the file.
 bool has_index(const File& file);
 
-/// A stream of the header and of all reads on the references in `names` at `positions`, if given,
-/// with some others. Null unless an index is current and spares at least half of the file.
+/// Returns a stream of the header and of all reads on the references in `names`, restricted to
+/// `positions` if given. It may include other reads. Null unless an index is current and saves
+/// reading at least half of the file.
 std::unique_ptr<const File> excerpt_by_index(const File& file, const BamHeader& header,
                                              const StringSet& names, const KeySet* positions,
                                              const Cancellation& cancellation);

@@ -1,20 +1,20 @@
-// htslib would open the file itself, follow what it names and inflate it on threads of its own. So
-// BAM comes through the common stream, and its records are taken apart here.
+// htslib would open the file itself, follow references in it, and inflate it on threads of its own.
+// So BAM is inflated like any other stream, and its records are parsed here.
 
 #include "base/bits.h"
-#include "format/foreign.h"
 #include "format/formats.h"
 #include "format/records/record_decoder.h"
 #include "format/sam/alignment.h"
 #include "format/sam/bam_index.h"
 #include "format/sam/reader.h"
+#include "format/unsupported.h"
 
 namespace raw_fdw::sam {
 namespace {
 
-/// How a record starts.
-struct Fixed {
-  uint32_t size;  ///< Of all that follows this.
+/// The fixed-size start of a BAM record.
+struct RecordHeader {
+  uint32_t size;  ///< The size of the rest of the record.
   int32_t reference;
   int32_t pos;
   uint8_t name_size;
@@ -27,18 +27,18 @@ struct Fixed {
   int32_t next_pos;
   int32_t tlen;
 
-  bool is_sound(const BamHeader& header) const {
+  bool is_valid(const BamHeader& header) const {
     const auto is_known = [&header](int32_t number) {
       return number >= -1 && number < std::ssize(header.references);
     };
-    const uint64_t needed =
-        sizeof(Fixed) + name_size + 4 * uint64_t{cigar_size} + (uint64_t{length} + 1) / 2 + length;
+    const uint64_t needed = sizeof(RecordHeader) + name_size + 4 * uint64_t{cigar_size} +
+                            (uint64_t{length} + 1) / 2 + length;
     return needed <= total_size() && name_size != 0 && is_known(reference) &&
            is_known(next_reference) && pos >= -1;
   }
   uint64_t total_size() const { return uint64_t{size} + sizeof size; }
 };
-static_assert(sizeof(Fixed) == 36);
+static_assert(sizeof(RecordHeader) == 36);
 
 BamHeader read_header(const File& stored, const DecoderSettings& settings,
                       const Cancellation& cancellation) {
@@ -64,7 +64,7 @@ BamHeader read_header(const File& stored, const DecoderSettings& settings,
   if (!recognizes_binary(head)) {
     throw Error(sqlstate::kBadCopyFileFormat,
                 "file " + in_quotes(file.path()) + " is not in format bam")
-        .with_hint(hint_for_foreign_format(head) + hint_for_record_format(head));
+        .with_hint(hint_for_unsupported_format(head) + hint_for_record_format(head));
   }
   header.bytes = 4;
   const uint32_t text_size = take_number();
@@ -82,29 +82,29 @@ BamHeader read_header(const File& stored, const DecoderSettings& settings,
   return header;
 }
 
-struct BamPlan {
-  explicit BamPlan(RecordLayout given)
-      : layout(std::move(given)), sources(find_sources(layout.columns)) {}
+struct BamConfig {
+  explicit BamConfig(RecordLayout given)
+      : layout(std::move(given)), locations(locate_fields(layout.columns)) {}
 
   RecordLayout layout;
-  std::vector<ColumnSource> sources;
+  std::vector<FieldLocation> locations;
 };
 
 class BamDecoder final : public RecordDecoder {
  public:
-  BamDecoder(const BamPlan& plan, const BamHeader& header, const File& file,
+  BamDecoder(const BamConfig& config, const BamHeader& header, const File& file,
              const DecoderSettings& settings, const Cancellation& cancellation)
-      : RecordDecoder({plan.layout, file, settings, cancellation, false, false}),
+      : RecordDecoder({config.layout, file, settings, cancellation, false, false}),
         header_(header),
-        columns_(plan.layout.columns, plan.sources) {}
+        columns_(config.layout.columns, config.locations) {}
 
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
     constexpr size_t kLookahead = 2 << 10;
     from = std::max(from, header_.bytes);
     for (size_t window = 4 << 10; from < limit; from += window, window = kBlockBytes) {
       read_window(from, window + kLookahead);
-      for (size_t at = 0; at < window && at + sizeof(Fixed) <= text.size() && from + at < limit;
-           ++at) {
+      for (size_t at = 0;
+           at < window && at + sizeof(RecordHeader) <= text.size() && from + at < limit; ++at) {
         if (starts_records(at)) return from + at;
       }
       if (text.size() <= window) break;
@@ -113,11 +113,11 @@ class BamDecoder final : public RecordDecoder {
   }
 
  private:
-  /// Whether a few look like records from there on, as far as the text goes.
+  /// Whether the next three records from `at` look valid, as far as the text has them.
   bool starts_records(size_t at) const {
-    for (int seen = 0; seen < 3 && at + sizeof(Fixed) <= text.size(); ++seen) {
-      const auto fixed = load<Fixed>(&text[at]);
-      if (!fixed.is_sound(header_) || fixed.size > source.settings.max_record_size) return false;
+    for (int seen = 0; seen < 3 && at + sizeof(RecordHeader) <= text.size(); ++seen) {
+      const auto fixed = load<RecordHeader>(&text[at]);
+      if (!fixed.is_valid(header_) || fixed.size > source.settings.max_record_size) return false;
       const std::string_view name = text.substr(at + sizeof fixed, fixed.name_size);
       if (name.size() == fixed.name_size && (name.size() < 2 || name.find('\0') != name.size() - 1))
         return false;
@@ -139,8 +139,8 @@ class BamDecoder final : public RecordDecoder {
 
   Found parse(size_t& at) override {
     const std::string_view rest = text.substr(at);
-    const auto fixed = load<Fixed>(rest.data());  // Some of it may be padding.
-    if (rest.size() >= sizeof fixed && !fixed.is_sound(header_)) {
+    const auto fixed = load<RecordHeader>(rest.data());  // May read into the padding.
+    if (rest.size() >= sizeof fixed && !fixed.is_valid(header_)) {
       return fail(at, "invalid BAM record: its sizes or references are impossible",
                   "Check that the file is intact.");
     }
@@ -155,7 +155,7 @@ class BamDecoder final : public RecordDecoder {
   }
 
   void emit(uint32_t column, ValueBatch& values) override {
-    const auto fixed = load<Fixed>(record_.data());
+    const auto fixed = load<RecordHeader>(record_.data());
     const auto name_of = [this](int32_t number) {
       return number < 0 ? "*" : std::string_view(header_.references[number]);
     };
@@ -177,25 +177,25 @@ class BamDecoder final : public RecordDecoder {
   }
 
   const BamHeader& header_;
-  ColumnReader columns_;
+  ValueExtractor columns_;
   uint64_t header_left_ = 0;
   std::string_view record_;
 };
 
 class BamReader final : public Reader {
  public:
-  BamReader(std::shared_ptr<const BamPlan> plan, BamHeader header)
-      : plan_(std::move(plan)), header_(std::move(header)) {}
+  BamReader(std::shared_ptr<const BamConfig> config, BamHeader header)
+      : config_(std::move(config)), header_(std::move(header)) {}
 
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
                                    const DecoderSettings& settings,
                                    const Cancellation& cancellation) const override {
-    return std::make_unique<BamReader>(plan_, read_header(file, settings, cancellation));
+    return std::make_unique<BamReader>(config_, read_header(file, settings, cancellation));
   }
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<BamDecoder>(*plan_, header_, file, settings, cancellation);
+    return std::make_unique<BamDecoder>(*config_, header_, file, settings, cancellation);
   }
 
   Excerpt excerpt(const File& file, const ColumnTests& test_of, const DecoderSettings& settings,
@@ -203,10 +203,10 @@ class BamReader final : public Reader {
     Excerpt found;
     const StringSet* names = nullptr;
     const KeySet* positions = nullptr;
-    for (uint32_t column = 0; column < plan_->sources.size(); ++column) {
-      const RecordColumn& spec = plan_->layout.columns[column];
+    for (uint32_t column = 0; column < config_->locations.size(); ++column) {
+      const RecordColumn& spec = config_->layout.columns[column];
       const ValueSet* test = spec.in_file ? test_of(column) : nullptr;
-      const Part part = plan_->sources[column].part;
+      const Part part = config_->locations[column].part;
       if (test != nullptr && part == Part::Rname && spec.kind == TypeKind::Text) {
         names = std::get_if<StringSet>(test);
         found.column = column;
@@ -219,20 +219,20 @@ class BamReader final : public Reader {
       found.file = excerpt_by_index(file, read_header(file, settings, cancellation), *names,
                                     positions, cancellation);
     } catch (const Error&) {
-      // The index is another file's, or the scan will raise it.
+      // Either the index belongs to another file, or the scan will raise the same error.
     }
     return found;
   }
 
  private:
-  std::shared_ptr<const BamPlan> plan_;
+  std::shared_ptr<const BamConfig> config_;
   BamHeader header_;
 };
 
 }  // namespace
 
 std::unique_ptr<Reader> make_binary_reader(RecordLayout layout) {
-  return std::make_unique<BamReader>(std::make_shared<BamPlan>(std::move(layout)), BamHeader());
+  return std::make_unique<BamReader>(std::make_shared<BamConfig>(std::move(layout)), BamHeader());
 }
 
 }  // namespace raw_fdw::sam

@@ -15,7 +15,7 @@ struct Destroyer {
 template <typename T, auto Destroy>
 using Handle = std::unique_ptr<T, Destroyer<Destroy>>;
 
-/// Otherwise it writes parts of files to the server's log.
+/// Without this, htslib would write parts of files to the server's log.
 inline void silence_htslib() {
   static std::once_flag once;
   std::call_once(once, [] { hts_set_log_level(HTS_LOG_OFF); });

@@ -8,7 +8,7 @@
 
 namespace raw_fdw::sam {
 
-// Of SAM, and of BAM once it is inflated.
+// The readers of SAM, and of BAM after it has been inflated.
 std::unique_ptr<Reader> make_text_reader(RecordLayout layout);
 std::unique_ptr<Reader> make_binary_reader(RecordLayout layout);
 

@@ -1,5 +1,6 @@
 // htslib parses each line, so that the values are those of samtools. It would drop the name of a
-// reference that the header lacks, so it is shown two stand-ins for all names, and no other header.
+// reference that the header lacks. So it gets a fixed header with two references, whose names
+// replace those in each line.
 
 #include <htslib/sam.h>
 
@@ -19,7 +20,7 @@ constexpr size_t kMandatoryFields = 11;
 constexpr size_t kRnameField = 2;
 constexpr size_t kRnextField = 6;
 
-/// Whether it starts with an empty line, or one of a header such as @SQ.
+/// Whether `text` starts with an empty line, or with a header line such as @SQ.
 bool starts_gap(std::string_view text) {
   const auto is_capital = [text](size_t at) {
     return at >= text.size() || (text[at] >= 'A' && text[at] <= 'Z');
@@ -28,7 +29,7 @@ bool starts_gap(std::string_view text) {
          (text[0] == '@' && is_capital(1) && is_capital(2) && (text.size() <= 3 || text[3] <= ' '));
 }
 
-/// Returns how many it has found. The last has the rest of the line.
+/// Returns the number of fields found. The last field holds the rest of the line.
 size_t split_fields(std::string_view line, std::array<std::string_view, kMandatoryFields>& fields) {
   size_t count = 0;
   for (size_t tab = 0; count + 1 < fields.size() && (tab = line.find('\t')) != line.npos;
@@ -41,9 +42,9 @@ size_t split_fields(std::string_view line, std::array<std::string_view, kMandato
 
 class SamDecoder final : public RecordDecoder {
  public:
-  SamDecoder(const RecordLayout& layout, const std::vector<ColumnSource>& sources, const File& file,
-             const DecoderSettings& settings, const Cancellation& cancellation)
-      : RecordDecoder({layout, file, settings, cancellation}), columns_(layout.columns, sources) {
+  SamDecoder(const RecordLayout& layout, const std::vector<FieldLocation>& locations,
+             const File& file, const DecoderSettings& settings, const Cancellation& cancellation)
+      : RecordDecoder({layout, file, settings, cancellation}), columns_(layout.columns, locations) {
     constexpr std::string_view kHeader = "@SQ\tSN:a\tLN:1\n@SQ\tSN:b\tLN:1\n";
     silence_htslib();
     header_.reset(sam_hdr_parse(kHeader.size(), kHeader.data()));
@@ -97,7 +98,7 @@ class SamDecoder final : public RecordDecoder {
     return Found::Bad;
   }
 
-  /// Returns what is wrong with it, if anything.
+  /// Parses a line into read_. Returns what is wrong with the line, or null.
   const char* read_line(std::string_view line) {
     std::array<std::string_view, kMandatoryFields> fields;
     if (split_fields(line, fields) < kMandatoryFields) return "it has fewer than 11 fields";
@@ -143,7 +144,7 @@ class SamDecoder final : public RecordDecoder {
 
   void emit(uint32_t column, ValueBatch& values) override { columns_.emit(read_, column, values); }
 
-  ColumnReader columns_;
+  ValueExtractor columns_;
   Handle<sam_hdr_t, sam_hdr_destroy> header_;
   Handle<bam1_t, bam_destroy1> parsed_{bam_init1()};
   std::string line_;
@@ -154,16 +155,16 @@ class SamDecoder final : public RecordDecoder {
 class SamReader final : public Reader {
  public:
   explicit SamReader(RecordLayout layout)
-      : layout_(std::move(layout)), sources_(find_sources(layout_.columns)) {}
+      : layout_(std::move(layout)), locations_(locate_fields(layout_.columns)) {}
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<SamDecoder>(layout_, sources_, file, settings, cancellation);
+    return std::make_unique<SamDecoder>(layout_, locations_, file, settings, cancellation);
   }
 
  private:
   RecordLayout layout_;
-  std::vector<ColumnSource> sources_;
+  std::vector<FieldLocation> locations_;
 };
 
 }  // namespace

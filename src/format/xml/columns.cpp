@@ -13,7 +13,7 @@ namespace raw_fdw::xml {
 namespace {
 
 using Step = ColumnPaths::Step;
-using Sort = Tree::Node::Kind;
+using NodeKind = Tree::Node::Kind;
 
 std::vector<Step> parse_path(const RecordColumn& column) {
   if (!column.names_field) return {{Step::Kind::Either, column.field}};
@@ -27,13 +27,14 @@ std::vector<Step> parse_path(const RecordColumn& column) {
                                       : Step::Kind::Element};
     name.remove_prefix(step.kind == Step::Kind::Attribute ? 1 : 0);
     const size_t bracket = std::min(name.find('['), name.size());
-    const bool placed =
+    const bool has_valid_position =
         bracket == name.size() ||
         (name.ends_with(']') &&
          std::from_chars(&name[bracket + 1], &name.back(), step.position).ptr == &name.back() &&
          step.position != 0);
     step.name = name.substr(0, bracket);
-    if (!placed || step.name.empty() || (step.kind != Step::Kind::Element && !rest.empty())) {
+    if (!has_valid_position || step.name.empty() ||
+        (step.kind != Step::Kind::Element && !rest.empty())) {
       throw Error(sqlstate::kInvalidParameterValue,
                   "field of column " + in_quotes(column.name) + " is not a path")
           .with_hint("Write it from the record on, as in author/name, @id, cell[2] or text().");
@@ -69,17 +70,18 @@ ColumnPaths::ColumnPaths(const std::vector<RecordColumn>& columns) {
   }
 }
 
-/// Only the best matches count: elements before attributes, then the name as it is written, its
-/// local part, and that in another case or of XML Schema's nil.
-void ColumnReader::follow(const Step& step, uint32_t element) {
+/// Appends the attributes and children of `element` that match the step best to found_. Elements
+/// rank above attributes. Within each kind, the exact name ranks first, then the local name, and
+/// last a local name in another case or XML Schema's attribute nil.
+void ValueExtractor::follow(const Step& step, uint32_t element) {
   const size_t first = found_.size();
   int best = 1;
   tree_.for_each_in(element, [&](uint32_t node) {
-    const Sort sort = tree_.nodes[node].kind;
+    const NodeKind node_kind = tree_.nodes[node].kind;
     const std::string_view name = tree_.name(node);
-    const bool wanted = sort == Sort::Element
+    const bool wanted = node_kind == NodeKind::Element
                             ? step.kind != Step::Kind::Attribute
-                            : sort == Sort::Attribute && step.kind != Step::Kind::Element;
+                            : node_kind == NodeKind::Attribute && step.kind != Step::Kind::Element;
     if (!wanted || name.size() < step.name.size()) return;
     int rank = name == step.name ? 3 : 0;
     if (const std::string_view local = local_name(name);
@@ -89,7 +91,7 @@ void ColumnReader::follow(const Step& step, uint32_t element) {
                                                                                   : 0;
       if (rank != 0 && (paths_.names.contains(name) || name.starts_with("xmlns:"))) rank = 0;
     }
-    rank += rank != 0 && sort == Sort::Element ? 3 : 0;
+    rank += rank != 0 && node_kind == NodeKind::Element ? 3 : 0;
     if (rank > best) found_.resize(first);
     if (rank >= best) found_.push_back(node);
     best = std::max(best, rank);
@@ -100,7 +102,7 @@ void ColumnReader::follow(const Step& step, uint32_t element) {
   found_.resize(first + (has_it ? 1 : 0));
 }
 
-bool ColumnReader::is_null(uint32_t node) const {
+bool ValueExtractor::is_null(uint32_t node) const {
   bool nil = false;
   tree_.for_each_in(node, [&](uint32_t inner) {
     if (!tree_.nodes[inner].is_nil) return;
@@ -110,24 +112,26 @@ bool ColumnReader::is_null(uint32_t node) const {
   return nil;
 }
 
-void ColumnReader::append_text(uint32_t element, bool own, std::string& out) const {
+void ValueExtractor::append_text(uint32_t element, bool own, std::string& out) const {
   const std::vector<Tree::Node>& nodes = tree_.nodes;
   for (uint32_t node = element + 1; node < nodes[element].end;
        node = own ? nodes[node].end : node + 1) {
-    if (nodes[node].kind == Sort::Text) out.append(tree_.value(node));
+    if (nodes[node].kind == NodeKind::Text) out.append(tree_.value(node));
   }
 }
 
-/// An element with nothing but text is a string, and any other an object.
-void ColumnReader::append_json(uint32_t node, std::string& out) const {
-  if (tree_.nodes[node].kind == Sort::Attribute) return append_json_string(out, tree_.value(node));
+/// An element that holds only text becomes a JSON string, and any other element an object.
+void ValueExtractor::append_json(uint32_t node, std::string& out) const {
+  if (tree_.nodes[node].kind == NodeKind::Attribute)
+    return append_json_string(out, tree_.value(node));
   std::map<std::string, std::vector<uint32_t>> members;
   tree_.for_each_in(node, [&](uint32_t inner) {
-    const Sort sort = tree_.nodes[inner].kind;
-    if (sort == Sort::Text || tree_.nodes[inner].is_nil ||
-        (sort == Sort::Attribute && declares_namespace(tree_.name(inner))))
+    const NodeKind node_kind = tree_.nodes[inner].kind;
+    if (node_kind == NodeKind::Text || tree_.nodes[inner].is_nil ||
+        (node_kind == NodeKind::Attribute && declares_namespace(tree_.name(inner))))
       return;
-    members[(sort == Sort::Attribute ? "@" : "") + std::string(tree_.name(inner))].push_back(inner);
+    members[(node_kind == NodeKind::Attribute ? "@" : "") + std::string(tree_.name(inner))]
+        .push_back(inner);
   });
   std::string text;
   append_text(node, true, text);
@@ -148,12 +152,14 @@ void ColumnReader::append_json(uint32_t node, std::string& out) const {
   out.back() = '}';
 }
 
-void ColumnReader::append_xml(uint32_t node, std::string& out) const {
-  if (tree_.nodes[node].kind != Sort::Element) return append_escaped(tree_.value(node), false, out);
+void ValueExtractor::append_xml(uint32_t node, std::string& out) const {
+  if (tree_.nodes[node].kind != NodeKind::Element)
+    return append_escaped(tree_.value(node), false, out);
   const bool applies_nil = nil_markup_ == NilMarkup::Applied;
   out.append("<").append(tree_.name(node));
   tree_.for_each_in(node, [&](uint32_t inner) {
-    if (tree_.nodes[inner].kind != Sort::Attribute || (applies_nil && tree_.nodes[inner].is_nil))
+    if (tree_.nodes[inner].kind != NodeKind::Attribute ||
+        (applies_nil && tree_.nodes[inner].is_nil))
       return;
     append_escaped(tree_.value(inner), true,
                    out.append(" ").append(tree_.name(inner)).append("=\""));
@@ -162,16 +168,16 @@ void ColumnReader::append_xml(uint32_t node, std::string& out) const {
   out.push_back('>');
   if (!applies_nil || !is_null(node)) {
     tree_.for_each_in(node, [&](uint32_t inner) {
-      if (tree_.nodes[inner].kind != Sort::Attribute) append_xml(inner, out);
+      if (tree_.nodes[inner].kind != NodeKind::Attribute) append_xml(inner, out);
     });
   }
   out.append("</").append(tree_.name(node)).push_back('>');
 }
 
-bool ColumnReader::spell(uint32_t node, const RecordColumn& column, bool own_text,
-                         std::string& out) const {
+bool ValueExtractor::spell(uint32_t node, const RecordColumn& column, bool own_text,
+                           std::string& out) const {
   out.clear();
-  const bool element = tree_.nodes[node].kind == Sort::Element;
+  const bool element = tree_.nodes[node].kind == NodeKind::Element;
   if (column.form == RecordColumn::Form::Xml && !own_text) return append_xml(node, out), true;
   if (is_null(node)) return false;
   if (column.form == RecordColumn::Form::Json && !own_text) return append_json(node, out), true;
@@ -181,7 +187,7 @@ bool ColumnReader::spell(uint32_t node, const RecordColumn& column, bool own_tex
   return !out.empty();
 }
 
-void ColumnReader::emit(uint32_t column, ValueBatch& values) {
+void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
   constexpr uint32_t kAbsent = UINT32_MAX;
   const RecordColumn& spec = columns_[column];
   bool own_text = false;
@@ -191,13 +197,14 @@ void ColumnReader::emit(uint32_t column, ValueBatch& values) {
     if (own_text) break;
     parents_.swap(found_);
     found_.clear();
-    // An array of attributes stays in step with that of their elements.
-    const bool keeps_places =
+    // An element that lacks the attribute gives a NULL, so that an array of attributes lines up
+    // with the array of their elements.
+    const bool keeps_positions =
         spec.is_array && step.kind == Step::Kind::Attribute && parents_.size() > 1;
     for (const uint32_t parent : parents_) {
       const size_t before = found_.size();
       if (parent != kAbsent) follow(step, parent);
-      if (keeps_places && found_.size() == before) found_.push_back(kAbsent);
+      if (keeps_positions && found_.size() == before) found_.push_back(kAbsent);
     }
   }
   if (found_.empty()) return values.add_null();

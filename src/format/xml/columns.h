@@ -1,6 +1,6 @@
 #pragma once
 
-// From a record's tree to the values of columns.
+// Extracts the values of columns from the tree of an XML record.
 
 #include <set>
 #include <string>
@@ -12,34 +12,35 @@
 
 namespace raw_fdw::xml {
 
-/// Where each column lies in a record.
+/// The path from a record to each column's value.
 struct ColumnPaths {
   struct Step {
     enum class Kind { Element, Attribute, Either, OwnText };
 
     Kind kind;
     std::string name{};
-    uint32_t position = 0;  ///< From 1; 0 for all.
+    uint32_t position = 0;  ///< Which match is taken, counted from 1. 0 takes all matches.
   };
 
   explicit ColumnPaths(const std::vector<RecordColumn>& columns);
 
   std::vector<std::vector<Step>> steps;  ///< By column.
-  /// A name that some step has exactly is for no step that only resembles it.
+  /// The names in all steps. A node that has exactly one of these names is never an inexact match
+  /// for another step.
   std::set<std::string, std::less<>> names;
 };
 
 /// What a column of type xml shows of XML Schema's attribute nil.
 enum class NilMarkup {
   Kept,
-  Applied,  ///< The attribute is left out, and so is the content of an element that it marks.
+  Applied,  ///< The attribute is left out, and so is the content of an element that is nil.
 };
 
-class ColumnReader {
+class ValueExtractor {
  public:
-  /// The references must outlive it.
-  ColumnReader(const std::vector<RecordColumn>& columns, const ColumnPaths& paths, const Tree& tree,
-               NilMarkup nil_markup)
+  /// The arguments must outlive the extractor.
+  ValueExtractor(const std::vector<RecordColumn>& columns, const ColumnPaths& paths,
+                 const Tree& tree, NilMarkup nil_markup)
       : columns_(columns), paths_(paths), tree_(tree), nil_markup_(nil_markup) {}
 
   void emit(uint32_t column, ValueBatch& values);
@@ -47,7 +48,7 @@ class ColumnReader {
  private:
   void follow(const ColumnPaths::Step& step, uint32_t element);
   bool is_null(uint32_t node) const;
-  /// Returns false for NULL.
+  /// Replaces `out` with the node's value as the column takes it. Returns false for NULL.
   bool spell(uint32_t node, const RecordColumn& column, bool own_text, std::string& out) const;
   void append_text(uint32_t element, bool own, std::string& out) const;
   void append_json(uint32_t node, std::string& out) const;

@@ -8,7 +8,7 @@
 namespace raw_fdw::xml {
 namespace {
 
-/// The elements of one name below those of one path, in the first part of a file.
+/// Statistics of the elements at one path, taken from the first part of a file.
 struct Occurrences {
   uint64_t bytes = 0;
   uint64_t count = 0;
@@ -47,13 +47,15 @@ Error ambiguous(const RecordSurvey& survey, const std::string& one, const std::s
       .with_hint("Give the option \"record_path\", for example " + one + " or " + other + '.');
 }
 
-/// Goes down through the largest elements, up to one that is repeated.
+/// Descends from the root through the largest child at each level, and returns the path of the
+/// first repeated element.
 std::string find_record_path(const RecordSurvey& survey) {
   const Occurrences document = count_elements(survey);
-  // Its descriptions of resources and fields are repeated too.
+  // A VOTable also repeats its descriptions of resources and fields, which would mislead the
+  // search.
   if (document.children.contains("VOTABLE")) return "/VOTABLE/RESOURCE/TABLE/DATA/TABLEDATA/TR";
   std::string path;
-  std::string single = "/*/*";  // For a file of one record.
+  std::string single = "/*/*";  // The result if no element is repeated.
   const Occurrences* parent = &document;
   for (size_t depth = 0; !parent->children.empty(); ++depth) {
     const auto& [name, largest] = *std::max_element(
@@ -78,13 +80,13 @@ std::string find_record_path(const RecordSurvey& survey) {
   return single;
 }
 
-/// What all guesses of one tree share.
+/// The state that all NodeGuesses of one tree share.
 struct Naming {
-  /// Far more than a table's columns, since not all become one. It bounds the memory.
+  /// Bounds the memory. It is far above a table's limit, since not every name becomes a column.
   static constexpr size_t kMostNames = 10'000;
 
   const RecordSurvey& survey;
-  bool by_prefix;  ///< Otherwise it goes by local names.
+  bool by_prefix;  ///< Whether names include their prefixes.
   size_t names = 0;
 
   void count_name() {
@@ -96,9 +98,9 @@ struct Naming {
   }
 };
 
-/// What the elements or attributes at one place of the records have held.
+/// What the elements or attributes at one path within the records have held so far.
 struct NodeGuess {
-  std::string name;  ///< With @ for an attribute.
+  std::string name;  ///< An attribute's name starts with @.
   FieldGuess type{};
   bool has_text = false;
   bool has_elements = false;
@@ -114,7 +116,8 @@ struct NodeGuess {
     if (!text.empty()) type.observe(text, naming.survey.given);
   }
 
-  /// `serial` tells this record from all before it. Returns false if a local name stands for two.
+  /// `serial` is a number that no earlier record had. Returns false if the record has two different
+  /// names that share a local name.
   bool observe(const Tree& tree, uint32_t element, uint64_t serial, Naming& naming) {
     const bool is_record = element == 0;
     bool is_clear = true;

@@ -1,7 +1,7 @@
 #pragma once
 
-// Cuts XML into tags and what lies between them, to find the records. Whether it is well formed is
-// for expat to say.
+// Splits XML into tags and the text between them, in order to find the records. It does not check
+// that the XML is well formed: expat does that.
 
 #include <functional>
 #include <string_view>
@@ -18,24 +18,26 @@ struct Markup {
 
   Kind kind;
   size_t size = 0;
-  std::string_view name{};  ///< Of a tag.
+  std::string_view name{};  ///< Set for tags only.
 
   bool opens() const { return kind == Kind::Start || kind == Kind::Empty; }
 };
 
-/// What starts `text`, which is not empty. Text goes up to the next tag, or to the end.
+/// Returns the markup at the start of `text`, which must not be empty. Character data extends to
+/// the next tag, or to the end of `text`.
 Markup next_markup(std::string_view text);
 
-/// The size of the element whose tag starts `text`; 0 if it does not end there. Only tags of its
-/// own name count, so a fault within it does not hide the next.
+/// The size of the element whose start tag begins `text`, or 0 if the element does not end within
+/// `text`. Only tags with the element's own name count, so that a malformed element does not
+/// swallow the next one.
 size_t element_size(std::string_view text);
 
-/// Shows `visit` the markup of a file and its bytes, for as long as it returns true and each is
-/// at most `longest`.
+/// Calls `visit` with each piece of markup in the file and its bytes. Stops when `visit` returns
+/// false, or at a piece that is longer than about `longest` bytes.
 void for_each_markup(const File& file, size_t longest, const Cancellation& cancellation,
                      const std::function<bool(const Markup&, std::string_view)>& visit);
 
-/// Without its prefix.
+/// Returns `name` without its prefix.
 inline std::string_view local_name(std::string_view name) {
   return name.substr(name.find(':') + 1);
 }

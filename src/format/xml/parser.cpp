@@ -1,6 +1,6 @@
 #include "format/xml/parser.h"
 
-#define XML_DTD  // Declares the guard against entities that multiply.
+#define XML_DTD  // Makes expat.h declare its limit on the expansion of entities.
 #include <expat.h>
 
 #include <algorithm>
@@ -14,7 +14,7 @@ namespace {
 
 using NodeKind = Tree::Node::Kind;
 
-/// Expat takes stack for each entity in a chain.
+/// Expat recurses for each entity in a chain, so the number of entities bounds its stack.
 constexpr size_t kMostEntities = 1000;
 constexpr float kMostExpansion = 20;
 
@@ -25,7 +25,7 @@ Parser::Parser(size_t most_bytes)
   if (!expat_) throw std::bad_alloc();
 }
 
-/// No exception may pass through expat.
+/// Runs the body of a callback. No exception may pass through expat, so feed() rethrows it.
 template <typename Work>
 void Parser::handle(void* parser, Work work) noexcept {
   Parser& self = *static_cast<Parser*>(parser);
@@ -114,7 +114,7 @@ void Parser::start(InstancePrefixes prefixes) {
   fault_ = {};
   exception_ = nullptr;
   building_ = false;
-  // Otherwise expat would drop the entities that an external DTD might define.
+  // Without standalone="yes", expat would silently drop entities that an external DTD might define.
   feed(R"(<?xml version="1.0" standalone="yes"?>)");
 }
 

@@ -13,16 +13,16 @@ struct XML_ParserStruct;
 
 namespace raw_fdw::xml {
 
-/// An element, which is node 0, with all that it holds, in the order of the document.
+/// An element and all its descendants, in document order. The element itself is node 0.
 struct Tree {
   struct Node {
     enum class Kind : uint8_t { Element, Attribute, Text };
 
     Kind kind;
-    bool is_nil;     ///< Whether it is XML Schema's attribute nil, with any value.
-    uint32_t name;   ///< Where it starts in `characters`. Its value follows it,
-    uint32_t value;  ///< and the next node's name that.
-    uint32_t end;    ///< The node after those that it holds.
+    bool is_nil;     ///< Whether the node is XML Schema's attribute nil, whatever its value.
+    uint32_t name;   ///< The offset of the name in `characters`. The value follows the name.
+    uint32_t value;  ///< The offset of the value, which ends at the next node's name.
+    uint32_t end;    ///< The index of the first node after this node's descendants.
   };
 
   std::string_view name(uint32_t node) const {
@@ -45,29 +45,29 @@ struct Tree {
   std::string characters;
 };
 
-/// Expat, for a document in UTF-8 that is given a piece at a time. It loads nothing: a reference to
-/// an entity that the document does not define itself is an error.
+/// Wraps expat, for a document in UTF-8 that arrives in pieces. The parser loads nothing external:
+/// a reference to an entity that the document does not define is an error.
 class Parser {
  public:
   struct Fault {
     std::string message;
     const char* code = nullptr;
-    size_t position = 0;  ///< In the piece.
+    size_t position = 0;  ///< The offset in the piece that failed.
   };
 
-  /// No tree may hold more characters than `most_bytes`.
+  /// A tree with more than `most_bytes` characters is a fault.
   explicit Parser(size_t most_bytes);
 
-  /// Starts a document, with a declaration of its own.
+  /// Starts a new document. The parser supplies the XML declaration itself.
   void start(InstancePrefixes prefixes = {});
 
-  // These return false after a fault, and it must then start again.
+  // feed() and build() return false after a fault. The parser must then be started again.
   bool feed(std::string_view piece, bool final = false);
-  /// `piece` is an element.
+  /// Parses `piece`, which is one whole element, into tree().
   bool build(std::string_view piece);
 
   const Tree& tree() const { return tree_; }
-  /// Those within the elements that are open.
+  /// The prefixes for nil that are in scope in the open elements.
   InstancePrefixes& prefixes() { return prefixes_; }
   const Fault& fault() const { return fault_; }
   uint64_t elements_seen() const { return elements_; }
@@ -82,7 +82,7 @@ class Parser {
   std::unique_ptr<XML_ParserStruct, void (*)(XML_ParserStruct*)> expat_;
   size_t most_bytes_;
   uint64_t fed_ = 0;
-  uint64_t defaulted_ = 0;  ///< The bytes of the attributes that the doctype has supplied.
+  uint64_t defaulted_ = 0;  ///< The bytes of the default attributes that the DOCTYPE has supplied.
   uint64_t elements_ = 0;
   size_t entities_ = 0;
   bool building_ = false;

@@ -21,8 +21,8 @@ bool step_matches(std::string_view step, std::string_view name) {
   return step == name || step == local_name(name) || step == "*";
 }
 
-struct Plan {
-  explicit Plan(RecordLayout given, NilMarkup nil = NilMarkup::Kept)
+struct ReaderConfig {
+  explicit ReaderConfig(RecordLayout given, NilMarkup nil = NilMarkup::Kept)
       : layout(std::move(given)), paths(layout.columns), nil_markup(nil) {
     const std::string path = layout.record_path.value_or("/*/*");
     for (size_t begin = path.find_first_not_of('/'), end = 0; begin < path.size();
@@ -43,21 +43,24 @@ struct Plan {
   ColumnPaths paths;
   NilMarkup nil_markup;
   std::vector<std::string> steps;
-  bool anywhere = false;  ///< Whether its one step is at the depth where the file first has it.
+  /// Whether the path is a bare name. Records then lie wherever the file first has that name.
+  bool anywhere = false;
 };
 
-/// What precedes a file's records.
-struct Surroundings {
+/// What a decoder must know of the start of the file in order to begin at a later record.
+struct DocumentContext {
   std::string doctype{};
-  /// As the file spells them. Absent if it has no such elements.
+  /// The names of the elements around the records, as the file spells them. Absent if the file has
+  /// no such elements.
   std::optional<std::vector<std::string>> ancestors{};
-  InstancePrefixes outside{};  ///< Before the root element,
-  InstancePrefixes inside{};   ///< and within the ancestors.
+  InstancePrefixes outside{};  ///< The prefixes for nil before the root element.
+  InstancePrefixes inside{};   ///< The prefixes for nil within the first record's ancestors.
 
   bool declares_prefixes() const { return inside.hash() != InstancePrefixes().hash(); }
 };
 
-/// The prefixes within `tags`, which follow any DOCTYPE. The first chunk will raise any fault.
+/// The prefixes in scope after `tags`, which are a DOCTYPE, if any, and start tags. A fault is
+/// ignored here, since decoding the first chunk raises it.
 InstancePrefixes prefixes_within(const std::string& tags, const InstancePrefixes& outside) {
   Parser parser(0);
   parser.start(outside);
@@ -65,11 +68,12 @@ InstancePrefixes prefixes_within(const std::string& tags, const InstancePrefixes
   return parser.prefixes();
 }
 
-Surroundings find_surroundings(const Plan& plan, const File& file, const DecoderSettings& settings,
-                               const Cancellation& cancellation) {
-  Surroundings found;
+DocumentContext find_document_context(const ReaderConfig& config, const File& file,
+                                      const DecoderSettings& settings,
+                                      const Cancellation& cancellation) {
+  DocumentContext found;
   std::vector<std::string> open;
-  std::string tags;  // Those of the open elements, each from one of `tag_starts`.
+  std::string tags;  // The start tags of the open elements. Their offsets are in `tag_starts`.
   std::vector<size_t> tag_starts;
   const auto close = [&] {
     open.pop_back();
@@ -77,8 +81,8 @@ Surroundings find_surroundings(const Plan& plan, const File& file, const Decoder
     tag_starts.pop_back();
   };
   const auto is_inside = [&] {
-    return open.size() + 1 == plan.steps.size() &&
-           std::equal(open.begin(), open.end(), plan.steps.begin(),
+    return open.size() + 1 == config.steps.size() &&
+           std::equal(open.begin(), open.end(), config.steps.begin(),
                       [](const auto& name, const auto& step) { return step_matches(step, name); });
   };
   const std::unique_ptr<const File> cursor = file.another_cursor();
@@ -88,21 +92,23 @@ Surroundings find_surroundings(const Plan& plan, const File& file, const Decoder
                     if (markup.kind == Markup::Kind::End && !open.empty()) close();
                     if (!markup.opens()) return true;
                     const bool is_record =
-                        plan.steps.size() == 1 &&
-                        (!plan.anywhere || step_matches(plan.steps[0], markup.name));
+                        config.steps.size() == 1 &&
+                        (!config.anywhere || step_matches(config.steps[0], markup.name));
                     if (!is_record) {
                       open.emplace_back(markup.name);
                       tag_starts.push_back(tags.size());
                       text.remove_suffix(markup.kind == Markup::Kind::Empty ? 2 : 1);
-                      // Beyond this bound on memory, records are merely read in one piece.
+                      // A tag that exceeds this bound on memory loses its declarations. At worst,
+                      // the records within it must then fit in one chunk.
                       const bool fits = tags.size() + text.size() <= settings.max_record_size;
                       tags.append(fits ? text : "<_").push_back('>');
                     }
-                    if (is_record || (!plan.anywhere && is_inside())) found.ancestors = open;
+                    if (is_record || (!config.anywhere && is_inside())) found.ancestors = open;
                     if (!is_record && markup.kind == Markup::Kind::Empty) close();
                     return !found.ancestors && open.size() <= kMaxDepth;
                   });
-  // Later ancestors that leave out a declaration of the first ones then make no difference.
+  // The prefixes of the first ancestors hold for the whole file, so that it makes no difference if
+  // a later ancestor omits one of their declarations.
   tags.insert(0, found.doctype);
   found.outside = prefixes_within(tags, {}).as_defaults();
   found.inside = prefixes_within(tags, found.outside);
@@ -111,16 +117,16 @@ Surroundings find_surroundings(const Plan& plan, const File& file, const Decoder
 
 class XmlDecoder final : public RecordDecoder {
  public:
-  XmlDecoder(const Plan& plan, const Surroundings& around, const File& file,
+  XmlDecoder(const ReaderConfig& config, const DocumentContext& document, const File& file,
              const DecoderSettings& settings, const Cancellation& cancellation)
-      : RecordDecoder({plan.layout, file, settings, cancellation, true, false}),
-        plan_(plan),
-        around_(around),
-        ancestors_(around.ancestors.value_or(std::vector<std::string>())),
+      : RecordDecoder({config.layout, file, settings, cancellation, true, false}),
+        config_(config),
+        document_(document),
+        ancestors_(document.ancestors.value_or(std::vector<std::string>())),
         parser_(settings.max_record_size),
-        columns_(plan.layout.columns, plan.paths, parser_.tree(), plan.nil_markup) {}
+        columns_(config.layout.columns, config.paths, parser_.tree(), config.nil_markup) {}
 
-  /// Records are the outermost elements of their name.
+  /// Guesses that records are the outermost elements of their name.
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
     for (size_t window = 32 << 10; window <= kLongRecord; window *= 4) {
       read_window(from, window);
@@ -130,7 +136,7 @@ class XmlDecoder final : public RecordDecoder {
       for (size_t at = 0; at < text.size();) {
         const Markup markup = next_markup(text.substr(at));
         if (markup.kind == Markup::Kind::Incomplete) break;
-        if (markup.opens() && step_matches(plan_.steps.back(), markup.name) &&
+        if (markup.opens() && step_matches(config_.steps.back(), markup.name) &&
             (!best || depth < best_depth)) {
           best = at;
           best_depth = depth;
@@ -149,15 +155,15 @@ class XmlDecoder final : public RecordDecoder {
     depth_ = matched_ = resumed ? ancestors_.size() : 0;
     has_markup_ = has_records_ = resumed;
     split_error = nullptr;
-    resumed ? resume(around_.inside) : parser_.start(around_.outside);
+    resumed ? resume(document_.inside) : parser_.start(document_.outside);
   }
 
   /// Starts the parser within the records' ancestors.
   void resume(InstancePrefixes prefixes) {
     parser_.start();
-    std::string tags = around_.doctype;
+    std::string tags = document_.doctype;
     for (const std::string& name : ancestors_) tags.append("<").append(name).push_back('>');
-    // The first chunk will say what is wrong with them.
+    // Decoding the first chunk reports a fault in these tags with its position.
     if (!parser_.feed(tags)) throw Error(parser_.fault().code, parser_.fault().message);
     parser_.prefixes() = std::move(prefixes);
   }
@@ -191,19 +197,21 @@ class XmlDecoder final : public RecordDecoder {
         return Found::More;
       }
       if (markup.opens()) {
-        const bool inside = around_.ancestors && matched_ == depth_ && depth_ == ancestors_.size();
-        if (inside && step_matches(plan_.steps.back(), markup.name)) return Found::Record;
+        const bool inside =
+            document_.ancestors && matched_ == depth_ && depth_ == ancestors_.size();
+        if (inside && step_matches(config_.steps.back(), markup.name)) return Found::Record;
         if (const char* problem = enter(markup))
           return fail(at, problem, "Check the option \"record_path\".");
       }
       if (markup.kind == Markup::Kind::End && depth_ != 0) matched_ = std::min(matched_, --depth_);
       const uint64_t elements = parser_.elements_seen() + (markup.opens() ? 1 : 0);
-      // The parser has had a declaration, which also allows spaces before the file's.
+      // The parser has supplied its own XML declaration, so the file's is skipped. That also allows
+      // spaces before the file's declaration.
       const bool is_own_declaration = markup.kind == Markup::Kind::Declaration && !has_markup_;
       if (!is_own_declaration && !parser_.feed(text.substr(at, markup.size))) return refuse(at);
       has_markup_ |= markup.kind != Markup::Kind::Text;
       if (markup.kind == Markup::Kind::Start && matched_ == depth_ && depth_ == ancestors_.size())
-        split_error = parser_.prefixes() == around_.inside ? nullptr : &other_prefixes_;
+        split_error = parser_.prefixes() == document_.inside ? nullptr : &other_prefixes_;
       if (parser_.elements_seen() > elements) {
         return fail(at, "an entity outside the records holds elements",
                     "Expand it, as with xmllint --noent.");
@@ -211,20 +219,21 @@ class XmlDecoder final : public RecordDecoder {
     }
     if (!is_final) return Found::More;
     if (!parser_.feed("", true)) return refuse(at);
-    if (has_records_ || plan_.anywhere || !ancestors_.empty()) return Found::End;
+    if (has_records_ || config_.anywhere || !ancestors_.empty()) return Found::End;
     return fail(at, "the document has nothing at record_path",
                 "Write it from the root element on, as in /catalog/book.");
   }
 
-  /// For an element that is no record. Returns why it must not be passed over, if it must not.
+  /// Enters an element that is not a record. Returns an error message if the element must not be
+  /// skipped, or else null.
   const char* enter(const Markup& markup) {
     if (depth_ == kMaxDepth) return "elements are nested more than 1000 deep";
-    if (plan_.anywhere && step_matches(plan_.steps[0], markup.name))
+    if (config_.anywhere && step_matches(config_.steps[0], markup.name))
       return "elements of the records' name lie at several paths";
     const bool may_match = matched_ == depth_ && depth_ < ancestors_.size();
     const bool matches = may_match && markup.name == ancestors_[depth_];
-    if (may_match && !matches && !plan_.anywhere &&
-        step_matches(plan_.steps[depth_], markup.name)) {
+    if (may_match && !matches && !config_.anywhere &&
+        step_matches(config_.steps[depth_], markup.name)) {
       return "elements around the records differ in name or prefix";
     }
     if (markup.kind == Markup::Kind::Start) {
@@ -254,11 +263,11 @@ class XmlDecoder final : public RecordDecoder {
 
   void emit(uint32_t column, ValueBatch& values) override { columns_.emit(column, values); }
 
-  const Plan& plan_;
-  const Surroundings& around_;
+  const ReaderConfig& config_;
+  const DocumentContext& document_;
   std::vector<std::string> ancestors_;
   Parser parser_;
-  ColumnReader columns_;
+  ValueExtractor columns_;
   const Error other_prefixes_ =
       Error(sqlstate::kProgramLimitExceeded,
             "too many records lie within elements that change the prefixes of XML Schema's nil")
@@ -269,74 +278,75 @@ class XmlDecoder final : public RecordDecoder {
           .with_hint(
               "Add the declaration of that prefix to the root element. If one prefix stands for "
               "several namespaces, declare it on each record instead.");
-  size_t depth_ = 0;    ///< The open elements,
-  size_t matched_ = 0;  ///< and how many of them lead to records.
+  size_t depth_ = 0;    ///< The number of open elements.
+  size_t matched_ = 0;  ///< How many of the open elements are ancestors of records.
   bool has_markup_ = false;
   bool has_records_ = false;
 };
 
 class XmlReader final : public Reader {
  public:
-  XmlReader(std::shared_ptr<const Plan> plan, Surroundings around)
-      : plan_(std::move(plan)), around_(std::move(around)) {}
+  XmlReader(std::shared_ptr<const ReaderConfig> config, DocumentContext document)
+      : config_(std::move(config)), document_(std::move(document)) {}
 
   Traits traits() const override {
-    return {.starts = around_.ancestors && around_.ancestors->size() == 1 ? Starts::Guessed
-                                                                          : Starts::Unknown,
+    return {.starts = document_.ancestors && document_.ancestors->size() == 1 ? Starts::Guessed
+                                                                              : Starts::Unknown,
             .nests = true};
   }
 
   uint64_t context() const override {
-    uint64_t hash = mix_hash(hash_bytes(around_.doctype), around_.ancestors ? 1 : 0);
-    for (const std::string& name : around_.ancestors.value_or(std::vector<std::string>()))
+    uint64_t hash = mix_hash(hash_bytes(document_.doctype), document_.ancestors ? 1 : 0);
+    for (const std::string& name : document_.ancestors.value_or(std::vector<std::string>()))
       hash = mix_hash(hash, hash_bytes(name));
-    // Otherwise the context stays that of the chunks which release 0.1 stored.
-    return around_.declares_prefixes() ? mix_hash(hash, around_.inside.hash()) : hash;
+    // A file without such prefixes keeps the context under which release 0.1 stored its chunks.
+    return document_.declares_prefixes() ? mix_hash(hash, document_.inside.hash()) : hash;
   }
 
   std::unique_ptr<Reader> for_file(const File& file, bool /*one_of_many*/,
                                    const DecoderSettings& settings,
                                    const Cancellation& cancellation) const override {
-    return std::make_unique<XmlReader>(plan_,
-                                       find_surroundings(*plan_, file, settings, cancellation));
+    return std::make_unique<XmlReader>(
+        config_, find_document_context(*config_, file, settings, cancellation));
   }
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<XmlDecoder>(*plan_, around_, file, settings, cancellation);
+    return std::make_unique<XmlDecoder>(*config_, document_, file, settings, cancellation);
   }
 
  private:
-  std::shared_ptr<const Plan> plan_;
-  Surroundings around_;
+  std::shared_ptr<const ReaderConfig> config_;
+  DocumentContext document_;
 };
 
 }  // namespace
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
-  return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout)), Surroundings());
+  return std::make_unique<XmlReader>(std::make_shared<ReaderConfig>(std::move(layout)),
+                                     DocumentContext());
 }
 
 std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout) {
-  return std::make_unique<XmlReader>(std::make_shared<Plan>(std::move(layout), NilMarkup::Applied),
-                                     Surroundings());
+  return std::make_unique<XmlReader>(
+      std::make_shared<ReaderConfig>(std::move(layout), NilMarkup::Applied), DocumentContext());
 }
 
 bool declares_nil_prefixes(const File& file, const RecordLayout& layout,
                            const Cancellation& cancellation) {
-  return find_surroundings(Plan(layout), file, {}, cancellation).declares_prefixes();
+  return find_document_context(ReaderConfig(layout), file, {}, cancellation).declares_prefixes();
 }
 
 bool shows_record(const RecordLayout& layout, std::string_view head) {
-  const Plan plan(layout);
+  const ReaderConfig config(layout);
   std::vector<std::string_view> open;
   for (Markup markup{}; !head.empty(); head.remove_prefix(markup.size)) {
     markup = next_markup(head);
     if (markup.kind == Markup::Kind::Incomplete) break;
     if (markup.opens()) {
       open.push_back(markup.name);
-      if (plan.anywhere ? step_matches(plan.steps[0], markup.name)
-                        : std::ranges::equal(plan.steps, open, step_matches))
+      if (config.anywhere ? step_matches(config.steps[0], markup.name)
+                          : std::ranges::equal(config.steps, open, step_matches))
         return true;
     }
     if ((markup.kind == Markup::Kind::End || markup.kind == Markup::Kind::Empty) && !open.empty())
@@ -345,7 +355,7 @@ bool shows_record(const RecordLayout& layout, std::string_view head) {
   return false;
 }
 
-/// A header such as <TICKER>,<DATE> closes no tag.
+/// An end tag is required too, since a CSV header such as <TICKER>,<DATE> starts like XML.
 bool recognizes(std::string_view head) {
   head = without_spaces(head);
   if (head.starts_with("<?xml") || head.starts_with("<!")) return true;

@@ -8,16 +8,16 @@
 
 namespace raw_fdw::xml {
 
-/// Records are the elements at the record path, by default the root's children. The file must have
-/// been converted to UTF-8.
+/// Makes a reader whose records are the elements at the record path, by default the root's
+/// children. The file must have been converted to UTF-8.
 std::unique_ptr<Reader> make_reader(RecordLayout layout);
 
-/// The same for records that are looked at without the declarations of their ancestors: XML
-/// Schema's nil has been applied to their markup, so any nil that is left is an ordinary attribute.
+/// Like make_reader(), for records that are parsed again without their ancestors' declarations. XML
+/// Schema's nil is applied to the markup that this reader returns, so any attribute nil that
+/// remains is an ordinary one.
 std::unique_ptr<Reader> make_sampling_reader(RecordLayout layout);
 
-/// Whether the first record's ancestors give XML Schema's nil other prefixes than the customary
-/// one.
+/// Whether the first record's ancestors give XML Schema's nil other prefixes than just xsi.
 bool declares_nil_prefixes(const File& file, const RecordLayout& layout,
                            const Cancellation& cancellation);
 

@@ -20,14 +20,14 @@ void warn(const std::string& message, const std::string& detail, const std::stri
 
 bool nests(const TableOptions& options) { return options.format->has_option("record_path"); }
 
-/// A key of JSON or an element of XML may well be rare, so a column's mere name is taken on trust.
+/// A JSON key or an XML element may well be rare, so a column's plain name is not checked there.
 /// The other formats of records refuse a name that they lack, unless the table lists its fields.
 bool is_worth_looking_up(const TableOptions& options, const NamedColumn& column) {
   const std::string field = column.own.field_name(column.name);
   if (column.own.virtual_kind) return false;
   if (!options.fields.empty()) return std::ranges::count(options.fields, field) == 0;
   if (!nests(options)) return options.format->takes_copy_options();
-  return column.own.field ? !field.empty() : looks_like_foreign_path(*options.format, field);
+  return column.own.field ? !field.empty() : has_unsupported_path_syntax(*options.format, field);
 }
 
 std::string hint_for_nested(const TableOptions& options, const std::string& field,
@@ -77,14 +77,14 @@ void warn_of_absent_records(Oid table) {
   const TableOptions options = parse_table_options(listed);
   if (!options.filename || !options.record_path || options.format->shows_record == nullptr) return;
   try {
-    std::vector<Note> unheard;
-    SourceFiles files(values_of(listed), unheard);
+    std::vector<Note> ignored_notes;
+    SourceFiles files(values_of(listed), ignored_notes);
     const RecordLayout layout = make_record_layout(options);
     for (const std::string& path : files.sampled()) {
       if (options.format->shows_record(layout, files.head_of(path, kHeadMegabytes << 20))) return;
     }
   } catch (const Error&) {
-    return;  // Its queries will say so.
+    return;  // Queries of the table will report the error.
   }
   warn("record_path " + in_quotes(*options.record_path) + " matches nothing in the first " +
            std::to_string(kHeadMegabytes) + " MB that were looked at",

@@ -8,11 +8,11 @@
 namespace raw_fdw::pg {
 namespace {
 
-std::vector<Oid> raw_tables_among(const std::vector<Oid>& named, bool with_heirs) {
+std::vector<Oid> raw_tables_among(const std::vector<Oid>& named, bool with_children) {
   std::vector<Oid> tables;
   for (const Oid parent : named) {
-    const List* family = with_heirs ? call(find_all_inheritors, parent, AccessShareLock, nullptr)
-                                    : call(lappend_oid, NIL, parent);
+    const List* family = with_children ? call(find_all_inheritors, parent, AccessShareLock, nullptr)
+                                       : call(lappend_oid, NIL, parent);
     for (int i = 0; i < list_length(family); ++i) {
       if (is_raw_table(list_nth_oid(family, i))) tables.push_back(list_nth_oid(family, i));
     }

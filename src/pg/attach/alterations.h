@@ -1,7 +1,7 @@
 #pragma once
 
-// What follows an ALTER, for the raw tables among the relations that it names and their heirs.
-// PostgreSQL reports only the former to an event trigger.
+// Runs after an ALTER, for the raw tables among the named relations and their children. PostgreSQL
+// reports only the named relations to an event trigger.
 
 #include <vector>
 
@@ -9,10 +9,10 @@
 
 namespace raw_fdw::pg {
 
-/// Keeps a renamed column on its field. Returns the raw tables that have the column.
+/// Keeps a renamed column bound to its field. Returns the raw tables that have the column.
 std::vector<Oid> follow_rename(const RenameStmt& statement, const std::vector<Oid>& named);
 
-/// Warns of the columns that the statement has left without a field, or on the wrong one.
+/// Warns about columns that the statement has left without a field, or with the wrong field.
 void check_alteration(const AlterTableStmt& statement, const std::vector<Oid>& named);
 
 }  // namespace raw_fdw::pg

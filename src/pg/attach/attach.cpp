@@ -63,7 +63,7 @@ std::string create_statement(const std::string& path, const std::string& name,
   if (!given.isnull) add_given_options(given.value, options);
   options.add("filename", path);
   const TableDraft draft(options);
-  draft.tell(name);
+  draft.report_notes(name);
   return draft.statement(name, kServer);
 }
 
@@ -77,7 +77,8 @@ void warn_not_imported(const std::string& path, const std::string& reason,
   });
 }
 
-/// The options of a table for each file in a folder, or for each of its parts, and their names.
+/// Returns the options of a table for each file in a folder, or for each table within such a file.
+/// Appends the tables' names to `names`.
 std::vector<OptionValues> list_imports(const std::string& folder, const OptionValues& common,
                                        std::vector<std::string>& names) {
   require_allowed(folder);
@@ -93,11 +94,11 @@ std::vector<OptionValues> list_imports(const std::string& folder, const OptionVa
     options.set("filename", path);
     std::vector<FilePart> parts;
     try {
-      std::vector<Note> unheard;
-      SourceFiles files(options, unheard);
+      std::vector<Note> ignored_notes;
+      SourceFiles files(options, ignored_notes);
       parts = list_file_parts(files);
     } catch (const Error&) {
-      // Its draft will say the same, if it is wanted.
+      // If the file is to be imported, drafting its table reports the same error.
     }
     if (parts.size() < 2 || options.has(parts[0].option.first)) parts = {{}};
     for (const FilePart& part : parts) {
@@ -179,7 +180,7 @@ List* import_folder(ImportForeignSchemaStmt* statement, Oid server) {
                     "its name is not in the database's encoding");
       }
       const TableDraft draft(tables[i]);
-      draft.tell(names[i]);
+      draft.report_notes(names[i]);
       statements =
           call(lappend, statements, call(pstrdup, draft.statement(names[i], server_name).c_str()));
     } catch (const Error& error) {
@@ -199,7 +200,7 @@ bool complete_table(Oid table) {
 
   require_file_access();
   const TableDraft draft(given);
-  draft.tell(call(get_rel_name, table));
+  draft.report_notes(call(get_rel_name, table));
   std::string changes;
   for (const OptionValues::Entry& option : draft.options.entries()) {
     changes.append(changes.empty() ? " OPTIONS (" : ", ")

@@ -23,7 +23,7 @@ std::string spell_options(const OptionValues& options) {
   return sql.empty() ? sql : sql + ")";
 }
 
-/// "filename", "format" and "header" first, then the others as they came.
+/// Puts "filename", "format" and "header" first, and keeps the order of the other options.
 OptionValues in_usual_order(const OptionValues& options) {
   OptionValues ordered;
   for (const char* name : {"filename", "format", "header"})
@@ -34,13 +34,13 @@ OptionValues in_usual_order(const OptionValues& options) {
 
 bool infers_types(const TableOptions& table) { return table.format->has_option("lossless"); }
 
-/// Whether it could change a value that the sample missed, or that the file gets later.
+/// Whether the column's type could alter a value that the sample missed, or that is added later.
 bool may_lose(const InferredColumn& column) {
   return column.kind != TypeKind::Text ||
          !(column.type.empty() || column.type.starts_with("jsonb") || column.type == "text[]");
 }
 
-/// Adds a column for each key of the folders between the table's own and its files.
+/// Adds a virtual column for each key of the key=value folders below the table's path.
 void add_path_keys(const std::string& table_path, const std::vector<std::string>& files,
                    std::vector<InferredColumn>& columns, std::vector<Note>& notes) {
   const size_t own = table_path.find_first_of("*?");
@@ -170,7 +170,7 @@ std::string TableDraft::statement(const std::string& name, const std::string& se
   return sql + ") SERVER " + call(quote_identifier, server.c_str()) + spell_options(options) + ";";
 }
 
-void TableDraft::tell(const std::string& name) const {
+void TableDraft::report_notes(const std::string& name) const {
   for (const Note& note : notes) {
     const std::string message = name + ": " + printable(note.message, GetDatabaseEncoding());
     call([&] {

@@ -21,7 +21,7 @@ bool names_a_field(const NamedColumn& column) {
   return !column.own.virtual_kind && column.own.field;
 }
 
-/// Those of a file's first record. Without a header they are column1, column2 and so on.
+/// The names in a file's first record. Without a header they are column1, column2 and so on.
 std::vector<std::string> field_names_in(SourceFiles& files, const std::string& path) {
   const TableOptions options = files.parsed();
   const csv::Dialect dialect = make_dialect(options);
@@ -34,14 +34,15 @@ std::vector<std::string> field_names_in(SourceFiles& files, const std::string& p
   return distinct_names(names);
 }
 
-/// In lower case, for a format whose files state them all. None if the table goes by position.
+/// The field names in lower case, for a format whose files state all of them. Empty if the table's
+/// columns are bound by position.
 std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   const TableOptions options = files.parsed();
   std::set<std::string> names;
   if (!options.format->takes_copy_options()) {
     if (options.format->list_parts == nullptr) return names;
-    std::vector<Note> unheard;
-    for (const FoundColumn& found : find_record_columns(files, unheard))
+    std::vector<Note> ignored_notes;
+    for (const FoundColumn& found : find_record_columns(files, ignored_notes))
       names.insert(ascii_lower(found.field));
     return names;
   }
@@ -58,13 +59,13 @@ std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   return names;
 }
 
-/// For a format each of whose records has its own fields.
+/// Whether each record has its own set of fields, so that records must be searched for a name.
 bool is_searched(const TableOptions& options) {
   return !options.format->takes_copy_options() && options.format->has_option("field") &&
          options.format->list_parts == nullptr;
 }
 
-/// Without `files` it judges only how the fields are written.
+/// If `files` is null, only the syntax of the field names is checked.
 std::vector<FieldFinding> search_records(const TableOptions& options, SourceFiles* files,
                                          const std::vector<NamedColumn>& columns) {
   std::vector<RecordColumn> sought;
@@ -94,8 +95,8 @@ SourceFiles files_of(const List* listed, std::vector<Note>& notes) {
 }
 
 std::vector<FieldFinding> look_in_files(Oid table, const std::vector<NamedColumn>& columns) {
-  std::vector<Note> unheard;
-  SourceFiles files = files_of(call(GetForeignTable, table)->options, unheard);
+  std::vector<Note> ignored_notes;
+  SourceFiles files = files_of(call(GetForeignTable, table)->options, ignored_notes);
   const TableOptions options = files.parsed();
   std::vector<FieldFinding> findings(columns.size());
   if (is_searched(options)) {
@@ -144,7 +145,7 @@ bool goes_by_name(Oid table, const NamedColumn& column) {
     return options.filename &&
            host.run_interruptibly([&] { return list_files(*options.filename, host); });
   } catch (const Error&) {
-    return false;  // Its queries will say so.
+    return false;  // Queries of the table will report the error.
   }
 }
 
@@ -154,7 +155,7 @@ std::vector<FieldFinding> look_up_fields(Oid table, const std::vector<NamedColum
   try {
     if (options.filename) return look_in_files(table, columns);
   } catch (const Error&) {
-    // The files may be still to come. Otherwise the table's queries will say what is wrong.
+    // The files may not exist yet. Queries of the table will report any other error.
   }
   return is_searched(options) ? search_records(options, nullptr, columns)
                               : std::vector<FieldFinding>(columns.size());
@@ -167,12 +168,12 @@ std::vector<std::string> positional_field_names(Oid table) {
       std::ranges::any_of(named_columns(table), names_a_field))
     return {};
   try {
-    std::vector<Note> unheard;
-    SourceFiles files = files_of(listed, unheard);
+    std::vector<Note> ignored_notes;
+    SourceFiles files = files_of(listed, ignored_notes);
     if (files.is_many && options.header == csv::Dialect::Header::Skip) return {};
     return field_names_in(files, files.sampled().front());
   } catch (const Error&) {
-    return {};  // Its queries will say so.
+    return {};  // Queries of the table will report the error.
   }
 }
 

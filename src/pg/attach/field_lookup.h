@@ -1,6 +1,6 @@
 #pragma once
 
-// A look at a table's files, for the fields that its columns name.
+// Checks whether a table's files have the fields that its columns name.
 
 #include <string>
 #include <vector>
@@ -10,24 +10,25 @@
 
 namespace raw_fdw::pg {
 
-/// A column, or one that a table might have.
+/// An existing or a hypothetical column.
 struct NamedColumn {
   std::string name;
   ColumnOptions own;
 };
 
-/// Those that a table has, but for generated ones. It must be locked.
+/// The table's columns, except generated ones. The table must be locked.
 std::vector<NamedColumn> named_columns(Oid table);
 
-/// Whether a column's name, and not its position, says what the column reads.
+/// Whether the column's name, rather than its position, determines what the column reads.
 bool goes_by_name(Oid table, const NamedColumn& column);
 
-/// A finding for each of `columns`, with its strings in the database's encoding. Nothing is known
-/// of a column that goes by position or needs no name, nor if the files cannot be read.
+/// Returns a finding for each of `columns`, with strings in the database's encoding. The presence
+/// is Unknown for a column that is bound by position or needs no name, and if the files cannot be
+/// read.
 std::vector<FieldFinding> look_up_fields(Oid table, const std::vector<NamedColumn>& columns);
 
-/// For a table that reads one file of delimited text by position: the names that attach would give
-/// its fields. Otherwise, or if the file cannot be read, none.
+/// For a table that reads one file of delimited text by position, returns the names that attach
+/// would give the fields. Empty for any other table, or if the file cannot be read.
 std::vector<std::string> positional_field_names(Oid table);
 
 }  // namespace raw_fdw::pg

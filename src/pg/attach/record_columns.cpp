@@ -76,14 +76,14 @@ void add_column_comments(Oid table) {
   std::map<std::string, std::string> comments;
   std::map<std::string, std::string> in_any_case;
   try {
-    std::vector<Note> unheard;
-    SourceFiles files(values_of(options), unheard);
-    for (const FoundColumn& found : find_record_columns(files, unheard)) {
+    std::vector<Note> ignored_notes;
+    SourceFiles files(values_of(options), ignored_notes);
+    for (const FoundColumn& found : find_record_columns(files, ignored_notes)) {
       comments.emplace(found.field, found.comment);
       in_any_case.emplace(ascii_lower(found.field), found.comment);
     }
   } catch (const Error&) {
-    return;  // The file may be still to come.
+    return;  // The file may not exist yet.
   }
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// The columns of files in a FileFormat.
+// Infers the columns of files whose format has FileFormat::find_columns.
 
 #include <vector>
 
@@ -9,16 +9,18 @@
 
 namespace raw_fdw::pg {
 
-/// One that has found nothing yet. `files` must outlive it.
+/// A survey that has found nothing yet. `files` must outlive the survey.
 RecordSurvey blank_survey(SourceFiles& files);
 
-/// With their final names and options, in the database's encoding. It adds to the files' options.
+/// Returns the columns with their final names and options, in the database's encoding. Adds the
+/// detected table options to `files`.
 std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes);
 
 /// The tables in a file, if its format can have several.
 std::vector<FilePart> list_file_parts(SourceFiles& files);
 
-/// Gives a new table's columns the comments that its file has for them, if it can be read.
+/// Copies the file's comments on its columns to a new table. Does nothing if the file cannot be
+/// read.
 void add_column_comments(Oid table);
 
 }  // namespace raw_fdw::pg

@@ -15,9 +15,9 @@ extern "C" {
 namespace raw_fdw::pg {
 namespace {
 
-/// Changes an option in the attribute `number` of a catalog's row. It writes the catalog itself,
-/// since a statement would need USAGE on the schema of each child, which the RENAME of their parent
-/// does not.
+/// Changes an option in attribute `number` of a catalog row. The catalog is written directly, since
+/// an ALTER statement would need USAGE on the schema of each child table, which renaming a column
+/// of the parent does not need.
 void change_option(Oid catalog_id, HeapTuple old_row, int number, const char* name,
                    DefElemAction action, const std::string& value) {
   call([&] {
@@ -58,7 +58,7 @@ bool is_read_by_another(const std::vector<NamedColumn>& columns, const NamedColu
   });
 }
 
-void tell_of_kept_field(Oid table, const std::string& column, const std::string& field) {
+void report_kept_field(Oid table, const std::string& column, const std::string& field) {
   call([&] {
     ereport(NOTICE,
             errmsg("column \"%s\" of table \"%s\" still reads the field \"%s\"", column.c_str(),
@@ -67,8 +67,8 @@ void tell_of_kept_field(Oid table, const std::string& column, const std::string&
   });
 }
 
-/// For a table with the option "fields". If the files lack the column's old name and have its new
-/// one, the column and the list follow them, and the result is true.
+/// For a table with the option "fields". If the files have the column's new name but not its old
+/// one, lets the column and the list use the new name, and returns true.
 bool follow_files(Oid table, TableOptions options, const std::vector<NamedColumn>& columns,
                   const NamedColumn& renamed, const std::string& old_name) {
   using enum FieldFinding::Presence;
@@ -76,8 +76,9 @@ bool follow_files(Oid table, TableOptions options, const std::vector<NamedColumn
   if (look_up_fields(table, {{old_name, renamed.own}})[0].presence != Absent) return false;
   const std::optional<uint32_t> old_place = find_listed(options, old_name);
   if (find_listed(options, renamed.name)) {
-    // Two listed names are two fields. The old one may be rare, or have no name in the header.
-    if (old_place) tell_of_kept_field(table, renamed.name, old_name);
+    // If both names are listed, they are two fields. The old field may be rare, or have no name in
+    // the header.
+    if (old_place) report_kept_field(table, renamed.name, old_name);
     return !old_place;
   }
   if (look_up_fields(table, {renamed})[0].presence != Found) return false;
@@ -88,7 +89,7 @@ bool follow_files(Oid table, TableOptions options, const std::vector<NamedColumn
   return true;
 }
 
-/// For a table without the option "fields". It tells the user what it finds.
+/// For a table without the option "fields". Also reports the outcome to the user.
 bool would_lose_field(Oid table, const std::vector<NamedColumn>& columns,
                       const NamedColumn& renamed, const std::string& old_name) {
   using enum FieldFinding::Presence;
@@ -96,13 +97,13 @@ bool would_lose_field(Oid table, const std::vector<NamedColumn>& columns,
       look_up_fields(table, {{old_name, renamed.own}, renamed});
   const bool had_field = findings[0].presence == Found;
   const bool gets_field = findings[1].presence == Found;
-  // The new name is that of a renamed column in the midst of swapping two names.
+  // While two columns swap names, the new name is still the field of the other renamed column.
   const bool is_taken = is_read_by_another(columns, renamed, renamed.name);
   const bool keeps = had_field && (!gets_field || is_taken);
   if (!keeps && gets_field && (!had_field || ascii_lower(old_name) == ascii_lower(renamed.name)))
     return false;
   if (keeps) {
-    tell_of_kept_field(table, renamed.name, old_name);
+    report_kept_field(table, renamed.name, old_name);
     return true;
   }
   call([&] {

@@ -1,7 +1,7 @@
 #include "pg/attach/source_files.h"
 
 #include "base/ascii.h"
-#include "format/foreign.h"
+#include "format/unsupported.h"
 #include "io/local_file_system.h"
 #include "pg/table/dialect.h"
 
@@ -20,7 +20,8 @@ const FileFormat* format_for_extension(const std::string& extension) {
   return found != formats.end() ? &*found : nullptr;
 }
 
-/// That of the tables among files of several kinds; empty if they are of one.
+/// Chooses the extension of the data files among files of several kinds. Empty if all are of one
+/// kind, or if no extension is that of a format.
 std::string choose_extension(const std::vector<std::string>& files) {
   std::map<std::string, size_t> counts;
   std::set<std::string> kinds;
@@ -49,7 +50,7 @@ std::string without_compression(const std::string& path) {
 }
 
 SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes) : options(given) {
-  parsed();  // Names a wrong option before any file is opened.
+  parsed();  // Reports a wrong option before any file is opened.
   list(notes);
   if (!options.has("format")) recognize();
   OptionValues assumed = options;
@@ -97,11 +98,11 @@ void SourceFiles::list(std::vector<Note>& notes) {
 
 void SourceFiles::recognize() {
   constexpr size_t kHeadBytes = 16 << 10;
-  const std::string model = sampled().front();
-  const std::string head = head_of(model, kHeadBytes);
+  const std::string representative = sampled().front();
+  const std::string head = head_of(representative, kHeadBytes);
   const FileFormat* format = recognize_format(head);
-  if (format == nullptr && hint_for_foreign_format(head).empty())
-    format = format_for_extension(extension_of(model));
+  if (format == nullptr && hint_for_unsupported_format(head).empty())
+    format = format_for_extension(extension_of(representative));
   // The dialect of delimited text is detected later, and decides between csv and text.
   if (format != nullptr && !format->is_delimited()) options.add("format", format->name);
 }

@@ -10,21 +10,22 @@
 
 namespace raw_fdw::pg {
 
-/// The files of a table that is to be made, and their format.
+/// The files of a new table, and their format.
 struct SourceFiles {
-  /// `given` has the option "filename". Of a folder with files of several kinds it takes one kind.
+  /// `given` must have the option "filename". If a folder has files of several kinds, one kind is
+  /// chosen.
   SourceFiles(const OptionValues& given, std::vector<Note>& notes);
 
   TableOptions parsed() const { return parse_table_options(list_of(options)); }
 
-  /// A few from all over the list. The largest comes first.
+  /// A few paths from all over the list, with the largest of those files first.
   std::vector<std::string> sampled() const;
 
-  /// As the options say now.
+  /// Opens a file with the compression and encoding that `options` currently name.
   std::unique_ptr<const File> open(const std::string& path) const;
   std::string head_of(const std::string& path, size_t count);
 
-  /// The given ones, with the format unless that is delimited text.
+  /// The given options, plus the recognized format unless the files are delimited text.
   OptionValues options;
   bool is_many = false;
   std::vector<std::string> paths;

@@ -4,8 +4,8 @@
 #include "base/utf8.h"
 #include "format/column_names.h"
 #include "format/csv/reader.h"
-#include "format/foreign.h"
 #include "format/probe.h"
+#include "format/unsupported.h"
 #include "pg/attach/draft.h"
 #include "pg/server/settings.h"
 #include "pg/table/definition.h"
@@ -26,10 +26,10 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
       host_(files.host),
       settings_(scan_settings().decoder) {
   const std::vector<std::string> sampled = files.sampled();
-  model_ = sampled.front();
+  representative_ = sampled.front();
   const OptionValues given = options_;
   detect();
-  compare_titles(given);
+  require_same_skip_lines(given);
   find_fields();
   sample_all(sampled);
   choose_encoding();
@@ -38,27 +38,27 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
 }
 
 void TextSurvey::detect() {
-  std::string head = files_.head_of(model_, kDialectBytes);
-  // A mark is still there only if the database's encoding has not let it be followed.
+  std::string head = files_.head_of(representative_, kDialectBytes);
+  // A byte-order mark is still present only if the database's encoding kept it from being applied.
   const std::string_view marked = marked_encoding(head);
   const std::string_view unmarked = unmarked_encoding(head);
   if (!marked.empty() &&
       options_.add("encoding", marked.starts_with("UTF-16") ? "UTF16" : "UTF32")) {
-    head = files_.head_of(model_, kDialectBytes);
-  } else if (hint_for_foreign_format(head).empty() && !unmarked.empty() &&
+    head = files_.head_of(representative_, kDialectBytes);
+  } else if (hint_for_unsupported_format(head).empty() && !unmarked.empty() &&
              options_.add("encoding", std::string(unmarked))) {
     notes_.push_back({"the file is read as " + std::string(unmarked),
                       "If that is wrong, give the option \"encoding\"."});
-    head = files_.head_of(model_, kDialectBytes);
+    head = files_.head_of(representative_, kDialectBytes);
   }
   if (head.starts_with(kByteOrderMark)) {
     head.erase(0, kByteOrderMark.size());
     if (GetDatabaseEncoding() != PG_UTF8 && GetDatabaseEncoding() != PG_SQL_ASCII)
       options_.add("encoding", "UTF8");
   }
-  if (const std::string hint = hint_for_foreign_format(head); !hint.empty()) {
+  if (const std::string hint = hint_for_unsupported_format(head); !hint.empty()) {
     throw Error(sqlstate::kBadCopyFileFormat,
-                "file " + in_quotes(model_) + " is in no format that can be read")
+                "file " + in_quotes(representative_) + " is in no format that can be read")
         .with_hint(hint);
   }
   shape_ = csv::detect_dialect(head, head.size() + 3 < kDialectBytes && files_.paths.size() == 1,
@@ -66,8 +66,9 @@ void TextSurvey::detect() {
   options_.add("header", "false");
 }
 
-/// The lines that one file has above its header would be rows of another.
-void TextSurvey::compare_titles(const OptionValues& given) {
+/// Throws if the files differ in the number of lines above the header, since the lines that are
+/// skipped in one file would be rows in another.
+void TextSurvey::require_same_skip_lines(const OptionValues& given) {
   if (given.has("skip_lines") || !options_.has("skip_lines")) return;
   for (const std::string& path : files_.sampled()) {
     std::string head = files_.head_of(path, kDialectBytes);
@@ -75,11 +76,12 @@ void TextSurvey::compare_titles(const OptionValues& given) {
     OptionValues own = given;
     own.add("delimiter",
             options_.find("delimiter").value_or(options_.find("format") == "csv" ? "," : "\t"));
-    std::vector<Note> unheard;
-    csv::detect_dialect(head, false, own, unheard);
-    if (path == model_ || head.empty() || own.find("skip_lines") == options_.find("skip_lines"))
+    std::vector<Note> ignored_notes;
+    csv::detect_dialect(head, false, own, ignored_notes);
+    if (path == representative_ || head.empty() ||
+        own.find("skip_lines") == options_.find("skip_lines"))
       continue;
-    throw Error(sqlstate::kBadCopyFileFormat, "files " + in_quotes(model_) + " and " +
+    throw Error(sqlstate::kBadCopyFileFormat, "files " + in_quotes(representative_) + " and " +
                                                   in_quotes(path) +
                                                   " differ in the lines above their rows")
         .with_hint(
@@ -88,7 +90,7 @@ void TextSurvey::compare_titles(const OptionValues& given) {
   }
 }
 
-/// It takes any bytes, and passes over bad records.
+/// The table's dialect, changed to accept any bytes and to skip bad records.
 csv::Dialect TextSurvey::lenient_dialect() const {
   csv::Dialect dialect = make_dialect(files_.parsed());
   dialect.utf8 = dialect.converted = false;
@@ -103,13 +105,13 @@ void TextSurvey::find_fields() {
   if (files_.is_many && has_header) {
     join_headers(dialect);
   } else {
-    const std::unique_ptr<const File> file = files_.open(model_);
+    const std::unique_ptr<const File> file = files_.open(representative_);
     fields_ = host_.run_interruptibly(
         [&] { return csv::read_first_record(*file, dialect, settings_, host_); });
     if (!has_header) fields_.assign(fields_.size(), "");
   }
   if (fields_.empty() || !shape_.has_rows) {
-    throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(model_) + " is empty")
+    throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(representative_) + " is empty")
         .with_hint("Declare its columns with CREATE FOREIGN TABLE.");
   }
   using Extra = csv::Shape::Extra;
@@ -122,12 +124,13 @@ void TextSurvey::find_fields() {
           {"the rows have one field more than the header, which is taken to be the first"});
     }
   }
-  require_few_columns(fields_.size(), model_);
+  require_few_columns(fields_.size(), representative_);
   for (const std::string& field : fields_) encoding_.observe(field);
   guesses_.assign(fields_.size(), ColumnGuess(options_));
 }
 
-/// As the reader will, it lets a name differ in case from one that the file has not exactly.
+/// Collects the union of all files' headers. As in the reader, a name without an exact match may
+/// match one that differs in case.
 void TextSurvey::join_headers(const csv::Dialect& dialect) {
   std::set<std::vector<std::string>> seen;
   size_t fewest = SIZE_MAX;
@@ -160,17 +163,18 @@ void TextSurvey::join_headers(const csv::Dialect& dialect) {
     notes_.push_back({"some files lack some columns, which are NULL in their rows"});
 }
 
-/// Read in a code page, a file in UTF-8 would give wrong letters and no error.
+/// Throws if only some files are in UTF-8: read in a code page, those would give wrong letters and
+/// no error.
 void TextSurvey::sample_all(const std::vector<std::string>& paths) {
-  using Verdict = EncodingGuess::Verdict;
+  using Result = EncodingGuess::Result;
   std::string in_utf8;
   std::string other;
   for (const std::string& path : paths) {
-    const Verdict verdict = sample(path, paths.size()).verdict();
-    if (verdict == Verdict::Utf8) in_utf8 = path;
-    if (verdict > Verdict::FlawedUtf8) other = path;
+    const Result result = sample(path, paths.size()).result();
+    if (result == Result::Utf8) in_utf8 = path;
+    if (result > Result::FlawedUtf8) other = path;
   }
-  if (in_utf8.empty() || encoding_.verdict() <= Verdict::FlawedUtf8 || other.empty() ||
+  if (in_utf8.empty() || encoding_.result() <= Result::FlawedUtf8 || other.empty() ||
       options_.has("encoding") || GetDatabaseEncoding() == PG_SQL_ASCII)
     return;
   throw Error(sqlstate::kCharacterNotInRepertoire,
@@ -190,7 +194,7 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
         {static_cast<uint32_t>(targets.size()), &builders.emplace_back(ColumnType())});
     layout.fields.push_back(
         make_field_spec(std::to_string(targets.size()), table, {}, layout.dialect));
-    // In the files' encoding, as the notes are.
+    // The name stays in the files' encoding, which the notes use too.
     layout.fields.back().name = layout.fields.back().header_name = name;
   }
   const std::unique_ptr<const File> file = files_.open(path);
@@ -222,27 +226,27 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
 }
 
 void TextSurvey::choose_encoding() {
-  using Verdict = EncodingGuess::Verdict;
-  const Verdict verdict = encoding_.verdict();
+  using Result = EncodingGuess::Result;
+  const Result result = encoding_.result();
   const int database = GetDatabaseEncoding();
-  if (options_.has("encoding") || verdict == Verdict::Ascii || database == PG_SQL_ASCII) return;
-  if (verdict == Verdict::Utf8 || verdict == Verdict::FlawedUtf8) {
+  if (options_.has("encoding") || result == Result::Ascii || database == PG_SQL_ASCII) return;
+  if (result == Result::Utf8 || result == Result::FlawedUtf8) {
     if (database != PG_UTF8) options_.add("encoding", "UTF8");
-    if (verdict == Verdict::Utf8) return;
+    if (result == Result::Utf8) return;
     notes_.push_back({"queries will fail at " + in_quotes(printable(encoding_.example(), PG_UTF8)) +
                           ", which is not in UTF-8 as other values are",
                       "Mend the file, or set the option \"on_error\" to 'ignore'."});
     return;
   }
-  if (database == PG_UTF8 && verdict == Verdict::Unknown) {
+  if (database == PG_UTF8 && result == Result::Unknown) {
     throw Error(sqlstate::kCharacterNotInRepertoire,
-                "encoding of file " + in_quotes(model_) + " is unknown")
+                "encoding of file " + in_quotes(representative_) + " is unknown")
         .with_detail("It is not UTF-8, and does not look like a Western code page.")
         .with_hint(
             "Give the option \"encoding\", for example 'WIN1251', 'WIN1253', 'SJIS' or 'GBK'.");
   }
   if (database == PG_UTF8)
-    options_.add("encoding", verdict == Verdict::Western ? "WIN1252" : "LATIN1");
+    options_.add("encoding", result == Result::Western ? "WIN1252" : "LATIN1");
   const int encoding = file_encoding(files_.parsed());
   notes_.push_back(
       {"the file is not in UTF-8, and is read as " + std::string(pg_encoding_to_char(encoding)) +
@@ -257,7 +261,7 @@ void TextSurvey::name_columns() {
   if (table.header == csv::Dialect::Header::None && !table.fields.empty()) {
     if (table.fields.size() != wanted.size()) {
       throw Error(sqlstate::kInvalidParameterValue,
-                  "option \"fields\" does not fit file " + in_quotes(model_))
+                  "option \"fields\" does not fit file " + in_quotes(representative_))
           .with_detail("It has " + std::to_string(table.fields.size()) +
                        " names, and the first record " + std::to_string(wanted.size()) + '.');
     }

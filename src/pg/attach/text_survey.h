@@ -11,11 +11,11 @@
 
 namespace raw_fdw::pg {
 
-/// A look at files of delimited text, for a table that is to be made. It finds the dialect, the
-/// encoding and the columns, whose types it infers from a sample.
+/// Examines files of delimited text for a new table. It detects the dialect, the encoding and the
+/// columns, and infers the columns' types from a sample.
 class TextSurvey {
  public:
-  /// It adds to the files' options.
+  /// Adds the detected options to `files`.
   TextSurvey(SourceFiles& files, std::vector<Note>& notes);
 
   std::vector<InferredColumn> columns;
@@ -24,11 +24,11 @@ class TextSurvey {
  private:
   void detect();
   csv::Dialect lenient_dialect() const;
-  void compare_titles(const OptionValues& given);
+  void require_same_skip_lines(const OptionValues& given);
   void find_fields();
   void join_headers(const csv::Dialect& dialect);
   void sample_all(const std::vector<std::string>& paths);
-  /// Returns what its values alone say about the encoding.
+  /// Samples one of `share` files. Returns the encoding that this file's values alone suggest.
   EncodingGuess sample(const std::string& path, size_t share);
   void choose_encoding();
   void name_columns();
@@ -39,9 +39,9 @@ class TextSurvey {
   std::vector<Note>& notes_;
   BackendHost& host_;
   DecoderSettings settings_;
-  std::string model_;  ///< The file whose dialect all are taken to have.
+  std::string representative_;  ///< The file whose dialect is assumed for all files.
   csv::Shape shape_;
-  std::vector<std::string> fields_;  ///< Their names, in the files' encoding.
+  std::vector<std::string> fields_;  ///< The names of the fields, in the files' encoding.
   std::vector<ColumnGuess> guesses_;
   EncodingGuess encoding_;
   bool saw_bad_row_ = false;

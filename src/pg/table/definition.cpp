@@ -74,7 +74,7 @@ csv::FieldSpec field_spec_for(const csv::Layout& layout, const std::string& name
     if (!own.offset && last != layout.fields.rend()) own.offset = last->offset + last->width;
   }
   const std::string field = own.field_name(name);
-  if (!options.fields.empty()) own.field.reset();  // The list stands in for a header.
+  if (!options.fields.empty()) own.field.reset();  // The option "fields" replaces the header.
   csv::FieldSpec spec = make_field_spec(name, options, own, layout.dialect);
   if (!own.field && field != name)
     spec.header_name = make_field_spec(field, options, own, layout.dialect).header_name;
@@ -105,7 +105,7 @@ RecordLayout layout_for(const TableOptions& options, std::span<const DefinedColu
   RecordLayout layout = make_record_layout(options);
   for (const auto& [attribute, own] : columns)
     layout.columns.push_back(make_record_column(attribute, options, own));
-  add_lookalikes(layout, options);
+  add_similar_fields(layout, options);
   return layout;
 }
 
@@ -152,7 +152,8 @@ void add_screen(Table& table) {
 
 using Definitions = std::unordered_map<Oid, std::shared_ptr<const Definition>>;
 
-/// Every change of a table's columns or options invalidates its entry in the relation cache.
+/// The cache of definitions. Every change to a table's columns or options invalidates the table's
+/// entry in the relation cache, which drops its definition here.
 Definitions& known_definitions() {
   static Definitions known;
   static bool watching = false;
@@ -185,7 +186,7 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
     if (binary)
       throw Error(sqlstate::kFeatureNotSupported, "rejects are not available for format binary");
     options.ignores_errors = true;
-    options.cache = false;  // Its chunks are not those of the table's queries.
+    options.cache = false;  // These chunks differ from those of the table's queries.
   }
   encoding = file_encoding(options);
   cacheable = options.cache && !options.program;
@@ -204,7 +205,7 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
     const List* given = column_options(relation, number);
     const auto& [attribute, own] = columns.emplace_back(
         DefinedColumn{attribute_of(relation, number), parse_column_options(given)});
-    if (!own.virtual_kind) refuse_foreign_options(values_of(given), options);
+    if (!own.virtual_kind) refuse_options_of_other_formats(values_of(given), options);
     add_column(table, attribute, options, own);
   }
   table.reader = options.format->make_reader(layout_for(options, columns));

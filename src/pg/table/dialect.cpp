@@ -20,7 +20,7 @@ bool is_converted(int encoding) {
   return encoding != GetDatabaseEncoding() && GetDatabaseEncoding() != PG_SQL_ASCII;
 }
 
-/// PostgreSQL's number for the encoding from which the file is converted as a stream; or -1.
+/// PostgreSQL's number for the encoding from which the file is converted as a stream, or -1.
 int streamed_encoding(const TableOptions& options) {
   if (!options.packing.encoding.empty())
     return call(pg_char_to_encoding, options.packing.encoding.c_str());
@@ -43,7 +43,7 @@ void refuse_line_ends(const std::string& null) {
   throw invalid("null representation cannot use newline or carriage return");
 }
 
-/// With COPY's errors for COPY's options.
+/// Throws if a table of format binary has an option for text. COPY's options get COPY's errors.
 void refuse_text_options(const TableOptions& options) {
   const auto conflict = [](const std::string& name) {
     return Error(sqlstate::kSyntaxError, "cannot specify " + name + " in BINARY mode");
@@ -85,7 +85,8 @@ Packing make_packing(const TableOptions& options) {
   packing.follows_declaration = options.format->declares_encoding && !options.encoding;
   if (packing.follows_declaration) {
     packing.find_map = map_for_declaration;
-    // Any thread may be the first to see what a program declares.
+    // Threads cannot call PostgreSQL, and any of them may be the first to see the encoding that a
+    // program's output declares.
     if (options.program) prepare_all_declarations();
   }
   if (const int streamed = streamed_encoding(options); streamed >= 0) {
@@ -97,7 +98,7 @@ Packing make_packing(const TableOptions& options) {
 
 int file_encoding(const TableOptions& options) {
   if (options.format->is_unicode()) return PG_UTF8;
-  // By way of UTF-8, some characters would get other codes than COPY gives them, or none.
+  // Converting by way of UTF-8 would give some characters other codes than COPY does, or none.
   if (const int streamed = streamed_encoding(options);
       streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {
     return GetDatabaseEncoding();
@@ -137,7 +138,7 @@ Dialect make_dialect(const TableOptions& options) {
   refuse_line_ends(options.null.value_or(""));
 
   if (!is_csv) {
-    // After a backslash these have a meaning of their own, or may get one.
+    // After a backslash these characters have a meaning of their own, or are reserved for one.
     constexpr std::string_view kReserved = "\\.abcdefghijklmnopqrstuvwxyz0123456789";
     if (kReserved.find(dialect.delimiter) != std::string_view::npos) {
       throw invalid("delimiter cannot be " + in_quotes(*options.delimiter));
@@ -201,7 +202,8 @@ csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& tabl
     if (dialect.header != Dialect::Header::None)
       spec.header_name = in_file_encoding(column.field.value_or(name), table);
   } catch (const PostgresError& error) {
-    // No header can have this name, which matters only if one is asked for it.
+    // The file's encoding cannot express the name, so no header has it. That is an error only once
+    // the name is looked up.
     if (error.data->sqlerrcode != ERRCODE_UNTRANSLATABLE_CHARACTER) throw;
     spec.header_name = std::string(1, '\0');
   }

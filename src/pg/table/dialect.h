@@ -1,7 +1,7 @@
 #pragma once
 
-// From options to what the core reads a file by. These throw for options that contradict each
-// other.
+// Converts options to the settings by which a file is read. These functions throw for options that
+// contradict each other.
 
 #include <string>
 
@@ -10,11 +10,11 @@
 
 namespace raw_fdw::pg {
 
-/// That in which the reader sees the file.
+/// The encoding in which the reader sees the file, after any conversion of the stream.
 int file_encoding(const TableOptions& options);
 std::string in_file_encoding(const std::string& text, const TableOptions& options);
 
-/// What the core may assume about text in that encoding.
+/// What the parsers may assume about text in `encoding`.
 Charset charset_of(int encoding);
 
 Packing make_packing(const TableOptions& options);
@@ -24,7 +24,7 @@ csv::Dialect make_dialect(const TableOptions& options);
 csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& table,
                                const ColumnOptions& column, const csv::Dialect& dialect);
 
-/// Nothing if values of this kind are spelt as PostgreSQL spells them.
+/// Returns nothing if values of this kind are spelt as PostgreSQL spells them.
 std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
                                       const ColumnOptions& column);
 

@@ -38,15 +38,15 @@ std::optional<uint32_t> find_listed(const TableOptions& table, const std::string
   return found - fields.begin();
 }
 
-std::vector<std::string> listed_lookalikes(const TableOptions& table) {
-  const auto likeness = [](const std::string& field) {
+std::vector<std::string> similar_listed_fields(const TableOptions& table) {
+  const auto normalized = [](const std::string& field) {
     return ascii_lower(field.substr(field.find_last_of("@:") + 1));
   };
   std::map<std::string, int> counts;
-  for (const std::string& field : table.fields) ++counts[likeness(field)];
-  std::vector<std::string> lookalikes = table.fields;
-  std::erase_if(lookalikes, [&](const std::string& field) { return counts[likeness(field)] == 1; });
-  return lookalikes;
+  for (const std::string& field : table.fields) ++counts[normalized(field)];
+  std::vector<std::string> similar = table.fields;
+  std::erase_if(similar, [&](const std::string& field) { return counts[normalized(field)] == 1; });
+  return similar;
 }
 
 }  // namespace raw_fdw::pg

@@ -11,15 +11,15 @@
 
 namespace raw_fdw::pg {
 
-/// Commas part the names, and double quotes enclose those that need it. It throws for bad syntax.
+/// Names are separated by commas, and double-quoted where needed. Throws for bad syntax.
 std::vector<std::string> parse_field_list(const std::string& text);
 std::string spell_field_list(const std::vector<std::string>& names);
 
-/// The place of a name in the list. If no entry has it exactly, one may differ in case.
+/// The index of `name` in the table's list. Without an exact match, case is ignored.
 std::optional<uint32_t> find_listed(const TableOptions& table, const std::string& name);
 
-/// The listed fields that differ from another only in case or prefix. A reader that is not told of
-/// both would take one for the other.
-std::vector<std::string> listed_lookalikes(const TableOptions& table);
+/// The listed fields that differ from another listed field only in case or prefix. A reader must be
+/// told of both, or it would take one for the other.
+std::vector<std::string> similar_listed_fields(const TableOptions& table);
 
 }  // namespace raw_fdw::pg

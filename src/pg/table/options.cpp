@@ -14,7 +14,7 @@ namespace {
 void validate_target_name(const std::string& name) {
   try {
     if (parse_table_name(name)->catalogname == nullptr) return;
-  } catch (const PostgresError& error) {  // The parser holds nothing.
+  } catch (const PostgresError& error) {  // Safe to catch: the parser holds no resources.
     if (error.category() != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION) throw;
   }
   throw Error(sqlstate::kInvalidParameterValue, "load_into must name a table of this database")
@@ -23,8 +23,8 @@ void validate_target_name(const std::string& name) {
 
 using csv::Dialect;
 
-/// An option as it was written.
-struct Setting {
+/// An option as the user wrote it, with conversions that throw for a bad value.
+struct GivenOption {
   std::string name;
   std::string value;
 
@@ -73,20 +73,21 @@ struct Setting {
   }
 };
 
-Dialect::Header to_header(const Setting& setting) {
+Dialect::Header to_header(const GivenOption& setting) {
   if (pg_strcasecmp(setting.value.c_str(), "match") == 0) return Dialect::Header::Match;
   return setting.to_bool(" or \"match\"") ? Dialect::Header::Skip : Dialect::Header::None;
 }
 
-void set_format(TableOptions& options, const Setting& setting) {
+void set_format(TableOptions& options, const GivenOption& setting) {
   std::vector<std::pair<const char*, const FileFormat*>> choices;
   for (const FileFormat& format : file_formats()) choices.emplace_back(format.name, &format);
   options.format = setting.choose<const FileFormat*>(choices);
   options.records = options.format->takes_copy_options() ? nullptr : options.format;
 }
 
-void set_encoding(TableOptions& options, const Setting& setting) {
-  // In these a byte of a character can look like a delimiter, so the file is converted first.
+void set_encoding(TableOptions& options, const GivenOption& setting) {
+  // In these encodings part of a character can look like a delimiter, so the file is converted
+  // before it is parsed.
   constexpr std::pair<std::string_view, const char*> kConverted[] = {
       {"utf16", "UTF-16"},
       {"utf16le", "UTF-16LE"},
@@ -117,7 +118,7 @@ void set_encoding(TableOptions& options, const Setting& setting) {
   options.encoding = encoding;
 }
 
-std::string to_separator(const Setting& setting) {
+std::string to_separator(const GivenOption& setting) {
   const std::string& value = setting.value;
   const auto is_part_of_number = [](char c) {
     return is_digit(c) || is_letter(c) || c == '-' || c == '+';
@@ -130,98 +131,99 @@ std::string to_separator(const Setting& setting) {
               setting.name + " must be one character that is no part of a number");
 }
 
-/// Declares an option. Validation, hints and parsing all follow from this.
+/// Declares an option. Validation, hints and parsing all follow from the declaration.
 template <typename Options>
 struct Option {
   const char* name;
-  void (*apply)(Options& options, const Setting& setting);
+  void (*apply)(Options& options, const GivenOption& setting);
 };
 
 constexpr Option<ValueOptions> kValueOptions[] = {
-    {"null", [](ValueOptions& o, const Setting& s) { o.null = s.value; }},
-    {"also_null", [](ValueOptions& o, const Setting& s) { o.also_null = s.to_words(); }},
+    {"null", [](ValueOptions& o, const GivenOption& s) { o.null = s.value; }},
+    {"also_null", [](ValueOptions& o, const GivenOption& s) { o.also_null = s.to_words(); }},
     {"decimal_separator",
-     [](ValueOptions& o, const Setting& s) {
+     [](ValueOptions& o, const GivenOption& s) {
        o.decimal_separator = s.choose<char>({{".", '.'}, {",", ','}});
      }},
     {"thousands_separator",
-     [](ValueOptions& o, const Setting& s) { o.thousands_separator = to_separator(s); }},
-    {"date_format", [](ValueOptions& o, const Setting& s) { o.date_format = s.to_text(256); }},
+     [](ValueOptions& o, const GivenOption& s) { o.thousands_separator = to_separator(s); }},
+    {"date_format", [](ValueOptions& o, const GivenOption& s) { o.date_format = s.to_text(256); }},
     {"timestamp_format",
-     [](ValueOptions& o, const Setting& s) { o.timestamp_format = s.to_text(256); }},
-    {"lossless", [](ValueOptions& o, const Setting& s) { o.lossless = s.to_bool(); }},
+     [](ValueOptions& o, const GivenOption& s) { o.timestamp_format = s.to_text(256); }},
+    {"lossless", [](ValueOptions& o, const GivenOption& s) { o.lossless = s.to_bool(); }},
     {"index_method",
-     [](ValueOptions& o, const Setting& s) {
+     [](ValueOptions& o, const GivenOption& s) {
        o.index_method = s.choose<IndexMethod>(kIndexMethods);
      }},
 };
 
 constexpr Option<TableOptions> kTableOptions[] = {
-    {"filename", [](TableOptions& o, const Setting& s) { o.filename = s.value; }},
-    {"program", [](TableOptions& o, const Setting& s) { o.program = s.value; }},
+    {"filename", [](TableOptions& o, const GivenOption& s) { o.filename = s.value; }},
+    {"program", [](TableOptions& o, const GivenOption& s) { o.program = s.value; }},
     {"format", set_format},
-    {"header", [](TableOptions& o, const Setting& s) { o.header = to_header(s); }},
-    {"fields", [](TableOptions& o, const Setting& s) { o.fields = parse_field_list(s.value); }},
-    {"delimiter", [](TableOptions& o, const Setting& s) { o.delimiter = s.value; }},
-    {"quote", [](TableOptions& o, const Setting& s) { o.quote = s.value; }},
-    {"escape", [](TableOptions& o, const Setting& s) { o.escape = s.value; }},
+    {"header", [](TableOptions& o, const GivenOption& s) { o.header = to_header(s); }},
+    {"fields", [](TableOptions& o, const GivenOption& s) { o.fields = parse_field_list(s.value); }},
+    {"delimiter", [](TableOptions& o, const GivenOption& s) { o.delimiter = s.value; }},
+    {"quote", [](TableOptions& o, const GivenOption& s) { o.quote = s.value; }},
+    {"escape", [](TableOptions& o, const GivenOption& s) { o.escape = s.value; }},
     {"encoding", set_encoding},
     {"compression",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        using enum Packing::Compression;
        o.packing.compression = s.choose<Packing::Compression>(
            {{"auto", Auto}, {"none", None}, {"gzip", Gzip}, {"zstd", Zstd}});
      }},
     {"stray_quotes",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        using enum Dialect::StrayQuotes;
        o.stray_quotes = s.choose<Dialect::StrayQuotes>(
            {{"strict", Strict}, {"copy", Copy}, {"literal", Literal}});
      }},
     {"skip_lines",
-     [](TableOptions& o, const Setting& s) { o.skip_lines = s.to_number(0, INT32_MAX); }},
-    {"comment", [](TableOptions& o, const Setting& s) { o.comment = s.to_text(64); }},
-    {"null_padding", [](TableOptions& o, const Setting& s) { o.null_padding = s.to_bool(); }},
-    {"trim", [](TableOptions& o, const Setting& s) { o.trim = s.to_bool(); }},
-    {"record_path", [](TableOptions& o, const Setting& s) { o.record_path = s.value; }},
-    {"hdu", [](TableOptions& o, const Setting& s) { o.hdu = s.value; }},
+     [](TableOptions& o, const GivenOption& s) { o.skip_lines = s.to_number(0, INT32_MAX); }},
+    {"comment", [](TableOptions& o, const GivenOption& s) { o.comment = s.to_text(64); }},
+    {"null_padding", [](TableOptions& o, const GivenOption& s) { o.null_padding = s.to_bool(); }},
+    {"trim", [](TableOptions& o, const GivenOption& s) { o.trim = s.to_bool(); }},
+    {"record_path", [](TableOptions& o, const GivenOption& s) { o.record_path = s.value; }},
+    {"hdu", [](TableOptions& o, const GivenOption& s) { o.hdu = s.value; }},
     {"record_size",
-     [](TableOptions& o, const Setting& s) { o.record_size = s.to_number(1, 1 << 29); }},
+     [](TableOptions& o, const GivenOption& s) { o.record_size = s.to_number(1, 1 << 29); }},
     {"byte_order",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        o.big_endian = s.choose<bool>({{"little", false}, {"big", true}});
      }},
     {"on_error",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        o.ignores_errors = s.choose<bool>({{"stop", false}, {"ignore", true}});
      }},
     {"reject_limit",
-     [](TableOptions& o, const Setting& s) { o.reject_limit = s.to_number(1, INT64_MAX); }},
+     [](TableOptions& o, const GivenOption& s) { o.reject_limit = s.to_number(1, INT64_MAX); }},
     {"log_verbosity",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        using enum TableOptions::Verbosity;
        o.log_verbosity = s.choose<TableOptions::Verbosity>(
            {{"default", Default}, {"verbose", Verbose}, {"silent", Silent}});
      }},
-    {"append_only", [](TableOptions& o, const Setting& s) { o.append_only = s.to_bool(); }},
-    {"cache", [](TableOptions& o, const Setting& s) { o.cache = s.to_bool(); }},
+    {"append_only", [](TableOptions& o, const GivenOption& s) { o.append_only = s.to_bool(); }},
+    {"cache", [](TableOptions& o, const GivenOption& s) { o.cache = s.to_bool(); }},
     {"load_into",
-     [](TableOptions& o, const Setting& s) {
+     [](TableOptions& o, const GivenOption& s) {
        validate_target_name(s.value);
        o.loads_into = true;
      }},
 };
 
 constexpr Option<ColumnOptions> kColumnOptions[] = {
-    {"force_not_null", [](ColumnOptions& o, const Setting& s) { o.force_not_null = s.to_bool(); }},
-    {"force_null", [](ColumnOptions& o, const Setting& s) { o.force_null = s.to_bool(); }},
-    {"field", [](ColumnOptions& o, const Setting& s) { o.field = s.value; }},
-    {"renamed_from", [](ColumnOptions& o, const Setting& s) { o.renamed_from = s.value; }},
-    {"offset", [](ColumnOptions& o, const Setting& s) { o.offset = s.to_number(0, 1 << 29); }},
-    {"width", [](ColumnOptions& o, const Setting& s) { o.width = s.to_number(1, 1 << 20); }},
-    {"unsigned", [](ColumnOptions& o, const Setting& s) { o.is_unsigned = s.to_bool(); }},
+    {"force_not_null",
+     [](ColumnOptions& o, const GivenOption& s) { o.force_not_null = s.to_bool(); }},
+    {"force_null", [](ColumnOptions& o, const GivenOption& s) { o.force_null = s.to_bool(); }},
+    {"field", [](ColumnOptions& o, const GivenOption& s) { o.field = s.value; }},
+    {"renamed_from", [](ColumnOptions& o, const GivenOption& s) { o.renamed_from = s.value; }},
+    {"offset", [](ColumnOptions& o, const GivenOption& s) { o.offset = s.to_number(0, 1 << 29); }},
+    {"width", [](ColumnOptions& o, const GivenOption& s) { o.width = s.to_number(1, 1 << 20); }},
+    {"unsigned", [](ColumnOptions& o, const GivenOption& s) { o.is_unsigned = s.to_bool(); }},
     {"virtual",
-     [](ColumnOptions& o, const Setting& s) {
+     [](ColumnOptions& o, const GivenOption& s) {
        using enum VirtualColumn::Kind;
        o.virtual_kind = s.choose<VirtualColumn::Kind>(
            {{"filename", Filename}, {"row_number", RowNumber}, {"path_key", PathKey}});
@@ -269,7 +271,7 @@ template <typename Options>
 Options parse(std::span<const Option<Options>> table, const List* given) {
   Options options;
   for (DefElem* element : Items<DefElem>(given)) {
-    const Setting setting{element->defname, call(defGetString, element)};
+    const GivenOption setting{element->defname, call(defGetString, element)};
     const auto apply_from = [&](const auto& known) {
       const auto option = std::find_if(std::begin(known), std::end(known), [&](const auto& other) {
         return setting.name == other.name;
@@ -291,7 +293,8 @@ void require_program_access() {
 }
 
 void validate_table(const List* options) {
-  // Any option of a table changes what is seen of its source, so all need the right.
+  // Every table option affects what can be seen of the source, so changing any needs the right to
+  // name that source.
   const OptionValues given = values_of(options);
   if (given.has("program")) require_program_access();
   if (given.has("filename") || !given.has("program")) require_file_access();
@@ -300,7 +303,7 @@ void validate_table(const List* options) {
     throw Error(sqlstate::kSyntaxError, "conflicting or redundant options")
         .with_hint(R"(Give either "filename" or "program".)");
   }
-  refuse_foreign_options(given, table);
+  refuse_options_of_other_formats(given, table);
   if (table.format->is_fixed_width() && !table.fields.empty()) {
     throw Error(sqlstate::kFeatureNotSupported,
                 R"(option "fields" is not available in format fixed)")

@@ -12,9 +12,9 @@
 
 namespace raw_fdw::pg {
 
-// Options as they were given. Strings are in the database's encoding.
+// The parsed options of tables and columns. Strings are in the database's encoding.
 
-/// Those that a table has for all its columns, and a column for itself.
+/// The options that a table sets for all its columns, and that a column can override.
 struct ValueOptions {
   std::optional<std::string> null;
   std::optional<std::vector<std::string>> also_null;
@@ -50,7 +50,7 @@ struct TableOptions : ValueOptions {
   std::optional<uint32_t> record_size;
   bool big_endian = false;
 
-  /// That in which the reader sees the file, after any conversion that `packing` names.
+  /// The encoding in which the reader sees the file, after any conversion that `packing` names.
   std::optional<int> encoding;
   Packing packing;
 
@@ -73,17 +73,17 @@ struct ColumnOptions : ValueOptions {
   bool is_unsigned = false;
   std::optional<VirtualColumn::Kind> virtual_kind;
 
-  /// What a column of the name `name` looks for in a file, or in its path.
+  /// The name that the column called `name` looks for in a file, or in the file's path.
   std::string field_name(const std::string& name) const {
     return field.value_or(renamed_from.value_or(name));
   }
 };
 
-// These take a List of DefElem, and throw for an unknown name or a bad value.
+// These functions take a List of DefElem, and throw for an unknown name or a bad value.
 TableOptions parse_table_options(const List* options);
 ColumnOptions parse_column_options(const List* options);
 
-// Between such a List and the core's form.
+// These functions convert between a List of DefElem and OptionValues.
 List* list_of(const OptionValues& options);
 OptionValues values_of(const List* options);
 

@@ -52,8 +52,8 @@ RecordColumn make_record_column(const FormData_pg_attribute& attribute, const Ta
   return made;
 }
 
-void add_lookalikes(RecordLayout& layout, const TableOptions& table) {
-  for (const std::string& field : listed_lookalikes(table)) {
+void add_similar_fields(RecordLayout& layout, const TableOptions& table) {
+  for (const std::string& field : similar_listed_fields(table)) {
     layout.columns.push_back({.name = field,
                               .field = in_file_encoding(field, table),
                               .names_field = true,
@@ -61,7 +61,7 @@ void add_lookalikes(RecordLayout& layout, const TableOptions& table) {
   }
 }
 
-void refuse_foreign_options(const OptionValues& given, const TableOptions& table) {
+void refuse_options_of_other_formats(const OptionValues& given, const TableOptions& table) {
   for (const OptionValues::Entry& option : given.entries()) {
     const std::string& name = option.first;
     const auto has_it = [&name](const FileFormat& format) { return format.has_option(name); };

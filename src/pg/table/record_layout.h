@@ -1,13 +1,13 @@
 #pragma once
 
-// From options and attributes to what the reader of a FileFormat takes.
+// Converts options and attributes to the RecordLayout that a format's reader takes.
 
 #include "format/records/layout.h"
 #include "pg/table/options.h"
 
 namespace raw_fdw::pg {
 
-/// Without columns.
+/// The result has no columns yet.
 RecordLayout make_record_layout(const TableOptions& options);
 
 /// The spellings of NULL, in the file's encoding.
@@ -16,11 +16,11 @@ std::vector<std::string> null_words(const TableOptions& table, const ColumnOptio
 RecordColumn make_record_column(const FormData_pg_attribute& attribute, const TableOptions& table,
                                 const ColumnOptions& column);
 
-/// Appends columns that no scan reads, so that a column does not take over a field that resembles
-/// its own once the column of that field is dropped.
-void add_lookalikes(RecordLayout& layout, const TableOptions& table);
+/// Appends a column that no scan reads for each of similar_listed_fields(). Otherwise, once the
+/// column of such a field is dropped, a column with a similar name would start to read the field.
+void add_similar_fields(RecordLayout& layout, const TableOptions& table);
 
-/// Throws if one of `given`, which are a table's or a column's, is not for the table's format.
-void refuse_foreign_options(const OptionValues& given, const TableOptions& table);
+/// Throws if the table's format does not take one of `given`, which are table or column options.
+void refuse_options_of_other_formats(const OptionValues& given, const TableOptions& table);
 
 }  // namespace raw_fdw::pg

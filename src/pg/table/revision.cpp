@@ -24,7 +24,7 @@ bool is_revised_time_format(std::string_view format) {
   return !compiled || !compiled->is_plain();
 }
 
-/// Those that were converted by iconv, whose tables are not PostgreSQL's.
+/// Whether release 0.1 converted the encoding with iconv, whose tables differ from PostgreSQL's.
 bool is_revised_encoding(int encoding, std::string_view format) {
   if (encoding < 0 || encoding == PG_UTF8) return false;
   if (PG_ENCODING_IS_CLIENT_ONLY(encoding)) return true;
@@ -41,7 +41,8 @@ bool is_misread_file(const File& file, const TableOptions& options, const Record
   head.resize(file.read_up_to(0, head, cancellation));
   if (!options.encoding && is_revised_encoding(encoding_named(declared_encoding(head)), "xml"))
     return true;
-  // The checksums of a synopsis cover Reader::context(), which such prefixes now go into.
+  // The checksums of a synopsis cover Reader::context(), which includes such prefixes, but did not
+  // in release 0.1.
   return for_synopsis && xml::declares_nil_prefixes(file, layout, cancellation);
 }
 
@@ -63,17 +64,17 @@ bool has_misread_file(const Definition& definition, const TableOptions& options,
   }
 }
 
-/// Any attribute named nil made a NULL, and was left out of JSON.
+/// Release 0.1 took any attribute named nil to mean NULL, and left it out of JSON values.
 WrongValues wrong_in_xml(const RecordColumn& column) {
   return column.is_array || column.form == RecordColumn::Form::Json ? WrongValues::Any
                                                                     : WrongValues::Nulls;
 }
 
-/// The tag CG was taken for the CIGAR under other conditions than in htslib.
+/// Release 0.1 took the tag CG for the CIGAR under other conditions than htslib does.
 WrongValues wrong_in_reads(const RecordColumn& column) {
-  const sam::ColumnSource source = sam::find_sources({column}).front();
-  const bool is_affected = source.part == sam::Part::Cigar || source.part == sam::Part::Tags ||
-                           source.tag == "CG" || source.other_tag == "CG";
+  const sam::FieldLocation location = sam::locate_fields({column}).front();
+  const bool is_affected = location.part == sam::Part::Cigar || location.part == sam::Part::Tags ||
+                           location.tag == "CG" || location.other_tag == "CG";
   return is_affected ? WrongValues::Any : WrongValues::None;
 }
 
@@ -89,7 +90,7 @@ std::vector<WrongValues> wrong_by_column(const Definition& definition, const Tab
     columns.push_back(column.in_file ? wrong_in(column) : WrongValues::None);
   }
   call(relation_close, opened, NoLock);
-  // Another value can make a row good or bad.
+  // A changed value can make a row good or bad, so the screen column is wrong too.
   if (definition.table.screen &&
       std::ranges::count(columns, WrongValues::None) != std::ssize(columns))
     columns.push_back(WrongValues::Any);
@@ -114,7 +115,8 @@ Misreading find_misreading(const Definition& definition, const std::optional<std
       parse_table_options(call(GetForeignTable, definition.table.id.relation)->options);
   const std::string_view format = options.format->name;
   Misreading found;
-  // Release 0.1 refused a JSON text sequence, unless it was to take its records for bad rows.
+  // Release 0.1 refused a JSON text sequence, except under on_error 'ignore', where it took the
+  // records for bad rows.
   if (format == "fits" || format == "xml" || (format == "json" && options.ignores_errors))
     found.whole_file = has_misread_file(definition, options, path);
   if (format == "xml") found.columns = wrong_by_column(definition, options, wrong_in_xml);

@@ -1,7 +1,7 @@
 #pragma once
 
-// Where release 0.1 made other values of a file than today's readers do. What it stored there must
-// not be used. docs/upgrading.md lists the cases.
+// Finds the cases in which release 0.1 read other values from a file than the current readers do.
+// Data that release 0.1 stored in those cases must not be used. docs/upgrading.md lists them.
 
 #include <map>
 #include <optional>
@@ -13,12 +13,12 @@
 
 namespace raw_fdw::pg {
 
-/// The cases that show in options, which are those of a table or of a column and need not be valid.
-/// The answer goes into the table's hashes, so a target of load_into is loaded again too.
+/// Whether the options of a table or column, which need not be valid, select such a case. The
+/// answer goes into the table's hashes, so a target of load_into is loaded again too.
 bool was_read_differently(const std::map<std::string_view, std::string_view>& options);
 
-/// The cases that depend on a file, of which at most the header is read. Without a path, the answer
-/// is for the table's synopsis. The table must be locked.
+/// Finds the cases that depend on the file at `path`, reading at most its header. Without a path,
+/// the answer is for the table's synopsis. The table must be locked.
 Misreading find_misreading(const Definition& definition, const std::optional<std::string>& path);
 
 }  // namespace raw_fdw::pg

@@ -6,7 +6,7 @@
 
 namespace raw_fdw {
 
-/// Nine reads, inflated.
+/// An inflated BAM file of nine reads.
 inline std::string bam_file() {
   using namespace std::string_literals;
   const std::string tags = "NMC\5XZZab\0MLBs\2\0\0\0\1\0\2\0"s;

@@ -1,4 +1,5 @@
-// What the right answer is, test/server says. This gives the sanitizers garbage to watch.
+// Feeds garbage to detection and inference, mainly for the sanitizers. test/server checks the
+// results for real files.
 
 #include "format/csv/detection.h"
 

@@ -1,5 +1,5 @@
-// What the right values are, test/server says. Here damaged files of each format are cut into
-// chunks in several ways, which must all agree, under the eyes of the sanitizers.
+// Cuts damaged files of each format into chunks in several ways, which must all agree, and lets the
+// sanitizers watch. test/server checks the values themselves.
 
 #include <gtest/gtest.h>
 
@@ -20,7 +20,8 @@ struct Sample {
   std::string format;
   std::string text;
   RecordLayout layout;
-  std::string_view damage;  ///< The bytes that mean the most in it.
+  /// The bytes to damage the text with: those with a meaning in the format.
+  std::string_view damage;
 };
 
 RecordColumn field(const char* name, Form form = Form::Plain, bool is_array = false) {

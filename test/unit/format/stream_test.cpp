@@ -1,4 +1,4 @@
-// Compressed and converted files, read from several threads and through scans.
+// Tests compressed and converted files, read from several threads and through scans.
 
 #include <gtest/gtest.h>
 
@@ -26,7 +26,7 @@ TEST(Stream, GivesAnyPartToAnyThread) {
   for (const std::string& packed : compressions_of(text)) {
     Storage storage(packed);
     const auto file = unpacked(storage);
-    file->hold_from(text.size());  // So that some reads fall behind the window.
+    file->hold_from(text.size());  // Makes some reads fall behind the window.
     std::vector<std::jthread> threads;
     threads.reserve(3);
     for (int seed = 0; seed < 3; ++seed) {

@@ -55,7 +55,7 @@ class RecordReader {
     while (dialect_.trim && is_blank(peek())) ++at;
     const size_t begin = at;
     const bool literal = dialect_.stray_quotes == Dialect::StrayQuotes::Literal;
-    size_t quoted = 0;          // So much of the text is safe from trimming.
+    size_t quoted = 0;          // The length of the prefix of `text` that must not be trimmed.
     size_t regular_quote = at;  // A quote that opens here is not stray.
     std::string text;
     while (at < text_.size() && peek() != dialect_.delimiter && !is_line_end(peek())) {

@@ -14,9 +14,9 @@ namespace raw_fdw::csv {
 /// A file's rows, up to its first bad record.
 struct Content {
   std::vector<Cells> rows;
-  std::vector<uint64_t> starts;       ///< The byte at which each row starts,
-  std::vector<uint64_t> first_lines;  ///< and the line.
-  uint64_t lines = 0;                 ///< Before the bad record, or the end of the data.
+  std::vector<uint64_t> starts;       ///< The offset at which each row starts.
+  std::vector<uint64_t> first_lines;  ///< The line on which each row starts.
+  uint64_t lines = 0;                 ///< The lines before the bad record or the end of the data.
   bool bad = false;
 };
 
@@ -27,7 +27,7 @@ Content read_like_copy(std::string_view text, const Layout& layout);
 Layout plain_layout(size_t columns, Dialect::Style style = Dialect::Style::Csv);
 Layout random_layout(Random& random);
 
-/// Records in all the spellings that `layout` allows. Few of them are bad.
+/// Makes records in all the spellings that `layout` allows. A few of the records are bad.
 std::string random_file(Random& random, const Layout& layout, size_t records);
 
 }  // namespace raw_fdw::csv

@@ -1,4 +1,4 @@
-// The tokenizer, the decoder and the positional map against the model of COPY.
+// Tests the tokenizer, the decoder and the positional map against a model of COPY.
 
 #include <gtest/gtest.h>
 
@@ -31,7 +31,8 @@ void check_fetch(Decoding& decoding, const ChunkExtent& chunk, PositionalMapBuil
   ASSERT_EQ(Decoding::rows_of(targets, wanted.size()), expected);
 }
 
-/// Cuts `text` at random into chunks of up to `step` bytes, and checks all that is said of each.
+/// Cuts `text` at random into chunks of up to `step` bytes, and checks each chunk against the
+/// model.
 void check_file(const std::string& text, const Layout& layout, uint64_t step, Random& random) {
   const Simd simd = random.pick(Simd::available());
   SCOPED_TRACE(simd.name() + (": " + testing::PrintToString(text.substr(0, 500))));

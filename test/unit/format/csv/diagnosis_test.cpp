@@ -8,7 +8,7 @@ namespace {
 struct Fault {
   std::string text;
   std::string sqlstate;
-  std::string message;  ///< Its start.
+  std::string message;  ///< A prefix of the expected message.
   std::string place;
 };
 

@@ -1,4 +1,4 @@
-#include "format/json/outline.h"
+#include "format/json/document_walker.h"
 
 #include <algorithm>
 
@@ -27,7 +27,7 @@ std::vector<std::string> parse_pointer(std::string_view pointer, const char* opt
   return steps;
 }
 
-void Outline::start(bool resumed) {
+void DocumentWalker::start(bool resumed) {
   constexpr uint64_t kPastAnyIndex = UINT64_MAX / 2;
   levels_.clear();
   expected_ = Expected::Value;
@@ -40,7 +40,7 @@ void Outline::start(bool resumed) {
   levels_.push_back({']', true});
 }
 
-Outline::Found Outline::advance(size_t& token, size_t& blamed) {
+DocumentWalker::Found DocumentWalker::advance(size_t& token, size_t& blamed) {
   for (;; token = blamed) {
     blamed = token;
     const char lead = tokens_.lead(token);
@@ -55,7 +55,7 @@ Outline::Found Outline::advance(size_t& token, size_t& blamed) {
   }
 }
 
-bool Outline::step(size_t& token) {
+bool DocumentWalker::step(size_t& token) {
   const char lead = tokens_.lead(token);
   switch (expected_) {
     case Expected::Value: return take_value(token);
@@ -71,7 +71,7 @@ bool Outline::step(size_t& token) {
   return true;
 }
 
-bool Outline::take_value(size_t& token) {
+bool DocumentWalker::take_value(size_t& token) {
   const char lead = tokens_.lead(token);
   const bool opens = lead == '{' || lead == '[';
   if (levels_.empty() && has_begun_ && !many_documents_) {
@@ -103,7 +103,7 @@ bool Outline::take_value(size_t& token) {
   return true;
 }
 
-bool Outline::take_key(size_t& token) {
+bool DocumentWalker::take_key(size_t& token) {
   if (tokens_.lead(token) != '"') return grammar_.refuse("a key in double quotes is expected");
   if (!grammar_.string(token)) return false;
   std::string scratch;
@@ -113,7 +113,7 @@ bool Outline::take_key(size_t& token) {
   return true;
 }
 
-bool Outline::take_comma(size_t& token) {
+bool DocumentWalker::take_comma(size_t& token) {
   char& closer = levels_.back().closer;
   if (closer == '\0') {
     if (token + 2 >= tokens_.size()) return token = tokens_.size(), false;
@@ -124,7 +124,7 @@ bool Outline::take_comma(size_t& token) {
   return true;
 }
 
-bool Outline::close(size_t& token) {
+bool DocumentWalker::close(size_t& token) {
   const char lead = tokens_.lead(token);
   const char closer = levels_.back().closer;
   if (closer != '\0' ? lead != closer : lead != '}' && lead != ']') {
@@ -134,7 +134,7 @@ bool Outline::close(size_t& token) {
   return end_value() && (++token, true);
 }
 
-bool Outline::end_value() {
+bool DocumentWalker::end_value() {
   expected_ = levels_.empty() ? Expected::Value : Expected::CommaOrClose;
   return !levels_.empty() || has_found_ ||
          grammar_.refuse("the document has nothing at record_path");

@@ -1,8 +1,8 @@
-#include "format/foreign.h"
+#include "format/unsupported.h"
 
 namespace raw_fdw {
 
-std::string hint_for_foreign_format(std::string_view head) {
+std::string hint_for_unsupported_format(std::string_view head) {
   using namespace std::string_view_literals;
   const auto through = [](const char* kind, const std::string& command) {
     return std::string("The file is compressed with ") + kind +

@@ -7,24 +7,26 @@
 
 namespace raw_fdw::json {
 
-/// The steps of a JSON Pointer. It throws if `pointer`, which is that of `option`, is none.
+/// Splits a JSON Pointer into its steps. Throws an error that names `option` if `pointer` is
+/// invalid.
 std::vector<std::string> parse_pointer(std::string_view pointer, const char* option);
 
-/// Follows the documents around arrays of records, a token at a time, so they may have any size.
-class Outline {
+/// Walks the JSON around arrays of records one token at a time, so that documents may have any
+/// size.
+class DocumentWalker {
  public:
   enum class Found { Record, End, Refused };
 
-  /// The arguments must outlive it.
-  Outline(const std::vector<std::string>& path, bool many_documents, const Tokens& tokens,
-          Grammar& grammar)
+  /// The arguments must outlive the walker.
+  DocumentWalker(const std::vector<std::string>& path, bool many_documents, const Tokens& tokens,
+                 Grammar& grammar)
       : path_(path), many_documents_(many_documents), tokens_(tokens), grammar_(grammar) {}
 
-  /// At the start of the file, or of a record.
+  /// Starts at the beginning of the file, or at a record if `resumed`.
   void start(bool resumed);
 
-  /// Moves `token` to the next record. After a refusal `token` is where it can go on with more
-  /// text, and `blamed` is what Grammar would have left.
+  /// Moves `token` to the next record. If the result is Refused, `token` is where to continue with
+  /// more text, and `blamed` is the offending token as Grammar reports it.
   Found advance(size_t& token, size_t& blamed);
   void pass_record() { expected_ = Expected::CommaOrClose; }
 
@@ -32,7 +34,7 @@ class Outline {
   enum class Expected { Value, ValueOrClose, Key, KeyOrClose, Colon, CommaOrClose };
 
   struct Level {
-    char closer;  ///< Zero while it is unknown.
+    char closer;  ///< The closing bracket, or zero while it is unknown.
     bool on_path;
     uint64_t elements = 0;
   };
@@ -53,7 +55,7 @@ class Outline {
   Expected expected_ = Expected::Value;
   bool key_matches_ = false;
   bool has_begun_ = false;
-  bool has_found_ = false;  ///< The path, in this document.
+  bool has_found_ = false;  ///< Whether the current document has had the record path.
 };
 
 }  // namespace raw_fdw::json

@@ -26,7 +26,7 @@ size_t count_fields(RowSpan rows, Predicate holds) {
   return count;
 }
 
-/// What the columns of numbers and dates say about the row above them.
+/// How many columns of numbers or dates suggest that the row above them is a header, or is data.
 struct Votes {
   size_t header = 0;
   size_t data = 0;
@@ -34,13 +34,14 @@ struct Votes {
 
 Votes vote_on(const SampleRow& first, RowSpan below);
 
-/// The sample as one Cutting reads it.
-class Attempt {
+/// The sample of a file, as parsed with one candidate FieldSyntax.
+class ParsedSample {
  public:
-  Attempt(std::string_view head, bool whole, const Cutting& tried, const OptionValues& options);
-  Attempt(const Attempt&) = delete;
+  ParsedSample(std::string_view head, bool whole, const FieldSyntax& tried,
+               const OptionValues& options);
+  ParsedSample(const ParsedSample&) = delete;
 
-  /// From the header on.
+  /// The rows from the header on.
   RowSpan table() const { return RowSpan(rows_).subspan(start_); }
   uint32_t first_line() const { return table().empty() ? 0 : table()[0]->line; }
   bool skips_text() const { return start_ != 0 || skips_hashed_; }
@@ -57,17 +58,18 @@ class Attempt {
 
   bool is_regular() const { return regular(table()) == table().size(); }
 
-  auto merit() const {
+  auto score() const {
     const auto share = [this](size_t count) { return 20 * count / (table().size() + 1); };
     const size_t typed = count_fields(table(), [](const auto& field) { return field.is_typed(); });
     return std::tuple(is_table(), -share(table().size() - regular(table())) - 1, -ill_quoted() - 1,
                       -start_ - 1, share(typed) / width);
   }
 
-  Cutting cutting;
+  FieldSyntax syntax;
   size_t width = 1;
   bool has_comments = false;
-  /// The longest that they share, so that it takes the least data for one.
+  /// The longest prefix that the comments share, so that the fewest data lines are taken for
+  /// comments.
   std::string comment_mark;
 
  private:

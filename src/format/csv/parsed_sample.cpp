@@ -1,7 +1,7 @@
-// A line is taken for a title or a comment only on clear evidence: in doubt it stays data, and a
-// query then names it.
+// A line is taken for a title or a comment only on clear evidence. In doubt it stays data, so that
+// a query reports it rather than silently skipping it.
 
-#include "format/csv/attempt.h"
+#include "format/csv/parsed_sample.h"
 
 #include <map>
 
@@ -13,7 +13,7 @@ namespace {
 
 bool has_value(const SampleField& field) { return !field.is_empty() && !is_null_word(field.text); }
 
-/// Not so one that may as well be a value, such as <5 or inf.
+/// False for a field that may as well be a value, such as <5 or inf.
 bool is_surely_a_name(const SampleField& field) {
   const std::string lower = ascii_lower(field.text);
   if (lower == "inf" || lower == "infinity") return false;
@@ -42,9 +42,9 @@ Votes vote_on(const SampleRow& first, RowSpan below) {
   return votes;
 }
 
-Attempt::Attempt(std::string_view head, bool whole, const Cutting& tried,
-                 const OptionValues& options)
-    : cutting(tried), sample_(cut_sample(head, whole, tried)) {
+ParsedSample::ParsedSample(std::string_view head, bool whole, const FieldSyntax& tried,
+                           const OptionValues& options)
+    : syntax(tried), sample_(parse_sample(head, whole, tried)) {
   const std::string comment = options.find("comment").value_or("");
   for (const SampleRow& row : sample_) {
     if (!row.is_blank() && (comment.empty() || !row.text.starts_with(comment)))
@@ -55,41 +55,46 @@ Attempt::Attempt(std::string_view head, bool whole, const Cutting& tried,
   if (!options.has("skip_lines")) find_start();
 }
 
-/// The commonest above 1; of equally common ones the first.
-size_t Attempt::usual_width() const {
+/// The most common number of fields above 1. In a tie, the number that reached that count first
+/// wins.
+size_t ParsedSample::usual_width() const {
   std::map<size_t, size_t> counts;
   size_t usual = 1;
-  const bool all_hashed = count_rows(rows_, [](const auto& row) { return !row.is_hashed(); }) == 0;
+  const bool all_hashed =
+      count_rows(rows_, [](const auto& row) { return !row.starts_with_hash(); }) == 0;
   for (const SampleRow* row : rows_) {
     const size_t fields = row->fields.size();
-    if (fields > 1 && (all_hashed || !row->is_hashed()) && ++counts[fields] > counts[usual]) {
+    if (fields > 1 && (all_hashed || !row->starts_with_hash()) &&
+        ++counts[fields] > counts[usual]) {
       usual = fields;
     }
   }
   return usual;
 }
 
-/// A line with # may also be a header, or hold a colour or a rank.
-void Attempt::drop_comments(bool starts_here) {
+/// A line that starts with # is not always a comment: it may be a header, or hold a colour or a
+/// rank.
+void ParsedSample::drop_comments(bool starts_here) {
   const auto is_remark = [this](const SampleRow& row) {
-    return row.is_hashed() && (row.text.starts_with("# ") || row.text.size() == 1 ||
-                               (width > 1 && row.fields.size() != width));
+    return row.starts_with_hash() && (row.text.starts_with("# ") || row.text.size() == 1 ||
+                                      (width > 1 && row.fields.size() != width));
   };
   const auto plain = std::find_if(rows_.begin(), rows_.end(),
-                                  [](const SampleRow* row) { return !row->is_hashed(); });
+                                  [](const SampleRow* row) { return !row->starts_with_hash(); });
   if (plain == rows_.end()) return;
   const RowSpan rest(plain + 1, rows_.end());
   const bool hashed_header =
       plain != rows_.begin() && width > 1 && plain[-1]->fields.size() == width &&
       vote_on(**plain, rest).header == 0 && vote_on(*plain[-1], {plain, rows_.end()}).header != 0;
   const size_t remarks = count_rows(rows_, is_remark);
-  has_comments = !hashed_header && remarks != 0 && (width > 1 || is_remark(*rows_[0])) &&
-                 remarks == count_rows(rows_, [](const auto& row) { return row.is_hashed(); });
+  has_comments =
+      !hashed_header && remarks != 0 && (width > 1 || is_remark(*rows_[0])) &&
+      remarks == count_rows(rows_, [](const auto& row) { return row.starts_with_hash(); });
   if (has_comments) {
     const bool spaced =
         remarks == count_rows(rows_, [](const auto& row) { return row.text.starts_with("# "); });
     comment_mark = spaced ? "# " : "#";
-    std::erase_if(rows_, [](const SampleRow* row) { return row->is_hashed(); });
+    std::erase_if(rows_, [](const SampleRow* row) { return row->starts_with_hash(); });
   } else if (!starts_here) {
     const auto first = std::find_if_not(rows_.begin(), plain - (hashed_header ? 1 : 0),
                                         [&](const SampleRow* row) { return is_remark(*row); });
@@ -98,12 +103,13 @@ void Attempt::drop_comments(bool starts_here) {
   }
 }
 
-/// As the header above an index of pandas has.
-bool Attempt::has_unnamed_first(const SampleRow& row) const {
+/// Whether only the first of two fields is empty, as in the header that pandas writes above an
+/// index.
+bool ParsedSample::has_unnamed_first(const SampleRow& row) const {
   return width == 2 && row.fields[0].is_empty() && !row.fields[1].is_empty();
 }
 
-void Attempt::find_start() {
+void ParsedSample::find_start() {
   constexpr size_t kMostTitles = 50;
   // A spreadsheet pads its titles with delimiters.
   size_t first = 0;
@@ -120,8 +126,8 @@ void Attempt::find_start() {
   const bool all_regular = regular(below) == below.size();
   const bool padded = above.fields.size() == width;
 
-  // Such as names or addresses below their header.
-  const bool is_prose = cutting.delimiter == ',' &&
+  // Text such as names or addresses has a space after each comma, and its header has no comma.
+  const bool is_prose = syntax.delimiter == ',' &&
                         count_rows(RowSpan(rows_).subspan(first), [](const SampleRow& row) {
                           return row.fields.size() > 1 && !row.fields[1].padded;
                         }) == 0;
@@ -132,7 +138,7 @@ void Attempt::find_start() {
                         (width > 2 || (votes.data == 0 && below.size() >= 4 &&
                                        above.text.find(' ') != std::string_view::npos));
   if (!has_header && above.filled_fields() > 1 && !apart) {
-    start_ = first - 1;  // A header of another width.
+    start_ = first - 1;  // The row above is a header with another number of fields.
   } else if (has_header || (all_regular && (stands_apart || is_title))) {
     start_ = first;
   }
