@@ -8,7 +8,7 @@
 
 namespace raw_fdw {
 
-/// Options of a table or a column, by the names and in the words that a user would write.
+/// The options of a table or a column, as the names and values that a user would write.
 class OptionValues {
  public:
   using Entry = std::pair<std::string, std::string>;

@@ -72,7 +72,7 @@ struct InferredColumn {
   std::string type{};  ///< The SQL name of the type, or empty for the usual type of `kind`.
 };
 
-/// What is known of the file besides its values.
+/// The facts about a file's dialect that help to interpret its values.
 struct DialectHints {
   char delimiter = 0;
   bool has_quotes = false;

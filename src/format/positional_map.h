@@ -74,7 +74,7 @@ class PositionalMap {
   const std::byte* bytes_;
 };
 
-/// Collects a PositionalMap. Reusable.
+/// Builds a PositionalMap. One builder can be used for many chunks in turn.
 class PositionalMapBuilder {
  public:
   /// Starts a map of rows with `fields` fields. `stride` is at least 1.

@@ -15,8 +15,8 @@ struct ColumnSpec {
   bool has_field = true;
 };
 
-/// Reads COPY's format binary. The columns' types must be marked as binary. A record counts as a
-/// line.
+/// Makes a reader of COPY's format binary. The columns' types must be marked as binary. A record
+/// counts as a line.
 std::unique_ptr<Reader> make_reader(std::vector<ColumnSpec> columns);
 
 /// FileFormat::make_reader for the format binary. If the layout lists its fields, a column that

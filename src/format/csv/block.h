@@ -15,7 +15,7 @@
 
 namespace raw_fdw::csv {
 
-/// A record within a Block.
+/// The position of a record within a Block.
 struct Record {
   uint32_t begin;
   uint32_t first_separator;  ///< The index of the separator that ends its first field.

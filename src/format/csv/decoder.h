@@ -32,7 +32,7 @@ class DelimitedDecoder final : public Decoder {
   /// Why no more records were taken from a block.
   enum class Stop { BlockUsed, ChunkFull, Header, Comment, EndOfData, BadRecord };
 
-  /// The state of one decode().
+  /// The state of one call of decode().
   struct Progress {
     const DecodeRequest& request;
     ChunkExtent chunk;  ///< The chunk so far. The block starts at its end.

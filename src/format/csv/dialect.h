@@ -16,9 +16,9 @@ struct Dialect {
 
   /// The meaning of a quote in the middle of a field.
   enum class StrayQuotes {
-    Strict,   ///< It opens quoting, but may not swallow a line end.
-    Copy,     ///< It opens quoting.
-    Literal,  ///< It is data, like all other quotes of its field, which must be on one line.
+    Strict,   ///< The quote opens quoting, but may not swallow a line end.
+    Copy,     ///< The quote opens quoting, as in COPY.
+    Literal,  ///< The quote is data, like all other quotes of its field, which must be on one line.
   };
 
   Style style = Style::Csv;
@@ -45,7 +45,7 @@ struct Dialect {
   bool any_bytes = false;
   /// Whether values are converted to another encoding after they are read.
   bool converted = false;
-  /// For messages.
+  /// The file's encoding, as messages name it.
   std::string encoding_name = "UTF8";
 };
 
@@ -59,7 +59,7 @@ struct FieldSpec {
   bool force_null = false;
   bool has_field = true;
   std::optional<uint32_t> listed_as{};  ///< The index of the column's field in Layout::listed.
-  // For Style::Fixed, in characters.
+  // The field's position in a line of Style::Fixed, in characters.
   uint32_t offset = 0;
   uint32_t width = 0;
 
@@ -106,7 +106,7 @@ struct Layout {
     return is_listed ? listed[field].name : std::to_string(field + 1);
   }
 
-  /// With a single column a blank line is a row, and in COPY's text format it always is.
+  /// A blank line is a row in csv with a single column, and always in COPY's text format.
   bool skips_blank_lines() const {
     return dialect.style == Dialect::Style::Fixed ||
            (dialect.style == Dialect::Style::Csv && field_count() > 1);

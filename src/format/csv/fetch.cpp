@@ -1,4 +1,4 @@
-// Fetching through a positional map: of each wanted row, only the piece between the anchors that
+// Fetches rows through a positional map. From each row, only the piece between the anchors that
 // enclose the wanted fields is copied into the block. The pieces make a small delimited text of
 // their own, which is then read like any other.
 

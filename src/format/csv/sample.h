@@ -18,7 +18,7 @@ struct FieldSyntax {
 };
 
 struct SampleField {
-  std::string text;  ///< Without its quotes and the blanks around it.
+  std::string text;  ///< The value, without its quotes and the blanks around them.
   bool quoted = false;
   bool padded = false;  ///< Whether the field had blanks around it.
 

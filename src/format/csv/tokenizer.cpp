@@ -47,7 +47,7 @@ HWY_INLINE uint64_t find_unusual_bytes(const char* text) {
   return bits;
 }
 
-/// Writes `base` plus the position of each set bit. It may write 63 entries too many.
+/// Writes `base` plus the position of each set bit. Up to 63 extra entries may be written.
 HWY_INLINE void write_positions(uint64_t bits, size_t count, uint32_t base, uint32_t* out) {
 #if HWY_TARGET <= HWY_AVX3 && HWY_ARCH_X86
   const hn::ScalableTag<uint32_t> tag;
@@ -243,7 +243,7 @@ HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter
     inner_line_ends[base / 64] = 0;
 
     if (marks != 0 || !rules.idle()) {
-      cancellation.check_at(base + 64);  // Only this path is slow enough to need it.
+      cancellation.check_at(base + 64);  // Only this path is slow enough to need a check.
       const Word word{
           at, static_cast<uint32_t>(base), valid, breaks, newlines, marks, after_break != 0};
       const uint64_t hidden = rules.hidden(word, tokens);

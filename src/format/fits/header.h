@@ -17,7 +17,7 @@ struct Column {
   bool is_whole_numeral = false;
 };
 
-/// A header and data unit.
+/// A header and data unit (HDU), one of the consecutive parts of a FITS file.
 struct Hdu {
   uint32_t number = 0;  ///< The primary HDU is 0.
   std::string name{};

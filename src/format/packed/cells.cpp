@@ -77,10 +77,7 @@ void CellConverter::add_numbers(const char* cells, size_t stride, size_t count) 
   std::array<double, kBatchNumbers> reals;
   std::array<bool, kBatchNumbers> nulls;
   // A local copy stays in registers.
-  const Cell cell{// Stays in registers.
-                  .kind = cell_.kind,
-                  .size = cell_.size,
-                  .big_endian = cell_.big_endian};
+  const Cell cell{.kind = cell_.kind, .size = cell_.size, .big_endian = cell_.big_endian};
   for (size_t i = 0; i < count; ++i) {
     integers[i] =
         read_integer(cells + i * stride, cell.size, cell.kind != Kind::Unsigned, cell.big_endian);

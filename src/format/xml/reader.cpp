@@ -272,11 +272,11 @@ class XmlDecoder final : public RecordDecoder {
       Error(sqlstate::kProgramLimitExceeded,
             "too many records lie within elements that change the prefixes of XML Schema's nil")
           .with_detail(
-              "An element around these records binds a prefix to XML Schema's instance namespace, "
-              "or to another, otherwise than the elements around the first record do. Its records "
-              "must fit in one chunk.")
+              "The elements around these records and those around the first record differ in the "
+              "prefixes that they bind to XML Schema's instance namespace. Such records must fit "
+              "in one chunk.")
           .with_hint(
-              "Add the declaration of that prefix to the root element. If one prefix stands for "
+              "Declare those prefixes on the root element too. If one prefix stands for "
               "several namespaces, declare it on each record instead.");
   size_t depth_ = 0;    ///< The number of open elements.
   size_t matched_ = 0;  ///< How many of the open elements are ancestors of records.

@@ -43,7 +43,7 @@ struct TableOptions : ValueOptions {
   std::string comment;
   bool null_padding = false;
   bool trim = false;
-  std::vector<std::string> fields;  ///< See field_list.h.
+  std::vector<std::string> fields;  ///< The option "fields"; see field_list.h.
 
   std::optional<std::string> record_path;
   std::optional<std::string> hdu;
