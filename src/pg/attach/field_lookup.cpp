@@ -3,6 +3,7 @@
 #include "base/ascii.h"
 #include "format/column_names.h"
 #include "format/csv/reader.h"
+#include "io/local_file_system.h"
 #include "io/paths.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/source_files.h"
@@ -142,8 +143,9 @@ bool goes_by_name(Oid table, const NamedColumn& column) {
   if (std::ranges::any_of(named_columns(table), names_a_field)) return true;
   try {
     BackendHost host;
-    return options.filename &&
-           host.run_interruptibly([&] { return list_files(*options.filename, host); });
+    return options.filename && host.run_interruptibly([&] {
+      return local_file_system().list(*options.filename, host);
+    });
   } catch (const Error&) {
     return false;  // Queries of the table will report the error.
   }
