@@ -1,4 +1,4 @@
-// The formats other than lines of text.
+// Fuzzes the formats other than lines of text.
 
 #include "format/bam_file.h"
 #include "format/copy_binary/reader.h"
@@ -11,11 +11,6 @@ namespace {
 
 using namespace std::string_literals;
 using Form = RecordColumn::Form;
-
-const RecordFormat& format_named(std::string_view name) {
-  return *std::find_if(record_formats().begin(), record_formats().end(),
-                       [name](const RecordFormat& format) { return format.name == name; });
-}
 
 RecordColumn field(const std::string& name, Form form = Form::Plain, bool is_array = false) {
   return {.name = name, .field = name, .names_field = true, .form = form, .is_array = is_array};
@@ -31,7 +26,7 @@ RecordColumn choose_field(const std::string& name, Input& input) {
 }
 
 /// Adds the first columns that the format finds by itself.
-void add_found_columns(const RecordFormat& format, std::string_view bytes, RecordLayout& layout) {
+void add_found_columns(const FileFormat& format, std::string_view bytes, RecordLayout& layout) {
   constexpr size_t kMostColumns = 12;
   Storage storage{std::string(bytes)};
   RecordSurvey survey{
@@ -54,7 +49,7 @@ void add_found_columns(const RecordFormat& format, std::string_view bytes, Recor
   });
 }
 
-void read_records(const RecordFormat& format, const RecordLayout& layout, std::string_view bytes,
+void read_records(const FileFormat& format, const RecordLayout& layout, std::string_view bytes,
                   Input& input) {
   ReadTable table{.screened = layout.keeps_bad_records, .one_of_many = input.flag()};
   if (error_of([&] { table.reader = format.make_reader(layout); }).sqlstate != "none") return;
@@ -68,7 +63,7 @@ RecordLayout choose_record_layout(Input& input) {
   return {.keeps_bad_records = input.flag(), .last_record_waits = input.below(4) == 3};
 }
 
-/// The first line is the record path, and the second a column's field.
+/// The input's first line is the record path, and its second line is a column's field.
 void read_document(std::string_view name, std::vector<RecordColumn> columns, Input& input) {
   RecordLayout layout = choose_record_layout(input);
   layout.columns = std::move(columns);
@@ -96,7 +91,8 @@ void read_alignments(std::string_view name, Input& input) {
   read_records(format_named(name), layout, input.text(), input);
 }
 
-/// Mutations would be lost on FITS's padding. So a line is a card, up to an empty one.
+/// Makes a FITS header with a card for each input line, up to an empty line. If the input held the
+/// padded header, most mutations would hit the padding.
 std::string take_fits_header(Input& input) {
   constexpr size_t kCardBytes = 80;
   constexpr size_t kRecordBytes = 2880;

@@ -23,7 +23,7 @@ std::string spell_options(const OptionValues& options) {
   return sql.empty() ? sql : sql + ")";
 }
 
-/// "filename", "format" and "header" first, then the others as they came.
+/// Puts "filename", "format" and "header" first, and keeps the order of the other options.
 OptionValues in_usual_order(const OptionValues& options) {
   OptionValues ordered;
   for (const char* name : {"filename", "format", "header"})
@@ -32,17 +32,15 @@ OptionValues in_usual_order(const OptionValues& options) {
   return ordered;
 }
 
-bool infers_types(const TableOptions& table) {
-  return table.records == nullptr || table.records->has_option("lossless");
-}
+bool infers_types(const TableOptions& table) { return table.format->has_option("lossless"); }
 
-/// Whether it could change a value that the sample missed, or that the file gets later.
+/// Whether the column's type could alter a value that the sample missed, or that is added later.
 bool may_lose(const InferredColumn& column) {
   return column.kind != TypeKind::Text ||
          !(column.type.empty() || column.type.starts_with("jsonb") || column.type == "text[]");
 }
 
-/// Adds a column for each key of the folders between the table's own and its files.
+/// Adds a virtual column for each key of the key=value folders below the table's path.
 void add_path_keys(const std::string& table_path, const std::vector<std::string>& files,
                    std::vector<InferredColumn>& columns, std::vector<Note>& notes) {
   const size_t own = table_path.find_first_of("*?");
@@ -141,18 +139,18 @@ TableDraft::TableDraft(const OptionValues& given) {
   SourceFiles files(given, notes);
   const TableOptions table = files.parsed();
   std::vector<std::string> fields;
-  if (table.format <= TableOptions::Format::Csv) {
+  if (table.format->is_delimited()) {
     TextSurvey survey(files, notes);
     columns = std::move(survey.columns);
     fields = std::move(survey.field_names);
-  } else if (table.records != nullptr && table.records->find_columns != nullptr) {
+  } else if (table.format->find_columns != nullptr) {
     for (FoundColumn& found : find_record_columns(files, notes)) {
       fields.push_back(found.column.options.find("field").value_or(found.column.name));
       columns.push_back(std::move(found.column));
     }
   } else {
     throw Error(sqlstate::kFeatureNotSupported,
-                "columns cannot be inferred for format " + table.format_name)
+                std::string("columns cannot be inferred for format ") + table.format->name)
         .with_hint("Declare them with CREATE FOREIGN TABLE.");
   }
   options = files.options;
@@ -172,7 +170,7 @@ std::string TableDraft::statement(const std::string& name, const std::string& se
   return sql + ") SERVER " + call(quote_identifier, server.c_str()) + spell_options(options) + ";";
 }
 
-void TableDraft::tell(const std::string& name) const {
+void TableDraft::report_notes(const std::string& name) const {
   for (const Note& note : notes) {
     const std::string message = name + ": " + printable(note.message, GetDatabaseEncoding());
     call([&] {

@@ -3,6 +3,7 @@
 #include "base/ascii.h"
 #include "format/column_names.h"
 #include "format/csv/reader.h"
+#include "io/local_file_system.h"
 #include "io/paths.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/source_files.h"
@@ -21,7 +22,7 @@ bool names_a_field(const NamedColumn& column) {
   return !column.own.virtual_kind && column.own.field;
 }
 
-/// Those of a file's first record. Without a header they are column1, column2 and so on.
+/// The names in a file's first record. Without a header they are column1, column2 and so on.
 std::vector<std::string> field_names_in(SourceFiles& files, const std::string& path) {
   const TableOptions options = files.parsed();
   const csv::Dialect dialect = make_dialect(options);
@@ -34,21 +35,22 @@ std::vector<std::string> field_names_in(SourceFiles& files, const std::string& p
   return distinct_names(names);
 }
 
-/// In lower case, for a format whose files state them all. None if the table goes by position.
+/// The field names in lower case, for a format whose files state all of them. Empty if the table's
+/// columns are bound by position.
 std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   const TableOptions options = files.parsed();
   std::set<std::string> names;
-  if (options.records != nullptr) {
-    if (options.records->list_parts == nullptr) return names;
-    std::vector<Note> unheard;
-    for (const FoundColumn& found : find_record_columns(files, unheard))
+  if (!options.format->takes_copy_options()) {
+    if (options.format->list_parts == nullptr) return names;
+    std::vector<Note> ignored_notes;
+    for (const FoundColumn& found : find_record_columns(files, ignored_notes))
       names.insert(ascii_lower(found.field));
     return names;
   }
   if (options.header == csv::Dialect::Header::None ||
       (options.header == csv::Dialect::Header::Match && options.fields.empty())) {
     for (const std::string& name : options.fields) names.insert(ascii_lower(name));
-  } else if (options.format <= TableOptions::Format::Csv &&
+  } else if (options.format->is_delimited() &&
              (files.is_many || !options.fields.empty() ||
               std::ranges::any_of(named_columns(table), names_a_field))) {
     for (const std::string& path : files.sampled()) {
@@ -58,13 +60,13 @@ std::set<std::string> stated_names(SourceFiles& files, Oid table) {
   return names;
 }
 
-/// For a format each of whose records has its own fields.
+/// Whether each record has its own set of fields, so that records must be searched for a name.
 bool is_searched(const TableOptions& options) {
-  return options.records != nullptr && options.records->has_option("field") &&
-         options.records->list_parts == nullptr;
+  return !options.format->takes_copy_options() && options.format->has_option("field") &&
+         options.format->list_parts == nullptr;
 }
 
-/// Without `files` it judges only how the fields are written.
+/// If `files` is null, only the syntax of the field names is checked.
 std::vector<FieldFinding> search_records(const TableOptions& options, SourceFiles* files,
                                          const std::vector<NamedColumn>& columns) {
   std::vector<RecordColumn> sought;
@@ -78,9 +80,9 @@ std::vector<FieldFinding> search_records(const TableOptions& options, SourceFile
   if (files != nullptr) {
     const RecordSurvey survey = blank_survey(*files);
     findings = files->host.run_interruptibly(
-        [&] { return search_fields(*options.records, survey, sought); });
+        [&] { return search_fields(*options.format, survey, sought); });
   } else {
-    findings = search_fields(*options.records, {{}, true, {}, {}, {}, never_cancelled()}, sought);
+    findings = search_fields(*options.format, {{}, true, {}, {}, {}, never_cancelled()}, sought);
   }
   for (FieldFinding& finding : findings)
     finding.meant = printable(finding.meant, file_encoding(options));
@@ -89,13 +91,13 @@ std::vector<FieldFinding> search_records(const TableOptions& options, SourceFile
 
 SourceFiles files_of(const List* listed, std::vector<Note>& notes) {
   OptionValues given = values_of(listed);
-  given.add("format", parse_table_options(listed).format_name);
+  given.add("format", parse_table_options(listed).format->name);
   return {given, notes};
 }
 
 std::vector<FieldFinding> look_in_files(Oid table, const std::vector<NamedColumn>& columns) {
-  std::vector<Note> unheard;
-  SourceFiles files = files_of(call(GetForeignTable, table)->options, unheard);
+  std::vector<Note> ignored_notes;
+  SourceFiles files = files_of(call(GetForeignTable, table)->options, ignored_notes);
   const TableOptions options = files.parsed();
   std::vector<FieldFinding> findings(columns.size());
   if (is_searched(options)) {
@@ -136,16 +138,16 @@ bool goes_by_name(Oid table, const NamedColumn& column) {
   if (column.own.virtual_kind) return column.own.virtual_kind == VirtualColumn::Kind::PathKey;
   const TableOptions options = parse_table_options(call(GetForeignTable, table)->options);
   if (!options.fields.empty()) return true;
-  if (options.records != nullptr) return options.records->has_option("field");
-  if (options.format > TableOptions::Format::Csv || options.header != csv::Dialect::Header::Skip)
-    return false;
+  if (!options.format->takes_copy_options()) return options.format->has_option("field");
+  if (!options.format->is_delimited() || options.header != csv::Dialect::Header::Skip) return false;
   if (std::ranges::any_of(named_columns(table), names_a_field)) return true;
   try {
     BackendHost host;
-    return options.filename &&
-           host.run_interruptibly([&] { return list_files(*options.filename, host); });
+    return options.filename && host.run_interruptibly([&] {
+      return local_file_system().list(*options.filename, host);
+    });
   } catch (const Error&) {
-    return false;  // Its queries will say so.
+    return false;  // Queries of the table will report the error.
   }
 }
 
@@ -155,7 +157,7 @@ std::vector<FieldFinding> look_up_fields(Oid table, const std::vector<NamedColum
   try {
     if (options.filename) return look_in_files(table, columns);
   } catch (const Error&) {
-    // The files may be still to come. Otherwise the table's queries will say what is wrong.
+    // The files may not exist yet. Queries of the table will report any other error.
   }
   return is_searched(options) ? search_records(options, nullptr, columns)
                               : std::vector<FieldFinding>(columns.size());
@@ -164,16 +166,16 @@ std::vector<FieldFinding> look_up_fields(Oid table, const std::vector<NamedColum
 std::vector<std::string> positional_field_names(Oid table) {
   const List* listed = call(GetForeignTable, table)->options;
   const TableOptions options = parse_table_options(listed);
-  if (!options.filename || options.format > TableOptions::Format::Csv || !options.fields.empty() ||
+  if (!options.filename || !options.format->is_delimited() || !options.fields.empty() ||
       std::ranges::any_of(named_columns(table), names_a_field))
     return {};
   try {
-    std::vector<Note> unheard;
-    SourceFiles files = files_of(listed, unheard);
+    std::vector<Note> ignored_notes;
+    SourceFiles files = files_of(listed, ignored_notes);
     if (files.is_many && options.header == csv::Dialect::Header::Skip) return {};
     return field_names_in(files, files.sampled().front());
   } catch (const Error&) {
-    return {};  // Its queries will say so.
+    return {};  // Queries of the table will report the error.
   }
 }
 

@@ -41,7 +41,7 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
   const RecordSurvey blank = blank_survey(files);
   std::optional<RecordSurvey> survey;
   std::vector<FoundColumn> columns = files.host.run_interruptibly(
-      [&] { return table.records->find_columns(survey.emplace(blank)); });
+      [&] { return table.format->find_columns(survey.emplace(blank)); });
 
   const int encoding = file_encoding(table);
   for (const auto& [name, value] : survey.value().options.entries())
@@ -63,8 +63,8 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
 }
 
 std::vector<FilePart> list_file_parts(SourceFiles& files) {
-  const RecordFormat* format = files.parsed().records;
-  if (format == nullptr || format->list_parts == nullptr) return {};
+  const FileFormat* format = files.parsed().format;
+  if (format->list_parts == nullptr) return {};
   const std::unique_ptr<const File> file = files.open(files.paths.front());
   return files.host.run_interruptibly([&] { return format->list_parts(*file, files.host); });
 }
@@ -72,19 +72,18 @@ std::vector<FilePart> list_file_parts(SourceFiles& files) {
 void add_column_comments(Oid table) {
   const List* options = call(GetForeignTable, table)->options;
   const TableOptions parsed = parse_table_options(options);
-  if (parsed.records == nullptr || parsed.records->list_parts == nullptr || !parsed.filename)
-    return;
+  if (parsed.format->list_parts == nullptr || !parsed.filename) return;
   std::map<std::string, std::string> comments;
   std::map<std::string, std::string> in_any_case;
   try {
-    std::vector<Note> unheard;
-    SourceFiles files(values_of(options), unheard);
-    for (const FoundColumn& found : find_record_columns(files, unheard)) {
+    std::vector<Note> ignored_notes;
+    SourceFiles files(values_of(options), ignored_notes);
+    for (const FoundColumn& found : find_record_columns(files, ignored_notes)) {
       comments.emplace(found.field, found.comment);
       in_any_case.emplace(ascii_lower(found.field), found.comment);
     }
   } catch (const Error&) {
-    return;  // The file may be still to come.
+    return;  // The file may not exist yet.
   }
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {

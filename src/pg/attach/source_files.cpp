@@ -1,7 +1,7 @@
 #include "pg/attach/source_files.h"
 
 #include "base/ascii.h"
-#include "format/foreign.h"
+#include "format/unsupported.h"
 #include "io/local_file_system.h"
 #include "pg/table/dialect.h"
 
@@ -12,15 +12,16 @@ std::string extension_of(const std::string& path) {
   return std::filesystem::path(without_compression(path)).extension();
 }
 
-const RecordFormat* format_for_extension(const std::string& extension) {
-  const auto formats = record_formats();
-  const auto found = std::find_if(formats.begin(), formats.end(), [&](const RecordFormat& format) {
+const FileFormat* format_for_extension(const std::string& extension) {
+  const auto formats = file_formats();
+  const auto found = std::find_if(formats.begin(), formats.end(), [&](const FileFormat& format) {
     return format.has_ending(extension);
   });
   return found != formats.end() ? &*found : nullptr;
 }
 
-/// That of the tables among files of several kinds; empty if they are of one.
+/// Chooses the extension of the data files among files of several kinds. Empty if all are of one
+/// kind, or if no extension is that of a format.
 std::string choose_extension(const std::vector<std::string>& files) {
   std::map<std::string, size_t> counts;
   std::set<std::string> kinds;
@@ -30,8 +31,7 @@ std::string choose_extension(const std::vector<std::string>& files) {
   }
   const auto rank = [](const auto& entry) {
     const std::string name = ascii_lower(entry.first);
-    return std::tuple(name == ".csv" || name == ".tsv" || format_for_extension(name) != nullptr,
-                      entry.second, name == ".csv");
+    return std::tuple(format_for_extension(name) != nullptr, entry.second, name == ".csv");
   };
   const auto best =
       std::max_element(counts.begin(), counts.end(),
@@ -50,7 +50,7 @@ std::string without_compression(const std::string& path) {
 }
 
 SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes) : options(given) {
-  parsed();  // Names a wrong option before any file is opened.
+  parsed();  // Reports a wrong option before any file is opened.
   list(notes);
   if (!options.has("format")) recognize();
   OptionValues assumed = options;
@@ -98,12 +98,13 @@ void SourceFiles::list(std::vector<Note>& notes) {
 
 void SourceFiles::recognize() {
   constexpr size_t kHeadBytes = 16 << 10;
-  const std::string model = sampled().front();
-  const std::string head = head_of(model, kHeadBytes);
-  const RecordFormat* format = recognize_format(head);
-  if (format == nullptr && hint_for_foreign_format(head).empty())
-    format = format_for_extension(extension_of(model));
-  if (format != nullptr) options.add("format", format->name);
+  const std::string representative = sampled().front();
+  const std::string head = head_of(representative, kHeadBytes);
+  const FileFormat* format = recognize_format(head);
+  if (format == nullptr && hint_for_unsupported_format(head).empty())
+    format = format_for_extension(extension_of(representative));
+  // The dialect of delimited text is detected later, and decides between csv and text.
+  if (format != nullptr && !format->is_delimited()) options.add("format", format->name);
 }
 
 std::vector<std::string> SourceFiles::sampled() const {

@@ -20,12 +20,12 @@ bool is_converted(int encoding) {
   return encoding != GetDatabaseEncoding() && GetDatabaseEncoding() != PG_SQL_ASCII;
 }
 
-/// PostgreSQL's number for the encoding from which the file is converted as a stream; or -1.
+/// PostgreSQL's number for the encoding from which the file is converted as a stream, or -1.
 int streamed_encoding(const TableOptions& options) {
   if (!options.packing.encoding.empty())
     return call(pg_char_to_encoding, options.packing.encoding.c_str());
   const int given = options.encoding.value_or(PG_UTF8);
-  const bool needs_utf8 = options.records != nullptr && options.records->is_unicode;
+  const bool needs_utf8 = options.format->is_unicode();
   return needs_utf8 && given != PG_UTF8 && given != PG_SQL_ASCII ? given : -1;
 }
 
@@ -43,7 +43,7 @@ void refuse_line_ends(const std::string& null) {
   throw invalid("null representation cannot use newline or carriage return");
 }
 
-/// With COPY's errors for COPY's options.
+/// Throws if a table of format binary has an option for text. COPY's options get COPY's errors.
 void refuse_text_options(const TableOptions& options) {
   const auto conflict = [](const std::string& name) {
     return Error(sqlstate::kSyntaxError, "cannot specify " + name + " in BINARY mode");
@@ -78,14 +78,15 @@ std::string in_file_encoding(const std::string& text, const TableOptions& option
 
 Packing make_packing(const TableOptions& options) {
   Packing packing = options.packing;
-  const bool is_text = options.records != nullptr ? options.records->is_unicode
-                                                  : options.format != TableOptions::Format::Binary;
-  packing.follows_mark =
-      is_text && (file_encoding(options) == PG_UTF8 || file_encoding(options) == PG_SQL_ASCII);
-  packing.follows_declaration = options.format_name == "xml" && !options.encoding;
+  const bool may_have_mark =
+      options.format->content == FileFormat::Content::Lines || options.format->is_unicode();
+  packing.follows_mark = may_have_mark && (file_encoding(options) == PG_UTF8 ||
+                                           file_encoding(options) == PG_SQL_ASCII);
+  packing.follows_declaration = options.format->declares_encoding && !options.encoding;
   if (packing.follows_declaration) {
     packing.find_map = map_for_declaration;
-    // Any thread may be the first to see what a program declares.
+    // Threads cannot call PostgreSQL, and any of them may be the first to see the encoding that a
+    // program's output declares.
     if (options.program) prepare_all_declarations();
   }
   if (const int streamed = streamed_encoding(options); streamed >= 0) {
@@ -96,15 +97,14 @@ Packing make_packing(const TableOptions& options) {
 }
 
 int file_encoding(const TableOptions& options) {
-  if (options.records != nullptr && options.records->is_unicode) return PG_UTF8;
-  // By way of UTF-8, some characters would get other codes than COPY gives them, or none.
+  if (options.format->is_unicode()) return PG_UTF8;
+  // Converting by way of UTF-8 would give some characters other codes than COPY does, or none.
   if (const int streamed = streamed_encoding(options);
       streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {
     return GetDatabaseEncoding();
   }
-  const int encoding = options.format == TableOptions::Format::Binary
-                           ? PG_SQL_ASCII
-                           : options.encoding.value_or(PG_SQL_ASCII);
+  const int encoding =
+      options.format->uses_send_format() ? PG_SQL_ASCII : options.encoding.value_or(PG_SQL_ASCII);
   return encoding == PG_SQL_ASCII ? GetDatabaseEncoding() : encoding;
 }
 
@@ -116,8 +116,8 @@ Charset charset_of(int encoding) {
 
 Dialect make_dialect(const TableOptions& options) {
   const int encoding = file_encoding(options);
-  const bool is_csv = options.format == TableOptions::Format::Csv;
-  if (options.format == TableOptions::Format::Binary) refuse_text_options(options);
+  const bool is_csv = options.format->copy_style == Dialect::Style::Csv;
+  if (options.format->uses_send_format()) refuse_text_options(options);
   Dialect dialect{.style = is_csv ? Dialect::Style::Csv : Dialect::Style::Text,
                   .header = options.header,
                   .stray_quotes = options.stray_quotes,
@@ -138,7 +138,7 @@ Dialect make_dialect(const TableOptions& options) {
   refuse_line_ends(options.null.value_or(""));
 
   if (!is_csv) {
-    // After a backslash these have a meaning of their own, or may get one.
+    // After a backslash these characters have a meaning of their own, or are reserved for one.
     constexpr std::string_view kReserved = "\\.abcdefghijklmnopqrstuvwxyz0123456789";
     if (kReserved.find(dialect.delimiter) != std::string_view::npos) {
       throw invalid("delimiter cannot be " + in_quotes(*options.delimiter));
@@ -148,7 +148,7 @@ Dialect make_dialect(const TableOptions& options) {
                         " available only in CSV mode")
           .with_hint("Set the option \"format\" to 'csv'.");
     }
-    if (options.format == TableOptions::Format::Fixed) set_fixed(options, dialect);
+    if (options.format->is_fixed_width()) set_fixed(options, dialect);
     dialect.quote.reset();
   } else if (options.quote == "") {
     dialect.quote.reset();
@@ -202,7 +202,8 @@ csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& tabl
     if (dialect.header != Dialect::Header::None)
       spec.header_name = in_file_encoding(column.field.value_or(name), table);
   } catch (const PostgresError& error) {
-    // No header can have this name, which matters only if one is asked for it.
+    // The file's encoding cannot express the name, so no header has it. That is an error only once
+    // the name is looked up.
     if (error.data->sqlerrcode != ERRCODE_UNTRANSLATABLE_CHARACTER) throw;
     spec.header_name = std::string(1, '\0');
   }
@@ -214,7 +215,7 @@ std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
   const auto either = [&](auto member, auto otherwise) {
     return (column.*member).value_or((table.*member).value_or(otherwise));
   };
-  if (table.format == TableOptions::Format::Binary || column.virtual_kind) return std::nullopt;
+  if (table.format->uses_send_format() || column.virtual_kind) return std::nullopt;
   if (kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz) {
     const std::string format = either(
         kind == TypeKind::Date ? &ValueOptions::date_format : &ValueOptions::timestamp_format, "");
