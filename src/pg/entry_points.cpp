@@ -26,7 +26,7 @@
 #include "pg/worker/database_worker.h"
 #include "pg/worker/launcher.h"
 
-// The planner's statistics hook needs all_rows_selectable(), which came with that release.
+// The planner's statistics hook needs all_rows_selectable(), which came with PostgreSQL 15.14.
 static_assert(PG_VERSION_NUM >= 150014, "raw_fdw needs PostgreSQL 15.14 or later");
 
 namespace raw_fdw::pg {
@@ -35,7 +35,7 @@ namespace {
 void initialize() {
   set_interrupt_check(check_for_interrupts);
   define_settings();
-  watch_drops();
+  install_drop_hook();
   install_statistics_hook();
   install_nested_loop_guard();
   if (!process_shared_preload_libraries_in_progress) return;
@@ -76,6 +76,7 @@ Datum validator(FunctionCallInfo fcinfo) {
 }  // namespace
 }  // namespace raw_fdw::pg
 
+/// Exports raw_fdw::pg::NAME as the C function raw_fdw_NAME, which a script in sql/ declares.
 #define RAW_FDW_FUNCTION(name)         \
   PG_FUNCTION_INFO_V1(raw_fdw_##name); \
   Datum raw_fdw_##name(PG_FUNCTION_ARGS) { return raw_fdw::pg::entry<raw_fdw::pg::name>(fcinfo); }
@@ -89,7 +90,7 @@ void _PG_init() { raw_fdw::pg::entry<raw_fdw::pg::initialize>(); }
 
 void raw_fdw_launcher(Datum /*argument*/) { raw_fdw::pg::entry<raw_fdw::pg::run_launcher>(); }
 void raw_fdw_worker(Datum database) {
-  raw_fdw::pg::entry<raw_fdw::pg::visit_database>(DatumGetObjectId(database));
+  raw_fdw::pg::entry<raw_fdw::pg::run_database_worker>(DatumGetObjectId(database));
 }
 
 RAW_FDW_FUNCTION(handler)

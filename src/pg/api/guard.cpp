@@ -6,7 +6,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Copies without raising; null for empty text, or if even that fails.
+/// Copies `first`, and `second` on a new line, into the current memory context without raising an
+/// error. Returns null if `first` is empty or there is no memory.
 char* copy_text(std::string_view first, std::string_view second = {}) {
   const size_t size = first.size() + second.size() + (second.empty() ? 0 : 1);
   if (first.empty() || !AllocSizeIsValid(size + 1)) return nullptr;
@@ -17,7 +18,8 @@ char* copy_text(std::string_view first, std::string_view second = {}) {
     copy[first.size()] = '\n';
     second.copy(copy + first.size() + 1, second.size());
   }
-  // A file's name may hold any bytes, which converting for the client would fail on.
+  // A file's name may hold any bytes. Invalid ones would make the conversion to the client's
+  // encoding fail.
   for (size_t at = 0; at < size; ++at) {
     at += pg_encoding_verifymbstr(GetDatabaseEncoding(), copy + at, static_cast<int>(size - at));
     if (at < size) copy[at] = '?';
@@ -26,13 +28,13 @@ char* copy_text(std::string_view first, std::string_view second = {}) {
 }
 
 /// Holds a C++ error between its handler and ereport.
-ErrorData own_error;
+ErrorData pending_error;
 
 ErrorData* make_error(int sqlstate, std::string_view message) {
-  own_error = {};
-  own_error.sqlerrcode = sqlstate;
-  own_error.message = copy_text(message);
-  return &own_error;
+  pending_error = {};
+  pending_error.sqlerrcode = sqlstate;
+  pending_error.message = copy_text(message);
+  return &pending_error;
 }
 
 }  // namespace
@@ -42,7 +44,7 @@ void detail::call(void (*function)(void*), void* argument) {
   ErrorContextCallback* const outer_context = error_context_stack;
   MemoryContextData* const memory = CurrentMemoryContext;
 
-  // As PG_TRY, except that an exception too restores the outer handler.
+  // This works like PG_TRY, except that a C++ exception also restores the outer handler.
   sigjmp_buf handler;
   if (sigsetjmp(handler, 0) == 0) {
     PG_exception_stack = &handler;
@@ -95,8 +97,8 @@ ErrorData* detail::capture_exception() noexcept {
 }
 
 void detail::rethrow(ErrorData* error) {
-  if (error != &own_error) ReThrowError(error);
-  const ErrorData parts = own_error;
+  if (error != &pending_error) ReThrowError(error);
+  const ErrorData parts = pending_error;
   ereport(ERROR, errcode(parts.sqlerrcode),
           errmsg_internal("%s", parts.message != nullptr ? parts.message : "out of memory"),
           parts.detail != nullptr ? errdetail_internal("%s", parts.detail) : 0,

@@ -15,8 +15,9 @@
 
 namespace raw_fdw::pg {
 
-/// A PostgreSQL error on its way through C++. PostgreSQL has not cleaned up, so it must reach
-/// entry(), unless a subtransaction is rolled back or what failed is known to hold nothing.
+/// A PostgreSQL error on its way through C++. PostgreSQL has not cleaned up after the error, so the
+/// exception must reach entry(). It may be swallowed only if a subtransaction is rolled back, or if
+/// the code that failed is known to hold no resources.
 class PostgresError : public std::exception {
  public:
   explicit PostgresError(ErrorData* error) : data(error) {}
@@ -25,18 +26,19 @@ class PostgresError : public std::exception {
   int category() const { return ERRCODE_TO_CATEGORY(data->sqlerrcode); }
 
   ErrorData* data;
-  std::string context;  ///< A line to put before PostgreSQL's own.
+  std::string context;  ///< A line of CONTEXT to put before PostgreSQL's own lines.
 };
 
 namespace detail {
 void call(void (*function)(void*), void* argument);
-/// Call only while handling an exception. The result is for rethrow().
+/// Converts the exception that is being handled into an error for rethrow(). Call only in a
+/// handler.
 ErrorData* capture_exception() noexcept;
 [[noreturn]] void rethrow(ErrorData* error);
 }  // namespace detail
 
-/// Runs `function`, turning a PostgreSQL error into a PostgresError. No object with a destructor
-/// may be alive within it while it calls PostgreSQL.
+/// Runs `function`, turning a PostgreSQL error into a PostgresError. `function` must have no live
+/// object with a destructor while it calls PostgreSQL.
 template <typename Function, typename... Arguments>
 auto call(Function function, Arguments... arguments) {
   using Result = decltype(function(arguments...));
@@ -63,14 +65,15 @@ auto entry(Arguments... arguments) -> decltype(Function(arguments...)) {
   } catch (...) {
     error = detail::capture_exception();
   }
-  detail::rethrow(error);  // Outside the handler, which a longjmp must not leave.
+  // This is outside the handler, because a longjmp must not leave a handler.
+  detail::rethrow(error);
 }
 
 inline void check_for_interrupts() {
   if (INTERRUPTS_PENDING_CONDITION()) call(ProcessInterrupts);
 }
 
-/// A child of the current one. `name` must be a literal.
+/// Makes a child of the current memory context. `name` must be a string literal.
 inline MemoryContext make_memory_context(const char* name) {
   return call(AllocSetContextCreateInternal, CurrentMemoryContext, name, ALLOCSET_DEFAULT_SIZES);
 }

@@ -7,7 +7,7 @@ constexpr size_t kMaxColumns = 12;
 
 }  // namespace
 
-Oid OwnTable::find(const char* name) {
+Oid ExtensionTable::find(const char* name) {
   static std::array<Oid, 4> members{};
   static size_t next_member = 0;
   Oid table = InvalidOid;
@@ -28,9 +28,10 @@ Oid OwnTable::find(const char* name) {
   return table;
 }
 
-bool OwnTable::use(const char* name, LOCKMODE mode, const std::function<void(OwnTable&)>& work) {
+bool ExtensionTable::use(const char* name, LOCKMODE mode,
+                         const std::function<void(ExtensionTable&)>& work) {
   const Oid id = find(name);
-  OwnTable table;
+  ExtensionTable table;
   uninterrupted([&] {
     if (!OidIsValid(id) || !ConditionalLockRelationOid(id, mode)) return;
     table.heap = try_relation_open(id, NoLock);
@@ -59,7 +60,7 @@ bool OwnTable::use(const char* name, LOCKMODE mode, const std::function<void(Own
   return table.index_ != nullptr;
 }
 
-IndexScanDesc OwnTable::begin_scan(std::span<const Datum> key) const {
+IndexScanDesc ExtensionTable::begin_scan(std::span<const Datum> key) const {
   std::array<ScanKeyData, kMaxColumns> conditions;
   const int count = static_cast<int>(key.size());
   for (int i = 0; i < count; ++i) {
@@ -73,7 +74,8 @@ IndexScanDesc OwnTable::begin_scan(std::span<const Datum> key) const {
   return scan;
 }
 
-void OwnTable::scan(std::span<const Datum> key, const std::function<bool(HeapTuple)>& visit) const {
+void ExtensionTable::scan(std::span<const Datum> key,
+                          const std::function<bool(HeapTuple)>& visit) const {
   IndexScanDesc scan = nullptr;
   TupleTableSlot* slot = nullptr;
   uninterrupted([&] {
@@ -93,12 +95,12 @@ void OwnTable::scan(std::span<const Datum> key, const std::function<bool(HeapTup
   });
 }
 
-Datum OwnTable::value(HeapTuple row, int column) const {
+Datum ExtensionTable::value(HeapTuple row, int column) const {
   bool is_null = false;
   return heap_getattr(row, column, RelationGetDescr(heap), &is_null);
 }
 
-void OwnTable::insert(std::span<const Datum> values, BulkInsertState bulk) const {
+void ExtensionTable::insert(std::span<const Datum> values, BulkInsertState bulk) const {
   if (values.size() != static_cast<size_t>(RelationGetNumberOfAttributes(heap))) {
     throw Error(sqlstate::kFeatureNotSupported, "the extension's version is not its library's")
         .with_hint("Restart the server, and run ALTER EXTENSION raw_fdw UPDATE.");
@@ -108,14 +110,14 @@ void OwnTable::insert(std::span<const Datum> values, BulkInsertState bulk) const
     auto* columns = const_cast<Datum*>(values.data());
     HeapTuple row = heap_form_tuple(RelationGetDescr(heap), columns, nulls.data());
     heap_insert(heap, row, GetCurrentCommandId(true), 0, bulk);
-    // The key is the first columns, and a B-tree needs no IndexInfo.
+    // The primary key consists of the table's first columns, and a B-tree needs no IndexInfo.
     index_insert(index_, columns, nulls.data(), &row->t_self, heap, UNIQUE_CHECK_YES, false,
                  nullptr);
     heap_freetuple(row);
   });
 }
 
-void OwnTable::remove(ItemPointerData row) const {
+void ExtensionTable::remove(ItemPointerData row) const {
   uninterrupted([&] { simple_heap_delete(heap, &row); });
 }
 

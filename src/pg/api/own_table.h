@@ -7,34 +7,38 @@
 
 namespace raw_fdw::pg {
 
-/// As call(), but no interrupt is handled, so the process does not end with callers on the stack.
+/// Like call(), but holds off interrupts, so that the process cannot exit while the callers'
+/// objects are on the stack.
 template <typename Function>
 void uninterrupted(Function function) {
   call([&] {
-    HOLD_INTERRUPTS();  // An error resets the count.
+    HOLD_INTERRUPTS();  // An error resets InterruptHoldoffCount.
     function();
     RESUME_INTERRUPTS();
   });
 }
 
-/// One of the extension's own tables, used as PostgreSQL uses its catalogs: by its primary key,
-/// without a check of rights, and seeing all that is committed. No call handles interrupts.
-class OwnTable {
+/// A table of the extension in the schema raw_fdw. It is accessed as PostgreSQL accesses its
+/// catalogs: by primary key, without a privilege check, and seeing all committed rows and this
+/// transaction's own. No method handles interrupts.
+class ExtensionTable {
  public:
-  /// Invalid if the extension has no such table.
+  /// Returns the table's OID, or InvalidOid if the extension has no such table.
   static Oid find(const char* name);
 
-  /// Calls `work` unless the table is missing, or locked against `mode`, and returns whether it
-  /// did. A lock for writing is kept until the transaction ends.
-  static bool use(const char* name, LOCKMODE mode, const std::function<void(OwnTable&)>& work);
+  /// Opens the table and calls `work`. Returns false, without waiting, if the table is missing or
+  /// cannot be locked in `mode`. Any lock but AccessShareLock is kept until the transaction ends.
+  static bool use(const char* name, LOCKMODE mode,
+                  const std::function<void(ExtensionTable&)>& work);
 
   /// Visits the rows whose first columns equal `key`, for as long as `visit` returns true.
   void scan(std::span<const Datum> key, const std::function<bool(HeapTuple)>& visit) const;
 
-  /// An index scan for such rows. Call within uninterrupted().
+  /// Starts an index scan for the rows whose first columns equal `key`. Call within
+  /// uninterrupted().
   IndexScanDesc begin_scan(std::span<const Datum> key) const;
 
-  /// Its columns are never NULL. From 1.
+  /// Returns a column's value, which is never NULL. Columns are numbered from 1.
   Datum value(HeapTuple row, int column) const;
 
   void insert(std::span<const Datum> values, BulkInsertState bulk = nullptr) const;

@@ -2,7 +2,8 @@
 
 namespace raw_fdw::pg {
 
-/// Lies in the memory context, and so outlives the object.
+/// Ties an object to its memory context. The link is allocated in that context, and so outlives the
+/// object.
 struct Owned::Link {
   dlist_node node;
   MemoryContextCallback callback;
@@ -11,7 +12,7 @@ struct Owned::Link {
 
 namespace {
 
-dlist_head living = DLIST_STATIC_INIT(living);
+dlist_head live_objects = DLIST_STATIC_INIT(live_objects);
 bool exit_hook_set = false;
 
 }  // namespace
@@ -22,11 +23,12 @@ Owned::~Owned() {
   dlist_delete(&link_->node);
 }
 
-void Owned::enlist() {
+void Owned::register_for_cleanup() {
   if (!exit_hook_set) {
     const pg_on_exit_callback destroy_all = [](int /*code*/, Datum /*argument*/) {
-      while (!dlist_is_empty(&living)) {
-        delete std::exchange(reinterpret_cast<Link*>(dlist_head_node(&living))->object, nullptr);
+      while (!dlist_is_empty(&live_objects)) {
+        delete std::exchange(reinterpret_cast<Link*>(dlist_head_node(&live_objects))->object,
+                             nullptr);
       }
     };
     call(before_shmem_exit, destroy_all, Datum{0});
@@ -36,7 +38,7 @@ void Owned::enlist() {
   link_->object = this;
   link_->callback.func = [](void* link) { delete static_cast<Link*>(link)->object; };
   link_->callback.arg = link_;
-  dlist_push_head(&living, &link_->node);
+  dlist_push_head(&live_objects, &link_->node);
   MemoryContextRegisterResetCallback(CurrentMemoryContext, &link_->callback);
 }
 

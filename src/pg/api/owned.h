@@ -7,10 +7,11 @@
 
 namespace raw_fdw::pg {
 
-/// A C++ object whose life PostgreSQL decides. PostgreSQL does not end a plan after an error, and
-/// does not unwind when the process exits, yet threads must be stopped and pins released. So the
-/// object is destroyed with its memory context, or before the process leaves shared memory, or by
-/// destroy(), whichever is first. Its destructor must not raise or allocate in PostgreSQL.
+/// The base of C++ objects whose lifetime PostgreSQL controls. PostgreSQL does not end a plan after
+/// an error, and does not unwind the stack when the process exits, yet threads must be stopped and
+/// pins released. So the object is destroyed with its memory context, or before the process
+/// detaches from shared memory, or by destroy(), whichever comes first. The destructor must not
+/// raise a PostgreSQL error or call palloc.
 class Owned {
  public:
   Owned(const Owned&) = delete;
@@ -21,7 +22,7 @@ class Owned {
   template <typename T, typename... Arguments>
   static T* make(Arguments&&... arguments) {
     auto object = std::make_unique<T>(std::forward<Arguments>(arguments)...);
-    static_cast<Owned&>(*object).enlist();
+    static_cast<Owned&>(*object).register_for_cleanup();
     return object.release();
   }
 
@@ -33,7 +34,7 @@ class Owned {
  private:
   struct Link;
 
-  void enlist();
+  void register_for_cleanup();
 
   Link* link_ = nullptr;
 };

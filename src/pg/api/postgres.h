@@ -1,7 +1,7 @@
 #pragma once
 
 // PostgreSQL's headers. They define macros such as Min, foreach and printf, which break the
-// standard library's headers, so those that this folder may include later come first.
+// standard library's headers, so the standard headers that src/pg may need are included first.
 
 #include <algorithm>
 #include <array>
@@ -160,7 +160,7 @@ class Items {
   const List* list_;
 };
 
-/// `node` as a T if it has `tag`, otherwise null.
+/// Returns `node` as a T if it has `tag`, and otherwise null.
 template <typename T>
 T* node_if(const void* node, NodeTag tag) {
   return node != nullptr && nodeTag(node) == tag ? static_cast<T*>(const_cast<void*>(node))
@@ -169,7 +169,8 @@ T* node_if(const void* node, NodeTag tag) {
 
 inline Node* as_node(const void* node) { return static_cast<Node*>(const_cast<void*>(node)); }
 
-/// expression_tree_walker, whose declaration does not suit C++.
+/// Calls expression_tree_walker, whose untyped callback parameter C++ does not accept without a
+/// cast.
 template <typename Context>
 bool walk_expression(Node* node, bool (*walker)(Node*, Context*), Context* context) {
   return expression_tree_walker(
@@ -184,5 +185,5 @@ Node* mutate_expression(Node* node, Node* (*mutator)(Node*, Context*), Context* 
 
 }  // namespace raw_fdw::pg
 
-/// `node` as a pointer to the node type `Type` if it is one, otherwise null.
+/// Casts `node` to a pointer to the node type `Type`. Gives null if the node is of another type.
 #define NODE_IF(Type, node) ::raw_fdw::pg::node_if<Type>(node, T_##Type)

@@ -41,7 +41,7 @@ class AggregationCompiler {
 
   bool add_key(Expr* expression) {
     const std::optional<InputId> key = input(expression);
-    if (!key || !can_group_by(expression) || !can_show(*key)) return false;
+    if (!key || !can_group_by(expression) || !can_output(*key)) return false;
     result_.plan.keys.push_back(*key);
     const bool has_variants = result_.plan.inputs[*key].type.has_variants();
     result_.shown_keys.push_back(has_variants ? std::optional(measure({Kind::First, key}))
@@ -72,11 +72,11 @@ class AggregationCompiler {
     if (recipe.function != Function::Count) {
       const TypeKind kind = kind_of_expression(value);
       if (recipe.function == Function::Pick &&
-          (!can_show(*counted.argument) ||
+          (!can_output(*counted.argument) ||
            (is_collated(kind) && !order_is_bytewise(aggregate.inputcollid)))) {
         return false;
       }
-      // That sum is rounded to a float4 after each row.
+      // PostgreSQL rounds sum(float4) to a float4 after each row.
       if (recipe.function == Function::Sum && kind == TypeKind::Float4) return false;
       recipe.of_floats = domain_of(kind) == Domain::Float;
       const bool moments = recipe.of_floats && recipe.function >= Function::Average;
@@ -120,8 +120,9 @@ class AggregationCompiler {
            equality_is_bytewise(call(exprCollation, as_node(expression)));
   }
 
-  /// A char(n) can be padded again only if it is a column, whose length is known.
-  bool can_show(InputId id) const {
+  /// Whether an input's values can be output. A char(n) can be padded again only if it is a column,
+  /// whose length is known.
+  bool can_output(InputId id) const {
     return kind_of_expression(result_.inputs[id]) != TypeKind::Char ||
            compiler_.program().as_column(result_.plan.inputs[id].source);
   }
@@ -135,7 +136,7 @@ class AggregationCompiler {
 std::optional<CompiledAggregation> compile_aggregation(const List* targets, int key_count,
                                                        const Definition& definition,
                                                        ExprContext* context) {
-  // A CountDistinct takes one more.
+  // A CountDistinct needs one key more than the grouping has.
   if (static_cast<size_t>(key_count) >= KeyTable::kMaxKeys) return std::nullopt;
   AggregationCompiler compiler(definition, context);
   for (int i = 0; i < list_length(targets); ++i) {

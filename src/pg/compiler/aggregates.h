@@ -8,18 +8,19 @@
 
 namespace raw_fdw::pg {
 
-/// How one of SQL's aggregates is finished. The numbers are indexes of measures.
+/// How the result of a SQL aggregate is computed from the engine's measures. `count`, `value` and
+/// `squares` are indexes into AggregationPlan::measures.
 struct AggregateRecipe {
   enum class Function {
     Count,
-    Pick,  ///< min, max, bool_and and bool_or: `value` as it is.
+    Pick,  ///< min, max, bool_and and bool_or: the result is `value` itself.
     Sum,
     Average,    ///< `value` is the sum, or for floats the moments.
     Deviation,  ///< The variances and standard deviations.
   };
 
   Function function = Function::Count;
-  size_t count = 0;  ///< Of the rows that went in.
+  size_t count = 0;  ///< The measure that counts the aggregated rows.
   size_t value = 0;
   std::optional<size_t> squares{};
   bool of_floats = false;
@@ -29,14 +30,15 @@ struct CompiledAggregation {
   AggregationPlan plan;
   /// For each of the plan's inputs, what PostgreSQL evaluates for an undecided row.
   std::vector<Expr*> inputs;
-  /// For each key whose equal values can print differently, the measure with the one to show.
+  /// For each key whose equal values can print differently, such as 1.0 and 1.00, the measure that
+  /// holds the value to output.
   std::vector<std::optional<size_t>> shown_keys;
   std::vector<AggregateRecipe> aggregates;
 };
 
-/// `targets` is a List of `key_count` grouping expressions, followed by Aggrefs. Gives nothing if
-/// any of it must be left to PostgreSQL. For `context`, see Compiler; the inputs are the same with
-/// and without it.
+/// `targets` is a List of `key_count` grouping expressions, followed by Aggrefs. Returns nothing if
+/// any target must be left to PostgreSQL. `context` is null while planning, as for Compiler; the
+/// resulting `inputs` do not depend on it.
 std::optional<CompiledAggregation> compile_aggregation(const List* targets, int key_count,
                                                        const Definition& definition,
                                                        ExprContext* context);

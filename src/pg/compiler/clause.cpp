@@ -12,7 +12,8 @@ namespace {
 
 using Operator = ColumnTest::Operator;
 
-/// A test with its column filled in, if `expression` is a column that the core can parse.
+/// Returns a test with only its column and kind set, if `expression` is a column that the core can
+/// parse.
 std::optional<ColumnTest> start_test(Expr* expression, const Definition& table) {
   while (auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
   const Var* var = NODE_IF(Var, expression);
@@ -40,7 +41,7 @@ bool recognize_pattern(Oid function, Oid collation, ColumnTest& test) {
          equality_is_bytewise(collation);
 }
 
-/// `column op operand`
+/// Recognizes `column op operand` as a ColumnTest.
 std::optional<ColumnTest> operator_test(Oid op, Oid collation, Expr* column, Expr* operand,
                                         ColumnTest::Quantifier quantifier,
                                         const Definition& table) {

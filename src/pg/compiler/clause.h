@@ -1,7 +1,7 @@
 #pragma once
 
-// Which conditions a Filter can evaluate. The planner asks whether a clause is one; the executor
-// takes the same clause apart again, once the values of its parameters are known.
+// Decides which conditions a Filter can evaluate. The planner asks whether a clause can be pushed
+// down. The executor analyzes the same clause again, once the values of its parameters are known.
 
 #include <optional>
 
@@ -16,7 +16,7 @@ struct ColumnTest {
     Compare,
     Like,  ///< Only a pattern that is a prefix, or a plain string, is decided on vectors.
     StartsWith,
-    IsTrue,  ///< This and those below have no operand.
+    IsTrue,  ///< IsTrue, IsFalse and IsNull have no operand.
     IsFalse,
     IsNull,
   };
@@ -25,8 +25,8 @@ struct ColumnTest {
   uint32_t column = 0;
   TypeKind kind = TypeKind::Other;
   Operator op = Operator::Compare;
-  int64_t orderings = 0;  ///< Those for which a comparison is true.
-  /// The test is NOT (column op operand), for each element if there is a quantifier.
+  int64_t orderings = 0;  ///< For Compare, the set of Orderings for which the test is true.
+  /// If set, the test is NOT (column op operand). With a quantifier, NOT applies to each element.
   bool negated = false;
   /// Whether a NULL makes the test false, as in IS TRUE, and not unknown.
   bool two_valued = false;
@@ -35,20 +35,21 @@ struct ColumnTest {
   TypeKind operand_kind = TypeKind::Other;
 };
 
-/// `clause` as a ColumnTest of the table, which is the only one that it may mention.
+/// Returns `clause` as a ColumnTest, if it is one. The clause must mention no table but `table`.
 std::optional<ColumnTest> as_column_test(Expr* clause, const Definition& table);
 
-/// What the worst part of a clause is, apart from scan constants and AND, OR and NOT.
+/// How well a clause can be pushed down, from worst to best. A clause ranks as its worst part; scan
+/// constants, AND, OR and NOT do not lower the rank.
 enum class Pushability {
   None,
-  Expression,   ///< One that the Compiler takes. It may raise an error for some row.
-  ColumnTests,  ///< These never fail, and zone maps can decide them.
+  Expression,   ///< The Compiler accepts it. It may raise an error for some row.
+  ColumnTests,  ///< ColumnTests never fail, and zone maps can decide them.
 };
 
 Pushability pushability(Expr* clause, const Definition& table);
 
-/// Whether `clause` may be tested in the scan, and so before the `earlier` ones that are left to
-/// PostgreSQL. One that can fail must not overtake one that may be there to guard it.
+/// Whether `clause` may be tested in the scan, and so before the `earlier` clauses that are left to
+/// PostgreSQL. A clause that can fail must not overtake a clause that may be there to guard it.
 inline bool may_push(Expr* clause, const Definition& table, const List* earlier) {
   return pushability(clause, table) >=
          (earlier == NIL ? Pushability::Expression : Pushability::ColumnTests);

@@ -1,4 +1,4 @@
-// Compiler: columns, constants, and the expressions that are no function calls.
+// The part of Compiler for columns, constants, and expressions other than function calls.
 
 #include "pg/compiler/compiler.h"
 
@@ -12,11 +12,15 @@ namespace {
 
 constexpr TypeKind kBoolean = TypeKind::Boolean;
 
-/// A longer list is left to PostgreSQL, which hashes it.
+/// The longest list of ANY or ALL that is compiled. A longer list is left to PostgreSQL, which
+/// hashes it.
 constexpr size_t kMaxElements = 64;
 
-/// Whether values of `kind` can pass through CASE and its like. A char(n) would lose its length.
-bool can_be_chosen(TypeKind kind) { return kind != TypeKind::Char && kind != TypeKind::Other; }
+/// Whether values of `kind` can pass through CASE, COALESCE and NULLIF. A char(n) would lose its
+/// length.
+bool can_pass_through_case(TypeKind kind) {
+  return kind != TypeKind::Char && kind != TypeKind::Other;
+}
 
 }  // namespace
 
@@ -37,8 +41,8 @@ Operand Compiler::integer(int64_t value, TypeKind kind) {
 Compiled Compiler::compile(Expr* expression) {
   call(check_stack_depth);
   if (context_ == nullptr && program_.size() > kMaxPlannedSteps) return std::nullopt;
-  // Constant parts too are compiled if they can be, so that they raise no error unless a row needs
-  // them.
+  // Constant subexpressions are compiled too if possible, so that they raise no error unless a row
+  // needs their value.
   if (const Compiled compiled = compile_node(expression)) return compiled;
   return IsA(expression, Const) ? std::nullopt : scan_constant(expression);
 }
@@ -73,7 +77,7 @@ Compiled Compiler::compile_node(Expr* expression) {
   if (const auto* node = NODE_IF(ScalarArrayOpExpr, expression)) return any_or_all(*node);
   if (const auto* node = NODE_IF(DistinctExpr, expression)) return distinctness(*node);
   if (IsA(expression, CaseTestExpr)) return case_subject_;
-  if (!can_be_chosen(kind)) return std::nullopt;
+  if (!can_pass_through_case(kind)) return std::nullopt;
   if (const auto* node = NODE_IF(NullIfExpr, expression)) return distinctness(*node);
   if (const auto* node = NODE_IF(CaseExpr, expression)) return case_of(*node);
   if (const auto* node = NODE_IF(CoalesceExpr, expression)) return coalesce(*node);
@@ -128,7 +132,8 @@ Compiled Compiler::scan_constant(Expr* expression) {
   if (kind == TypeKind::Other || !is_scan_constant(expression)) return std::nullopt;
   const std::optional<NullableDatum> datum = value_of(expression);
   const Compiled value = datum ? constant(*datum, kind) : std::nullopt;
-  // While planning, this stands for a value that is not known yet.
+  // Without a value, the rows are left to PostgreSQL. While planning, Undecided stands for a value
+  // that is not known yet.
   return value ? value : add(Op::Undecided, kind, {});
 }
 
@@ -183,7 +188,7 @@ Compiled Compiler::coalesce(const CoalesceExpr& expression) {
   return result;
 }
 
-/// IS DISTINCT FROM and NULLIF, which both hold an equality.
+/// Compiles IS DISTINCT FROM and NULLIF, whose nodes both name an equality operator.
 Compiled Compiler::distinctness(const OpExpr& expression) {
   const auto values = compile_all(expression.args);
   if (!values) return std::nullopt;

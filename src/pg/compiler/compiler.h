@@ -19,9 +19,10 @@ using Compiled = std::optional<Operand>;
 
 /// Translates expressions over one table's columns into the steps of a Program.
 ///
-/// The planner compiles to learn whether an expression can be pushed down. The executor compiles it
-/// again for each scan, with the values of parameters and stable functions, and then cannot fail.
-/// It leaves garbage in the current memory context.
+/// The planner compiles to learn whether an expression can be pushed down. The executor compiles
+/// the expression again for each scan, with the values of parameters and stable functions; that
+/// succeeds whenever the planner's attempt did. Compiling leaves garbage in the current memory
+/// context.
 class Compiler {
  public:
   /// `context` is null while planning.
@@ -30,7 +31,8 @@ class Compiler {
 
   Compiled compile(Expr* expression);
 
-  /// For an expression that PostgreSQL evaluates only if a condition holds.
+  /// Compiles an expression that PostgreSQL evaluates only if a condition holds, such as a branch
+  /// of CASE. Its scan constants are evaluated in advance only if an error in them can be caught.
   Compiled compile_guarded(Expr* expression);
 
   ValueType type_of(Operand operand) const {
@@ -40,7 +42,8 @@ class Compiler {
   const Program& program() const { return program_; }
 
  private:
-  /// Each step takes a vector in each thread, and a search when it is added.
+  /// Limits a program's size, since each step needs a vector in each thread, and adding a step
+  /// searches the earlier ones.
   static constexpr size_t kMaxPlannedSteps = 400;
 
   Compiled compile_node(Expr* expression);
@@ -62,7 +65,7 @@ class Compiler {
   Compiled function_call(const FuncExpr& call);
   Compiled comparison(Oid op, Oid collation, Operand left, Operand right);
   Compiled arithmetic(char op, Operand left, Operand right, TypeKind result);
-  Compiled shift_time(char op, Expr* time, Expr* interval, TypeKind result);
+  Compiled add_interval(char op, Expr* time, Expr* interval, TypeKind result);
   Compiled like(const OpExpr& call, bool negated);
   Compiled cast(Operand value, TypeKind to);
   Compiled cast_time(Operand value, TypeKind to);
@@ -73,7 +76,8 @@ class Compiler {
   Operand add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a = 0,
               int64_t b = 0);
   Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);
-  /// `value` as a `kind`, undecided where it is outside that type's finite range.
+  /// Returns `value` as a `kind`. Rows whose value is outside that type's finite range become
+  /// undecided.
   Operand checked(Operand value, TypeKind kind);
   Operand change_zone(Op op, Operand time);
 
@@ -81,6 +85,7 @@ class Compiler {
   ExprContext* context_;
   Program program_;
   Compiled case_subject_;  ///< What a CaseTestExpr stands for.
+  /// Whether compile_guarded() is in progress.
   bool guarded_ = false;
 };
 

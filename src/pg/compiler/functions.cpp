@@ -1,5 +1,5 @@
-// Compiler: PostgreSQL's built-in operators, casts and functions, composed from a Program's few
-// primitives. Those for dates and times are in time_functions.cpp.
+// The part of Compiler for PostgreSQL's built-in operators, casts and functions, which it composes
+// from a Program's few primitives. Dates and times are in time_functions.cpp.
 
 #include "engine/expression/calendar.h"
 #include "engine/expression/like.h"
@@ -46,7 +46,7 @@ Compiled Compiler::operator_call(const OpExpr& call) {
   if (name == "~~" || name == "!~~") return like(call, name[0] == '!');
   if (binary && (name == "+" || name == "-") &&
       exprType(as_node(argument(call.args, 1))) == INTERVALOID) {
-    return shift_time(name[0], argument(call.args, 0), argument(call.args, 1), result);
+    return add_interval(name[0], argument(call.args, 0), argument(call.args, 1), result);
   }
 
   const auto operands = name.empty() ? std::nullopt : compile_all(call.args);
@@ -60,7 +60,7 @@ Compiled Compiler::operator_call(const OpExpr& call) {
   if (!is_number(result) || first.kind != result) return std::nullopt;
   if (name == "@") return checked(add(Op::Absolute, result, {first}), result);
   if (name != "-") return std::nullopt;
-  // Not 0 - x, since the negative of the float 0 is -0.
+  // Negation multiplies by -1. It cannot be 0 - x, since the negative of the float 0 is -0.
   const int64_t minus_one = is_float(result) ? std::bit_cast<int64_t>(-1.0) : -1;
   return arithmetic('*', first, integer(minus_one, result), result);
 }
@@ -78,7 +78,8 @@ Compiled Compiler::arithmetic(char op, Operand left, Operand right, TypeKind res
     return std::nullopt;
   }
 
-  // A quotient of numerics has at least 16 digits, at a scale that depends on the values.
+  // Numerics are not divided here: their quotient has at least 16 digits, at a scale that depends
+  // on the values.
   const bool divides = result != TypeKind::Numeric;
   if (additive)
     return checked(add(op == '+' ? Op::Add : Op::Subtract, result, {left, right}), result);
@@ -94,7 +95,8 @@ Compiled Compiler::comparison(Oid op, Oid collation, Operand left, Operand right
       comparison_orderings(op, collation, left.kind, right.kind);
   if (!orderings) return std::nullopt;
   if (left.kind != right.kind && left.kind >= TypeKind::Date) {
-    // PostgreSQL brings a date or timestamp to the later of the two types.
+    // PostgreSQL converts both sides to the later of their types in the order date, timestamp,
+    // timestamptz.
     const TypeKind common = std::max(left.kind, right.kind);
     left = cast(left, common).value();
     right = cast(right, common).value();
@@ -112,7 +114,8 @@ Compiled Compiler::like(const OpExpr& call, bool negated) {
   }
   if (context_ == nullptr && !IsA(pattern, Const)) return add(Op::Like, TypeKind::Boolean, {*text});
 
-  // A pattern without a value is left to PostgreSQL, as one that is NULL is.
+  // A pattern whose value is unavailable is treated like a NULL pattern: both are left to
+  // PostgreSQL.
   const NullableDatum value = value_of(pattern).value_or(NullableDatum{0, true});
   const std::string_view spelling = value.isnull ? "" : text_of(value.value);
   const std::optional<LikePattern> parsed = LikePattern::parse(spelling, utf8);
@@ -182,7 +185,8 @@ Compiled Compiler::cast(Operand value, TypeKind to) {
     return checked(is_float(from) ? add(Op::ToInteger, TypeKind::Int8, {value}) : value, to);
   }
   if (is_integer(from) && to == TypeKind::Numeric) return Operand{value.source, to};
-  // PostgreSQL rounds a numeric to a float4 in one step, which two need not equal.
+  // PostgreSQL rounds a numeric to a float4 in one step. Rounding by way of a float8 could give
+  // another result.
   if (is_number(from) && is_float(to) && !(from == TypeKind::Numeric && to == TypeKind::Float4)) {
     return checked(is_float(from) ? value : add(Op::ToFloat, TypeKind::Float8, {value}), to);
   }

@@ -7,7 +7,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Finds the placeholder for the subject of a CASE that lies outside `node`.
+/// Whether `node` has a CaseTestExpr that belongs to a CASE outside `node`.
 bool has_free_case_subject(Node* node, void* /*context*/) {
   if (node == nullptr) return false;
   if (IsA(node, CaseTestExpr)) return true;
@@ -42,7 +42,7 @@ bool collect_scan_constants(Node* node, List** found) {
   return false;
 }
 
-bool is_foreign_function(Oid function, void* /*context*/) {
+bool is_not_internal_function(Oid function, void* /*context*/) {
   if (function >= FirstGenbkiObjectId) return true;
   FmgrInfo info;
   fmgr_info(function, &info);
@@ -63,7 +63,7 @@ bool may_hold_resources(Node* node, ExprContext* context) {
       return true;
     }
   }
-  return check_functions_in_node(node, is_foreign_function, nullptr) ||
+  return check_functions_in_node(node, is_not_internal_function, nullptr) ||
          walk_expression(node, may_hold_resources, context);
 }
 
@@ -73,8 +73,10 @@ bool find_executor_parameter(Node* node, void* context) {
   return walk_expression(node, find_executor_parameter, context);
 }
 
-/// Of a constant, or of a parameter that a nested loop has set.
-std::optional<NullableDatum> value_at_hand(const Expr* expression, const ExprContext* context) {
+/// Returns the value of a Const, or of an executor parameter that is already set, as by a nested
+/// loop.
+std::optional<NullableDatum> value_without_evaluation(const Expr* expression,
+                                                      const ExprContext* context) {
   while (const auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
   if (const auto* constant = NODE_IF(Const, expression)) {
     return NullableDatum{constant->constvalue, constant->constisnull};
@@ -107,7 +109,8 @@ List* scan_constants_in(List* expressions) {
 bool has_executor_parameter(Node* node) { return call(find_executor_parameter, node, nullptr); }
 
 NullableDatum evaluate(Expr* expression, ExprContext* context) {
-  if (const std::optional<NullableDatum> value = value_at_hand(expression, context)) return *value;
+  if (const std::optional<NullableDatum> value = value_without_evaluation(expression, context))
+    return *value;
   return call([&] {
     NullableDatum result{};
     result.value = ExecEvalExpr(ExecInitExpr(expression, nullptr), context, &result.isnull);
@@ -120,13 +123,14 @@ bool is_self_contained(Expr* expression, ExprContext* context) {
 }
 
 std::optional<NullableDatum> try_evaluate(Expr* expression, ExprContext* context) {
-  if (const std::optional<NullableDatum> value = value_at_hand(expression, context)) return value;
+  if (const std::optional<NullableDatum> value = value_without_evaluation(expression, context))
+    return value;
   const bool may_catch = is_self_contained(expression, context);
   try {
     return evaluate(expression, context);
   } catch (const PostgresError& error) {
     const int category = error.category();
-    // The second is what a cast of NaN to an integer raises.
+    // A cast of NaN to an integer raises ERRCODE_FEATURE_NOT_SUPPORTED.
     if (may_catch &&
         (category == ERRCODE_DATA_EXCEPTION || category == ERRCODE_FEATURE_NOT_SUPPORTED)) {
       return std::nullopt;

@@ -1,6 +1,6 @@
 #pragma once
 
-// Questions about PostgreSQL's expression nodes and built-in functions.
+// Helpers that inspect and evaluate PostgreSQL's expression nodes, and identify built-in functions.
 
 #include <cstdint>
 #include <optional>
@@ -18,13 +18,15 @@ inline Expr* argument(const List* arguments, int index) {
 
 TypeKind kind_of_expression(const Expr* expression);
 
-/// Whether `expression` has one value throughout a scan, and can be evaluated without a plan.
+/// Whether `expression` is a *scan constant*: it has one value throughout a scan, and can be
+/// evaluated without a plan.
 bool is_scan_constant(Expr* expression);
 
 /// Whether `expression` reads nothing but ordinary columns and scan constants.
 bool has_only_plain_columns(Expr* expression);
 
-/// The largest parts of `expressions` that are scan constants but no Const.
+/// Returns the largest subexpressions of `expressions` that are scan constants, other than Const
+/// nodes.
 List* scan_constants_in(List* expressions);
 
 /// Whether an expression, or a List of them, may have another value after a rescan.
@@ -37,13 +39,15 @@ NullableDatum evaluate(Expr* expression, ExprContext* context);
 /// PostgreSQL's own C functions on its own types, and waits for no subquery.
 bool is_self_contained(Expr* expression, ExprContext* context);
 
-/// As evaluate(), but absent if `expression` is self-contained and its data make it fail. That is
-/// no error until a row needs the value, so such rows are for PostgreSQL to evaluate.
+/// Like evaluate(), but returns nothing if `expression` is self-contained and fails because of its
+/// data. Such a failure is not an error until a row needs the value, so those rows are left to
+/// PostgreSQL.
 std::optional<NullableDatum> try_evaluate(Expr* expression, ExprContext* context);
 
 std::vector<NullableDatum> elements_of(Datum array);
 
-// These are empty unless the object is one of PostgreSQL's own, whose meaning no user can change.
+// The next two functions return an empty name unless the object is built in, so that no user can
+// have changed its meaning.
 std::string_view builtin_operator_name(Oid op);
 std::string_view builtin_function_name(Oid function);
 
@@ -54,8 +58,9 @@ inline bool is_collated(TypeKind kind) { return kind == TypeKind::Text || kind =
 bool equality_is_bytewise(Oid collation);
 bool order_is_bytewise(Oid collation);
 
-/// The set of Orderings for which `op` is true, if it is one of the usual comparisons of these
-/// kinds and means under `collation` what it means for keys and bytes.
+/// Returns the set of Orderings for which `op` is true. Returns nothing unless `op` is a built-in
+/// comparison of these kinds that, under `collation`, agrees with the core's comparison of keys and
+/// bytes.
 std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left, TypeKind right);
 
 }  // namespace raw_fdw::pg

@@ -1,4 +1,4 @@
-// Compiler: dates and times. All work is done on timestamps in local time.
+// The part of Compiler for dates and times. It does all its work on timestamps in local time.
 
 #include "engine/expression/calendar.h"
 #include "pg/api/guard.h"
@@ -9,11 +9,11 @@ namespace {
 
 constexpr int64_t kUnixEpoch = int64_t{UNIX_EPOCH_JDATE - POSTGRES_EPOCH_JDATE} * kMicrosPerDay;
 
-bool is_moment(TypeKind kind) {
+bool is_date_or_timestamp(TypeKind kind) {
   return kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz;
 }
 
-/// For the years 1900 to 2099.
+/// Copies a zone's UTC offsets for the years 1900 to 2099, so that threads can use them.
 std::shared_ptr<const TimeZone> copy_zone(const pg_tz* zone) {
   constexpr int64_t kCentury = 36'524 * kMicrosPerDay;
   std::vector<TimeZone::Period> periods;
@@ -87,7 +87,7 @@ Operand Compiler::change_zone(Op op, Operand time) {
 }
 
 Compiled Compiler::cast_time(Operand value, TypeKind to) {
-  if (!is_moment(value.kind) || !is_moment(to)) return std::nullopt;
+  if (!is_date_or_timestamp(value.kind) || !is_date_or_timestamp(to)) return std::nullopt;
   if (value.kind == TypeKind::TimestampTz) value = change_zone(Op::ToLocal, value);
   if (value.kind == TypeKind::Date) {
     value = add(Op::Multiply, TypeKind::Timestamp,
@@ -99,10 +99,10 @@ Compiled Compiler::cast_time(Operand value, TypeKind to) {
 }
 
 /// Adds or subtracts an interval of a fixed length.
-Compiled Compiler::shift_time(char op, Expr* time, Expr* interval, TypeKind result) {
+Compiled Compiler::add_interval(char op, Expr* time, Expr* interval, TypeKind result) {
   const auto* constant = NODE_IF(Const, interval);
   const Compiled start = compile(time);
-  if (constant == nullptr || constant->constisnull || !start || !is_moment(start->kind))
+  if (constant == nullptr || constant->constisnull || !start || !is_date_or_timestamp(start->kind))
     return std::nullopt;
   const Interval& span = *DatumGetIntervalP(constant->constvalue);
   constexpr int64_t kMaxDays = 100'000;
@@ -133,7 +133,7 @@ Compiled Compiler::truncate(std::string_view unit, Operand time) {
 Compiled Compiler::extract(std::string_view field, Operand time, TypeKind result) {
   const int unit = decode_unit(field, true);
   const bool of_date = time.kind == TypeKind::Date;
-  if (!is_moment(time.kind)) return std::nullopt;
+  if (!is_date_or_timestamp(time.kind)) return std::nullopt;
   constexpr int32_t kMicroScale = 6;
 
   Operand number{};

@@ -1,6 +1,6 @@
 #include "pg/estimate/estimate.h"
 
-#include "pg/estimate/sampling.h"
+#include "pg/estimate/online_aggregation.h"
 #include "pg/functions/inspection.h"
 #include "pg/values/datum.h"
 #include "pg/values/printable.h"
@@ -8,12 +8,12 @@
 namespace raw_fdw::pg {
 namespace {
 
-Goal goal_of(FunctionCallInfo fcinfo) {
+AccuracyGoal goal_of(FunctionCallInfo fcinfo) {
   if (PG_ARGISNULL(0) || PG_ARGISNULL(1) || PG_ARGISNULL(2)) {
     throw Error(sqlstate::kNullValueNotAllowed,
                 "query, relative_error and confidence must not be NULL");
   }
-  Goal goal{PG_GETARG_FLOAT8(1), PG_GETARG_FLOAT8(2)};
+  AccuracyGoal goal{PG_GETARG_FLOAT8(1), PG_GETARG_FLOAT8(2)};
   if (!(goal.relative_error >= 0 && goal.relative_error < 1)) {
     throw Error(sqlstate::kInvalidParameterValue, "relative_error must be at least 0 and below 1")
         .with_hint("For 1%, give 0.01.");
@@ -33,7 +33,8 @@ Goal goal_of(FunctionCallInfo fcinfo) {
   return goal;
 }
 
-/// With no more decimals than the bounds' width gives a meaning to.
+/// Converts `value` to a numeric, with only as many decimals as are meaningful given the width of
+/// the bounds.
 Datum rounded(double value, const Estimate& estimate) {
   const Datum number =
       call([value] { return DirectFunctionCall1(float8_numeric, Float8GetDatum(value)); });
@@ -43,13 +44,13 @@ Datum rounded(double value, const Estimate& estimate) {
   return call([=] { return DirectFunctionCall2(numeric_round, number, Int32GetDatum(decimals)); });
 }
 
-void add_estimates(const ResultSet& result, const Question& question, const Goal& goal,
-                   const Sampling& sampling) {
+void add_approximate_answers(const ResultSet& result, const ApproximateQuery& query,
+                             const AccuracyGoal& goal, const OnlineAggregation& aggregation) {
   bool is_empty = true;
-  for (size_t group = 0; group < sampling.groups(); ++group) {
-    is_empty &= sampling.passes(group) == false;
-    for (size_t i = 0; i < question.shown && sampling.passes(group) != false; ++i) {
-      const Estimate found = sampling.estimate(group, question.aggregates[i], goal.confidence);
+  for (size_t group = 0; group < aggregation.groups(); ++group) {
+    is_empty &= aggregation.passes(group) == false;
+    for (size_t i = 0; i < query.output_count && aggregation.passes(group) != false; ++i) {
+      const Estimate found = aggregation.estimate(group, query.aggregates[i], goal.confidence);
       std::optional<Datum> value;
       std::optional<Datum> low;
       std::optional<Datum> high;
@@ -58,13 +59,14 @@ void add_estimates(const ResultSet& result, const Question& question, const Goal
         low = rounded(found.bounds->low, found);
         high = rounded(found.bounds->high, found);
       }
-      result.add({sampling.key_of(group), text_datum(question.aggregates[i].name), value, low, high,
-                  sampling.rows_of(group), Float8GetDatum(sampling.fraction_read()),
+      result.add({aggregation.key_of(group), text_datum(query.aggregates[i].name), value, low, high,
+                  aggregation.rows_of(group), Float8GetDatum(aggregation.fraction_read()),
                   BoolGetDatum(false)});
     }
   }
-  if (question.keys != NIL &&
-      (is_empty || std::ranges::any_of(question.tests, &Question::Test::wants_less))) {
+  if (query.keys != NIL &&
+      (is_empty ||
+       std::ranges::any_of(query.having, &ApproximateQuery::HavingCondition::wants_less))) {
     call([] {
       ereport(NOTICE, errmsg("groups that are too rare for the sample are missing from the result"),
               errhint("Give relative_error => 0 to see all."));
@@ -72,7 +74,8 @@ void add_estimates(const ResultSet& result, const Question& question, const Goal
   }
 }
 
-/// The cast of a float would keep only 15 digits, or 6.
+/// Converts a float to a numeric without loss; a cast would keep only 15 digits, or 6 of a float4.
+/// A value of another type is returned unchanged.
 Datum as_numeric(Datum value, Oid type) {
   std::array<char, DOUBLE_SHORTEST_DECIMAL_LEN> text{};
   if (type != FLOAT4OID && type != FLOAT8OID) return value;
@@ -84,8 +87,9 @@ Datum as_numeric(Datum value, Oid type) {
   });
 }
 
-/// It gives each group's key, its number of rows, and the shown aggregates as numerics or floats.
-Query* exact_query(const Question& question) {
+/// Builds the query for the exact answer. Its columns are each group's key, the group's number of
+/// rows, and the select list's aggregates as numerics or floats.
+Query* exact_query(const ApproximateQuery& query) {
   Aggref* count = call([] { return makeNode(Aggref); });
   count->aggfnoid = F_COUNT_;
   count->aggtype = INT8OID;
@@ -99,33 +103,33 @@ Query* exact_query(const Question& question) {
     targets = call(lappend, targets, target);
     return target;
   };
-  add(question.key_object, false);
+  add(query.key_object, false);
   add(count, false);
-  for (size_t i = 0; i < question.shown; ++i) {
-    Aggref* node = question.aggregates[i].node;
+  for (size_t i = 0; i < query.output_count; ++i) {
+    Aggref* node = query.aggregates[i].node;
     auto* value = reinterpret_cast<Expr*>(node);
     add(node->aggtype == INT8OID ? cast_to(NUMERICOID, value) : value, false);
   }
-  for (const TargetEntry* target : Items<TargetEntry>(question.query->targetList)) {
+  for (const TargetEntry* target : Items<TargetEntry>(query.parse_tree->targetList)) {
     if (target->ressortgroupref != 0)
       add(target->expr, true)->ressortgroupref = target->ressortgroupref;
   }
-  Query query = *question.query;
-  query.targetList = targets;
-  return static_cast<Query*>(call(copyObjectImpl, &query));
+  Query exact = *query.parse_tree;
+  exact.targetList = targets;
+  return static_cast<Query*>(call(copyObjectImpl, &exact));
 }
 
-void add_exact_answers(const ResultSet& result, const Question& question) {
-  PlannedStmt* plan = call(pg_plan_query, exact_query(question), question.text.c_str(), 0, nullptr);
+void add_exact_answers(const ResultSet& result, const ApproximateQuery& query) {
+  PlannedStmt* plan = call(pg_plan_query, exact_query(query), query.text.c_str(), 0, nullptr);
   QueryDesc* run = call([&] {
-    return CreateQueryDesc(plan, question.text.c_str(), GetActiveSnapshot(), InvalidSnapshot,
+    return CreateQueryDesc(plan, query.text.c_str(), GetActiveSnapshot(), InvalidSnapshot,
                            None_Receiver, nullptr, nullptr, 0);
   });
   call(ExecutorStart, run, 0);
   std::vector<Datum> names;
-  names.reserve(question.shown);
-  for (size_t i = 0; i < question.shown; ++i)
-    names.push_back(text_datum(question.aggregates[i].name));
+  names.reserve(query.output_count);
+  for (size_t i = 0; i < query.output_count; ++i)
+    names.push_back(text_datum(query.aggregates[i].name));
   const auto next_row = [run] {
     const InContext scope(run->estate->es_query_cxt);
     return call([run] {
@@ -138,10 +142,10 @@ void add_exact_answers(const ResultSet& result, const Question& question) {
   MemoryContext row_memory = make_memory_context("raw_fdw estimate");
   while (const TupleTableSlot* row = next_row()) {
     const InContext scope(row_memory);
-    for (size_t i = 0; i < question.shown; ++i) {
+    for (size_t i = 0; i < query.output_count; ++i) {
       std::optional<Datum> value;
       if (!row->tts_isnull[2 + i])
-        value = as_numeric(row->tts_values[2 + i], question.aggregates[i].node->aggtype);
+        value = as_numeric(row->tts_values[2 + i], query.aggregates[i].node->aggtype);
       result.add({row->tts_values[0], names[i], value, value, value, row->tts_values[1],
                   Float8GetDatum(1), BoolGetDatum(true)});
     }
@@ -158,21 +162,21 @@ void add_exact_answers(const ResultSet& result, const Question& question) {
 }  // namespace
 
 Datum estimate(FunctionCallInfo fcinfo) {
-  const Goal goal = goal_of(fcinfo);
+  const AccuracyGoal goal = goal_of(fcinfo);
   const ResultSet result(fcinfo);
-  const Question question{std::string(text_of(PG_GETARG_DATUM(0)))};
-  Relation relation = call(table_open, question.relation, NoLock);
-  auto* sampling = Owned::make<Sampling>(question, goal, relation);
+  const ApproximateQuery query{std::string(text_of(PG_GETARG_DATUM(0)))};
+  Relation relation = call(table_open, query.relation, NoLock);
+  auto* aggregation = Owned::make<OnlineAggregation>(query, goal, relation);
   bool sampled = false;
   std::string obstacle;
   try {
-    sampled = sampling->run();
+    sampled = aggregation->run();
   } catch (const Unsampleable& reason) {
     obstacle = printable(reason.message, GetDatabaseEncoding());
   }
-  if (sampled) add_estimates(result, question, goal, *sampling);
-  sampling->close();
-  Owned::destroy(sampling);
+  if (sampled) add_approximate_answers(result, query, goal, *aggregation);
+  aggregation->close();
+  Owned::destroy(aggregation);
   if (!obstacle.empty()) {
     call([&] {
       ereport(NOTICE,
@@ -182,7 +186,7 @@ Datum estimate(FunctionCallInfo fcinfo) {
     });
   }
   call(table_close, relation, NoLock);
-  if (!sampled) add_exact_answers(result, question);
+  if (!sampled) add_exact_answers(result, query);
   PG_RETURN_VOID();
 }
 

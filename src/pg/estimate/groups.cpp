@@ -4,18 +4,18 @@
 
 namespace raw_fdw::pg {
 
-GroupNumbers::GroupNumbers(const Question& question)
+GroupNumbers::GroupNumbers(const ApproximateQuery& query)
     : memory_(CurrentMemoryContext),
-      object_(call(ExecInitExpr, call(expression_planner, question.key_object), nullptr)) {
+      object_(call(ExecInitExpr, call(expression_planner, query.key_object), nullptr)) {
   call([&] {
     ExprContext* context = CreateStandaloneExprContext();
-    const int count = list_length(question.keys);
+    const int count = list_length(query.keys);
     if (count == 0) return static_cast<void>(add(context));
     List* targets = NIL;
     auto* columns = static_cast<AttrNumber*>(palloc(count * sizeof(AttrNumber)));
     auto* collations = static_cast<Oid*>(palloc(count * sizeof(Oid)));
     for (int i = 0; i < count; ++i) {
-      auto* key = static_cast<Expr*>(list_nth(question.keys, i));
+      auto* key = static_cast<Expr*>(list_nth(query.keys, i));
       columns[i] = static_cast<AttrNumber>(i + 1);
       collations[i] = exprCollation(as_node(key));
       targets =
@@ -26,7 +26,7 @@ GroupNumbers::GroupNumbers(const Question& question)
         targets, context, MakeSingleTupleTableSlot(shape, &TTSOpsVirtual), nullptr, nullptr);
     Oid* equalities = nullptr;
     FmgrInfo* hashes = nullptr;
-    execTuplesHashPrepare(count, extract_grouping_ops(question.query->groupClause), &equalities,
+    execTuplesHashPrepare(count, extract_grouping_ops(query.parse_tree->groupClause), &equalities,
                           &hashes);
     table_ = BuildTupleHashTableExt(nullptr, shape, count, columns, equalities, hashes, collations,
                                     64, 0, memory_, memory_, context->ecxt_per_tuple_memory, false);

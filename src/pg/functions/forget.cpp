@@ -20,7 +20,7 @@ bool is_stale(TableId table, std::optional<uint64_t> definition) {
   if (table.database != MyDatabaseId) return !exists(DATABASEOID, table.database);
   if (!definition && exists(FOREIGNTABLEREL, relation)) return false;
 
-  // Whoever holds the lock is creating or changing the table, and will be here afterwards.
+  // Whoever holds the lock is creating or changing the table, and will run this check afterwards.
   if (!call(ConditionalLockRelationOid, relation, AccessShareLock)) return false;
   bool stale = !exists(FOREIGNTABLEREL, relation);
   if (!stale && definition) {
@@ -53,7 +53,7 @@ void on_access(ObjectAccessType access, Oid catalog, Oid object, int column, voi
 
 }  // namespace
 
-void watch_drops() {
+void install_drop_hook() {
   previous_access_hook = object_access_hook;
   object_access_hook = entry<on_access>;
 }
@@ -61,10 +61,10 @@ void watch_drops() {
 void forget_stale_tables(bool altered_too) {
   std::optional<Cache> shared = existing_cache();
   if (!shared) return;
-  std::set<std::pair<TableId, uint64_t>> judged;
+  std::set<std::pair<TableId, uint64_t>> checked;
   for (const FileKey& key : shared->files()) {
     check_for_interrupts();
-    if (judged.emplace(key.table, key.definition).second &&
+    if (checked.emplace(key.table, key.definition).second &&
         is_stale(key.table, altered_too ? std::optional(key.definition) : std::nullopt)) {
       forget_table(key.table);
     }

@@ -11,7 +11,8 @@
 #include "pg/values/types.h"
 #include "tuner/index_policy.h"
 
-// PostgreSQL may end the process in any call, without unwinding. So no pin is held across one.
+// Any call into PostgreSQL may end the process without unwinding. So these functions copy what they
+// need from the cache, and hold no pin across such a call.
 
 namespace raw_fdw::pg {
 namespace {
@@ -32,7 +33,7 @@ std::vector<IndexState> states_of(const Cache& cache, const FileKey& file) {
   std::vector<IndexState> states;
   for (const IndexReport& report : cache.indexes(file)) {
     const ColumnIndex& index = ColumnIndex::in(report.pin);
-    // In this order, a converged index never shows less than all.
+    // Read the phase before the progress, so that a converged index never shows a progress below 1.
     const IndexPhase phase = index.phase();
     IndexState state{
         report.key, index.method(),     phase,        index.progress(), report.bytes, 0,
@@ -102,7 +103,8 @@ std::vector<PartitionState> states_of(const std::optional<SlotReport>& slot) {
   return states;
 }
 
-/// Zone maps hold only the start of a string.
+/// Returns a zone map's bound as text. Returns nothing for strings, of which zone maps hold only
+/// the start.
 std::optional<Datum> key_text(TypeKind kind, const ZoneMap& zone, int64_t key) {
   if (!has_keys(kind) || zone.values == 0) return std::nullopt;
   alignas(Datum) std::array<char, kNumericBytes> numeric{};
@@ -147,7 +149,8 @@ char mark_of(const SlotReport& slot) {
   return slot.partitions ? 'p' : '.';
 }
 
-/// Sets the end of each column's line to what is known of it at `share` of the way through a file.
+/// Sets the last character of each column's line to the mark for the chunk at `share` of the way
+/// through the file.
 void draw(const Cache& cache, const FileSummary& file, double share, std::span<std::string> lines) {
   const uint64_t size = file.complete ? file.bytes : std::max(file.bytes, file.key.version.size());
   const std::optional<KnownChunk> chunk =
@@ -168,7 +171,8 @@ void draw(const Cache& cache, const FileSummary& file, double share, std::span<s
   }
 }
 
-/// After a restart, that is at first only in the native tables.
+/// Returns the cache's summary of a file. If there is none, as after a restart, first restores what
+/// the native tables hold.
 std::optional<FileSummary> known_or_stored(const Definition& definition, const ListedFile& file) {
   const std::optional<FileVersion> version =
       file.known ? std::nullopt : definition.table.try_version_of(file.path);
@@ -203,7 +207,7 @@ void add_partitions(const ResultSet& result, Relation relation, const ListedFile
 
 Datum index_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  visit_table(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
+  with_table_files(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
     const std::vector<AttrNumber> attributes = file_attributes(relation);
     for (const ListedFile& file : files) {
       if (!file.known) continue;
@@ -223,7 +227,7 @@ Datum index_states(FunctionCallInfo fcinfo) {
 Datum partition_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   MemoryContext row_memory = make_memory_context("raw_fdw partitions");
-  visit_table(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
+  with_table_files(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
     for (const ListedFile& file : files) {
       if (file.known) add_partitions(result, relation, file, row_memory);
     }
@@ -237,10 +241,10 @@ Datum map(FunctionCallInfo fcinfo) {
   const auto paint = [&picture](Relation relation, std::span<const ListedFile> files) {
     const std::shared_ptr<const Definition> definition = Definition::of(relation);
     std::vector<std::string> lines(definition->attributes.size());
-    for (size_t place = 0; place < kWidth; ++place) {
+    for (size_t position = 0; position < kWidth; ++position) {
       for (std::string& line : lines) line.push_back('.');
-      // Each of many files gets the same width.
-      const double at = static_cast<double>(files.size() * (2 * place + 1)) / (2 * kWidth);
+      // In a table of many files, each file gets the same width.
+      const double at = static_cast<double>(files.size() * (2 * position + 1)) / (2 * kWidth);
       const auto number = static_cast<size_t>(at);
       if (const auto known =
               files.empty() ? std::nullopt : known_or_stored(*definition, files[number])) {
@@ -253,7 +257,7 @@ Datum map(FunctionCallInfo fcinfo) {
       picture.append(DatumGetCString(name_datum(relation, definition->attributes[i])));
     }
   };
-  if (!visit_table(PG_GETARG_OID(0), paint)) throw_not_raw_table(PG_GETARG_OID(0));
+  if (!with_table_files(PG_GETARG_OID(0), paint)) throw_not_raw_table(PG_GETARG_OID(0));
   return text_datum(picture);
 }
 

@@ -19,7 +19,7 @@ const char* name_of_relation(Oid relation) {
   return name;
 }
 
-/// Whether or not its options agree with each other.
+/// Lists a table's files. This works even if the table's options contradict each other.
 std::vector<std::string> paths_of_table(Oid relation) {
   const std::optional<std::string> path =
       values_of(call(GetForeignTable, relation)->options).find("filename");
@@ -70,8 +70,8 @@ bool with_selectable_table(Oid relation, const std::function<void(Relation)>& vi
   return raw;
 }
 
-bool visit_table(Oid relation,
-                 const std::function<void(Relation, std::span<const ListedFile>)>& visit) {
+bool with_table_files(Oid relation,
+                      const std::function<void(Relation, std::span<const ListedFile>)>& visit) {
   return with_selectable_table(relation, [&](Relation opened) {
     const std::optional<Cache> shared = existing_cache();
     const uint64_t definition = definition_hash(opened);

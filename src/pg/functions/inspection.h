@@ -18,8 +18,9 @@ class ResultSet {
  public:
   explicit ResultSet(FunctionCallInfo fcinfo);
 
-  /// A number is its own Datum. An absent value is NULL. Columns are only ever added at the end, so
-  /// the values that an older version's function does not declare are left out.
+  /// Adds a row. An integer can be passed as its own Datum, and an absent value is NULL. Values
+  /// beyond the columns that the SQL function declares are dropped. That lets the library serve an
+  /// older version of the extension, since columns are only ever added at the end.
   void add(std::initializer_list<std::optional<Datum>> row) const;
 
  private:
@@ -31,21 +32,22 @@ bool with_selectable_table(Oid relation, const std::function<void(Relation)>& vi
 
 struct ListedFile {
   std::string path;
-  /// What the cache holds for the table's present definition, of whichever version.
+  /// What the cache holds of any version of the file, under the table's current definition.
   std::optional<FileSummary> known;
 };
 
-/// As with_selectable_table(), with its files. A folder that cannot be read has none.
-bool visit_table(Oid relation,
-                 const std::function<void(Relation, std::span<const ListedFile>)>& visit);
+/// Like with_selectable_table(), but also passes the table's files. A folder that cannot be read
+/// has no files.
+bool with_table_files(Oid relation,
+                      const std::function<void(Relation, std::span<const ListedFile>)>& visit);
 
-/// Requires ownership of a relation. Locks and returns the raw tables among it and its partitions
-/// or children, of which there must be one.
+/// Requires ownership of a relation. Locks the relation and its partitions or children, returns the
+/// raw tables among them, and throws if there is none.
 std::vector<Oid> owned_raw_tables(Oid relation);
 
 [[noreturn]] void throw_not_raw_table(Oid relation);
 
-/// Valid while the relation is open.
+/// Returns a column's name as a Datum, which is valid while the relation is open.
 inline Datum name_datum(Relation relation, AttrNumber attribute) {
   return NameGetDatum(&TupleDescAttr(RelationGetDescr(relation), attribute - 1)->attname);
 }

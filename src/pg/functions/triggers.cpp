@@ -17,8 +17,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Whether the session runs a dump, whose tables are to be taken as they are written. Every script
-/// of pg_dump and connection of pg_restore starts by turning these two settings off.
+/// Whether the session runs a dump, whose table definitions must be accepted unchanged. Every
+/// script of pg_dump and connection of pg_restore starts by turning these two settings off.
 bool is_restoring() { return !check_function_bodies && !row_security && !is_attaching(); }
 
 std::vector<Oid> select_oids(const std::string& query) {
@@ -34,7 +34,8 @@ std::vector<Oid> select_oids(const std::string& query) {
   return tables;
 }
 
-/// The objects among the result of one of the functions for event triggers that meet a condition.
+/// Returns the objects that meet `condition` in the result of `function`, which is one of
+/// PostgreSQL's functions for event triggers.
 std::vector<Oid> objects_in(const std::string& function, const std::string& condition) {
   return select_oids("SELECT DISTINCT objid FROM " + function + "() WHERE " + condition);
 }
@@ -48,7 +49,9 @@ void explain_load_into(Oid table) {
   });
 }
 
-/// Other options that contradict each other are left to queries: a restore sets them one by one.
+/// Throws if the table ignores errors, but has a column whose input errors cannot be caught. Other
+/// contradictions between options are left for queries to report, since a restore sets the options
+/// one by one.
 void refuse_unsafe_types(Oid table) {
   if (!parse_table_options(call(GetForeignTable, table)->options).ignores_errors) return;
   Relation relation = call(relation_open, table, NoLock);
@@ -66,7 +69,7 @@ void after_creation(Oid table) {
   warn_of_absent_fields(table, [](const std::string& /*column*/) { return true; });
 }
 
-/// Those that an ALTER names, and for a type the tables that are of it.
+/// Returns the relations that an ALTER command names or, for ALTER TYPE, the tables of that type.
 std::vector<Oid> altered_relations(CommandTag tag) {
   std::vector<Oid> relations =
       objects_in("pg_event_trigger_ddl_commands", "classid = 'pg_class'::regclass");
@@ -78,7 +81,7 @@ std::vector<Oid> altered_relations(CommandTag tag) {
 void follow_columns(const EventTriggerData& trigger) {
   if (const auto* rename = NODE_IF(RenameStmt, trigger.parsetree)) {
     const std::vector<Oid> tables = follow_rename(*rename, altered_relations(trigger.tag));
-    if (std::ranges::any_of(tables, is_load_started)) request_loading_at_commit();
+    if (std::ranges::any_of(tables, is_load_started)) request_write_jobs_at_commit();
   }
   const auto* alter = NODE_IF(AlterTableStmt, trigger.parsetree);
   if (alter != nullptr && !is_attaching() && !is_restoring())
@@ -94,7 +97,7 @@ void after_change(Oid table, bool created) {
   if (!created && !target_name(table)) remove_load(table);
   const bool started = is_load_started(table);
   if (!started && !is_attaching() && target_name(table)) explain_load_into(table);
-  if (started || (!created && existing_cache())) request_loading_at_commit();
+  if (started || (!created && existing_cache())) request_write_jobs_at_commit();
 }
 
 }  // namespace
@@ -135,7 +138,7 @@ Datum on_restore(FunctionCallInfo fcinfo) {
                             RelationGetDescr(trigger->tg_relation), 1, &is_null);
   if (is_null || !OidIsValid(DatumGetObjectId(source))) return PointerGetDatum(nullptr);
   announce_restore();
-  request_loading_at_commit();
+  request_write_jobs_at_commit();
   return PointerGetDatum(trigger->tg_trigtuple);
 }
 

@@ -18,15 +18,16 @@ std::optional<FileReport> report_on(const ListedFile& file) {
   return file.known ? cache().report(file.known->key) : std::nullopt;
 }
 
-StoredTable stored_of(Oid relation) {
+StoredTable stored_items_of(Oid relation) {
   NativeStore* store = native_tables();
   BackendHost host;
   return store != nullptr ? list_stored(*store, relation, host)[relation] : StoredTable();
 }
 
-/// What the native tables have of the files under the present definition, summed by column.
-StoredFile current_of(Relation relation, std::span<const ListedFile> files) {
-  StoredTable stored = stored_of(RelationGetRelid(relation));
+/// Returns what the native tables hold of `files` under the table's current definition, summed by
+/// column.
+StoredFile stored_columns_of(Relation relation, std::span<const ListedFile> files) {
+  StoredTable stored = stored_items_of(RelationGetRelid(relation));
   const uint64_t definition = definition_hash(relation);
   StoredFile sums;
   for (const ListedFile& file : stored.empty() ? files.first(0) : files) {
@@ -45,7 +46,7 @@ StoredFile current_of(Relation relation, std::span<const ListedFile> files) {
 
 Datum table_state(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  visit_table(PG_GETARG_OID(0), [&](Relation, std::span<const ListedFile> files) {
+  with_table_files(PG_GETARG_OID(0), [&](Relation, std::span<const ListedFile> files) {
     std::optional<uint64_t> file_bytes;
     DirectoryTotals sum{.complete = !files.empty()};
     uint64_t cached_bytes = 0;
@@ -63,21 +64,21 @@ Datum table_state(FunctionCallInfo fcinfo) {
     }
     result.add({file_bytes, sum.bytes, sum.chunks,
                 sum.complete ? std::optional(sum.rows) : std::nullopt, cached_bytes, map_bytes,
-                bytes_of(stored_of(PG_GETARG_OID(0))), files.size()});
+                bytes_of(stored_items_of(PG_GETARG_OID(0))), files.size()});
   });
   PG_RETURN_VOID();
 }
 
 Datum column_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
-  visit_table(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
+  with_table_files(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
     const std::vector<AttrNumber> attributes = file_attributes(relation);
     std::vector<ColumnReport> columns(attributes.size());
     for (const ListedFile& file : files) {
       const std::vector<ColumnReport> own = report_on(file).value_or(FileReport()).columns;
       for (size_t i = 0; i < std::min(own.size(), columns.size()); ++i) columns[i] += own[i];
     }
-    StoredFile stored = current_of(relation, files);
+    StoredFile stored = stored_columns_of(relation, files);
     for (size_t i = 0; i < attributes.size(); ++i) {
       const ColumnReport& column = columns[i];
       const StoredColumn& native = stored[i];
@@ -94,10 +95,10 @@ Datum load_plan(FunctionCallInfo fcinfo) {
   const Oid table = PG_GETARG_OID(0);
   const auto list = [&](Relation relation) {
     if (native_tables_in_use() != nullptr) cache();
-    const NativeSurvey survey;
+    const NativeSurvey inventory;
     const std::vector<AttrNumber> attributes = file_attributes(relation);
     std::vector<ColumnPlan> columns =
-        survey.plan ? survey.plan->explain(table) : std::vector<ColumnPlan>();
+        inventory.plan ? inventory.plan->explain(table) : std::vector<ColumnPlan>();
     columns.resize(attributes.size());
     for (size_t i = 0; i < attributes.size(); ++i) {
       const ColumnPlan& column = columns[i];

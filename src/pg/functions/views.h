@@ -5,7 +5,7 @@
 namespace raw_fdw::pg {
 
 // The set-returning functions behind raw_fdw.tables, raw_fdw.columns and raw_fdw.memory. The first
-// two take a relation, need SELECT on it, and return no row unless it is a raw table.
+// two take a relation, need SELECT on it, and return no row unless the relation is a raw table.
 
 Datum table_state(FunctionCallInfo fcinfo);
 Datum column_states(FunctionCallInfo fcinfo);

@@ -19,7 +19,8 @@ Datum outcome_name(JobOutcome outcome) {
   return text_datum(kNames.at(static_cast<size_t>(outcome)));
 }
 
-/// A job for the whole database has no relation, and its error may be about any.
+/// Whether the user may see a job. A job for the whole database has no relation, and its error may
+/// be about any table, so only superusers see it.
 bool is_visible(Oid database, Oid relation) {
   if (!OidIsValid(relation)) return database == MyDatabaseId && call(superuser);
   return database == MyDatabaseId && call([relation] {

@@ -19,33 +19,35 @@ struct State {
 
   template <typename Visitor>
   void fields(Visitor& visit) {
-    visit(origin, record.contents, record.append_only, record.target_id, record.fittings,
-          record.target_node, record.settings, record.files);
+    visit(origin, record.contents, record.append_only, record.target_id,
+          record.index_and_trigger_count, record.target_relfilenode, record.settings, record.files);
   }
 };
 
-/// A copy of a row has been written by another transaction than the one that the row names.
+/// Identifies the cluster, database and transaction that write a row. The row stores this hash, so
+/// a copy can be recognized: its xmin gives another hash.
 uint64_t origin_of(TransactionId writer) {
   return mix_hash(mix_hash(call(GetSystemIdentifier), MyDatabaseId), writer);
 }
 
-void use_loads(LOCKMODE mode, const std::function<void(OwnTable&)>& work) {
-  const Oid table = OwnTable::find(kLoads);
+void use_loads(LOCKMODE mode, const std::function<void(ExtensionTable&)>& work) {
+  const Oid table = ExtensionTable::find(kLoads);
   if (!OidIsValid(table)) return;
   call(LockRelationOid, table, mode);
-  if (!OwnTable::use(kLoads, mode, work)) {
+  if (!ExtensionTable::use(kLoads, mode, work)) {
     throw Error(sqlstate::kLockNotAvailable, "could not lock table \"raw_fdw._loads\"");
   }
 }
 
-/// An advisory one, since no abort ends those. SQL has no key for it.
+/// The lock that a restoring connection holds. It is an advisory lock, since no abort releases
+/// those. SQL's advisory lock functions cannot name this tag.
 LOCKTAG restore_lock() {
   LOCKTAG tag;
-  SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, OwnTable::find(kLoads), 0, 3);
+  SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, ExtensionTable::find(kLoads), 0, 3);
   return tag;
 }
 
-void remove_row(const OwnTable& loads, Oid source) {
+void remove_row(const ExtensionTable& loads, Oid source) {
   loads.scan(std::array{ObjectIdGetDatum(source)}, [&loads](HeapTuple row) {
     loads.remove(row->t_self);
     return false;
@@ -56,7 +58,7 @@ void remove_row(const OwnTable& loads, Oid source) {
 
 std::vector<Oid> list_loads() {
   std::vector<Oid> sources;
-  use_loads(AccessShareLock, [&sources](const OwnTable& loads) {
+  use_loads(AccessShareLock, [&sources](const ExtensionTable& loads) {
     loads.scan({}, [&](HeapTuple row) {
       sources.push_back(DatumGetObjectId(loads.value(row, kSource)));
       return true;
@@ -79,7 +81,7 @@ bool is_being_restored() {
 
 std::optional<LoadRecord> read_load(Oid source) {
   std::optional<LoadRecord> found;
-  use_loads(AccessShareLock, [&](const OwnTable& loads) {
+  use_loads(AccessShareLock, [&](const ExtensionTable& loads) {
     loads.scan(std::array{ObjectIdGetDatum(source)}, [&](HeapTuple row) {
       const Datum rows = loads.value(row, kRows);
       State state = unseal<State>(text_of(loads.value(row, kState)), rows).value_or(State());
@@ -95,7 +97,7 @@ std::optional<LoadRecord> read_load(Oid source) {
 }
 
 void write_load(const LoadRecord& record) {
-  use_loads(RowExclusiveLock, [&record](const OwnTable& loads) {
+  use_loads(RowExclusiveLock, [&record](const ExtensionTable& loads) {
     remove_row(loads, record.source);
     const Datum rows = Int64GetDatum(record.rows);
     const std::string state = seal(State{record, origin_of(call(GetCurrentTransactionId))}, rows);
@@ -105,7 +107,7 @@ void write_load(const LoadRecord& record) {
 }
 
 void remove_load(Oid source) {
-  use_loads(RowExclusiveLock, [source](const OwnTable& loads) { remove_row(loads, source); });
+  use_loads(RowExclusiveLock, [source](const ExtensionTable& loads) { remove_row(loads, source); });
 }
 
 }  // namespace raw_fdw::pg

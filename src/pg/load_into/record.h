@@ -11,7 +11,8 @@
 
 namespace raw_fdw::pg {
 
-/// The settings that decide how deferred values are read. They stay as they were at the start.
+/// The settings that decide how deferred values are read. A load keeps the values that they had
+/// when it started.
 inline constexpr std::array kLoadSettings = {"DateStyle", "TimeZone", "IntervalStyle",
                                              "lc_monetary"};
 
@@ -25,32 +26,35 @@ struct LoadedFile {
   }
 };
 
+/// A row of raw_fdw._loads: the progress of loading one raw table, the source, into its target.
 struct LoadRecord {
   Oid source = InvalidOid;
-  std::string target{};  ///< Its qualified and quoted name.
+  std::string target{};  ///< The target's qualified and quoted name.
   int64 rows = 0;
 
-  uint64_t contents = 0;  ///< contents_hash() of the source; 0 if the rest was unreadable.
+  /// contents_hash() of the source; 0 if the row's stored state was unreadable.
+  uint64_t contents = 0;
   bool append_only = false;
   Oid target_id = InvalidOid;
-  uint32_t fittings = 0;         ///< See Target.
-  Oid target_node = InvalidOid;  ///< The target's storage, which TRUNCATE replaces.
+  uint32_t index_and_trigger_count = 0;  ///< The target's, as of the last load.
+  Oid target_relfilenode = InvalidOid;   ///< The target's storage, which TRUNCATE replaces.
   std::array<std::string, kLoadSettings.size()> settings{};
   std::vector<LoadedFile> files{};
 
-  /// Whether the row was not written here but copied, as by a restore. The target's rows may then
-  /// be still to come.
+  /// Whether the row was copied, as by a restore, and not written by raw_fdw in this database. The
+  /// target's rows may then be still to come.
   bool copied = false;
 };
 
-/// The sources, of which some may have been dropped.
+/// Returns the sources that have a row. Some of them may have been dropped.
 std::vector<Oid> list_loads();
 
-/// Says for the rest of this connection that it is restoring the database; and whether any is.
+/// Marks this connection, for the rest of its life, as one that is restoring the database.
 void announce_restore();
+/// Whether another connection to this database has called announce_restore().
 bool is_being_restored();
 
-// Whoever writes a source's row, or needs it to stay as it is, holds a ShareUpdateExclusiveLock on
+// To write a source's row, or to rely on the row not changing, hold a ShareUpdateExclusiveLock on
 // the source.
 
 std::optional<LoadRecord> read_load(Oid source);

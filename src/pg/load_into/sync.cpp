@@ -10,7 +10,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-Error foreign_rows(const LoadRecord& record, int64 found) {
+Error unexpected_rows_error(const LoadRecord& record, int64 found) {
   return Error(sqlstate::kNotInPrerequisiteState,
                "table " + record.target + " holds other rows than raw_fdw has loaded")
       .with_detail("It has " + std::to_string(found) + " rows, and " + std::to_string(record.rows) +
@@ -31,10 +31,10 @@ void require_free_target(const LoadRecord& record) {
   }
 }
 
-void describe_target(const Target& target, LoadRecord& record) {
+void describe_target(const LoadTarget& target, LoadRecord& record) {
   record.target_id = target.id();
-  record.fittings = target.fittings();
-  record.target_node = target.node();
+  record.index_and_trigger_count = target.index_and_trigger_count();
+  record.target_relfilenode = target.relfilenode();
 }
 
 void start_load(Relation source) {
@@ -44,13 +44,14 @@ void start_load(Relation source) {
   }
   LoadRecord record{.source = id, .target = target_name(id).value()};
   call(SPI_connect);
-  Target target(source, record.target);
+  LoadTarget target(source, record.target);
   if (!target.exists()) target.create();
   target.check();
-  call(LockRelationOid, target.id(), ShareUpdateExclusiveLock);  // Against a second source.
+  // Keeps a second source from claiming the target at the same time.
+  call(LockRelationOid, target.id(), ShareUpdateExclusiveLock);
   require_free_target(record);
 
-  if (const int64 found = target.count(); found != 0) throw foreign_rows(record, found);
+  if (const int64 found = target.count(); found != 0) throw unexpected_rows_error(record, found);
   describe_target(target, record);
   for (size_t i = 0; i < kLoadSettings.size(); ++i) {
     record.settings.at(i) = call(GetConfigOption, kLoadSettings.at(i), false, false);
@@ -59,9 +60,9 @@ void start_load(Relation source) {
   call(SPI_finish);
 }
 
-class Sync final : public Owned {
+class TargetSync final : public Owned {
  public:
-  Sync(Relation source, BackendHost& host)
+  TargetSync(Relation source, BackendHost& host)
       : source_(source),
         host_(host),
         definition_(Definition::of(source)),
@@ -69,32 +70,32 @@ class Sync final : public Owned {
         target_(source, record_.target = target_name(record_.source).value()),
         reader_(source, *definition_, all_attributes(source), {}) {}
 
-  SyncResult run(Nanos time, bool asked_for) {
-    const bool restoring = record_.copied && !asked_for;
+  SyncResult run(Nanos time, bool user_requested) {
+    const bool restoring = record_.copied && !user_requested;
     if (restoring && is_being_restored()) return {.awaits_restore = true};
-    find_target(restoring, asked_for);
+    find_target(restoring, user_requested);
     const uint64_t contents = contents_hash(source_);
-    const bool undisturbed = !asked_for && !record_.copied && record_.contents == contents &&
-                             record_.target_node == target_.node() &&
-                             record_.fittings == target_.fittings();
+    const bool undisturbed = !user_requested && !record_.copied && record_.contents == contents &&
+                             record_.target_relfilenode == target_.relfilenode() &&
+                             record_.index_and_trigger_count == target_.index_and_trigger_count();
     if (!list_files()) return result_;
-    const auto is_current = [](const Source& file) {
+    const auto is_current = [](const SourceFile& file) {
       return file.progress.is_current(file.version);
     };
-    if (undisturbed && !lost_file_ && std::all_of(files_.begin(), files_.end(), is_current))
+    if (undisturbed && !has_lost_file_ && std::all_of(files_.begin(), files_.end(), is_current))
       return result_;
 
-    const auto holds_for = [this](const Source& file) { return still_holds(file); };
-    bool holds = record_.contents == contents && !lost_file_ &&
+    const auto holds_for = [this](const SourceFile& file) { return is_progress_valid(file); };
+    bool holds = record_.contents == contents && !has_lost_file_ &&
                  std::all_of(files_.begin(), files_.end(), holds_for);
     const int64 found = undisturbed && holds && !verified_ ? record_.rows : target_.count();
     if (found != record_.rows) {
-      if (found != 0) throw foreign_rows(record_, found);
-      if (restoring) throw not_restored();
+      if (found != 0) throw unexpected_rows_error(record_, found);
+      if (restoring) throw not_restored_error();
       holds = false;
     }
     apply_settings();
-    if (!holds) start_afresh(found);
+    if (!holds) restart_load(found);
 
     load_files(result_.reloaded ? HUGE_VAL : time);
     record_.rows += result_.rows;
@@ -102,28 +103,30 @@ class Sync final : public Owned {
     record_.append_only = definition_->table.append_only;
     describe_target(target_, record_);
     record_.files.clear();
-    for (const Source& file : files_) record_.files.push_back({file.path, file.progress});
+    for (const SourceFile& file : files_) record_.files.push_back({file.path, file.progress});
     write_load(record_);
-    if (asked_for) reader_.report_rejects();
+    if (user_requested) reader_.report_rejects();
     return result_;
   }
 
  private:
-  struct Source {
+  struct SourceFile {
     std::string path;
     FileVersion version;
     LoadProgress progress;
   };
 
-  void find_target(bool restoring, bool asked_for) {
+  void find_target(bool restoring, bool user_requested) {
     const bool existed = target_.exists();
-    if (!existed && restoring) throw not_restored();
+    if (!existed && restoring) throw not_restored_error();
     if (!existed) target_.create();
     target_.check();
-    if (restoring && target_.fittings() < record_.fittings) throw not_restored();
+    if (restoring && target_.index_and_trigger_count() < record_.index_and_trigger_count)
+      throw not_restored_error();
     if (!existed || record_.copied || target_.id() == record_.target_id) return;
-    // Anyone may have made it, and is not to be given the file's rows unasked.
-    if (!asked_for) {
+    // Another table now has the target's name. Anyone may have created it, so it gets the file's
+    // rows only if the user asks for that.
+    if (!user_requested) {
       throw Error(sqlstate::kNotInPrerequisiteState,
                   "table " + record_.target + " has been replaced")
           .with_hint("Have raw_fdw.tune load the new one.");
@@ -133,8 +136,9 @@ class Sync final : public Owned {
     require_free_target(record_);
   }
 
-  /// Leaves out new files that have not settled. Returns false if one that was loaded has not, or
-  /// may be among those under another name.
+  /// Lists the files to load, leaving out new files that have not settled. Returns false if loading
+  /// must wait: a file that was loaded before has not settled, or may have been renamed to one of
+  /// the unsettled files.
   bool list_files() {
     const Table& table = definition_->table;
     std::map<std::string, LoadProgress> loaded;
@@ -157,39 +161,41 @@ class Sync final : public Owned {
     for (const auto& entry : loaded) {
       const LoadProgress& lost = entry.second;
       if (lost.is_empty()) continue;
-      lost_file_ = true;
-      // Copied or not, it must not leave the table empty meanwhile.
-      const auto takes_its_place = [&](const FileVersion& version) {
+      has_lost_file_ = true;
+      // The lost file may have been renamed or copied to an unsettled file. Either way, the target
+      // must not be left empty until that file settles.
+      const auto may_replace_it = [&](const FileVersion& version) {
         return files_.empty() || lost.is_of_file(version);
       };
-      if (std::ranges::any_of(fresh, takes_its_place)) return false;
+      if (std::ranges::any_of(fresh, may_replace_it)) return false;
     }
     return true;
   }
 
-  std::shared_ptr<const File> open(const Source& file) {
+  std::shared_ptr<const File> open(const SourceFile& file) {
     host_.progress.start(RelationGetRelid(source_), JobKind::LoadInto, file.version.size());
     reader_.choose_file(file.path);
     reader_.file().require_version(file.version);
     return reader_.file().open();
   }
 
-  bool still_holds(const Source& file) {
+  bool is_progress_valid(const SourceFile& file) {
     if (file.progress.is_empty() || file.progress.is_about(file.version)) return true;
-    // Counting the target's rows then takes about as long again.
+    // After verifying a whole file, run() also counts the target's rows, which takes about as long
+    // again.
     verified_ |= !definition_->table.append_only;
     return file.progress.holds_for(*open(file), definition_->table,
                                    definition_->scan_settings().decoder, host_);
   }
 
-  void start_afresh(int64 found) {
+  void restart_load(int64 found) {
     result_.reloaded = found != 0;
-    if (result_.reloaded) read_through();
+    if (result_.reloaded) check_all_rows();
     if (const int64 deleted = found != 0 ? target_.delete_all() : 0; deleted != found) {
-      throw foreign_rows(record_, deleted);
+      throw unexpected_rows_error(record_, deleted);
     }
     record_.rows = 0;
-    for (Source& file : files_) file.progress = {};
+    for (SourceFile& file : files_) file.progress = {};
   }
 
   void apply_settings() const {
@@ -200,10 +206,10 @@ class Sync final : public Owned {
     }
   }
 
-  /// Finds a bad row before any is replaced. Otherwise each try would leave a dead copy of the
-  /// table.
-  void read_through() {
-    for (const Source& source : files_) {
+  /// Reads all files without inserting, to find a bad row before any row is replaced. Otherwise
+  /// each failed attempt would leave a dead copy of the table.
+  void check_all_rows() {
+    for (const SourceFile& source : files_) {
       open(source);
       LoadProgress unused;
       load(unused, HUGE_VAL, false);
@@ -212,26 +218,28 @@ class Sync final : public Owned {
 
   void load_files(Nanos time) {
     const Stopwatch watch;
-    for (Source& source : files_) {
+    for (SourceFile& source : files_) {
       if (source.progress.is_current(source.version)) continue;
       result_.ended = result_.ended && watch.elapsed() < time;
       if (!result_.ended) return;
       const std::shared_ptr<const File> file = open(source);
-      // To go on in the middle of a stream, it would have to inflate all of it again.
+      // A stream is loaded in one go, since resuming in the middle would inflate it from the start
+      // again.
       result_.ended =
           load(source.progress, file->is_stream() ? HUGE_VAL : time - watch.elapsed(), true);
       source.progress.settle(*file, result_.ended, host_);
     }
   }
 
-  Error not_restored() const {
+  Error not_restored_error() const {
     return Error(sqlstate::kNotInPrerequisiteState,
                  "table " + record_.target + " has not been restored")
         .with_detail("Its progress has been, so loading waits for its rows, indexes and triggers.")
         .with_hint("If they will not come, run raw_fdw.tune.");
   }
 
-  /// Returns whether it has come to the end of the file.
+  /// Reads the current file from `progress` on, for about `time`, and inserts the rows if
+  /// `inserts`. Returns whether the end of the file was reached.
   bool load(LoadProgress& progress, Nanos time, bool inserts) {
     const Stopwatch watch;
     std::optional<FileRange> rest = progress.rest();
@@ -274,10 +282,10 @@ class Sync final : public Owned {
   BackendHost& host_;
   std::shared_ptr<const Definition> definition_;
   LoadRecord record_;
-  Target target_;
+  LoadTarget target_;
   RowReader reader_;
-  std::vector<Source> files_;
-  bool lost_file_ = false;
+  std::vector<SourceFile> files_;
+  bool has_lost_file_ = false;
   bool verified_ = false;
   SyncResult result_;
 };
@@ -289,7 +297,7 @@ bool is_load_started(Oid source) {
       is_raw_table(source) ? target_name(source) : std::nullopt;
   const std::optional<LoadRecord> record = target ? read_load(source) : std::nullopt;
   if (!record || record->target == target) return record.has_value();
-  // The table or its schema may have been renamed.
+  // The target or its schema may have been renamed.
   return !record->copied && call(get_rel_name, record->target_id) != nullptr &&
          qualified_name(record->target_id) == target;
 }
@@ -297,13 +305,13 @@ bool is_load_started(Oid source) {
 void begin_loading_into(Relation source) {
   call(LockRelation, source, ShareUpdateExclusiveLock);
   if (!is_load_started(RelationGetRelid(source))) as_owner_of(source, [&] { start_load(source); });
-  request_loading_at_commit();
+  request_write_jobs_at_commit();
 }
 
-SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool asked_for) {
+SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool user_requested) {
   call(SPI_connect);
-  auto* sync = Owned::make<Sync>(source, host);
-  const SyncResult result = sync->run(time, asked_for);
+  auto* sync = Owned::make<TargetSync>(source, host);
+  const SyncResult result = sync->run(time, user_requested);
   Owned::destroy(sync);
   host.progress.stop();
   call(SPI_finish);

@@ -1,6 +1,7 @@
 #pragma once
 
-// Keeps the table that the option "load_into" names in step with the file.
+// Keeps the target, the table that the option "load_into" names, up to date with the files of the
+// source, the raw table that has the option.
 
 #include <optional>
 
@@ -9,25 +10,28 @@
 
 namespace raw_fdw::pg {
 
-/// Whether the source has the option, and a progress row for that target.
+/// Whether the source has the option "load_into", and a row in raw_fdw._loads for the target that
+/// the option names.
 bool is_load_started(Oid source);
 
-/// Writes that row, unless it is there, makes the target if it is missing, and has the worker come.
-/// It keeps the source locked in ShareUpdateExclusiveLock.
+/// Starts a load, unless it has been started: creates the target if it is missing, and writes the
+/// row in raw_fdw._loads. Then asks for a worker run. The source stays locked in
+/// ShareUpdateExclusiveLock.
 void begin_loading_into(Relation source);
 
 struct SyncResult {
-  bool ended = true;  ///< Otherwise its time was up.
-  /// That of a file which it has left for later, since it has just been written to.
+  bool ended = true;  ///< False if the time ran out before all rows were loaded.
+  /// The version of a file that was left for later, because it has just been written to.
   std::optional<FileVersion> unsettled{};
   bool awaits_restore = false;
-  int64 rows = 0;  ///< That it inserted.
+  int64 rows = 0;  ///< The number of rows inserted.
   bool reloaded = false;
 };
 
-/// Appends rows for about `time`, or replaces all of them, however long that takes. It calls the
-/// host between small steps. If `asked_for`, it always counts the target's rows, and does not wait
-/// for a restore to bring them. It needs that lock, and the source's owner as the current user.
-SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool asked_for);
+/// Appends new rows to the target for about `time`, or replaces all its rows, however long that
+/// takes. Calls `host` between small steps. If `user_requested`, it always counts the target's
+/// rows, and does not wait for a restore to bring them. Requires a ShareUpdateExclusiveLock on the
+/// source, and the source's owner as the current user.
+SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool user_requested);
 
 }  // namespace raw_fdw::pg

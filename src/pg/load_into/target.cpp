@@ -17,7 +17,8 @@ SPIPlanPtr prepare(const std::string& sql) {
   return plan;
 }
 
-/// Under an older snapshot, the rows would not be those that the progress row counts.
+/// Runs a plan on the latest snapshot. An older snapshot would not show the rows that
+/// raw_fdw._loads counts.
 int64 execute(SPIPlanPtr plan) {
   return call([plan] {
     const int status = SPI_execute_snapshot(plan, nullptr, nullptr, GetLatestSnapshot(),
@@ -27,7 +28,8 @@ int64 execute(SPIPlanPtr plan) {
   });
 }
 
-/// Whether a column holds every value of another as it is. An implicit cast may still round.
+/// Whether the column `to` can hold every value of `from` unchanged. An implicit cast is not
+/// enough, since it may round.
 bool holds_values_of(const FormData_pg_attribute& to, const FormData_pg_attribute& from) {
   int32 wide_modifier = to.atttypmod;
   int32 narrow_modifier = from.atttypmod;
@@ -61,13 +63,14 @@ std::optional<std::string> target_name(Oid source) {
   return std::nullopt;
 }
 
-Target::Target(Relation source, std::string name) : source_(source), name_(std::move(name)) {
+LoadTarget::LoadTarget(Relation source, std::string name)
+    : source_(source), name_(std::move(name)) {
   find();
 }
 
-void Target::find() {
+void LoadTarget::find() {
   RangeVar* name = parse_table_name(name_);
-  // Without rights on a table, nobody may keep it locked.
+  // Check privileges before locking, so that a user without them cannot keep the table locked.
   const RangeVarGetRelidCallback require_rights = [](const RangeVar* named, Oid table, Oid, void*) {
     for (const AclMode right : {ACL_SELECT, ACL_INSERT, ACL_DELETE}) {
       if (!OidIsValid(table) || pg_class_aclcheck(table, GetUserId(), right) == ACLCHECK_OK)
@@ -82,31 +85,31 @@ void Target::find() {
              nullptr);
 }
 
-void Target::create() {
+void LoadTarget::create() {
   execute(prepare("CREATE TABLE " + name_ + " (LIKE " + qualified_name(RelationGetRelid(source_)) +
                   ")"));
-  // Without one, a table that is published refuses a reload's DELETE.
+  // Without a replica identity, a published table refuses the DELETE of a reload.
   execute(prepare("ALTER TABLE " + name_ + " REPLICA IDENTITY FULL"));
   find();
 }
 
-void Target::check() {
+void LoadTarget::check() {
   Relation table = call(relation_open, id_, NoLock);
   choose_writer(table);
   check_relation(table);
   check_triggers(table);
   list_columns(table);
-  node_ = table->rd_node.relNode;
-  fittings_ = list_length(call(RelationGetIndexList, table)) +
-              (table->trigdesc != nullptr ? table->trigdesc->numtriggers : 0);
+  relfilenode_ = table->rd_node.relNode;
+  index_and_trigger_count_ = list_length(call(RelationGetIndexList, table)) +
+                             (table->trigdesc != nullptr ? table->trigdesc->numtriggers : 0);
   call(relation_close, table, NoLock);
 }
 
-Error Target::refusal(const std::string& reason) const {
+Error LoadTarget::refusal(const std::string& reason) const {
   return Error(sqlstate::kWrongObjectType, "cannot load into " + name_).with_detail(reason);
 }
 
-void Target::choose_writer(Relation table) {
+void LoadTarget::choose_writer(Relation table) {
   const Oid owner = table->rd_rel->relowner;
   writer_ = call(is_member_of_role, owner, GetUserId()) ? GetUserId() : owner;
   if (call(is_member_of_role, GetUserId(), writer_)) return;
@@ -114,7 +117,7 @@ void Target::choose_writer(Relation table) {
       .with_hint("Give both tables one owner, or make one of the two roles a member of the other.");
 }
 
-void Target::check_relation(Relation table) const {
+void LoadTarget::check_relation(Relation table) const {
   if (table->rd_rel->relkind != RELKIND_RELATION || IsSystemRelation(table)) {
     throw refusal("It is not an ordinary table.");
   }
@@ -133,7 +136,7 @@ void Target::check_relation(Relation table) const {
   }
 }
 
-void Target::check_triggers(Relation table) const {
+void LoadTarget::check_triggers(Relation table) const {
   bool has_own = false;
   for (int i = 0; table->trigdesc != nullptr && i < table->trigdesc->numtriggers; ++i) {
     const Trigger& trigger = table->trigdesc->triggers[i];
@@ -157,26 +160,26 @@ void Target::check_triggers(Relation table) const {
       .with_hint("Revoke TRIGGER on it from all but its owner, and check its triggers.");
 }
 
-int64 Target::run(const std::string& sql) const {
+int64 LoadTarget::run(const std::string& sql) const {
   int64 rows = 0;
   as_role(writer_, [&] { rows = execute(prepare(sql)); });
   return rows;
 }
 
-void Target::list_columns(Relation table) {
+void LoadTarget::list_columns(Relation table) {
   columns_.clear();
   for (int i = 0; i < RelationGetDescr(source_)->natts; ++i) {
     FormData_pg_attribute& from = *TupleDescAttr(RelationGetDescr(source_), i);
     if (from.attisdropped) continue;
     const std::string name = call(quote_identifier, NameStr(from.attname));
-    const auto mend = [&](const char* action, const char* keyword) {
+    const auto repair_command = [&](const char* action, const char* keyword) {
       return "ALTER TABLE " + name_ + action + name + keyword +
              call(format_type_with_typemod, from.atttypid, from.atttypmod) + ";";
     };
     const AttrNumber number = call(get_attnum, id_, NameStr(from.attname));
     if (number <= 0) {
       throw Error(sqlstate::kUndefinedColumn, "table " + name_ + " has no column " + name)
-          .with_hint(mend(" ADD ", " "));
+          .with_hint(repair_command(" ADD ", " "));
     }
     FormData_pg_attribute& to = *TupleDescAttr(RelationGetDescr(table), number - 1);
     if (to.attgenerated != '\0' && from.attgenerated != '\0') continue;
@@ -184,23 +187,24 @@ void Target::list_columns(Relation table) {
     if (!holds_values_of(to, from)) {
       throw Error(sqlstate::kDatatypeMismatch,
                   "column " + name + " of table " + name_ + " cannot hold the file's values")
-          .with_hint(mend(" ALTER ", " TYPE "));
+          .with_hint(repair_command(" ALTER ", " TYPE "));
     }
     columns_.append(columns_.empty() ? "" : ", ").append(name);
   }
 }
 
-int64 Target::count() const {
+int64 LoadTarget::count() const {
   run("SELECT pg_catalog.count(*) FROM ONLY " + name_);
   bool is_null = false;
   return DatumGetInt64(
       call(SPI_getbinval, SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &is_null));
 }
 
-/// TRUNCATE would keep readers waiting, and show an empty table to those with an older snapshot.
-int64 Target::delete_all() const { return run("DELETE FROM ONLY " + name_); }
+/// This uses DELETE, since TRUNCATE would keep readers waiting, and show an empty table to those
+/// with an older snapshot.
+int64 LoadTarget::delete_all() const { return run("DELETE FROM ONLY " + name_); }
 
-int64 Target::insert(Tuplestorestate* rows) {
+int64 LoadTarget::insert(Tuplestorestate* rows) {
   Relation table = call(relation_open, id_, NoLock);
   const bool has_space = has_disk_space(table);
   call(relation_close, table, NoLock);

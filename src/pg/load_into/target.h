@@ -8,35 +8,37 @@
 
 namespace raw_fdw::pg {
 
-/// The qualified and quoted name of the table that a raw table is to be loaded into, if any. The
-/// source's schema is the default.
+/// The qualified and quoted name of the table that a raw table is to be loaded into, if any. A name
+/// without a schema is taken to be in the source's schema.
 std::optional<std::string> target_name(Oid source);
 
-/// The ordinary table that a raw table is loaded into. All that it does runs as SQL, on the latest
-/// snapshot, and needs a connection to SPI. Whoever owns the table decides what a write executes,
-/// so writes run as the current user only if that gives the owner nothing, and otherwise as the
-/// owner.
-class Target {
+/// The ordinary table that a raw table is loaded into. Its methods run SQL on the latest snapshot,
+/// and need a connection to SPI.
+///
+/// The table's owner decides, through triggers and defaults, what code a write executes. So writes
+/// run as the current user only if the owner is a member of that role, and thus gains no
+/// privileges. Otherwise they run as the owner.
+class LoadTarget {
  public:
   /// Locks the table, if there is one, against DDL.
-  Target(Relation source, std::string name);
+  LoadTarget(Relation source, std::string name);
 
   bool exists() const { return OidIsValid(id_); }
   void create();
 
-  /// Throws unless the source's rows can be kept in it. The rest needs this.
+  /// Throws unless the table can hold the source's rows. Call this before any of the methods below.
   void check();
 
   Oid id() const { return id_; }
-  Oid node() const { return node_; }
+  Oid relfilenode() const { return relfilenode_; }
 
-  /// How many indexes and triggers it has, which a restore makes last.
-  uint32_t fittings() const { return fittings_; }
+  /// A restore creates indexes and triggers last, so their number shows whether it has finished.
+  uint32_t index_and_trigger_count() const { return index_and_trigger_count_; }
 
   int64 count() const;
-  // These return the number of rows.
+  // delete_all() and insert() return the number of rows that they affected.
   int64 delete_all() const;
-  /// `rows` are of the source's type.
+  /// `rows` must have the source's row type.
   int64 insert(Tuplestorestate* rows);
 
  private:
@@ -51,8 +53,8 @@ class Target {
   Relation source_;
   std::string name_;
   Oid id_ = InvalidOid;
-  Oid node_ = InvalidOid;
-  uint32_t fittings_ = 0;
+  Oid relfilenode_ = InvalidOid;
+  uint32_t index_and_trigger_count_ = 0;
   Oid writer_ = InvalidOid;
   std::string columns_;
   EphemeralNamedRelation batch_ = nullptr;

@@ -15,15 +15,16 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Null if the relation is gone, or is no table whose columns may be loaded. It must be locked.
-std::shared_ptr<const Definition> loadable_definition(Oid relation) {
+/// Returns null if the relation is gone, or is not a raw table whose columns may be stored. The
+/// relation must be locked.
+std::shared_ptr<const Definition> storable_definition(Oid relation) {
   Relation opened = call(try_relation_open, relation, NoLock);
   if (opened == nullptr) return nullptr;
   std::shared_ptr<const Definition> definition;
   try {
     if (is_raw_table(relation)) definition = Definition::of(opened);
   } catch (const Error&) {
-    // Its options contradict each other, which its queries report.
+    // The table's options contradict each other. Queries on the table report that.
   }
   call(relation_close, opened, NoLock);
   return definition && definition->loadable ? definition : nullptr;
@@ -37,13 +38,14 @@ std::vector<std::string> paths_of(const Definition* definition) {
   }
 }
 
-/// The share of the budget that a table's synopsis may take.
+/// A table's synopsis may take raw_fdw.native_size divided by this number.
 constexpr uint64_t kSynopsisShare = 16;
 
-/// Takes a table's synopsis out of `stored` and returns its bytes, unless it is to go. Adds a job
-/// if it has grown.
-uint64_t look_at_synopsis(const Table& table, StoredTable& stored, Cache cache,
-                          std::vector<LoadJob>& jobs) {
+/// Decides whether a table's stored synopsis is kept. If so, takes it out of `stored`, whose
+/// remainder is garbage, and returns its bytes. Adds a job if the cache holds more of the synopsis
+/// than is stored.
+uint64_t keep_synopsis(const Table& table, StoredTable& stored, Cache cache,
+                       std::vector<LoadJob>& jobs) {
   const auto found = stored.find(native_stamp(
       {.table = table.id, .definition = table.definition, .version = {}, .path = kSynopsisPath}));
   const uint64_t bytes = found != stored.end() ? bytes_of(StoredTable{*found}) : 0;
@@ -61,7 +63,7 @@ uint64_t look_at_synopsis(const Table& table, StoredTable& stored, Cache cache,
   return bytes;
 }
 
-struct Loader final : FileWork {
+struct FileStoreWork final : FileWork {
   using FileWork::FileWork;
 
   std::optional<NativeWriter> writer;
@@ -84,29 +86,29 @@ LoadResult write_chunks(NativeWriter& writer, LoadState& state, int64_t& room, N
   return chunks.empty() ? LoadResult::NotWanted : LoadResult::Done;
 }
 
-struct SynopsisLoader final : Owned {
-  SynopsisLoader(const FileKey& key, NativeStore& store, Host& host)
+struct SynopsisStoreWork final : Owned {
+  SynopsisStoreWork(const FileKey& key, NativeStore& store, Host& host)
       : writer(key, cache(), host, store) {}
 
   SynopsisWriter writer;
 };
 
-/// Its job's bytes are those that it may still take.
+/// Stores a slice of a synopsis. `state.job.bytes` is the space that the synopsis may still take.
 LoadResult store_synopsis(LoadState& state, NativeStore& store, int64_t& room, Nanos time,
                           Host& host) {
-  auto* loader = Owned::make<SynopsisLoader>(state.job.key, store, host);
+  auto* work = Owned::make<SynopsisStoreWork>(state.job.key, store, host);
   const int64_t allowed = std::min(room, static_cast<int64_t>(state.job.bytes));
   int64_t left = allowed;
   bool done = false;
   try {
-    done = loader->writer.write(state.next_chunk, left, time);
+    done = work->writer.write(state.next_chunk, left, time);
   } catch (const GiveWay&) {
-    // What was written stays.
+    // The segments that were written stay, and the next slice goes on from there.
   }
   room -= allowed - left;
   state.job.bytes -= allowed - left;
-  state.segments_written += loader->writer.segments_written();
-  Owned::destroy(loader);
+  state.segments_written += work->writer.segments_written();
+  Owned::destroy(work);
   return done ? LoadResult::Done : LoadResult::Unfinished;
 }
 
@@ -117,7 +119,7 @@ void restore_items(const Definition& definition, const FileKey& key,
   const std::optional<Cache> shared = existing_cache();
   if (shared && shared->is_restored(key)) return;
   NativeStore* store = native_tables();
-  // Planning makes no arena for nothing.
+  // The planner calls this too, and should not create the arena if nothing is stored.
   if (store == nullptr || (!shared && !NativeFile(*store, key).directory())) return;
   restore_from_native(cache(), key, definition.table.types.size(), *store,
                       [&] { return find_misreading(definition, path); });
@@ -146,10 +148,11 @@ NativeSurvey::NativeSurvey() {
       is_whole = false;
       continue;
     }
-    const std::shared_ptr<const Definition> definition = loadable_definition(relation);
+    const std::shared_ptr<const Definition> definition = storable_definition(relation);
     call(UnlockRelationOid, relation, AccessShareLock);
-    const ConfinedTo confined(confinement_of_owner(relation));
-    // Only the worker knows whether its owner is kept out too.
+    const ConfinedTo confined(allowed_directories_of_owner(relation));
+    // This session may not read the file. Only the worker can tell whether the table's owner may,
+    // so the table's items are left alone.
     if (definition && !IsBackgroundWorker && !is_allowed(definition->table.path)) {
       budget -= std::min(budget, bytes_of(stored));
       continue;
@@ -167,7 +170,7 @@ NativeSurvey::NativeSurvey() {
       }
     }
     if (definition)
-      budget -= std::min(budget, look_at_synopsis(definition->table, stored, *shared, synopses));
+      budget -= std::min(budget, keep_synopsis(definition->table, stored, *shared, synopses));
     for (const auto& [stamp, columns] : stored) garbage.push_back({relation, stamp});
   }
   host.run_interruptibly(
@@ -187,17 +190,17 @@ LoadResult load_slice(Relation relation, LoadState& state, int64_t& room, Nanos 
   if (!has_disk_space_for_native()) return LoadResult::NoDiskSpace;
   if (key.path == kSynopsisPath) return store_synopsis(state, *store, room, time, host);
 
-  auto* loader = Owned::make<Loader>(relation, state.job.path);
-  const ScanSettings settings = loader->scan_settings();
-  NativeWriter& writer = loader->writer.emplace(key, loader->definition->table, loader->file.open(),
-                                                settings, cache(), host, *store);
+  auto* work = Owned::make<FileStoreWork>(relation, state.job.path);
+  const ScanSettings settings = work->scan_settings();
+  NativeWriter& writer = work->writer.emplace(key, work->definition->table, work->file.open(),
+                                              settings, cache(), host, *store);
   LoadResult result = LoadResult::Unfinished;
   try {
     result = write_chunks(writer, state, room, time, host);
   } catch (const GiveWay&) {
-    // What was written stays.
+    // The segments that were written stay, and the next slice goes on from there.
   }
-  Owned::destroy(loader);
+  Owned::destroy(work);
   return result;
 }
 

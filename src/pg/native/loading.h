@@ -1,7 +1,7 @@
 #pragma once
 
-// The jobs that fill and empty the native tables. The worker does them in slices, and raw_fdw.tune
-// to the end.
+// Maintenance of the native tables: storing columns, removing items, and restoring what is stored
+// to the cache. The worker runs the jobs in slices, and raw_fdw.tune runs them to the end.
 
 #include <optional>
 #include <vector>
@@ -12,24 +12,27 @@
 
 namespace raw_fdw::pg {
 
-/// All raw tables of the database, as far as loading is concerned.
+/// What the native tables hold for all raw tables of the database, and what should be stored or
+/// removed.
 struct NativeSurvey {
-  /// Waits for no lock, and keeps none.
+  /// Takes the inventory. It waits for no lock, and keeps none.
   NativeSurvey();
 
-  std::optional<NativePlan> plan;    ///< Absent if the server has no arena yet.
-  std::vector<NativeRange> garbage;  ///< Of dropped or altered tables, and files that are gone.
-  std::vector<LoadJob> synopses;     ///< Those that have more in the cache than is stored.
+  std::optional<NativePlan> plan;  ///< Absent if the server has no arena yet.
+  /// The items of dropped or altered tables, and of files that are gone.
+  std::vector<NativeRange> garbage;
+  /// Jobs for the synopses that have more in the cache than is stored.
+  std::vector<LoadJob> synopses;
   uint64_t stored_bytes = 0;
-  bool is_whole = true;  ///< Otherwise a table was locked, and was left as it is.
+  bool is_whole = true;  ///< False if a table was left out because it was locked.
 
-  int64_t room() const;  ///< What is left of the budget; below zero if it is overdrawn.
+  int64_t room() const;  ///< The bytes left of raw_fdw.native_size; negative if it is exceeded.
 };
 
-/// The rest of a job.
+/// A job that stores columns, and how far it has come.
 struct LoadState {
   LoadJob job;
-  uint32_t next_chunk = 0;  ///< Its position.
+  uint32_t next_chunk = 0;  ///< The position in the file's list of chunks at which to go on.
   uint64_t segments_written = 0;
 };
 
@@ -38,22 +41,23 @@ enum class LoadResult { Done, Unfinished, NotWanted, Unsettled, NoRoom, NoDiskSp
 inline constexpr const char* kNoDiskSpace =
     "Less than twice max_wal_size is free on the disk, or the native tables need a vacuum.";
 
-// These need lock_native_items().
+// load_slice() and remove_slice() require lock_native_items().
 
-/// Works for about `time`, and keeps `room` up to date.
+/// Stores segments for about `time`, and subtracts their bytes from `room`.
 LoadResult load_slice(Relation relation, LoadState& state, int64_t& room, Nanos time,
                       BackendHost& host);
 
-/// Removes items for about `time`, adds to `room`, and returns whether none is left.
+/// Removes items for about `time`, and adds their bytes to `room`. Returns whether the range is now
+/// empty.
 bool remove_slice(const NativeRange& range, int64_t& room, Nanos time);
 
 /// Removes all of a relation's items, waiting for the lock.
 void remove_native_items(Oid relation);
 
-/// Enters what the native tables have of a file in the cache. Call before a scan of it is made.
+/// Tells the cache what the native tables hold of a file. Call before creating a scan of the file.
 void restore_native(const Definition& definition, const std::string& path,
                     const FileVersion& version, const ScanSettings& settings);
-/// The same for the table's synopsis.
+/// Tells the cache what the native tables hold of the table's synopsis, whose key is `key`.
 void restore_native(const Definition& definition, const FileKey& key, const ScanSettings& settings);
 
 }  // namespace raw_fdw::pg

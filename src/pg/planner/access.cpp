@@ -8,21 +8,22 @@
 namespace raw_fdw::pg {
 namespace {
 
-// From the times of these steps relative to a heap scan.
+// The costs of the steps of an index lookup, in units of cpu_operator_cost or seq_page_cost. They
+// come from the steps' times relative to a heap scan.
 constexpr double kLookupOperators = 100;   // To start a pass and descend the tree.
 constexpr double kCandidateOperators = 1;  // To put a row into the file's order.
-constexpr double kGatherOperators = 0.5;   // To get its value of a cached column.
+constexpr double kGatherOperators = 0.5;   // To get a row's value of a cached column.
 constexpr double kDeferredOperators = 10;  // To have PostgreSQL convert and test a deferred value.
-constexpr double kFetchPages = 0.5;        // To get its values from the file.
+constexpr double kFetchPages = 0.5;        // To get a row's values from the file.
 
-Node* make_parameters(Node* node, Index* varno) {
+Node* replace_outer_vars(Node* node, Index* varno) {
   if (node == nullptr) return node;
   if (const auto* placeholder = NODE_IF(PlaceHolderVar, node)) {
     if (bms_is_member(static_cast<int>(*varno), placeholder->phrels)) return node;
   } else if (const auto* var = NODE_IF(Var, node)) {
     if (static_cast<Index>(var->varno) == *varno) return node;
   } else {
-    return mutate_expression(node, make_parameters, varno);
+    return mutate_expression(node, replace_outer_vars, varno);
   }
   Param* parameter = makeNode(Param);
   parameter->paramkind = PARAM_EXEC;
@@ -32,13 +33,16 @@ Node* make_parameters(Node* node, Index* varno) {
   return as_node(parameter);
 }
 
-/// A clause as the scan of `rel` will get it, but for the numbers of its parameters.
-Expr* as_in_scan(const RestrictInfo* restriction, RelOptInfo* rel) {
+/// Returns a clause as the scan of `rel` will get it, with parameters in place of other relations'
+/// values. The parameters have no numbers.
+Expr* clause_in_scan(const RestrictInfo* restriction, RelOptInfo* rel) {
   if (bms_is_subset(restriction->clause_relids, rel->relids)) return restriction->clause;
-  return reinterpret_cast<Expr*>(call(make_parameters, as_node(restriction->clause), &rel->relid));
+  return reinterpret_cast<Expr*>(
+      call(replace_outer_vars, as_node(restriction->clause), &rel->relid));
 }
 
-/// The test, or the first of an OR of tests of one column, if an index could serve `clause`.
+/// Returns a test that represents `clause`, if an index could serve the clause. For an AND or OR of
+/// tests of one column, the result is an equality only if all the tests are.
 std::optional<ColumnTest> indexable_test(Expr* clause, const Definition& table) {
   const auto* junction = NODE_IF(BoolExpr, clause);
   if (junction == nullptr || junction->boolop == NOT_EXPR) {
@@ -67,7 +71,8 @@ bool is_correlated(Node* node, PlannerInfo* root) {
   return false;
 }
 
-/// For finding `rows` in an index, and their values of so many cached columns.
+/// The cost of finding `rows` rows in an index, and gathering their values of `columns` cached
+/// columns.
 Cost lookup_cost(double rows, size_t columns) {
   const double operators = kCandidateOperators + kGatherOperators * static_cast<double>(columns);
   return (kLookupOperators + rows * operators) * cpu_operator_cost;
@@ -79,7 +84,7 @@ double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restr
   List* clauses = NIL;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
     // An unchanged clause is passed as its RestrictInfo, which remembers its selectivity.
-    Expr* clause = as_in_scan(restriction, rel);
+    Expr* clause = clause_in_scan(restriction, rel);
     clauses = call(lappend, clauses,
                    clause == restriction->clause ? as_node(restriction) : as_node(clause));
   }
@@ -102,7 +107,7 @@ std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) co
   std::vector<IndexCondition> found;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
     const std::optional<ColumnTest> test =
-        indexable_test(as_in_scan(restriction, rel_), table_.definition);
+        indexable_test(clause_in_scan(restriction, rel_), table_.definition);
     if (!test) continue;
     auto condition = std::find_if(found.begin(), found.end(), [&](const IndexCondition& other) {
       return other.key.column == test->column;
@@ -116,12 +121,12 @@ std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) co
 }
 
 double AccessCosts::rows_passing(const IndexCondition& condition) const {
-  // Estimating is a good part of planning a lookup, so it is not done twice.
+  // Estimating selectivity is a large part of planning a lookup, so the table's estimate is reused.
   if (call(equal, condition.restrictions, table_.pushed_restrictions)) return table_.pushed_rows;
   return rel_->tuples * selectivity_in_scan(root_, rel_, condition.restrictions);
 }
 
-Cost AccessCosts::for_candidates(double rows) const {
+Cost AccessCosts::fetch_cost(double rows) const {
   const std::vector<uint32_t> columns = table_.columns_of(rel_, expressions_);
   double from_file = 0;
   for (const uint32_t column : columns) {
@@ -132,7 +137,7 @@ Cost AccessCosts::for_candidates(double rows) const {
 }
 
 Cost AccessCosts::by_index(const IndexCondition& condition) const {
-  return for_candidates(rows_passing(condition));
+  return fetch_cost(rows_passing(condition));
 }
 
 Cost AccessCosts::in_order(uint32_t column, double share) const {
@@ -140,7 +145,7 @@ Cost AccessCosts::in_order(uint32_t column, double share) const {
   for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
     if (condition.key.column == column) rows = rows_passing(condition);
   }
-  return for_candidates(rows * share);
+  return fetch_cost(rows * share);
 }
 
 bool AccessCosts::expects_index(uint32_t column) const {
@@ -153,11 +158,12 @@ bool AccessCosts::expects_index(uint32_t column) const {
   return is_repeated && may_index(column) && table_.could_hold_index();
 }
 
-Access AccessCosts::cheapest(const List* joins) const {
-  Access best = cheapest_now(joins);
+AccessChoice AccessCosts::cheapest(const List* joins) const {
+  AccessChoice best = cheapest_now(joins);
   if (root_->parent_root == nullptr) return best;
   // A correlated subquery runs for each outer row, but reads the file only once and soon has an
-  // index. Charging each run for the first would distort the plan, and have it compiled by JIT.
+  // index. Charging every run the cost of the first would distort the plan, and trigger JIT
+  // compilation.
   std::vector<IndexCondition> probes = conditions(joins);
   for (const IndexCondition& condition : conditions(table_.pushed_restrictions)) {
     List* clauses = call(extract_actual_clauses, condition.restrictions, false);
@@ -173,8 +179,8 @@ Access AccessCosts::cheapest(const List* joins) const {
   return best;
 }
 
-Access AccessCosts::cheapest_now(const List* joins) const {
-  Access best{scan_};
+AccessChoice AccessCosts::cheapest_now(const List* joins) const {
+  AccessChoice best{scan_};
   if (joins != NIL) {
     QualCost tests;
     call(cost_qual_eval, &tests, const_cast<List*>(joins), root_);
@@ -189,7 +195,7 @@ Access AccessCosts::cheapest_now(const List* joins) const {
           (index.key.keying == Keying::Hashed && !condition.points)) {
         continue;
       }
-      // An index that is not finished has pieces to search.
+      // An unfinished index still has unsorted pieces, which a lookup must search.
       constexpr double kUnsortedShare = 0.25;
       const Cost cost =
           index.coverage * (by_index(condition) + (1 - index.progress) * kUnsortedShare * scan) +
@@ -215,7 +221,7 @@ List* pushable_joins(RelOptInfo* rel, const List* restrictions) {
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
     if (pushdown_enabled() && !restriction->pseudoconstant &&
         restriction_is_securely_promotable(restriction, rel) &&
-        indexable_test(as_in_scan(restriction, rel), TableInfo::of(rel)->definition)) {
+        indexable_test(clause_in_scan(restriction, rel), TableInfo::of(rel)->definition)) {
       pushable = call(lappend, pushable, restriction);
     }
   }

@@ -7,16 +7,17 @@
 
 namespace raw_fdw::pg {
 
-/// A way to get the rows that pass the pushed clauses. The executor chooses for itself; this is the
-/// planner's forecast.
-struct Access {
+/// The planner's forecast of how a scan will get the rows that pass the pushed clauses: through an
+/// index or without one. The executor makes its own choice.
+struct AccessChoice {
   Cost cost = 0;
   std::optional<uint32_t> index_column{};
 };
 
 /// The pushed clauses that test one column for values.
 struct IndexCondition {
-  IndexKey key;  ///< Of the index that would serve them best.
+  IndexKey key;  ///< The index that would serve the clauses best.
+  /// Whether any of the clauses tests for equality.
   bool points = false;
   List* restrictions = NIL;
 };
@@ -24,21 +25,21 @@ struct IndexCondition {
 /// The costs of the ways to read a raw table for one query.
 class AccessCosts {
  public:
-  /// `expressions` are what is needed of the rows.
+  /// `expressions` are what the query needs from each row.
   AccessCosts(PlannerInfo* root, RelOptInfo* rel, List* expressions);
 
   Cost scan() const { return scan_; }
 
-  /// With the indexes that there are or, in a correlated subquery, soon will be. `joins` are
-  /// further RestrictInfos, of pushable_joins().
-  Access cheapest(const List* joins = NIL) const;
+  /// Returns the cheapest access with the existing indexes or, in a correlated subquery, with those
+  /// that will soon exist. `joins` are further RestrictInfos, from pushable_joins().
+  AccessChoice cheapest(const List* joins = NIL) const;
 
-  /// Of `restrictions`, which are pushed.
+  /// Groups by column those of the pushed RestrictInfos that an index could serve.
   std::vector<IndexCondition> conditions(const List* restrictions) const;
 
-  /// With a finished index, whether there is one or not.
+  /// The cost of a lookup in a finished index, whether or not that index exists.
   Cost by_index(const IndexCondition& condition) const;
-  /// For reading the first `share` of the rows in a column's order.
+  /// The cost of reading the first `share` of the rows in a column's order, through an index.
   Cost in_order(uint32_t column, double share) const;
 
   /// Whether the query may use an index on the column, or work towards one.
@@ -47,9 +48,9 @@ class AccessCosts {
   bool expects_index(uint32_t column) const;
 
  private:
-  Access cheapest_now(const List* joins) const;
+  AccessChoice cheapest_now(const List* joins) const;
   double rows_passing(const IndexCondition& condition) const;
-  Cost for_candidates(double rows) const;
+  Cost fetch_cost(double rows) const;
 
   PlannerInfo* root_;
   RelOptInfo* rel_;
@@ -58,15 +59,16 @@ class AccessCosts {
   Cost scan_;
 };
 
-/// The share of the rows of `rel` that pass a List of RestrictInfos, with the values of other
-/// relations as parameters. PostgreSQL then sees two bounds on a column as one narrow range. As
-/// join conditions, each would pass a third of the rows.
+/// Returns the share of the rows of `rel` that pass a List of RestrictInfos. The values of other
+/// relations are treated as parameters, so that PostgreSQL sees two bounds on a column as one
+/// narrow range. As join conditions, each bound would be estimated to pass a third of the rows.
 double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restrictions);
 
-/// A wish for an index with which the query would cost `with`, if that is far below `without`.
+/// Returns a wish for an index if the query's cost `with` the index is at most half of its cost
+/// `without`.
 std::optional<IndexWish> wish_for(IndexKey key, bool points, Cost with, Cost without);
 
-/// Those of a List of join RestrictInfos that can be pushed once the other relations' values are
+/// Returns the join RestrictInfos that can be pushed down once the other relations' values are
 /// parameters.
 List* pushable_joins(RelOptInfo* rel, const List* restrictions);
 

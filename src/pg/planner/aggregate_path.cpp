@@ -10,9 +10,9 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// What one stage of the query asks for.
+/// The grouping that one upper stage of the query needs: GROUP BY, aggregates or DISTINCT.
 struct Grouping {
-  List* clauses;  ///< Of SortGroupClause.
+  List* clauses;  ///< A List of SortGroupClause.
   List* query_targets;
   PathTarget* target;
   List* having = NIL;
@@ -31,7 +31,7 @@ std::optional<Grouping> grouping_at(PlannerInfo* root, UpperRelationKind stage, 
   const auto& details = *static_cast<GroupPathExtraData*>(extra);
   Grouping grouping{query.groupClause, details.targetList, output->reltarget};
   if (stage == UPPERREL_GROUP_AGG) grouping.having = reinterpret_cast<List*>(details.havingQual);
-  // Only the partial results of partitions are worth combining.
+  // Partial aggregation is worthwhile only for partitions, whose results PostgreSQL combines.
   return stage == UPPERREL_GROUP_AGG || IS_OTHER_REL(input) ? std::optional(grouping)
                                                             : std::nullopt;
 }
@@ -54,7 +54,8 @@ std::optional<List*> grouping_keys(const Grouping& grouping) {
   return keys;
 }
 
-/// Adds the Aggrefs in `node` to `outputs`. Returns true if it needs anything that is not there.
+/// Adds the Aggrefs in `node` to `outputs`. Returns true if `node` needs a value that is neither an
+/// aggregate nor in `outputs`.
 bool collect_aggregates(Node* node, List** outputs) {
   if (node == nullptr || list_member(*outputs, node)) return false;
   if (IsA(node, Aggref)) {
@@ -93,7 +94,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
     return clamp_row_est(groups *
                          clauselist_selectivity(root, grouping->having, 0, JOIN_INNER, nullptr));
   });
-  const Access access = AccessCosts(root, input, outputs).cheapest();
+  const AccessChoice access = AccessCosts(root, input, outputs).cheapest();
   const Cost startup = access.cost * kAggregateScanShare + having.startup +
                        grouping->target->cost.startup +
                        input->rows * list_length(outputs) * cpu_operator_cost * kVectorCostFactor;
@@ -129,8 +130,8 @@ ForeignScan* make_aggregate_plan(ScanPlan plan, List* targets, Plan* outer_plan)
           makeTargetEntry(static_cast<Expr*>(copyObjectImpl(output)), number, nullptr, false));
     }
   });
-  // The plan must be seen to depend on their parameters and functions, though it evaluates them
-  // apart.
+  // The scan evaluates the clauses and outputs by itself. Their scan constants go into fdw_exprs,
+  // so that PostgreSQL sees that the plan depends on their parameters and functions.
   List* constants = scan_constants_in(call(list_concat_copy, plan.clauses, outputs));
   return call(make_foreignscan, targets, having, 0, constants, plan.encode(), scan_targets, NIL,
               outer_plan);

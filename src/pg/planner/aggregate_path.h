@@ -5,8 +5,8 @@
 
 namespace raw_fdw::pg {
 
-/// Adds a path that groups and aggregates within the scan, if all of that, and all of the table's
-/// clauses, can be done there exactly.
+/// Adds a path that groups and aggregates within the scan, if the scan can evaluate all keys, all
+/// aggregates and all of the table's clauses exactly.
 void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                          RelOptInfo* output, void* extra);
 

@@ -3,7 +3,7 @@
 #include "pg/api/guard.h"
 #include "pg/planner/table_info.h"
 
-// Nothing here has a destructor, so it calls PostgreSQL directly.
+// No object in this file has a destructor, so the code calls PostgreSQL directly.
 
 namespace raw_fdw::pg {
 namespace {
@@ -57,8 +57,8 @@ bool reads_raw_table(const PlannerInfo* root, const RelOptInfo* rel) {
   return false;
 }
 
-/// How many rows a path may well give. Only a low estimate is raised, and not beyond the rows of
-/// the largest table in it.
+/// Returns a pessimistic row count for a path. Only a low estimate is raised, and not beyond the
+/// rows of the path's largest table.
 double pessimistic_rows(const PlannerInfo* root, const Path* path) {
   constexpr double kLeastRows = 1000;
   constexpr double kLeastShare = 0.01;
@@ -78,7 +78,7 @@ bool is_probed(const JoinPath& loop) {
 }
 
 /// What a nested loop is charged on top of its estimate.
-Cost risk_of(const PlannerInfo* root, const JoinPath& loop) {
+Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
   // The planner calls costs within 1% a tie, and a loop wins a tie by its quick start.
   constexpr double kMarginOverTie = 0.02;
   const Path* outer = loop.outerjoinpath;
@@ -91,8 +91,8 @@ Cost risk_of(const PlannerInfo* root, const JoinPath& loop) {
          kMarginOverTie * loop.path.total_cost;
 }
 
-/// The nested loops among `paths` that have just been added for `join`, but for those that look
-/// each outer row up in one table.
+/// Returns the nested loops among `paths` that have just been added for `join`, except those that
+/// look each outer row up in a single table.
 List* risky_loops(const Join& join, const List* paths) {
   List* loops = NIL;
   for (Path* path : Items<Path>(paths)) {
@@ -120,8 +120,8 @@ bool can_hash(const Join& join) {
   return false;
 }
 
-/// Without another way to join, a loop can at least keep a small inner side. A large one is scanned
-/// again about as fast as it would be read back from a temporary file.
+/// Materializes the small inner sides of loops that no hash join can replace. A large inner side is
+/// scanned again about as fast as it would be read back from a temporary file.
 void materialize_inner_sides(const List* loops) {
   for (JoinPath* loop : Items<JoinPath>(loops)) {
     Path* inner = loop->innerjoinpath;
@@ -135,7 +135,7 @@ void materialize_inner_sides(const List* loops) {
 }
 
 /// Adds the hash and merge joins again, which the loops may have displaced. With a small outer side
-/// the best of them has the sides the other way round.
+/// the best such join has the sides swapped, so both orders are added.
 void add_other_joins(const Join& join) {
   const auto add = [&join](RelOptInfo* outer, RelOptInfo* inner, JoinType type) {
     add_paths_to_joinrel(join.root, join.rel, outer, inner, type, join.extra->sjinfo,
@@ -166,8 +166,9 @@ void guard_nested_loops(const Join& join) {
   rel->pathlist = list_difference_ptr(rel->pathlist, loops);
   rel->partial_pathlist = list_difference_ptr(rel->partial_pathlist, partial_loops);
   for (JoinPath* loop : Items<JoinPath>(list_concat_copy(loops, partial_loops))) {
-    // Under a LIMIT the start counts, but the first match may come last, or never.
-    const Cost risk = risk_of(join.root, *loop);
+    // The startup cost rises too. It decides under a LIMIT, yet the first match may come last, or
+    // never.
+    const Cost risk = risk_penalty(join.root, *loop);
     loop->path.startup_cost += risk;
     loop->path.total_cost += risk;
   }

@@ -6,14 +6,16 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Finds the table's expressions in equivalence classes, one in each round.
+/// The state of a search for the table's expressions in equivalence classes. Each call of
+/// generate_implied_equalities_for_column finds one expression.
 struct MemberSearch {
   Expr* current = nullptr;
   List* done = NIL;
 };
 
-bool is_sought(PlannerInfo* /*root*/, RelOptInfo* /*rel*/, EquivalenceClass* /*equivalence*/,
-               EquivalenceMember* member, void* argument) {
+bool is_current_member(PlannerInfo* /*root*/, RelOptInfo* /*rel*/,
+                       EquivalenceClass* /*equivalence*/, EquivalenceMember* member,
+                       void* argument) {
   auto& search = *static_cast<MemberSearch*>(argument);
   if (search.current == nullptr && !list_member(search.done, member->em_expr)) {
     search.current = member->em_expr;
@@ -25,8 +27,9 @@ bool is_sought(PlannerInfo* /*root*/, RelOptInfo* /*rel*/, EquivalenceClass* /*e
 List* movable_joins(PlannerInfo* root, RelOptInfo* rel) {
   List* joins = list_copy(rel->joininfo);
   for (MemberSearch search; rel->has_eclass_joins; search.current = nullptr) {
-    joins = list_concat(joins, generate_implied_equalities_for_column(root, rel, is_sought, &search,
-                                                                      rel->lateral_referencers));
+    joins =
+        list_concat(joins, generate_implied_equalities_for_column(
+                               root, rel, is_current_member, &search, rel->lateral_referencers));
     if (search.current == nullptr) break;
     search.done = lappend(search.done, search.current);
   }
@@ -49,8 +52,9 @@ List* parameterizations(PlannerInfo* root, RelOptInfo* rel, const List* joins) {
   return found;
 }
 
-/// As get_loop_count: the rows of the smallest of the relations.
-double probes_by(const PlannerInfo* root, Relids outer) {
+/// Estimates the number of probes as get_loop_count does: by the rows of the smallest outer
+/// relation.
+double estimate_probes(const PlannerInfo* root, Relids outer) {
   double probes = std::numeric_limits<double>::max();
   for (int id = -1; (id = bms_next_member(outer, id)) >= 0;) {
     if (const RelOptInfo* rel = root->simple_rel_array[id]) probes = std::min(probes, rel->rows);
@@ -74,7 +78,8 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     List* joins = pushable_joins(rel, parameters->ppi_clauses);
     const double pushed_rows =
         clamp_row_est(table.pushed_rows * selectivity_in_scan(root, rel, joins));
-    // No index covers deferred values. The estimate above took the sample that counts them.
+    // No index covers deferred values. Estimating the selectivity above has taken the sample that
+    // counts those values.
     constexpr double kFewDeferred = 100;
     if (std::ranges::any_of(costs.conditions(joins), [&table](const IndexCondition& condition) {
           return table.deferred_rows(condition.key.column) > kFewDeferred;
@@ -90,12 +95,13 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     const Cost startup = local.startup + rel->reltarget->cost.startup;
     const Cost delivery = startup + pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                           parameters->ppi_rows * rel->reltarget->cost.per_tuple;
-    const Access access = costs.cheapest(joins);
+    const AccessChoice access = costs.cheapest(joins);
 
     ScanPlan probe = plan;
     probe.index_column = access.index_column;
-    // An estimate of the probes can be far too low. That is safe only where they can pay for an
-    // index on the way, and none but the first few reads the file.
+    // The estimated number of probes can be far too low. So the path is safe only if an index
+    // exists or the probes themselves will lead to one, and only the first few probes read the
+    // file.
     bool safe = access.index_column.has_value();
     for (const IndexCondition& condition : costs.conditions(joins)) {
       if (!costs.may_index(condition.key.column)) continue;
@@ -106,7 +112,7 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
         probe.wish = wish_for(condition.key, condition.points, ideal, access.cost + delivery);
       const std::optional<IndexWish> wish =
           wish_for(condition.key, condition.points,
-                   ideal * probes_by(root, parameters->ppi_req_outer), plain_cost);
+                   ideal * estimate_probes(root, parameters->ppi_req_outer), plain_cost);
       if (wish && (!best_wish || wish->saving > best_wish->saving)) best_wish = wish;
     }
     if (!safe) continue;

@@ -8,8 +8,8 @@
 namespace raw_fdw::pg {
 
 /// Adds the paths by which a nested loop probes the table for each row of other relations. `plan`
-/// and `plain_cost` are those of the plain path. Returns the wish that this should carry: for an
-/// index with which probing would be far cheaper than it.
+/// and `plain_cost` belong to the unparameterized path. Returns a wish for that path to carry, if
+/// an index would make probing far cheaper than `plain_cost`.
 std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* rel,
                                                  const ScanPlan& plan, const AccessCosts& costs,
                                                  Cost plain_cost);

@@ -17,7 +17,7 @@ bool has_several_relations(const PlannerInfo* root) {
 
 /// The conditions and keys that involve `rel`. Join, grouping and sort keys are all members of
 /// equivalence classes.
-List* estimated_expressions(const PlannerInfo* root, const RelOptInfo* rel) {
+List* conditions_and_keys(const PlannerInfo* root, const RelOptInfo* rel) {
   List* expressions = NIL;
   for (const List* restrictions : {rel->baserestrictinfo, rel->joininfo}) {
     for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
@@ -34,11 +34,12 @@ List* estimated_expressions(const PlannerInfo* root, const RelOptInfo* rel) {
   return expressions;
 }
 
-/// `column`, and others that the planner is about to ask for, ascending.
+/// Returns `column` and the other columns whose statistics the planner is about to ask for, in
+/// ascending order.
 std::vector<uint32_t> columns_to_sample(PlannerInfo* root, const RelOptInfo* rel, uint32_t column) {
   constexpr size_t kMostAtOnce = 32;  // A condition on the whole row mentions every column.
   std::vector<uint32_t> columns =
-      TableInfo::of(rel)->columns_of(rel, call(estimated_expressions, root, rel));
+      TableInfo::of(rel)->columns_of(rel, call(conditions_and_keys, root, rel));
   std::erase_if(columns, [column, &sampled = TableInfo::of(rel)->sampled](uint32_t other) {
     return other == column || sampled.contains(other);
   });
@@ -56,20 +57,20 @@ void add_sampled(PlannerInfo* root, const RelOptInfo* rel, uint32_t column) {
   const auto key_for = [&](uint32_t number) {
     return SampleKey{table.id, number, info.contents_hash()};
   };
-  const auto take_kept = [&](uint32_t number) {
+  const auto take_cached = [&](uint32_t number) {
     auto kept = shared ? shared->sampled_statistics(key_for(number)) : std::nullopt;
     if (kept) info.sampled.emplace(number, std::move(*kept));
     return kept.has_value();
   };
-  if (take_kept(column)) return;
+  if (take_cached(column)) return;
 
   std::vector<uint32_t> columns = columns_to_sample(root, rel, column);
-  std::erase_if(columns, take_kept);
+  std::erase_if(columns, take_cached);
   BackendHost host;
   std::vector<ColumnStatistics> found = host.run_interruptibly(
       [&] { return sample_table(table, info.extent, columns, settings.decoder, host); });
   for (size_t i = 0; i < columns.size(); ++i) {
-    // A file that could not be read may be readable for the next query.
+    // An empty sample is not cached, since the file may be readable for the next query.
     if (shared && found[i].rows > 0) shared->keep_sampled_statistics(key_for(columns[i]), found[i]);
     info.sampled.emplace(columns[i], std::move(found[i]));
   }

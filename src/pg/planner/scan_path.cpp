@@ -12,20 +12,21 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// As get_parallel_divisor: the more workers there are, the less the leader does itself.
+/// Counts the processes that share the rows, as get_parallel_divisor does: the more workers there
+/// are, the less the leader does itself.
 double participants(int workers) {
   return workers + (parallel_leader_participation ? std::max(0.0, 1 - 0.3 * workers) : 0);
 }
 
 /// Whether `rel` may be a partition that is pruned only while the plan runs. A parallel scan would
-/// have surveyed its file by then.
+/// already have prescanned the partition's file by then.
 bool may_be_pruned_late(const RelOptInfo* rel) {
   return IS_OTHER_REL(rel) && has_executor_parameter(as_node(
                                   call(extract_actual_clauses, rel->baserestrictinfo, false)));
 }
 
 /// See ScanPlan::early_quals.
-List* early_among(const List* quals, RelOptInfo* rel) {
+List* early_qual_positions(const List* quals, RelOptInfo* rel) {
   return call([=] {
     List* positions = NIL;
     for (int i = 0; pushdown_enabled() && i < list_length(quals); ++i) {
@@ -66,7 +67,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const Cost scan = costs.scan();
   const Cost delivery = table.pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                         rel->rows * rel->reltarget->cost.per_tuple;
-  const Access access = costs.cheapest();
+  const AccessChoice access = costs.cheapest();
   add_sorted_paths(root, rel, plan, costs, startup, delivery);
   plan.wish = add_parameterized_paths(root, rel, plan, costs, access.cost + delivery);
   ScanPlan serial = plan;
@@ -74,8 +75,9 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   call(add_path, rel,
        make_path(root, rel, serial, rel->rows, startup, startup + access.cost + delivery));
 
-  // Threads already spread the scan over the cores; workers add only the handling of its rows. A
-  // small table has a partial path too, or no join with it could be parallel.
+  // Threads already spread the scan over the cores, so parallel workers speed up only PostgreSQL's
+  // handling of the rows. Even a small table gets a partial path, since otherwise no join with it
+  // could be parallel.
   if (!table.is_divisible || !rel->consider_parallel || rel->lateral_relids != nullptr ||
       may_be_pruned_late(rel)) {
     return;
@@ -84,9 +86,9 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
       std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
                        max_parallel_workers_per_gather));
   const double share = 1 / participants(workers);
-  const Cost survey = table.survey_cost(rel);
-  const Cost reading = table.survey_fills_cache(rel) ? scan : survey + scan;
-  Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share), startup + survey,
+  const Cost prescan = table.survey_cost(rel);
+  const Cost reading = table.survey_fills_cache(rel) ? scan : prescan + scan;
+  Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share), startup + prescan,
                             startup + reading + delivery * share);
   partial->parallel_safe = partial->parallel_aware = true;
   partial->parallel_workers = workers;
@@ -109,7 +111,7 @@ ForeignScan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, Oid /*relation*/,
   }
   List* local =
       call([=] { return list_difference_ptr(extract_actual_clauses(clauses, false), pushed); });
-  if (!table.definition.table.virtuals.empty()) plan.early_quals = early_among(local, rel);
+  if (!table.definition.table.virtuals.empty()) plan.early_quals = early_qual_positions(local, rel);
   List* expressions = std::exchange(plan.expressions, NIL);
   return call(make_foreignscan, targets, local, rel->relid, expressions, plan.encode(), NIL, pushed,
               outer_plan);

@@ -5,8 +5,9 @@
 
 namespace raw_fdw::pg {
 
-/// A path of a base relation that needs the rows of `outer`, if given. It stays in the leader:
-/// copies of it in workers would have no means to agree on a version of the file.
+/// Makes a path for a base relation, parameterized by `outer` if that is given. The path is not
+/// parallel safe, since copies of the scan in several workers could not agree on a version of the
+/// file.
 Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
                 Cost total, List* pathkeys = NIL, Relids outer = nullptr);
 

@@ -8,8 +8,8 @@
 
 namespace raw_fdw::pg {
 
-/// Compiles the sort keys of a Sorted plan, which start `expressions`, up to the first that
-/// vectors cannot order.
+/// Compiles the sort keys of a Sorted plan, which are the first elements of `expressions`. Stops
+/// before the first key that vectors cannot order.
 std::vector<SortKey> compile_sort_keys(const ScanPlan& plan, const List* expressions,
                                        Compiler& compiler);
 

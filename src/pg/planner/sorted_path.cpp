@@ -10,7 +10,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// About the most rows that are sorted together when an index has their order.
+/// The logarithm of about the largest batch that is sorted at once when rows are read in an index's
+/// order.
 constexpr double kBatchRowsLog2 = 14;
 
 /// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
@@ -68,7 +69,7 @@ class SortedPaths {
       if (limit != nullptr) plan.expressions = call(lappend, plan.expressions, limit);
     }
 
-    // PostgreSQL too assumes a tenth of the rows for a limit that it cannot tell.
+    // Like PostgreSQL, assume a tenth of the rows if the limit is not known.
     const double rows =
         std::min(rel_->rows, root_->limit_tuples > 0 ? root_->limit_tuples : rel_->rows / 10 + 1);
     const auto add = [&](Cost finding) {
@@ -79,7 +80,7 @@ class SortedPaths {
                      root_->sort_pathkeys));
     };
     constexpr double kRankingOperators = 4;
-    const Access access = costs_.cheapest();
+    const AccessChoice access = costs_.cheapest();
     const Cost ranking = access.cost * kTopRowsScanShare +
                          rel_->rows * kRankingOperators * cpu_operator_cost * kVectorCostFactor;
     plan.index_column = access.index_column;
@@ -88,8 +89,8 @@ class SortedPaths {
       return add(ranking);
     }
 
-    // Batches double, so about twice as many rows are looked at as are needed. A second key needs
-    // all that tie in the first.
+    // Batches double in size, so about twice as many rows are read as are needed. With a second
+    // key, all rows that tie in the first key are read too.
     double share = 2 * rows / rel_->rows;
     if (list_length(plan.sort_operators) > 1) {
       List* first_key = call(lappend, NIL, argument(plan.expressions, 0));
@@ -106,7 +107,8 @@ class SortedPaths {
     add(ranking);
   }
 
-  /// `startup` and `delivery` are as for a plain path.
+  /// Adds a path that reads all rows in an index's order. `startup` and `delivery` are the costs of
+  /// the unsorted path.
   void add_ordered(List* pathkeys, Cost startup, Cost delivery) {
     std::optional<Sorting> sorting = sorting_for(pathkeys, true);
     if (!sorting || !sorting->column || !has_order(*sorting->column)) return;
@@ -122,7 +124,8 @@ class SortedPaths {
              call(list_truncate, call(list_copy, pathkeys), list_length(plan.sort_operators))));
   }
 
-  /// The order by a column, if a merge join could use it.
+  /// Returns the pathkeys for a column's ascending order, or NIL if the query, such as a merge join
+  /// in it, has no use for that order.
   List* merge_order(uint32_t column) const {
     return call([&] {
       const AttrNumber attribute = table_.definition.attributes[column];
@@ -143,11 +146,12 @@ class SortedPaths {
  private:
   struct Sorting {
     ScanPlan plan;
-    std::optional<uint32_t> column;  ///< The first key, if it is one.
+    std::optional<uint32_t> column;  ///< Set if the first key is a plain column.
   };
 
-  /// With `only_columns`, for as many of the keys as are. Others might raise an error for a row
-  /// that a later step would have dropped.
+  /// Makes a Sorted plan for `pathkeys`. With `only_columns`, the plan sorts only by the leading
+  /// keys that are plain columns. Other keys might raise an error for a row that a later step would
+  /// have dropped.
   std::optional<Sorting> sorting_for(const List* pathkeys, bool only_columns) const {
     ScanPlan plan = plan_;
     for (const PathKey* key : Items<PathKey>(pathkeys)) {

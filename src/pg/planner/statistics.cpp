@@ -14,11 +14,13 @@ namespace {
 
 get_relation_stats_hook_type previous_hook;
 
-/// The rows of pg_statistic that this connection has made. Planning asks for one several times.
+/// Caches the pg_statistic rows that this connection has made, since planning asks for the same row
+/// several times.
 class StatisticsRowCache {
  public:
-  /// `source` is a hash of what `describe` would go by. The result is null if that gives nothing,
-  /// and is valid until the next call.
+  /// Returns the column's row, which is valid until the next call. `source` is a hash of the inputs
+  /// of `describe`, and the row is made again when that hash changes. Returns null if `describe`
+  /// gives nothing.
   HeapTuple get(const FormData_pg_attribute& attribute, ColumnType type, uint64_t source,
                 const std::function<std::optional<ColumnStatistics>()>& describe) {
     constexpr size_t kMaxEntries = 256;
@@ -56,8 +58,9 @@ class StatisticsRowCache {
   size_t made_ = 0;
 };
 
-/// Names the state of a column's sketch. Making the row again for every few lines of a log would
-/// take longer than looking those up, so there it changes only as the rows grow by a 64th.
+/// Returns a hash that identifies the state of a column's sketch. For an append-only file the hash
+/// changes only when the rows have grown by a 64th, since remaking the pg_statistic row for every
+/// few lines of a log would take longer than the query.
 uint64_t sketch_state(const FileKey& key, uint64_t rows, bool append_only) {
   constexpr double kStepsPerDoubling = 45;
   const uint64_t file = mix_hash(mix_hash(key.definition, key.settings), key.version.identity());
@@ -72,10 +75,11 @@ HeapTuple statistics_row(PlannerInfo* root, const RelOptInfo* rel, uint32_t colu
   const Table& table = info.definition.table;
   const bool is_known = !info.has_many_files && info.known && column < info.known->columns.size();
   const ColumnSummary sketched = is_known ? info.known->columns[column] : ColumnSummary();
-  // The start of a file need not be like the rest.
+  // A sketch counts only if it covers most rows, since the start of a file need not resemble the
+  // rest.
   const bool has_sketch = 2 * static_cast<double>(sketched.sketched_rows) > rel->tuples;
 
-  // Scans leave no sketches of a table of many files, so its estimates always come from a sample.
+  // Scans leave no sketches of a table of many files, so its statistics always come from a sample.
   if ((!has_sketch || defers_too_many(sketched.deferred_values, sketched.sketched_rows)) &&
       (info.has_many_files || plan_depends_on_statistics(root))) {
     if (const ColumnStatistics* sampled = sampled_statistics(root, rel, column)) {

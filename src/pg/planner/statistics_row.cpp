@@ -10,11 +10,12 @@ namespace {
 constexpr size_t kMaxCommonValues = 100;
 constexpr size_t kMaxBounds = 101;
 
-/// A value of the sample, and how often it is there.
-struct Run {
+/// A distinct value of the sample, and how often it occurs.
+struct ValueCount {
   Datum value;
   size_t count;
-  bool cut = false;  ///< Then it stands for longer strings, which are no common value.
+  /// The value is a prefix of longer strings, and so cannot be a most common value.
+  bool cut = false;
 };
 
 Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWriter& writer,
@@ -34,9 +35,9 @@ Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWrite
 }
 
 /// The distinct values of the sample, in the column's order.
-std::vector<Run> sorted_runs(std::span<const ColumnSketch::Sample> samples, ColumnType type,
-                             const FormData_pg_attribute& attribute, Oid less) {
-  std::vector<Run> values;
+std::vector<ValueCount> sorted_runs(std::span<const ColumnSketch::Sample> samples, ColumnType type,
+                                    const FormData_pg_attribute& attribute, Oid less) {
+  std::vector<ValueCount> values;
   DatumWriter writer(type);
   for (const ColumnSketch::Sample& sample : samples) {
     values.push_back({sample_datum(sample, type.kind, writer, attribute), 1, sample.is_cut()});
@@ -45,14 +46,14 @@ std::vector<Run> sorted_runs(std::span<const ColumnSketch::Sample> samples, Colu
   order.ssup_cxt = CurrentMemoryContext;
   order.ssup_collation = attribute.attcollation;
   call(PrepareSortSupportFromOrderingOp, less, &order);
-  const auto is_less = [&](const Run& a, const Run& b) {
+  const auto is_less = [&](const ValueCount& a, const ValueCount& b) {
     return order.comparator(a.value, b.value, &order) < 0;
   };
-  std::vector<Run> runs;
+  std::vector<ValueCount> runs;
   runs.reserve(values.size());
   call([&] {
     std::sort(values.begin(), values.end(), is_less);
-    for (const Run& value : values) {
+    for (const ValueCount& value : values) {
       if (runs.empty() || is_less(runs.back(), value)) runs.push_back({value.value, 0});
       ++runs.back().count;
       runs.back().cut |= value.cut;
@@ -62,31 +63,33 @@ std::vector<Run> sorted_runs(std::span<const ColumnSketch::Sample> samples, Colu
 }
 
 /// Moves the common values out of `runs`, most common first.
-std::vector<Run> take_common(std::vector<Run>& runs, double sampled, double distinct,
-                             double run_length) {
-  // Either the sample has about all values, or one must stand out from what chance would give.
+std::vector<ValueCount> take_common(std::vector<ValueCount>& runs, double sampled, double distinct,
+                                    double run_length) {
+  // If the sample has nearly all distinct values, each is common. Otherwise a value must occur
+  // clearly more often than chance would explain.
   const bool all =
       distinct <= kMaxCommonValues && static_cast<double>(runs.size()) >= 0.9 * distinct;
   const double expected = sampled / distinct;
   const double least = all ? 1 : expected + 3 * std::sqrt(expected * run_length) + 3 * run_length;
-  std::vector<Run*> order;
-  for (Run& run : runs) {
+  std::vector<ValueCount*> order;
+  for (ValueCount& run : runs) {
     if (!run.cut && static_cast<double>(run.count) >= least) order.push_back(&run);
   }
-  std::stable_sort(order.begin(), order.end(), [](Run* a, Run* b) { return a->count > b->count; });
+  std::stable_sort(order.begin(), order.end(),
+                   [](ValueCount* a, ValueCount* b) { return a->count > b->count; });
   order.resize(std::min(order.size(), kMaxCommonValues));
 
-  std::vector<Run> common;
+  std::vector<ValueCount> common;
   common.reserve(order.size());
-  for (Run* run : order) common.push_back({run->value, std::exchange(run->count, 0)});
-  std::erase_if(runs, [](const Run& run) { return run.count == 0; });
+  for (ValueCount* run : order) common.push_back({run->value, std::exchange(run->count, 0)});
+  std::erase_if(runs, [](const ValueCount& run) { return run.count == 0; });
   return common;
 }
 
-std::vector<Datum> histogram(const std::vector<Run>& runs) {
+std::vector<Datum> histogram(const std::vector<ValueCount>& runs) {
   if (runs.size() < 2) return {};
   std::vector<Datum> values;
-  for (const Run& run : runs) values.insert(values.end(), run.count, run.value);
+  for (const ValueCount& run : runs) values.insert(values.end(), run.count, run.value);
   std::vector<Datum> bounds(std::min(kMaxBounds, runs.size()));
   for (size_t i = 0; i < bounds.size(); ++i)
     bounds[i] = values[i * (values.size() - 1) / (bounds.size() - 1)];
@@ -155,10 +158,10 @@ HeapTuple make_statistics_row(const ColumnStatistics& statistics, ColumnType typ
 
   const TypeCacheEntry* operators =
       call(lookup_type_cache, attribute.atttypid, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
-  std::vector<Run> runs = sorted_runs(statistics.values, type, attribute, operators->lt_opr);
+  std::vector<ValueCount> runs = sorted_runs(statistics.values, type, attribute, operators->lt_opr);
   std::vector<Datum> common;
   std::vector<Datum> frequencies;
-  for (const Run& run : take_common(runs, sampled, distinct, statistics.run_length)) {
+  for (const ValueCount& run : take_common(runs, sampled, distinct, statistics.run_length)) {
     common.push_back(run.value);
     frequencies.push_back(
         Float4GetDatum(static_cast<float>(present * static_cast<double>(run.count) / sampled)));

@@ -12,14 +12,15 @@ namespace raw_fdw::pg {
 /// What the planner knows of a raw table that a query scans. It is the RelOptInfo's fdw_private.
 class TableInfo final : public Owned {
  public:
-  /// Looks at the files and the cache, unless it has done so, and sets the pages and tuples of
-  /// `rel`. Null unless that is the scan of a raw table.
+  /// Inspects the files and the cache, unless that has been done, and sets the pages and tuples of
+  /// `rel`. Returns null unless `rel` is the scan of a raw table.
   static const TableInfo* look_at(RelOptInfo* rel, Oid relation);
 
-  /// The same, and then sorts the restrictions and estimates the rows that pass them.
+  /// Implements GetForeignRelSize: calls inspect(), splits the restrictions into pushed and local
+  /// ones, and estimates the rows that pass them.
   static void set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation);
 
-  /// Null unless `rel` is the scan of a raw table that has been looked at.
+  /// Returns null unless `rel` is the scan of a raw table that has been inspected.
   static const TableInfo* of(const RelOptInfo* rel);
 
   explicit TableInfo(Relation relation)
@@ -28,32 +29,35 @@ class TableInfo final : public Owned {
   /// The cost of making the attributes that `expressions` mention, and applying the pushed clauses.
   Cost scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const;
 
-  /// Whether `expressions` read a column whose values are known to be mostly deferred. A sink would
-  /// only add to PostgreSQL's work on those rows.
+  /// Whether `expressions` read a column whose values are known to be mostly deferred. Aggregating
+  /// in the scan would only add to PostgreSQL's work on those rows.
   bool reads_mostly_deferred(const RelOptInfo* rel, List* expressions) const;
 
-  /// The part of scan_cost() that a parallel scan spends before its workers start.
+  /// The part of scan_cost() that a parallel scan spends on its prescan: the leader's pass over the
+  /// file before the workers start.
   Cost survey_cost(const RelOptInfo* rel) const;
 
-  /// Whether the survey caches the columns. If not, the workers read the file a second time.
+  /// Whether the prescan caches the columns. If not, the workers read the file a second time.
   bool survey_fills_cache(const RelOptInfo* rel) const;
 
-  /// Those that `expressions` read.
+  /// Returns the columns that `expressions` read.
   std::vector<uint32_t> columns_of(const RelOptInfo* rel, List* expressions) const;
 
   /// The share of the file in which a column is cached.
   double cached_share(uint32_t column) const;
-  /// The same, with nearly all that is in the native tables.
+  /// Like cached_share(), but what is only in the native tables counts too, at a small discount.
   double quick_share(uint32_t column) const;
 
-  /// Whether scans of a column are quick, and have an index, or would start one if they were many.
+  /// Whether a column is fully cached, and either has an index or would get one from repeated
+  /// scans.
   bool can_earn_index(uint32_t column) const;
   /// Whether an index covers nearly all rows of a column.
   bool has_index(uint32_t column) const;
   /// Whether many scans would lead to an index, though nothing may be cached yet.
   bool could_hold_index() const;
   bool has_deferred(uint32_t column) const;
-  /// As far as scans or the sample have shown. No index covers them, so each probe converts them.
+  /// The number of a column's deferred values, as far as scans or the sample have shown. No index
+  /// covers deferred values, so each probe converts them all.
   double deferred_rows(uint32_t column) const;
 
   /// TableExtent::contents_hash, computed only once.
@@ -61,36 +65,39 @@ class TableInfo final : public Owned {
 
   struct KnownIndex {
     IndexKey key;
-    double coverage = 0;  ///< The share of the file's rows.
+    double coverage = 0;  ///< The share of the file's rows that the index covers.
     double progress = 0;
     bool orders_file = false;
   };
 
   std::shared_ptr<const Definition> shared_definition;
   const Definition& definition;
-  /// Whether this query may use indexes, and those that there are if so.
+  /// Whether this query may use indexes. If so, `indexes` lists the existing ones.
   bool uses_indexes = false;
   std::vector<KnownIndex> indexes;
   bool has_many_files = false;
-  /// Whether it is being written to, without append_only. Each pass then compares all of it, and
-  /// parallel workers would meet different versions.
+  /// Whether the file is being written to, and the table is not append_only. Each pass then
+  /// compares the whole file, and parallel workers would see different versions.
   bool is_moving = false;
-  /// Whether several processes can each read a part.
+  /// Whether several processes can each read a part of the file.
   bool is_divisible = false;
-  /// Present if the cache knows this version of the file, or of a typical one of many.
+  /// The cache's summary of this version of the file, if it has one. For a table of many files, it
+  /// describes a typical file.
   std::optional<FileSummary> known;
-  /// It has no files if the table reads a program, or none could be found.
+  /// The table's files. There are none if the table reads a program, or if no file was found.
   TableExtent extent;
-  /// By column, what has been sampled or found in the cache so far; see sampled_statistics.h.
+  /// The sampled statistics that have been made or found in the cache so far, by column; see
+  /// sampled_statistics.h.
   mutable std::map<uint32_t, ColumnStatistics> sampled;
 
   // The restrictions as Lists of Expr, each in the order in which PostgreSQL would test them.
   List* pushed = NIL;
   List* local = NIL;
   List* pushed_restrictions = NIL;  ///< The RestrictInfos of `pushed`.
-  /// Those without columns, which PostgreSQL tests above a scan but not above an aggregate path.
+  /// The restrictions without columns. PostgreSQL tests them above a scan, but not above an
+  /// aggregate path.
   List* gating = NIL;
-  double pushed_rows = 0;  ///< Expected to pass the pushed clauses.
+  double pushed_rows = 0;  ///< The rows that are expected to pass the pushed clauses.
 
  private:
   struct Size {
@@ -100,12 +107,13 @@ class TableInfo final : public Owned {
 
   void look_at_source(RelOptInfo* rel);
   Size look_at_many(const std::vector<std::string>& paths);
-  /// Sets `known`. Rows are below zero if it would have to read the file but may not.
+  /// Estimates a file's size, and sets `known`. The row count is negative if the file would have to
+  /// be read and `may_read` is false.
   Size look_at_file(const TableExtent::File& found, bool may_read);
   void look_at_indexes(const Cache& cache);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
-  /// Of the chunks that are `known`.
+  /// Converts a number of the chunks in `known` to a share of the file.
   double share_of_chunks(uint32_t chunks) const;
 
   static bool is_raw_scan(const RelOptInfo* rel);
@@ -117,8 +125,8 @@ class TableInfo final : public Owned {
 inline constexpr double kVectorCostFactor = 0.05;
 
 /// Reading a file can cost so much that paths which differ only in what follows come within the 1%
-/// that add_path() calls a tie. A path that does more in the scan gets this share of the scan's
-/// cost, which also stands for the chunks that zone maps spare it.
+/// that add_path() calls a tie. So a path that does more in the scan is charged only this share of
+/// the scan's cost. The discount also stands for the chunks that zone maps let the path skip.
 inline constexpr double kAggregateScanShare = 0.9;
 inline constexpr double kTopRowsScanShare = 0.95;
 

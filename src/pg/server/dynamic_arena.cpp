@@ -20,8 +20,9 @@ namespace {
 /// A whole number of pages on any processor.
 constexpr size_t kFirstCommitBytes = 64 << 10;
 
-/// A segment that is a file. PostgreSQL prefers the room that min_dynamic_shared_memory sets aside,
-/// so that room is taken for a moment, in pieces of `bytes`.
+/// Creates a segment that is backed by a file. PostgreSQL prefers the memory that
+/// min_dynamic_shared_memory sets aside, so that memory is first used up, in pieces of `bytes`, and
+/// then released.
 dsm_segment* create_file_segment(size_t bytes) {
   List* pieces = NIL;
   dsm_segment* segment = nullptr;
@@ -60,11 +61,13 @@ std::span<std::byte> region_of(dsm_segment* segment) {
 dsm_segment* create_sparse_arena(size_t size, const char* folder, const char* prefix) {
   struct statvfs space {};
   if (statvfs(folder, &space) != 0) return nullptr;
-  // Parallel queries need room beside it. A file system without a limit reports no blocks.
+  // Leave half of the file system to parallel queries. A file system without a limit reports no
+  // blocks.
   const bool limited = space.f_blocks != 0;
   if (limited) size = std::min<size_t>(size, space.f_blocks * space.f_frsize / 2);
 
-  // The pieces take fewer than half of the server's slots for segments.
+  // The pieces of create_file_segment() must take fewer than half of the server's slots for
+  // segments.
   const size_t piece =
       (static_cast<size_t>(min_dynamic_shared_memory) << 20) / (32 + 2 * MaxBackends);
   const size_t first = round_up(std::max(piece, kFirstCommitBytes), kFirstCommitBytes);

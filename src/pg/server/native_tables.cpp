@@ -1,6 +1,7 @@
-// A blob is cut into rows that each fill a page. TOAST would do that too, but it reads through all
-// of shared_buffers. Pieces go through a small ring of buffers instead, as a large sequential scan
-// does, so that they evict nothing that the server's own tables need.
+// An item's bytes, its blob, are cut into pieces: rows that each fill a page. TOAST would do that
+// too, but it reads through all of shared_buffers. Pieces go through a small ring of buffers
+// instead, as a large sequential scan does, so that they evict nothing that the server's own tables
+// need.
 
 #include "pg/server/native_tables.h"
 
@@ -18,11 +19,11 @@ constexpr const char* kPieces = "_native_pieces";
 
 enum ItemColumn { kRelation = 1, kStamp, kColumn, kChunk, kBlob, kBytes, kRows, kText, kLabel };
 
-/// How the data of a row of pieces starts.
+/// The first bytes of the data of a row of _native_pieces.
 struct PieceHead {
   uint64_t blob;
   uint32_t number;
-  uint32_t length_word;  ///< Of its bytea.
+  uint32_t length_word;  ///< The varlena header of the row's bytea.
 };
 
 constexpr size_t kPieceOffset = MAXALIGN(SizeofHeapTupleHeader) + sizeof(PieceHead);
@@ -30,7 +31,8 @@ constexpr size_t kPieceBytes = MaxHeapTupleSize - kPieceOffset;
 
 constexpr uint64_t kSmallTableBytes = 4 << 20;
 
-/// Call within uninterrupted(), like for_each_piece() and remove_pieces().
+/// Returns this process's ring of buffers for one kind of access. This function, for_each_piece()
+/// and remove_pieces() must be called within uninterrupted().
 BufferAccessStrategy ring(BufferAccessStrategyType type) {
   static std::array<BufferAccessStrategy, BAS_VACUUM + 1> rings{};
   if (rings[type] == nullptr) {
@@ -41,26 +43,27 @@ BufferAccessStrategy ring(BufferAccessStrategyType type) {
   return rings[type];
 }
 
-/// Calls `visit` with the place of each of a blob's rows, dead or alive, and its pinned buffer.
+/// Calls `visit` with the TID of each of a blob's rows, dead or alive, and its pinned buffer.
 template <typename Visitor>
-void for_each_piece(const OwnTable& pieces, uint64_t blob, BufferAccessStrategyType use,
+void for_each_piece(const ExtensionTable& pieces, uint64_t blob, BufferAccessStrategyType use,
                     Visitor visit) {
   const Datum key = UInt64GetDatum(blob);
   IndexScanDesc scan = pieces.begin_scan({&key, 1});
   const BlockNumber blocks = RelationGetNumberOfBlocks(pieces.heap);
-  while (const ItemPointerData* place = index_getnext_tid(scan, ForwardScanDirection)) {
-    const BlockNumber block = ItemPointerGetBlockNumberNoCheck(place);
+  while (const ItemPointerData* tid = index_getnext_tid(scan, ForwardScanDirection)) {
+    const BlockNumber block = ItemPointerGetBlockNumberNoCheck(tid);
     if (block >= blocks) continue;
     const ::Buffer buffer =
         ReadBufferExtended(pieces.heap, MAIN_FORKNUM, block, RBM_ZERO_ON_ERROR, ring(use));
-    visit(*place, buffer);
+    visit(*tid, buffer);
     ReleaseBuffer(buffer);
   }
   index_endscan(scan);
 }
 
-/// Empty unless the row is that piece. Whether it is visible does not matter, since a blob's number
-/// is used once and its bytes are verified. Asking would set hint bits, and so have scans write.
+/// Returns the bytes of the row at `offset` if that row is piece `number` of `blob`, and otherwise
+/// nothing. The row's visibility does not matter, since a blob's number is used only once and its
+/// bytes are verified. Checking visibility would set hint bits, and so make scans write.
 std::span<const char> piece_at(Page page, OffsetNumber offset, uint64_t blob, uint32_t number) {
   if (offset < FirstOffsetNumber || offset > PageGetMaxOffsetNumber(page)) return {};
   const ItemIdData* item = PageGetItemId(page, offset);
@@ -75,14 +78,14 @@ std::span<const char> piece_at(Page page, OffsetNumber offset, uint64_t blob, ui
   return {row + kPieceOffset, length - kPieceOffset};
 }
 
-void remove_pieces(const OwnTable& pieces, uint64_t blob) {
-  for_each_piece(pieces, blob, BAS_BULKWRITE, [&](ItemPointerData place, ::Buffer buffer) {
+void remove_pieces(const ExtensionTable& pieces, uint64_t blob) {
+  for_each_piece(pieces, blob, BAS_BULKWRITE, [&](ItemPointerData tid, ::Buffer buffer) {
     HeapTupleData row;
     LockBuffer(buffer, BUFFER_LOCK_SHARE);
     const bool alive =
-        heap_hot_search_buffer(&place, pieces.heap, buffer, SnapshotSelf, &row, nullptr, true);
+        heap_hot_search_buffer(&tid, pieces.heap, buffer, SnapshotSelf, &row, nullptr, true);
     LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-    if (alive) simple_heap_delete(pieces.heap, &place);
+    if (alive) simple_heap_delete(pieces.heap, &tid);
   });
 }
 
@@ -95,7 +98,7 @@ std::vector<Datum> key_of(const NativeRange& range) {
   return key;
 }
 
-void read_item(const OwnTable& items, HeapTuple row, NativeItem& item) {
+void read_item(const ExtensionTable& items, HeapTuple row, NativeItem& item) {
   const auto value = [&](ItemColumn column) { return items.value(row, column); };
   item.key = {DatumGetObjectId(value(kRelation)), DatumGetUInt64(value(kStamp)),
               DatumGetInt32(value(kColumn)), DatumGetUInt32(value(kChunk))};
@@ -106,11 +109,12 @@ void read_item(const OwnTable& items, HeapTuple row, NativeItem& item) {
   item.label = text_of(value(kLabel));
 }
 
-/// Calls `work` with both tables, which lock_native_items() has locked.
-void write_tables(const std::function<void(OwnTable& items, OwnTable& pieces)>& work) {
+/// Calls `work` with both native tables, which lock_native_items() must have locked.
+void write_tables(const std::function<void(ExtensionTable& items, ExtensionTable& pieces)>& work) {
   bool done = false;
-  OwnTable::use(kItems, RowExclusiveLock, [&](OwnTable& items) {
-    done = OwnTable::use(kPieces, RowExclusiveLock, [&](OwnTable& pieces) { work(items, pieces); });
+  ExtensionTable::use(kItems, RowExclusiveLock, [&](ExtensionTable& items) {
+    done = ExtensionTable::use(kPieces, RowExclusiveLock,
+                               [&](ExtensionTable& pieces) { work(items, pieces); });
   });
   if (!done) throw Error(sqlstate::kLockNotAvailable, "could not lock the native tables");
 }
@@ -119,7 +123,7 @@ class NativeTables final : public NativeStore {
  public:
   void list(const NativeRange& range,
             const std::function<void(const NativeItem&)>& visit) override {
-    OwnTable::use(kItems, AccessShareLock, [&](const OwnTable& items) {
+    ExtensionTable::use(kItems, AccessShareLock, [&](const ExtensionTable& items) {
       NativeItem item;
       items.scan(key_of(range), [&](HeapTuple row) {
         read_item(items, row, item);
@@ -130,12 +134,12 @@ class NativeTables final : public NativeStore {
   }
 
   bool read(uint64_t blob, std::span<std::byte> into) override {
-    OwnTable::use(kPieces, AccessShareLock, [&](const OwnTable& pieces) {
+    ExtensionTable::use(kPieces, AccessShareLock, [&](const ExtensionTable& pieces) {
       uint32_t number = 0;
-      const auto copy = [&](const ItemPointerData& place, ::Buffer buffer) {
+      const auto copy = [&](const ItemPointerData& tid, ::Buffer buffer) {
         LockBuffer(buffer, BUFFER_LOCK_SHARE);
         const std::span<const char> piece =
-            piece_at(BufferGetPage(buffer), place.ip_posid, blob, number);
+            piece_at(BufferGetPage(buffer), tid.ip_posid, blob, number);
         if (!piece.empty() && piece.size() <= into.size()) {
           memcpy(into.data(), piece.data(), piece.size());
           into = into.subspan(piece.size());
@@ -149,7 +153,7 @@ class NativeTables final : public NativeStore {
   }
 
   void insert(const NativeItem& item, std::span<const std::byte> bytes) override {
-    write_tables([&](const OwnTable& items, const OwnTable& pieces) {
+    write_tables([&](const ExtensionTable& items, const ExtensionTable& pieces) {
       BulkInsertStateData bulk{.strategy = nullptr, .current_buf = InvalidBuffer};
       uninterrupted([&] { bulk.strategy = ring(BAS_BULKWRITE); });
       alignas(int) std::array<char, VARHDRSZ + kPieceBytes> piece;
@@ -175,7 +179,7 @@ class NativeTables final : public NativeStore {
   Removed remove(const NativeRange& range, uint64_t most_bytes) override {
     Removed removed;
     uint64_t effort = 0;
-    write_tables([&](const OwnTable& items, const OwnTable& pieces) {
+    write_tables([&](const ExtensionTable& items, const ExtensionTable& pieces) {
       NativeItem item;
       items.scan(key_of(range), [&](HeapTuple row) {
         removed.all = effort < most_bytes;
@@ -196,7 +200,7 @@ class NativeTables final : public NativeStore {
 
 NativeStore* native_tables() {
   static NativeTables tables;
-  return !call(RecoveryInProgress) && OidIsValid(OwnTable::find(kItems)) ? &tables : nullptr;
+  return !call(RecoveryInProgress) && OidIsValid(ExtensionTable::find(kItems)) ? &tables : nullptr;
 }
 
 NativeStore* native_tables_in_use() { return native_size() != 0 ? native_tables() : nullptr; }
@@ -207,8 +211,8 @@ bool lock_native_items(Oid relation, bool wait) {
     return wait || call(ConditionalLockRelationOid, locked, mode);
   };
   return lock(relation, ShareUpdateExclusiveLock) &&
-         lock(OwnTable::find(kItems), RowExclusiveLock) &&
-         lock(OwnTable::find(kPieces), RowExclusiveLock);
+         lock(ExtensionTable::find(kItems), RowExclusiveLock) &&
+         lock(ExtensionTable::find(kPieces), RowExclusiveLock);
 }
 
 bool has_disk_space(Relation relation) {
@@ -220,8 +224,8 @@ bool has_disk_space(Relation relation) {
 
 bool has_disk_space_for_native() {
   bool enough = true;
-  OwnTable::use(kPieces, AccessShareLock, [&enough](const OwnTable& pieces) {
-    // Removed pieces take room until a vacuum, which an old snapshot can put off for good.
+  ExtensionTable::use(kPieces, AccessShareLock, [&enough](const ExtensionTable& pieces) {
+    // Removed pieces take room until a vacuum, which an old snapshot can delay indefinitely.
     const uint64_t pages = call(RelationGetNumberOfBlocksInFork, pieces.heap, MAIN_FORKNUM);
     enough = has_disk_space(pieces.heap) &&
              (pages * BLCKSZ < 2 * native_size() + kSmallTableBytes ||

@@ -8,7 +8,7 @@ void Progress::start(Oid relation, JobKind kind, uint64_t total_bytes) {
   stop();
   WorkerSharedState* shared = worker_shared_state();
   for (size_t i = 0; shared != nullptr && i < shared->progress.size(); ++i) {
-    // Each process has a first choice of its own, so that they seldom meet.
+    // Each process starts at a different slot, so that processes seldom compete for one.
     ProgressSlot& slot = shared->progress.at((MyProc->pgprocno + i) % shared->progress.size());
     int free = 0;
     if (slot.pid != free || !slot.pid.compare_exchange_strong(free, -1)) continue;

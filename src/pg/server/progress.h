@@ -6,7 +6,8 @@
 
 namespace raw_fdw::pg {
 
-/// A row of raw_fdw.progress, from start() to stop(). If the view is full, it has none.
+/// Shows a job as a row of raw_fdw.progress, from start() to stop(). The job is not shown if all
+/// slots are taken.
 class Progress {
  public:
   Progress() = default;

@@ -7,9 +7,10 @@
 namespace raw_fdw::pg {
 namespace {
 
-std::optional<std::string> confinement_of_server;
+std::optional<std::string> server_allowed_directories;
 
-/// Null if there is none. May raise.
+/// Returns the value that pg_db_role_setting has for exactly this database and role, or null. May
+/// raise a PostgreSQL error.
 const char* stored_setting(Oid database, Oid role, const char* name) {
   std::array<ScanKeyData, 2> keys;
   ScanKeyInit(keys.data(), Anum_pg_db_role_setting_setdatabase, BTEqualStrategyNumber, F_OIDEQ,
@@ -61,23 +62,23 @@ void as_role(Oid role, const std::function<void()>& work) {
   SetUserIdAndSecContext(user, restrictions);
 }
 
-void note_confinement_of_server() { confinement_of_server = confinement(); }
+void remember_server_allowed_directories() { server_allowed_directories = confinement(); }
 
-std::string confinement_of_owner(Oid relation) {
+std::string allowed_directories_of_owner(Oid relation) {
   const char* list = call([relation]() -> const char* {
     HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
     if (row == nullptr) return nullptr;
     const Oid owner = reinterpret_cast<Form_pg_class>(GETSTRUCT(row))->relowner;
     ReleaseSysCache(row);
-    // In a session, the present value stands for those that are set for all roles.
-    for (const Oid role : {owner, confinement_of_server ? InvalidOid : owner}) {
+    // In a user's session, the current value stands in for the values that are set for all roles.
+    for (const Oid role : {owner, server_allowed_directories ? InvalidOid : owner}) {
       for (const Oid database : {MyDatabaseId, InvalidOid}) {
         if (const char* set = stored_setting(database, role, kAllowedDirectories)) return set;
       }
     }
     return nullptr;
   });
-  return list != nullptr ? list : confinement_of_server.value_or(confinement());
+  return list != nullptr ? list : server_allowed_directories.value_or(confinement());
 }
 
 }  // namespace raw_fdw::pg

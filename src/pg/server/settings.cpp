@@ -34,7 +34,7 @@ bool enable_pushdown;
 bool enable_index;
 bool background;
 int strategy;
-int assumed_idle;  ///< Cores, or kAutomatic.
+int assumed_idle;  ///< A number of cores, or kAutomatic.
 double index_budget;
 double index_delta;
 double threshold_millis;
@@ -48,23 +48,23 @@ void define_switch(const char* name, const char* description, bool* variable) {
 
 struct Range {
   int min;
-  int standard;
+  int default_value;
   int max;
 };
 
 void define_number(const char* name, const char* description, int* variable, Range range,
                    GucContext context, int unit, GucIntAssignHook assign = nullptr) {
-  call(DefineCustomIntVariable, name, description, nullptr, variable, range.standard, range.min,
-       range.max, context, kFlags | unit, nullptr, assign, nullptr);
+  call(DefineCustomIntVariable, name, description, nullptr, variable, range.default_value,
+       range.min, range.max, context, kFlags | unit, nullptr, assign, nullptr);
 }
 
-void define_real(const char* name, const char* description, double* variable, double standard,
+void define_real(const char* name, const char* description, double* variable, double default_value,
                  double max, int unit = 0) {
-  call(DefineCustomRealVariable, name, description, nullptr, variable, standard, 0.0, max,
+  call(DefineCustomRealVariable, name, description, nullptr, variable, default_value, 0.0, max,
        PGC_USERSET, kFlags | unit, nullptr, nullptr, nullptr);
 }
 
-void define_pace() {
+void define_index_budgets() {
   define_real("raw_fdw.index_budget",
               "Time that a query may add for indexing, as a share of a full scan.", &index_budget,
               Pace().budget, 1000);
@@ -113,7 +113,7 @@ bool check_directories(char** list, void** /*extra*/, GucSource /*source*/) {
   return false;
 }
 
-/// Who gave a setting its present value, and the one that RESET returns to.
+/// The sources of a setting's current value, and of the value that RESET returns to.
 struct Sources {
   GucSource present = PGC_S_DEFAULT;
   GucSource reset = PGC_S_DEFAULT;
@@ -127,10 +127,12 @@ Sources sources_of(const char* name) {
   return {};
 }
 
-/// Until the library is loaded anyone can set this, and so displace the server's value. PostgreSQL
-/// then refuses the new one, as it does an invalid one, and falls back on the default, which allows
-/// everything. So kNoFolder takes its place: as a value, that outlasts RESET and reaches workers.
-void define_confinement() {
+/// Defines raw_fdw.allowed_directories. Until the library is loaded, any user can set it, and so
+/// displace the server's value. When the setting is defined, PostgreSQL refuses that user's value,
+/// as it does an invalid one, and falls back on the default, which allows every folder. In that
+/// case the setting becomes kNoFolder. Being an ordinary value, kNoFolder survives RESET and
+/// reaches parallel workers.
+void define_allowed_directories() {
   const char* name = kAllowedDirectories;
   const Sources given = sources_of(name);
   const auto assign = [](const char* list, void* /*extra*/) { confine_to(list); };
@@ -141,7 +143,8 @@ void define_confinement() {
   if (given.reset != taken.reset) {
     call(SetConfigOption, name, kNoFolder.data(), PGC_SUSET, given.reset);
   } else if (given.present != PGC_S_DEFAULT && taken.present == PGC_S_DEFAULT) {
-    // A parallel worker has only the present value, and cannot tell what that has displaced.
+    // A parallel worker gets only the current value, and cannot tell which value that has
+    // displaced.
     call(SetConfigOption, name, kNoFolder.data(), PGC_SUSET, PGC_S_CLIENT);
   }
 }
@@ -157,8 +160,8 @@ Nanos statement_age() {
 }  // namespace
 
 void define_settings() {
-  const ScanSettings standard;
-  // Not PGC_POSTMASTER, which cannot be defined without preloading.
+  const ScanSettings defaults;
+  // This is not PGC_POSTMASTER, since such a setting can be defined only while preloading.
   define_number(
       "raw_fdw.cache_size", "Size of the shared arena, read when it is created.", &cache_kilobytes,
       {0, 512 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB,
@@ -168,10 +171,10 @@ void define_settings() {
   define_number("raw_fdw.max_threads", "Most threads per scan; 0 means the usable cores.",
                 &max_threads, {0, 0, 1024}, PGC_USERSET, 0);
   define_number("raw_fdw.chunk_size", "Size of the pieces in which files are read and cached.",
-                &chunk_size, {1, static_cast<int>(standard.chunk_size), 64 * kMegabyte}, PGC_SUSET,
+                &chunk_size, {1, static_cast<int>(defaults.chunk_size), 64 * kMegabyte}, PGC_SUSET,
                 GUC_UNIT_BYTE);
   define_number("raw_fdw.max_record_size", "Longest record that a file may hold.", &max_record_size,
-                {1, static_cast<int>(standard.decoder.max_record_size), 512 * kMegabyte}, PGC_SUSET,
+                {1, static_cast<int>(defaults.decoder.max_record_size), 512 * kMegabyte}, PGC_SUSET,
                 GUC_UNIT_BYTE);
   define_switch("raw_fdw.enable_cache", "Lets scans use and fill the shared arena.", &enable_cache);
   define_switch("raw_fdw.enable_skipping", "Lets scans skip chunks and partitions.",
@@ -179,8 +182,8 @@ void define_settings() {
   define_switch("raw_fdw.enable_pushdown", "Lets the planner move work into the scan.",
                 &enable_pushdown);
   define_switch("raw_fdw.enable_index", "Lets queries use and build indexes.", &enable_index);
-  define_confinement();
-  define_pace();
+  define_allowed_directories();
+  define_index_budgets();
   define_worker();
   define_simd();
 }

@@ -19,10 +19,11 @@ bool pushdown_enabled();
 bool background_enabled();
 RefinementStrategy refinement_strategy();
 
-/// The cores that the background worker takes to be idle; absent if it is to measure them.
+/// The number of cores that the background worker is to assume idle; absent if it is to measure
+/// them.
 std::optional<unsigned> assumed_idle_cores();
 
-/// The settings as they stand now.
+/// Returns the current values of the settings that scans use.
 ScanSettings scan_settings();
 
 }  // namespace raw_fdw::pg

@@ -15,17 +15,19 @@
 namespace raw_fdw::pg {
 namespace {
 
-// A library of another layout may be loaded into a running server, and must not meet these.
-constexpr const char* kArenaName = "raw_fdw arena, layout 6";
-constexpr const char* kControlName = "raw_fdw arena control, layout 6";
-constexpr const char* kBoardName = "raw_fdw board, layout 6";
+// A library with another memory layout may be loaded into a running server, and must not attach to
+// these structures. So raise the number whenever anything in shared memory changes its layout.
+constexpr const char* kArenaName = "raw_fdw arena, layout 7";
+constexpr const char* kControlName = "raw_fdw arena control, layout 7";
+constexpr const char* kWorkerStateName = "raw_fdw board, layout 7";
 
 constexpr size_t kMaxPrivateBytes = 64 << 20;
 
 struct ArenaControl {
-  dsm_handle handle = DSM_HANDLE_INVALID;  ///< Of a dynamic arena.
+  dsm_handle handle = DSM_HANDLE_INVALID;  ///< Invalid unless the arena is dynamic.
   size_t created_for = 0;                  ///< raw_fdw.cache_size when the arena was created.
-  std::atomic<size_t> last_seen = 0;  ///< The setting's latest value, so that one process logs it.
+  /// The latest raw_fdw.cache_size that any process has seen, so that only one logs a change.
+  std::atomic<size_t> last_seen = 0;
 };
 
 shmem_request_hook_type previous_request_hook;
@@ -34,26 +36,27 @@ size_t reserved_bytes;
 
 std::optional<Cache> attached;
 const char* attached_kind = "none";
-ArenaControl* control = nullptr;  ///< Of the attached arena.
-WorkerSharedState* shared_board = nullptr;
+ArenaControl* control = nullptr;  ///< Belongs to the attached arena.
+WorkerSharedState* worker_state = nullptr;
 bool made_dynamic_arena = false;
 
-/// Requires AddinShmemInitLock. May raise.
-void attach_board() {
+/// Requires AddinShmemInitLock. May raise a PostgreSQL error.
+void attach_worker_state() {
   bool found = false;
   auto* memory = static_cast<WorkerSharedState*>(
-      ShmemInitStruct(kBoardName, sizeof(WorkerSharedState), &found));
-  shared_board = found ? memory : new (memory) WorkerSharedState();
+      ShmemInitStruct(kWorkerStateName, sizeof(WorkerSharedState), &found));
+  worker_state = found ? memory : new (memory) WorkerSharedState();
 }
 
-/// Requires AddinShmemInitLock. May raise.
+/// Requires AddinShmemInitLock. May raise a PostgreSQL error.
 ArenaControl& attach_control() {
   bool found = false;
   void* memory = ShmemInitStruct(kControlName, sizeof(ArenaControl), &found);
   return *(found ? static_cast<ArenaControl*>(memory) : new (memory) ArenaControl());
 }
 
-// These two run without any destructor on the stack.
+// PostgreSQL calls request_arena() and start_arena() with no destructor on the stack, so they need
+// no guards.
 void request_arena() {
   if (previous_request_hook != nullptr) previous_request_hook();
   reserved_bytes = cache_size();
@@ -66,18 +69,19 @@ void start_arena() {
   LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
   auto* region = static_cast<std::byte*>(ShmemInitStruct(kArenaName, reserved_bytes, &found));
   attached = found ? Cache::attach(region) : Cache::create({region, reserved_bytes});
-  attach_board();
+  attach_worker_state();
   control = &attach_control();
   if (!found) control->created_for = control->last_seen = reserved_bytes;
   attached_kind = "main";
   LWLockRelease(AddinShmemInitLock);
 }
 
-/// Attaches to the dynamic arena, making it first if `create`. May raise.
+/// Attaches to the dynamic arena. If there is none and `create` is set, creates it first. May raise
+/// a PostgreSQL error.
 void attach_dynamic_arena(bool create) {
   LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
   ArenaControl& shared = attach_control();
-  if (create || shared.handle != DSM_HANDLE_INVALID) attach_board();
+  if (create || shared.handle != DSM_HANDLE_INVALID) attach_worker_state();
   dsm_segment* segment = nullptr;
   if (shared.handle != DSM_HANDLE_INVALID) {
     segment = dsm_attach(shared.handle);
@@ -97,7 +101,8 @@ void attach_dynamic_arena(bool create) {
   note_cache_size(cache_size());
 }
 
-/// Lack of shared memory is to cost only speed, and only a subtransaction recovers from an error.
+/// Creates the arena in a subtransaction, which is the only way to recover from an error. A lack of
+/// shared memory must cost only speed.
 void try_to_create_dynamic_arena() {
   MemoryContextData* const memory = CurrentMemoryContext;
   ResourceOwnerData* const owner = CurrentResourceOwner;
@@ -152,13 +157,13 @@ Cache cache() {
     try_to_create_dynamic_arena();
   }
   if (!attached) create_private_arena();
-  // Without preloading, no launcher has looked for loading to do since the server started.
+  // Without preloading, no launcher has looked for pending write jobs since the server started.
   if (std::exchange(made_dynamic_arena, false)) request_loading();
   return *attached;
 }
 
 WorkerSharedState* worker_shared_state() {
-  return existing_cache() && std::string_view(attached_kind) != "private" ? shared_board : nullptr;
+  return existing_cache() && std::string_view(attached_kind) != "private" ? worker_state : nullptr;
 }
 
 size_t arena_size() { return existing_cache() ? attached->memory().total_bytes : cache_size(); }
@@ -166,7 +171,8 @@ size_t arena_size() { return existing_cache() ? attached->memory().total_bytes :
 bool is_resize_pending() { return existing_cache() && control->created_for != cache_size(); }
 
 void note_cache_size(size_t bytes) {
-  // The postmaster keeps out of shared memory, and a parallel worker passes through the default.
+  // The postmaster must not touch shared memory. A parallel worker resets the setting to its
+  // default before it takes the leader's value.
   if (control == nullptr || !IsUnderPostmaster || IsParallelWorker()) return;
   if (control->last_seen.exchange(bytes) == bytes || bytes == control->created_for) return;
   ereport(LOG, errcode(ERRCODE_CANT_CHANGE_RUNTIME_PARAM),

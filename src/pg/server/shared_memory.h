@@ -9,15 +9,15 @@ namespace raw_fdw::pg {
 /// Asks for the arena as part of main shared memory. Call only while preloading.
 void reserve_arena();
 
-/// The cache, which is created if there is none yet.
+/// Returns the cache, and first creates the arena if there is none.
 Cache cache();
 
-/// The cache, if any process has created it.
+/// Returns the cache if any process has created the arena.
 std::optional<Cache> existing_cache();
 
 class WorkerSharedState;
 
-/// Null unless there is an arena that all processes share.
+/// Returns null unless there is an arena that all processes share.
 WorkerSharedState* worker_shared_state();
 
 /// The size that the arena has, or will be given.
@@ -26,11 +26,12 @@ size_t arena_size();
 /// Whether raw_fdw.cache_size has changed since the arena was created.
 bool is_resize_pending();
 
-/// Takes a new value of raw_fdw.cache_size, and logs once for the server if it is not the arena's.
+/// Call with each new value of raw_fdw.cache_size. If the arena was created with another value, one
+/// process of the server logs that a restart is needed.
 void note_cache_size(size_t bytes);
 
-/// Where the arena lies: "main" or "dynamic" shared memory, or "private" if there was none to
-/// be had; "none" before it is created.
+/// Returns where the arena lies: "main" or "dynamic" shared memory, or "private" if no shared
+/// memory was available. Returns "none" until this process has attached to an arena.
 const char* arena_kind();
 
 }  // namespace raw_fdw::pg

@@ -17,12 +17,12 @@ BackgroundWorker describe_launcher() {
   return describe_process("raw_fdw launcher", "raw_fdw_launcher");
 }
 
-bool loading_requested = false;
+bool write_jobs_requested = false;
 
 void at_transaction_end(XactEvent event, void* /*argument*/) {
-  if (event == XACT_EVENT_ABORT) loading_requested = false;
+  if (event == XACT_EVENT_ABORT) write_jobs_requested = false;
   if ((event == XACT_EVENT_COMMIT || event == XACT_EVENT_PREPARE) &&
-      std::exchange(loading_requested, false)) {
+      std::exchange(write_jobs_requested, false)) {
     request_loading();
   }
 }
@@ -51,18 +51,19 @@ void register_launcher() {
 
 void request_loading() { request_worker(0, GetCurrentStatementStartTimestamp()); }
 
-void request_loading_at_commit() {
+void request_write_jobs_at_commit() {
   static bool registered = false;
-  cache();  // The board comes with it, and nothing may fail later.
+  // Create the arena and the WorkerSharedState now, since nothing may fail during the commit.
+  cache();
   if (!registered) call(RegisterXactCallback, entry<at_transaction_end, XactEvent, void*>, nullptr);
-  registered = loading_requested = true;
+  registered = write_jobs_requested = true;
 }
 
-void request_worker(TimestampTz not_before, TimestampTz loading_since, bool looks_at_files) {
+void request_worker(TimestampTz not_before, TimestampTz writes_pending_since, bool checks_files) {
   WorkerSharedState* shared = worker_shared_state();
   if (shared == nullptr) return;
   if (::Latch* latch =
-          shared->request_visit(MyDatabaseId, not_before, loading_since, looks_at_files)) {
+          shared->request_run(MyDatabaseId, not_before, writes_pending_since, checks_files)) {
     SetLatch(latch);
   }
   // A preloaded server restarts its launcher itself.

@@ -12,14 +12,16 @@ BackgroundWorker describe_process(const char* name, const char* function);
 /// Has the launcher start with the server. Call only while preloading.
 void register_launcher();
 
-/// Asks for a worker to visit this database, no sooner than `not_before`. It starts the launcher if
-/// none runs. For the other arguments, see WorkRequest.
-void request_worker(TimestampTz not_before = 0, TimestampTz loading_since = 0,
-                    bool looks_at_files = false);
-/// Asks for a worker that starts to watch the database's hot files for changes.
+/// Asks for a worker run in this database, no sooner than `not_before`, and starts the launcher if
+/// none is running. For the other arguments, see WorkRequest.
+void request_worker(TimestampTz not_before = 0, TimestampTz writes_pending_since = 0,
+                    bool checks_files = false);
+/// Asks for a worker run that has the launcher watch the database's recently read files for
+/// changes.
 inline void request_watch() { request_worker(0, 0, true); }
-/// These ask for a worker that loads tables, now or once this transaction has committed.
+/// Asks for a worker run that does the write jobs: maintaining the native tables, and load_into.
 void request_loading();
-void request_loading_at_commit();
+/// Calls request_loading() when this transaction commits or is prepared.
+void request_write_jobs_at_commit();
 
 }  // namespace raw_fdw::pg

@@ -17,7 +17,7 @@ Watch Watch::of(const std::string& path, const std::string& allowed, TimestampTz
       write(file, version);
     }
   } catch (const Error&) {
-    // That is a change too, which the worker will report.
+    // An error changes the fingerprint too, and the worker will report it.
   }
   return {path, allowed, hash_bytes(write.bytes), until};
 }
@@ -52,92 +52,94 @@ WorkerSharedState::Database* WorkerSharedState::find(Oid database) {
 WorkerSharedState::Database& WorkerSharedState::first_due() {
   return *std::min_element(
       databases_.begin(), databases_.end(),
-      [](const Database& a, const Database& b) { return a.visit_time() < b.visit_time(); });
+      [](const Database& a, const Database& b) { return a.earliest_start() < b.earliest_start(); });
 }
 
-::Latch* WorkerSharedState::request_visit(Oid database, TimestampTz not_before,
-                                          TimestampTz loading_since, bool looks_at_files) {
+::Latch* WorkerSharedState::request_run(Oid database, TimestampTz not_before,
+                                        TimestampTz writes_pending_since, bool checks_files) {
   const std::lock_guard lock(mutex_);
   Database* entry = find(database);
   if (entry == nullptr) {
     entry = std::min_element(databases_.begin(), databases_.end(),
                              [](const Database& a, const Database& b) {
-                               return std::pair(a.due.has_value(), a.rests_until) <
-                                      std::pair(b.due.has_value(), b.rests_until);
+                               return std::pair(a.due.has_value(), a.paused_until) <
+                                      std::pair(b.due.has_value(), b.paused_until);
                              });
-    if (entry->due) return nullptr;  // Its next query will ask again.
+    if (entry->due) return nullptr;  // The queue is full. The database's next query will ask again.
     *entry = {.id = database};
   }
-  if (entry->loading_since == 0 || (loading_since != 0 && loading_since < entry->loading_since)) {
-    entry->loading_since = loading_since;
+  if (entry->writes_pending_since == 0 ||
+      (writes_pending_since != 0 && writes_pending_since < entry->writes_pending_since)) {
+    entry->writes_pending_since = writes_pending_since;
   }
-  entry->looks_at_files |= looks_at_files;
+  entry->checks_files |= checks_files;
   if (entry->due && *entry->due <= not_before) return nullptr;
   entry->due = not_before;
   return launcher_;
 }
 
-std::optional<TimestampTz> WorkerSharedState::next_visit() {
+std::optional<TimestampTz> WorkerSharedState::next_run_time() {
   const std::lock_guard lock(mutex_);
   const Database& first = first_due();
-  return first.due ? std::optional(first.visit_time()) : std::nullopt;
+  return first.due ? std::optional(first.earliest_start()) : std::nullopt;
 }
 
-size_t WorkerSharedState::visits_due() {
+size_t WorkerSharedState::pending_runs() {
   const std::lock_guard lock(mutex_);
   return std::count_if(databases_.begin(), databases_.end(),
                        [](const Database& database) { return database.due.has_value(); });
 }
 
-std::optional<WorkRequest> WorkerSharedState::begin_visit(bool has_idle_core, TimestampTz now) {
+std::optional<WorkRequest> WorkerSharedState::begin_run(bool has_idle_core, TimestampTz now) {
   const std::lock_guard lock(mutex_);
   Database* first = nullptr;
   for (Database& database : databases_) {
     const bool may_go =
-        has_idle_core || WorkRequest{.loading_since = database.loading_since}.is_overdue(now);
-    if (may_go && database.visit_time() <= now &&
-        (first == nullptr || database.visit_time() < first->visit_time())) {
+        has_idle_core ||
+        WorkRequest{.writes_pending_since = database.writes_pending_since}.is_overdue(now);
+    if (may_go && database.earliest_start() <= now &&
+        (first == nullptr || database.earliest_start() < first->earliest_start())) {
       first = &database;
     }
   }
   if (first == nullptr) return std::nullopt;
   first->due.reset();
-  ++first->vain_visits;
-  return WorkRequest{first->id, std::exchange(first->loading_since, 0), has_idle_core,
-                     std::exchange(first->looks_at_files, false)};
+  ++first->fruitless_runs;
+  return WorkRequest{first->id, std::exchange(first->writes_pending_since, 0), has_idle_core,
+                     std::exchange(first->checks_files, false)};
 }
 
-bool WorkerSharedState::leave_watches(Watch::Kind kind, const std::vector<Watch>& watches) {
+bool WorkerSharedState::publish_watches(Watch::Kind kind, const std::vector<Watch>& watches) {
   std::vector<Watch> copy = watches;
   sealed::Writer write;
   write(copy);
-  Watches& place = watches_.at(static_cast<size_t>(kind));
-  if (write.bytes.size() > place.bytes.size()) return false;
+  Watches& slot = watches_.at(static_cast<size_t>(kind));
+  if (write.bytes.size() > slot.bytes.size()) return false;
   const std::lock_guard lock(mutex_);
-  place.size = write.bytes.copy(place.bytes.data(), place.bytes.size());
+  slot.size = write.bytes.copy(slot.bytes.data(), slot.bytes.size());
   return true;
 }
 
 std::optional<std::vector<Watch>> WorkerSharedState::take_watches(Watch::Kind kind) {
   const std::lock_guard lock(mutex_);
-  Watches& place = watches_.at(static_cast<size_t>(kind));
-  if (place.size == 0) return std::nullopt;
+  Watches& slot = watches_.at(static_cast<size_t>(kind));
+  if (slot.size == 0) return std::nullopt;
   std::vector<Watch> watches;
-  sealed::Reader({place.bytes.data(), std::exchange(place.size, 0)})(watches);
+  sealed::Reader({slot.bytes.data(), std::exchange(slot.size, 0)})(watches);
   return watches;
 }
 
-void WorkerSharedState::note_useful_visit(Oid database) {
+void WorkerSharedState::note_useful_run(Oid database) {
   const std::lock_guard lock(mutex_);
-  if (Database* entry = find(database)) entry->vain_visits = 0;
+  if (Database* entry = find(database)) entry->fruitless_runs = 0;
 }
 
-void WorkerSharedState::end_visit(Oid database, TimestampTz now) {
-  constexpr int64 kShortestRest = 25'000;
+void WorkerSharedState::end_run(Oid database, TimestampTz now) {
+  constexpr int64 kShortestPause = 25'000;
   constexpr unsigned kMostDoublings = 7;
   const std::lock_guard lock(mutex_);
   if (Database* entry = find(database)) {
-    entry->rests_until = now + (kShortestRest << std::min(entry->vain_visits, kMostDoublings));
+    entry->paused_until = now + (kShortestPause << std::min(entry->fruitless_runs, kMostDoublings));
   }
 }
 
@@ -154,7 +156,8 @@ TimestampTz WorkerSharedState::retry_time(const JobFamily& jobs) {
 }
 
 void WorkerSharedState::note_failure(const JobFamily& jobs, TimestampTz now) {
-  // Somebody waits for those rows, and will soon have mended the file.
+  // The back-off of load_into stays short, since a user waits for the rows and will soon repair the
+  // file.
   constexpr unsigned kMostLoadIntoFailures = 7;
   const std::lock_guard lock(mutex_);
   Failure* failure = find(jobs);
@@ -162,7 +165,8 @@ void WorkerSharedState::note_failure(const JobFamily& jobs, TimestampTz now) {
     failure = std::min_element(
         failures_.begin(), failures_.end(),
         [](const Failure& a, const Failure& b) { return a.retry_time < b.retry_time; });
-    // It takes over the count, so that more tables than fit here still back off.
+    // The new entry inherits the count, so that jobs back off even if more tables fail than fit
+    // here.
     *failure = {jobs, failure->count};
   }
   failure->count = std::min(failure->count + 1,

@@ -11,35 +11,52 @@
 
 namespace raw_fdw::pg {
 
-enum class JobKind : uint8_t { Scan, Tune, Index, Guess, Load, Collect, LoadInto, CatchUp };
+/// The kinds of job in raw_fdw.activity and raw_fdw.progress, in the order of the names in
+/// functions/worker_views.cpp. A Guess builds an index that no query has asked for. StoreNative,
+/// RemoveNative and LoadInto write to the database's tables, and are called *write jobs*.
+enum class JobKind : uint8_t {
+  Scan,
+  Tune,
+  Index,
+  Guess,
+  StoreNative,
+  RemoveNative,
+  LoadInto,
+  CatchUp
+};
 enum class JobOutcome : uint8_t { Done, Paused, NoRoom, Failed };
 
-/// For so many microseconds, loading waits for idle resources.
-inline constexpr int64 kLoadingPatience = 2 * USECS_PER_SEC;
+/// How long write jobs wait for idle cores and disks, in microseconds. After that they get a little
+/// time regardless; see kSafeguardTime.
+inline constexpr int64 kMaxWriteDelay = 2 * USECS_PER_SEC;
 
-/// What a visit is started for.
+/// What a worker run is started for. A *run* is the life of one worker process in one database.
 struct WorkRequest {
   Oid database = InvalidOid;
-  /// Since when something has waited to be loaded; 0 if the native tables need no look.
-  TimestampTz loading_since = 0;
+  /// Since when write jobs have been waiting; 0 if the native tables need not be checked.
+  TimestampTz writes_pending_since = 0;
   bool has_idle_core = true;
-  bool looks_at_files = false;  ///< Whether hot files may have changed, or want watching.
+  /// Whether recently read files may have changed, or need to be watched.
+  bool checks_files = false;
 
   bool is_overdue(TimestampTz now) const {
-    return loading_since != 0 && now - loading_since >= kLoadingPatience;
+    return writes_pending_since != 0 && now - writes_pending_since >= kMaxWriteDelay;
   }
 };
 
-/// A path whose change is to bring a visit.
+/// A path that the launcher watches. A change to the path's files triggers a worker run.
 struct Watch {
-  enum class Kind : uint8_t { LoadInto, Hot };
+  enum class Kind : uint8_t { LoadInto, RecentlyRead };
 
-  /// Of the files as they are now, as far as they lie in the `allowed` folders.
+  /// Makes a watch with the current fingerprint of the files, as far as they lie in the `allowed`
+  /// folders.
   static Watch of(const std::string& path, const std::string& allowed,
                   TimestampTz until = DT_NOEND);
 
   std::string path;
-  std::string allowed;  ///< For the table's owner, whom the launcher does not know.
+  /// raw_fdw.allowed_directories for the table's owner, whom the launcher cannot look up.
+  std::string allowed;
+  /// A hash of the files' names and versions.
   uint64_t fingerprint = 0;
   TimestampTz until = DT_NOEND;
 
@@ -58,6 +75,7 @@ struct JobFamily {
   bool operator==(const JobFamily&) const = default;
 };
 
+/// A row of raw_fdw.activity.
 struct Activity {
   TimestampTz started = 0;
   TimestampTz finished = 0;
@@ -70,8 +88,8 @@ struct Activity {
   std::array<char, 160> detail{};  ///< In the database's encoding, and ended by a zero.
 };
 
-/// A running job. Its process alone writes to it; `pid` is 0 while it is free, and -1 while the
-/// rest is being set.
+/// A row of raw_fdw.progress. Only the process that runs the job writes to the slot. `pid` is 0
+/// while the slot is free, and -1 while the other fields are being set.
 struct alignas(64) ProgressSlot {
   std::atomic<int> pid = 0;
   std::atomic<Oid> database = InvalidOid;
@@ -82,62 +100,68 @@ struct alignas(64) ProgressSlot {
   std::atomic<uint64_t> total = 0;
 };
 
-/// What backends, the launcher and its workers tell each other. It lies in the spare part of main
-/// shared memory, so it is small, and each of its tables forgets when it is full. It never calls
-/// PostgreSQL.
+/// The state through which backends, the launcher and workers communicate. It lies in the spare
+/// part of main shared memory, so it is small, and each of its arrays drops entries when it is
+/// full. One mutex protects the private members. No method calls PostgreSQL.
 class WorkerSharedState {
  public:
   // The launcher.
 
-  /// Whether the caller should start one, which is so once in a while for as long as none runs.
+  /// Whether the caller should start a launcher. While none is running, this returns true once
+  /// every few seconds.
   bool claim_launcher_start(TimestampTz now);
-  /// Returns false if another runs.
+  /// Registers the caller as the launcher. Returns false if another launcher is running.
   bool launcher_starts(::Latch* latch);
   void launcher_ends();
 
-  // The databases that have work for idle cores.
+  // The queue of databases that need a worker run.
 
-  /// Returns the launcher's latch if that should be set.
-  ::Latch* request_visit(Oid database, TimestampTz not_before, TimestampTz loading_since,
-                         bool looks_at_files = false);
-  size_t visits_due();
-  /// The earliest time at which one is due.
-  std::optional<TimestampTz> next_visit();
-  /// Takes the database that is due first, until end_visit(). Without an idle core, only one whose
-  /// loading is overdue will do.
-  std::optional<WorkRequest> begin_visit(bool has_idle_core, TimestampTz now);
-  /// After visits that found nothing to do, a database must wait longer for the next.
-  void end_visit(Oid database, TimestampTz now);
-  void note_useful_visit(Oid database);
+  /// Queues a run, or merges the request into the database's pending one. Returns the launcher's
+  /// latch if the caller should set it, and otherwise null.
+  ::Latch* request_run(Oid database, TimestampTz not_before, TimestampTz writes_pending_since,
+                       bool checks_files = false);
+  size_t pending_runs();
+  /// The earliest time at which a pending run may start.
+  std::optional<TimestampTz> next_run_time();
+  /// Dequeues the database that is due first; call end_run() afterwards. Without an idle core,
+  /// only a database with overdue write jobs qualifies.
+  std::optional<WorkRequest> begin_run(bool has_idle_core, TimestampTz now);
+  /// Sets the pause before the database's next run. The pause doubles with each run in a row that
+  /// did nothing useful.
+  void end_run(Oid database, TimestampTz now);
+  void note_useful_run(Oid database);
 
-  /// From a worker to the launcher. Returns false if they are too many.
-  bool leave_watches(Watch::Kind kind, const std::vector<Watch>& watches);
+  /// Hands a list of watches from the worker to the launcher. Returns false if the list is too
+  /// long.
+  bool publish_watches(Watch::Kind kind, const std::vector<Watch>& watches);
+  /// Returns the list that a worker has published since the last call, if there is one.
   std::optional<std::vector<Watch>> take_watches(Watch::Kind kind);
 
-  // The jobs that fail.
+  // Back-off for failed jobs.
 
   TimestampTz retry_time(const JobFamily& jobs);
   void note_failure(const JobFamily& jobs, TimestampTz now);
   void note_success(const JobFamily& jobs);
 
   void log(const Activity& activity);
-  /// The oldest first.
+  /// Returns the latest logged activities, oldest first.
   std::vector<Activity> activities();
 
   std::array<ProgressSlot, 128> progress;
-  /// Set by a worker that has asked for the next visit, if it needs one.
-  std::atomic<bool> visit_has_ended = false;
+  /// Set by a worker that ends normally, after it has requested any further run. If the flag is not
+  /// set, the launcher knows that the worker was terminated.
+  std::atomic<bool> run_ended_normally = false;
 
  private:
   struct Database {
     Oid id = InvalidOid;
     std::optional<TimestampTz> due{};
-    TimestampTz loading_since = 0;
-    bool looks_at_files = false;
-    TimestampTz rests_until = 0;
-    unsigned vain_visits = 0;
+    TimestampTz writes_pending_since = 0;
+    bool checks_files = false;
+    TimestampTz paused_until = 0;
+    unsigned fruitless_runs = 0;
 
-    TimestampTz visit_time() const { return due ? std::max(*due, rests_until) : DT_NOEND; }
+    TimestampTz earliest_start() const { return due ? std::max(*due, paused_until) : DT_NOEND; }
   };
 
   struct Failure {
@@ -162,7 +186,7 @@ class WorkerSharedState {
   std::array<Failure, 64> failures_{};
   std::array<Activity, 128> activities_{};
   uint64_t activity_count_ = 0;
-  std::array<Watches, 2> watches_{};  ///< By their kind.
+  std::array<Watches, 2> watches_{};  ///< Indexed by Watch::Kind.
 };
 
 }  // namespace raw_fdw::pg

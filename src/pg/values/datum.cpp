@@ -26,9 +26,9 @@ Datum array_of(std::span<const Datum> elements, Oid type) {
   });
 }
 
-// PostgreSQL 15 has no quick way to make a numeric with a scale. This writes its short form, which
-// is stored in tables and therefore fixed: a word of flags, display scale and weight, then digits
-// in base 10000 without zeros at either end.
+// PostgreSQL 15 has no quick way to make a numeric with a scale. This function writes a numeric's
+// short form, which is stored in tables and therefore fixed: a word of flags, display scale and
+// weight, then digits in base 10000 without zeros at either end.
 Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* out) {
   constexpr uint16_t kShortForm = 0x8000;
   constexpr uint16_t kNegative = 0x2000;
@@ -36,7 +36,8 @@ Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* 
   constexpr uint16_t kWeightMask = 0x7F;
   constexpr int kMaxGroups = 6;
 
-  // Least significant first. The lowest group is filled up with zeros to reach the point.
+  // The base-10000 digits, least significant first. The lowest is padded with zeros, so that the
+  // decimal point falls between two groups.
   std::array<int16_t, kMaxGroups> groups{};
   uint64_t rest = digits < 0 ? -static_cast<uint64_t>(digits) : digits;
   const auto take = [&rest](uint64_t unit) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// Between Datums and the core's keys and strings.
+// Conversions between Datums and the core's two forms of a value: 64-bit keys and strings.
 
 #include <cstdint>
 #include <string_view>
@@ -12,7 +12,8 @@ namespace raw_fdw::pg {
 
 static_assert(FLOAT8PASSBYVAL, "every key but a numeric's is assumed to fit in a Datum");
 
-/// The bytes of a text, varchar or bpchar. They live as long as the Datum or the memory context.
+/// Returns the bytes of a text, varchar or bpchar. They point into the Datum or, if it had to be
+/// detoasted, into the current memory context.
 inline std::string_view text_of(Datum datum) {
   const varlena* text = call(pg_detoast_datum_packed, reinterpret_cast<varlena*>(datum));
   return {VARDATA_ANY(text), VARSIZE_ANY_EXHDR(text)};
@@ -21,10 +22,10 @@ inline std::string_view text_of(Datum datum) {
 /// The bytes of a value as the core holds them, for a kind without keys.
 std::string_view string_of(TypeKind kind, Datum datum);
 
-/// What numeric_out gives, in the current memory context.
+/// Returns the output of numeric_out, allocated in the current memory context.
 std::string_view numeric_text(Datum datum);
 
-/// A one-dimensional array, in the current memory context.
+/// Makes a one-dimensional array in the current memory context.
 Datum array_of(std::span<const Datum> elements, Oid type);
 
 inline Datum text_datum(std::string_view text) {
@@ -37,11 +38,11 @@ inline Datum datum_of_key(TypeKind kind, int64_t key) {
   return kind == TypeKind::Float4 ? Float4GetDatum(float4_of(key)) : Int64GetDatum(key);
 }
 
-/// The room that write_numeric() needs; a multiple of the alignment of a Datum's bytes.
+/// The buffer size that write_numeric() needs. It is a multiple of the alignment of a numeric.
 inline constexpr size_t kNumericBytes = 24;
 
-/// Writes the numeric `digits` / 10^`scale`, as numeric_in would make it. `display_scale` is at
-/// most `scale`, and hides only zeros.
+/// Writes the numeric `digits` / 10^`scale` to `out`, exactly as numeric_in would make it.
+/// `display_scale` must be at most `scale`, and the digits that it hides must be zeros.
 Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* out);
 
 }  // namespace raw_fdw::pg

@@ -15,11 +15,13 @@ extern "C" {
 namespace raw_fdw::pg {
 namespace {
 
-/// MULE_INTERNAL is the union of these, and PostgreSQL converts it to and from nothing wider.
+/// MULE_INTERNAL is the union of these encodings. PostgreSQL cannot convert it to or from any wider
+/// encoding.
 constexpr std::array<int, 9> kMuleParts = {PG_LATIN1, PG_LATIN2, PG_LATIN3, PG_LATIN4, PG_KOI8R,
                                            PG_EUC_JP, PG_EUC_CN, PG_EUC_KR, PG_EUC_TW};
 
-/// It does not depend on search_path, since the values that it yields are shared.
+/// Finds a conversion function in pg_catalog. The choice must not depend on search_path, since
+/// sessions share the converted values.
 Oid builtin_conversion(int from, int to) {
   return call(FindDefaultConversion, PG_CATALOG_NAMESPACE, from, to);
 }
@@ -31,7 +33,8 @@ class CharacterConverter {
     call(fmgr_info, builtin_conversion(from, to), &function_);
   }
 
-  /// Empty if `character` is invalid or has no equivalent. Valid until the next call.
+  /// Returns the converted character, or nothing if `character` is invalid or has no equivalent.
+  /// The result is valid until the next call.
   std::string_view operator()(const std::string& character) {
     const Datum taken = call([&] {
       return FunctionCall6(&function_, Int32GetDatum(from_), Int32GetDatum(to_),
@@ -65,7 +68,8 @@ void for_each_ending(std::string& start, std::span<const ByteRange> ranges,
   }
 }
 
-/// Visits all that could be a character of `encoding`, but for ASCII and GB 18030's upper planes.
+/// Visits every byte sequence that could be a character of `encoding`, except ASCII and GB 18030's
+/// upper planes.
 void for_each_candidate(int encoding, const CharacterVisitor& visit) {
   constexpr ByteRange kSecond = {0x30, 0xFF};
   constexpr ByteRange kOfEuc = {0xA1, 0xFE};
@@ -88,7 +92,7 @@ void for_each_candidate(int encoding, const CharacterVisitor& visit) {
   if (encoding == PG_GB18030) visit_all({{0x81, 0x84}, kDigit, {0x81, 0xFE}, kDigit});
 }
 
-/// Adds each character of `via` as it is spelt in `from` and in `to`.
+/// For each character of the encoding `via`, maps its bytes in `from` to its bytes in `to`.
 void add_characters_of(int via, int from, int to, CharacterMap& map) {
   std::optional<CharacterConverter> to_source;
   if (via != from) to_source.emplace(via, from);
@@ -101,7 +105,8 @@ void add_characters_of(int via, int from, int to, CharacterMap& map) {
   });
 }
 
-/// PostgreSQL checks JOHAB as if it were EUC, and so refuses most Hangul syllables.
+/// PostgreSQL checks JOHAB as if it were EUC, and so refuses most Hangul syllables. This adds them
+/// from iconv.
 void add_rest_of_johab(CharacterMap& map) {
   iconv_t opened = iconv_open("UTF-8", "JOHAB");
   if (reinterpret_cast<intptr_t>(opened) == -1) return;
@@ -133,10 +138,10 @@ CharacterMap make_character_map(int from, int to, int origin) {
   return map;
 }
 
-/// The maps that have been made. None is ever changed or dropped.
+/// The character maps that this process has made. A map is never changed or dropped.
 class KnownMaps {
  public:
-  /// Only the backend can make a map.
+  /// Any thread may get an existing map. Only the backend can make one; other threads get an error.
   const CharacterMap& get(int from, int to, int origin = -1) {
     const std::array key = {from, to, origin};
     {
@@ -183,7 +188,7 @@ constexpr std::pair<std::string_view, int> kDeclaredNames[] = {
     {"euckr", PG_EUC_KR}, {"uhc", PG_UHC}, {"cp949", PG_UHC}, {"johab", PG_JOHAB}};
 // clang-format on
 
-/// Between UTF8 and MULE_INTERNAL. `text` is valid in `from`.
+/// Converts between UTF8 and MULE_INTERNAL by way of kMuleParts. `text` must be valid in `from`.
 std::string convert_through_parts(std::string_view text, int from, int to, int origin) {
   std::string result(text.size() * MAX_CONVERSION_GROWTH + sizeof(uint64_t), '\0');
   result.resize(known_maps().get(from, to, origin).convert(text, result));
@@ -222,7 +227,8 @@ void prepare_all_declarations() {
 }
 
 const char* to_database_encoding(std::string_view text, int encoding, int origin) {
-  // By length, so that a zero byte which an escape made is refused and does not end the text.
+  // The text is passed by length, so that a zero byte from an escape sequence is refused and does
+  // not end the text.
   if (!lacks_conversion(encoding)) {
     return call([&]() -> const char* {
       const char* converted = pg_any_to_server(text.data(), text.size(), encoding);

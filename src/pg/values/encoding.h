@@ -12,25 +12,29 @@ namespace raw_fdw::pg {
 /// Whether PostgreSQL has a conversion of its own between two encodings.
 bool converts_directly(int from, int to);
 
-/// What PostgreSQL makes of each character of `from`. Either it converts directly, or the pair is
-/// MULE_INTERNAL and UTF8. The map is made on first use, and lasts as long as the process.
+/// Returns PostgreSQL's conversion of each character of `from`, as a map. PostgreSQL must convert
+/// the pair directly, or the pair must be MULE_INTERNAL and UTF8. The map is made on first use, and
+/// lasts as long as the process.
 const CharacterMap& character_map(int from, int to);
 
-/// The encoding that an XML declaration means by `name`, or -1 if it is left to iconv.
+/// Returns the PostgreSQL encoding that `name` means in an XML declaration, or -1 if the encoding
+/// is left to iconv.
 int encoding_named(std::string_view name);
 
-/// Packing::find_map, for the name that an XML declaration has. Any thread may ask again for an
-/// encoding that the backend has asked for.
+/// Returns the map to UTF8 for the encoding that an XML declaration names, or null if the encoding
+/// is left to iconv. It serves as Packing::find_map. Only the backend can make a map, so other
+/// threads may ask only for an encoding that the backend has asked for before.
 const CharacterMap* map_for_declaration(std::string_view name);
 
-/// Has the backend ask for all of those.
+/// Makes the maps for all encodings that map_for_declaration() knows. Call on the backend's thread.
 void prepare_all_declarations();
 
-/// As pg_any_to_server, but the result always ends in a zero byte, and UTF8 can be converted to
-/// MULE_INTERNAL. That has several codes for some characters, of which those of `origin` are taken.
+/// Like pg_any_to_server, but the result always ends in a zero byte, and UTF8 can be converted to
+/// MULE_INTERNAL. MULE_INTERNAL has several codes for some characters; the codes of the encoding
+/// `origin` are preferred.
 const char* to_database_encoding(std::string_view text, int encoding, int origin = -1);
 
-/// The reverse.
+/// Converts `text` from the database's encoding to `encoding`.
 std::string from_database_encoding(const std::string& text, int encoding);
 
 }  // namespace raw_fdw::pg

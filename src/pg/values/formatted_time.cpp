@@ -18,11 +18,13 @@ Datum call_with_format(PGFunction function, Datum value, const std::string& form
   });
 }
 
-/// In seconds west of Greenwich, or 0 if `value` has none.
+/// Returns the time zone offset that `value` contains, in seconds west of Greenwich, or 0 if it has
+/// none.
 int offset_within(const char* value, const std::string& format) {
   const std::string lower = ascii_lower(format);
   if (lower.find("tz") == std::string::npos) return 0;
-  // parse_datetime reports a zone only with a time. This one is midnight, which overrides nothing.
+  // parse_datetime reports a zone only together with a time. So prepend midnight, which overrides
+  // no field of the value.
   const std::string timed_format = "SSSS\"|\"" + format;
   const std::string timed_value =
       std::string("0|").append(lower.starts_with("fx") ? value : trimmed(value));
@@ -37,12 +39,13 @@ int offset_within(const char* value, const std::string& format) {
   });
 }
 
-std::string print_moment(Timestamp moment, const std::string& format) {
+std::string format_timestamp(Timestamp moment, const std::string& format) {
   const Datum result = call_with_format(timestamp_to_char, TimestampGetDatum(moment), format);
   return call([result] { return TextDatumGetCString(result); });
 }
 
-/// Takes all up to the end of the next run of digits, and returns that run. Empty if there is none.
+/// Removes from `text` everything up to the end of the next run of digits, and returns that run.
+/// The result is empty if no digit is left.
 std::string_view take_digit_run(std::string_view& text) {
   text.remove_prefix(std::ranges::find_if(text, is_digit) - text.begin());
   const std::string_view run =
@@ -54,17 +57,17 @@ std::string_view take_digit_run(std::string_view& text) {
 }  // namespace
 
 bool has_time_fields(const std::string& format) {
-  // These two differ in every field: 2000-01-01 00:00, and 1022-08-20 23:59:59.999999 BC.
+  // The two timestamps differ in every field: 2000-01-01 00:00, and 1022-08-20 23:59:59.999999 BC.
   const Timestamp other = (date2j(-1021, 8, 21) - POSTGRES_EPOCH_JDATE) * USECS_PER_DAY - 1;
-  return print_moment(0, format) != print_moment(other, format);
+  return format_timestamp(0, format) != format_timestamp(other, format);
 }
 
 FractionWidths::FractionWidths(const std::string& format) {
-  // In the last second of 2000 each field has its full width. These two differ only in the
+  // In the last second of 2000 each field has its full width. The two timestamps differ only in the
   // fraction.
   const Timestamp new_year = 366 * USECS_PER_DAY;
-  const std::string early = print_moment(new_year - 888'889, format);
-  const std::string late = print_moment(new_year - 1, format);
+  const std::string early = format_timestamp(new_year - 888'889, format);
+  const std::string late = format_timestamp(new_year - 1, format);
   for (std::string_view one = early, other = late; !one.empty();) {
     const std::string_view run = take_digit_run(one);
     widths_.push_back(run != take_digit_run(other) ? run.size() : SIZE_MAX);

@@ -5,7 +5,8 @@
 
 namespace raw_fdw::pg {
 
-/// Bytes of a file in `encoding` as text of the database, with \xNN for those that can be none.
+/// Converts bytes in `encoding` to text in the database's encoding. If that fails, the bytes that
+/// are not valid text there are written as \xNN.
 std::string printable(std::string_view bytes, int encoding);
 
 }  // namespace raw_fdw::pg

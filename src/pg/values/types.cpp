@@ -23,7 +23,8 @@ constexpr std::pair<Oid, TypeKind> kKinds[] = {
     {BPCHAROID, TypeKind::Char},
 };
 
-/// Padding a batch of wider values could take far more memory than their chunk.
+/// The widest char(n) that the core handles. Padding a batch of wider values could take far more
+/// memory than their chunk.
 constexpr int32 kMaxCharLength = 1024;
 
 }  // namespace
@@ -64,7 +65,7 @@ ColumnType column_type(Oid type, int32 modifier, Charset charset) {
 }
 
 void require_harmless_input(const FormData_pg_attribute& column) {
-  // Built in, and holding nothing but memory when they raise.
+  // The input functions of these built-in types hold nothing but memory when they raise an error.
   constexpr std::array kHarmless = {BYTEAOID,   CHAROID,     NAMEOID,  OIDOID,  INTERVALOID,
                                     TIMETZOID,  JSONOID,     JSONBOID, INETOID, CIDROID,
                                     MACADDROID, MACADDR8OID, MONEYOID, BITOID,  VARBITOID,

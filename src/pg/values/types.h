@@ -8,13 +8,15 @@ namespace raw_fdw::pg {
 /// The kind of a type's values, whatever its modifier.
 TypeKind kind_of(Oid type);
 
-/// The usual type of a kind other than Other.
+/// Returns the usual SQL type for a kind, which must not be Other.
 Oid type_of(TypeKind kind);
 
-/// How the core holds a column. A modifier that it cannot apply makes the kind Other.
+/// Returns the core's type for a column. The kind is Other if the core cannot apply the type
+/// modifier.
 ColumnType column_type(Oid type, int32 modifier, Charset charset = Charset::Utf8);
 
-/// Throws unless an error of the type's input function can be caught without a subtransaction.
+/// Throws unless errors of the input function of the column's type can be caught without a
+/// subtransaction.
 void require_harmless_input(const FormData_pg_attribute& column);
 
 }  // namespace raw_fdw::pg

@@ -1,6 +1,6 @@
 #pragma once
 
-// Between Datums and the rows of Vectors.
+// Conversions between Datums and the rows of Vectors.
 
 #include "base/buffer.h"
 #include "column/types.h"
@@ -22,7 +22,8 @@ class DatumWriter {
  public:
   explicit DatumWriter(ColumnType type) : type_(type) {}
 
-  /// Valid until the next call, or lies in the current memory context.
+  /// The result points either into this writer, where it is valid until the next call, or into the
+  /// current memory context.
   NullableDatum write(const Vector& values, size_t row);
 
  private:

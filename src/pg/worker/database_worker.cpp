@@ -4,26 +4,26 @@
 #include "pg/server/role.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
-#include "pg/worker/change_duty.h"
-#include "pg/worker/index_duty.h"
+#include "pg/worker/catch_up_jobs.h"
+#include "pg/worker/index_jobs.h"
 #include "pg/worker/launcher.h"
-#include "pg/worker/load_into_duty.h"
-#include "pg/worker/native_duty.h"
+#include "pg/worker/load_into_jobs.h"
+#include "pg/worker/native_jobs.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-/// Then other databases get their turn.
-constexpr Nanos kVisitTime = 2e9;
+/// A run ends after this time, so that other databases get their turn.
+constexpr Nanos kMaxRunTime = 2e9;
 
-constexpr long kBusyNapMillis = 2;
+constexpr long kBusySleepMillis = 2;
 
 class DatabaseWorker {
  public:
-  DatabaseWorker(WorkerSharedState& board, const WorkRequest& errand)
-      : shift_(board, errand),
-        changes_(shift_, errand.looks_at_files),
-        native_(shift_, errand.loading_since != 0) {}
+  DatabaseWorker(WorkerSharedState& shared_state, const WorkRequest& request)
+      : schedule_(shared_state, request),
+        changes_(schedule_, request.checks_files),
+        native_(schedule_, request.writes_pending_since != 0) {}
 
   void run() {
     bool cut_short = true;
@@ -36,53 +36,58 @@ class DatabaseWorker {
       }
     }
     if (cut_short) {
-      const int64 wait = shift_.must_leave() ? USECS_PER_SEC : 0;
-      shift_.come_back_in(wait, JobKind::Index);
-      if (changes_.has_work()) shift_.come_back_in(wait, JobKind::CatchUp);
-      if (loads_.has_work() || native_.has_work()) shift_.come_back_in(wait, JobKind::Load);
+      const int64 wait = schedule_.must_disconnect() ? USECS_PER_SEC : 0;
+      schedule_.request_run_in(wait, JobKind::Index);
+      if (changes_.has_work()) schedule_.request_run_in(wait, JobKind::CatchUp);
+      if (load_into_.has_work() || native_.has_work())
+        schedule_.request_run_in(wait, JobKind::StoreNative);
     }
-    shift_.end();
+    schedule_.end();
   }
 
  private:
-  /// Returns whether it has done all that could be done now.
+  /// Runs slices until the run must end. Returns whether all work that is possible now has been
+  /// done.
   bool work() {
-    for (const Stopwatch watch; take_turns(); shift_.idleness.update()) {
-      nap(indexes_.waits() || queries_take_all_cores() ? kBusyNapMillis : 0);
-      if (!background_enabled() || shift_.must_leave() || watch.elapsed() > kVisitTime)
+    for (const Stopwatch watch; run_next_slices(); schedule_.idle_monitor.update()) {
+      wait_on_latch(indexes_.was_blocked() || queries_take_all_cores() ? kBusySleepMillis : 0);
+      if (!background_enabled() || schedule_.must_disconnect() || watch.elapsed() > kMaxRunTime)
         return false;
     }
-    return !shift_.is_pressed() && !shift_.must_leave();
+    return !schedule_.has_no_idle_core() && !schedule_.must_disconnect();
   }
 
-  /// What users have asked for alternates with changed files, and then with the indexes that
-  /// queries have. Native segments, which serve only after an eviction or a restart, come next, and
-  /// guesses last.
-  bool take_turns() {
-    // A log that keeps growing would otherwise have all of the safeguard's time.
-    if (native_comes_first_ && shift_.is_safeguard_due() && native_.take_turn()) return true;
-    bool worked = loads_.take_turn();
-    if (!shift_.is_pressed() && changes_.take_turn()) return true;
-    const bool indexed = !shift_.is_pressed() && indexes_.take_turn(false);
+  /// Runs the next slices by priority, and returns whether any ran. load_into, which users have
+  /// asked for, alternates with catching up with changed files, and then with refining the indexes
+  /// that queries have asked for. Native segments, which help only after an eviction or a restart,
+  /// come next. Guessed indexes come last.
+  bool run_next_slices() {
+    // The native jobs go first in half of the runs. Otherwise load_into from a log that keeps
+    // growing would take all of the safeguard's time.
+    if (native_comes_first_ && schedule_.is_safeguard_due() && native_.run_slice()) return true;
+    bool worked = load_into_.run_slice();
+    if (!schedule_.has_no_idle_core() && changes_.run_slice()) return true;
+    const bool indexed = !schedule_.has_no_idle_core() && indexes_.run_slice(false);
     worked |= indexed;
-    if (!indexed || shift_.is_safeguard_due()) worked |= native_.take_turn();
-    return worked || (!shift_.is_pressed() && indexes_.take_turn(true));
+    if (!indexed || schedule_.is_safeguard_due()) worked |= native_.run_slice();
+    return worked || (!schedule_.has_no_idle_core() && indexes_.run_slice(true));
   }
 
-  JobSchedule shift_;
-  ChangeDuty changes_;
-  IndexDuty indexes_{shift_};
-  NativeDuty native_;
-  LoadIntoDuty loads_{shift_};
+  JobSchedule schedule_;
+  CatchUpJobs changes_;
+  IndexJobs indexes_{schedule_};
+  NativeJobs native_;
+  LoadIntoJobs load_into_{schedule_};
   bool native_comes_first_ = random_word() % 2 == 0;
 };
 
 }  // namespace
 
-void visit_database(Oid database) {
-  note_confinement_of_server();
+void run_database_worker(Oid database) {
+  remember_server_allowed_directories();
   start_background_process(database);
-  // The worker waits for nobody, and what a crash takes back it does again.
+  // The worker should not wait for locks or for its commits. It repeats any work that a crash
+  // undoes.
   for (const auto& [name, value] : {std::pair("lock_timeout", "100ms"),
                                     {"default_transaction_isolation", "read committed"},
                                     {"synchronous_commit", "off"},
@@ -90,9 +95,9 @@ void visit_database(Oid database) {
                                     {"search_path", "pg_catalog"}}) {
     call(SetConfigOption, name, value, PGC_SUSET, PGC_S_OVERRIDE);
   }
-  WorkRequest errand;
-  memcpy(&errand, MyBgworkerEntry->bgw_extra, sizeof errand);
-  if (WorkerSharedState* shared = worker_shared_state()) DatabaseWorker(*shared, errand).run();
+  WorkRequest request;
+  memcpy(&request, MyBgworkerEntry->bgw_extra, sizeof request);
+  if (WorkerSharedState* shared = worker_shared_state()) DatabaseWorker(*shared, request).run();
 }
 
 }  // namespace raw_fdw::pg

@@ -4,9 +4,10 @@
 
 namespace raw_fdw::pg {
 
-/// The life of a worker. It does the database's jobs in slices, each in a transaction of its own
-/// and as the table's owner, and ends once there are none, or no core is idle, or the database is
-/// wanted for itself. If it leaves work behind, it asks for another visit.
-void visit_database(Oid database);
+/// The main function of a worker process, which makes one *run* in a database. It does the
+/// database's jobs in slices, each in a transaction of its own and as the table's owner. The run
+/// ends when no job is left, no core is idle, its time is up, or another process needs the database
+/// to itself. If work is left, the worker requests another run.
+void run_database_worker(Oid database);
 
 }  // namespace raw_fdw::pg

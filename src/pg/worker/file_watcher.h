@@ -10,35 +10,39 @@
 
 namespace raw_fdw::pg {
 
-/// The launcher's eye on the paths that workers have left it. It asks for a visit when one has
-/// changed.
+/// Watches, in the launcher, the paths that workers have published, and requests a worker run when
+/// a path's files have changed.
 ///
-/// The kernel wakes it for local files. The others it polls, and so it does the files of load_into
-/// tables, which no query would bring up to date if news got lost.
+/// The kernel reports changes to files on local file systems. Other files are polled. So are the
+/// files of load_into tables, since no query would bring a target up to date if a notification were
+/// lost.
 class FileWatcher {
  public:
   static constexpr long kPollMillis = 500;
 
-  explicit FileWatcher(WorkerSharedState& board) : board_(board) {}
+  explicit FileWatcher(WorkerSharedState& shared_state) : shared_state_(shared_state) {}
 
-  /// After a visit to `database`. It forgets the databases that no longer exist.
+  /// Takes over the watches that a worker run in `database` has published, and drops the watches of
+  /// databases that no longer exist.
   void take_watches(Oid database, const std::function<bool(Oid)>& exists);
 
-  /// Looks at the paths if it has reason to, and has not just done so.
-  void look();
+  /// Compares the paths' fingerprints, if a notification has come or polling is needed, unless the
+  /// last check was very recent.
+  void check_paths();
 
-  /// Whether to call that again in kPollMillis, and not only once descriptor() is readable.
-  bool polls() const { return polls_ || has_news_; }
-  int descriptor() const { return has_news_ ? -1 : watcher_.descriptor(); }
+  /// Whether check_paths() must be called again in kPollMillis, and not only once descriptor() is
+  /// readable.
+  bool polls() const { return polls_ || has_notification_; }
+  int descriptor() const { return has_notification_ ? -1 : notifier_.descriptor(); }
 
  private:
-  WorkerSharedState& board_;
+  WorkerSharedState& shared_state_;
   std::map<std::pair<Oid, Watch::Kind>, std::vector<Watch>> watches_;
-  ChangeNotifier watcher_;
+  ChangeNotifier notifier_;
   bool polls_ = false;
-  bool has_news_ = false;
-  Stopwatch since_look_;
-  Nanos look_time_ = 0;
+  bool has_notification_ = false;
+  Stopwatch since_check_;
+  Nanos check_duration_ = 0;
 };
 
 }  // namespace raw_fdw::pg

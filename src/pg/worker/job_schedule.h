@@ -1,6 +1,6 @@
 #pragma once
 
-// What the kinds of work within one visit have in common.
+// What all kinds of job share within one worker run.
 
 #include <functional>
 #include <map>
@@ -10,95 +10,104 @@
 #include "io/file.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/worker_shared_state.h"
-#include "pg/worker/idleness.h"
+#include "pg/worker/idle_monitor.h"
 
 namespace raw_fdw::pg {
 
-/// For so long a slice holds its table, and so can keep DDL waiting.
+/// The length of a slice. A slice keeps its table locked, and so can keep DDL waiting this long.
 inline constexpr Nanos kSliceTime = 20e6;
 
-/// The safeguard: once loading has waited kLoadingPatience for a core and the disks, it takes them
-/// for so long.
+/// The *safeguard* keeps a busy server from starving the write jobs. Once they have waited
+/// kMaxWriteDelay for an idle core and idle disks, they run for this long regardless.
 inline constexpr Nanos kSafeguardTime = 40e6;
 
-/// After so many slices in a row that got nowhere, a job is left alone.
+/// After this many slices in a row without progress, a job is paused for the rest of the run.
 inline constexpr unsigned kMostStalls = 25;
 
 bool queries_take_all_cores();
 
-/// Gives way at once to scans that want its core, and between chunks when its time is up.
+/// The host of a slice. It throws GiveWay at once if queries need its core, and between chunks if
+/// its time is up.
 class IdleHost final : public BackendHost {
  public:
-  /// With `insists`, only its time counts.
-  explicit IdleHost(bool insists = false);
+  /// With `ignores_busy_cores`, the host gives way only when its time is up.
+  explicit IdleHost(bool ignores_busy_cores = false);
 
   bool requested() const noexcept override;
   void check_interrupts() override;
 
  private:
   const CoreBudget& cores_;
-  bool insists_;
+  bool ignores_busy_cores_;
   Stopwatch watch_;
 };
 
+/// The bookkeeping of one worker run. It runs the jobs' transactions, logs their outcomes, backs
+/// off after failures, and decides when the next run is needed.
 class JobSchedule {
  public:
-  static constexpr int64 kSoon = 250'000;
+  /// The usual delay before a job is tried again, in microseconds.
+  static constexpr int64 kRetryDelay = 250'000;
 
-  /// What this visit has done of a job.
+  /// What this run has done of one job.
   struct Record {
     Activity activity;
     std::optional<double> work_done{};
-    unsigned stalls = 0;  ///< Slices in a row that got nowhere.
-    bool closed = false;  ///< Then it is left alone for the rest of the visit.
+    unsigned stalls = 0;  ///< The number of slices in a row without progress.
+    bool closed = false;  ///< A closed job is left alone for the rest of the run.
 
     void add_time(Nanos time) { activity.microseconds += std::llround(time / 1e3); }
   };
 
-  JobSchedule(WorkerSharedState& shared, const WorkRequest& errand);
+  JobSchedule(WorkerSharedState& shared, const WorkRequest& request);
 
-  /// `job` tells a relation's jobs of one kind apart.
+  /// Returns a job's record, and creates it if needed. `job` distinguishes a relation's jobs of one
+  /// kind.
   Record& record_of(Oid relation, JobKind kind, uint64_t job = 0);
+  /// Closes the record, and logs the job in raw_fdw.activity.
   void close(Record& record, JobOutcome outcome, std::string_view detail = {});
 
-  /// Whether such jobs of the relation have failed, and must wait. The visit then comes back.
-  bool backs_off(Oid relation, JobKind kind);
+  /// Whether the relation's jobs of this kind have failed recently, and must wait. If so, a run is
+  /// requested for the end of the wait.
+  bool is_backing_off(Oid relation, JobKind kind);
 
-  // These run a transaction, and return whether `work` has run to its end. If not, the visit comes
-  // back, and a failure closes the record.
+  // in_transaction() and with_table() run `work` in a transaction, and return whether it ran to its
+  // end. If not, another run is requested. A failure that is not transient also closes the record.
   bool in_transaction(Record& record, const std::function<bool()>& work);
   bool with_table(Record& record, LOCKMODE mode, const std::function<void(Relation)>& work);
 
-  void come_back_in(int64 microseconds, JobKind kind);
+  /// Notes that jobs of this kind need another run after the delay. end() makes the request.
+  void request_run_in(int64 microseconds, JobKind kind);
+  /// Asks for another run soon, if the file is about to settle. It does not block.
   void wait_until_settled(const FileVersion& version, JobKind kind);
 
-  /// Whether loading may take a slice now: the cores, and the database's and the file's disk, are
-  /// idle, or the safeguard is due. If not, the visit comes back.
-  bool may_load(std::optional<uint64_t> file_device);
-  /// Whether cores are too busy for anything but the safeguard.
-  bool is_pressed() const { return idleness.threads() == 0; }
+  /// Whether a write job may run a slice now: either a core, the database's disk and the file's
+  /// disk are idle, or the safeguard is due. If not, another run is requested.
+  bool may_run_write_job(std::optional<uint64_t> file_device);
+  /// Without an idle core, only the safeguard lets a job run.
+  bool has_no_idle_core() const { return idle_monitor.threads() == 0; }
   bool is_safeguard_due() const { return safeguard_left_ > 0; }
-  /// Enters the time of a slice that may_load() has allowed.
-  void note_loading(Nanos time);
+  /// Records the time of a slice that may_run_write_job() has allowed.
+  void note_write_time(Nanos time);
 
-  /// Whether another process waits for the database to be left.
-  bool must_leave() const { return database_wanted_; }
+  /// Whether another process is waiting for the database's connections to end.
+  bool must_disconnect() const { return database_wanted_; }
 
-  /// Logs the jobs that were begun, and asks for the next visit.
+  /// Logs the unfinished jobs as paused, and requests the next run if one is needed.
   void end();
 
-  WorkerSharedState& board;
-  Idleness idleness;
+  WorkerSharedState& shared_state;
+  IdleMonitor idle_monitor;
 
  private:
   bool check_database();
 
   std::map<std::tuple<Oid, JobKind, uint64_t>, Record> records_;
   bool database_wanted_ = false;
-  std::optional<TimestampTz> return_time_;
-  bool returns_to_load_ = false;
-  bool returns_to_files_ = false;
-  TimestampTz loading_waits_since_;
+  std::optional<TimestampTz> next_run_time_;
+  bool next_run_writes_ = false;
+  bool next_run_checks_files_ = false;
+  TimestampTz writes_pending_since_;
   Nanos safeguard_left_;
 };
 

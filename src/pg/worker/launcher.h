@@ -1,7 +1,8 @@
 #pragma once
 
-// The launcher is connected to no database, and sleeps until one has work. Once cores are idle, it
-// starts a worker to *visit* that database; see database_worker.h. One runs at a time.
+// The launcher is connected to no database, and sleeps until a database has work. Once a core is
+// idle, it starts a worker for one *run* in that database; see database_worker.h. Only one worker
+// runs at a time.
 
 #include "pg/api/postgres.h"
 

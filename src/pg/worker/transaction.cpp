@@ -18,11 +18,11 @@ void run_work(const std::function<void()>* work) {
 
 }  // namespace
 
-std::optional<Failure> in_transaction(const std::function<void()>& work) {
+std::optional<TransactionFailure> in_transaction(const std::function<void()>& work) {
   MemoryContextData* const memory = CurrentMemoryContext;
   std::array<char, 256> message{};
-  bool passing = false;
-  bool locked_out = false;
+  bool is_transient = false;
+  bool lock_unavailable = false;
   const bool failed = call([&] {
     volatile bool caught = false;
     PG_TRY();
@@ -42,11 +42,11 @@ std::optional<Failure> in_transaction(const std::function<void()>& work) {
       const int length = static_cast<int>(strlen(error->message));
       memcpy(message.data(), error->message,
              pg_mbcliplen(error->message, length, message.size() - 1));
-      locked_out = error->sqlerrcode == ERRCODE_LOCK_NOT_AVAILABLE;
-      passing = locked_out || error->sqlerrcode == ERRCODE_QUERY_CANCELED ||
-                error->sqlerrcode == ERRCODE_T_R_SERIALIZATION_FAILURE;
+      lock_unavailable = error->sqlerrcode == ERRCODE_LOCK_NOT_AVAILABLE;
+      is_transient = lock_unavailable || error->sqlerrcode == ERRCODE_QUERY_CANCELED ||
+                     error->sqlerrcode == ERRCODE_T_R_SERIALIZATION_FAILURE;
       FreeErrorData(error);
-      if (!passing) EmitErrorReport();
+      if (!is_transient) EmitErrorReport();
       AbortOutOfAnyTransaction();
       FlushErrorState();
       RESUME_INTERRUPTS();
@@ -56,7 +56,8 @@ std::optional<Failure> in_transaction(const std::function<void()>& work) {
     return static_cast<bool>(caught);
   });
   MemoryContextSwitchTo(memory);
-  return failed ? std::optional(Failure{passing, locked_out, message.data()}) : std::nullopt;
+  return failed ? std::optional(TransactionFailure{is_transient, lock_unavailable, message.data()})
+                : std::nullopt;
 }
 
 bool with_raw_table(Oid relation, LOCKMODE mode, const std::function<void(Relation)>& work) {
@@ -65,8 +66,9 @@ bool with_raw_table(Oid relation, LOCKMODE mode, const std::function<void(Relati
   if (opened == nullptr) return true;
   if (!RELATION_IS_OTHER_TEMP(opened) && is_raw_table(relation)) {
     as_owner_of(opened, [&] {
-      // Or load_into would read for a role what its own queries may not.
-      call(set_config_option, kAllowedDirectories, confinement_of_owner(relation).c_str(),
+      // Apply the owner's allowed directories. Otherwise load_into could read files for a role
+      // whose own queries may not.
+      call(set_config_option, kAllowedDirectories, allowed_directories_of_owner(relation).c_str(),
            PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
       work(opened);
     });
@@ -75,7 +77,7 @@ bool with_raw_table(Oid relation, LOCKMODE mode, const std::function<void(Relati
   return true;
 }
 
-/// Those commands lock the database and then wait for its connections to end.
+/// DROP, RENAME and CREATE DATABASE lock the database, and then wait for its connections to end.
 bool is_database_wanted(Oid database) {
   return call([database] {
     LOCKTAG tag;

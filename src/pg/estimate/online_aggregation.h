@@ -11,30 +11,35 @@
 
 namespace raw_fdw::pg {
 
-struct Goal {
+/// The arguments of raw_fdw.estimate that say how to sample and when to stop.
+struct AccuracyGoal {
   double relative_error = 0;
   double confidence = 0;
   std::optional<Nanos> time_limit{};
   std::optional<uint64_t> seed{};
 };
 
-/// Answers a question from a growing sample, and tells the user how far it has come.
-class Sampling final : public Owned {
+/// Answers a query from a sample that grows in rounds, and reports its progress to the user in
+/// notices.
+class OnlineAggregation final : public Owned {
  public:
-  /// `question` must outlive this, and `relation` stay open.
-  Sampling(const Question& question, const Goal& goal, Relation relation);
-  ~Sampling() override { rows_.reset(); }
+  /// `query` must outlive this object, and `relation` must stay open.
+  OnlineAggregation(const ApproximateQuery& query, const AccuracyGoal& goal, Relation relation);
+  ~OnlineAggregation() override { rows_.reset(); }
 
-  /// Returns false if a scan would be as quick. Throws Unsampleable if it takes one.
+  /// Samples until the goal is met or the time is up. Returns false if a full scan would be as
+  /// quick. Throws Unsampleable if only a full scan can answer the query.
   bool run();
 
-  /// Gives back what PostgreSQL has lent it, which after an error PostgreSQL takes itself.
+  /// Releases the reader and the executor state. After an error this is not needed, since
+  /// PostgreSQL releases them itself.
   void close();
 
-  // After run() has returned true.
+  // The methods below are valid after run() has returned true.
   size_t groups() const { return groups_.size(); }
   Datum key_of(size_t group) const { return groups_.key(group); }
-  Estimate estimate(size_t group, const Question::Aggregate& aggregate, double confidence) const;
+  Estimate estimate(size_t group, const ApproximateQuery::Aggregate& aggregate,
+                    double confidence) const;
   /// Whether the group passes HAVING, if the bounds decide that.
   std::optional<bool> passes(size_t group) const;
   uint64_t rows_of(size_t group) const {
@@ -43,13 +48,15 @@ class Sampling final : public Owned {
   double fraction_read() const;
 
  private:
-  enum class Ending { Precise, OutOfTime, NotWorthIt };
+  enum class StopReason { Precise, OutOfTime, NotWorthIt };
 
-  /// What the bounds say at the end of a round.
-  struct Standing {
+  /// How close the bounds are to the goal at the end of a round.
+  struct Convergence {
     bool is_enough = true;
+    /// The share of each block's rows to draw in the next round.
     double row_share = 0;
-    size_t group = 0;  ///< Of the widest.
+    /// `group` and `aggregate` have the largest relative error, which is `widest`.
+    size_t group = 0;
     size_t aggregate = 0;
     double widest = -1;
   };
@@ -58,15 +65,16 @@ class Sampling final : public Owned {
   bool is_worth_sampling(const Synopsis& synopsis) const;
   bool is_out_of_time() const;
   std::optional<FileRange> next_round();
-  Standing take_stock() const;
-  void report(const Standing& standing);
+  Convergence check_convergence() const;
+  void report(const Convergence& convergence);
   std::span<const RowIndex> draw_rows(const Chunk& chunk);
-  /// Those that come between had no row that passes.
+  /// Ends all blocks before `block` in the estimator. The blocks that the scan has skipped had no
+  /// row that passes.
   void end_blocks_before(uint64_t block);
   void add_row();
 
-  const Question& question_;
-  Goal goal_;
+  const ApproximateQuery& query_;
+  AccuracyGoal goal_;
   Stopwatch age_;
   std::shared_ptr<const Definition> definition_;
   Relation relation_;
@@ -85,15 +93,15 @@ class Sampling final : public Owned {
   std::optional<Synopsis> synopsis_;
   std::optional<Estimator> estimator_;
   std::optional<RowReader> rows_;
-  uint64_t issued_ = 0;  ///< Blocks.
-  Ending ending_ = Ending::NotWorthIt;
+  uint64_t issued_blocks_ = 0;
+  StopReason stop_reason_ = StopReason::NotWorthIt;
   double row_share_ = 1;
   Stopwatch since_report_;
 
-  // Of the current block.
+  // The current block's number of rows, and the rows that were drawn from it.
   uint32_t block_rows_ = 0;
   std::vector<RowIndex> drawn_;
-  // Of all so far.
+  // Totals over all blocks so far.
   uint64_t rows_offered_ = 0;
   uint64_t rows_drawn_ = 0;
   Nanos row_time_ = 0;

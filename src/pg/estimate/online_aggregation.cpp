@@ -1,4 +1,4 @@
-#include "pg/estimate/sampling.h"
+#include "pg/estimate/online_aggregation.h"
 
 #include "pg/compiler/clause.h"
 #include "pg/compiler/nodes.h"
@@ -12,14 +12,16 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Each takes about a kilobyte, and most of so many would be too rare to get bounds.
+/// The limit on groups times arguments. Each such cell takes about a kilobyte, and with more cells
+/// most groups would be too rare to get bounds.
 constexpr size_t kMostCells = 20'000;
 
-/// A test is looked at after each round, and any look could decide it wrongly. So each gets this
-/// share of the risk.
-constexpr double kRiskPerLook = 1.0 / 64;
+/// A HAVING condition is checked after each round, and any check could decide it wrongly. So each
+/// check gets this share of the allowed risk.
+constexpr double kRiskPerCheck = 1.0 / 64;
 
-/// Measured costs would make runs differ, so these stand for them where there is a seed.
+/// With a seed, these fixed costs replace the measured ones, which would make the result
+/// unrepeatable.
 constexpr Nanos kNanosPerByte = 0.2;
 constexpr Nanos kNanosPerRow = 60;
 
@@ -27,25 +29,26 @@ constexpr Nanos kReportInterval = 250e6;
 
 }  // namespace
 
-Sampling::Sampling(const Question& question, const Goal& goal, Relation relation)
-    : question_(question),
+OnlineAggregation::OnlineAggregation(const ApproximateQuery& query, const AccuracyGoal& goal,
+                                     Relation relation)
+    : query_(query),
       goal_(goal),
       definition_(Definition::of(relation)),
       relation_(relation),
       state_(call(CreateExecutorState)),
       context_(call(CreateExprContext, state_)),
-      groups_(question) {
+      groups_(query) {
   clauses_ =
       call(make_ands_implicit,
-           call(expression_planner, reinterpret_cast<Expr*>(question.query->jointree->quals)));
+           call(expression_planner, reinterpret_cast<Expr*>(query.parse_tree->jointree->quals)));
   List* local = NIL;
   for (Expr* clause : Items<Expr>(clauses_)) {
     List*& list = pushdown_enabled() && may_push(clause, *definition_, local) ? pushed_ : local;
     list = call(lappend, list, clause);
   }
   condition_ = call(ExecInitQual, local, nullptr);
-  List* evaluated = call(list_concat_copy, local, question.keys);
-  for (Expr* argument : question.arguments) {
+  List* evaluated = call(list_concat_copy, local, query.keys);
+  for (Expr* argument : query.arguments) {
     evaluated = call(lappend, evaluated, argument);
     arguments_.push_back(call(ExecInitExpr, call(expression_planner, argument), nullptr));
   }
@@ -58,19 +61,19 @@ Sampling::Sampling(const Question& question, const Goal& goal, Relation relation
   rows_.emplace(relation, *definition_, attributes_of(evaluated),
                 RowReader::Recheck{call(ExecInitQual, pushed_, nullptr), context_,
                                    definition_->columns_of(attributes_of(pushed_))});
-  // Neither their lines nor their number are known.
+  // Bad rows are not counted, since a sample knows neither their line numbers nor their total.
   if (definition_->table.screen) rows_->judge().counts = false;
 }
 
 /// Whether a scan would leave no expression to PostgreSQL, and so be quick on cached columns.
-bool Sampling::runs_in_scan() const {
+bool OnlineAggregation::runs_in_scan() const {
   const auto compiles = [this](Expr* value) {
     return pushability(call(expression_planner, is_not_null(value)), *definition_) >=
            Pushability::Expression;
   };
   bool all = pushdown_enabled() && condition_ == nullptr;
-  for (Expr* key : Items<Expr>(question_.keys)) all &= compiles(key);
-  for (const Question::Aggregate& aggregate : question_.aggregates) {
+  for (Expr* key : Items<Expr>(query_.keys)) all &= compiles(key);
+  for (const ApproximateQuery::Aggregate& aggregate : query_.aggregates) {
     for (const TargetEntry* argument : Items<TargetEntry>(aggregate.node->args))
       all &= compiles(argument->expr);
     all &= aggregate.node->aggfilter == nullptr || compiles(aggregate.node->aggfilter);
@@ -78,7 +81,7 @@ bool Sampling::runs_in_scan() const {
   return all;
 }
 
-bool Sampling::is_worth_sampling(const Synopsis& synopsis) const {
+bool OnlineAggregation::is_worth_sampling(const Synopsis& synopsis) const {
   const double error = goal_.relative_error;
   return synopsis.all_blocks() >= kLeastSampledBlocks &&
          (goal_.time_limit || error == 0 ||
@@ -86,11 +89,11 @@ bool Sampling::is_worth_sampling(const Synopsis& synopsis) const {
               least_blocks_for(error, goal_.confidence));
 }
 
-bool Sampling::is_out_of_time() const {
+bool OnlineAggregation::is_out_of_time() const {
   return estimator_.value().blocks() != 0 && age_.elapsed() > goal_.time_limit.value_or(HUGE_VAL);
 }
 
-bool Sampling::run() {
+bool OnlineAggregation::run() {
   const Table& table = definition_->table;
   const ScanSettings settings = definition_->scan_settings();
   Filter filter = FilterBinder(pushed_, *definition_).bind(context_);
@@ -129,7 +132,7 @@ bool Sampling::run() {
   };
   while (next_row()) {
     context_->ecxt_scantuple = slot;
-    // Reading the clock for each row would take a good part of its time.
+    // Reading the clock for each row would take a large part of the time per row.
     constexpr uint64_t kTimedEvery = 16;
     const std::optional<Stopwatch> watch =
         ++rows_drawn_ % kTimedEvery == 0 ? std::optional(Stopwatch()) : std::nullopt;
@@ -137,16 +140,16 @@ bool Sampling::run() {
     if (watch) row_time_ += kTimedEvery * watch->elapsed();
   }
   rows.finish();
-  return ending_ != Ending::NotWorthIt;
+  return stop_reason_ != StopReason::NotWorthIt;
 }
 
-void Sampling::close() {
+void OnlineAggregation::close() {
   rows_.reset();
   call(ExecResetTupleTable, state_->es_tupleTable, false);
   call(FreeExecutorState, state_);
 }
 
-void Sampling::add_row() {
+void OnlineAggregation::add_row() {
   const int64_t group = call([this]() -> int64_t {
     CHECK_FOR_INTERRUPTS();
     if (!ExecQual(condition_, context_)) return -1;
@@ -161,16 +164,16 @@ void Sampling::add_row() {
   ++group_rows_[group];
   for (size_t i = 0; i < values_.size(); ++i) {
     const double value = DatumGetFloat8(values_[i].value);
-    constexpr double kLargest = 1e70;  // Its fourth power is taken.
+    constexpr double kLargest = 1e70;  // The estimator takes a value's fourth power.
     if (values_[i].isnull) continue;
     if (!(std::abs(value) < kLargest)) throw Unsampleable("A value is NaN, infinite or huge.");
     estimator_.value().add(group, i, value);
   }
 }
 
-void Sampling::end_blocks_before(uint64_t block) {
+void OnlineAggregation::end_blocks_before(uint64_t block) {
   Estimator& estimator = estimator_.value();
-  while (estimator.blocks() < block && ending_ != Ending::OutOfTime) {
+  while (estimator.blocks() < block && stop_reason_ != StopReason::OutOfTime) {
     const Synopsis::Block ended =
         synopsis_.value().block_at(estimator.blocks() * synopsis_->block_bytes());
     estimator.end_block(ended.end - ended.begin, std::exchange(block_rows_, 0), drawn_.size());
@@ -178,19 +181,20 @@ void Sampling::end_blocks_before(uint64_t block) {
   }
 }
 
-/// The start of a shuffle that depends only on the seed and the block. So a larger share has the
-/// rows of a smaller one.
-std::span<const RowIndex> Sampling::draw_rows(const Chunk& chunk) {
+/// Chooses which of a block's rows to evaluate. They are the start of a shuffle that depends only
+/// on the seed and the block, so a larger share includes the rows of a smaller one.
+std::span<const RowIndex> OnlineAggregation::draw_rows(const Chunk& chunk) {
   const Synopsis& synopsis = synopsis_.value();
   end_blocks_before(chunk.extent.begin / synopsis.block_bytes());
-  if (is_out_of_time()) ending_ = Ending::OutOfTime;
-  if (ending_ == Ending::OutOfTime) return {};
+  if (is_out_of_time()) stop_reason_ = StopReason::OutOfTime;
+  if (stop_reason_ == StopReason::OutOfTime) return {};
   if (since_report_.elapsed() > kReportInterval && estimator_.value().blocks() != 0)
-    report(take_stock());
+    report(check_convergence());
   drawn_.assign(chunk.selection.rows.begin(), chunk.selection.rows.end());
   rows_offered_ += block_rows_ = drawn_.size();
-  const uint32_t count = issued_ <= blocks_in_round(0) ? std::min(block_rows_, kFirstRowsPerBlock)
-                                                       : rows_to_draw(block_rows_, row_share_);
+  const uint32_t count = issued_blocks_ <= blocks_in_round(0)
+                             ? std::min(block_rows_, kFirstRowsPerBlock)
+                             : rows_to_draw(block_rows_, row_share_);
   if (count == block_rows_) return drawn_;
   pg_prng_state random;
   pg_prng_seed(&random,
@@ -202,46 +206,48 @@ std::span<const RowIndex> Sampling::draw_rows(const Chunk& chunk) {
   return drawn_;
 }
 
-std::optional<FileRange> Sampling::next_round() {
+std::optional<FileRange> OnlineAggregation::next_round() {
   const Synopsis& synopsis = synopsis_.value();
-  end_blocks_before(issued_);
-  const Standing standing = take_stock();
-  row_share_ = standing.row_share;
+  end_blocks_before(issued_blocks_);
+  const Convergence convergence = check_convergence();
+  row_share_ = convergence.row_share;
   const double least = least_blocks_for(goal_.relative_error, goal_.confidence);
   const double share = goal_.time_limit ? 1 : most_sampled_share(goal_.relative_error);
   const uint64_t most =
       std::min(synopsis.ordered_blocks(),
                static_cast<uint64_t>(share * static_cast<double>(synopsis.all_blocks())));
-  if (standing.is_enough && estimator_.value().effective_blocks() >= least &&
+  if (convergence.is_enough && estimator_.value().effective_blocks() >= least &&
       goal_.relative_error > 0) {
-    ending_ = Ending::Precise;
-  } else if (issued_ < most && is_out_of_time()) {
-    ending_ = Ending::OutOfTime;
+    stop_reason_ = StopReason::Precise;
+  } else if (issued_blocks_ < most && is_out_of_time()) {
+    stop_reason_ = StopReason::OutOfTime;
   }
-  const bool ends = ending_ != Ending::NotWorthIt || issued_ >= most;
-  if (issued_ != 0 &&
-      (since_report_.elapsed() > kReportInterval || (ends && ending_ == Ending::NotWorthIt))) {
-    report(standing);
+  const bool ends = stop_reason_ != StopReason::NotWorthIt || issued_blocks_ >= most;
+  if (issued_blocks_ != 0 && (since_report_.elapsed() > kReportInterval ||
+                              (ends && stop_reason_ == StopReason::NotWorthIt))) {
+    report(convergence);
   }
   if (ends) return std::nullopt;
-  const uint64_t first = std::exchange(issued_, std::min(most, issued_ + blocks_in_round(issued_)));
-  return FileRange{first * synopsis.block_bytes(), issued_ * synopsis.block_bytes()};
+  const uint64_t first = std::exchange(
+      issued_blocks_, std::min(most, issued_blocks_ + blocks_in_round(issued_blocks_)));
+  return FileRange{first * synopsis.block_bytes(), issued_blocks_ * synopsis.block_bytes()};
 }
 
-Estimate Sampling::estimate(size_t group, const Question::Aggregate& aggregate,
-                            double confidence) const {
+Estimate OnlineAggregation::estimate(size_t group, const ApproximateQuery::Aggregate& aggregate,
+                                     double confidence) const {
   return estimator_.value().estimate(group, aggregate.argument, aggregate.statistic,
                                      aggregate.of_sample, confidence);
 }
 
-std::optional<bool> Sampling::passes(size_t group) const {
+std::optional<bool> OnlineAggregation::passes(size_t group) const {
   std::optional<bool> all = true;
-  for (const Question::Test& test : question_.tests) {
-    const Estimate found = estimate(group, question_.aggregates[test.aggregate],
-                                    1 - (1 - goal_.confidence) * kRiskPerLook);
+  for (const ApproximateQuery::HavingCondition& test : query_.having) {
+    const Estimate found = estimate(group, query_.aggregates[test.aggregate],
+                                    1 - (1 - goal_.confidence) * kRiskPerCheck);
     const bool is_less = found.bounds && found.bounds->high < test.threshold;
     const bool is_more = found.bounds && found.bounds->low > test.threshold;
-    // A verdict shows no doubt, so it must hold even if what is unseen is all zeros.
+    // The result shows no bounds for this decision, so it must hold even if all unseen values are
+    // zero.
     const double value = found.value.value_or(0);
     const bool is_clear = std::abs(value - test.threshold) > found.unseen * std::abs(value);
     if (!found.is_reliable || !(is_less || is_more) || !is_clear) {
@@ -253,7 +259,7 @@ std::optional<bool> Sampling::passes(size_t group) const {
   return all;
 }
 
-Sampling::Standing Sampling::take_stock() const {
+OnlineAggregation::Convergence OnlineAggregation::check_convergence() const {
   const auto blocks = static_cast<double>(std::max<uint64_t>(estimator_.value().blocks(), 1));
   const double rows = static_cast<double>(rows_offered_) / blocks;
   const SamplingCosts costs =
@@ -262,45 +268,46 @@ Sampling::Standing Sampling::take_stock() const {
                           kNanosPerRow * rows}
           : SamplingCosts{std::max(0.0, since_start_.elapsed() - row_time_) / blocks,
                           row_time_ / static_cast<double>(rows_drawn_) * rows};
-  const bool tests = !question_.tests.empty();
-  Standing standing{.is_enough = groups() != 0, .row_share = groups() == 0 ? 1.0 : 0.0};
+  const bool has_having = !query_.having.empty();
+  Convergence convergence{.is_enough = groups() != 0, .row_share = groups() == 0 ? 1.0 : 0.0};
   for (size_t group = 0; group < groups(); ++group) {
-    const std::optional<bool> decision = tests ? passes(group) : std::nullopt;
-    for (size_t i = 0; i < question_.aggregates.size() && decision != false; ++i) {
-      const Estimate found = estimate(group, question_.aggregates[i], goal_.confidence);
-      standing.is_enough &=
-          tests ? decision.has_value()
-                : found.is_reliable && found.relative_error() <= goal_.relative_error;
+    const std::optional<bool> decision = has_having ? passes(group) : std::nullopt;
+    for (size_t i = 0; i < query_.aggregates.size() && decision != false; ++i) {
+      const Estimate found = estimate(group, query_.aggregates[i], goal_.confidence);
+      convergence.is_enough &=
+          has_having ? decision.has_value()
+                     : found.is_reliable && found.relative_error() <= goal_.relative_error;
       const double enough =
-          tests ? 1
-                : enough_share_of_rows(found.between, found.within,
-                                       goal_.relative_error * found.scale,
-                                       least_blocks_for(goal_.relative_error, goal_.confidence));
-      standing.row_share = std::max(
-          standing.row_share,
+          has_having ? 1
+                     : enough_share_of_rows(
+                           found.between, found.within, goal_.relative_error * found.scale,
+                           least_blocks_for(goal_.relative_error, goal_.confidence));
+      convergence.row_share = std::max(
+          convergence.row_share,
           found.bounds ? std::min(enough, share_of_rows(found.between, found.within, costs)) : 1);
-      if (found.relative_error() <= standing.widest) continue;
-      standing.widest = found.relative_error();
-      standing.group = group;
-      standing.aggregate = i;
+      if (found.relative_error() <= convergence.widest) continue;
+      convergence.widest = found.relative_error();
+      convergence.group = group;
+      convergence.aggregate = i;
     }
   }
-  return standing;
+  return convergence;
 }
 
-double Sampling::fraction_read() const {
+double OnlineAggregation::fraction_read() const {
   return estimator_.value().share_of_bytes() * static_cast<double>(synopsis_.value().all_bytes()) /
          static_cast<double>(table_bytes_);
 }
 
-void Sampling::report(const Standing& standing) {
+void OnlineAggregation::report(const Convergence& convergence) {
   since_report_ = {};
-  const Question::Aggregate& aggregate = question_.aggregates[standing.aggregate];
-  const Estimate found = estimate(standing.group, aggregate, goal_.confidence);
+  const ApproximateQuery::Aggregate& aggregate = query_.aggregates[convergence.aggregate];
+  const Estimate found = estimate(convergence.group, aggregate, goal_.confidence);
   std::string name = aggregate.name;
-  if (question_.keys != NIL && standing.group < groups()) {
-    name.append(" of ").append(call(
-        [&] { return DatumGetCString(DirectFunctionCall1(jsonb_out, key_of(standing.group))); }));
+  if (query_.keys != NIL && convergence.group < groups()) {
+    name.append(" of ").append(call([&] {
+      return DatumGetCString(DirectFunctionCall1(jsonb_out, key_of(convergence.group)));
+    }));
   }
   const double percent = 100 * fraction_read();
   call([&] {

@@ -1,4 +1,4 @@
-#include "pg/worker/index_duty.h"
+#include "pg/worker/index_jobs.h"
 
 #include "base/checksum.h"
 #include "pg/api/owned.h"
@@ -11,9 +11,9 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Listing all tables can take longer than a slice. For so long, other work can keep the actual
-/// indexes that are not listed waiting.
-constexpr Nanos kListingTime = 200e6;
+/// The shortest time between two listings of all tables' jobs, since a listing can take longer than
+/// a slice. An index that a query has just asked for may thus wait this long behind other work.
+constexpr Nanos kListingInterval = 200e6;
 
 struct RunningSlice final : FileWork {
   using FileWork::FileWork;
@@ -24,22 +24,22 @@ struct RunningSlice final : FileWork {
 
 }  // namespace
 
-JobSchedule::Record& IndexDuty::record_of(const IdleJob& job) {
-  return shift_.record_of(
+JobSchedule::Record& IndexJobs::record_of(const IdleJob& job) {
+  return schedule_.record_of(
       job.file.table.relation, job.is_guess() ? JobKind::Guess : JobKind::Index,
       job.file.path + job.key.column * kKeyings + static_cast<size_t>(job.key.keying));
 }
 
-bool IndexDuty::take_turn(bool may_guess) {
+bool IndexJobs::run_slice(bool may_guess) {
   const auto has_only_guesses = [this] {
-    drop_jobs_that_wait();
+    drop_blocked_jobs();
     return std::all_of(jobs_.begin(), jobs_.end(), [](const auto& job) { return job.is_guess(); });
   };
-  waits_ = false;
-  if (has_only_guesses() && (!listed_ || listed_->elapsed() > kListingTime)) {
+  was_blocked_ = false;
+  if (has_only_guesses() && (!listed_ || listed_->elapsed() > kListingInterval)) {
     jobs_.clear();
     for (const FileKey& file : cache().files()) {
-      if (file.table.database == MyDatabaseId && !shift_.must_leave()) list_jobs(file);
+      if (file.table.database == MyDatabaseId && !schedule_.must_disconnect()) list_jobs(file);
     }
     listed_.emplace();
   }
@@ -56,27 +56,29 @@ bool IndexDuty::take_turn(bool may_guess) {
   return true;
 }
 
-void IndexDuty::drop_jobs_that_wait() {
+void IndexJobs::drop_blocked_jobs() {
   std::erase_if(jobs_, [this](const IdleJob& job) {
     if (record_of(job).closed) return true;
-    const bool waits = job.reads_file && !shift_.idleness.has_idle_disk(job.file.version.volume());
-    if (waits) shift_.come_back_in(JobSchedule::kSoon, JobKind::Index);
+    const bool waits =
+        job.reads_file && !schedule_.idle_monitor.has_idle_disk(job.file.version.volume());
+    if (waits) schedule_.request_run_in(JobSchedule::kRetryDelay, JobKind::Index);
     return waits;
   });
 }
 
-/// Returns whether the job is to be left for another visit.
-bool IndexDuty::has_stalled(const IdleJob& job, JobSchedule::Record& record) {
+/// Returns true, and pauses the job until another run, if its last kMostStalls slices made no
+/// progress.
+bool IndexJobs::has_stalled(const IdleJob& job, JobSchedule::Record& record) {
   const std::optional<double> before = std::exchange(record.work_done, job.work_done);
-  if (before && *before != job.work_done) shift_.board.note_useful_visit(MyDatabaseId);
+  if (before && *before != job.work_done) schedule_.shared_state.note_useful_run(MyDatabaseId);
   record.stalls = before == job.work_done ? record.stalls + 1 : 0;
   if (record.stalls < kMostStalls) return false;
-  shift_.come_back_in(JobSchedule::kSoon, JobKind::Index);
-  shift_.close(record, JobOutcome::Paused);
+  schedule_.request_run_in(JobSchedule::kRetryDelay, JobKind::Index);
+  schedule_.close(record, JobOutcome::Paused);
   return true;
 }
 
-const std::string& IndexDuty::path_of(const FileKey& file, const Definition& definition) {
+const std::string& IndexJobs::path_of(const FileKey& file, const Definition& definition) {
   if (!paths_.contains({file.table.relation, file.path})) {
     for (const std::string& path : definition.paths())
       paths_[{file.table.relation, path_hash(path)}] = path;
@@ -84,7 +86,7 @@ const std::string& IndexDuty::path_of(const FileKey& file, const Definition& def
   return paths_[{file.table.relation, file.path}];
 }
 
-void IndexDuty::list_jobs(const FileKey& file) {
+void IndexJobs::list_jobs(const FileKey& file) {
   const TableId table = file.table;
   const std::optional<FileSummary> known = cache().summary(table, file.path);
   const auto wants_index = [](const ColumnSummary& column) {
@@ -92,11 +94,11 @@ void IndexDuty::list_jobs(const FileKey& file) {
   };
   if (!known || known->rows < kLeastIndexedRows ||
       std::none_of(known->columns.begin(), known->columns.end(), wants_index) ||
-      shift_.backs_off(table.relation, JobKind::Index)) {
+      schedule_.is_backing_off(table.relation, JobKind::Index)) {
     return;
   }
   JobSchedule::Record listing{.activity = {.relation = table.relation}};
-  shift_.with_table(listing, AccessShareLock, [&](Relation relation) {
+  schedule_.with_table(listing, AccessShareLock, [&](Relation relation) {
     const std::shared_ptr<const Definition> definition = Definition::of(relation);
     const ScanSettings settings = definition->scan_settings();
     if (definition->table.definition == known->key.definition && settings.use_cache &&
@@ -106,28 +108,29 @@ void IndexDuty::list_jobs(const FileKey& file) {
   });
 }
 
-void IndexDuty::work_on(const IdleJob& job) {
+void IndexJobs::work_on(const IdleJob& job) {
   JobSchedule::Record& record = record_of(job);
   if (has_stalled(job, record)) return;
   const Stopwatch watch;
   TuneResult result = TuneResult::NotWanted;
-  if (!shift_.with_table(record, AccessShareLock, [&](Relation relation) {
-        result = run_slice(job, relation, record.activity);
+  if (!schedule_.with_table(record, AccessShareLock, [&](Relation relation) {
+        result = refine(job, relation, record.activity);
       })) {
     return;
   }
-  waits_ = result == TuneResult::Unfinished && watch.elapsed() < kSliceTime / 4;
-  if (result == TuneResult::Unsettled) shift_.wait_until_settled(job.file.version, JobKind::Index);
+  was_blocked_ = result == TuneResult::Unfinished && watch.elapsed() < kSliceTime / 4;
+  if (result == TuneResult::Unsettled)
+    schedule_.wait_until_settled(job.file.version, JobKind::Index);
   if (result == TuneResult::NotWanted || result == TuneResult::Unsettled) {
     record.closed = true;
     return;
   }
   record.add_time(watch.elapsed());
   if (result == TuneResult::Unfinished) return;
-  shift_.close(record, result == TuneResult::NoRoom ? JobOutcome::NoRoom : JobOutcome::Done);
+  schedule_.close(record, result == TuneResult::NoRoom ? JobOutcome::NoRoom : JobOutcome::Done);
 }
 
-TuneResult IndexDuty::run_slice(const IdleJob& job, Relation relation, Activity& activity) {
+TuneResult IndexJobs::refine(const IdleJob& job, Relation relation, Activity& activity) {
   const std::string& path = path_of(job.file, *Definition::of(relation));
   auto* running = Owned::make<RunningSlice>(relation, path);
   const Definition& definition = *running->definition;
@@ -135,7 +138,7 @@ TuneResult IndexDuty::run_slice(const IdleJob& job, Relation relation, Activity&
   if (definition.table.definition == job.file.definition && !path.empty()) {
     activity.attribute = definition.attributes.at(job.key.column);
     const ScanSettings settings = running->scan_settings();
-    // A log will have grown again.
+    // An append-only file has probably grown again, so work on the version that the cache knows.
     const std::optional<FileSummary> known = cache().summary(job.file.table, job.file.path);
     if (definition.table.append_only && known) running->file.require_version(known->key.version);
     running->slice.emplace(job, definition.table, running->file.open(), settings, cache(),
@@ -143,7 +146,7 @@ TuneResult IndexDuty::run_slice(const IdleJob& job, Relation relation, Activity&
     running->host.progress.start(RelationGetRelid(relation), activity.kind,
                                  job.file.version.size());
     try {
-      result = running->slice->run(kSliceTime, shift_.idleness.threads());
+      result = running->slice->run(kSliceTime, schedule_.idle_monitor.threads());
     } catch (const GiveWay&) {
       result = TuneResult::Unfinished;
     }

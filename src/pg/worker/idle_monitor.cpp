@@ -1,4 +1,4 @@
-#include "pg/worker/idleness.h"
+#include "pg/worker/idle_monitor.h"
 
 #include "base/threads.h"
 #include "pg/api/guard.h"
@@ -14,9 +14,11 @@ long millis_since(const KernelTimes& times) {
   return std::lround((now.count() - times.wall) * 1e3);
 }
 
-/// Waits until `earlier` is half a window old, and then replaces it.
+/// Waits until `earlier` is half a window old, returns what has been idle since then, and replaces
+/// `earlier` with the current times.
 IdleResources measure(KernelTimes& earlier, uint64_t device) {
-  for (long left = 0; (left = Idleness::kWindowMillis / 2 - millis_since(earlier)) > 0;) nap(left);
+  for (long left = 0; (left = IdleMonitor::kWindowMillis / 2 - millis_since(earlier)) > 0;)
+    wait_on_latch(left);
   const KernelTimes later = read_kernel_times(device);
   const IdleResources idle = idle_between(std::exchange(earlier, later), later);
   const std::optional<unsigned> assumed = assumed_idle_cores();
@@ -25,14 +27,14 @@ IdleResources measure(KernelTimes& earlier, uint64_t device) {
 
 }  // namespace
 
-void Idleness::update() {
+void IdleMonitor::update() {
   if (millis_since(earlier_) < kWindowMillis) return;
   IdleResources idle = measure(earlier_, 0);
   if (is_in_doubt(idle)) idle = measure(earlier_, 0);
   threads_ = std::min(idle_threads(idle, earlier_.quota), usable_cores());
 }
 
-bool Idleness::has_idle_disk(uint64_t device) {
+bool IdleMonitor::has_idle_disk(uint64_t device) {
   const auto [entry, is_new] = disks_.try_emplace(device);
   Disk& disk = entry->second;
   if (is_new) disk.earlier = read_kernel_times(device);
@@ -42,7 +44,7 @@ bool Idleness::has_idle_disk(uint64_t device) {
   return disk.idle;
 }
 
-void nap(long millis, int descriptor) {
+void wait_on_latch(long millis, int descriptor) {
   call([=] {
     const int events = WL_LATCH_SET | WL_EXIT_ON_PM_DEATH | (millis >= 0 ? WL_TIMEOUT : 0);
     descriptor < 0 ? WaitLatch(MyLatch, events, millis, PG_WAIT_EXTENSION)

@@ -1,4 +1,4 @@
-#include "pg/estimate/question.h"
+#include "pg/estimate/approximate_query.h"
 
 #include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
@@ -16,8 +16,9 @@ namespace {
           "table, with nothing else but WHERE, GROUP BY and HAVING.");
 }
 
-/// The positions in its errors are those of the text, not of the call.
-void point_into(void* text) {
+/// An error context callback that makes an error's position refer to the query's `text`, and not to
+/// the statement that called raw_fdw.estimate.
+void report_position_in_query(void* text) {
   if (const int position = geterrposition(); position > 0) {
     errposition(0);
     internalerrposition(position);
@@ -27,7 +28,8 @@ void point_into(void* text) {
 
 Query* analyze_select(const std::string& text) {
   Query* query = call([source = text.c_str()]() -> Query* {
-    ErrorContextCallback callback{error_context_stack, point_into, const_cast<char*>(source)};
+    ErrorContextCallback callback{error_context_stack, report_position_in_query,
+                                  const_cast<char*>(source)};
     error_context_stack = &callback;
     const List* statements = pg_parse_query(source);
     auto* raw =
@@ -109,16 +111,16 @@ Expr* argument_of(const Aggref& aggregate, Statistic statistic) {
   return aggregate.aggfilter != nullptr ? only_if(aggregate.aggfilter, argument) : argument;
 }
 
-std::string spelling_of(const Question& question, Expr* expression) {
+std::string spelling_of(const ApproximateQuery& query, Expr* expression) {
   return call([&] {
-    return deparse_expression(
-        as_node(expression),
-        deparse_context_for(get_rel_name(question.relation), question.relation), false, false);
+    return deparse_expression(as_node(expression),
+                              deparse_context_for(get_rel_name(query.relation), query.relation),
+                              false, false);
   });
 }
 
-/// Returns its number.
-size_t add_aggregate(Question& question, Aggref* node, const char* alias) {
+/// Adds an aggregate to the query, and returns its index in `aggregates`.
+size_t add_aggregate(ApproximateQuery& query, Aggref* node, const char* alias) {
   static const std::map<std::string, std::pair<Statistic, bool>> known = {
       {"count", {Statistic::Count, false}},         {"sum", {Statistic::Sum, false}},
       {"avg", {Statistic::Average, false}},         {"variance", {Statistic::Variance, true}},
@@ -126,7 +128,7 @@ size_t add_aggregate(Question& question, Aggref* node, const char* alias) {
       {"stddev", {Statistic::Deviation, true}},     {"stddev_samp", {Statistic::Deviation, true}},
       {"stddev_pop", {Statistic::Deviation, false}}};
   const std::string function = call(get_func_name, node->aggfnoid);
-  const std::string spelling = spelling_of(question, as_expr(node));
+  const std::string spelling = spelling_of(query, as_expr(node));
   const auto found = known.find(function);
   if (found == known.end() || node->aggfnoid >= FirstGenbkiObjectId || node->aggdistinct != NIL ||
       !is_number_type(node->aggtype)) {
@@ -136,60 +138,61 @@ size_t add_aggregate(Question& question, Aggref* node, const char* alias) {
     call(aclcheck_error, ACLCHECK_NO_PRIV, OBJECT_AGGREGATE, function.c_str());
   const auto [statistic, of_sample] = found->second;
   Expr* argument = argument_of(*node, statistic);
-  std::vector<Expr*>& arguments = question.arguments;
+  std::vector<Expr*>& arguments = query.arguments;
   const size_t number =
       std::ranges::find_if(arguments,
                            [argument](Expr* other) { return call(equal, other, argument); }) -
       arguments.begin();
   if (number == arguments.size()) arguments.push_back(argument);
-  question.aggregates.push_back({alias != nullptr && alias != function ? alias : spelling, node,
-                                 statistic, of_sample, number});
-  return question.aggregates.size() - 1;
+  query.aggregates.push_back({alias != nullptr && alias != function ? alias : spelling, node,
+                              statistic, of_sample, number});
+  return query.aggregates.size() - 1;
 }
 
-/// Its name, unless it has none or shares that, as two calls of one function do.
-std::string key_name(const Question& question, const TargetEntry& key) {
+/// Returns a grouping key's column name. Returns the key's expression as text if it has no name, or
+/// shares the name with another key, as two calls of one function do.
+std::string key_name(const ApproximateQuery& query, const TargetEntry& key) {
   bool has_name = !key.resjunk && std::string_view(key.resname) != "?column?";
-  for (const TargetEntry* other : Items<TargetEntry>(question.query->targetList)) {
+  for (const TargetEntry* other : Items<TargetEntry>(query.parse_tree->targetList)) {
     has_name = has_name && (other == &key || other->resjunk || other->ressortgroupref == 0 ||
                             std::string_view(other->resname) != key.resname);
   }
-  return has_name ? key.resname : spelling_of(question, key.expr);
+  return has_name ? key.resname : spelling_of(query, key.expr);
 }
 
-void read_targets(Question& question) {
+void read_targets(ApproximateQuery& query) {
   List* members = NIL;
   std::set<std::string> names;
-  for (TargetEntry* target : Items<TargetEntry>(question.query->targetList)) {
+  for (TargetEntry* target : Items<TargetEntry>(query.parse_tree->targetList)) {
     if (IsA(target->expr, Aggref)) {
-      add_aggregate(question, reinterpret_cast<Aggref*>(target->expr), target->resname);
+      add_aggregate(query, reinterpret_cast<Aggref*>(target->expr), target->resname);
     } else if (target->ressortgroupref == 0) {
-      refuse(spelling_of(question, target->expr) +
+      refuse(spelling_of(query, target->expr) +
              " is neither an aggregate by itself nor in GROUP BY.");
     } else {
-      std::string name = key_name(question, *target);
+      std::string name = key_name(query, *target);
       while (!names.insert(name).second) name += '_';
       Const* label =
           call(makeConst, TEXTOID, -1, DEFAULT_COLLATION_OID, -1, text_datum(name), false, false);
       members = call(lappend, call(lappend, members, label), target->expr);
     }
   }
-  question.shown = question.aggregates.size();
-  if (question.shown == 0) refuse("Its select list has no aggregate.");
+  query.output_count = query.aggregates.size();
+  if (query.output_count == 0) refuse("Its select list has no aggregate.");
   if (list_length(members) > FUNC_MAX_ARGS) refuse("It groups by too many expressions.");
-  question.keys =
-      call(get_sortgrouplist_exprs, question.query->groupClause, question.query->targetList);
-  if (!call(grouping_is_hashable, question.query->groupClause))
+  query.keys =
+      call(get_sortgrouplist_exprs, query.parse_tree->groupClause, query.parse_tree->targetList);
+  if (!call(grouping_is_hashable, query.parse_tree->groupClause))
     refuse("It groups by a type that cannot be hashed.");
-  question.key_object =
+  query.key_object =
       as_expr(call(makeFuncExpr, members != NIL ? F_JSONB_BUILD_OBJECT_ANY : F_JSONB_BUILD_OBJECT_,
                    JSONBOID, members, InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL));
 }
 
-void read_test(Question& question, Expr* clause) {
+void read_having(ApproximateQuery& query, Expr* clause) {
   if (is_andclause(clause)) {
     for (Expr* part : Items<Expr>(reinterpret_cast<BoolExpr*>(clause)->args))
-      read_test(question, part);
+      read_having(query, part);
     return;
   }
   const auto* comparison = NODE_IF(OpExpr, clause);
@@ -207,12 +210,12 @@ void read_test(Question& question, Expr* clause) {
         call(evaluate_expr, call(expression_planner, cast_to(FLOAT8OID, as_expr(other))), FLOAT8OID,
              -1, InvalidOid));
     if (threshold->constisnull) break;
-    question.tests.push_back({add_aggregate(question, reinterpret_cast<Aggref*>(tested), nullptr),
-                              (name[0] == '<') == (side == 0),
-                              DatumGetFloat8(threshold->constvalue)});
+    query.having.push_back({add_aggregate(query, reinterpret_cast<Aggref*>(tested), nullptr),
+                            (name[0] == '<') == (side == 0),
+                            DatumGetFloat8(threshold->constvalue)});
     return;
   }
-  refuse("HAVING " + spelling_of(question, clause) +
+  refuse("HAVING " + spelling_of(query, clause) +
          " does not compare an aggregate with a number by <, <=, > or >=.");
 }
 
@@ -232,13 +235,13 @@ Expr* cast_to(Oid type, Expr* expression) {
   }));
 }
 
-Question::Question(std::string source)
-    : text(std::move(source)), query(analyze_select(text)), arguments{one_as_float()} {
-  require_plain(query);
-  relation = static_cast<RangeTblEntry*>(linitial(query->rtable))->relid;
+ApproximateQuery::ApproximateQuery(std::string source)
+    : text(std::move(source)), parse_tree(analyze_select(text)), arguments{one_as_float()} {
+  require_plain(parse_tree);
+  relation = static_cast<RangeTblEntry*>(linitial(parse_tree->rtable))->relid;
   read_targets(*this);
-  for (Expr* clause : Items<Expr>(call(make_ands_implicit, as_expr(query->havingQual))))
-    read_test(*this, clause);
+  for (Expr* clause : Items<Expr>(call(make_ands_implicit, as_expr(parse_tree->havingQual))))
+    read_having(*this, clause);
 }
 
 }  // namespace raw_fdw::pg
