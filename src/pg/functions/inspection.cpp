@@ -1,6 +1,7 @@
 #include "pg/functions/inspection.h"
 
 #include "io/confinement.h"
+#include "io/local_file_system.h"
 #include "pg/api/guard.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
@@ -26,7 +27,7 @@ std::vector<std::string> paths_of_table(Oid relation) {
   BackendHost host;
   try {
     if (path)
-      return host.run_interruptibly([&] { return list_files(*path, host); })
+      return host.run_interruptibly([&] { return local_file_system().list(*path, host); })
           .value_or(std::vector{*path});
   } catch (const Error&) {
   }

@@ -48,7 +48,7 @@ bool LoadIntoJobs::run_slice() {
   if (!std::exchange(listed_, true)) list_sources();
   if (sources_.empty()) return false;
   const std::optional<FileVersion>& version = sources_.front().version;
-  if (!schedule_.may_run_write_job(version ? std::optional(version->device) : std::nullopt))
+  if (!schedule_.may_run_write_job(version ? std::optional(version->volume()) : std::nullopt))
     return false;
   const Stopwatch watch;
   Source source = sources_.front();
