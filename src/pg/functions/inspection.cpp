@@ -1,6 +1,7 @@
 #include "pg/functions/inspection.h"
 
 #include "io/confinement.h"
+#include "io/local_file_system.h"
 #include "pg/api/guard.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
@@ -19,14 +20,14 @@ const char* name_of_relation(Oid relation) {
   return name;
 }
 
-/// Whether or not its options agree with each other.
+/// Lists a table's files. This works even if the table's options contradict each other.
 std::vector<std::string> paths_of_table(Oid relation) {
   const std::optional<std::string> path =
       values_of(call(GetForeignTable, relation)->options).find("filename");
   BackendHost host;
   try {
     if (path)
-      return host.run_interruptibly([&] { return list_files(*path, host); })
+      return host.run_interruptibly([&] { return local_file_system().list(*path, host); })
           .value_or(std::vector{*path});
   } catch (const Error&) {
   }
@@ -70,8 +71,8 @@ bool with_selectable_table(Oid relation, const std::function<void(Relation)>& vi
   return raw;
 }
 
-bool visit_table(Oid relation,
-                 const std::function<void(Relation, std::span<const ListedFile>)>& visit) {
+bool with_table_files(Oid relation,
+                      const std::function<void(Relation, std::span<const ListedFile>)>& visit) {
   return with_selectable_table(relation, [&](Relation opened) {
     const std::optional<Cache> shared = existing_cache();
     const uint64_t definition = definition_hash(opened);
