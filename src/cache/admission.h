@@ -1,10 +1,12 @@
 #pragma once
 
-// Which cached item gives way to a new one. Plain LRU fails on a scan larger than the arena: each
-// item is evicted just before it is needed again. So a newcomer must have a better claim than its
-// victim, judged by when each was last wanted. A slot remembers that even while it is empty.
+// The rules for which cached item may be evicted to make room for a new one.
 //
-// Indexes give way before segments and positional maps do, and partitions after them.
+// Plain LRU fails on a scan larger than the arena: each item is evicted just before it is needed
+// again. So a new item is admitted only if it is more useful than its victim, judged by when each
+// was last wanted. A slot remembers those ticks even while it is empty.
+//
+// Indexes are evicted before segments and positional maps are, and partitions after them.
 
 #include <bit>
 #include <cstdint>
@@ -12,57 +14,60 @@
 
 #include "cache/usage.h"
 
-namespace raw_fdw {
+namespace raw_fdw::shared {
 
-/// A request for room.
-struct Claim {
+/// A request for room for a new item.
+struct RoomRequest {
   Tick now;  ///< The scan that asks.
-  /// The last scan before it that wanted the same item. For an index: the first that did.
+  /// The last earlier scan that wanted the same item. For an index, the first scan that wanted it.
   Tick previous;
 };
 
-/// A cached item.
-struct Standing {
+/// How a cached item has been used.
+struct Recency {
   Tick last_use;
-  bool reused;  ///< Whether more than one scan has wanted it.
+  bool reused;  ///< Whether more than one scan has wanted the item.
 };
 
-/// For an item of the same rank as its victim.
-constexpr bool may_displace(Claim claim, Standing victim) {
-  // Work in the background has no tick. It evicts nothing, and what it made gives way to any query.
-  if (victim.last_use == kNever) return claim.now != kNever;
-  // What this scan or a later one uses stays, and so does what the last scan used together with
-  // the newcomer: this scan is about to use that too.
-  if (victim.last_use >= claim.now || victim.last_use == claim.previous) return false;
-  // A proven item gives way only if it lay idle while the newcomer was wanted twice.
-  return !victim.reused || victim.last_use < claim.previous;
+/// Whether a segment or a positional map may displace another, or partitions other partitions.
+constexpr bool may_displace(RoomRequest request, Recency victim) {
+  // Background work has no tick. It evicts nothing, and any query may evict what it made.
+  if (victim.last_use == kNever) return request.now != kNever;
+  // An item stays if this scan or a later one uses it. It also stays if the previous scan used it
+  // together with the new item, because this scan is then about to use it too.
+  if (victim.last_use >= request.now || victim.last_use == request.previous) return false;
+  // A reused item is evicted only if it lay idle while the new item was wanted twice.
+  return !victim.reused || victim.last_use < request.previous;
 }
 
-/// Whether an item is out of use, so that its rank no longer protects it.
-constexpr bool is_abandoned(Standing item, Tick now) {
+/// Whether an item has been idle for so long that its kind no longer protects it.
+constexpr bool is_abandoned(Recency item, Tick now) {
   return item.last_use + AccessHistory::kLength < now;
 }
 
-/// For a segment or a map against an index: a column that is read only once spares one in use.
-constexpr bool may_displace_index(Claim claim, Standing index) {
-  return index.last_use < claim.now &&
-         (claim.previous != kNever || !index.reused || is_abandoned(index, claim.now));
+/// Whether a segment or a positional map may displace an index. A column that is read for the first
+/// time does not displace an index that is in use.
+constexpr bool may_displace_index(RoomRequest request, Recency index) {
+  return index.last_use < request.now &&
+         (request.previous != kNever || !index.reused || is_abandoned(index, request.now));
 }
 
-/// For an index against anything but partitions. One that was asked for has no previous scan, and
-/// spares only the other indexes of the asking scan.
-constexpr bool index_may_displace(Claim claim, Standing victim, bool is_index) {
-  if (claim.previous == kGuessed) return false;
+/// Whether an index may displace an item other than partitions. An index that a user has asked for
+/// has no previous scan, and displaces anything but the other indexes of the asking scan.
+constexpr bool index_may_displace(RoomRequest request, Recency victim, bool victim_is_index) {
+  if (request.previous == kGuessed) return false;
   if (victim.last_use == kNever) return true;
-  if (claim.previous == kNever) return !is_index || victim.last_use < claim.now;
-  return victim.last_use < claim.previous && is_abandoned(victim, claim.now);
+  if (request.previous == kNever) return !victim_is_index || victim.last_use < request.now;
+  return victim.last_use < request.previous && is_abandoned(victim, request.now);
 }
 
-/// The index with the lowest goes first: the least used of late, then the least selective.
-constexpr std::tuple<int, float, Tick> index_worth(const IndexUsage& usage, Standing index,
-                                                   Tick now) {
+using IndexWorth = std::tuple<int, float, Tick>;
+
+/// The index of the lowest worth is evicted first: the one with the fewest recent uses, then the
+/// least selective, then the least recently used.
+constexpr IndexWorth index_worth(const IndexUsage& usage, Recency index, Tick now) {
   const int uses = std::popcount(usage.history.as_of(now));
   return {uses, uses == 0 ? 0 : -usage.selectivity, index.last_use};
 }
 
-}  // namespace raw_fdw
+}  // namespace raw_fdw::shared

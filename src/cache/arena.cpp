@@ -18,12 +18,14 @@ constexpr size_t kSmallBytes = 2 << 10;
 constexpr size_t kMaxReserveBytes = 256 << 10;
 constexpr size_t kOverheadBytes = 64;  ///< The most that the allocator adds to a block.
 
-/// An Arena is only a name for this, which keeps Boost's allocator out of the header.
+/// An Arena pointer really points to a State, followed by the allocator. That keeps Boost's
+/// allocator out of the header.
 struct alignas(64) State {
-  /// A block that is opened only to small ones, or to a large one that finds no other room.
+  /// A block that is held back for small allocations. A large allocation gets it only if there is
+  /// no other room.
   Pointer reserve;
   size_t reserved_bytes = 0;
-  /// If there is one, the allocator knows only of its committed part.
+  /// If the arena lies in a sparse file, the allocator knows only of the file's committed part.
   std::optional<SparseFile> file;
 
   Allocator& blocks() { return *reinterpret_cast<Allocator*>(this + 1); }
@@ -44,7 +46,7 @@ struct alignas(64) State {
     return blocks().allocate(bytes);
   }
 
-  /// Sets `taken` to the room that it took, with the allocator's overhead.
+  /// Sets `taken` to the room that the block took, including the allocator's overhead.
   void* allocate(size_t bytes, size_t& taken) {
     const size_t before = used_bytes();
     void* block = allocate(bytes);

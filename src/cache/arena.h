@@ -10,19 +10,21 @@ namespace raw_fdw {
 /// A best-fit allocator over a fixed region, which may be mapped at another address in each
 /// process. It touches the region only as far as it is used. Not thread-safe.
 ///
-/// Small blocks are kept together. They are directories and the like, which outlive the items that
-/// were made beside them: strewn among those, they would leave no wide gap however many were
-/// evicted.
+/// Small blocks are kept together. They hold directories and the like, which outlive the items that
+/// were made at the same time. Strewn among the items, they would leave no wide gap, however many
+/// items were evicted.
 class Arena {
  public:
-  /// Makes an empty arena in `region`, which is aligned to 64 bytes. The result lies within it.
+  /// Makes an empty arena in `region`, which is aligned to 64 bytes. The Arena itself lies in the
+  /// region.
   static Arena* create(std::span<std::byte> region);
-  /// The same in the end of a mapping of all of `file`, which it commits as it needs the room.
+  /// Makes an empty arena in `region`, which is the end of a mapping of all of `file`. The arena
+  /// commits the file's pages as it needs them.
   static Arena* create(std::span<std::byte> region, const SparseFile& file);
 
   Arena() = delete;
 
-  /// Aligned to 16 bytes. Returns null if there is no room.
+  /// Returns a block that is aligned to 16 bytes, or null if there is no room.
   void* allocate(size_t bytes) noexcept;
   void free(void* block) noexcept;
 

@@ -12,22 +12,22 @@
 
 namespace raw_fdw {
 
-/// A set of chunks is known by the sum of these.
+/// A hash of a chunk id. The sum of these hashes identifies a set of chunks.
 inline uint64_t contents_of(ChunkId id) { return mix_hash(0, id); }
 
 /// A chunk in a directory.
 struct KnownChunk {
   ChunkId id = 0;
   ChunkExtent extent;
-  /// Whether its checksum was taken or confirmed when the file had settled. Otherwise the file's
-  /// version does not prove that the chunk is current.
+  /// Whether the chunk's checksum was taken or confirmed when the file had settled. Otherwise the
+  /// file's version does not prove that the chunk is current.
   bool trusted = false;
   uint64_t first_line = 1;
   uint64_t first_row = 0;
-  uint32_t position = 0;  ///< How many chunks precede it.
+  uint32_t position = 0;  ///< The number of chunks that precede this one.
 };
 
-/// A directory covers a prefix of its file. These are the totals of that.
+/// The totals of the chunks in a directory, which cover a prefix of the file.
 struct DirectoryTotals {
   uint32_t chunks = 0;
   uint32_t chunks_with_rows = 0;
@@ -35,35 +35,36 @@ struct DirectoryTotals {
   uint64_t bytes = 0;
   uint64_t rows = 0;
   uint64_t lines = 0;
-  uint64_t contents = 0;  ///< Of the chunks with rows; see contents_of().
-  bool complete = false;  ///< Whether it covers all of the file.
+  uint64_t contents = 0;  ///< The sum of contents_of() over the chunks with rows.
+  bool complete = false;  ///< Whether the chunks cover all of the file.
 
   bool is_settled() const { return complete && untrusted_chunks == 0; }
-  /// Those of the whole file, or while they are unknown, of no set of chunks.
+  /// The `contents` of the whole file. While the directory is incomplete, this is a value that
+  /// matches no set of chunks.
   uint64_t file_contents() const { return complete ? contents : ~contents; }
 };
 
 /// Where the rest of a directory is expected to lie.
 struct ExpectedChunks {
-  /// Chunks of an earlier version, where they seem to be now. They ascend, and each still has to be
-  /// compared with the file.
-  std::vector<MarkedChunk> leads;
-  uint64_t known_bytes = 0;  ///< What the directory covered from the start.
+  /// Chunks of an earlier version, at the offsets where they seem to be now. They ascend, and each
+  /// still has to be compared with the file.
+  std::vector<MarkedChunk> chunks;
+  uint64_t known_bytes = 0;  ///< The bytes that the directory covered when it was made.
 };
 
-/// All the chunks that the cache has of a file, where they lay in its latest version.
+/// All the chunks that the cache has of a file, at their offsets in the latest cached version.
 struct PreviousChunks {
-  uint64_t lineage = 0;  ///< Within which the ids hold.
+  uint64_t lineage = 0;  ///< Identifies the file's entry, within which the chunk ids hold.
   FileVersion version;
   std::vector<MarkedChunk> chunks;
-  size_t certain = 0;  ///< So many of them are a trusted prefix of the file.
+  size_t certain = 0;  ///< So many of the chunks form a trusted prefix of the file.
 };
 
-/// What another version keeps of a PreviousChunks. Those of its chunks that are not certain are
-/// leads.
+/// The part of a PreviousChunks that another version keeps. The certain chunks enter the new
+/// directory at once, and the others become its expected chunks.
 struct ReusableChunks {
   PreviousChunks kept;
-  /// Whether the file's path is known to lead to the new version, however old that looks.
+  /// Whether the file's path is known to lead to the new version, however old that version looks.
   bool is_latest = false;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // What the cache keeps in order to decide which columns to load into the native tables, and where
-// it has found them there. The policy is in tuner/load_plan.h.
+// loaded segments lie in those tables. The policy is in tuner/load_plan.h.
 
 #include <algorithm>
 #include <array>
@@ -22,8 +22,8 @@ struct QueryShape {
 
   uint32_t hash = 0;
   uint32_t queries = 0;
-  float weight = 0;  ///< As of the last.
-  Tick last = kNever;
+  float weight = 0;    ///< The weight at the tick `last`.
+  Tick last = kNever;  ///< The latest query of this shape.
 
   double weight_at(Tick now) const {
     const auto age = static_cast<double>(now - std::min(now, last));
@@ -32,7 +32,7 @@ struct QueryShape {
 
   template <typename Visitor>
   void fields(Visitor& visit) {
-    visit(hash, queries, weight);  // Ticks start afresh with the server.
+    visit(hash, queries, weight);  // `last` is left out, since ticks restart with the server.
   }
 };
 
@@ -40,7 +40,8 @@ struct QueryShape {
 using ShapeSet = uint16_t;
 inline constexpr size_t kShapes = 16;
 
-// In these two, times are those of one thread, and a figure is below zero until it is measured.
+// In FileCosts and ColumnCosts, times are those of one thread, and a figure is below zero until it
+// is measured.
 
 struct FileCosts {
   float read_nanos = -1;      ///< Per byte.
@@ -55,9 +56,10 @@ struct FileCosts {
 
 struct ColumnCosts {
   float parse_nanos = -1;  ///< Per row.
-  float row_bytes = -1;    ///< Of its segments.
+  float row_bytes = -1;    ///< The bytes per row of the column's segments.
   ShapeSet read_by = 0;
-  ShapeSet computed_by = 0;  ///< Those that filter, sort or aggregate it, and do not only show it.
+  /// The shapes that filter, sort or aggregate the column, and do not only show it.
+  ShapeSet computed_by = 0;
 
   template <typename Visitor>
   void fields(Visitor& visit) {
@@ -67,7 +69,7 @@ struct ColumnCosts {
 
 struct LoadStatistics {
   FileCosts file;
-  std::vector<ColumnCosts> columns;  ///< Up to the last that was ever wanted.
+  std::vector<ColumnCosts> columns;  ///< Up to the last column that was ever wanted.
 };
 
 /// What decoding a whole chunk took.
@@ -78,7 +80,7 @@ struct DecodingCosts {
     uint64_t bytes;
   };
 
-  uint64_t bytes = 0;  ///< Of the chunk; 0 if only the columns were measured.
+  uint64_t bytes = 0;  ///< The chunk's size, or 0 if only the columns were measured.
   uint32_t rows = 0;
   Nanos read = 0;
   Nanos tokenize = 0;
@@ -90,8 +92,8 @@ struct NativeSegment {
   uint64_t blob = 0;  ///< 0 if there is none.
   uint64_t checksum = 0;
   uint32_t bytes = 0;
-  bool text = false;     ///< Whether its values are still to be parsed.
-  bool damaged = false;  ///< A scan has failed to read it.
+  bool text = false;     ///< Whether the segment's values are still to be parsed.
+  bool damaged = false;  ///< Whether a scan has failed to read the segment.
 
   explicit operator bool() const { return blob != 0 && !damaged; }
 };

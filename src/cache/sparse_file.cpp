@@ -12,7 +12,7 @@
 namespace raw_fdw {
 namespace {
 
-/// A signal undoes the call that it interrupts, so each must be brief.
+/// A signal undoes the posix_fallocate() that it interrupts, so each call must be brief.
 constexpr size_t kCommitStepBytes = 256 << 10;
 
 constexpr Nanos kCommitRetryTime = 100e6;

@@ -21,7 +21,7 @@ class SparseFile {
 
   size_t committed() const { return committed_; }
 
-  /// How far it can be expected to grow: to its size, unless the last commit() was refused.
+  /// How far the file can be expected to grow: to its size, unless the last commit() was refused.
   size_t reach() const { return refused_ ? committed_ : size_; }
 
   size_t uncommitted() const { return size_ - committed_; }

@@ -14,7 +14,7 @@ namespace raw_fdw {
 /// Scans are numbered as they start, from 1.
 using Tick = uint64_t;
 inline constexpr Tick kNever = 0;
-/// Stands for the time since which an index has been wanted, if it is only a guess.
+/// Stands in for the tick since which an index has been wanted, if the index is built on a guess.
 inline constexpr Tick kGuessed = UINT64_MAX;
 
 /// Which of the last 64 queries did something. Queries are numbered from 1.
@@ -28,7 +28,7 @@ class AccessHistory {
     if (latest_ - query < kLength) bits_ |= uint64_t{1} << (latest_ - query);
   }
 
-  /// The lowest bit is for `query`, or for the latest that was noted if that is later.
+  /// The lowest bit is for `query`, or for the latest noted query if that one is later.
   constexpr uint64_t as_of(uint64_t query) const {
     const uint64_t age = query - std::min(query, latest_);
     return age < kLength ? bits_ << age : 0;
@@ -58,32 +58,33 @@ struct IndexKey {
 
 /// How queries have used one column of one chunk.
 struct ChunkUsage {
-  AccessHistory history;   ///< Of the queries that test the column.
-  float selectivity = -1;  ///< The share of rows that pass such a test.
-  float scan_nanos = -1;   ///< To find them without an index.
-  /// What an index would have saved, by Keying.
+  AccessHistory history;   ///< Numbered by Workload::queries of the column.
+  float selectivity = -1;  ///< The share of rows that pass the queries' tests.
+  float scan_nanos = -1;   ///< The time to find those rows without an index.
+  /// By Keying: the time that an index would have saved.
   std::array<float, kKeyings> missed_savings{};
 };
 
 /// How queries have used one column.
 struct Workload {
-  /// The terms on which the next index is bought.
+  /// Says when the next index on the column is to be built.
   struct IndexDemand {
-    Tick since = kNever;
-    float threshold = 0;  ///< The rent at which it is, as a share of its cost.
+    Tick since = kNever;  ///< The first scan that wanted the index.
+    /// The index is built when the missed savings reach this share of its cost.
+    float threshold = 0;
   };
 
-  uint64_t queries = 0;
+  uint64_t queries = 0;  ///< The queries that have tested the column.
   AccessHistory ranges;  ///< The queries that asked for more than single values.
-  float row_nanos = -1;  ///< What one thread takes to test a cached row.
+  float row_nanos = -1;  ///< The time that one thread takes to test a cached row.
   std::array<IndexDemand, kKeyings> index_demands{};
 };
 
 /// How queries have used an index.
 struct IndexUsage {
-  AccessHistory history;  ///< Of all scans of the server.
+  AccessHistory history;  ///< Numbered by Tick, so over all scans of the server.
   float selectivity = -1;
-  uint64_t slices = 0;      ///< The queries that worked on it.
+  uint64_t slices = 0;      ///< The queries that built a slice of the index.
   uint64_t exact_hits = 0;  ///< The queries that found their entries sorted already.
 };
 
@@ -91,14 +92,15 @@ struct IndexUsage {
 struct PartitionHint {
   bool present = false;
   bool stable = false;       ///< No partition will be split again.
-  bool has_filters = false;  ///< They were made with Bloom filters where those help.
-  bool has_offsets = false;  ///< They know their bytes in the file.
-  /// The shares of the rows that they are expected to leave for a narrow range, and for one value.
+  bool has_filters = false;  ///< The partitions have Bloom filters where those help.
+  bool has_offsets = false;  ///< The partitions know their offsets in the file.
+  /// The shares of the rows that the partitions are expected to leave for a narrow range, and for
+  /// one value.
   float range_share = 1;
   float point_share = 1;
 };
 
-/// The nanoseconds that some work takes per row on this machine. It starts from a guess, and
+/// The nanoseconds that some work takes per row on the server. The rate starts from a guess, and
 /// follows what is measured. Thread-safe; of two measurements at once, one may be lost.
 class Rate {
  public:
@@ -109,7 +111,7 @@ class Rate {
 
   Nanos of(double rows) const { return rows * nanos_.load(std::memory_order_relaxed); }
 
-  /// A longer time than this is mostly that of another process, which took the core.
+  /// The longest plausible time. A longer one mostly means that another process took the core.
   Nanos most_for(double rows) const { return 3 * of(std::max<double>(rows, kLeastRows)); }
 
   void measure(Nanos time, double rows) {
@@ -129,10 +131,10 @@ class Rate {
 struct CostRates {
   Rate create{8};     ///< To make an entry, and put it in memory that may be fresh.
   Rate pivot{1};      ///< To move an entry to one of two pieces.
-  Rate scatter{2.5};  ///< To move it to one of many.
-  Rate sort{6};       ///< To sort it within a small piece.
+  Rate scatter{2.5};  ///< To move an entry to one of many pieces.
+  Rate sort{6};       ///< To sort an entry within a small piece.
   Rate insert{12};    ///< To put a new entry in its chain of a transitive index.
-  Rate copy{1};       ///< To copy it.
+  Rate copy{1};       ///< To copy an entry.
   Rate filter{0.6F};  ///< To test an entry of an unsorted piece.
   Rate candidate{5};  ///< To bring a matching entry into the file's order.
   Rate native{0.7F};  ///< To read and verify a byte of the native tables.

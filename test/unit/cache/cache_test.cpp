@@ -15,7 +15,9 @@ namespace {
 constexpr uint64_t kChunkBytes = 100;
 
 FileKey key_of(uint32_t table, uint64_t version = 0) {
-  return {.table = {1, table}, .definition = version, .version = {.size = 2 * kChunkBytes}};
+  return {.table = {1, table},
+          .definition = version,
+          .version = FileVersion({.size = 2 * kChunkBytes})};
 }
 
 ChunkExtent extent_of(ChunkId chunk) {
@@ -38,20 +40,20 @@ struct Use {
 };
 
 /// Looks an item up, and makes it if it is missing, as a scan does.
-Use use_item(CachedFile& file, ChunkId chunk, uint32_t slot, Item item) {
-  if (!file.add_chunk(extent_of(chunk), true, false)) return {};
-  SlotLookup found = file.look_up(chunk, slot);
+Use use_item(const CachedFile& file, ChunkId chunk, uint32_t slot, Item item) {
+  if (!file.directory().add_chunk(extent_of(chunk), true, false)) return {};
+  SlotLookup found = file.blocks().look_up(chunk, slot);
   if (found.pin) return {std::move(found.pin), true};
-  Pin pin = file.allocate(item.size, found.previous_use);
+  Pin pin = file.blocks().allocate(item.size, found.previous_use);
   if (pin) std::fill_n(pin.bytes(), item.size, item.fill);
   const ZoneMap zone{.values = static_cast<uint32_t>(item.size)};
-  file.keep(chunk, slot, pin, &zone);
+  file.blocks().keep(chunk, slot, pin, &zone);
   return {std::move(pin), false};
 }
 
 /// Scans a table whose chunks have an item of 10 kB each, and returns the hits.
 int scan(Cache cache, uint32_t table, ChunkId chunks) {
-  CachedFile file = cache.open(key_of(table));
+  const CachedFile file = cache.open(key_of(table));
   int hits = 0;
   for (ChunkId chunk = 0; chunk < chunks; ++chunk) {
     hits += use_item(file, chunk, 0, {std::byte{1}, 10'000}).hit ? 1 : 0;
@@ -73,7 +75,8 @@ void use_at_random(Cache cache, uint64_t seed, std::atomic<int>& hits) {
       Use use = use_item(file, chunk, slot, item);
       hits += use.hit ? 1 : 0;
       ASSERT_TRUE(!use.pin || item.is_in(use.pin));
-      ASSERT_TRUE(!use.pin || file.zone(chunk, slot).value_or(ZoneMap{}).values % item.size == 0);
+      ASSERT_TRUE(!use.pin ||
+                  file.blocks().zone(chunk, slot).value_or(ZoneMap{}).values % item.size == 0);
 
       auto& [pin, pinned] = held[random.below(held.size())];
       ASSERT_TRUE(!pin || pinned.is_in(pin));
@@ -119,19 +122,19 @@ TEST(Cache, WorksAtAnotherAddress) {
 
 TEST(Cache, KeepsADirectoryWithoutGaps) {
   CacheRegion region(64 << 10);
-  CachedFile file = region.cache().open(key_of(1));
-  EXPECT_EQ(file.add_chunk(extent_of(1), true, true), std::nullopt);
-  EXPECT_EQ(file.add_chunk(extent_of(0), false, false), 0);
-  EXPECT_FALSE(file.is_complete());
-  EXPECT_EQ(file.add_chunk(extent_of(1), true, true), 1);
-  EXPECT_EQ(file.add_chunk(extent_of(0), false, false), 0);
-  EXPECT_TRUE(file.is_complete());
-  EXPECT_EQ(file.chunk_from(1).value_or(KnownChunk{}).extent, extent_of(1));
+  const CachedFile file = region.cache().open(key_of(1));
+  EXPECT_EQ(file.directory().add_chunk(extent_of(1), true, true), std::nullopt);
+  EXPECT_EQ(file.directory().add_chunk(extent_of(0), false, false), 0);
+  EXPECT_FALSE(file.directory().is_complete());
+  EXPECT_EQ(file.directory().add_chunk(extent_of(1), true, true), 1);
+  EXPECT_EQ(file.directory().add_chunk(extent_of(0), false, false), 0);
+  EXPECT_TRUE(file.directory().is_complete());
+  EXPECT_EQ(file.directory().chunk_from(1).value_or(KnownChunk{}).extent, extent_of(1));
 
   ChunkExtent other = extent_of(0);
   other.checksum = 1;
-  EXPECT_EQ(file.add_chunk(other, true, false), std::nullopt);
-  EXPECT_FALSE(file.chunk_from(0)) << "other bytes make it forget the file";
+  EXPECT_EQ(file.directory().add_chunk(other, true, false), std::nullopt);
+  EXPECT_FALSE(file.directory().chunk_from(0)) << "other bytes make it forget the file";
 }
 
 TEST(Cache, KeepsZoneMapsOfEvictedSegments) {

@@ -13,14 +13,14 @@ namespace {
 constexpr size_t kArenaBytes = 1 << 20;
 /// The arena holds ten of these.
 constexpr size_t kItemBytes = 100'000;
-constexpr FileKey kFile{.table = {1, 1}, .version = {.size = 100}};
+const FileKey kFile{.table = {1, 1}, .version = FileVersion({.size = 100})};
 
 /// A file of one chunk, in which each column can have one item of each kind.
 class Eviction : public testing::Test {
  protected:
   Eviction() {
-    CachedFile file = open();
-    file.add_chunk({.end = 100, .rows = 7}, true, true);
+    const CachedFile file = open();
+    file.directory().add_chunk({.end = 100, .rows = 7}, true, true);
   }
 
   ~Eviction() override {
@@ -36,38 +36,39 @@ class Eviction : public testing::Test {
 
   /// One scan of the columns in [first, end). Returns how many are cached after it.
   int use_segments(uint32_t first, uint32_t end) {
-    CachedFile file = open();
+    const CachedFile file = open();
     int cached = 0;
     for (uint32_t column = first; column < end; ++column) {
-      SlotLookup found = file.look_up(0, column);
-      if (!found.pin) found.pin = file.allocate(kItemBytes, found.previous_use);
-      file.keep(0, column, found.pin, nullptr);
+      SlotLookup found = file.blocks().look_up(0, column);
+      if (!found.pin) found.pin = file.blocks().allocate(kItemBytes, found.previous_use);
+      file.blocks().keep(0, column, found.pin, nullptr);
       cached += found.pin ? 1 : 0;
     }
     return cached;
   }
 
   bool add_partitions(uint32_t column) {
-    CachedFile file = open();
-    const Pin pin = file.allocate_partitions(kItemBytes, file.look_up(0, column).previous_use);
-    if (pin) file.keep_partitions(0, column, pin, {.present = true});
+    const CachedFile file = open();
+    const Pin pin =
+        file.partitions().allocate(kItemBytes, file.blocks().look_up(0, column).previous_use);
+    if (pin) file.partitions().keep(0, column, pin, {.present = true});
     return static_cast<bool>(pin);
   }
 
   /// Of two blocks, which leave a gap that any other item fits. Empty if there is no room.
   Pin add_index(uint32_t column, Tick since = kNever, const Pin& current = {}) {
-    CachedFile file = open();
-    file.look_up(0, column);
-    Pin pin = file.allocate_index(16, kItemBytes, since);
-    if (!pin || !file.keep_index({column}, pin, current)) return {};
-    if (file.extend_index(pin, kItemBytes + 500, since == kNever) != nullptr) return pin;
-    file.drop_index(pin);
+    const CachedFile file = open();
+    file.blocks().look_up(0, column);
+    Pin pin = file.indexes().allocate(16, kItemBytes, since);
+    if (!pin || !file.indexes().keep({column}, pin, current)) return {};
+    if (file.indexes().extend(pin, kItemBytes + 500, since == kNever) != nullptr) return pin;
+    file.indexes().drop(pin);
     return {};
   }
 
   void use_index(uint32_t column, double selectivity) {
-    CachedFile file = open();
-    file.note_use(file.indexes({column}).current, {.selectivity = selectivity});
+    const CachedFile file = open();
+    file.indexes().note_use(file.indexes().find({column}).current, {.selectivity = selectivity});
   }
 
   /// The columns, a digit for each index.
@@ -76,6 +77,11 @@ class Eviction : public testing::Test {
     for (const IndexReport& index : cache.indexes(kFile))
       columns += std::to_string(index.key.column);
     return columns;
+  }
+
+  bool is_cached(uint32_t column) const {
+    const std::optional<SlotReport> slot = cache.slot(kFile, 0, column);
+    return slot && slot->cached;
   }
 
   uint64_t segments() const { return cache.memory().segment_bytes / kItemBytes; }
@@ -108,9 +114,10 @@ TEST_F(Eviction, IndexesGoBeforeColumnsTheLeastUsedAndThenTheLeastSelectiveFirst
 
 TEST_F(Eviction, AGuessDisplacesNothingAndGivesWayToAnything) {
   const auto guess = [this](uint32_t column) {
-    CachedFile file = cache.open_in_background(kFile);
-    const Pin pin = file.allocate(kItemBytes, file.look_up(0, column).previous_use);
-    file.keep(0, column, pin, nullptr);
+    const CachedFile file = cache.open_in_background(kFile);
+    const Pin pin =
+        file.blocks().allocate(kItemBytes, file.blocks().look_up(0, column).previous_use);
+    file.blocks().keep(0, column, pin, nullptr);
     return static_cast<bool>(pin);
   };
   use_segments(0, 8);
@@ -123,16 +130,31 @@ TEST_F(Eviction, AGuessDisplacesNothingAndGivesWayToAnything) {
   EXPECT_EQ(cache.memory().evictions, 2);
 }
 
-TEST_F(Eviction, RentCountsForLessWhileAColumnFindsNoRoom) {
-  CachedFile file = open();
+TEST_F(Eviction, FetchCostCountsForLessWhileAColumnFindsNoRoom) {
+  const CachedFile file = open();
   for (const uint32_t counted : {1600U, 400U, 100U, 100U}) {
-    file.keep(0, 0, {}, nullptr);
-    file.add_fetch_cost(0, 0, 6400);
-    EXPECT_EQ(file.look_up(0, 0).fetch_cost_so_far, counted);
+    file.blocks().keep(0, 0, {}, nullptr);
+    file.blocks().add_fetch_cost(0, 0, 6400);
+    EXPECT_EQ(file.blocks().look_up(0, 0).fetch_cost_so_far, counted);
   }
-  file.keep(0, 0, file.allocate(kItemBytes, kNever), nullptr);
-  file.add_fetch_cost(0, 0, 6400);
-  EXPECT_EQ(file.look_up(0, 0).fetch_cost_so_far, 6400);
+  file.blocks().keep(0, 0, file.blocks().allocate(kItemBytes, kNever), nullptr);
+  file.blocks().add_fetch_cost(0, 0, 6400);
+  EXPECT_EQ(file.blocks().look_up(0, 0).fetch_cost_so_far, 6400);
+}
+
+TEST_F(Eviction, TheLeastRecentlyUsedGoesFirstWhateverTheOrderOfEntry) {
+  use_segments(0, 10);
+  const std::array<uint32_t, 10> by_last_use{7, 2, 9, 0, 5, 3, 8, 1, 6, 4};
+  for (const uint32_t column : by_last_use) use_segments(column, column + 1);
+
+  uint32_t newcomer = 20;
+  for (const uint32_t victim : by_last_use) {
+    EXPECT_TRUE(is_cached(victim));
+    EXPECT_EQ(use_segments(newcomer, newcomer + 1), 0);
+    EXPECT_EQ(use_segments(newcomer, newcomer + 1), 1);
+    EXPECT_FALSE(is_cached(victim));
+    ++newcomer;
+  }
 }
 
 TEST_F(Eviction, AnAbandonedColumnGoesBeforeAnIndexInUse) {
@@ -178,20 +200,20 @@ TEST_F(Eviction, PartitionsGoLastAndKeepToTheirShare) {
 
 TEST_F(Eviction, APinnedIndexOutlivesPressureAndAReset) {
   const Pin pin = add_index(0);
-  std::byte* block = open().extend_index(pin, 1000, true);
+  std::byte* block = open().indexes().extend(pin, 1000, true);
   std::fill_n(block, 1000, std::byte{7});
   for (int round = 0; round < 3; ++round) use_segments(10, 30);
   EXPECT_EQ(indexed(), "0");
 
   cache.forget(kFile.table);
   EXPECT_EQ(cache.memory().index_bytes, 0);
-  CachedFile file = open();
-  EXPECT_EQ(file.extend_index(pin, 1000, true), nullptr);
-  file.note_use(pin, {.selectivity = 0.1});
-  file.promote(pin);
-  file.drop_index(pin);
+  const CachedFile file = open();
+  EXPECT_EQ(file.indexes().extend(pin, 1000, true), nullptr);
+  file.indexes().note_use(pin, {.selectivity = 0.1});
+  file.indexes().promote(pin);
+  file.indexes().drop(pin);
   std::vector<Pin> rest;
-  while (const Pin& other = rest.emplace_back(file.allocate(900, kNever))) {
+  while (const Pin& other = rest.emplace_back(file.blocks().allocate(900, kNever))) {
     std::fill_n(other.bytes(), 900, std::byte{0});
   }
   EXPECT_EQ(std::count(block, block + 1000, std::byte{7}), 1000);
@@ -202,13 +224,13 @@ TEST_F(Eviction, ASuccessorTakesOverWhenPromotedOrLeftAlone) {
   EXPECT_FALSE(add_index(0)) << "another scan was faster";
   const Pin second = add_index(0, kNever, first);
   EXPECT_FALSE(add_index(0, kNever, first));
-  open().promote(first);
+  open().indexes().promote(first);
   EXPECT_EQ(indexed(), "00");
-  open().promote(second);
-  EXPECT_EQ(open().indexes({0}).current.bytes(), second.bytes());
+  open().indexes().promote(second);
+  EXPECT_EQ(open().indexes().find({0}).current.bytes(), second.bytes());
   const Pin third = add_index(0, kNever, second);
-  open().drop_index(second);
-  EXPECT_EQ(open().indexes({0}).current.bytes(), third.bytes());
+  open().indexes().drop(second);
+  EXPECT_EQ(open().indexes().find({0}).current.bytes(), third.bytes());
   EXPECT_EQ(indexed(), "0");
 }
 
@@ -221,11 +243,11 @@ TEST_F(Eviction, CountsEveryByteUnderRandomUse) {
       case 0: use_segments(column, column + random.below(4)); break;
       case 1: add_partitions(column); break;
       case 2:
-        if (held[0]) open().promote(held[0]);
+        if (held[0]) open().indexes().promote(held[0]);
         break;
       default:
         const Tick since = random.one_in(2) ? kNever : open().tick();
-        const Pin current = std::move(open().indexes({column}).current);
+        const Pin current = std::move(open().indexes().find({column}).current);
         held.at(random.below(2)) = add_index(column, since, current);
     }
     uint64_t bytes = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <mutex>
 
+#include "cache/cache.h"
 #include "cache/store.h"
 
 namespace raw_fdw {
@@ -10,7 +11,7 @@ namespace shared {
 
 SampledColumn* Store::add_sampled_column(const SampleKey& key, size_t values) {
   constexpr size_t kShareOfArena = 32;
-  constexpr size_t kMostColumns = 1024;  // The list is searched under the lock.
+  constexpr size_t kMostColumns = 1024;  // The list is searched under the store's mutex.
   const size_t bytes = SampledColumn::bytes_for(values);
   const size_t limit = arena_->size() / kShareOfArena;
   if (bytes > limit) return nullptr;
