@@ -43,9 +43,9 @@ class Heap {
 class Transitive {
  public:
   explicit Transitive(std::span<const Entry> column) : comb_(column.size()) {
-    context_.more_memory = heap_.source();
-    context_.affordable = [](const StepWork&) { return true; };
-    comb_.insert(column, context_.more_memory);
+    context_.allocate_block = heap_.source();
+    context_.can_afford = [](const StepWork&) { return true; };
+    comb_.insert(column, context_.allocate_block);
   }
 
   uint64_t look_up(EntryRange range) {
@@ -57,7 +57,7 @@ class Transitive {
     return std::accumulate(found_.begin(), found_.end(), uint64_t{0});
   }
 
-  void insert(Entry entry) { comb_.insert({&entry, 1}, context_.more_memory); }
+  void insert(Entry entry) { comb_.insert({&entry, 1}, context_.allocate_block); }
 
   void erase(Entry entry) {
     refine({entry, entry});

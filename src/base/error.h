@@ -73,7 +73,8 @@ class Error : public std::exception {
 inline std::string in_quotes(std::string_view text) { return '"' + std::string(text) + '"'; }
 
 /// The context line for a location in a file. `line` may be 0, and `column` empty.
-inline std::string describe_place(std::string_view path, uint64_t line, std::string_view column) {
+inline std::string describe_location(std::string_view path, uint64_t line,
+                                     std::string_view column) {
   std::string location = "file " + in_quotes(path);
   if (line != 0) location.append(", line ").append(std::to_string(line));
   if (!column.empty()) location.append(", column ").append(column);

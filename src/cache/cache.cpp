@@ -40,7 +40,7 @@ std::optional<PreviousChunks> Cache::previous_chunks(const FileKey& key) const {
   PreviousChunks previous{file->id, file->key.version, {}};
   previous.chunks.reserve(file->chunks.size);
   for (const KnownChunk& chunk : directory.known.span()) {
-    previous.certain += chunk.trusted && previous.certain == chunk.position ? 1 : 0;
+    previous.trusted_prefix += chunk.trusted && previous.trusted_prefix == chunk.position ? 1 : 0;
     previous.chunks.push_back({chunk.id, chunk.extent, file->chunk(chunk.id)->marks});
   }
   for (const MarkedChunk& expected : directory.expected.span()) {

@@ -17,7 +17,7 @@ CachedFile::~CachedFile() {
   file_.store->close(*file_.directory);
 }
 
-void CachedFile::drop() {
+void CachedFile::drop() const {
   if (file_.entry == nullptr) return;
   const std::lock_guard lock(*file_.store);
   file_.store->drop_file(*file_.entry);

@@ -48,7 +48,7 @@ class CachedFile {
   Tick tick() const { return file_.tick; }
 
   /// Forgets the file, because its bytes turned out to differ from those that were cached.
-  void drop();
+  void drop() const;
 
  private:
   friend class Cache;

@@ -54,10 +54,10 @@ struct ExpectedChunks {
 
 /// All the chunks that the cache has of a file, at their offsets in the latest cached version.
 struct PreviousChunks {
-  uint64_t lineage = 0;  ///< Identifies the file's entry, within which the chunk ids hold.
+  uint64_t entry_id = 0;  ///< Identifies the file's entry, within which the chunk ids hold.
   FileVersion version;
   std::vector<MarkedChunk> chunks;
-  size_t certain = 0;  ///< So many of the chunks form a trusted prefix of the file.
+  size_t trusted_prefix = 0;  ///< So many of the chunks form a trusted prefix of the file.
 };
 
 /// The part of a PreviousChunks that another version keeps. The certain chunks enter the new

@@ -58,7 +58,7 @@ struct Chunk {
   Slot* find(uint32_t number) const;
 };
 
-/// The indexes on one key; see HeldIndexes. There is no successor without a current index.
+/// The indexes on one key; see PinnedIndexes. There is no successor without a current index.
 struct IndexPair {
   Pointer<Item> current;
   Pointer<Item> successor;

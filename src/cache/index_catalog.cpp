@@ -11,7 +11,7 @@ namespace {
 IndexUsage with_use(IndexUsage usage, const IndexUse& use, Tick now) {
   usage.history.note(now);
   if (use.selectivity) usage.selectivity = blend(usage.selectivity, *use.selectivity);
-  usage.slices += use.works_on_it ? 1 : 0;
+  usage.slices += use.builds_slice ? 1 : 0;
   usage.exact_hits += use.exact_hit ? 1 : 0;
   return usage;
 }
@@ -22,7 +22,7 @@ Tick IndexCatalog::admission_tick() const {
   return file_.tick != kNever ? file_.tick : file_.store->tick();
 }
 
-HeldIndexes IndexCatalog::find(IndexKey key) const {
+PinnedIndexes IndexCatalog::find(IndexKey key) const {
   const shared::Directory& directory = *file_.directory;
   const std::lock_guard lock(file_.entry->mutex);
   shared::Column* column = file_.entry->column(key.column);

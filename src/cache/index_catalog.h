@@ -11,7 +11,7 @@
 namespace raw_fdw {
 
 /// The indexes on one key, and what it would cost to scan instead.
-struct HeldIndexes {
+struct PinnedIndexes {
   Pin current;
   /// Covers more chunks than the current index, and replaces that index once it has converged.
   Pin successor;
@@ -24,7 +24,7 @@ struct HeldIndexes {
 struct IndexUse {
   std::optional<double> selectivity{};  ///< The share of rows found, if the query looked any up.
   bool exact_hit = false;               ///< Whether the entries that it wanted were sorted already.
-  bool works_on_it = false;             ///< Whether it builds a slice of the index.
+  bool builds_slice = false;            ///< Whether it builds a slice of the index.
 };
 
 /// Holds the indexes of a file. A handle; see CachedFile.
@@ -33,7 +33,7 @@ struct IndexUse {
 /// empty CachedFile. An index that a caller has pinned may have left the cache, which does no harm.
 class IndexCatalog {
  public:
-  HeldIndexes find(IndexKey key) const;
+  PinnedIndexes find(IndexKey key) const;
   /// Returns the usage with this use included. The use is not recorded if the index was made for
   /// another entry than the CachedFile's, as happens when the file is dropped and opened again.
   IndexUsage note_use(const Pin& index, const IndexUse& use) const;

@@ -59,7 +59,7 @@ Directory* Store::open_directory(const FileKey& key, const ReusableChunks* reusa
   FileEntry* file = find_file(key);
   if (file != nullptr) return add_scan(*file->directory);
   file = find_any_version(key);
-  if (file == nullptr || reusable == nullptr || reusable->kept.lineage != file->id) {
+  if (file == nullptr || reusable == nullptr || reusable->kept.entry_id != file->id) {
     file = make_file(key);
     return file != nullptr ? add_scan(*file->directory) : nullptr;
   }
@@ -82,7 +82,7 @@ Directory* Store::derive_directory(FileEntry& file, const FileVersion& version,
   Directory* next = make_directory(file, version);
   if (next == nullptr) return nullptr;
   if (!reserve(file, next->known, kept.chunks.size() + kSpareChunks) ||
-      !reserve(file, next->expected, kept.chunks.size() - kept.certain)) {
+      !reserve(file, next->expected, kept.chunks.size() - kept.trusted_prefix)) {
     free_if_unused(*next);
     return nullptr;
   }
@@ -90,7 +90,7 @@ Directory* Store::derive_directory(FileEntry& file, const FileVersion& version,
     const MarkedChunk& chunk = kept.chunks[i];
     // Another scan may have retired the chunk meanwhile.
     if (file.chunk(chunk.id) == nullptr) continue;
-    if (i >= kept.certain) {
+    if (i >= kept.trusted_prefix) {
       next->expected.push_back(chunk);
     } else if (i == next->chunks) {
       append(*next, chunk, true);

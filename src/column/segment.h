@@ -171,10 +171,10 @@ class Segment {
 };
 
 /// Whether some column of `rows` rows could have this zone map.
-bool is_zone(const ZoneMap& zone, uint32_t rows);
+bool is_valid_zone_map(const ZoneMap& zone, uint32_t rows);
 
 /// Whether `bytes` can be read as a segment of this kind and row count without leaving their
 /// bounds, and give only keys in the range of the kind. `bytes` must be aligned to 8.
-bool is_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows);
+bool is_valid_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows);
 
 }  // namespace raw_fdw

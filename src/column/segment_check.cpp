@@ -38,7 +38,7 @@ class SegmentCheck {
 
   bool passes(TypeKind kind, uint32_t rows) const {
     const ZoneMap& zone = header_.zone;
-    if (header_.rows != rows || !is_zone(zone, rows) ||
+    if (header_.rows != rows || !is_valid_zone_map(zone, rows) ||
         (kind != TypeKind::Numeric && (zone.scale != 0 || zone.mixed_scales)) ||
         !has_bitmap(header_.null_bitmap, zone.nulls) || !has_deferred()) {
       return false;
@@ -130,7 +130,7 @@ class SegmentCheck {
 
 }  // namespace
 
-bool is_zone(const ZoneMap& zone, uint32_t rows) {
+bool is_valid_zone_map(const ZoneMap& zone, uint32_t rows) {
   if (!is_bool(zone.mixed_scales) || !is_bool(zone.has_sum)) return false;
   const Int128 values = zone.values;
   return rows <= kMaxChunkRows && values + zone.nulls + zone.deferred == rows &&
@@ -138,7 +138,7 @@ bool is_zone(const ZoneMap& zone, uint32_t rows) {
          (!zone.has_sum || (zone.sum >= values * zone.min && zone.sum <= values * zone.max));
 }
 
-bool is_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows) {
+bool is_valid_segment(std::span<const std::byte> bytes, TypeKind kind, uint32_t rows) {
   return bytes.size() >= sizeof(SegmentHeader) && SegmentCheck(bytes).passes(kind, rows);
 }
 

@@ -29,7 +29,7 @@ class ColumnSketch {
     static Sample of(const Segment& segment, RowIndex row, bool keys, float priority = 0);
 
     /// Whether `bytes` holds only the start of the string.
-    bool is_cut() const { return size > bytes.size(); }
+    bool is_truncated() const { return size > bytes.size(); }
     bool operator<(const Sample& other) const { return priority < other.priority; }
   };
 

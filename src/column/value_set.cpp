@@ -7,23 +7,23 @@
 namespace raw_fdw {
 namespace {
 
-Verdict verdict_of(bool inside) { return inside ? Verdict::All : Verdict::None; }
+ZoneMatch all_or_none(bool inside) { return inside ? ZoneMatch::All : ZoneMatch::None; }
 
-Verdict match_set(const KeySet& set, const ZoneMap& zone) {
+ZoneMatch match_set(const KeySet& set, const ZoneMap& zone) {
   const Int128 unit = set.unit(zone.scale);
   const size_t below = set.ranges.edges_up_to(zone.min * unit);
-  if (below != set.ranges.edges_up_to(zone.max * unit)) return Verdict::Some;
-  return verdict_of(set.ranges.inside_after(below));
+  if (below != set.ranges.edges_up_to(zone.max * unit)) return ZoneMatch::Some;
+  return all_or_none(set.ranges.inside_after(below));
 }
 
-Verdict match_set(const StringSet& set, const ZoneMap& zone) {
+ZoneMatch match_set(const StringSet& set, const ZoneMap& zone) {
   // An edge whose prefix lies within the zone may fall on either side of any value in it.
   const std::vector<std::string>& edges = set.edges();
   const auto next = std::partition_point(edges.begin(), edges.end(), [&](const std::string& edge) {
     return prefix_key_of(edge) < zone.min;
   });
-  if (next != edges.end() && prefix_key_of(*next) <= zone.max) return Verdict::Some;
-  return verdict_of(set.inside_after(next - edges.begin()));
+  if (next != edges.end() && prefix_key_of(*next) <= zone.max) return ZoneMatch::Some;
+  return all_or_none(set.inside_after(next - edges.begin()));
 }
 
 template <typename Key, typename Predicate>
@@ -38,7 +38,7 @@ bool all_ranges(const RangeSet<Key>& set, Predicate holds) {
 
 }  // namespace
 
-Verdict judge_values(const ValueSet& set, const ZoneMap& zone) {
+ZoneMatch match_zone_values(const ValueSet& set, const ZoneMap& zone) {
   return std::visit([&zone](const auto& values) { return match_set(values, zone); }, set);
 }
 

@@ -30,11 +30,11 @@ using StringSet = RangeSet<std::string>;
 using ValueSet = std::variant<KeySet, StringSet>;
 
 /// How many of a zone's rows or values match. Some also means that the zone map cannot tell.
-enum class Verdict { None, Some, All };
+enum class ZoneMatch { None, Some, All };
 
 /// Tells from the zone map alone how many of a zone's values are in `set`. The zone must have at
 /// least one value.
-Verdict judge_values(const ValueSet& set, const ZoneMap& zone);
+ZoneMatch match_zone_values(const ValueSet& set, const ZoneMap& zone);
 
 /// Whether the set is a list of single values, as `=` and IN make. Its edges then come in pairs.
 bool is_points(const ValueSet& set);

@@ -45,9 +45,9 @@ class ChunkSink {
    public:
     virtual ~Worker() = default;
 
-    /// Tries to deal with all of a chunk, of whose rows the filter passes as many as `verdict`
+    /// Tries to deal with all of a chunk, of whose rows the filter passes as many as `zone_match`
     /// says, by its zone maps alone. No column is present yet.
-    virtual ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
+    virtual ByZones take_from_zones(const Chunk& chunk, ZoneMatch zone_match,
                                     const ZoneSource& zone_of) = 0;
 
     /// Removes from the selection the rows that it has dealt with. If it throws Cancelled it has

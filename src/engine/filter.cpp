@@ -88,34 +88,35 @@ bool Filter::accepts_nulls() const {
   return test != nullptr && test->null;
 }
 
-Verdict Filter::judge_values(const ZoneMap& zone) const {
-  if (zone.values == 0 || accepts_nulls()) return Verdict::None;
-  return is_value_test() ? raw_fdw::judge_values(std::get<ValueSet>(test_), zone) : Verdict::All;
+ZoneMatch Filter::match_zone_values(const ZoneMap& zone) const {
+  if (zone.values == 0 || accepts_nulls()) return ZoneMatch::None;
+  return is_value_test() ? raw_fdw::match_zone_values(std::get<ValueSet>(test_), zone)
+                         : ZoneMatch::All;
 }
 
-Verdict Filter::match_zone_rows(const ZoneMap& zone) const {
-  if (zone.deferred != 0) return Verdict::Some;
-  const Verdict of_nulls = accepts_nulls() ? Verdict::All : Verdict::None;
+ZoneMatch Filter::match_zone_rows(const ZoneMap& zone) const {
+  if (zone.deferred != 0) return ZoneMatch::Some;
+  const ZoneMatch of_nulls = accepts_nulls() ? ZoneMatch::All : ZoneMatch::None;
   if (zone.values == 0) return of_nulls;
-  const Verdict of_values = judge_values(zone);
-  return zone.nulls == 0 || of_nulls == of_values ? of_values : Verdict::Some;
+  const ZoneMatch of_values = match_zone_values(zone);
+  return zone.nulls == 0 || of_nulls == of_values ? of_values : ZoneMatch::Some;
 }
 
-Verdict Filter::judge(const ZoneSource& zone_of) const {
+ZoneMatch Filter::match_zones(const ZoneSource& zone_of) const {
   if (const auto* junction = std::get_if<Junction>(&test_)) {
-    const Verdict decisive = junction->is_and ? Verdict::None : Verdict::All;
-    Verdict verdict = junction->is_and ? Verdict::All : Verdict::None;
+    const ZoneMatch decisive = junction->is_and ? ZoneMatch::None : ZoneMatch::All;
+    ZoneMatch zone_match = junction->is_and ? ZoneMatch::All : ZoneMatch::None;
     for (const Filter& term : junction->terms) {
-      const Verdict of_term = term.judge(zone_of);
+      const ZoneMatch of_term = term.match_zones(zone_of);
       if (of_term == decisive) return decisive;
-      if (of_term == Verdict::Some) verdict = Verdict::Some;
+      if (of_term == ZoneMatch::Some) zone_match = ZoneMatch::Some;
     }
-    return verdict;
+    return zone_match;
   }
-  if (is_undecided() || std::holds_alternative<Expression>(test_)) return Verdict::Some;
+  if (is_undecided() || std::holds_alternative<Expression>(test_)) return ZoneMatch::Some;
 
   const std::optional<ZoneMap> zone = zone_of(column_);
-  return zone ? match_zone_rows(*zone) : Verdict::Some;
+  return zone ? match_zone_rows(*zone) : ZoneMatch::Some;
 }
 
 uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
@@ -136,7 +137,7 @@ uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
   if (partitions == nullptr) return kAll;
   uint64_t cells = 0;
   for (const Partition& partition : partitions->all()) {
-    if (match_zone_rows(partition.values.zone) != Verdict::None) cells |= partition.cells();
+    if (match_zone_rows(partition.values.zone) != ZoneMatch::None) cells |= partition.cells();
   }
   return values != nullptr ? partitions->probe_filters(*values, cells) : cells;
 }

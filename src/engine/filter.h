@@ -61,7 +61,7 @@ class Filter {
   std::vector<uint32_t> columns() const;
 
   /// Tells from the known zone maps whether none, all or possibly some of a chunk's rows pass.
-  Verdict judge(const ZoneSource& zone_of) const;
+  ZoneMatch match_zones(const ZoneSource& zone_of) const;
 
   /// Returns a bit for each of a chunk's cells in which a row may pass. Bits beyond the last cell
   /// are meaningless.
@@ -102,10 +102,10 @@ class Filter {
   bool is_value_test() const { return std::holds_alternative<ValueSet>(test_); }
 
   /// Tells how many of a zone's rows pass this leaf.
-  Verdict match_zone_rows(const ZoneMap& zone) const;
+  ZoneMatch match_zone_rows(const ZoneMap& zone) const;
   /// Tells how many of a zone's rows pass this leaf, among those that are neither NULL nor
   /// deferred.
-  Verdict judge_values(const ZoneMap& zone) const;
+  ZoneMatch match_zone_values(const ZoneMap& zone) const;
   bool accepts_nulls() const;
 
   uint32_t column_ = 0;

@@ -163,8 +163,9 @@ void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
 void FilterEvaluator::evaluate_leaf(const Filter& leaf, uint64_t* sure, uint64_t* possible) const {
   const size_t words = words_;
   const Segment& segment = columns_[leaf.column_].segment;
-  if (const Verdict verdict = leaf.judge_values(segment.zone()); verdict != Verdict::Some) {
-    std::fill_n(sure, words, verdict == Verdict::All ? kAllRows : 0);
+  if (const ZoneMatch zone_match = leaf.match_zone_values(segment.zone());
+      zone_match != ZoneMatch::Some) {
+    std::fill_n(sure, words, zone_match == ZoneMatch::All ? kAllRows : 0);
   } else {
     match_values(std::get<ValueSet>(leaf.test_), segment, sure, simd_);
   }
@@ -185,8 +186,9 @@ void FilterEvaluator::evaluate_leaf_among(const Filter& leaf, uint64_t* sure, ui
   const Segment& segment = column.segment;
   scratch_.resize(input_rows_.size());
   const std::span<const RowIndex> rows = column.locate(input_rows_, scratch_.data());
-  if (const Verdict verdict = leaf.judge_values(segment.zone()); verdict != Verdict::Some) {
-    std::fill_n(sure, words_, verdict == Verdict::All ? kAllRows : 0);
+  if (const ZoneMatch zone_match = leaf.match_zone_values(segment.zone());
+      zone_match != ZoneMatch::Some) {
+    std::fill_n(sure, words_, zone_match == ZoneMatch::All ? kAllRows : 0);
   } else {
     match_values(std::get<ValueSet>(leaf.test_), segment, rows, sure);
   }

@@ -56,7 +56,7 @@ class TopRows::RankingWorker final : public Worker {
   RankingWorker(TopRows& top, const Cancellation& cancellation)
       : top_(top), evaluator_(top.program_, top.sources(), top.simd_, cancellation) {}
 
-  ByZones take_from_zones(const Chunk& /*chunk*/, Verdict /*verdict*/,
+  ByZones take_from_zones(const Chunk& /*chunk*/, ZoneMatch /*zone_match*/,
                           const ZoneSource& zone_of) override {
     const SortKey& key = top_.keys_[0];
     const Step& step = top_.program_[key.source];

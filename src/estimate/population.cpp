@@ -17,9 +17,9 @@ void add_unrefuted(Synopsis::Part whole, uint64_t block_bytes, const CachedFile&
   };
   const std::vector<KnownChunk> chunks = cached.directory().chunks();
   const auto is_refuted = [&](const KnownChunk& chunk) {
-    return chunk.trusted && filter.judge([&](uint32_t column) {
+    return chunk.trusted && filter.match_zones([&](uint32_t column) {
       return cached.blocks().zone(chunk.id, column);
-    }) == Verdict::None;
+    }) == ZoneMatch::None;
   };
   for (auto first = chunks.begin(), last = first;
        (first = std::find_if(last, chunks.end(), is_refuted)) != chunks.end();) {

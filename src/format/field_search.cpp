@@ -54,7 +54,7 @@ class PathCollection {
   explicit PathCollection(const FileFormat& format) : format_(format) {}
 
   void observe(std::string_view record) {
-    if (fault_in(record)) return;
+    if (deferred_error_in(record)) return;
     tokens_.scan(record, true);
     walk(0, "", 0);
   }

@@ -67,7 +67,7 @@ class ScreeningDecoder final : public Decoder {
   }
 
   void fill_screen(SegmentBuilder& screen, uint32_t rows) {
-    std::map<uint32_t, Suspicion> suspects;
+    std::map<uint32_t, SuspectRow> suspects;
     for (auto& [row, fault] : report_.bad_records) suspects[row].fault = std::move(fault);
     for (const ColumnTarget& target : targets_) {
       target.builder->for_each_deferred([&](RowIndex row, std::string_view text) {
@@ -120,8 +120,8 @@ class ScreeningReader final : public Reader {
 
 }  // namespace
 
-Suspicion Suspicion::read(std::string_view bytes) {
-  Suspicion suspicion;
+SuspectRow SuspectRow::read(std::string_view bytes) {
+  SuspectRow suspicion;
   sealed::Reader{bytes}(suspicion);
   return suspicion;
 }

@@ -3,7 +3,7 @@
 // Lets a table ignore the same bad rows whatever columns a query reads.
 //
 // A bad record stays a row, of NULLs. The table gets one more column, the *screen*. The screen is
-// NULL for a row whose values are all known to be valid, and otherwise holds a Suspicion for the
+// NULL for a row whose values are all known to be valid, and otherwise holds a SuspectRow for the
 // backend to check. It is cached and stored like any column, and its zone map shows when a chunk
 // has no such rows.
 
@@ -16,7 +16,7 @@
 
 namespace raw_fdw {
 
-struct Suspicion {
+struct SuspectRow {
   struct Value {
     uint32_t column = 0;
     std::string text{};
@@ -28,7 +28,7 @@ struct Suspicion {
   };
 
   /// Decodes a value of the screen column.
-  static Suspicion read(std::string_view bytes);
+  static SuspectRow read(std::string_view bytes);
 
   uint32_t line = 0;            ///< Counted from 0 at the start of the chunk.
   BadRecord fault{};            ///< The reason is empty unless the record itself is bad.

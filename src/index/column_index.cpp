@@ -154,12 +154,12 @@ const IndexedChunk* ColumnIndex::find_chunk(ChunkId id) const {
   return found != end ? found : nullptr;
 }
 
-bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
+bool ColumnIndex::add_chunk(const KnownChunk& chunk, const ZoneMap& zone) {
   const std::optional<EntryRange> codes = coding_.codes_of(zone);
   const std::lock_guard lock(mutex_);
   const size_t count = chunk_count_;
   if (has_chunk(chunk.id)) return true;
-  if (!is_open() || !codes || count == max_chunks_ || (zone.deferred != 0 && !has_deferred_))
+  if (!is_extensible() || !codes || count == max_chunks_ || (zone.deferred != 0 && !has_deferred_))
     return false;
   chunks_[count] = {chunk.id, chunk.position, chunk.extent.rows, rows_in(count),
                     with_deferred(*codes, zone)};
@@ -174,9 +174,9 @@ bool ColumnIndex::admit(const KnownChunk& chunk, const ZoneMap& zone) {
   return true;
 }
 
-void ColumnIndex::give_up(const IndexedChunk& chunk) {
+void ColumnIndex::delete_chunk(const IndexedChunk& chunk) {
   const std::lock_guard lock(mutex_);
-  if (is_gone(chunk)) return;
+  if (is_deleted(chunk)) return;
   // The contents must change before the flag allows any of the chunk's entries to be deleted.
   contents_ -= contents_of(chunk.id);
   rows_ -= chunk.rows;
@@ -207,7 +207,7 @@ std::optional<uint32_t> ColumnIndex::look_up(const LookupLimit& limit, CostRates
                                              const Cancellation& cancellation) const {
   scratch.row_ids.clear();
   std::optional<uint64_t> added;
-  if (!is_open()) {
+  if (!is_extensible()) {
     added = progressive().look_up(scratch.ranges, limit, rates, scratch.search, scratch.row_ids,
                                   simd, cancellation);
     scratch.tested = scratch.search.tests() != 0;
@@ -259,7 +259,7 @@ StepOutcome ColumnIndex::refine(progressive::Step& step, const SegmentSource& se
     if (const Segment segment = segment_of(chunks()[chunk])) {
       coding_.encode(segment, first_row, scratch.entries);
     } else {
-      give_up(chunks()[chunk]);
+      delete_chunk(chunks()[chunk]);
       std::fill(scratch.entries.begin(), scratch.entries.end(), coding_.null_code());
     }
     Entry* entries = scratch.entries.data();

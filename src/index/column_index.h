@@ -102,14 +102,16 @@ class ColumnIndex {
   static ColumnIndex& in(const Pin& pin) { return *reinterpret_cast<ColumnIndex*>(pin.bytes()); }
 
   IndexMethod method() const {
-    return is_open() ? IndexMethod::Transitive : progressive().method();
+    return is_extensible() ? IndexMethod::Transitive : progressive().method();
   }
   IndexPhase phase() const {
     return std::visit([](const auto& entries) { return entries.phase(); }, entries_);
   }
   bool is_converged() const { return phase() == IndexPhase::Converged; }
   /// Whether the index is far enough along to replace the column's previous index.
-  bool is_mature() const { return is_open() ? transitive().is_well_partitioned() : is_converged(); }
+  bool can_replace_predecessor() const {
+    return is_extensible() ? transitive().is_well_partitioned() : is_converged();
+  }
   /// See the methods of the same names in ProgressiveIndex and TransitiveIndex.
   double progress() const {
     return std::visit([](const auto& entries) { return entries.progress(); }, entries_);
@@ -118,7 +120,7 @@ class ColumnIndex {
     return std::visit([](const auto& entries) { return entries.distance(); }, entries_);
   }
   /// The number of tries (radix trees) that a transitive index has at present.
-  uint32_t tries() const { return is_open() ? transitive().tries() : 0; }
+  uint32_t tries() const { return is_extensible() ? transitive().tries() : 0; }
 
   /// All chunks that the index has been given. The first covered_chunks() of them have had all
   /// their entries added.
@@ -127,8 +129,8 @@ class ColumnIndex {
   /// Returns null unless the chunk is among chunks().
   const IndexedChunk* find_chunk(ChunkId id) const;
   bool has_chunk(ChunkId id) const { return find_chunk(id) != nullptr; }
-  /// Whether give_up() was called for the chunk, so that some of its entries may be missing.
-  bool is_gone(const IndexedChunk& chunk) const {
+  /// Whether delete_chunk() was called for the chunk, so that some of its entries may be missing.
+  bool is_deleted(const IndexedChunk& chunk) const {
     return std::atomic_ref(deleted_[&chunk - chunks_.get()]) != 0;
   }
   /// The rows of the first `first_chunks` chunks, whether deleted or not.
@@ -152,24 +154,26 @@ class ColumnIndex {
   }
   /// Whether the index can deliver all rows of a file in the column's order. Requires
   /// Keying::Ordered.
-  bool orders(uint64_t file_contents) const {
-    return !is_open() && is_finished(file_contents) && !has_deferred_;
+  bool provides_order(uint64_t file_contents) const {
+    return !is_extensible() && is_finished(file_contents) && !has_deferred_;
   }
 
   // Following a file that changes.
 
   /// Whether chunks can be added to the index, which is so only for a transitive one.
-  bool is_open() const { return std::holds_alternative<transitive::TransitiveIndex>(entries_); }
+  bool is_extensible() const {
+    return std::holds_alternative<transitive::TransitiveIndex>(entries_);
+  }
   /// Adds a chunk, and returns whether the index now has it. That fails if the index is not
   /// extensible, is full, or has no codes for the chunk's values.
-  bool admit(const KnownChunk& chunk, const ZoneMap& zone);
+  bool add_chunk(const KnownChunk& chunk, const ZoneMap& zone);
   /// Deletes a retired chunk from the index.
-  void give_up(const IndexedChunk& chunk);
+  void delete_chunk(const IndexedChunk& chunk);
   /// Whether the chunk came into the file after the index was planned.
   bool is_new(ChunkId id) const { return id > newest_planned_chunk_; }
   /// Records the version of the file that the index is being compared with. Returns false if the
   /// previous call named the same version.
-  bool notice(uint64_t file_contents) {
+  bool note_file_contents(uint64_t file_contents) {
     return last_noted_contents_.exchange(file_contents) != file_contents;
   }
 
@@ -193,7 +197,7 @@ class ColumnIndex {
   StepOutcome refine(progressive::Step& step, const SegmentSource& segment_of,
                      IndexScratch& scratch);
 
-  // For OrderedCursor. These require that orders() is true.
+  // For OrderedCursor. These require that provides_order() is true.
   const progressive::SortedArray& sorted() const { return progressive().sorted(); }
   /// The entries that have the same code as `entry`, and the entries of NULL.
   EntryRange ties_of(Entry entry) const {

@@ -223,8 +223,8 @@ std::vector<uint64_t> KeyCoding::encode(std::span<const ColumnSketch::Sample> sa
   if (hash_bits_ != 0) {
     for (const ColumnSketch::Sample& value : sample) {
       // Long strings that start alike must not look like one frequent value. Any hash will do.
-      codes.push_back(value.is_cut() ? code_of(std::to_string(codes.size()))
-                                     : code_of(text_of(value)));
+      codes.push_back(value.is_truncated() ? code_of(std::to_string(codes.size()))
+                                           : code_of(text_of(value)));
     }
   } else {
     for (const int64_t key : sampled_keys(sample)) codes.push_back(code_of(key));

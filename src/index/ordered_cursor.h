@@ -21,8 +21,8 @@ struct Order {
 /// to fetch.
 class OrderedCursor {
  public:
-  /// Requires that index.orders() is true. Unless `values` is null, rows that have none of the
-  /// values may be left out.
+  /// Requires that index.provides_order() is true. Unless `values` is null, rows that have none of
+  /// the values may be left out.
   OrderedCursor(const ColumnIndex& index, const Order& order, const ValueSet* values,
                 IndexScratch& scratch);
 

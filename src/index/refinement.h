@@ -34,12 +34,12 @@ enum class StepOutcome {
 
 /// What the caller supplies for refinement steps, and what they report back. For one thread.
 struct StepContext {
-  BlockSource more_memory;
+  BlockSource allocate_block;
   /// Gives the index's input entries from number `first` on: at least one, and at most `most`. It
   /// may throw.
   std::function<std::span<const Entry>(uint64_t first, uint64_t most)> new_entries;
   /// Says whether the budget allows a step. It is called before each step, possibly under a lock.
-  std::function<bool(const StepWork&)> affordable;
+  std::function<bool(const StepWork&)> can_afford;
   /// A progressive index first refines the pieces at and above this entry.
   Entry focus = 0;
   /// The ranges that a query has looked up, if the steps are taken for that query. A transitive

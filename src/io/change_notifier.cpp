@@ -47,7 +47,7 @@ bool ChangeNotifier::watch(std::span<const std::string> paths) {
   return reports_all;
 }
 
-bool ChangeNotifier::take_news() const {
+bool ChangeNotifier::take_events() const {
   constexpr int kMostReads = 64;  // A busy writer could otherwise keep the loop going.
   std::array<char, 4096> events;
   int reads = 0;

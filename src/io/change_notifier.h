@@ -18,7 +18,7 @@ class ChangeNotifier {
 
   /// Discards the pending events, and returns whether there were any. An event may be a false
   /// alarm.
-  bool take_news() const;
+  bool take_events() const;
   /// A descriptor that is readable while events are pending. It is negative if inotify is not in
   /// use.
   int descriptor() const { return descriptor_.number(); }

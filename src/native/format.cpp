@@ -173,7 +173,7 @@ void NativeFile::put(const LoadStatistics& statistics) const {
 std::optional<LabelledSegment> NativeFile::segment(const NativeItem& item,
                                                    const MarkedChunk& chunk) {
   const std::optional<Label> label = unseal_label(item, chunk);
-  if (!label || !is_zone(label->zone, chunk.extent.rows)) return std::nullopt;
+  if (!label || !is_valid_zone_map(label->zone, chunk.extent.rows)) return std::nullopt;
   return LabelledSegment{segment_of(item, *label), label->zone, label->is_from_0_1};
 }
 

@@ -134,7 +134,7 @@ NativePlan::NativePlan(std::vector<LoadableFile> files, uint64_t budget, unsigne
     problems_.push_back(problem_of(file, now, cache.rates()));
     for (const auto& [number, column] : file.stored) stored_bytes_ += column.bytes;
   }
-  choices_ = plan_loading(problems_, budget, threads, cancellation);
+  choices_ = choose_native_columns(problems_, budget, threads, cancellation);
 }
 
 std::vector<ColumnPlan> NativePlan::explain(uint32_t relation) const {

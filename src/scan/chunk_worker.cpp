@@ -202,11 +202,12 @@ void ChunkWorker::filter_rows(ChunkTask& task) {
     }
     return use_zones ? task.file->cache.blocks().zone(*state.id, column) : std::nullopt;
   };
-  const Verdict verdict =
-      (state.candidates ? *task.pass->residual.filter : request_.filter).judge(zone_of);
-  const Verdict of_chunk =
-      state.candidates || !task.bad_rows.empty() ? std::min(verdict, Verdict::Some) : verdict;
-  const ByZones by_zones = verdict == Verdict::None ? ByZones::Skipped
+  const ZoneMatch zone_match =
+      (state.candidates ? *task.pass->residual.filter : request_.filter).match_zones(zone_of);
+  const ZoneMatch of_chunk = state.candidates || !task.bad_rows.empty()
+                                 ? std::min(zone_match, ZoneMatch::Some)
+                                 : zone_match;
+  const ByZones by_zones = zone_match == ZoneMatch::None ? ByZones::Skipped
                            : sink_ != nullptr ? sink_->take_from_zones(chunk, of_chunk, zone_of)
                                               : ByZones::Unsettled;
   if (by_zones != ByZones::Unsettled) {
@@ -219,20 +220,20 @@ void ChunkWorker::filter_rows(ChunkTask& task) {
   if (request_.sample) {
     select_sample(*request_.sample, chunk);
   } else if (state.candidates) {
-    filter_candidates(task, verdict);
-  } else if (verdict == Verdict::All) {
+    filter_candidates(task, zone_match);
+  } else if (zone_match == ZoneMatch::All) {
     chunk.selection.select_all(chunk.extent.rows);
   } else {
     filter_chunk(task, use_zones);
   }
 }
 
-void ChunkWorker::filter_candidates(ChunkTask& task, Verdict verdict) {
+void ChunkWorker::filter_candidates(ChunkTask& task, ZoneMatch zone_match) {
   Selection& selection = task.chunk.selection;
   const size_t count = task.state.rows_examined = task.state.candidates->size();
   selection.rows.append(task.state.candidates->data(), count);
   selection.undecided.clear();
-  if (verdict == Verdict::All) return;
+  if (zone_match == ZoneMatch::All) return;
 
   // Among a few candidates, no other index would do better. Batches come to a chunk many times.
   constexpr size_t kEvidence = 64;

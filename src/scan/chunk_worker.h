@@ -43,7 +43,7 @@ class ChunkWorker {
   /// Applies the filter and the sink, and returns how many rows passed the filter.
   size_t select_rows(ChunkTask& task);
   void filter_rows(ChunkTask& task);
-  void filter_candidates(ChunkTask& task, Verdict verdict);
+  void filter_candidates(ChunkTask& task, ZoneMatch zone_match);
   void filter_chunk(ChunkTask& task, bool use_partitions);
   void observe(ChunkTask& task, uint32_t column, double matches, Nanos time,
                Observation::Kind kind) const;

@@ -97,14 +97,14 @@ bool IndexBuilder::extend(IndexKey key, const Pin& index,
   for (const KnownChunk& chunk : chunks) {
     if (target.has_chunk(chunk.id)) continue;
     const std::optional<ZoneMap> zone =
-        target.is_open() ? file_.cache.blocks().zone(chunk.id, key.column) : std::nullopt;
-    has_all &= zone && target.admit(chunk, *zone);
+        target.is_extensible() ? file_.cache.blocks().zone(chunk.id, key.column) : std::nullopt;
+    has_all &= zone && target.add_chunk(chunk, *zone);
   }
   return has_all;
 }
 
 void IndexBuilder::follow_changes(IndexKey key) const {
-  const HeldIndexes held = file_.cache.indexes().find(key);
+  const PinnedIndexes held = file_.cache.indexes().find(key);
   follow_changes(key, held.current);
   follow_changes(key, held.successor);
 }
@@ -113,16 +113,17 @@ void IndexBuilder::follow_changes(IndexKey key, const Pin& index) const {
   if (!index) return;
   ColumnIndex& target = ColumnIndex::in(index);
   const DirectoryTotals known = file_.cache.directory().totals();
-  if (!known.is_settled() || target.contents() == known.contents || !target.notice(known.contents))
+  if (!known.is_settled() || target.contents() == known.contents ||
+      !target.note_file_contents(known.contents))
     return;
 
   const std::span<const IndexedChunk> chunks = target.chunks();
   std::vector<size_t> lost = file_.cache.directory().retired(ids_of(chunks));
-  std::erase_if(lost, [&](size_t i) { return target.is_gone(chunks[i]); });
-  const uint64_t held = target.is_open() ? target.rows() : target.rows_in(chunks.size());
-  for (const size_t i : lost) target.give_up(chunks[i]);
+  std::erase_if(lost, [&](size_t i) { return target.is_deleted(chunks[i]); });
+  const uint64_t held = target.is_extensible() ? target.rows() : target.rows_in(chunks.size());
+  for (const size_t i : lost) target.delete_chunk(chunks[i]);
   if (2 * target.rows() < held) return file_.cache.indexes().drop(index);
-  if (!target.is_open()) return;
+  if (!target.is_extensible()) return;
   std::vector<KnownChunk> fresh = lasting_chunks();
   std::erase_if(fresh, [&target](const KnownChunk& chunk) { return !target.is_new(chunk.id); });
   extend(key, index, fresh);
@@ -130,7 +131,7 @@ void IndexBuilder::follow_changes(IndexKey key, const Pin& index) const {
 
 void IndexBuilder::aim(progressive::Step& step, const Slice& slice, IndexScratch& scratch) const {
   step.simd = file_.settings.decoder.simd;
-  step.more_memory = [this, &slice](size_t bytes) {
+  step.allocate_block = [this, &slice](size_t bytes) {
     return file_.cache.indexes().extend(slice.index, bytes, slice.asked_for);
   };
   if (slice.focus == nullptr) return;
@@ -151,7 +152,7 @@ class IndexBuilder::Helpers {
 
   /// Only the refinement of pieces has work for several threads, and it needs no segments.
   void start_if_useful() {
-    if (index_.is_open() || index_.method() == IndexMethod::RadixLsd ||
+    if (index_.is_extensible() || index_.method() == IndexMethod::RadixLsd ||
         index_.phase() != IndexPhase::Refinement || std::exchange(were_asked_, true))
       return;
     const Nanos time_left = time_ - watch_.elapsed();
@@ -177,14 +178,14 @@ class IndexBuilder::Helpers {
     if (!state) {
       state = std::make_unique<ThreadState>();
       builder_.aim(state->step, slice_, state->scratch);
-      state->step.affordable = [this](const progressive::Work& work) {
+      state->step.can_afford = [this](const progressive::Work& work) {
         return watch_.elapsed() + builder_.time_of(work) <= time_;
       };
     }
     if (slice_.at_random) state->step.focus = random_focus(index_);
     for (unsigned i = 0; i < kStepsPerFocus && !thread.cancellation.requested(); ++i) {
       const Outcome outcome = index_.refine(state->step, {}, state->scratch);
-      if (index_.is_mature()) builder_.file_.cache.indexes().promote(slice_.index);
+      if (index_.can_replace_predecessor()) builder_.file_.cache.indexes().promote(slice_.index);
       if (outcome != Outcome::Done) return false;
       builder_.entries_refined_ += state->step.work.entries;
     }
@@ -206,7 +207,7 @@ Outcome IndexBuilder::refine(const Slice& slice, RefinementBudget& budget) {
   IndexScratch scratch;
   progressive::Step step;
   aim(step, slice, scratch);
-  step.affordable = [&](const progressive::Work& work) {
+  step.can_afford = [&](const progressive::Work& work) {
     return budget.affords(next_step_time_ = time_of(work));
   };
 
@@ -240,7 +241,7 @@ Outcome IndexBuilder::refine(const Slice& slice, RefinementBudget& budget) {
       return Outcome::Unaffordable;
     }
     // At once, since queries that a converged successor serves do not come here again.
-    if (index.is_mature()) file_.cache.indexes().promote(slice.index);
+    if (index.can_replace_predecessor()) file_.cache.indexes().promote(slice.index);
     if (outcome == Outcome::Busy && (had_helpers || helpers.are_working())) {
       // The helpers may have claimed all the work that there is.
       std::this_thread::sleep_for(std::chrono::microseconds(20));
@@ -313,7 +314,7 @@ std::optional<TuneResult> IndexBuilder::obstacle() const {
 TuneResult IndexBuilder::work_idly(IndexKey key, bool guess, Nanos time, unsigned threads) {
   const CachedFile& cache = file_.cache;
   follow_changes(key);
-  HeldIndexes held = cache.indexes().find(key);
+  PinnedIndexes held = cache.indexes().find(key);
   const auto unfinished = [&held]() -> const Pin* {
     if (held.successor) return &held.successor;
     return held.current && !ColumnIndex::in(held.current).is_converged() ? &held.current : nullptr;
@@ -345,7 +346,7 @@ TuneResult IndexBuilder::work_idly(IndexKey key, bool guess, Nanos time, unsigne
 }
 
 bool IndexBuilder::is_finished(IndexKey key) const {
-  const HeldIndexes held = file_.cache ? file_.cache.indexes().find(key) : HeldIndexes();
+  const PinnedIndexes held = file_.cache ? file_.cache.indexes().find(key) : PinnedIndexes();
   return held.current && ColumnIndex::in(held.current).is_finished(held.file_contents);
 }
 

@@ -108,7 +108,7 @@ class IndexBuilder {
   ColumnLoader& loader_;
   TaskPool& pool_;
   Host& host_;
-  HeldIndexes held_;  ///< What tune() pins. The host may leave the stack without unwinding.
+  PinnedIndexes held_;  ///< What tune() pins. The host may leave the stack without unwinding.
   std::vector<std::pair<IndexKey, Pin>> protected_;
   Nanos next_step_time_ = 0;
   std::atomic<uint64_t> entries_refined_ = 0;

@@ -96,7 +96,7 @@ void IndexRoute::try_index(const TunedTest& test, Held& held, const Pin& pin,
                            const Cancellation& cancellation, Choice& best) {
   if (!pin) return;
   const ColumnIndex& index = ColumnIndex::in(pin);
-  const HeldIndexes& costs = held.indexes;
+  const PinnedIndexes& costs = held.indexes;
   const auto chunks = static_cast<double>(index.covered_chunks());
   const double threads =
       std::clamp<double>(chunks * index.zone_overlap(), 1, file_.settings.threads);
@@ -153,7 +153,7 @@ void IndexRoute::find_unindexed(const ColumnIndex& index, uint32_t covered) {
   is_indexed_.assign(directory_.size(), false);
   uint64_t contents = 0;
   for (const IndexedChunk& chunk : index.chunks().first(covered)) {
-    if (index.is_gone(chunk)) continue;
+    if (index.is_deleted(chunk)) continue;
     contents += contents_of(chunk.id);
     if (const KnownChunk* known = locate(chunk)) is_indexed_[known->position] = true;
   }
@@ -198,7 +198,7 @@ void IndexRoute::use(Held& held, const Pin& pin, uint32_t chunks, const IndexUse
 bool IndexRoute::find_ordered(const Order& order, std::span<const TunedTest> tests) {
   Held& held = hold({order.column, Keying::Ordered});
   const Pin& pin = held.indexes.current;
-  if (!pin || !ColumnIndex::in(pin).orders(totals_.file_contents())) return false;
+  if (!pin || !ColumnIndex::in(pin).provides_order(totals_.file_contents())) return false;
   const auto test = std::find_if(tests.begin(), tests.end(), [&](const TunedTest& other) {
     return other.column == order.column;
   });

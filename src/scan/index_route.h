@@ -44,14 +44,14 @@ class IndexRoute {
   Nanos time_as_scan(Nanos time, unsigned threads) const;
 
   /// The indexes on `key`, as they were at some time during this pass.
-  const HeldIndexes& held(IndexKey key) { return hold(key).indexes; }
+  const PinnedIndexes& held(IndexKey key) { return hold(key).indexes; }
 
   const ScanCounters& counters() const { return counters_; }
 
  private:
   struct Held {
     IndexKey key;
-    HeldIndexes indexes;
+    PinnedIndexes indexes;
     bool use_noted = false;
   };
 

@@ -49,7 +49,7 @@ void ColumnLoader::choose_native(ChunkTask& task) const {
     if (!slot.native || block.native != Native::Unread) continue;
     const Nanos parse = static_cast<Nanos>(slot.parse_nanos) * task.chunk.extent.rows;
     if (spares_file ||
-        (!slot.native.text && should_merge(native_time(task, target.column), parse))) {
+        (!slot.native.text && should_merge_read(native_time(task, target.column), parse))) {
       block.native = Native::Wanted;
       wanted = true;
     }

@@ -82,7 +82,7 @@ inline uint64_t native_checksum(std::span<const std::byte> bytes) {
 inline bool is_intact(const NativeSegment& native, std::span<const std::byte> bytes, TypeKind kind,
                       uint32_t rows) {
   return native_checksum(bytes) == native.checksum &&
-         is_segment(bytes, native.text ? TypeKind::Other : kind, rows);
+         is_valid_segment(bytes, native.text ? TypeKind::Other : kind, rows);
 }
 
 }  // namespace raw_fdw

@@ -20,7 +20,8 @@ Partitioner::Plan Partitioner::plan(ChunkTask& task) {
   for (const TunedTest& test : task.pass->tuning.tests) {
     const SlotLookup& slot = task.blocks[test.column].cached;
     const bool cached = static_cast<bool>(slot.pin);
-    if (!test.may_partition || slot.selectivity < 0 || !merits_partitions(slot.selectivity) ||
+    if (!test.may_partition || slot.selectivity < 0 ||
+        !benefits_from_partitions(slot.selectivity) ||
         !wants_new_partitions(slot.partitions, test.points, cached) ||
         !task.file->cache.partitions().has_room(slot.previous_use)) {
       continue;
@@ -52,7 +53,8 @@ const Partitions* Partitioner::pin(ChunkTask& task, uint32_t column) {
 bool Partitioner::narrow(ChunkTask& task, bool cached) {
   bool any = false;
   const uint64_t possible = request_.filter.possible_cells([&](uint32_t column, bool points) {
-    const bool wanted = should_consult(task.blocks[column].cached.partitions, points, cached);
+    const bool wanted =
+        should_consult_partitions(task.blocks[column].cached.partitions, points, cached);
     any |= wanted;
     return wanted ? pin(task, column) : nullptr;
   });
@@ -110,7 +112,8 @@ void Partitioner::finish(ChunkTask& task, const Plan& plan, Nanos time) {
     partitions->note_query(test->query, examined_cells_, task.chunk.selection.rows);
   }
   PartitionBudget& budget = task.pass->tuning.partition_budget;
-  plan.reads_whole ? budget.spend(time) : budget.earn(task.file->settings.pace.budget * time);
+  plan.reads_whole ? budget.spend(time)
+                   : budget.earn(task.file->settings.index_build.budget * time);
   if (plan.to_split == nullptr) return;
   const ChunkColumn& column = task.chunk.columns[plan.to_split->column];
   const Nanos expected = split_time(task);

@@ -28,7 +28,7 @@ struct ScanSettings {
   /// Whether the first pass may go on if the file is appended to. If another pass has seen that
   /// file, it needs ScanRequest::prefix.
   bool allows_growth = false;
-  Pace pace{};
+  IndexBuildSettings index_build{};
   Nanos statement_age = 0;  ///< How long the statement had run when the scan was made.
 };
 

@@ -30,15 +30,15 @@ bool has_chunk(const Pin& index, ChunkId chunk) {
   return index && ColumnIndex::in(index).has_chunk(chunk);
 }
 
-bool spans_file(const Pin& index, const HeldIndexes& held) {
+bool spans_file(const Pin& index, const PinnedIndexes& held) {
   return index && ColumnIndex::in(index).contents() == held.file_contents;
 }
 
-bool spans_file(const HeldIndexes& held) { return spans_file(held.current, held); }
+bool spans_file(const PinnedIndexes& held) { return spans_file(held.current, held); }
 
 /// Whether no further index is needed.
-bool is_provided(const HeldIndexes& held, bool for_order) {
-  return (spans_file(held) && !(for_order && ColumnIndex::in(held.current).is_open())) ||
+bool is_provided(const PinnedIndexes& held, bool for_order) {
+  return (spans_file(held) && !(for_order && ColumnIndex::in(held.current).is_extensible())) ||
          spans_file(held.successor, held);
 }
 
@@ -86,7 +86,7 @@ void Tuning::start_pass() {
   plan_.partition_budget.reset(credit_ = file_.cache.workload().take_credit());
   for (TunedTest& test : plan_.tests) {
     test.query = note_query(test.column, test.points);
-    test.may_partition = file_.settings.pace.budget > 0 &&
+    test.may_partition = file_.settings.index_build.budget > 0 &&
                          !(may_index(test.column) && spans_file(route_.held(test.key())));
   }
 }
@@ -180,7 +180,7 @@ void Tuning::record_wish(const IndexWish& wish, Nanos spent) {
 void Tuning::add_savings(const MissedSavings& savings) {
   const IndexKey key = savings.key;
   if (!may_index(key.column)) return;
-  const HeldIndexes& held = route_.held(key);
+  const PinnedIndexes& held = route_.held(key);
   if (is_provided(held, savings.for_order)) return;
 
   const auto keying = static_cast<size_t>(key.keying);
@@ -194,7 +194,7 @@ void Tuning::add_savings(const MissedSavings& savings) {
       });
   if (!workload) return;
   const double threshold =
-      file_.settings.pace.is_explicit() ? 0 : workload->index_demands.at(keying).threshold;
+      file_.settings.index_build.is_explicit() ? 0 : workload->index_demands.at(keying).threshold;
   const Nanos row_cost = index_cost_per_row(file_.rates);
   bool any_worth_it = false;
   file_.cache.workload().update_chunks(
@@ -209,15 +209,17 @@ void Tuning::add_savings(const MissedSavings& savings) {
             {savings.by_chunk[i].rows, usage.missed_savings.at(keying)}, threshold, row_cost);
       });
   left_idle_work_ = true;
-  if (any_worth_it && !file_.settings.pace.is_halted()) start_index(savings, *workload, threshold);
+  if (any_worth_it && !file_.settings.index_build.is_halted())
+    start_index(savings, *workload, threshold);
 }
 
 void Tuning::start_index(const MissedSavings& savings, const Workload& workload, double threshold) {
   const IndexKey key = savings.key;
   const CachedFile& cache = file_.cache;
-  const HeldIndexes held = cache.indexes().find(key);
+  const PinnedIndexes held = cache.indexes().find(key);
   const ColumnIndex* current = held.current ? &ColumnIndex::in(held.current) : nullptr;
-  if (held.successor || (current != nullptr && !current->is_open() && !current->is_converged()) ||
+  if (held.successor ||
+      (current != nullptr && !current->is_extensible() && !current->is_converged()) ||
       !cache.directory().is_settled())
     return;
   if (savings.for_order) current = nullptr;
@@ -240,8 +242,8 @@ void Tuning::start_index(const MissedSavings& savings, const Workload& workload,
     return hot;
   };
   // An open index takes chunks at the cost of those alone.
-  if (current != nullptr && current->is_open() &&
-      (builder_.extend(key, held.current, hot_with(0)) || !current->is_mature()))
+  if (current != nullptr && current->is_extensible() &&
+      (builder_.extend(key, held.current, hot_with(0)) || !current->can_replace_predecessor()))
     return;
   std::vector<KnownChunk> chunks = hot_with(current != nullptr ? current->rows() : 0);
   std::erase_if(chunks, is_indexed);
@@ -249,7 +251,7 @@ void Tuning::start_index(const MissedSavings& savings, const Workload& workload,
   if (savings.for_order) chunks = all;
   std::ranges::copy_if(all, std::back_inserter(chunks), is_indexed);
   if (chunks.size() > IndexPlan::kMaxChunks && held.current) return;
-  if (rows_of(chunks) < kLeastIndexedRows && !file_.settings.pace.is_explicit()) return;
+  if (rows_of(chunks) < kLeastIndexedRows && !file_.settings.index_build.is_explicit()) return;
   builder_.create(key, std::move(chunks), all, held.current,
                   workload.index_demands.at(keying).since);
 }
@@ -268,7 +270,7 @@ std::optional<Nanos> Tuning::work_on_any(const QueryTimes& times) {
 
 std::optional<Nanos> Tuning::work_on(IndexKey key, const ValueSet* focus, const QueryTimes& times) {
   if (!may_index(key.column)) return std::nullopt;
-  const HeldIndexes& held = route_.held(key);
+  const PinnedIndexes& held = route_.held(key);
   builder_.follow_changes(key, held.current);
   builder_.follow_changes(key, held.successor);
   const Pin& pin = held.successor ? held.successor : held.current;
@@ -276,10 +278,10 @@ std::optional<Nanos> Tuning::work_on(IndexKey key, const ValueSet* focus, const 
   const bool converged = !held.successor && ColumnIndex::in(pin).is_converged();
   if (converged && !route_.has_work(key)) return std::nullopt;
   left_idle_work_ |= !converged;
-  if (file_.settings.pace.is_halted()) return std::nullopt;
-  const uint64_t slices = file_.cache.indexes().note_use(pin, {.works_on_it = true}).slices - 1;
+  if (file_.settings.index_build.is_halted()) return std::nullopt;
+  const uint64_t slices = file_.cache.indexes().note_use(pin, {.builds_slice = true}).slices - 1;
   RefinementBudget budget = RefinementBudget::for_query(
-      file_.settings.pace, times, ColumnIndex::in(pin).rows(), slices, credit_);
+      file_.settings.index_build, times, ColumnIndex::in(pin).rows(), slices, credit_);
   builder_.refine({.key = key, .index = pin, .focus = focus, .threads = file_.settings.threads},
                   budget);
   return budget.left_over(builder_.next_step_time());

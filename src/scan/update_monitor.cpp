@@ -21,7 +21,7 @@ void merge_tail(PreviousChunks& kept, uint64_t former_size, const Table& table, 
     }
     kept.chunks.pop_back();
   }
-  kept.certain = std::min(kept.certain, kept.chunks.size());
+  kept.trusted_prefix = std::min(kept.trusted_prefix, kept.chunks.size());
 }
 
 ReusableChunks find_reusable(PreviousChunks previous, const Table& table,
@@ -30,8 +30,8 @@ ReusableChunks find_reusable(PreviousChunks previous, const Table& table,
   const File& file = source.file();
   const bool is_latest = table.is_synopsis || (file.version().is_older_than(previous.version) &&
                                                table.try_version_of(file.path()) == file.version());
-  previous.certain =
-      source.relocate(previous.chunks, previous.certain, previous.version, cancellation);
+  previous.trusted_prefix =
+      source.relocate(previous.chunks, previous.trusted_prefix, previous.version, cancellation);
   merge_tail(previous, previous.version.size(), table, file, settings);
   return {std::move(previous), is_latest};
 }

@@ -21,7 +21,7 @@ constexpr bool should_convert_part(uint32_t cost, uint32_t whole_cost, uint32_t 
 /// Whether to do a *merge read*: to take a column from the native tables although the chunk is read
 /// from the file for another column. A negative `parse` means unknown, and parsing is then assumed
 /// to be slower.
-constexpr bool should_merge(Nanos native_read, Nanos parse) {
+constexpr bool should_merge_read(Nanos native_read, Nanos parse) {
   return parse < 0 || native_read < parse;
 }
 

@@ -16,7 +16,7 @@ unsigned idle_threads(const IdleResources& idle, std::optional<double> quota);
 
 /// Whether cores look idle only because this process's own time counts as idle. The process must
 /// then pause and measure again.
-constexpr bool is_in_doubt(const IdleResources& idle) {
+constexpr bool is_idleness_uncertain(const IdleResources& idle) {
   return idle.own_cores > 0.25 && idle.cores - idle.own_cores < 0.35;
 }
 

@@ -231,8 +231,8 @@ Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned 
   return times.total();
 }
 
-std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
-                                     unsigned threads, const Cancellation& cancellation) {
+std::vector<LoadChoice> choose_native_columns(std::span<const LoadProblem> files, uint64_t budget,
+                                              unsigned threads, const Cancellation& cancellation) {
   const GreedyPlan nothing(files, threads, cancellation);
   const GreedyPlan all = with_all(nothing, files, [](const LoadCandidate&) { return true; });
   if (all.bytes <= budget) return all.choices;

@@ -43,8 +43,8 @@ Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned 
 /// queries, so that they need not read the file, and a second adds the single columns that save the
 /// most. The result is the best of several splits of the budget between the stages. Columns that
 /// are already loaded stay, unless that is clearly worse.
-std::vector<LoadChoice> plan_loading(std::span<const LoadProblem> files, uint64_t budget,
-                                     unsigned threads,
-                                     const Cancellation& cancellation = never_cancelled());
+std::vector<LoadChoice> choose_native_columns(std::span<const LoadProblem> files, uint64_t budget,
+                                              unsigned threads,
+                                              const Cancellation& cancellation = never_cancelled());
 
 }  // namespace raw_fdw

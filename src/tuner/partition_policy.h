@@ -26,7 +26,7 @@ uint32_t count_parts(Splitting splitting, uint32_t rows, uint32_t cells, double 
 bool has_stabilized(const ValueStatistics& whole, const ValueStatistics& part);
 
 /// Whether a test that passes `selectivity` of a chunk could gain from partitions.
-constexpr bool merits_partitions(double selectivity) { return selectivity <= 0.25; }
+constexpr bool benefits_from_partitions(double selectivity) { return selectivity <= 0.25; }
 
 /// Whether a test calls for creating a column's partitions, or creating them anew. Their offsets in
 /// the file matter only when the segment is not cached.
@@ -36,7 +36,7 @@ constexpr bool wants_new_partitions(const PartitionHint& hint, bool points, bool
 
 /// Whether to check a test against the partitions. A cached segment is scanned so fast that the
 /// partitions must be expected to skip most of it.
-constexpr bool should_consult(const PartitionHint& hint, bool points, bool cached) {
+constexpr bool should_consult_partitions(const PartitionHint& hint, bool points, bool cached) {
   return hint.present && (!cached || (points ? hint.point_share : hint.range_share) <= 0.25);
 }
 

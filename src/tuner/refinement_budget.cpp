@@ -5,19 +5,20 @@
 
 namespace raw_fdw {
 
-RefinementBudget RefinementBudget::for_query(const Pace& pace, const QueryTimes& times,
-                                             uint64_t rows, uint64_t slices, Nanos credit) {
-  if (pace.delta > 0) return {kUnlimited, pace.delta * static_cast<double>(rows)};
-  if (pace.threshold > 0) {
-    const Nanos limit = pace.threshold * std::pow(1 - pace.decay, slices);
+RefinementBudget RefinementBudget::for_query(const IndexBuildSettings& index_build,
+                                             const QueryTimes& times, uint64_t rows,
+                                             uint64_t slices, Nanos credit) {
+  if (index_build.delta > 0) return {kUnlimited, index_build.delta * static_cast<double>(rows)};
+  if (index_build.threshold > 0) {
+    const Nanos limit = index_build.threshold * std::pow(1 - index_build.decay, slices);
     // A query that is over the limit anyway must still refine, or no query would ever get under the
     // limit.
-    return of_time(credit +
-                   (times.statement < limit ? limit - times.statement : pace.budget * times.spent));
+    return of_time(credit + (times.statement < limit ? limit - times.statement
+                                                     : index_build.budget * times.spent));
   }
   // The lower bound keeps an index advancing even if its savings are underestimated.
-  return of_time(credit + std::max((1 + pace.budget) * times.as_scan - times.spent,
-                                   pace.budget * times.spent / 8));
+  return of_time(credit + std::max((1 + index_build.budget) * times.as_scan - times.spent,
+                                   index_build.budget * times.spent / 8));
 }
 
 void RefinementBudget::spend(Nanos time, uint64_t entries) {

@@ -11,7 +11,7 @@ namespace raw_fdw {
 
 /// The user's settings for how fast queries build indexes. The first of `delta`, `threshold` and
 /// `budget` that is set applies.
-struct Pace {
+struct IndexBuildSettings {
   /// The time that a query may spend beyond that of a scan, as a share of the scan's time.
   double budget = 0.2;
   /// The entries that each query works on, as a share of the index's rows.
@@ -42,8 +42,8 @@ class RefinementBudget {
 
   /// The budget of a query for an index of `rows` rows, on which `slices` earlier queries have
   /// worked. `credit` is the time that those left over, or is negative if they overspent.
-  static RefinementBudget for_query(const Pace& pace, const QueryTimes& times, uint64_t rows,
-                                    uint64_t slices, Nanos credit);
+  static RefinementBudget for_query(const IndexBuildSettings& index_build, const QueryTimes& times,
+                                    uint64_t rows, uint64_t slices, Nanos credit);
 
   bool affords(Nanos expected_time) const { return expected_time <= time_ && entries_ > 0; }
   /// The time for which further threads may work too. It is 0 if the budget counts entries, which

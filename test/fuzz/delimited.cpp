@@ -48,7 +48,7 @@ csv::Layout choose_layout(Dialect::Style style, Input& input) {
   dialect.comment = input.pick({"", "#", "é-"});
   dialect.skip_lines = input.pick({0, 0, 1, 3});
   dialect.null_padding = input.flag();
-  dialect.last_line_waits = input.below(4) == 3;
+  dialect.omits_unfinished_line = input.below(4) == 3;
   dialect.utf8 = input.below(4) != 3;
   layout.by_name = input.below(4) == 3;
   for (csv::FieldSpec& field : layout.fields) field.header_name = field.name;
@@ -60,7 +60,8 @@ csv::Layout choose_layout(Dialect::Style style, Input& input) {
 bool has_model(const csv::Layout& layout) {
   const Dialect& dialect = layout.dialect;
   return dialect.style != Dialect::Style::Fixed && dialect.header != Dialect::Header::Match &&
-         !dialect.keeps_bad_records && !dialect.last_line_waits && dialect.utf8 && !layout.by_name;
+         !dialect.keeps_bad_records && !dialect.omits_unfinished_line && dialect.utf8 &&
+         !layout.by_name;
 }
 
 template <Dialect::Style Style>

@@ -100,11 +100,11 @@ class Pass {
       const TypeKind kind = table_.types[target.column].kind;
       const bool is_screen = table_.screened && target.column + 1 == table_.types.size();
       const std::vector<std::byte> bytes = sealed_bytes(*target.builder);
-      require(is_segment(bytes, kind, rows), "a column is a segment of its chunk's rows");
+      require(is_valid_segment(bytes, kind, rows), "a column is a segment of its chunk's rows");
       for (uint32_t row = 0; row < rows; ++row) {
         Cell& cell = cells[row][target.column] = cell_at(Segment(bytes.data()), kind, row);
         if (!is_screen || !cell) continue;
-        const Suspicion suspicion = Suspicion::read(*cell);
+        const SuspectRow suspicion = SuspectRow::read(*cell);
         cell = std::to_string(rows_.lines + suspicion.line) + ' ' + suspicion.fault.reason;
       }
     }

@@ -60,7 +60,7 @@ void read_records(const FileFormat& format, const RecordLayout& layout, std::str
 }
 
 RecordLayout choose_record_layout(Input& input) {
-  return {.keeps_bad_records = input.flag(), .last_record_waits = input.below(4) == 3};
+  return {.keeps_bad_records = input.flag(), .omits_unfinished_record = input.below(4) == 3};
 }
 
 /// The input's first line is the record path, and its second line is a column's field.

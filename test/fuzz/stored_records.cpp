@@ -83,7 +83,8 @@ const std::string& true_native_records() {
     NativeRecords records;
     stored.scan(
         [&](const Chunk& chunk) { records.zones.push_back({chunk.columns[0].segment.zone()}); });
-    records.chunks = stored.region.cache().open_in_background(stored.key()).marked_chunks();
+    records.chunks =
+        stored.region.cache().open_in_background(stored.key()).directory().marked_chunks();
     records.statistics.columns.resize(2);
     return bytes_of(records);
   }();

@@ -78,7 +78,7 @@ void read_segment(Input& input) {
   const std::vector<std::byte> bytes(text.begin(), text.end());
   if (bytes.size() < sizeof(SegmentHeader)) return;
   const Segment segment(bytes.data());
-  if (!is_segment(bytes, type.kind, segment.rows()) || segment.rows() == 0) return;
+  if (!is_valid_segment(bytes, type.kind, segment.rows()) || segment.rows() == 0) return;
 
   for (size_t row = 0; row < segment.rows(); ++row) cell_at(segment, type.kind, row);
   if (type.kind == TypeKind::Other) {

@@ -25,7 +25,7 @@ void for_each_parsed(const ColumnType& type, Input& input, Visitor visit) {
   SegmentBuilder other(type, input.simd());
   const std::vector<std::byte> bytes = build_segment(builder, cells);
   const std::vector<std::byte> other_bytes = build_segment(other, cells);
-  require(is_segment(bytes, type.kind, cells.size()), "what is built is a segment");
+  require(is_valid_segment(bytes, type.kind, cells.size()), "what is built is a segment");
   const Segment segment(bytes.data());
   for (size_t row = 0; row < cells.size(); ++row) {
     require(

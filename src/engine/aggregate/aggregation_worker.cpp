@@ -79,9 +79,9 @@ void AggregationWorker::change_tables(Work work) {
   }
 }
 
-ByZones AggregationWorker::take_from_zones(const Chunk& chunk, Verdict verdict,
+ByZones AggregationWorker::take_from_zones(const Chunk& chunk, ZoneMatch zone_match,
                                            const ZoneSource& zone_of) {
-  if (verdict != Verdict::All || !plan_.keys.empty()) return ByZones::Unsettled;
+  if (zone_match != ZoneMatch::All || !plan_.keys.empty()) return ByZones::Unsettled;
   tables_[0].shape(groups_, 1);
   groups_.rows.keys[0] = chunk.extent.rows;
   for (size_t i = 0; i < plan_.measures.size(); ++i) {

@@ -15,7 +15,7 @@ class AggregationWorker final : public ChunkSink::Worker {
   AggregationWorker(const AggregationPlan& plan, const AggregationLayout& layout,
                     size_t memory_limit, MergedGroups& merged, const Cancellation& cancellation);
 
-  ChunkSink::ByZones take_from_zones(const Chunk& chunk, Verdict verdict,
+  ChunkSink::ByZones take_from_zones(const Chunk& chunk, ZoneMatch zone_match,
                                      const ZoneSource& zone_of) override;
   void take(Chunk& chunk) override;
 

@@ -185,7 +185,7 @@ class BinaryDecoder final : public Decoder {
   Error fault(const Record& record, bool too_long, uint64_t line) const {
     const bool in_field =
         record.kind != Record::Kind::Trailer && record.kind != Record::Kind::WrongCount;
-    const std::string place = describe_place(
+    const std::string place = describe_location(
         file_.path(), line, in_field && record.field < fields() ? layout_.names[record.field] : "");
     if (too_long || record.kind == Record::Kind::Whole) {
       return Error(sqlstate::kProgramLimitExceeded, kRecordTooLong)

@@ -156,7 +156,7 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
 }
 
 bool DelimitedDecoder::tokenize_block(Progress& progress, bool at_end) {
-  const bool final = at_end && !layout_.dialect.last_line_waits;
+  const bool final = at_end && !layout_.dialect.omits_unfinished_line;
   block_.tokenize(final);
   if (!block_.ends_within_record()) return final;
   progress.in_unfinished_record = block_.lines() == (block_.tokens().ends_in_quotes ? 0 : 1);

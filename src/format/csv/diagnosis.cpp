@@ -44,7 +44,7 @@ std::string encoding_hint(std::string_view record, char bad_byte) {
 
 std::string Diagnosis::place_of_field(size_t field, uint32_t inner_lines) const {
   column_ = layout_.dialect.style == Dialect::Style::Fixed ? "" : layout_.name_of_field(field);
-  return describe_place(path_, line_ + inner_lines, column_);
+  return describe_location(path_, line_ + inner_lines, column_);
 }
 
 std::string Diagnosis::place_of_byte(uint32_t position) const {
@@ -142,7 +142,7 @@ Error Diagnosis::long_line(size_t max_record_size) const {
   return Error(sqlstate::kProgramLimitExceeded, kRecordTooLong)
       .with_detail("The limit is " + count_of(max_record_size, "byte") + ".")
       .with_hint("Check the file's format, or raise raw_fdw.max_record_size.")
-      .with_context(describe_place(path_, line_, ""));
+      .with_context(describe_location(path_, line_, ""));
 }
 
 Error Diagnosis::too_long(size_t max_record_size) const {

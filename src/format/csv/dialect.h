@@ -37,7 +37,7 @@ struct Dialect {
   /// Whether a bad record becomes a row of NULLs rather than an error.
   bool keeps_bad_records = false;
   /// Whether a last record without its line end is taken to be half written, and is left out.
-  bool last_line_waits = false;
+  bool omits_unfinished_line = false;
 
   /// Whether the file is checked to be UTF-8. A zero byte is refused in any encoding.
   bool utf8 = true;

@@ -26,7 +26,7 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
                      ? "The files of a folder or glob are read by the names in their headers. Give "
                        "those in the columns' option \"field\", or leave the file out with a glob."
                      : "Give the header's name for it in the column's option \"field\".")
-      .with_context(describe_place(file.path(), layout.dialect.skip_lines + 1, ""));
+      .with_context(describe_location(file.path(), layout.dialect.skip_lines + 1, ""));
 }
 
 /// Maps the line of each of the first few records to whether the record is well formed and has
@@ -95,7 +95,7 @@ class DelimitedReader final : public Reader {
     }
     const std::vector<std::string> header =
         read_first_record(file, dialect, settings, cancellation);
-    if (header.empty() && dialect.skip_lines != 0 && !dialect.last_line_waits &&
+    if (header.empty() && dialect.skip_lines != 0 && !dialect.omits_unfinished_line &&
         !file.ends_at(0, cancellation) && !file.is_being_written(cancellation)) {
       std::string hint = "Check the option \"skip_lines\", or leave the file out with a glob.";
       file.advise_append_only(hint);

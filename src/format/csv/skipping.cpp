@@ -86,7 +86,7 @@ bool DelimitedDecoder::keep_bad_record(Progress& progress, bool final) {
   if (request.map != nullptr) request.map->abandon();
   for (const ColumnTarget& target : request.targets) target.builder->append_nulls(1);
   ++progress.chunk.rows;
-  progress.chunk.hangs_on_end |= layout_.dialect.last_line_waits && final && !line;
+  progress.chunk.hangs_on_end |= layout_.dialect.omits_unfinished_line && final && !line;
   if (by_line) {
     skip_line(progress);
   } else {

@@ -29,7 +29,7 @@ bool has_value(std::string_view card) {
 Error damaged(const File& file, uint32_t hdu, uint64_t offset, const std::string& problem) {
   return Error(sqlstate::kBadCopyFileFormat, "invalid FITS header: " + problem)
       .with_hint("Check that the file is complete and intact.")
-      .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu) +
+      .with_context(describe_location(file.path(), 0, "") + ", HDU " + std::to_string(hdu) +
                     ", byte " + std::to_string(offset));
 }
 

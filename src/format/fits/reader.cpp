@@ -65,7 +65,7 @@ uint64_t start_of_rows(const Hdu& hdu, const File& file) {
   if (hdu.rows < hdu.data_begin) return hdu.data_begin - hdu.rows;
   throw Error(sqlstate::kProgramLimitExceeded, "FITS table has too many rows of no width")
       .with_hint("It holds no values. Choose another table with the option \"hdu\".")
-      .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu.number));
+      .with_context(describe_location(file.path(), 0, "") + ", HDU " + std::to_string(hdu.number));
 }
 
 class FitsReader final : public Reader {
@@ -111,7 +111,8 @@ class FitsReader final : public Reader {
                 "FITS table has no field for column " + in_quotes(missing->name))
         .with_hint(
             R"(Give its TTYPE in the column's option "field", or choose another table with "hdu".)")
-        .with_context(describe_place(file.path(), 0, "") + ", HDU " + std::to_string(hdu.number));
+        .with_context(describe_location(file.path(), 0, "") + ", HDU " +
+                      std::to_string(hdu.number));
   }
 
   std::unique_ptr<Decoder> make_decoder(const File& /*file*/, const DecoderSettings& /*settings*/,

@@ -15,7 +15,7 @@ Error cut_off(const File& file, uint64_t end, const std::string& detail) {
   return Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(file.path()) + " is cut off")
       .with_detail(detail)
       .with_hint("Check that the file is complete, and the table's options.")
-      .with_context(describe_place(file.path(), 0, "") + ", byte " + std::to_string(end));
+      .with_context(describe_location(file.path(), 0, "") + ", byte " + std::to_string(end));
 }
 
 Error lacks_rows(const Rows& rows, const File& file, uint64_t end) {
@@ -29,8 +29,8 @@ Error lacks_rows(const Rows& rows, const File& file, uint64_t end) {
 }
 
 /// Whether an incomplete record at the end of the file is left out rather than an error.
-bool last_record_waits(const Rows& rows, const File& file, const Cancellation& cancellation) {
-  return rows.layout.last_record_waits || file.is_being_written(cancellation);
+bool omits_unfinished_record(const Rows& rows, const File& file, const Cancellation& cancellation) {
+  return rows.layout.omits_unfinished_record || file.is_being_written(cancellation);
 }
 
 /// One column's read buffer for the heap, in which the column's arrays mostly lie in order.
@@ -128,7 +128,7 @@ class FixedRowDecoder final : public Decoder {
   Error too_long(uint64_t offset) const {
     return Error(sqlstate::kProgramLimitExceeded, kRecordTooLong)
         .with_hint("Check that the file is intact, or raise raw_fdw.max_record_size.")
-        .with_context(describe_place(file_.path(), 0, "") + ", byte " + std::to_string(offset));
+        .with_context(describe_location(file_.path(), 0, "") + ", byte " + std::to_string(offset));
   }
 
   /// Returns the size of the file. A stream is read from `offset` to its end, which also verifies
@@ -154,7 +154,7 @@ class FixedRowDecoder final : public Decoder {
     // If a truncated stream ends exactly with a row, this chunk must fail, since no chunk follows.
     const bool lacks_more = rows_.count && at_end && chunk.end + bytes_.size() < rows_.heap_end;
     if (lacks_more || (count == 0 && chunk.rows == 0 && !bytes_.empty() &&
-                       !last_record_waits(rows_, file_, cancellation_))) {
+                       !omits_unfinished_record(rows_, file_, cancellation_))) {
       throw lacks_rows(rows_, file_, chunk.end + bytes_.size());
     }
     if (count == 0 && chunk.rows == 0) chunk.end += bytes_.size();  // Skips a half-written row.
@@ -231,7 +231,7 @@ class FixedRowReader final : public Reader {
     if (const std::optional<uint64_t> size = file.known_size()) {
       const bool is_short = rows_.count ? *size < rows_.heap_end
                                         : *size % rows_.row_bytes != 0 &&
-                                              !last_record_waits(rows_, file, cancellation);
+                                              !omits_unfinished_record(rows_, file, cancellation);
       if (is_short) throw lacks_rows(rows_, file, *size);
     }
     return std::make_unique<FixedRowDecoder>(rows_, file, settings, cancellation);

@@ -40,7 +40,7 @@ struct RecordLayout {
   bool keeps_bad_records = false;
   /// Whether a last record that may be half written is left out. This does not apply if the format
   /// marks the end of its data.
-  bool last_record_waits = false;
+  bool omits_unfinished_record = false;
 
   std::optional<std::string> record_path{};
   std::optional<std::string> hdu{};

@@ -40,9 +40,9 @@ Error RecordDecoder::error(const DecodeRequest& request) const {
   const uint64_t line = request.first_line.value_or(0) + chunk_.lines;
   const std::string place =
       source.is_text
-          ? describe_place(source.file.path(),
-                           line + count_line_feeds(text.substr(counted_, at - counted_)), "")
-          : describe_place(source.file.path(), 0, "") + ", record " + std::to_string(line);
+          ? describe_location(source.file.path(),
+                              line + count_line_feeds(text.substr(counted_, at - counted_)), "")
+          : describe_location(source.file.path(), 0, "") + ", record " + std::to_string(line);
   Error error = fault_;
   error.context = place + ", byte " + std::to_string(chunk_.end + at);
   if (std::string hint = hint_for_unsupported_format(text); chunk_.end == 0 && !hint.empty()) {
@@ -169,7 +169,7 @@ RecordDecoder::Outcome RecordDecoder::take_record(const DecodeRequest& request, 
 RecordDecoder::Outcome RecordDecoder::wait_for_rest() {
   if (is_final) throw std::logic_error("a decoder wants more than the file has");
   const bool is_cut = text.find_first_not_of(" \t\r\n", at_) != text.npos;
-  if (source.layout.last_record_waits ||
+  if (source.layout.omits_unfinished_record ||
       (is_cut && source.file.is_being_written(source.cancellation))) {
     // A half-written record gets a chunk of its own, so that earlier chunks survive its completion.
     if (chunk_.rows == 0) at_ = text.size();

@@ -31,9 +31,9 @@ void RecordSurvey::sample(std::unique_ptr<Reader> (*make_reader)(RecordLayout),
       good += chunk.extent.rows - bad.size();
       if (bad.empty() || !chunk.first_line || std::exchange(saw_bad, true)) return;
       const uint64_t line = *chunk.first_line + chunk.report.lines[bad[0].first];
-      notes.push_back(
-          {"queries will fail at " + describe_place(path, line, "") + ": " + bad[0].second.reason,
-           "Mend the file, or set the option \"on_error\" to 'ignore'."});
+      notes.push_back({"queries will fail at " + describe_location(path, line, "") + ": " +
+                           bad[0].second.reason,
+                       "Mend the file, or set the option \"on_error\" to 'ignore'."});
     };
     const FileDecoder decoder(*reader, *file, false, settings, cancellation);
     const Probe probe =

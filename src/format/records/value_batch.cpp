@@ -58,7 +58,7 @@ void ValueBatch::flush() {
   bytes_.clear_and_trim(kKeptBytes);
 }
 
-std::optional<std::string_view> fault_in(std::string_view text) {
+std::optional<std::string_view> deferred_error_in(std::string_view text) {
   return text.starts_with(kFaultMark) ? std::optional(text.substr(kFaultMark.size()))
                                       : std::nullopt;
 }

@@ -22,7 +22,7 @@ class ValueBatch {
   void add_text(std::string_view text) { add(text, Field::State::Text); }
   void add_bytes(std::string_view bytes);
   void add_integer(int64_t value);
-  /// Adds a value that is an error only for a query that needs it; see fault_in().
+  /// Adds a value that is an error only for a query that needs it; see deferred_error_in().
   void add_fault(std::string_view message);
 
   void flush();
@@ -41,6 +41,6 @@ class ValueBatch {
 };
 
 /// If the text of a deferred value comes from add_fault(), returns the fault's message.
-std::optional<std::string_view> fault_in(std::string_view text);
+std::optional<std::string_view> deferred_error_in(std::string_view text);
 
 }  // namespace raw_fdw

@@ -51,7 +51,7 @@ BamHeader read_header(const File& stored, const DecoderSettings& settings,
     if (count > kBlockBytes || file.read_up_to(header.bytes, bytes, cancellation) != count) {
       throw Error(sqlstate::kBadCopyFileFormat, "header of BAM file is cut off or damaged")
           .with_hint("Check that the file is complete.")
-          .with_context(describe_place(file.path(), 0, "") + ", byte " +
+          .with_context(describe_location(file.path(), 0, "") + ", byte " +
                         std::to_string(header.bytes));
     }
     header.bytes += count;
@@ -77,7 +77,7 @@ BamHeader read_header(const File& stored, const DecoderSettings& settings,
     if (header.bytes - list_begin <= std::max(settings.max_record_size, kLongRecord)) continue;
     throw Error(sqlstate::kProgramLimitExceeded,
                 "references of BAM file take more than raw_fdw.max_record_size")
-        .with_context(describe_place(file.path(), 0, ""));
+        .with_context(describe_location(file.path(), 0, ""));
   }
   return header;
 }

@@ -35,7 +35,7 @@ class ProgressiveIndex {
  public:
   ProgressiveIndex(const IndexShape& shape, ArrayAllocator& allocator);
 
-  /// Roughly the total bytes that the index will request from Step::more_memory.
+  /// Roughly the total bytes that the index will request from Step::allocate_block.
   static uint64_t page_bytes_for(uint64_t entries);
 
   IndexMethod method() const { return method_; }

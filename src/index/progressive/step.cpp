@@ -13,7 +13,7 @@ bool Step::begin(Storage& storage, Work planned) {
   storage_ = &storage;
   work = planned;
   consumed_.clear();
-  return affordable(work);
+  return can_afford(work);
 }
 
 std::span<Entry> Step::consume(Chain& chain, uint64_t most) {
@@ -31,7 +31,7 @@ std::span<Entry> Step::consume(Chain& chain, uint64_t most) {
 Outcome Step::take(size_t pages) {
   // Only the pages of other steps under way can exhaust the pool.
   if (!storage_->pool.may_take(pages)) return Outcome::Busy;
-  return storage_->pool.take(pages, more_memory, taken_) ? Outcome::Done : Outcome::NoRoom;
+  return storage_->pool.take(pages, allocate_block, taken_) ? Outcome::Done : Outcome::NoRoom;
 }
 
 void Step::give_back(Buffer<PageId>& pages) {

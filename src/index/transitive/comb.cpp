@@ -213,7 +213,7 @@ StepOutcome Comb::refine(std::optional<Entry> bound, StepContext& context) {
                   : action == Action::Crack ? &CostRates::sort
                                             : &CostRates::insert,
                   entries};
-  if (!context.affordable(context.work)) return StepOutcome::Unaffordable;
+  if (!context.can_afford(context.work)) return StepOutcome::Unaffordable;
   if (action == Action::Split)
     return split(position, context) ? StepOutcome::Done : StepOutcome::NoRoom;
   if (action == Action::MakeTrie) {
@@ -231,7 +231,7 @@ StepOutcome Comb::refine(std::optional<Entry> bound, StepContext& context) {
 /// Takes one step of splitting a range. Entries that are inserted between steps join those that are
 /// still to be moved. Returns false if memory runs out.
 bool Comb::split(size_t position, const StepContext& context) {
-  const BlockSource& more = context.more_memory;
+  const BlockSource& more = context.allocate_block;
   Range& here = range(position);
   auto& [rest, low, high] = here.chains;
   if (!reserve_range(more)) return false;
@@ -258,8 +258,8 @@ void Comb::make_trie(Range& range, StepContext& context) {
   range.heat.hits = 0;
   Bucket& bucket = *range.chains[0].head();
   bucket.sort(context.sorter);
-  if (trie_blocks_.free_blocks() == 0) flatten_a_cold_trie(context.more_memory);
-  if (!trie_blocks_.reserve(1, context.more_memory)) return;
+  if (trie_blocks_.free_blocks() == 0) flatten_a_cold_trie(context.allocate_block);
+  if (!trie_blocks_.reserve(1, context.allocate_block)) return;
   auto* trie = new (trie_blocks_.take()) Trie(trie_blocks_.block_bytes());
   if (!trie->fill(bucket.compact())) return trie_blocks_.give_back(trie);
   range.chains[0].clear(buckets_);

@@ -69,7 +69,7 @@ StepOutcome TransitiveIndex::refine(StepContext& context) {
 
 StepOutcome TransitiveIndex::sweep(StepContext& context) {
   context.work = {&CostRates::pivot, comb_.step_size()};
-  if (!context.affordable(context.work)) return StepOutcome::Unaffordable;
+  if (!context.can_afford(context.work)) return StepOutcome::Unaffordable;
   if (!comb_.is_sweeping()) {
     const std::lock_guard lock(mutex_);
     if (!pending_deletion_) return StepOutcome::Busy;
@@ -88,7 +88,7 @@ StepOutcome TransitiveIndex::insert(StepContext& context) {
   const uint64_t first = added_;
   context.work = {&CostRates::insert, std::min(size_ - first, comb_.step_size() / 16)};
   if (context.work.entries == 0) return StepOutcome::Busy;
-  if (!context.affordable(context.work)) return StepOutcome::Unaffordable;
+  if (!context.can_afford(context.work)) return StepOutcome::Unaffordable;
   const std::span<const Entry> given = context.new_entries(first, context.work.entries);
   context.work.entries = given.size();
   std::vector<Entry> entries(given.begin(), given.end());
@@ -100,7 +100,7 @@ StepOutcome TransitiveIndex::insert(StepContext& context) {
     is_deleted.flags = flags_.get();
     std::erase_if(entries,
                   [&](Entry entry) { return entry >= first_excluded_ || is_deleted(entry); });
-    if (comb_.insert(entries, context.more_memory) != entries.size()) return StepOutcome::NoRoom;
+    if (comb_.insert(entries, context.allocate_block) != entries.size()) return StepOutcome::NoRoom;
     refined_ = comb_.is_refined();
     added_ += given.size();
     return StepOutcome::Done;
@@ -119,7 +119,7 @@ StepOutcome TransitiveIndex::refine_bounds(StepContext& context) {
     if (context.bounds.size() == 1) return StepOutcome::Converged;
     if (++ranges_checked < kMaxRangesPerStep) continue;
     context.work = {&CostRates::filter, 0};
-    return context.affordable(context.work) ? StepOutcome::Done : StepOutcome::Unaffordable;
+    return context.can_afford(context.work) ? StepOutcome::Done : StepOutcome::Unaffordable;
   }
 }
 

@@ -22,7 +22,8 @@ std::vector<Oid> raw_tables_among(const std::vector<Oid>& named, bool with_child
 
 }  // namespace
 
-std::vector<Oid> follow_rename(const RenameStmt& statement, const std::vector<Oid>& named) {
+std::vector<Oid> keep_fields_after_rename(const RenameStmt& statement,
+                                          const std::vector<Oid>& named) {
   if (statement.renameType != OBJECT_COLUMN && statement.renameType != OBJECT_ATTRIBUTE) return {};
   std::vector<Oid> tables = raw_tables_among(named, true);
   for (const Oid table : tables)

@@ -10,7 +10,8 @@
 namespace raw_fdw::pg {
 
 /// Keeps a renamed column bound to its field. Returns the raw tables that have the column.
-std::vector<Oid> follow_rename(const RenameStmt& statement, const std::vector<Oid>& named);
+std::vector<Oid> keep_fields_after_rename(const RenameStmt& statement,
+                                          const std::vector<Oid>& named);
 
 /// Warns about columns that the statement has left without a field, or with the wrong field.
 void check_alteration(const AlterTableStmt& statement, const std::vector<Oid>& named);

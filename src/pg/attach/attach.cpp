@@ -145,7 +145,7 @@ Datum attach(FunctionCallInfo fcinfo) {
   });
   if (target_name(table)) {
     Relation relation = call(relation_open, table, NoLock);
-    begin_loading_into(relation);
+    begin_load_into(relation);
     call(relation_close, relation, NoLock);
   }
   return ObjectIdGetDatum(table);

@@ -214,7 +214,7 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
       return;
     const uint64_t line = *chunk.first_line + chunk.report.lines[bad[0].first];
     notes_.push_back(
-        {"queries will fail at " + describe_place(path, line, "") + ": " + bad[0].second.reason,
+        {"queries will fail at " + describe_location(path, line, "") + ": " + bad[0].second.reason,
          "Mend the file. Or set the option \"null_padding\" to fill short rows, or "
          "\"on_error\" to 'ignore' to leave out bad ones."});
   };

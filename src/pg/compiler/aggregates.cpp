@@ -8,7 +8,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-using Function = AggregateRecipe::Function;
+using Function = AggregateFinalization::Function;
 using Kind = Measure::Kind;
 
 struct KnownAggregate {
@@ -19,11 +19,11 @@ struct KnownAggregate {
 
 constexpr KnownAggregate kAggregates[] = {
     {"count", Function::Count, Kind::Count},
-    {"min", Function::Pick, Kind::Min},
-    {"max", Function::Pick, Kind::Max},
-    {"bool_and", Function::Pick, Kind::Min},
-    {"every", Function::Pick, Kind::Min},
-    {"bool_or", Function::Pick, Kind::Max},
+    {"min", Function::Extremum, Kind::Min},
+    {"max", Function::Extremum, Kind::Max},
+    {"bool_and", Function::Extremum, Kind::Min},
+    {"every", Function::Extremum, Kind::Min},
+    {"bool_or", Function::Extremum, Kind::Max},
     {"sum", Function::Sum, Kind::Sum},
     {"avg", Function::Average, Kind::Sum},
     {"variance", Function::Deviation, Kind::Sum},
@@ -68,25 +68,25 @@ class AggregationCompiler {
       counted.kind = Kind::CountDistinct;
     }
 
-    AggregateRecipe recipe{.function = known->function, .count = measure(counted)};
-    if (recipe.function != Function::Count) {
+    AggregateFinalization finalization{.function = known->function, .count = measure(counted)};
+    if (finalization.function != Function::Count) {
       const TypeKind kind = kind_of_expression(value);
-      if (recipe.function == Function::Pick &&
+      if (finalization.function == Function::Extremum &&
           (!can_output(*counted.argument) ||
            (is_collated(kind) && !order_is_bytewise(aggregate.inputcollid)))) {
         return false;
       }
       // PostgreSQL rounds sum(float4) to a float4 after each row.
-      if (recipe.function == Function::Sum && kind == TypeKind::Float4) return false;
-      recipe.of_floats = domain_of(kind) == Domain::Float;
-      const bool moments = recipe.of_floats && recipe.function >= Function::Average;
-      recipe.value =
+      if (finalization.function == Function::Sum && kind == TypeKind::Float4) return false;
+      finalization.of_floats = domain_of(kind) == Domain::Float;
+      const bool moments = finalization.of_floats && finalization.function >= Function::Average;
+      finalization.value =
           measure({moments ? Kind::Moments : known->measure, counted.argument, counted.filter});
-      if (recipe.function == Function::Deviation && !moments) {
-        recipe.squares = measure({Kind::SumOfSquares, counted.argument, counted.filter});
+      if (finalization.function == Function::Deviation && !moments) {
+        finalization.squares = measure({Kind::SumOfSquares, counted.argument, counted.filter});
       }
     }
-    result_.aggregates.push_back(recipe);
+    result_.aggregates.push_back(finalization);
     return true;
   }
 

@@ -10,10 +10,10 @@ namespace raw_fdw::pg {
 
 /// How the result of a SQL aggregate is computed from the engine's measures. `count`, `value` and
 /// `squares` are indexes into AggregationPlan::measures.
-struct AggregateRecipe {
+struct AggregateFinalization {
   enum class Function {
     Count,
-    Pick,  ///< min, max, bool_and and bool_or: the result is `value` itself.
+    Extremum,  ///< min, max, bool_and and bool_or: the result is `value` itself.
     Sum,
     Average,    ///< `value` is the sum, or for floats the moments.
     Deviation,  ///< The variances and standard deviations.
@@ -33,7 +33,7 @@ struct CompiledAggregation {
   /// For each key whose equal values can print differently, such as 1.0 and 1.00, the measure that
   /// holds the value to output.
   std::vector<std::optional<size_t>> shown_keys;
-  std::vector<AggregateRecipe> aggregates;
+  std::vector<AggregateFinalization> aggregates;
 };
 
 /// `targets` is a List of `key_count` grouping expressions, followed by Aggrefs. Returns nothing if

@@ -4,7 +4,7 @@
 #include "pg/compiler/nodes.h"
 #include "pg/executor/bind_filter.h"
 #include "pg/executor/file_filter.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/planner/table_info.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
@@ -62,7 +62,7 @@ OnlineAggregation::OnlineAggregation(const ApproximateQuery& query, const Accura
                 RowReader::Recheck{call(ExecInitQual, pushed_, nullptr), context_,
                                    definition_->columns_of(attributes_of(pushed_))});
   // Bad rows are not counted, since a sample knows neither their line numbers nor their total.
-  if (definition_->table.screen) rows_->judge().counts = false;
+  if (definition_->table.screen) rows_->bad_rows().counts = false;
 }
 
 /// Whether a scan would leave no expression to PostgreSQL, and so be quick on cached columns.
@@ -197,8 +197,7 @@ std::span<const RowIndex> OnlineAggregation::draw_rows(const Chunk& chunk) {
                              : rows_to_draw(block_rows_, row_share_);
   if (count == block_rows_) return drawn_;
   pg_prng_state random;
-  pg_prng_seed(&random,
-               mix_hash(goal_.seed.value_or(0), synopsis.marks_at(chunk.extent.begin).head.hash));
+  pg_prng_seed(&random, mix_hash(goal_.seed.value_or(0), synopsis.name_at(chunk.extent.begin)));
   for (uint32_t i = 0; i < count; ++i)
     std::swap(drawn_[i], drawn_[pg_prng_uint64_range(&random, i, block_rows_ - 1)]);
   drawn_.resize(count);

@@ -51,11 +51,11 @@ class AggregateNode final : public PlanNode {
     for (const InputId key : compiled_.plan.keys) key_writers_.emplace_back(type_of_input(key));
     for (size_t i = 0; i < compiled_.aggregates.size(); ++i) {
       const Aggref& aggregate = *NODE_IF(Aggref, argument(parts.outputs, parts.key_count + i));
-      const AggregateRecipe& recipe = compiled_.aggregates[i];
-      finishers_.emplace_back(aggregate,
-                              recipe.function == AggregateRecipe::Function::Pick
-                                  ? type_of_input(*compiled_.plan.measures[recipe.value].argument)
-                                  : result_type(aggregate));
+      const AggregateFinalization& finalization = compiled_.aggregates[i];
+      finishers_.emplace_back(
+          aggregate, finalization.function == AggregateFinalization::Function::Extremum
+                         ? type_of_input(*compiled_.plan.measures[finalization.value].argument)
+                         : result_type(aggregate));
     }
   }
 

@@ -22,17 +22,17 @@ std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
   return rows;
 }
 
-std::vector<uint64_t> choose_places(const RowReader::Survey& survey, uint64_t wanted) {
+std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t wanted) {
   uint64_t total = 0;
-  for (const auto& [place, rows] : survey.chunks) total += rows;
-  std::vector<uint64_t> places = choose_rows(total, wanted);
-  auto chunk = survey.chunks.begin();
+  for (const auto& [place, rows] : prescan.chunks) total += rows;
+  std::vector<uint64_t> row_ids = choose_rows(total, wanted);
+  auto chunk = prescan.chunks.begin();
   uint64_t before = 0;
-  for (uint64_t& row : places) {
+  for (uint64_t& row : row_ids) {
     for (; row >= before + chunk->second; ++chunk) before += chunk->second;
     row = chunk->first + (row - before);
   }
-  return places;
+  return row_ids;
 }
 
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
@@ -49,8 +49,8 @@ struct Sampler final : Owned {
 int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted, double* total,
                    double* dead) {
   auto* sampler = Owned::make<Sampler>(relation);
-  const RowReader::Survey survey = sampler->reader.survey(1, false);
-  sampler->reader.start({.sample = choose_places(survey, wanted)});
+  const RowReader::Prescan prescan = sampler->reader.prescan(1, false);
+  sampler->reader.start({.sample = choose_row_ids(prescan, wanted)});
 
   TupleTableSlot* slot = call(MakeSingleTupleTableSlot, RelationGetDescr(relation), &TTSOpsVirtual);
   MemoryContext row_memory = make_memory_context("raw_fdw sample");
@@ -66,7 +66,7 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
   }
   Owned::destroy(sampler);
 
-  *total = static_cast<double>(survey.rows);
+  *total = static_cast<double>(prescan.rows);
   *dead = 0;
   call([&] {
     ExecDropSingleTupleTableSlot(slot);

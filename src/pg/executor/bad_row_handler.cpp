@@ -19,14 +19,14 @@ void BadRowHandler::find(const std::string& path, const Chunk& chunk, const Segm
     if (!screen.is_deferred(row)) continue;
     check_for_interrupts();
     call(MemoryContextReset, row_memory_);
-    Suspicion suspicion = Suspicion::read(screen.deferred_text(row));
+    SuspectRow suspicion = SuspectRow::read(screen.deferred_text(row));
     if (suspicion.fault.reason.empty() && !find_bad_value(suspicion)) continue;
     bad.push_back(static_cast<RowIndex>(row));
     if (counts) reject(path, chunk.first_line + suspicion.line, suspicion.fault);
   }
 }
 
-bool BadRowHandler::find_bad_value(Suspicion& suspicion) {
+bool BadRowHandler::find_bad_value(SuspectRow& suspicion) {
   for (const auto& [column, text] : suspicion.values) {
     if (!inputs_.contains(column)) {
       const InContext scope(memory_);
@@ -38,7 +38,7 @@ bool BadRowHandler::find_bad_value(Suspicion& suspicion) {
     } catch (const PostgresError& error) {
       if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
       suspicion.fault = {input.readable() ? error.data->message : "invalid value", input.name()};
-      if (!fault_in(text)) suspicion.fault.set_text(text);
+      if (!deferred_error_in(text)) suspicion.fault.set_text(text);
       return true;
     }
   }
@@ -52,7 +52,7 @@ void BadRowHandler::reject(const std::string& path, uint64_t line, const BadReco
   }
   most_rejects_ = std::max(most_rejects_, ++rejects_);
   const std::string place =
-      describe_place(printable(path, GetDatabaseEncoding()), line, fault.column);
+      describe_location(printable(path, GetDatabaseEncoding()), line, fault.column);
   if (definition_.log_verbosity == TableOptions::Verbosity::Verbose) {
     call([&] {
       ereport(NOTICE, errmsg("skipping row in %s: %s", place.c_str(), fault.reason.c_str()));

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "pg/api/postgres.h"
-#include "scan/request.h"
+#include "scan/counters.h"
+#include "scan/settings.h"
 
 namespace raw_fdw::pg {
 

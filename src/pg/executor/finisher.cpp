@@ -6,7 +6,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-using Function = AggregateRecipe::Function;
+using Function = AggregateFinalization::Function;
 
 constexpr NullableDatum kNull{0, true};
 
@@ -84,10 +84,10 @@ NullableDatum Finisher::call_support(FmgrInfo& function, NullableDatum state) {
   });
 }
 
-NullableDatum Finisher::transition_state(const AggregateRecipe& recipe, const GroupBatch& groups,
-                                         size_t row) const {
-  const int64 count = groups.states[recipe.count][0].keys[row];
-  const std::vector<Vector>& value = groups.states[recipe.value];
+NullableDatum Finisher::transition_state(const AggregateFinalization& finalization,
+                                         const GroupBatch& groups, size_t row) const {
+  const int64 count = groups.states[finalization.count][0].keys[row];
+  const std::vector<Vector>& value = groups.states[finalization.value];
   const auto bits = [&](size_t part) { return Int64GetDatum(value[part].keys[row]); };
   if (state_type_ == FLOAT8ARRAYOID)
     return {array_of(std::array{bits(0), bits(1), bits(2)}, FLOAT8OID), false};
@@ -95,26 +95,27 @@ NullableDatum Finisher::transition_state(const AggregateRecipe& recipe, const Gr
     return {array_of(std::array{Int64GetDatum(count), bits(0)}, INT8OID), false};
   if (count == 0) return kNull;
   const std::optional<BigDecimal> squares =
-      recipe.squares ? std::optional(groups.states[*recipe.squares][0].decimal(row)) : std::nullopt;
+      finalization.squares ? std::optional(groups.states[*finalization.squares][0].decimal(row))
+                           : std::nullopt;
   return {serialize(serializer_, count, value[0].decimal(row), squares), false};
 }
 
-NullableDatum Finisher::finish(const AggregateRecipe& recipe, const GroupBatch& groups,
+NullableDatum Finisher::finish(const AggregateFinalization& finalization, const GroupBatch& groups,
                                size_t row) {
-  const int64 count = groups.states[recipe.count][0].keys[row];
-  if (recipe.function == Function::Count) return {Int64GetDatum(count), false};
-  if (partial_ && OidIsValid(finalizer_.fn_oid)) return transition_state(recipe, groups, row);
+  const int64 count = groups.states[finalization.count][0].keys[row];
+  if (finalization.function == Function::Count) return {Int64GetDatum(count), false};
+  if (partial_ && OidIsValid(finalizer_.fn_oid)) return transition_state(finalization, groups, row);
   if (count == 0) return kNull;
 
-  const Vector& value = groups.states[recipe.value][0];
-  if (recipe.function == Function::Pick) return writer_.write(value, row);
-  if (recipe.function == Function::Sum) {
+  const Vector& value = groups.states[finalization.value][0];
+  if (finalization.function == Function::Extremum) return writer_.write(value, row);
+  if (finalization.function == Function::Sum) {
     if (state_type_ == INT8OID && value.state(row) == RowState::Big) {
       throw Error(sqlstate::kNumericValueOutOfRange, "bigint out of range");
     }
     return writer_.write(value, row);
   }
-  if (recipe.function == Function::Average && !recipe.of_floats) {
+  if (finalization.function == Function::Average && !finalization.of_floats) {
     const Datum sum = writer_.write(value, row).value;
     return {call([=] {
               return DirectFunctionCall2(numeric_div, sum,
@@ -122,7 +123,7 @@ NullableDatum Finisher::finish(const AggregateRecipe& recipe, const GroupBatch& 
             }),
             false};
   }
-  const NullableDatum state = transition_state(recipe, groups, row);
+  const NullableDatum state = transition_state(finalization, groups, row);
   return call_support(finalizer_,
                       OidIsValid(serializer_) ? call_support(deserializer_, state) : state);
 }

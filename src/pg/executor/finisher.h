@@ -16,11 +16,12 @@ class Finisher {
   Finisher(const Aggref& aggregate, ColumnType type);
 
   /// The result is valid until the next call, or lies in the current memory context.
-  NullableDatum finish(const AggregateRecipe& recipe, const GroupBatch& groups, size_t row);
+  NullableDatum finish(const AggregateFinalization& finalization, const GroupBatch& groups,
+                       size_t row);
 
  private:
-  NullableDatum transition_state(const AggregateRecipe& recipe, const GroupBatch& groups,
-                                 size_t row) const;
+  NullableDatum transition_state(const AggregateFinalization& finalization,
+                                 const GroupBatch& groups, size_t row) const;
   NullableDatum call_support(FmgrInfo& function, NullableDatum state);
 
   bool partial_;

@@ -52,7 +52,7 @@ class RowNode final : public PlanNode {
   void lead(void* memory) {
     shared_ = new (memory) SharedScan();
     SpinLockInit(&shared_->lock);
-    const std::vector<FileRange> ranges = rows_.survey(SharedScan::kMaxRanges, true).ranges;
+    const std::vector<FileRange> ranges = rows_.prescan(SharedScan::kMaxRanges, true).ranges;
     shared_->version = rows_.file().version();
     shared_->range_count = ranges.size();
     std::copy(ranges.begin(), ranges.end(), shared_->ranges.begin());

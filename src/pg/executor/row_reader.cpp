@@ -1,7 +1,6 @@
 #include "pg/executor/row_reader.h"
 
-#include "estimate/synopsis.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/server/work_requests.h"
 
@@ -146,9 +145,9 @@ void RowReader::finish() {
   scan_->finish();
   const FollowUpWork work = scan_->take_follow_up_work();
   if (work.indexes) request_worker();
-  if (work.watching) request_watch();
+  if (work.watching) request_file_watch();
   if (work.native_columns && definition_.loadable && native_tables_in_use() != nullptr) {
-    request_loading();
+    request_write_jobs();
   }
   is_plain(request_) && !files_ && file().stays_open() ? leave_pass() : stop();
 }
@@ -176,7 +175,7 @@ ScanCounters RowReader::counters() const {
   return counters;
 }
 
-RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
+RowReader::Prescan RowReader::prescan(size_t max_ranges, bool prepare) {
   stop();
   if (bad_rows_) bad_rows_->start_pass();
   list_files();
@@ -198,20 +197,20 @@ RowReader::Survey RowReader::survey(size_t max_ranges, bool prepare) {
   }
   start_scan({});
 
-  Survey survey{.rows = 0, .ranges = {{.end = UINT64_MAX}}};
+  Prescan prescan{.rows = 0, .ranges = {{.end = UINT64_MAX}}};
   while (const Chunk* chunk = scan_->next()) {
-    survey.rows += chunk->selection.rows.size();
-    survey.chunks.emplace_back(chunk->first_row_id(), chunk->extent.rows);
+    prescan.rows += chunk->selection.rows.size();
+    prescan.chunks.emplace_back(chunk->first_row_id(), chunk->extent.rows);
     const uint64_t begin = chunk->extent.begin;
-    if (size == 0 || begin - survey.ranges.back().begin <= size / max_ranges) continue;
-    survey.ranges.back().end = begin;
-    survey.ranges.push_back({begin, UINT64_MAX, chunk->first_line, chunk->first_row});
+    if (size == 0 || begin - prescan.ranges.back().begin <= size / max_ranges) continue;
+    prescan.ranges.back().end = begin;
+    prescan.ranges.push_back({begin, UINT64_MAX, chunk->first_line, chunk->first_row});
   }
   // Its chunks will be counted again by the pass that reads their rows.
   const ScanCounters before = earlier_passes_;
   stop();
   earlier_passes_.file_bytes_read = std::exchange(earlier_passes_, before).file_bytes_read;
-  return survey;
+  return prescan;
 }
 
 bool RowReader::next(TupleTableSlot* slot) {

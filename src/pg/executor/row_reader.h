@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "estimate/synopsis.h"
 #include "pg/executor/bad_row_handler.h"
 #include "pg/executor/datum_batch.h"
 #include "pg/executor/generated_columns.h"
@@ -80,7 +81,7 @@ class RowReader {
   uint64_t row_id() const { return chunk_->first_row_id() + current_row(); }
 
   /// What a pass that converts no row finds.
-  struct Survey {
+  struct Prescan {
     uint64_t rows = 0;  ///< That are not bad.
     /// They cover the file. A folder or a glob is one range, which stands for all of it.
     std::vector<FileRange> ranges;
@@ -89,7 +90,7 @@ class RowReader {
   };
 
   /// If the file has to be read for this anyway, and `prepare`, the columns are cached on the way.
-  Survey survey(size_t max_ranges, bool prepare);
+  Prescan prescan(size_t max_ranges, bool prepare);
 
   /// That of a table with a single file.
   TableFile& file() { return file_.value(); }

@@ -92,7 +92,7 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   modifier_ = attribute.atttypmod;
   if (type_.kind == TypeKind::Other) {
     const List* options = call(GetForeignTable, RelationGetRelid(relation))->options;
-    has_fixed_syntax_ = type_.binary || parse_table_options(options).records != nullptr;
+    has_fixed_syntax_ = type_.binary || !parse_table_options(options).format->takes_copy_options();
   }
   call([&] {
     Oid function = InvalidOid;
@@ -115,7 +115,8 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
   const ScopedValue nulls_in_arrays(Array_nulls, Array_nulls || has_fixed_syntax_);
   const ScopedValue<int> xml_form(xmloption, has_fixed_syntax_ ? XMLOPTION_CONTENT : xmloption);
   if (type_.binary) return {receive(text), !text};
-  if (const std::optional<std::string_view> fault = text ? fault_in(*text) : std::nullopt) {
+  if (const std::optional<std::string_view> fault =
+          text ? deferred_error_in(*text) : std::nullopt) {
     const std::string message = printable(*fault, PG_UTF8);
     call([&message] {
       ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION), errmsg("%s", message.c_str()));
@@ -239,13 +240,14 @@ std::string ValueInput::hint_for(std::string_view text, uint64_t line) const {
   const std::string alter = "ALTER FOREIGN TABLE " + qualified_name(table) + " ALTER COLUMN " +
                             call(quote_identifier, name_.c_str());
   const TableOptions all = parse_table_options(call(GetForeignTable, table)->options);
-  if (!is_null_word(text) || (all.records != nullptr && !all.records->has_option("also_null"))) {
+  if (!is_null_word(text) ||
+      (!all.format->takes_copy_options() && !all.format->has_option("also_null"))) {
     ColumnGuess guess({});
     std::string usual;
     const bool respelt =
         type_.spelling != nullptr && type_.spelling->respell(text, base_kind_, usual);
     if (respelt || type_.spelling == nullptr) guess.observe(respelt ? usual : text);
-    return std::string(line == 1 && all.records == nullptr
+    return std::string(line == 1 && all.format->takes_copy_options()
                            ? "If this line is a header, set the option \"header\". Otherwise mend"
                            : "Mend") +
            " the value, or run: " + alter + " TYPE " + wider_type(base_kind_, guess.usual.kind()) +
@@ -270,12 +272,13 @@ void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> t
     const bool bad_bytes =
         code == ERRCODE_CHARACTER_NOT_IN_REPERTOIRE || code == ERRCODE_UNTRANSLATABLE_CHARACTER;
     std::string hint =
-        fault_in(*text) || bad_bytes || is_null_word(*text) ? "" : hint_for_format(*text);
+        deferred_error_in(*text) || bad_bytes || is_null_word(*text) ? "" : hint_for_format(*text);
     if (hint.empty()) {
       hint = error.data->hint != nullptr ? std::string(error.data->hint) + ' ' : "";
-      hint += fault_in(*text) ? "Check the file, and the column's type and option \"field\"."
-              : bad_bytes     ? "Check the option \"encoding\"."
-                              : hint_for(*text, line);
+      hint += deferred_error_in(*text)
+                  ? "Check the file, and the column's type and option \"field\"."
+              : bad_bytes ? "Check the option \"encoding\"."
+                          : hint_for(*text, line);
     }
     error.data->hint = call(pstrdup, hint.c_str());
   }
@@ -285,7 +288,7 @@ void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> t
 void rethrow_for_value(PostgresError& error, const std::string& path, uint64_t line,
                        const std::string& column, bool readable) {
   const int code = error.data->sqlerrcode;
-  error.context = describe_place(path, line, column);
+  error.context = describe_location(path, line, column);
   if (readable || error.category() == ERRCODE_OPERATOR_INTERVENTION) throw error;
   throw Error(unpack_sql_state(code), "invalid value in column " + in_quotes(column))
       .with_detail("The value is shown only to those who may select this column of the table.")

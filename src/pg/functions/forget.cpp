@@ -1,9 +1,9 @@
 #include "pg/functions/forget.h"
 
+#include "pg/api/extension_table.h"
 #include "pg/api/guard.h"
-#include "pg/api/own_table.h"
 #include "pg/functions/inspection.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 

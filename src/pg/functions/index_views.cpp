@@ -3,7 +3,7 @@
 #include "index/column_index.h"
 #include "index/partitions.h"
 #include "pg/functions/inspection.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
@@ -39,8 +39,8 @@ std::vector<IndexState> states_of(const Cache& cache, const FileKey& file) {
         report.key, index.method(),     phase,        index.progress(), report.bytes, 0,
         0,          report.recent_uses, index.tries()};
     for (const IndexedChunk& chunk : index.chunks().first(index.covered_chunks())) {
-      state.chunks += index.is_gone(chunk) ? 0 : 1;
-      state.rows += index.is_gone(chunk) ? 0 : chunk.rows;
+      state.chunks += index.is_deleted(chunk) ? 0 : 1;
+      state.rows += index.is_deleted(chunk) ? 0 : chunk.rows;
     }
     states.push_back(state);
   }

@@ -34,7 +34,7 @@ Datum rejects(FunctionCallInfo fcinfo) {
                   reject.column.empty() ? std::nullopt : std::optional(text_datum(reject.column)),
                   text_datum(reject.text), text_datum(reject.reason)});
     };
-    scan->reader.survey(1, false);
+    scan->reader.prescan(1, false);
     Owned::destroy(scan);
   });
   if (!raw) throw_not_raw_table(PG_GETARG_OID(0));

@@ -8,7 +8,7 @@
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
 #include "pg/load_into/target.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/server/work_requests.h"
 #include "pg/table/definition.h"
@@ -56,7 +56,7 @@ void refuse_unsafe_types(Oid table) {
   if (!parse_table_options(call(GetForeignTable, table)->options).ignores_errors) return;
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {
-    require_harmless_input(*TupleDescAttr(RelationGetDescr(relation), number - 1));
+    require_catchable_input_errors(*TupleDescAttr(RelationGetDescr(relation), number - 1));
   }
   call(relation_close, relation, NoLock);
 }
@@ -80,7 +80,8 @@ std::vector<Oid> altered_relations(CommandTag tag) {
 
 void follow_columns(const EventTriggerData& trigger) {
   if (const auto* rename = NODE_IF(RenameStmt, trigger.parsetree)) {
-    const std::vector<Oid> tables = follow_rename(*rename, altered_relations(trigger.tag));
+    const std::vector<Oid> tables =
+        keep_fields_after_rename(*rename, altered_relations(trigger.tag));
     if (std::ranges::any_of(tables, is_load_started)) request_write_jobs_at_commit();
   }
   const auto* alter = NODE_IF(AlterTableStmt, trigger.parsetree);

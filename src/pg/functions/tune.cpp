@@ -1,13 +1,13 @@
 #include "pg/functions/tune.h"
 
 #include "io/local_file_system.h"
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 #include "pg/api/owned.h"
 #include "pg/compiler/nodes.h"
 #include "pg/functions/inspection.h"
 #include "pg/load_into/sync.h"
 #include "pg/load_into/target.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/role.h"
 #include "pg/server/shared_memory.h"
@@ -190,14 +190,14 @@ void finish_native(Relation relation) {
   const Oid id = RelationGetRelid(relation);
   if (native_tables() == nullptr) return;
   lock_native_items(id, true);
-  const NativeSurvey survey;
-  if (!survey.plan) return;
-  std::vector<LoadJob> jobs = survey.plan->jobs(id, false);
-  std::vector<NativeRange> removals = survey.plan->removals(jobs);
-  removals.insert(removals.end(), survey.garbage.begin(), survey.garbage.end());
-  std::ranges::copy_if(survey.synopses, std::back_inserter(jobs),
+  const NativeInventory inventory;
+  if (!inventory.plan) return;
+  std::vector<LoadJob> jobs = inventory.plan->jobs(id, false);
+  std::vector<NativeRange> removals = inventory.plan->removals(jobs);
+  removals.insert(removals.end(), inventory.garbage.begin(), inventory.garbage.end());
+  std::ranges::copy_if(inventory.synopses, std::back_inserter(jobs),
                        [id](const LoadJob& job) { return job.key.table.relation == id; });
-  int64_t room = survey.room();
+  int64_t room = inventory.room();
   for (const NativeRange& range : removals) {
     if (lock_native_items(range.relation.value(), false)) remove_slice(range, room, HUGE_VAL);
   }
@@ -209,12 +209,12 @@ void finish_native(Relation relation) {
     if (definition->table.append_only && !job.key.version.settled()) continue;
     if (!job.key.version.settled()) wait_until_settled(job.path);
     host->progress.start(id, JobKind::Tune, job.key.version.size());
-    LoadState state{job};
-    const LoadResult result = load_slice(relation, state, room, HUGE_VAL, *host);
-    if (result == LoadResult::Done || result == LoadResult::NotWanted) continue;
-    warn_not_loaded(relation, result == LoadResult::NoRoom ? "raw_fdw.native_size is used up."
-                              : result == LoadResult::NoDiskSpace ? kNoDiskSpace
-                                                                  : kJustWritten);
+    StoreJobState state{job};
+    const StoreResult result = store_slice(relation, state, room, HUGE_VAL, *host);
+    if (result == StoreResult::Done || result == StoreResult::NotWanted) continue;
+    warn_not_loaded(relation, result == StoreResult::NoRoom ? "raw_fdw.native_size is used up."
+                              : result == StoreResult::NoDiskSpace ? kNoDiskSpace
+                                                                   : kJustWritten);
     break;
   }
   Owned::destroy(host);
@@ -222,14 +222,14 @@ void finish_native(Relation relation) {
 
 void finish_load_into(Relation relation) {
   if (!target_name(RelationGetRelid(relation))) return;
-  begin_loading_into(relation);
+  begin_load_into(relation);
   const std::shared_ptr<const Definition> definition = Definition::of(relation);
   auto* host = Owned::make<TuneHost>();
   for (const std::string& path : definition->paths()) {
     if (!definition->table.append_only && !wait_until_settled(path)) break;
   }
   as_owner_of(relation, [&] {
-    if (keep_in_step(relation, *host, HUGE_VAL, true).unsettled) {
+    if (sync_target(relation, *host, HUGE_VAL, true).unsettled) {
       warn_not_loaded(relation, kJustWritten);
     }
   });

@@ -3,7 +3,7 @@
 #include "pg/api/guard.h"
 #include "pg/functions/forget.h"
 #include "pg/functions/inspection.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
 #include "pg/table/definition.h"
@@ -95,7 +95,7 @@ Datum load_plan(FunctionCallInfo fcinfo) {
   const Oid table = PG_GETARG_OID(0);
   const auto list = [&](Relation relation) {
     if (native_tables_in_use() != nullptr) cache();
-    const NativeSurvey inventory;
+    const NativeInventory inventory;
     const std::vector<AttrNumber> attributes = file_attributes(relation);
     std::vector<ColumnPlan> columns =
         inventory.plan ? inventory.plan->explain(table) : std::vector<ColumnPlan>();

@@ -1,7 +1,7 @@
 #include "pg/load_into/record.h"
 
 #include "base/sealed_record.h"
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 #include "pg/values/datum.h"
 
 namespace raw_fdw::pg {

@@ -226,7 +226,7 @@ class TargetSync final : public Owned {
       // A stream is loaded in one go, since resuming in the middle would inflate it from the start
       // again.
       result_.ended =
-          load(source.progress, file->is_stream() ? HUGE_VAL : time - watch.elapsed(), true);
+          load(source.progress, file->known_size() ? time - watch.elapsed() : HUGE_VAL, true);
       source.progress.settle(*file, result_.ended, host_);
     }
   }
@@ -302,13 +302,13 @@ bool is_load_started(Oid source) {
          qualified_name(record->target_id) == target;
 }
 
-void begin_loading_into(Relation source) {
+void begin_load_into(Relation source) {
   call(LockRelation, source, ShareUpdateExclusiveLock);
   if (!is_load_started(RelationGetRelid(source))) as_owner_of(source, [&] { start_load(source); });
   request_write_jobs_at_commit();
 }
 
-SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool user_requested) {
+SyncResult sync_target(Relation source, BackendHost& host, Nanos time, bool user_requested) {
   call(SPI_connect);
   auto* sync = Owned::make<TargetSync>(source, host);
   const SyncResult result = sync->run(time, user_requested);

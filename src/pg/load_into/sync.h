@@ -17,7 +17,7 @@ bool is_load_started(Oid source);
 /// Starts a load, unless it has been started: creates the target if it is missing, and writes the
 /// row in raw_fdw._loads. Then asks for a worker run. The source stays locked in
 /// ShareUpdateExclusiveLock.
-void begin_loading_into(Relation source);
+void begin_load_into(Relation source);
 
 struct SyncResult {
   bool ended = true;  ///< False if the time ran out before all rows were loaded.
@@ -32,6 +32,6 @@ struct SyncResult {
 /// takes. Calls `host` between small steps. If `user_requested`, it always counts the target's
 /// rows, and does not wait for a restore to bring them. Requires a ShareUpdateExclusiveLock on the
 /// source, and the source's owner as the current user.
-SyncResult keep_in_step(Relation source, BackendHost& host, Nanos time, bool user_requested);
+SyncResult sync_target(Relation source, BackendHost& host, Nanos time, bool user_requested);
 
 }  // namespace raw_fdw::pg

@@ -68,7 +68,8 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
                                                  const ScanPlan& plan, const AccessCosts& costs,
                                                  Cost plain_cost) {
   const TableInfo& table = *TableInfo::of(rel);
-  if (!table.uses_indexes || table.is_moving || (rel->joininfo == NIL && !rel->has_eclass_joins))
+  if (!table.uses_indexes || table.is_being_modified ||
+      (rel->joininfo == NIL && !rel->has_eclass_joins))
     return std::nullopt;
   const List* candidates =
       call(parameterizations, root, rel, pushable_joins(rel, call(movable_joins, root, rel)));
@@ -106,7 +107,7 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     for (const IndexCondition& condition : costs.conditions(joins)) {
       if (!costs.may_index(condition.key.column)) continue;
       safe |=
-          table.can_earn_index(condition.key.column) || costs.expects_index(condition.key.column);
+          table.would_get_index(condition.key.column) || costs.expects_index(condition.key.column);
       const Cost ideal = costs.by_index(condition) + delivery;
       if (!probe.wish)
         probe.wish = wish_for(condition.key, condition.points, ideal, access.cost + delivery);

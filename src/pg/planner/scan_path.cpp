@@ -78,7 +78,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   // Threads already spread the scan over the cores, so parallel workers speed up only PostgreSQL's
   // handling of the rows. Even a small table gets a partial path, since otherwise no join with it
   // could be parallel.
-  if (!table.is_divisible || !rel->consider_parallel || rel->lateral_relids != nullptr ||
+  if (!table.supports_parallel_scan || !rel->consider_parallel || rel->lateral_relids != nullptr ||
       may_be_pruned_late(rel)) {
     return;
   }
@@ -86,8 +86,8 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
       std::max(1, call(compute_parallel_worker, rel, static_cast<double>(rel->pages), -1.0,
                        max_parallel_workers_per_gather));
   const double share = 1 / participants(workers);
-  const Cost prescan = table.survey_cost(rel);
-  const Cost reading = table.survey_fills_cache(rel) ? scan : prescan + scan;
+  const Cost prescan = table.prescan_cost(rel);
+  const Cost reading = table.prescan_fills_cache(rel) ? scan : prescan + scan;
   Path* partial = make_path(root, rel, plan, clamp_row_est(rel->rows * share), startup + prescan,
                             startup + reading + delivery * share);
   partial->parallel_safe = partial->parallel_aware = true;

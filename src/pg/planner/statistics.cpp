@@ -117,7 +117,7 @@ bool may_see_values(PlannerInfo* root, const RelOptInfo* rel, AttrNumber number)
 bool supply_statistics(PlannerInfo* root, RelOptInfo* rel, RangeTblEntry* entry, AttrNumber number,
                        VariableStatData* out) {
   // The planner estimates the restrictions that it derives from an OR before it sizes any table.
-  const TableInfo* table = TableInfo::look_at(rel, entry->relid);
+  const TableInfo* table = TableInfo::inspect(rel, entry->relid);
   const std::optional<uint32_t> column =
       table != nullptr ? table->definition.column_of(number) : std::nullopt;
   if (!column) return false;

@@ -28,7 +28,8 @@ Datum sample_datum(const ColumnSketch::Sample& sample, TypeKind kind, DatumWrite
   if (kind == TypeKind::Float8) row.set_real(0, float8_of(row.keys[0]));
   if (!has_keys(kind)) {
     const int size = std::min<int>(sample.size, sample.bytes.size());
-    const int whole = sample.is_cut() ? call(pg_mbcliplen, sample.bytes.data(), size, size) : size;
+    const int whole =
+        sample.is_truncated() ? call(pg_mbcliplen, sample.bytes.data(), size, size) : size;
     row.strings.push_back({sample.bytes.data(), static_cast<size_t>(whole)});
   }
   return call(datumCopy, writer.write(row, 0).value, attribute.attbyval, attribute.attlen);
@@ -40,7 +41,8 @@ std::vector<ValueCount> sorted_runs(std::span<const ColumnSketch::Sample> sample
   std::vector<ValueCount> values;
   DatumWriter writer(type);
   for (const ColumnSketch::Sample& sample : samples) {
-    values.push_back({sample_datum(sample, type.kind, writer, attribute), 1, sample.is_cut()});
+    values.push_back(
+        {sample_datum(sample, type.kind, writer, attribute), 1, sample.is_truncated()});
   }
   SortSupportData order{};
   order.ssup_cxt = CurrentMemoryContext;

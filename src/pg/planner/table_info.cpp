@@ -2,7 +2,7 @@
 
 #include "estimate/table_sample.h"
 #include "pg/compiler/clause.h"
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
@@ -81,7 +81,7 @@ List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attri
   });
 }
 
-const TableInfo* TableInfo::look_at(RelOptInfo* rel, Oid relation) {
+const TableInfo* TableInfo::inspect(RelOptInfo* rel, Oid relation) {
   if (is_raw_scan(rel) && rel->fdw_private == nullptr) {
     // GEQO estimates in a memory context that does not last.
     const InContext scope(GetMemoryChunkContext(rel));
@@ -89,13 +89,13 @@ const TableInfo* TableInfo::look_at(RelOptInfo* rel, Oid relation) {
     auto* info = Owned::make<TableInfo>(opened);
     call(relation_close, opened, NoLock);
     rel->fdw_private = info;
-    info->look_at_source(rel);
+    info->inspect_source(rel);
   }
   return of(rel);
 }
 
 void TableInfo::set_up(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
-  look_at(rel, relation);
+  inspect(rel, relation);
   auto* info = static_cast<TableInfo*>(rel->fdw_private);
   info->split_clauses(root, rel);
   call(set_baserel_size_estimates, root, rel);
@@ -119,7 +119,7 @@ uint64_t TableInfo::contents_hash() const {
   return *contents_hash_;
 }
 
-void TableInfo::look_at_source(RelOptInfo* rel) {
+void TableInfo::inspect_source(RelOptInfo* rel) {
   const Table& table = definition.table;
   std::optional<Size> size;
   try {
@@ -127,11 +127,11 @@ void TableInfo::look_at_source(RelOptInfo* rel) {
     const auto paths = host.run_interruptibly([&] { return table.list_files(host); });
     has_many_files = paths.has_value();
     if (paths) {
-      size = look_at_many(*paths);
+      size = inspect_many_files(*paths);
     } else if (const auto version =
                    table.is_program ? std::nullopt : table.try_version_of(table.path)) {
       extent = {.files = {{table.path, *version}}, .file_count = 1};
-      size = look_at_file(extent.files[0], true);
+      size = inspect_file(extent.files[0], true);
     }
   } catch (const Error&) {
   }
@@ -139,17 +139,18 @@ void TableInfo::look_at_source(RelOptInfo* rel) {
   rel->tuples = extent.rows = size ? std::round(size->rows) : kUnknownRows;
   // Bad rows are counted by one process. Each of many files has indexes of its own, which scans use
   // but plans cannot count on.
-  is_divisible &= !has_many_files && !table.screen && !is_moving;
+  supports_parallel_scan &= !has_many_files && !table.screen && !is_being_modified;
   const ScanSettings settings = definition.scan_settings();
   uses_indexes =
       size && !has_many_files && settings.use_cache && settings.use_index && pushdown_enabled();
   if (uses_indexes && table.screen) {
-    uses_indexes = known && cache().open_in_background(known->key).defers_nothing(*table.screen);
+    uses_indexes =
+        known && cache().open_in_background(known->key).blocks().defers_nothing(*table.screen);
   }
-  if (known && uses_indexes) look_at_indexes(cache());
+  if (known && uses_indexes) inspect_indexes(cache());
 }
 
-TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
+TableInfo::Size TableInfo::inspect_many_files(const std::vector<std::string>& paths) {
   constexpr size_t kMeasured = 1024;
   constexpr size_t kLookedAt = 32;
   const size_t count = std::min(paths.size(), kMeasured);
@@ -172,7 +173,7 @@ TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
     Kind& kind = kinds.at(file->path.ends_with(".gz") || file->path.ends_with(".zst") ? 1 : 0);
     const bool is_first = std::exchange(kind.bytes, kind.bytes + static_cast<double>(stored)) == 0;
     if (seen++ >= kLookedAt && !is_first) continue;
-    const Size size = look_at_file(*file, kind.counted.rows == 0);
+    const Size size = inspect_file(*file, kind.counted.rows == 0);
     if (size.rows >= 0)
       kind.counted = {kind.counted.bytes + size.bytes, kind.counted.rows + size.rows};
   }
@@ -186,7 +187,7 @@ TableInfo::Size TableInfo::look_at_many(const std::vector<std::string>& paths) {
   return total;
 }
 
-TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may_read) {
+TableInfo::Size TableInfo::inspect_file(const TableExtent::File& found, bool may_read) {
   known.reset();
   const auto& [path, version] = found;
   const ScanSettings settings = definition.scan_settings();
@@ -194,19 +195,19 @@ TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may
   restore_native(definition, path, version, settings);
   if (const std::optional<Cache> shared = existing_cache(); shared && settings.use_cache) {
     known = shared->summary(key.table, key.path);
-    is_moving = known && (known->key.version != version || known->has_changed) &&
-                !definition.table.append_only && !version.settled();
+    is_being_modified = known && (known->key.version != version || known->has_changed) &&
+                        !definition.table.append_only && !version.settled();
     if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
       known.reset();
   }
   const auto bytes = static_cast<double>(version.size());
   if (known && known->key != key) {
-    is_divisible = false;
+    supports_parallel_scan = false;
     return Size{bytes,
                 static_cast<double>(known->rows) * bytes / static_cast<double>(known->bytes)};
   }
   if (known && known->complete) {
-    is_divisible = known->bytes == version.size();
+    supports_parallel_scan = known->bytes == version.size();
     return Size{has_many_files ? bytes : static_cast<double>(known->bytes),
                 static_cast<double>(known->rows)};
   }
@@ -216,12 +217,12 @@ TableInfo::Size TableInfo::look_at_file(const TableExtent::File& found, bool may
       definition.table.source_of(definition.table.open(path), settings.decoder);
   source->file().assume_complete();
   BackendHost host;
-  is_divisible = !source->traits().is_sequential;
+  supports_parallel_scan = !source->traits().is_sequential;
   const double rows = estimate_rows(*source, known, host);
   return Size{has_many_files ? bytes : static_cast<double>(source->expected_end()), rows};
 }
 
-void TableInfo::look_at_indexes(const Cache& cache) {
+void TableInfo::inspect_indexes(const Cache& cache) {
   const FileSummary& file = known.value();
   if (std::none_of(file.columns.begin(), file.columns.end(),
                    [](const ColumnSummary& column) { return column.indexed; })) {
@@ -236,7 +237,7 @@ void TableInfo::look_at_indexes(const Cache& cache) {
                                        static_cast<double>(std::max<uint64_t>(file.rows, 1))),
          .progress = index.is_converged() ? 1 : index.progress(),
          .orders_file =
-             report.key.keying == Keying::Ordered && index.orders(file.file_contents())});
+             report.key.keying == Keying::Ordered && index.provides_order(file.file_contents())});
   }
 }
 
@@ -277,7 +278,7 @@ double TableInfo::cached_share(uint32_t column) const {
   return known_share() * share_of_chunks(known->columns[column].cached_chunks);
 }
 
-double TableInfo::quick_share(uint32_t column) const {
+double TableInfo::cached_or_native_share(uint32_t column) const {
   // Against reading the file, what is left of the cost for a native segment.
   constexpr double kNativeCost = 0.05;
   if (!known || column >= known->columns.size()) return 0;
@@ -295,14 +296,15 @@ bool TableInfo::has_index(uint32_t column) const {
 bool TableInfo::could_hold_index() const {
   const auto bytes = progressive::ProgressiveIndex::page_bytes_for(std::llround(extent.rows));
   // The columns that are read through it need room too.
-  return !is_moving && !definition.scan_settings().pace.is_halted() && 4 * bytes <= arena_size();
+  return !is_being_modified && !definition.scan_settings().index_build.is_halted() &&
+         4 * bytes <= arena_size();
 }
 
-bool TableInfo::can_earn_index(uint32_t column) const {
+bool TableInfo::would_get_index(uint32_t column) const {
   if (!known || has_many_files || known->untrusted_chunks != 0 || cached_share(column) < 1)
     return false;
   if (has_index(column)) return true;
-  if (definition.scan_settings().pace.is_halted()) return false;
+  if (definition.scan_settings().index_build.is_halted()) return false;
   const MemoryReport memory = cache().memory();
   return progressive::ProgressiveIndex::page_bytes_for(known->rows) <=
          memory.total_bytes - memory.used_bytes;
@@ -319,11 +321,11 @@ double TableInfo::deferred_rows(uint32_t column) const {
       found != sampled.end() ? found->second.deferred_share * extent.rows : 0);
 }
 
-Cost TableInfo::survey_cost(const RelOptInfo* rel) const {
+Cost TableInfo::prescan_cost(const RelOptInfo* rel) const {
   return (1 - known_share()) * rel->pages * seq_page_cost * kReadCostFactor;
 }
 
-bool TableInfo::survey_fills_cache(const RelOptInfo* rel) const {
+bool TableInfo::prescan_fills_cache(const RelOptInfo* rel) const {
   return definition.scan_settings().use_cache && rel->pages <= pages_for(arena_size());
 }
 
@@ -343,7 +345,7 @@ Cost TableInfo::scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expres
   double share_read = 1 - known_share();
   double columns_parsed = 0;
   for (const uint32_t column : columns_of(rel, call(list_concat_copy, expressions, pushed))) {
-    const double cached = quick_share(column);
+    const double cached = cached_or_native_share(column);
     share_read = std::max(share_read, 1 - cached);
     columns_parsed += 1 - cached;
   }

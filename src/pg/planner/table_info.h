@@ -14,7 +14,7 @@ class TableInfo final : public Owned {
  public:
   /// Inspects the files and the cache, unless that has been done, and sets the pages and tuples of
   /// `rel`. Returns null unless `rel` is the scan of a raw table.
-  static const TableInfo* look_at(RelOptInfo* rel, Oid relation);
+  static const TableInfo* inspect(RelOptInfo* rel, Oid relation);
 
   /// Implements GetForeignRelSize: calls inspect(), splits the restrictions into pushed and local
   /// ones, and estimates the rows that pass them.
@@ -35,10 +35,10 @@ class TableInfo final : public Owned {
 
   /// The part of scan_cost() that a parallel scan spends on its prescan: the leader's pass over the
   /// file before the workers start.
-  Cost survey_cost(const RelOptInfo* rel) const;
+  Cost prescan_cost(const RelOptInfo* rel) const;
 
   /// Whether the prescan caches the columns. If not, the workers read the file a second time.
-  bool survey_fills_cache(const RelOptInfo* rel) const;
+  bool prescan_fills_cache(const RelOptInfo* rel) const;
 
   /// Returns the columns that `expressions` read.
   std::vector<uint32_t> columns_of(const RelOptInfo* rel, List* expressions) const;
@@ -46,11 +46,11 @@ class TableInfo final : public Owned {
   /// The share of the file in which a column is cached.
   double cached_share(uint32_t column) const;
   /// Like cached_share(), but what is only in the native tables counts too, at a small discount.
-  double quick_share(uint32_t column) const;
+  double cached_or_native_share(uint32_t column) const;
 
   /// Whether a column is fully cached, and either has an index or would get one from repeated
   /// scans.
-  bool can_earn_index(uint32_t column) const;
+  bool would_get_index(uint32_t column) const;
   /// Whether an index covers nearly all rows of a column.
   bool has_index(uint32_t column) const;
   /// Whether many scans would lead to an index, though nothing may be cached yet.
@@ -78,9 +78,9 @@ class TableInfo final : public Owned {
   bool has_many_files = false;
   /// Whether the file is being written to, and the table is not append_only. Each pass then
   /// compares the whole file, and parallel workers would see different versions.
-  bool is_moving = false;
+  bool is_being_modified = false;
   /// Whether several processes can each read a part of the file.
-  bool is_divisible = false;
+  bool supports_parallel_scan = false;
   /// The cache's summary of this version of the file, if it has one. For a table of many files, it
   /// describes a typical file.
   std::optional<FileSummary> known;
@@ -105,12 +105,12 @@ class TableInfo final : public Owned {
     double rows = 0;
   };
 
-  void look_at_source(RelOptInfo* rel);
-  Size look_at_many(const std::vector<std::string>& paths);
+  void inspect_source(RelOptInfo* rel);
+  Size inspect_many_files(const std::vector<std::string>& paths);
   /// Estimates a file's size, and sets `known`. The row count is negative if the file would have to
   /// be read and `may_read` is false.
-  Size look_at_file(const TableExtent::File& found, bool may_read);
-  void look_at_indexes(const Cache& cache);
+  Size inspect_file(const TableExtent::File& found, bool may_read);
+  void inspect_indexes(const Cache& cache);
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
   /// Converts a number of the chunks in `known` to a share of the file.

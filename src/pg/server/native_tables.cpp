@@ -7,7 +7,7 @@
 
 #include <sys/statvfs.h>
 
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 #include "pg/server/settings.h"
 #include "pg/values/datum.h"
 

@@ -67,7 +67,7 @@ void define_real(const char* name, const char* description, double* variable, do
 void define_index_budgets() {
   define_real("raw_fdw.index_budget",
               "Time that a query may add for indexing, as a share of a full scan.", &index_budget,
-              Pace().budget, 1000);
+              IndexBuildSettings().budget, 1000);
   define_real("raw_fdw.index_delta", "Share of an index that each query builds; 0 turns this off.",
               &index_delta, 0, 1);
   define_real("raw_fdw.interactivity_threshold",
@@ -212,7 +212,7 @@ ScanSettings scan_settings() {
           .use_cache = enable_cache,
           .skip_chunks = enable_skipping,
           .use_index = enable_index,
-          .pace = {index_budget, index_delta, threshold_millis * 1e6, interactivity_decay},
+          .index_build = {index_budget, index_delta, threshold_millis * 1e6, interactivity_decay},
           .statement_age = threshold_millis > 0 ? statement_age() : 0};
 }
 

@@ -158,7 +158,7 @@ Cache cache() {
   }
   if (!attached) create_private_arena();
   // Without preloading, no launcher has looked for pending write jobs since the server started.
-  if (std::exchange(made_dynamic_arena, false)) request_loading();
+  if (std::exchange(made_dynamic_arena, false)) request_write_jobs();
   return *attached;
 }
 

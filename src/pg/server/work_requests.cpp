@@ -23,7 +23,7 @@ void at_transaction_end(XactEvent event, void* /*argument*/) {
   if (event == XACT_EVENT_ABORT) write_jobs_requested = false;
   if ((event == XACT_EVENT_COMMIT || event == XACT_EVENT_PREPARE) &&
       std::exchange(write_jobs_requested, false)) {
-    request_loading();
+    request_write_jobs();
   }
 }
 
@@ -49,7 +49,7 @@ void register_launcher() {
   call(RegisterBackgroundWorker, &process);
 }
 
-void request_loading() { request_worker(0, GetCurrentStatementStartTimestamp()); }
+void request_write_jobs() { request_worker(0, GetCurrentStatementStartTimestamp()); }
 
 void request_write_jobs_at_commit() {
   static bool registered = false;

@@ -18,10 +18,10 @@ void request_worker(TimestampTz not_before = 0, TimestampTz writes_pending_since
                     bool checks_files = false);
 /// Asks for a worker run that has the launcher watch the database's recently read files for
 /// changes.
-inline void request_watch() { request_worker(0, 0, true); }
+inline void request_file_watch() { request_worker(0, 0, true); }
 /// Asks for a worker run that does the write jobs: maintaining the native tables, and load_into.
-void request_loading();
-/// Calls request_loading() when this transaction commits or is prepared.
+void request_write_jobs();
+/// Calls request_write_jobs() when this transaction commits or is prepared.
 void request_write_jobs_at_commit();
 
 }  // namespace raw_fdw::pg

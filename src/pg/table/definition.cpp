@@ -113,7 +113,7 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
                 const ColumnOptions& own) {
   const std::string name = NameStr(attribute.attname);
   const bool in_file = !own.virtual_kind;
-  if (options.ignores_errors) require_harmless_input(attribute);
+  if (options.ignores_errors) require_catchable_input_errors(attribute);
   ColumnType type =
       column_type(attribute.atttypid, attribute.atttypmod,
                   charset_of(in_file ? file_encoding(options) : GetDatabaseEncoding()));

@@ -126,7 +126,7 @@ Dialect make_dialect(const TableOptions& options) {
                   .comment = in_file_encoding(options.comment, options),
                   .null_padding = options.null_padding,
                   .keeps_bad_records = options.ignores_errors,
-                  .last_line_waits = options.append_only,
+                  .omits_unfinished_line = options.append_only,
                   .utf8 = encoding == PG_UTF8,
                   .any_bytes = encoding == PG_SQL_ASCII,
                   .converted = is_converted(encoding),

@@ -82,7 +82,6 @@ void set_format(TableOptions& options, const GivenOption& setting) {
   std::vector<std::pair<const char*, const FileFormat*>> choices;
   for (const FileFormat& format : file_formats()) choices.emplace_back(format.name, &format);
   options.format = setting.choose<const FileFormat*>(choices);
-  options.records = options.format->takes_copy_options() ? nullptr : options.format;
 }
 
 void set_encoding(TableOptions& options, const GivenOption& setting) {

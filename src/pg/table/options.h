@@ -32,8 +32,6 @@ struct TableOptions : ValueOptions {
   std::optional<std::string> filename;
   std::optional<std::string> program;
   const FileFormat* format = &format_named("text");  ///< Never null.
-  /// The same as `format`, but null for a format that takes COPY's options.
-  const FileFormat* records = nullptr;
   csv::Dialect::Header header = csv::Dialect::Header::None;
   std::optional<std::string> delimiter;
   std::optional<std::string> quote;

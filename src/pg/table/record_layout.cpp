@@ -12,7 +12,7 @@ RecordLayout make_record_layout(const TableOptions& options) {
     return text ? std::optional(in_file_encoding(*text, options)) : std::nullopt;
   };
   return {.keeps_bad_records = options.ignores_errors,
-          .last_record_waits = options.append_only,
+          .omits_unfinished_record = options.append_only,
           .record_path = converted(options.record_path),
           .hdu = converted(options.hdu),
           .record_size = options.record_size,

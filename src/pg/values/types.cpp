@@ -64,7 +64,7 @@ ColumnType column_type(Oid type, int32 modifier, Charset charset) {
   return column;
 }
 
-void require_harmless_input(const FormData_pg_attribute& column) {
+void require_catchable_input_errors(const FormData_pg_attribute& column) {
   // The input functions of these built-in types hold nothing but memory when they raise an error.
   constexpr std::array kHarmless = {BYTEAOID,   CHAROID,     NAMEOID,  OIDOID,  INTERVALOID,
                                     TIMETZOID,  JSONOID,     JSONBOID, INETOID, CIDROID,

@@ -17,6 +17,6 @@ ColumnType column_type(Oid type, int32 modifier, Charset charset = Charset::Utf8
 
 /// Throws unless errors of the input function of the column's type can be caught without a
 /// subtransaction.
-void require_harmless_input(const FormData_pg_attribute& column);
+void require_catchable_input_errors(const FormData_pg_attribute& column);
 
 }  // namespace raw_fdw::pg

@@ -17,7 +17,7 @@ void FileWatcher::take_watches(Oid database, const std::function<bool(Oid)>& exi
 }
 
 void FileWatcher::check_paths() {
-  has_notification_ |= notifier_.take_news();
+  has_notification_ |= notifier_.take_events();
   // Many files are checked less often, so that checking takes about a 200th of the time at most.
   if (!(polls_ || has_notification_) ||
       since_check_.elapsed() < std::max(kPollMillis * 0.9e6, 200 * check_duration_))
@@ -32,7 +32,7 @@ void FileWatcher::check_paths() {
     polls_ |= owner.second == Watch::Kind::LoadInto;
   }
   polls_ |= !notifier_.watch(paths);
-  notifier_.take_news();
+  notifier_.take_events();
   has_notification_ = false;
 
   for (auto& [owner, watches] : watches_) {

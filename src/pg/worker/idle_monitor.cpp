@@ -30,7 +30,7 @@ IdleResources measure(KernelTimes& earlier, uint64_t device) {
 void IdleMonitor::update() {
   if (millis_since(earlier_) < kWindowMillis) return;
   IdleResources idle = measure(earlier_, 0);
-  if (is_in_doubt(idle)) idle = measure(earlier_, 0);
+  if (is_idleness_uncertain(idle)) idle = measure(earlier_, 0);
   threads_ = std::min(idle_threads(idle, earlier_.quota), usable_cores());
 }
 

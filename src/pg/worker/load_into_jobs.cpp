@@ -2,7 +2,7 @@
 
 #include "base/checksum.h"
 #include "io/local_file_system.h"
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 #include "pg/api/owned.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
@@ -94,8 +94,8 @@ bool LoadIntoJobs::sync(Source& source) {
   if (!schedule_.with_table(record, ShareUpdateExclusiveLock, [&](Relation relation) {
         if (!is_load_started(source.relation)) return;
         auto* host = Owned::make<PausingHost>(schedule_);
-        result = keep_in_step(relation, *host,
-                              schedule_.has_no_idle_core() ? kSafeguardTime : kAppendTime, false);
+        result = sync_target(relation, *host,
+                             schedule_.has_no_idle_core() ? kSafeguardTime : kAppendTime, false);
         Owned::destroy(host);
       })) {
     return true;

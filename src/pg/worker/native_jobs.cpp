@@ -1,7 +1,7 @@
 #include "pg/worker/native_jobs.h"
 
 #include "estimate/synopsis.h"
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 #include "pg/api/owned.h"
 #include "pg/server/native_tables.h"
 
@@ -50,7 +50,7 @@ void NativeJobs::list_jobs() {
   if (schedule_.is_backing_off(InvalidOid, JobKind::StoreNative)) return;
   schedule_.in_transaction(schedule_.record_of(InvalidOid, JobKind::StoreNative), [this] {
     if (!may_write() || native_tables() == nullptr) return true;
-    const NativeSurvey inventory;
+    const NativeInventory inventory;
     const NativePlan& plan = inventory.plan.value();
     std::vector<LoadJob> jobs = plan.jobs(std::nullopt, schedule_.has_no_idle_core());
     std::erase_if(jobs, [this](const LoadJob& job) {
@@ -94,20 +94,20 @@ bool NativeJobs::remove(const NativeRange& range) {
   return gone;
 }
 
-bool NativeJobs::store(LoadState& state) {
+bool NativeJobs::store(StoreJobState& state) {
   const FileKey& key = state.job.key;
   JobSchedule::Record& record = schedule_.record_of(key.table.relation, JobKind::StoreNative);
   if (record.closed && record.activity.outcome != JobOutcome::Done) return true;
   const Stopwatch watch;
   const uint64_t written_before = state.segments_written;
-  LoadResult result = LoadResult::NotWanted;
+  StoreResult result = StoreResult::NotWanted;
   std::string columns;
   if (!schedule_.with_table(record, ShareUpdateExclusiveLock, [&](Relation relation) {
         if (native_tables() == nullptr) return;
         if (!lock_native_items(key.table.relation, false)) throw GiveWay();
         auto* running = Owned::make<RunningStore>(schedule_.is_safeguard_due());
         running->host.progress.start(key.table.relation, JobKind::StoreNative, key.version.size());
-        result = load_slice(relation, state, room_, kSliceTime, running->host);
+        result = store_slice(relation, state, room_, kSliceTime, running->host);
         Owned::destroy(running);
         columns = key.path == kSynopsisPath ? "synopsis" : list_columns(relation, state.job);
       })) {
@@ -118,22 +118,22 @@ bool NativeJobs::store(LoadState& state) {
     record.add_time(watch.elapsed());
   }
   switch (result) {
-    case LoadResult::Unfinished: return false;
-    case LoadResult::NotWanted: break;
-    case LoadResult::Unsettled:
+    case StoreResult::Unfinished: return false;
+    case StoreResult::NotWanted: break;
+    case StoreResult::Unsettled:
       schedule_.wait_until_settled(key.version, JobKind::StoreNative);
       break;
-    case LoadResult::Done:
+    case StoreResult::Done:
       // A table's files share a record.
       if (record.activity.microseconds != 0 &&
           (stores_.size() == 1 || stores_[1].job.key.table != key.table)) {
         schedule_.close(record, JobOutcome::Done, columns);
       }
       break;
-    case LoadResult::NoRoom:
+    case StoreResult::NoRoom:
       schedule_.close(record, JobOutcome::NoRoom, "raw_fdw.native_size is used up");
       break;
-    case LoadResult::NoDiskSpace:
+    case StoreResult::NoDiskSpace:
       schedule_.shared_state.note_failure({MyDatabaseId, key.table.relation, JobKind::StoreNative},
                                           GetCurrentTimestamp());
       schedule_.is_backing_off(key.table.relation, JobKind::StoreNative);

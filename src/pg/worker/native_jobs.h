@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 #include "pg/worker/job_schedule.h"
 
 namespace raw_fdw::pg {
@@ -25,12 +25,12 @@ class NativeJobs {
   // remove() and store() run one slice, and return whether the job needs no further slice in this
   // run.
   bool remove(const NativeRange& range);
-  bool store(LoadState& state);
+  bool store(StoreJobState& state);
 
   JobSchedule& schedule_;
   bool listed_;
   std::deque<NativeRange> removals_;
-  std::deque<LoadState> stores_;
+  std::deque<StoreJobState> stores_;
   int64_t room_ = 0;
 };
 

@@ -101,7 +101,7 @@ TEST(CacheLocks, AnIndexOfADroppedEntryLeavesTheNewEntryAlone) {
   file.directory().add_chunk(extent_in(1, 0, 0), true, true);
   file.blocks().look_up(0, 0);
   EXPECT_FALSE(file.indexes().keep({0}, index, {}));
-  EXPECT_EQ(file.indexes().note_use(index, {.works_on_it = true}).slices, 1);
+  EXPECT_EQ(file.indexes().note_use(index, {.builds_slice = true}).slices, 1);
 }
 
 /// Threads that scan, change and drop a few files. A block's bytes follow from its chunk's content
@@ -154,7 +154,7 @@ class CacheStress {
 
   CachedFile open(const FileKey& key) {
     ReusableChunks reusable{cache_.previous_chunks(key).value_or(PreviousChunks())};
-    reusable.kept.certain = 0;
+    reusable.kept.trusted_prefix = 0;
     return cache_.open(key, {}, &reusable);
   }
 
@@ -225,7 +225,7 @@ class CacheStress {
 
   void use_index(const CachedFile& file, uint64_t name, uint32_t column, Random& random) {
     const IndexCatalog indexes = file.indexes();
-    HeldIndexes held = indexes.find({column});
+    PinnedIndexes held = indexes.find({column});
     if (held.successor) indexes.promote(held.successor);
     if (!held.current || random.one_in(8)) {
       Block made{{}, name};

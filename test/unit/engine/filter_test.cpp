@@ -212,12 +212,13 @@ TEST(Filter, SelectsAndJudgesAsEachRowWould) {
       ASSERT_EQ(found, condition.truths) << "seed " << seed << ", " << simd.name();
       ASSERT_TRUE(std::is_sorted(selection.rows.begin(), selection.rows.end()));
 
-      const Verdict verdict = condition.filter.judge([&](uint32_t column) {
+      const ZoneMatch zone_match = condition.filter.match_zones([&](uint32_t column) {
         return random.one_in(8) ? std::nullopt : std::optional(chunk.segments[column].zone());
       });
-      ++verdicts.at(static_cast<int>(verdict));
-      if (verdict == Verdict::Some) continue;
-      ASSERT_EQ(found, std::vector(rows, verdict == Verdict::All ? Truth::True : Truth::False));
+      ++verdicts.at(static_cast<int>(zone_match));
+      if (zone_match == ZoneMatch::Some) continue;
+      ASSERT_EQ(found,
+                std::vector(rows, zone_match == ZoneMatch::All ? Truth::True : Truth::False));
     }
   }
   for (const int count : verdicts) EXPECT_GT(count, 10);

@@ -339,7 +339,7 @@ TEST(ColumnIndex, AnExtensibleOneMissesNoRowOfAddedChunks) {
                   IndexMethod::Transitive);
       for (size_t next = 1, lookups = 15; built.refine() || --lookups != 0;) {
         if (next < column.chunks.size() && random.one_in(2)) {
-          const bool fits = built.index->admit(column.chunks[next], column.zones[next]);
+          const bool fits = built.index->add_chunk(column.chunks[next], column.zones[next]);
           ++admitted.at(fits ? 1 : 0);
           next = fits ? next + 1 : SIZE_MAX;
         }
@@ -424,11 +424,11 @@ TEST(OrderedCursor, GivesBatchesInOrder) {
     SCOPED_TRACE(&flavour - kFlavours.data());
     const Column column(random, flavour, {150, 100, 5}, kOddCells.at(random.one_in(4) ? 0 : 1));
     Index built(column, column.plan(Keying::Ordered), IndexMethod::Quicksort);
-    EXPECT_FALSE(built.index->orders(built.index->contents()));
+    EXPECT_FALSE(built.index->provides_order(built.index->contents()));
     built.converge();
     const bool has_deferred = std::any_of(column.zones.begin(), column.zones.end(),
                                           [](const ZoneMap& zone) { return zone.deferred != 0; });
-    ASSERT_NE(built.index->orders(built.index->contents()), has_deferred);
+    ASSERT_NE(built.index->provides_order(built.index->contents()), has_deferred);
     for (int flags = 0; flags < 16 && !has_deferred && !HasFailure(); ++flags) {
       const ValueSet set = column.some_set(false);
       const Order order{0, (flags & 1) != 0, (flags & 2) != 0, (flags & 4) != 0};

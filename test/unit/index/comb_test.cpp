@@ -28,7 +28,7 @@ class ModelledComb {
     std::vector<Entry> entries(keys.size());
     std::ranges::transform(keys, entries.begin(),
                            [this](Entry key) { return key << kKeyShift | ++serial_; });
-    const size_t taken = comb.insert(entries, step.more_memory);
+    const size_t taken = comb.insert(entries, step.allocate_block);
     model.insert(entries.begin(), entries.begin() + static_cast<ptrdiff_t>(taken));
     return taken == entries.size();
   }

@@ -22,8 +22,8 @@ class HeapBlocks {
 
   /// Makes `step` allocate from this object, with an unlimited budget.
   void supply(progressive::Step& step) {
-    step.more_memory = [this](size_t size) { return allocate(size); };
-    step.affordable = [](const progressive::Work&) { return true; };
+    step.allocate_block = [this](size_t size) { return allocate(size); };
+    step.can_afford = [](const progressive::Work&) { return true; };
   }
 
   uint64_t bytes = 0;

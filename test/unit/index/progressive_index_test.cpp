@@ -202,7 +202,7 @@ TEST_P(EachMethod, ARefusedOrFailedStepChangesNothing) {
   Model model(GetParam(), Even, 3000);
   Step refused;
   model.supply(refused);
-  refused.affordable = [](const Work&) { return false; };
+  refused.can_afford = [](const Work&) { return false; };
   Step failing;
   model.supply(failing);
   failing.new_entries = [](uint64_t, uint64_t) -> std::span<const Entry> { throw Cancelled(); };

@@ -36,7 +36,7 @@ class ChangingTable : public ScannedTable {
       : ScannedTable("", layout_for(append_only), TypeKind::Int8, arena_bytes) {
     table.append_only = append_only;
     settings.chunk_size = chunk_size;
-    settings.pace = {.budget = 1e6, .delta = 0.4};
+    settings.index_build = {.budget = 1e6, .delta = 0.4};
     write(std::move(first));
   }
 
@@ -68,7 +68,7 @@ class ChangingTable : public ScannedTable {
  private:
   static csv::Layout layout_for(bool append_only) {
     csv::Layout layout = csv::plain_layout(3);
-    layout.dialect.last_line_waits = append_only;
+    layout.dialect.omits_unfinished_line = append_only;
     return layout;
   }
 

@@ -123,9 +123,9 @@ TEST(SegmentCheck, PassesWhatIsBuiltAndNothingThatLeadsOutOfBounds) {
     }
     SegmentBuilder builder({.kind = kind});
     std::vector<std::byte> bytes = build_segment(builder, cells);
-    ASSERT_TRUE(is_segment(bytes, kind, cells.size()));
+    ASSERT_TRUE(is_valid_segment(bytes, kind, cells.size()));
     bytes[random.below(bytes.size())] ^= std::byte{1} << random.below(8);
-    if (!is_segment(bytes, kind, cells.size())) {
+    if (!is_valid_segment(bytes, kind, cells.size())) {
       ++refused;
       continue;
     }
@@ -139,7 +139,7 @@ TEST(SegmentCheck, RefusesWhatNoBuilderCouldHaveWritten) {
     SegmentBuilder builder({.kind = kind});
     std::vector<std::byte> bytes = build_segment(builder, {"1", "0", std::nullopt, "x"});
     edit(*reinterpret_cast<SegmentHeader*>(bytes.data()));
-    return is_segment(bytes, kind, 4);
+    return is_valid_segment(bytes, kind, 4);
   };
   using enum TypeKind;
   for (const TypeKind kind : {Boolean, Int2, Numeric, Date, Text}) {

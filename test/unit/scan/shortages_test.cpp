@@ -46,7 +46,7 @@ class SummingWork {
         table_(text_, csv::plain_layout(2), TypeKind::Int8, 1 << 20) {
     table_.settings.threads = threads;
     table_.settings.chunk_size = text_.size() / chunks + 1;
-    table_.settings.pace = {.budget = 0};
+    table_.settings.index_build = {.budget = 0};
     host_.store = &store_;
     request_.outputs = {1};
     request_.filter = Filter::in(0, KeySet{RangeSet<Int128>::between(0, wanted_)});
@@ -100,7 +100,7 @@ class SummingWork {
   void set_up(size_t chunks) {
     Table& table = table_.table;
     table_.storage.settled = work_ != Work::Unsettled;
-    if (work_ == Work::IndexByQueries) table_.settings.pace = {.budget = 1e6, .delta = 0.6};
+    if (work_ == Work::IndexByQueries) table_.settings.index_build = {.budget = 1e6, .delta = 0.6};
     if (work_ == Work::TransitiveIndex) table.index_methods = {IndexMethod::Transitive};
     if (work_ == Work::Compressed) {
       const size_t half = text_.size() / 2;

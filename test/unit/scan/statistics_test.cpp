@@ -134,7 +134,7 @@ class FailingSink final : public ChunkSink, ChunkSink::Worker {
   ChunkSink::Worker& add_worker(const Cancellation& /*cancellation*/) override { return *this; }
 
  private:
-  ByZones take_from_zones(const Chunk& /*chunk*/, Verdict /*verdict*/,
+  ByZones take_from_zones(const Chunk& /*chunk*/, ZoneMatch /*zone_match*/,
                           const ZoneSource& /*zone_of*/) override {
     return ByZones::Unsettled;
   }

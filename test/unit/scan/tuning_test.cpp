@@ -99,7 +99,7 @@ class TunedTable : public ScannedTable {
       : ScannedTable(content().text, csv::plain_layout(kColumns), TypeKind::Int8, arena_bytes) {
     table.types = content().types;
     settings.chunk_size = chunk_size;
-    settings.pace = {.budget = 1e6, .delta = 0.3};
+    settings.index_build = {.budget = 1e6, .delta = 0.3};
   }
 
   /// The outcome must be all rows, or some first rows and the error `sqlstate`.
@@ -195,7 +195,7 @@ TEST(TunedScan, ASliceOfTimeUsesTheCoresThatScansLeave) {
       EXPECT_EQ(table.check(absent).counters.threads, 1);
     ASSERT_EQ(phase(), IndexPhase::Refinement);
 
-    table.settings.pace = {.threshold = 1e12};
+    table.settings.index_build = {.threshold = 1e12};
     EXPECT_EQ(table.check(absent).counters.threads > 1, cores > 1);
     EXPECT_EQ(phase(), IndexPhase::Converged);
     Random random(cores);
@@ -316,7 +316,7 @@ TEST(Tune, GoesOnAfterACancelAtAnyPoint) {
     TestHost host;
     host.interrupt_at = n;
     cancels += error_of([&] { result = table.tune({Odd}, true, host); }).sqlstate == "57014";
-    table.settings.pace = {.budget = 0};
+    table.settings.index_build = {.budget = 0};
     table.check(between(Odd, 10 * n, 10 * n + 5));
   }
   EXPECT_EQ(result, TuneResult::Converged);

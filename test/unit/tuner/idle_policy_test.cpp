@@ -56,9 +56,9 @@ TEST(IdlePolicy, UsesOnlyCoresThatAreMostlyIdle) {
 }
 
 TEST(IdlePolicy, DoubtsCoresThatOnlyItsOwnWorkMakesLookIdle) {
-  EXPECT_TRUE(is_in_doubt({.cores = 0.7, .own_cores = 0.7}));
-  EXPECT_FALSE(is_in_doubt({.cores = 2, .own_cores = 1}));
-  EXPECT_FALSE(is_in_doubt({.cores = 0, .own_cores = 0}));
+  EXPECT_TRUE(is_idleness_uncertain({.cores = 0.7, .own_cores = 0.7}));
+  EXPECT_FALSE(is_idleness_uncertain({.cores = 2, .own_cores = 1}));
+  EXPECT_FALSE(is_idleness_uncertain({.cores = 0, .own_cores = 0}));
 }
 
 TEST(IdlePolicy, WaitsTwiceAsLongAfterEachFailureUpToAnHour) {

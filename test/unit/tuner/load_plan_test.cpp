@@ -27,7 +27,7 @@ std::string spelt(const LoadChoice& choice) {
 }
 
 std::string planned(const LoadProblem& file, uint64_t budget, unsigned threads) {
-  return spelt(plan_loading({&file, 1}, budget, threads)[0]);
+  return spelt(choose_native_columns({&file, 1}, budget, threads)[0]);
 }
 
 LoadProblem table_6_1(Nanos read) {
@@ -98,7 +98,7 @@ TEST(LoadPlan, ComesNearTheExhaustiveOptimum) {
       for (size_t bit = 0; bit < 10; ++bit) choices[bit / 5][bit % 5] = (set >> bit & 1) != 0;
       best = std::min(best, time_of(choices));
     }
-    const double ratio = (time_of(plan_loading(files, budget, threads)) + 1) / (best + 1);
+    const double ratio = (time_of(choose_native_columns(files, budget, threads)) + 1) / (best + 1);
     EXPECT_LT(ratio, 2) << i;
     optimal += ratio < 1 + 1e-9 ? 1 : 0;
     sum_of_ratios += ratio;

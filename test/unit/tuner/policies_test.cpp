@@ -131,14 +131,15 @@ TEST(PartitionPolicy, SplitsOnWhileThePartsGetMoreUniform) {
 }
 
 struct Query {
-  Pace pace;
+  IndexBuildSettings index_build;
   QueryTimes times;
   uint64_t slices = 0;
   Nanos credit = 0;
 
   /// Takes steps of 10 entries, as an index of 1,000 rows does, and returns their number.
   int run(Nanos step_time) {
-    RefinementBudget budget = RefinementBudget::for_query(pace, times, 1000, slices++, credit);
+    RefinementBudget budget =
+        RefinementBudget::for_query(index_build, times, 1000, slices++, credit);
     int steps = 0;
     for (; budget.affords(step_time); ++steps) budget.spend(step_time, 10);
     credit = budget.left_over(step_time);
@@ -164,7 +165,7 @@ TEST(RefinementBudget, DeltaIsAShareOfTheRowsHoweverLongThatTakes) {
 TEST(RefinementBudget, AThresholdLimitsTheStatementAndMayDecay) {
   Query constant{{.budget = 0.25, .threshold = 1000}, {.spent = 80, .statement = 100}};
   Query decaying = constant;
-  decaying.pace.decay = 0.5;
+  decaying.index_build.decay = 0.5;
   for (const int steps : {90, 40, 15, 2, 2, 2}) {
     EXPECT_EQ(constant.run(10), 90);
     EXPECT_EQ(decaying.run(10), steps);

@@ -1,4 +1,4 @@
-#include "pg/native/loading.h"
+#include "pg/native/maintenance.h"
 
 #include <set>
 #include "io/confinement.h"
@@ -69,8 +69,8 @@ struct FileStoreWork final : FileWork {
   std::optional<NativeWriter> writer;
 };
 
-LoadResult write_chunks(NativeWriter& writer, LoadState& state, int64_t& room, Nanos time,
-                        Host& host) {
+StoreResult write_chunks(NativeWriter& writer, StoreJobState& state, int64_t& room, Nanos time,
+                         Host& host) {
   const Stopwatch watch;
   const std::vector<KnownChunk> chunks = writer.start(room);
   for (const KnownChunk& chunk : chunks) {
@@ -79,11 +79,11 @@ LoadResult write_chunks(NativeWriter& writer, LoadState& state, int64_t& room, N
     const uint64_t before = writer.segments_written();
     const bool fits = writer.write(chunk, state.job.columns, room);
     state.segments_written += writer.segments_written() - before;
-    if (!fits) return LoadResult::NoRoom;
+    if (!fits) return StoreResult::NoRoom;
     state.next_chunk = chunk.position + 1;
-    if (watch.elapsed() > time && &chunk != &chunks.back()) return LoadResult::Unfinished;
+    if (watch.elapsed() > time && &chunk != &chunks.back()) return StoreResult::Unfinished;
   }
-  return chunks.empty() ? LoadResult::NotWanted : LoadResult::Done;
+  return chunks.empty() ? StoreResult::NotWanted : StoreResult::Done;
 }
 
 struct SynopsisStoreWork final : Owned {
@@ -94,8 +94,8 @@ struct SynopsisStoreWork final : Owned {
 };
 
 /// Stores a slice of a synopsis. `state.job.bytes` is the space that the synopsis may still take.
-LoadResult store_synopsis(LoadState& state, NativeStore& store, int64_t& room, Nanos time,
-                          Host& host) {
+StoreResult store_synopsis(StoreJobState& state, NativeStore& store, int64_t& room, Nanos time,
+                           Host& host) {
   auto* work = Owned::make<SynopsisStoreWork>(state.job.key, store, host);
   const int64_t allowed = std::min(room, static_cast<int64_t>(state.job.bytes));
   int64_t left = allowed;
@@ -109,7 +109,7 @@ LoadResult store_synopsis(LoadState& state, NativeStore& store, int64_t& room, N
   state.job.bytes -= allowed - left;
   state.segments_written += work->writer.segments_written();
   Owned::destroy(work);
-  return done ? LoadResult::Done : LoadResult::Unfinished;
+  return done ? StoreResult::Done : StoreResult::Unfinished;
 }
 
 /// Without a path, the key is that of the table's synopsis.
@@ -127,7 +127,7 @@ void restore_items(const Definition& definition, const FileKey& key,
 
 }  // namespace
 
-NativeSurvey::NativeSurvey() {
+NativeInventory::NativeInventory() {
   const std::optional<Cache> shared = existing_cache();
   NativeStore* store = native_tables();
   if (!shared) return;
@@ -177,24 +177,24 @@ NativeSurvey::NativeSurvey() {
       [&] { plan.emplace(files, budget, scan_settings().threads, *shared, host); });
 }
 
-int64_t NativeSurvey::room() const { return static_cast<int64_t>(native_size() - stored_bytes); }
+int64_t NativeInventory::room() const { return static_cast<int64_t>(native_size() - stored_bytes); }
 
-LoadResult load_slice(Relation relation, LoadState& state, int64_t& room, Nanos time,
-                      BackendHost& host) {
+StoreResult store_slice(Relation relation, StoreJobState& state, int64_t& room, Nanos time,
+                        BackendHost& host) {
   const FileKey& key = state.job.key;
   NativeStore* store = native_tables_in_use();
   if (store == nullptr || Definition::of(relation)->table.definition != key.definition) {
-    return LoadResult::NotWanted;
+    return StoreResult::NotWanted;
   }
-  if (key.path != kSynopsisPath && !key.version.settled()) return LoadResult::Unsettled;
-  if (!has_disk_space_for_native()) return LoadResult::NoDiskSpace;
+  if (key.path != kSynopsisPath && !key.version.settled()) return StoreResult::Unsettled;
+  if (!has_disk_space_for_native()) return StoreResult::NoDiskSpace;
   if (key.path == kSynopsisPath) return store_synopsis(state, *store, room, time, host);
 
   auto* work = Owned::make<FileStoreWork>(relation, state.job.path);
   const ScanSettings settings = work->scan_settings();
   NativeWriter& writer = work->writer.emplace(key, work->definition->table, work->file.open(),
                                               settings, cache(), host, *store);
-  LoadResult result = LoadResult::Unfinished;
+  StoreResult result = StoreResult::Unfinished;
   try {
     result = write_chunks(writer, state, room, time, host);
   } catch (const GiveWay&) {
@@ -210,7 +210,7 @@ bool remove_slice(const NativeRange& range, int64_t& room, Nanos time) {
   const std::optional<Cache> shared = existing_cache();
   for (const FileKey& key : shared&& range.column ? shared->files() : std::vector<FileKey>()) {
     if (key.table == table_id(range.relation.value()) && native_stamp(key) == range.stamp) {
-      cache().open_in_background(key).forget_native(*range.column);
+      cache().open_in_background(key).native().forget(*range.column);
     }
   }
   for (const Stopwatch watch; store != nullptr; check_for_interrupts()) {

@@ -14,9 +14,9 @@ namespace raw_fdw::pg {
 
 /// What the native tables hold for all raw tables of the database, and what should be stored or
 /// removed.
-struct NativeSurvey {
+struct NativeInventory {
   /// Takes the inventory. It waits for no lock, and keeps none.
-  NativeSurvey();
+  NativeInventory();
 
   std::optional<NativePlan> plan;  ///< Absent if the server has no arena yet.
   /// The items of dropped or altered tables, and of files that are gone.
@@ -30,22 +30,22 @@ struct NativeSurvey {
 };
 
 /// A job that stores columns, and how far it has come.
-struct LoadState {
+struct StoreJobState {
   LoadJob job;
   uint32_t next_chunk = 0;  ///< The position in the file's list of chunks at which to go on.
   uint64_t segments_written = 0;
 };
 
-enum class LoadResult { Done, Unfinished, NotWanted, Unsettled, NoRoom, NoDiskSpace };
+enum class StoreResult { Done, Unfinished, NotWanted, Unsettled, NoRoom, NoDiskSpace };
 
 inline constexpr const char* kNoDiskSpace =
     "Less than twice max_wal_size is free on the disk, or the native tables need a vacuum.";
 
-// load_slice() and remove_slice() require lock_native_items().
+// store_slice() and remove_slice() require lock_native_items().
 
 /// Stores segments for about `time`, and subtracts their bytes from `room`.
-LoadResult load_slice(Relation relation, LoadState& state, int64_t& room, Nanos time,
-                      BackendHost& host);
+StoreResult store_slice(Relation relation, StoreJobState& state, int64_t& room, Nanos time,
+                        BackendHost& host);
 
 /// Removes items for about `time`, and adds their bytes to `room`. Returns whether the range is now
 /// empty.

@@ -1,4 +1,4 @@
-#include "pg/api/own_table.h"
+#include "pg/api/extension_table.h"
 
 namespace raw_fdw::pg {
 namespace {
