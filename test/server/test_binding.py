@@ -197,6 +197,15 @@ def test_a_file_whose_header_changes(connection, tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"null_padding": "true"}, {"on_error": "ignore"}])
+def test_a_shorter_header_is_not_taken_for_a_reworded_one(connection, tmp_path, options):
+    path = tmp_path / "t.csv"
+    table = Attached(connection, write(path, "id,first,last\n1,x,y\n"), **options)
+    for content in ["id,surname\n1,y\n", "id,first\n1,x\n"]:
+        write(path, content)
+        assert connection.outcome(f"TABLE {table.name}") == "22P04", content
+
+
+@pytest.mark.parametrize("options", [{}, {"null_padding": "true"}, {"on_error": "ignore"}])
 def test_the_records_tell_whether_a_header_is_off_by_one(connection, tmp_path, options):
     path = tmp_path / "t.csv"
     for before, unnamed, versions in [

@@ -49,7 +49,7 @@ bool is_in_place(const std::vector<uint32_t>& of_listed) {
 /// into its position.
 bool has_renamed_fields(const Layout& layout, const std::vector<uint32_t>& of_listed,
                         const FieldBinding& by_name) {
-  if (by_name.count > of_listed.size() || !is_in_place(of_listed)) return false;
+  if (by_name.count != of_listed.size() || !is_in_place(of_listed)) return false;
   bool lacks_one = false;
   for (uint32_t i = 0; i < of_listed.size(); ++i) {
     if (of_listed[i] != kAbsent) continue;
