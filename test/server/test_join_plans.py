@@ -1,5 +1,7 @@
 """Joins get plans that stay quick when an estimate is far off, or nothing has been read yet."""
 
+import time
+
 import numpy
 import pytest
 from astropy.io import fits
@@ -116,6 +118,24 @@ def test_a_correlated_subquery_is_not_charged_for_the_file_in_each_run(client):
         client.run("RESET ALL")
         client.configure(**setting)
         assert cost(query) > 900 * one_scan
+
+
+def test_no_index_is_expected_of_a_file_that_is_being_written(connection, tmp_path):
+    path = tmp_path / "log"
+    path.write_text("".join(f"{n},{n * 7 % 50_000}\n" for n in range(50_000)))
+    connection.create_raw("log", path, "id int, key int")
+    query = "SELECT (SELECT sum(id) FROM log WHERE key = n) FROM generate_series(1, 1000) n"
+
+    def cost_if_fresh():
+        """None if the file had settled by the time of the plan."""
+        began = time.monotonic()
+        path.touch()
+        cost = plan_nodes(connection, query)[0]["Total Cost"]
+        return cost if time.monotonic() - began < 0.9 else None
+
+    fresh = next(cost for cost in iter(cost_if_fresh, object()) if cost is not None)
+    settle(path)
+    assert plan_nodes(connection, query)[0]["Total Cost"] < fresh / 20
 
 
 def test_a_join_in_a_correlated_subquery_probes_from_the_first_query_on(client):

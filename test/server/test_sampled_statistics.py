@@ -178,6 +178,8 @@ def test_one_sample_serves_all_columns_and_connections(connection, other_connect
 
 def test_very_many_partitions_are_not_sampled(connection, files):
     connection.run(f"CREATE TABLE parent ({', '.join(f'{name} int' for name in KEYS)})")
+    for n in range(70):  # Ordinary partitions do not count.
+        connection.run(f"CREATE TABLE heap{n} () INHERITS (parent)")
     for n in range(70):
         connection.run(f"""CREATE FOREIGN TABLE t{n} () INHERITS (parent) SERVER raw_files
                            OPTIONS (filename '{files / "plain"}', format 'csv')""")

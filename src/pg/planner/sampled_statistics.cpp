@@ -6,6 +6,18 @@
 namespace raw_fdw::pg {
 namespace {
 
+/// Sampling each of hundreds of partitions would take longer than many a query, and the cache could
+/// not keep the results.
+bool has_many_foreign_partitions(const PlannerInfo* root) {
+  constexpr int kMostPartitions = 64;
+  int count = 0;
+  for (const AppendRelInfo* partition : Items<AppendRelInfo>(root->append_rel_list)) {
+    const RangeTblEntry& table = *root->simple_rte_array[partition->child_relid];
+    if (table.relkind == RELKIND_FOREIGN_TABLE && ++count > kMostPartitions) return true;
+  }
+  return false;
+}
+
 bool has_several_relations(const PlannerInfo* root) {
   int count = 0;
   for (int index = 1; index < root->simple_rel_array_size; ++index) {
@@ -92,13 +104,8 @@ bool plan_depends_on_statistics(const PlannerInfo* root) {
 const ColumnStatistics* sampled_statistics(PlannerInfo* root, const RelOptInfo* rel,
                                            uint32_t column) {
   const TableInfo& info = *TableInfo::of(rel);
-  // Sampling each of hundreds of partitions would take longer than many a query, and the cache
-  // could not keep the results.
-  constexpr int kMostPartitions = 64;
-  if (info.extent.files.empty() ||
-      (IS_OTHER_REL(rel) && list_length(root->append_rel_list) > kMostPartitions)) {
+  if (info.extent.files.empty() || (IS_OTHER_REL(rel) && has_many_foreign_partitions(root)))
     return nullptr;
-  }
   if (!info.sampled.contains(column)) add_sampled(root, rel, column);
   const ColumnStatistics& statistics = info.sampled.at(column);
   return statistics.rows > 0 ? &statistics : nullptr;

@@ -295,9 +295,12 @@ bool TableInfo::has_index(uint32_t column) const {
 
 bool TableInfo::could_hold_index() const {
   const auto bytes = progressive::ProgressiveIndex::page_bytes_for(std::llround(extent.rows));
-  // The columns that are read through it need room too.
-  return !is_being_modified && !definition.scan_settings().index_build.is_halted() &&
-         4 * bytes <= arena_size();
+  // A file that is being written to gets no index, unless it is promised only to grow.
+  const auto has_settled = [](const TableExtent::File& file) { return file.version.settled(); };
+  if (!definition.table.append_only && !std::ranges::all_of(extent.files, has_settled))
+    return false;
+  // The columns that are read through the index need room too.
+  return !definition.scan_settings().index_build.is_halted() && 4 * bytes <= arena_size();
 }
 
 bool TableInfo::would_get_index(uint32_t column) const {
