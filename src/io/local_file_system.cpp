@@ -21,6 +21,7 @@ constexpr int64_t kSecond = 1'000'000'000;
 /// How often to check again while waiting for another process.
 constexpr auto kPollInterval = std::chrono::milliseconds(2);
 
+std::atomic<int64_t> log_pause = std::chrono::nanoseconds(kUsualLogPause).count();
 thread_local void (*interrupt_check)() = nullptr;
 
 int64_t nanoseconds(const timespec& time) {
@@ -135,7 +136,7 @@ class DiskFile final : public File {
         (status.stx_mask & STATX_BTIME) != 0 &&
         nanoseconds({status.stx_btime.tv_sec, status.stx_btime.tv_nsec}) <
             version().modified() - kBriefPause;
-    return was_there_before || size() % kBufferBytes == 0 ? kSecond : kBriefPause;
+    return was_there_before || size() % kBufferBytes == 0 ? log_pause.load() : kBriefPause;
   }
 
   std::string read_last_bytes() const {
@@ -218,6 +219,10 @@ class LocalFileSystem final : public FileSystem {
 const FileSystem& local_file_system() {
   static const LocalFileSystem local;
   return local;
+}
+
+void set_log_pause(std::chrono::milliseconds pause) {
+  log_pause = std::chrono::nanoseconds(pause).count();
 }
 
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }

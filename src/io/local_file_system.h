@@ -1,5 +1,7 @@
 #pragma once
 
+#include <chrono>
+
 #include "io/file_system.h"
 
 namespace raw_fdw {
@@ -15,5 +17,9 @@ const FileSystem& local_file_system();
 /// Sets the function that the calling thread polls while it waits for a lease. The function ends
 /// the wait by throwing.
 void set_interrupt_check(void (*check)());
+
+/// Sets how long File::is_being_written() waits for the writer of what looks like a buffered log.
+void set_log_pause(std::chrono::milliseconds pause);
+inline constexpr std::chrono::milliseconds kUsualLogPause{1000};
 
 }  // namespace raw_fdw

@@ -335,8 +335,7 @@ def test_it_runs_under_the_rights_of_the_caller(client):
 
 
 def test_a_cancel_leaves_nothing_behind(client):
-    client.run("SET statement_timeout = 50")
     slow = "SELECT sum(length(repeat(note, 300000) || even)) FROM t"
-    assert client.outcome(f"SELECT raw_fdw.estimate('{slow}', 0)") == "57014"
-    client.run("RESET statement_timeout")
+    assert client.outcome("SET LOCAL statement_timeout = 50;"
+                          f"SELECT raw_fdw.estimate('{slow}', 0)") == "57014"
     assert client.memory()["pins"] == 0

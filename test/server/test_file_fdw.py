@@ -2,6 +2,7 @@
 
 import random
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -146,14 +147,21 @@ def test_a_long_output(connection, both, ledger):
 
 @pytest.mark.parametrize("command", [
     "yes 1", "echo 1; trap '' TERM PIPE; sleep 600", "sleep 600 & echo 1"])
-def test_a_cancel_ends_the_program(connection, tmp_path, command):
+def test_a_cancel_ends_the_program(connection, other_connection, tmp_path, command):
     tmp_path.chmod(0o777)
     (tmp_path / "lock").touch()
     create_program(connection, f"exec 9<'{tmp_path}/lock'; flock 9; {command}")
-    connection.run("SET statement_timeout = '300ms'")
-    assert connection.outcome("SELECT count(*) FROM t") == "57014"
-    # All that it starts inherit the lock.
-    wait_until(lambda: subprocess.call(["flock", "-n", tmp_path / "lock", "true"]) == 0)
+
+    def is_locked():
+        return subprocess.call(["flock", "-n", tmp_path / "lock", "true"]) != 0
+
+    with ThreadPoolExecutor() as pool:
+        outcome = pool.submit(connection.outcome, "SELECT count(*) FROM t")
+        wait_until(is_locked)
+        other_connection.run(f"SELECT pg_cancel_backend({connection.info.backend_pid})")
+        assert outcome.result() == "57014"
+    # All that the program starts inherit the lock.
+    wait_until(lambda: not is_locked())
 
 
 def test_a_program_needs_its_own_right(connection):

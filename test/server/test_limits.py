@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from changing_files import FORMATS
+from client import PATIENCE
 from conftest import fresh_database, quiet_server
 from private_server import SANITIZED
 
@@ -17,7 +18,7 @@ MEGABYTE = 1 << 20
 def capped_server(build):
     """Each of its processes may allocate 512 MB."""
     cap = [] if SANITIZED else ["prlimit", f"--data={512 * MEGABYTE}"]
-    with quiet_server({"statement_timeout": "30s"}, wrapper=cap) as server:
+    with quiet_server({"statement_timeout": f"{PATIENCE}s"}, wrapper=cap) as server:
         yield server
         assert server.crashes() == []
 

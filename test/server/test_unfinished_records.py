@@ -1,14 +1,13 @@
 """A last record that a writer has not finished, in a table without append_only."""
 
 import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 
 import pytest
 
 from changing_files import FORMATS, Format
-from client import wait_until
+from client import PATIENCE, wait_until
 from random_files import settle
 from texts import write_long_ago
 
@@ -57,14 +56,15 @@ def test_it_waits_if_the_file_grows_during_the_scan(connection, tmp_path, name, 
 
 def fetch_while_it_pauses(connection, path, act):
     """Fetches all of a file that was just written, and calls `act` once the scan has opened it."""
-    connection.run(f"BEGIN; DECLARE c CURSOR FOR {ALL}")
+    connection.run(f"BEGIN; SET LOCAL raw_fdw.debug_log_pause = '{PATIENCE}s';"
+                   f"DECLARE c CURSOR FOR {ALL}")
     descriptors = f"/proc/{connection.info.backend_pid}/fd"
 
     def has_opened():
         return any(os.path.realpath(f"{descriptors}/{number}") == str(path)
                    for number in os.listdir(descriptors))
 
-    os.utime(path, (time.time() + 0.9,) * 2)
+    path.touch()
     with ThreadPoolExecutor() as pool:
         rows = pool.submit(connection.outcome, "FETCH ALL c")
         wait_until(has_opened)

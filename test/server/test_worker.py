@@ -201,6 +201,9 @@ def test_it_gives_way_to_ddl_and_to_dropping_the_database(working_server, readin
             wait_until(lambda: "raw_fdw worker" in processes(client), PATIENCE)
             for number in range(10):
                 client.run(f"DROP FOREIGN TABLE t{number}")
+            for number in range(10):  # The worker may have finished the others by now.
+                client.create_raw(f"t{number}", readings, columns)
+                client.run(f"SELECT id FROM t{number} WHERE key = 3")
             wait_until(lambda: "raw_fdw worker" in processes(client), PATIENCE)
         # Without FORCE, this fails after five seconds if a process stays connected.
         admin.run("DROP DATABASE doomed")

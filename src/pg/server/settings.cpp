@@ -5,6 +5,7 @@
 #include "base/ascii.h"
 #include "base/threads.h"
 #include "io/confinement.h"
+#include "io/local_file_system.h"
 #include "pg/api/guard.h"
 #include "pg/server/shared_memory.h"
 
@@ -27,6 +28,7 @@ int native_kilobytes;
 int max_threads;
 int chunk_size;
 int max_record_size;
+int log_pause_millis;
 int simd_choice;  ///< An index into Simd::available(), or kAutomatic.
 bool enable_cache;
 bool enable_skipping;
@@ -176,6 +178,11 @@ void define_settings() {
   define_number("raw_fdw.max_record_size", "Longest record that a file may hold.", &max_record_size,
                 {1, static_cast<int>(defaults.decoder.max_record_size), 512 * kMegabyte}, PGC_SUSET,
                 GUC_UNIT_BYTE);
+  define_number(
+      "raw_fdw.debug_log_pause", "Time for which a log's last record may stay unfinished.",
+      &log_pause_millis, {0, kUsualLogPause.count(), INT_MAX}, PGC_SUSET,
+      GUC_UNIT_MS | GUC_NOT_IN_SAMPLE,
+      [](int millis, void* /*extra*/) { set_log_pause(std::chrono::milliseconds(millis)); });
   define_switch("raw_fdw.enable_cache", "Lets scans use and fill the shared arena.", &enable_cache);
   define_switch("raw_fdw.enable_skipping", "Lets scans skip chunks and partitions.",
                 &enable_skipping);
