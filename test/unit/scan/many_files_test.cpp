@@ -67,6 +67,16 @@ TEST(ScanOfManyFiles, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
   }
 }
 
+TEST(ScanOfManyFiles, UsesAllThreadsThatItIsAllowed) {
+  Random random(1);
+  ManyFiles many(random);
+  many.table.settings.threads = many.table.settings.cores = 24;
+  for (Storage& file : many.files) file.slow_reads = 2;
+  Error error{"none", ""};
+  EXPECT_EQ(many.scan(error), many.rows);
+  EXPECT_EQ(many.counters.threads, 24);
+}
+
 TEST(ScanOfManyFiles, RaisesAnErrorOnlyAfterTheRowsOfEarlierFiles) {
   for (int seed = 0; seed < 8; ++seed) {
     Random random(seed);
