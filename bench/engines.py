@@ -51,10 +51,12 @@ class Postgres:
     def another_connection(self) -> AbstractContextManager["Postgres"]:
         return closing(Postgres(self._server))
 
-    def attach(self, dataset: Dataset, server: str, name: str | None = None) -> None:
+    def attach(self, dataset: Dataset, server: str, name: str | None = None,
+               path: Path | None = None) -> None:
+        """`path` holds the data set's rows in place of its own file."""
         self.query(f"""
             CREATE FOREIGN TABLE {name or dataset.name} ({_columns(dataset)}) SERVER {server}
-            OPTIONS (filename {literal(dataset.csv())}, format 'csv', header 'true')""")
+            OPTIONS (filename {literal(path or dataset.csv())}, format 'csv', header 'true')""")
 
     def load(self, dataset: Dataset, btrees: Sequence[str] = ()) -> None:
         """`btrees` are the columns to index. Each index is named TABLE_COLUMN."""

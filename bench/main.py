@@ -11,6 +11,7 @@ import changes
 import cold
 import estimate
 import explore
+import files
 import formats
 import index
 import report
@@ -42,6 +43,7 @@ def row_by_row(name: str, cells: Callable[[str, Options], dict[str, str]]) -> Ru
 BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "cold": (cold.ROWS, row_by_row("cold", cold.run)),
     "warm": (warm.ROWS, row_by_row("warm", warm.run)),
+    "files": (files.ROWS, row_by_row("files", files.run)),
     "tpch": (tpch.ROWS, tpch.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),

@@ -1,9 +1,11 @@
 """A folder or a glob is one table."""
 
+import ctypes
 import gzip
 import os
 import random
 import resource
+import struct
 
 import pytest
 
@@ -51,10 +53,88 @@ def test_the_rows_are_those_of_one_file(connection, split_ledger, settings):
     assert connection.memory()["pins"] == 0
 
 
+class FolderWatch:
+    """Counts how often a folder is listed and its files are opened, by any process."""
+
+    IN_OPEN, IN_CLOSE_NOWRITE = 0x20, 0x10
+
+    def __init__(self, folder):
+        libc = ctypes.CDLL(None)
+        self.events = open(libc.inotify_init1(os.O_NONBLOCK), "rb", buffering=0)
+        # With closes between them, the kernel does not merge two opens into one event.
+        assert libc.inotify_add_watch(self.events.fileno(), bytes(folder),
+                                      self.IN_OPEN | self.IN_CLOSE_NOWRITE) > 0
+
+    def take(self):
+        """(listings, opened files) since the last call."""
+        data, opens = self.events.read(1 << 20) or b"", [0, 0]
+        while data:
+            _, mask, _, length = struct.unpack_from("iIII", data)
+            opens[length != 0] += bool(mask & self.IN_OPEN)
+            data = data[16 + length:]
+        return tuple(opens)
+
+
+@pytest.fixture
+def small_files(connection, tmp_path):
+    for n in range(30):
+        write(tmp_path / f"{n:02}.csv", f"{n},{2 * n}\n")
+    settle(tmp_path / "29.csv")
+    connection.create_raw("t", tmp_path, "a int, b int")
+    connection.run("SELECT sum(a) FROM t")
+    return tmp_path
+
+
+def test_a_warm_query_lists_its_folder_once_and_opens_no_file(connection, small_files):
+    watch = FolderWatch(small_files)
+    with watch.events:
+        for query in ["SELECT sum(a) FROM t", "SELECT a FROM t",
+                      "SELECT a FROM t ORDER BY a LIMIT 1"]:
+            connection.run(query)
+            assert watch.take() == (1, 0), query
+        assert connection.value("SELECT sum(b) FROM t") == 870
+        assert watch.take() == (1, 30)
+
+
+def test_a_cached_plan_lists_its_folder_for_each_execution(connection, small_files):
+    small_files.chmod(0o777)
+    connection.run(f"""
+        CREATE FUNCTION counts() RETURNS SETOF bigint LANGUAGE plpgsql AS $$ BEGIN
+          FOR n IN 1..3 LOOP
+            RETURN NEXT (SELECT count(*) FROM t);
+            EXECUTE format('COPY (SELECT 1, 2) TO %L (FORMAT csv)', '{small_files}/new' || n);
+          END LOOP;
+        END $$""")
+    assert connection.rows("SELECT counts()") == [(30,), (31,), (32,)]
+    connection.run("BEGIN; DECLARE c CURSOR FOR SELECT count(*) FROM t")
+    write(small_files / "later.csv", "1,2\n")
+    assert connection.value("FETCH c") == 34
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_a_file_that_was_not_opened_is_read_if_its_columns_are_lost(
+        connection, other_connection, tmp_path, replaced):
+    rows = [(n,) for n in range(1000, 3000)]
+    path = write(tmp_path / "only.csv", "".join(f"{n}\n" for n, in rows))
+    settle(path)
+    connection.configure(chunk_size=1000, max_threads=1)
+    connection.create_raw("t", tmp_path, "a int")
+    connection.run("SELECT sum(a) FROM t")
+    first = connection.rows("BEGIN; DECLARE c CURSOR FOR TABLE t; FETCH c")
+    # A scan under other settings drops the cache's entry.
+    other_connection.configure(chunk_size=2000)
+    other_connection.run("SELECT count(*) FROM t")
+    if replaced:
+        write(tmp_path / ".next", "1\n" * 5000).rename(path)
+        assert connection.outcome("FETCH ALL c") == "40001"
+    else:
+        assert first + connection.rows("FETCH ALL c") == rows
+
+
 def test_each_file_has_its_own_learning(connection, split_ledger, tmp_path):
     query = "SELECT sum(amount) FROM {t}"
     cold = split_ledger.scan(query)
-    assert (cold["Files"], cold["Threads"]) == (40, min(len(os.sched_getaffinity(0)), 16))
+    assert (cold["Files"], cold["Threads"]) == (40, len(os.sched_getaffinity(0)))
     assert split_ledger.scan(query)["File Bytes Read"] == 0
     split_ledger.tune("id")
     assert split_ledger.scan("SELECT amount FROM {t} WHERE id = 299000")["Chunks From Index"] > 0

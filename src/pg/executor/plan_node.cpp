@@ -26,6 +26,7 @@ PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation rel
       binder_(clauses, definition_),
       rows_(relation, definition_, attributes,
             make_recheck(node, relation, clauses, varno, definition_)) {
+  rows_.reuse_listing(PlannedListing::claim(RelationGetRelid(relation), details.listing_ticket));
   if (definition_.table.virtuals.empty()) return;
   List* early = call(list_copy, clauses);
   for (int i = 0; i < list_length(details.early_quals); ++i) {

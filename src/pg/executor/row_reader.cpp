@@ -43,7 +43,9 @@ void RowReader::choose_file(const std::string& path) {
 
 void RowReader::list_files() {
   if (std::exchange(listed_, true)) return;
-  auto paths = host_.run_interruptibly([this] { return definition_.table.list_files(host_); });
+  std::optional<std::vector<std::string>> paths = planned_listing_.take_if_current();
+  if (!paths)
+    paths = host_.run_interruptibly([this] { return definition_.table.list_files(host_); });
   if (!paths) return;
   std::vector<uint64_t> present = {kSynopsisPath};
   for (const std::string& path : *paths) present.push_back(path_hash(path));
@@ -124,9 +126,14 @@ std::unique_ptr<TableScan> RowReader::scan_synopsis(const Pass& pass, ScanSettin
 }
 
 std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
-  const auto open = [this, settings](size_t number) -> std::shared_ptr<const File> {
+  const TableFiles::Shortcut from_cache = [this, settings, shared_cache = cache(),
+                                           columns = request_.needed_columns(definition_.table)](
+                                              const std::string& path, const FileVersion& version) {
+    return open_if_cached(definition_.table, path, version, columns, settings, shared_cache);
+  };
+  const auto open = [this, settings, from_cache](size_t number) -> std::shared_ptr<const File> {
     if (wants_file_ && !wants_file_(files_->paths()[number])) return nullptr;
-    std::shared_ptr<const File> file = files_->open(number);
+    std::shared_ptr<const File> file = files_->open(number, from_cache);
     if (file) restore_native(definition_, file->path(), file->version(), settings);
     return file;
   };

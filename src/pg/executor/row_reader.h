@@ -12,6 +12,7 @@
 #include "pg/executor/value_input.h"
 #include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
+#include "pg/table/planned_listing.h"
 #include "pg/table/table_file.h"
 #include "scan/table_scan.h"
 
@@ -96,7 +97,9 @@ class RowReader {
   TableFile& file() { return file_.value(); }
   /// Has later passes read this one of the table's files alone.
   void choose_file(const std::string& path);
-  /// Has them leave out those of many files that `wanted` does not pass.
+  /// Spares the first pass the listing of a folder or a glob, if it starts within this statement.
+  void reuse_listing(PlannedListing listing) { planned_listing_ = std::move(listing); }
+  /// Has passes leave out the files of a folder or a glob that `wanted` does not pass.
   void filter_files(std::function<bool(const std::string&)> wanted) {
     wants_file_ = std::move(wanted);
   }
@@ -148,6 +151,7 @@ class RowReader {
   std::function<void(const Chunk&)> on_chunk_;
   std::function<std::span<const RowIndex>(const Chunk&)> choose_rows_;
   std::optional<BadRowHandler> bad_rows_;
+  PlannedListing planned_listing_;
   bool listed_ = false;
   bool has_scanned_ = false;
   std::vector<ChunkExtent> prefix_;  ///< See ScanRequest.

@@ -104,6 +104,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
   const ScanPlan plan{
       .kind = ScanPlan::Kind::Aggregates,
       .relation = table->definition.table.id.relation,
+      .listing_ticket = table->listing_ticket,
       .index_column = access.index_column,
       .clauses = call(list_concat_copy, table->gating, table->pushed),
       .key_count = list_length(*keys),

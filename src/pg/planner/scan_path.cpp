@@ -58,6 +58,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const TableInfo& table = *TableInfo::of(rel);
   List* needed = call(list_concat_copy, rel->reltarget->exprs, table.local);
   ScanPlan plan{.relation = relation,
+                .listing_ticket = TableInfo::of(rel)->listing_ticket,
                 .attributes = mentioned_attributes(needed, rel->relid, rel->max_attr)};
 
   QualCost local;

@@ -20,6 +20,7 @@ struct ScanPlan {
 
   Kind kind = Kind::Rows;
   Oid relation = InvalidOid;
+  int listing_ticket = 0;  ///< See PlannedListing.
   /// An integer List of the attributes that PostgreSQL needs from the scan.
   List* attributes = NIL;
 

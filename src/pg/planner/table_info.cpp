@@ -6,6 +6,7 @@
 #include "pg/server/backend_host.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
+#include "pg/table/planned_listing.h"
 #include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
@@ -124,10 +125,13 @@ void TableInfo::inspect_source(RelOptInfo* rel) {
   std::optional<Size> size;
   try {
     BackendHost host;
-    const auto paths = host.run_interruptibly([&] { return table.list_files(host); });
+    auto paths = host.run_interruptibly([&] { return table.list_files(host); });
     has_many_files = paths.has_value();
     if (paths) {
       size = inspect_many_files(*paths);
+      // A partition may be pruned before its scan starts, and be scanned by a later execution.
+      if (!IS_OTHER_REL(rel))
+        listing_ticket = PlannedListing::keep(table.id.relation, std::move(*paths));
     } else if (const auto version =
                    table.is_program ? std::nullopt : table.try_version_of(table.path)) {
       extent = {.files = {{table.path, *version}}, .file_count = 1};

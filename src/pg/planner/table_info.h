@@ -76,6 +76,7 @@ class TableInfo final : public Owned {
   bool uses_indexes = false;
   std::vector<KnownIndex> indexes;
   bool has_many_files = false;
+  int listing_ticket = 0;  ///< See PlannedListing; 0 if there is none.
   /// Whether the file is being written to, and the table is not append_only. Each pass then
   /// compares the whole file, and parallel workers would see different versions.
   bool is_being_modified = false;

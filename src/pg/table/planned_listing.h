@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "pg/api/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// The files of a folder or a glob as the planner has listed them, on their way to the plan's first
+/// execution. A listing serves once, and only within the statement and the subtransaction that made
+/// it, so a plan that is cached never runs on old files.
+class PlannedListing {
+ public:
+  /// Keeps the listing in place of any other of the same table. Returns a ticket for the plan,
+  /// which is never 0.
+  static int keep(Oid relation, std::vector<std::string> paths);
+  /// Call when an executor starts. The result is empty unless the ticket's listing is still kept.
+  static PlannedListing claim(Oid relation, int ticket);
+
+  /// Gives the paths once, unless another statement has begun.
+  std::optional<std::vector<std::string>> take_if_current();
+
+ private:
+  std::optional<std::vector<std::string>> paths_;
+  TimestampTz statement_ = 0;
+};
+
+}  // namespace raw_fdw::pg
