@@ -150,6 +150,14 @@ class IndexBuilder::Helpers {
   Helpers(IndexBuilder& builder, const Slice& slice, Nanos time)
       : builder_(builder), slice_(slice), index_(ColumnIndex::in(slice.index)), time_(time) {}
 
+  Helpers(const Helpers&) = delete;
+  Helpers& operator=(const Helpers&) = delete;
+  /// A step is brief. Cancelling it would also cancel the pool's tasks for the scan's other files.
+  ~Helpers() {
+    must_stop_ = true;
+    if (loop_) loop_->finish();
+  }
+
   /// Only the refinement of pieces has work for several threads, and it needs no segments.
   void start_if_useful() {
     if (index_.is_extensible() || index_.method() == IndexMethod::RadixLsd ||
@@ -183,13 +191,13 @@ class IndexBuilder::Helpers {
       };
     }
     if (slice_.at_random) state->step.focus = random_focus(index_);
-    for (unsigned i = 0; i < kStepsPerFocus && !thread.cancellation.requested(); ++i) {
+    for (unsigned i = 0; i < kStepsPerFocus && !must_stop_; ++i) {
       const Outcome outcome = index_.refine(state->step, {}, state->scratch);
       if (index_.can_replace_predecessor()) builder_.file_.cache.indexes().promote(slice_.index);
       if (outcome != Outcome::Done) return false;
       builder_.entries_refined_ += state->step.work.entries;
     }
-    return true;
+    return !must_stop_;
   }
 
   IndexBuilder& builder_;
@@ -198,8 +206,9 @@ class IndexBuilder::Helpers {
   const Nanos time_;
   const Stopwatch watch_;
   bool were_asked_ = false;
+  std::atomic<bool> must_stop_ = false;
   std::vector<std::unique_ptr<ThreadState>> threads_;
-  std::optional<SharedLoop> loop_;  ///< It goes first, and so stops the threads.
+  std::optional<SharedLoop> loop_;
 };
 
 Outcome IndexBuilder::refine(const Slice& slice, RefinementBudget& budget) {

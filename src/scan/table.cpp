@@ -2,7 +2,6 @@
 
 #include "base/checksum.h"
 #include "format/record_source.h"
-#include "io/deferred_file.h"
 #include "io/paths.h"
 
 namespace raw_fdw {
@@ -40,19 +39,6 @@ FileKey file_key(const Table& table, const std::string& path, const FileVersion&
           .settings = settings.chunk_size << 32 | settings.decoder.max_record_size,
           .version = version,
           .path = table.is_synopsis ? kSynopsisPath : path_hash(path)};
-}
-
-std::unique_ptr<const File> open_if_cached(const Table& table, const std::string& path,
-                                           const FileVersion& version,
-                                           std::span<const uint32_t> columns,
-                                           const ScanSettings& settings, Cache cache) {
-  if (!settings.use_cache || !version.settled()) return nullptr;
-  const CachedFile cached = cache.open_in_background(file_key(table, path, version, settings));
-  if (!cached.blocks().spares_file(columns)) return nullptr;
-  // Only the chunks of a file that needs no unpacking have landmarks.
-  const std::vector<MarkedChunk> chunks = cached.directory().marked_chunks();
-  if (chunks.empty() || chunks.front().marks.head.size == 0) return nullptr;
-  return open_deferred(*table.file_system, path, version, table.append_only);
 }
 
 ScanSettings in_background(ScanSettings settings, const FileKey& key) {

@@ -88,14 +88,6 @@ struct Table {
 FileKey file_key(const Table& table, const std::string& path, const FileVersion& version,
                  const ScanSettings& settings);
 
-/// Spares a scan of `columns` the opening of a file, which takes longer than scanning a small one.
-/// If the file's `version` is settled and the cache or the native tables have all of those columns,
-/// it gives a file that is opened only should they be lost meanwhile. Otherwise it gives null.
-std::unique_ptr<const File> open_if_cached(const Table& table, const std::string& path,
-                                           const FileVersion& version,
-                                           std::span<const uint32_t> columns,
-                                           const ScanSettings& settings, Cache cache);
-
 /// FileKey::path.
 uint64_t path_hash(const std::string& path);
 

@@ -85,18 +85,16 @@ def small_files(connection, tmp_path):
     return tmp_path
 
 
-def test_a_warm_query_lists_its_folder_once_and_opens_no_file(connection, small_files):
+def test_a_warm_query_lists_its_folder_and_opens_each_file_once(connection, small_files):
     watch = FolderWatch(small_files)
     with watch.events:
         for query in ["SELECT sum(a) FROM t", "SELECT a FROM t",
                       "SELECT a FROM t ORDER BY a LIMIT 1"]:
             connection.run(query)
-            assert watch.take() == (1, 0), query
-        assert connection.value("SELECT sum(b) FROM t") == 870
-        assert watch.take() == (1, 30)
+            assert watch.take() == (1, 30), query
 
 
-def test_a_cached_plan_lists_its_folder_for_each_execution(connection, small_files):
+def test_a_plan_that_runs_later_lists_its_folder_again(connection, small_files):
     small_files.chmod(0o777)
     connection.run(f"""
         CREATE FUNCTION counts() RETURNS SETOF bigint LANGUAGE plpgsql AS $$ BEGIN
@@ -106,29 +104,26 @@ def test_a_cached_plan_lists_its_folder_for_each_execution(connection, small_fil
           END LOOP;
         END $$""")
     assert connection.rows("SELECT counts()") == [(30,), (31,), (32,)]
-    connection.run("BEGIN; DECLARE c CURSOR FOR SELECT count(*) FROM t")
-    write(small_files / "later.csv", "1,2\n")
-    assert connection.value("FETCH c") == 34
+    add = f"COPY (SELECT 1, 2) TO '{small_files}/{{}}' (FORMAT csv)"
+    connection.run(f"""CREATE FUNCTION planned_ahead() RETURNS bigint LANGUAGE sql
+                       AS $$ {add.format('in_sql')}; SELECT count(*) FROM t $$""")
+    assert connection.value("SELECT planned_ahead()") == 34
+    assert connection.value(f"""BEGIN; DECLARE c CURSOR FOR SELECT count(*) FROM t;
+                                {add.format('declared')}; FETCH c""") == 35
 
 
-@pytest.mark.parametrize("replaced", [False, True])
-def test_a_file_that_was_not_opened_is_read_if_its_columns_are_lost(
-        connection, other_connection, tmp_path, replaced):
+def test_a_cached_file_may_be_replaced_while_it_is_scanned(connection, other_connection, tmp_path):
     rows = [(n,) for n in range(1000, 3000)]
     path = write(tmp_path / "only.csv", "".join(f"{n}\n" for n, in rows))
     settle(path)
     connection.configure(chunk_size=1000, max_threads=1)
+    other_connection.configure(chunk_size=1000)
     connection.create_raw("t", tmp_path, "a int")
     connection.run("SELECT sum(a) FROM t")
     first = connection.rows("BEGIN; DECLARE c CURSOR FOR TABLE t; FETCH c")
-    # A scan under other settings drops the cache's entry.
-    other_connection.configure(chunk_size=2000)
-    other_connection.run("SELECT count(*) FROM t")
-    if replaced:
-        write(tmp_path / ".next", "1\n" * 5000).rename(path)
-        assert connection.outcome("FETCH ALL c") == "40001"
-    else:
-        assert first + connection.rows("FETCH ALL c") == rows
+    write(tmp_path / ".next", "1\n" * 5000).rename(path)
+    assert other_connection.value("SELECT sum(a) FROM t") == 5000
+    assert first + connection.rows("FETCH ALL c") == rows
 
 
 def test_each_file_has_its_own_learning(connection, split_ledger, tmp_path):

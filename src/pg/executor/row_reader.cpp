@@ -126,14 +126,9 @@ std::unique_ptr<TableScan> RowReader::scan_synopsis(const Pass& pass, ScanSettin
 }
 
 std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
-  const TableFiles::Shortcut from_cache = [this, settings, shared_cache = cache(),
-                                           columns = request_.needed_columns(definition_.table)](
-                                              const std::string& path, const FileVersion& version) {
-    return open_if_cached(definition_.table, path, version, columns, settings, shared_cache);
-  };
-  const auto open = [this, settings, from_cache](size_t number) -> std::shared_ptr<const File> {
+  const auto open = [this, settings](size_t number) -> std::shared_ptr<const File> {
     if (wants_file_ && !wants_file_(files_->paths()[number])) return nullptr;
-    std::shared_ptr<const File> file = files_->open(number, from_cache);
+    std::shared_ptr<const File> file = files_->open(number);
     if (file) restore_native(definition_, file->path(), file->version(), settings);
     return file;
   };

@@ -129,9 +129,7 @@ void TableInfo::inspect_source(RelOptInfo* rel) {
     has_many_files = paths.has_value();
     if (paths) {
       size = inspect_many_files(*paths);
-      // A partition may be pruned before its scan starts, and be scanned by a later execution.
-      if (!IS_OTHER_REL(rel))
-        listing_ticket = PlannedListing::keep(table.id.relation, std::move(*paths));
+      listing_ticket = PlannedListing::keep(table.id.relation, std::move(*paths));
     } else if (const auto version =
                    table.is_program ? std::nullopt : table.try_version_of(table.path)) {
       extent = {.files = {{table.path, *version}}, .file_count = 1};

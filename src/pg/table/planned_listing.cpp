@@ -5,6 +5,10 @@
 
 #include "pg/api/owned.h"
 
+extern "C" {
+#include <tcop/pquery.h>
+}
+
 namespace raw_fdw::pg {
 namespace {
 
@@ -22,12 +26,13 @@ struct KeptListing final : Owned {
   Oid relation;
   int ticket;
   PlannedListing listing;
-  SubTransactionId subtransaction = GetCurrentSubTransactionId();
 };
 
 }  // namespace
 
 int PlannedListing::keep(Oid relation, std::vector<std::string> paths) {
+  // A command runs in a portal, and a function that is called without one has an error context.
+  if (ActivePortal != nullptr || error_context_stack != nullptr) return 0;
   static int last_ticket = 0;
   last_ticket = last_ticket % INT_MAX + 1;
   if (const auto earlier = kept_listings.find(relation); earlier != kept_listings.end())
@@ -41,13 +46,9 @@ int PlannedListing::keep(Oid relation, std::vector<std::string> paths) {
 
 PlannedListing PlannedListing::claim(Oid relation, int ticket) {
   const auto found = kept_listings.find(relation);
-  // A parallel worker runs the plans of another process, whose tickets mean nothing here.
-  if (found == kept_listings.end() || found->second->ticket != ticket || IsParallelWorker())
-    return {};
-  KeptListing* kept = found->second;
-  PlannedListing listing;
-  if (kept->subtransaction == GetCurrentSubTransactionId()) listing = std::move(kept->listing);
-  Owned::destroy(kept);
+  if (found == kept_listings.end() || found->second->ticket != ticket) return {};
+  PlannedListing listing = std::move(found->second->listing);
+  Owned::destroy(found->second);
   return listing;
 }
 

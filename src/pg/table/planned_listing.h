@@ -9,17 +9,17 @@
 namespace raw_fdw::pg {
 
 /// The files of a folder or a glob as the planner has listed them, on their way to the plan's first
-/// execution. A listing serves once, and only within the statement and the subtransaction that made
-/// it, so a plan that is cached never runs on old files.
+/// execution. A listing serves once, and only a client's own query that runs straight after it was
+/// planned. So no statement can come between the two and add a file.
 class PlannedListing {
  public:
-  /// Keeps the listing in place of any other of the same table. Returns a ticket for the plan,
-  /// which is never 0.
+  /// Keeps the listing in place of any other of the same table. Returns a ticket for the plan, or 0
+  /// if the query is planned for a function or a command, which may run it later.
   static int keep(Oid relation, std::vector<std::string> paths);
   /// Call when an executor starts. The result is empty unless the ticket's listing is still kept.
   static PlannedListing claim(Oid relation, int ticket);
 
-  /// Gives the paths once, unless another statement has begun.
+  /// Gives the paths once, unless the client has sent another message.
   std::optional<std::vector<std::string>> take_if_current();
 
  private:

@@ -73,18 +73,10 @@ size_t TableFiles::reserve(size_t wanted) {
   return room == needed ? wanted : room - std::min<size_t>(room, kDescriptors);
 }
 
-std::shared_ptr<const File> TableFiles::open(size_t number, const Shortcut& shortcut) {
+std::shared_ptr<const File> TableFiles::open(size_t number) {
   Seen& seen = seen_[number];
-  if (seen.vanished) return nullptr;
-  if (const std::optional<FileVersion> version = table_.try_version_of(paths_[number]);
-      version && seen.version.value_or(*version) == *version) {
-    if (std::shared_ptr<const File> file = shortcut(paths_[number], *version)) {
-      seen.version = version;
-      return file;
-    }
-  }
   try {
-    return open_version(table_, paths_[number], seen.version);
+    return seen.vanished ? nullptr : open_version(table_, paths_[number], seen.version);
   } catch (const Error& error) {
     if (error.sqlstate != sqlstate::kUndefinedFile) throw;
     if (seen.version) throw changed_error(paths_[number]);

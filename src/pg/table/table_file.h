@@ -83,12 +83,8 @@ class TableFiles {
   size_t reserve(size_t wanted);
   void release() noexcept { descriptors_.release(); }
 
-  /// May give a file at a version without opening it; see open_if_cached().
-  using Shortcut =
-      std::function<std::shared_ptr<const File>(const std::string& path, const FileVersion&)>;
-
   /// Null if the file has vanished before any pass came to it.
-  std::shared_ptr<const File> open(size_t number, const Shortcut& shortcut);
+  std::shared_ptr<const File> open(size_t number);
 
  private:
   struct Seen {
