@@ -9,7 +9,8 @@ namespace raw_fdw {
 
 /// Nothing is learnt from an excerpt, so it serves only while the cache cannot.
 FileScan::Input FileScan::choose_input(const Shared& shared,
-                                       std::shared_ptr<const ColumnSource> source) {
+                                       std::shared_ptr<const ColumnSource> source,
+                                       const Cancellation& cancellation) {
   const Table& table = shared.table;
   const ScanRequest& request = shared.request;
   std::vector<ValueTest> tests;
@@ -29,22 +30,24 @@ FileScan::Input FileScan::choose_input(const Shared& shared,
     const auto found = std::ranges::find(tests, column, &ValueTest::column);
     return found != tests.end() ? found->values : nullptr;
   };
-  ColumnSource::Excerpt excerpt =
-      shared.host.run_interruptibly([&] { return source->excerpt(test_of, shared.host); });
+  ColumnSource::Excerpt excerpt = source->excerpt(test_of, cancellation);
   return excerpt.source ? Input{std::move(excerpt.source), excerpt.column}
                         : Input{std::move(source)};
 }
 
 FileScan::FileScan(const Shared& shared, std::shared_ptr<const ColumnSource> source,
-                   uint64_t number)
-    : FileScan(shared, choose_input(shared, std::move(source)), number) {}
+                   uint64_t number, const Cancellation& cancellation)
+    : FileScan(shared, choose_input(shared, std::move(source), cancellation), number,
+               cancellation) {}
 
-FileScan::FileScan(const Shared& shared, Input input, uint64_t number)
+FileScan::FileScan(const Shared& shared, Input input, uint64_t number,
+                   const Cancellation& cancellation)
     : shared_(shared),
       excerpt_column_(input.excerpt_column),
-      cached_file_(excerpt_column_ ? CachedFile()
-                                   : open_cached(shared.cache, shared.table, *input.source,
-                                                 shared.settings, shared.folder_tick, shared.host)),
+      cached_file_(excerpt_column_
+                       ? CachedFile()
+                       : open_cached(shared.cache, shared.table, *input.source, shared.settings,
+                                     shared.folder_tick, cancellation)),
       file_{.table = shared.table,
             .settings = shared.settings,
             .source = std::move(input.source),

@@ -50,8 +50,9 @@ class FileScan {
     std::optional<Tick> folder_tick;
   };
 
-  /// Opens the file's entry in the cache. It may end the process.
-  FileScan(const Shared& shared, std::shared_ptr<const ColumnSource> source, uint64_t number);
+  /// Opens the file's entry in the cache. Any thread may do that.
+  FileScan(const Shared& shared, std::shared_ptr<const ColumnSource> source, uint64_t number,
+           const Cancellation& cancellation);
 
   const ScannedFile& file() const { return file_; }
   ChunkWindow& window() { return window_; }
@@ -94,8 +95,9 @@ class FileScan {
     std::optional<uint32_t> excerpt_column{};
   };
 
-  static Input choose_input(const Shared& shared, std::shared_ptr<const ColumnSource> source);
-  FileScan(const Shared& shared, Input input, uint64_t number);
+  static Input choose_input(const Shared& shared, std::shared_ptr<const ColumnSource> source,
+                            const Cancellation& cancellation);
+  FileScan(const Shared& shared, Input input, uint64_t number, const Cancellation& cancellation);
 
   Stripes plan_stripes(ColumnLoader& loader) const;
   void note_query();

@@ -30,12 +30,12 @@ TableScan::TableScan(const Table& table, FileList files, const ScanRequest& requ
   if (request.sink != nullptr) file_capacity_ = list_.count;  // No LIMIT will end the scan early.
 }
 
-TableScan::TableScan(const Table& table, std::shared_ptr<const ColumnSource> source,
+TableScan::TableScan(const Table& table, const std::shared_ptr<const ColumnSource>& source,
                      const ScanRequest& request, const ScanSettings& settings, Cache cache,
                      Host& host)
     : TableScan(table, request, settings, cache, host, std::nullopt) {
   files_.push_back(std::make_unique<OpenFile>());
-  files_.front()->scan.emplace(shared_, std::move(source), 0);
+  host.run_interruptibly([&] { files_.front()->scan.emplace(shared_, source, 0, host); });
 }
 
 TableScan::TableScan(const Table& table, std::shared_ptr<const File> file,
@@ -47,13 +47,17 @@ TableScan::TableScan(const Table& table, std::shared_ptr<const File> file,
 const Chunk* TableScan::next() {
   if (state_ == State::Finished) return nullptr;
   if (state_ == State::Fresh) start_pass();
-  for (open_files(); !files_.empty(); open_files()) {
+  for (admit_files(); !files_.empty(); admit_files()) {
     OpenFile& file = *files_.front();
     if (const Chunk* chunk = next_of(file)) return chunk;
+    if (!file.scan) {  // It has vanished.
+      close_first_file();
+      continue;
+    }
     const AccessPath& path = file_scan().path();
     if (path.has_batches()) return nullptr;
     file_scan().version_check().check_all(path.reads_whole_file());
-    if (files_.size() == 1 && opened_files_ == list_.count) break;
+    if (files_.size() == 1 && admitted_files_ == list_.count) break;
     end_pass_of(file);
     close_first_file();
   }
@@ -73,29 +77,20 @@ void TableScan::start_pass() {
   state_ = State::Running;
 }
 
-void TableScan::open_files() {
-  if (opened_files_ == list_.count) return;
+void TableScan::admit_files() {
+  if (admitted_files_ == list_.count) return;
   // Each thread's worker may keep a file open that has left the list.
   const size_t allowed = std::min(list_.most_open, FileList::wanted_open_files(settings_.threads));
   const size_t most = std::max<size_t>(allowed - std::min<size_t>(allowed, settings_.threads), 1);
-  while (files_.size() < std::min(file_capacity_, most) && opened_files_ < list_.count) {
+  while (files_.size() < std::min(file_capacity_, most) && admitted_files_ < list_.count) {
     shared_.host.check_interrupts();
-    auto file = std::make_unique<OpenFile>();
-    file->number = opened_files_;
-    try {
-      std::shared_ptr<const File> opened = list_.open(file->number);
-      ++(opened ? counters_.files : counters_.files_skipped);
-      if (opened) {
-        file->scan.emplace(shared_, shared_.table.source_of(std::move(opened), settings_.decoder),
-                           file->number);
-      }
-    } catch (const Error&) {
-      file->error = std::current_exception();  // The rows of earlier files come first.
-      file->stage = OpenFile::Stage::Failed;
-    }
+    const bool is_wanted = !list_.is_wanted || list_.is_wanted(admitted_files_);
+    ++(is_wanted ? counters_.files : counters_.files_skipped);
+    std::unique_ptr<OpenFile> file = is_wanted ? std::make_unique<OpenFile>() : nullptr;
+    if (file) file->number = admitted_files_;
     const PoolLock lock = pool_.lock();
-    ++opened_files_;
-    if (file->scan || file->error) files_.push_back(std::move(file));
+    ++admitted_files_;
+    if (file) files_.push_back(std::move(file));
     pool_.announce_tasks();
   }
 }
@@ -106,9 +101,10 @@ const Chunk* TableScan::next_of(OpenFile& file) {
   const Chunk* chunk = nullptr;
   try {
     chunk = wait_for_chunk(file);
-    while (chunk == nullptr && file_scan().assign_next_chunks()) chunk = wait_for_chunk(file);
+    while (chunk == nullptr && file.scan && file_scan().assign_next_chunks())
+      chunk = wait_for_chunk(file);
   } catch (const Error& error) {
-    if (file.scan) file.scan->version_check().check_before(error);
+    if (error.is_about_content() && file.scan) file.scan->version_check().check_before_error();
     throw;
   }
   if (chunk != nullptr) file_scan().version_check().check_before_rows();
@@ -123,6 +119,7 @@ const Chunk* TableScan::wait_for_chunk(OpenFile& file) {
     PoolLock lock = pool_.lock();
     pool_.raise_helper_error();
     if (file.error) std::rethrow_exception(file.error);
+    if (file.stage == OpenFile::Stage::Vanished) return nullptr;
     if (file.stage == OpenFile::Stage::Started) {
       ChunkWindow& window = file_scan().window();
       has_paused_task_ |= window.take_back();
@@ -181,7 +178,7 @@ void TableScan::close_first_file() {
 bool TableScan::restart() {
   if (is_folder() || !file_scan().prepare_another_pass()) return false;
   OpenFile& file = *files_.front();
-  file.stage = OpenFile::Stage::Opened;
+  file.stage = OpenFile::Stage::Waiting;
   file.task_time = file.wait_time = 0;
   state_ = State::Fresh;
   return true;
@@ -215,7 +212,7 @@ ScanCounters TableScan::counters() const {
   counters.threads = pool_.most_threads();
   const PoolLock lock = pool_.lock();
   // A file that is starting belongs to the thread that starts it.
-  if (files_.empty() || !files_.front()->scan || files_.front()->stage == OpenFile::Stage::Starting)
+  if (files_.empty() || files_.front()->stage == OpenFile::Stage::Starting || !files_.front()->scan)
     return counters;
   return counters += file_scan().counters();
 }

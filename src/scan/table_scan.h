@@ -15,10 +15,14 @@ namespace raw_fdw {
 /// The files of a folder or a glob, for a TableScan.
 struct FileList {
   size_t count = 0;
-  /// Opens a file by its number, or gives null to leave it out. It is called in order, on the
-  /// backend.
+  /// Opens a file by its number, on the backend. Gives null if the file has vanished.
   std::function<std::shared_ptr<const File>(size_t)> open;
-  /// So many of them may be open at once; see wanted_open_files().
+  /// If given, any thread tries this first. It gives null to leave the file to `open`.
+  std::function<std::shared_ptr<const File>(size_t, const Cancellation&)> try_open{};
+  /// If given, the files that this does not pass are left out. It is called in order, on the
+  /// backend.
+  std::function<bool(size_t)> is_wanted{};
+  /// So many files may be open at once; see wanted_open_files().
   size_t most_open = SIZE_MAX;
 
   /// What a scan on so many threads needs to keep them all busy.
@@ -41,7 +45,7 @@ class TableScan final : private TaskSource {
   // `table`, `request` and `host` must outlive the scan. No chunk is read before next().
   TableScan(const Table& table, FileList files, const ScanRequest& request,
             const ScanSettings& settings, Cache cache, Host& host);
-  TableScan(const Table& table, std::shared_ptr<const ColumnSource> source,
+  TableScan(const Table& table, const std::shared_ptr<const ColumnSource>& source,
             const ScanRequest& request, const ScanSettings& settings, Cache cache, Host& host);
   TableScan(const Table& table, std::shared_ptr<const File> file, const ScanRequest& request,
             const ScanSettings& settings, Cache cache, Host& host);
@@ -80,14 +84,17 @@ class TableScan final : private TaskSource {
  private:
   enum class State { Fresh, Running, Finished };
 
-  /// A file between its opening and the end of its pass. The pool's lock guards it.
+  /// A file from its entry into the window of files to the end of its pass. The pool's lock guards
+  /// it.
   struct OpenFile {
-    /// Starting the pass is the file's first task.
-    enum class Stage { Opened, Starting, Started, Failed };
+    /// The file's first task opens it and starts its pass. A thread has the file to itself while it
+    /// is Starting, and the backend while it is Parked.
+    enum class Stage { Waiting, Starting, Parked, Started, Failed, Vanished };
 
-    Stage stage = Stage::Opened;
-    std::optional<FileScan> scan;  ///< Absent if opening has failed.
-    std::exception_ptr error;      ///< Raised when the file's turn comes.
+    Stage stage = Stage::Waiting;
+    std::shared_ptr<const File> opened;  ///< Until `scan` is made.
+    std::optional<FileScan> scan;
+    std::exception_ptr error;  ///< Raised when the file's turn comes.
     size_t number = 0;
     unsigned working_threads = 0;
     Nanos task_time = 0;  ///< That all threads have spent on its tasks.
@@ -100,7 +107,7 @@ class TableScan final : private TaskSource {
   // The backend's part, in table_scan.cpp.
   bool is_folder() const { return shared_.folder_tick.has_value(); }
   void start_pass();
-  void open_files();
+  void admit_files();
   const Chunk* next_of(OpenFile& file);
   const Chunk* wait_for_chunk(OpenFile& file);
   void end_pass_of(OpenFile& file);
@@ -117,6 +124,7 @@ class TableScan final : private TaskSource {
   Nanos run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolLock& lock);
   size_t tasks_at_once() const;
   void advance(OpenFile& file);
+  void park(OpenFile& file);
   void park(ChunkTask& task);
   void consider_helpers();
   /// Needs no lock.
@@ -132,8 +140,8 @@ class TableScan final : private TaskSource {
   FileScan::Shared shared_;
 
   FileList list_;
-  size_t opened_files_ = 0;   ///< Of the list. It changes under the lock.
-  size_t file_capacity_ = 1;  ///< It doubles, so that a query for a few rows opens few files.
+  size_t admitted_files_ = 0;  ///< Of the list, with those left out. It changes under the lock.
+  size_t file_capacity_ = 1;   ///< It doubles, so that a query for a few rows opens few files.
   std::deque<std::unique_ptr<OpenFile>> files_;  ///< It changes under the lock.
   State state_ = State::Fresh;
   // What the files that are closed have left.

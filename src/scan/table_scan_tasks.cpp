@@ -21,7 +21,7 @@ constexpr size_t kMostTasksAtOnce = 6;
 TableScan::OpenFile* TableScan::ready_file() const {
   OpenFile* contended = nullptr;
   for (const std::unique_ptr<OpenFile>& file : files_) {
-    if (file->stage == OpenFile::Stage::Opened) return file.get();
+    if (file->stage == OpenFile::Stage::Waiting) return file.get();
     if (file->stage != OpenFile::Stage::Started) continue;
     const FileScan& scan = file->scan.value();
     if (scan.window().ready_task() == nullptr) continue;
@@ -38,7 +38,7 @@ bool TableScan::is_exhausted(unsigned /*thread*/) const {
     return file->stage == OpenFile::Stage::Started && file->scan.value().path().is_one_set() &&
            file->scan.value().window().has_confirmed_all();
   };
-  return !has_paused_task_ && opened_files_ == list_.count &&
+  return !has_paused_task_ && admitted_files_ == list_.count &&
          std::ranges::all_of(files_, has_confirmed_all);
 }
 
@@ -66,18 +66,30 @@ Nanos TableScan::start_file(OpenFile& file, const PoolThread& thread, PoolLock& 
   OpenFile::Stage stage = OpenFile::Stage::Started;
   std::exception_ptr error;
   try {
-    file.scan.value().start_pass(worker_of(thread).loader(), thread.cancellation);
+    if (!file.scan && !file.opened && list_.try_open)
+      file.opened = list_.try_open(file.number, thread.cancellation);
+    if (file.opened) {
+      file.scan.emplace(shared_, shared_.table.source_of(file.opened, settings_.decoder),
+                        file.number, thread.cancellation);
+      file.opened.reset();
+    }
+    if (file.scan) {
+      file.scan->start_pass(worker_of(thread).loader(), thread.cancellation);
+    } else {
+      stage = OpenFile::Stage::Parked;
+    }
   } catch (const Cancelled&) {
-    stage = OpenFile::Stage::Opened;
+    stage = OpenFile::Stage::Waiting;
   } catch (...) {
     stage = OpenFile::Stage::Failed;
-    error = std::current_exception();
+    error = std::current_exception();  // The rows of earlier files come first.
   }
   const Nanos time = watch.elapsed();
   TaskPool::relock(lock);
   file.stage = stage;
   file.error = std::move(error);
   if (stage == OpenFile::Stage::Started) file.scan.value().note_threads(threads_);
+  if (stage == OpenFile::Stage::Parked) park(file);
   return time;
 }
 
@@ -142,6 +154,25 @@ void TableScan::advance(OpenFile& file) {
   while (ChunkTask* task = window.task_for_backend(is_first)) park(*task);
 }
 
+void TableScan::park(OpenFile& file) {
+  pool_.ask_backend(*this, [this, &file](PoolLock& lock) {
+    lock.unlock();
+    std::exception_ptr error;
+    try {
+      file.opened = list_.open(file.number);
+    } catch (const Error&) {
+      error = std::current_exception();
+    }
+    TaskPool::relock(lock);
+    using enum OpenFile::Stage;
+    file.stage = error ? Failed : file.opened ? Waiting : Vanished;
+    file.error = std::move(error);
+    if (file.stage != Vanished) return;
+    --counters_.files;
+    ++counters_.files_skipped;
+  });
+}
+
 void TableScan::park(ChunkTask& task) {
   const bool needs_native = task.state.stage == ChunkTask::Stage::NeedsNative;
   pool_.ask_backend(*this, [this, &task, needs_native](PoolLock& lock) {
@@ -179,7 +210,7 @@ void TableScan::consider_helpers() {
   if (backend_tasks_ > 4 * kColdTasks) task_time = std::max<Nanos>(task_time, recent_task_time_);
   // Each further file has at least its start and one chunk.
   const uint64_t tasks_left =
-      window.tasks_left() + 2 * (files_.size() - 1 + list_.count - opened_files_);
+      window.tasks_left() + 2 * (files_.size() - 1 + list_.count - admitted_files_);
   if (task_time < kWorthSharing || static_cast<double>(tasks_left) * task_time < kWorthAThread)
     return;
   helpers_asked_ = true;

@@ -39,7 +39,8 @@ ReusableChunks find_reusable(PreviousChunks previous, const Table& table,
 }  // namespace
 
 CachedFile open_cached(Cache cache, const Table& table, const ColumnSource& source,
-                       const ScanSettings& settings, std::optional<Tick> tick, Host& host) {
+                       const ScanSettings& settings, std::optional<Tick> tick,
+                       const Cancellation& cancellation) {
   if (!settings.use_cache) return {};
   const FileKey key = file_key(table, source.file().path(), source.file().version(), settings);
   if (settings.background) {
@@ -48,10 +49,8 @@ CachedFile open_cached(Cache cache, const Table& table, const ColumnSource& sour
   } else if (std::optional<CachedFile> known = cache.open_unchanged(key, tick)) {
     return std::move(*known);
   }
-  const ReusableChunks reusable = host.run_interruptibly([&] {
-    return find_reusable(cache.previous_chunks(key).value_or(PreviousChunks()), table, source,
-                         settings, host);
-  });
+  const ReusableChunks reusable = find_reusable(
+      cache.previous_chunks(key).value_or(PreviousChunks()), table, source, settings, cancellation);
   return settings.background ? cache.open_in_background(key, &reusable)
                              : cache.open(key, tick, &reusable);
 }

@@ -8,14 +8,13 @@
 #include <optional>
 
 #include "cache/cache.h"
-#include "scan/host.h"
 #include "scan/table.h"
 
 namespace raw_fdw {
 
-/// Opens the cache's entry for a scan of `source`. For `tick`, see Cache::open. It may end the
-/// process.
+/// Opens the cache's entry for a scan of `source`. For `tick`, see Cache::open.
 CachedFile open_cached(Cache cache, const Table& table, const ColumnSource& source,
-                       const ScanSettings& settings, std::optional<Tick> tick, Host& host);
+                       const ScanSettings& settings, std::optional<Tick> tick,
+                       const Cancellation& cancellation);
 
 }  // namespace raw_fdw

@@ -14,8 +14,8 @@ void VersionCheck::check_before_rows() {
   if (!saw_growth_ && file_.file().has_grown()) saw_growth_ = verify_doubtful_chunks();
 }
 
-void VersionCheck::check_before(const Error& error) {
-  if (file_.file().has_grown() && error.is_about_content()) verify_doubtful_chunks();
+void VersionCheck::check_before_error() {
+  if (file_.file().has_grown()) verify_doubtful_chunks();
 }
 
 void VersionCheck::check_all(bool read_all) {

@@ -37,7 +37,8 @@ class VersionCheck {
 
   /// A rewrite that looked like an append must show before its rows or its errors do.
   void check_before_rows();
-  void check_before(const Error& error);
+  /// Only for an error about the file's content.
+  void check_before_error();
   /// After the last chunk. `read_all` says that the pass read the whole file in order.
   void check_all(bool read_all);
   /// After the last chunk or before it, once no task of the pass runs.

@@ -127,10 +127,18 @@ std::unique_ptr<TableScan> RowReader::scan_synopsis(const Pass& pass, ScanSettin
 
 std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
   const auto open = [this, settings](size_t number) -> std::shared_ptr<const File> {
-    if (wants_file_ && !wants_file_(files_->paths()[number])) return nullptr;
     std::shared_ptr<const File> file = files_->open(number);
     if (file) restore_native(definition_, file->path(), file->version(), settings);
     return file;
+  };
+  const auto try_open = [this, settings, restores = uses_native_tables(definition_, settings),
+                         shared_cache = cache()](size_t number, const Cancellation& cancellation) {
+    const FileKey key = file_key(definition_.table, files_->paths()[number], {}, settings);
+    return restores && !shared_cache.is_restored(key) ? nullptr
+                                                      : files_->try_open(number, cancellation);
+  };
+  const auto is_wanted = [this](size_t number) {
+    return !wants_file_ || wants_file_(files_->paths()[number]);
   };
   // The plan is parallel only if the path was that of a single file then.
   const bool is_ours = !request_.claim_range || request_.claim_range();
@@ -138,6 +146,8 @@ std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
   request_.order.reset();
   const FileList list{.count = is_ours ? files_->paths().size() : 0,
                       .open = open,
+                      .try_open = try_open,
+                      .is_wanted = is_wanted,
                       .most_open = files_->reserve(FileList::wanted_open_files(settings.threads))};
   return std::make_unique<TableScan>(definition_.table, list, request_, settings, cache(), host_);
 }

@@ -115,7 +115,7 @@ StoreResult store_synopsis(StoreJobState& state, NativeStore& store, int64_t& ro
 /// Without a path, the key is that of the table's synopsis.
 void restore_items(const Definition& definition, const FileKey& key,
                    const std::optional<std::string>& path, const ScanSettings& settings) {
-  if (!settings.use_cache || !definition.loadable || native_size() == 0) return;
+  if (!uses_native_tables(definition, settings)) return;
   const std::optional<Cache> shared = existing_cache();
   if (shared && shared->is_restored(key)) return;
   NativeStore* store = native_tables();
@@ -237,6 +237,10 @@ void restore_native(const Definition& definition, const std::string& path,
 void restore_native(const Definition& definition, const FileKey& key,
                     const ScanSettings& settings) {
   restore_items(definition, key, std::nullopt, settings);
+}
+
+bool uses_native_tables(const Definition& definition, const ScanSettings& settings) {
+  return settings.use_cache && definition.loadable && native_size() != 0;
 }
 
 }  // namespace raw_fdw::pg

@@ -60,4 +60,7 @@ void restore_native(const Definition& definition, const std::string& path,
 /// Tells the cache what the native tables hold of the table's synopsis, whose key is `key`.
 void restore_native(const Definition& definition, const FileKey& key, const ScanSettings& settings);
 
+/// Otherwise restore_native() does nothing. Nor does it for a file of which Cache::is_restored().
+bool uses_native_tables(const Definition& definition, const ScanSettings& settings);
+
 }  // namespace raw_fdw::pg

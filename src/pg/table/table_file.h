@@ -85,6 +85,9 @@ class TableFiles {
 
   /// Null if the file has vanished before any pass came to it.
   std::shared_ptr<const File> open(size_t number);
+  /// The same on any thread, for a file that no other is opening. It gives null wherever open()
+  /// would need PostgreSQL, warn or raise.
+  std::shared_ptr<const File> try_open(size_t number, const Cancellation& cancellation);
 
  private:
   struct Seen {
@@ -95,6 +98,7 @@ class TableFiles {
   const Table& table_;
   std::vector<std::string> paths_;
   std::vector<Seen> seen_;
+  std::string allowed_folders_;  ///< Those that hold for the backend.
   DescriptorRoom descriptors_;
 };
 

@@ -28,8 +28,12 @@ class ManyFiles {
     const auto open = [this](size_t number) {
       return std::make_shared<MemoryFile>(files[number], std::to_string(number));
     };
-    TableScan pass(table.table, FileList{files.size(), open}, table.all_columns, table.settings,
-                   table.region.cache(), host);
+    // Every third file is left to the backend.
+    const auto try_open = [&open](size_t number, const Cancellation& /*cancellation*/) {
+      return number % 3 != 0 ? open(number) : nullptr;
+    };
+    TableScan pass(table.table, FileList{files.size(), open, try_open}, table.all_columns,
+                   table.settings, table.region.cache(), host);
     size_t seen = 0;
     error = error_of([&] {
       while (const Chunk* chunk = pass.next()) {
