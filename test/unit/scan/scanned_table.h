@@ -55,14 +55,16 @@ class ScannedTable {
     Outcome outcome;
     std::unique_ptr<const File> file = std::make_unique<MemoryFile>(version);
     if (table.packing.follows_mark) file = unpack(std::move(file), table.packing);
-    TableScan pass(table, std::move(file), request, settings, region.cache(), host);
+    std::optional<TableScan> pass;
     outcome.error = error_of([&] {
-      while (const Chunk* chunk = pass.next()) {
+      pass.emplace(table, std::shared_ptr(std::move(file)), request, settings, region.cache(),
+                   host);
+      while (const Chunk* chunk = pass->next()) {
         collect(*chunk, request, outcome);
-        if (on_chunk && !on_chunk(pass, *chunk)) break;
+        if (on_chunk && !on_chunk(*pass, *chunk)) break;
       }
     });
-    outcome.counters = pass.counters();
+    if (pass) outcome.counters = pass->counters();
     return outcome;
   }
 
