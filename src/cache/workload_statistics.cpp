@@ -129,9 +129,8 @@ void WorkloadStatistics::note_costs(const DecodingCosts& costs) const {
       2 * uint64_t{costs.rows} * file_.directory->chunks_with_rows >= file_.directory->rows;
   const auto note = [typical](float& mean, double sample) {
     constexpr double kOutlier = 3;  // A thread that has lost its core can measure any time.
-    if (!typical && mean >= 0) return;
-    if (mean > kOutlier * sample) mean = -1;  // Then the earlier times were such ones.
-    mean = blend(mean, mean > 0 ? std::min(sample, kOutlier * mean) : sample);
+    if (typical || mean < 0)
+      mean = blend(mean, mean > 0 ? std::min(sample, kOutlier * mean) : sample);
   };
   if (costs.bytes != 0) {
     note(entry.costs.read_nanos, costs.read / static_cast<double>(costs.bytes));

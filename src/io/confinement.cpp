@@ -149,6 +149,8 @@ std::string confinement() {
   return list_of_thread != nullptr ? *list_of_thread : allowed_list;
 }
 
+bool has_own_confinement() { return list_of_thread != nullptr; }
+
 ConfinedTo::ConfinedTo(std::string list)
     : list_(std::move(list)), outer_(std::exchange(list_of_thread, &list_)) {}
 

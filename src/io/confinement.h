@@ -22,6 +22,8 @@ void confine_to(const char* list) noexcept;
 
 /// The list of allowed folders that applies to the calling thread.
 std::string confinement();
+/// Whether a ConfinedTo holds for the calling thread. Other threads must then not open its files.
+bool has_own_confinement();
 
 /// Makes another list of allowed folders apply to the calling thread while this object lives.
 class ConfinedTo {

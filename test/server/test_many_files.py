@@ -112,6 +112,13 @@ def test_a_plan_that_runs_later_lists_its_folder_again(connection, small_files):
                                 {add.format('declared')}; FETCH c""") == 35
 
 
+def test_a_scan_follows_the_allowed_directories_from_file_to_file(connection, small_files):
+    connection.configure(max_threads=1)
+    connection.run("BEGIN; DECLARE c CURSOR FOR SELECT a FROM t; FETCH c")
+    connection.run("SET LOCAL raw_fdw.allowed_directories = 'none'")
+    assert connection.outcome("FETCH ALL c") == "42501"
+
+
 def test_a_cached_file_may_be_replaced_while_it_is_scanned(connection, other_connection, tmp_path):
     rows = [(n,) for n in range(1000, 3000)]
     path = write(tmp_path / "only.csv", "".join(f"{n}\n" for n, in rows))

@@ -251,7 +251,8 @@ class TestPlan:
 
     @pytest.mark.parametrize("threads", [1, 2])
     def test_it_covers_a_query_and_adds_a_frequent_column(self, client, twins, threads):
-        client.configure(max_threads=threads)
+        # Over many chunks, a thread that loses its core cannot distort the measured times.
+        client.configure(max_threads=threads, chunk_size="512kB")
         for columns in self.WORKLOAD:
             self.ask(twins, columns, 1 + (columns == "12"))
         # Measured times of parsing decide among the frequent ones.

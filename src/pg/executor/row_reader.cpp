@@ -1,5 +1,6 @@
 #include "pg/executor/row_reader.h"
 
+#include "io/confinement.h"
 #include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/server/work_requests.h"
@@ -99,6 +100,7 @@ void RowReader::start_scan(const Pass& pass) {
   }
   list_files();
   if (files_) {
+    if (has_own_confinement()) settings.threads = 1;
     scan_ = scan_files(settings);
   } else {
     request_.prefix = &prefix_;

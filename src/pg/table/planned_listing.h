@@ -10,7 +10,7 @@ namespace raw_fdw::pg {
 
 /// The files of a folder or a glob as the planner has listed them, on their way to the plan's first
 /// execution. A listing serves once, and only a client's own query that runs straight after it was
-/// planned. So no statement can come between the two and add a file.
+/// planned. So the query sees the files that were there when it began.
 class PlannedListing {
  public:
   /// Keeps the listing in place of any other of the same table. Returns a ticket for the plan, or 0

@@ -1,6 +1,5 @@
 #include "pg/table/table_file.h"
 
-#include "io/confinement.h"
 #include "io/stream/bgzf.h"
 #include "pg/api/guard.h"
 #include "pg/table/file_warnings.h"
@@ -67,10 +66,7 @@ ScanSettings FileWork::scan_settings() const {
 }
 
 TableFiles::TableFiles(const Table& table, std::vector<std::string> paths)
-    : table_(table),
-      paths_(std::move(paths)),
-      seen_(paths_.size()),
-      allowed_folders_(confinement()) {}
+    : table_(table), paths_(std::move(paths)), seen_(paths_.size()) {}
 
 size_t TableFiles::reserve(size_t wanted) {
   const size_t needed = std::min(paths_.size(), wanted) + kDescriptors;
@@ -95,7 +91,6 @@ std::shared_ptr<const File> TableFiles::try_open(size_t number, const Cancellati
   // An encoding that a file declares is looked up in PostgreSQL.
   if (seen.vanished || table_.packing.find_map != nullptr) return nullptr;
   try {
-    const ConfinedTo confined(allowed_folders_);
     std::shared_ptr<const File> file = table_.open(paths_[number], seen.version, &cancellation);
     if (seen.version ? *seen.version != file->version() : lacks_bgzf_end(*file)) return nullptr;
     seen.version = file->version();

@@ -98,7 +98,6 @@ class TableFiles {
   const Table& table_;
   std::vector<std::string> paths_;
   std::vector<Seen> seen_;
-  std::string allowed_folders_;  ///< Those that hold for the backend.
   DescriptorRoom descriptors_;
 };
 
