@@ -13,6 +13,7 @@ import estimate
 import explore
 import files
 import formats
+import groups
 import index
 import report
 import scale
@@ -43,6 +44,7 @@ def row_by_row(name: str, cells: Callable[[str, Options], dict[str, str]]) -> Ru
 BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "cold": (cold.ROWS, row_by_row("cold", cold.run)),
     "warm": (warm.ROWS, row_by_row("warm", warm.run)),
+    "groups": (groups.ROWS, groups.run),
     "files": (files.ROWS, row_by_row("files", files.run)),
     "tpch": (tpch.ROWS, tpch.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),

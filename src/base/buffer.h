@@ -73,6 +73,13 @@ class Buffer {
     return end() - count;
   }
 
+  /// Adds copies of `value` until there are at least `count` elements.
+  void grow_to(size_t count, T value = {}) {
+    if (count <= size_) return;
+    const size_t added = count - size_;
+    std::fill_n(extend(added), added, value);
+  }
+
   void push_back(T value) { *extend(1) = value; }
 
   void append(const T* values, size_t count) {

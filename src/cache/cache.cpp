@@ -102,4 +102,6 @@ CostRates& Cache::rates() const { return store_->rates(); }
 
 CoreBudget& Cache::cores() const { return store_->cores(); }
 
+MemoryBudget& Cache::operator_memory() const { return store_->operator_memory(); }
+
 }  // namespace raw_fdw

@@ -9,6 +9,7 @@
 #include <span>
 #include <vector>
 
+#include "base/memory_budget.h"
 #include "base/threads.h"
 #include "cache/cached_file.h"
 #include "cache/directory.h"
@@ -30,7 +31,8 @@ class SparseFile;
 /// A handle to the cache in a region that processes share. Thread-safe, and cheap to copy. The
 /// region must outlive all handles and pins.
 ///
-/// All methods but next_tick(), tick(), cores() and rates() take the server-wide mutex.
+/// All methods but next_tick(), tick(), cores(), operator_memory() and rates() take the server-wide
+/// mutex.
 class Cache {
  public:
   static constexpr size_t kMinBytes = 16 << 10;
@@ -92,6 +94,7 @@ class Cache {
   Tick tick() const;
 
   CoreBudget& cores() const;
+  MemoryBudget& operator_memory() const;
   CostRates& rates() const;
 
  private:

@@ -40,6 +40,7 @@
 #include <span>
 #include <utility>
 
+#include "base/memory_budget.h"
 #include "base/shared_locks.h"
 #include "base/threads.h"
 #include "cache/admission.h"
@@ -95,6 +96,7 @@ class Store {
   Tick next_tick() { return tick_.fetch_add(1, std::memory_order_relaxed) + 1; }
   Tick tick() const { return tick_.load(std::memory_order_relaxed); }
   CoreBudget& cores() { return cores_; }
+  MemoryBudget& operator_memory() { return operator_memory_; }
   CostRates& rates() { return rates_; }
 
   /// Null for an empty pin.
@@ -246,6 +248,7 @@ class Store {
   std::atomic<Tick> tick_ = kNever;
   CostRates rates_;
   CoreBudget cores_;
+  MemoryBudget operator_memory_;
 
   SharedMemoryMutex mutex_;
   Pointer<Arena> arena_;

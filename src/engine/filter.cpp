@@ -68,8 +68,9 @@ void Filter::collect_columns(std::vector<uint32_t>& columns) const {
   if (const auto* junction = std::get_if<Junction>(&test_)) {
     for (const Filter& term : junction->terms) term.collect_columns(columns);
   } else if (const auto* expression = std::get_if<Expression>(&test_)) {
-    const std::vector<uint32_t> read = expression->program->columns({&expression->result, 1});
-    columns.insert(columns.end(), read.begin(), read.end());
+    for (const InputColumn& input : expression->program->inputs({&expression->result, 1})) {
+      columns.push_back(input.number);
+    }
   } else if (!is_undecided()) {
     columns.push_back(column_);
   }

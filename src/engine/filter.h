@@ -11,6 +11,7 @@
 
 #include "base/buffer.h"
 #include "column/segment.h"
+#include "engine/chunk_vectors.h"
 #include "engine/columns.h"
 #include "engine/expression/evaluator.h"
 #include "engine/match.h"
@@ -156,6 +157,15 @@ class FilterEvaluator {
     Buffer<uint64_t> unsettled;
   };
 
+  struct ExpressionState {
+    ExpressionState(const Filter::Expression& expression, Simd simd)
+        : vectors(expression.program->inputs({&expression.result, 1}), simd),
+          evaluator(*expression.program, {&expression.result, 1}, simd) {}
+
+    ChunkVectors vectors;
+    Evaluator evaluator;
+  };
+
   /// Evaluates `filter` for `count` rows, and lists in `out` those that pass or are undecided.
   /// Leaves a bit per undecided row in undecided_, which is empty if there are none.
   void run(const Filter& filter, size_t count, Buffer<RowIndex>& out);
@@ -183,7 +193,7 @@ class FilterEvaluator {
   Buffer<RowIndex> wanted_rows_;
   Buffer<RowIndex> positions_;
   Buffer<RowIndex> scratch_;
-  std::map<std::shared_ptr<const Program>, Evaluator> evaluators_;
+  std::map<std::shared_ptr<const Program>, ExpressionState> evaluators_;
 };
 
 }  // namespace raw_fdw

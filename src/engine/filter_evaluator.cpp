@@ -129,11 +129,9 @@ void FilterEvaluator::evaluate_junction(const Filter::Junction& junction, size_t
 void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
                                           const uint64_t* wanted, uint64_t* sure,
                                           uint64_t* possible) {
-  Evaluator& evaluator = evaluators_
-                             .try_emplace(expression.program, *expression.program,
-                                          std::span(&expression.result, 1), simd_, cancellation_)
-                             .first->second;
-  evaluator.start_chunk(columns_);
+  auto& [vectors, evaluator] =
+      evaluators_.try_emplace(expression.program, expression, simd_).first->second;
+  vectors.start_chunk(columns_);
   wanted_rows_.reserve(words_ * 64);
   const size_t count = list_set_bits(wanted, words_, wanted_rows_.data(), simd_);
   std::fill_n(sure, words_, 0);
@@ -144,7 +142,8 @@ void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
                                          std::min(kBatchRows, count - done));
     scratch_.resize(input_rows_.empty() ? 0 : rows.size());
     for (size_t i = 0; i < scratch_.size(); ++i) scratch_[i] = input_rows_[rows[i]];
-    evaluator.run(input_rows_.empty() ? rows : scratch_);
+    cancellation_.check();
+    evaluator.run(vectors.load(input_rows_.empty() ? rows : scratch_), cancellation_);
     const Vector& result = evaluator[expression.result];
     const int64_t* keys = result.keys.data();
     const int64_t flip = expression.value ? 0 : 1;

@@ -43,6 +43,12 @@ struct ValueType {
   }
 };
 
+/// A column that expressions read.
+struct InputColumn {
+  uint32_t number;
+  TypeKind kind;
+};
+
 /// An operation on two rows gives the greater of their states.
 enum class RowState : uint8_t {
   Value,
@@ -50,7 +56,7 @@ enum class RowState : uint8_t {
   /// Only PostgreSQL can tell the value, or raise the error: the input was deferred, or a result
   /// overflowed. It does no harm unless the row's answer comes to depend on it.
   Undecided,
-  /// A numeric that is held as a BigDecimal. Expressions never see one.
+  /// A numeric that is held as a BigDecimal. To an expression, such an input is undecided.
   Big,
 };
 
@@ -71,8 +77,8 @@ struct Vector {
 
   /// Views of bytes that lie elsewhere, and need not be followed by padding.
   Buffer<std::string_view> strings;
-  /// Unless 0, the keys are codes of `dictionary`, and this number identifies the dictionary within
-  /// one Evaluator.
+  /// Unless 0, the keys are codes of `dictionary`, and no other dictionary of the process has
+  /// this number.
   uint64_t dictionary_id = 0;
   StringList dictionary{};
 
@@ -90,7 +96,14 @@ struct Vector {
     dictionary_id = 0;
   }
 
+  /// Makes this a copy of `other`, whose strings it shares.
+  void assign(const Vector& other);
+
   RowState state(size_t row) const { return states.empty() ? RowState::Value : states[row]; }
+
+  bool has_undecided() const {
+    return std::count(states.begin(), states.end(), RowState::Undecided) != 0;
+  }
 
   bool is_true(size_t row) const { return state(row) == RowState::Value && keys[row] != 0; }
 
@@ -125,8 +138,16 @@ struct Vector {
   double real(size_t row) const { return std::bit_cast<double>(keys[row]); }
   void set_real(size_t row, double value) { keys[row] = std::bit_cast<int64_t>(value); }
 
+  bool has_strings() const { return dictionary_id != 0 || !strings.empty(); }
+
   std::string_view string(size_t row) const {
     return dictionary_id != 0 ? dictionary[keys[row]] : strings[row];
+  }
+
+  /// The numeric of a row that is a Value, at the scale that it displays.
+  Decimal displayed(size_t row) const {
+    const int32_t display = display_scale(row);
+    return {display == scale ? keys[row] : keys[row] / kPowersOfTen[scale - display], display};
   }
 
   /// The numeric of a row that is a Value or Big.
@@ -145,12 +166,5 @@ inline int64_t float_rank(double value) {
   return std::isnan(value) ? float_key(std::bit_cast<double>(uint64_t{0x7FF8} << 48))
                            : float_key(value + 0.0);
 }
-
-/// Serializes the vector's rows to the end of `out`.
-void write_vector(const Vector& vector, Buffer<char>& out);
-
-/// Reads a vector that write_vector() wrote, and removes its bytes from the front of `in`. The
-/// vector's strings point into those bytes.
-void read_vector(std::string_view& in, Vector& vector);
 
 }  // namespace raw_fdw

@@ -1,4 +1,4 @@
-// Plain loops, which the compiler vectorizes for each instruction set.
+// Mostly plain loops, which the compiler vectorizes for each instruction set.
 
 #include "engine/vector_kernels.h"
 
@@ -19,7 +19,22 @@ void widen_typed(const std::byte* bytes, uint64_t base, size_t count, int64_t* H
   for (size_t i = 0; i < count; ++i) out[i] = static_cast<int64_t>(base + codes[i]);
 }
 
+template <typename Code>
+void narrow_typed(const int64_t* keys, uint64_t base, size_t count, std::byte* HWY_RESTRICT bytes) {
+  auto* codes = reinterpret_cast<Code*>(bytes);
+  for (size_t i = 0; i < count; ++i) codes[i] = static_cast<Code>(keys[i] - base);
+}
+
 }  // namespace
+
+void narrow_kernel(const int64_t* keys, int64_t base, uint8_t width, size_t count, std::byte* out) {
+  switch (width) {
+    case 1: return narrow_typed<uint8_t>(keys, base, count, out);
+    case 2: return narrow_typed<uint16_t>(keys, base, count, out);
+    case 4: return narrow_typed<uint32_t>(keys, base, count, out);
+    default: return narrow_typed<uint64_t>(keys, base, count, out);
+  }
+}
 
 void widen_kernel(const std::byte* codes, uint8_t width, int64_t base, size_t count, int64_t* out) {
   switch (width) {
@@ -63,6 +78,34 @@ KeySummary summary_kernel(const int64_t* keys, size_t count) {
   return {min, max, static_cast<int64_t>(sum)};
 }
 
+bool float_sum_kernel(const int64_t* bits, size_t count, double limit, double* HWY_RESTRICT out) {
+  namespace hn = hwy::HWY_NAMESPACE;
+  const hn::CappedTag<double, kFloatLanes> tag;
+  const hn::RebindToSigned<decltype(tag)> bits_tag;
+  // This is add_with_error() for each lane.
+  const auto add = [](auto& sum, auto term) HWY_ATTR {
+    const auto before = sum;
+    sum = hn::Add(sum, term);
+    const auto added = hn::Sub(sum, before);
+    return hn::Add(hn::Sub(before, hn::Sub(sum, added)), hn::Sub(term, added));
+  };
+  auto high = hn::Set(tag, -0.0);
+  auto middle = hn::Zero(tag);
+  auto low = hn::Zero(tag);
+  auto is_exact = hn::Eq(low, low);
+  for (size_t i = 0; i < count; i += hn::Lanes(tag)) {
+    const auto term = hn::BitCast(tag, hn::LoadU(bits_tag, bits + i));
+    const auto rest = add(low, add(middle, add(high, term)));
+    is_exact = hn::And(
+        is_exact, hn::And(hn::Eq(rest, hn::Zero(tag)), hn::Lt(hn::Abs(term), hn::Set(tag, limit))));
+  }
+  std::fill_n(out, kFloatLanes * kFloatSumParts, -0.0);
+  hn::StoreU(high, tag, out);
+  hn::StoreU(middle, tag, out + kFloatLanes);
+  hn::StoreU(low, tag, out + 2 * kFloatLanes);
+  return hn::AllTrue(tag, is_exact);
+}
+
 }  // namespace raw_fdw::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -70,14 +113,21 @@ HWY_AFTER_NAMESPACE();
 namespace raw_fdw {
 
 HWY_EXPORT(widen_kernel);
+HWY_EXPORT(narrow_kernel);
 HWY_EXPORT(add_kernel);
 HWY_EXPORT(multiply_kernel);
 HWY_EXPORT(offsets_kernel);
 HWY_EXPORT(summary_kernel);
+HWY_EXPORT(float_sum_kernel);
 
 void widen_codes(const std::byte* codes, uint8_t width, int64_t base, std::span<int64_t> out,
                  Simd simd) {
   RAW_FDW_KERNEL(widen_kernel, simd)(codes, width, base, out.size(), out.data());
+}
+
+void narrow_keys(std::span<const int64_t> keys, int64_t base, uint8_t width, std::byte* codes,
+                 Simd simd) {
+  RAW_FDW_KERNEL(narrow_kernel, simd)(keys.data(), base, width, keys.size(), codes);
 }
 
 void add_keys(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_factor,
@@ -96,6 +146,10 @@ void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span
 
 KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd) {
   return RAW_FDW_KERNEL(summary_kernel, simd)(keys.data(), keys.size());
+}
+
+bool sum_floats(std::span<const int64_t> bits, double limit, FloatLaneSums& sums, Simd simd) {
+  return RAW_FDW_KERNEL(float_sum_kernel, simd)(bits.data(), bits.size(), limit, sums.data());
 }
 
 }  // namespace raw_fdw

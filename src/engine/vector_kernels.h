@@ -3,6 +3,7 @@
 // The loops over 64-bit keys that are worth compiling for each instruction set. The caller has made
 // sure that nothing overflows.
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -13,6 +14,10 @@ namespace raw_fdw {
 
 /// out[i] = base + codes[i]
 void widen_codes(const std::byte* codes, uint8_t width, int64_t base, std::span<int64_t> out,
+                 Simd simd);
+
+/// codes[i] = keys[i] - base
+void narrow_keys(std::span<const int64_t> keys, int64_t base, uint8_t width, std::byte* codes,
                  Simd simd);
 
 /// out[i] = a[i] * a_factor + b[i] * b_factor
@@ -33,5 +38,15 @@ struct KeySummary {
 };
 
 KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd);
+
+inline constexpr size_t kFloatLanes = 8;
+inline constexpr size_t kFloatSumParts = 3;
+/// The first parts of all lanes, then their second parts, and so on; see float_expansion.h.
+using FloatLaneSums = std::array<double, kFloatLanes * kFloatSumParts>;
+
+/// Sums doubles, given by their bits, whose number is a multiple of kFloatLanes. The elements of
+/// `sums` then add up to their exact sum. Returns false if that needs more parts, or if a term is a
+/// NaN or has a magnitude of `limit` or more.
+bool sum_floats(std::span<const int64_t> bits, double limit, FloatLaneSums& sums, Simd simd);
 
 }  // namespace raw_fdw

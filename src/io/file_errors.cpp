@@ -15,6 +15,8 @@ const char* sqlstate_for(int error) {
     case EACCES:
     case EPERM: return sqlstate::kInsufficientPrivilege;
     case ENOTDIR: return sqlstate::kWrongObjectType;
+    case ENOSPC:
+    case EDQUOT: return sqlstate::kDiskFull;
     case EMFILE:
     case ENFILE:
     case ENOMEM: return sqlstate::kInsufficientResources;

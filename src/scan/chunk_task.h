@@ -2,12 +2,13 @@
 
 #include <cstdint>
 #include <exception>
+#include <memory>
 #include <optional>
 #include <vector>
 
 #include "base/buffer.h"
 #include "cache/cache.h"
-#include "engine/chunk.h"
+#include "engine/pipeline/chunk_lane.h"
 #include "scan/observation.h"
 #include "scan/scanned_file.h"
 
@@ -50,7 +51,8 @@ struct ChunkTask {
     Evaluating,      ///< Its columns are being found, and its rows filtered.
     NeedsNative,     ///< It needs native segments, which only the backend can read.
     NeedsScreening,  ///< It may have bad rows, which only the backend can tell, in file order.
-    Parked,          ///< It is in the backend's queue for one of these two reasons.
+    HasRequest,      ///< An operator of the pipeline has asked for the backend.
+    Parked,          ///< It is in the backend's queue for one of these three reasons.
     Ready,
   };
 
@@ -71,7 +73,7 @@ struct ChunkTask {
     ChunkMarks marks{};  ///< Known only of a new or an expected chunk.
     bool trusted = false;
     /// Whether few rows are expected to need these, so that they are not read with the filter's.
-    bool defers_sink_columns = false;
+    bool defers_pipeline_columns = false;
     bool defers_outputs = false;
     bool wants_map = false;  ///< Whether to make a positional map even if it cannot be kept.
     /// Present if an index has ruled out all other rows.
@@ -82,15 +84,16 @@ struct ChunkTask {
     uint64_t native_bytes = 0;
     bool ends_file = false;  ///< Known only of a new or an expected chunk.
     bool screened = false;   ///< Then bad_rows is complete.
-    bool filtered = false;   ///< Then the selection is the filter's, or what the sink left of it.
-    /// Present once the filter and the sink have seen the chunk, which must not happen again.
+    bool filtered =
+        false;  ///< Then the selection is the filter's, or what the pipeline left of it.
+    /// Present once the pipeline has started on the chunk, which must not happen again.
     std::optional<size_t> rows_selected{};
     /// Reading gave no chunk: the guess led nowhere, or the known chunk was not in the file.
     bool found_nothing = false;
     Origin origin = Origin::Cache;
     std::exception_ptr error{};
 
-    bool defers_columns() const { return defers_sink_columns || defers_outputs; }
+    bool defers_columns() const { return defers_pipeline_columns || defers_outputs; }
   };
 
   explicit ChunkTask(size_t columns) : blocks(columns) { chunk.columns.resize(columns); }
@@ -103,6 +106,8 @@ struct ChunkTask {
   BlockBuffer map;
   Buffer<RowIndex> bad_rows;
   std::vector<uint32_t> held_columns;
+  /// Set while the pipeline is in the middle of the chunk. The columns then stay as they are.
+  std::unique_ptr<ChunkLane> lane;
   /// Pinned partitions of some column that know where the chunk's cells lie in the file, or null.
   const Partitions* partitions_with_offsets = nullptr;
 
@@ -118,9 +123,9 @@ struct ChunkTask {
     chunk.first_row = known.first_row;
   }
 
-  bool paused() const { return !chunk.pending_rows.empty(); }
+  bool paused() const { return lane != nullptr; }
   bool needs_consumer() const {
-    return !chunk.selection.rows.empty() || !chunk.summary.empty() || paused();
+    return !chunk.selection.rows.empty() || !chunk.handover.batches.empty();
   }
 
   void release_columns() {
@@ -134,10 +139,10 @@ struct ChunkTask {
   }
 
   void release() {
+    lane.reset();
     release_columns();
     chunk.selection.rows.clear();
-    chunk.summary.recycle();
-    chunk.pending_rows.clear();
+    chunk.handover.batches.recycle();
     bad_rows.clear();
   }
 };

@@ -93,7 +93,8 @@ ChunkTask* ChunkWindow::ready_task() const {
 ChunkTask* ChunkWindow::task_for_backend(bool is_first_file) const {
   for (size_t i = 0; i < confirmed_; ++i) {
     const Stage stage = tasks_[i]->state.stage;
-    if (stage == Stage::NeedsNative || (stage == Stage::NeedsScreening && i == 0 && is_first_file))
+    if (stage == Stage::NeedsNative || stage == Stage::HasRequest ||
+        (stage == Stage::NeedsScreening && i == 0 && is_first_file))
       return tasks_[i].get();
   }
   return nullptr;
@@ -114,7 +115,7 @@ bool ChunkWindow::take_back() {
     retire_front();
     return false;
   }
-  front.chunk.summary.clear();
+  front.chunk.handover.batches.clear();
   front.state.stage = Stage::Confirmed;
   return true;
 }

@@ -66,7 +66,7 @@ class ChunkWindow {
   /// The first chunk, if it is ready for the consumer, who has it until take_back(). If the first
   /// task has failed, this raises its error.
   const Chunk* deliver();
-  /// Returns whether a sink had paused with that chunk, whose task is then ready again.
+  /// Returns whether the pipeline had paused with that chunk, whose task is then ready again.
   bool take_back();
 
   bool empty() const { return tasks_.empty(); }

@@ -9,7 +9,7 @@ namespace raw_fdw {
 
 namespace {
 
-using ByZones = ChunkSink::ByZones;
+using ZoneResult = ScanPipeline::ZoneResult;
 using Origin = ChunkTask::Origin;
 
 void select_sample(const std::vector<uint64_t>& sample, Chunk& chunk) {
@@ -46,20 +46,20 @@ void read_one_version(const File& file, Read read) {
 
 ChunkWorker::ChunkWorker(const Table& table, const ScanRequest& request,
                          const StageColumns& columns, const ScanSettings& settings,
-                         const Cancellation& cancellation)
+                         const PoolThread& thread)
     : table_(table),
       request_(request),
       columns_(columns),
       settings_(settings),
-      loader_(table, cancellation),
+      thread_(thread),
+      loader_(table, thread.cancellation),
       partitioner_(request, columns),
-      evaluator_(settings.decoder.simd, cancellation),
-      sink_(request_.sink != nullptr ? &request.sink->add_worker(cancellation) : nullptr) {}
+      evaluator_(settings.decoder.simd, thread.cancellation) {}
 
 ChunkTask::Stage ChunkWorker::run(ChunkTask& task, ChunkTask::Stage stage) noexcept {
   using enum ChunkTask::Stage;
   try {
-    if (stage == Confirmed) return evaluate(task) ? Ready : NeedsScreening;
+    if (stage == Confirmed) return evaluate(task);
     read(task);
   } catch (const Cancelled&) {
     task.release_columns();
@@ -68,6 +68,7 @@ ChunkTask::Stage ChunkWorker::run(ChunkTask& task, ChunkTask::Stage stage) noexc
     return NeedsNative;
   } catch (...) {
     task.state.error = std::current_exception();
+    task.lane.reset();
   }
   return stage == Confirmed ? Ready : Read;
 }
@@ -149,13 +150,17 @@ void ChunkWorker::find_bad_rows(ChunkTask& task) const {
   task.state.screened = true;
 }
 
-bool ChunkWorker::evaluate(ChunkTask& task) {
+ChunkTask::Stage ChunkWorker::evaluate(ChunkTask& task) {
   const Selection& selection = task.chunk.selection;
   loader_.start();
-  if (table_.screen && !task.state.screened && may_have_bad_rows(task)) return false;
+  if (table_.screen && !task.state.screened && may_have_bad_rows(task)) {
+    return ChunkTask::Stage::NeedsScreening;
+  }
   task.state.screened = true;
-  if (task.paused()) sink_->take(task.chunk);
   if (!task.state.rows_selected) task.state.rows_selected = select_rows(task);
+  if (task.lane) {
+    if (const std::optional<ChunkTask::Stage> pause = run_pipeline(task)) return *pause;
+  }
   if (!selection.rows.empty()) {
     loader_.look_up(task, request_.outputs);
     if (!selection.undecided.empty()) loader_.look_up(task, request_.recheck_columns);
@@ -167,8 +172,8 @@ bool ChunkWorker::evaluate(ChunkTask& task) {
       task.state.origin == Origin::File && task.file->source->traits().is_binary;
   if (task.state.origin != Origin::Native && !is_unparsed) sketch_new_columns(task);
   // Doing this under the pool's lock would make other threads wait.
-  if (selection.rows.empty() && !task.paused()) task.release_columns();
-  return true;
+  if (selection.rows.empty()) task.release_columns();
+  return ChunkTask::Stage::Ready;
 }
 
 size_t ChunkWorker::select_rows(ChunkTask& task) {
@@ -176,14 +181,27 @@ size_t ChunkWorker::select_rows(ChunkTask& task) {
   remove_rows(task.chunk.selection.rows, task.bad_rows);
   task.state.filtered = true;
   const size_t selected = task.chunk.selection.rows.size();
-  if (selected == 0 || sink_ == nullptr) return selected;
-  loader_.look_up(task, columns_.sink);
+  if (selected == 0 || !request_.pipeline) return selected;
+  loader_.look_up(task, columns_.pipeline);
   if (loader_.misses_columns() && !task.state.defers_outputs) {
     loader_.look_up(task, request_.outputs);
   }
   loader_.convert_for_selection(task);
-  sink_->take(task.chunk);
+  task.lane = idle_lane_ ? std::move(idle_lane_)
+                         : std::make_unique<ChunkLane>(*request_.pipeline, settings_.decoder.simd);
+  task.lane->start(task.chunk);
   return selected;
+}
+
+std::optional<ChunkTask::Stage> ChunkWorker::run_pipeline(ChunkTask& task) {
+  switch (task.lane->run(thread_)) {
+    case Lane::Stop::HandoverFull: return ChunkTask::Stage::Ready;
+    case Lane::Stop::NeedsBackend: return ChunkTask::Stage::HasRequest;
+    case Lane::Stop::Interrupted: return ChunkTask::Stage::Confirmed;
+    case Lane::Stop::Done: break;
+  }
+  idle_lane_ = std::move(task.lane);
+  return std::nullopt;
 }
 
 void ChunkWorker::filter_rows(ChunkTask& task) {
@@ -207,12 +225,13 @@ void ChunkWorker::filter_rows(ChunkTask& task) {
   const ZoneMatch of_chunk = state.candidates || !task.bad_rows.empty()
                                  ? std::min(zone_match, ZoneMatch::Some)
                                  : zone_match;
-  const ByZones by_zones = zone_match == ZoneMatch::None ? ByZones::Skipped
-                           : sink_ != nullptr ? sink_->take_from_zones(chunk, of_chunk, zone_of)
-                                              : ByZones::Unsettled;
-  if (by_zones != ByZones::Unsettled) {
+  const ZoneResult by_zones =
+      zone_match == ZoneMatch::None ? ZoneResult::Skipped
+      : request_.pipeline ? request_.pipeline->take_zones(chunk, of_chunk, zone_of, thread_.number)
+                          : ZoneResult::NeedsRows;
+  if (by_zones != ZoneResult::NeedsRows) {
     state.origin =
-        std::max(state.origin, by_zones == ByZones::Skipped ? Origin::Skipped : Origin::Zones);
+        std::max(state.origin, by_zones == ZoneResult::Skipped ? Origin::Skipped : Origin::Zones);
     return;
   }
 
@@ -325,7 +344,7 @@ void ChunkWorker::sketch_new_columns(ChunkTask& task) {
 }
 
 void ChunkWorker::look_up_later_columns(ChunkTask& task) {
-  if (!task.state.defers_sink_columns) loader_.look_up(task, columns_.sink);
+  if (!task.state.defers_pipeline_columns) loader_.look_up(task, columns_.pipeline);
   if (!task.state.defers_outputs) loader_.look_up(task, request_.outputs);
 }
 

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "base/cancellation.h"
+#include "base/task_pool.h"
 #include "engine/filter.h"
 #include "scan/chunk_task.h"
 #include "scan/column_loader.h"
@@ -17,7 +17,7 @@ class ChunkWorker {
  public:
   /// The arguments must outlive the worker.
   ChunkWorker(const Table& table, const ScanRequest& request, const StageColumns& columns,
-              const ScanSettings& settings, const Cancellation& cancellation);
+              const ScanSettings& settings, const PoolThread& thread);
 
   /// Does the work of a task that was Unread or Confirmed. Returns the stage that follows, or the
   /// same if it was cancelled. An error is left in the task.
@@ -36,12 +36,14 @@ class ChunkWorker {
   bool confirm_expected(ChunkTask& task);
   void read_new(ChunkTask& task);
 
-  /// Returns false if the task needs screening first. After that, or after NativeWanted, another
-  /// call goes on where this one was.
-  bool evaluate(ChunkTask& task);
+  /// Returns the next stage. If that is not Ready, or after NativeWanted, another call goes on
+  /// where this one was.
+  ChunkTask::Stage evaluate(ChunkTask& task);
   bool may_have_bad_rows(ChunkTask& task);
-  /// Applies the filter and the sink, and returns how many rows passed the filter.
+  /// Applies the filter, starts the pipeline, and returns how many rows passed the filter.
   size_t select_rows(ChunkTask& task);
+  /// Returns the stage in which the task pauses, or nothing at the end of the chunk.
+  std::optional<ChunkTask::Stage> run_pipeline(ChunkTask& task);
   void filter_rows(ChunkTask& task);
   void filter_candidates(ChunkTask& task, ZoneMatch zone_match);
   void filter_chunk(ChunkTask& task, bool use_partitions);
@@ -55,10 +57,11 @@ class ChunkWorker {
   const ScanRequest& request_;
   const StageColumns& columns_;
   const ScanSettings& settings_;
+  const PoolThread thread_;
   ColumnLoader loader_;
   Partitioner partitioner_;
   FilterEvaluator evaluator_;
-  ChunkSink::Worker* sink_;
+  std::unique_ptr<ChunkLane> idle_lane_;
   std::unique_ptr<ColumnSketch> sketch_;
   Buffer<uint8_t> sketch_scratch_;
 };

@@ -26,7 +26,7 @@ struct ScanCounters {
   uint64_t native_bytes_read = 0;
   uint64_t rows_examined = 0;
   uint64_t rows_selected = 0;   ///< Rows that passed the filter.
-  uint64_t rows_delivered = 0;  ///< Selected rows that no sink took.
+  uint64_t rows_delivered = 0;  ///< Selected rows that no pipeline took.
   uint64_t chunks_partitioned = 0;
   uint64_t entries_refined = 0;  ///< Index entries that its steps moved.
   unsigned threads = 0;

@@ -8,8 +8,8 @@ namespace {
 /// The columns that the scan's threads work on, with virtual ones.
 std::vector<uint32_t> tested_columns(const Table& table, const ScanRequest& request) {
   std::vector<uint32_t> columns = request.filter.columns();
-  if (request.sink != nullptr) {
-    for (const uint32_t column : request.sink->columns()) columns.push_back(column);
+  if (request.pipeline != nullptr) {
+    for (const uint32_t column : request.pipeline->columns()) columns.push_back(column);
   }
   if (table.screen) columns.push_back(*table.screen);
   return columns;
@@ -55,8 +55,8 @@ bool ScanRequest::counts_rows(const Table& table) const {
 
 StageColumns::StageColumns(const ScanRequest& request)
     : filter(request.filter.columns()),
-      sink(request.sink != nullptr ? request.sink->columns() : std::vector<uint32_t>()),
-      sink_needs_more(adds_column(sink, filter)),
-      outputs_need_more(adds_column(request.outputs, filter, sink)) {}
+      pipeline(request.pipeline != nullptr ? request.pipeline->columns() : std::vector<uint32_t>()),
+      pipeline_needs_more(adds_column(pipeline, filter)),
+      outputs_need_more(adds_column(request.outputs, filter, pipeline)) {}
 
 }  // namespace raw_fdw

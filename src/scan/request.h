@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -9,6 +10,7 @@
 #include "cache/cache.h"
 #include "engine/chunk.h"
 #include "engine/filter.h"
+#include "engine/pipeline/chunk_lane.h"
 #include "index/ordered_cursor.h"
 #include "scan/table.h"
 
@@ -42,7 +44,9 @@ struct ScanRequest {
   std::vector<uint32_t> recheck_columns{};
   /// In place of a filter: the ids of the wanted rows, ascending; see Chunk::first_row_id().
   std::optional<std::vector<uint64_t>> sample{};
-  ChunkSink* sink = nullptr;
+  /// If given, the scan's threads move the selected rows through it, and the consumer gets only the
+  /// rows that it leaves. It is shown each row once, in no particular order.
+  std::shared_ptr<const ScanPipeline> pipeline{};
   /// If given, only the ranges that this hands out are scanned. It runs on the backend, and is only
   /// for a single file.
   std::function<std::optional<FileRange>()> claim_range{};
@@ -78,9 +82,9 @@ struct StageColumns {
   explicit StageColumns(const ScanRequest& request);
 
   std::vector<uint32_t> filter;
-  std::vector<uint32_t> sink;
+  std::vector<uint32_t> pipeline;
   // Whether these stages need a column that no earlier stage does.
-  bool sink_needs_more = false;
+  bool pipeline_needs_more = false;
   bool outputs_need_more = false;
 };
 

@@ -11,7 +11,7 @@ TableScan::TableScan(const Table& table, const ScanRequest& request, const ScanS
                      Cache cache, Host& host, std::optional<Tick> folder_tick)
     : settings_(settings),
       pool_({cache.cores(), settings.cores, settings.background}, host),
-      backend_worker_(table, request, columns_, settings_, host),
+      backend_worker_(table, request, columns_, settings_, {0, host}),
       helper_workers_(settings.threads - 1),
       shared_{.table = table,
               .request = request,
@@ -27,7 +27,8 @@ TableScan::TableScan(const Table& table, FileList files, const ScanRequest& requ
                      const ScanSettings& settings, Cache cache, Host& host)
     : TableScan(table, request, settings, cache, host, cache.next_tick()) {
   list_ = std::move(files);
-  if (request.sink != nullptr) file_capacity_ = list_.count;  // No LIMIT will end the scan early.
+  if (request.pipeline != nullptr)
+    file_capacity_ = list_.count;  // No LIMIT will end the scan early.
 }
 
 TableScan::TableScan(const Table& table, const std::shared_ptr<const ColumnSource>& source,

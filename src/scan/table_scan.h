@@ -51,8 +51,8 @@ class TableScan final : private TaskSource {
             const ScanSettings& settings, Cache cache, Host& host);
   ~TableScan() override { pool_.stop_helpers(); }
 
-  /// The next chunk that has selected rows or a summary, valid until the next call. Null at the
-  /// end, or with an order at the end of a batch.
+  /// The next chunk that has selected rows or batches in its handover, valid until the next call.
+  /// Null at the end, or with an order at the end of a batch.
   const Chunk* next();
   /// After the end of a batch: goes on to one whose rows sort after those so far, if there is one.
   /// Without an index that has the order, the first batch is all rows.

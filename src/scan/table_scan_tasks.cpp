@@ -100,8 +100,8 @@ Nanos TableScan::run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolL
   const ScanCounters& seen = scan.window().retired_counters();
   // Without single rows, a column that is put off costs a second reading of its whole chunk.
   const bool may_defer = scan.file().source->traits().reads_single_rows;
-  const bool defers_sink_columns = may_defer && columns_.sink_needs_more &&
-                                   should_filter_first(seen.rows_examined, seen.rows_selected);
+  const bool defers_pipeline_columns = may_defer && columns_.pipeline_needs_more &&
+                                       should_filter_first(seen.rows_examined, seen.rows_selected);
   const bool defers_outputs =
       may_defer && columns_.outputs_need_more &&
       (shared_.request.sample || should_filter_first(seen.rows_examined, seen.rows_delivered));
@@ -114,7 +114,7 @@ Nanos TableScan::run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolL
     taken.at(count++) = {task, state.stage};
     state.stage = state.stage == ChunkTask::Stage::Unread ? ChunkTask::Stage::Reading
                                                           : ChunkTask::Stage::Evaluating;
-    state.defers_sink_columns = defers_sink_columns;
+    state.defers_pipeline_columns = defers_pipeline_columns;
     state.defers_outputs = defers_outputs;
   }
   pool_.announce_tasks();
@@ -132,8 +132,8 @@ Nanos TableScan::run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolL
   TaskPool::relock(lock);
   for (const auto& [task, stage] : std::span(taken).first(count)) {
     task->state.stage = stage;
-    has_paused_task_ |=
-        stage == ChunkTask::Stage::NeedsNative || stage == ChunkTask::Stage::NeedsScreening;
+    has_paused_task_ |= task->paused() || stage == ChunkTask::Stage::NeedsNative ||
+                        stage == ChunkTask::Stage::NeedsScreening;
   }
   recent_task_time_ = blend(recent_task_time_, time / static_cast<double>(done));
   return time;
@@ -174,14 +174,15 @@ void TableScan::park(OpenFile& file) {
 }
 
 void TableScan::park(ChunkTask& task) {
-  const bool needs_native = task.state.stage == ChunkTask::Stage::NeedsNative;
-  pool_.ask_backend(*this, [this, &task, needs_native](PoolLock& lock) {
+  pool_.ask_backend(*this, [this, &task, need = task.state.stage](PoolLock& lock) {
     lock.unlock();
     const Stopwatch watch;
-    if (needs_native) {
+    if (need == ChunkTask::Stage::NeedsNative) {
       ColumnLoader::read_native(task, shared_.host.native_store());
-    } else {
+    } else if (need == ChunkTask::Stage::NeedsScreening) {
       backend_worker_.find_bad_rows(task);
+    } else {
+      task.lane->serve_request();
     }
     TaskPool::relock(lock);
     backend_time_ += watch.elapsed();
@@ -192,15 +193,16 @@ void TableScan::park(ChunkTask& task) {
 
 /// Starts helpers once the backend has worked alone for long enough to know that they will pay.
 void TableScan::consider_helpers() {
-  // Until then, a scan that hands out rows may be about to end at a LIMIT. One with a sink goes on.
+  // Until then, a scan that hands out rows may be about to end at a LIMIT. One with a pipeline goes
+  // on.
   constexpr Nanos kTimeAlone = 100'000;
-  constexpr Nanos kTimeAloneWithSink = 30'000;
+  constexpr Nanos kTimeAloneWithPipeline = 30'000;
   // Briefer tasks are mostly bookkeeping, which another core would only fight over.
   constexpr Nanos kWorthSharing = 6'000;
   // The first few tasks are slow for other reasons: they find the processor's caches cold.
   constexpr size_t kColdTasks = 6;
 
-  const Nanos patience = shared_.request.sink != nullptr ? kTimeAloneWithSink : kTimeAlone;
+  const Nanos patience = shared_.request.pipeline != nullptr ? kTimeAloneWithPipeline : kTimeAlone;
   if (helpers_asked_ || backend_time_ < patience) return;
   const ChunkWindow& window = file_scan().window();
   if (window.size() + files_.size() - 1 < 2) return;
@@ -222,8 +224,8 @@ ChunkWorker& TableScan::worker_of(const PoolThread& thread) {
   if (thread.number == 0) return backend_worker_;
   std::unique_ptr<ChunkWorker>& worker = helper_workers_.at(thread.number - 1);
   if (!worker) {
-    worker = std::make_unique<ChunkWorker>(shared_.table, shared_.request, columns_, settings_,
-                                           thread.cancellation);
+    worker =
+        std::make_unique<ChunkWorker>(shared_.table, shared_.request, columns_, settings_, thread);
   }
   return *worker;
 }

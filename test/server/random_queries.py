@@ -34,7 +34,7 @@ def draw_query(rng):
     parameters = None if style == "plain" else []
     shapes = _Shapes(rng, Expressions(rng, parameters))
     query = rng.choice([shapes.totals] * 3 + [shapes.groups] * 4 + [shapes.top_rows] * 2
-                       + [shapes.distinct, shapes.join])()
+                       + [shapes.distinct, shapes.join, shapes.groups_of_groups, shapes.union])()
     if not parameters:
         return query
 
@@ -123,7 +123,8 @@ class _Shapes:
             return ""
         return " HAVING " + self.rng.choice([
             "count(*) > 3", "sum(price) > avg(small)",
-            "max(day) > min(moment) OR every(c_boolean)"])
+            "max(day) > min(moment) OR every(c_boolean)", "sum(huge) > 5 AND count(tiny) > 1",
+            "max(special) > sum(small) OR min(c_char_4) < 'b'"])
 
     def _direction(self):
         return self.rng.choice(["", " DESC"]) + self.rng.choice(["", " NULLS FIRST", " NULLS LAST"])
@@ -143,10 +144,26 @@ class _Shapes:
         places = [str(place) for place in range(1, len(keys) + 1)]
         sql = (f"SELECT {', '.join(keys + calls)} FROM {{t}}{self._where()} "
                f"GROUP BY {', '.join(places)}{self._having()}")
-        ordered = self.rng.random() < 0.15
+        ordered = self.rng.random() < 0.25
         if ordered:
-            sql += f" ORDER BY count(*){self._direction()}, {', '.join(places)}{self._limit()}"
+            first = self.rng.choice(["count(*)", "sum(huge)", "max(word)", "min(special)"])
+            sql += f" ORDER BY {first}{self._direction()}, {', '.join(places)}{self._limit()}"
         return Query(sql, [Match.CHOSEN] * len(keys) + matches, "Pushed Aggregates", ordered)
+
+    def groups_of_groups(self):
+        [key] = self._keys(1)
+        call, match = self._aggregate()
+        inner = f"SELECT {key} k, {call} v FROM {{t}}{self._where()} GROUP BY 1{self._having()}"
+        outer = "v IS NULL" if match is Match.ROUNDED else "v"
+        return Query(f"SELECT {outer}, count(*), count(DISTINCT k) FROM ({inner}) s GROUP BY 1",
+                     [Match.TIED, Match.EXACT, Match.EXACT], "Pushed Aggregates")
+
+    def union(self):
+        """Totals or groups over parts of the table, and a part of the heap table."""
+        query = self.rng.choice([self.totals, self.groups])()
+        parts = self.rng.sample(["SELECT * FROM {t}", "SELECT * FROM {t} WHERE id % 3 = 0",
+                                 "SELECT * FROM heap WHERE id < 200"], self.rng.choice([2, 3]))
+        return replace(query, sql=query.sql.replace("{t}", f"({' UNION ALL '.join(parts)}) u"))
 
     def distinct(self):
         keys = self._keys(3)

@@ -1,15 +1,13 @@
-"""Pushed aggregates and top rows: exact answers, bounded memory, and the work that they spare."""
+"""Pushed aggregates and top rows: exact answers, and the work that they spare."""
 
 import random
 
 import pytest
 
-from client import wait_until
 from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL
 from twins import Twins
 
 EXACT = "count({0}), sum({0}), avg({0}), var_samp({0}), var_pop({0}), stddev({0}), stddev_pop({0})"
-MANY_GROUPS = "SELECT note, count(*), sum(amount), min(day) FROM {t} GROUP BY note"
 
 
 @pytest.fixture
@@ -85,67 +83,6 @@ def test_no_value_or_one(make_twins, lines, where):
     assert not lines or "Pushed Aggregates" in twins.scan(query)
     twins.check(query + " GROUP BY s", ordered=False)
     assert twins.check(query + " HAVING count(s) > 1") == []
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("query", [
-    MANY_GROUPS,
-    "SELECT id / 2, amount, max(note), stddev(kind) FROM {t} WHERE id < 60000 GROUP BY 1, 2",
-    "SELECT kind, count(DISTINCT note), count(DISTINCT amount) FROM {t} GROUP BY kind"])
-def test_spilling(twins, query):
-    twins.client.run("SET work_mem = '1MB'; SET hash_mem_multiplier = 1")
-    twins.client.configure(max_threads=2)
-    scan = check_pushed(twins, query)
-    shares = scan["Threads"] + 1  # Full threads leave theirs to the merged table.
-    assert scan["Disk Usage"] > 0 and 256 < scan["Peak Memory Usage"] < 1024 * shares + 256
-    twins.client.run("SET work_mem = '256MB'")
-    assert twins.scan(query)["Disk Usage"] == 0
-
-
-def assert_nothing_left(client):
-    assert client.rows("SELECT * FROM pg_ls_tmpdir()") == []
-    memory = client.memory()
-    assert (memory["pins"], memory["busy_threads"]) == (0, 0)
-    wait_until(lambda: client.process("Threads") == 1)
-
-
-def test_a_spill_leaves_nothing_behind(client):
-    query = MANY_GROUPS.replace("{t}", "ledger")
-    client.run(f"SET work_mem = '64kB'; BEGIN; DECLARE c CURSOR FOR {query}; MOVE 1 IN c")
-    assert client.rows("SELECT * FROM pg_ls_tmpdir()")
-    client.run("CLOSE c")
-    assert_nothing_left(client)
-    client.run("COMMIT")
-
-    failing = query.replace("count(*)", f"sum(1 / (id - {LEDGER_ROWS - 9}))")
-    for statement, sqlstate in [("SET LOCAL temp_file_limit = '1MB';" + query, "53400"),
-                                (failing, "22012")]:
-        assert client.outcome(statement) == sqlstate
-        assert_nothing_left(client)
-
-    endless = ("SELECT (SELECT count(DISTINCT note) FROM ledger WHERE id > -n) "
-               "FROM generate_series(1, 100000) n")
-    assert client.scan(endless + " LIMIT 1")["Disk Usage"] > 0
-    for milliseconds in range(1, 200, 13):
-        before = client.cpu_seconds()
-        assert client.outcome(f"SET LOCAL statement_timeout = {milliseconds}; {endless}") == "57014"
-        assert client.cpu_seconds() - before < 2
-        assert_nothing_left(client)
-
-
-@pytest.mark.parametrize("key", ["kind", "id % 5000"])
-def test_float_sums_do_not_depend_on_threads_or_the_cache(client, key):
-    value = "amount::float8 / (id + 7)"
-    query = f"SELECT {key}, sum({value}), stddev({value}) FROM ledger GROUP BY 1"
-    client.run("SET work_mem = '64kB'; SET enable_sort = off")
-    answers = set()
-    for threads, cold in [(1, False), (2, False), (2, False), (2, True), (1, True)]:
-        client.configure(max_threads=threads)
-        if cold:
-            client.run("SELECT raw_fdw.reset('ledger')")
-        assert "Pushed Aggregates" in client.scan(query, analyze=False)
-        answers.add(frozenset(client.text_rows(query)))
-    assert len(answers) == 1
 
 
 @pytest.mark.parametrize("call, first, later, outcome", [

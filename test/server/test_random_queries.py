@@ -39,8 +39,7 @@ def create_tables(client, folder, rng, partitioned):
     if not partitioned:
         client.run(f"ALTER FOREIGN TABLE {twins.raw} RENAME TO raw")
         return
-    client.run("CREATE TABLE raw (LIKE heap) PARTITION BY RANGE (id);"
-               "SET enable_partitionwise_aggregate = on")
+    client.run("CREATE TABLE raw (LIKE heap) PARTITION BY RANGE (id)")
     for start, end in [(0, 200), (200, 201), (201, ROWS), (ROWS, 2 * ROWS)]:
         path = write_rows(folder / f"from_{start}", rng, rows[start:end])
         if start == ROWS:
@@ -54,6 +53,7 @@ def vary_settings(client, rng, kernels):
                      chunk_size=rng.choice([3000, 20000, 200_000, 1 << 20]),
                      enable_cache=rng.random() < 0.9, enable_skipping=rng.random() < 0.9)
     client.run("SET work_mem = %s", rng.choice(["64kB", "4MB"]))
+    client.run("SET enable_partitionwise_aggregate = %s", rng.choice(["on", "off"]))
     client.run("SELECT raw_fdw.reset(ftrelid) FROM pg_foreign_table")
 
 
@@ -159,7 +159,7 @@ def check_queries(client, folder, seed, partitioned=False, indexed=False):
         if not isinstance(theirs, str):
             tally["answered"] += 1
             tally["with rows"] += bool(theirs.rows)
-            tally["pushed"] += any(node["Node Type"] == "Foreign Scan" and query.pushed in node
+            tally["pushed"] += any(node["Node Type"].endswith("Scan") and query.pushed in node
                                    for node in plan)
             tally["by index"] += any("Index Column" in node for node in plan)
     print(dict(tally))
@@ -176,7 +176,7 @@ def test_random_queries(connection, tmp_path, seed):
 
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_random_queries_on_partitions(connection, tmp_path, seed):
-    """DISTINCT, LIMIT and count(DISTINCT) span the partitions, so fewer are pushed down."""
+    """A LIMIT spans the partitions, so fewer queries are pushed down."""
     assert check_queries(connection, tmp_path, seed, partitioned=True) > 0.4
 
 
@@ -185,7 +185,8 @@ def test_random_queries_with_indexes(connection, tmp_path, seed):
     assert check_queries(connection, tmp_path, seed, partitioned=seed % 2, indexed=True) > 0.4
 
 
-def test_random_queries_in_a_tiny_arena(start_connection, tmp_path):
-    client = start_connection({"raw_fdw.cache_size": "0"})
+def test_random_queries_with_tiny_memory(start_connection, tmp_path):
+    client = start_connection({"raw_fdw.cache_size": "0", "raw_fdw.operator_memory": "0",
+                               "hash_mem_multiplier": "1"})
     assert check_queries(client, tmp_path, SEEDS.stop) > 0.7
     assert client.server.crashes() == []

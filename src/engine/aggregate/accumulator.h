@@ -5,7 +5,8 @@
 #include <span>
 
 #include "base/simd.h"
-#include "engine/vector.h"
+#include "engine/aggregate/plan.h"
+#include "engine/batch.h"
 
 namespace raw_fdw {
 
@@ -14,61 +15,61 @@ namespace raw_fdw {
 using GroupId = uint32_t;
 inline constexpr GroupId kNoGroup = 0;
 
+/// Successive groups, at most kBatchRows.
+struct GroupRange {
+  GroupId first;
+  size_t size;
+};
+
 /// A batch of rows on its way into an accumulator.
 struct Update {
-  /// kNoGroup for a row that is left out, or whose argument is NULL.
+  /// kNoGroup for a row that is omitted, or whose argument is NULL.
   std::span<const GroupId> groups;
   /// Whether all rows go to the same group, which is not kNoGroup.
   bool one_group;
   const Vector& values;
-  /// A row's place is first_row_id + rows[i]; see Chunk::first_row_id().
-  uint64_t first_row_id;
-  const RowIndex* rows;
+  RowIds ids;
 };
 
-/// The running state of one aggregate for all groups of a table, a column at a time.
+/// The running state of one measure for all groups of a table, a column at a time. No result
+/// depends on the order in which rows are added or states are merged.
 ///
 /// A state can be read as vectors, and such vectors can be merged into another accumulator. That
-/// one mechanism gives the results, joins the work of threads, spills to disk, and takes in what
-/// zone maps know. The first vector is the result; for a group without rows it is meaningless.
+/// one mechanism combines the work of threads, spills to disk, and takes in what zone maps know.
 class Accumulator {
  public:
   virtual ~Accumulator() = default;
 
   /// The number of vectors in a state.
   virtual size_t width() const { return 1; }
+  virtual bool reads_row_ids() const { return false; }
+  virtual size_t memory() const = 0;
 
   /// Grows to `count` groups, kNoGroup included.
   virtual void grow(size_t count) = 0;
+  /// Forgets all groups, and keeps its buffers.
+  virtual void clear() = 0;
+
   virtual void add(const Update& update) = 0;
-  virtual void merge(std::span<const GroupId> groups, std::span<const Vector> state) = 0;
+  virtual void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) = 0;
 
-  /// `state` has been reset to the size of `groups`. Its strings last until the next change.
-  virtual void read(std::span<const GroupId> groups, std::span<Vector> state) const = 0;
-
-  virtual size_t memory() const = 0;
+  // The vectors have been reset to the number of groups. Their strings last until the next change,
+  // and those of a state only until the next call.
+  virtual void read_state(GroupRange groups, std::span<Vector> state) = 0;
+  /// Several threads may call this at once.
+  virtual void read_result(GroupRange groups, Vector& result) const = 0;
 };
-
-/// Grows a column of states to `count`, with `initial` in the new ones.
-template <typename T>
-void grow_states(Buffer<T>& states, size_t count, T initial = {}) {
-  if (count <= states.size()) return;
-  const size_t added = count - states.size();
-  std::fill_n(states.extend(added), added, initial);
-}
 
 /// The exact sum of integers or numerics, or of their squares.
 std::unique_ptr<Accumulator> make_exact_sum(ValueType type, Simd simd);
 std::unique_ptr<Accumulator> make_exact_sum_of_squares(ValueType type, Simd simd);
 
-/// The sum of floats. Like the next it raises PostgreSQL's error on overflow.
-std::unique_ptr<Accumulator> make_float_sum();
+/// A Sum, SumForAverage or SquaredDeviations of floats. Reading the result raises PostgreSQL's
+/// error if that overflows.
+std::unique_ptr<Accumulator> make_float_sum(Measure::Kind kind, Simd simd);
 
-/// Count, sum, and sum of squared deviations of floats: the state of PostgreSQL's float8_accum.
-std::unique_ptr<Accumulator> make_float_moments();
-
-/// Of equal values, Min and Max keep the one that is last in the file, as PostgreSQL's do.
-enum class Pick { Min, Max, First };
-std::unique_ptr<Accumulator> make_pick(Pick pick, ValueType type, Simd simd);
+/// A Min, Max or First. Of equal values, Min and Max keep the one that is last in the file, as
+/// PostgreSQL's do. Their state is the value and, unless it is an integer, its row's id.
+std::unique_ptr<Accumulator> make_pick(Measure::Kind kind, ValueType type, Simd simd);
 
 }  // namespace raw_fdw

@@ -1,63 +1,69 @@
 #pragma once
 
-#include <cstdint>
 #include <memory>
-#include <mutex>
-#include <span>
 #include <vector>
 
-#include "engine/aggregate/merged_groups.h"
-#include "engine/chunk.h"
+#include "engine/aggregate/plan.h"
+#include "engine/pipeline/operator.h"
+#include "engine/pipeline/per_thread.h"
+#include "engine/spill/workspace.h"
 
 namespace raw_fdw {
 
-/// Groups and aggregates the rows of one scan.
+struct GroupMorsels;
+
+/// Groups and aggregates rows. It is the sink of the pipelines that feed it, and after finish() the
+/// source of one that reads its groups, in no particular order.
 ///
-/// Each thread of the scan aggregates chunks into tables of its own. It leaves two things in a
-/// chunk for the scan's own thread, which gets them in file order: the undecided rows, and as the
-/// chunk's summary its tables' groups whenever those outgrow the memory limit. A sum of floats
-/// depends on the order of its terms, so with one of those every chunk is summarized.
-/// Otherwise a thread whose tables joined few rows adds its further ones to the merged tables.
+/// Each thread has a Grouper. If their groups are few, finish() merges them into one table.
+/// Otherwise every thread partitions its own by hash, and each morsel of the source groups some
+/// partitions, and hands their groups straight on.
 ///
-/// Use: scan with this as the sink, passing each chunk to take_summary() and its rows to
-/// add_row(); when the scan is gone, read_next().
-class Aggregation final : public ChunkSink {
+/// A CountDistinct has an Aggregation of its own, which groups by the keys and the argument. Its
+/// groups are what is counted.
+class Aggregation final : public Sink, public Source {
  public:
-  /// Each thread's tables, and the merged ones, have `memory_limit` to begin with. `plan` and
-  /// `space` must outlive this.
-  Aggregation(const AggregationPlan& plan, Simd simd, size_t memory_limit, SpillSpace& space);
+  Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace);
   ~Aggregation() override;
 
-  std::vector<uint32_t> columns() const override;
-  Worker& add_worker(const Cancellation& cancellation) override;
+  Sink::State& state_of(unsigned thread) override;
+  /// A single group is quickest without omitted rows.
+  bool allows_omitted_rows() const override { return plan_.key_count != 0; }
+  void finish(PipelineRunner& runner) override;
 
-  void take_summary(const Chunk& chunk);
+  size_t morsels() const override;
+  std::unique_ptr<Reader> make_reader() override;
 
-  /// Adds a row that PostgreSQL evaluated. `inputs` has a vector of one row for each of the plan's.
-  void add_row(std::span<const Vector> inputs, uint64_t place);
-
-  /// Gives the results, in no particular order. Returns false after the last.
-  bool read_next(GroupBatch& batch);
-
-  size_t peak_memory() const { return merged_.peak_memory(); }
-  uint64_t spilled_bytes() const { return merged_.spilled_bytes(); }
+  /// The number of hash partitions that finish() has made, for EXPLAIN. 0 if there was no need.
+  size_t partitions() const { return partitions_; }
 
  private:
-  void finish();
+  class ThreadState;
+  class DistinctCounter;
 
-  const AggregationPlan& plan_;
-  AggregationLayout layout_;
-  size_t memory_limit_;
-  SpillSpace& space_;
+  struct Distinct {
+    size_t measure;
+    std::shared_ptr<Aggregation> values;
+  };
 
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<class AggregationWorker>> workers_;
+  Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace, size_t share);
 
-  MergedGroups merged_;
-  bool finished_ = false;
-  GroupBatch batch_;
-  std::vector<const Vector*> row_inputs_;
-  Buffer<uint8_t> scratch_;
+  ThreadState& thread_state(unsigned thread);
+  void merge_small_tables(PipelineRunner& runner);
+  void partition_all_tables(PipelineRunner& runner);
+
+  AggregationPlan plan_;
+  std::shared_ptr<Workspace> workspace_;
+  size_t share_;  ///< See Grouper.
+  std::vector<Distinct> distincts_;
+  PerThread<ThreadState> states_;
+
+  // During finish(). The runner's threads use them, and may outlast that call after an error.
+  std::vector<Distinct> counting_;
+  std::vector<std::unique_ptr<ThreadState>> finishing_;
+
+  std::unique_ptr<GroupMorsels> morsels_;
+  size_t partitions_ = 0;
 };
 
 }  // namespace raw_fdw

@@ -28,7 +28,7 @@ bool CodeMap::reframe(KeyVectors keys, size_t max_entries) {
   }
   frames_ = std::move(frames);
   groups_.clear();
-  grow_states(groups_, static_cast<size_t>(entries), kNoGroup);
+  groups_.grow_to(static_cast<size_t>(entries), kNoGroup);
   return true;
 }
 
@@ -39,7 +39,7 @@ bool CodeMap::look_up(KeyVectors keys, size_t count, size_t max_entries, GroupId
   if (!framed && !reframe(keys, max_entries)) return false;
 
   codes_.clear();
-  grow_states(codes_, count);
+  codes_.grow_to(count);
   uint32_t stride = 1;
   for (size_t key = 0; key < keys.size(); ++key) {
     const Vector& values = *keys[key];

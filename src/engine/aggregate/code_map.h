@@ -17,6 +17,11 @@ class CodeMap {
 
   size_t memory() const { return groups_.size() * sizeof(GroupId); }
 
+  void clear() {
+    frames_.clear();
+    groups_.clear();
+  }
+
   /// Sets the group of each of `count` rows, or kNoGroup where it is not known yet. Returns false,
   /// and does nothing, if the keys would need more than `max_entries`.
   bool look_up(KeyVectors keys, size_t count, size_t max_entries, GroupId* groups);
@@ -41,7 +46,7 @@ class CodeMap {
   Simd simd_;
   std::vector<Frame> frames_;
   Buffer<GroupId> groups_;
-  Buffer<uint32_t> codes_;  ///< Of the batch.
+  Buffer<uint32_t> codes_;  ///< For each row of the last batch, its index in `groups_`.
 };
 
 }  // namespace raw_fdw

@@ -20,8 +20,13 @@ class WideSums {
   size_t memory() const { return low_.size() * sizeof(Word) + wraps_.size() * sizeof(int64_t); }
 
   void grow(size_t count) {
-    grow_states(low_, count);
-    if (!wraps_.empty()) grow_states(wraps_, count);
+    low_.grow_to(count);
+    if (!wraps_.empty()) wraps_.grow_to(count);
+  }
+
+  void clear() {
+    low_.clear();
+    wraps_.clear();
   }
 
   template <typename Term>
@@ -35,6 +40,13 @@ class WideSums {
       }
       low[groups[i]] = sum;
     }
+  }
+
+  /// Whether all sums are known to fit in 64 bits.
+  bool are_small() const { return sizeof(Word) == sizeof(int64_t) && wraps_.empty(); }
+
+  void copy_small(GroupRange groups, int64_t* out) const {
+    for (size_t i = 0; i < groups.size; ++i) out[i] = static_cast<int64_t>(low_[groups.first + i]);
   }
 
   std::optional<int64_t> small(GroupId group) const {
@@ -52,7 +64,7 @@ class WideSums {
 
  private:
   [[gnu::noinline]] void wrap(GroupId group, int64_t direction) {
-    grow_states(wraps_, low_.size());
+    wraps_.grow_to(low_.size());
     wraps_[group] += direction;
   }
 
@@ -71,7 +83,16 @@ class ExactSum final : public Accumulator {
   void grow(size_t count) override {
     count_ = count;
     for (const int32_t scale : scales_) sums_[scale].grow(count);
-    if (!fixed_scale_) grow_states(display_scales_, count);
+    if (!fixed_scale_) display_scales_.grow_to(count);
+  }
+
+  void clear() override {
+    for (const int32_t scale : scales_) sums_[scale].clear();
+    scales_.clear();
+    count_ = 0;
+    display_scales_.clear();
+    big_.clear();
+    big_memory_ = 0;
   }
 
   void add(const Update& update) override {
@@ -86,24 +107,36 @@ class ExactSum final : public Accumulator {
     }
   }
 
-  void merge(std::span<const GroupId> groups, std::span<const Vector> state) override {
-    add_values<1>(groups, state[0]);
+  void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) override {
+    add_values<1>(groups, *state[0]);
   }
 
-  void read(std::span<const GroupId> groups, std::span<Vector> state) const override {
-    Vector& out = state[0];
+  void read_state(GroupRange groups, std::span<Vector> state) override {
+    read_result(groups, state[0]);
+  }
+
+  void read_result(GroupRange groups, Vector& out) const override {
     const int32_t largest = scales_.empty() ? 0 : *std::max_element(scales_.begin(), scales_.end());
     out.scale = std::min(fixed_scale_.value_or(largest), kMaxDigits);
     const bool simple = scales_.size() == 1 && largest == out.scale && big_.empty();
-    for (size_t i = 0; i < groups.size(); ++i) {
-      const int32_t display = fixed_scale_ ? *fixed_scale_ : display_scales_[groups[i]];
+    if (simple && (fixed_scale_ ? *fixed_scale_ : largest) == largest &&
+        sums_[largest].are_small()) {
+      sums_[largest].copy_small(groups, out.keys.data());
+      for (size_t i = 0; !fixed_scale_ && i < groups.size; ++i) {
+        out.set_display_scale(i, display_scales_[groups.first + i]);
+      }
+      return;
+    }
+    for (size_t i = 0; i < groups.size; ++i) {
+      const GroupId group = groups.first + i;
+      const int32_t display = fixed_scale_ ? *fixed_scale_ : display_scales_[group];
       const std::optional<int64_t> key =
-          simple && display <= out.scale ? sums_[largest].small(groups[i]) : std::nullopt;
+          simple && display <= out.scale ? sums_[largest].small(group) : std::nullopt;
       if (key) {
         out.keys[i] = *key;
         out.set_display_scale(i, display);
       } else {
-        out.set_decimal(i, total(groups[i], display));
+        out.set_decimal(i, total(group, display));
       }
     }
   }
@@ -163,7 +196,7 @@ class ExactSum final : public Accumulator {
   std::optional<int32_t> fixed_scale_;
   size_t count_ = 0;
   std::array<WideSums<Word>, kMaxDigits * Power + 1> sums_;  ///< By scale.
-  std::vector<int32_t> scales_;                              ///< Those in use.
+  std::vector<int32_t> scales_;                              ///< The scales that are in use.
   Buffer<uint8_t> display_scales_;  ///< The largest in each group, unless the scale is fixed.
   std::unordered_map<GroupId, BigDecimal> big_;
   size_t big_memory_ = 0;

@@ -1,258 +1,263 @@
 #include "engine/aggregate/group_table.h"
 
 #include <algorithm>
-#include <array>
-#include <numeric>
+
+#include "engine/vector_kernels.h"
 
 namespace raw_fdw {
 namespace {
 
 using Kind = Measure::Kind;
 
-std::vector<ValueType> key_types(const TableLayout& layout) {
-  std::vector<ValueType> types;
-  for (const InputId key : layout.keys) types.push_back(layout.input_types[key]);
-  return types;
-}
-
-std::unique_ptr<Accumulator> make_accumulator(const Measure& measure, const TableLayout& layout) {
+std::unique_ptr<Accumulator> make_accumulator(const Measure& measure, const AggregationPlan& plan,
+                                              Simd simd) {
   if (measure.kind == Kind::Count || measure.kind == Kind::CountDistinct) return nullptr;
-  const ValueType type = layout.input_types[measure.argument.value()];
+  const ValueType type = plan.inputs[measure.argument.value()];
   switch (measure.kind) {
-    case Kind::Sum:
-      return type.domain == Domain::Float ? make_float_sum() : make_exact_sum(type, layout.simd);
-    case Kind::SumOfSquares: return make_exact_sum_of_squares(type, layout.simd);
-    case Kind::Moments: return make_float_moments();
-    case Kind::Min: return make_pick(Pick::Min, type, layout.simd);
-    case Kind::Max: return make_pick(Pick::Max, type, layout.simd);
-    default: return make_pick(Pick::First, type, layout.simd);
+    case Kind::Min:
+    case Kind::Max:
+    case Kind::First: return make_pick(measure.kind, type, simd);
+    case Kind::SumOfSquares: return make_exact_sum_of_squares(type, simd);
+    default:
+      return type.domain == Domain::Float ? make_float_sum(measure.kind, simd)
+                                          : make_exact_sum(type, simd);
   }
 }
 
-template <typename Batch, typename Visitor>
-void each_vector(Batch& batch, Visitor visit) {
-  for (auto& key : batch.keys) visit(key);
-  visit(batch.rows);
-  for (auto& state : batch.states) {
-    for (auto& vector : state) visit(vector);
+/// Writes the state of `measure` over all of a column's chunk, if its zone map tells it.
+bool state_from_zone(Kind measure, const ChunkZones::Column& column, int64_t first_row_id,
+                     std::span<Vector> state) {
+  const auto& [zone, kind] = column;
+  if (zone.deferred != 0) return false;
+  if (measure == Kind::Count) {
+    state[0].keys[0] = zone.nulls;
+    return true;
   }
+  if (zone.values == 0 || !has_keys(kind)) return false;
+  state[0].scale = zone.scale;
+  if (measure == Kind::Sum) {
+    state[0].keys[0] = zone.sum;
+    return zone.has_sum && domain_of(kind) != Domain::Float;
+  }
+  if ((measure != Kind::Min && measure != Kind::Max) || zone.mixed_scales) return false;
+  const int64_t key = state[0].keys[0] = measure == Kind::Min ? zone.min : zone.max;
+  if (state.size() > 1) state[1].keys[0] = first_row_id;
+  if (domain_of(kind) != Domain::Float) return true;
+  state[0].set_real(0, kind == TypeKind::Float4 ? float4_of(key) : float8_of(key));
+  return state[0].real(0) != 0;  // Otherwise its sign is that of the last zero.
 }
 
 }  // namespace
 
-void GroupBatch::write(Buffer<char>& out) const {
-  each_vector(*this, [&](const Vector& vector) { write_vector(vector, out); });
-}
-
-void GroupBatch::read(std::string_view& in) {
-  each_vector(*this, [&](Vector& vector) { read_vector(in, vector); });
-}
-
-GroupTable::GroupTable(const TableLayout& layout)
-    : layout_(&layout), keys_(key_types(layout)), code_map_(key_types(layout), layout.simd) {
-  for (const Measure& measure : layout.measures) {
-    columns_.emplace_back().accumulator = make_accumulator(measure, layout);
+GroupTable::GroupTable(const AggregationPlan& plan, Simd simd)
+    : plan_(&plan),
+      simd_(simd),
+      keys_(plan.key_types()),
+      code_map_(plan.key_types(), simd),
+      state_vectors_(plan.key_count + (plan.measures.empty() ? 0 : 1)) {
+  for (const Measure& measure : plan.measures) {
+    MeasureState& state = measures_.emplace_back();
+    state.accumulator = make_accumulator(measure, plan, simd);
+    state.first_vector = state_vectors_;
+    state_vectors_ += state.accumulator ? state.accumulator->width() : 1;
   }
-  if (layout.keys.empty()) find_groups_of({}, 1);
-}
-
-void GroupTable::clear() {
-  if (!layout_->keys.empty()) {
-    *this = GroupTable(*layout_);
-    return;
-  }
-  // The one group stays. This may run for every few rows, so it keeps its buffers too.
-  rows_.clear();
-  for (size_t i = 0; i < columns_.size(); ++i) {
-    columns_[i].accumulator = make_accumulator(layout_->measures[i], *layout_);
-    columns_[i].tally.clear();
-  }
+  if (plan.key_count != 0) return;
+  const RowIndex row = 0;
+  GroupId group = kNoGroup;
+  keys_.find_or_add({}, {&row, 1}, &group);
   grow();
 }
 
 size_t GroupTable::memory() const {
   size_t bytes = keys_.memory() + code_map_.memory() + rows_.size() * sizeof(int64_t);
-  for (const Column& column : columns_) {
-    bytes +=
-        column.accumulator ? column.accumulator->memory() : column.tally.size() * sizeof(int64_t);
+  for (const MeasureState& state : measures_) {
+    bytes += state.accumulator ? state.accumulator->memory() : state.tally.size() * sizeof(int64_t);
   }
   return bytes;
 }
 
+bool GroupTable::reads_row_ids() const {
+  return std::ranges::any_of(measures_, [](const MeasureState& state) {
+    return state.accumulator && state.accumulator->reads_row_ids();
+  });
+}
+
+void GroupTable::clear() {
+  keys_.clear();
+  code_map_.clear();
+  rows_.clear();
+  for (MeasureState& state : measures_) {
+    if (state.accumulator) state.accumulator->clear();
+    state.tally.clear();
+  }
+}
+
 void GroupTable::grow() {
   const size_t count = size() + 1;
-  if (count == rows_.size() || columns_.empty()) return;
-  grow_states(rows_, count);
-  for (Column& column : columns_) {
-    if (column.accumulator) column.accumulator->grow(count);
-    if (!column.tally.empty()) grow_states(column.tally, count);
+  if (count == rows_.size() || measures_.empty()) return;
+  rows_.grow_to(count);
+  for (MeasureState& state : measures_) {
+    if (state.accumulator) state.accumulator->grow(count);
+    if (!state.tally.empty()) state.tally.grow_to(count);
   }
 }
 
-void GroupTable::find_groups(const RowBatch& batch) {
-  const size_t count = batch.rows.size();
+void GroupTable::find_groups(const Batch& batch, size_t code_map_bytes) {
+  const size_t count = batch.size;
   groups_.resize(count);
   GroupId* groups = groups_.data();
-  key_vectors_.clear();
-  for (const InputId key : layout_->keys) key_vectors_.push_back(batch.inputs[key]);
+  const KeyVectors keys = batch.columns.first(plan_->key_count);
+  // The array may have to be cleared for each morsel.
+  const size_t entries = std::min(16 * batch.morsel_rows + 1024, code_map_bytes / sizeof(GroupId));
+  RowList rows;
 
-  const bool coded = !key_vectors_.empty() && batch.code_map_entries != 0 &&
-                     code_map_.look_up(key_vectors_, count, batch.code_map_entries, groups);
-  if (!coded) std::fill_n(groups, count, key_vectors_.empty() ? 1 : kNoGroup);
-
-  if (std::count(groups, groups + count, kNoGroup) != 0) {
-    unknown_rows_.resize(count);
+  if (keys.empty()) {
+    std::fill_n(groups, count, 1);
+  } else if (batch.morsel_rows == 0 || !code_map_.look_up(keys, count, entries, groups)) {
+    keys_.find_or_add(keys, batch.live_rows(rows), groups);
+  } else if (std::count(groups, groups + count, kNoGroup) != 0) {
     size_t unknown = 0;
     for (size_t row = 0; row < count; ++row) {
-      unknown_rows_[unknown] = row;
-      unknown +=
-          groups[row] == kNoGroup && (batch.omitted.empty() || batch.omitted[row] == 0) ? 1 : 0;
+      rows[unknown] = static_cast<RowIndex>(row);
+      unknown += groups[row] == kNoGroup && batch.status(row) == RowStatus::Live ? 1 : 0;
     }
-    unknown_rows_.resize(unknown);
-    keys_.find_or_add(key_vectors_, unknown_rows_, groups);
-    if (coded) code_map_.remember(unknown_rows_, groups);
-    grow();
+    keys_.find_or_add(keys, {rows.data(), unknown}, groups);
+    code_map_.remember({rows.data(), unknown}, groups);
   }
-  const uint8_t* __restrict omitted = batch.omitted.data();
-  for (size_t row = 0; row < batch.omitted.size(); ++row) {
-    groups[row] = omitted[row] != 0 ? kNoGroup : groups[row];
-  }
-}
-
-void GroupTable::find_groups_of(std::span<const Vector> keys, size_t count) {
-  key_vectors_.clear();
-  for (const Vector& key : keys) key_vectors_.push_back(&key);
-  groups_.resize(count);
-  unknown_rows_.resize(count);
-  std::iota(unknown_rows_.begin(), unknown_rows_.end(), 0);
-  keys_.find_or_add(key_vectors_, unknown_rows_, groups_.data());
   grow();
+  const RowStatus* __restrict statuses = batch.statuses.data();
+  for (size_t row = 0, size = batch.statuses.size(); row < size; ++row) {
+    groups[row] = statuses[row] == RowStatus::Live ? groups[row] : kNoGroup;
+  }
 }
 
-std::span<const GroupId> GroupTable::groups_for(const Measure& measure, const RowBatch& batch) {
-  const Vector* argument = measure.argument ? batch.inputs[*measure.argument] : nullptr;
-  const Vector* filter = measure.filter ? batch.inputs[*measure.filter] : nullptr;
-  if (filter == nullptr && (argument == nullptr || argument->states.empty())) return {};
-  counted_groups_.clear();
-  counted_groups_.append(groups_.data(), groups_.size());
-  GroupId* groups = counted_groups_.data();
-  for (const Vector* input : {argument, filter}) {
-    for (size_t row = 0; input != nullptr && row < input->states.size(); ++row) {
-      groups[row] = input->states[row] == RowState::Null ? kNoGroup : groups[row];
-    }
+std::span<const GroupId> GroupTable::groups_with_values(const Vector& argument) {
+  groups_with_values_.resize(groups_.size());
+  GroupId* __restrict out = groups_with_values_.data();
+  const GroupId* groups = groups_.data();
+  const RowState* states = argument.states.data();
+  for (size_t row = 0, size = groups_.size(); row < size; ++row) {
+    out[row] = states[row] == RowState::Null ? kNoGroup : groups[row];
   }
-  for (size_t row = 0; filter != nullptr && row < groups_.size(); ++row) {
-    groups[row] = filter->keys[row] == 0 ? kNoGroup : groups[row];
-  }
-  return counted_groups_;
+  return groups_with_values_;
 }
 
-void GroupTable::add(const RowBatch& batch) {
-  find_groups(batch);
-  if (columns_.empty()) return;
-  const bool one_group = layout_->keys.empty() && batch.omitted.empty();
+void GroupTable::add(const Batch& rows, size_t code_map_bytes) {
+  find_groups(rows, code_map_bytes);
+  if (measures_.empty()) return;
+  const bool one_group = plan_->key_count == 0 && rows.statuses.empty();
   if (one_group) {
     rows_[1] += std::ssize(groups_);
   } else {
-    int64_t* rows = rows_.data();
-    for (const GroupId group : groups_) ++rows[group];
+    int64_t* counts = rows_.data();
+    for (const GroupId group : groups_) ++counts[group];
   }
 
-  for (size_t i = 0; i < columns_.size(); ++i) {
-    const Measure& measure = layout_->measures[i];
-    if (measure.kind == Kind::CountDistinct) continue;
-    Column& column = columns_[i];
-    const std::span<const GroupId> counted = groups_for(measure, batch);
-    if (column.accumulator) {
-      column.accumulator->add(
-          {.groups = counted.empty() ? std::span<const GroupId>(groups_) : counted,
-           .one_group = one_group && counted.empty(),
-           .values = *batch.inputs[measure.argument.value()],
-           .first_row_id = batch.first_row_id,
-           .rows = batch.rows.data()});
-    } else if (!counted.empty()) {
-      grow_states(column.tally, rows_.size());
-      for (size_t row = 0; row < counted.size(); ++row) {
-        column.tally[groups_[row]] += counted[row] == kNoGroup ? 1 : 0;
+  for (size_t i = 0; i < measures_.size(); ++i) {
+    const Measure& measure = plan_->measures[i];
+    if (measure.kind == Kind::CountDistinct || !measure.argument) continue;
+    const Vector& values = *rows.columns[*measure.argument];
+    const bool has_nulls = !values.states.empty();
+    MeasureState& state = measures_[i];
+    if (state.accumulator) {
+      state.accumulator->add(
+          {.groups = has_nulls ? groups_with_values(values) : std::span<const GroupId>(groups_),
+           .one_group = one_group && !has_nulls,
+           .values = values,
+           .ids = rows.ids});
+    } else if (has_nulls) {
+      state.tally.grow_to(rows_.size());
+      for (size_t row = 0; row < rows.size; ++row) {
+        state.tally[groups_[row]] += values.states[row] == RowState::Null ? 1 : 0;
       }
     }
   }
 }
 
-void GroupTable::merge(const GroupBatch& batch) {
-  const size_t count = batch.size();
-  find_groups_of(batch.keys, count);
-  if (columns_.empty()) return;
-  for (size_t i = 0; i < count; ++i) rows_[groups_[i]] += batch.rows.keys[i];
-  for (size_t measure = 0; measure < columns_.size(); ++measure) {
-    Column& column = columns_[measure];
-    if (column.accumulator) {
-      column.accumulator->merge(groups_, batch.states[measure]);
+void GroupTable::merge(const Batch& states) {
+  find_groups(states, 0);
+  if (measures_.empty()) return;
+  const Buffer<int64_t>& rows = states.columns[plan_->key_count]->keys;
+  for (size_t i = 0; i < states.size; ++i) rows_[groups_[i]] += rows[i];
+  for (MeasureState& state : measures_) {
+    if (state.accumulator) {
+      state.accumulator->merge(groups_, states.columns.subspan(state.first_vector));
       continue;
     }
-    const Buffer<int64_t>& tally = batch.states[measure][1].keys;
+    const Buffer<int64_t>& tally = states.columns[state.first_vector]->keys;
     if (std::count(tally.begin(), tally.end(), 0) == std::ssize(tally)) continue;
-    grow_states(column.tally, rows_.size());
-    for (size_t i = 0; i < count; ++i) column.tally[groups_[i]] += tally[i];
+    state.tally.grow_to(rows_.size());
+    for (size_t i = 0; i < states.size; ++i) state.tally[groups_[i]] += tally[i];
   }
 }
 
-void GroupTable::count_distinct(size_t measure, std::span<const Vector> keys, size_t count) {
-  find_groups_of(keys, count);
-  Buffer<int64_t>& tally = columns_[measure].tally;
-  grow_states(tally, rows_.size());
+void GroupTable::count_distinct(size_t measure, const Batch& keys) {
+  find_groups(keys, 0);
+  Buffer<int64_t>& tally = measures_[measure].tally;
+  tally.grow_to(rows_.size());
   for (const GroupId group : groups_) ++tally[group];
 }
 
-void GroupTable::shape(GroupBatch& batch, size_t count) const {
-  batch.keys.resize(layout_->keys.size());
-  batch.states.resize(columns_.size());
-  for (size_t i = 0; i < columns_.size(); ++i) {
-    batch.states[i].resize(columns_[i].accumulator ? columns_[i].accumulator->width() : 2);
-  }
-  each_vector(batch, [count](Vector& vector) {
-    vector.reset(count);
-    std::fill_n(vector.keys.data(), count, 0);
-  });
-}
-
-void GroupTable::read(std::span<const GroupId> groups, GroupBatch& batch) const {
-  shape(batch, groups.size());
-  keys_.read(groups, batch.keys);
-  if (columns_.empty()) return;
-  for (size_t i = 0; i < groups.size(); ++i) batch.rows.keys[i] = rows_[groups[i]];
-  for (size_t measure = 0; measure < columns_.size(); ++measure) {
-    const Column& column = columns_[measure];
-    std::vector<Vector>& state = batch.states[measure];
-    if (column.accumulator) {
-      column.accumulator->read(groups, state);
-      continue;
-    }
-    for (size_t i = 0; !column.tally.empty() && i < groups.size(); ++i) {
-      state[1].keys[i] = column.tally[groups[i]];
+bool GroupTable::add_zones(const ChunkZones& zones) {
+  if (!zones.gives_all_rows || plan_->key_count != 0) return false;
+  if (measures_.empty()) return true;
+  const std::span<Vector> vectors = zone_states_.reset(state_vectors_, 1);
+  vectors[0].keys[0] = zones.rows;
+  for (size_t i = 0; i < measures_.size(); ++i) {
+    const Measure& measure = plan_->measures[i];
+    const MeasureState& state = measures_[i];
+    vectors[state.first_vector].keys[0] = 0;
+    if (!measure.argument) continue;
+    const std::optional<ChunkZones::Column> column = zones.column(*measure.argument);
+    const size_t width = state.accumulator ? state.accumulator->width() : 1;
+    if (!column || !state_from_zone(measure.kind, *column, zones.first_row_id,
+                                    vectors.subspan(state.first_vector, width))) {
+      return false;
     }
   }
-}
-
-void GroupBatch::finish_counts(std::span<const Measure> measures) {
-  for (size_t i = 0; i < measures.size(); ++i) {
-    const Kind kind = measures[i].kind;
-    if (kind != Kind::Count && kind != Kind::CountDistinct) continue;
-    for (size_t row = 0; row < size(); ++row) {
-      const int64_t tally = states[i][1].keys[row];
-      states[i][0].keys[row] = kind == Kind::Count ? rows.keys[row] - tally : tally;
-    }
-  }
-}
-
-bool GroupTable::read_next(GroupId& next, GroupBatch& batch) const {
-  if (next > size()) return false;
-  std::array<GroupId, kBatchRows> groups;
-  const size_t count = std::min<size_t>(kBatchRows, size() + 1 - next);
-  std::iota(groups.begin(), groups.begin() + count, next);
-  read({groups.data(), count}, batch);
-  next += count;
+  merge(zone_states_.batch());
   return true;
+}
+
+void GroupTable::read_tally(const MeasureState& state, GroupRange groups, Vector& out) {
+  state.tally.empty() ? std::fill_n(out.keys.data(), groups.size, 0)
+                      : std::copy_n(&state.tally[groups.first], groups.size, out.keys.data());
+}
+
+Batch GroupTable::read_states(GroupRange groups, VectorSet& storage) {
+  const std::span<Vector> vectors = storage.reset(state_vectors_, groups.size);
+  keys_.read(groups, vectors);
+  if (!measures_.empty()) {
+    std::copy_n(&rows_[groups.first], groups.size, vectors[plan_->key_count].keys.data());
+  }
+  for (MeasureState& state : measures_) {
+    state.accumulator ? state.accumulator->read_state(groups, vectors.subspan(state.first_vector))
+                      : read_tally(state, groups, vectors[state.first_vector]);
+  }
+  return storage.batch();
+}
+
+Batch GroupTable::read_results(GroupRange groups, VectorSet& storage) const {
+  const std::span<Vector> vectors = storage.reset(plan_->key_count + measures_.size(), groups.size);
+  keys_.read(groups, vectors);
+  for (size_t i = 0; i < measures_.size(); ++i) {
+    const MeasureState& state = measures_[i];
+    Vector& result = vectors[plan_->key_count + i];
+    state.accumulator ? state.accumulator->read_result(groups, result)
+                      : read_tally(state, groups, result);
+    if (plan_->measures[i].kind != Kind::Count) continue;
+    int64_t* __restrict counts = result.keys.data();
+    const int64_t* rows = &rows_[groups.first];
+    for (size_t row = 0; row < groups.size; ++row) counts[row] = rows[row] - counts[row];
+  }
+  // Bounds spare the operators above their checks for overflow.
+  for (Vector& vector : vectors) {
+    if (vector.has_strings()) continue;
+    const KeySummary summary = summarize_keys(vector.keys, simd_);
+    vector.min = summary.min;
+    vector.max = summary.max;
+  }
+  return storage.batch();
 }
 
 }  // namespace raw_fdw

@@ -16,6 +16,11 @@ class HashIndex {
   uint32_t size() const { return size_; }
   size_t memory() const { return slots_.size() * sizeof(uint32_t); }
 
+  /// Keeps the capacity, since the next entries are likely to be as many.
+  void clear() {
+    if (std::exchange(size_, 0) != 0) std::fill(slots_.begin(), slots_.end(), 0);
+  }
+
   /// Makes room for `count` more entries.
   template <typename HashOf>
   void reserve(size_t count, HashOf hash_of) {

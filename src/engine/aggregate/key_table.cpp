@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/checksum.h"
+#include "engine/key_values.h"
 
 namespace raw_fdw {
 namespace {
@@ -22,6 +23,16 @@ KeyTable::KeyTable(std::vector<ValueType> types) : types_(std::move(types)) {
   words_.reserve(0);
   string_bytes_.reserve(0);
   string_ends_.push_back(0);
+}
+
+void KeyTable::clear() {
+  index_.clear();
+  words_.clear();
+  nulls_.clear();
+  has_nulls_ = false;
+  string_index_.clear();
+  string_ends_.resize(1);
+  string_bytes_.clear();
 }
 
 size_t KeyTable::memory() const {
@@ -50,21 +61,6 @@ int64_t KeyTable::intern(std::string_view text) {
   return found;
 }
 
-void KeyTable::encode_numeric(const ValueType& type, const Vector& values, size_t row,
-                              int64_t* words) {
-  Decimal value{values.keys[row], values.scale};
-  if (values.state(row) == RowState::Big) {
-    const BigDecimal big = type.fixed_scale ? values.decimal(row) : values.decimal(row).trimmed();
-    const std::optional<Decimal> small = big.to_decimal();
-    value = small ? *small : Decimal{intern(big.to_string()), kBigNumeric};
-  }
-  for (; !type.fixed_scale && value.scale > 0 && value.digits % 10 == 0; --value.scale) {
-    value.digits /= 10;
-  }
-  words[0] = value.digits;
-  words[1] = value.scale;
-}
-
 /// Fills in one key's words of the batch. Those of a NULL stay 0.
 void KeyTable::encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
                       size_t word) {
@@ -82,7 +78,11 @@ void KeyTable::encode(const ValueType& type, const Vector& values, std::span<con
     case Domain::String:
       return each_value([&](size_t row, int64_t* to) { *to = intern(values.string(row)); });
     case Domain::Numeric:
-      return each_value([&](size_t row, int64_t* to) { encode_numeric(type, values, row, to); });
+      return each_value([&](size_t row, int64_t* to) {
+        const Decimal value = numeric_key(type, values, row, big_text_);
+        to[0] = value.scale == kBigKeyScale ? intern(big_text_) : value.digits;
+        to[1] = value.scale;
+      });
   }
 }
 
@@ -90,8 +90,8 @@ void KeyTable::find_or_add(KeyVectors keys, std::span<const uint16_t> rows, Grou
   batch_words_.clear();
   batch_words_.reserve(0);
   batch_nulls_.clear();
-  grow_states(batch_words_, rows.size() * width_);
-  grow_states(batch_nulls_, rows.size());
+  batch_words_.grow_to(rows.size() * width_);
+  batch_nulls_.grow_to(rows.size());
   size_t word = 0;
   for (size_t key = 0; key < types_.size(); ++key) {
     const Vector& values = *keys[key];
@@ -103,7 +103,7 @@ void KeyTable::find_or_add(KeyVectors keys, std::span<const uint16_t> rows, Grou
       has_nulls_ = true;
     }
   }
-  if (has_nulls_) grow_states(nulls_, size());
+  if (has_nulls_) nulls_.grow_to(size());
   index_.reserve(rows.size(), [this](GroupId group) {
     return hash_words(words_of(group), width_, nulls_of(group));
   });
@@ -136,13 +136,14 @@ void KeyTable::probe(std::span<const uint16_t> rows, GroupId* groups) {
   }
 }
 
-void KeyTable::read_numerics(std::span<const GroupId> groups, size_t word, Vector& out) const {
-  for (const GroupId group : groups) {
-    out.scale = std::max(out.scale, static_cast<int32_t>(words_of(group)[word + 1]));
+void KeyTable::read_numerics(GroupRange groups, size_t word, Vector& out) const {
+  const int64_t* first = words_of(groups.first) + word;
+  for (size_t i = 0; i < groups.size; ++i) {
+    out.scale = std::max(out.scale, static_cast<int32_t>(first[i * width_ + 1]));
   }
-  for (size_t i = 0; i < groups.size(); ++i) {
-    const int64_t* words = words_of(groups[i]) + word;
-    if (words[1] == kBigNumeric) {
+  for (size_t i = 0; i < groups.size; ++i) {
+    const int64_t* words = first + i * width_;
+    if (words[1] == kBigKeyScale) {
       out.set_decimal(i, BigDecimal::parse(string(words[0])));
     } else {
       out.set_decimal(i, Decimal{words[0], static_cast<int32_t>(words[1])});
@@ -150,34 +151,30 @@ void KeyTable::read_numerics(std::span<const GroupId> groups, size_t word, Vecto
   }
 }
 
-void KeyTable::read(std::span<const GroupId> groups, std::span<Vector> keys) const {
+void KeyTable::read(GroupRange groups, std::span<Vector> keys) const {
   size_t word = 0;
   for (size_t key = 0; key < types_.size(); ++key) {
-    const Domain domain = types_[key].domain;
     Vector& out = keys[key];
-    if (domain == Domain::Numeric) read_numerics(groups, word, out);
-    for (size_t i = 0; i < groups.size(); ++i) {
-      const int64_t value = words_of(groups[i])[word];
-      if (domain == Domain::Integer) out.keys[i] = value;
-      if (domain == Domain::Float) out.set_real(i, float8_of(value));
-      if (domain == Domain::String) out.strings.push_back(string(value));
-      if ((nulls_of(groups[i]) >> key & 1) != 0) out.set_state(i, RowState::Null);
+    const auto each_word = [&, words = words_of(groups.first) + word, width = width_](auto take) {
+      for (size_t i = 0; i < groups.size; ++i) take(i, words[i * width]);
+    };
+    switch (types_[key].domain) {
+      case Domain::Integer:
+        each_word([to = out.keys.data()](size_t i, int64_t value) { to[i] = value; });
+        break;
+      case Domain::Float:
+        each_word([&](size_t i, int64_t value) { out.set_real(i, float8_of(value)); });
+        break;
+      case Domain::String:
+        each_word([&](size_t /*i*/, int64_t value) { out.strings.push_back(string(value)); });
+        break;
+      case Domain::Numeric: read_numerics(groups, word, out); break;
+    }
+    for (size_t i = 0; has_nulls_ && i < groups.size; ++i) {
+      if ((nulls_of(groups.first + i) >> key & 1) != 0) out.set_state(i, RowState::Null);
     }
     word += words_for_type(types_[key]);
   }
-}
-
-uint64_t KeyTable::hash(GroupId group, uint64_t seed) const {
-  uint64_t hash = mix_hash(seed << 32, nulls_of(group));
-  const int64_t* words = words_of(group);
-  for (const ValueType& type : types_) {
-    const bool interned = type.domain == Domain::String ||
-                          (type.domain == Domain::Numeric && words[1] == kBigNumeric);
-    hash = mix_hash(hash, interned ? hash_bytes(string(words[0])) : words[0]);
-    if (type.domain == Domain::Numeric) hash = mix_hash(hash, words[1]);
-    words += words_for_type(type);
-  }
-  return mix_hash(hash, seed);
 }
 
 }  // namespace raw_fdw

@@ -15,7 +15,8 @@ namespace raw_fdw {
 using KeyVectors = std::span<const Vector* const>;
 
 /// Numbers the distinct tuples of keys that it is shown. A tuple is held as a few words: values
-/// that SQL finds equal get the same words, and strings are replaced by numbers of their own.
+/// that SQL finds equal get the same words, and strings are replaced by numbers of their own. A
+/// numeric is its digits and its scale, or the number of its text and kBigKeyScale.
 class KeyTable {
  public:
   static constexpr size_t kMaxKeys = 16;
@@ -29,24 +30,20 @@ class KeyTable {
   /// Whether another batch might find no numbers left.
   bool exhausted() const;
 
+  /// Forgets all groups, and keeps its buffers.
+  void clear();
+
   /// Sets groups[row] for each of `rows`, adding groups as needed.
   void find_or_add(KeyVectors keys, std::span<const uint16_t> rows, GroupId* groups);
 
-  /// `keys` have been reset to the size of `groups`. Strings last until the next change. Of equal
-  /// values that print differently, it gives the plainest.
-  void read(std::span<const GroupId> groups, std::span<Vector> keys) const;
-
-  /// A hash of a group's values, which is the same in every table.
-  uint64_t hash(GroupId group, uint64_t seed) const;
+  /// Fills the first vectors of `keys`, which have been reset to the number of groups. Strings last
+  /// until the next change. Of equal values that print differently, it gives the plainest.
+  void read(GroupRange groups, std::span<Vector> keys) const;
 
  private:
-  /// A numeric is its digits and its scale, or the number of its text and this.
-  static constexpr int64_t kBigNumeric = -1;
-
   void encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
               size_t word);
-  void encode_numeric(const ValueType& type, const Vector& values, size_t row, int64_t* words);
-  void read_numerics(std::span<const GroupId> groups, size_t word, Vector& out) const;
+  void read_numerics(GroupRange groups, size_t word, Vector& out) const;
   template <size_t Width>
   void probe(std::span<const uint16_t> rows, GroupId* groups);
 
@@ -70,6 +67,7 @@ class KeyTable {
   Buffer<int64_t> batch_words_;
   Buffer<uint16_t> batch_nulls_;
   Buffer<uint64_t> batch_hashes_;
+  std::string big_text_;
 };
 
 }  // namespace raw_fdw

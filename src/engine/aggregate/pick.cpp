@@ -16,7 +16,8 @@ class IntegerPick final : public Accumulator {
  public:
   explicit IntegerPick(Simd simd) : simd_(simd) {}
 
-  void grow(size_t count) override { grow_states(best_, count, IsMax ? INT64_MIN : INT64_MAX); }
+  void grow(size_t count) override { best_.grow_to(count, IsMax ? INT64_MIN : INT64_MAX); }
+  void clear() override { best_.clear(); }
 
   void add(const Update& update) override {
     if (!update.one_group) return offer(update.groups, update.values.keys.data());
@@ -24,12 +25,16 @@ class IntegerPick final : public Accumulator {
     offer(update.groups.first(1), IsMax ? &summary.max : &summary.min);
   }
 
-  void merge(std::span<const GroupId> groups, std::span<const Vector> state) override {
-    offer(groups, state[0].keys.data());
+  void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) override {
+    offer(groups, state[0]->keys.data());
   }
 
-  void read(std::span<const GroupId> groups, std::span<Vector> state) const override {
-    for (size_t i = 0; i < groups.size(); ++i) state[0].keys[i] = best_[groups[i]];
+  void read_state(GroupRange groups, std::span<Vector> state) override {
+    read_result(groups, state[0]);
+  }
+
+  void read_result(GroupRange groups, Vector& out) const override {
+    std::copy_n(&best_[groups.first], groups.size, out.keys.data());
   }
 
   size_t memory() const override { return best_.size() * sizeof(int64_t); }
@@ -38,7 +43,7 @@ class IntegerPick final : public Accumulator {
   void offer(std::span<const GroupId> groups, const int64_t* keys) {
     for (size_t i = 0; i < groups.size(); ++i) {
       int64_t& best = best_[groups[i]];
-      if (IsMax ? keys[i] > best : keys[i] < best) best = keys[i];
+      best = IsMax ? std::max(best, keys[i]) : std::min(best, keys[i]);
     }
   }
 
@@ -91,8 +96,7 @@ struct HeldNumeric {
       return;
     }
     big.reset();
-    small = {values.keys[i], values.display_scale(i)};
-    if (small.scale != values.scale) small.digits /= kPowersOfTen[values.scale - small.scale];
+    small = values.displayed(i);
   }
   void give(Vector& out, size_t i) const {
     big ? out.set_decimal(i, *big) : out.set_decimal(i, small);
@@ -101,36 +105,43 @@ struct HeldNumeric {
   size_t extra_bytes() const { return big ? big->memory() : 0; }
 };
 
-/// Keeps a value with its row's place, so that the choice among equal values does not depend on
+/// Keeps a value with its row's id, so that the choice among equal values does not depend on
 /// the order in which threads meet them.
 template <typename Held>
 class RowPick final : public Accumulator {
  public:
-  explicit RowPick(Pick pick) : pick_(pick) {}
+  explicit RowPick(Measure::Kind kind) : kind_(kind) {}
 
   size_t width() const override { return 2; }
+  bool reads_row_ids() const override { return true; }
 
   void grow(size_t count) override { entries_.resize(std::max(count, entries_.size())); }
 
+  void clear() override {
+    entries_.clear();
+    extra_bytes_ = 0;
+  }
+
   void add(const Update& update) override {
-    offer(update.groups, update.values,
-          [&](size_t i) { return static_cast<int64_t>(update.first_row_id + update.rows[i]); });
+    offer(update.groups, update.values, [ids = update.ids](size_t i) { return ids[i]; });
   }
 
-  void merge(std::span<const GroupId> groups, std::span<const Vector> state) override {
-    offer(groups, state[0], [&](size_t i) { return state[1].keys[i]; });
+  void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) override {
+    offer(groups, *state[0], [&](size_t i) { return state[1]->keys[i]; });
   }
 
-  void read(std::span<const GroupId> groups, std::span<Vector> state) const override {
-    Vector& out = state[0];
-    if (std::is_same_v<Held, HeldString>) out.strings.resize(groups.size());
-    for (const GroupId group : groups)
-      out.scale = std::max(out.scale, entries_[group].held.scale());
-    for (size_t i = 0; i < groups.size(); ++i) {
-      const Entry& entry = entries_[groups[i]];
-      entry.held.give(out, i);
-      state[1].keys[i] = entry.row;
-      if (entry.row == kNoRow) out.set_state(i, RowState::Null);
+  void read_state(GroupRange groups, std::span<Vector> state) override {
+    read_result(groups, state[0]);
+    for (size_t i = 0; i < groups.size; ++i) state[1].keys[i] = entries_[groups.first + i].row;
+  }
+
+  void read_result(GroupRange groups, Vector& out) const override {
+    const std::span entries = std::span(entries_).subspan(groups.first, groups.size);
+    if (std::is_same_v<Held, HeldString>) out.strings.resize(groups.size);
+    for (const Entry& entry : entries) out.scale = std::max(out.scale, entry.held.scale());
+    for (size_t i = 0; i < groups.size; ++i) {
+      entries[i].held.give(out, i);
+      if (entries[i].row == kNoRow) out.set_state(i, RowState::Null);
     }
   }
 
@@ -146,9 +157,9 @@ class RowPick final : public Accumulator {
 
   bool beats(const Entry& entry, const Vector& values, size_t i, int64_t row) const {
     if (entry.row == kNoRow) return true;
-    if (pick_ == Pick::First) return row < entry.row;
+    if (kind_ == Measure::Kind::First) return row < entry.row;
     const std::weak_ordering order = entry.held.compare(values, i);
-    return std::is_eq(order) ? row > entry.row : std::is_gt(order) == (pick_ == Pick::Max);
+    return std::is_eq(order) ? row > entry.row : std::is_gt(order) == (kind_ == Measure::Kind::Max);
   }
 
   template <typename RowOf>
@@ -164,20 +175,20 @@ class RowPick final : public Accumulator {
     }
   }
 
-  Pick pick_;
+  Measure::Kind kind_;
   std::vector<Entry> entries_;
   size_t extra_bytes_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Accumulator> make_pick(Pick pick, ValueType type, Simd simd) {
-  if (type.domain == Domain::Float) return std::make_unique<RowPick<HeldFloat>>(pick);
-  if (type.domain == Domain::String) return std::make_unique<RowPick<HeldString>>(pick);
-  if (type.domain == Domain::Numeric || pick == Pick::First) {
-    return std::make_unique<RowPick<HeldNumeric>>(pick);
+std::unique_ptr<Accumulator> make_pick(Measure::Kind kind, ValueType type, Simd simd) {
+  if (type.domain == Domain::Float) return std::make_unique<RowPick<HeldFloat>>(kind);
+  if (type.domain == Domain::String) return std::make_unique<RowPick<HeldString>>(kind);
+  if (type.domain == Domain::Numeric || kind == Measure::Kind::First) {
+    return std::make_unique<RowPick<HeldNumeric>>(kind);
   }
-  if (pick == Pick::Max) return std::make_unique<IntegerPick<true>>(simd);
+  if (kind == Measure::Kind::Max) return std::make_unique<IntegerPick<true>>(simd);
   return std::make_unique<IntegerPick<false>>(simd);
 }
 

@@ -4,53 +4,44 @@
 #include <optional>
 #include <vector>
 
-#include "engine/expression/program.h"
 #include "engine/vector.h"
 
 namespace raw_fdw {
 
-/// An index into AggregationPlan::inputs.
-using InputId = uint32_t;
-
-/// One thing to compute for each group. SQL's aggregates are finished from these: avg from a Count
-/// and a Sum, for one.
+/// One thing to compute for each group, from the rows whose argument is not NULL. SQL's aggregates
+/// are finished from these: avg from a Count and a Sum, for one. Except for the counts, the result
+/// is meaningless for a group without such rows.
 struct Measure {
   enum class Kind {
-    Count,  ///< Of the rows whose argument, if there is one, is not NULL.
+    Count,  ///< Without an argument, it counts all rows.
     CountDistinct,
     Sum,
-    SumOfSquares,  ///< Of integers and numerics.
-    Moments,       ///< Of floats; see make_float_moments().
+    SumOfSquares,  ///< For integers and numerics.
+    /// For floats: a Sum that also overflows where their squared deviations do, as PostgreSQL's avg
+    /// does.
+    SumForAverage,
+    SquaredDeviations,  ///< For floats: the sum of their squared distances from their mean.
     Min,
     Max,
     First,
   };
 
   Kind kind = Kind::Count;
-  std::optional<InputId> argument{};
-  /// Only rows for which this is true count.
-  std::optional<InputId> filter{};
+  std::optional<uint32_t> argument{};  ///< A column of the input.
 
   bool operator==(const Measure&) const = default;
 };
 
+/// What an Aggregation computes. Its output has the keys, followed by a column for each measure.
 struct AggregationPlan {
-  struct Input {
-    Register source;
-    ValueType type;
-  };
-
-  Program program;
-  std::vector<Input> inputs;
-  /// Fewer than KeyTable::kMaxKeys. Without keys there is one group, even if there is no row.
-  std::vector<InputId> keys;
+  std::vector<ValueType> inputs;
+  /// The keys are so many of the first inputs, and fewer than KeyTable::kMaxKeys. Without keys
+  /// there is one group, even if there is no row.
+  size_t key_count = 0;
   std::vector<Measure> measures;
 
-  std::vector<Register> sources() const {
-    std::vector<Register> registers;
-    registers.reserve(inputs.size());
-    for (const Input& input : inputs) registers.push_back(input.source);
-    return registers;
+  std::vector<ValueType> key_types() const {
+    return {inputs.begin(), inputs.begin() + static_cast<ptrdiff_t>(key_count)};
   }
 };
 

@@ -4,7 +4,6 @@
 
 #include "engine/expression/calendar.h"
 #include "engine/expression/operations.h"
-#include "engine/vector_kernels.h"
 
 namespace raw_fdw {
 namespace {
@@ -23,13 +22,13 @@ void fill_constant(const Step& step, size_t rows, Vector& out) {
   out.scale = static_cast<int32_t>(step.b);
 }
 
-void load_states(const Segment& segment, std::span<const RowIndex> rows, Vector& out) {
-  if (segment.zone().values == segment.rows()) return;
-  RowState* states = out.states.extend(rows.size());
-  for (size_t i = 0; i < rows.size(); ++i) {
-    states[i] = static_cast<RowState>(int{segment.is_null(rows[i])} +
-                                      2 * int{segment.is_deferred(rows[i])});
-  }
+/// Returns `column`, or if it has Big rows, a copy in `storage` in which those are undecided.
+const Vector& without_big_rows(const Vector& column, Vector& storage) {
+  if (column.big.empty()) return column;
+  storage.assign(column);
+  storage.big.clear();
+  std::replace(storage.states.begin(), storage.states.end(), RowState::Big, RowState::Undecided);
+  return storage;
 }
 
 /// Applies `test` to the strings of `x`, and only once to each string of a dictionary. A row for
@@ -57,39 +56,34 @@ void test_strings(const Vector& x, Buffer<uint8_t>& memo, uint64_t& memo_diction
 
 }  // namespace
 
-Evaluator::Evaluator(const Program& program, std::span<const Register> results, Simd simd,
-                     const Cancellation& cancellation)
+Evaluator::Evaluator(const Program& program, std::span<const Register> results, Simd simd)
     : program_(program),
       simd_(simd),
-      cancellation_(cancellation),
       schedule_(program.schedule(results)),
       registers_(program.size()) {
   for (const Register index : schedule_) {
     const Step& step = program[index];
     if (step.op == Op::Like) registers_[index].pattern = LikePattern::parse(step.text, step.a == 1);
   }
-  scratch_.resize(kBatchRows);
 }
 
-void Evaluator::start_chunk(ChunkColumns columns) {
-  columns_ = columns;
-  ++chunk_number_;
-}
-
-void Evaluator::run(std::span<const RowIndex> rows) {
-  cancellation_.check();
-  for (const Register index : schedule_) run_step(program_[index], registers_[index], rows);
-}
-
-void Evaluator::run_step(const Step& step, StepState& state, std::span<const RowIndex> rows) {
-  Vector& out = state.vector;
-  if (step.op != Op::Column && step.inputs.empty()) {
-    if (out.size != rows.size()) fill_constant(step, rows.size(), out);
-    return;
+void Evaluator::run(const Batch& input, const Cancellation& cancellation) {
+  for (const Register index : schedule_) {
+    const Step& step = program_[index];
+    StepState& state = registers_[index];
+    if (step.op == Op::Column) {
+      state.result = &without_big_rows(*input.columns[step.a], state.vector);
+    } else if (!step.inputs.empty()) {
+      state.vector.reset(input.size);
+      run_step(step, state, cancellation);
+    } else if (state.vector.size != input.size) {
+      fill_constant(step, input.size, state.vector);
+    }
   }
-  out.reset(rows.size());
-  if (step.op == Op::Column) return load_column(step, rows, out);
+}
 
+void Evaluator::run_step(const Step& step, StepState& state, const Cancellation& cancellation) {
+  Vector& out = state.vector;
   const auto input = [&](size_t index) -> const Vector& { return (*this)[step.inputs[index]]; };
   const auto test_input = [&](auto test) {
     test_strings(input(0), state.memo, state.memo_dictionary, out, test);
@@ -119,14 +113,17 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
     }
     case Op::Like:
       return test_input([&](std::string_view text) {
-        if (text.size() > kLongText) cancellation_.check();
+        if (text.size() > kLongText) cancellation.check();
         return state.pattern ? state.pattern->matches(text) : std::nullopt;
       });
     case Op::And:
     case Op::Or: return and_or(step.op == Op::And, input(0), input(1), out);
     case Op::Not: return negate(input(0), out);
     case Op::IsNull: return is_null(input(0), out);
-    case Op::Case: return case_when(step.domain, input(0), input(1), input(2), out);
+    case Op::Case:
+      return program_[step.inputs[2]].op == Op::Null
+                 ? null_unless(input(0), input(1), out)
+                 : case_when(step.domain, input(0), input(1), input(2), out);
     case Op::Coalesce: return coalesce(step.domain, input(0), input(1), out);
     case Op::Truncate:
     case Op::Extract:
@@ -134,51 +131,6 @@ void Evaluator::run_step(const Step& step, StepState& state, std::span<const Row
     case Op::ToUtc: return run_calendar(step, input(0), state);
     default: return exact_unary(step, input(0), out);
   }
-}
-
-void Evaluator::load_keys(const Segment& segment, int64_t base, std::span<const RowIndex> rows,
-                          Vector& out) const {
-  if (static_cast<size_t>(rows.back() - rows.front()) == rows.size() - 1) {
-    widen_codes(segment.codes() + size_t{rows.front()} * segment.width(), segment.width(), base,
-                out.keys, simd_);
-  } else {
-    segment.gather_codes(rows, base, out.keys.data());
-  }
-}
-
-void Evaluator::load_column(const Step& step, std::span<const RowIndex> rows, Vector& out) {
-  const ChunkColumn& column = columns_[step.a];
-  const Segment& segment = column.segment;
-  const ZoneMap& zone = segment.zone();
-  rows = column.locate(rows, scratch_.data());
-  out.scale = zone.scale;
-
-  if (zone.values == 0) {
-    out.fill(RowState::Null);
-    out.states.clear();
-    if (step.domain == Domain::String) std::fill_n(out.strings.extend(out.size), out.size, "");
-  } else if (step.domain == Domain::String && segment.dictionary_size() == 0) {
-    segment.gather_strings(rows, out.strings.extend(out.size));
-  } else if (step.domain == Domain::String) {
-    load_keys(segment, 0, rows, out);
-    out.dictionary = segment.strings();
-    out.dictionary_id = chunk_number_ << 16 | step.a;
-    out.min = 0;
-    out.max = segment.dictionary_size() - 1;
-  } else if (step.domain == Domain::Float) {
-    load_keys(segment, zone.min, rows, out);
-    const bool narrow = static_cast<TypeKind>(step.b) == TypeKind::Float4;
-    for (int64_t& key : out.keys)
-      key = std::bit_cast<int64_t>(narrow ? float4_of(key) : float8_of(key));
-  } else {
-    load_keys(segment, zone.min, rows, out);
-    out.min = zone.min;
-    out.max = zone.max;
-    for (size_t i = 0; zone.mixed_scales && i < rows.size(); ++i) {
-      out.display_scales.push_back(segment.display_scale(rows[i]));
-    }
-  }
-  load_states(segment, rows, out);
 }
 
 void Evaluator::run_calendar(const Step& step, const Vector& x, StepState& state) const {

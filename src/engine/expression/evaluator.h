@@ -7,28 +7,24 @@
 
 #include "base/cancellation.h"
 #include "base/simd.h"
-#include "engine/columns.h"
+#include "engine/batch.h"
 #include "engine/expression/like.h"
 #include "engine/expression/program.h"
-#include "engine/vector.h"
 
 namespace raw_fdw {
 
-/// Runs a Program on batches of a chunk's rows. Each thread has its own evaluator.
+/// Runs a Program on batches. Each thread has its own evaluator.
 class Evaluator {
  public:
-  /// `program` and `cancellation` must outlive this.
-  Evaluator(const Program& program, std::span<const Register> results, Simd simd,
-            const Cancellation& cancellation = never_cancelled());
+  /// `program` must outlive this.
+  Evaluator(const Program& program, std::span<const Register> results, Simd simd);
 
-  /// `columns` must stay valid while batches of their rows are run.
-  void start_chunk(ChunkColumns columns);
+  /// Evaluates all rows of a batch that is not empty, also the omitted ones. It throws Cancelled
+  /// only within a step that may take long.
+  void run(const Batch& input, const Cancellation& cancellation);
 
-  /// Evaluates from 1 to kBatchRows rows of the chunk, which must ascend.
-  void run(std::span<const RowIndex> rows);
-
-  /// Valid until the next run().
-  const Vector& operator[](Register result) const { return registers_[result].vector; }
+  /// Valid until the next run(), and only while that run's input is.
+  const Vector& operator[](Register result) const { return *registers_[result].result; }
 
  private:
   struct DayResult {
@@ -38,6 +34,7 @@ class Evaluator {
 
   struct StepState {
     Vector vector;
+    const Vector* result = &vector;  ///< For a column, usually the input's own vector.
     std::optional<LikePattern> pattern;
     /// The result of a string test for each code of a dictionary, so that the test runs once per
     /// code.
@@ -47,20 +44,13 @@ class Evaluator {
     std::vector<DayResult> by_day;
   };
 
-  void run_step(const Step& step, StepState& state, std::span<const RowIndex> rows);
-  void load_column(const Step& step, std::span<const RowIndex> rows, Vector& out);
-  void load_keys(const Segment& segment, int64_t base, std::span<const RowIndex> rows,
-                 Vector& out) const;
+  void run_step(const Step& step, StepState& state, const Cancellation& cancellation);
   void run_calendar(const Step& step, const Vector& x, StepState& state) const;
 
   const Program& program_;
   Simd simd_;
-  const Cancellation& cancellation_;
   std::vector<Register> schedule_;
   std::vector<StepState> registers_;
-  ChunkColumns columns_;
-  uint64_t chunk_number_ = 0;
-  Buffer<RowIndex> scratch_;
 };
 
 }  // namespace raw_fdw

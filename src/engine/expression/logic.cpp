@@ -126,6 +126,21 @@ void case_when(Domain domain, const Vector& condition, const Vector& y, const Ve
   }
 }
 
+void null_unless(const Vector& condition, const Vector& y, Vector& out) {
+  out.assign(y);
+  const int64_t* holds = condition.keys.data();
+  if (condition.states.empty() && std::count(holds, holds + out.size, 0) == 0) return;
+  out.states.grow_to(out.size, RowState::Value);
+  RowState* __restrict states = out.states.data();
+  for (size_t row = 0, size = out.size; row < size; ++row) {
+    states[row] = holds[row] != 0 ? states[row] : RowState::Null;
+  }
+  const RowState* own = condition.states.data();
+  for (size_t row = 0, size = condition.states.size(); row < size; ++row) {
+    states[row] = own[row] == RowState::Value ? states[row] : own[row];
+  }
+}
+
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out) {
   pick_rows(domain, x, y, out, [&](size_t row) { return x.state(row) != RowState::Null; });
 }

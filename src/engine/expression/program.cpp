@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/checksum.h"
+
 namespace raw_fdw {
 
 std::optional<int32_t> Program::scale_of(const Step& step) const {
@@ -31,9 +33,14 @@ std::optional<int32_t> Program::scale_of(const Step& step) const {
 
 Register Program::add(Step step) {
   step.fixed_scale = scale_of(step);
-  const auto found = std::find(steps_.begin(), steps_.end(), step);
-  if (found != steps_.end()) return found - steps_.begin();
+  uint64_t hash = mix_hash(mix_hash(static_cast<uint64_t>(step.op) << 56, step.a), step.b);
+  for (const Register input : step.inputs) hash = mix_hash(hash, input);
+  if (!step.text.empty()) hash = mix_hash(hash, hash_bytes(step.text));
+  for (auto [known, end] = steps_by_hash_.equal_range(hash); known != end; ++known) {
+    if (steps_[known->second] == step) return known->second;
+  }
   steps_.push_back(std::move(step));
+  steps_by_hash_.emplace(hash, steps_.size() - 1);
   return steps_.size() - 1;
 }
 
@@ -50,12 +57,14 @@ std::vector<Register> Program::schedule(std::span<const Register> results) const
   return order;
 }
 
-std::vector<uint32_t> Program::columns(std::span<const Register> results) const {
-  std::vector<uint32_t> columns;
+std::vector<InputColumn> Program::inputs(std::span<const Register> results) const {
+  std::vector<InputColumn> columns;
   for (const Register index : schedule(results)) {
-    if (const std::optional<uint32_t> column = as_column(index)) columns.push_back(*column);
+    if (const std::optional<uint32_t> column = as_column(index)) {
+      columns.push_back({*column, static_cast<TypeKind>(steps_[index].b)});
+    }
   }
-  std::sort(columns.begin(), columns.end());
+  std::ranges::sort(columns, {}, &InputColumn::number);
   return columns;
 }
 

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "engine/expression/time_zone.h"
@@ -20,7 +21,7 @@ using Register = uint32_t;
 /// inputs, a and b its parameters. Integers are numerics of scale 0, and booleans are 0 and 1. A
 /// NULL input gives NULL unless noted, and whatever would fail or be inexact gives Undecided.
 enum class Op : uint8_t {
-  Column,    ///< Column a, which is of TypeKind b.
+  Column,    ///< Column a of the input batch, which is of TypeKind b.
   Constant,  ///< The key a at scale b, or the string `text`.
   Null,
   Undecided,  ///< A constant that vectors cannot hold.
@@ -85,7 +86,7 @@ class Program {
   std::vector<Register> schedule(std::span<const Register> results) const;
 
   /// The columns that `results` read, ascending.
-  std::vector<uint32_t> columns(std::span<const Register> results) const;
+  std::vector<InputColumn> inputs(std::span<const Register> results) const;
 
   /// Returns the column if the step is an Op::Column.
   std::optional<uint32_t> as_column(Register index) const;
@@ -97,6 +98,7 @@ class Program {
   std::optional<int32_t> scale_of(const Step& step) const;
 
   std::vector<Step> steps_;
+  std::unordered_multimap<uint64_t, Register> steps_by_hash_;
 };
 
 }  // namespace raw_fdw

@@ -17,6 +17,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <numeric>
 #include <optional>
 #include <random>
 #include <set>
@@ -63,9 +64,11 @@ extern "C" {
 #include <commands/event_trigger.h>
 #include <commands/explain.h>
 #include <commands/extension.h>
+#include <commands/tablespace.h>
 #include <commands/trigger.h>
 #include <common/pg_prng.h>
 #include <common/shortest_dec.h>
+#include <executor/execPartition.h>
 #include <executor/executor.h>
 #include <executor/nodeHash.h>
 #include <executor/spi.h>
@@ -76,6 +79,7 @@ extern "C" {
 #include <libpq/pqformat.h>
 #include <mb/pg_wchar.h>
 #include <miscadmin.h>
+#include <nodes/extensible.h>
 #include <nodes/makefuncs.h>
 #include <nodes/nodeFuncs.h>
 #include <optimizer/clauses.h>
@@ -84,6 +88,7 @@ extern "C" {
 #include <optimizer/pathnode.h>
 #include <optimizer/paths.h>
 #include <optimizer/planmain.h>
+#include <optimizer/planner.h>
 #include <optimizer/restrictinfo.h>
 #include <optimizer/tlist.h>
 #include <parser/analyze.h>
@@ -117,7 +122,6 @@ extern "C" {
 #include <utils/inval.h>
 #include <utils/json.h>
 #include <utils/jsonb.h>
-#include <utils/logtape.h>
 #include <utils/lsyscache.h>
 #include <utils/memutils.h>
 #include <utils/numeric.h>

@@ -4,43 +4,59 @@
 #include <vector>
 
 #include "engine/aggregate/plan.h"
-#include "pg/table/definition.h"
+#include "pg/compiler/compiler.h"
 
 namespace raw_fdw::pg {
 
 /// How the result of a SQL aggregate is computed from the engine's measures. `count`, `value` and
-/// `squares` are indexes into AggregationPlan::measures.
+/// `squares` are columns of the Aggregation's output.
 struct AggregateFinalization {
   enum class Function {
     Count,
     Extremum,  ///< min, max, bool_and and bool_or: the result is `value` itself.
     Sum,
-    Average,    ///< `value` is the sum, or for floats the moments.
+    Average,
     Deviation,  ///< The variances and standard deviations.
   };
 
   Function function = Function::Count;
-  size_t count = 0;  ///< The measure that counts the aggregated rows.
-  size_t value = 0;
-  std::optional<size_t> squares{};
+  uint32_t count = 0;  ///< The number of aggregated rows.
+  /// The extremum or the sum. It is absent where the final function does not need it.
+  std::optional<uint32_t> value{};
+  /// The sum of the squares, or for floats that of the squared deviations.
+  std::optional<uint32_t> squares{};
   bool of_floats = false;
+  ColumnType result_type{};  ///< The kind is Other for a transition state.
+  bool is_partial = false;
 };
 
+/// A grouping as the engine runs it. Its *outputs* are the keys and then the aggregates.
 struct CompiledAggregation {
+  struct Key {
+    /// The Aggregation's column with the value to output. That is a First measure if equal values
+    /// can print differently, as 1.0 and 1.00 do.
+    uint32_t column;
+    ColumnType type;
+  };
+
   AggregationPlan plan;
-  /// For each of the plan's inputs, what PostgreSQL evaluates for an undecided row.
-  std::vector<Expr*> inputs;
-  /// For each key whose equal values can print differently, such as 1.0 and 1.00, the measure that
-  /// holds the value to output.
-  std::vector<std::optional<size_t>> shown_keys;
+  List* inputs = NIL;  ///< The expression for each of the plan's inputs.
+  std::vector<Key> keys;
   std::vector<AggregateFinalization> aggregates;
+
+  /// Compiles an output from the Aggregation's columns. Returns nothing for an aggregate that only
+  /// PostgreSQL can finish.
+  Compiled compile_output(size_t output, Compiler& compiler) const;
 };
 
-/// `targets` is a List of `key_count` grouping expressions, followed by Aggrefs. Returns nothing if
-/// any target must be left to PostgreSQL. `context` is null while planning, as for Compiler; the
-/// resulting `inputs` do not depend on it.
-std::optional<CompiledAggregation> compile_aggregation(const List* targets, int key_count,
-                                                       const Definition& definition,
-                                                       ExprContext* context);
+/// `outputs` is a List of `key_count` grouping expressions, followed by Aggrefs. Returns nothing if
+/// any must be left to PostgreSQL. The result holds for all values of parameters, and its `inputs`
+/// lie in the current memory context.
+std::optional<CompiledAggregation> compile_aggregation(const List* outputs, int key_count,
+                                                       const Scope& scope);
+
+/// A scope for asking whether expressions could be compiled, before it is known how their inputs
+/// will be laid out. It takes any ordinary Var, and any Aggref that compile_output() would.
+Scope planning_scope();
 
 }  // namespace raw_fdw::pg

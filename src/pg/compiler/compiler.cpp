@@ -4,6 +4,7 @@
 
 #include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
+#include "pg/values/scoped_value.h"
 #include "pg/values/types.h"
 #include "pg/values/vector_datum.h"
 
@@ -22,7 +23,23 @@ bool can_pass_through_case(TypeKind kind) {
   return kind != TypeKind::Char && kind != TypeKind::Other;
 }
 
+/// Whether `expression` is CASE WHEN ... THEN ... END, which is how FILTER is compiled.
+bool is_filter(const Expr* expression) {
+  const auto* choice = NODE_IF(CaseExpr, expression);
+  const auto* otherwise = choice != nullptr ? NODE_IF(Const, choice->defresult) : nullptr;
+  return otherwise != nullptr && otherwise->constisnull && list_length(choice->args) == 1;
+}
+
 }  // namespace
+
+Scope table_scope(const Definition& definition) {
+  return [&definition](Compiler& compiler, const Expr* leaf) -> Compiled {
+    const auto* var = NODE_IF(Var, leaf);
+    if (var == nullptr || var->varlevelsup != 0) return std::nullopt;
+    const std::optional<uint32_t> number = definition.column_of(var->varattno);
+    return number ? compiler.input(*number, definition.table.types[*number]) : std::nullopt;
+  };
+}
 
 Operand Compiler::add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a,
                       int64_t b) {
@@ -40,11 +57,28 @@ Operand Compiler::integer(int64_t value, TypeKind kind) {
 
 Compiled Compiler::compile(Expr* expression) {
   call(check_stack_depth);
-  if (context_ == nullptr && program_.size() > kMaxPlannedSteps) return std::nullopt;
+  const size_t before = steps_before_.value_or(program_.size());
+  const ScopedValue outermost(steps_before_, std::optional(before));
+  if (context_ == nullptr && program_.size() > before + kMaxStepsPerExpression) {
+    return std::nullopt;
+  }
   // Constant subexpressions are compiled too if possible, so that they raise no error unless a row
   // needs their value.
   if (const Compiled compiled = compile_node(expression)) return compiled;
   return IsA(expression, Const) ? std::nullopt : scan_constant(expression);
+}
+
+std::optional<std::vector<Register>> Compiler::compile_each(const List* expressions) {
+  const std::optional<std::vector<Operand>> operands = compile_all(expressions);
+  if (!operands) return std::nullopt;
+  std::vector<Register> registers;
+  for (const Operand& operand : *operands) registers.push_back(operand.source);
+  return registers;
+}
+
+ValueType Compiler::type_of(Operand operand) const {
+  const Domain domain = domain_of(operand.kind);
+  return {domain, domain == Domain::Numeric ? program_[operand.source].fixed_scale : 0};
 }
 
 Compiled Compiler::compile_guarded(Expr* expression) {
@@ -57,7 +91,7 @@ Compiled Compiler::compile_guarded(Expr* expression) {
 Compiled Compiler::compile_node(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
   if (kind == TypeKind::Other) return std::nullopt;
-  if (const auto* var = NODE_IF(Var, expression)) return column(*var);
+  if (IsA(expression, Var) || IsA(expression, Aggref)) return scope_(*this, expression);
   if (const auto* value = NODE_IF(Const, expression)) {
     return constant({value->constvalue, value->constisnull}, kind);
   }
@@ -77,7 +111,7 @@ Compiled Compiler::compile_node(Expr* expression) {
   if (const auto* node = NODE_IF(ScalarArrayOpExpr, expression)) return any_or_all(*node);
   if (const auto* node = NODE_IF(DistinctExpr, expression)) return distinctness(*node);
   if (IsA(expression, CaseTestExpr)) return case_subject_;
-  if (!can_pass_through_case(kind)) return std::nullopt;
+  if (!can_pass_through_case(kind) && !is_filter(expression)) return std::nullopt;
   if (const auto* node = NODE_IF(NullIfExpr, expression)) return distinctness(*node);
   if (const auto* node = NODE_IF(CaseExpr, expression)) return case_of(*node);
   if (const auto* node = NODE_IF(CoalesceExpr, expression)) return coalesce(*node);
@@ -94,16 +128,13 @@ std::optional<std::vector<Operand>> Compiler::compile_all(const List* expression
   return operands;
 }
 
-Compiled Compiler::column(const Var& var) {
-  const std::optional<uint32_t> number = definition_.column_of(var.varattno);
-  if (!number || var.varlevelsup != 0) return std::nullopt;
-  const ColumnType& type = definition_.table.types[*number];
+Compiled Compiler::input(uint32_t column, const ColumnType& type) {
   if (type.kind == TypeKind::Other) return std::nullopt;
   const bool any_scale = type.kind == TypeKind::Numeric && type.precision == ColumnType::kUnlimited;
   return Operand{
       program_.add({.op = Op::Column,
                     .domain = domain_of(type.kind),
-                    .a = *number,
+                    .a = column,
                     .b = static_cast<int64_t>(type.kind),
                     .fixed_scale = any_scale ? std::nullopt : std::optional(type.scale)}),
       type.kind};
@@ -111,8 +142,9 @@ Compiled Compiler::column(const Var& var) {
 
 Compiled Compiler::constant(NullableDatum value, TypeKind kind) {
   if (value.isnull) return add(Op::Null, kind, {});
-  Vector row;
-  store_datum(value, kind, row);
+  VectorBuilder builder;
+  push_datum(value, kind, builder);
+  const Vector& row = builder.vector();
   if (row.state(0) == RowState::Big) return std::nullopt;
   Step step{.op = Op::Constant, .domain = domain_of(kind), .a = row.keys[0], .b = row.scale};
   if (step.domain == Domain::String) step.text = row.string(0);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -17,7 +18,16 @@ struct Operand {
 /// Absent for an expression that vectors cannot evaluate exactly as PostgreSQL does.
 using Compiled = std::optional<Operand>;
 
-/// Translates expressions over one table's columns into the steps of a Program.
+class Compiler;
+
+/// Says what the leaves of expressions stand for. It compiles a Var or an Aggref, usually to a
+/// column of the input.
+using Scope = std::function<Compiled(Compiler& compiler, const Expr* leaf)>;
+
+/// The scope whose Vars are a table's columns. `definition` must outlive it.
+Scope table_scope(const Definition& definition);
+
+/// Translates expressions into the steps of a Program.
 ///
 /// The planner compiles to learn whether an expression can be pushed down. The executor compiles
 /// the expression again for each scan, with the values of parameters and stable functions; that
@@ -26,28 +36,36 @@ using Compiled = std::optional<Operand>;
 class Compiler {
  public:
   /// `context` is null while planning.
+  Compiler(Scope scope, ExprContext* context) : scope_(std::move(scope)), context_(context) {}
   Compiler(const Definition& definition, ExprContext* context)
-      : definition_(definition), context_(context) {}
+      : Compiler(table_scope(definition), context) {}
 
   Compiled compile(Expr* expression);
+  /// Compiles a List of expressions. Returns nothing unless all can be compiled.
+  std::optional<std::vector<Register>> compile_each(const List* expressions);
 
   /// Compiles an expression that PostgreSQL evaluates only if a condition holds, such as a branch
   /// of CASE. Its scan constants are evaluated in advance only if an error in them can be caught.
   Compiled compile_guarded(Expr* expression);
 
-  ValueType type_of(Operand operand) const {
-    return {domain_of(operand.kind), program_[operand.source].fixed_scale};
-  }
+  /// A column of the input batch. Returns nothing if its kind is Other.
+  Compiled input(uint32_t column, const ColumnType& type);
+  Operand add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a = 0,
+              int64_t b = 0);
+  Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);
+
+  ValueType type_of(Operand operand) const;
 
   const Program& program() const { return program_; }
+  /// Ends the compiler's use.
+  Program take_program() { return std::move(program_); }
 
  private:
-  /// Limits a program's size, since each step needs a vector in each thread, and adding a step
-  /// searches the earlier ones.
-  static constexpr size_t kMaxPlannedSteps = 400;
+  /// Limits the size of one expression. The engine evaluates every branch for every row, with a
+  /// vector for each step in each thread.
+  static constexpr size_t kMaxStepsPerExpression = 400;
 
   Compiled compile_node(Expr* expression);
-  Compiled column(const Var& var);
   Compiled scan_constant(Expr* expression);
   /// The value of a scan constant; absent if the rows that need it must be left to PostgreSQL.
   std::optional<NullableDatum> value_of(Expr* expression) const;
@@ -73,18 +91,17 @@ class Compiler {
   Compiled truncate(std::string_view unit, Operand time);
   Compiled extract(std::string_view field, Operand time, TypeKind result);
 
-  Operand add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a = 0,
-              int64_t b = 0);
-  Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);
   /// Returns `value` as a `kind`. Rows whose value is outside that type's finite range become
   /// undecided.
   Operand checked(Operand value, TypeKind kind);
   Operand change_zone(Op op, Operand time);
 
-  const Definition& definition_;
+  Scope scope_;
   ExprContext* context_;
   Program program_;
   Compiled case_subject_;  ///< What a CaseTestExpr stands for.
+  /// The program's size when the outermost expression began; absent between expressions.
+  std::optional<size_t> steps_before_;
   /// Whether compile_guarded() is in progress.
   bool guarded_ = false;
 };

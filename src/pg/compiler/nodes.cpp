@@ -90,6 +90,12 @@ std::optional<NullableDatum> value_without_evaluation(const Expr* expression,
 
 }  // namespace
 
+List* list_of(std::initializer_list<List*> lists) {
+  List* all = NIL;
+  for (List* list : lists) all = call(lappend, all, list);
+  return all;
+}
+
 TypeKind kind_of_expression(const Expr* expression) {
   return kind_of(call(exprType, as_node(expression)));
 }

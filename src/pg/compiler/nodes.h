@@ -16,6 +16,13 @@ inline Expr* argument(const List* arguments, int index) {
   return static_cast<Expr*>(list_nth(arguments, index));
 }
 
+inline List* sublist(const List* lists, int index) {
+  return static_cast<List*>(list_nth(lists, index));
+}
+
+/// Makes a List of Lists, such as the private data of a plan.
+List* list_of(std::initializer_list<List*> lists);
+
 TypeKind kind_of_expression(const Expr* expression);
 
 /// Whether `expression` is a *scan constant*: it has one value throughout a scan, and can be

@@ -1,6 +1,7 @@
 #include "pg/executor/explain.h"
 
 #include "pg/api/guard.h"
+#include "pg/compiler/nodes.h"
 
 namespace raw_fdw::pg {
 
@@ -23,13 +24,29 @@ void Explanation::list(const char* label, std::span<const std::string> items) co
 
 std::string Explanation::spell(const Expr* expression) const {
   return call([&] {
-    List* context = set_deparse_context_plan(output_->deparse_cxt, plan_, NIL);
+    List* context = set_deparse_context_plan(output_->deparse_cxt, plan_, ancestors_);
     return deparse_expression(as_node(expression), context, output_->verbose, false);
   });
 }
 
 void Explanation::condition(const char* label, List* clauses) const {
   if (clauses != NIL) text(label, spell(call(make_ands_explicit, clauses)).c_str());
+}
+
+void Explanation::order(const char* label, const SortOrder& order, const List* expressions) const {
+  std::vector<std::string> keys;
+  for (int i = 0; i < order.size(); ++i) {
+    const bool descending = builtin_operator_name(list_nth_oid(order.operators, i)) == ">";
+    const bool nulls_first = list_nth_int(order.nulls_first, i) != 0;
+    std::string& key = keys.emplace_back(spell(argument(expressions, i)));
+    if (descending) key += " DESC";
+    if (nulls_first != descending) key += nulls_first ? " NULLS FIRST" : " NULLS LAST";
+  }
+  list(label, keys);
+}
+
+void Explanation::verbose_count(const char* label, uint64_t value) const {
+  if (output_->analyze && output_->verbose) number(label, value);
 }
 
 void Explanation::memory(uint64_t peak_bytes, uint64_t spilled_bytes) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pg/api/postgres.h"
+#include "pg/planner/sort_order.h"
 #include "scan/counters.h"
 #include "scan/settings.h"
 
@@ -9,27 +10,34 @@ namespace raw_fdw::pg {
 /// Adds lines to the EXPLAIN output of a plan node.
 class Explanation {
  public:
-  Explanation(ExplainState* output, Plan* plan) : output_(output), plan_(plan) {}
+  /// Without the node's `ancestors`, a parameter is spelt by its number.
+  Explanation(ExplainState* output, Plan* plan, List* ancestors = NIL)
+      : output_(output), plan_(plan), ancestors_(ancestors) {}
 
   void text(const char* label, const char* value) const;
 
-  /// Nothing if there is no item.
+  /// Adds nothing if there is no item.
   void list(const char* label, std::span<const std::string> items) const;
 
   std::string spell(const Expr* expression) const;
 
-  /// A List of clauses that all hold; nothing if it is empty.
+  /// Shows a List of clauses that must all hold. Adds nothing if it is empty.
   void condition(const char* label, List* clauses) const;
 
-  /// Nothing without ANALYZE.
+  /// Shows an order, whose keys are the first of `expressions`.
+  void order(const char* label, const SortOrder& order, const List* expressions) const;
+
+  // These add nothing without ANALYZE, and the last nothing without VERBOSE.
   void counters(const ScanCounters& counters, const ScanSettings& settings) const;
   void memory(uint64_t peak_bytes, uint64_t spilled_bytes) const;
+  void verbose_count(const char* label, uint64_t value) const;
 
  private:
   void number(const char* label, uint64_t value) const;
 
   ExplainState* output_;
   Plan* plan_;
+  List* ancestors_;
 };
 
 }  // namespace raw_fdw::pg

@@ -13,7 +13,8 @@ constexpr NullableDatum kNull{0, true};
 static_assert(PG_VERSION_NUM / 10000 == 15,
               "serialized aggregate states are private to each major version: compare numeric.c");
 
-/// As numericvar_serialize: what numeric_send gives, with the four fields of the header widened.
+/// Writes what numericvar_serialize does: the output of numeric_send, with the four fields of the
+/// header widened.
 void send_numeric(StringInfo out, Datum value) {
   constexpr size_t kHeaderBytes = 4 * sizeof(int16);
   const bytea* sent = DatumGetByteaPP(DirectFunctionCall1(numeric_send, value));
@@ -24,8 +25,8 @@ void send_numeric(StringInfo out, Datum value) {
   pq_sendbytes(out, bytes + kHeaderBytes, VARSIZE_ANY_EXHDR(sent) - kHeaderBytes);
 }
 
-/// What `serializer` would give. The states for numerics count NaN and the infinities apart; one of
-/// those decides the result, so it stands for them all.
+/// Returns what `serializer` would. The states for numerics count NaN and the infinities apart. A
+/// sum that is not finite decides the result, so it is counted as the only such value.
 Datum serialize(Oid serializer, int64 count, const BigDecimal& sum,
                 const std::optional<BigDecimal>& squares) {
   using Kind = BigDecimal::Kind;
@@ -52,8 +53,8 @@ Datum serialize(Oid serializer, int64 count, const BigDecimal& sum,
 
 }  // namespace
 
-Finisher::Finisher(const Aggref& aggregate, ColumnType type)
-    : partial_(DO_AGGSPLIT_SKIPFINAL(aggregate.aggsplit)), writer_(type) {
+Finisher::Finisher(const Aggref& aggregate, const AggregateFinalization& finalization)
+    : finalization_(finalization), writer_(finalization.result_type) {
   call([&] {
     const Oid function = aggregate.aggfnoid;
     aclcheck_error(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE), OBJECT_AGGREGATE,
@@ -84,48 +85,57 @@ NullableDatum Finisher::call_support(FmgrInfo& function, NullableDatum state) {
   });
 }
 
-NullableDatum Finisher::transition_state(const AggregateFinalization& finalization,
-                                         const GroupBatch& groups, size_t row) const {
-  const int64 count = groups.states[finalization.count][0].keys[row];
-  const std::vector<Vector>& value = groups.states[finalization.value];
-  const auto bits = [&](size_t part) { return Int64GetDatum(value[part].keys[row]); };
-  if (state_type_ == FLOAT8ARRAYOID)
-    return {array_of(std::array{bits(0), bits(1), bits(2)}, FLOAT8OID), false};
-  if (state_type_ == INT8ARRAYOID)
-    return {array_of(std::array{Int64GetDatum(count), bits(0)}, INT8OID), false};
-  if (count == 0) return kNull;
-  const std::optional<BigDecimal> squares =
-      finalization.squares ? std::optional(groups.states[*finalization.squares][0].decimal(row))
-                           : std::nullopt;
-  return {serialize(serializer_, count, value[0].decimal(row), squares), false};
-}
-
-NullableDatum Finisher::finish(const AggregateFinalization& finalization, const GroupBatch& groups,
-                               size_t row) {
-  const int64 count = groups.states[finalization.count][0].keys[row];
-  if (finalization.function == Function::Count) return {Int64GetDatum(count), false};
-  if (partial_ && OidIsValid(finalizer_.fn_oid)) return transition_state(finalization, groups, row);
-  if (count == 0) return kNull;
-
-  const Vector& value = groups.states[finalization.value][0];
-  if (finalization.function == Function::Extremum) return writer_.write(value, row);
-  if (finalization.function == Function::Sum) {
-    if (state_type_ == INT8OID && value.state(row) == RowState::Big) {
-      throw Error(sqlstate::kNumericValueOutOfRange, "bigint out of range");
-    }
-    return writer_.write(value, row);
+NullableDatum Finisher::transition_state(const Batch& groups, size_t row) const {
+  const int64 count = groups.columns[finalization_.count]->keys[row];
+  // A double's bits are its Datum. A part that the final function does not read is 0.
+  const auto word_of = [&](std::optional<uint32_t> column) {
+    return Int64GetDatum(column && count != 0 ? groups.columns[*column]->keys[row] : 0);
+  };
+  if (state_type_ == FLOAT8ARRAYOID) {
+    // PostgreSQL's sum starts at 0 here, and so is never -0.
+    const double sum = DatumGetFloat8(word_of(finalization_.value)) + 0.0;
+    const std::array parts = {Float8GetDatum(static_cast<double>(count)), Float8GetDatum(sum),
+                              word_of(finalization_.squares)};
+    return {array_of(parts, FLOAT8OID), false};
   }
-  if (finalization.function == Function::Average && !finalization.of_floats) {
-    const Datum sum = writer_.write(value, row).value;
-    return {call([=] {
-              return DirectFunctionCall2(numeric_div, sum,
-                                         NumericGetDatum(int64_to_numeric(count)));
-            }),
+  if (state_type_ == INT8ARRAYOID) {
+    return {array_of(std::array{Int64GetDatum(count), word_of(finalization_.value)}, INT8OID),
             false};
   }
-  const NullableDatum state = transition_state(finalization, groups, row);
-  return call_support(finalizer_,
-                      OidIsValid(serializer_) ? call_support(deserializer_, state) : state);
+  if (count == 0) return kNull;
+  const std::optional<BigDecimal> squares =
+      finalization_.squares ? std::optional(groups.columns[*finalization_.squares]->decimal(row))
+                            : std::nullopt;
+  const BigDecimal sum = groups.columns[finalization_.value.value()]->decimal(row);
+  return {serialize(serializer_, count, sum, squares), false};
+}
+
+NullableDatum Finisher::finish(const Batch& groups, size_t row) {
+  const Function function = finalization_.function;
+  const int64 count = groups.columns[finalization_.count]->keys[row];
+  if (function == Function::Count) return {Int64GetDatum(count), false};
+  if (finalization_.is_partial && OidIsValid(finalizer_.fn_oid))
+    return transition_state(groups, row);
+  if (count == 0) return kNull;
+  if (function == Function::Deviation) {
+    const NullableDatum state = transition_state(groups, row);
+    return call_support(finalizer_,
+                        OidIsValid(serializer_) ? call_support(deserializer_, state) : state);
+  }
+
+  const Vector& value = *groups.columns[finalization_.value.value()];
+  if (function == Function::Sum && state_type_ == INT8OID && value.state(row) == RowState::Big) {
+    throw Error(sqlstate::kNumericValueOutOfRange, "bigint out of range");
+  }
+  if (function != Function::Average) return writer_.write(value, row);
+  if (finalization_.of_floats) {
+    return {Float8GetDatum((value.real(row) + 0.0) / static_cast<double>(count)), false};
+  }
+  const Datum sum = writer_.write(value, row).value;
+  return {call([=] {
+            return DirectFunctionCall2(numeric_div, sum, NumericGetDatum(int64_to_numeric(count)));
+          }),
+          false};
 }
 
 }  // namespace raw_fdw::pg

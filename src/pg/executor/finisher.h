@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/aggregate/group_table.h"
+#include "engine/batch.h"
 #include "pg/compiler/aggregates.h"
 #include "pg/values/vector_datum.h"
 
@@ -11,25 +11,23 @@ namespace raw_fdw::pg {
 /// final function, so its digits are PostgreSQL's.
 class Finisher {
  public:
-  /// Checks the right to call the aggregate. Keeps state in the current memory context. `type` is
-  /// that of the result.
-  Finisher(const Aggref& aggregate, ColumnType type);
+  /// Checks the right to call the aggregate. Keeps state in the current memory context.
+  Finisher(const Aggref& aggregate, const AggregateFinalization& finalization);
 
-  /// The result is valid until the next call, or lies in the current memory context.
-  NullableDatum finish(const AggregateFinalization& finalization, const GroupBatch& groups,
-                       size_t row);
+  /// `groups` are the output of the Aggregation. The result is valid until the next call, or lies
+  /// in the current memory context.
+  NullableDatum finish(const Batch& groups, size_t row);
 
  private:
-  NullableDatum transition_state(const AggregateFinalization& finalization,
-                                 const GroupBatch& groups, size_t row) const;
+  NullableDatum transition_state(const Batch& groups, size_t row) const;
   NullableDatum call_support(FmgrInfo& function, NullableDatum state);
 
-  bool partial_;
+  AggregateFinalization finalization_;
   Oid state_type_ = InvalidOid;
   Oid serializer_ = InvalidOid;
   FmgrInfo deserializer_{};
   FmgrInfo finalizer_{};
-  /// Support functions refuse to run outside an aggregate.
+  /// Stands in for an Agg node, since support functions refuse to run outside one.
   AggState* pretended_caller_ = nullptr;
   DatumWriter writer_;
 };

@@ -37,13 +37,19 @@ PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation rel
   rows_.filter_files([this](const std::string& path) { return file_filter_->passes(path); });
 }
 
+PlanNode* PlanNode::if_ours(PlanState* node) {
+  const IterateForeignScan_function ours = entry<iterate_scan>;
+  auto* scan = NODE_IF(ForeignScanState, node);
+  return scan != nullptr && scan->fdwroutine->IterateForeignScan == ours ? &of(scan) : nullptr;
+}
+
 void PlanNode::start_pass(RowReader::Pass pass) {
   pass.filter = binder_.bind(context());
   pass.wish = details_.wish;
   rows_.start(std::move(pass));
 }
 
-/// After a run, the path is the one that was taken.
+/// After a run, this shows the access path that was taken, and otherwise the planned one.
 void PlanNode::explain_access(const Explanation& explanation, const ScanCounters& others) const {
   ScanCounters counters = rows_.counters();
   counters += others;

@@ -4,6 +4,7 @@
 #include "pg/executor/bind_filter.h"
 #include "pg/executor/explain.h"
 #include "pg/executor/file_filter.h"
+#include "pg/executor/producer.h"
 #include "pg/executor/row_reader.h"
 #include "pg/planner/scan_plan.h"
 #include "pg/table/definition.h"
@@ -14,26 +15,37 @@ namespace raw_fdw::pg {
 class PlanNode : public Owned {
  public:
   static PlanNode& of(ForeignScanState* node) { return *static_cast<PlanNode*>(node->fdw_state); }
+  /// Returns null unless `node` is the scan of a raw table.
+  static PlanNode* if_ours(PlanState* node);
 
   /// Stores the next row in the node's scan slot, or leaves that empty. The first call after a
   /// restart starts the scan, since parameters have their values only then.
   virtual void next(TupleTableSlot* slot) = 0;
+
+  /// Returns a producer of `outputs`, expressions of the node's scan row, for the rows that pass
+  /// its qual. It takes the place of next(). Returns null if the node cannot run so.
+  virtual std::unique_ptr<Producer> producer_of(List* /*outputs*/) { return nullptr; }
 
   /// Releases what the scan holds, also in PostgreSQL, so that it can start again or end.
   virtual void restart() = 0;
 
   virtual void explain(const Explanation& explanation) const = 0;
 
+  /// Starts a pass of rows(), with the present values of the clauses' parameters.
+  void start_pass(RowReader::Pass pass = {});
+
+  RowReader& rows() { return rows_; }
+  const Definition& definition() const { return definition_; }
+  ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
+
   void report_rejects() { rows_.report_rejects(); }
   void expect_rescans() { rows_.file().keep_open(); }
 
  protected:
-  /// `clauses` are the pushed ones, over the table at `varno`, of which `attributes` are read.
+  /// `clauses` are the pushed conditions on the table at `varno`. PostgreSQL needs its
+  /// `attributes`.
   PlanNode(ForeignScanState* node, const ScanPlan& details, Relation relation, List* clauses,
            Index varno, const List* attributes);
-
-  /// Starts a pass of rows_ with the clauses as they are now.
-  void start_pass(RowReader::Pass pass = {});
 
   void explain_access(const Explanation& explanation, const ScanCounters& others = {}) const;
   void explain_counters(const Explanation& explanation, const ScanCounters& others = {}) const;
@@ -41,7 +53,6 @@ class PlanNode : public Owned {
   const ForeignScan& plan() const {
     return *reinterpret_cast<const ForeignScan*>(node_->ss.ps.plan);
   }
-  ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
 
   ForeignScanState* node_;
   ScanPlan details_;
@@ -50,7 +61,6 @@ class PlanNode : public Owned {
   List* clauses_;
   FilterBinder binder_;
   std::optional<FileFilter> file_filter_;
-  /// Its threads use the sinks of derived classes, whose destructors must therefore stop it.
   RowReader rows_;
 };
 

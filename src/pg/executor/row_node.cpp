@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "pg/executor/plan_node.h"
+#include "pg/executor/table_producer.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -18,7 +19,7 @@ struct SharedScan {
   std::array<FileRange, kMaxRanges> ranges;
 
   slock_t lock = 0;
-  ScanCounters worker_counters;  ///< PostgreSQL does not collect these.
+  ScanCounters worker_counters;  ///< PostgreSQL does not collect a foreign scan's own counters.
 };
 
 class RowNode final : public PlanNode {
@@ -36,7 +37,14 @@ class RowNode final : public PlanNode {
     if (rows_.next(slot)) return;
     rows_.finish();  // A query may go on to a thousand other partitions.
     finished_ = true;
-    report();
+    report_counters();
+  }
+
+  std::unique_ptr<Producer> producer_of(List* outputs) override {
+    if (plan().scan.plan.qual != NIL || !Compiler(definition_, nullptr).compile_each(outputs)) {
+      return nullptr;
+    }
+    return make_table_producer(*this, node_->ss.ss_currentRelation, outputs);
   }
 
   void restart() override {
@@ -49,7 +57,7 @@ class RowNode final : public PlanNode {
     explain_counters(explanation, worker_counters_);
   }
 
-  void lead(void* memory) {
+  void start_as_leader(void* memory) {
     shared_ = new (memory) SharedScan();
     SpinLockInit(&shared_->lock);
     const std::vector<FileRange> ranges = rows_.prescan(SharedScan::kMaxRanges, true).ranges;
@@ -58,7 +66,7 @@ class RowNode final : public PlanNode {
     std::copy(ranges.begin(), ranges.end(), shared_->ranges.begin());
   }
 
-  void join(void* memory) {
+  void start_as_worker(void* memory) {
     shared_ = static_cast<SharedScan*>(memory);
     is_worker_ = true;
     rows_.file().require_version(shared_->version);
@@ -69,7 +77,7 @@ class RowNode final : public PlanNode {
     if (shared_ == nullptr) return;
     restart();
     finished_ = true;
-    report();
+    report_counters();
     SpinLockAcquire(&shared_->lock);
     if (!is_worker_) worker_counters_ += shared_->worker_counters;
     SpinLockRelease(&shared_->lock);
@@ -85,7 +93,7 @@ class RowNode final : public PlanNode {
     }});
   }
 
-  void report() {
+  void report_counters() {
     if (shared_ == nullptr || !is_worker_) return;
     const ScanCounters counters = rows_.take_counters();
     SpinLockAcquire(&shared_->lock);
@@ -112,7 +120,7 @@ Size estimate_shared_state(ForeignScanState* /*node*/, ParallelContext* /*parall
 }
 
 void initialize_shared_state(ForeignScanState* node, ParallelContext* /*parallel*/, void* shared) {
-  row_node(node).lead(shared);
+  row_node(node).start_as_leader(shared);
 }
 
 void reinitialize_shared_state(ForeignScanState* /*node*/, ParallelContext* /*parallel*/,
@@ -121,7 +129,7 @@ void reinitialize_shared_state(ForeignScanState* /*node*/, ParallelContext* /*pa
 }
 
 void join_shared_state(ForeignScanState* node, shm_toc* /*contents*/, void* shared) {
-  row_node(node).join(shared);
+  row_node(node).start_as_worker(shared);
 }
 
 void leave_shared_state(ForeignScanState* node) {

@@ -4,9 +4,9 @@
 
 namespace raw_fdw::pg {
 
-// The callbacks of a parallel-aware scan. The leader first surveys the file, with threads, since
-// where its records start is certain only from the start. Then each process claims runs of whole
-// chunks, and reads them on its own thread.
+// The callbacks of a parallel-aware scan. The leader first prescans the file, with threads, since
+// only a pass from its beginning can tell where its records start. Then each process claims runs of
+// whole chunks, and reads them on its own thread.
 
 Size estimate_shared_state(ForeignScanState* node, ParallelContext* parallel);
 void initialize_shared_state(ForeignScanState* node, ParallelContext* parallel, void* shared);

@@ -11,7 +11,7 @@ namespace {
 /// Whether a Pass or a ScanRequest can differ from the last of its node only in its filter.
 template <typename Request>
 bool is_plain(const Request& request) {
-  return !request.sample && request.sink == nullptr && !request.claim_range && !request.order;
+  return !request.sample && !request.pipeline && !request.claim_range && !request.order;
 }
 
 }  // namespace
@@ -67,7 +67,7 @@ void RowReader::start(Pass pass) {
               .filter = std::move(pass.filter),
               .recheck_columns = recheck_.columns,
               .sample = std::move(pass.sample),
-              .sink = pass.sink,
+              .pipeline = std::move(pass.pipeline),
               .claim_range = std::move(pass.claim_range),
               .wish = pass.wish,
               .order = pass.order,
@@ -83,7 +83,7 @@ void RowReader::start_scan(const Pass& pass) {
   constexpr uint64_t kCopiedChunkBytes = 256 << 10;
   ScanSettings settings = definition_.scan_settings();
   settings.decoder.may_quote_file = sees_all_columns_;
-  // The other cores have processes of their own.
+  // In a parallel plan, the other cores have processes of their own.
   if (request_.claim_range && pass.synopsis == nullptr) settings.threads = 1;
   if (copies) {
     settings.use_cache = false;
@@ -142,7 +142,7 @@ std::unique_ptr<TableScan> RowReader::scan_files(const ScanSettings& settings) {
   const auto is_wanted = [this](size_t number) {
     return !wants_file_ || wants_file_(files_->paths()[number]);
   };
-  // The plan is parallel only if the path was that of a single file then.
+  // A parallel plan expected a single file. The process that claims its one range reads all files.
   const bool is_ours = !request_.claim_range || request_.claim_range();
   request_.claim_range = nullptr;
   request_.order.reset();
@@ -170,6 +170,7 @@ void RowReader::stop() noexcept {
   if (!scan_) return;
   earlier_passes_ += scan_->counters();
   scan_.reset();
+  request_.pipeline.reset();
   host_.progress.stop();
   if (file_) file_->close();
   if (files_) files_->release();
@@ -220,7 +221,7 @@ RowReader::Prescan RowReader::prescan(size_t max_ranges, bool prepare) {
     prescan.ranges.back().end = begin;
     prescan.ranges.push_back({begin, UINT64_MAX, chunk->first_line, chunk->first_row});
   }
-  // Its chunks will be counted again by the pass that reads their rows.
+  // The prescan's chunks will be counted again by the pass that reads their rows.
   const ScanCounters before = earlier_passes_;
   stop();
   earlier_passes_.file_bytes_read = std::exchange(earlier_passes_, before).file_bytes_read;

@@ -26,29 +26,29 @@ class RowReader {
   struct Recheck {
     ExprState* condition = nullptr;
     ExprContext* context = nullptr;
-    std::vector<uint32_t> columns{};  ///< Those that the condition reads.
+    std::vector<uint32_t> columns{};  ///< The columns that the condition reads.
   };
 
   /// What differs between the passes over a file; see ScanRequest.
   struct Pass {
     Filter filter{};
     std::optional<std::vector<uint64_t>> sample{};
-    ChunkSink* sink = nullptr;
+    std::shared_ptr<const ScanPipeline> pipeline{};
     std::function<std::optional<FileRange>()> claim_range{};
     std::optional<IndexWish> wish{};
     std::optional<Order> order{};
     uint64_t first_batch_rows = 1;
     uint64_t enough_batch_rows = UINT64_MAX;
-    /// Is shown each chunk before its rows.
+    /// Is called for each chunk, before its rows are handed out.
     std::function<void(const Chunk&)> on_chunk{};
     /// Whether the rows are only copied elsewhere. Then nothing is learnt, and chunks are small.
     bool copies = false;
-    /// Is scanned in place of the table, and kept in the cache if `keeps_synopsis`. Needs
-    /// claim_range.
+    /// If set, this is scanned in place of the table, and kept in the cache if `keeps_synopsis`.
+    /// The pass then needs a claim_range.
     const Synopsis* synopsis = nullptr;
     bool keeps_synopsis = false;
-    /// Gives those of a chunk's selected rows that are wanted, ascending. They must stay valid
-    /// until the next call.
+    /// Chooses among a chunk's selected rows, and returns the wanted ones, ascending. They must
+    /// stay valid until the next call.
     std::function<std::span<const RowIndex>(const Chunk&)> choose_rows{};
   };
 
@@ -63,7 +63,7 @@ class RowReader {
   /// next pass if the file stays open.
   void finish();
 
-  /// Ends the pass without more ado, and frees all that the scan held.
+  /// Ends the pass at once, without its work on indexes, and frees all that the scan held.
   void stop() noexcept;
 
   bool started() const { return started_; }
@@ -78,22 +78,24 @@ class RowReader {
   /// keep to one slot.
   bool next(TupleTableSlot* slot);
 
-  /// That of the row that next() gave; see Chunk::first_row_id().
+  /// The number of the table's files, once a pass has started.
+  size_t file_count() const { return files_ ? files_->paths().size() : 1; }
+  /// The id of the row that next() gave; see Chunk::first_row_id().
   uint64_t row_id() const { return chunk_->first_row_id() + current_row(); }
 
   /// What a pass that converts no row finds.
   struct Prescan {
-    uint64_t rows = 0;  ///< That are not bad.
-    /// They cover the file. A folder or a glob is one range, which stands for all of it.
+    uint64_t rows = 0;  ///< Without the bad rows.
+    /// The ranges cover the file. A folder or a glob is one range, which stands for all of it.
     std::vector<FileRange> ranges;
-    /// The first place and the number of rows, bad or not, of each chunk.
+    /// The first row id and the number of rows, bad or not, of each chunk.
     std::vector<std::pair<uint64_t, uint32_t>> chunks{};
   };
 
   /// If the file has to be read for this anyway, and `prepare`, the columns are cached on the way.
   Prescan prescan(size_t max_ranges, bool prepare);
 
-  /// That of a table with a single file.
+  /// Only for a table with a single file.
   TableFile& file() { return file_.value(); }
   /// Has later passes read this one of the table's files alone.
   void choose_file(const std::string& path);
@@ -111,7 +113,7 @@ class RowReader {
     if (bad_rows_) bad_rows_->report();
   }
 
-  /// Of all passes so far, or since they were last taken.
+  /// The counters of all passes since take_counters() was last called.
   ScanCounters counters() const;
   ScanCounters take_counters() { return std::exchange(earlier_passes_, {}); }
 
@@ -123,7 +125,7 @@ class RowReader {
     ValueInput input;
   };
 
-  /// Throws an error about a value, given its place.
+  /// Throws an error about a value, given its file and line.
   using Raise = std::function<void(const std::string& path, uint64_t line)>;
 
   RowIndex current_row() const { return rows_[batch_begin_ + batch_next_ - 1]; }
@@ -163,7 +165,7 @@ class RowReader {
   bool started_ = false;
 
   const Chunk* chunk_ = nullptr;
-  std::span<const RowIndex> rows_;  ///< Of that, to hand out.
+  std::span<const RowIndex> rows_;  ///< The chunk's rows that are handed out.
   // The batch is rows_[batch_begin_ ... batch_begin_ + batch_size_).
   size_t batch_begin_ = 0;
   size_t batch_size_ = 0;

@@ -1,17 +1,16 @@
-// Rows in an order. An index that has it cuts them into batches that follow each other, and
-// PostgreSQL sorts each; without one, all rows are one batch. So the order never depends on the
-// cache. With a LIMIT, the scan's threads also drop the rows that cannot be among the first.
+// The foreign scan that gives its rows in an order. An index with that order cuts the rows into
+// batches that follow each other, and PostgreSQL sorts each; without one, all rows are one batch.
+// So the order never depends on the cache. With a LIMIT, the scan's threads also drop the rows that
+// cannot be among the first.
 
-#include "engine/top_rows.h"
+#include "engine/pipeline/result_sink.h"
+#include "engine/pipeline/top_rows.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/plan_node.h"
-#include "pg/planner/sort_keys.h"
+#include "pg/executor/top_rows_limit.h"
 
 namespace raw_fdw::pg {
 namespace {
-
-/// For more rows than this, keeping their ranks would take more memory than is ours to take.
-constexpr int64 kMaxRanked = 1 << 18;
 
 /// Without a limit, a few rows should come at once. Later batches grow.
 constexpr uint64_t kFirstBatchRows = 64;
@@ -21,7 +20,7 @@ class SortedNode final : public PlanNode {
   SortedNode(ForeignScanState* node, const ForeignScan& scan, const ScanPlan& plan)
       : PlanNode(node, plan, node->ss.ss_currentRelation, scan.fdw_recheck_quals,
                  scan.scan.scanrelid, plan.attributes),
-        key_count_(list_length(plan.sort_operators)) {
+        key_count_(plan.order.size()) {
     // What is sorted is a row of the keys, followed by the attributes.
     call([&] {
       TupleDesc table = RelationGetDescr(node->ss.ss_currentRelation);
@@ -50,12 +49,10 @@ class SortedNode final : public PlanNode {
     });
   }
 
-  ~SortedNode() override { rows_.stop(); }
-
   void next(TupleTableSlot* slot) override {
     ExecClearTuple(slot);
     if (sort_ == nullptr) start();
-    // A sort may hold more rows than its bound, but those are not all that should follow.
+    // A sort may hold rows beyond its bound, but others that sort before them have been dropped.
     if (remaining_ <= 0) return;
     while (!call(tuplesort_gettupleslot, sort_, true, false, sorted_row_, nullptr)) {
       if (!rows_.started() || !rows_.next_sorted_batch()) return rows_.finish();
@@ -79,37 +76,13 @@ class SortedNode final : public PlanNode {
 
   void explain(const Explanation& explanation) const override {
     explain_access(explanation);
-    std::vector<std::string> keys;
-    for (int i = 0; i < key_count_; ++i) {
-      const bool descending =
-          builtin_operator_name(list_nth_oid(details_.sort_operators, i)) == ">";
-      const bool nulls_first = list_nth_int(details_.nulls_first, i) != 0;
-      keys.push_back(explanation.spell(argument(plan().fdw_exprs, i)) +
-                     (descending ? " DESC" : "") +
-                     (nulls_first == descending ? ""
-                      : nulls_first             ? " NULLS FIRST"
-                                                : " NULLS LAST"));
-    }
-    explanation.list(has_limit() ? "Pushed Top Rows" : "Pushed Order", keys);
+    explanation.order(has_limit() ? "Pushed Top Rows" : "Pushed Order", details_.order,
+                      plan().fdw_exprs);
     explain_counters(explanation);
   }
 
  private:
   bool has_limit() const { return list_length(plan().fdw_exprs) > key_count_; }
-
-  /// LIMIT plus OFFSET. The node above has refused negative ones.
-  int64 wanted_rows() const {
-    if (!has_limit()) return INT64_MAX;
-    int64 rows = 0;
-    for (int i = key_count_; i < list_length(plan().fdw_exprs); ++i) {
-      const NullableDatum value = evaluate(argument(plan().fdw_exprs, i), context());
-      if (value.isnull ? i == key_count_
-                       : __builtin_add_overflow(rows, DatumGetInt64(value.value), &rows)) {
-        return INT64_MAX;
-      }
-    }
-    return rows;
-  }
 
   void begin_sort() {
     std::vector<AttrNumber> numbers;
@@ -118,9 +91,9 @@ class SortedNode final : public PlanNode {
     Buffer<bool> nulls_first;
     for (int i = 0; i < key_count_; ++i) {
       numbers.push_back(static_cast<AttrNumber>(i + 1));
-      operators.push_back(list_nth_oid(details_.sort_operators, i));
-      collations.push_back(list_nth_oid(details_.collations, i));
-      nulls_first.push_back(list_nth_int(details_.nulls_first, i) != 0);
+      operators.push_back(list_nth_oid(details_.order.operators, i));
+      collations.push_back(list_nth_oid(details_.order.collations, i));
+      nulls_first.push_back(list_nth_int(details_.order.nulls_first, i) != 0);
     }
     const InContext scope(node_->ss.ps.state->es_query_cxt);
     sort_ = call(tuplesort_begin_heap, sorted_row_->tts_tupleDescriptor, key_count_, numbers.data(),
@@ -129,7 +102,7 @@ class SortedNode final : public PlanNode {
     call(tuplesort_set_bound, sort_, std::max<int64>(remaining_, 1));
   }
 
-  /// So few stay in the processor's cache, and twice as many in work_mem.
+  /// A batch of so many rows stays in the processor's cache, and one of twice as many in work_mem.
   uint64_t rows_to_sort_at_once() const {
     constexpr uint64_t kBytesPerRow = 100;  // For the sort's own use.
     const uint64_t fitting =
@@ -142,27 +115,33 @@ class SortedNode final : public PlanNode {
     if (sort_ != nullptr) call(tuplesort_end, std::exchange(sort_, nullptr));
   }
 
+  /// The rows that remain are left by id, so that only their other columns are read.
+  std::shared_ptr<const ScanPipeline> top_rows_pipeline(TopRows::Plan ranking) const {
+    const auto top =
+        std::make_shared<TopRows>(std::move(ranking), definition_.scan_settings().decoder.simd);
+    return std::make_shared<const ScanPipeline>(
+        ScanPipeline{{{top}, std::make_shared<ResultSink>(LeaveBy::Id)}, top->inputs()});
+  }
+
   void start() {
-    remaining_ = wanted_rows();
+    remaining_ =
+        evaluate_limit(plan().fdw_exprs, key_count_, list_length(plan().fdw_exprs), context());
     Compiler compiler(definition_, context());
-    std::vector<SortKey> keys = compile_sort_keys(details_, plan().fdw_exprs, compiler);
+    std::vector<SortKey> keys = details_.order.compile(plan().fdw_exprs, compiler);
     std::optional<Order> order;
     // The index that the plan wished for may have come by now.
     if (details_.ordered || details_.wish) {
       order = {details_.ordered ? details_.index_column.value() : details_.wish.value().key.column,
                keys.at(0).descending, keys.at(0).nulls_first, key_count_ > 1};
     }
-    top_rows_.reset();
-    if (remaining_ > 0 && remaining_ <= kMaxRanked) {
-      top_rows_.emplace(compiler.program(), std::move(keys), remaining_,
-                        definition_.scan_settings().decoder.simd);
-    }
-    start_pass({.sink = top_rows_ ? &*top_rows_ : nullptr,
-                .order = order,
-                .first_batch_rows = remaining_ > 0 && remaining_ <= kMaxRanked
-                                        ? static_cast<uint64_t>(remaining_)
-                                        : kFirstBatchRows,
-                .enough_batch_rows = rows_to_sort_at_once()});
+    const auto limit = static_cast<size_t>(remaining_);
+    const bool ranks = limit > 0 && limit <= TopRows::kMaxLimit;
+    start_pass(
+        {.pipeline =
+             ranks ? top_rows_pipeline({compiler.take_program(), std::move(keys), limit}) : nullptr,
+         .order = order,
+         .first_batch_rows = ranks ? limit : kFirstBatchRows,
+         .enough_batch_rows = rows_to_sort_at_once()});
     sort_batch();
   }
 
@@ -186,7 +165,6 @@ class SortedNode final : public PlanNode {
   TupleTableSlot* sorted_row_ = nullptr;
   ProjectionInfo* projection_ = nullptr;
 
-  std::optional<TopRows> top_rows_;
   Tuplesortstate* sort_ = nullptr;
   int64 remaining_ = 0;
 };

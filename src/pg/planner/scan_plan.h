@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "pg/api/postgres.h"
+#include "pg/planner/sort_order.h"
 #include "scan/request.h"
 
 namespace raw_fdw::pg {
@@ -12,9 +13,11 @@ namespace raw_fdw::pg {
 ///
 /// Expressions go where PostgreSQL adjusts them for the final plan:
 ///
-/// kind        fdw_recheck_quals  fdw_exprs                  fdw_scan_tlist Rows        pushed
-/// clauses Sorted      pushed clauses     sort keys, any LIMIT, OFFSET Aggregates
-/// all scan constants         grouping keys, then Aggrefs
+/// | kind       | fdw_recheck_quals | fdw_exprs                    | fdw_scan_tlist   |
+/// |------------|-------------------|------------------------------|------------------|
+/// | Rows       | pushed clauses    |                              |                  |
+/// | Sorted     | pushed clauses    | sort keys, any LIMIT, OFFSET |                  |
+/// | Aggregates |                   | see GroupingPlan             | see GroupingPlan |
 struct ScanPlan {
   enum class Kind { Rows, Sorted, Aggregates };
 
@@ -34,19 +37,14 @@ struct ScanPlan {
   bool ordered = false;
   std::optional<IndexWish> wish{};
 
-  // For a Sorted plan, these three Lists have an element for each sort key.
-  List* sort_operators = NIL;  ///< OIDs
-  List* collations = NIL;      ///< OIDs
-  List* nulls_first = NIL;     ///< Integers
+  SortOrder order{};  ///< For a Sorted plan.
+  /// Set only in a Sorted path, where it holds the future plan's fdw_exprs.
+  List* expressions = NIL;
 
   /// For an Aggregates plan, the scan's clauses. They cannot be among the plan's own expressions,
   /// which may refer only to the plan's outputs and not to the table's columns.
   List* clauses = NIL;
-  int key_count = 0;
-
-  /// Set only in a path. For Sorted, it holds the future plan's fdw_exprs. For Aggregates, it holds
-  /// two Lists: the outputs and HAVING.
-  List* expressions = NIL;
+  List* grouping = NIL;  ///< For an Aggregates plan, an encoded GroupingPlan.
 
   List* encode() const;
   static ScanPlan decode(const List* encoded);

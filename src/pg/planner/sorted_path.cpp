@@ -4,7 +4,7 @@
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/scan_path.h"
-#include "pg/planner/sort_keys.h"
+#include "pg/planner/sort_order.h"
 #include "pg/server/settings.h"
 
 namespace raw_fdw::pg {
@@ -17,15 +17,9 @@ constexpr double kBatchRowsLog2 = 14;
 /// Whether the query returns the first rows of `rel`, or of a parent of it, in its ORDER BY.
 bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
   const Query& query = *root->parse;
-  const auto is_fixed = [](Node* limit) {
-    return limit == nullptr || is_scan_constant(reinterpret_cast<Expr*>(limit));
-  };
-  return query.commandType == CMD_SELECT && root->sort_pathkeys != NIL &&
-         query.limitCount != nullptr && query.limitOption != LIMIT_OPTION_WITH_TIES &&
-         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && query.groupClause == NIL &&
-         query.groupingSets == NIL && !query.hasAggs && !root->hasHavingQual &&
-         query.distinctClause == NIL && !query.hasWindowFuncs && !query.hasTargetSRFs &&
-         root->rowMarks == NIL && rel->lateral_relids == nullptr &&
+  return has_top_rows_limit(root) && query.groupClause == NIL && query.groupingSets == NIL &&
+         !query.hasAggs && !root->hasHavingQual && query.distinctClause == NIL &&
+         rel->lateral_relids == nullptr &&
          bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
 }
 
@@ -42,16 +36,12 @@ bool add_sort_key(const PathKey& key, const RelOptInfo* rel, bool only_column, S
         (only_column && !is_column(member->em_expr))) {
       continue;
     }
-    return call([&] {
-      const Oid type = member->em_datatype;
-      const Oid op = get_opfamily_member(key.pk_opfamily, type, type, key.pk_strategy);
-      if (!OidIsValid(op)) return false;
-      plan.expressions = lappend(plan.expressions, member->em_expr);
-      plan.sort_operators = lappend_oid(plan.sort_operators, op);
-      plan.collations = lappend_oid(plan.collations, key.pk_eclass->ec_collation);
-      plan.nulls_first = lappend_int(plan.nulls_first, key.pk_nulls_first ? 1 : 0);
-      return true;
-    });
+    const Oid type = member->em_datatype;
+    const Oid op = call(get_opfamily_member, key.pk_opfamily, type, type, key.pk_strategy);
+    if (!OidIsValid(op)) return false;
+    plan.expressions = call(lappend, plan.expressions, member->em_expr);
+    plan.order.add(op, key.pk_eclass->ec_collation, key.pk_nulls_first);
+    return true;
   }
   return false;
 }
@@ -65,9 +55,7 @@ class SortedPaths {
     std::optional<Sorting> sorting = sorting_for(root_->sort_pathkeys, false);
     if (!sorting) return;
     ScanPlan& plan = sorting->plan;
-    for (Node* limit : {root_->parse->limitCount, root_->parse->limitOffset}) {
-      if (limit != nullptr) plan.expressions = call(lappend, plan.expressions, limit);
-    }
+    plan.expressions = append_limit(plan.expressions, *root_->parse);
 
     // Like PostgreSQL, assume a tenth of the rows if the limit is not known.
     const double rows =
@@ -92,7 +80,7 @@ class SortedPaths {
     // Batches double in size, so about twice as many rows are read as are needed. With a second
     // key, all rows that tie in the first key are read too.
     double share = 2 * rows / rel_->rows;
-    if (list_length(plan.sort_operators) > 1) {
+    if (plan.order.size() > 1) {
       List* first_key = call(lappend, NIL, argument(plan.expressions, 0));
       share += 1 / call(estimate_num_groups, root_, first_key, rel_->tuples, nullptr, nullptr);
     }
@@ -118,10 +106,9 @@ class SortedPaths {
     const Cost sorts = table_.pushed_rows * 2 * cpu_operator_cost *
                        std::min(kBatchRowsLog2, std::log2(table_.pushed_rows + 1));
     call(add_path, rel_,
-         make_path(
-             root_, rel_, plan, rel_->rows, startup + costs_.in_order(*sorting->column, 0),
-             startup + costs_.in_order(*sorting->column, 1) + sorts + delivery,
-             call(list_truncate, call(list_copy, pathkeys), list_length(plan.sort_operators))));
+         make_path(root_, rel_, plan, rel_->rows, startup + costs_.in_order(*sorting->column, 0),
+                   startup + costs_.in_order(*sorting->column, 1) + sorts + delivery,
+                   call(list_truncate, call(list_copy, pathkeys), plan.order.size())));
   }
 
   /// Returns the pathkeys for a column's ascending order, or NIL if the query, such as a merge join
@@ -160,7 +147,7 @@ class SortedPaths {
       break;
     }
     Compiler compiler(table_.definition, nullptr);
-    const std::vector<SortKey> keys = compile_sort_keys(plan, plan.expressions, compiler);
+    const std::vector<SortKey> keys = plan.order.compile(plan.expressions, compiler);
     plan.kind = ScanPlan::Kind::Sorted;
     List* needed = call(list_concat_copy, rel_->reltarget->exprs, table_.local);
     plan.attributes = mentioned_attributes(call(list_concat, needed, plan.expressions), rel_->relid,

@@ -25,6 +25,7 @@ constexpr int kFlags = 0;
 
 int cache_kilobytes;
 int native_kilobytes;
+int operator_kilobytes;
 int max_threads;
 int chunk_size;
 int max_record_size;
@@ -170,6 +171,9 @@ void define_settings() {
       [](int kilobytes, void* /*extra*/) { note_cache_size(cache_bytes_for(kilobytes)); });
   define_number("raw_fdw.native_size", "Most that the native tables of a database may hold.",
                 &native_kilobytes, {0, 4 * 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
+  define_number("raw_fdw.operator_memory",
+                "Memory that all queries together may take for grouping, beyond their work_mem.",
+                &operator_kilobytes, {0, 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
   define_number("raw_fdw.max_threads", "Most threads per scan; 0 means the usable cores.",
                 &max_threads, {0, 0, 1024}, PGC_USERSET, 0);
   define_number("raw_fdw.chunk_size", "Size of the pieces in which files are read and cached.",
@@ -198,6 +202,8 @@ void define_settings() {
 size_t cache_size() { return cache_bytes_for(cache_kilobytes); }
 
 uint64_t native_size() { return static_cast<uint64_t>(native_kilobytes) << 10; }
+
+size_t operator_memory() { return static_cast<size_t>(operator_kilobytes) << 10; }
 
 bool pushdown_enabled() { return enable_pushdown; }
 

@@ -15,6 +15,7 @@ void define_settings();
 
 size_t cache_size();
 uint64_t native_size();
+size_t operator_memory();
 bool pushdown_enabled();
 bool background_enabled();
 RefinementStrategy refinement_strategy();

@@ -17,9 +17,9 @@ namespace {
 
 // A library with another memory layout may be loaded into a running server, and must not attach to
 // these structures. So raise the number whenever anything in shared memory changes its layout.
-constexpr const char* kArenaName = "raw_fdw arena, layout 7";
-constexpr const char* kControlName = "raw_fdw arena control, layout 7";
-constexpr const char* kWorkerStateName = "raw_fdw board, layout 7";
+constexpr const char* kArenaName = "raw_fdw arena, layout 8";
+constexpr const char* kControlName = "raw_fdw arena control, layout 8";
+constexpr const char* kWorkerStateName = "raw_fdw board, layout 8";
 
 constexpr size_t kMaxPrivateBytes = 64 << 20;
 

@@ -3,6 +3,21 @@
 #include "base/bits.h"
 
 namespace raw_fdw::pg {
+namespace {
+
+// PostgreSQL 15 has no quick way to make or read a numeric with a scale. So this file knows a
+// numeric's short form, which is stored in tables and therefore fixed: a word of flags, display
+// scale and weight, then groups of digits in base 10000 without zeros at either end.
+constexpr uint16_t kFormMask = 0xC000;
+constexpr uint16_t kShortForm = 0x8000;
+constexpr uint16_t kNegative = 0x2000;
+constexpr int kScaleShift = 7;
+constexpr uint16_t kScaleMask = 0x3F;
+constexpr uint16_t kWeightMask = 0x7F;
+/// No 64-bit number needs more groups.
+constexpr int kMaxGroups = 6;
+
+}  // namespace
 
 std::string_view string_of(TypeKind kind, Datum datum) {
   if (kind == TypeKind::Uuid) return {DatumGetPointer(datum), UUID_LEN};
@@ -26,16 +41,31 @@ Datum array_of(std::span<const Datum> elements, Oid type) {
   });
 }
 
-// PostgreSQL 15 has no quick way to make a numeric with a scale. This function writes a numeric's
-// short form, which is stored in tables and therefore fixed: a word of flags, display scale and
-// weight, then digits in base 10000 without zeros at either end.
-Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* out) {
-  constexpr uint16_t kShortForm = 0x8000;
-  constexpr uint16_t kNegative = 0x2000;
-  constexpr int kScaleShift = 7;
-  constexpr uint16_t kWeightMask = 0x7F;
-  constexpr int kMaxGroups = 6;
+std::optional<Decimal> small_numeric(Datum datum) {
+  auto* stored = reinterpret_cast<varlena*>(datum);
+  if (VARATT_IS_COMPRESSED(stored) || VARATT_IS_EXTERNAL(stored)) return std::nullopt;
+  const char* bytes = VARDATA_ANY(stored);
+  const auto header = load<uint16_t>(bytes);
+  const auto groups = static_cast<int>(VARSIZE_ANY_EXHDR(stored) / sizeof(int16_t)) - 1;
+  const int32_t scale = header >> kScaleShift & kScaleMask;
+  const int weight = static_cast<int8_t>(header << 1) >> 1;
+  const int exponent = 4 * (weight - groups + 1) + scale;
+  if ((header & kFormMask) != kShortForm || groups > kMaxGroups || scale > kMaxDigits ||
+      (groups != 0 && std::abs(exponent) > kMaxDigits)) {
+    return std::nullopt;
+  }
+  if (groups == 0) return Decimal{0, scale};
 
+  Int128 digits = 0;
+  for (int i = 1; i <= groups; ++i)
+    digits = digits * 10000 + load<int16_t>(bytes + i * sizeof(int16_t));
+  if (exponent < 0) digits /= kPowersOfTen[-exponent];
+  if (digits > INT64_MAX || (digits *= kPowersOfTen[std::max(exponent, 0)]) > INT64_MAX)
+    return std::nullopt;
+  return Decimal{static_cast<int64_t>((header & kNegative) != 0 ? -digits : digits), scale};
+}
+
+Datum write_numeric(int64_t digits, int32_t scale, int32_t display_scale, char* out) {
   // The base-10000 digits, least significant first. The lowest is padded with zeros, so that the
   // decimal point falls between two groups.
   std::array<int16_t, kMaxGroups> groups{};

@@ -3,8 +3,10 @@
 // Conversions between Datums and the core's two forms of a value: 64-bit keys and strings.
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
+#include "column/parse_number.h"
 #include "column/types.h"
 #include "pg/api/guard.h"
 
@@ -24,6 +26,11 @@ std::string_view string_of(TypeKind kind, Datum datum);
 
 /// Returns the output of numeric_out, allocated in the current memory context.
 std::string_view numeric_text(Datum datum);
+
+/// Returns a numeric at the scale that it displays, if that is at most kMaxDigits and its digits
+/// fit in 64 bits. It may also return nothing for such a value, if that is stored in an unusual
+/// form.
+std::optional<Decimal> small_numeric(Datum datum);
 
 /// Makes a one-dimensional array in the current memory context.
 Datum array_of(std::span<const Datum> elements, Oid type);

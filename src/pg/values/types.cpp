@@ -64,6 +64,10 @@ ColumnType column_type(Oid type, int32 modifier, Charset charset) {
   return column;
 }
 
+ColumnType vector_type(Oid type, int32 modifier) {
+  return column_type(type, kind_of(type) == TypeKind::Char ? modifier : -1);
+}
+
 void require_catchable_input_errors(const FormData_pg_attribute& column) {
   // The input functions of these built-in types hold nothing but memory when they raise an error.
   constexpr std::array kHarmless = {BYTEAOID,   CHAROID,     NAMEOID,  OIDOID,  INTERVALOID,

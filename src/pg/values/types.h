@@ -15,6 +15,10 @@ Oid type_of(TypeKind kind);
 /// modifier.
 ColumnType column_type(Oid type, int32 modifier, Charset charset = Charset::Utf8);
 
+/// Returns the type of the vectors that carry a plan node's output column. Its numerics may have
+/// any scale. The kind is Other if vectors cannot hold its values.
+ColumnType vector_type(Oid type, int32 modifier);
+
 /// Throws unless errors of the input function of the column's type can be caught without a
 /// subtransaction.
 void require_catchable_input_errors(const FormData_pg_attribute& column);

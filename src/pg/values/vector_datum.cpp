@@ -5,31 +5,27 @@
 
 namespace raw_fdw::pg {
 
-void store_datum(NullableDatum datum, TypeKind kind, Vector& out) {
-  out.reset(1);
-  out.keys[0] = 0;
+void push_datum(NullableDatum datum, TypeKind kind, VectorBuilder& out) {
+  if (datum.isnull) return out.push_null(domain_of(kind));
   const Datum value = datum.value;
-  if (domain_of(kind) == Domain::String)
-    out.strings.push_back(datum.isnull ? "" : string_of(kind, value));
-  if (datum.isnull) return out.set_state(0, RowState::Null);
   switch (kind) {
-    case TypeKind::Boolean: out.keys[0] = DatumGetBool(value) ? 1 : 0; break;
-    case TypeKind::Int2: out.keys[0] = DatumGetInt16(value); break;
+    case TypeKind::Boolean: return out.push_key(DatumGetBool(value) ? 1 : 0);
+    case TypeKind::Int2: return out.push_key(DatumGetInt16(value));
     case TypeKind::Int4:
-    case TypeKind::Date: out.keys[0] = DatumGetInt32(value); break;
+    case TypeKind::Date: return out.push_key(DatumGetInt32(value));
     case TypeKind::Int8:
     case TypeKind::Time:
     case TypeKind::Timestamp:
-    case TypeKind::TimestampTz: out.keys[0] = DatumGetInt64(value); break;
-    case TypeKind::Float4: out.set_real(0, DatumGetFloat4(value)); break;
-    case TypeKind::Float8: out.set_real(0, DatumGetFloat8(value)); break;
-    case TypeKind::Numeric: {
-      const BigDecimal number = BigDecimal::parse(numeric_text(value));
-      out.scale = number.to_decimal() ? number.scale() : 0;
-      out.set_decimal(0, number);
-      break;
-    }
-    default: break;
+    case TypeKind::TimestampTz:
+    case TypeKind::Float8:
+      return out.push_key(DatumGetInt64(value));  // A double's bits are its Datum.
+    case TypeKind::Float4:
+      return out.push_key(std::bit_cast<int64_t>(double{DatumGetFloat4(value)}));
+    case TypeKind::Numeric:
+      if (const std::optional<Decimal> small = small_numeric(value))
+        return out.push_decimal(*small);
+      return out.push_decimal(BigDecimal::parse(numeric_text(value)));
+    default: return out.push_string(string_of(kind, value));
   }
 }
 

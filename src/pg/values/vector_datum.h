@@ -4,15 +4,14 @@
 
 #include "base/buffer.h"
 #include "column/types.h"
+#include "engine/batch_builder.h"
 #include "engine/big_decimal.h"
-#include "engine/vector.h"
 #include "pg/api/postgres.h"
 
 namespace raw_fdw::pg {
 
-/// Makes `out` a vector of one row. A string is a view of the Datum, or of a copy in the current
-/// memory context.
-void store_datum(NullableDatum datum, TypeKind kind, Vector& out);
+/// Adds a copy of a value to `out`. It may leave garbage in the current memory context.
+void push_datum(NullableDatum datum, TypeKind kind, VectorBuilder& out);
 
 /// Allocates in the current memory context.
 Datum numeric_datum(const BigDecimal& value);

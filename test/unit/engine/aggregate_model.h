@@ -9,20 +9,20 @@
 #include "engine/aggregate/plan.h"
 #include "engine/typed_table.h"
 
-/// A model that aggregates a typed::Table's texts, for plans whose inputs are its columns.
+/// A model that aggregates a typed::Table's texts.
 namespace raw_fdw::typed {
+
+/// The keys and the measures' arguments are columns of the table.
+struct Grouping {
+  std::vector<uint32_t> keys;
+  std::vector<Measure> measures;
+};
 
 /// Maps each group's keys to its results. A result that is absent is meaningless.
 using Groups = std::map<Cells, Cells>;
 
 /// Prints a double so that any two different ones differ.
 inline std::string real_text(double value) { return std::to_string(float_key(value)); }
-
-/// With whole quarters for values, 16 * count * deviations is an integer.
-inline std::string moments_text(double count, double sum, double deviations) {
-  return real_text(count) + ' ' + real_text(sum + 0.0) + ' ' +
-         std::to_string(std::llround(16 * count * deviations));
-}
 
 /// A spelling that is the same for all equal values.
 inline std::string key_text(uint32_t column, const std::string& text) {
@@ -47,8 +47,8 @@ inline std::string sum_text(Measure::Kind kind, uint32_t column,
     sum += std::stod(text);
     squares += std::stod(text) * std::stod(text);
   }
-  return kind == Measure::Kind::Sum ? real_text(sum)
-                                    : moments_text(count, sum, squares - sum * sum / count);
+  // With whole quarters for values, only the division rounds.
+  return real_text(kind == Measure::Kind::Sum ? sum : (squares * count - sum * sum) / count);
 }
 
 inline Cell measure_of(const Measure& measure, const std::vector<const Cells*>& rows) {
@@ -57,7 +57,7 @@ inline Cell measure_of(const Measure& measure, const std::vector<const Cells*>& 
   std::vector<std::string> values;
   for (const Cells* row : rows) {
     const Cell& cell = (*row)[column];
-    if (cell && (!measure.filter || (*row)[*measure.filter] == "1")) values.push_back(*cell);
+    if (cell) values.push_back(*cell);
   }
   if (measure.kind == Count) return std::to_string(values.size());
   if (measure.kind == CountDistinct) {
@@ -78,12 +78,12 @@ inline Cell measure_of(const Measure& measure, const std::vector<const Cells*>& 
   return domain(column) == Domain::Float ? real_text(std::stod(best)) : best;
 }
 
-inline Groups aggregate_rows(const AggregationPlan& plan, const std::vector<Cells>& rows) {
+inline Groups aggregate_rows(const Grouping& grouping, const std::vector<Cells>& rows) {
   std::map<Cells, std::vector<const Cells*>> members;
-  if (plan.keys.empty()) members[{}];
+  if (grouping.keys.empty()) members[{}];
   for (const Cells& row : rows) {
     Cells key;
-    for (const InputId column : plan.keys) {
+    for (const uint32_t column : grouping.keys) {
       const Cell& cell = row[column];
       key.push_back(cell ? Cell(key_text(column, *cell)) : std::nullopt);
     }
@@ -92,7 +92,7 @@ inline Groups aggregate_rows(const AggregationPlan& plan, const std::vector<Cell
   Groups groups;
   for (const auto& [key, group] : members) {
     Cells& results = groups[key];
-    for (const Measure& measure : plan.measures) results.push_back(measure_of(measure, group));
+    for (const Measure& measure : grouping.measures) results.push_back(measure_of(measure, group));
   }
   return groups;
 }

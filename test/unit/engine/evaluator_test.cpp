@@ -233,14 +233,16 @@ TEST(Evaluator, IsRightWhereItDecides) {
   for (uint64_t seed = 0; seed < 120; ++seed) {
     Random random(seed);
     const RandomProgram made(random);
-    Evaluator evaluator(made.program, made.steps,
-                        Simd::available()[seed % Simd::available().size()]);
+    const Simd simd = Simd::available()[seed % Simd::available().size()];
+    ChunkVectors vectors(made.program.inputs(made.steps), simd);
+    Evaluator evaluator(made.program, made.steps, simd);
     for (int round = 0; round < 3; ++round) {
       const RandomChunk chunk(random);
-      evaluator.start_chunk(chunk.columns);
-      evaluator.run(some_rows(random, chunk.rows));  // This run must not affect the next.
+      vectors.start_chunk(chunk.columns);
+      // This run must not affect the next.
+      evaluator.run(vectors.load(some_rows(random, chunk.rows)), never_cancelled());
       const std::vector<RowIndex> rows = some_rows(random, chunk.rows);
-      evaluator.run(rows);
+      evaluator.run(vectors.load(rows), never_cancelled());
       for (const Register index : made.steps) {
         size_t& count = values[made.program[index].op];
         for (size_t i = 0; i < rows.size(); ++i) {
@@ -296,8 +298,9 @@ TEST(Filter, JoinsExpressionsInThreeValuedLogic) {
     Selection selection;
     selection.select_all(chunk.rows);
     Evaluator evaluator(made.program, made.steps, Simd::best());
-    evaluator.start_chunk(chunk.columns);
-    evaluator.run(selection.rows);
+    ChunkVectors vectors(made.program.inputs(made.steps), Simd::best());
+    vectors.start_chunk(chunk.columns);
+    evaluator.run(vectors.load(selection.rows), never_cancelled());
     Condition condition = random_condition(random, made, evaluator, chunk, seed % 4);
 
     FilterEvaluator filter(random.pick(Simd::available()));

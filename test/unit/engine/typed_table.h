@@ -8,7 +8,7 @@
 #include "engine/steps.h"
 #include "scan/scanned_table.h"
 
-/// A table with a column of each domain, for the tests of chunk sinks.
+/// A table with a column of each domain, for the tests of operators.
 namespace raw_fdw::typed {
 
 enum Column : uint32_t { Id, Small, Wide, Amount, Price, Real, Word, Name, Flag, kColumns };
@@ -88,5 +88,29 @@ class Table : public ScannedTable {
     return text;
   }
 };
+
+struct Condition {
+  Filter filter{};
+  /// The filter's meaning.
+  std::function<bool(size_t row)> passes = [](size_t) { return true; };
+};
+
+/// All rows, a range, a range with holes, or those of a range and the odd ones, undecided.
+inline Condition random_condition(Random& random, const Table& table) {
+  Condition condition;
+  const size_t from = random.below(table.rows.size() / 2);
+  const size_t to = from + random.below(table.rows.size());
+  const size_t kind = random.below(4);
+  if (kind == 0) return condition;
+  condition.filter = ids(from, to);
+  if (kind == 2)
+    condition.filter = Filter::all_of({condition.filter, Filter::is_null(Word, false)});
+  if (kind == 3) condition.filter = Filter::any_of({condition.filter, Filter::undecided()});
+  condition.passes = [&table, from, to, kind](size_t row) {
+    if (row < from || row >= to) return kind == 3 && row % 2 == 1;
+    return kind != 2 || table.rows[row][Word].has_value();
+  };
+  return condition;
+}
 
 }  // namespace raw_fdw::typed

@@ -3,7 +3,10 @@
 #include <gtest/gtest.h>
 
 #include <ctime>
+#include <deque>
 
+#include "engine/batch_builder.h"
+#include "engine/batch_codec.h"
 #include "engine/expression/calendar.h"
 #include "engine/expression/like.h"
 #include "engine/expression/time_zone.h"
@@ -76,37 +79,69 @@ std::vector<std::string> texts_of(const Vector& vector, bool strings) {
   return texts;
 }
 
-TEST(Vector, IsReadAsItWasWritten) {
-  Random random(2);
-  Buffer<char> bytes;
-  std::vector<std::vector<std::string>> written(200);
-  Vector vector;
-  for (size_t i = 0; i < written.size(); ++i) {
-    written[i].resize(random.below(12));
-    vector.reset(written[i].size());
-    vector.scale = random_decimal(random).scale;
-    for (size_t row = 0; row < vector.size; ++row) {
-      std::string& text = written[i][row];
-      const Decimal value = random_decimal(random);
-      if (random.one_in(8)) {
-        text = "NULL";
-        vector.set_state(row, RowState::Null);
-      } else if (i % 2 == 1) {
-        text = random.text("ab", random.below(40));
-      } else {
-        text = random.one_in(10) ? "NaN" : spelt(value.digits, value.scale);
-        vector.set_decimal(row, BigDecimal::parse(text));
-      }
-      if (i % 2 == 1) vector.strings.push_back(text);
+/// Fills a vector with numerics or strings, and returns their texts.
+std::vector<std::string> fill_randomly(Random& random, bool strings, std::deque<std::string>& owner,
+                                       Vector& vector) {
+  std::vector<std::string> texts(vector.size);
+  vector.scale = strings ? 0 : random_decimal(random).scale;
+  for (size_t row = 0; row < vector.size; ++row) {
+    std::string& text = texts[row];
+    const Decimal value = random_decimal(random);
+    vector.keys[row] = 0;
+    if (random.one_in(8)) {
+      text = "NULL";
+      vector.set_state(row, RowState::Null);
+    } else if (strings) {
+      text = random.text("ab", random.below(40));
+    } else {
+      text = random.one_in(10) ? "NaN" : spelt(value.digits, value.scale);
+      vector.set_decimal(row, BigDecimal::parse(text));
     }
-    write_vector(vector, bytes);
+    if (strings) vector.strings.push_back(owner.emplace_back(text));
   }
-  std::string_view in(bytes.data(), bytes.size());
-  for (size_t i = 0; i < written.size(); ++i) {
-    read_vector(in, vector);
-    EXPECT_EQ(texts_of(vector, i % 2 == 1), written[i]);
+  return texts;
+}
+
+TEST(Batch, KeepsItsValuesThroughBuildingAndEncoding) {
+  Random random(2);
+  for (int round = 0; round < 200; ++round) {
+    const bool strings = round % 2 == 1;
+    BatchBuilder builder(1, true);
+    std::vector<std::string> texts;
+    std::vector<int64_t> ids;
+    for (size_t parts = 1 + random.below(4); parts != 0; --parts) {
+      VectorSet vectors;
+      std::deque<std::string> owner;
+      const std::vector<std::string> all =
+          fill_randomly(random, strings, owner, vectors.reset(1, 1 + random.below(12))[0]);
+      Batch batch = vectors.batch();
+      batch.ids.base = random.between(0, int64_t{1} << random.below(62));
+      std::vector<RowIndex> rows;
+      for (size_t row = 0; row < all.size(); ++row) {
+        if (row != 0 && random.one_in(3)) continue;
+        rows.push_back(row);
+        texts.push_back(all[row]);
+        ids.push_back(batch.ids.base);
+      }
+      builder.append(batch, rows);
+    }
+    const Batch& built = builder.batch();
+    EXPECT_EQ(texts_of(*built.columns[0], strings), texts);
+
+    Buffer<char> bytes;
+    RowList rows;
+    const Simd simd = random.pick(Simd::available());
+    for (const uint32_t tag : {7, 8}) encode_batch(tag, built, built.live_rows(rows), simd, bytes);
+    std::string_view in(bytes.data(), bytes.size());
+    BatchDecoder decoder(simd);
+    for (const uint32_t tag : {7, 8}) {
+      const Batch& decoded = decoder.decode(in);
+      EXPECT_EQ(decoder.tag(), tag);
+      EXPECT_EQ(texts_of(*decoded.columns[0], strings), texts);
+      for (size_t row = 0; row < ids.size(); ++row) EXPECT_EQ(decoded.ids[row], ids[row]);
+    }
+    EXPECT_TRUE(in.empty());
   }
-  EXPECT_TRUE(in.empty());
 }
 
 bool like(std::string_view text, std::string_view pattern, bool utf8) {

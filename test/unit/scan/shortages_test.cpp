@@ -3,8 +3,10 @@
 #include <deque>
 
 #include "engine/aggregate/aggregation.h"
-#include "engine/memory_spill_space.h"
+#include "engine/pipeline/projection.h"
+#include "engine/pipeline/result_sink.h"
 #include "engine/steps.h"
+#include "engine/test_engine.h"
 #include "format/formats.h"
 #include "format/packings.h"
 #include "native/writer.h"
@@ -24,6 +26,7 @@ enum class Work {
   Edited,
   Native,
   Aggregate,
+  Spill,
   Index,
   TransitiveIndex,
   IndexByQueries,
@@ -33,8 +36,8 @@ enum class Work {
 };
 
 constexpr std::array kWorkNames = {
-    "Cold",  "Cached",          "Mapped",         "Unsettled",  "Edited", "Native",   "Aggregate",
-    "Index", "TransitiveIndex", "IndexByQueries", "Compressed", "Xml",    "ManyFiles"};
+    "Cold",  "Cached", "Mapped",          "Unsettled",      "Edited",     "Native", "Aggregate",
+    "Spill", "Index",  "TransitiveIndex", "IndexByQueries", "Compressed", "Xml",    "ManyFiles"};
 
 /// Some work on a table whose row r holds r and 2r. It sums the latter, for some first rows.
 class SummingWork {
@@ -73,8 +76,8 @@ class SummingWork {
                open()->file_scan().index_builder().tune({0}, true) != TuneResult::Converged) {
       return false;
     }
-    return (work_ == Work::Aggregate   ? sum_of_groups()
-            : work_ == Work::ManyFiles ? sum_of_files()
+    return (work_ == Work::Aggregate || work_ == Work::Spill ? sum_of_groups()
+            : work_ == Work::ManyFiles                       ? sum_of_files()
                                        : sum_of(*open())) == wanted_ * (wanted_ - 1);
   }
 
@@ -116,10 +119,6 @@ class SummingWork {
       int64_t room = INT32_MAX;
       for (const KnownChunk& chunk : writer.start(room))
         writer.write(chunk, {{{0}, {1, true}}}, room);
-    } else if (work_ == Work::Aggregate) {
-      plan_.inputs = {{plan_.program.add(column_step(1, table.types[1])), {}}};
-      plan_.keys = {0};
-      plan_.measures = {{Measure::Kind::Sum, 0}};
     } else if (work_ == Work::ManyFiles) {
       table.path = "folder";
       for (size_t begin = 0, end = 0; end < text_.size(); begin = end) {
@@ -158,14 +157,26 @@ class SummingWork {
   }
 
   int64_t sum_of_groups() {
-    MemorySpillSpace space;
-    Aggregation aggregation(plan_, Simd::best(), 1 << 20, space);
-    request_.sink = &aggregation;
-    for (const auto scan = open(); const Chunk* chunk = scan->next();)
-      aggregation.take_summary(*chunk);
+    const Simd simd = Simd::best();
+    TestEngine engine({.own_bytes = work_ == Work::Spill ? 1U : 1U << 20}, table_.settings.threads,
+                      simd);
+    const auto aggregation = std::make_shared<Aggregation>(
+        AggregationPlan{{ValueType()}, 1, {{Measure::Kind::Sum, 0}}}, engine.workspace);
+    Program program;
+    const std::vector outputs = {program.add(column_step(1, table_.table.types[1]))};
+    const auto projection = std::make_shared<Projection>(std::move(program), outputs, simd);
+    const ScanRequest request{.filter = request_.filter,
+                              .pipeline = std::make_shared<const ScanPipeline>(
+                                  ScanPipeline{{{projection}, aggregation}, projection->inputs()})};
+    EXPECT_EQ(TableScan(table_.table, std::make_shared<MemoryFile>(table_.storage), request,
+                        table_.settings, cache(), host_)
+                  .next(),
+              nullptr);
+    aggregation->finish(engine.runner);
+    engine.runner.start(aggregation, {.sink = std::make_shared<ResultSink>(LeaveBy::Value)});
     int64_t sum = 0;
-    for (GroupBatch batch; aggregation.read_next(batch);) {
-      for (size_t row = 0; row < batch.size(); ++row) sum += batch.states[0][0].keys[row];
+    while (const Batch* batch = engine.runner.next()) {
+      for (const int64_t value : batch->columns[1]->keys) sum += value;
     }
     return sum;
   }
@@ -177,15 +188,16 @@ class SummingWork {
   std::deque<Storage> files_;
   MemoryStore store_;
   TestHost host_;
-  AggregationPlan plan_;
   ScanRequest request_;
 };
 
 class Shortages : public testing::TestWithParam<size_t> {
  protected:
   static Work work() { return static_cast<Work>(GetParam()); }
-  /// A query gets an index only if it passes a small share of a chunk.
-  static size_t few_rows() { return work() == Work::IndexByQueries ? 500 : 40; }
+  /// A query gets an index only if it passes a small share of a chunk, and 64 groups never spill.
+  static size_t few_rows() {
+    return work() == Work::IndexByQueries ? 500 : work() == Work::Spill ? 90 : 40;
+  }
 
   /// Runs `disturbed` with n from 1 until it returns false, and returns how often it did not.
   static uint64_t for_every_n(SummingWork& workload,

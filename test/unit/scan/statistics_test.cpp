@@ -128,24 +128,20 @@ TEST(ColumnSketch, OfAnIdleTableGivesWay) {
 }
 
 /// Ends a scan when its first chunk is in the cache but has not been evaluated.
-class FailingSink final : public ChunkSink, ChunkSink::Worker {
+class FailingSink final : public Sink, Sink::State {
  public:
-  std::vector<uint32_t> columns() const override { return {}; }
-  ChunkSink::Worker& add_worker(const Cancellation& /*cancellation*/) override { return *this; }
+  Sink::State& state_of(unsigned /*thread*/) override { return *this; }
 
  private:
-  ByZones take_from_zones(const Chunk& /*chunk*/, ZoneMatch /*zone_match*/,
-                          const ZoneSource& /*zone_of*/) override {
-    return ByZones::Unsettled;
-  }
-  void take(Chunk& /*chunk*/) override { throw Error("22003", "overflow"); }
+  void take(const Batch& /*batch*/, Task& /*task*/) override { throw Error("22003", "overflow"); }
 };
 
 TEST(ColumnSketch, MissesNoChunkOfAScanThatWasCutShort) {
   ScannedTable table(multiplication_table(100, 2), csv::plain_layout(2), TypeKind::Int8);
   table.settings.chunk_size = 200;
-  FailingSink sink;
-  EXPECT_EQ(table.scan({.outputs = {1}, .sink = &sink}).error.sqlstate, "22003");
+  const auto failing = std::make_shared<const ScanPipeline>(
+      ScanPipeline{{.sink = std::make_shared<FailingSink>()}, {}});
+  EXPECT_EQ(table.scan({.outputs = {1}, .pipeline = failing}).error.sqlstate, "22003");
   table.scan(table.all_columns);
   const std::unique_ptr<ColumnSketch> sketch = cached_sketch(table, 1);
   ASSERT_TRUE(sketch);

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "engine/aggregate/group_table.h"
+#include "engine/spill/hash_partitioner.h"
+
+namespace raw_fdw {
+
+/// What the rows of a batch mean to a GroupTable. It is also their tag in HashPartitions.
+enum class GroupInput : uint32_t {
+  Rows,
+  States,
+  /// Keys that each count once for a CountDistinct, whose measure's position is added to this.
+  DistinctValues,
+};
+
+/// One thread's grouping, within the operator's memory. It aggregates in a table for as long as
+/// that pays. A table that has grown too large is flushed into hash partitions, which are grouped
+/// later, one at a time. If the table combined few rows, the next rows go straight to the
+/// partitions.
+class Grouper {
+ public:
+  /// `level` is how often the rows have been partitioned before. `share` is the part of the memory
+  /// that the grouper may take even while the grant is exceeded. The references must outlive it.
+  Grouper(const AggregationPlan& plan, Workspace& workspace, size_t share, uint32_t level);
+
+  GroupTable& table() { return table_; }
+  /// If so, the groups in the table are incomplete.
+  bool has_partitioned() const { return partitioner_.has_value(); }
+
+  /// Takes the live rows of a batch, which starts with the keys.
+  void take(GroupInput input, const Batch& batch, Task& task);
+
+  /// Moves everything into partitions, and leaves memory for grouping those. Returns false if it
+  /// must be called again after the task has paused.
+  bool partition_all(Task& task);
+  /// Returns the partitions, after partition_all().
+  std::shared_ptr<HashPartitions> partitions() const { return partitioner_.value().partitions(); }
+
+  /// Starts again with no rows.
+  void restart(uint32_t level);
+
+ private:
+  bool has_outgrown_cache();
+  void flush_table(Task& task);
+  void free_table();
+  void keep_within_memory(Task& task);
+  /// Spills for as long as the grant is exceeded, or the task must pause.
+  void spill(Task& task);
+  void reserve_memory();
+
+  const AggregationPlan& plan_;
+  Workspace& workspace_;
+  size_t share_;
+  uint32_t level_;
+  GroupTable table_;
+  bool keeps_ids_;
+  std::optional<HashPartitioner> partitioner_;
+  Reservation reservation_;  ///< For the table and the staged rows.
+  VectorSet flushed_states_;
+
+  /// The rows that the table has taken since it was empty.
+  uint64_t table_rows_ = 0;
+  /// The table's rows and groups when it was last asked whether it has outgrown the cache.
+  uint64_t checked_rows_ = 0;
+  GroupId checked_groups_ = 0;
+  /// So many more rows bypass the table. `bypass_length_` is how many did the last time.
+  uint64_t rows_to_bypass_ = 0;
+  uint64_t bypass_length_ = 0;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+namespace raw_fdw {
+
+/// A sink's states, by the numbers of their threads.
+template <typename State>
+class PerThread {
+ public:
+  /// Returns the thread's state, which is made from `arguments` the first time. Thread-safe.
+  template <typename... Arguments>
+  State& of(unsigned thread, Arguments&&... arguments) {
+    const std::lock_guard lock(mutex_);
+    if (states_.size() <= thread) states_.resize(thread + 1);
+    std::unique_ptr<State>& state = states_[thread];
+    if (!state) state = std::make_unique<State>(std::forward<Arguments>(arguments)...);
+    return *state;
+  }
+
+  /// Gives up the states that have been made. No thread may be using one.
+  std::vector<std::unique_ptr<State>> release() {
+    std::erase(states_, nullptr);
+    return std::exchange(states_, {});
+  }
+
+ private:
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<State>> states_;
+};
+
+}  // namespace raw_fdw

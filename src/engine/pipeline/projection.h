@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "engine/batch_builder.h"
+#include "engine/expression/program.h"
+#include "engine/pipeline/operator.h"
+
+namespace raw_fdw {
+
+/// Computes a list of expressions for each row. It leaves the rows that are unconfirmed or have an
+/// undecided result, so its output has neither.
+class Projection final : public Transform {
+ public:
+  /// Has PostgreSQL evaluate the expressions for a row, and pushes a value to each column of `out`.
+  using Fallback = std::function<void(const Batch& rows, size_t row, BatchBuilder& out)>;
+
+  /// Without a fallback, rows are left by id.
+  Projection(Program program, std::vector<Register> outputs, Simd simd, Fallback fallback = {});
+
+  std::vector<InputColumn> inputs() const { return program_.inputs(outputs_); }
+
+  std::unique_ptr<State> make_state() override;
+  const Batch& decide(const Batch& rows) override;
+  std::optional<ChunkZones> output_zones(const ChunkZones& input) const override;
+
+ private:
+  class ProjectionState;
+
+  Program program_;
+  std::vector<Register> outputs_;
+  Simd simd_;
+  Fallback fallback_;
+  BatchBuilder decided_;
+};
+
+}  // namespace raw_fdw

@@ -1,0 +1,70 @@
+#include "engine/pipeline/row_filter.h"
+
+#include "engine/expression/evaluator.h"
+
+namespace raw_fdw {
+
+class RowFilter::RowFilterState final : public State {
+ public:
+  explicit RowFilterState(RowFilter& filter)
+      : filter_(filter), evaluator_(filter.program_, {&filter.condition_, 1}, filter.simd_) {}
+
+  void push(const Batch& input) override { input_ = &input; }
+
+  const Batch* next(Task& task) override {
+    if (input_ == nullptr) return nullptr;
+    evaluator_.run(*input_, task.cancellation());
+    const Batch& input = *std::exchange(input_, nullptr);
+    const Vector& condition = evaluator_[filter_.condition_];
+    output_ = input;
+    RowStatus* __restrict statuses = output_.copy_statuses_to(statuses_);
+
+    RowList left;
+    size_t count = 0;
+    for (size_t row = 0; row < condition.states.size(); ++row) {
+      if (condition.states[row] == RowState::Value) continue;
+      if (condition.states[row] == RowState::Undecided && statuses[row] == RowStatus::Live) {
+        left[count++] = static_cast<RowIndex>(row);
+      }
+      statuses[row] = RowStatus::Omitted;
+    }
+    task.leave_rows(input, {left.data(), count}, LeaveBy::Value);
+
+    const int64_t* keys = condition.keys.data();
+    for (size_t row = 0, size = input.size; row < size; ++row) {
+      statuses[row] = keys[row] != 0 ? statuses[row] : RowStatus::Omitted;
+    }
+    const size_t passed = output_.count_live_rows();
+    filter_.removed_ += input.count_live_rows() - count - passed;
+    return passed != 0 ? &output_ : nullptr;
+  }
+
+ private:
+  RowFilter& filter_;
+  Evaluator evaluator_;
+  const Batch* input_ = nullptr;
+  Buffer<RowStatus> statuses_;
+  Batch output_;
+};
+
+RowFilter::RowFilter(Program program, Register condition, Simd simd, Fallback fallback)
+    : program_(std::move(program)),
+      condition_(condition),
+      simd_(simd),
+      fallback_(std::move(fallback)) {}
+
+std::unique_ptr<Transform::State> RowFilter::make_state() {
+  return std::make_unique<RowFilterState>(*this);
+}
+
+const Batch& RowFilter::decide(const Batch& rows) {
+  decided_ = rows;
+  RowStatus* statuses = decided_.copy_statuses_to(decided_statuses_);
+  for (size_t row = 0; row < rows.size; ++row) {
+    if (!fallback_(rows, row)) statuses[row] = RowStatus::Omitted;
+  }
+  removed_ += rows.size - decided_.count_live_rows();
+  return decided_;
+}
+
+}  // namespace raw_fdw

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+
+#include "engine/expression/program.h"
+#include "engine/pipeline/operator.h"
+
+namespace raw_fdw {
+
+/// Omits the rows for which a condition is not true, such as the groups that fail HAVING. The
+/// conditions on a table's own columns are its scan's Filter instead, which can skip chunks.
+class RowFilter final : public Transform {
+ public:
+  /// Has PostgreSQL test the condition for a row.
+  using Fallback = std::function<bool(const Batch& rows, size_t row)>;
+
+  RowFilter(Program program, Register condition, Simd simd, Fallback fallback);
+
+  std::unique_ptr<State> make_state() override;
+  const Batch& decide(const Batch& rows) override;
+
+  /// Returns how many rows have failed the condition since the last call.
+  uint64_t take_removed_count() { return removed_.exchange(0, std::memory_order_relaxed); }
+
+ private:
+  class RowFilterState;
+
+  Program program_;
+  Register condition_;
+  Simd simd_;
+  Fallback fallback_;
+  std::atomic<uint64_t> removed_ = 0;
+  Buffer<RowStatus> decided_statuses_;
+  Batch decided_;
+};
+
+}  // namespace raw_fdw

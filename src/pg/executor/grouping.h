@@ -1,0 +1,88 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "engine/aggregate/aggregation.h"
+#include "engine/pipeline/pipeline_runner.h"
+#include "pg/executor/explain.h"
+#include "pg/executor/group_rows.h"
+#include "pg/executor/postgres_temporary_file.h"
+#include "pg/executor/producer.h"
+#include "pg/planner/grouping_plan.h"
+#include "pg/server/backend_host.h"
+
+namespace raw_fdw::pg {
+
+/// Runs the grouping of a plan node. A first pipeline feeds the input to an Aggregation. A second
+/// takes its groups through HAVING, and then either through top rows to PostgreSQL, or on to an
+/// operator of the node above. It holds threads, so it must be part of an Owned.
+class Grouping {
+ public:
+  /// Makes the producer of the aggregation's inputs, given their expressions.
+  using MakeInput = std::function<std::unique_ptr<Producer>(List* expressions)>;
+
+  /// `plan` has its `outputs` as they are evaluated, with Vars that `scope` knows, and its
+  /// `top_rows` as the node has them. Keeps state in the current memory context.
+  Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
+           const MakeInput& make_input);
+  Grouping(const Grouping&) = delete;
+  Grouping& operator=(const Grouping&) = delete;
+  ~Grouping() { release(); }
+
+  /// Stores the next group in the node's scan slot, or leaves that empty. The caller still applies
+  /// the node's qual and projection.
+  void next();
+
+  /// Returns a producer of `outputs`, expressions of the node's scan row, for the groups that pass
+  /// its qual. It takes the place of next(). Returns null if an expression cannot be compiled.
+  std::unique_ptr<Producer> producer_of(List* outputs);
+
+  /// Releases all that the pass holds, also in PostgreSQL, so that another can start.
+  void restart();
+
+  /// `shown` are the outputs as the query has them.
+  void explain_plan(const Explanation& explanation, const List* shown) const;
+  void explain_run(const Explanation& explanation) const;
+
+ private:
+  class GroupProducer;
+
+  /// What EXPLAIN shows, over all passes.
+  struct Totals {
+    size_t peak_memory = 0;
+    uint64_t spilled_bytes = 0;
+    uint64_t groups_handed_over = 0;
+    size_t partitions = 0;
+    unsigned threads = 1;
+  };
+
+  /// Feeds the input to a new aggregation, and finishes that.
+  void aggregate();
+  void start_handing_over();
+  /// Returns nothing if the groups' first key, or an output of the node, cannot be compiled.
+  std::optional<TopRows::Plan> compile_top_rows(ExprContext* context) const;
+  Totals totals() const;
+  void release() noexcept;
+
+  ScanState* node_;
+  GroupingPlan plan_;
+  CompiledAggregation compiled_;
+  GroupRows rows_;
+  NodeExpressions having_;
+  bool has_top_rows_ = false;
+  std::unique_ptr<Producer> input_;
+  BackendHost host_;
+  PostgresTemporaryFile spill_file_;
+  Totals earlier_totals_;
+
+  // Of the current pass.
+  bool started_ = false;
+  std::shared_ptr<Workspace> workspace_;
+  std::shared_ptr<Aggregation> aggregation_;
+  std::optional<PipelineRunner> runner_;
+  const Batch* groups_ = nullptr;
+  size_t next_group_ = 0;
+};
+
+}  // namespace raw_fdw::pg

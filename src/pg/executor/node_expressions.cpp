@@ -1,0 +1,94 @@
+#include "pg/executor/node_expressions.h"
+
+#include "engine/pipeline/projection.h"
+#include "pg/api/guard.h"
+#include "pg/compiler/nodes.h"
+#include "pg/server/settings.h"
+#include "pg/values/vector_datum.h"
+
+namespace raw_fdw::pg {
+
+RowExpressions::RowExpressions(const List* expressions) {
+  for (Expr* expression : Items<Expr>(expressions)) {
+    expressions_.push_back(
+        {call(ExecInitExpr, expression, nullptr), kind_of_expression(expression)});
+  }
+}
+
+void RowExpressions::evaluate(ExprContext* context, BatchBuilder& out) const {
+  for (size_t i = 0; i < expressions_.size(); ++i) {
+    NullableDatum datum{};
+    datum.value = call(ExecEvalExpr, expressions_[i].state, context, &datum.isnull);
+    push_datum(datum, expressions_[i].kind, out.column(i));
+  }
+}
+
+Scope ExpressionInput::scope() const {
+  return [this](Compiler& compiler, const Expr* leaf) {
+    const auto* var = NODE_IF(Var, leaf);
+    return var != nullptr ? compile(compiler, *var) : std::nullopt;
+  };
+}
+
+NodeExpressions::NodeExpressions(PlanState* node, ExpressionInput& input, List* conditions,
+                                 List* outputs)
+    : node_(node), input_(input), conditions_(conditions), outputs_(outputs) {
+  Compiler compiler(input.scope(), nullptr);
+  if ((conditions != NIL && !compile_conditions(compiler)) || !compiler.compile_each(outputs))
+    return;
+  conditions_by_row_ = call(ExecInitQual, conditions, nullptr);
+  outputs_by_row_.emplace(outputs);
+}
+
+Compiled NodeExpressions::compile_conditions(Compiler& compiler) const {
+  Compiled all = compiler.compile(argument(conditions_, 0));
+  for (int i = 1; all && i < list_length(conditions_); ++i) {
+    const Compiled next = compiler.compile_guarded(argument(conditions_, i));
+    all = next ? Compiled(compiler.add(Op::And, TypeKind::Boolean, {*all, *next})) : std::nullopt;
+  }
+  return all;
+}
+
+template <typename Evaluate>
+void NodeExpressions::with_row(const Batch& rows, size_t row, Evaluate evaluate) {
+  check_for_interrupts();
+  ExprContext* context = node_->ps_ExprContext;
+  call([context] { ResetExprContext(context); });
+  const InContext scope(context->ecxt_per_tuple_memory);
+  context->ecxt_scantuple = context->ecxt_outertuple = input_.load(rows, row);
+  evaluate(context);
+}
+
+void NodeExpressions::prepend_projection(Pipeline& pipeline) {
+  const InContext scope(node_->ps_ExprContext->ecxt_per_tuple_memory);
+  Compiler compiler(input_.scope(), node_->ps_ExprContext);
+  std::vector<Register> outputs = compiler.compile_each(outputs_).value();
+  const auto fallback = [this](const Batch& rows, size_t row, BatchBuilder& out) {
+    with_row(rows, row,
+             [&](ExprContext* context) { outputs_by_row_.value().evaluate(context, out); });
+  };
+  pipeline.prepend(std::make_shared<Projection>(compiler.take_program(), std::move(outputs),
+                                                scan_settings().decoder.simd, fallback));
+}
+
+void NodeExpressions::prepend_filter(Pipeline& pipeline) {
+  if (conditions_ == NIL) return;
+  const InContext scope(node_->ps_ExprContext->ecxt_per_tuple_memory);
+  Compiler compiler(input_.scope(), node_->ps_ExprContext);
+  const Register condition = compile_conditions(compiler).value().source;
+  const auto fallback = [this](const Batch& rows, size_t row) {
+    bool passes = false;
+    with_row(rows, row,
+             [&](ExprContext* context) { passes = call(ExecQual, conditions_by_row_, context); });
+    return passes;
+  };
+  filter_ = std::make_shared<RowFilter>(compiler.take_program(), condition,
+                                        scan_settings().decoder.simd, fallback);
+  pipeline.prepend(filter_);
+}
+
+void NodeExpressions::report_removed_rows() {
+  if (filter_) InstrCountFiltered1(node_, static_cast<double>(filter_->take_removed_count()));
+}
+
+}  // namespace raw_fdw::pg

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "engine/batch_builder.h"
+#include "engine/pipeline/pipeline.h"
+#include "engine/pipeline/row_filter.h"
+#include "pg/compiler/compiler.h"
+
+namespace raw_fdw::pg {
+
+/// A List of expressions that PostgreSQL evaluates, for the rows that the engine leaves.
+class RowExpressions {
+ public:
+  /// Keeps state in the current memory context.
+  explicit RowExpressions(const List* expressions);
+
+  /// Pushes a value to each column of `out`. It leaves garbage in the current memory context.
+  void evaluate(ExprContext* context, BatchBuilder& out) const;
+
+ private:
+  struct Expression {
+    ExprState* state;
+    TypeKind kind;
+  };
+
+  std::vector<Expression> expressions_;
+};
+
+/// The rows that a plan node's expressions read, when they come in batches.
+class ExpressionInput {
+ public:
+  virtual ~ExpressionInput() = default;
+
+  virtual Compiled compile(Compiler& compiler, const Var& var) const = 0;
+  /// Stores a row in a slot, in which the Vars find their values. These are valid until the next
+  /// call, or lie in the current memory context.
+  virtual TupleTableSlot* load(const Batch& rows, size_t row) = 0;
+
+  /// This object must outlive the result.
+  Scope scope() const;
+};
+
+/// Turns a plan node's conditions and outputs into transforms, and has PostgreSQL evaluate them for
+/// the rows that those cannot decide. They are compiled for each pass, with the parameters' values.
+class NodeExpressions {
+ public:
+  /// Keeps state in the current memory context. `input` must outlive this.
+  NodeExpressions(PlanState* node, ExpressionInput& input, List* conditions, List* outputs);
+
+  /// Whether all expressions can be compiled. The other methods require that.
+  bool can_run() const { return outputs_by_row_.has_value(); }
+
+  void prepend_projection(Pipeline& pipeline);
+  /// Does nothing if there is no condition.
+  void prepend_filter(Pipeline& pipeline);
+  /// Tells EXPLAIN of the rows that the last filter has removed since the last call.
+  void report_removed_rows();
+
+ private:
+  Compiled compile_conditions(Compiler& compiler) const;
+  /// Runs `evaluate` with a row of the input in the node's expression context.
+  template <typename Evaluate>
+  void with_row(const Batch& rows, size_t row, Evaluate evaluate);
+
+  PlanState* node_;
+  ExpressionInput& input_;
+  List* conditions_;
+  List* outputs_;
+  ExprState* conditions_by_row_ = nullptr;
+  std::optional<RowExpressions> outputs_by_row_;
+  std::shared_ptr<RowFilter> filter_;
+};
+
+}  // namespace raw_fdw::pg

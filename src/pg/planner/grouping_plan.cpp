@@ -1,0 +1,139 @@
+#include "pg/planner/grouping_plan.h"
+
+#include "pg/api/guard.h"
+#include "pg/compiler/nodes.h"
+#include "pg/planner/table_info.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// The grouping expressions, or nothing if one returns a set or is compared in an unusual way.
+std::optional<List*> grouping_keys(const List* clauses, List* query_targets) {
+  List* keys = NIL;
+  for (SortGroupClause* clause : Items<SortGroupClause>(clauses)) {
+    auto* key = reinterpret_cast<Expr*>(call(get_sortgroupclause_expr, clause, query_targets));
+    if (call(expression_returns_set, as_node(key))) return std::nullopt;
+    // Among the node's own expressions, a key without columns would be mistaken for its output.
+    if (builtin_operator_name(clause->eqop) != "=" || (!IsA(key, Const) && is_scan_constant(key)) ||
+        clause->eqop !=
+            call(lookup_type_cache, call(exprType, as_node(key)), TYPECACHE_EQ_OPR)->eq_opr) {
+      return std::nullopt;
+    }
+    keys = call(lappend, keys, key);
+  }
+  return keys;
+}
+
+/// Adds the Aggrefs in `node` to `outputs`. Returns true if `node` needs a value that is neither an
+/// aggregate nor in `outputs`.
+bool collect_aggregates(Node* node, List** outputs) {
+  if (node == nullptr || list_member(*outputs, node)) return false;
+  if (IsA(node, Aggref)) {
+    *outputs = lappend(*outputs, node);
+    return false;
+  }
+  return IsA(node, Var) || IsA(node, PlaceHolderVar) || IsA(node, GroupingFunc) ||
+         walk_expression(node, collect_aggregates, outputs);
+}
+
+/// Adds the query's ORDER BY and LIMIT, as far as its keys follow from the grouping's outputs.
+void add_top_groups(const PlannerInfo* root, GroupingPlan& grouping) {
+  for (SortGroupClause* clause : Items<SortGroupClause>(root->parse->sortClause)) {
+    Node* key = call(get_sortgroupclause_expr, clause, root->processed_tlist);
+    List* needed = call(list_copy, grouping.outputs);
+    if (call(collect_aggregates, key, &needed) ||
+        list_length(needed) != list_length(grouping.outputs) || call(contain_subplans, key)) {
+      break;
+    }
+    grouping.order.add(clause->sortop, call(exprCollation, key), clause->nulls_first);
+    grouping.top_rows = call(lappend, grouping.top_rows, key);
+  }
+  if (grouping.top_rows == NIL) return;
+  grouping.top_rows = append_limit(grouping.top_rows, *root->parse);
+  grouping.top_rows_count = list_length(grouping.top_rows);
+}
+
+}  // namespace
+
+PathTarget* target_of(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* output) {
+  return stage == UPPERREL_DISTINCT ? root->upper_targets[stage] : output->reltarget;
+}
+
+std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKind stage,
+                                             RelOptInfo* input, RelOptInfo* output, void* extra) {
+  const Query& query = *root->parse;
+  GroupingPlan grouping;
+  std::optional<List*> keys;
+  // Partial aggregation is worthwhile only for partitions, whose results PostgreSQL combines.
+  const bool is_partial = stage == UPPERREL_PARTIAL_GROUP_AGG && IS_OTHER_REL(input);
+  if (stage == UPPERREL_DISTINCT && !query.hasDistinctOn && !query.hasTargetSRFs) {
+    keys = grouping_keys(query.distinctClause, query.targetList);
+  } else if ((stage == UPPERREL_GROUP_AGG || is_partial) && query.groupingSets == NIL) {
+    const auto& details = *static_cast<GroupPathExtraData*>(extra);
+    keys = grouping_keys(query.groupClause, details.targetList);
+    if (!is_partial) grouping.having = reinterpret_cast<List*>(details.havingQual);
+  }
+  if (!keys) return std::nullopt;
+  grouping.outputs = *keys;
+  grouping.key_count = list_length(*keys);
+  if (call(collect_aggregates, as_node(target_of(root, stage, output)->exprs), &grouping.outputs) ||
+      call(collect_aggregates, as_node(grouping.having), &grouping.outputs)) {
+    return std::nullopt;
+  }
+  const bool is_last_grouping = stage == UPPERREL_DISTINCT || query.distinctClause == NIL;
+  if (grouping.key_count != 0 && is_last_grouping && !is_partial && has_top_rows_limit(root)) {
+    add_top_groups(root, grouping);
+  }
+  return grouping;
+}
+
+List* GroupingPlan::encode() const {
+  List* numbers = call([this] { return lappend_int(lappend_int(NIL, key_count), top_rows_count); });
+  return list_of({outputs, having, order.encode(), top_rows, numbers});
+}
+
+GroupingPlan GroupingPlan::decode(const List* encoded) {
+  const List* numbers = sublist(encoded, 4);
+  return {.outputs = sublist(encoded, 0),
+          .key_count = list_nth_int(numbers, 0),
+          .having = sublist(encoded, 1),
+          .order = SortOrder::decode(sublist(encoded, 2)),
+          .top_rows = sublist(encoded, 3),
+          .top_rows_count = list_nth_int(numbers, 1)};
+}
+
+GroupingPlan::NodeLists GroupingPlan::take_node_lists(List* evaluated) {
+  List* scan_targets = NIL;
+  call([&] {
+    for (Expr* output : Items<Expr>(outputs)) {
+      const auto number = static_cast<AttrNumber>(list_length(scan_targets) + 1);
+      scan_targets = lappend(
+          scan_targets,
+          makeTargetEntry(static_cast<Expr*>(copyObjectImpl(output)), number, nullptr, false));
+    }
+  });
+  List* constants = scan_constants_in(evaluated);
+  outputs = NIL;
+  return {scan_targets, std::exchange(having, NIL),
+          call(list_concat_copy, std::exchange(top_rows, NIL), constants)};
+}
+
+void set_grouping_costs(PlannerInfo* root, const GroupingPlan& grouping, double input_rows,
+                        Cost input_cost, Path& path) {
+  List* keys = call(list_truncate, call(list_copy, grouping.outputs), grouping.key_count);
+  const double groups =
+      keys == NIL ? 1 : call(estimate_num_groups, root, keys, input_rows, nullptr, nullptr);
+  QualCost having;
+  call(cost_qual_eval, &having, grouping.having, root);
+  path.rows = call([&] {
+    return clamp_row_est(groups *
+                         clauselist_selectivity(root, grouping.having, 0, JOIN_INNER, nullptr));
+  });
+  path.startup_cost =
+      input_cost + having.startup + path.pathtarget->cost.startup +
+      input_rows * list_length(grouping.outputs) * cpu_operator_cost * kVectorCostFactor;
+  path.total_cost = path.startup_cost + groups * (cpu_tuple_cost + having.per_tuple) +
+                    path.rows * path.pathtarget->cost.per_tuple;
+}
+
+}  // namespace raw_fdw::pg
