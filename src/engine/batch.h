@@ -62,7 +62,7 @@ struct Batch {
   RowStatus status(size_t row) const { return statuses.empty() ? RowStatus::Live : statuses[row]; }
 
   size_t count_live_rows() const {
-    return statuses.empty() ? size : std::count(statuses.begin(), statuses.end(), RowStatus::Live);
+    return statuses.empty() ? size : count_equal(statuses, RowStatus::Live);
   }
 
   /// The result lies in `storage`.

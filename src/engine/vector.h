@@ -60,6 +60,15 @@ enum class RowState : uint8_t {
   Big,
 };
 
+/// Counts the elements of a batch's column of bytes that equal `value`. This vectorizes far better
+/// than std::count, whose counter has 64 bits.
+template <typename Byte>
+size_t count_equal(std::span<const Byte> bytes, Byte value) {
+  uint16_t count = 0;
+  for (const Byte byte : bytes) count += byte == value ? 1 : 0;
+  return count;
+}
+
 /// A batch of values of one type. Every row has a key or a string, which is meaningless if the row
 /// is NULL or undecided.
 struct Vector {
@@ -101,9 +110,7 @@ struct Vector {
 
   RowState state(size_t row) const { return states.empty() ? RowState::Value : states[row]; }
 
-  bool has_undecided() const {
-    return std::count(states.begin(), states.end(), RowState::Undecided) != 0;
-  }
+  bool has_undecided() const { return count_equal<RowState>(states, RowState::Undecided) != 0; }
 
   bool is_true(size_t row) const { return state(row) == RowState::Value && keys[row] != 0; }
 

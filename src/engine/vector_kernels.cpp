@@ -66,6 +66,14 @@ void offsets_kernel(const int64_t* keys, int64_t origin, uint32_t stride, size_t
   for (size_t i = 0; i < count; ++i) out[i] += (static_cast<uint32_t>(keys[i]) - base) * stride;
 }
 
+void where_zero_kernel(const int64_t* keys, size_t count, uint8_t value,
+                       uint8_t* HWY_RESTRICT out) {
+  for (size_t i = 0; i < count; ++i) {
+    const auto mask = static_cast<uint8_t>(keys[i] == 0 ? 0xFF : 0);
+    out[i] = (value & mask) | (out[i] & ~mask);
+  }
+}
+
 KeySummary summary_kernel(const int64_t* keys, size_t count) {
   int64_t min = INT64_MAX;
   int64_t max = INT64_MIN;
@@ -117,6 +125,7 @@ HWY_EXPORT(narrow_kernel);
 HWY_EXPORT(add_kernel);
 HWY_EXPORT(multiply_kernel);
 HWY_EXPORT(offsets_kernel);
+HWY_EXPORT(where_zero_kernel);
 HWY_EXPORT(summary_kernel);
 HWY_EXPORT(float_sum_kernel);
 
@@ -142,6 +151,10 @@ void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, S
 void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,
                  Simd simd) {
   RAW_FDW_KERNEL(offsets_kernel, simd)(keys, origin, stride, out.size(), out.data());
+}
+
+void set_where_zero(std::span<const int64_t> keys, uint8_t value, uint8_t* out, Simd simd) {
+  RAW_FDW_KERNEL(where_zero_kernel, simd)(keys.data(), keys.size(), value, out);
 }
 
 KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd) {

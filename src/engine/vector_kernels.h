@@ -31,6 +31,9 @@ void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, S
 void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,
                  Simd simd);
 
+/// out[i] = keys[i] == 0 ? value : out[i]
+void set_where_zero(std::span<const int64_t> keys, uint8_t value, uint8_t* out, Simd simd);
+
 struct KeySummary {
   int64_t min;
   int64_t max;

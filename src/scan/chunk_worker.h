@@ -26,8 +26,11 @@ class ChunkWorker {
   void find_bad_rows(ChunkTask& task) const;
 
   ColumnLoader& loader() { return loader_; }
-  /// Call between passes.
-  void forget_old_filters() { evaluator_.forget_old_filters(); }
+  /// Frees what refers to the pipeline or the filters of earlier passes.
+  void start_pass() {
+    idle_lane_.reset();
+    evaluator_.forget_old_filters();
+  }
 
  private:
   /// It raises only if the task's start is certain.

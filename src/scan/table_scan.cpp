@@ -68,7 +68,7 @@ const Chunk* TableScan::next() {
 
 void TableScan::start_pass() {
   columns_ = StageColumns(shared_.request);
-  backend_worker_.forget_old_filters();
+  backend_worker_.start_pass();
   recent_task_time_ = -1;
   backend_time_ = 0;
   backend_tasks_ = 0;

@@ -61,8 +61,8 @@ class TableScan final : private TaskSource {
   /// stops that work. An interrupt does too, and is then raised.
   void finish();
   bool is_finished() const { return state_ == State::Finished; }
-  /// After finish(), has next() start another pass over a single file, with the request's filter as
-  /// it is then. That is far quicker than a new scan. Returns false if a new scan is needed, or
+  /// After finish(), has next() start another pass over a single file, with the request's filter and
+  /// pipeline as they are then. That is far quicker than a new scan. Returns false if a new scan is needed, or
   /// would be better.
   bool restart();
 

@@ -36,7 +36,10 @@ bool CodeMap::look_up(KeyVectors keys, size_t count, size_t max_entries, GroupId
   const bool framed =
       std::equal(frames_.begin(), frames_.end(), keys.begin(), keys.end(),
                  [](const Frame& frame, const Vector* key) { return frame.holds(*key); });
-  if (!framed && !reframe(keys, max_entries)) return false;
+  if (!framed && !reframe(keys, max_entries)) {
+    clear();
+    return false;
+  }
 
   codes_.clear();
   codes_.grow_to(count);

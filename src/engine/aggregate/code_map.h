@@ -17,13 +17,15 @@ class CodeMap {
 
   size_t memory() const { return groups_.size() * sizeof(GroupId); }
 
+  bool is_in_use() const { return !frames_.empty(); }
+
   void clear() {
     frames_.clear();
     groups_.clear();
   }
 
   /// Sets the group of each of `count` rows, or kNoGroup where it is not known yet. Returns false,
-  /// and does nothing, if the keys would need more than `max_entries`.
+  /// and forgets all, if the keys would need more than `max_entries`.
   bool look_up(KeyVectors keys, size_t count, size_t max_entries, GroupId* groups);
 
   /// Remembers the groups of some rows of the batch that was just looked up.

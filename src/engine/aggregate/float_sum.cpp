@@ -25,8 +25,10 @@ using SquareParts = std::array<double, 5>;
 /// -0 is the sum of nothing: it leaves even -0 as it is.
 constexpr SumParts kEmptySum = {-0.0};
 
-/// The rounding error of a smaller number's square may underflow.
-constexpr double kLeastSquarable = 0x1p-400;
+/// Whether a value is not 0, yet so small that the rounding error of its square may underflow.
+bool is_tiny(double value) {
+  return std::bit_cast<uint64_t>(std::fabs(value)) - 1 < std::bit_cast<uint64_t>(0x1p-400);
+}
 
 [[noreturn]] void raise_overflow() {
   throw Error(sqlstate::kNumericValueOutOfRange, "value out of range: overflow");
@@ -77,8 +79,8 @@ class FloatSum final : public Accumulator {
   }
 
   void add(const Update& update) override {
-    if (sums_squares_) return add_rows<true, true>(update, 0);
     const size_t done = update.one_group ? add_to_one_group(update) : 0;
+    if (sums_squares_) return add_rows<true, true>(update, done);
     checks_deviations_ ? add_rows<true, false>(update, done) : add_rows<false, false>(update, done);
   }
 
@@ -136,12 +138,13 @@ class FloatSum final : public Accumulator {
   /// Adds as many of the first rows as the kernel takes, and returns their number.
   size_t add_to_one_group(const Update& update) {
     const size_t count = update.groups.size() / kFloatLanes * kFloatLanes;
+    const std::span<const int64_t> terms(update.values.keys.data(), count);
+    const GroupId group = update.groups[0];
     FloatLaneSums lanes;
-    if (count < 16 * kFloatLanes ||
-        !sum_floats({update.values.keys.data(), count}, RareTerms::kLeastExtreme, lanes, simd_)) {
+    if (count < 16 * kFloatLanes || !sum_floats(terms, RareTerms::kLeastExtreme, lanes, simd_) ||
+        (sums_squares_ && !add_squares_to_one_group(group, terms))) {
       return 0;
     }
-    const GroupId group = update.groups[0];
     for (size_t i = 0; i < lanes.size(); ++i) {
       if (i < kFloatLanes || lanes[i] != 0) add_to_sum(group, lanes[i]);
     }
@@ -151,41 +154,73 @@ class FloatSum final : public Accumulator {
     return count;
   }
 
+  /// Returns false, having added nothing, if the kernel cannot take the squares of the terms.
+  bool add_squares_to_one_group(GroupId group, std::span<const int64_t> terms) {
+    std::array<std::array<int64_t, kBatchRows>, 2> parts;
+    const auto has_tiny_bits = [](int64_t bits) { return is_tiny(std::bit_cast<double>(bits)); };
+    if (std::ranges::any_of(terms, has_tiny_bits)) return false;
+    for (size_t i = 0; i < terms.size(); ++i) {
+      const auto value = std::bit_cast<double>(terms[i]);
+      const auto [square, error] = exact_square(value);
+      parts[0][i] = std::bit_cast<int64_t>(square);
+      parts[1][i] = std::bit_cast<int64_t>(error);
+    }
+    std::array<FloatLaneSums, 2> lanes;
+    for (size_t part = 0; part < 2; ++part) {
+      if (!sum_floats({parts[part].data(), terms.size()}, HUGE_VAL, lanes[part], simd_))
+        return false;
+    }
+    squares_[group].count += std::ssize(terms);
+    for (size_t part = 0; part < 2; ++part) {
+      for (size_t i = 0; i < lanes[part].size(); ++i) {
+        if (lanes[part][i] != 0) add_to_squares(group, lanes[part][i], part + i / kFloatLanes);
+      }
+    }
+    return true;
+  }
+
   template <bool ChecksDeviations, bool SumsSquares>
   void add_rows(const Update& update, size_t first) {
     const RowIds ids = update.ids;
-    for (size_t i = first; i < update.groups.size(); ++i) {
-      const GroupId group = update.groups[i];
+    const std::span<const GroupId> groups = update.groups;
+    const int64_t* terms = update.values.keys.data();
+    SumParts* sums = sums_.data();
+    int64_t* first_rows = first_rows_.data();
+    for (size_t i = first; i < groups.size(); ++i) {
+      const GroupId group = groups[i];
       if (group == kNoGroup) continue;
-      const double value = update.values.real(i);
+      const auto value = std::bit_cast<double>(terms[i]);
       if (SumsSquares) ++squares_[group].count;
       if (!(std::fabs(value) < RareTerms::kLeastExtreme)) [[unlikely]] {
         add_extreme(group, ids[i], value);
         continue;
       }
-      add_to_sum(group, value);
-      if (ChecksDeviations) first_rows_[group] = std::min(first_rows_[group], ids[i]);
+      keep_rest_of_sum(group, add_to_expansion(sums[group], value));
+      if (ChecksDeviations) first_rows[group] = std::min(first_rows[group], ids[i]);
       if (SumsSquares) add_square(group, value);
     }
   }
 
   void add_to_sum(GroupId group, double value) {
-    const double rest = add_to_expansion(sums_[group], value);
+    keep_rest_of_sum(group, add_to_expansion(sums_[group], value));
+  }
+
+  void keep_rest_of_sum(GroupId group, double rest) {
     if (rest != 0) [[unlikely]] {
       change_rare(group, [rest](RareTerms& rare) { rare.sum += BigFloat(rest); });
     }
   }
 
   /// A value that is known to be small may skip the first parts.
-  void add_to_squares(GroupId group, double value, size_t first_part) {
+  [[gnu::always_inline]] void add_to_squares(GroupId group, double value, size_t first_part) {
     const double rest = add_to_expansion(squares_[group].parts, value, first_part);
     if (rest != 0) [[unlikely]] {
       change_rare(group, [rest](RareTerms& rare) { rare.squares += BigFloat(rest); });
     }
   }
 
-  void add_square(GroupId group, double value) {
-    if (std::fabs(value) < kLeastSquarable && value != 0) [[unlikely]] {
+  [[gnu::always_inline]] void add_square(GroupId group, double value) {
+    if (is_tiny(value)) [[unlikely]] {
       return change_rare(
           group, [value](RareTerms& rare) { rare.squares += BigFloat(value) * BigFloat(value); });
     }

@@ -27,6 +27,8 @@ class GroupTable {
   size_t memory() const;
   /// Whether another batch might find no numbers left for its groups.
   bool exhausted() const { return keys_.exhausted(); }
+  /// Whether the last rows found their groups by their codes, without hashing.
+  bool uses_code_map() const { return code_map_.is_in_use(); }
   /// Whether add() needs the rows' ids.
   bool reads_row_ids() const;
 

@@ -7,7 +7,9 @@ namespace {
 
 /// In a larger table nearly every lookup misses the processor's caches, which costs more than
 /// partitioning the row.
-constexpr size_t kCachedTableBytes = 16 << 20;
+constexpr size_t kCachedTableBytes = 8 << 20;
+/// A lookup by the keys' codes misses the caches less often.
+constexpr size_t kCodedTableBytes = 16 << 20;
 
 /// So few groups stay in their table whatever their size, and so do those that have been
 /// partitioned so often. Both end the partitioning.
@@ -43,7 +45,7 @@ void Grouper::take(GroupInput input, const Batch& batch, Task& task) {
   if (input == GroupInput::Rows) {
     const size_t borrowable = workspace_.memory.limits().budget_bytes / workspace_.threads;
     const size_t room = share_ + (workspace_.memory.is_exceeded() ? 0 : borrowable);
-    table_.add(batch, std::min(room, kCachedTableBytes) / 4);
+    table_.add(batch, std::min(room, kCodedTableBytes) / 8);
   } else if (input == GroupInput::States) {
     table_.merge(batch);
   } else {
@@ -62,6 +64,7 @@ bool Grouper::has_outgrown_cache() {
   const GroupId groups = table_.size();
   if (groups <= kLeastFlushedGroups) return false;
   const size_t memory = table_.memory();
+  if (table_.uses_code_map()) return memory > kCodedTableBytes;
   if (memory > kCachedTableBytes) return true;
   if (groups < std::max(kFirstCheck, 2 * checked_groups_)) return false;
 

@@ -1,6 +1,7 @@
 #include "engine/aggregate/key_table.h"
 
 #include <algorithm>
+#include <array>
 
 #include "base/checksum.h"
 #include "engine/key_values.h"
@@ -21,13 +22,14 @@ uint64_t hash_words(const int64_t* words, size_t width, uint16_t nulls) {
 KeyTable::KeyTable(std::vector<ValueType> types) : types_(std::move(types)) {
   for (const ValueType& type : types_) width_ += words_for_type(type);
   words_.reserve(0);
+  words_.grow_to(width_);
   string_bytes_.reserve(0);
   string_ends_.push_back(0);
 }
 
 void KeyTable::clear() {
   index_.clear();
-  words_.clear();
+  words_.resize(width_);
   nulls_.clear();
   has_nulls_ = false;
   string_index_.clear();
@@ -61,18 +63,26 @@ int64_t KeyTable::intern(std::string_view text) {
   return found;
 }
 
-/// Fills in one key's words of the batch. Those of a NULL stay 0.
+/// Fills in one key's words of the batch. Those of a NULL are 0.
 void KeyTable::encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
                       size_t word) {
-  const auto each_value = [&](auto write) {
+  const auto each_value = [&, width = width_](auto write) {
     int64_t* words = batch_words_.data() + word;
-    for (size_t i = 0; i < rows.size(); ++i, words += width_) {
-      if (values.state(rows[i]) != RowState::Null) write(rows[i], words);
+    if (values.states.empty()) {
+      for (size_t i = 0; i < rows.size(); ++i) write(rows[i], words + i * width);
+      return;
+    }
+    for (size_t i = 0; i < rows.size(); ++i, words += width) {
+      if (values.states[rows[i]] != RowState::Null) {
+        write(rows[i], words);
+      } else {
+        std::fill_n(words, words_for_type(type), 0);
+      }
     }
   };
   switch (type.domain) {
     case Domain::Integer:
-      return each_value([&](size_t row, int64_t* to) { *to = values.keys[row]; });
+      return each_value([keys = values.keys.data()](size_t row, int64_t* to) { *to = keys[row]; });
     case Domain::Float:
       return each_value([&](size_t row, int64_t* to) { *to = float_rank(values.real(row)); });
     case Domain::String:
@@ -87,10 +97,8 @@ void KeyTable::encode(const ValueType& type, const Vector& values, std::span<con
 }
 
 void KeyTable::find_or_add(KeyVectors keys, std::span<const uint16_t> rows, GroupId* groups) {
-  batch_words_.clear();
-  batch_words_.reserve(0);
+  batch_words_.resize(rows.size() * width_);
   batch_nulls_.clear();
-  batch_words_.grow_to(rows.size() * width_);
   batch_nulls_.grow_to(rows.size());
   size_t word = 0;
   for (size_t key = 0; key < types_.size(); ++key) {
@@ -103,37 +111,60 @@ void KeyTable::find_or_add(KeyVectors keys, std::span<const uint16_t> rows, Grou
       has_nulls_ = true;
     }
   }
-  if (has_nulls_) nulls_.grow_to(size());
+  if (has_nulls_) nulls_.grow_to(size() + 1);
   index_.reserve(rows.size(), [this](GroupId group) {
     return hash_words(words_of(group), width_, nulls_of(group));
   });
-  width_ == 1 ? probe<1>(rows, groups) : probe<0>(rows, groups);
+  if (has_nulls_) return width_ == 1 ? probe<1, true>(rows, groups) : probe<0, true>(rows, groups);
+  if (width_ == 1) return probe<1, false>(rows, groups);
+  width_ == 2 ? probe<2, false>(rows, groups) : probe<0, false>(rows, groups);
 }
 
-/// `Width` is width_, or 0 if that is known only at run time.
-template <size_t Width>
+/// Each step runs for all rows before the next, so that their cache misses overlap. Only the rows
+/// whose likely group is not theirs take branches. `Width` is width_, or 0 if that is known only at
+/// run time.
+template <size_t Width, bool HasNulls>
 void KeyTable::probe(std::span<const uint16_t> rows, GroupId* groups) {
   const size_t width = Width != 0 ? Width : width_;
-  batch_hashes_.resize(rows.size());
+  const int64_t* batch = batch_words_.data();
+  const uint16_t* batch_nulls = batch_nulls_.data();
+  // There is room for the new groups, so that the stored keys do not move.
+  words_.reserve(words_.size() + rows.size() * width);
+  if (HasNulls) nulls_.reserve(nulls_.size() + rows.size());
+  int64_t* stored = words_.data();
+  uint16_t* stored_nulls = nulls_.data();
+  const auto is_key_of = [=](size_t i, GroupId group) {
+    bool same = !HasNulls || stored_nulls[group] == batch_nulls[i];
+    for (size_t w = 0; w < width; ++w) same &= batch[i * width + w] == stored[group * width + w];
+    return same;
+  };
+
+  std::array<uint64_t, kBatchRows> hashes;
   for (size_t i = 0; i < rows.size(); ++i) {
-    batch_hashes_[i] = hash_words(&batch_words_[i * width], width, batch_nulls_[i]);
-    index_.prefetch(batch_hashes_[i]);
+    hashes[i] = hash_words(batch + i * width, width, HasNulls ? batch_nulls[i] : 0);
+    index_.prefetch(hashes[i]);
   }
+  std::array<GroupId, kBatchRows> likely;
   for (size_t i = 0; i < rows.size(); ++i) {
-    const int64_t* words = &batch_words_[i * width];
-    const GroupId known = size();
-    const GroupId group = index_.find_or_add(batch_hashes_[i], [&](GroupId candidate) {
-      const int64_t* others = &words_[(candidate - 1) * width];
-      bool same = !has_nulls_ || nulls_[candidate - 1] == batch_nulls_[i];
-      for (size_t w = 0; w < width; ++w) same &= words[w] == others[w];
-      return same;
-    });
-    if (group > known) {
-      for (size_t w = 0; w < width; ++w) words_.push_back(words[w]);
-      if (has_nulls_) nulls_.push_back(batch_nulls_[i]);
-    }
-    groups[rows[i]] = group;
+    likely[i] = index_.likely_entry(hashes[i]);
+    __builtin_prefetch(stored + likely[i] * width);
   }
+  RowList misses;
+  size_t miss_count = 0;
+  for (size_t i = 0; i < rows.size(); ++i) {
+    groups[rows[i]] = likely[i];
+    misses[miss_count] = static_cast<RowIndex>(i);
+    miss_count += 1 - (int{is_key_of(i, likely[i])} & int{likely[i] != kNoGroup});
+  }
+  for (const size_t i : std::span(misses).first(miss_count)) {
+    const GroupId group = groups[rows[i]] =
+        index_.find_or_add(hashes[i], [&](GroupId other) { return is_key_of(i, other); });
+    // For a known group this changes nothing, and is quicker than a test.
+    for (size_t w = 0; w < width; ++w) stored[group * width + w] = batch[i * width + w];
+    if (HasNulls) stored_nulls[group] = batch_nulls[i];
+  }
+  words_.resize((size() + 1) * width);
+  if (HasNulls) nulls_.resize(size() + 1);
 }
 
 void KeyTable::read_numerics(GroupRange groups, size_t word, Vector& out) const {

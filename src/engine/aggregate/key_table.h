@@ -44,17 +44,18 @@ class KeyTable {
   void encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
               size_t word);
   void read_numerics(GroupRange groups, size_t word, Vector& out) const;
-  template <size_t Width>
+  template <size_t Width, bool HasNulls>
   void probe(std::span<const uint16_t> rows, GroupId* groups);
 
   int64_t intern(std::string_view text);
   std::string_view string(int64_t number) const;
-  const int64_t* words_of(GroupId group) const { return &words_[(group - 1) * width_]; }
-  uint16_t nulls_of(GroupId group) const { return nulls_.empty() ? 0 : nulls_[group - 1]; }
+  const int64_t* words_of(GroupId group) const { return &words_[group * width_]; }
+  uint16_t nulls_of(GroupId group) const { return has_nulls_ ? nulls_[group] : 0; }
 
   std::vector<ValueType> types_;
   size_t width_ = 0;
   HashIndex index_;
+  // These two start with a dummy for kNoGroup.
   Buffer<int64_t> words_;
   Buffer<uint16_t> nulls_;  ///< A bit per key. Empty until there is a NULL.
   bool has_nulls_ = false;
@@ -66,7 +67,6 @@ class KeyTable {
   // The batch that is being looked up.
   Buffer<int64_t> batch_words_;
   Buffer<uint16_t> batch_nulls_;
-  Buffer<uint64_t> batch_hashes_;
   std::string big_text_;
 };
 

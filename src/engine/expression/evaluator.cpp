@@ -122,7 +122,7 @@ void Evaluator::run_step(const Step& step, StepState& state, const Cancellation&
     case Op::IsNull: return is_null(input(0), out);
     case Op::Case:
       return program_[step.inputs[2]].op == Op::Null
-                 ? null_unless(input(0), input(1), out)
+                 ? null_unless(input(0), input(1), out, simd_)
                  : case_when(step.domain, input(0), input(1), input(2), out);
     case Op::Coalesce: return coalesce(step.domain, input(0), input(1), out);
     case Op::Truncate:

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "engine/expression/operations.h"
+#include "engine/vector_kernels.h"
 
 namespace raw_fdw {
 namespace {
@@ -126,19 +127,17 @@ void case_when(Domain domain, const Vector& condition, const Vector& y, const Ve
   }
 }
 
-void null_unless(const Vector& condition, const Vector& y, Vector& out) {
+void null_unless(const Vector& condition, const Vector& y, Vector& out, Simd simd) {
   out.assign(y);
-  const int64_t* holds = condition.keys.data();
-  if (condition.states.empty() && std::count(holds, holds + out.size, 0) == 0) return;
   out.states.grow_to(out.size, RowState::Value);
-  RowState* __restrict states = out.states.data();
-  for (size_t row = 0, size = out.size; row < size; ++row) {
-    states[row] = holds[row] != 0 ? states[row] : RowState::Null;
-  }
+  RowState* states = out.states.data();
+  set_where_zero(condition.keys, static_cast<uint8_t>(RowState::Null),
+                 reinterpret_cast<uint8_t*>(states), simd);
   const RowState* own = condition.states.data();
   for (size_t row = 0, size = condition.states.size(); row < size; ++row) {
     states[row] = own[row] == RowState::Value ? states[row] : own[row];
   }
+  if (count_equal<RowState>(out.states, RowState::Value) == out.size) out.states.clear();
 }
 
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out) {

@@ -49,7 +49,7 @@ void is_null(const Vector& x, Vector& out);
 void case_when(Domain domain, const Vector& condition, const Vector& y, const Vector& z,
                Vector& out);
 /// case_when() for a `z` that is NULL. It keeps the bounds and the dictionary of `y`.
-void null_unless(const Vector& condition, const Vector& y, Vector& out);
+void null_unless(const Vector& condition, const Vector& y, Vector& out, Simd simd);
 void coalesce(Domain domain, const Vector& x, const Vector& y, Vector& out);
 
 /// Returns kLess, kEqual or kGreater, as `a` compares with `b`.

@@ -43,7 +43,7 @@ class Projection::ProjectionState final : public State {
         }
       }
     }
-    if (std::ranges::count(output_.statuses, RowStatus::Unconfirmed) == 0) return;
+    if (count_equal(output_.statuses, RowStatus::Unconfirmed) == 0) return;
     if (statuses == nullptr) statuses = output_.copy_statuses_to(statuses_);
     RowList left;
     size_t count = 0;

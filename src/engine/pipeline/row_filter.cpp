@@ -1,6 +1,7 @@
 #include "engine/pipeline/row_filter.h"
 
 #include "engine/expression/evaluator.h"
+#include "engine/vector_kernels.h"
 
 namespace raw_fdw {
 
@@ -17,7 +18,7 @@ class RowFilter::RowFilterState final : public State {
     const Batch& input = *std::exchange(input_, nullptr);
     const Vector& condition = evaluator_[filter_.condition_];
     output_ = input;
-    RowStatus* __restrict statuses = output_.copy_statuses_to(statuses_);
+    RowStatus* statuses = output_.copy_statuses_to(statuses_);
 
     RowList left;
     size_t count = 0;
@@ -30,10 +31,8 @@ class RowFilter::RowFilterState final : public State {
     }
     task.leave_rows(input, {left.data(), count}, LeaveBy::Value);
 
-    const int64_t* keys = condition.keys.data();
-    for (size_t row = 0, size = input.size; row < size; ++row) {
-      statuses[row] = keys[row] != 0 ? statuses[row] : RowStatus::Omitted;
-    }
+    set_where_zero(condition.keys, static_cast<uint8_t>(RowStatus::Omitted),
+                   reinterpret_cast<uint8_t*>(statuses), filter_.simd_);
     const size_t passed = output_.count_live_rows();
     filter_.removed_ += input.count_live_rows() - count - passed;
     return passed != 0 ? &output_ : nullptr;

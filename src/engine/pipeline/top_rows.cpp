@@ -58,7 +58,8 @@ class TopRows::RankingState final : public State {
   explicit RankingState(TopRows& top)
       : top_(top),
         plan_(top.plan_),
-        evaluator_(plan_.program, top.registers(), top.simd_),
+        registers_(top.registers()),
+        evaluator_(plan_.program, registers_, top.simd_),
         candidates_(plan_.output_columns, true),
         output_(plan_.output_columns, true) {}
 
@@ -83,14 +84,37 @@ class TopRows::RankingState final : public State {
     const Int128 cutoff = *cutoff_;
     RowList kept;
     size_t count = 0;
-    for (size_t row = 0; row < input.size; ++row) {
+    for (const RowIndex row : contenders(input.size, kept)) {
       const std::optional<Int128> rank = rank_of(row);
       if (rank > cutoff || input.status(row) == RowStatus::Omitted) continue;
-      kept[count++] = static_cast<RowIndex>(row);
+      kept[count++] = row;
       ranks_.push_back(rank.value_or(kLowest));
       if (rank && input.status(row) == RowStatus::Live) certain_ranks_.push_back(*rank);
     }
     candidates_.append(input, {kept.data(), count});
+  }
+
+  /// Lists the rows of a batch in `storage`. Where the first key alone quickly rules out a row,
+  /// that row is left out.
+  std::span<const RowIndex> contenders(size_t size, RowList& storage) const {
+    const SortKey& key = plan_.keys[0];
+    const Vector& values = evaluator_[key.source];
+    const auto has_undecided = [this](Register result) {
+      return evaluator_[result].has_undecided();
+    };
+    if (!ranks_in_a_word(key.domain) || !values.states.empty() ||
+        std::ranges::any_of(registers_, has_undecided)) {
+      return Batch{size}.live_rows(storage);
+    }
+    const auto cutoff = static_cast<int64_t>(cutoff_.value() >> 64);
+    const int64_t direction = key.descending ? -1 : 0;
+    const bool floats = key.domain == Domain::Float;
+    size_t count = 0;
+    for (size_t row = 0; row < size; ++row) {
+      const int64_t rank = floats ? float_rank(values.real(row)) : values.keys[row];
+      if ((rank ^ direction) <= cutoff) storage[count++] = static_cast<RowIndex>(row);
+    }
+    return {storage.data(), count};
   }
 
   /// Nothing for a row that must be kept in any case.
@@ -143,6 +167,7 @@ class TopRows::RankingState final : public State {
 
   TopRows& top_;
   const Plan& plan_;
+  std::vector<Register> registers_;
   Evaluator evaluator_;
   const Batch* input_ = nullptr;
   std::optional<Int128> cutoff_;  ///< A copy of the shared one, which spares its lock.

@@ -46,10 +46,7 @@ class AggregateNode final : public PlanNode {
     return grouping_.producer_of(outputs);
   }
 
-  void restart() override {
-    rows_.stop();
-    grouping_.restart();
-  }
+  void restart() override { grouping_.restart(); }
 
   void explain(const Explanation& explanation) const override {
     explain_access(explanation);

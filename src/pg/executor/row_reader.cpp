@@ -8,10 +8,11 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Whether a Pass or a ScanRequest can differ from the last of its node only in its filter.
+/// Whether a Pass or a ScanRequest can differ from the last of its node only in its filter and
+/// its pipeline.
 template <typename Request>
 bool is_plain(const Request& request) {
-  return !request.sample && !request.pipeline && !request.claim_range && !request.order;
+  return !request.sample && !request.claim_range && !request.order;
 }
 
 }  // namespace
@@ -59,6 +60,8 @@ void RowReader::start(Pass pass) {
   if (bad_rows_) bad_rows_->start_pass();
   if (scan_ && !started_ && is_plain(pass) && scan_->restart()) {
     request_.filter = std::move(pass.filter);
+    request_.pipeline = std::move(pass.pipeline);
+    on_chunk_ = std::move(pass.on_chunk);
     started_ = true;
     return;
   }
@@ -170,7 +173,6 @@ void RowReader::stop() noexcept {
   if (!scan_) return;
   earlier_passes_ += scan_->counters();
   scan_.reset();
-  request_.pipeline.reset();
   host_.progress.stop();
   if (file_) file_->close();
   if (files_) files_->release();
@@ -179,6 +181,7 @@ void RowReader::stop() noexcept {
 
 void RowReader::leave_pass() noexcept {
   started_ = false;
+  request_.pipeline.reset();
   chunk_ = nullptr;
   batch_begin_ = batch_size_ = batch_next_ = 0;
   slot_prepared_ = false;  // The next pass may have another slot.
