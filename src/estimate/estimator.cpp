@@ -8,13 +8,13 @@
 namespace raw_fdw {
 namespace {
 
-/// If fewer blocks have rows, their variance is itself too uncertain for bounds.
-constexpr double kLeastBlocks = 30;
-/// Cochran's rule: a mean is near normal once the blocks number this many times their squared
+/// If fewer granules have rows, their variance is itself too uncertain for bounds.
+constexpr double kLeastGranules = 30;
+/// Cochran's rule: a mean is near normal once the granules number this many times their squared
 /// skewness.
-constexpr double kBlocksPerSkew = 25;
+constexpr double kGranulesPerSkew = 25;
 /// Squares are far more skewed than a sample of them shows.
-constexpr double kBlocksPerSkewOfSquares = 80;
+constexpr double kGranulesPerSkewOfSquares = 80;
 /// A deviation below this share of the values is mostly their rounding to doubles.
 constexpr double kLeastDeviation = 0x1p-42;
 
@@ -68,7 +68,7 @@ void Estimator::add(size_t group, size_t argument, double value) {
   for (double& sum : state.powers) sum += std::exchange(power, power * (value - state.origin));
 }
 
-void Estimator::end_block(uint64_t bytes, uint32_t rows, uint32_t drawn) {
+void Estimator::end_granule(uint64_t bytes, uint32_t rows, uint32_t drawn) {
   const auto size = static_cast<Real>(bytes);
   Real power = 1;
   for (Real& sum : size_powers_) sum += std::exchange(power, power * size);
@@ -77,7 +77,7 @@ void Estimator::end_block(uint64_t bytes, uint32_t rows, uint32_t drawn) {
     const std::array<double, 5> sums = std::exchange(state.powers, {});
     const Real weight = static_cast<Real>(rows) / drawn;
     const Parts parts = {1, size, weight * sums[0], weight * sums[1], weight * sums[2]};
-    ++state.blocks;
+    ++state.granules;
     state.bytes += static_cast<double>(size);
     state.squared_bytes += static_cast<double>(size * size);
     for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
@@ -99,7 +99,8 @@ Estimator::Real Estimator::sum_of(const GroupState& state, const Parts& a, const
                                   const Parts& c) const {
   Real sum = 0;
   for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
-    // A block without rows for this group and argument still counts in the parts before the totals.
+    // A granule without rows for this group and argument still counts in the parts before the
+    // totals.
     const Real product = k < kFirstTotal ? size_powers_.at(i + j + k) : state.products[at];
     std::array<size_t, 3> order = {i, j, k};
     do {
@@ -112,11 +113,11 @@ Estimator::Real Estimator::sum_of(const GroupState& state, const Parts& a, const
 Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
                              double confidence) const {
   const size_t number = group * arguments_ + argument;
-  if (number >= states_.size() || states_[number].blocks == 0) {
+  if (number >= states_.size() || states_[number].granules == 0) {
     return {.value = statistic == Statistic::Count ? std::optional(0.0) : std::nullopt};
   }
   const GroupState& state = states_[number];
-  const Real blocks = size_powers_[0];
+  const Real granules = size_powers_[0];
   const Real expansion = static_cast<Real>(population_.bytes) / size_powers_[1];
   const Parts one = {1};
   const auto total = [&](size_t part) {
@@ -132,17 +133,17 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
     return static_cast<double>(statistic == Statistic::Deviation ? std::sqrt(value) : value);
   };
   Estimate result{.value = finish(linearized.value)};
-  const double informative_blocks =
-      std::round(std::min(state.bytes * state.bytes / state.squared_bytes, effective_blocks()));
+  const double informative_granules =
+      std::round(std::min(state.bytes * state.bytes / state.squared_bytes, effective_granules()));
   const bool of_squares = statistic == Statistic::Variance || statistic == Statistic::Deviation;
-  if (informative_blocks < kLeastBlocks ||
+  if (informative_granules < kLeastGranules ||
       (of_squares && std::sqrt(linearized.value) < kLeastDeviation * std::abs(state.origin)))
     return result;
 
-  // What a block contributes beyond its share by bytes, as a linear function of its parts.
+  // What a granule contributes beyond its share by bytes, as a linear function of its parts.
   Parts excess = {0, 0, linearized.slopes[0], linearized.slopes[1], linearized.slopes[2]};
   excess[1] = -sum_of(state, excess, one, one) / size_powers_[1];
-  const Real spread = std::max<Real>(sum_of(state, excess, excess, one), 0) / (blocks - 1);
+  const Real spread = std::max<Real>(sum_of(state, excess, excess, one), 0) / (granules - 1);
   const auto linearized_variance = [&linearized](const Covariances& covariances) {
     Real sum = 0;
     for (size_t i = 0; i < 3; ++i) {
@@ -152,40 +153,41 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
     return std::max<Real>(sum, 0);
   };
   const Real row_sampling = linearized_variance(state.row_sampling);
-  const Real variance = expansion * expansion * blocks *
-                            (1 - blocks / static_cast<Real>(population_.blocks)) * spread +
+  const Real variance = expansion * expansion * granules *
+                            (1 - granules / static_cast<Real>(population_.granules)) * spread +
                         expansion * row_sampling;
-  result.between = static_cast<double>(std::max<Real>(spread - row_sampling / blocks, 0));
-  result.within = static_cast<double>(linearized_variance(state.half_sampling) / blocks);
+  result.between = static_cast<double>(std::max<Real>(spread - row_sampling / granules, 0));
+  result.within = static_cast<double>(linearized_variance(state.half_sampling) / granules);
 
-  result.scale = static_cast<double>(std::abs(linearized.value) / (expansion * blocks)) *
+  result.scale = static_cast<double>(std::abs(linearized.value) / (expansion * granules)) *
                  (statistic == Statistic::Deviation ? 2 : 1);
 
-  // The sample misses a set of this many blocks as often as the bounds may be wrong.
+  // The sample misses a set of this many granules as often as the bounds may be wrong.
   const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
-  result.unseen = missed / population_.effective_blocks();
+  result.unseen = missed / population_.effective_granules();
 
-  const Real quantile = t_quantile(informative_blocks - 1, confidence);
+  const Real quantile = t_quantile(informative_granules - 1, confidence);
   Real margin = quantile * std::sqrt(variance);
   Real skewness = 0;
   constexpr Real kRounding = 1e-9;
   if (margin <= kRounding * std::abs(linearized.value)) {
-    // All sampled blocks agree, but the unseen blocks may not.
-    margin = std::abs(linearized.value) * result.unseen * effective_blocks() / informative_blocks;
+    // All sampled granules agree, but the unseen granules may not.
+    margin =
+        std::abs(linearized.value) * result.unseen * effective_granules() / informative_granules;
   } else if (spread > 0) {
-    skewness = sum_of(state, excess, excess, excess) / blocks / std::pow(spread, 1.5L);
+    skewness = sum_of(state, excess, excess, excess) / granules / std::pow(spread, 1.5L);
   }
-  // A filter or NULLs are enough for the unseen blocks to add nothing to a total.
+  // A filter or NULLs are enough for the unseen granules to add nothing to a total.
   if (statistic == Statistic::Count || statistic == Statistic::Sum)
     margin = std::max(margin, std::abs(linearized.value) * result.unseen);
   if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;
   // A sample that lacks some of a long tail has both a low mean and a low variance. The bound on
   // that side moves by three times the Cornish-Fisher term, since the sample's skewness is low too.
-  const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / blocks);
+  const Real shift = (2 * quantile * quantile + 1) / 2 * skewness * std::sqrt(variance / granules);
   result.bounds = {finish(linearized.value - margin + std::min<Real>(shift, 0)),
                    finish(linearized.value + margin + std::max<Real>(shift, 0))};
   result.is_reliable =
-      blocks >= (of_squares ? kBlocksPerSkewOfSquares : kBlocksPerSkew) * skewness * skewness;
+      granules >= (of_squares ? kGranulesPerSkewOfSquares : kGranulesPerSkew) * skewness * skewness;
   return result;
 }
 

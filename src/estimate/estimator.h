@@ -17,16 +17,16 @@ struct Estimate {
   };
 
   std::optional<double> value{};  ///< Absent where SQL's would be NULL.
-  /// Absent while too few blocks have rows for the estimate, or if rounding to doubles dominates
+  /// Absent while too few granules have rows for the estimate, or if rounding to doubles dominates
   /// the variance.
   std::optional<Bounds> bounds{};
-  /// Whether enough blocks were drawn, given their skewness, for the bounds to hold.
+  /// Whether enough granules were drawn, given their skewness, for the bounds to hold.
   bool is_reliable = false;
-  /// The share of all blocks that could be unlike every block that was drawn.
+  /// The share of all granules that could be unlike every granule that was drawn.
   double unseen = 1;
 
-  // Two variances of a block's contribution to the estimate. `between` is that of the true
-  // contributions, and `within` is what drawing only half of a block's rows would add.
+  // Two variances of a granule's contribution to the estimate. `between` is that of the true
+  // contributions, and `within` is what drawing only half of a granule's rows would add.
   double between = 0;
   double within = 0;
   /// The deviation of the contributions that would by itself be a relative error of 1.
@@ -36,43 +36,43 @@ struct Estimate {
   double relative_error() const;
 };
 
-/// Estimates aggregates from a two-stage sample: *blocks* of a file drawn at random, and rows drawn
-/// at random in each block.
+/// Estimates aggregates from a two-stage sample: *granules* of a file drawn at random, and rows
+/// drawn at random in each granule.
 ///
 /// Each statistic is a function of three totals: the number of rows, the sum of their values and
-/// the sum of their squares. A total is estimated in ratio to the blocks' bytes, whose sum is
+/// the sum of their squares. A total is estimated in ratio to the granules' bytes, whose sum is
 /// known. The statistic's variance is the two-stage variance of the function's linearization.
 class Estimator {
  public:
-  /// The population of blocks: their number, the sum of their sizes, and the sum of their squared
+  /// The population of granules: their number, the sum of their sizes, and the sum of their squared
   /// sizes.
   struct Totals {
-    uint64_t blocks = 0;
+    uint64_t granules = 0;
     uint64_t bytes = 0;
     double squared_bytes = 0;
 
-    /// The expected size of the block in which a random byte lies.
+    /// The expected size of the granule in which a random byte lies.
     double typical_bytes() const { return squared_bytes / static_cast<double>(bytes); }
-    double effective_blocks() const { return static_cast<double>(bytes) / typical_bytes(); }
+    double effective_granules() const { return static_cast<double>(bytes) / typical_bytes(); }
   };
 
   /// `arguments` is the number of expressions that are aggregated in each group.
   Estimator(size_t arguments, const Totals& all) : arguments_(arguments), population_(all) {}
 
-  /// Adds the value of a row that was drawn from the current block. Do not call it for a NULL.
+  /// Adds the value of a row that was drawn from the current granule. Do not call it for a NULL.
   /// Groups count from 0.
   void add(size_t group, size_t argument, double value);
-  /// Ends the current block, from whose `rows` rows `drawn` were drawn: at least two, unless the
-  /// block has fewer. `drawn` includes rows for which add() was not called.
-  void end_block(uint64_t bytes, uint32_t rows, uint32_t drawn);
+  /// Ends the current granule, from whose `rows` rows `drawn` were drawn: at least two, unless the
+  /// granule has fewer. `drawn` includes rows for which add() was not called.
+  void end_granule(uint64_t bytes, uint32_t rows, uint32_t drawn);
 
-  uint64_t blocks() const { return static_cast<uint64_t>(size_powers_[0]); }
-  /// The share of all bytes that lies in the blocks sampled so far.
+  uint64_t granules() const { return static_cast<uint64_t>(size_powers_[0]); }
+  /// The share of all bytes that lies in the granules sampled so far.
   double share_of_bytes() const {
     return static_cast<double>(size_powers_[1]) / static_cast<double>(population_.bytes);
   }
-  /// How many typical blocks the sample is worth. Tiny files say little about large ones.
-  double effective_blocks() const { return share_of_bytes() * population_.effective_blocks(); }
+  /// How many typical granules the sample is worth. Tiny files say little about large ones.
+  double effective_granules() const { return share_of_bytes() * population_.effective_granules(); }
 
   /// `of_sample` selects the sample variance or deviation, instead of the population's.
   Estimate estimate(size_t group, size_t argument, Statistic statistic, bool of_sample,
@@ -81,7 +81,7 @@ class Estimator {
  private:
   /// Doubles would not do, since third moments cancel to a billionth of their terms.
   using Real = long double;
-  /// A block's *parts* are 1, its bytes, and its three totals.
+  /// A granule's *parts* are 1, its bytes, and its three totals.
   static constexpr size_t kParts = 5;
   static constexpr size_t kFirstTotal = 2;
   using Parts = std::array<Real, kParts>;
@@ -90,25 +90,25 @@ class Estimator {
   /// What has been accumulated for one argument of one group.
   struct GroupState {
     double origin = 0;  ///< Subtracted from all values, or their squares would cancel.
-    /// The sums of the powers 0 to 4 of the current block's values.
+    /// The sums of the powers 0 to 4 of the current granule's values.
     std::array<double, 5> powers{};
     uint64_t rows = 0;
-    uint64_t blocks = 0;  ///< The blocks that had rows for this group and argument.
-    double bytes = 0;     ///< The total size of those blocks.
+    uint64_t granules = 0;  ///< The granules that had rows for this group and argument.
+    double bytes = 0;       ///< The total size of those granules.
     double squared_bytes = 0;
-    /// For each triple of parts, the sum of its products over those blocks.
+    /// For each triple of parts, the sum of its products over those granules.
     std::array<Real, 35> products{};
     /// What drawing only some rows has added to the covariances of the totals.
     Covariances row_sampling{};
     Covariances half_sampling{};  ///< What drawing half of the rows would have added.
   };
 
-  /// The sum, over all blocks, of the product of three linear functions of their parts.
+  /// The sum, over all granules, of the product of three linear functions of their parts.
   Real sum_of(const GroupState& state, const Parts& a, const Parts& b, const Parts& c) const;
 
   size_t arguments_;
   Totals population_;
-  /// The sums of the powers 0 to 3 of the sampled blocks' bytes.
+  /// The sums of the powers 0 to 3 of the sampled granules' bytes.
   std::array<Real, 4> size_powers_{};
   std::vector<GroupState> states_;
   std::vector<size_t> touched_;

@@ -7,13 +7,13 @@
 namespace raw_fdw {
 namespace {
 
-/// Appends the blocks of a file, but for those within chunks of which zone maps say that no row
+/// Appends the granules of a file, but for those within chunks of which zone maps say that no row
 /// passes.
-void add_unrefuted(Synopsis::Part whole, uint64_t block_bytes, const CachedFile& cached,
+void add_unrefuted(Synopsis::Part whole, uint64_t granule_bytes, const CachedFile& cached,
                    const Filter& filter, std::vector<Synopsis::Part>& parts) {
   uint64_t from = 0;
-  const auto add_up_to = [&](uint64_t block) {
-    if (block > from) parts.push_back({whole.path, whole.version, from, block - from});
+  const auto add_up_to = [&](uint64_t granule) {
+    if (granule > from) parts.push_back({whole.path, whole.version, from, granule - from});
   };
   const std::vector<KnownChunk> chunks = cached.directory().chunks();
   const auto is_refuted = [&](const KnownChunk& chunk) {
@@ -24,19 +24,19 @@ void add_unrefuted(Synopsis::Part whole, uint64_t block_bytes, const CachedFile&
   for (auto first = chunks.begin(), last = first;
        (first = std::find_if(last, chunks.end(), is_refuted)) != chunks.end();) {
     last = std::find_if_not(std::next(first), chunks.end(), is_refuted);
-    const uint64_t begin = (first->extent.begin + block_bytes - 1) / block_bytes;
-    const uint64_t end = std::prev(last)->extent.end / block_bytes;
+    const uint64_t begin = (first->extent.begin + granule_bytes - 1) / granule_bytes;
+    const uint64_t end = std::prev(last)->extent.end / granule_bytes;
     if (begin >= end) continue;
     add_up_to(begin);
     from = end;
   }
-  add_up_to(whole.blocks);
+  add_up_to(whole.granules);
 }
 
-uint64_t blocks_of(std::span<const Synopsis::Part> parts) {
-  uint64_t blocks = 0;
-  for (const Synopsis::Part& part : parts) blocks += part.blocks;
-  return blocks;
+uint64_t granules_of(std::span<const Synopsis::Part> parts) {
+  uint64_t granules = 0;
+  for (const Synopsis::Part& part : parts) granules += part.granules;
+  return granules;
 }
 
 }  // namespace
@@ -53,7 +53,7 @@ Population find_population(const Table& table, std::span<const std::string> path
   }
   std::erase_if(columns,
                 [&table](uint32_t column) { return table.virtual_column(column) != nullptr; });
-  Population population{.block_bytes = std::min(settings.chunk_size, Synopsis::kMaxBlockBytes)};
+  Population population{.granule_bytes = std::min(settings.chunk_size, Synopsis::kMaxGranuleBytes)};
   std::vector<Synopsis::Part> narrowed;
   std::optional<std::string> stream;
   for (const std::string& path : paths) {
@@ -68,20 +68,20 @@ Population find_population(const Table& table, std::span<const std::string> path
     population.table_bytes += file->size();
     population.parts.push_back(
         {path, file->version(), 0,
-         (file->size() + population.block_bytes - 1) / population.block_bytes});
+         (file->size() + population.granule_bytes - 1) / population.granule_bytes});
     const CachedFile cached =
         settings.use_cache
             ? cache.open_in_background(file_key(table, path, file->version(), settings))
             : CachedFile();
     population.is_cached &= cached.blocks().spares_file(columns);
     if (settings.skip_chunks)
-      add_unrefuted(population.parts.back(), population.block_bytes, cached, filter, narrowed);
+      add_unrefuted(population.parts.back(), population.granule_bytes, cached, filter, narrowed);
   }
   if (stream && !population.is_cached)
     throw Unsampleable("The file " + in_quotes(*stream) + " is compressed or transcoded.");
   population.has_stream = stream.has_value();
   // Otherwise a synopsis that others can share is worth more.
-  if (settings.skip_chunks && 4 * blocks_of(narrowed) < 3 * blocks_of(population.parts)) {
+  if (settings.skip_chunks && 4 * granules_of(narrowed) < 3 * granules_of(population.parts)) {
     population.parts = std::move(narrowed);
     population.is_narrowed = true;
   }

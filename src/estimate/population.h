@@ -15,7 +15,7 @@ namespace raw_fdw {
 /// What an estimate has to sample of a table's files.
 struct Population {
   std::vector<Synopsis::Part> parts{};
-  uint64_t block_bytes = 0;
+  uint64_t granule_bytes = 0;
   uint64_t table_bytes = 0;
   /// Whether it leaves out what is known to have no row that passes. Its synopsis then serves no
   /// other query.

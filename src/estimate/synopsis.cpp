@@ -27,10 +27,10 @@ class ShuffledFile final : public File {
   bool settled_;
 };
 
-class BlockReader final : public ChunkReader {
+class GranuleReader final : public ChunkReader {
  public:
-  BlockReader(const Synopsis& synopsis, const File& whole, const Table& original,
-              const DecoderSettings& settings, const Cancellation& cancellation)
+  GranuleReader(const Synopsis& synopsis, const File& whole, const Table& original,
+                const DecoderSettings& settings, const Cancellation& cancellation)
       : ChunkReader(whole),
         synopsis_(synopsis),
         original_(original),
@@ -43,20 +43,20 @@ class BlockReader final : public ChunkReader {
   std::optional<uint64_t> guess_start(uint64_t from, uint64_t /*limit*/) override { return from; }
   bool ends_at(uint64_t position) override { return position >= synopsis_.version().size(); }
   ChunkMarks marks_of(const ChunkExtent& chunk) override {
-    return {.head = {.hash = synopsis_.name_at(chunk.begin)}, .next = {}};
+    return {.head = {.hash = synopsis_.granule_id_at(chunk.begin)}, .next = {}};
   }
 
   ChunkExtent read(const DecodeRequest& request) override {
-    const Synopsis::Block block = synopsis_.block_at(request.begin);
+    const Synopsis::Granule granule = synopsis_.granule_at(request.begin);
     ChunkExtent chunk;
     try {
-      open(block.part);
+      open(granule.part);
       prefetch_after(request.begin);
-      chunk = decode_block(block, request);
+      chunk = decode_granule(granule, request);
     } catch (const Error& error) {
       if (part_file_) part_file_->check_unchanged();
       if (!error.is_about_content()) throw;
-      throw doubt(block);
+      throw doubt(granule);
     }
     part_file_->check_unchanged();
     chunk.begin = request.begin;
@@ -66,9 +66,9 @@ class BlockReader final : public ChunkReader {
   }
 
  private:
-  static Unsampleable doubt(const Synopsis::Block& block) {
-    return Unsampleable("From byte " + std::to_string(block.begin) + " of " +
-                        in_quotes(block.part.path) +
+  static Unsampleable doubt(const Synopsis::Granule& granule) {
+    return Unsampleable("From byte " + std::to_string(granule.begin) + " of " +
+                        in_quotes(granule.part.path) +
                         " it is not clear where records start, or one is bad or very long.");
   }
 
@@ -99,10 +99,10 @@ class BlockReader final : public ChunkReader {
 
   /// A disk is far quicker at many reads at once.
   void prefetch_after(uint64_t offset) {
-    constexpr uint64_t kBlocksAhead = 16;
-    const uint64_t ahead = offset + kBlocksAhead * synopsis_.block_bytes();
+    constexpr uint64_t kGranulesAhead = 16;
+    const uint64_t ahead = offset + kGranulesAhead * synopsis_.block_bytes();
     if (ahead >= synopsis_.version().size()) return;
-    const Synopsis::Block next = synopsis_.block_at(ahead);
+    const Synopsis::Granule next = synopsis_.granule_at(ahead);
     if (next.part.path == part_file_->path())
       part_file_->prefetch(next.begin, next.end - next.begin);
   }
@@ -115,26 +115,27 @@ class BlockReader final : public ChunkReader {
         offset < part_file_->size() ? decoder().guess_record_start(offset, part_file_->size())
                                     : std::nullopt;
     const bool may_be_last = starts_ == Reader::Starts::Computed ||
-                             offset + Synopsis::kMaxBlockBytes >= part_file_->size();
+                             offset + Synopsis::kMaxGranuleBytes >= part_file_->size();
     return guess ? guess : may_be_last ? std::optional(part_file_->size()) : std::nullopt;
   }
 
   /// A guess counts once decoding from it has led to the next.
-  ChunkExtent decode_block(const Synopsis::Block& block, DecodeRequest request) {
-    const std::optional<uint64_t> begin = start_from(block.begin);
-    if (!begin || (block.begin != 0 && decoder().is_ambiguous_at(block.begin))) throw doubt(block);
-    if (*begin >= block.end) return {};
-    request = {.begin = *begin, .limit = block.end, .targets = request.targets};
+  ChunkExtent decode_granule(const Synopsis::Granule& granule, DecodeRequest request) {
+    const std::optional<uint64_t> begin = start_from(granule.begin);
+    if (!begin || (granule.begin != 0 && decoder().is_ambiguous_at(granule.begin)))
+      throw doubt(granule);
+    if (*begin >= granule.end) return {};
+    request = {.begin = *begin, .limit = granule.end, .targets = request.targets};
     const ChunkExtent chunk = decoder().decode(request);
     uint64_t end = chunk.end;
-    if (end < block.end) {  // Only padding, or a half-written record, may be left.
-      const ChunkExtent rest = decoder().decode({.begin = end, .limit = block.end});
-      if (rest.rows != 0) throw doubt(block);
+    if (end < granule.end) {  // Only padding, or a half-written record, may be left.
+      const ChunkExtent rest = decoder().decode({.begin = end, .limit = granule.end});
+      if (rest.rows != 0) throw doubt(granule);
       end = rest.end;
     }
     if (starts_ == Reader::Starts::Guessed && end < part_file_->size() &&
-        !leads_to(end, start_from(block.end)))
-      throw doubt(block);
+        !leads_to(end, start_from(granule.end)))
+      throw doubt(granule);
     return chunk;
   }
 
@@ -151,7 +152,7 @@ class BlockReader final : public ChunkReader {
   const DecoderSettings& settings_;
   const Cancellation& cancellation_;
   std::unordered_map<const Synopsis::Part*, uint64_t> first_starts_;
-  // These are for the file of the block that was read last.
+  // These are for the file of the granule that was read last.
   std::unique_ptr<const File> part_file_;
   std::unique_ptr<FileDecoder> decoder_;
   Reader::Starts starts_ = Reader::Starts::Guessed;
@@ -169,28 +170,28 @@ class SynopsisSource final : public ColumnSource {
         settings_(settings) {}
 
   const std::string& path_at(uint64_t position) const override {
-    return synopsis_.block_at(position).part.path;
+    return synopsis_.granule_at(position).part.path;
   }
 
   std::unique_ptr<ChunkReader> make_reader(const Cancellation& cancellation) const override {
-    return std::make_unique<BlockReader>(synopsis_, file(), original_, settings_, cancellation);
+    return std::make_unique<GranuleReader>(synopsis_, file(), original_, settings_, cancellation);
   }
 
   size_t relocate(std::vector<MarkedChunk>& chunks, size_t /*trusted*/,
                   const FileVersion& /*former*/,
                   const Cancellation& /*cancellation*/) const override {
-    const uint64_t block_bytes = synopsis_.block_bytes();
-    std::unordered_map<uint64_t, MarkedChunk> by_name;
-    for (const MarkedChunk& chunk : chunks) by_name.emplace(chunk.marks.head.hash, chunk);
+    const uint64_t granule_bytes = synopsis_.block_bytes();
+    std::unordered_map<uint64_t, MarkedChunk> by_id;
+    for (const MarkedChunk& chunk : chunks) by_id.emplace(chunk.marks.head.hash, chunk);
     // Under another seed the chunks lie all over, and would seldom be reached.
-    const uint64_t reach = std::min(file().size(), 4 * chunks.size() * block_bytes);
+    const uint64_t reach = std::min(file().size(), 4 * chunks.size() * granule_bytes);
     chunks.clear();
-    for (uint64_t position = 0; position < reach; position += block_bytes) {
-      const auto found = by_name.find(synopsis_.name_at(position));
-      if (found == by_name.end()) continue;
+    for (uint64_t position = 0; position < reach; position += granule_bytes) {
+      const auto found = by_id.find(synopsis_.granule_id_at(position));
+      if (found == by_id.end()) continue;
       ChunkExtent& extent = chunks.emplace_back(found->second).extent;
       extent.begin = position;
-      extent.end = position + block_bytes;
+      extent.end = position + granule_bytes;
     }
     return 0;
   }
@@ -203,43 +204,44 @@ class SynopsisSource final : public ColumnSource {
 
 }  // namespace
 
-Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t block_bytes,
+Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t granule_bytes,
                    uint64_t seed)
-    : original_(original), parts_(std::move(parts)), block_bytes_(block_bytes) {
+    : original_(original), parts_(std::move(parts)), granule_bytes_(granule_bytes) {
   constexpr unsigned kNumberBits = 36;
   constexpr double kMostOrdered = 1 << 17;
   uint64_t contents = mix_hash(0, seed);
   bool settled = true;
   for (const Part& part : parts_) {
-    blocks_before_.push_back(all_blocks() + part.blocks);
-    const uint64_t bytes =
-        std::min(part.blocks * block_bytes, part.version.size() - part.first_block * block_bytes);
-    const uint64_t rest = bytes % block_bytes;
+    granules_before_.push_back(all_granules() + part.granules);
+    const uint64_t bytes = std::min(part.granules * granule_bytes,
+                                    part.version.size() - part.first_granule * granule_bytes);
+    const uint64_t rest = bytes % granule_bytes;
     all_bytes_ += bytes;
-    squared_bytes_ += static_cast<double>((bytes - rest) * block_bytes + rest * rest);
-    for (const uint64_t word : {hash_bytes(part.path), part.first_block, part.blocks})
+    squared_bytes_ += static_cast<double>((bytes - rest) * granule_bytes + rest * rest);
+    for (const uint64_t word : {hash_bytes(part.path), part.first_granule, part.granules})
       contents = mix_hash(contents, word);
     contents = part.version.mix_into(contents);
     settled &= original.append_only || part.version.settled();
   }
 
-  // Each block draws a priority, and the lowest come first.
-  const double share = std::min(1.0, kMostOrdered / static_cast<double>(all_blocks()));
+  // Each granule draws a priority, and the lowest come first.
+  const double share = std::min(1.0, kMostOrdered / static_cast<double>(all_granules()));
   const auto priorities = static_cast<uint64_t>(std::ldexp(share, 64 - kNumberBits));
   const uint64_t salt = hash_bytes({reinterpret_cast<const char*>(&seed), sizeof seed});
   uint64_t number = 0;
   for (const Part& part : parts_) {
-    const uint64_t path = name_of(part, original);
-    for (uint64_t block = part.first_block; block < part.first_block + part.blocks;
-         ++block, ++number) {
-      const uint64_t priority = mix_hash(mix_hash(salt, name_of(path, block)), 0) >> kNumberBits;
+    const uint64_t path = path_hash_of(part, original);
+    for (uint64_t granule = part.first_granule; granule < part.first_granule + part.granules;
+         ++granule, ++number) {
+      const uint64_t priority =
+          mix_hash(mix_hash(salt, granule_id(path, granule)), 0) >> kNumberBits;
       if (priority < priorities) order_.push_back(priority << kNumberBits | number);
     }
   }
   EntrySorter().sort(order_);
   for (uint64_t& entry : order_) entry &= low_bits(kNumberBits);
 
-  const FileVersion version = FileVersion::of_content(contents, order_.size() * block_bytes);
+  const FileVersion version = FileVersion::of_content(contents, order_.size() * granule_bytes);
   file_ = std::make_shared<ShuffledFile>(original, version, settled);
   table_.id = original.id;
   table_.definition = original.definition;
@@ -251,22 +253,22 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t bloc
 }
 
 /// Only what the table's path does not say, so that a table that has moved gives the same sample.
-uint64_t Synopsis::name_of(const Part& part, const Table& table) {
+uint64_t Synopsis::path_hash_of(const Part& part, const Table& table) {
   return hash_bytes({std::ranges::mismatch(part.path, table.path).in1, part.path.end()});
 }
 
-Synopsis::Block Synopsis::block_at(uint64_t offset) const {
-  const uint64_t number = order_.at(offset / block_bytes_);
+Synopsis::Granule Synopsis::granule_at(uint64_t offset) const {
+  const uint64_t number = order_.at(offset / granule_bytes_);
   const size_t index =
-      std::ranges::upper_bound(blocks_before_, number) - blocks_before_.begin() - 1;
+      std::ranges::upper_bound(granules_before_, number) - granules_before_.begin() - 1;
   const Part& part = parts_[index];
-  const uint64_t begin = (part.first_block + number - blocks_before_[index]) * block_bytes_;
-  return {part, begin, std::min(begin + block_bytes_, part.version.size())};
+  const uint64_t begin = (part.first_granule + number - granules_before_[index]) * granule_bytes_;
+  return {part, begin, std::min(begin + granule_bytes_, part.version.size())};
 }
 
-uint64_t Synopsis::name_at(uint64_t position) const {
-  const Block block = block_at(position);
-  return name_of(name_of(block.part, table_), block.begin / block_bytes_);
+uint64_t Synopsis::granule_id_at(uint64_t position) const {
+  const Granule granule = granule_at(position);
+  return granule_id(path_hash_of(granule.part, table_), granule.begin / granule_bytes_);
 }
 
 std::shared_ptr<const ColumnSource> Synopsis::source(const DecoderSettings& settings) const {

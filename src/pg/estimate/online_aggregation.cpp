@@ -83,14 +83,14 @@ bool OnlineAggregation::runs_in_scan() const {
 
 bool OnlineAggregation::is_worth_sampling(const Synopsis& synopsis) const {
   const double error = goal_.relative_error;
-  return synopsis.all_blocks() >= kLeastSampledBlocks &&
+  return synopsis.all_granules() >= kLeastSampledBlocks &&
          (goal_.time_limit || error == 0 ||
-          most_sampled_share(error) * synopsis.totals().effective_blocks() >=
+          most_sampled_share(error) * synopsis.totals().effective_granules() >=
               least_blocks_for(error, goal_.confidence));
 }
 
 bool OnlineAggregation::is_out_of_time() const {
-  return estimator_.value().blocks() != 0 && age_.elapsed() > goal_.time_limit.value_or(HUGE_VAL);
+  return estimator_.value().granules() != 0 && age_.elapsed() > goal_.time_limit.value_or(HUGE_VAL);
 }
 
 bool OnlineAggregation::run() {
@@ -112,7 +112,7 @@ bool OnlineAggregation::run() {
     return false;
   table_bytes_ = population.table_bytes;
   const Synopsis& synopsis = synopsis_.emplace(table, std::move(population.parts),
-                                               population.block_bytes, goal_.seed.value_or(0));
+                                               population.granule_bytes, goal_.seed.value_or(0));
   if (!is_worth_sampling(synopsis)) return false;
   estimator_.emplace(arguments_.size(), synopsis.totals());
 
@@ -171,35 +171,36 @@ void OnlineAggregation::add_row() {
   }
 }
 
-void OnlineAggregation::end_blocks_before(uint64_t block) {
+void OnlineAggregation::end_granules_before(uint64_t granule) {
   Estimator& estimator = estimator_.value();
-  while (estimator.blocks() < block && stop_reason_ != StopReason::OutOfTime) {
-    const Synopsis::Block ended =
-        synopsis_.value().block_at(estimator.blocks() * synopsis_->block_bytes());
-    estimator.end_block(ended.end - ended.begin, std::exchange(block_rows_, 0), drawn_.size());
+  while (estimator.granules() < granule && stop_reason_ != StopReason::OutOfTime) {
+    const Synopsis::Granule ended =
+        synopsis_.value().granule_at(estimator.granules() * synopsis_->block_bytes());
+    estimator.end_granule(ended.end - ended.begin, std::exchange(granule_rows_, 0), drawn_.size());
     drawn_.clear();
   }
 }
 
-/// Chooses which of a block's rows to evaluate. They are the start of a shuffle that depends only
-/// on the seed and the block, so a larger share includes the rows of a smaller one.
+/// Chooses which of a granule's rows to evaluate. They are the start of a shuffle that depends only
+/// on the seed and the granule, so a larger share includes the rows of a smaller one.
 std::span<const RowIndex> OnlineAggregation::draw_rows(const Chunk& chunk) {
   const Synopsis& synopsis = synopsis_.value();
-  end_blocks_before(chunk.extent.begin / synopsis.block_bytes());
+  end_granules_before(chunk.extent.begin / synopsis.block_bytes());
   if (is_out_of_time()) stop_reason_ = StopReason::OutOfTime;
   if (stop_reason_ == StopReason::OutOfTime) return {};
-  if (since_report_.elapsed() > kReportInterval && estimator_.value().blocks() != 0)
+  if (since_report_.elapsed() > kReportInterval && estimator_.value().granules() != 0)
     report(check_convergence());
   drawn_.assign(chunk.selection.rows.begin(), chunk.selection.rows.end());
-  rows_offered_ += block_rows_ = drawn_.size();
-  const uint32_t count = issued_blocks_ <= blocks_in_round(0)
-                             ? std::min(block_rows_, kFirstRowsPerBlock)
-                             : rows_to_draw(block_rows_, row_share_);
-  if (count == block_rows_) return drawn_;
+  rows_offered_ += granule_rows_ = drawn_.size();
+  const uint32_t count = issued_granules_ <= blocks_in_round(0)
+                             ? std::min(granule_rows_, kFirstRowsPerBlock)
+                             : rows_to_draw(granule_rows_, row_share_);
+  if (count == granule_rows_) return drawn_;
   pg_prng_state random;
-  pg_prng_seed(&random, mix_hash(goal_.seed.value_or(0), synopsis.name_at(chunk.extent.begin)));
+  pg_prng_seed(&random,
+               mix_hash(goal_.seed.value_or(0), synopsis.granule_id_at(chunk.extent.begin)));
   for (uint32_t i = 0; i < count; ++i)
-    std::swap(drawn_[i], drawn_[pg_prng_uint64_range(&random, i, block_rows_ - 1)]);
+    std::swap(drawn_[i], drawn_[pg_prng_uint64_range(&random, i, granule_rows_ - 1)]);
   drawn_.resize(count);
   std::ranges::sort(drawn_);
   return drawn_;
@@ -207,29 +208,29 @@ std::span<const RowIndex> OnlineAggregation::draw_rows(const Chunk& chunk) {
 
 std::optional<FileRange> OnlineAggregation::next_round() {
   const Synopsis& synopsis = synopsis_.value();
-  end_blocks_before(issued_blocks_);
+  end_granules_before(issued_granules_);
   const Convergence convergence = check_convergence();
   row_share_ = convergence.row_share;
   const double least = least_blocks_for(goal_.relative_error, goal_.confidence);
   const double share = goal_.time_limit ? 1 : most_sampled_share(goal_.relative_error);
   const uint64_t most =
-      std::min(synopsis.ordered_blocks(),
-               static_cast<uint64_t>(share * static_cast<double>(synopsis.all_blocks())));
-  if (convergence.is_enough && estimator_.value().effective_blocks() >= least &&
+      std::min(synopsis.ordered_granules(),
+               static_cast<uint64_t>(share * static_cast<double>(synopsis.all_granules())));
+  if (convergence.is_enough && estimator_.value().effective_granules() >= least &&
       goal_.relative_error > 0) {
     stop_reason_ = StopReason::Precise;
-  } else if (issued_blocks_ < most && is_out_of_time()) {
+  } else if (issued_granules_ < most && is_out_of_time()) {
     stop_reason_ = StopReason::OutOfTime;
   }
-  const bool ends = stop_reason_ != StopReason::NotWorthIt || issued_blocks_ >= most;
-  if (issued_blocks_ != 0 && (since_report_.elapsed() > kReportInterval ||
-                              (ends && stop_reason_ == StopReason::NotWorthIt))) {
+  const bool ends = stop_reason_ != StopReason::NotWorthIt || issued_granules_ >= most;
+  if (issued_granules_ != 0 && (since_report_.elapsed() > kReportInterval ||
+                                (ends && stop_reason_ == StopReason::NotWorthIt))) {
     report(convergence);
   }
   if (ends) return std::nullopt;
   const uint64_t first = std::exchange(
-      issued_blocks_, std::min(most, issued_blocks_ + blocks_in_round(issued_blocks_)));
-  return FileRange{first * synopsis.block_bytes(), issued_blocks_ * synopsis.block_bytes()};
+      issued_granules_, std::min(most, issued_granules_ + blocks_in_round(issued_granules_)));
+  return FileRange{first * synopsis.block_bytes(), issued_granules_ * synopsis.block_bytes()};
 }
 
 Estimate OnlineAggregation::estimate(size_t group, const ApproximateQuery::Aggregate& aggregate,
@@ -259,13 +260,13 @@ std::optional<bool> OnlineAggregation::passes(size_t group) const {
 }
 
 OnlineAggregation::Convergence OnlineAggregation::check_convergence() const {
-  const auto blocks = static_cast<double>(std::max<uint64_t>(estimator_.value().blocks(), 1));
-  const double rows = static_cast<double>(rows_offered_) / blocks;
+  const auto granules = static_cast<double>(std::max<uint64_t>(estimator_.value().granules(), 1));
+  const double rows = static_cast<double>(rows_offered_) / granules;
   const SamplingCosts costs =
       goal_.seed || rows_drawn_ == 0
           ? SamplingCosts{kNanosPerByte * static_cast<double>(synopsis_.value().block_bytes()),
                           kNanosPerRow * rows}
-          : SamplingCosts{std::max(0.0, since_start_.elapsed() - row_time_) / blocks,
+          : SamplingCosts{std::max(0.0, since_start_.elapsed() - row_time_) / granules,
                           row_time_ / static_cast<double>(rows_drawn_) * rows};
   const bool has_having = !query_.having.empty();
   Convergence convergence{.is_enough = groups() != 0, .row_share = groups() == 0 ? 1.0 : 0.0};

@@ -53,7 +53,7 @@ class OnlineAggregation final : public Owned {
   /// How close the bounds are to the goal at the end of a round.
   struct Convergence {
     bool is_enough = true;
-    /// The share of each block's rows to draw in the next round.
+    /// The share of each granule's rows to draw in the next round.
     double row_share = 0;
     /// `group` and `aggregate` have the largest relative error, which is `widest`.
     size_t group = 0;
@@ -68,9 +68,9 @@ class OnlineAggregation final : public Owned {
   Convergence check_convergence() const;
   void report(const Convergence& convergence);
   std::span<const RowIndex> draw_rows(const Chunk& chunk);
-  /// Ends all blocks before `block` in the estimator. The blocks that the scan has skipped had no
-  /// row that passes.
-  void end_blocks_before(uint64_t block);
+  /// Ends all granules before `granule` in the estimator. The granules that the scan has skipped
+  /// had no row that passes.
+  void end_granules_before(uint64_t granule);
   void add_row();
 
   const ApproximateQuery& query_;
@@ -93,15 +93,15 @@ class OnlineAggregation final : public Owned {
   std::optional<Synopsis> synopsis_;
   std::optional<Estimator> estimator_;
   std::optional<RowReader> rows_;
-  uint64_t issued_blocks_ = 0;
+  uint64_t issued_granules_ = 0;
   StopReason stop_reason_ = StopReason::NotWorthIt;
   double row_share_ = 1;
   Stopwatch since_report_;
 
-  // The current block's number of rows, and the rows that were drawn from it.
-  uint32_t block_rows_ = 0;
+  // The current granule's number of rows, and the rows that were drawn from it.
+  uint32_t granule_rows_ = 0;
   std::vector<RowIndex> drawn_;
-  // Totals over all blocks so far.
+  // Totals over all granules so far.
   uint64_t rows_offered_ = 0;
   uint64_t rows_drawn_ = 0;
   Nanos row_time_ = 0;

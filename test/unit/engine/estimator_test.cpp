@@ -10,17 +10,17 @@
 namespace raw_fdw {
 namespace {
 
-constexpr uint32_t kBlocks = 200;
-constexpr uint32_t kBlockRows = 20;
+constexpr uint32_t kGranules = 200;
+constexpr uint32_t kGranuleRows = 20;
 
-/// The values of different blocks differ in their level, and all lie far from zero.
-std::vector<std::vector<double>> make_blocks(Random& random) {
-  std::vector<std::vector<double>> blocks(kBlocks, std::vector<double>(kBlockRows));
-  for (std::vector<double>& block : blocks) {
+/// The values of different granules differ in their level, and all lie far from zero.
+std::vector<std::vector<double>> make_granules(Random& random) {
+  std::vector<std::vector<double>> granules(kGranules, std::vector<double>(kGranuleRows));
+  for (std::vector<double>& granule : granules) {
     const uint64_t level = random.below(30);
-    for (double& value : block) value = 1e9 + static_cast<double>(level + random.below(100));
+    for (double& value : granule) value = 1e9 + static_cast<double>(level + random.below(100));
   }
-  return blocks;
+  return granules;
 }
 
 template <typename T>
@@ -29,15 +29,15 @@ void shuffle_start(std::vector<T>& items, size_t count, Random& random) {
 }
 
 /// Group 0 has the rows with an even value.
-Estimator draw(std::vector<std::vector<double>>& blocks, uint32_t count, uint32_t rows,
+Estimator draw(std::vector<std::vector<double>>& granules, uint32_t count, uint32_t rows,
                Random& random) {
-  Estimator estimator(1, {kBlocks, uint64_t{kBlocks} * 100, kBlocks * 1e4});
-  shuffle_start(blocks, count, random);
-  for (uint32_t block = 0; block < count; ++block) {
-    shuffle_start(blocks[block], rows, random);
+  Estimator estimator(1, {kGranules, uint64_t{kGranules} * 100, kGranules * 1e4});
+  shuffle_start(granules, count, random);
+  for (uint32_t granule = 0; granule < count; ++granule) {
+    shuffle_start(granules[granule], rows, random);
     for (uint32_t row = 0; row < rows; ++row)
-      estimator.add(static_cast<uint64_t>(blocks[block][row]) % 2, 0, blocks[block][row]);
-    estimator.end_block(100, kBlockRows, rows);
+      estimator.add(static_cast<uint64_t>(granules[granule][row]) % 2, 0, granules[granule][row]);
+    estimator.end_granule(100, kGranuleRows, rows);
   }
   return estimator;
 }
@@ -45,13 +45,13 @@ Estimator draw(std::vector<std::vector<double>>& blocks, uint32_t count, uint32_
 TEST(Estimator, ItsVarianceIsThatOfItsEstimatesAtEitherStage) {
   constexpr int kTrials = 300;
   Random random(1);
-  std::vector<std::vector<double>> blocks = make_blocks(random);
-  const Estimator all = draw(blocks, kBlocks, kBlockRows, random);
-  for (const auto& [count, rows] : {std::pair(50U, kBlockRows), {kBlocks, 3U}, {120U, 6U}}) {
+  std::vector<std::vector<double>> granules = make_granules(random);
+  const Estimator all = draw(granules, kGranules, kGranuleRows, random);
+  for (const auto& [count, rows] : {std::pair(50U, kGranuleRows), {kGranules, 3U}, {120U, 6U}}) {
     std::vector<Estimator> trials;
     trials.reserve(kTrials);
     for (int trial = 0; trial < kTrials; ++trial)
-      trials.push_back(draw(blocks, count, rows, random));
+      trials.push_back(draw(granules, count, rows, random));
     for (const Statistic statistic : {Statistic::Count, Statistic::Sum, Statistic::Average,
                                       Statistic::Variance, Statistic::Deviation}) {
       const double truth = all.estimate(0, 0, statistic, false, 0.95).value.value();
@@ -65,7 +65,7 @@ TEST(Estimator, ItsVarianceIsThatOfItsEstimatesAtEitherStage) {
         margins += std::pow((bounds.high - bounds.low) / 2 / 1.96, 2);
         covered += bounds.low <= truth && truth <= bounds.high ? 1 : 0;
       }
-      // Totals also allow for blocks that have gone unseen.
+      // Totals also allow for granules that have gone unseen.
       const bool is_total = statistic == Statistic::Count || statistic == Statistic::Sum;
       EXPECT_NEAR(std::sqrt(margins / errors), is_total ? 1.15 : 1, is_total ? 0.3 : 0.15)
           << count << ' ' << static_cast<int>(statistic);
@@ -74,18 +74,18 @@ TEST(Estimator, ItsVarianceIsThatOfItsEstimatesAtEitherStage) {
   }
 }
 
-TEST(Estimator, DoesNotRelyOnFewBlocksOrOnOneThatOutweighsTheRest) {
+TEST(Estimator, DoesNotRelyOnFewGranulesOrOnOneThatOutweighsTheRest) {
   Estimator estimator(1, {1'000'000, 1'000'000, 1e6});
-  const auto add_blocks = [&estimator](int count, double value) {
+  const auto add_granules = [&estimator](int count, double value) {
     while (count-- != 0) {
       estimator.add(0, 0, value + count % 2);
-      estimator.end_block(1, 1, 1);
+      estimator.end_granule(1, 1, 1);
     }
     return estimator.estimate(0, 0, Statistic::Sum, false, 0.95);
   };
-  EXPECT_FALSE(add_blocks(29, 1).bounds);
-  EXPECT_TRUE(add_blocks(100, 1).is_reliable);
-  EXPECT_FALSE(add_blocks(1, 50).is_reliable);
+  EXPECT_FALSE(add_granules(29, 1).bounds);
+  EXPECT_TRUE(add_granules(100, 1).is_reliable);
+  EXPECT_FALSE(add_granules(1, 50).is_reliable);
   EXPECT_FALSE(estimator.estimate(1, 0, Statistic::Sum, false, 0.95).value);
 }
 
