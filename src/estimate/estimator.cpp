@@ -18,12 +18,12 @@ constexpr double kGranulesPerSkewOfSquares = 80;
 /// A deviation below this share of the values is mostly their rounding to doubles.
 constexpr double kLeastDeviation = 0x1p-42;
 
-/// Calls `visit` with each ascending triple of parts, and the triple's number.
+/// Calls `visit` with each ascending triple of terms, and the triple's number.
 template <typename Visitor>
-void for_each_triple(size_t parts, Visitor visit) {
-  for (size_t i = 0, number = 0; i < parts; ++i) {
-    for (size_t j = i; j < parts; ++j) {
-      for (size_t k = j; k < parts; ++k) visit(i, j, k, number++);
+void for_each_triple(size_t terms, Visitor visit) {
+  for (size_t i = 0, number = 0; i < terms; ++i) {
+    for (size_t j = i; j < terms; ++j) {
+      for (size_t k = j; k < terms; ++k) visit(i, j, k, number++);
     }
   }
 }
@@ -31,7 +31,7 @@ void for_each_triple(size_t parts, Visitor visit) {
 /// A statistic's value, and its partial derivatives with respect to the three totals.
 struct Linearization {
   long double value;
-  std::array<long double, 3> slopes;
+  std::array<long double, 3> gradient;
 };
 
 Linearization linearize(Statistic statistic, bool of_sample, long double origin, long double count,
@@ -76,12 +76,12 @@ void Estimator::end_granule(uint64_t bytes, uint32_t rows, uint32_t drawn) {
     GroupState& state = states_[number];
     const std::array<double, 5> sums = std::exchange(state.powers, {});
     const Real weight = static_cast<Real>(rows) / drawn;
-    const Parts parts = {1, size, weight * sums[0], weight * sums[1], weight * sums[2]};
+    const Terms terms = {1, size, weight * sums[0], weight * sums[1], weight * sums[2]};
     ++state.granules;
     state.bytes += static_cast<double>(size);
     state.squared_bytes += static_cast<double>(size * size);
-    for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
-      state.products[at] += parts[i] * parts[j] * parts[k];
+    for_each_triple(kTerms, [&](size_t i, size_t j, size_t k, size_t at) {
+      state.products[at] += terms[i] * terms[j] * terms[k];
     });
     for (size_t i = 0; drawn > 1 && i < 3; ++i) {
       for (size_t j = 0; j < 3; ++j) {
@@ -95,11 +95,11 @@ void Estimator::end_granule(uint64_t bytes, uint32_t rows, uint32_t drawn) {
   touched_.clear();
 }
 
-Estimator::Real Estimator::sum_of(const GroupState& state, const Parts& a, const Parts& b,
-                                  const Parts& c) const {
+Estimator::Real Estimator::sum_of_products(const GroupState& state, const Terms& a, const Terms& b,
+                                           const Terms& c) const {
   Real sum = 0;
-  for_each_triple(kParts, [&](size_t i, size_t j, size_t k, size_t at) {
-    // A granule without rows for this group and argument still counts in the parts before the
+  for_each_triple(kTerms, [&](size_t i, size_t j, size_t k, size_t at) {
+    // A granule without rows for this group and argument still counts in the terms before the
     // totals.
     const Real product = k < kFirstTotal ? size_powers_.at(i + j + k) : state.products[at];
     std::array<size_t, 3> order = {i, j, k};
@@ -119,11 +119,11 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   const GroupState& state = states_[number];
   const Real granules = size_powers_[0];
   const Real expansion = static_cast<Real>(population_.bytes) / size_powers_[1];
-  const Parts one = {1};
-  const auto total = [&](size_t part) {
-    Parts only{};
-    only.at(kFirstTotal + part) = expansion;
-    return sum_of(state, only, one, one);
+  const Terms one = {1};
+  const auto total = [&](size_t term) {
+    Terms only{};
+    only.at(kFirstTotal + term) = expansion;
+    return sum_of_products(state, only, one, one);
   };
   const Linearization linearized =
       linearize(statistic, of_sample, state.origin, total(0), total(1), total(2));
@@ -140,15 +140,16 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
       (of_squares && std::sqrt(linearized.value) < kLeastDeviation * std::abs(state.origin)))
     return result;
 
-  // What a granule contributes beyond its share by bytes, as a linear function of its parts.
-  Parts excess = {0, 0, linearized.slopes[0], linearized.slopes[1], linearized.slopes[2]};
-  excess[1] = -sum_of(state, excess, one, one) / size_powers_[1];
-  const Real spread = std::max<Real>(sum_of(state, excess, excess, one), 0) / (granules - 1);
+  // What a granule contributes beyond its share by bytes, as a linear function of its terms.
+  Terms excess = {0, 0, linearized.gradient[0], linearized.gradient[1], linearized.gradient[2]};
+  excess[1] = -sum_of_products(state, excess, one, one) / size_powers_[1];
+  const Real spread =
+      std::max<Real>(sum_of_products(state, excess, excess, one), 0) / (granules - 1);
   const auto linearized_variance = [&linearized](const Covariances& covariances) {
     Real sum = 0;
     for (size_t i = 0; i < 3; ++i) {
       for (size_t j = 0; j < 3; ++j)
-        sum += linearized.slopes[i] * linearized.slopes[j] * covariances[i][j];
+        sum += linearized.gradient[i] * linearized.gradient[j] * covariances[i][j];
     }
     return std::max<Real>(sum, 0);
   };
@@ -175,7 +176,7 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
     margin =
         std::abs(linearized.value) * result.unseen * effective_granules() / informative_granules;
   } else if (spread > 0) {
-    skewness = sum_of(state, excess, excess, excess) / granules / std::pow(spread, 1.5L);
+    skewness = sum_of_products(state, excess, excess, excess) / granules / std::pow(spread, 1.5L);
   }
   // A filter or NULLs are enough for the unseen granules to add nothing to a total.
   if (statistic == Statistic::Count || statistic == Statistic::Sum)

@@ -81,10 +81,10 @@ class Estimator {
  private:
   /// Doubles would not do, since third moments cancel to a billionth of their terms.
   using Real = long double;
-  /// A granule's *parts* are 1, its bytes, and its three totals.
-  static constexpr size_t kParts = 5;
+  /// A granule's *terms* are 1, its bytes, and its three totals.
+  static constexpr size_t kTerms = 5;
   static constexpr size_t kFirstTotal = 2;
-  using Parts = std::array<Real, kParts>;
+  using Terms = std::array<Real, kTerms>;
   using Covariances = std::array<std::array<Real, 3>, 3>;
 
   /// What has been accumulated for one argument of one group.
@@ -96,15 +96,16 @@ class Estimator {
     uint64_t granules = 0;  ///< The granules that had rows for this group and argument.
     double bytes = 0;       ///< The total size of those granules.
     double squared_bytes = 0;
-    /// For each triple of parts, the sum of its products over those granules.
+    /// For each triple of terms, the sum of its products over those granules.
     std::array<Real, 35> products{};
     /// What drawing only some rows has added to the covariances of the totals.
     Covariances row_sampling{};
     Covariances half_sampling{};  ///< What drawing half of the rows would have added.
   };
 
-  /// The sum, over all granules, of the product of three linear functions of their parts.
-  Real sum_of(const GroupState& state, const Parts& a, const Parts& b, const Parts& c) const;
+  /// The sum, over all granules, of the product of three linear functions of their terms.
+  Real sum_of_products(const GroupState& state, const Terms& a, const Terms& b,
+                       const Terms& c) const;
 
   size_t arguments_;
   Totals population_;

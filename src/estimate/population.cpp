@@ -9,21 +9,21 @@ namespace {
 
 /// Appends the granules of a file, but for those within chunks of which zone maps say that no row
 /// passes.
-void add_unrefuted(Synopsis::Part whole, uint64_t granule_bytes, const CachedFile& cached,
-                   const Filter& filter, std::vector<Synopsis::Part>& parts) {
+void add_unskipped_parts(Synopsis::Part whole, uint64_t granule_bytes, const CachedFile& cached,
+                         const Filter& filter, std::vector<Synopsis::Part>& parts) {
   uint64_t from = 0;
   const auto add_up_to = [&](uint64_t granule) {
     if (granule > from) parts.push_back({whole.path, whole.version, from, granule - from});
   };
   const std::vector<KnownChunk> chunks = cached.directory().chunks();
-  const auto is_refuted = [&](const KnownChunk& chunk) {
+  const auto is_skipped = [&](const KnownChunk& chunk) {
     return chunk.trusted && filter.match_zones([&](uint32_t column) {
       return cached.blocks().zone(chunk.id, column);
     }) == ZoneMatch::None;
   };
   for (auto first = chunks.begin(), last = first;
-       (first = std::find_if(last, chunks.end(), is_refuted)) != chunks.end();) {
-    last = std::find_if_not(std::next(first), chunks.end(), is_refuted);
+       (first = std::find_if(last, chunks.end(), is_skipped)) != chunks.end();) {
+    last = std::find_if_not(std::next(first), chunks.end(), is_skipped);
     const uint64_t begin = (first->extent.begin + granule_bytes - 1) / granule_bytes;
     const uint64_t end = std::prev(last)->extent.end / granule_bytes;
     if (begin >= end) continue;
@@ -75,7 +75,8 @@ Population find_population(const Table& table, std::span<const std::string> path
             : CachedFile();
     population.is_cached &= cached.blocks().spares_file(columns);
     if (settings.skip_chunks)
-      add_unrefuted(population.parts.back(), population.granule_bytes, cached, filter, narrowed);
+      add_unskipped_parts(population.parts.back(), population.granule_bytes, cached, filter,
+                          narrowed);
   }
   if (stream && !population.is_cached)
     throw Unsampleable("The file " + in_quotes(*stream) + " is compressed or transcoded.");

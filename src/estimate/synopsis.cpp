@@ -10,9 +10,9 @@ namespace raw_fdw {
 namespace {
 
 /// Carries the version of a synopsis, which has no bytes of its own.
-class ShuffledFile final : public File {
+class SynopsisFile final : public File {
  public:
-  ShuffledFile(const Table& original, FileVersion version, bool settled)
+  SynopsisFile(const Table& original, FileVersion version, bool settled)
       : File(original.path, version), settled_(settled) {}
 
   bool settled() const override { return settled_; }
@@ -29,9 +29,9 @@ class ShuffledFile final : public File {
 
 class GranuleReader final : public ChunkReader {
  public:
-  GranuleReader(const Synopsis& synopsis, const File& whole, const Table& original,
+  GranuleReader(const Synopsis& synopsis, const File& file, const Table& original,
                 const DecoderSettings& settings, const Cancellation& cancellation)
-      : ChunkReader(whole),
+      : ChunkReader(file),
         synopsis_(synopsis),
         original_(original),
         settings_(settings),
@@ -56,7 +56,7 @@ class GranuleReader final : public ChunkReader {
     } catch (const Error& error) {
       if (part_file_) part_file_->check_unchanged();
       if (!error.is_about_content()) throw;
-      throw doubt(granule);
+      throw unclear_start_error(granule);
     }
     part_file_->check_unchanged();
     chunk.begin = request.begin;
@@ -66,7 +66,7 @@ class GranuleReader final : public ChunkReader {
   }
 
  private:
-  static Unsampleable doubt(const Synopsis::Granule& granule) {
+  static Unsampleable unclear_start_error(const Synopsis::Granule& granule) {
     return Unsampleable("From byte " + std::to_string(granule.begin) + " of " +
                         in_quotes(granule.part.path) +
                         " it is not clear where records start, or one is bad or very long.");
@@ -79,22 +79,22 @@ class GranuleReader final : public ChunkReader {
     decoder_.reset();
     part_file_ = original_.open(part.path, part.version, &cancellation_);
     if (part_file_->version() != part.version) throw part_file_->changed_error();
-    FileDecoder fitted(*original_.reader, *part_file_, part.path != original_.path, settings_,
+    FileDecoder opened(*original_.reader, *part_file_, part.path != original_.path, settings_,
                        cancellation_);
-    starts_ = fitted.traits().starts;
+    starts_ = opened.traits().starts;
     if (starts_ == Reader::Starts::Unknown) {
       throw Unsampleable("The records of " + in_quotes(part.path) +
                          " are nested, and other parts of it could pass for them.");
     }
-    context_ = fitted.context();
+    context_ = opened.context();
     if (!first_starts_.contains(&part)) {
       const ChunkExtent head = starts_ == Reader::Starts::Guessed
-                                   ? fitted->decode({.begin = 0, .limit = 1, .first_line = 1})
+                                   ? opened->decode({.begin = 0, .limit = 1, .first_line = 1})
                                    : ChunkExtent();
       first_starts_[&part] = head.rows == 0 ? head.end : 0;
     }
     first_start_ = first_starts_[&part];
-    decoder_ = std::make_unique<FileDecoder>(std::move(fitted));
+    decoder_ = std::make_unique<FileDecoder>(std::move(opened));
   }
 
   /// A disk is far quicker at many reads at once.
@@ -108,7 +108,7 @@ class GranuleReader final : public ChunkReader {
   }
 
   /// Where the first record at or after `offset` starts, or the file ends.
-  std::optional<uint64_t> start_from(uint64_t offset) {
+  std::optional<uint64_t> record_start_from(uint64_t offset) {
     if (offset == 0 && starts_ != Reader::Starts::Computed) return 0;
     if (offset < first_start_) return first_start_;
     const std::optional<uint64_t> guess =
@@ -121,26 +121,26 @@ class GranuleReader final : public ChunkReader {
 
   /// A guess counts once decoding from it has led to the next.
   ChunkExtent decode_granule(const Synopsis::Granule& granule, DecodeRequest request) {
-    const std::optional<uint64_t> begin = start_from(granule.begin);
+    const std::optional<uint64_t> begin = record_start_from(granule.begin);
     if (!begin || (granule.begin != 0 && decoder().is_ambiguous_at(granule.begin)))
-      throw doubt(granule);
+      throw unclear_start_error(granule);
     if (*begin >= granule.end) return {};
     request = {.begin = *begin, .limit = granule.end, .targets = request.targets};
     const ChunkExtent chunk = decoder().decode(request);
     uint64_t end = chunk.end;
     if (end < granule.end) {  // Only padding, or a half-written record, may be left.
       const ChunkExtent rest = decoder().decode({.begin = end, .limit = granule.end});
-      if (rest.rows != 0) throw doubt(granule);
+      if (rest.rows != 0) throw unclear_start_error(granule);
       end = rest.end;
     }
     if (starts_ == Reader::Starts::Guessed && end < part_file_->size() &&
-        !leads_to(end, start_from(granule.end)))
-      throw doubt(granule);
+        !end_matches_guess(end, record_start_from(granule.end)))
+      throw unclear_start_error(granule);
     return chunk;
   }
 
   /// They may differ by what is no record, such as comments and blank lines.
-  bool leads_to(uint64_t end, std::optional<uint64_t> guess) {
+  bool end_matches_guess(uint64_t end, std::optional<uint64_t> guess) {
     if (!guess || *guess == end) return guess.has_value();
     const ChunkExtent gap =
         decoder().decode({.begin = std::min(end, *guess), .limit = std::max(end, *guess)});
@@ -162,9 +162,9 @@ class GranuleReader final : public ChunkReader {
 
 class SynopsisSource final : public ColumnSource {
  public:
-  SynopsisSource(const Synopsis& synopsis, std::shared_ptr<const File> whole, const Table& original,
+  SynopsisSource(const Synopsis& synopsis, std::shared_ptr<const File> file, const Table& original,
                  const DecoderSettings& settings)
-      : ColumnSource(std::move(whole), {}),
+      : ColumnSource(std::move(file), {}),
         synopsis_(synopsis),
         original_(original),
         settings_(settings) {}
@@ -208,7 +208,7 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
                    uint64_t seed)
     : original_(original), parts_(std::move(parts)), granule_bytes_(granule_bytes) {
   constexpr unsigned kNumberBits = 36;
-  constexpr double kMostOrdered = 1 << 17;
+  constexpr double kMostOrderedGranules = 1 << 17;
   uint64_t contents = mix_hash(0, seed);
   bool settled = true;
   for (const Part& part : parts_) {
@@ -225,7 +225,7 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
   }
 
   // Each granule draws a priority, and the lowest come first.
-  const double share = std::min(1.0, kMostOrdered / static_cast<double>(all_granules()));
+  const double share = std::min(1.0, kMostOrderedGranules / static_cast<double>(all_granules()));
   const auto priorities = static_cast<uint64_t>(std::ldexp(share, 64 - kNumberBits));
   const uint64_t salt = hash_bytes({reinterpret_cast<const char*>(&seed), sizeof seed});
   uint64_t number = 0;
@@ -242,7 +242,7 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
   for (uint64_t& entry : order_) entry &= low_bits(kNumberBits);
 
   const FileVersion version = FileVersion::of_content(contents, order_.size() * granule_bytes);
-  file_ = std::make_shared<ShuffledFile>(original, version, settled);
+  file_ = std::make_shared<SynopsisFile>(original, version, settled);
   table_.id = original.id;
   table_.definition = original.definition;
   table_.path = original.path;

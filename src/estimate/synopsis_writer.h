@@ -14,9 +14,9 @@ class SynopsisWriter {
   SynopsisWriter(const FileKey& key, Cache cache, Host& host, NativeStore& store)
       : key_(key), host_(host), native_(store, key), cached_(cache.open_in_background(key)) {}
 
-  /// Goes on from the chunk at `position` for about `time`, and keeps that and `room` up to date.
+  /// Goes on from the chunk at `next_chunk` for about `time`, and keeps that and `room` up to date.
   /// Returns whether all that fits is stored.
-  bool write(uint32_t& position, int64_t& room, Nanos time);
+  bool write(uint32_t& next_chunk, int64_t& room, Nanos time);
 
   uint64_t segments_written() const { return segments_written_; }
 

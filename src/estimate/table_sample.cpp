@@ -35,10 +35,10 @@ std::vector<size_t> spread_order(size_t count) {
 
 /// A point in the `part`th of `parts` equal parts of [0, 1). A fixed step between the points could
 /// fall in with a period of the data.
-double point_in(size_t part, size_t parts, uint64_t seed = 0) {
-  const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), part), 1);
+double point_in_stratum(size_t stratum, size_t strata, uint64_t seed = 0) {
+  const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), stratum), 1);
   const double jitter = std::ldexp(static_cast<double>(random >> 11), -53);
-  return (static_cast<double>(part) + jitter) / static_cast<double>(parts);
+  return (static_cast<double>(stratum) + jitter) / static_cast<double>(strata);
 }
 
 double total_size(const TableExtent& extent) {
@@ -50,19 +50,19 @@ double total_size(const TableExtent& extent) {
 
 /// Deals `count` points among the files by their sizes. Gives each file that gets any, with how
 /// many.
-std::vector<std::pair<const TableExtent::File*, size_t>> deal_points(const TableExtent& extent,
-                                                                     size_t count) {
+std::vector<std::pair<const TableExtent::File*, size_t>> distribute_points(
+    const TableExtent& extent, size_t count) {
   const double total = total_size(extent);
-  std::vector<std::pair<const TableExtent::File*, size_t>> dealt;
+  std::vector<std::pair<const TableExtent::File*, size_t>> points_by_file;
   double end = 0;
   size_t next = 0;
   for (const TableExtent::File& file : extent.files) {
     end += static_cast<double>(file.version.size());
     const size_t first = next;
-    while (next < count && point_in(next, count) * total < end) ++next;
-    if (next != first) dealt.emplace_back(&file, next - first);
+    while (next < count && point_in_stratum(next, count) * total < end) ++next;
+    if (next != first) points_by_file.emplace_back(&file, next - first);
   }
-  return dealt;
+  return points_by_file;
 }
 
 Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
@@ -78,7 +78,7 @@ ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type
   const auto files = static_cast<double>(extent.file_count);
   if (!column.is_constant()) return {{.rows = extent.rows, .distinct_values = extent.rows / files}};
   SegmentBuilder builder(type);
-  for (const auto& [file, rows] : deal_points(extent, ColumnSketch::kSampleSize)) {
+  for (const auto& [file, rows] : distribute_points(extent, ColumnSketch::kSampleSize)) {
     const std::optional<std::string> value = column.value_in(file->path);
     value ? builder.append_copies(*value, rows) : builder.append_nulls(rows);
   }
@@ -137,11 +137,11 @@ class TableSampler {
   std::vector<ColumnTarget> targets_;
   std::vector<ColumnSample> samples_;
   Buffer<uint64_t> words_;
-  double row_bytes_ = 0;  ///< As they are stored.
+  double row_bytes_ = 0;  ///< As they are file_columns.
   uint64_t bytes_touched_ = 0;
   size_t opened_files_ = 0;
   size_t whole_files_ = 0;
-  size_t file_starts_ = 0;  ///< The files of which only the start was read.
+  size_t partly_read_files_ = 0;  ///< The files of which only the start was read.
 };
 
 std::vector<ColumnStatistics> TableSampler::run() {
@@ -159,9 +159,9 @@ std::vector<ColumnStatistics> TableSampler::run() {
     }
   } else {
     const size_t count = count_stretches();
-    const auto dealt = deal_points(extent_, count);
-    for (const size_t i : spread_order(dealt.size())) {
-      const auto [file, stretches] = dealt[i];
+    const auto points_by_file = distribute_points(extent_, count);
+    for (const size_t i : spread_order(points_by_file.size())) {
+      const auto [file, stretches] = points_by_file[i];
       sample_file(file->path, stretches,
                   quota * (static_cast<double>(stretches) / static_cast<double>(count)));
     }
@@ -170,7 +170,8 @@ std::vector<ColumnStatistics> TableSampler::run() {
   const ColumnSample::Population population{
       .rows = whole_files_ == extent_.file_count ? 0 : extent_.rows,
       .files = files,
-      .is_spread = file_starts_ == 0 || file_starts_ + whole_files_ >= kEnoughFileStarts};
+      .is_spread =
+          partly_read_files_ == 0 || partly_read_files_ + whole_files_ >= kEnoughFileStarts};
   std::vector<ColumnStatistics> statistics;
   statistics.reserve(samples_.size());
   for (const ColumnSample& sample : samples_) statistics.push_back(sample.statistics(population));
@@ -203,7 +204,7 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
     const uint64_t end = read_stretch(*decoder, 0, static_cast<uint64_t>(quota.bytes) + 1,
                                       is_small ? 2 * quota.rows : quota.rows);
     const bool is_whole = file->ends_at(end, cancellation_);
-    ++(is_whole ? whole_files_ : file_starts_);
+    ++(is_whole ? whole_files_ : partly_read_files_);
     bytes_touched_ += is_whole ? end : std::max(end, kLeastInflated);
     return;
   }
@@ -212,19 +213,21 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   if (decoder.traits().nests) stretches = (stretches + 3) / 4;
   // Each stretch lies within its own part of the file.
   const double length = bytes / static_cast<double>(stretches);
-  const auto start_of = [&](size_t part) {
-    return static_cast<uint64_t>(point_in(part, stretches, opened_files_) * (size - bytes) +
-                                 static_cast<double>(part) * length);
+  const auto start_of = [&](size_t stratum) {
+    return static_cast<uint64_t>(point_in_stratum(stratum, stretches, opened_files_) *
+                                     (size - bytes) +
+                                 static_cast<double>(stratum) * length);
   };
   const auto reach = static_cast<uint64_t>(std::ceil(length));
-  for (size_t part = 0; part < stretches; ++part) file->prefetch(start_of(part), reach + kOverhang);
+  for (size_t stratum = 0; stratum < stretches; ++stratum)
+    file->prefetch(start_of(stratum), reach + kOverhang);
   // What precedes the first record may look like records.
   const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
   const uint64_t first_record = head.rows == 0 ? head.end : 1;
-  for (const size_t part : spread_order(stretches)) {
+  for (const size_t stratum : spread_order(stretches)) {
     if (bytes_touched_ + file->bytes_read() > kMostBytesTouched) break;
-    const uint64_t from = std::max(start_of(part), first_record);
-    const uint64_t limit = std::min(start_of(part) + reach, file->size());
+    const uint64_t from = std::max(start_of(stratum), first_record);
+    const uint64_t limit = std::min(start_of(stratum) + reach, file->size());
     if (from >= limit) continue;
     if (const std::optional<uint64_t> begin = decoder->guess_record_start(from, limit)) {
       read_stretch(*decoder, *begin, limit, 4 * quota.rows / static_cast<double>(stretches));
@@ -280,11 +283,12 @@ std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent
                                            const Cancellation& cancellation) {
   std::vector<ColumnStatistics> statistics(columns.size());
   if (extent.files.empty()) return statistics;
-  std::vector<uint32_t> stored;
-  std::ranges::copy_if(columns, std::back_inserter(stored),
+  std::vector<uint32_t> file_columns;
+  std::ranges::copy_if(columns, std::back_inserter(file_columns),
                        [&table](uint32_t column) { return !table.virtual_column(column); });
   std::vector<ColumnStatistics> read;
-  if (!stored.empty()) read = TableSampler(table, extent, stored, settings, cancellation).run();
+  if (!file_columns.empty())
+    read = TableSampler(table, extent, file_columns, settings, cancellation).run();
   for (size_t i = 0, next = 0; i < columns.size(); ++i) {
     const VirtualColumn* column = table.virtual_column(columns[i]);
     statistics[i] = column != nullptr ? virtual_statistics(*column, table.types[columns[i]], extent)

@@ -48,7 +48,7 @@ uint64_t hash_of(std::initializer_list<uint64_t> words) {
 
 /// Ties a label to the rest of its item, and to the bytes that it was made from, wherever those lie
 /// now.
-uint64_t context_of(const NativeItem& item, const MarkedChunk& chunk = {}) {
+uint64_t label_context(const NativeItem& item, const MarkedChunk& chunk = {}) {
   const ChunkExtent& extent = chunk.extent;
   return hash_of({item.key.stamp, static_cast<uint64_t>(item.key.column), item.key.chunk, item.blob,
                   item.bytes, item.rows, item.text ? 1U : 0, extent.begin == 0 ? 1U : 0,
@@ -59,7 +59,7 @@ uint64_t context_of(const NativeItem& item, const MarkedChunk& chunk = {}) {
 std::string seal_label(const Label& label, uint64_t context) { return seal(label, context + 1); }
 
 std::optional<Label> unseal_label(const NativeItem& item, const MarkedChunk& chunk = {}) {
-  const uint64_t context = context_of(item, chunk);
+  const uint64_t context = label_context(item, chunk);
   std::optional<Label> label = unseal<Label>(item.label, context + 1);
   if (label) return label;
   label = unseal<Label>(item.label, context);
@@ -72,17 +72,17 @@ NativeSegment segment_of(const NativeItem& item, const Label& label) {
 }
 
 /// Returns the item with its blob and label.
-NativeItem replace(NativeStore& store, NativeItem item, const Label& label,
-                   const MarkedChunk& chunk, std::span<const std::byte> bytes) {
+NativeItem replace_item(NativeStore& store, NativeItem item, const Label& label,
+                        const MarkedChunk& chunk, std::span<const std::byte> bytes) {
   store.remove(NativeRange::of(item.key), UINT64_MAX);
   item.blob = random_word() | 1;
   item.bytes = bytes.size();
-  item.label = seal_label(label, context_of(item, chunk));
+  item.label = seal_label(label, label_context(item, chunk));
   store.insert(item, bytes);
   return item;
 }
 
-bool has_no_gap(const NativeDirectory& directory) {
+bool is_contiguous(const NativeDirectory& directory) {
   uint64_t end = 0;
   for (const MarkedChunk& marked : directory.chunks) {
     const ChunkExtent& chunk = marked.extent;
@@ -124,7 +124,7 @@ template <typename Record>
 void NativeFile::put_record(int32_t column, Record record) const {
   const std::string sealed = seal(std::move(record), stamp_);
   const std::span<const std::byte> bytes = std::as_bytes(std::span(sealed));
-  replace(store_, {.key = key(column)}, {.checksum = native_checksum(bytes)}, {}, bytes);
+  replace_item(store_, {.key = key(column)}, {.checksum = native_checksum(bytes)}, {}, bytes);
 }
 
 std::optional<NativeDirectory> NativeFile::directory() const {
@@ -150,8 +150,8 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
     return 0;
 
   // Without their directory, the segments may well be damaged too.
-  const size_t forgotten = stored ? 0 : cached.workload().load_statistics().columns.size();
-  for (uint32_t column = 0; column < forgotten; ++column) cached.native().forget(column);
+  const size_t columns_to_forget = stored ? 0 : cached.workload().load_statistics().columns.size();
+  for (uint32_t column = 0; column < columns_to_forget; ++column) cached.native().forget(column);
   std::vector<NativeKey> stale;
   list_segments(next.chunks,
                 [&](const NativeItem& item, const std::optional<LabelledSegment>& found) {
@@ -185,15 +185,15 @@ std::optional<LabelledSegment> NativeFile::segment(uint32_t column,
 
 void NativeFile::list_segments(
     std::span<const MarkedChunk> chunks,
-    const std::function<void(const NativeItem&, const std::optional<LabelledSegment>&)>& visit)
+    const std::function<void(const NativeItem&, const std::optional<LabelledSegment>&)>& callback)
     const {
   std::vector<MarkedChunk> by_id(chunks.begin(), chunks.end());
   std::ranges::sort(by_id, {}, &MarkedChunk::id);
   store_.list(all(), [&](const NativeItem& item) {
     if (item.key.column < 0) return;
     const auto chunk = std::ranges::lower_bound(by_id, item.key.chunk, {}, &MarkedChunk::id);
-    visit(item, chunk != by_id.end() && chunk->id == item.key.chunk ? segment(item, *chunk)
-                                                                    : std::nullopt);
+    callback(item, chunk != by_id.end() && chunk->id == item.key.chunk ? segment(item, *chunk)
+                                                                       : std::nullopt);
   });
 }
 
@@ -202,7 +202,7 @@ LabelledSegment NativeFile::put(uint32_t column, const MarkedChunk& chunk,
   const Label label{native_checksum(segment), Segment(segment.data()).zone()};
   const NativeItem item{
       .key = key(static_cast<int32_t>(column), chunk.id), .rows = chunk.extent.rows, .text = text};
-  return {segment_of(replace(store_, item, label, chunk, segment), label), label.zone};
+  return {segment_of(replace_item(store_, item, label, chunk, segment), label), label.zone};
 }
 
 void restore_from_native(Cache cache, const FileKey& key, size_t columns, NativeStore& store,
@@ -214,7 +214,7 @@ void restore_from_native(Cache cache, const FileKey& key, size_t columns, Native
   };
   const NativeFile native(store, key);
   const std::optional<NativeDirectory> directory = native.directory();
-  if (!directory || directory->settings != key.settings || !has_no_gap(*directory) ||
+  if (!directory || directory->settings != key.settings || !is_contiguous(*directory) ||
       (directory->is_from_0_1 && misreading().whole_file)) {
     return cache.end_restoring(key);
   }

@@ -67,9 +67,10 @@ class NativeFile {
   static std::optional<LabelledSegment> segment(const NativeItem& item, const MarkedChunk& chunk);
 
   /// Calls `visit` with each item that is a segment, and with what it is if it is one of `chunks`.
-  void list_segments(std::span<const MarkedChunk> chunks,
-                     const std::function<void(const NativeItem&,
-                                              const std::optional<LabelledSegment>&)>& visit) const;
+  void list_segments(
+      std::span<const MarkedChunk> chunks,
+      const std::function<void(const NativeItem&, const std::optional<LabelledSegment>&)>& callback)
+      const;
 
   /// Unless it is stored already, that also removes the segments of other chunks. Returns their
   /// bytes.

@@ -6,24 +6,24 @@ namespace raw_fdw {
 namespace {
 
 // Until they are measured.
-constexpr Nanos kReadNanos = 0.2;
-constexpr Nanos kTokenizeNanos = 0.3;
-constexpr Nanos kParseNanos = 10;
+constexpr Nanos kDefaultReadNanosPerByte = 0.2;
+constexpr Nanos kDefaultTokenizeNanosPerByte = 0.3;
+constexpr Nanos kDefaultParseNanosPerRow = 10;
 
-double or_else(float measured, double guess) { return measured < 0 ? guess : measured; }
+double measured_or(float measured, double guess) { return measured < 0 ? guess : measured; }
 
-StoredColumn stored_of(const LoadableFile& file, uint32_t column) {
+StoredColumn stored_column(const StorableFile& file, uint32_t column) {
   const auto found = file.stored.find(column);
   return found != file.stored.end() ? found->second : StoredColumn();
 }
 
-uint64_t expected_bytes(const LoadableFile& file, uint32_t column) {
-  const StoredColumn stored = stored_of(file, column);
+uint64_t expected_bytes(const StorableFile& file, uint32_t column) {
+  const StoredColumn stored = stored_column(file, column);
   const auto rows = static_cast<double>(file.rows);
   const double text_bytes =
       static_cast<double>(file.bytes) / static_cast<double>(file.kinds.size()) / rows;
-  double row_bytes = or_else(file.statistics.columns[column].row_bytes,
-                             has_keys(file.kinds[column]) ? 8 : 4 + text_bytes);
+  double row_bytes = measured_or(file.statistics.columns[column].row_bytes,
+                                 has_keys(file.kinds[column]) ? 8 : 4 + text_bytes);
   if (stored.binary_rows != 0) {
     row_bytes = static_cast<double>(stored.binary_bytes) / static_cast<double>(stored.binary_rows);
   }
@@ -31,33 +31,34 @@ uint64_t expected_bytes(const LoadableFile& file, uint32_t column) {
   return stored.binary_bytes + static_cast<uint64_t>(row_bytes * static_cast<double>(rest));
 }
 
-LoadProblem problem_of(const LoadableFile& file, Tick now, const CostRates& rates) {
+LoadProblem problem_of(const StorableFile& file, Tick now, const CostRates& rates) {
   const FileCosts& costs = file.statistics.file;
   const auto size = static_cast<double>(file.bytes);
-  LoadProblem problem{.read = or_else(costs.read_nanos, kReadNanos) * size,
-                      .tokenize = or_else(costs.tokenize_nanos, kTokenizeNanos) * size};
+  LoadProblem problem{
+      .read = measured_or(costs.read_nanos, kDefaultReadNanosPerByte) * size,
+      .tokenize = measured_or(costs.tokenize_nanos, kDefaultTokenizeNanosPerByte) * size};
   for (size_t shape = 0; shape < kShapes; ++shape) {
     problem.weights.at(shape) = costs.shapes.at(shape).weight_at(now);
   }
   for (const ColumnCosts& column : file.statistics.columns) {
     const auto number = static_cast<uint32_t>(problem.columns.size());
     const uint64_t bytes = expected_bytes(file, number);
-    problem.columns.push_back(
-        {.bytes = bytes,
-         .parse = or_else(column.parse_nanos, kParseNanos) * static_cast<double>(file.rows),
-         .native_read = rates.native.of(static_cast<double>(bytes)),
-         .read_by = column.read_by,
-         .loaded = file.stored.contains(number)});
+    problem.columns.push_back({.bytes = bytes,
+                               .parse = measured_or(column.parse_nanos, kDefaultParseNanosPerRow) *
+                                        static_cast<double>(file.rows),
+                               .native_read = rates.native.of(static_cast<double>(bytes)),
+                               .read_by = column.read_by,
+                               .loaded = file.stored.contains(number)});
   }
   return problem;
 }
 
-double use_of(const LoadProblem& problem, uint32_t column) {
-  double use = 0;
+double query_weight_of(const LoadProblem& problem, uint32_t column) {
+  double weight = 0;
   for (size_t shape = 0; column < problem.columns.size() && shape < kShapes; ++shape) {
-    if ((problem.columns[column].read_by >> shape & 1) != 0) use += problem.weights.at(shape);
+    if ((problem.columns[column].read_by >> shape & 1) != 0) weight += problem.weights.at(shape);
   }
-  return use;
+  return weight;
 }
 
 }  // namespace
@@ -87,10 +88,10 @@ uint64_t bytes_of(const StoredTable& table) {
   return bytes;
 }
 
-std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string& path,
-                                          const Table& table, const StoredFile& stored, Cache cache,
-                                          NativeStore* store) {
-  LoadableFile file{.key = key,
+std::optional<StorableFile> find_storable_file(const FileKey& key, const std::string& path,
+                                               const Table& table, const StoredFile& stored,
+                                               Cache cache, NativeStore* store) {
+  StorableFile file{.key = key,
                     .path = path,
                     .may_keep_text = !table.screen,
                     .stored = stored,
@@ -103,10 +104,10 @@ std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string&
     file.statistics = cached.workload().load_statistics();
     // A transaction that stored some was rolled back.
     for (uint32_t column = 0; store != nullptr && column < file.known->columns.size(); ++column) {
-      uint32_t& believed = file.known->columns[column].native_chunks;
-      if (believed <= stored_of(file, column).chunks) continue;
+      uint32_t& hinted_chunks = file.known->columns[column].native_chunks;
+      if (hinted_chunks <= stored_column(file, column).chunks) continue;
       cached.native().forget(column);
-      believed = 0;
+      hinted_chunks = 0;
     }
   } else {
     file.known.reset();
@@ -126,11 +127,11 @@ std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string&
   return file;
 }
 
-NativePlan::NativePlan(std::vector<LoadableFile> files, uint64_t budget, unsigned threads,
+NativePlan::NativePlan(std::vector<StorableFile> files, uint64_t budget, unsigned threads,
                        Cache cache, const Cancellation& cancellation)
     : files_(std::move(files)), budget_(budget), threads_(threads) {
   const Tick now = cache.tick();
-  for (const LoadableFile& file : files_) {
+  for (const StorableFile& file : files_) {
     problems_.push_back(problem_of(file, now, cache.rates()));
     for (const auto& [number, column] : file.stored) stored_bytes_ += column.bytes;
   }
@@ -148,34 +149,35 @@ std::vector<ColumnPlan> NativePlan::explain(uint32_t relation) const {
     for (uint32_t number = 0; number < choice.size(); ++number) {
       if (problem.columns[number].read_by == 0) continue;
       ColumnPlan& column = columns[number];
-      column.use = std::max(column.use, use_of(problem, number));
+      column.query_weight = std::max(column.query_weight, query_weight_of(problem, number));
       column.bytes += problem.columns[number].bytes;
       column.chosen |= choice[number];
       choice[number].flip();
-      column.gain += (workload_time(problem, choice, threads_) - time) * (choice[number] ? -1 : 1);
+      column.saved_time +=
+          (workload_time(problem, choice, threads_) - time) * (choice[number] ? -1 : 1);
       choice[number].flip();
     }
   }
   return columns;
 }
 
-std::vector<LoadJob> NativePlan::jobs(std::optional<uint32_t> relation, bool hurried) const {
-  std::vector<LoadJob> jobs;
-  uint64_t taken = stored_bytes_;
+std::vector<StoreJob> NativePlan::jobs(std::optional<uint32_t> relation, bool allow_text) const {
+  std::vector<StoreJob> jobs;
+  uint64_t planned_bytes = stored_bytes_;
   for (size_t index = 0; index < files_.size(); ++index) {
-    const LoadableFile& file = files_[index];
+    const StorableFile& file = files_[index];
     if (!file.known || (relation && *relation != file.key.table.relation)) continue;
     // Text can take far more room than the plan has allowed for.
-    const uint64_t as_text = file.bytes + 8 * file.rows * choices_[index].size();
-    const bool text_fits = hurried && taken + as_text <= budget_;
+    const uint64_t text_bytes = file.bytes + 8 * file.rows * choices_[index].size();
+    const bool text_fits = allow_text && planned_bytes + text_bytes <= budget_;
     const uint32_t chunks = file.known->chunks_with_rows;
-    LoadJob job{file.key, file.path};
+    StoreJob job{file.key, file.path};
     for (uint32_t number = 0; number < std::min(choices_[index].size(), file.known->columns.size());
          ++number) {
-      const StoredColumn stored = stored_of(file, number);
+      const StoredColumn stored = stored_column(file, number);
       const ColumnSummary& summary = file.known->columns[number];
       const bool may_be_text =
-          hurried && file.may_keep_text && file.statistics.columns[number].computed_by == 0;
+          allow_text && file.may_keep_text && file.statistics.columns[number].computed_by == 0;
       const bool done = stored.chunks == chunks && summary.native_chunks == chunks &&
                         (stored.text_chunks == 0 || may_be_text);
       if (!choices_[index][number] || done) continue;
@@ -187,7 +189,7 @@ std::vector<LoadJob> NativePlan::jobs(std::optional<uint32_t> relation, bool hur
     if (job.columns.empty()) continue;
     job.reads_long_stream =
         (job.reads_file || file.known->untrusted_chunks != 0) && file.known->is_long_stream();
-    taken += text_fits ? as_text : job.bytes;
+    planned_bytes += text_fits ? text_bytes : job.bytes;
     jobs.push_back(std::move(job));
   }
   // What is cached may be evicted, and is quicker to store.
@@ -195,23 +197,23 @@ std::vector<LoadJob> NativePlan::jobs(std::optional<uint32_t> relation, bool hur
   return jobs;
 }
 
-std::vector<NativeRange> NativePlan::removals(std::span<const LoadJob> jobs) const {
+std::vector<NativeRange> NativePlan::removals(std::span<const StoreJob> jobs) const {
   uint64_t needed = stored_bytes_;
-  for (const LoadJob& job : jobs) needed += job.bytes + job.bytes / 8;
+  for (const StoreJob& job : jobs) needed += job.bytes + job.bytes / 8;
 
-  std::vector<std::tuple<double, size_t, uint32_t>> spare;
+  std::vector<std::tuple<double, size_t, uint32_t>> unchosen;
   std::vector<size_t> columns_left;
   for (size_t file = 0; file < files_.size(); ++file) {
     columns_left.push_back(files_[file].stored.size());
     for (const auto& [number, column] : files_[file].stored) {
       if (number < choices_[file].size() && choices_[file][number]) continue;
-      spare.emplace_back(use_of(problems_[file], number), file, number);
+      unchosen.emplace_back(query_weight_of(problems_[file], number), file, number);
     }
   }
-  std::sort(spare.begin(), spare.end());
+  std::sort(unchosen.begin(), unchosen.end());
 
   std::vector<NativeRange> ranges;
-  for (const auto& [use, file, number] : spare) {
+  for (const auto& [weight, file, number] : unchosen) {
     if (needed <= budget_) break;
     needed -= files_[file].stored.at(number).bytes;
     const FileKey& key = files_[file].key;
@@ -221,7 +223,7 @@ std::vector<NativeRange> NativePlan::removals(std::span<const LoadJob> jobs) con
   return ranges;
 }
 
-bool NativePlan::has_text() const {
+bool NativePlan::has_text_segments() const {
   for (size_t file = 0; file < files_.size(); ++file) {
     for (const auto& [number, column] : files_[file].stored) {
       if (column.text_chunks != 0 && files_[file].known && number < choices_[file].size() &&

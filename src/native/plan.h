@@ -34,7 +34,7 @@ std::map<uint32_t, StoredTable> list_stored(NativeStore& store, std::optional<ui
 uint64_t bytes_of(const StoredTable& table);
 
 /// The present version of a file, of which something is cached or stored.
-struct LoadableFile {
+struct StorableFile {
   FileKey key;
   std::string path;
   std::vector<TypeKind> kinds{};
@@ -48,45 +48,45 @@ struct LoadableFile {
 };
 
 /// Nothing if neither the cache nor the store knows all of the file. `key` need not have settings.
-std::optional<LoadableFile> find_loadable(const FileKey& key, const std::string& path,
-                                          const Table& table, const StoredFile& stored, Cache cache,
-                                          NativeStore* store);
+std::optional<StorableFile> find_storable_file(const FileKey& key, const std::string& path,
+                                               const Table& table, const StoredFile& stored,
+                                               Cache cache, NativeStore* store);
 
-struct LoadJob {
+struct StoreJob {
   FileKey key;
   std::string path;
-  std::vector<ColumnToLoad> columns{};
+  std::vector<ColumnToStore> columns{};
   bool reads_file = false;
   bool reads_long_stream = false;
   uint64_t bytes = 0;  ///< About what it will add.
 };
 
 struct ColumnPlan {
-  double use = 0;  ///< The weight of the queries that read it.
+  double query_weight = 0;  ///< The weight of the queries that read it.
   uint64_t bytes = 0;
-  Nanos gain = 0;  ///< What those save with it, if the other columns are as chosen.
+  Nanos saved_time = 0;  ///< What those save with it, if the other columns are as chosen.
   bool chosen = false;
 };
 
 class NativePlan {
  public:
-  NativePlan(std::vector<LoadableFile> files, uint64_t budget, unsigned threads, Cache cache,
+  NativePlan(std::vector<StorableFile> files, uint64_t budget, unsigned threads, Cache cache,
              const Cancellation& cancellation);
 
   /// By column, summed over its files. It may be shorter than the table.
   std::vector<ColumnPlan> explain(uint32_t relation) const;
 
   /// For the chosen columns, of one relation or all, that are not yet stored as they should be. If
-  /// `hurried`, those that queries only show may be text.
-  std::vector<LoadJob> jobs(std::optional<uint32_t> relation, bool hurried) const;
+  /// `allow_text`, those that queries only show may be text.
+  std::vector<StoreJob> jobs(std::optional<uint32_t> relation, bool allow_text) const;
 
   /// What must go for the jobs to fit: columns that were not chosen, the least used first.
-  std::vector<NativeRange> removals(std::span<const LoadJob> jobs) const;
+  std::vector<NativeRange> removals(std::span<const StoreJob> jobs) const;
 
-  bool has_text() const;
+  bool has_text_segments() const;
 
  private:
-  std::vector<LoadableFile> files_;
+  std::vector<StorableFile> files_;
   uint64_t budget_;
   unsigned threads_;
   std::vector<LoadProblem> problems_;

@@ -29,21 +29,21 @@ std::vector<KnownChunk> NativeWriter::start(int64_t& room) {
   if (!cached_.directory().is_settled() ||
       directory.chunks.size() != cached_.directory().totals().chunks)
     return {};
-  marked_ = directory.chunks;
+  marked_chunks_ = directory.chunks;
 
   room += native_.replace_directory(directory, cached_, host_);
   native_.put(statistics);
   return chunks;
 }
 
-bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> columns,
+bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToStore> columns,
                          int64_t& room) {
   host_.run_interruptibly([&] {
     pending_.clear();
-    for (const ColumnToLoad& column : columns) find_missing(chunk, column, room);
-    read_missing(chunk);
+    for (const ColumnToStore& column : columns) queue_if_missing(chunk, column, room);
+    read_pending_from_file(chunk);
   });
-  for (Pending& pending : pending_) {
+  for (PendingSegment& pending : pending_) {
     std::span<const std::byte> bytes;
     if (pending.cached) {
       bytes = {pending.cached.bytes(), pending.cached.size()};
@@ -56,7 +56,7 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> 
     if (growth > std::max<int64_t>(room, 0)) return false;
     room -= growth;
     const LabelledSegment stored =
-        native_.put(pending.column, marked_[chunk.position], bytes, pending.text);
+        native_.put(pending.column, marked_chunks_[chunk.position], bytes, pending.text);
     cached_.native().keep(chunk.id, pending.column, stored.segment, stored.zone_of_values());
     ++segments_written_;
   }
@@ -64,11 +64,12 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToLoad> 
   return true;
 }
 
-void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& column,
-                                int64_t& room) {
+void NativeWriter::queue_if_missing(const KnownChunk& chunk, const ColumnToStore& column,
+                                    int64_t& room) {
   SlotLookup slot = cached_.blocks().look_up(chunk.id, column.number);
   if (slot.native && (!slot.native.text || column.as_text)) return;
-  std::optional<LabelledSegment> stored = native_.segment(column.number, marked_[chunk.position]);
+  std::optional<LabelledSegment> stored =
+      native_.segment(column.number, marked_chunks_[chunk.position]);
   const bool is_known = stored && slot.native.blob == stored->segment.blob;
   // Only restore_from_native() can vouch for a segment of release 0.1.
   if (stored && (is_known ? slot.native.damaged : stored->is_from_0_1)) stored.reset();
@@ -84,8 +85,8 @@ void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& col
 
   const ColumnType& type = table_.types[column.number];
   const bool text = column.as_text && !slot.pin && type.kind != TypeKind::Other;
-  Pending& pending = pending_.emplace_back(
-      Pending{column.number, text, stored ? stored->segment.bytes : 0, std::move(slot.pin)});
+  PendingSegment& pending = pending_.emplace_back(
+      PendingSegment{column.number, text, stored ? stored->segment.bytes : 0, std::move(slot.pin)});
   if (pending.cached) return;
   pending.builder =
       std::make_unique<SegmentBuilder>(text ? ColumnType() : type, settings_.decoder.simd);
@@ -98,9 +99,9 @@ void NativeWriter::find_missing(const KnownChunk& chunk, const ColumnToLoad& col
 }
 
 /// Fills the builders that are still empty from the file.
-void NativeWriter::read_missing(const KnownChunk& chunk) {
+void NativeWriter::read_pending_from_file(const KnownChunk& chunk) {
   std::vector<ColumnTarget> targets;
-  for (const Pending& pending : pending_) {
+  for (const PendingSegment& pending : pending_) {
     if (pending.builder && pending.builder->rows() == 0) {
       targets.push_back({pending.column, pending.builder.get()});
     }

@@ -12,7 +12,7 @@
 
 namespace raw_fdw {
 
-struct ColumnToLoad {
+struct ColumnToStore {
   uint32_t number = 0;
   /// Whether text will do. Then it is not parsed unless it is cached anyway.
   bool as_text = false;
@@ -33,14 +33,14 @@ class NativeWriter {
 
   /// Stores those of the columns that the store lacks, or has only in a lesser form. Returns false
   /// if they would take more than `room`, which both of these keep up to date.
-  bool write(const KnownChunk& chunk, std::span<const ColumnToLoad> columns, int64_t& room);
+  bool write(const KnownChunk& chunk, std::span<const ColumnToStore> columns, int64_t& room);
 
   /// Of those that write() has stored.
   uint64_t segments_written() const { return segments_written_; }
 
  private:
   /// A segment on its way to the store.
-  struct Pending {
+  struct PendingSegment {
     uint32_t column = 0;
     bool text = false;
     int64_t replaced_bytes = 0;
@@ -48,8 +48,8 @@ class NativeWriter {
     std::unique_ptr<SegmentBuilder> builder{};  ///< Unless it is cached.
   };
 
-  void find_missing(const KnownChunk& chunk, const ColumnToLoad& column, int64_t& room);
-  void read_missing(const KnownChunk& chunk);
+  void queue_if_missing(const KnownChunk& chunk, const ColumnToStore& column, int64_t& room);
+  void read_pending_from_file(const KnownChunk& chunk);
 
   FileKey key_;
   const Table& table_;
@@ -62,8 +62,8 @@ class NativeWriter {
   ScanRequest verification_;
   TableScan scan_;
   std::unique_ptr<ChunkReader> reader_;
-  std::vector<MarkedChunk> marked_;  ///< By position.
-  std::vector<Pending> pending_;
+  std::vector<MarkedChunk> marked_chunks_;  ///< By position.
+  std::vector<PendingSegment> pending_;
   Buffer<std::byte> bytes_;
   uint64_t segments_written_ = 0;
 };

@@ -122,7 +122,7 @@ std::string true_progress() {
   StoredTable stored;
   LoadProgress progress;
   stored.scan([&progress](const Chunk& chunk) { progress.add(chunk); });
-  progress.settle(MemoryFile(stored.storage), true, stored.host);
+  progress.update_checksums(MemoryFile(stored.storage), true, stored.host);
   return bytes_of(progress);
 }
 
@@ -135,9 +135,10 @@ void resume_loading(Input& input) {
       repeated("1.5,ab\n2,\n", kStoredRows / 2) + input.pick({"", "3,c\n", "\""});
   stored.storage.write(text);
   const MemoryFile file(stored.storage);
-  if (progress.is_about(file.version()) || !progress.holds_for(file, stored.table, {}, stored.host))
+  if (progress.is_for_version(file.version()) ||
+      !progress.is_valid_for(file, stored.table, {}, stored.host))
     return;
-  const uint64_t begin = progress.rest().begin;
+  const uint64_t begin = progress.remaining_range().begin;
   require(begin == 0 || (begin <= text.size() && text[begin - 1] == '\n'),
           "loading goes on after a record");
 }

@@ -24,7 +24,7 @@ std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
 
 std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t wanted) {
   uint64_t total = 0;
-  for (const auto& [place, rows] : prescan.chunks) total += rows;
+  for (const auto& [first_row_id, rows] : prescan.chunks) total += rows;
   std::vector<uint64_t> row_ids = choose_rows(total, wanted);
   auto chunk = prescan.chunks.begin();
   uint64_t before = 0;
@@ -36,8 +36,8 @@ std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t
 }
 
 /// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
-struct Sampler final : Owned {
-  explicit Sampler(Relation relation)
+struct AnalyzeScan final : Owned {
+  explicit AnalyzeScan(Relation relation)
       : definition(relation), reader(relation, definition, all_attributes(relation), {}) {
     reader.file().keep_open();
   }
@@ -48,23 +48,23 @@ struct Sampler final : Owned {
 
 int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted, double* total,
                    double* dead) {
-  auto* sampler = Owned::make<Sampler>(relation);
-  const RowReader::Prescan prescan = sampler->reader.prescan(1, false);
-  sampler->reader.start({.sample = choose_row_ids(prescan, wanted)});
+  auto* scan = Owned::make<AnalyzeScan>(relation);
+  const RowReader::Prescan prescan = scan->reader.prescan(1, false);
+  scan->reader.start({.sample = choose_row_ids(prescan, wanted)});
 
   TupleTableSlot* slot = call(MakeSingleTupleTableSlot, RelationGetDescr(relation), &TTSOpsVirtual);
   MemoryContext row_memory = make_memory_context("raw_fdw sample");
   const auto next_row = [&] {
     call(MemoryContextReset, row_memory);
     const InContext scope(row_memory);
-    return sampler->reader.next(slot);
+    return scan->reader.next(slot);
   };
   int count = 0;
   while (next_row()) {
     check_for_interrupts();
     rows[count++] = call(ExecCopySlotHeapTuple, slot);
   }
-  Owned::destroy(sampler);
+  Owned::destroy(scan);
 
   *total = static_cast<double>(prescan.rows);
   *dead = 0;

@@ -19,15 +19,15 @@ void BadRowHandler::find(const std::string& path, const Chunk& chunk, const Segm
     if (!screen.is_deferred(row)) continue;
     check_for_interrupts();
     call(MemoryContextReset, row_memory_);
-    SuspectRow suspicion = SuspectRow::read(screen.deferred_text(row));
-    if (suspicion.fault.reason.empty() && !find_bad_value(suspicion)) continue;
+    SuspectRow suspect = SuspectRow::read(screen.deferred_text(row));
+    if (suspect.fault.reason.empty() && !find_bad_value(suspect)) continue;
     bad.push_back(static_cast<RowIndex>(row));
-    if (counts) reject(path, chunk.first_line + suspicion.line, suspicion.fault);
+    if (counts) reject(path, chunk.first_line + suspect.line, suspect.fault);
   }
 }
 
-bool BadRowHandler::find_bad_value(SuspectRow& suspicion) {
-  for (const auto& [column, text] : suspicion.values) {
+bool BadRowHandler::find_bad_value(SuspectRow& suspect) {
+  for (const auto& [column, text] : suspect.values) {
     if (!inputs_.contains(column)) {
       const InContext scope(memory_);
       inputs_.try_emplace(column, relation_, definition_, column);
@@ -37,8 +37,8 @@ bool BadRowHandler::find_bad_value(SuspectRow& suspicion) {
       input.convert(text);
     } catch (const PostgresError& error) {
       if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
-      suspicion.fault = {input.readable() ? error.data->message : "invalid value", input.name()};
-      if (!deferred_error_in(text)) suspicion.fault.set_text(text);
+      suspect.fault = {input.readable() ? error.data->message : "invalid value", input.name()};
+      if (!deferred_error_in(text)) suspect.fault.set_text(text);
       return true;
     }
   }
@@ -51,11 +51,11 @@ void BadRowHandler::reject(const std::string& path, uint64_t line, const BadReco
         {path, line, fault.column, printable(fault.text, definition_.encoding), fault.reason});
   }
   most_rejects_ = std::max(most_rejects_, ++rejects_);
-  const std::string place =
+  const std::string location =
       describe_location(printable(path, GetDatabaseEncoding()), line, fault.column);
   if (definition_.log_verbosity == TableOptions::Verbosity::Verbose) {
     call([&] {
-      ereport(NOTICE, errmsg("skipping row in %s: %s", place.c_str(), fault.reason.c_str()));
+      ereport(NOTICE, errmsg("skipping row in %s: %s", location.c_str(), fault.reason.c_str()));
     });
   }
   if (rejects_ <= definition_.reject_limit) return;
@@ -64,7 +64,7 @@ void BadRowHandler::reject(const std::string& path, uint64_t line, const BadReco
       "skipped more than reject_limit (" + std::to_string(definition_.reject_limit) + ") rows")
       .with_detail("The last had this fault: " + fault.reason + ".")
       .with_hint("raw_fdw.rejects lists them all.")
-      .with_context(place);
+      .with_context(location);
 }
 
 void BadRowHandler::report() {

@@ -41,7 +41,7 @@ class BadRowHandler {
 
  private:
   /// Returns whether a value is bad, and then fills in the fault.
-  bool find_bad_value(SuspectRow& suspicion);
+  bool find_bad_value(SuspectRow& suspect);
   void reject(const std::string& path, uint64_t line, const BadRecord& fault);
 
   Relation relation_;

@@ -13,7 +13,7 @@ namespace {
 using Operator = ColumnTest::Operator;
 
 template <typename Key>
-RangeSet<Key> compare(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
+RangeSet<Key> keys_matching(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
   // Each set is one without the lesser keys, or the complement of one.
   const bool with_less = (orderings & kLess) != 0;
   const int64_t upper = with_less ? ~orderings & (kEqual | kGreater) : orderings;
@@ -36,7 +36,7 @@ bool may_vary(Node* clause) {
   return has_executor_parameter(clause) || call(contain_mutable_functions, clause);
 }
 
-Filter join(bool is_and, std::vector<Filter> terms) {
+Filter combine_filters(bool is_and, std::vector<Filter> terms) {
   return is_and ? Filter::all_of(std::move(terms)) : Filter::any_of(std::move(terms));
 }
 
@@ -57,7 +57,7 @@ class FilterBinder::Binding {
       // As in PostgreSQL, "$1 = 0 OR x > 1 / $1" does not divide by zero.
       if (terms.back().is_constant(is_and == negated)) break;
     }
-    return join(is_and != negated, std::move(terms));
+    return combine_filters(is_and != negated, std::move(terms));
   }
 
  private:
@@ -67,7 +67,7 @@ class FilterBinder::Binding {
       return junction(logic->args, logic->boolop != OR_EXPR,
                       negated != (logic->boolop == NOT_EXPR));
     }
-    if (!binder_.remembers_) return leaf(clause, as_column_test(clause, definition_), negated);
+    if (!binder_.uses_memos_) return leaf(clause, as_column_test(clause, definition_), negated);
     auto known = binder_.memos_.find(clause);
     if (known == binder_.memos_.end()) {
       const Memo memo{as_column_test(clause, definition_), may_vary(as_node(clause))};
@@ -127,7 +127,7 @@ class FilterBinder::Binding {
     std::vector<Filter> halves;
     halves.push_back(list_test(test, elements.first(half), is_and, inverted));
     halves.push_back(list_test(test, elements.subspan(half), is_and, inverted));
-    return join(is_and, std::move(halves));
+    return combine_filters(is_and, std::move(halves));
   }
 
   Filter value_test(const ColumnTest& test, NullableDatum operand, bool inverted) const {
@@ -136,12 +136,13 @@ class FilterBinder::Binding {
       return pattern_test(test, text_of(operand.value), inverted);
     }
     if (!has_keys(test.kind)) {
-      return Filter::in(test.column,
-                        compare(test.orderings, string_bounds(test.kind, operand.value), inverted));
+      return Filter::in(
+          test.column,
+          keys_matching(test.orderings, string_bounds(test.kind, operand.value), inverted));
     }
     const auto bounds = key_bounds(test.kind, test.operand_kind, operand.value);
     if (!bounds) return Filter::undecided();
-    return Filter::in(test.column, KeySet{compare(test.orderings, *bounds, inverted),
+    return Filter::in(test.column, KeySet{keys_matching(test.orderings, *bounds, inverted),
                                           test.kind == TypeKind::Numeric});
   }
 
@@ -168,7 +169,7 @@ class FilterBinder::Binding {
 
 Filter FilterBinder::bind(ExprContext* context) {
   Filter filter = Binding(*this, context).junction(clauses_, true, false);
-  remembers_ = true;
+  uses_memos_ = true;
   return filter;
 }
 

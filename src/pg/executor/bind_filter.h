@@ -30,7 +30,7 @@ class FilterBinder {
 
   const List* clauses_;
   const Definition& definition_;
-  bool remembers_ = false;
+  bool uses_memos_ = false;
   std::unordered_map<const Expr*, Memo> memos_;
 };
 

@@ -49,7 +49,7 @@ KeyBounds numeric_bounds(Datum value) {
 }
 
 /// The session's offset from UTC in microseconds, if it is the same for days around `micros`.
-std::optional<int64_t> steady_offset(Int128 micros) {
+std::optional<int64_t> constant_utc_offset(Int128 micros) {
   constexpr int64_t kDay = 86'400;
   // Far outside the years that have keys, the offset changes no comparison.
   if (micros < -2100 * 366 * kMicrosPerDay || micros > 8100 * 366 * kMicrosPerDay) return 0;
@@ -58,10 +58,10 @@ std::optional<int64_t> steady_offset(Int128 micros) {
   const pg_time_t from = time - 2 * kDay;
   long before = 0;
   long after = 0;
-  int is_summer = 0;
+  int is_dst = 0;
   pg_time_t change = 0;
-  const int found = pg_next_dst_boundary(&from, &before, &is_summer, &change, &after, &is_summer,
-                                         session_timezone);
+  const int found =
+      pg_next_dst_boundary(&from, &before, &is_dst, &change, &after, &is_dst, session_timezone);
   if (found < 0 || (found > 0 && change < time + 2 * kDay) || std::abs(before) >= kDay ||
       std::abs(after) >= kDay) {
     return std::nullopt;
@@ -73,7 +73,7 @@ std::optional<KeyBounds> time_bounds(TypeKind column, TypeKind kind, Datum value
   Int128 micros = kind == TypeKind::Date ? Int128{DatumGetDateADT(value)} * kMicrosPerDay
                                          : Int128{DatumGetTimestamp(value)};
   if ((column == TypeKind::TimestampTz) != (kind == TypeKind::TimestampTz)) {
-    const std::optional<int64_t> offset = steady_offset(micros);
+    const std::optional<int64_t> offset = constant_utc_offset(micros);
     if (!offset) return std::nullopt;
     micros += kind == TypeKind::TimestampTz ? *offset : -*offset;
   }

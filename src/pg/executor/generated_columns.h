@@ -20,7 +20,7 @@ class GeneratedColumns {
   /// The columns that the file must supply for all of `wanted`.
   std::vector<uint32_t> inputs(const Definition& definition) const;
 
-  bool empty() const { return formulas_.empty(); }
+  bool empty() const { return columns_.empty(); }
 
   /// Completes a virtual tuple that holds the inputs. Allocates in the current memory context.
   /// `on_error` gets the name of the column that failed, and must throw.
@@ -28,15 +28,15 @@ class GeneratedColumns {
                const std::function<void(PostgresError&, const std::string&)>& on_error) const;
 
  private:
-  struct Formula {
+  struct GeneratedColumn {
     int slot_index;
     ExprState* expression;
     std::string name;
   };
 
   Oid relation_;
-  std::vector<Formula> formulas_;
-  Bitmapset* used_ = nullptr;  ///< Attributes, as pull_varattnos numbers them.
+  std::vector<GeneratedColumn> columns_;
+  Bitmapset* needed_attributes_ = nullptr;  ///< Attributes, as pull_varattnos numbers them.
   ExprContext* context_ = nullptr;
 };
 

@@ -27,7 +27,7 @@ const char* wider_type(TypeKind kind, TypeKind needed) {
   return kind == TypeKind::Date && needed == TypeKind::Timestamp ? "timestamp" : "text";
 }
 
-void require_kept(TypeKind kind, std::string_view value) {
+void require_lossless(TypeKind kind, std::string_view value) {
   if (keeps_value(kind, trimmed(value))) return;
   call([&] {
     ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
@@ -38,7 +38,7 @@ void require_kept(TypeKind kind, std::string_view value) {
 }
 
 /// `array` is valid. No number or time that is kept has a character of its syntax.
-void require_elements_kept(TypeKind kind, std::string_view array) {
+void require_lossless_elements(TypeKind kind, std::string_view array) {
   constexpr std::string_view kSyntax = "{},\"";
   const bool numbers = kind >= TypeKind::Int2 && kind <= TypeKind::Numeric;
   for (size_t at = array.find('{'); (at = array.find_first_not_of(kSyntax, at)) != array.npos;) {
@@ -48,7 +48,7 @@ void require_elements_kept(TypeKind kind, std::string_view array) {
     if (element.empty() || (numbers ? !may_lose_digits(element, kind == TypeKind::Float8)
                                     : ascii_lower(element) == "null"))
       continue;
-    require_kept(kind, element);
+    require_lossless(kind, element);
   }
 }
 
@@ -65,10 +65,12 @@ void quote_original(ErrorData& error, std::string_view respelt, std::string_view
 }
 
 /// The formats "epoch_ms" and "epoch_us" hold a pattern only by accident.
-bool means_epoch(const std::string& format) { return ascii_lower(format).starts_with("epoch"); }
+bool looks_like_epoch(const std::string& format) {
+  return ascii_lower(format).starts_with("epoch");
+}
 
 /// to_timestamp would take the Y of "%Y" for a year, and most other letters for mere text.
-bool means_strftime(const std::string& format) {
+bool looks_like_strftime(const std::string& format) {
   const std::string lower = ascii_lower(format);
   return lower.find("%y") != std::string::npos && lower.find("yy") == std::string::npos;
 }
@@ -89,7 +91,7 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
       type_.spelling != nullptr ? kind_of(call(getBaseType, attribute.atttypid)) : type_.kind;
   if (const Oid element = call(get_element_type, attribute.atttypid); OidIsValid(element))
     element_kind_ = kind_of(element);
-  modifier_ = attribute.atttypmod;
+  typmod_ = attribute.atttypmod;
   if (type_.kind == TypeKind::Other) {
     const List* options = call(GetForeignTable, RelationGetRelid(relation))->options;
     has_fixed_syntax_ = type_.binary || !parse_table_options(options).format->takes_copy_options();
@@ -97,7 +99,7 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   call([&] {
     Oid function = InvalidOid;
     (type_.binary ? getTypeBinaryInputInfo : getTypeInputInfo)(attribute.atttypid, &function,
-                                                               &parameter_);
+                                                               &io_parameter_);
     fmgr_info(function, &function_);
   });
   readable_ = may_select(RelationGetRelid(relation), attribute_);
@@ -105,7 +107,8 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   if (const Spelling* spelling = type_.spelling;
       spelling != nullptr && !spelling->time_format.empty() && !spelling->compiled) {
     const std::string& format = spelling->time_format;
-    format_is_void_ = means_epoch(format) || means_strftime(format) || !has_time_fields(format);
+    time_format_is_unusable_ =
+        looks_like_epoch(format) || looks_like_strftime(format) || !has_time_fields(format);
   }
   if (type_.lossless && type_.spelling != nullptr && !type_.spelling->time_format.empty())
     fraction_widths_ = FractionWidths(type_.spelling->time_format);
@@ -135,10 +138,10 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
 
 Datum ValueInput::input(const char* string) {
   const Datum value =
-      call(InputFunctionCall, &function_, const_cast<char*>(string), parameter_, modifier_);
+      call(InputFunctionCall, &function_, const_cast<char*>(string), io_parameter_, typmod_);
   if (string != nullptr && type_.lossless)
-    has_keys(element_kind_) ? require_elements_kept(element_kind_, string)
-                            : require_kept(base_kind_, string);
+    has_keys(element_kind_) ? require_lossless_elements(element_kind_, string)
+                            : require_lossless(base_kind_, string);
   return value;
 }
 
@@ -152,7 +155,7 @@ Datum ValueInput::receive(std::optional<std::string_view> bytes) {
     volatile Datum value = 0;
     SetClientEncoding(GetDatabaseEncoding());
     PG_TRY();
-    { value = ReceiveFunctionCall(&function_, bytes ? &buffer : nullptr, parameter_, modifier_); }
+    { value = ReceiveFunctionCall(&function_, bytes ? &buffer : nullptr, io_parameter_, typmod_); }
     PG_FINALLY();
     { SetClientEncoding(client_encoding); }
     PG_END_TRY();
@@ -172,22 +175,22 @@ const char* ValueInput::respell(std::string_view text, const char* converted) {
     return to_database_encoding(respelt_, encoding_, stored_encoding_);
   }
   if (!spelling.time_format.empty()) return respell_time(text, converted);
-  refuse(ERRCODE_INVALID_TEXT_REPRESENTATION, converted,
-         "It does not fit the column's decimal and thousands separators.");
+  raise_invalid_syntax(ERRCODE_INVALID_TEXT_REPRESENTATION, converted,
+                       "It does not fit the column's decimal and thousands separators.");
 }
 
 const char* ValueInput::respell_time(std::string_view text, const char* converted) const {
   const std::string& format = type_.spelling->time_format;
   const std::optional<TimeFormat>& compiled = type_.spelling->compiled;
   const auto detail = [&format] { return "The column's format is " + in_quotes(format) + '.'; };
-  if (format_is_void_) {
-    refuse(ERRCODE_INVALID_DATETIME_FORMAT, converted,
-           detail() + " That is no format of to_timestamp.");
+  if (time_format_is_unusable_) {
+    raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted,
+                         detail() + " That is no format of to_timestamp.");
   }
   if (compiled ? !compiled->fits(text) : trimmed(text).empty())
-    refuse(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
+    raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
   if (fraction_widths_.are_exceeded_by(converted)) {
-    refuse(
+    raise_invalid_syntax(
         ERRCODE_INVALID_DATETIME_FORMAT, converted,
         detail() +
             " The fraction has more digits than that holds, and the option \"lossless\" is set.");
@@ -208,7 +211,8 @@ const char* ValueInput::respell_time(std::string_view text, const char* converte
   }
 }
 
-void ValueInput::refuse(int code, const char* value, const std::string& detail) const {
+void ValueInput::raise_invalid_syntax(int code, const char* value,
+                                      const std::string& detail) const {
   call([&] {
     ereport(ERROR, errcode(code),
             errmsg("invalid input syntax for type %s: \"%s\"", format_type_be(type_of(base_kind_)),
@@ -224,7 +228,7 @@ std::string ValueInput::hint_for_format(std::string_view text) const {
   const std::string& format = type_.spelling->time_format;
   const std::string option =
       in_quotes(base_kind_ == TypeKind::Date ? "date_format" : "timestamp_format");
-  if (means_epoch(format)) {
+  if (looks_like_epoch(format)) {
     return "Give the column the type numeric, and convert it with to_timestamp in a query or a "
            "view.";
   }
@@ -232,10 +236,12 @@ std::string ValueInput::hint_for_format(std::string_view text) const {
     return "Formats are those of to_timestamp. Set the option " + option + " to " +
            call(quote_literal_cstr, intended->c_str()) + '.';
   }
-  return format_is_void_ ? "Set the option " + option + " to a format such as 'DD/MM/YYYY'." : "";
+  return time_format_is_unusable_
+             ? "Set the option " + option + " to a format such as 'DD/MM/YYYY'."
+             : "";
 }
 
-std::string ValueInput::hint_for(std::string_view text, uint64_t line) const {
+std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) const {
   const Oid table = definition_.table.id.relation;
   const std::string alter = "ALTER FOREIGN TABLE " + qualified_name(table) + " ALTER COLUMN " +
                             call(quote_identifier, name_.c_str());
@@ -278,7 +284,7 @@ void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> t
       hint += deferred_error_in(*text)
                   ? "Check the file, and the column's type and option \"field\"."
               : bad_bytes ? "Check the option \"encoding\"."
-                          : hint_for(*text, line);
+                          : hint_for_value(*text, line);
     }
     error.data->hint = call(pstrdup, hint.c_str());
   }

@@ -35,9 +35,10 @@ class ValueInput {
   Datum receive(std::optional<std::string_view> bytes);
   const char* respell(std::string_view text, const char* converted);
   const char* respell_time(std::string_view text, const char* converted) const;
-  [[noreturn]] void refuse(int code, const char* value, const std::string& detail) const;
+  [[noreturn]] void raise_invalid_syntax(int code, const char* value,
+                                         const std::string& detail) const;
   std::string hint_for_format(std::string_view text) const;
-  std::string hint_for(std::string_view text, uint64_t line) const;
+  std::string hint_for_value(std::string_view text, uint64_t line) const;
 
   const Definition& definition_;
   const ColumnType& type_;
@@ -46,15 +47,15 @@ class ValueInput {
   TypeKind base_kind_;                       ///< Also under a domain.
   TypeKind element_kind_ = TypeKind::Other;  ///< Of an array.
   FmgrInfo function_{};
-  Oid parameter_ = InvalidOid;
-  int32 modifier_;
+  Oid io_parameter_ = InvalidOid;
+  int32 typmod_;
   int encoding_;
   int stored_encoding_;  ///< Of a file that is converted as a stream; otherwise -1.
   /// Whether arrays and XML are spelt by the format or its reader, so that array_nulls and
   /// xmloption must not count. In lines of text they count as they do for COPY.
   bool has_fixed_syntax_ = false;
-  bool format_is_void_ = false;     ///< The column's format of times can read no value.
-  FractionWidths fraction_widths_;  ///< Of that format, if the column is lossless.
+  bool time_format_is_unusable_ = false;  ///< The column's format of times can read no value.
+  FractionWidths fraction_widths_;        ///< Of that format, if the column is lossless.
   bool checks_nulls_;
   bool readable_;
   std::string respelt_;

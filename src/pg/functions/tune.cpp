@@ -21,9 +21,9 @@ namespace {
 
 constexpr const char* kJustWritten = "The file has just been written to.";
 
-struct Job {
+struct IndexToBuild {
   IndexKey key;
-  bool named;
+  bool is_named;
 };
 
 std::vector<std::string> names_in(Datum array) {
@@ -62,16 +62,17 @@ IndexKey key_for(Relation relation, const Definition& definition, const std::str
                                                                           : Keying::Ordered};
 }
 
-std::vector<Job> list_jobs(Relation relation, const Definition& definition, const std::string& path,
-                           const std::vector<std::string>& names) {
-  std::vector<Job> jobs;
-  const auto add = [&jobs](Job job) {
-    const auto same = [&](const Job& other) { return other.key == job.key; };
-    if (std::none_of(jobs.begin(), jobs.end(), same)) jobs.push_back(job);
+std::vector<IndexToBuild> list_indexes(Relation relation, const Definition& definition,
+                                       const std::string& path,
+                                       const std::vector<std::string>& names) {
+  std::vector<IndexToBuild> indexes;
+  const auto add = [&indexes](IndexToBuild index) {
+    const auto same = [&](const IndexToBuild& other) { return other.key == index.key; };
+    if (std::none_of(indexes.begin(), indexes.end(), same)) indexes.push_back(index);
   };
   for (const std::string& name : names) add({key_for(relation, definition, name), true});
   if (!definition.scan_settings().use_cache) {
-    if (jobs.empty()) return jobs;
+    if (indexes.empty()) return indexes;
     throw Error(sqlstate::kNotInPrerequisiteState, "indexes need the cache")
         .with_hint("Turn on raw_fdw.enable_cache, and the table's option \"cache\".");
   }
@@ -79,7 +80,7 @@ std::vector<Job> list_jobs(Relation relation, const Definition& definition, cons
   const std::optional<Cache> shared = existing_cache();
   const std::optional<FileSummary> known =
       shared ? shared->summary(definition.table.id, path_hash(path)) : std::nullopt;
-  if (!known || known->key.definition != definition.table.definition) return jobs;
+  if (!known || known->key.definition != definition.table.definition) return indexes;
   for (uint32_t column = 0; column < known->columns.size(); ++column) {
     for (const Keying keying : {Keying::Ordered, Keying::Hashed}) {
       if (known->columns[column].wants_index.at(static_cast<size_t>(keying))) {
@@ -87,17 +88,17 @@ std::vector<Job> list_jobs(Relation relation, const Definition& definition, cons
       }
     }
   }
-  return jobs;
+  return indexes;
 }
 
 /// Only a settled file is indexed. One that stays fresh for longer than this is being written to.
 bool wait_until_settled(const std::string& path) {
-  constexpr int kNaps = 80;
-  constexpr long kNapMillis = 50;
+  constexpr int kMostWaits = 80;
+  constexpr long kWaitMillis = 50;
   // An open file keeps the version that it had then.
-  for (int nap = 0; !local_file_system().open(path)->settled(); ++nap) {
-    if (nap == kNaps) return false;
-    call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMillis,
+  for (int waits = 0; !local_file_system().open(path)->settled(); ++waits) {
+    if (waits == kMostWaits) return false;
+    call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kWaitMillis,
          PG_WAIT_EXTENSION);
     ResetLatch(MyLatch);
     check_for_interrupts();
@@ -123,7 +124,7 @@ void warn_not_indexed(Relation relation, AttrNumber attribute, TuneResult result
 
 struct TuneHost final : BackendHost, Owned {};
 
-struct Tuner final : FileWork {
+struct TuneWork final : FileWork {
   using FileWork::FileWork;
 
   BackendHost host;
@@ -132,26 +133,28 @@ struct Tuner final : FileWork {
 };
 
 /// Returns whether the file had settled, without which it is not read.
-bool read_columns(Tuner& tuner, Relation relation, const std::string& path,
-                  std::vector<Job>& jobs) {
-  const Definition& definition = *tuner.definition;
-  if (!(definition.table.append_only || wait_until_settled(path)) || !tuner.file.open()->settled())
+bool read_columns(TuneWork& work, Relation relation, const std::string& path,
+                  std::vector<IndexToBuild>& indexes) {
+  const Definition& definition = *work.definition;
+  if (!(definition.table.append_only || wait_until_settled(path)) || !work.file.open()->settled())
     return false;
-  const ScanSettings settings = tuner.scan_settings();
-  restore_native(definition, path, tuner.file.open()->version(), settings);
-  TableScan& scan = tuner.scan.emplace(definition.table, tuner.file.open(), tuner.request, settings,
-                                       cache(), tuner.host);
+  const ScanSettings settings = work.scan_settings();
+  restore_native(definition, path, work.file.open()->version(), settings);
+  TableScan& scan = work.scan.emplace(definition.table, work.file.open(), work.request, settings,
+                                      cache(), work.host);
   // Finished indexes that were not named may give way to those that were.
   IndexBuilder& builder = scan.file_scan().index_builder();
-  if (jobs.front().named) {
-    std::erase_if(jobs, [&](const Job& job) { return !job.named && builder.is_finished(job.key); });
+  if (indexes.front().is_named) {
+    std::erase_if(indexes, [&](const IndexToBuild& index) {
+      return !index.is_named && builder.is_finished(index.key);
+    });
   }
-  for (const Job& job : jobs) {
-    builder.protect(job.key);
-    if (!builder.is_finished(job.key)) tuner.request.outputs.push_back(job.key.column);
+  for (const IndexToBuild& index : indexes) {
+    builder.protect(index.key);
+    if (!builder.is_finished(index.key)) work.request.outputs.push_back(index.key.column);
   }
-  tuner.host.progress.start(RelationGetRelid(relation), JobKind::Tune,
-                            tuner.file.version().value().size());
+  work.host.progress.start(RelationGetRelid(relation), JobKind::Tune,
+                           work.file.version().value().size());
   while (scan.next() != nullptr) {
   }
   return true;
@@ -160,22 +163,22 @@ bool read_columns(Tuner& tuner, Relation relation, const std::string& path,
 /// `warned` has the columns that the user has been warned of.
 void tune_file(Relation relation, const std::string& path, const std::vector<std::string>& names,
                std::set<uint32_t>& warned) {
-  auto* tuner = Owned::make<Tuner>(relation, path);
-  std::vector<Job> jobs = list_jobs(relation, *tuner->definition, path, names);
-  const bool settled = !jobs.empty() && read_columns(*tuner, relation, path, jobs);
-  for (const Job& job : jobs) {
+  auto* work = Owned::make<TuneWork>(relation, path);
+  std::vector<IndexToBuild> indexes = list_indexes(relation, *work->definition, path, names);
+  const bool settled = !indexes.empty() && read_columns(*work, relation, path, indexes);
+  for (const IndexToBuild& index : indexes) {
     const TuneResult result =
-        tuner->scan ? tuner->scan->file_scan().index_builder().tune(job.key, job.named)
-                    : TuneResult::Unsettled;
+        work->scan ? work->scan->file_scan().index_builder().tune(index.key, index.is_named)
+                   : TuneResult::Unsettled;
     if (result == TuneResult::Converged || result == TuneResult::NotWanted ||
-        !warned.insert(job.key.column).second) {
+        !warned.insert(index.key.column).second) {
       continue;
     }
     // Of a settled file, some is unknown only if its directory has no room.
-    warn_not_indexed(relation, tuner->definition->attributes[job.key.column],
+    warn_not_indexed(relation, work->definition->attributes[index.key.column],
                      settled && result == TuneResult::Unsettled ? TuneResult::NoRoom : result);
   }
-  Owned::destroy(tuner);
+  Owned::destroy(work);
 }
 
 void warn_not_loaded(Relation relation, const char* reason) {
@@ -192,11 +195,11 @@ void finish_native(Relation relation) {
   lock_native_items(id, true);
   const NativeInventory inventory;
   if (!inventory.plan) return;
-  std::vector<LoadJob> jobs = inventory.plan->jobs(id, false);
+  std::vector<StoreJob> jobs = inventory.plan->jobs(id, false);
   std::vector<NativeRange> removals = inventory.plan->removals(jobs);
   removals.insert(removals.end(), inventory.garbage.begin(), inventory.garbage.end());
   std::ranges::copy_if(inventory.synopses, std::back_inserter(jobs),
-                       [id](const LoadJob& job) { return job.key.table.relation == id; });
+                       [id](const StoreJob& job) { return job.key.table.relation == id; });
   int64_t room = inventory.room();
   for (const NativeRange& range : removals) {
     if (lock_native_items(range.relation.value(), false)) remove_slice(range, room, HUGE_VAL);
@@ -204,7 +207,7 @@ void finish_native(Relation relation) {
 
   const std::shared_ptr<const Definition> definition = Definition::of(relation);
   auto* host = Owned::make<TuneHost>();
-  for (const LoadJob& job : jobs) {
+  for (const StoreJob& job : jobs) {
     // A log is seldom still for long, and its next line would undo the work.
     if (definition->table.append_only && !job.key.version.settled()) continue;
     if (!job.key.version.settled()) wait_until_settled(job.path);

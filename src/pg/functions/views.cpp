@@ -102,9 +102,9 @@ Datum load_plan(FunctionCallInfo fcinfo) {
     columns.resize(attributes.size());
     for (size_t i = 0; i < attributes.size(); ++i) {
       const ColumnPlan& column = columns[i];
-      result.add({name_datum(relation, attributes[i]), Float8GetDatum(column.use),
-                  column.use != 0 ? std::optional(column.bytes) : std::nullopt,
-                  Float8GetDatum(column.gain / kNanosPerMilli), BoolGetDatum(column.chosen)});
+      result.add({name_datum(relation, attributes[i]), Float8GetDatum(column.query_weight),
+                  column.query_weight != 0 ? std::optional(column.bytes) : std::nullopt,
+                  Float8GetDatum(column.saved_time / kNanosPerMilli), BoolGetDatum(column.chosen)});
     }
   };
   if (!with_selectable_table(table, list)) throw_not_raw_table(table);

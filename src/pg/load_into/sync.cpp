@@ -80,7 +80,7 @@ class TargetSync final : public Owned {
                              record_.index_and_trigger_count == target_.index_and_trigger_count();
     if (!list_files()) return result_;
     const auto is_current = [](const SourceFile& file) {
-      return file.progress.is_current(file.version);
+      return file.progress.is_complete_for(file.version);
     };
     if (undisturbed && !has_lost_file_ && std::all_of(files_.begin(), files_.end(), is_current))
       return result_;
@@ -143,7 +143,7 @@ class TargetSync final : public Owned {
     const Table& table = definition_->table;
     std::map<std::string, LoadProgress> loaded;
     for (LoadedFile& file : record_.files) {
-      if (record_.append_only && !table.append_only) file.progress.reopen();
+      if (record_.append_only && !table.append_only) file.progress.mark_incomplete();
       loaded.emplace(file.path, file.progress);
     }
     std::vector<FileVersion> fresh;
@@ -165,7 +165,7 @@ class TargetSync final : public Owned {
       // The lost file may have been renamed or copied to an unsettled file. Either way, the target
       // must not be left empty until that file settles.
       const auto may_replace_it = [&](const FileVersion& version) {
-        return files_.empty() || lost.is_of_file(version);
+        return files_.empty() || lost.is_for_same_file(version);
       };
       if (std::ranges::any_of(fresh, may_replace_it)) return false;
     }
@@ -180,12 +180,12 @@ class TargetSync final : public Owned {
   }
 
   bool is_progress_valid(const SourceFile& file) {
-    if (file.progress.is_empty() || file.progress.is_about(file.version)) return true;
+    if (file.progress.is_empty() || file.progress.is_for_version(file.version)) return true;
     // After verifying a whole file, run() also counts the target's rows, which takes about as long
     // again.
     verified_ |= !definition_->table.append_only;
-    return file.progress.holds_for(*open(file), definition_->table,
-                                   definition_->scan_settings().decoder, host_);
+    return file.progress.is_valid_for(*open(file), definition_->table,
+                                      definition_->scan_settings().decoder, host_);
   }
 
   void restart_load(int64 found) {
@@ -219,7 +219,7 @@ class TargetSync final : public Owned {
   void load_files(Nanos time) {
     const Stopwatch watch;
     for (SourceFile& source : files_) {
-      if (source.progress.is_current(source.version)) continue;
+      if (source.progress.is_complete_for(source.version)) continue;
       result_.ended = result_.ended && watch.elapsed() < time;
       if (!result_.ended) return;
       const std::shared_ptr<const File> file = open(source);
@@ -227,7 +227,7 @@ class TargetSync final : public Owned {
       // again.
       result_.ended =
           load(source.progress, file->known_size() ? time - watch.elapsed() : HUGE_VAL, true);
-      source.progress.settle(*file, result_.ended, host_);
+      source.progress.update_checksums(*file, result_.ended, host_);
     }
   }
 
@@ -242,7 +242,7 @@ class TargetSync final : public Owned {
   /// `inserts`. Returns whether the end of the file was reached.
   bool load(LoadProgress& progress, Nanos time, bool inserts) {
     const Stopwatch watch;
-    std::optional<FileRange> rest = progress.rest();
+    std::optional<FileRange> rest = progress.remaining_range();
     uint32_t chunk_rows = 0;
     reader_.start({.claim_range = [&rest] { return std::exchange(rest, std::nullopt); },
                    .on_chunk =

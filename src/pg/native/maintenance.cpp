@@ -45,7 +45,7 @@ constexpr uint64_t kSynopsisShare = 16;
 /// remainder is garbage, and returns its bytes. Adds a job if the cache holds more of the synopsis
 /// than is stored.
 uint64_t keep_synopsis(const Table& table, StoredTable& stored, Cache cache,
-                       std::vector<LoadJob>& jobs) {
+                       std::vector<StoreJob>& jobs) {
   const auto found = stored.find(native_stamp(
       {.table = table.id, .definition = table.definition, .version = {}, .path = kSynopsisPath}));
   const uint64_t bytes = found != stored.end() ? bytes_of(StoredTable{*found}) : 0;
@@ -138,7 +138,7 @@ NativeInventory::NativeInventory() {
     if (key.table.database == MyDatabaseId) tables.try_emplace(key.table.relation);
   }
 
-  std::vector<LoadableFile> files;
+  std::vector<StorableFile> files;
   uint64_t budget = native_size();
   for (auto& [relation, stored] : tables) {
     check_for_interrupts();
@@ -164,7 +164,7 @@ NativeInventory::NativeInventory() {
       const FileKey key = file_key(definition->table, path, *version, {});
       const auto current = stored.find(native_stamp(key));
       const StoredFile columns = current != stored.end() ? current->second : StoredFile();
-      if (auto file = find_loadable(key, path, definition->table, columns, *shared, store)) {
+      if (auto file = find_storable_file(key, path, definition->table, columns, *shared, store)) {
         files.push_back(std::move(*file));
         if (!columns.empty()) stored.erase(current);
       }

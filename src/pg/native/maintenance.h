@@ -22,7 +22,7 @@ struct NativeInventory {
   /// The items of dropped or altered tables, and of files that are gone.
   std::vector<NativeRange> garbage;
   /// Jobs for the synopses that have more in the cache than is stored.
-  std::vector<LoadJob> synopses;
+  std::vector<StoreJob> synopses;
   uint64_t stored_bytes = 0;
   bool is_whole = true;  ///< False if a table was left out because it was locked.
 
@@ -31,7 +31,7 @@ struct NativeInventory {
 
 /// A job that stores columns, and how far it has come.
 struct StoreJobState {
-  LoadJob job;
+  StoreJob job;
   uint32_t next_chunk = 0;  ///< The position in the file's list of chunks at which to go on.
   uint64_t segments_written = 0;
 };

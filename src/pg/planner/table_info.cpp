@@ -57,7 +57,7 @@ RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restr
 }
 
 /// Whether a version that is not yet known is likely to keep most of one that is.
-bool resembles(const FileSummary& known, const FileKey& key, bool append_only) {
+bool is_likely_reusable(const FileSummary& known, const FileKey& key, bool append_only) {
   const uint64_t size = key.version.size();
   return known.key.is_same_file_as(key) && (append_only || known.has_changed) && known.complete &&
          known.bytes == known.key.version.size() && known.bytes != 0 && 2 * size > known.bytes &&
@@ -153,9 +153,9 @@ void TableInfo::inspect_source(RelOptInfo* rel) {
 }
 
 TableInfo::Size TableInfo::inspect_many_files(const std::vector<std::string>& paths) {
-  constexpr size_t kMeasured = 1024;
-  constexpr size_t kLookedAt = 32;
-  const size_t count = std::min(paths.size(), kMeasured);
+  constexpr size_t kMostSizedFiles = 1024;
+  constexpr size_t kMostInspectedFiles = 32;
+  const size_t count = std::min(paths.size(), kMostSizedFiles);
   extent.file_count = paths.size();
   for (size_t i = 0; i < count; ++i) {
     const std::string& path = paths[i * paths.size() / count];
@@ -166,25 +166,27 @@ TableInfo::Size TableInfo::inspect_many_files(const std::vector<std::string>& pa
   for (const TableExtent::File& file : extent.files)
     largest_first.emplace(file.version.size(), &file);
   // Rotated logs are mostly compressed, and hold far more rows to a byte than the latest.
-  struct Kind {
+  struct FileGroup {
     double bytes = 0;
     Size counted;
   };
-  std::array<Kind, 2> kinds;
-  for (size_t seen = 0; const auto& [stored, file] : largest_first) {
-    Kind& kind = kinds.at(file->path.ends_with(".gz") || file->path.ends_with(".zst") ? 1 : 0);
-    const bool is_first = std::exchange(kind.bytes, kind.bytes + static_cast<double>(stored)) == 0;
-    if (seen++ >= kLookedAt && !is_first) continue;
-    const Size size = inspect_file(*file, kind.counted.rows == 0);
+  std::array<FileGroup, 2> groups;
+  for (size_t seen = 0; const auto& [file_bytes, file] : largest_first) {
+    FileGroup& group =
+        groups.at(file->path.ends_with(".gz") || file->path.ends_with(".zst") ? 1 : 0);
+    const bool is_first =
+        std::exchange(group.bytes, group.bytes + static_cast<double>(file_bytes)) == 0;
+    if (seen++ >= kMostInspectedFiles && !is_first) continue;
+    const Size size = inspect_file(*file, group.counted.rows == 0);
     if (size.rows >= 0)
-      kind.counted = {kind.counted.bytes + size.bytes, kind.counted.rows + size.rows};
+      group.counted = {group.counted.bytes + size.bytes, group.counted.rows + size.rows};
   }
   Size total;
-  for (const Kind& kind : kinds) {
-    if (kind.counted.bytes == 0) continue;
+  for (const FileGroup& group : groups) {
+    if (group.counted.bytes == 0) continue;
     const double bytes =
-        kind.bytes * static_cast<double>(paths.size()) / static_cast<double>(count);
-    total = {total.bytes + bytes, total.rows + bytes * kind.counted.rows / kind.counted.bytes};
+        group.bytes * static_cast<double>(paths.size()) / static_cast<double>(count);
+    total = {total.bytes + bytes, total.rows + bytes * group.counted.rows / group.counted.bytes};
   }
   return total;
 }
@@ -199,7 +201,8 @@ TableInfo::Size TableInfo::inspect_file(const TableExtent::File& found, bool may
     known = shared->summary(key.table, key.path);
     is_being_modified = known && (known->key.version != version || known->has_changed) &&
                         !definition.table.append_only && !version.settled();
-    if (known && known->key != key && !resembles(*known, key, definition.table.append_only))
+    if (known && known->key != key &&
+        !is_likely_reusable(*known, key, definition.table.append_only))
       known.reset();
   }
   const auto bytes = static_cast<double>(version.size());

@@ -14,10 +14,10 @@ struct RunningStore final : Owned {
   IdleHost host;
 };
 
-std::string list_columns(Relation relation, const LoadJob& job) {
+std::string list_columns(Relation relation, const StoreJob& job) {
   const std::vector<AttrNumber> attributes = file_attributes(relation);
   std::string list;
-  for (const ColumnToLoad& column : job.columns) {
+  for (const ColumnToStore& column : job.columns) {
     if (column.number >= attributes.size()) break;
     list.append(list.empty() ? "" : ", ");
     list.append(
@@ -52,8 +52,8 @@ void NativeJobs::list_jobs() {
     if (!may_write() || native_tables() == nullptr) return true;
     const NativeInventory inventory;
     const NativePlan& plan = inventory.plan.value();
-    std::vector<LoadJob> jobs = plan.jobs(std::nullopt, schedule_.has_no_idle_core());
-    std::erase_if(jobs, [this](const LoadJob& job) {
+    std::vector<StoreJob> jobs = plan.jobs(std::nullopt, schedule_.has_no_idle_core());
+    std::erase_if(jobs, [this](const StoreJob& job) {
       return job.reads_long_stream ||
              schedule_.is_backing_off(job.key.table.relation, JobKind::StoreNative);
     });
@@ -61,11 +61,11 @@ void NativeJobs::list_jobs() {
     removals_.assign(inventory.garbage.begin(), inventory.garbage.end());
     removals_.insert(removals_.end(), evictions.begin(), evictions.end());
     jobs.insert(jobs.end(), inventory.synopses.begin(), inventory.synopses.end());
-    for (LoadJob& job : jobs) stores_.push_back({std::move(job)});
+    for (StoreJob& job : jobs) stores_.push_back({std::move(job)});
     room_ = inventory.room();
     // Without an idle core, columns are stored as text. A later run converts them when there is
     // time.
-    if (schedule_.has_no_idle_core() && (plan.has_text() || !stores_.empty())) {
+    if (schedule_.has_no_idle_core() && (plan.has_text_segments() || !stores_.empty())) {
       schedule_.request_run_in(JobSchedule::kRetryDelay, JobKind::StoreNative);
     }
     return inventory.is_whole;

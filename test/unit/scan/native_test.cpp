@@ -23,7 +23,7 @@ class NativeScan : public testing::TestWithParam<unsigned> {
 
   FileKey key() const { return table.key(); }
 
-  bool load(const std::vector<ColumnToLoad>& columns, int64_t room = INT64_MAX / 2) {
+  bool load(const std::vector<ColumnToStore>& columns, int64_t room = INT64_MAX / 2) {
     NativeWriter writer(key(), table.table, std::make_shared<MemoryFile>(table.storage),
                         table.settings, table.region.cache(), host, store);
     const std::vector<KnownChunk> chunks = writer.start(room);
@@ -199,10 +199,10 @@ TEST(LoadProgress, HoldsAfterAnAppendAndNotAfterAnyEdit) {
     progress.add(chunk);
     return true;
   });
-  progress.settle(MemoryFile(table.storage), true, host);
+  progress.update_checksums(MemoryFile(table.storage), true, host);
   const auto holds_for = [&](const std::string& bytes) {
     table.storage.write(bytes);
-    return progress.holds_for(MemoryFile(table.storage), table.table, {}, host);
+    return progress.is_valid_for(MemoryFile(table.storage), table.table, {}, host);
   };
   EXPECT_TRUE(holds_for(text + "1,2"));
   EXPECT_FALSE(holds_for(text.substr(0, text.size() - 1)));
@@ -219,7 +219,7 @@ TEST(LoadProgress, HoldsAfterAnAppendAndNotAfterAnyEdit) {
   LoadProgress damaged;
   sealed::Reader{write.bytes}(damaged);
   table.storage.write(text);
-  EXPECT_FALSE(damaged.holds_for(MemoryFile(table.storage), table.table, {}, host));
+  EXPECT_FALSE(damaged.is_valid_for(MemoryFile(table.storage), table.table, {}, host));
 
   // The promise spares reading all but the start and the end.
   table.table.append_only = true;
