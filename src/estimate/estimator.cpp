@@ -13,7 +13,8 @@ constexpr double kLeastGranules = 30;
 /// Cochran's rule: a mean is near normal once the granules number this many times their squared
 /// skewness.
 constexpr double kGranulesPerSkew = 25;
-/// Squares are far more skewed than a sample of them shows.
+/// The factor for variances is higher, since squares are far more skewed than a sample of them
+/// shows.
 constexpr double kGranulesPerSkewOfSquares = 80;
 /// A deviation below this share of the values is mostly their rounding to doubles.
 constexpr double kLeastDeviation = 0x1p-42;
@@ -163,7 +164,7 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   result.scale = static_cast<double>(std::abs(linearized.value) / (expansion * granules)) *
                  (statistic == Statistic::Deviation ? 2 : 1);
 
-  // The sample misses a set of this many granules as often as the bounds may be wrong.
+  // The sample misses a given set of `missed` granules with a probability of 1 - `confidence`.
   const double missed = std::log1p(-confidence) / std::log1p(-std::min(share_of_bytes(), 1.0));
   result.unseen = missed / population_.effective_granules();
 
@@ -178,7 +179,8 @@ Estimate Estimator::estimate(size_t group, size_t argument, Statistic statistic,
   } else if (spread > 0) {
     skewness = sum_of_products(state, excess, excess, excess) / granules / std::pow(spread, 1.5L);
   }
-  // A filter or NULLs are enough for the unseen granules to add nothing to a total.
+  // The unseen granules may add nothing to a total, because of a filter or NULLs. So the margin
+  // covers at least their share.
   if (statistic == Statistic::Count || statistic == Statistic::Sum)
     margin = std::max(margin, std::abs(linearized.value) * result.unseen);
   if (!(margin > 0 && std::isfinite(static_cast<double>(margin)))) return result;

@@ -16,7 +16,7 @@ struct Estimate {
     double high;
   };
 
-  std::optional<double> value{};  ///< Absent where SQL's would be NULL.
+  std::optional<double> value{};  ///< Absent where the SQL aggregate would be NULL.
   /// Absent while too few granules have rows for the estimate, or if rounding to doubles dominates
   /// the variance.
   std::optional<Bounds> bounds{};
@@ -36,8 +36,8 @@ struct Estimate {
   double relative_error() const;
 };
 
-/// Estimates aggregates from a two-stage sample: *granules* of a file drawn at random, and rows
-/// drawn at random in each granule.
+/// Estimates aggregates from a two-stage sample: granules (see Synopsis) are drawn at random, and
+/// then rows are drawn at random within each granule.
 ///
 /// Each statistic is a function of three totals: the number of rows, the sum of their values and
 /// the sum of their squares. A total is estimated in ratio to the granules' bytes, whose sum is
@@ -62,8 +62,8 @@ class Estimator {
   /// Adds the value of a row that was drawn from the current granule. Do not call it for a NULL.
   /// Groups count from 0.
   void add(size_t group, size_t argument, double value);
-  /// Ends the current granule, from whose `rows` rows `drawn` were drawn: at least two, unless the
-  /// granule has fewer. `drawn` includes rows for which add() was not called.
+  /// Ends the current granule, which has `rows` rows. `drawn` of them were drawn: at least two,
+  /// unless the granule has fewer. `drawn` includes rows for which add() was not called.
   void end_granule(uint64_t bytes, uint32_t rows, uint32_t drawn);
 
   uint64_t granules() const { return static_cast<uint64_t>(size_powers_[0]); }
@@ -89,14 +89,14 @@ class Estimator {
 
   /// What has been accumulated for one argument of one group.
   struct GroupState {
-    double origin = 0;  ///< Subtracted from all values, or their squares would cancel.
+    double origin = 0;  ///< Subtracted from each value to avoid cancellation in the squares.
     /// The sums of the powers 0 to 4 of the current granule's values.
     std::array<double, 5> powers{};
     uint64_t rows = 0;
     uint64_t granules = 0;  ///< The granules that had rows for this group and argument.
-    double bytes = 0;       ///< The total size of those granules.
+    double bytes = 0;       ///< The total size of the granules that had rows.
     double squared_bytes = 0;
-    /// For each triple of terms, the sum of its products over those granules.
+    /// For each triple of terms, the sum of the triple's product over the granules that had rows.
     std::array<Real, 35> products{};
     /// What drawing only some rows has added to the covariances of the totals.
     Covariances row_sampling{};
@@ -112,6 +112,7 @@ class Estimator {
   /// The sums of the powers 0 to 3 of the sampled granules' bytes.
   std::array<Real, 4> size_powers_{};
   std::vector<GroupState> states_;
+  /// The indexes of the states that have a value in the current granule.
   std::vector<size_t> touched_;
 };
 

@@ -7,8 +7,8 @@
 namespace raw_fdw {
 namespace {
 
-/// Appends the granules of a file, but for those within chunks of which zone maps say that no row
-/// passes.
+/// Appends the file `whole` to `parts`, leaving out the granules that lie entirely within chunks
+/// whose zone maps rule out `filter`.
 void add_unskipped_parts(Synopsis::Part whole, uint64_t granule_bytes, const CachedFile& cached,
                          const Filter& filter, std::vector<Synopsis::Part>& parts) {
   uint64_t from = 0;
@@ -81,7 +81,8 @@ Population find_population(const Table& table, std::span<const std::string> path
   if (stream && !population.is_cached)
     throw Unsampleable("The file " + in_quotes(*stream) + " is compressed or transcoded.");
   population.has_stream = stream.has_value();
-  // Otherwise a synopsis that others can share is worth more.
+  // Narrowing must remove more than a quarter of the granules to be worth a synopsis that other
+  // queries cannot reuse.
   if (settings.skip_chunks && 4 * granules_of(narrowed) < 3 * granules_of(population.parts)) {
     population.parts = std::move(narrowed);
     population.is_narrowed = true;

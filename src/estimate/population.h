@@ -12,21 +12,25 @@
 
 namespace raw_fdw {
 
-/// What an estimate has to sample of a table's files.
+/// The parts of a table's files from which raw_fdw.estimate draws its sample.
 struct Population {
   std::vector<Synopsis::Part> parts{};
   uint64_t granule_bytes = 0;
   uint64_t table_bytes = 0;
-  /// Whether it leaves out what is known to have no row that passes. Its synopsis then serves no
-  /// other query.
+  /// Whether `parts` leaves out files or chunks in which no row can pass the query's conditions.
+  /// The synopsis is then of no use to other queries.
   bool is_narrowed = false;
-  /// Whether the cache has all the columns, so that a scan would read no file.
+  /// Whether all needed columns are cached or in the native tables, so that a scan would read no
+  /// file.
   bool is_cached = true;
-  bool has_stream = false;  ///< Then it is cached.
+  /// Whether a file is compressed or transcoded. This implies `is_cached`.
+  bool has_stream = false;
 };
 
-/// `columns` are those that the query needs, and `wants_file` says whether a file can have rows for
-/// it. Throws Unsampleable for what can be read only from its start. It may end the process.
+/// Finds the population for a query that reads `columns`. `wants_file` says whether a file can have
+/// rows for the query. Throws Unsampleable if the query needs row numbers, a program's output or an
+/// uncached stream, all of which must be read from the start. It checks for interrupts, and so may
+/// end the process.
 Population find_population(const Table& table, std::span<const std::string> paths,
                            const Filter& filter, std::vector<uint32_t> columns,
                            const std::function<bool(const std::string&)>& wants_file,

@@ -97,7 +97,8 @@ class GranuleReader final : public ChunkReader {
     decoder_ = std::make_unique<FileDecoder>(std::move(opened));
   }
 
-  /// A disk is far quicker at many reads at once.
+  /// Prefetches a later granule, since a disk serves scattered reads far faster when many are
+  /// queued.
   void prefetch_after(uint64_t offset) {
     constexpr uint64_t kGranulesAhead = 16;
     const uint64_t ahead = offset + kGranulesAhead * synopsis_.block_bytes();
@@ -107,7 +108,8 @@ class GranuleReader final : public ChunkReader {
       part_file_->prefetch(next.begin, next.end - next.begin);
   }
 
-  /// Where the first record at or after `offset` starts, or the file ends.
+  /// Returns where the first record at or after `offset` seems to start, or the file's size if no
+  /// record follows. Returns nothing if the decoder finds no start far from the end of the file.
   std::optional<uint64_t> record_start_from(uint64_t offset) {
     if (offset == 0 && starts_ != Reader::Starts::Computed) return 0;
     if (offset < first_start_) return first_start_;
@@ -119,7 +121,8 @@ class GranuleReader final : public ChunkReader {
     return guess ? guess : may_be_last ? std::optional(part_file_->size()) : std::nullopt;
   }
 
-  /// A guess counts once decoding from it has led to the next.
+  /// Decodes the records that start in `granule`. The guessed start of the first record is accepted
+  /// only if decoding ends at the guessed start of the following granule's first record.
   ChunkExtent decode_granule(const Synopsis::Granule& granule, DecodeRequest request) {
     const std::optional<uint64_t> begin = record_start_from(granule.begin);
     if (!begin || (granule.begin != 0 && decoder().is_ambiguous_at(granule.begin)))
@@ -139,7 +142,8 @@ class GranuleReader final : public ChunkReader {
     return chunk;
   }
 
-  /// They may differ by what is no record, such as comments and blank lines.
+  /// Whether decoding that stopped at `end` confirms `guess`. The two offsets may differ by bytes
+  /// that hold no record, such as comments and blank lines.
   bool end_matches_guess(uint64_t end, std::optional<uint64_t> guess) {
     if (!guess || *guess == end) return guess.has_value();
     const ChunkExtent gap =
@@ -152,11 +156,12 @@ class GranuleReader final : public ChunkReader {
   const DecoderSettings& settings_;
   const Cancellation& cancellation_;
   std::unordered_map<const Synopsis::Part*, uint64_t> first_starts_;
-  // These are for the file of the granule that was read last.
+  // The members below describe the file of the granule that was read last.
   std::unique_ptr<const File> part_file_;
   std::unique_ptr<FileDecoder> decoder_;
   Reader::Starts starts_ = Reader::Starts::Guessed;
-  uint64_t first_start_ = 0;  ///< Lines that are skipped before this may look like records.
+  /// The end of any header or skipped lines. They may look like records, so no guess is made there.
+  uint64_t first_start_ = 0;
   uint64_t context_ = 0;
 };
 
@@ -183,7 +188,8 @@ class SynopsisSource final : public ColumnSource {
     const uint64_t granule_bytes = synopsis_.block_bytes();
     std::unordered_map<uint64_t, MarkedChunk> by_id;
     for (const MarkedChunk& chunk : chunks) by_id.emplace(chunk.marks.head.hash, chunk);
-    // Under another seed the chunks lie all over, and would seldom be reached.
+    // After a change of seed, the cached granules are scattered over the whole order, where few
+    // scans would reach them. So only a prefix is searched.
     const uint64_t reach = std::min(file().size(), 4 * chunks.size() * granule_bytes);
     chunks.clear();
     for (uint64_t position = 0; position < reach; position += granule_bytes) {
@@ -224,7 +230,7 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
     settled &= original.append_only || part.version.settled();
   }
 
-  // Each granule draws a priority, and the lowest come first.
+  // Each granule gets a pseudo-random priority, and the granules are sorted by ascending priority.
   const double share = std::min(1.0, kMostOrderedGranules / static_cast<double>(all_granules()));
   const auto priorities = static_cast<uint64_t>(std::ldexp(share, 64 - kNumberBits));
   const uint64_t salt = hash_bytes({reinterpret_cast<const char*>(&seed), sizeof seed});
@@ -252,7 +258,8 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
   table_.is_synopsis = true;
 }
 
-/// Only what the table's path does not say, so that a table that has moved gives the same sample.
+/// Hashes only the end of the file's path that differs from the table's path, so that a table gives
+/// the same sample after its files have moved.
 uint64_t Synopsis::path_hash_of(const Part& part, const Table& table) {
   return hash_bytes({std::ranges::mismatch(part.path, table.path).in1, part.path.end()});
 }

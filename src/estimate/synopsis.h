@@ -11,23 +11,25 @@
 
 namespace raw_fdw {
 
-/// Says why only a scan can find a table's records.
+/// Thrown when a query cannot be answered from a sample, and needs a full scan. The message gives
+/// the reason.
 class Unsampleable : public Error {
  public:
   explicit Unsampleable(std::string reason)
       : Error(sqlstate::kFeatureNotSupported, std::move(reason)) {}
 };
 
-/// A table's files as one, cut into *granules* of equal size that are put in a random order. A
-/// granule has the records that start in it, and is one chunk.
+/// Presents a table's files as one sequence of *granules* in a random order. A granule is the unit
+/// of sampling: a byte range of a fixed size in one file, with the records that start in that
+/// range. A scan sees each granule as one chunk.
 ///
-/// So any prefix is a random sample, and the usual scan does the rest: its threads deliver in
-/// order, whichever is done first, and the cache keeps the prefix, for the next estimate to reuse
-/// and extend. A granule's rank depends only on the seed, its file's name and its offset, so
-/// appending to a file only adds granules between the others.
+/// Any prefix of the sequence is a random sample, so an ordinary scan can draw it. The scan
+/// delivers chunks in order, whichever thread finishes first, and the cache keeps the prefix for
+/// the next estimate to reuse and extend. A granule's rank depends only on the seed, its file's
+/// name and its offset, so appending to a file only inserts granules between the existing ones.
 class Synopsis {
  public:
-  /// A stretch of a file that is to be sampled.
+  /// Consecutive granules of one file that belong to the population.
   struct Part {
     std::string path;
     FileVersion version;
@@ -38,21 +40,23 @@ class Synopsis {
   /// A granule must not have more records than a chunk can.
   static constexpr uint64_t kMaxGranuleBytes = kMaxChunkRows;
 
-  /// `original` must outlive this. None of the files is a stream.
+  /// `original` must outlive the synopsis. No file in `parts` may be a stream.
   Synopsis(const Table& original, std::vector<Part> parts, uint64_t granule_bytes, uint64_t seed);
   Synopsis(const Synopsis&) = delete;
 
-  // A scan needs these, and a chunk size of block_bytes(). It raises Unsampleable where it meets a
-  // bad record, or cannot be sure where one starts.
+  // To scan the synopsis, use this table, source and version, with a chunk size of block_bytes().
+  // The scan throws Unsampleable if it meets a bad record, or cannot be sure where a record starts.
   const Table& table() const { return table_; }
   std::shared_ptr<const ColumnSource> source(const DecoderSettings& settings) const;
   const FileVersion& version() const { return file_->version(); }
 
+  /// The size of a granule. The last granule of a file may be shorter.
   uint64_t block_bytes() const { return granule_bytes_; }
   uint64_t all_granules() const { return granules_before_.back(); }
   uint64_t all_bytes() const { return all_bytes_; }
   Estimator::Totals totals() const { return {all_granules(), all_bytes_, squared_bytes_}; }
-  /// Only the first granules of a huge table are put in order.
+  /// The number of granules that a scan can reach. In a huge table, only the start of the random
+  /// order is computed.
   uint64_t ordered_granules() const { return order_.size(); }
 
   struct Granule {
@@ -60,10 +64,10 @@ class Synopsis {
     uint64_t begin;
     uint64_t end;
   };
-  /// For a position of source().
+  /// Returns the granule at a position of source().
   Granule granule_at(uint64_t offset) const;
 
-  /// What names the granule at a position in other versions of the synopsis.
+  /// Returns a hash that identifies the granule at `position` in every version of the synopsis.
   uint64_t granule_id_at(uint64_t position) const;
 
  private:
@@ -75,10 +79,12 @@ class Synopsis {
   const Table& original_;
   std::vector<Part> parts_;
   uint64_t granule_bytes_;
-  std::vector<uint64_t> granules_before_ = {0};  ///< The granules before each part, and then all.
+  /// For each part, the number of granules before it. A last element holds the total.
+  std::vector<uint64_t> granules_before_ = {0};
   uint64_t all_bytes_ = 0;
   double squared_bytes_ = 0;
-  std::vector<uint64_t> order_;  ///< Numbers of granules, through all parts.
+  /// The granules in their random order. They are numbered consecutively across all parts.
+  std::vector<uint64_t> order_;
   Table table_;
   std::shared_ptr<const File> file_;
 };

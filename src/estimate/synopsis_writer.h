@@ -7,15 +7,16 @@
 
 namespace raw_fdw {
 
-/// Stores what the cache has of a table's synopsis. It reads no file, and is otherwise as a
-/// NativeWriter.
+/// Writes the cached segments of a table's synopsis to the native tables. Unlike a NativeWriter, it
+/// never reads a file.
 class SynopsisWriter {
  public:
   SynopsisWriter(const FileKey& key, Cache cache, Host& host, NativeStore& store)
       : key_(key), host_(host), native_(store, key), cached_(cache.open_in_background(key)) {}
 
-  /// Goes on from the chunk at `next_chunk` for about `time`, and keeps that and `room` up to date.
-  /// Returns whether all that fits is stored.
+  /// Stores segments for about `time`, starting at the chunk numbered `next_chunk`. Advances
+  /// `next_chunk`, and adjusts `room` by the bytes stored and removed. Returns false if the time
+  /// ran out, and true if nothing more can be stored.
   bool write(uint32_t& next_chunk, int64_t& room, Nanos time);
 
   uint64_t segments_written() const { return segments_written_; }

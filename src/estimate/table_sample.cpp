@@ -12,19 +12,22 @@
 namespace raw_fdw {
 namespace {
 
-/// Two of so many rows are expected to share a value among up to 70 million distinct ones.
+/// A sample of this size is expected to contain a duplicate if a column has up to 70 million
+/// distinct values.
 constexpr double kSampledRows = 12288;
-constexpr double kSampledBytes = 1 << 20;  ///< The limit for long records.
-/// No further stretch is begun once so much was read or inflated, as for huge or bad records.
+constexpr double kSampledBytes = 1 << 20;  ///< Limits the sample if records are long.
+/// No further stretch is begun once this many bytes have been read or inflated. Huge or bad records
+/// can cause that.
 constexpr uint64_t kMostBytesTouched = 4 << 20;
 constexpr size_t kStretches = 128;
 constexpr size_t kMostOpenedFiles = 64;
-constexpr size_t kMostOpenedStreams = 16;  ///< Reading any of one costs a whole block.
+/// Fewer streams are opened, since even a short read inflates about kLeastInflated bytes.
+constexpr size_t kMostOpenedStreams = 16;
 constexpr uint64_t kLeastInflated = 256 << 10;
-/// The starts of so many files stand for a whole table.
+/// A sample from the starts of this many files counts as spread over the whole table.
 constexpr size_t kEnoughFileStarts = 8;
 
-/// The numbers below `count` in an order of which every beginning is spread evenly.
+/// Returns the numbers below `count`, ordered so that every prefix is spread evenly over the range.
 std::vector<size_t> spread_order(size_t count) {
   auto stride = static_cast<size_t>(static_cast<double>(count) * 0.618) + 1;
   while (std::gcd(stride, count) != 1) ++stride;
@@ -33,8 +36,8 @@ std::vector<size_t> spread_order(size_t count) {
   return order;
 }
 
-/// A point in the `part`th of `parts` equal parts of [0, 1). A fixed step between the points could
-/// fall in with a period of the data.
+/// Divides [0, 1) into `strata` equal intervals, and returns a pseudo-random point in the interval
+/// numbered `stratum`. Evenly spaced points could coincide with a period in the data.
 double point_in_stratum(size_t stratum, size_t strata, uint64_t seed = 0) {
   const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), stratum), 1);
   const double jitter = std::ldexp(static_cast<double>(random >> 11), -53);
@@ -48,8 +51,8 @@ double total_size(const TableExtent& extent) {
   return bytes;
 }
 
-/// Deals `count` points among the files by their sizes. Gives each file that gets any, with how
-/// many.
+/// Distributes `count` sample points among the files in proportion to their sizes. Returns each
+/// file that gets a point, with its number of points.
 std::vector<std::pair<const TableExtent::File*, size_t>> distribute_points(
     const TableExtent& extent, size_t count) {
   const double total = total_size(extent);
@@ -72,7 +75,8 @@ Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
   return Segment(bytes);
 }
 
-/// The values of a column that depends on a row's path are known without reading any file.
+/// Computes the statistics of a virtual column from the files' paths and the row count, without
+/// reading any file.
 ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type,
                                     const TableExtent& extent) {
   const auto files = static_cast<double>(extent.file_count);
@@ -126,7 +130,8 @@ class TableSampler {
 
   size_t count_stretches() const;
   void sample_file(const std::string& path, size_t stretches, Quota quota);
-  /// Returns where the stretch ended.
+  /// Adds up to `rows` rows from [begin, limit) to the samples. Returns the offset at which reading
+  /// ended.
   uint64_t read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows);
 
   const Table& table_;
@@ -137,7 +142,7 @@ class TableSampler {
   std::vector<ColumnTarget> targets_;
   std::vector<ColumnSample> samples_;
   Buffer<uint64_t> words_;
-  double row_bytes_ = 0;  ///< As they are file_columns.
+  double row_bytes_ = 0;  ///< The mean size of a row on disk, before any decompression.
   uint64_t bytes_touched_ = 0;
   size_t opened_files_ = 0;
   size_t whole_files_ = 0;
@@ -152,7 +157,8 @@ std::vector<ColumnStatistics> TableSampler::run() {
   const Quota quota{kSampledRows, kSampledBytes};
   if (extent_.file_count <= kMostOpenedFiles && extent_.rows <= quota.rows &&
       bytes <= quota.bytes) {
-    // The estimate of the rows may be too low, so each file may have more than its share.
+    // The table seems small enough to read whole. The row estimate may be too low, so each file's
+    // quota is more than its share.
     for (const TableExtent::File& file : extent_.files) {
       const double share = static_cast<double>(file.version.size()) / std::max(bytes, 1.0);
       sample_file(file.path, 1, quota * (2 * share + 1 / files));
@@ -211,7 +217,7 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
 
   // It takes far more bytes to find a record where records nest.
   if (decoder.traits().nests) stretches = (stretches + 3) / 4;
-  // Each stretch lies within its own part of the file.
+  // Each stretch lies within its own stratum of the file, so no two overlap.
   const double length = bytes / static_cast<double>(stretches);
   const auto start_of = [&](size_t stratum) {
     return static_cast<uint64_t>(point_in_stratum(stratum, stretches, opened_files_) *
@@ -221,7 +227,7 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   const auto reach = static_cast<uint64_t>(std::ceil(length));
   for (size_t stratum = 0; stratum < stretches; ++stratum)
     file->prefetch(start_of(stratum), reach + kOverhang);
-  // What precedes the first record may look like records.
+  // A header or skipped lines may look like records, so no stretch starts within them.
   const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
   const uint64_t first_record = head.rows == 0 ? head.end : 1;
   for (const size_t stratum : spread_order(stretches)) {
@@ -235,7 +241,7 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   }
   bytes_touched_ += file->bytes_read();
 } catch (const Error&) {
-  // The scan will raise it.
+  // The file is left out of the sample. The scan will report the error.
 }
 
 uint64_t TableSampler::read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows) {

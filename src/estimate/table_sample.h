@@ -18,26 +18,28 @@ struct TableExtent {
     FileVersion version;
   };
 
-  /// All of them, or of very many an even choice, in the order of their paths.
+  /// The files in the order of their paths. If there are very many, this is an evenly spaced
+  /// subset.
   std::vector<File> files{};
   size_t file_count = 0;
-  double rows = 0;  ///< An estimate.
+  double rows = 0;  ///< The estimated number of rows in all files.
 
-  /// SampleKey::contents. A file that only grows keeps it until it has grown by about a sixteenth.
+  /// Returns the value for SampleKey::contents, which changes when the files do. For an append_only
+  /// table, growth changes the hash only in steps of about a sixteenth of a file's size.
   uint64_t contents_hash(const Table& table) const;
 };
 
-/// Statistics of `columns`, which ascend, from some ten thousand rows: short stretches from all
-/// over the files, the starts of those that can only be read in order, or all of a small table. The
-/// same files give the same result. Files and records that cannot be read are passed over, since
-/// the scan will report them.
+/// Computes statistics for `columns`, which must ascend, from about ten thousand rows. The rows
+/// come from short stretches all over the files, or from the start of a file that can only be read
+/// in order. A small table is read whole. The same files always give the same result. Unreadable
+/// files and records are skipped, since the scan will report them.
 std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent& extent,
                                            std::span<const uint32_t> columns,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation);
 
-/// The rows of one file: from what is `known` of it if that is most of it, and otherwise from a
-/// look at a few of its parts.
+/// Estimates the number of rows in one file. Uses the cache's summary `known` if it covers more
+/// than half of the file, and otherwise asks the source.
 double estimate_rows(const ColumnSource& source, const std::optional<FileSummary>& known,
                      Backend& backend);
 

@@ -46,8 +46,9 @@ uint64_t hash_of(std::initializer_list<uint64_t> words) {
   return hash_bytes({reinterpret_cast<const char*>(words.begin()), 8 * words.size()});
 }
 
-/// Ties a label to the rest of its item, and to the bytes that it was made from, wherever those lie
-/// now.
+/// Returns the hash that a label is sealed with. The hash ties the label to its item and to the
+/// content of the chunk. It leaves out the chunk's offset, so that the label stays valid when the
+/// chunk moves within the file.
 uint64_t label_context(const NativeItem& item, const MarkedChunk& chunk = {}) {
   const ChunkExtent& extent = chunk.extent;
   return hash_of({item.key.stamp, static_cast<uint64_t>(item.key.column), item.key.chunk, item.blob,
@@ -55,7 +56,8 @@ uint64_t label_context(const NativeItem& item, const MarkedChunk& chunk = {}) {
                   extent.end - extent.begin, extent.rows, extent.checksum, chunk.marks.context});
 }
 
-/// Release 0.1 sealed its labels for the bare context, by which its items are recognized.
+/// Release 0.1 sealed its labels with the context itself. Adding 1 lets unseal_label() tell that
+/// release's items from later ones.
 std::string seal_label(const Label& label, uint64_t context) { return seal(label, context + 1); }
 
 std::optional<Label> unseal_label(const NativeItem& item, const MarkedChunk& chunk = {}) {
@@ -71,7 +73,8 @@ NativeSegment segment_of(const NativeItem& item, const Label& label) {
   return {.blob = item.blob, .checksum = label.checksum, .bytes = item.bytes, .text = item.text};
 }
 
-/// Returns the item with its blob and label.
+/// Stores `bytes` in place of any item with the same key. Returns `item` with its blob, size and
+/// label filled in.
 NativeItem replace_item(NativeStore& store, NativeItem item, const Label& label,
                         const MarkedChunk& chunk, std::span<const std::byte> bytes) {
   store.remove(NativeRange::of(item.key), UINT64_MAX);
@@ -149,7 +152,7 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
       stored->version == next.version && std::ranges::equal(stored->chunks, next.chunks, same))
     return 0;
 
-  // Without their directory, the segments may well be damaged too.
+  // If the directory is missing or damaged, the segments may be damaged too, so all are dropped.
   const size_t columns_to_forget = stored ? 0 : cached.workload().load_statistics().columns.size();
   for (uint32_t column = 0; column < columns_to_forget; ++column) cached.native().forget(column);
   std::vector<NativeKey> stale;

@@ -7,7 +7,7 @@ namespace {
 
 constexpr uint64_t kDigestRangeBytes = 256 << 10;
 
-/// Of as much as there is.
+/// Returns the checksum of the bytes in [begin, end), or of fewer if the file ends before `end`.
 uint64_t checksum_of(const File& file, uint64_t begin, uint64_t end, Buffer<char>& bytes,
                      Host& host) {
   bytes.resize(end - begin);
@@ -15,6 +15,7 @@ uint64_t checksum_of(const File& file, uint64_t begin, uint64_t end, Buffer<char
   return hash_bytes({bytes.data(), size});
 }
 
+/// Mixes the checksums of the ranges numbered [first, end) into `digest`.
 uint64_t extend_digest(uint64_t digest, const File& file, uint64_t first, uint64_t end,
                        Host& host) {
   Buffer<char> bytes;
@@ -47,7 +48,8 @@ bool LoadProgress::is_valid_for(const File& file, const Table& table,
     return false;
   }
 
-  // The same bytes need not be the same records: the last line may have had no line end.
+  // Equal bytes do not prove equal records: the last line may have had no line end, and may have
+  // grown since. So the last chunk is decoded again.
   const auto has_last_chunk = [&] {
     try {
       const FileDecoder decoder(*table.reader, file, file.path() != table.path, settings, host);

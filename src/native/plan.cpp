@@ -5,7 +5,7 @@
 namespace raw_fdw {
 namespace {
 
-// Until they are measured.
+// These costs are assumed until a scan has measured the file's own.
 constexpr Nanos kDefaultReadNanosPerByte = 0.2;
 constexpr Nanos kDefaultTokenizeNanosPerByte = 0.3;
 constexpr Nanos kDefaultParseNanosPerRow = 10;
@@ -17,6 +17,7 @@ StoredColumn stored_column(const StorableFile& file, uint32_t column) {
   return found != file.stored.end() ? found->second : StoredColumn();
 }
 
+/// Estimates the size of a column once all of its segments are stored in parsed form.
 uint64_t expected_bytes(const StorableFile& file, uint32_t column) {
   const StoredColumn stored = stored_column(file, column);
   const auto rows = static_cast<double>(file.rows);
@@ -102,7 +103,8 @@ std::optional<StorableFile> find_storable_file(const FileKey& key, const std::st
     file.bytes = file.known->bytes;
     CachedFile cached = cache.open_in_background(file.key);
     file.statistics = cached.workload().load_statistics();
-    // A transaction that stored some was rolled back.
+    // If the cache has hints for more segments than the store has, the transaction that stored them
+    // was rolled back.
     for (uint32_t column = 0; store != nullptr && column < file.known->columns.size(); ++column) {
       uint32_t& hinted_chunks = file.known->columns[column].native_chunks;
       if (hinted_chunks <= stored_column(file, column).chunks) continue;
@@ -167,7 +169,8 @@ std::vector<StoreJob> NativePlan::jobs(std::optional<uint32_t> relation, bool al
   for (size_t index = 0; index < files_.size(); ++index) {
     const StorableFile& file = files_[index];
     if (!file.known || (relation && *relation != file.key.table.relation)) continue;
-    // Text can take far more room than the plan has allowed for.
+    // Text can take far more room than the plan has allowed for, so it is used only if the whole
+    // file would fit.
     const uint64_t text_bytes = file.bytes + 8 * file.rows * choices_[index].size();
     const bool text_fits = allow_text && planned_bytes + text_bytes <= budget_;
     const uint32_t chunks = file.known->chunks_with_rows;
@@ -192,7 +195,8 @@ std::vector<StoreJob> NativePlan::jobs(std::optional<uint32_t> relation, bool al
     planned_bytes += text_fits ? text_bytes : job.bytes;
     jobs.push_back(std::move(job));
   }
-  // What is cached may be evicted, and is quicker to store.
+  // Jobs that need only cached segments go first: they are quicker, and the segments may be
+  // evicted.
   std::stable_partition(jobs.begin(), jobs.end(), [](const auto& job) { return !job.reads_file; });
   return jobs;
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-// From what is stored and what queries have done, to the jobs that bring the native tables nearer
-// to tuner/load_plan.h.
+// Plans the work on the native tables. tuner/load_plan.h chooses the columns to store; this file
+// gathers the inputs of that choice, and turns the result into jobs and removals.
 
 #include <cstdint>
 #include <map>
@@ -13,58 +13,66 @@
 
 namespace raw_fdw {
 
-/// The segments that a store has of one column of a file.
+/// Totals over the stored segments of one column of one file.
 struct StoredColumn {
   uint64_t bytes = 0;
   uint32_t chunks = 0;
   uint32_t text_chunks = 0;
-  // Of those that are not text.
+  // These two count only the segments that are not stored as text.
   uint64_t binary_bytes = 0;
   uint64_t binary_rows = 0;
 };
 
+/// Maps a column's number to its totals.
 using StoredFile = std::map<uint32_t, StoredColumn>;
-/// By stamp.
+/// Maps a file's stamp to its stored columns.
 using StoredTable = std::map<uint64_t, StoredFile>;
 
-/// By relation.
+/// Returns what is stored for `relation`, or for all relations, keyed by relation.
 std::map<uint32_t, StoredTable> list_stored(NativeStore& store, std::optional<uint32_t> relation,
                                             Host& host);
 
 uint64_t bytes_of(const StoredTable& table);
 
-/// The present version of a file, of which something is cached or stored.
+/// The current version of a file whose size and statistics are known from the cache or the native
+/// tables.
 struct StorableFile {
   FileKey key;
   std::string path;
   std::vector<TypeKind> kinds{};
   uint64_t rows = 0;
-  uint64_t bytes = 0;  ///< After any inflating.
+  uint64_t bytes = 0;  ///< The size after any decompression.
   bool may_keep_text = false;
   LoadStatistics statistics{};
   StoredFile stored{};
-  /// Only a file that the cache knows can be loaded further.
+  /// Present if the cache has the complete directory of this version. Only then can more segments
+  /// be stored.
   std::optional<FileSummary> known{};
 };
 
-/// Nothing if neither the cache nor the store knows all of the file. `key` need not have settings.
+/// Returns nothing if neither the cache nor the store has the file's complete directory, or if the
+/// file has no rows. `key.settings` need not be set. Also clears the cache's hints for a column of
+/// which the store has fewer segments than the cache expects.
 std::optional<StorableFile> find_storable_file(const FileKey& key, const std::string& path,
                                                const Table& table, const StoredFile& stored,
                                                Cache cache, NativeStore* store);
 
+/// The columns of one file that are to be written to the native tables.
 struct StoreJob {
   FileKey key;
   std::string path;
   std::vector<ColumnToStore> columns{};
   bool reads_file = false;
   bool reads_long_stream = false;
-  uint64_t bytes = 0;  ///< About what it will add.
+  uint64_t bytes = 0;  ///< An estimate of the bytes that the job will store.
 };
 
+/// Explains why a column was or was not chosen.
 struct ColumnPlan {
-  double query_weight = 0;  ///< The weight of the queries that read it.
+  double query_weight = 0;  ///< The weight of the queries that read the column.
   uint64_t bytes = 0;
-  Nanos saved_time = 0;  ///< What those save with it, if the other columns are as chosen.
+  /// The weighted time that storing the column saves, if the other columns are as chosen.
+  Nanos saved_time = 0;
   bool chosen = false;
 };
 
@@ -73,16 +81,20 @@ class NativePlan {
   NativePlan(std::vector<StorableFile> files, uint64_t budget, unsigned threads, Cache cache,
              const Cancellation& cancellation);
 
-  /// By column, summed over its files. It may be shorter than the table.
+  /// Returns an entry for each column, combined over the relation's files. Trailing columns that no
+  /// query has read may be missing.
   std::vector<ColumnPlan> explain(uint32_t relation) const;
 
-  /// For the chosen columns, of one relation or all, that are not yet stored as they should be. If
-  /// `allow_text`, those that queries only show may be text.
+  /// Returns the jobs that store the missing segments of the chosen columns, for one relation or
+  /// for all. With `allow_text`, a column that queries only output may be stored as unparsed text.
+  /// Without it, the jobs also replace text segments with parsed ones.
   std::vector<StoreJob> jobs(std::optional<uint32_t> relation, bool allow_text) const;
 
-  /// What must go for the jobs to fit: columns that were not chosen, the least used first.
+  /// Returns the items to remove so that `jobs` fit the budget. These are columns that were not
+  /// chosen, the least used first.
   std::vector<NativeRange> removals(std::span<const StoreJob> jobs) const;
 
+  /// Whether a chosen column has text segments that a later job could replace with parsed ones.
   bool has_text_segments() const;
 
  private:

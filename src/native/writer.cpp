@@ -25,7 +25,8 @@ std::vector<KnownChunk> NativeWriter::start(int64_t& room) {
                             cached_.directory().marked_chunks()};
   std::vector<KnownChunk> chunks = cached_.directory().chunks();
   const LoadStatistics statistics = cached_.workload().load_statistics();
-  // An entry that is still whole was so while these were read.
+  // The cache may drop the file entry at any time. If the entry is still complete now, the copies
+  // above are complete too.
   if (!cached_.directory().is_settled() ||
       directory.chunks.size() != cached_.directory().totals().chunks)
     return {};
@@ -64,6 +65,8 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToStore>
   return true;
 }
 
+/// Adds the segment to `pending_` unless the store has it in an acceptable form. A stored text
+/// segment is parsed from the store, which spares reading the file.
 void NativeWriter::queue_if_missing(const KnownChunk& chunk, const ColumnToStore& column,
                                     int64_t& room) {
   SlotLookup slot = cached_.blocks().look_up(chunk.id, column.number);
@@ -71,7 +74,8 @@ void NativeWriter::queue_if_missing(const KnownChunk& chunk, const ColumnToStore
   std::optional<LabelledSegment> stored =
       native_.segment(column.number, marked_chunks_[chunk.position]);
   const bool is_known = stored && slot.native.blob == stored->segment.blob;
-  // Only restore_from_native() can vouch for a segment of release 0.1.
+  // A segment of release 0.1 is kept only if restore_from_native() has checked it and entered it in
+  // the cache.
   if (stored && (is_known ? slot.native.damaged : stored->is_from_0_1)) stored.reset();
   if (stored && (!stored->segment.text || column.as_text)) {
     return cached_.native().keep(chunk.id, column.number, stored->segment,
@@ -98,7 +102,7 @@ void NativeWriter::queue_if_missing(const KnownChunk& chunk, const ColumnToStore
   }
 }
 
-/// Fills the builders that are still empty from the file.
+/// Reads the file to fill the builders that are still empty. Throws if the chunk has changed.
 void NativeWriter::read_pending_from_file(const KnownChunk& chunk) {
   std::vector<ColumnTarget> targets;
   for (const PendingSegment& pending : pending_) {

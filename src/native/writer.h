@@ -1,6 +1,6 @@
 #pragma once
 
-// Speculative loading: writes a file's segments to the native tables.
+// Writes a file's segments to the native tables. Cheng's thesis calls this speculative loading.
 
 #include <cstdint>
 #include <memory>
@@ -14,38 +14,42 @@ namespace raw_fdw {
 
 struct ColumnToStore {
   uint32_t number = 0;
-  /// Whether text will do. Then it is not parsed unless it is cached anyway.
+  /// Whether the column may be stored as unparsed text. A segment that is already cached is stored
+  /// in its parsed form regardless.
   bool as_text = false;
 };
 
-/// Works on one file, on one thread. That counts as no use of anything in the cache, and adds no
-/// segment to it. Destroying it, at any point, releases all that it holds.
+/// Stores the segments of one file, on one thread. The writer adds no segment to the cache, and its
+/// reads do not count as uses for eviction. It may be destroyed at any point, and then releases all
+/// that it holds.
+///
+/// The parameter `room` is the number of bytes that the native tables may still take. start() and
+/// write() adjust it for the segments that they store and remove.
 class NativeWriter {
  public:
-  /// `table`, `host` and `store` must outlive this.
+  /// `table`, `host` and `store` must outlive the writer.
   NativeWriter(const FileKey& key, const Table& table, std::shared_ptr<const File> file,
                const ScanSettings& settings, Cache cache, Host& host, NativeStore& store);
 
-  /// Verifies the file's chunks if they need that, and stores its directory and statistics in place
-  /// of those of another version, with the segments that only that had. Returns the chunks that
-  /// have rows, or none if the cache no longer knows all of this version.
+  /// Verifies any untrusted chunks, stores the file's directory and statistics, and removes the
+  /// segments of chunks that the file no longer has. Returns the chunks that have rows. Returns
+  /// none if the file has changed, or the cache no longer has its complete directory.
   std::vector<KnownChunk> start(int64_t& room);
 
-  /// Stores those of the columns that the store lacks, or has only in a lesser form. Returns false
-  /// if they would take more than `room`, which both of these keep up to date.
+  /// Stores the chunk's segment for each of `columns`, if the store lacks it or has it as text
+  /// where a parsed one is wanted. Returns false at the first segment that does not fit in `room`.
   bool write(const KnownChunk& chunk, std::span<const ColumnToStore> columns, int64_t& room);
 
-  /// Of those that write() has stored.
   uint64_t segments_written() const { return segments_written_; }
 
  private:
-  /// A segment on its way to the store.
+  /// A segment that write() is about to store.
   struct PendingSegment {
     uint32_t column = 0;
     bool text = false;
     int64_t replaced_bytes = 0;
     Pin cached{};
-    std::unique_ptr<SegmentBuilder> builder{};  ///< Unless it is cached.
+    std::unique_ptr<SegmentBuilder> builder{};  ///< Null if the segment is cached.
   };
 
   void queue_if_missing(const KnownChunk& chunk, const ColumnToStore& column, int64_t& room);
@@ -62,7 +66,7 @@ class NativeWriter {
   ScanRequest verification_;
   TableScan scan_;
   std::unique_ptr<ChunkReader> reader_;
-  std::vector<MarkedChunk> marked_chunks_;  ///< By position.
+  std::vector<MarkedChunk> marked_chunks_;  ///< Indexed by KnownChunk::position.
   std::vector<PendingSegment> pending_;
   Buffer<std::byte> bytes_;
   uint64_t segments_written_ = 0;
