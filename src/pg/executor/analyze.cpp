@@ -8,7 +8,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// `wanted` distinct numbers below `total`, or all of them, ascending. Floyd's algorithm.
+/// Draws `wanted` distinct numbers below `total` with Floyd's algorithm, and returns them in
+/// ascending order. Returns all the numbers if there are no more than `wanted`.
 std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
   std::unordered_set<uint64_t> chosen;
   for (uint64_t top = total - std::min(total, wanted); top < total; ++top) {
@@ -35,7 +36,8 @@ std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t
   return row_ids;
 }
 
-/// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
+/// The state of ANALYZE's two passes. The first counts the rows, unless the cache knows their
+/// number, and the second converts the chosen rows.
 struct AnalyzeScan final : Owned {
   explicit AnalyzeScan(Relation relation)
       : definition(relation), reader(relation, definition, all_attributes(relation), {}) {
@@ -81,7 +83,8 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
 
 bool analyze_table(Relation relation, AcquireSampleRowsFunc* acquire, BlockNumber* pages) {
   const Definition definition(relation);
-  if (definition.table.is_program) return false;  // As in file_fdw. It would have to run twice.
+  // The two passes would run a program twice. file_fdw does not analyze programs either.
+  if (definition.table.is_program) return false;
   uint64_t bytes = 0;
   for (const std::string& path : definition.paths())
     bytes += definition.table.try_version_of(path).value_or(FileVersion()).size();

@@ -4,7 +4,7 @@
 
 namespace raw_fdw::pg {
 
-/// The callback of ANALYZE.
+/// Implements AnalyzeForeignTable. Returns false for a table that reads a program.
 bool analyze_table(Relation relation, AcquireSampleRowsFunc* acquire, BlockNumber* pages);
 
 }  // namespace raw_fdw::pg

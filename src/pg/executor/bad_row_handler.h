@@ -9,11 +9,11 @@
 
 namespace raw_fdw::pg {
 
-/// Decides which of a screen's suspects are bad, and does with those what the options "on_error",
-/// "reject_limit" and "log_verbosity" say.
+/// Decides which of the rows that the screen marks are bad, and handles the bad rows as the options
+/// "on_error", "reject_limit" and "log_verbosity" say.
 class BadRowHandler {
  public:
-  /// Its strings are in the database's encoding.
+  /// Describes a bad row. `column`, `text` and `reason` are in the database's encoding.
   struct Reject {
     const std::string& path;
     uint64_t line;
@@ -22,25 +22,29 @@ class BadRowHandler {
     std::string reason;
   };
 
-  /// Keeps state in the current memory context. The arguments must outlive this.
+  /// Keeps state in the current memory context. The arguments must outlive the handler.
   BadRowHandler(Relation relation, const Definition& definition);
 
   /// See ScanRequest::find_bad_rows.
   void find(const std::string& path, const Chunk& chunk, const Segment& screen,
             Buffer<RowIndex>& bad);
 
-  /// Each pass counts afresh.
+  /// Restarts the count of bad rows, since "reject_limit" applies to each pass.
   void start_pass() { rejects_ = 0; }
 
-  /// Tells the user the most that a pass has skipped.
+  /// Sends a notice with the largest number of rows that one pass has skipped, unless that is zero
+  /// or "log_verbosity" is silent.
   void report();
 
-  /// If given, it gets the bad rows in place of the user, and there is no limit.
+  /// If set, this callback receives each bad row. No notice is then sent, and "reject_limit" does
+  /// not apply.
   std::function<void(const Reject&)> on_reject;
-  bool counts = true;  ///< Otherwise bad rows are left out in silence, however many.
+  /// If false, bad rows are skipped without being counted, reported or limited.
+  bool counts = true;
 
  private:
-  /// Returns whether a value is bad, and then fills in the fault.
+  /// Converts the row's deferred values. If one is invalid, fills in `suspect.fault` and returns
+  /// true.
   bool find_bad_value(SuspectRow& suspect);
   void reject(const std::string& path, uint64_t line, const BadRecord& fault);
 
@@ -49,7 +53,7 @@ class BadRowHandler {
   MemoryContext memory_;
   MemoryContext row_memory_;
   bool sees_all_columns_;
-  std::map<uint32_t, ValueInput> inputs_;  ///< By column.
+  std::map<uint32_t, ValueInput> inputs_;  ///< Keyed by column, and made on first use.
   uint64_t rejects_ = 0;
   uint64_t most_rejects_ = 0;
 };

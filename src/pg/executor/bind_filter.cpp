@@ -12,9 +12,11 @@ namespace {
 
 using Operator = ColumnTest::Operator;
 
+/// Returns the keys whose order relative to the value at `bounds` is in `orderings`, or the other
+/// keys if `negated`.
 template <typename Key>
 RangeSet<Key> keys_matching(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
-  // Each set is one without the lesser keys, or the complement of one.
+  // A set that includes the lesser keys is built as the complement of a set that excludes them.
   const bool with_less = (orderings & kLess) != 0;
   const int64_t upper = with_less ? ~orderings & (kEqual | kGreater) : orderings;
   const RangeSet<Key> set =
@@ -31,7 +33,8 @@ StringSet strings_starting_with(const std::string& prefix) {
   return StringSet::between(prefix, after);
 }
 
-/// Between passes. A stable function may read a setting that the query changes for each of them.
+/// Whether the clause's value can change between passes. Stable functions count, since they may
+/// read a setting that the query changes for each pass.
 bool may_vary(Node* clause) {
   return has_executor_parameter(clause) || call(contain_mutable_functions, clause);
 }
@@ -42,8 +45,9 @@ Filter combine_filters(bool is_and, std::vector<Filter> terms) {
 
 }  // namespace
 
-/// Each function makes the Filter that passes a row if its clause is true or, with `negated`, if it
-/// is false. A clause that is NULL passes in neither case.
+/// One call of FilterBinder::bind(). Each method returns a Filter that passes a row if the clause
+/// is true or, with `negated`, if the clause is false. A row for which the clause is NULL passes in
+/// neither case.
 class FilterBinder::Binding {
  public:
   Binding(FilterBinder& binder, ExprContext* context)
@@ -54,7 +58,8 @@ class FilterBinder::Binding {
     std::vector<Filter> terms;
     for (Expr* clause : Items<Expr>(clauses)) {
       terms.push_back(bind(clause, negated));
-      // As in PostgreSQL, "$1 = 0 OR x > 1 / $1" does not divide by zero.
+      // Stop at a constant that decides the result, so that "$1 = 0 OR x > 1 / $1" does not divide
+      // by zero. PostgreSQL does the same.
       if (terms.back().is_constant(is_and == negated)) break;
     }
     return combine_filters(is_and != negated, std::move(terms));
@@ -117,7 +122,8 @@ class FilterBinder::Binding {
     return Filter::any_of({std::move(filter), Filter::is_null(test.column, true)});
   }
 
-  /// Joins halves, because adding to one set element by element takes quadratic time.
+  /// Combines the two halves of the list recursively, because adding the elements to one set in
+  /// turn would take quadratic time.
   Filter list_test(const ColumnTest& test, std::span<const NullableDatum> elements, bool is_and,
                    bool inverted) const {
     check_for_interrupts();

@@ -9,11 +9,12 @@
 
 namespace raw_fdw::pg {
 
-/// Makes the Filter for a List of pushed clauses, with their parameters as they are at the time.
-/// From the second time on it remembers what does not change, for the sake of nested loops.
+/// Makes the Filter for a List of pushed clauses, using the current values of their parameters. A
+/// nested loop binds once for each pass, so from the second call on the binder keeps the filters of
+/// the clauses that cannot change.
 class FilterBinder {
  public:
-  /// The arguments must outlive this.
+  /// The arguments must outlive the binder.
   FilterBinder(const List* clauses, const Definition& definition)
       : clauses_(clauses), definition_(definition) {}
 
@@ -22,6 +23,7 @@ class FilterBinder {
  private:
   class Binding;
 
+  /// What is kept of one clause between calls of bind().
   struct Memo {
     std::optional<ColumnTest> test;
     bool varies = true;

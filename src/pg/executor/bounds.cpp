@@ -11,7 +11,7 @@ using KeyBounds = Bounds<Int128>;
 
 KeyBounds exactly(Int128 key) { return {key, key + 1}; }
 
-/// For the value `count` / `unit`.
+/// Returns the bounds of the fraction `count` / `unit` among integer keys.
 KeyBounds in_units(Int128 count, int64_t unit) {
   const Int128 ceiling = count / unit + (count % unit > 0 ? 1 : 0);
   return {ceiling, ceiling + (count % unit == 0 ? 1 : 0)};
@@ -28,7 +28,7 @@ KeyBounds float_bounds(double value) {
   return {first, nearest == value ? last + 1 : first};
 }
 
-/// In units of 10^-kMaxDigits.
+/// Returns the bounds of a numeric among keys in units of 10^-kMaxDigits.
 KeyBounds numeric_bounds(Datum value) {
   std::string_view text = numeric_text(value);
   const bool negative = text.starts_with('-');
@@ -43,12 +43,13 @@ KeyBounds numeric_bounds(Datum value) {
   for (size_t i = 0; i < end; ++i) {
     if (i != point) units = units * 10 + (i < text.size() ? text[i] - '0' : 0);
   }
-  // One more digit says whether anything follows.
+  // An extra digit records whether any nonzero digit was cut off.
   units = units * 10 + (text.find_first_not_of('0', end) != std::string_view::npos ? 1 : 0);
   return in_units(negative ? -units : units, 10);
 }
 
-/// The session's offset from UTC in microseconds, if it is the same for days around `micros`.
+/// Returns the session's offset from UTC in microseconds, or nothing if the offset changes within
+/// two days of `micros`.
 std::optional<int64_t> constant_utc_offset(Int128 micros) {
   constexpr int64_t kDay = 86'400;
   // Far outside the years that have keys, the offset changes no comparison.

@@ -10,8 +10,8 @@
 
 namespace raw_fdw::pg {
 
-/// Some rows of one column as Datums. Making them a column at a time keeps the dispatch on type and
-/// width out of the loop over rows. It never calls PostgreSQL.
+/// Converts a batch of rows of one column to Datums, without calling PostgreSQL. Converting a
+/// column at a time keeps the dispatch on type and width out of the loop over rows.
 class DatumBatch {
  public:
   static constexpr size_t kMaxRows = 128;
@@ -20,7 +20,8 @@ class DatumBatch {
 
   explicit DatumBatch(ColumnType type) : type_(type) {}
 
-  /// Takes at most kMaxRows rows. The Datums are valid until the next call, while the segment is.
+  /// Converts `rows`, of which there may be at most kMaxRows. The Datums stay valid until the next
+  /// call, and only as long as the segment, into which they may point.
   void fill(const Segment& segment, std::span<const RowIndex> rows);
 
   State state(size_t index) const { return states_[index]; }
@@ -33,7 +34,7 @@ class DatumBatch {
   ColumnType type_;
   std::array<Datum, kMaxRows> values_{};
   std::array<State, kMaxRows> states_{};
-  Buffer<char> bytes_;  ///< What the Datums point to.
+  Buffer<char> bytes_;  ///< Holds the numerics and strings that the Datums point to.
 };
 
 }  // namespace raw_fdw::pg

@@ -7,14 +7,16 @@
 
 namespace raw_fdw::pg {
 
-/// Rules out whole files by the conditions that read only their names and folders.
+/// Rules out whole files, using the clauses that read only virtual columns which are constant
+/// within a file, such as its name.
 class FileFilter {
  public:
-  /// Takes such ones among `clauses`, which are over the table at `varno` and not volatile. Keeps
-  /// state in the current memory context.
+  /// Picks the usable clauses from `clauses`, which must refer to the table at `varno` and must not
+  /// be volatile. Keeps state in the current memory context.
   FileFilter(EState* state, Relation relation, const Definition& definition, List* clauses,
              Index varno);
 
+  /// Returns false if no row of the file can satisfy the clauses.
   bool passes(const std::string& path);
 
  private:

@@ -13,11 +13,12 @@ namespace raw_fdw::pg {
 /// Computes generated columns. The file has no field for them, and COPY would compute them too.
 class GeneratedColumns {
  public:
-  /// Takes those of `wanted`, a List of attribute numbers, that are generated. Keeps state in the
+  /// Prepares the generated columns among `wanted`, a List of attribute numbers. Keeps state in the
   /// current memory context.
   GeneratedColumns(Relation relation, const List* wanted);
 
-  /// The columns that the file must supply for all of `wanted`.
+  /// Returns the columns that the file must supply: the wanted ones, and those that the generation
+  /// expressions read.
   std::vector<uint32_t> inputs(const Definition& definition) const;
 
   bool empty() const { return columns_.empty(); }
@@ -36,7 +37,7 @@ class GeneratedColumns {
 
   Oid relation_;
   std::vector<GeneratedColumn> columns_;
-  Bitmapset* needed_attributes_ = nullptr;  ///< Attributes, as pull_varattnos numbers them.
+  Bitmapset* needed_attributes_ = nullptr;  ///< Numbered as by pull_varattnos.
   ExprContext* context_ = nullptr;
 };
 

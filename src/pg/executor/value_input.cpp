@@ -18,7 +18,8 @@ extern "C" {
 namespace raw_fdw::pg {
 namespace {
 
-/// The narrowest type that holds both the values of `kind` and one that they were not enough for.
+/// Returns the name of the narrowest type that holds both the values of `kind` and a rejected value
+/// of kind `needed`.
 const char* wider_type(TypeKind kind, TypeKind needed) {
   const bool integer = kind >= TypeKind::Int2 && kind <= TypeKind::Int8;
   const bool number = needed >= TypeKind::Int8 && needed <= TypeKind::Numeric;
@@ -27,6 +28,7 @@ const char* wider_type(TypeKind kind, TypeKind needed) {
   return kind == TypeKind::Date && needed == TypeKind::Timestamp ? "timestamp" : "text";
 }
 
+/// Raises an error if the type might not preserve `value` exactly.
 void require_lossless(TypeKind kind, std::string_view value) {
   if (keeps_value(kind, trimmed(value))) return;
   call([&] {
@@ -37,7 +39,8 @@ void require_lossless(TypeKind kind, std::string_view value) {
   });
 }
 
-/// `array` is valid. No number or time that is kept has a character of its syntax.
+/// Applies require_lossless() to the elements of `array`, which must be a valid array literal.
+/// Splitting at the syntax characters is enough, since no lossless number or time contains one.
 void require_lossless_elements(TypeKind kind, std::string_view array) {
   constexpr std::string_view kSyntax = "{},\"";
   const bool numbers = kind >= TypeKind::Int2 && kind <= TypeKind::Numeric;
@@ -52,7 +55,8 @@ void require_lossless_elements(TypeKind kind, std::string_view array) {
   }
 }
 
-/// Has an error about a value that was respelt quote the value as it is in the file.
+/// Rewrites an error message that quotes the respelt value, so that it quotes the value as the file
+/// spells it.
 void quote_original(ErrorData& error, std::string_view respelt, std::string_view original) {
   constexpr std::array kQuoting = {
       ERRCODE_INVALID_TEXT_REPRESENTATION, ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
@@ -64,12 +68,14 @@ void quote_original(ErrorData& error, std::string_view respelt, std::string_view
     error.message = call(pstrdup, message.replace(at, respelt.size(), original).c_str());
 }
 
-/// The formats "epoch_ms" and "epoch_us" hold a pattern only by accident.
+/// Recognizes formats such as "epoch_ms" and "epoch_us", which contain a pattern of to_timestamp
+/// only by accident.
 bool looks_like_epoch(const std::string& format) {
   return ascii_lower(format).starts_with("epoch");
 }
 
-/// to_timestamp would take the Y of "%Y" for a year, and most other letters for mere text.
+/// Recognizes a format in the style of strftime. to_timestamp would take the Y of "%Y" for a year,
+/// and most other letters for literal text.
 bool looks_like_strftime(const std::string& format) {
   const std::string lower = ascii_lower(format);
   return lower.find("%y") != std::string::npos && lower.find("yy") == std::string::npos;
@@ -150,7 +156,7 @@ Datum ValueInput::receive(std::optional<std::string_view> bytes) {
     StringInfoData buffer;
     initStringInfo(&buffer);
     if (bytes) appendBinaryStringInfo(&buffer, bytes->data(), bytes->size());
-    // Receive functions take text to be in the client's encoding. The file has the database's.
+    // Receive functions expect text in the client's encoding, but the file has the database's.
     const int client_encoding = pg_get_client_encoding();
     volatile Datum value = 0;
     SetClientEncoding(GetDatabaseEncoding());
@@ -171,7 +177,8 @@ const char* ValueInput::respell(std::string_view text, const char* converted) {
   const Spelling& spelling = *type_.spelling;
   respelt_.clear();
   if (spelling.respell(text, base_kind_, respelt_)) {
-    // What follows a number may be in any encoding, and the error would quote it.
+    // The respelt text is converted too: it may have other characters after the number, and an
+    // error would quote them.
     return to_database_encoding(respelt_, encoding_, stored_encoding_);
   }
   if (!spelling.time_format.empty()) return respell_time(text, converted);
@@ -198,10 +205,11 @@ const char* ValueInput::respell_time(std::string_view text, const char* converte
   try {
     return read_formatted_time(converted, format, base_kind_);
   } catch (const PostgresError& error) {
-    // Many errors of to_timestamp name only a pattern, or a piece of the value.
+    // Many errors of to_timestamp name only a pattern or a fragment of the value, so the detail
+    // adds the whole value and the format.
     ErrorData& data = *error.data;
     if (error.category() == ERRCODE_DATA_EXCEPTION) {
-      // The piece may end within a character.
+      // The quoted fragment may end in the middle of a character.
       data.message = call(pstrdup, printable(data.message, GetDatabaseEncoding()).c_str());
       const std::string own = data.detail != nullptr ? std::string(data.detail) + ' ' : "";
       data.detail =
@@ -222,7 +230,8 @@ void ValueInput::raise_invalid_syntax(int code, const char* value,
   pg_unreachable();
 }
 
-/// Empty unless it is the column's format that seems wrong, and not `text`.
+/// Returns a hint if the column's date or timestamp format seems to be at fault rather than `text`,
+/// and otherwise an empty string.
 std::string ValueInput::hint_for_format(std::string_view text) const {
   if (type_.spelling == nullptr || type_.spelling->time_format.empty()) return "";
   const std::string& format = type_.spelling->time_format;
@@ -263,7 +272,7 @@ std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) con
   std::string words;
   for (const std::string& word :
        own.also_null.value_or(all.also_null.value_or(std::vector<std::string>()))) {
-    // A listed word reaches the input function only if it was quoted.
+    // A word that "also_null" already lists reaches the input function only if the file quotes it.
     if (word == text) return "If it means NULL, run: " + alter + " OPTIONS (force_null 'true');";
     words.append(word).append(",");
   }

@@ -13,21 +13,23 @@ namespace raw_fdw::pg {
 /// Converts the deferred values of one column with its type's input or receive function.
 class ValueInput {
  public:
-  /// Keeps state in the current memory context. `definition` must outlive this.
+  /// Keeps state in the current memory context. `definition` must outlive this object.
   ValueInput(Relation relation, const Definition& definition, uint32_t column);
 
-  /// Whether a NULL too must be converted, because a domain may refuse it.
+  /// Whether NULLs must also go through convert(), because a domain may reject them.
   bool checks_nulls() const { return checks_nulls_; }
 
-  /// Allocates in the current memory context. Any error is a PostgresError.
+  /// Converts `text`, which is absent for a NULL. Allocates in the current memory context. Every
+  /// error is thrown as a PostgresError.
   NullableDatum convert(std::optional<std::string_view> text);
 
-  /// Throws the error that converting `text` caused again, with its place and a way to mend it. A
-  /// line of 0 is none.
+  /// Rethrows an error from convert(text), adding the value's location and a hint on how to fix it.
+  /// `line` is 0 if there is no line number.
   [[noreturn]] void rethrow(PostgresError& error, std::optional<std::string_view> text,
                             const std::string& path, uint64_t line) const;
 
   const std::string& name() const { return name_; }
+  /// Whether the user may select the column, and so may see its values in messages.
   bool readable() const { return readable_; }
 
  private:
@@ -44,25 +46,32 @@ class ValueInput {
   const ColumnType& type_;
   AttrNumber attribute_;
   std::string name_;
-  TypeKind base_kind_;                       ///< Also under a domain.
-  TypeKind element_kind_ = TypeKind::Other;  ///< Of an array.
+  /// The kind of the column's type. For a domain with a Spelling, this is the kind of the base
+  /// type.
+  TypeKind base_kind_;
+  /// The kind of an array's elements, or Other if the column is not an array.
+  TypeKind element_kind_ = TypeKind::Other;
   FmgrInfo function_{};
   Oid io_parameter_ = InvalidOid;
   int32 typmod_;
   int encoding_;
-  int stored_encoding_;  ///< Of a file that is converted as a stream; otherwise -1.
-  /// Whether arrays and XML are spelt by the format or its reader, so that array_nulls and
-  /// xmloption must not count. In lines of text they count as they do for COPY.
+  /// The file's encoding on disk if the file is transcoded as a stream, and otherwise -1.
+  int stored_encoding_;
+  /// Whether the format or its reader fixes the syntax of arrays and XML, so that the settings
+  /// array_nulls and xmloption must be ignored. In formats with COPY's options, the settings apply
+  /// as they do for COPY.
   bool has_fixed_syntax_ = false;
-  bool time_format_is_unusable_ = false;  ///< The column's format of times can read no value.
-  FractionWidths fraction_widths_;        ///< Of that format, if the column is lossless.
+  /// Whether the column's date or timestamp format is one with which to_timestamp can read no
+  /// value.
+  bool time_format_is_unusable_ = false;
+  FractionWidths fraction_widths_;  ///< Sets no limit unless the column is lossless.
   bool checks_nulls_;
   bool readable_;
   std::string respelt_;
 };
 
-/// Throws the error that a column's value caused again, with its place, and without the value
-/// unless that is `readable` by the user.
+/// Rethrows an error that a column's value caused, adding the value's location. Unless the column
+/// is `readable` by the user, the error is replaced with one that does not show the value.
 [[noreturn]] void rethrow_for_value(PostgresError& error, const std::string& path, uint64_t line,
                                     const std::string& column, bool readable);
 

@@ -23,7 +23,8 @@ struct RejectScan final : Owned {
 Datum rejects(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   const bool raw = with_selectable_table(PG_GETARG_OID(0), [&result](Relation relation) {
-    // A table's number gets past the check that its name would meet.
+    // Passing the table by OID bypasses the check for USAGE on its schema that a name lookup makes,
+    // so the check is made here.
     call([schema = RelationGetNamespace(relation)] {
       aclcheck_error(pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE), OBJECT_SCHEMA,
                      get_namespace_name(schema));

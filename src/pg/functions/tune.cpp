@@ -23,6 +23,7 @@ constexpr const char* kJustWritten = "The file has just been written to.";
 
 struct IndexToBuild {
   IndexKey key;
+  /// Whether the caller named the column. The index then covers all chunks, not only the hot ones.
   bool is_named;
 };
 
@@ -35,7 +36,9 @@ std::vector<std::string> names_in(Datum array) {
   return names;
 }
 
-/// An index in order serves equality too, so a hashed one is only for what has no order here.
+/// Returns the key of the index for the column `name`, or throws if the column cannot have one. An
+/// ordered index also serves equality, so a hashed index is chosen only if the column's collation
+/// does not sort bytewise.
 IndexKey key_for(Relation relation, const Definition& definition, const std::string& name) {
   const std::string column_name =
       "column " + in_quotes(name) + " of table " + in_quotes(RelationGetRelationName(relation));
@@ -62,6 +65,8 @@ IndexKey key_for(Relation relation, const Definition& definition, const std::str
                                                                           : Keying::Ordered};
 }
 
+/// Lists the indexes on the named columns, followed by the indexes that exist for the file or that
+/// its queries have called for.
 std::vector<IndexToBuild> list_indexes(Relation relation, const Definition& definition,
                                        const std::string& path,
                                        const std::vector<std::string>& names) {
@@ -91,11 +96,13 @@ std::vector<IndexToBuild> list_indexes(Relation relation, const Definition& defi
   return indexes;
 }
 
-/// Only a settled file is indexed. One that stays fresh for longer than this is being written to.
+/// Waits up to four seconds for the file to settle, since only a settled file is indexed. Returns
+/// false if the file is still fresh, which means that it is being written to.
 bool wait_until_settled(const std::string& path) {
   constexpr int kMostWaits = 80;
   constexpr long kWaitMillis = 50;
-  // An open file keeps the version that it had then.
+  // The file is opened again each time, since an open file keeps the version at which it was
+  // opened.
   for (int waits = 0; !local_file_system().open(path)->settled(); ++waits) {
     if (waits == kMostWaits) return false;
     call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kWaitMillis,
@@ -132,7 +139,8 @@ struct TuneWork final : FileWork {
   std::optional<TableScan> scan;
 };
 
-/// Returns whether the file had settled, without which it is not read.
+/// Scans the file to cache the columns of the unfinished `indexes`, which must not be empty.
+/// Returns false, without scanning, if the file has not settled.
 bool read_columns(TuneWork& work, Relation relation, const std::string& path,
                   std::vector<IndexToBuild>& indexes) {
   const Definition& definition = *work.definition;
@@ -142,7 +150,8 @@ bool read_columns(TuneWork& work, Relation relation, const std::string& path,
   restore_native(definition, path, work.file.open()->version(), settings);
   TableScan& scan = work.scan.emplace(definition.table, work.file.open(), work.request, settings,
                                       cache(), work.host);
-  // Finished indexes that were not named may give way to those that were.
+  // Finished indexes on other columns are left unprotected, so that they can be evicted to make
+  // room for the named ones.
   IndexBuilder& builder = scan.file_scan().index_builder();
   if (indexes.front().is_named) {
     std::erase_if(indexes, [&](const IndexToBuild& index) {
@@ -160,7 +169,8 @@ bool read_columns(TuneWork& work, Relation relation, const std::string& path,
   return true;
 }
 
-/// `warned` has the columns that the user has been warned of.
+/// Builds the indexes of one file. `warned` collects the columns that have had a warning, so that
+/// each gets only one for the whole table.
 void tune_file(Relation relation, const std::string& path, const std::vector<std::string>& names,
                std::set<uint32_t>& warned) {
   auto* work = Owned::make<TuneWork>(relation, path);
@@ -174,7 +184,8 @@ void tune_file(Relation relation, const std::string& path, const std::vector<std
         !warned.insert(index.key.column).second) {
       continue;
     }
-    // Of a settled file, some is unknown only if its directory has no room.
+    // If the file has settled, Unsettled can only mean that the arena had no room for its
+    // directory.
     warn_not_indexed(relation, work->definition->attributes[index.key.column],
                      settled && result == TuneResult::Unsettled ? TuneResult::NoRoom : result);
   }
@@ -189,6 +200,8 @@ void warn_not_loaded(Relation relation, const char* reason) {
   });
 }
 
+/// Stores all of the table's chosen columns and its synopsis in the native tables, after making
+/// room for them.
 void finish_native(Relation relation) {
   const Oid id = RelationGetRelid(relation);
   if (native_tables() == nullptr) return;
@@ -208,7 +221,8 @@ void finish_native(Relation relation) {
   const std::shared_ptr<const Definition> definition = Definition::of(relation);
   auto* host = Owned::make<TuneHost>();
   for (const StoreJob& job : jobs) {
-    // A log is seldom still for long, and its next line would undo the work.
+    // Do not wait for an append_only file: it seldom settles, and its next line would undo the
+    // work.
     if (definition->table.append_only && !job.key.version.settled()) continue;
     if (!job.key.version.settled()) wait_until_settled(job.path);
     host->progress.start(id, JobKind::Tune, job.key.version.size());
@@ -223,6 +237,7 @@ void finish_native(Relation relation) {
   Owned::destroy(host);
 }
 
+/// Brings the table's `load_into` target up to date, if it has one.
 void finish_load_into(Relation relation) {
   if (!target_name(RelationGetRelid(relation))) return;
   begin_load_into(relation);

@@ -12,15 +12,19 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// Assumed for a file that cannot be opened. The error is left to the scan, so that EXPLAIN works.
+/// The size that is assumed for a program's output, or for a file that cannot be opened. Reporting
+/// the error is left to the scan, so that EXPLAIN works.
 constexpr uint64_t kUnknownBytes = 10 * BLCKSZ;
 constexpr double kUnknownRows = 1000;
 
-// From the times of these steps relative to a heap scan.
-constexpr double kReadCostFactor = 0.5;   // Of seq_page_cost, to read and tokenize a page.
-constexpr double kParseCostFactor = 0.5;  // Of cpu_operator_cost, to convert a value.
+// These factors come from timing each step against a heap scan. Reading and tokenizing a page costs
+// kReadCostFactor times seq_page_cost, and converting a value costs kParseCostFactor times
+// cpu_operator_cost.
+constexpr double kReadCostFactor = 0.5;
+constexpr double kParseCostFactor = 0.5;
 
-/// As order_qual_clauses, which PostgreSQL keeps to itself.
+/// Sorts restrictions by security level and then by cost, like PostgreSQL's order_qual_clauses,
+/// which is not exported.
 std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* restrictions) {
   std::vector<std::pair<std::pair<Index, Cost>, RestrictInfo*>> ranked;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
@@ -37,7 +41,8 @@ std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* re
   return ordered;
 }
 
-/// For `(a, b) > (x, y)`, the clause `a >= x`, and so on. Null for any other clause.
+/// Returns the bound that a row comparison implies for its first column, such as `a >= x` for `(a,
+/// b) > (x, y)`. Returns null for any other clause.
 RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restriction) {
   const auto* rows = NODE_IF(RowCompareExpr, restriction->clause);
   if (rows == nullptr) return nullptr;
@@ -56,7 +61,7 @@ RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restr
   return make_simple_restrictinfo(root, bound);
 }
 
-/// Whether a version that is not yet known is likely to keep most of one that is.
+/// Whether the version in `key` is likely to reuse most chunks of the cached version `known`.
 bool is_likely_reusable(const FileSummary& known, const FileKey& key, bool append_only) {
   const uint64_t size = key.version.size();
   return known.key.is_same_file_as(key) && (append_only || known.has_changed) && known.complete &&
@@ -84,7 +89,7 @@ List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attri
 
 const TableInfo* TableInfo::inspect(RelOptInfo* rel, Oid relation) {
   if (is_raw_scan(rel) && rel->fdw_private == nullptr) {
-    // GEQO estimates in a memory context that does not last.
+    // GEQO plans in a short-lived memory context, but the TableInfo must last as long as `rel`.
     const InContext scope(GetMemoryChunkContext(rel));
     Relation opened = call(relation_open, relation, NoLock);
     auto* info = Owned::make<TableInfo>(opened);
@@ -139,10 +144,11 @@ void TableInfo::inspect_source(RelOptInfo* rel) {
   }
   rel->pages = pages_for(size ? static_cast<uint64_t>(size->bytes) : kUnknownBytes);
   rel->tuples = extent.rows = size ? std::round(size->rows) : kUnknownRows;
-  // Bad rows are counted by one process. Each of many files has indexes of its own, which scans use
-  // but plans cannot count on.
+  // A table with a screen is not scanned in parallel, since one process must count all bad rows.
   supports_parallel_scan &= !has_many_files && !table.screen && !is_being_modified;
   const ScanSettings settings = definition.scan_settings();
+  // In a table of many files, each file has its own indexes. Scans use them, but a plan cannot
+  // rely on them.
   uses_indexes =
       size && !has_many_files && settings.use_cache && settings.use_index && pushdown_enabled();
   if (uses_indexes && table.screen) {
@@ -165,7 +171,8 @@ TableInfo::Size TableInfo::inspect_many_files(const std::vector<std::string>& pa
   std::multimap<uint64_t, const TableExtent::File*, std::greater<>> largest_first;
   for (const TableExtent::File& file : extent.files)
     largest_first.emplace(file.version.size(), &file);
-  // Rotated logs are mostly compressed, and hold far more rows to a byte than the latest.
+  // Compressed and plain files are extrapolated separately. Rotated logs are mostly compressed, and
+  // hold far more rows per byte than the current log.
   struct FileGroup {
     double bytes = 0;
     Size counted;
@@ -259,7 +266,8 @@ void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
       push(restriction);
     } else {
       local = call(lappend, local, restriction->clause);
-      // Paging by a key of several columns can then start in the middle of an index.
+      // Pushing the implied bound lets keyset pagination on several columns start in the middle of
+      // an index.
       RestrictInfo* bound = allowed ? call(bound_on_first_column, root, restriction) : nullptr;
       if (bound != nullptr && as_column_test(bound->clause, definition)) push(bound);
     }
@@ -268,7 +276,7 @@ void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
 
 double TableInfo::known_share() const {
   if (!known || known->complete) return known ? 1 : 0;
-  // Of a stream, more may be known than it stores.
+  // For a stream, the known bytes are counted after decompression, and can exceed the file's size.
   return std::min(
       0.99, static_cast<double>(known->bytes) / static_cast<double>(known->key.version.size()));
 }
@@ -284,7 +292,7 @@ double TableInfo::cached_share(uint32_t column) const {
 }
 
 double TableInfo::cached_or_native_share(uint32_t column) const {
-  // Against reading the file, what is left of the cost for a native segment.
+  // The cost of reading a native segment, as a share of the cost of reading it from the file.
   constexpr double kNativeCost = 0.05;
   if (!known || column >= known->columns.size()) return 0;
   const double cached = cached_share(column);
@@ -300,7 +308,7 @@ bool TableInfo::has_index(uint32_t column) const {
 
 bool TableInfo::could_hold_index() const {
   const auto bytes = progressive::ProgressiveIndex::page_bytes_for(std::llround(extent.rows));
-  // A file that is being written to gets no index, unless it is promised only to grow.
+  // A file that is being written to gets no index, unless the table is append_only.
   const auto has_settled = [](const TableExtent::File& file) { return file.version.settled(); };
   if (!definition.table.append_only && !std::ranges::all_of(extent.files, has_settled))
     return false;

@@ -7,10 +7,10 @@
 
 namespace raw_fdw::pg {
 
-/// What the host of background work throws to end it early.
+/// Thrown to end background work early, such as when its time is up or a lock is not free.
 class GiveWay : public std::exception {};
 
-/// A backend as the host of a scan.
+/// Implements Host with PostgreSQL's interrupts, latch and native tables.
 class BackendHost : public Host {
  public:
   bool requested() const noexcept override {
@@ -30,7 +30,8 @@ class BackendHost : public Host {
 
   NativeStore* native_store() override { return native_tables_in_use(); }
 
-  /// Whoever starts it must be part of an Owned.
+  /// Call progress.start() only if the host is part of an Owned. Otherwise an exit of the process
+  /// could skip the destructor that frees the progress slot.
   Progress progress;
 };
 
