@@ -12,19 +12,22 @@
 namespace raw_fdw {
 namespace {
 
-/// Two of so many rows are expected to share a value among up to 70 million distinct ones.
+/// A sample of this size is expected to contain a duplicate if a column has up to 70 million
+/// distinct values.
 constexpr double kSampledRows = 12288;
-constexpr double kSampledBytes = 1 << 20;  ///< The limit for long records.
-/// No further stretch is begun once so much was read or inflated, as for huge or bad records.
+constexpr double kSampledBytes = 1 << 20;  ///< Limits the sample if records are long.
+/// No further stretch is begun once this many bytes have been read or inflated. Huge or bad records
+/// can cause that.
 constexpr uint64_t kMostBytesTouched = 4 << 20;
 constexpr size_t kStretches = 128;
 constexpr size_t kMostOpenedFiles = 64;
-constexpr size_t kMostOpenedStreams = 16;  ///< Reading any of one costs a whole block.
+/// Fewer streams are opened, since even a short read inflates about kLeastInflated bytes.
+constexpr size_t kMostOpenedStreams = 16;
 constexpr uint64_t kLeastInflated = 256 << 10;
-/// The starts of so many files stand for a whole table.
+/// A sample from the starts of this many files counts as spread over the whole table.
 constexpr size_t kEnoughFileStarts = 8;
 
-/// The numbers below `count` in an order of which every beginning is spread evenly.
+/// Returns the numbers below `count`, ordered so that every prefix is spread evenly over the range.
 std::vector<size_t> spread_order(size_t count) {
   auto stride = static_cast<size_t>(static_cast<double>(count) * 0.618) + 1;
   while (std::gcd(stride, count) != 1) ++stride;
@@ -33,12 +36,12 @@ std::vector<size_t> spread_order(size_t count) {
   return order;
 }
 
-/// A point in the `part`th of `parts` equal parts of [0, 1). A fixed step between the points could
-/// fall in with a period of the data.
-double point_in(size_t part, size_t parts, uint64_t seed = 0) {
-  const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), part), 1);
+/// Divides [0, 1) into `strata` equal intervals, and returns a pseudo-random point in the interval
+/// numbered `stratum`. Evenly spaced points could coincide with a period in the data.
+double point_in_stratum(size_t stratum, size_t strata, uint64_t seed = 0) {
+  const uint64_t random = mix_hash(mix_hash(mix_hash(1, seed), stratum), 1);
   const double jitter = std::ldexp(static_cast<double>(random >> 11), -53);
-  return (static_cast<double>(part) + jitter) / static_cast<double>(parts);
+  return (static_cast<double>(stratum) + jitter) / static_cast<double>(strata);
 }
 
 double total_size(const TableExtent& extent) {
@@ -48,21 +51,21 @@ double total_size(const TableExtent& extent) {
   return bytes;
 }
 
-/// Deals `count` points among the files by their sizes. Gives each file that gets any, with how
-/// many.
-std::vector<std::pair<const TableExtent::File*, size_t>> deal_points(const TableExtent& extent,
-                                                                     size_t count) {
+/// Distributes `count` sample points among the files in proportion to their sizes. Returns each
+/// file that gets a point, with its number of points.
+std::vector<std::pair<const TableExtent::File*, size_t>> distribute_points(
+    const TableExtent& extent, size_t count) {
   const double total = total_size(extent);
-  std::vector<std::pair<const TableExtent::File*, size_t>> dealt;
+  std::vector<std::pair<const TableExtent::File*, size_t>> points_by_file;
   double end = 0;
   size_t next = 0;
   for (const TableExtent::File& file : extent.files) {
     end += static_cast<double>(file.version.size());
     const size_t first = next;
-    while (next < count && point_in(next, count) * total < end) ++next;
-    if (next != first) dealt.emplace_back(&file, next - first);
+    while (next < count && point_in_stratum(next, count) * total < end) ++next;
+    if (next != first) points_by_file.emplace_back(&file, next - first);
   }
-  return dealt;
+  return points_by_file;
 }
 
 Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
@@ -72,13 +75,14 @@ Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
   return Segment(bytes);
 }
 
-/// The values of a column that depends on a row's path are known without reading any file.
+/// Computes the statistics of a virtual column from the files' paths and the row count, without
+/// reading any file.
 ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type,
                                     const TableExtent& extent) {
   const auto files = static_cast<double>(extent.file_count);
   if (!column.is_constant()) return {{.rows = extent.rows, .distinct_values = extent.rows / files}};
   SegmentBuilder builder(type);
-  for (const auto& [file, rows] : deal_points(extent, ColumnSketch::kSampleSize)) {
+  for (const auto& [file, rows] : distribute_points(extent, ColumnSketch::kSampleSize)) {
     const std::optional<std::string> value = column.value_in(file->path);
     value ? builder.append_copies(*value, rows) : builder.append_nulls(rows);
   }
@@ -126,7 +130,8 @@ class TableSampler {
 
   size_t count_stretches() const;
   void sample_file(const std::string& path, size_t stretches, Quota quota);
-  /// Returns where the stretch ended.
+  /// Adds up to `rows` rows from [begin, limit) to the samples. Returns the offset at which reading
+  /// ended.
   uint64_t read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows);
 
   const Table& table_;
@@ -137,11 +142,11 @@ class TableSampler {
   std::vector<ColumnTarget> targets_;
   std::vector<ColumnSample> samples_;
   Buffer<uint64_t> words_;
-  double row_bytes_ = 0;  ///< As they are stored.
+  double row_bytes_ = 0;  ///< The mean size of a row on disk, before any decompression.
   uint64_t bytes_touched_ = 0;
   size_t opened_files_ = 0;
   size_t whole_files_ = 0;
-  size_t file_starts_ = 0;  ///< The files of which only the start was read.
+  size_t partly_read_files_ = 0;  ///< The files of which only the start was read.
 };
 
 std::vector<ColumnStatistics> TableSampler::run() {
@@ -152,16 +157,17 @@ std::vector<ColumnStatistics> TableSampler::run() {
   const Quota quota{kSampledRows, kSampledBytes};
   if (extent_.file_count <= kMostOpenedFiles && extent_.rows <= quota.rows &&
       bytes <= quota.bytes) {
-    // The estimate of the rows may be too low, so each file may have more than its share.
+    // The table seems small enough to read whole. The row estimate may be too low, so each file's
+    // quota is more than its share.
     for (const TableExtent::File& file : extent_.files) {
       const double share = static_cast<double>(file.version.size()) / std::max(bytes, 1.0);
       sample_file(file.path, 1, quota * (2 * share + 1 / files));
     }
   } else {
     const size_t count = count_stretches();
-    const auto dealt = deal_points(extent_, count);
-    for (const size_t i : spread_order(dealt.size())) {
-      const auto [file, stretches] = dealt[i];
+    const auto points_by_file = distribute_points(extent_, count);
+    for (const size_t i : spread_order(points_by_file.size())) {
+      const auto [file, stretches] = points_by_file[i];
       sample_file(file->path, stretches,
                   quota * (static_cast<double>(stretches) / static_cast<double>(count)));
     }
@@ -170,7 +176,8 @@ std::vector<ColumnStatistics> TableSampler::run() {
   const ColumnSample::Population population{
       .rows = whole_files_ == extent_.file_count ? 0 : extent_.rows,
       .files = files,
-      .is_spread = file_starts_ == 0 || file_starts_ + whole_files_ >= kEnoughFileStarts};
+      .is_spread =
+          partly_read_files_ == 0 || partly_read_files_ + whole_files_ >= kEnoughFileStarts};
   std::vector<ColumnStatistics> statistics;
   statistics.reserve(samples_.size());
   for (const ColumnSample& sample : samples_) statistics.push_back(sample.statistics(population));
@@ -203,28 +210,30 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
     const uint64_t end = read_stretch(*decoder, 0, static_cast<uint64_t>(quota.bytes) + 1,
                                       is_small ? 2 * quota.rows : quota.rows);
     const bool is_whole = file->ends_at(end, cancellation_);
-    ++(is_whole ? whole_files_ : file_starts_);
+    ++(is_whole ? whole_files_ : partly_read_files_);
     bytes_touched_ += is_whole ? end : std::max(end, kLeastInflated);
     return;
   }
 
   // It takes far more bytes to find a record where records nest.
   if (decoder.traits().nests) stretches = (stretches + 3) / 4;
-  // Each stretch lies within its own part of the file.
+  // Each stretch lies within its own stratum of the file, so no two overlap.
   const double length = bytes / static_cast<double>(stretches);
-  const auto start_of = [&](size_t part) {
-    return static_cast<uint64_t>(point_in(part, stretches, opened_files_) * (size - bytes) +
-                                 static_cast<double>(part) * length);
+  const auto start_of = [&](size_t stratum) {
+    return static_cast<uint64_t>(point_in_stratum(stratum, stretches, opened_files_) *
+                                     (size - bytes) +
+                                 static_cast<double>(stratum) * length);
   };
   const auto reach = static_cast<uint64_t>(std::ceil(length));
-  for (size_t part = 0; part < stretches; ++part) file->prefetch(start_of(part), reach + kOverhang);
-  // What precedes the first record may look like records.
+  for (size_t stratum = 0; stratum < stretches; ++stratum)
+    file->prefetch(start_of(stratum), reach + kOverhang);
+  // A header or skipped lines may look like records, so no stretch starts within them.
   const ChunkExtent head = decoder->decode({.begin = 0, .limit = 1, .first_line = 1});
   const uint64_t first_record = head.rows == 0 ? head.end : 1;
-  for (const size_t part : spread_order(stretches)) {
+  for (const size_t stratum : spread_order(stretches)) {
     if (bytes_touched_ + file->bytes_read() > kMostBytesTouched) break;
-    const uint64_t from = std::max(start_of(part), first_record);
-    const uint64_t limit = std::min(start_of(part) + reach, file->size());
+    const uint64_t from = std::max(start_of(stratum), first_record);
+    const uint64_t limit = std::min(start_of(stratum) + reach, file->size());
     if (from >= limit) continue;
     if (const std::optional<uint64_t> begin = decoder->guess_record_start(from, limit)) {
       read_stretch(*decoder, *begin, limit, 4 * quota.rows / static_cast<double>(stretches));
@@ -232,7 +241,7 @@ void TableSampler::sample_file(const std::string& path, size_t stretches, Quota 
   }
   bytes_touched_ += file->bytes_read();
 } catch (const Error&) {
-  // The scan will raise it.
+  // The file is left out of the sample. The scan will report the error.
 }
 
 uint64_t TableSampler::read_stretch(Decoder& decoder, uint64_t begin, uint64_t limit, double rows) {
@@ -280,11 +289,12 @@ std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent
                                            const Cancellation& cancellation) {
   std::vector<ColumnStatistics> statistics(columns.size());
   if (extent.files.empty()) return statistics;
-  std::vector<uint32_t> stored;
-  std::ranges::copy_if(columns, std::back_inserter(stored),
+  std::vector<uint32_t> file_columns;
+  std::ranges::copy_if(columns, std::back_inserter(file_columns),
                        [&table](uint32_t column) { return !table.virtual_column(column); });
   std::vector<ColumnStatistics> read;
-  if (!stored.empty()) read = TableSampler(table, extent, stored, settings, cancellation).run();
+  if (!file_columns.empty())
+    read = TableSampler(table, extent, file_columns, settings, cancellation).run();
   for (size_t i = 0, next = 0; i < columns.size(); ++i) {
     const VirtualColumn* column = table.virtual_column(columns[i]);
     statistics[i] = column != nullptr ? virtual_statistics(*column, table.types[columns[i]], extent)

@@ -8,7 +8,8 @@
 namespace raw_fdw::pg {
 namespace {
 
-/// `wanted` distinct numbers below `total`, or all of them, ascending. Floyd's algorithm.
+/// Draws `wanted` distinct numbers below `total` with Floyd's algorithm, and returns them in
+/// ascending order. Returns all the numbers if there are no more than `wanted`.
 std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
   std::unordered_set<uint64_t> chosen;
   for (uint64_t top = total - std::min(total, wanted); top < total; ++top) {
@@ -24,7 +25,7 @@ std::vector<uint64_t> choose_rows(uint64_t total, uint64_t wanted) {
 
 std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t wanted) {
   uint64_t total = 0;
-  for (const auto& [place, rows] : prescan.chunks) total += rows;
+  for (const auto& [first_row_id, rows] : prescan.chunks) total += rows;
   std::vector<uint64_t> row_ids = choose_rows(total, wanted);
   auto chunk = prescan.chunks.begin();
   uint64_t before = 0;
@@ -35,9 +36,10 @@ std::vector<uint64_t> choose_row_ids(const RowReader::Prescan& prescan, uint64_t
   return row_ids;
 }
 
-/// One pass counts the rows, unless the cache knows them, and a second converts the chosen ones.
-struct Sampler final : Owned {
-  explicit Sampler(Relation relation)
+/// The state of ANALYZE's two passes. The first counts the rows, unless the cache knows their
+/// number, and the second converts the chosen rows.
+struct AnalyzeScan final : Owned {
+  explicit AnalyzeScan(Relation relation)
       : definition(relation), reader(relation, definition, all_attributes(relation), {}) {
     reader.file().keep_open();
   }
@@ -48,23 +50,23 @@ struct Sampler final : Owned {
 
 int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted, double* total,
                    double* dead) {
-  auto* sampler = Owned::make<Sampler>(relation);
-  const RowReader::Prescan prescan = sampler->reader.prescan(1, false);
-  sampler->reader.start({.sample = choose_row_ids(prescan, wanted)});
+  auto* scan = Owned::make<AnalyzeScan>(relation);
+  const RowReader::Prescan prescan = scan->reader.prescan(1, false);
+  scan->reader.start({.sample = choose_row_ids(prescan, wanted)});
 
   TupleTableSlot* slot = call(MakeSingleTupleTableSlot, RelationGetDescr(relation), &TTSOpsVirtual);
   MemoryContext row_memory = make_memory_context("raw_fdw sample");
   const auto next_row = [&] {
     call(MemoryContextReset, row_memory);
     const InContext scope(row_memory);
-    return sampler->reader.next(slot);
+    return scan->reader.next(slot);
   };
   int count = 0;
   while (next_row()) {
     check_for_interrupts();
     rows[count++] = call(ExecCopySlotHeapTuple, slot);
   }
-  Owned::destroy(sampler);
+  Owned::destroy(scan);
 
   *total = static_cast<double>(prescan.rows);
   *dead = 0;
@@ -81,7 +83,8 @@ int acquire_sample(Relation relation, int log_level, HeapTuple* rows, int wanted
 
 bool analyze_table(Relation relation, AcquireSampleRowsFunc* acquire, BlockNumber* pages) {
   const Definition definition(relation);
-  if (definition.table.is_program) return false;  // As in file_fdw. It would have to run twice.
+  // The two passes would run a program twice. file_fdw does not analyze programs either.
+  if (definition.table.is_program) return false;
   uint64_t bytes = 0;
   for (const std::string& path : definition.paths())
     bytes += definition.table.try_version_of(path).value_or(FileVersion()).size();

@@ -12,9 +12,11 @@ namespace {
 
 using Operator = ColumnTest::Operator;
 
+/// Returns the keys whose order relative to the value at `bounds` is in `orderings`, or the other
+/// keys if `negated`.
 template <typename Key>
-RangeSet<Key> compare(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
-  // Each set is one without the lesser keys, or the complement of one.
+RangeSet<Key> keys_matching(int64_t orderings, const Bounds<Key>& bounds, bool negated) {
+  // A set that includes the lesser keys is built as the complement of a set that excludes them.
   const bool with_less = (orderings & kLess) != 0;
   const int64_t upper = with_less ? ~orderings & (kEqual | kGreater) : orderings;
   const RangeSet<Key> set =
@@ -31,19 +33,21 @@ StringSet strings_starting_with(const std::string& prefix) {
   return StringSet::between(prefix, after);
 }
 
-/// Between passes. A stable function may read a setting that the query changes for each of them.
+/// Whether the clause's value can change between passes. Stable functions count, since they may
+/// read a setting that the query changes for each pass.
 bool may_vary(Node* clause) {
   return has_executor_parameter(clause) || call(contain_mutable_functions, clause);
 }
 
-Filter join(bool is_and, std::vector<Filter> terms) {
+Filter combine_filters(bool is_and, std::vector<Filter> terms) {
   return is_and ? Filter::all_of(std::move(terms)) : Filter::any_of(std::move(terms));
 }
 
 }  // namespace
 
-/// Each function makes the Filter that passes a row if its clause is true or, with `negated`, if it
-/// is false. A clause that is NULL passes in neither case.
+/// One call of FilterBinder::bind(). Each method returns a Filter that passes a row if the clause
+/// is true or, with `negated`, if the clause is false. A row for which the clause is NULL passes in
+/// neither case.
 class FilterBinder::Binding {
  public:
   Binding(FilterBinder& binder, ExprContext* context)
@@ -54,10 +58,11 @@ class FilterBinder::Binding {
     std::vector<Filter> terms;
     for (Expr* clause : Items<Expr>(clauses)) {
       terms.push_back(bind(clause, negated));
-      // As in PostgreSQL, "$1 = 0 OR x > 1 / $1" does not divide by zero.
+      // Stop at a constant that decides the result, so that "$1 = 0 OR x > 1 / $1" does not divide
+      // by zero. PostgreSQL does the same.
       if (terms.back().is_constant(is_and == negated)) break;
     }
-    return join(is_and != negated, std::move(terms));
+    return combine_filters(is_and != negated, std::move(terms));
   }
 
  private:
@@ -67,7 +72,7 @@ class FilterBinder::Binding {
       return junction(logic->args, logic->boolop != OR_EXPR,
                       negated != (logic->boolop == NOT_EXPR));
     }
-    if (!binder_.remembers_) return leaf(clause, as_column_test(clause, definition_), negated);
+    if (!binder_.uses_memos_) return leaf(clause, as_column_test(clause, definition_), negated);
     auto known = binder_.memos_.find(clause);
     if (known == binder_.memos_.end()) {
       const Memo memo{as_column_test(clause, definition_), may_vary(as_node(clause))};
@@ -117,7 +122,8 @@ class FilterBinder::Binding {
     return Filter::any_of({std::move(filter), Filter::is_null(test.column, true)});
   }
 
-  /// Joins halves, because adding to one set element by element takes quadratic time.
+  /// Combines the two halves of the list recursively, because adding the elements to one set in
+  /// turn would take quadratic time.
   Filter list_test(const ColumnTest& test, std::span<const NullableDatum> elements, bool is_and,
                    bool inverted) const {
     check_for_interrupts();
@@ -127,7 +133,7 @@ class FilterBinder::Binding {
     std::vector<Filter> halves;
     halves.push_back(list_test(test, elements.first(half), is_and, inverted));
     halves.push_back(list_test(test, elements.subspan(half), is_and, inverted));
-    return join(is_and, std::move(halves));
+    return combine_filters(is_and, std::move(halves));
   }
 
   Filter value_test(const ColumnTest& test, NullableDatum operand, bool inverted) const {
@@ -136,12 +142,13 @@ class FilterBinder::Binding {
       return pattern_test(test, text_of(operand.value), inverted);
     }
     if (!has_keys(test.kind)) {
-      return Filter::in(test.column,
-                        compare(test.orderings, string_bounds(test.kind, operand.value), inverted));
+      return Filter::in(
+          test.column,
+          keys_matching(test.orderings, string_bounds(test.kind, operand.value), inverted));
     }
     const auto bounds = key_bounds(test.kind, test.operand_kind, operand.value);
     if (!bounds) return Filter::undecided();
-    return Filter::in(test.column, KeySet{compare(test.orderings, *bounds, inverted),
+    return Filter::in(test.column, KeySet{keys_matching(test.orderings, *bounds, inverted),
                                           test.kind == TypeKind::Numeric});
   }
 
@@ -168,7 +175,7 @@ class FilterBinder::Binding {
 
 Filter FilterBinder::bind(ExprContext* context) {
   Filter filter = Binding(*this, context).junction(clauses_, true, false);
-  remembers_ = true;
+  uses_memos_ = true;
   return filter;
 }
 

@@ -11,7 +11,7 @@ using KeyBounds = Bounds<Int128>;
 
 KeyBounds exactly(Int128 key) { return {key, key + 1}; }
 
-/// For the value `count` / `unit`.
+/// Returns the bounds of the fraction `count` / `unit` among integer keys.
 KeyBounds in_units(Int128 count, int64_t unit) {
   const Int128 ceiling = count / unit + (count % unit > 0 ? 1 : 0);
   return {ceiling, ceiling + (count % unit == 0 ? 1 : 0)};
@@ -28,7 +28,7 @@ KeyBounds float_bounds(double value) {
   return {first, nearest == value ? last + 1 : first};
 }
 
-/// In units of 10^-kMaxDigits.
+/// Returns the bounds of a numeric among keys in units of 10^-kMaxDigits.
 KeyBounds numeric_bounds(Datum value) {
   std::string_view text = numeric_text(value);
   const bool negative = text.starts_with('-');
@@ -43,13 +43,14 @@ KeyBounds numeric_bounds(Datum value) {
   for (size_t i = 0; i < end; ++i) {
     if (i != point) units = units * 10 + (i < text.size() ? text[i] - '0' : 0);
   }
-  // One more digit says whether anything follows.
+  // An extra digit records whether any nonzero digit was cut off.
   units = units * 10 + (text.find_first_not_of('0', end) != std::string_view::npos ? 1 : 0);
   return in_units(negative ? -units : units, 10);
 }
 
-/// The session's offset from UTC in microseconds, if it is the same for days around `micros`.
-std::optional<int64_t> steady_offset(Int128 micros) {
+/// Returns the session's offset from UTC in microseconds, or nothing if the offset changes within
+/// two days of `micros`.
+std::optional<int64_t> constant_utc_offset(Int128 micros) {
   constexpr int64_t kDay = 86'400;
   // Far outside the years that have keys, the offset changes no comparison.
   if (micros < -2100 * 366 * kMicrosPerDay || micros > 8100 * 366 * kMicrosPerDay) return 0;
@@ -58,10 +59,10 @@ std::optional<int64_t> steady_offset(Int128 micros) {
   const pg_time_t from = time - 2 * kDay;
   long before = 0;
   long after = 0;
-  int is_summer = 0;
+  int is_dst = 0;
   pg_time_t change = 0;
-  const int found = pg_next_dst_boundary(&from, &before, &is_summer, &change, &after, &is_summer,
-                                         session_timezone);
+  const int found =
+      pg_next_dst_boundary(&from, &before, &is_dst, &change, &after, &is_dst, session_timezone);
   if (found < 0 || (found > 0 && change < time + 2 * kDay) || std::abs(before) >= kDay ||
       std::abs(after) >= kDay) {
     return std::nullopt;
@@ -73,7 +74,7 @@ std::optional<KeyBounds> time_bounds(TypeKind column, TypeKind kind, Datum value
   Int128 micros = kind == TypeKind::Date ? Int128{DatumGetDateADT(value)} * kMicrosPerDay
                                          : Int128{DatumGetTimestamp(value)};
   if ((column == TypeKind::TimestampTz) != (kind == TypeKind::TimestampTz)) {
-    const std::optional<int64_t> offset = steady_offset(micros);
+    const std::optional<int64_t> offset = constant_utc_offset(micros);
     if (!offset) return std::nullopt;
     micros += kind == TypeKind::TimestampTz ? *offset : -*offset;
   }

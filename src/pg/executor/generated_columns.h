@@ -13,14 +13,15 @@ namespace raw_fdw::pg {
 /// Computes generated columns. The file has no field for them, and COPY would compute them too.
 class GeneratedColumns {
  public:
-  /// Takes those of `wanted`, a List of attribute numbers, that are generated. Keeps state in the
+  /// Prepares the generated columns among `wanted`, a List of attribute numbers. Keeps state in the
   /// current memory context.
   GeneratedColumns(Relation relation, const List* wanted);
 
-  /// The columns that the file must supply for all of `wanted`.
+  /// Returns the columns that the file must supply: the wanted ones, and those that the generation
+  /// expressions read.
   std::vector<uint32_t> inputs(const Definition& definition) const;
 
-  bool empty() const { return formulas_.empty(); }
+  bool empty() const { return columns_.empty(); }
 
   /// Completes a virtual tuple that holds the inputs. Allocates in the current memory context.
   /// `on_error` gets the name of the column that failed, and must throw.
@@ -28,15 +29,15 @@ class GeneratedColumns {
                const std::function<void(PostgresError&, const std::string&)>& on_error) const;
 
  private:
-  struct Formula {
+  struct GeneratedColumn {
     int slot_index;
     ExprState* expression;
     std::string name;
   };
 
   Oid relation_;
-  std::vector<Formula> formulas_;
-  Bitmapset* used_ = nullptr;  ///< Attributes, as pull_varattnos numbers them.
+  std::vector<GeneratedColumn> columns_;
+  Bitmapset* needed_attributes_ = nullptr;  ///< Numbered as by pull_varattnos.
   ExprContext* context_ = nullptr;
 };
 
