@@ -38,7 +38,7 @@ class GranuleReader final : public ChunkReader {
         cancellation_(cancellation) {}
 
   uint64_t span_for(uint64_t /*rows*/, uint64_t /*most_span*/) override {
-    return synopsis_.block_bytes();
+    return synopsis_.granule_bytes();
   }
   std::optional<uint64_t> guess_start(uint64_t from, uint64_t /*limit*/) override { return from; }
   bool ends_at(uint64_t position) override { return position >= synopsis_.version().size(); }
@@ -60,7 +60,7 @@ class GranuleReader final : public ChunkReader {
     }
     part_file_->check_unchanged();
     chunk.begin = request.begin;
-    chunk.end = request.begin + synopsis_.block_bytes();
+    chunk.end = request.begin + synopsis_.granule_bytes();
     chunk.checksum = mix_hash(chunk.checksum, context_);
     return chunk;
   }
@@ -101,7 +101,7 @@ class GranuleReader final : public ChunkReader {
   /// queued.
   void prefetch_after(uint64_t offset) {
     constexpr uint64_t kGranulesAhead = 16;
-    const uint64_t ahead = offset + kGranulesAhead * synopsis_.block_bytes();
+    const uint64_t ahead = offset + kGranulesAhead * synopsis_.granule_bytes();
     if (ahead >= synopsis_.version().size()) return;
     const Synopsis::Granule next = synopsis_.granule_at(ahead);
     if (next.part.path == part_file_->path())
@@ -185,7 +185,7 @@ class SynopsisSource final : public ColumnSource {
   size_t relocate(std::vector<MarkedChunk>& chunks, size_t /*trusted*/,
                   const FileVersion& /*former*/,
                   const Cancellation& /*cancellation*/) const override {
-    const uint64_t granule_bytes = synopsis_.block_bytes();
+    const uint64_t granule_bytes = synopsis_.granule_bytes();
     std::unordered_map<uint64_t, MarkedChunk> by_id;
     for (const MarkedChunk& chunk : chunks) by_id.emplace(chunk.marks.head.hash, chunk);
     // After a change of seed, the cached granules are scattered over the whole order, where few

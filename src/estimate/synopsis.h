@@ -44,14 +44,14 @@ class Synopsis {
   Synopsis(const Table& original, std::vector<Part> parts, uint64_t granule_bytes, uint64_t seed);
   Synopsis(const Synopsis&) = delete;
 
-  // To scan the synopsis, use this table, source and version, with a chunk size of block_bytes().
+  // To scan the synopsis, use this table, source and version, with a chunk size of granule_bytes().
   // The scan throws Unsampleable if it meets a bad record, or cannot be sure where a record starts.
   const Table& table() const { return table_; }
   std::shared_ptr<const ColumnSource> source(const DecoderSettings& settings) const;
   const FileVersion& version() const { return file_->version(); }
 
   /// The size of a granule. The last granule of a file may be shorter.
-  uint64_t block_bytes() const { return granule_bytes_; }
+  uint64_t granule_bytes() const { return granule_bytes_; }
   uint64_t all_granules() const { return granules_before_.back(); }
   uint64_t all_bytes() const { return all_bytes_; }
   Estimator::Totals totals() const { return {all_granules(), all_bytes_, squared_bytes_}; }

@@ -79,10 +79,22 @@ def test_spilling(frugal, ledger, query):
     assert twins.scan(query)["Disk Usage"] == 0
 
 
-def test_queries_share_the_operator_memory(start_connection, ledger):
+@pytest.fixture
+def tight(start_connection, ledger):
+    """A Client of a server whose operator memory is just enough for one MANY_GROUPS of `ledger`."""
+    client = start_connection({"work_mem": "64kB", "raw_fdw.max_threads": "1", "jit": "off",
+                               "enable_sort": "off"})
+    client.create_raw("ledger", ledger, LEDGER_SQL)
+    needed = client.scan(MANY_GROUPS.format(t="ledger"))["Peak Memory Usage"]
+    client.run(f"ALTER SYSTEM SET raw_fdw.operator_memory = {needed * 11 // 10}")
+    client.run("SELECT pg_reload_conf()")
+    wait_until(lambda: client.value("SHOW raw_fdw.operator_memory") != "1GB")
+    return client
+
+
+def test_queries_share_the_operator_memory(tight):
     query = MANY_GROUPS.format(t="ledger")
-    first = start_connection({"raw_fdw.operator_memory": "24MB", "work_mem": "1MB"})
-    first.create_raw("ledger", ledger, LEDGER_SQL)
+    first = tight
     assert first.error("SET raw_fdw.operator_memory = '1TB'").sqlstate == "55P02"
 
     def second_spills():
@@ -146,15 +158,14 @@ def test_a_spill_leaves_nothing_behind(frugal):
         assert_nothing_left(frugal)
 
 
-def test_a_backend_may_end_at_any_point_of_a_grouping(start_connection, ledger):
-    watcher = start_connection({"raw_fdw.operator_memory": "24MB", "work_mem": "1MB"})
-    watcher.create_raw("ledger", ledger, LEDGER_SQL)
+def test_a_backend_may_end_at_any_point_of_a_grouping(tight):
+    watcher = tight
     query = MANY_GROUPS.format(t="ledger")
     endless = (f"SELECT (SELECT max(count + n) FROM ({query}) s) "
                "FROM generate_series(1, 100000) n")
     for milliseconds in range(0, 120, 12):
         with closing(connect(watcher.server)) as victim:
-            victim.run("SET jit = off")
+            victim.configure(max_threads=2)
             send(victim, endless)
             time.sleep(milliseconds / 1000)  # Any moment will do; this only varies it.
             assert watcher.value("SELECT pg_terminate_backend(%s, 20000)", victim.info.backend_pid)
@@ -196,7 +207,7 @@ def test_there_is_no_limit_on_aggregates(twins):
 
 
 @pytest.mark.parametrize("having", [
-    "sum(amount) > 19900", "count(*) FILTER (WHERE kind = 3) = 1 AND min(id) % 1000 = 3",
+    "sum(amount) > 19900", "count(*) FILTER (WHERE kind = 3) = 1 AND min(id) % 1000 = 2",
     "avg(amount::float8) < 40 OR max(note) LIKE '%0007 of%'",
     "max(amount) > (SELECT 9990)"])
 def test_having_runs_before_postgresql_sees_a_group(twins, having):

@@ -69,7 +69,7 @@ def left_to_postgresql(nodes):
     " sum(id) total FROM a GROUP BY 1, 2) s GROUP BY n",
     "SELECT sum(mean), max(twice) FROM (SELECT avg(ratio) mean, sum(kind) * 2 twice FROM a"
     " GROUP BY id / 2 HAVING count(kind) = 2) s WHERE twice > 8",
-    "SELECT DISTINCT count(*) FROM a GROUP BY note",
+    "SELECT DISTINCT id % 9 % 3, id % 9, count(*) FROM a GROUP BY id % 9",
     "SELECT max(n) FROM (SELECT count(*) n FROM (SELECT count(*) m FROM a GROUP BY note) s"
     " GROUP BY m) t",
     "SELECT code, count(DISTINCT note), sum(id) FROM (TABLE a UNION ALL TABLE b) u GROUP BY 1",

@@ -83,10 +83,10 @@ bool OnlineAggregation::runs_in_scan() const {
 
 bool OnlineAggregation::is_worth_sampling(const Synopsis& synopsis) const {
   const double error = goal_.relative_error;
-  return synopsis.all_granules() >= kLeastSampledBlocks &&
+  return synopsis.all_granules() >= kLeastSampledGranules &&
          (goal_.time_limit || error == 0 ||
           most_sampled_share(error) * synopsis.totals().effective_granules() >=
-              least_blocks_for(error, goal_.confidence));
+              least_granules_for(error, goal_.confidence));
 }
 
 bool OnlineAggregation::is_out_of_time() const {
@@ -175,7 +175,7 @@ void OnlineAggregation::end_granules_before(uint64_t granule) {
   Estimator& estimator = estimator_.value();
   while (estimator.granules() < granule && stop_reason_ != StopReason::OutOfTime) {
     const Synopsis::Granule ended =
-        synopsis_.value().granule_at(estimator.granules() * synopsis_->block_bytes());
+        synopsis_.value().granule_at(estimator.granules() * synopsis_->granule_bytes());
     estimator.end_granule(ended.end - ended.begin, std::exchange(granule_rows_, 0), drawn_.size());
     drawn_.clear();
   }
@@ -185,15 +185,15 @@ void OnlineAggregation::end_granules_before(uint64_t granule) {
 /// on the seed and the granule, so a larger share includes the rows of a smaller one.
 std::span<const RowIndex> OnlineAggregation::draw_rows(const Chunk& chunk) {
   const Synopsis& synopsis = synopsis_.value();
-  end_granules_before(chunk.extent.begin / synopsis.block_bytes());
+  end_granules_before(chunk.extent.begin / synopsis.granule_bytes());
   if (is_out_of_time()) stop_reason_ = StopReason::OutOfTime;
   if (stop_reason_ == StopReason::OutOfTime) return {};
   if (since_report_.elapsed() > kReportInterval && estimator_.value().granules() != 0)
     report(check_convergence());
   drawn_.assign(chunk.selection.rows.begin(), chunk.selection.rows.end());
   rows_offered_ += granule_rows_ = drawn_.size();
-  const uint32_t count = issued_granules_ <= blocks_in_round(0)
-                             ? std::min(granule_rows_, kFirstRowsPerBlock)
+  const uint32_t count = issued_granules_ <= granules_in_round(0)
+                             ? std::min(granule_rows_, kFirstRowsPerGranule)
                              : rows_to_draw(granule_rows_, row_share_);
   if (count == granule_rows_) return drawn_;
   pg_prng_state random;
@@ -211,7 +211,7 @@ std::optional<FileRange> OnlineAggregation::next_round() {
   end_granules_before(issued_granules_);
   const Convergence convergence = check_convergence();
   row_share_ = convergence.row_share;
-  const double least = least_blocks_for(goal_.relative_error, goal_.confidence);
+  const double least = least_granules_for(goal_.relative_error, goal_.confidence);
   const double share = goal_.time_limit ? 1 : most_sampled_share(goal_.relative_error);
   const uint64_t most =
       std::min(synopsis.ordered_granules(),
@@ -229,8 +229,8 @@ std::optional<FileRange> OnlineAggregation::next_round() {
   }
   if (ends) return std::nullopt;
   const uint64_t first = std::exchange(
-      issued_granules_, std::min(most, issued_granules_ + blocks_in_round(issued_granules_)));
-  return FileRange{first * synopsis.block_bytes(), issued_granules_ * synopsis.block_bytes()};
+      issued_granules_, std::min(most, issued_granules_ + granules_in_round(issued_granules_)));
+  return FileRange{first * synopsis.granule_bytes(), issued_granules_ * synopsis.granule_bytes()};
 }
 
 Estimate OnlineAggregation::estimate(size_t group, const ApproximateQuery::Aggregate& aggregate,
@@ -264,7 +264,7 @@ OnlineAggregation::Convergence OnlineAggregation::check_convergence() const {
   const double rows = static_cast<double>(rows_offered_) / granules;
   const SamplingCosts costs =
       goal_.seed || rows_drawn_ == 0
-          ? SamplingCosts{kNanosPerByte * static_cast<double>(synopsis_.value().block_bytes()),
+          ? SamplingCosts{kNanosPerByte * static_cast<double>(synopsis_.value().granule_bytes()),
                           kNanosPerRow * rows}
           : SamplingCosts{std::max(0.0, since_start_.elapsed() - row_time_) / granules,
                           row_time_ / static_cast<double>(rows_drawn_) * rows};
@@ -281,7 +281,7 @@ OnlineAggregation::Convergence OnlineAggregation::check_convergence() const {
           has_having ? 1
                      : enough_share_of_rows(
                            found.between, found.within, goal_.relative_error * found.scale,
-                           least_blocks_for(goal_.relative_error, goal_.confidence));
+                           least_granules_for(goal_.relative_error, goal_.confidence));
       convergence.row_share = std::max(
           convergence.row_share,
           found.bounds ? std::min(enough, share_of_rows(found.between, found.within, costs)) : 1);

@@ -9,8 +9,7 @@ namespace {
 struct OwnedGrouping final : Owned {
   OwnedGrouping(ScanState* node, const GroupingPlan& plan, PlanState* child)
       : grouping(node, plan, planning_scope(),
-                 [=](List* inputs) { return make_producer_above(&node->ps, child, NIL, inputs); }) {
-  }
+                 [child](List* inputs) { return make_producer(child, inputs); }) {}
 
   Grouping grouping;
 };

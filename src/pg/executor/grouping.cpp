@@ -11,7 +11,8 @@ class Grouping::GroupProducer final : public Producer {
  public:
   GroupProducer(Grouping& grouping, List* outputs)
       : grouping_(grouping),
-        expressions_(&grouping.node_->ps, grouping.rows_, grouping.node_->ps.plan->qual, outputs) {}
+        expressions_(grouping.node_->ps.ps_ExprContext, grouping.rows_,
+                     grouping.node_->ps.plan->qual, outputs) {}
 
   bool can_run() const { return expressions_.can_run(); }
 
@@ -22,7 +23,7 @@ class Grouping::GroupProducer final : public Producer {
       expressions_.prepend_projection(pipeline);
       expressions_.prepend_filter(pipeline);
       grouping_.runner_.value().run(grouping_.aggregation_, std::move(pipeline));
-      expressions_.report_removed_rows();
+      expressions_.report_removed_rows(&grouping_.node_->ps);
     }
     grouping_.restart();
     return first_row_id;
@@ -40,7 +41,7 @@ Grouping::Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope
       compiled_(compile_aggregation(plan.outputs, plan.key_count, scope).value()),
       rows_(compiled_, plan.outputs, node->ss_ScanTupleSlot),
       // For a single group, an operator would cost more than it spares.
-      having_(&node->ps, rows_, plan.key_count != 0 ? node->ps.plan->qual : NIL, NIL),
+      having_(node->ps.ps_ExprContext, rows_, plan.key_count != 0 ? node->ps.plan->qual : NIL, NIL),
       // Without HAVING in the engine, it is not known which groups count toward the limit.
       has_top_rows_(plan.order.size() != 0 && having_.can_run() && compile_top_rows(nullptr)),
       input_(make_input(compiled_.inputs)) {}
@@ -104,7 +105,7 @@ void Grouping::next() {
   if (groups_ == nullptr || next_group_ == groups_->size) {
     groups_ = runner_ ? runner_->next() : nullptr;
     next_group_ = 0;
-    having_.report_removed_rows();
+    having_.report_removed_rows(&node_->ps);
     if (groups_ == nullptr) {
       restart();
       started_ = true;

@@ -30,9 +30,9 @@ Scope ExpressionInput::scope() const {
   };
 }
 
-NodeExpressions::NodeExpressions(PlanState* node, ExpressionInput& input, List* conditions,
+NodeExpressions::NodeExpressions(ExprContext* context, ExpressionInput& input, List* conditions,
                                  List* outputs)
-    : node_(node), input_(input), conditions_(conditions), outputs_(outputs) {
+    : context_(context), input_(input), conditions_(conditions), outputs_(outputs) {
   Compiler compiler(input.scope(), nullptr);
   if ((conditions != NIL && !compile_conditions(compiler)) || !compiler.compile_each(outputs))
     return;
@@ -52,7 +52,7 @@ Compiled NodeExpressions::compile_conditions(Compiler& compiler) const {
 template <typename Evaluate>
 void NodeExpressions::with_row(const Batch& rows, size_t row, Evaluate evaluate) {
   check_for_interrupts();
-  ExprContext* context = node_->ps_ExprContext;
+  ExprContext* context = context_;
   call([context] { ResetExprContext(context); });
   const InContext scope(context->ecxt_per_tuple_memory);
   context->ecxt_scantuple = context->ecxt_outertuple = input_.load(rows, row);
@@ -60,8 +60,8 @@ void NodeExpressions::with_row(const Batch& rows, size_t row, Evaluate evaluate)
 }
 
 void NodeExpressions::prepend_projection(Pipeline& pipeline) {
-  const InContext scope(node_->ps_ExprContext->ecxt_per_tuple_memory);
-  Compiler compiler(input_.scope(), node_->ps_ExprContext);
+  const InContext scope(context_->ecxt_per_tuple_memory);
+  Compiler compiler(input_.scope(), context_);
   std::vector<Register> outputs = compiler.compile_each(outputs_).value();
   const auto fallback = [this](const Batch& rows, size_t row, BatchBuilder& out) {
     with_row(rows, row,
@@ -73,8 +73,8 @@ void NodeExpressions::prepend_projection(Pipeline& pipeline) {
 
 void NodeExpressions::prepend_filter(Pipeline& pipeline) {
   if (conditions_ == NIL) return;
-  const InContext scope(node_->ps_ExprContext->ecxt_per_tuple_memory);
-  Compiler compiler(input_.scope(), node_->ps_ExprContext);
+  const InContext scope(context_->ecxt_per_tuple_memory);
+  Compiler compiler(input_.scope(), context_);
   const Register condition = compile_conditions(compiler).value().source;
   const auto fallback = [this](const Batch& rows, size_t row) {
     bool passes = false;
@@ -87,8 +87,8 @@ void NodeExpressions::prepend_filter(Pipeline& pipeline) {
   pipeline.prepend(filter_);
 }
 
-void NodeExpressions::report_removed_rows() {
-  if (filter_) InstrCountFiltered1(node_, static_cast<double>(filter_->take_removed_count()));
+void NodeExpressions::report_removed_rows(PlanState* node) {
+  if (filter_) InstrCountFiltered1(node, static_cast<double>(filter_->take_removed_count()));
 }
 
 }  // namespace raw_fdw::pg

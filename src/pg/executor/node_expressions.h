@@ -46,8 +46,9 @@ class ExpressionInput {
 /// the rows that those cannot decide. They are compiled for each pass, with the parameters' values.
 class NodeExpressions {
  public:
-  /// Keeps state in the current memory context. `input` must outlive this.
-  NodeExpressions(PlanState* node, ExpressionInput& input, List* conditions, List* outputs);
+  /// Keeps state in the current memory context. `input` must outlive this. Evaluating a row resets
+  /// `context`.
+  NodeExpressions(ExprContext* context, ExpressionInput& input, List* conditions, List* outputs);
 
   /// Whether all expressions can be compiled. The other methods require that.
   bool can_run() const { return outputs_by_row_.has_value(); }
@@ -55,16 +56,16 @@ class NodeExpressions {
   void prepend_projection(Pipeline& pipeline);
   /// Does nothing if there is no condition.
   void prepend_filter(Pipeline& pipeline);
-  /// Tells EXPLAIN of the rows that the last filter has removed since the last call.
-  void report_removed_rows();
+  /// Counts the rows that the last filter has removed since the last call as removed by `node`.
+  void report_removed_rows(PlanState* node);
 
  private:
   Compiled compile_conditions(Compiler& compiler) const;
-  /// Runs `evaluate` with a row of the input in the node's expression context.
+  /// Runs `evaluate` with a row of the input in the expression context.
   template <typename Evaluate>
   void with_row(const Batch& rows, size_t row, Evaluate evaluate);
 
-  PlanState* node_;
+  ExprContext* context_;
   ExpressionInput& input_;
   List* conditions_;
   List* outputs_;

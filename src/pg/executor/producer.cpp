@@ -1,12 +1,12 @@
 #include "pg/executor/producer.h"
 
+#include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/custom_aggregate_node.h"
+#include "pg/executor/node_columns.h"
 #include "pg/executor/node_expressions.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/tuple_producer.h"
-#include "pg/values/types.h"
-#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -36,9 +36,9 @@ class NodeProducer final : public Producer {
 /// Runs a pipeline for each child of an Append, one after the other.
 class AppendProducer final : public Producer {
  public:
-  AppendProducer(AppendState* node, const std::vector<AttrNumber>& columns) : node_(node) {
+  AppendProducer(AppendState* node, List* expressions) : node_(node) {
     for (PlanState* child : std::span(node->appendplans, node->as_nplans)) {
-      children_.push_back(make_producer(child, columns));
+      children_.push_back(make_producer(child, expressions));
     }
   }
 
@@ -59,122 +59,97 @@ class AppendProducer final : public Producer {
   std::vector<std::unique_ptr<Producer>> children_;
 };
 
-/// The columns of a child's output that a node's expressions read.
-class ChildInput final : public ExpressionInput {
- public:
-  ChildInput(PlanState* child, List* expressions)
-      : slot_(call(ExecInitExtraTupleSlot, child->state, call(ExecGetResultType, child),
-                   &TTSOpsVirtual)) {
-    const int flags = PVC_RECURSE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS;
-    for (const Var* var : Items<Var>(call(pull_var_clause, as_node(expressions), flags))) {
-      if (var->varattno <= 0 || std::ranges::count(columns_, var->varattno) != 0) continue;
-      columns_.push_back(var->varattno);
-      writers_.emplace_back(vector_type(var->vartype, var->vartypmod));
-    }
-  }
-
-  const std::vector<AttrNumber>& columns() const { return columns_; }
-
-  Compiled compile(Compiler& compiler, const Var& var) const override {
-    const auto found = std::ranges::find(columns_, var.varattno);
-    if (found == columns_.end()) return std::nullopt;
-    return compiler.input(found - columns_.begin(), vector_type(var.vartype, var.vartypmod));
-  }
-
-  TupleTableSlot* load(const Batch& rows, size_t row) override {
-    ExecClearTuple(slot_);
-    std::fill_n(slot_->tts_isnull, slot_->tts_tupleDescriptor->natts, true);
-    for (size_t i = 0; i < columns_.size(); ++i) {
-      const NullableDatum value = writers_[i].write(*rows.columns[i], row);
-      slot_->tts_values[columns_[i] - 1] = value.value;
-      slot_->tts_isnull[columns_[i] - 1] = value.isnull;
-    }
-    return ExecStoreVirtualTuple(slot_);
-  }
-
- private:
-  TupleTableSlot* slot_;
-  std::vector<AttrNumber> columns_;
-  std::vector<DatumWriter> writers_;
-};
-
-/// A node that filters and projects the rows of its one child.
+/// Filters and projects the rows of a node.
 class TransformProducer final : public Producer {
  public:
-  TransformProducer(PlanState* node, PlanState* child, List* conditions, List* outputs)
-      : input_(child, call(list_concat_copy, outputs, conditions)),
-        expressions_(node, input_, conditions, outputs) {
-    if (expressions_.can_run()) child_ = make_producer(child, input_.columns());
+  /// `conditions` are the qual of `parent`, which may be null if there are none.
+  TransformProducer(PlanState* node, List* outputs, PlanState* parent, List* conditions)
+      : parent_(parent),
+        input_(node, call(list_concat_copy, outputs, conditions)),
+        expressions_(call(CreateExprContext, node->state), input_, conditions, outputs) {
+    if (expressions_.can_run()) rows_ = make_producer(node, input_.columns());
   }
 
-  bool can_run() const { return child_ != nullptr; }
+  bool can_run() const { return rows_ != nullptr; }
 
   int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
     expressions_.prepend_projection(pipeline);
     expressions_.prepend_filter(pipeline);
-    const int64_t next_id = child_->feed(std::move(pipeline), first_row_id);
-    expressions_.report_removed_rows();
+    const int64_t next_id = rows_->feed(std::move(pipeline), first_row_id);
+    expressions_.report_removed_rows(parent_);
     return next_id;
   }
 
  private:
-  ChildInput input_;
+  PlanState* parent_;
+  NodeColumns input_;
   NodeExpressions expressions_;
-  std::unique_ptr<Producer> child_;
+  std::unique_ptr<Producer> rows_;
 };
 
-/// The expressions of some of a node's output columns. Returns nothing if one of the others has to
-/// be evaluated too, for the sake of its errors or side effects.
-std::optional<List*> target_expressions(const Plan& plan, const std::vector<AttrNumber>& columns) {
-  for (const TargetEntry* target : Items<TargetEntry>(plan.targetlist)) {
-    if (!IsA(target->expr, Var) && !IsA(target->expr, Const) &&
-        std::ranges::count(columns, target->resno) == 0) {
-      return std::nullopt;
-    }
+bool are_columns(const List* expressions) {
+  for (const Expr* expression : Items<Expr>(expressions)) {
+    if (!IsA(expression, Var)) return false;
   }
-  List* expressions = NIL;
-  for (const AttrNumber column : columns) {
-    const auto* target = static_cast<TargetEntry*>(list_nth(plan.targetlist, column - 1));
-    expressions = call(lappend, expressions, target->expr);
-  }
-  return expressions;
+  return true;
 }
 
-/// Returns null unless the node can run on vectors.
-std::unique_ptr<Producer> make_vector_producer(PlanState* node,
-                                               const std::vector<AttrNumber>& columns) {
+Node* substitute_targets(Node* node, List* targets) {
+  const auto* var = NODE_IF(Var, node);
+  if (var == nullptr) return mutate_expression(node, substitute_targets, targets);
+  return as_node(static_cast<TargetEntry*>(list_nth(targets, var->varattno - 1))->expr);
+}
+
+/// Rewrites expressions of a plan's output as expressions of its input, so that one projection
+/// computes both. Returns nothing if a target that may fail would then not be evaluated for every
+/// row.
+std::optional<List*> below_targets(const Plan& plan, List* expressions) {
+  for (const TargetEntry* target : Items<TargetEntry>(plan.targetlist)) {
+    bool is_safe = IsA(target->expr, Var) || IsA(target->expr, Const);
+    for (const Expr* expression : Items<Expr>(expressions)) {
+      const auto* var = NODE_IF(Var, expression);
+      is_safe |= var != nullptr && var->varattno == target->resno;
+    }
+    if (!is_safe) return std::nullopt;
+  }
+  return reinterpret_cast<List*>(call(substitute_targets, as_node(expressions), plan.targetlist));
+}
+
+/// Returns null unless the node can compute the expressions on vectors.
+std::unique_ptr<Producer> make_vector_producer(PlanState* node, List* expressions) {
   if (node->plan->parallel_aware) return nullptr;
   if (auto* append = NODE_IF(AppendState, node)) {
     if (append->as_nasyncplans != 0) return nullptr;
-    return std::make_unique<AppendProducer>(append, columns);
+    return std::make_unique<AppendProducer>(append, expressions);
   }
-  const std::optional<List*> outputs = target_expressions(*node->plan, columns);
+  const std::optional<List*> outputs = below_targets(*node->plan, expressions);
   if (!outputs) return nullptr;
   if (PlanNode* scan = PlanNode::if_ours(node)) return scan->producer_of(*outputs);
   if (Grouping* grouping = custom_grouping_of(node)) return grouping->producer_of(*outputs);
-  if (const auto* subquery = NODE_IF(SubqueryScanState, node)) {
-    return make_producer_above(node, subquery->subplan, node->plan->qual, *outputs);
+
+  PlanState* child = nullptr;
+  if (const auto* subquery = NODE_IF(SubqueryScanState, node)) child = subquery->subplan;
+  if (const auto* result = NODE_IF(ResultState, node);
+      result != nullptr && result->resconstantqual == nullptr) {
+    child = outerPlanState(node);
   }
-  const auto* result = NODE_IF(ResultState, node);
-  if (result == nullptr || outerPlanState(node) == nullptr || result->resconstantqual != nullptr) {
-    return nullptr;
+  if (child == nullptr) return nullptr;
+  if (node->plan->qual == NIL && Compiler(planning_scope(), nullptr).compile_each(*outputs)) {
+    return make_producer(child, *outputs);
   }
-  return make_producer_above(node, outerPlanState(node), node->plan->qual, *outputs);
+  auto producer = std::make_unique<TransformProducer>(child, *outputs, node, node->plan->qual);
+  return producer->can_run() ? std::move(producer) : nullptr;
 }
 
 }  // namespace
 
-std::unique_ptr<Producer> make_producer(PlanState* node, const std::vector<AttrNumber>& columns) {
+std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions) {
   call(check_stack_depth);
-  std::unique_ptr<Producer> rows = make_vector_producer(node, columns);
-  if (!rows) return make_tuple_producer(node, columns);
-  return std::make_unique<NodeProducer>(node, std::move(rows));
-}
-
-std::unique_ptr<Producer> make_producer_above(PlanState* node, PlanState* child, List* conditions,
-                                              List* outputs) {
-  auto producer = std::make_unique<TransformProducer>(node, child, conditions, outputs);
-  return producer->can_run() ? std::move(producer) : nullptr;
+  if (std::unique_ptr<Producer> rows = make_vector_producer(node, expressions)) {
+    return std::make_unique<NodeProducer>(node, std::move(rows));
+  }
+  if (are_columns(expressions)) return make_tuple_producer(node, expressions);
+  return std::make_unique<TransformProducer>(node, expressions, nullptr, NIL);
 }
 
 }  // namespace raw_fdw::pg

@@ -6,7 +6,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <vector>
 
 #include "engine/pipeline/pipeline.h"
 #include "pg/api/postgres.h"
@@ -25,14 +24,9 @@ class Producer {
   virtual int64_t feed(Pipeline pipeline, int64_t first_row_id) = 0;
 };
 
-/// Returns a producer of some `columns` of a node's output, which count from 1, and whose types
-/// vectors must be able to hold. A node that cannot run on vectors is asked for its tuples. Keeps
+/// Returns a producer of `expressions`, whose Vars are columns of the output of `node`. They must
+/// compile in planning_scope(). A node that cannot run on vectors is asked for its tuples. Keeps
 /// state in the current memory context.
-std::unique_ptr<Producer> make_producer(PlanState* node, const std::vector<AttrNumber>& columns);
-
-/// Returns a producer of `outputs` for the rows of `child` that pass `conditions`. The Vars of both
-/// Lists are columns of `child`. Returns null if an expression cannot be compiled.
-std::unique_ptr<Producer> make_producer_above(PlanState* node, PlanState* child, List* conditions,
-                                              List* outputs);
+std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions);
 
 }  // namespace raw_fdw::pg

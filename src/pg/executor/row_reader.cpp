@@ -122,7 +122,7 @@ void RowReader::start_scan(const Pass& pass) {
 
 std::unique_ptr<TableScan> RowReader::scan_synopsis(const Pass& pass, ScanSettings settings) {
   const Synopsis& synopsis = *pass.synopsis;
-  settings.chunk_size = synopsis.block_bytes();
+  settings.chunk_size = synopsis.granule_bytes();
   settings.use_cache &= pass.keeps_synopsis;
   restore_native(definition_, file_key(synopsis.table(), "", synopsis.version(), settings),
                  settings);

@@ -10,12 +10,11 @@ namespace {
 
 class TupleProducer final : public Producer {
  public:
-  TupleProducer(PlanState* node, const std::vector<AttrNumber>& columns)
+  TupleProducer(PlanState* node, const List* columns)
       : node_(node), scratch_(make_memory_context("raw_fdw tuples")) {
-    TupleDesc type = call(ExecGetResultType, node);
-    for (const AttrNumber column : columns) {
-      columns_.push_back({column - 1, kind_of(TupleDescAttr(type, column - 1)->atttypid)});
-      last_column_ = std::max<int>(last_column_, column);
+    for (const Var* column : Items<Var>(columns)) {
+      columns_.push_back({column->varattno - 1, kind_of(column->vartype)});
+      last_column_ = std::max<int>(last_column_, column->varattno);
     }
   }
 
@@ -61,8 +60,7 @@ class TupleProducer final : public Producer {
 
 }  // namespace
 
-std::unique_ptr<Producer> make_tuple_producer(PlanState* node,
-                                              const std::vector<AttrNumber>& columns) {
+std::unique_ptr<Producer> make_tuple_producer(PlanState* node, const List* columns) {
   return std::make_unique<TupleProducer>(node, columns);
 }
 

@@ -4,9 +4,8 @@
 
 namespace raw_fdw::pg {
 
-/// Returns a producer for any plan node: the backend asks the node for its tuples, and turns some
-/// of their `columns` into batches.
-std::unique_ptr<Producer> make_tuple_producer(PlanState* node,
-                                              const std::vector<AttrNumber>& columns);
+/// Returns a producer for any plan node: the backend asks the node for its tuples, and turns them
+/// into batches. `columns` is a List of Vars of the node's output.
+std::unique_ptr<Producer> make_tuple_producer(PlanState* node, const List* columns);
 
 }  // namespace raw_fdw::pg

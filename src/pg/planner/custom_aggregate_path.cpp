@@ -112,6 +112,10 @@ void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOp
       TableInfo::of(input) != nullptr) {
     return;
   }
+  // With this setting, the user has asked that each partition aggregate its own rows.
+  if (enable_partitionwise_aggregate && stage == UPPERREL_GROUP_AGG &&
+      input->part_scheme != nullptr)
+    return;
   Path* child = nullptr;
   BatchInput batches;
   for (Path* path : Items<Path>(input->pathlist)) {
