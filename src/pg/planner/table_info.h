@@ -83,7 +83,7 @@ class TableInfo final : public Owned {
   /// Whether several processes can each read a part of the file.
   bool supports_parallel_scan = false;
   /// The cache's summary of this version of the file, if it has one. For a table of many files, it
-  /// describes a typical file.
+  /// describes the last file that was inspected.
   std::optional<FileSummary> known;
   /// The table's files. There are none if the table reads a program, or if no file was found.
   TableExtent extent;
