@@ -76,7 +76,7 @@ file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} 
 if(RAW_FDW_SANITIZE STREQUAL "thread")
   # TSan has nothing to say about a test that neither starts threads nor has a scan do that.
   foreach(source IN LISTS test_sources)
-    file(STRINGS ${source} threads REGEX "<thread>|threads\\.h|scanned_table\\.h|settings\\.threads")
+    file(STRINGS ${source} threads REGEX "<thread>|threads\\.h|scanned_table\\.h|test_engine\\.h|settings\\.threads")
     if(source MATCHES "_test\\.cpp$" AND NOT threads)
       list(REMOVE_ITEM test_sources ${source})
     endif()

@@ -70,7 +70,7 @@ size_t count_equal(std::span<const Byte> bytes, Byte value) {
 }
 
 /// A batch of values of one type. Every row has a key or a string, which is meaningless if the row
-/// is NULL or undecided.
+/// is NULL or undecided. Such a key lies within the bounds, but need not be a value of the type.
 struct Vector {
   size_t size = 0;
   Buffer<RowState> states;  ///< Empty if all rows are values.

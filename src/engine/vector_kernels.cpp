@@ -88,7 +88,7 @@ KeySummary summary_kernel(const int64_t* keys, size_t count) {
 
 bool float_sum_kernel(const int64_t* bits, size_t count, double limit, double* HWY_RESTRICT out) {
   namespace hn = hwy::HWY_NAMESPACE;
-  const hn::CappedTag<double, kFloatLanes> tag;
+  const hn::CappedTag<double, kSimdFloats> tag;
   const hn::RebindToSigned<decltype(tag)> bits_tag;
   // This is add_with_error() for each lane.
   const auto add = [](auto& sum, auto term) HWY_ATTR {
@@ -107,10 +107,10 @@ bool float_sum_kernel(const int64_t* bits, size_t count, double limit, double* H
     is_exact = hn::And(
         is_exact, hn::And(hn::Eq(rest, hn::Zero(tag)), hn::Lt(hn::Abs(term), hn::Set(tag, limit))));
   }
-  std::fill_n(out, kFloatLanes * kFloatSumParts, -0.0);
+  std::fill_n(out, kSimdFloats * kFloatSumParts, -0.0);
   hn::StoreU(high, tag, out);
-  hn::StoreU(middle, tag, out + kFloatLanes);
-  hn::StoreU(low, tag, out + 2 * kFloatLanes);
+  hn::StoreU(middle, tag, out + kSimdFloats);
+  hn::StoreU(low, tag, out + 2 * kSimdFloats);
   return hn::AllTrue(tag, is_exact);
 }
 
@@ -161,7 +161,7 @@ KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd) {
   return RAW_FDW_KERNEL(summary_kernel, simd)(keys.data(), keys.size());
 }
 
-bool sum_floats(std::span<const int64_t> bits, double limit, FloatLaneSums& sums, Simd simd) {
+bool sum_floats(std::span<const int64_t> bits, double limit, PartialFloatSums& sums, Simd simd) {
   return RAW_FDW_KERNEL(float_sum_kernel, simd)(bits.data(), bits.size(), limit, sums.data());
 }
 

@@ -42,14 +42,14 @@ struct KeySummary {
 
 KeySummary summarize_keys(std::span<const int64_t> keys, Simd simd);
 
-inline constexpr size_t kFloatLanes = 8;
+inline constexpr size_t kSimdFloats = 8;
 inline constexpr size_t kFloatSumParts = 3;
-/// The first parts of all lanes, then their second parts, and so on; see float_expansion.h.
-using FloatLaneSums = std::array<double, kFloatLanes * kFloatSumParts>;
+/// The first parts of kSimdFloats sums, then their second parts, and so on; see float_expansion.h.
+using PartialFloatSums = std::array<double, kSimdFloats * kFloatSumParts>;
 
-/// Sums doubles, given by their bits, whose number is a multiple of kFloatLanes. The elements of
+/// Sums doubles, given by their bits, whose number is a multiple of kSimdFloats. The elements of
 /// `sums` then add up to their exact sum. Returns false if that needs more parts, or if a term is a
 /// NaN or has a magnitude of `limit` or more.
-bool sum_floats(std::span<const int64_t> bits, double limit, FloatLaneSums& sums, Simd simd);
+bool sum_floats(std::span<const int64_t> bits, double limit, PartialFloatSums& sums, Simd simd);
 
 }  // namespace raw_fdw

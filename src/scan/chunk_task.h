@@ -86,7 +86,7 @@ struct ChunkTask {
     bool screened = false;   ///< Then bad_rows is complete.
     bool filtered =
         false;  ///< Then the selection is the filter's, or what the pipeline left of it.
-    /// Present once the pipeline has started on the chunk, which must not happen again.
+    /// Present once the chunk has been filtered and given to any pipeline, which must happen once.
     std::optional<size_t> rows_selected{};
     /// Reading gave no chunk: the guess led nowhere, or the known chunk was not in the file.
     bool found_nothing = false;

@@ -124,6 +124,7 @@ class _Shapes:
         return " HAVING " + self.rng.choice([
             "count(*) > 3", "sum(price) > avg(small)",
             "max(day) > min(moment) OR every(c_boolean)", "sum(huge) > 5 AND count(tiny) > 1",
+            "every(c_boolean) OR count(*) > 1 OR max(tiny) > 5",
             "max(special) > sum(small) OR min(c_char_4) < 'b'"])
 
     def _direction(self):

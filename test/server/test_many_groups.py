@@ -197,6 +197,26 @@ def test_a_float_sum_is_exact(frugal):
     assert frugal.text_rows("SELECT sum(amount::float8) FROM ledger") == [(exact,)]
 
 
+def test_keys_that_come_in_a_cycle_end_up_in_a_table(connection, tmp_path):
+    """Until the cycle is complete, they look like keys that never repeat."""
+    path = tmp_path / "file"
+    path.write_text("".join(f"{n * 1000003},{n}\n" for n in range(20_000)) * 150)
+    connection.configure(max_threads=1, enable_cache="off")
+    connection.create_raw("t", path, "sensor int8, reading int")
+    scan = connection.scan("SELECT sensor, sum(reading) FROM t GROUP BY 1")
+    assert scan["Actual Rows"] == 20_000 and scan["Peak Memory Usage"] < 15_000
+
+
+def test_a_long_key_that_many_groups_share_is_not_copied_for_each(frugal, tmp_path):
+    path = tmp_path / "file"
+    path.write_text("".join(f"{n}\n" for n in range(1500)))
+    frugal.create_raw("t", path, "id int")
+    before = frugal.process("VmHWM")
+    scan = frugal.scan("SELECT id, CASE WHEN id >= 0 THEN repeat('x', 300000) END FROM t GROUP BY 1, 2")
+    assert scan["Groups Left To PostgreSQL"] == 1500
+    assert frugal.process("VmHWM") - before < 100_000
+
+
 def test_there_is_no_limit_on_aggregates(twins):
     calls = ", ".join(f"sum(id * 2 + {n})" for n in range(1600))
     for query in (f"SELECT {calls} FROM {{t}} WHERE id < 3000",

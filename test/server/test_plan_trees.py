@@ -113,6 +113,30 @@ def test_postgresql_supplies_what_vectors_cannot(client, query):
 
 
 @pytest.mark.parametrize("query", [
+    "SELECT whole, count(*) FROM (SELECT round(amount) whole, id FROM a GROUP BY 1, 2) s GROUP BY 1",
+    "SELECT round(amount), count(DISTINCT note) FROM parts WHERE id < 8000 GROUP BY 1",
+    "SELECT either, count(*) FROM (SELECT bool_and(kind > 0) OR count(*) > 0 AS either FROM a"
+    " GROUP BY id % 7) s GROUP BY 1",
+    "SELECT id % 7 FROM parts GROUP BY 1"
+    " HAVING NOT bool_or(kind > 0) OR count(*) > 0 OR max(kind) > 5",
+    "SELECT max(x) FROM (SELECT amount x FROM a WHERE amount = 1"
+    " UNION ALL SELECT count(*) * 0 + 1.000 FROM b) u"])
+def test_groups_with_huge_keys_no_values_or_equal_values(client, query):
+    check(client, query)
+
+
+@pytest.mark.parametrize("table", ["a", "parts"])
+@pytest.mark.parametrize("query", [
+    "SELECT id % 7 FROM {} GROUP BY 1 HAVING sum(id) / count(kind) > 2 AND count(kind) > 0",
+    "SELECT kind FROM {} GROUP BY kind HAVING count(*) > 0 OR sum(id) > (SELECT id FROM c)",
+    "SELECT DISTINCT kind FROM {} GROUP BY kind WINDOW w AS (ORDER BY count(*))"])
+def test_what_postgresql_does_not_evaluate_raises_nothing(client, table, query):
+    expected = outcome_in(client, "theirs", query.format(table))
+    assert not isinstance(expected, str)
+    assert outcome_in(client, "ours", query.format(table)) == expected
+
+
+@pytest.mark.parametrize("query", [
     "SELECT sum(1 / (n - 5)) FROM (SELECT count(*) n FROM a GROUP BY note) s",
     "SELECT count(x) FROM (SELECT 1 / (min(id) - 77) x FROM a GROUP BY note) s",
     "SELECT count(*) FROM (SELECT id FROM a OFFSET 0) s WHERE 1 / (id - 3999) = 0",
@@ -126,10 +150,31 @@ def test_errors_are_postgresqls(client, query):
     "SELECT sum(m) FROM (SELECT max(id) m FROM a WHERE id > n GROUP BY note) s",
     "SELECT sum(m + n) FROM (SELECT max(id) m FROM a GROUP BY note) s",
     "SELECT sum(m) FROM (SELECT max(id) m FROM a GROUP BY note HAVING max(id) > n) s",
+    "SELECT sum(m) FROM (SELECT max(id) m FROM parts WHERE id < n GROUP BY note) s",
+    "SELECT sum(m) FROM (SELECT max(id) m FROM a WHERE id > (SELECT n / 4) GROUP BY note) s",
     "SELECT sum(kind) FROM parts WHERE id < n",
     "SELECT kind FROM parts GROUP BY kind ORDER BY sum(id), 1 LIMIT 1 OFFSET n % 7"])
 def test_rescans_see_new_parameters(client, inner):
     check(client, f"SELECT n, ({inner}) FROM generate_series(0, 12000, 1700) n")
+
+
+@pytest.mark.parametrize("table", ["a", "parts"])
+def test_groups_are_kept_while_their_own_parameters_stay(client, table):
+    query = f"""SELECT k, (SELECT array_agg((SELECT count(*) FROM (
+                    SELECT sum(id + k) t FROM {table} GROUP BY note) g WHERE t > n))
+                FROM generate_series(5000, 25000, 5000) n) FROM generate_series(0, 900, 900) k"""
+    [scan] = [node for node in check(client, query) if node.get("Foreign File", "").endswith("/a")]
+    assert scan["Rows Examined"] == 2 * PART_ROWS
+
+
+def test_rescans_leak_no_memory(client):
+    client.run("SET search_path = ours")
+    [(first,), *_, (last,)] = client.rows("""
+        SELECT (SELECT sum(total_bytes) + 0 * n FROM pg_get_backend_memory_contexts())
+        FROM generate_series(1, 3001) n
+        WHERE (SELECT sum(x) FROM (SELECT id + kind x FROM a WHERE id = n OFFSET 0) s
+               WHERE x > length(current_user)) IS NULL OR n IN (1, 3001)""")
+    assert last - first < 500_000
 
 
 def test_partitions_are_pruned_while_the_plan_runs(client):

@@ -53,8 +53,8 @@ class Accumulator {
   virtual void add(const Update& update) = 0;
   virtual void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) = 0;
 
-  // The vectors have been reset to the number of groups. Their strings last until the next change,
-  // and those of a state only until the next call.
+  // The vectors have been reset to the number of groups. Their strings are valid until the
+  // accumulator changes, or its state is read again.
   virtual void read_state(GroupRange groups, std::span<Vector> state) = 0;
   /// Several threads may call this at once.
   virtual void read_result(GroupRange groups, Vector& result) const = 0;

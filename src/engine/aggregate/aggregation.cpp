@@ -23,8 +23,8 @@ size_t share_of_each_table(const AggregationPlan& plan, const Workspace& workspa
 class Aggregation::ThreadState final : public Sink::State {
  public:
   ThreadState(Aggregation& aggregation, unsigned thread)
-      : grouper(std::make_unique<Grouper>(aggregation.plan_, *aggregation.workspace_,
-                                          aggregation.share_, 0)),
+      : collector(std::make_unique<GroupCollector>(aggregation.plan_, *aggregation.workspace_,
+                                                   aggregation.share_, 0)),
         plan_(aggregation.plan_) {
     for (const Distinct& distinct : aggregation.distincts_) {
       distincts_.push_back({plan_.measures[distinct.measure].argument.value(),
@@ -35,20 +35,20 @@ class Aggregation::ThreadState final : public Sink::State {
   void take(const Batch& batch, Task& task) override {
     Batch rows = batch;
     rows.columns = batch.columns.first(plan_.inputs.size());
-    change([&] { grouper->take(GroupInput::Rows, rows, task); });
+    unless_failed([&] { collector->take(GroupInput::Rows, rows, task); });
     for (const auto& [argument, state] : distincts_) state->take(values_of(batch, argument), task);
   }
 
   bool take_zones(const ChunkZones& zones) override {
     bool is_taken = false;
-    change([&] { is_taken = grouper->table().add_zones(zones); });
+    unless_failed([&] { is_taken = collector->table().add_zones(zones); });
     return is_taken;
   }
 
-  /// Runs `work` on the grouper. A scan raises errors in the order of its chunks, so this thread
+  /// Runs `work` on the collector. A scan raises errors in the order of its chunks, so this thread
   /// may be given other rows after `work` has failed halfway. It then fails again.
   template <typename Work>
-  void change(Work work) {
+  void unless_failed(Work work) {
     if (error_) std::rethrow_exception(error_);
     try {
       work();
@@ -58,7 +58,7 @@ class Aggregation::ThreadState final : public Sink::State {
     }
   }
 
-  std::unique_ptr<Grouper> grouper;
+  std::unique_ptr<GroupCollector> collector;
 
  private:
   struct DistinctInput {
@@ -106,7 +106,7 @@ class Aggregation::DistinctCounter final : public Sink {
     void take(const Batch& batch, Task& task) override {
       Batch keys = batch;
       keys.columns = batch.columns.first(counter_.aggregation_.plan_.key_count);
-      target_.change([&] { target_.grouper->take(counter_.input_, keys, task); });
+      target_.unless_failed([&] { target_.collector->take(counter_.input_, keys, task); });
     }
 
    private:
@@ -145,61 +145,70 @@ Sink::State& Aggregation::state_of(unsigned thread) { return thread_state(thread
 
 void Aggregation::finish(PipelineRunner& runner) {
   thread_state(0);  // Without keys there is a group even if no thread has had a row.
-  // From here on the states get no more rows, and those of new threads need no distincts.
-  for (std::swap(counting_, distincts_); !counting_.empty(); counting_.pop_back()) {
-    const auto& [measure, values] = counting_.back();
+  // `distincts_` is emptied, so that the state of a thread that joins now does not refer to them.
+  for (std::swap(uncounted_distincts_, distincts_); !uncounted_distincts_.empty();
+       uncounted_distincts_.pop_back()) {
+    const auto& [measure, values] = uncounted_distincts_.back();
     values->finish(runner);
     partitions_ = std::max(partitions_, values->partitions());
     runner.run(values, {.sink = std::make_shared<DistinctCounter>(*this, measure)});
   }
 
-  finishing_ = states_.release();
+  unmerged_states_ = states_.release();
   merge_small_tables(runner);
-  if (finishing_.size() == 1 && !finishing_[0]->grouper->has_partitioned()) {
-    morsels_ = std::make_unique<GroupMorsels>(GroupMorsels::of(std::move(finishing_[0]->grouper)));
+  if (unmerged_states_.size() == 1 && !unmerged_states_[0]->collector->has_partitioned()) {
+    morsels_ =
+        std::make_unique<GroupMorsels>(GroupMorsels::of(std::move(unmerged_states_[0]->collector)));
   } else {
     partition_all_tables(runner);
   }
-  finishing_.clear();
+  unmerged_states_.clear();
 }
 
 /// Leaves only one state, if merging the others into it on one thread is the quicker way.
 void Aggregation::merge_small_tables(PipelineRunner& runner) {
   constexpr size_t kMostMergedGroups = 32 << 10;
-  const auto groups_of = [](const auto& state) { return state->grouper->table().size(); };
-  const auto has_partitioned = [](const auto& state) { return state->grouper->has_partitioned(); };
-  if (finishing_.size() == 1 || std::ranges::any_of(finishing_, has_partitioned)) return;
-  std::iter_swap(finishing_.begin(), std::ranges::max_element(finishing_, {}, groups_of));
+  const auto groups_of = [](const auto& state) { return state->collector->table().size(); };
+  const auto has_partitioned = [](const auto& state) {
+    return state->collector->has_partitioned();
+  };
+  if (unmerged_states_.size() == 1 || std::ranges::any_of(unmerged_states_, has_partitioned))
+    return;
+  std::iter_swap(unmerged_states_.begin(),
+                 std::ranges::max_element(unmerged_states_, {}, groups_of));
   size_t groups = 0;
-  for (const auto& state : std::span(finishing_).subspan(1)) groups += groups_of(state);
+  for (const auto& state : std::span(unmerged_states_).subspan(1)) groups += groups_of(state);
   if (groups > kMostMergedGroups) return;
 
   const auto states = std::make_shared<VectorSet>();
   runner.run_steps(1, [this, states, first = GroupId{1}](size_t, Task& task) mutable {
-    GroupTable& table = finishing_.back()->grouper->table();
+    GroupTable& table = unmerged_states_.back()->collector->table();
     if (first <= table.size()) {
-      const GroupRange range = GroupTable::range_from(first, table.size() + 1);
-      finishing_[0]->grouper->take(GroupInput::States, table.read_states(range, *states), task);
+      const GroupRange range = table.next_range(first, table.size() + 1);
+      unmerged_states_[0]->collector->take(GroupInput::States, table.read_states(range, *states),
+                                           task);
       first += range.size;
     } else {
-      finishing_.pop_back();
+      unmerged_states_.pop_back();
       first = 1;
     }
-    return finishing_.size() == 1;
+    return unmerged_states_.size() == 1;
   });
 }
 
 void Aggregation::partition_all_tables(PipelineRunner& runner) {
-  runner.run_steps(finishing_.size(), [this](size_t state, Task& task) {
-    return finishing_[state]->grouper->partition_all(task);
+  runner.run_steps(unmerged_states_.size(), [this](size_t state, Task& task) {
+    return unmerged_states_[state]->collector->partition_all(task);
   });
-  const std::shared_ptr<HashPartitions> all = finishing_[0]->grouper->partitions();
-  for (const auto& state : std::span(finishing_).subspan(1)) {
-    all->absorb(*state->grouper->partitions());
+  const std::shared_ptr<HashPartitions> all = unmerged_states_[0]->collector->partitions();
+  for (const auto& state : std::span(unmerged_states_).subspan(1)) {
+    all->absorb(*state->collector->partitions());
   }
   partitions_ = all->count();
   morsels_ = std::make_unique<GroupMorsels>(GroupMorsels::of(all));
 }
+
+void Aggregation::set_row_id(int64_t id) { morsels_->row_id = id; }
 
 size_t Aggregation::morsels() const { return morsels_->count(); }
 

@@ -15,7 +15,7 @@ struct GroupMorsels;
 /// Groups and aggregates rows. It is the sink of the pipelines that feed it, and after finish() the
 /// source of one that reads its groups, in no particular order.
 ///
-/// Each thread has a Grouper. If their groups are few, finish() merges them into one table.
+/// Each thread has a GroupCollector. If their groups are few, finish() merges them into one table.
 /// Otherwise every thread partitions its own by hash, and each morsel of the source groups some
 /// partitions, and hands their groups straight on.
 ///
@@ -31,6 +31,8 @@ class Aggregation final : public Sink, public Source {
   bool allows_omitted_rows() const override { return plan_.key_count != 0; }
   void finish(PipelineRunner& runner) override;
 
+  /// Sets the one id that all groups have as rows. The source may be read any number of times.
+  void set_row_id(int64_t id);
   size_t morsels() const override;
   std::unique_ptr<Reader> make_reader() override;
 
@@ -54,13 +56,13 @@ class Aggregation final : public Sink, public Source {
 
   AggregationPlan plan_;
   std::shared_ptr<Workspace> workspace_;
-  size_t share_;  ///< See Grouper.
+  size_t share_;  ///< See GroupCollector.
   std::vector<Distinct> distincts_;
   PerThread<ThreadState> states_;
 
   // During finish(). The runner's threads use them, and may outlast that call after an error.
-  std::vector<Distinct> counting_;
-  std::vector<std::unique_ptr<ThreadState>> finishing_;
+  std::vector<Distinct> uncounted_distincts_;
+  std::vector<std::unique_ptr<ThreadState>> unmerged_states_;
 
   std::unique_ptr<GroupMorsels> morsels_;
   size_t partitions_ = 0;

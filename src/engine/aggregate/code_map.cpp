@@ -5,9 +5,15 @@
 #include "engine/vector_kernels.h"
 
 namespace raw_fdw {
+namespace {
+
+/// Whether rows with equal keys have equal values. The key of a Big row is only its index.
+bool has_codes(const Vector& values) { return values.strings.empty() && values.big.empty(); }
+
+}  // namespace
 
 bool CodeMap::Frame::holds(const Vector& values) const {
-  return values.dictionary_id == dictionary_id && values.scale == scale && values.strings.empty() &&
+  return has_codes(values) && values.dictionary_id == dictionary_id && values.scale == scale &&
          values.min >= origin && Int128{values.max} - origin < span;
 }
 
@@ -16,7 +22,7 @@ bool CodeMap::reframe(KeyVectors keys, size_t max_entries) {
   Int128 entries = 1;
   for (size_t key = 0; key < keys.size(); ++key) {
     const Vector& values = *keys[key];
-    if (types_[key].domain == Domain::Float || !values.strings.empty()) return false;
+    if (types_[key].domain == Domain::Float || !has_codes(values)) return false;
     // The next chunk's extremes will be a little different.
     const Int128 margin = values.dictionary_id != 0 ? 0 : (Int128{values.max} - values.min) / 64;
     const Int128 origin = std::max<Int128>(values.min - margin, INT64_MIN);

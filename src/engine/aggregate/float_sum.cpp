@@ -137,16 +137,16 @@ class FloatSum final : public Accumulator {
 
   /// Adds as many of the first rows as the kernel takes, and returns their number.
   size_t add_to_one_group(const Update& update) {
-    const size_t count = update.groups.size() / kFloatLanes * kFloatLanes;
+    const size_t count = update.groups.size() / kSimdFloats * kSimdFloats;
     const std::span<const int64_t> terms(update.values.keys.data(), count);
     const GroupId group = update.groups[0];
-    FloatLaneSums lanes;
-    if (count < 16 * kFloatLanes || !sum_floats(terms, RareTerms::kLeastExtreme, lanes, simd_) ||
+    PartialFloatSums partials;
+    if (count < 16 * kSimdFloats || !sum_floats(terms, RareTerms::kLeastExtreme, partials, simd_) ||
         (sums_squares_ && !add_squares_to_one_group(group, terms))) {
       return 0;
     }
-    for (size_t i = 0; i < lanes.size(); ++i) {
-      if (i < kFloatLanes || lanes[i] != 0) add_to_sum(group, lanes[i]);
+    for (size_t i = 0; i < partials.size(); ++i) {
+      if (i < kSimdFloats || partials[i] != 0) add_to_sum(group, partials[i]);
     }
     if (checks_deviations_) {
       first_rows_[group] = std::min(first_rows_[group], update.ids.least(count));
@@ -165,15 +165,16 @@ class FloatSum final : public Accumulator {
       parts[0][i] = std::bit_cast<int64_t>(square);
       parts[1][i] = std::bit_cast<int64_t>(error);
     }
-    std::array<FloatLaneSums, 2> lanes;
+    std::array<PartialFloatSums, 2> partials;
     for (size_t part = 0; part < 2; ++part) {
-      if (!sum_floats({parts[part].data(), terms.size()}, HUGE_VAL, lanes[part], simd_))
+      if (!sum_floats({parts[part].data(), terms.size()}, HUGE_VAL, partials[part], simd_))
         return false;
     }
     squares_[group].count += std::ssize(terms);
     for (size_t part = 0; part < 2; ++part) {
-      for (size_t i = 0; i < lanes[part].size(); ++i) {
-        if (lanes[part][i] != 0) add_to_squares(group, lanes[part][i], part + i / kFloatLanes);
+      for (size_t i = 0; i < partials[part].size(); ++i) {
+        if (partials[part][i] != 0)
+          add_to_squares(group, partials[part][i], part + i / kSimdFloats);
       }
     }
     return true;

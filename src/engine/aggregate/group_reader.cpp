@@ -18,7 +18,7 @@ std::vector<uint32_t> ranges_of(const HashPartitions& partitions, uint64_t rows)
 
 }  // namespace
 
-GroupMorsels GroupMorsels::of(std::unique_ptr<Grouper> complete) {
+GroupMorsels GroupMorsels::of(std::unique_ptr<GroupCollector> complete) {
   const GroupId end = complete->table().size() + 1;
   GroupMorsels morsels{.complete = std::move(complete), .bounds = {}};
   for (GroupId first = 1; first < end; first += kRows) morsels.bounds.push_back(first);
@@ -35,7 +35,7 @@ GroupMorsels GroupMorsels::of(std::shared_ptr<const HashPartitions> partitions) 
 GroupReader::GroupReader(const GroupMorsels& morsels, const AggregationPlan& plan,
                          Workspace& workspace, size_t share)
     : morsels_(morsels), cursor_(workspace.simd) {
-  if (morsels.partitions) grouper_.emplace(plan, workspace, share, 1);
+  if (morsels.partitions) collector_.emplace(plan, workspace, share, 1);
 }
 
 void GroupReader::start(size_t morsel) {
@@ -49,9 +49,10 @@ void GroupReader::start(size_t morsel) {
 
 const Batch* GroupReader::next(Task& task) {
   if (next_group_ < end_group_) {
-    const GroupRange groups = GroupTable::range_from(next_group_, end_group_);
+    const GroupRange groups = table_->next_range(next_group_, end_group_);
     next_group_ += groups.size;
     batch_ = table_->read_results(groups, results_);
+    batch_.ids.base = morsels_.row_id;
     batch_.morsel_rows = groups.size;
     return &batch_;
   }
@@ -60,7 +61,7 @@ const Batch* GroupReader::next(Task& task) {
     case Phase::Idle: start_range(); break;
     case Phase::Grouping: group_some(task); break;
     case Phase::Partitioning:
-      if (grouper_.value().partition_all(task)) split_range();
+      if (collector_.value().partition_all(task)) split_range();
       break;
   }
   return &kNoRows;
@@ -68,21 +69,21 @@ const Batch* GroupReader::next(Task& task) {
 
 void GroupReader::start_range() {
   const PartitionRange& range = ranges_.back();
-  grouper_.value().restart(range.level);
+  collector_.value().restart(range.level);
   cursor_.start(*range.partitions, range.first, range.end);
   phase_ = Phase::Grouping;
 }
 
 void GroupReader::group_some(Task& task) {
-  Grouper& grouper = grouper_.value();
+  GroupCollector& collector = collector_.value();
   if (const Batch* rows = cursor_.next()) {
-    grouper.take(static_cast<GroupInput>(cursor_.tag()), *rows, task);
-  } else if (grouper.has_partitioned()) {
+    collector.take(static_cast<GroupInput>(cursor_.tag()), *rows, task);
+  } else if (collector.has_partitioned()) {
     phase_ = Phase::Partitioning;
   } else {
     ranges_.pop_back();
     phase_ = Phase::Idle;
-    table_ = &grouper.table();
+    table_ = &collector.table();
     next_group_ = 1;
     end_group_ = table_->size() + 1;
   }
@@ -92,7 +93,7 @@ void GroupReader::split_range() {
   const uint32_t level = ranges_.back().level + 1;
   ranges_.pop_back();
   phase_ = Phase::Idle;
-  const std::shared_ptr<const HashPartitions> parts = grouper_.value().partitions();
+  const std::shared_ptr<const HashPartitions> parts = collector_.value().partitions();
   const std::vector<uint32_t> bounds = ranges_of(*parts, 1);
   for (size_t i = 1; i < bounds.size(); ++i) {
     ranges_.push_back({parts, bounds[i - 1], bounds[i], level});

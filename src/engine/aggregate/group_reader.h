@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "engine/aggregate/grouper.h"
+#include "engine/aggregate/group_collector.h"
 
 namespace raw_fdw {
 
@@ -14,22 +14,23 @@ struct GroupMorsels {
   /// A morsel has about so many groups, or rows of partitions. Their table then stays in the cache.
   static constexpr size_t kRows = 16 << 10;
 
-  static GroupMorsels of(std::unique_ptr<Grouper> complete);
+  static GroupMorsels of(std::unique_ptr<GroupCollector> complete);
   static GroupMorsels of(std::shared_ptr<const HashPartitions> partitions);
 
   size_t count() const { return bounds.size() - 1; }
 
-  std::unique_ptr<Grouper> complete{};  ///< Null if there are partitions.
+  std::unique_ptr<GroupCollector> complete{};  ///< Null if there are partitions.
   std::shared_ptr<const HashPartitions> partitions{};
   /// The first group or partition of each morsel, followed by the end of the last.
   std::vector<uint32_t> bounds = {0};
+  int64_t row_id = 0;  ///< Groups have no order, so all have this id.
 };
 
 /// Gives the results of morsels. A range of partitions that turns out not to fit in memory is
 /// partitioned again, and its parts are grouped one after the other.
 class GroupReader final : public Source::Reader {
  public:
-  /// The references must outlive the reader. See Grouper for `share`.
+  /// The references must outlive the reader. See GroupCollector for `share`.
   GroupReader(const GroupMorsels& morsels, const AggregationPlan& plan, Workspace& workspace,
               size_t share);
 
@@ -47,12 +48,12 @@ class GroupReader final : public Source::Reader {
   enum class Phase { Idle, Grouping, Partitioning };
 
   void start_range();
-  /// Takes one batch of the current range into the grouper.
+  /// Takes one batch of the current range into the collector.
   void group_some(Task& task);
   void split_range();
 
   const GroupMorsels& morsels_;
-  std::optional<Grouper> grouper_;
+  std::optional<GroupCollector> collector_;
   HashPartitions::Cursor cursor_;
   /// The ranges that the morsel has left. Unless the reader is idle, the last is being worked on.
   std::vector<PartitionRange> ranges_;

@@ -219,6 +219,12 @@ bool GroupTable::add_zones(const ChunkZones& zones) {
   return true;
 }
 
+GroupRange GroupTable::next_range(GroupId first, GroupId end) const {
+  constexpr size_t kMostStringBytes = 1 << 20;
+  return keys_.limit_string_bytes({first, std::min<size_t>(kBatchRows, end - first)},
+                                  kMostStringBytes);
+}
+
 void GroupTable::read_tally(const MeasureState& state, GroupRange groups, Vector& out) {
   state.tally.empty() ? std::fill_n(out.keys.data(), groups.size, 0)
                       : std::copy_n(&state.tally[groups.first], groups.size, out.keys.data());

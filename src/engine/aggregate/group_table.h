@@ -44,10 +44,8 @@ class GroupTable {
   /// Adds all rows of a chunk to the only group, if its zone maps tell every measure.
   bool add_zones(const ChunkZones& zones);
 
-  /// The range of at most kBatchRows groups that starts at `first` and ends before `end`.
-  static GroupRange range_from(GroupId first, GroupId end) {
-    return {first, std::min<size_t>(kBatchRows, end - first)};
-  }
+  /// The groups for one batch, which starts at `first` and ends before `end` at the latest.
+  GroupRange next_range(GroupId first, GroupId end) const;
 
   // The batches lie in `storage`, and their strings last until the table is used otherwise.
   Batch read_states(GroupRange groups, VectorSet& storage);
@@ -58,7 +56,8 @@ class GroupTable {
   /// The two kinds of count need no accumulator. Their state is the tally.
   struct MeasureState {
     std::unique_ptr<Accumulator> accumulator;
-    /// For a Count, the rows that it misses; so it is empty and costs nothing until one does.
+    /// For a CountDistinct, the count. For a Count, the rows whose argument is NULL, so that it is
+    /// empty and costs nothing until there is one.
     Buffer<int64_t> tally;
     size_t first_vector = 0;  ///< In a batch of states.
   };

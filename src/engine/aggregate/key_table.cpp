@@ -35,6 +35,7 @@ void KeyTable::clear() {
   string_index_.clear();
   string_ends_.resize(1);
   string_bytes_.clear();
+  longest_string_ = 0;
 }
 
 size_t KeyTable::memory() const {
@@ -59,6 +60,7 @@ int64_t KeyTable::intern(std::string_view text) {
   if (found == string_ends_.size()) {
     string_bytes_.append(text.data(), text.size());
     string_ends_.push_back(string_bytes_.size());
+    longest_string_ = std::max(longest_string_, text.size());
   }
   return found;
 }
@@ -165,6 +167,21 @@ void KeyTable::probe(std::span<const uint16_t> rows, GroupId* groups) {
   }
   words_.resize((size() + 1) * width);
   if (HasNulls) nulls_.resize(size() + 1);
+}
+
+GroupRange KeyTable::limit_string_bytes(GroupRange groups, size_t bytes) const {
+  if (longest_string_ * types_.size() * groups.size <= bytes) return groups;
+  size_t count = 0;
+  for (size_t total = 0; count < groups.size && total < bytes; ++count) {
+    const int64_t* words = words_of(groups.first + count);
+    for (const ValueType& type : types_) {
+      const bool is_text = type.domain == Domain::String ||
+                           (type.domain == Domain::Numeric && words[1] == kBigKeyScale);
+      total += is_text ? string(words[0]).size() : 0;
+      words += words_for_type(type);
+    }
+  }
+  return {groups.first, count};
 }
 
 void KeyTable::read_numerics(GroupRange groups, size_t word, Vector& out) const {

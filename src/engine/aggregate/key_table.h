@@ -36,6 +36,10 @@ class KeyTable {
   /// Sets groups[row] for each of `rows`, adding groups as needed.
   void find_or_add(KeyVectors keys, std::span<const uint16_t> rows, GroupId* groups);
 
+  /// Shortens a range, to at least one group, so that its strings take about `bytes` at most. The
+  /// table holds each string once, but a copy of its groups repeats it for each.
+  GroupRange limit_string_bytes(GroupRange groups, size_t bytes) const;
+
   /// Fills the first vectors of `keys`, which have been reset to the number of groups. Strings last
   /// until the next change. Of equal values that print differently, it gives the plainest.
   void read(GroupRange groups, std::span<Vector> keys) const;
@@ -63,6 +67,7 @@ class KeyTable {
   HashIndex string_index_;
   Buffer<uint64_t> string_ends_;
   Buffer<char> string_bytes_;
+  size_t longest_string_ = 0;
 
   // The batch that is being looked up.
   Buffer<int64_t> batch_words_;

@@ -12,7 +12,7 @@ namespace raw_fdw {
 /// The part of one group's float sums that a few doubles cannot hold. Most groups have none.
 ///
 /// PostgreSQL raises an error if a running sum overflows, unless an infinity or a NaN came before.
-/// That depends on the order of the rows, but only on that of the *extreme* terms, those that are
+/// That depends on the order of the rows, but mainly on that of the *extreme* terms, those that are
 /// huge or not finite. So the first of them are kept with their rows' ids, and replayed in the end.
 class RareTerms {
  public:

@@ -76,8 +76,10 @@ void Evaluator::run(const Batch& input, const Cancellation& cancellation) {
     } else if (!step.inputs.empty()) {
       state.vector.reset(input.size);
       run_step(step, state, cancellation);
-    } else if (state.vector.size != input.size) {
+    } else if (state.constant_rows != input.size) {
+      state.constant_rows = 0;  // In case memory runs out.
       fill_constant(step, input.size, state.vector);
+      state.constant_rows = input.size;
     }
   }
 }

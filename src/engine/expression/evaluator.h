@@ -35,6 +35,7 @@ class Evaluator {
   struct StepState {
     Vector vector;
     const Vector* result = &vector;  ///< For a column, usually the input's own vector.
+    size_t constant_rows = 0;        ///< So many rows of `vector` have been filled with a constant.
     std::optional<LikePattern> pattern;
     /// The result of a string test for each code of a dictionary, so that the test runs once per
     /// code.

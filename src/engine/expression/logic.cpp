@@ -89,7 +89,7 @@ void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
 void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out) {
   make_boolean(out);
   for (size_t row = 0; row < out.size; ++row) {
-    out.keys[row] = is_and ? x.keys[row] & y.keys[row] : x.keys[row] | y.keys[row];
+    out.keys[row] = (is_and ? x.keys[row] & y.keys[row] : x.keys[row] | y.keys[row]) & 1;
   }
   if (x.states.empty() && y.states.empty()) return;
 
@@ -108,7 +108,7 @@ void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out) {
 void negate(const Vector& x, Vector& out) {
   copy_states(x, out);
   make_boolean(out);
-  for (size_t row = 0; row < out.size; ++row) out.keys[row] = x.keys[row] ^ 1;
+  for (size_t row = 0; row < out.size; ++row) out.keys[row] = ~x.keys[row] & 1;
 }
 
 void is_null(const Vector& x, Vector& out) {

@@ -4,8 +4,9 @@
 // An operator object is the global state, which all threads share. It makes the state that each
 // thread works with.
 //
-// No operator calls PostgreSQL or waits for another thread. It leaves rows or a request in its
-// Task, and the task pauses between two batches until the backend has dealt with them.
+// Within a task, no operator calls PostgreSQL or waits for another thread. It leaves rows or a
+// request in its Task, and the task pauses between two batches until the backend has dealt with
+// them.
 
 #include <atomic>
 #include <functional>

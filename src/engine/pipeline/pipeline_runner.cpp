@@ -39,9 +39,9 @@ class StepSource final : public Source {
 /// Room for one task. A thread has the slot to itself while it is Running, and the backend while it
 /// is Parked or Full.
 struct PipelineRunner::Slot {
-  enum class Stage { Idle, Running, Parked, Full, Resumable };
+  enum class Status { Idle, Running, Parked, Full, Resumable };
 
-  Stage stage = Stage::Idle;
+  Status status = Status::Idle;
   bool has_morsel = false;  ///< Whether its morsel is unfinished.
   std::unique_ptr<Source::Reader> reader;
   std::optional<Lane> lane;
@@ -100,20 +100,20 @@ void PipelineRunner::run_steps(size_t count, std::function<bool(size_t, Task&)> 
 }
 
 PipelineRunner::Slot* PipelineRunner::wait_for_batches() {
-  using enum Slot::Stage;
+  using enum Slot::Status;
   while (true) {
     backend_.check_interrupts();
     PoolLock lock = pool_.lock();
     pool_.raise_helper_error();
     if (Slot* slot = std::exchange(delivered_, nullptr)) {
       slot->handover.batches.recycle();
-      slot->stage = slot->has_morsel ? Resumable : Idle;
+      slot->status = slot->has_morsel ? Resumable : Idle;
       pool_.announce_tasks();
     }
     bool is_done = next_morsel_ == morsels_;
     for (const std::unique_ptr<Slot>& slot : slots_) {
-      if (slot->stage == Full) return slot.get();
-      is_done &= slot->stage == Idle;
+      if (slot->status == Full) return slot.get();
+      is_done &= slot->status == Idle;
     }
     if (is_done) return nullptr;
     pool_.work_or_wait(lock);
@@ -125,8 +125,8 @@ PipelineRunner::Slot* PipelineRunner::ready_slot(unsigned thread) const {
   Slot* idle = nullptr;
   for (size_t i = 0; i < slots_.size(); ++i) {
     Slot& slot = *slots_[(thread + i) % slots_.size()];
-    if (slot.stage == Slot::Stage::Resumable) return &slot;
-    if (slot.stage == Slot::Stage::Idle && idle == nullptr) idle = &slot;
+    if (slot.status == Slot::Status::Resumable) return &slot;
+    if (slot.status == Slot::Status::Idle && idle == nullptr) idle = &slot;
   }
   return next_morsel_ < morsels_ ? idle : nullptr;
 }
@@ -137,11 +137,11 @@ bool PipelineRunner::is_exhausted(unsigned /*thread*/) const {
 }
 
 void PipelineRunner::run_ready_task(const PoolThread& thread, PoolLock& lock) {
-  using enum Slot::Stage;
+  using enum Slot::Status;
   Slot& slot = *ready_slot(thread.number);
   const std::optional<size_t> morsel =
       std::exchange(slot.has_morsel, true) ? std::nullopt : std::optional(next_morsel_++);
-  slot.stage = Running;
+  slot.status = Running;
   pool_.announce_tasks();
   lock.unlock();
 
@@ -154,12 +154,12 @@ void PipelineRunner::run_ready_task(const PoolThread& thread, PoolLock& lock) {
   switch (stop) {
     case Lane::Stop::Done:
       slot.has_morsel = false;
-      slot.stage = slot.handover.batches.empty() ? Idle : Full;
+      slot.status = slot.handover.batches.empty() ? Idle : Full;
       break;
-    case Lane::Stop::HandoverFull: slot.stage = Full; break;
+    case Lane::Stop::HandoverFull: slot.status = Full; break;
     case Lane::Stop::NeedsBackend: park(slot); break;
     case Lane::Stop::Interrupted:
-      slot.stage = Resumable;
+      slot.status = Resumable;
       pool_.announce_tasks();
       break;
   }
@@ -170,9 +170,9 @@ void PipelineRunner::park(Slot& slot) {
     lock.unlock();
     slot.lane.value().serve_request();
     TaskPool::relock(lock);
-    slot.stage = Slot::Stage::Resumable;
+    slot.status = Slot::Status::Resumable;
   });
-  slot.stage = Slot::Stage::Parked;
+  slot.status = Slot::Status::Parked;
 }
 
 }  // namespace raw_fdw

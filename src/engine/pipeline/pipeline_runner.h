@@ -26,7 +26,7 @@ class PipelineRunner final : private TaskSource {
   /// The most threads that there have been.
   unsigned most_threads() const { return pool_.most_threads(); }
 
-  /// Stops any earlier pipeline. No morsel is read before next().
+  /// Stops any earlier pipeline, and sets the helpers to work on this one.
   void start(std::shared_ptr<Source> source, Pipeline pipeline);
   /// Returns the next batch of results, in no particular order and valid until the next call.
   /// Returns null, and stops, after the last. It may call PostgreSQL.

@@ -27,6 +27,7 @@ void HashPartitions::add_run(std::span<const char> bytes, const Offsets& offsets
   Reservation& reservation = runs_.back().reservation;
   reservation.resize(bytes.size() + (count() + 1) * sizeof(size_t));
   memory_ += reservation.bytes();
+  added_bytes_ += bytes.size();
   for (size_t partition = 0; partition < count(); ++partition) rows_[partition] += rows[partition];
 }
 

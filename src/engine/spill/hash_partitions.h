@@ -37,6 +37,8 @@ class HashPartitions {
   bool has_spilled() const { return !spilled_.empty(); }
   uint64_t rows(size_t partition) const { return rows_[partition]; }
   size_t memory() const { return memory_; }
+  /// The bytes of all runs that were given to add_run(), spilled or not.
+  size_t added_bytes() const { return added_bytes_; }
 
   /// Copies a *run*: some batches of each partition, one partition after the other. `rows` has the
   /// number of rows for each.
@@ -91,8 +93,10 @@ class HashPartitions {
   RunAllocator allocator_;
   std::deque<Run> runs_;
   size_t memory_ = 0;
+  size_t added_bytes_ = 0;
   std::vector<uint64_t> rows_;
-  /// The heads of lists. The one at i belongs to partition i % count().
+  /// The last extent of each partition, and after absorb() those of the other threads too. The one
+  /// at i belongs to partition i % count().
   std::vector<Extent> spilled_;
 };
 

@@ -40,11 +40,11 @@ const KnownAggregate* find_aggregate(const Aggref& aggregate) {
   return known != std::end(kAggregates) ? known : nullptr;
 }
 
-/// Whether the primitives can compute a function's result. Others need PostgreSQL's numeric
-/// division.
+/// Whether a Program can compute a function's result from its measures. A Program has no division
+/// of numerics and no square root.
 bool is_finished_on_vectors(Function function, TypeKind result) {
-  return function < Function::Average ||
-         (function == Function::Average && result == TypeKind::Float8);
+  return function == Function::Average ? result == TypeKind::Float8
+                                       : function != Function::Deviation;
 }
 
 /// The type with which an expression's values can be output. A char(n) can be padded again only if
@@ -193,7 +193,8 @@ std::optional<CompiledAggregation> compile_aggregation(const List* outputs, int 
   compiler.add_key_variants();
   for (int i = key_count; i < list_length(outputs); ++i) {
     check_for_interrupts();
-    if (!compiler.add_aggregate(*NODE_IF(Aggref, argument(outputs, i)))) return std::nullopt;
+    const auto* aggregate = NODE_IF(Aggref, argument(outputs, i));
+    if (aggregate == nullptr || !compiler.add_aggregate(*aggregate)) return std::nullopt;
   }
   return compiler.finish();
 }

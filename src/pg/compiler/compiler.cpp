@@ -23,8 +23,8 @@ bool can_pass_through_case(TypeKind kind) {
   return kind != TypeKind::Char && kind != TypeKind::Other;
 }
 
-/// Whether `expression` is CASE WHEN ... THEN ... END, which is how FILTER is compiled.
-bool is_filter(const Expr* expression) {
+/// Whether `expression` is CASE WHEN ... THEN ... END without ELSE, as which FILTER is compiled.
+bool is_null_unless(const Expr* expression) {
   const auto* choice = NODE_IF(CaseExpr, expression);
   const auto* otherwise = choice != nullptr ? NODE_IF(Const, choice->defresult) : nullptr;
   return otherwise != nullptr && otherwise->constisnull && list_length(choice->args) == 1;
@@ -111,7 +111,7 @@ Compiled Compiler::compile_node(Expr* expression) {
   if (const auto* node = NODE_IF(ScalarArrayOpExpr, expression)) return any_or_all(*node);
   if (const auto* node = NODE_IF(DistinctExpr, expression)) return distinctness(*node);
   if (IsA(expression, CaseTestExpr)) return case_subject_;
-  if (!can_pass_through_case(kind) && !is_filter(expression)) return std::nullopt;
+  if (!can_pass_through_case(kind) && !is_null_unless(expression)) return std::nullopt;
   if (const auto* node = NODE_IF(NullIfExpr, expression)) return distinctness(*node);
   if (const auto* node = NODE_IF(CaseExpr, expression)) return case_of(*node);
   if (const auto* node = NODE_IF(CoalesceExpr, expression)) return coalesce(*node);
@@ -170,12 +170,13 @@ Compiled Compiler::scan_constant(Expr* expression) {
 }
 
 Compiled Compiler::junction(const BoolExpr& junction) {
-  const auto terms = compile_all(junction.args);
-  if (!terms) return std::nullopt;
-  Operand result = terms->front();
-  if (junction.boolop == NOT_EXPR) return add(Op::Not, kBoolean, {result});
-  for (const Operand& term : std::span(*terms).subspan(1)) {
-    result = add(junction.boolop == AND_EXPR ? Op::And : Op::Or, kBoolean, {result, term});
+  Compiled result = compile(argument(junction.args, 0));
+  if (result && junction.boolop == NOT_EXPR) return add(Op::Not, kBoolean, {*result});
+  for (int i = 1; i < list_length(junction.args) && result; ++i) {
+    Expr* term = argument(junction.args, i);
+    const Compiled next = guards_later_terms_ ? compile_guarded(term) : compile(term);
+    if (!next) return std::nullopt;
+    result = add(junction.boolop == AND_EXPR ? Op::And : Op::Or, kBoolean, {*result, *next});
   }
   return result;
 }

@@ -35,7 +35,7 @@ Scope table_scope(const Definition& definition);
 /// context.
 class Compiler {
  public:
-  /// `context` is null while planning.
+  /// `context` is null if the caller only wants to know whether expressions can be compiled.
   Compiler(Scope scope, ExprContext* context) : scope_(std::move(scope)), context_(context) {}
   Compiler(const Definition& definition, ExprContext* context)
       : Compiler(table_scope(definition), context) {}
@@ -47,6 +47,10 @@ class Compiler {
   /// Compiles an expression that PostgreSQL evaluates only if a condition holds, such as a branch
   /// of CASE. Its scan constants are evaluated in advance only if an error in them can be caught.
   Compiled compile_guarded(Expr* expression);
+
+  /// Has the terms of AND and OR after the first compiled as guarded ones. Otherwise their
+  /// subqueries run in advance, as they may for the conditions of a scan.
+  void guard_later_terms() { guards_later_terms_ = true; }
 
   /// A column of the input batch. Returns nothing if its kind is Other.
   Compiled input(uint32_t column, const ColumnType& type);
@@ -104,6 +108,7 @@ class Compiler {
   std::optional<size_t> steps_before_;
   /// Whether compile_guarded() is in progress.
   bool guarded_ = false;
+  bool guards_later_terms_ = false;
 };
 
 }  // namespace raw_fdw::pg

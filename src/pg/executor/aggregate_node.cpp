@@ -21,7 +21,7 @@ AggregateScan aggregate_scan_of(const ForeignScan& scan, const ScanPlan& plan) {
                         .clauses = static_cast<List*>(copyObjectImpl(plan.clauses)),
                         .grouping = GroupingPlan::decode(plan.grouping)};
     parts.grouping.outputs = get_tlist_exprs(scan.fdw_scan_tlist, true);
-    parts.grouping.top_rows = scan.fdw_exprs;
+    parts.grouping.order_and_limit = scan.fdw_exprs;
     for (Var* var : Items<Var>(pull_var_clause(as_node(parts.clauses), 0))) {
       var->varno = static_cast<int>(parts.varno);
     }
@@ -46,7 +46,13 @@ class AggregateNode final : public PlanNode {
     return grouping_.producer_of(outputs);
   }
 
-  void restart() override { grouping_.restart(); }
+  void restart() override { grouping_.close(); }
+  void rescan() override { grouping_.rescan(); }
+
+  void expect_rescans() override {
+    PlanNode::expect_rescans();
+    grouping_.expect_rescans(call(pull_paramids, reinterpret_cast<Expr*>(clauses_)));
+  }
 
   void explain(const Explanation& explanation) const override {
     explain_access(explanation);

@@ -1,6 +1,7 @@
 #include "pg/executor/custom_aggregate_node.h"
 
 #include "pg/api/owned.h"
+#include "pg/executor/plan_node.h"
 #include "pg/planner/custom_aggregate_path.h"
 
 namespace raw_fdw::pg {
@@ -34,8 +35,10 @@ void begin_custom_aggregate(CustomScanState* node, EState* executor, int flags) 
   node->custom_ps = call(lappend, NIL, child);
   CustomAggregatePlan plan = CustomAggregatePlan::decode(scan.custom_private);
   plan.grouping.outputs = plan.outputs;
-  plan.grouping.top_rows = scan.custom_exprs;
+  plan.grouping.order_and_limit = scan.custom_exprs;
   state.owned = Owned::make<OwnedGrouping>(&node->ss, plan.grouping, child);
+  if (may_be_rescanned(node->ss.ps, flags))
+    state.owned->grouping.expect_rescans(child->plan->allParam);
 }
 
 void store_next_group(CustomScanState* node) {
@@ -62,7 +65,7 @@ TupleTableSlot* next_custom_aggregate(CustomScanState* node) {
 
 void rescan_custom_aggregate(CustomScanState* node) {
   const CustomAggregateState& state = CustomAggregateState::of(node);
-  state.owned->grouping.restart();
+  if (!state.owned->grouping.rescan()) return;
   if (node->ss.ps.chgParam != nullptr) {
     call(UpdateChangedParamSet, state.child(), node->ss.ps.chgParam);
   }
@@ -73,7 +76,7 @@ void rescan_custom_aggregate(CustomScanState* node) {
 void end_custom_aggregate(CustomScanState* node) {
   CustomAggregateState& state = CustomAggregateState::of(node);
   call(ExecEndNode, state.child());
-  state.owned->grouping.restart();
+  state.owned->grouping.close();
   Owned::destroy(std::exchange(state.owned, nullptr));
 }
 

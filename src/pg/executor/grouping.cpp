@@ -16,17 +16,17 @@ class Grouping::GroupProducer final : public Producer {
 
   bool can_run() const { return expressions_.can_run(); }
 
-  /// Groups have no order, so all have the id 0.
   int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
     grouping_.aggregate();
     if (grouping_.aggregation_->morsels() != 0) {
+      grouping_.aggregation_->set_row_id(first_row_id);
       expressions_.prepend_projection(pipeline);
       expressions_.prepend_filter(pipeline);
       grouping_.runner_.value().run(grouping_.aggregation_, std::move(pipeline));
       expressions_.report_removed_rows(&grouping_.node_->ps);
     }
-    grouping_.restart();
-    return first_row_id;
+    grouping_.end_pass();
+    return first_row_id + 1;
   }
 
  private:
@@ -49,7 +49,7 @@ Grouping::Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope
 std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) const {
   Compiler compiler(rows_.scope(), context);
   TopRows::Plan top{.program = {},
-                    .keys = plan_.order.compile(plan_.top_rows, compiler),
+                    .keys = plan_.order.compile(plan_.order_and_limit, compiler),
                     .limit = 1,
                     .output_columns = compiled_.keys.size() + compiled_.plan.measures.size()};
   if (top.keys.empty()) return std::nullopt;
@@ -65,6 +65,7 @@ std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) co
 }
 
 void Grouping::aggregate() {
+  if (aggregation_) return;
   const ScanSettings settings = scan_settings();
   const Cache shared = cache();
   const MemoryGrant::Limits limits{.own_bytes = get_hash_memory_limit(),
@@ -85,8 +86,8 @@ void Grouping::start_handing_over() {
   if (has_top_rows_) {
     ExprContext* context = node_->ps.ps_ExprContext;
     const InContext scope(context->ecxt_per_tuple_memory);
-    const int64_t limit =
-        evaluate_limit(plan_.top_rows, plan_.order.size(), plan_.top_rows_count, context);
+    const int64_t limit = evaluate_limit(plan_.order_and_limit, plan_.order.size(),
+                                         plan_.order_and_limit_length, context);
     if (limit > 0 && limit <= static_cast<int64_t>(TopRows::kMaxLimit)) {
       TopRows::Plan top = compile_top_rows(context).value();
       top.limit = limit;
@@ -107,8 +108,7 @@ void Grouping::next() {
     next_group_ = 0;
     having_.report_removed_rows(&node_->ps);
     if (groups_ == nullptr) {
-      restart();
-      started_ = true;
+      end_pass();
       ExecClearTuple(node_->ss_ScanTupleSlot);
       return;
     }
@@ -144,10 +144,29 @@ void Grouping::release() noexcept {
   workspace_.reset();
 }
 
-void Grouping::restart() {
+void Grouping::close() {
   release();
   spill_file_.close();
+}
+
+void Grouping::end_pass() {
+  if (!keeps_groups_ || !aggregation_ || workspace_->file.allocated_bytes() != 0) return close();
+  runner_.value().stop();
+  groups_ = nullptr;
+}
+
+/// Like PostgreSQL's Agg node, it keeps only hashed groups, and not the one of a plain aggregate.
+void Grouping::expect_rescans(const Bitmapset* parameters) {
+  keeps_groups_ = plan_.key_count != 0;
+  parameters_ = call([&] {
+    return bms_add_members(pull_paramids(reinterpret_cast<Expr*>(compiled_.inputs)), parameters);
+  });
+}
+
+bool Grouping::rescan() {
+  bms_overlap(node_->ps.chgParam, parameters_) ? close() : end_pass();
   started_ = false;
+  return aggregation_ == nullptr;
 }
 
 void Grouping::explain_plan(const Explanation& explanation, const List* shown) const {
@@ -155,7 +174,7 @@ void Grouping::explain_plan(const Explanation& explanation, const List* shown) c
   for (Expr* output : Items<Expr>(shown)) outputs.push_back(explanation.spell(output));
   explanation.list("Group Key", std::span(outputs).first(plan_.key_count));
   explanation.list("Pushed Aggregates", std::span(outputs).subspan(plan_.key_count));
-  if (has_top_rows_) explanation.order("Pushed Top Rows", plan_.order, plan_.top_rows);
+  if (has_top_rows_) explanation.order("Pushed Top Rows", plan_.order, plan_.order_and_limit);
 }
 
 void Grouping::explain_run(const Explanation& explanation) const {

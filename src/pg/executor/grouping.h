@@ -23,7 +23,7 @@ class Grouping {
   using MakeInput = std::function<std::unique_ptr<Producer>(List* expressions)>;
 
   /// `plan` has its `outputs` as they are evaluated, with Vars that `scope` knows, and its
-  /// `top_rows` as the node has them. Keeps state in the current memory context.
+  /// `order_and_limit` as the node has them. Keeps state in the current memory context.
   Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
            const MakeInput& make_input);
   Grouping(const Grouping&) = delete;
@@ -38,8 +38,14 @@ class Grouping {
   /// its qual. It takes the place of next(). Returns null if an expression cannot be compiled.
   std::unique_ptr<Producer> producer_of(List* outputs);
 
-  /// Releases all that the pass holds, also in PostgreSQL, so that another can start.
-  void restart();
+  /// Has the groups kept after a pass, unless they have spilled. `parameters` are the ids of the
+  /// executor's parameters on which the input's rows depend.
+  void expect_rescans(const Bitmapset* parameters);
+  /// Has the next pass start afresh. Returns false if that will not read the input again, since the
+  /// groups are kept and none of their parameters has changed.
+  bool rescan();
+  /// Releases all that the node holds, also in PostgreSQL.
+  void close();
 
   /// `shown` are the outputs as the query has them.
   void explain_plan(const Explanation& explanation, const List* shown) const;
@@ -57,9 +63,10 @@ class Grouping {
     unsigned threads = 1;
   };
 
-  /// Feeds the input to a new aggregation, and finishes that.
+  /// Feeds the input to a new aggregation and finishes that, unless the groups were kept.
   void aggregate();
   void start_handing_over();
+  void end_pass();
   /// Returns nothing if the groups' first key, or an output of the node, cannot be compiled.
   std::optional<TopRows::Plan> compile_top_rows(ExprContext* context) const;
   Totals totals() const;
@@ -75,8 +82,10 @@ class Grouping {
   BackendHost host_;
   PostgresTemporaryFile spill_file_;
   Totals earlier_totals_;
+  bool keeps_groups_ = false;
+  Bitmapset* parameters_ = nullptr;  ///< Those of the executor on which the groups depend.
 
-  // Of the current pass.
+  // The state of the current pass.
   bool started_ = false;
   std::shared_ptr<Workspace> workspace_;
   std::shared_ptr<Aggregation> aggregation_;

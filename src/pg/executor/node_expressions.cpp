@@ -32,21 +32,21 @@ Scope ExpressionInput::scope() const {
 
 NodeExpressions::NodeExpressions(ExprContext* context, ExpressionInput& input, List* conditions,
                                  List* outputs)
-    : context_(context), input_(input), conditions_(conditions), outputs_(outputs) {
-  Compiler compiler(input.scope(), nullptr);
-  if ((conditions != NIL && !compile_conditions(compiler)) || !compiler.compile_each(outputs))
+    : context_(context),
+      input_(input),
+      condition_(conditions != NIL ? call(make_ands_explicit, conditions) : nullptr),
+      outputs_(outputs) {
+  Compiler compiler = make_compiler(nullptr);
+  if ((conditions != NIL && !compiler.compile(condition_)) || !compiler.compile_each(outputs))
     return;
   conditions_by_row_ = call(ExecInitQual, conditions, nullptr);
   outputs_by_row_.emplace(outputs);
 }
 
-Compiled NodeExpressions::compile_conditions(Compiler& compiler) const {
-  Compiled all = compiler.compile(argument(conditions_, 0));
-  for (int i = 1; all && i < list_length(conditions_); ++i) {
-    const Compiled next = compiler.compile_guarded(argument(conditions_, i));
-    all = next ? Compiled(compiler.add(Op::And, TypeKind::Boolean, {*all, *next})) : std::nullopt;
-  }
-  return all;
+Compiler NodeExpressions::make_compiler(ExprContext* context) const {
+  Compiler compiler(input_.scope(), context);
+  compiler.guard_later_terms();
+  return compiler;
 }
 
 template <typename Evaluate>
@@ -61,7 +61,7 @@ void NodeExpressions::with_row(const Batch& rows, size_t row, Evaluate evaluate)
 
 void NodeExpressions::prepend_projection(Pipeline& pipeline) {
   const InContext scope(context_->ecxt_per_tuple_memory);
-  Compiler compiler(input_.scope(), context_);
+  Compiler compiler = make_compiler(context_);
   std::vector<Register> outputs = compiler.compile_each(outputs_).value();
   const auto fallback = [this](const Batch& rows, size_t row, BatchBuilder& out) {
     with_row(rows, row,
@@ -72,10 +72,10 @@ void NodeExpressions::prepend_projection(Pipeline& pipeline) {
 }
 
 void NodeExpressions::prepend_filter(Pipeline& pipeline) {
-  if (conditions_ == NIL) return;
+  if (condition_ == nullptr) return;
   const InContext scope(context_->ecxt_per_tuple_memory);
-  Compiler compiler(input_.scope(), context_);
-  const Register condition = compile_conditions(compiler).value().source;
+  Compiler compiler = make_compiler(context_);
+  const Register condition = compiler.compile(condition_).value().source;
   const auto fallback = [this](const Batch& rows, size_t row) {
     bool passes = false;
     with_row(rows, row,

@@ -60,14 +60,14 @@ class NodeExpressions {
   void report_removed_rows(PlanState* node);
 
  private:
-  Compiled compile_conditions(Compiler& compiler) const;
+  Compiler make_compiler(ExprContext* context) const;
   /// Runs `evaluate` with a row of the input in the expression context.
   template <typename Evaluate>
   void with_row(const Batch& rows, size_t row, Evaluate evaluate);
 
   ExprContext* context_;
   ExpressionInput& input_;
-  List* conditions_;
+  Expr* condition_;  ///< Null if there is none.
   List* outputs_;
   ExprState* conditions_by_row_ = nullptr;
   std::optional<RowExpressions> outputs_by_row_;

@@ -28,6 +28,8 @@ class PlanNode : public Owned {
 
   /// Releases what the scan holds, also in PostgreSQL, so that it can start again or end.
   virtual void restart() = 0;
+  /// Does the same, but may keep what the next pass can use.
+  virtual void rescan() { restart(); }
 
   virtual void explain(const Explanation& explanation) const = 0;
 
@@ -39,7 +41,7 @@ class PlanNode : public Owned {
   ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
 
   void report_rejects() { rows_.report_rejects(); }
-  void expect_rescans() { rows_.file().keep_open(); }
+  virtual void expect_rescans() { rows_.file().keep_open(); }
 
  protected:
   /// `clauses` are the pushed conditions on the table at `varno`. PostgreSQL needs its
@@ -63,6 +65,9 @@ class PlanNode : public Owned {
   std::optional<FileFilter> file_filter_;
   RowReader rows_;
 };
+
+/// `flags` are those with which the node is initialized.
+bool may_be_rescanned(const PlanState& node, int flags);
 
 // The executor's callbacks.
 

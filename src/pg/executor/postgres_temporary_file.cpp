@@ -17,7 +17,8 @@ Descriptor PostgresTemporaryFile::create() {
   return copy;
 }
 
-/// PostgreSQL counts a temporary file up to the last byte that it has written.
+/// PostgreSQL does not see what the threads write. It counts a file against temp_file_limit up to
+/// the last byte that it has written itself, so one byte at the new end makes it count all.
 void PostgresTemporaryFile::extend(uint64_t size) {
   char last = 0;
   const auto offset = static_cast<off_t>(size - 1);

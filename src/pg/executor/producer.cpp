@@ -66,13 +66,15 @@ class TransformProducer final : public Producer {
   TransformProducer(PlanState* node, List* outputs, PlanState* parent, List* conditions)
       : parent_(parent),
         input_(node, call(list_concat_copy, outputs, conditions)),
-        expressions_(call(CreateExprContext, node->state), input_, conditions, outputs) {
+        context_(call(CreateExprContext, node->state)),
+        expressions_(context_, input_, conditions, outputs) {
     if (expressions_.can_run()) rows_ = make_producer(node, input_.columns());
   }
 
   bool can_run() const { return rows_ != nullptr; }
 
   int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+    call([this] { ResetExprContext(context_); });
     expressions_.prepend_projection(pipeline);
     expressions_.prepend_filter(pipeline);
     const int64_t next_id = rows_->feed(std::move(pipeline), first_row_id);
@@ -83,6 +85,7 @@ class TransformProducer final : public Producer {
  private:
   PlanState* parent_;
   NodeColumns input_;
+  ExprContext* context_;
   NodeExpressions expressions_;
   std::unique_ptr<Producer> rows_;
 };
@@ -100,9 +103,9 @@ Node* substitute_targets(Node* node, List* targets) {
   return as_node(static_cast<TargetEntry*>(list_nth(targets, var->varattno - 1))->expr);
 }
 
-/// Rewrites expressions of a plan's output as expressions of its input, so that one projection
-/// computes both. Returns nothing if a target that may fail would then not be evaluated for every
-/// row.
+/// Returns `expressions`, which read a plan's output, with each Var replaced by its target. One
+/// projection then computes both. A target other than a Var or a Const may fail, and so must be
+/// evaluated for every row: unless its own column is among the expressions, nothing is returned.
 std::optional<List*> below_targets(const Plan& plan, List* expressions) {
   for (const TargetEntry* target : Items<TargetEntry>(plan.targetlist)) {
     bool is_safe = IsA(target->expr, Var) || IsA(target->expr, Const);
@@ -149,7 +152,9 @@ std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions) {
     return std::make_unique<NodeProducer>(node, std::move(rows));
   }
   if (are_columns(expressions)) return make_tuple_producer(node, expressions);
-  return std::make_unique<TransformProducer>(node, expressions, nullptr, NIL);
+  auto projection = std::make_unique<TransformProducer>(node, expressions, nullptr, NIL);
+  if (!projection->can_run()) throw std::logic_error("a planned expression cannot be compiled");
+  return projection;
 }
 
 }  // namespace raw_fdw::pg

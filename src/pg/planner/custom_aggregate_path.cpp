@@ -62,7 +62,7 @@ bool gives_batches(const ForeignPath& path) {
 BatchInput batch_input_of(const Path* path) {
   call(check_stack_depth);
   BatchInput input;
-  const auto passing_on = [path](const Path* child, Cost per_row) {
+  const auto batches_through = [path](const Path* child, Cost per_row) {
     const BatchInput below = batch_input_of(child);
     const double rows = below.rows * path->rows / std::max(child->rows, 1.0);
     return BatchInput{rows, below.saving + below.rows * per_row};
@@ -74,9 +74,9 @@ BatchInput batch_input_of(const Path* path) {
       input.saving += part.saving;
     }
   } else if (const auto* projection = NODE_IF(ProjectionPath, path)) {
-    input = passing_on(projection->subpath, projection->dummypp ? 0 : cpu_tuple_cost);
+    input = batches_through(projection->subpath, projection->dummypp ? 0 : cpu_tuple_cost);
   } else if (const auto* subquery = NODE_IF(SubqueryScanPath, path)) {
-    input = passing_on(subquery->subpath, cpu_tuple_cost);
+    input = batches_through(subquery->subpath, cpu_tuple_cost);
     const auto conditions = [&] {
       return call(extract_actual_clauses, path->parent->baserestrictinfo, false);
     };
@@ -119,13 +119,13 @@ void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOp
   Path* child = nullptr;
   BatchInput batches;
   for (Path* path : Items<Path>(input->pathlist)) {
-    const BatchInput its = path->param_info == nullptr ? batch_input_of(path) : BatchInput();
-    if (its.rows == 0 ||
-        (child != nullptr && child->total_cost - batches.saving <= path->total_cost - its.saving)) {
+    const BatchInput offered = path->param_info == nullptr ? batch_input_of(path) : BatchInput();
+    if (offered.rows == 0 || (child != nullptr && child->total_cost - batches.saving <=
+                                                      path->total_cost - offered.saving)) {
       continue;
     }
     child = path;
-    batches = its;
+    batches = offered;
   }
   if (child == nullptr) return;
   const std::optional<GroupingPlan> grouping = GroupingPlan::of(root, stage, input, output, extra);

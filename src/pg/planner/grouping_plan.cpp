@@ -13,7 +13,8 @@ std::optional<List*> grouping_keys(const List* clauses, List* query_targets) {
   for (SortGroupClause* clause : Items<SortGroupClause>(clauses)) {
     auto* key = reinterpret_cast<Expr*>(call(get_sortgroupclause_expr, clause, query_targets));
     if (call(expression_returns_set, as_node(key))) return std::nullopt;
-    // Among the node's own expressions, a key without columns would be mistaken for its output.
+    // A key without columns would also be among the node's scan constants, where PostgreSQL would
+    // replace it by a reference to the node's output.
     if (builtin_operator_name(clause->eqop) != "=" || (!IsA(key, Const) && is_scan_constant(key)) ||
         clause->eqop !=
             call(lookup_type_cache, call(exprType, as_node(key)), TYPECACHE_EQ_OPR)->eq_opr) {
@@ -22,6 +23,19 @@ std::optional<List*> grouping_keys(const List* clauses, List* query_targets) {
     keys = call(lappend, keys, key);
   }
   return keys;
+}
+
+/// Sorts conditions as PostgreSQL's Agg node does, where a cheap one may guard another.
+List* in_order_of_cost(PlannerInfo* root, const List* conditions) {
+  std::multimap<Cost, Node*> by_cost;
+  for (Node* condition : Items<Node>(conditions)) {
+    QualCost cost;
+    call(cost_qual_eval_node, &cost, condition, root);
+    by_cost.emplace(cost.per_tuple, condition);
+  }
+  List* sorted = NIL;
+  for (const auto& [cost, condition] : by_cost) sorted = call(lappend, sorted, condition);
+  return sorted;
 }
 
 /// Adds the Aggrefs in `node` to `outputs`. Returns true if `node` needs a value that is neither an
@@ -46,11 +60,11 @@ void add_top_groups(const PlannerInfo* root, GroupingPlan& grouping) {
       break;
     }
     grouping.order.add(clause->sortop, call(exprCollation, key), clause->nulls_first);
-    grouping.top_rows = call(lappend, grouping.top_rows, key);
+    grouping.order_and_limit = call(lappend, grouping.order_and_limit, key);
   }
-  if (grouping.top_rows == NIL) return;
-  grouping.top_rows = append_limit(grouping.top_rows, *root->parse);
-  grouping.top_rows_count = list_length(grouping.top_rows);
+  if (grouping.order_and_limit == NIL) return;
+  grouping.order_and_limit = append_limit(grouping.order_and_limit, *root->parse);
+  grouping.order_and_limit_length = list_length(grouping.order_and_limit);
 }
 
 }  // namespace
@@ -71,7 +85,8 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
   } else if ((stage == UPPERREL_GROUP_AGG || is_partial) && query.groupingSets == NIL) {
     const auto& details = *static_cast<GroupPathExtraData*>(extra);
     keys = grouping_keys(query.groupClause, details.targetList);
-    if (!is_partial) grouping.having = reinterpret_cast<List*>(details.havingQual);
+    if (!is_partial)
+      grouping.having = in_order_of_cost(root, reinterpret_cast<List*>(details.havingQual));
   }
   if (!keys) return std::nullopt;
   grouping.outputs = *keys;
@@ -80,6 +95,9 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
       call(collect_aggregates, as_node(grouping.having), &grouping.outputs)) {
     return std::nullopt;
   }
+  // DISTINCT computes no aggregate, but its target may have one of the grouping below it.
+  if (stage == UPPERREL_DISTINCT && list_length(grouping.outputs) != grouping.key_count)
+    return std::nullopt;
   const bool is_last_grouping = stage == UPPERREL_DISTINCT || query.distinctClause == NIL;
   if (grouping.key_count != 0 && is_last_grouping && !is_partial && has_top_rows_limit(root)) {
     add_top_groups(root, grouping);
@@ -88,8 +106,9 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
 }
 
 List* GroupingPlan::encode() const {
-  List* numbers = call([this] { return lappend_int(lappend_int(NIL, key_count), top_rows_count); });
-  return list_of({outputs, having, order.encode(), top_rows, numbers});
+  List* numbers =
+      call([this] { return lappend_int(lappend_int(NIL, key_count), order_and_limit_length); });
+  return list_of({outputs, having, order.encode(), order_and_limit, numbers});
 }
 
 GroupingPlan GroupingPlan::decode(const List* encoded) {
@@ -98,8 +117,8 @@ GroupingPlan GroupingPlan::decode(const List* encoded) {
           .key_count = list_nth_int(numbers, 0),
           .having = sublist(encoded, 1),
           .order = SortOrder::decode(sublist(encoded, 2)),
-          .top_rows = sublist(encoded, 3),
-          .top_rows_count = list_nth_int(numbers, 1)};
+          .order_and_limit = sublist(encoded, 3),
+          .order_and_limit_length = list_nth_int(numbers, 1)};
 }
 
 GroupingPlan::NodeLists GroupingPlan::take_node_lists(List* evaluated) {
@@ -115,7 +134,7 @@ GroupingPlan::NodeLists GroupingPlan::take_node_lists(List* evaluated) {
   List* constants = scan_constants_in(evaluated);
   outputs = NIL;
   return {scan_targets, std::exchange(having, NIL),
-          call(list_concat_copy, std::exchange(top_rows, NIL), constants)};
+          call(list_concat_copy, std::exchange(order_and_limit, NIL), constants)};
 }
 
 void set_grouping_costs(PlannerInfo* root, const GroupingPlan& grouping, double input_rows,

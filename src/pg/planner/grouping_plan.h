@@ -19,12 +19,13 @@ struct GroupingPlan {
   /// Empty unless only the first groups in this order are wanted.
   SortOrder order{};
   /// The keys of `order`, its LIMIT and any OFFSET. A plan node has them as the first
-  /// `top_rows_count` of its own expressions instead.
-  List* top_rows = NIL;
-  int top_rows_count = 0;
+  /// `order_and_limit_length` of its own expressions instead.
+  List* order_and_limit = NIL;
+  int order_and_limit_length = 0;
 
   /// Returns the grouping of an upper stage, given the arguments of GetForeignUpperPaths. Returns
-  /// nothing if the stage has none, or one of an unusual kind.
+  /// nothing if the stage has none, or has grouping sets, DISTINCT ON or keys that the engine
+  /// cannot compare.
   static std::optional<GroupingPlan> of(PlannerInfo* root, UpperRelationKind stage,
                                         RelOptInfo* input, RelOptInfo* output, void* extra);
 

@@ -24,14 +24,14 @@ Domain domain_for(Sort sort) {
                     Domain::String}[sort];
 }
 
-struct Source {
+struct ColumnValues {
   Sort sort;
   ColumnType type;
   std::vector<std::string> texts;
 };
 
-const std::vector<Source>& sources() {
-  static const std::vector<Source> all = {
+const std::vector<ColumnValues>& sources() {
+  static const std::vector<ColumnValues> all = {
       {Bool, {TypeKind::Boolean}, {"0", "1"}},
       {Int, {TypeKind::Int4}, {"0", "1", "-1", "7", "-250", "1000"}},
       {Int,
@@ -54,7 +54,7 @@ const std::vector<Source>& sources() {
 /// A segment for each source, with some of its texts, NULLs and deferred values.
 struct RandomChunk {
   explicit RandomChunk(Random& random) : rows(random.pick({1, 5, 70, 130})) {
-    for (const Source& source : sources()) {
+    for (const ColumnValues& source : sources()) {
       std::vector<Cell> choices;
       for (size_t count = 1 + random.below(8); count != 0; --count) {
         choices.emplace_back(random.pick(source.texts));

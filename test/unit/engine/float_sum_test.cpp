@@ -3,7 +3,6 @@
 
 #include <boost/multiprecision/cpp_int.hpp>
 #include <cmath>
-#include <thread>
 
 #include "engine/aggregate/aggregation.h"
 #include "engine/listed_source.h"

@@ -1,4 +1,4 @@
-#include "engine/aggregate/grouper.h"
+#include "engine/aggregate/group_collector.h"
 
 #include <algorithm>
 
@@ -11,30 +11,37 @@ constexpr size_t kCachedTableBytes = 8 << 20;
 /// A lookup by the keys' codes misses the caches less often.
 constexpr size_t kCodedTableBytes = 16 << 20;
 
-/// So few groups stay in their table whatever their size, and so do those that have been
-/// partitioned so often. Both end the partitioning.
+/// A table of at most so many groups is never flushed, and nor is one whose rows have been
+/// partitioned kLastLevel times. So partitioning ends however little memory there is.
 constexpr GroupId kLeastFlushedGroups = 64;
 constexpr uint32_t kLastLevel = 12;
 
+/// A table's growth is first predicted at so many groups. Keys that come in a cycle all look new
+/// until it is complete, so each further try waits four times as long, up to the second limit.
+constexpr GroupId kEarliestPrediction = 16 << 10;
+constexpr GroupId kLatestPrediction = 256 << 10;
+
 }  // namespace
 
-Grouper::Grouper(const AggregationPlan& plan, Workspace& workspace, size_t share, uint32_t level)
+GroupCollector::GroupCollector(const AggregationPlan& plan, Workspace& workspace, size_t share,
+                               uint32_t level)
     : plan_(plan),
       workspace_(workspace),
       share_(share),
       level_(level),
       table_(plan, workspace.simd),
       keeps_ids_(table_.reads_row_ids()),
-      reservation_(workspace.memory) {}
+      reservation_(workspace.memory),
+      first_prediction_(kEarliestPrediction) {}
 
-void Grouper::restart(uint32_t level) {
+void GroupCollector::restart(uint32_t level) {
   level_ = level;
   table_.clear();
   partitioner_.reset();
   table_rows_ = checked_rows_ = rows_to_bypass_ = bypass_length_ = checked_groups_ = 0;
 }
 
-void Grouper::take(GroupInput input, const Batch& batch, Task& task) {
+void GroupCollector::take(GroupInput input, const Batch& batch, Task& task) {
   if (rows_to_bypass_ != 0) {
     rows_to_bypass_ -= std::min<uint64_t>(rows_to_bypass_, batch.size);
     partitioner_.value().add(static_cast<uint32_t>(input), batch,
@@ -59,14 +66,18 @@ void Grouper::take(GroupInput input, const Batch& batch, Task& task) {
 }
 
 /// Whether the table is too large, or is sure to become so.
-bool Grouper::has_outgrown_cache() {
-  constexpr GroupId kFirstCheck = 16 << 10;
+bool GroupCollector::has_outgrown_cache() {
   const GroupId groups = table_.size();
   if (groups <= kLeastFlushedGroups) return false;
   const size_t memory = table_.memory();
-  if (table_.uses_code_map()) return memory > kCodedTableBytes;
-  if (memory > kCachedTableBytes) return true;
-  if (groups < std::max(kFirstCheck, 2 * checked_groups_)) return false;
+  // Partitions grow with the rows and a table only with the groups. So the more has been
+  // partitioned, the larger a table is worth its cache misses.
+  const size_t partitioned = partitioner_ ? partitioner_->partitions()->added_bytes() : 0;
+  const size_t limit =
+      std::max(table_.uses_code_map() ? kCodedTableBytes : kCachedTableBytes, partitioned / 8);
+  if (memory > limit) return true;
+  if (table_.uses_code_map() || groups < std::max(first_prediction_, 2 * checked_groups_))
+    return false;
 
   // If keys come at random, the share of rows that find their group is the share of all groups that
   // the table had meanwhile.
@@ -75,36 +86,38 @@ bool Grouper::has_outgrown_cache() {
   const double mean_memory = static_cast<double>(memory) * (groups + checked_groups_) / 2 / groups;
   checked_rows_ = table_rows_;
   checked_groups_ = groups;
-  return mean_memory > found * kCachedTableBytes;
+  return mean_memory > found * static_cast<double>(limit);
 }
 
-void Grouper::flush_table(Task& task) {
+void GroupCollector::flush_table(Task& task) {
   if (!partitioner_) partitioner_.emplace(plan_.key_types(), level_, workspace_);
-  for (GroupId first = 1; first <= table_.size(); first += kBatchRows) {
-    const GroupRange groups = GroupTable::range_from(first, table_.size() + 1);
+  for (GroupId first = 1; first <= table_.size();) {
+    const GroupRange groups = table_.next_range(first, table_.size() + 1);
+    first += groups.size;
     partitioner_->add(static_cast<uint32_t>(GroupInput::States),
                       table_.read_states(groups, flushed_states_), false);
     spill(task);
   }
 
-  // The table gets another try now and then, since the keys may change their ways.
+  // The table gets another try now and then, since later rows may have fewer groups.
   constexpr uint64_t kRowsPerGroupThatPay = 2;
   constexpr uint64_t kLongestBypass = 1 << 24;
   const bool has_paid = table_rows_ >= kRowsPerGroupThatPay * table_.size();
   bypass_length_ =
       has_paid ? 0 : std::min(std::max(32 * table_rows_, 4 * bypass_length_), kLongestBypass);
   rows_to_bypass_ = bypass_length_;
+  first_prediction_ = std::min(4 * first_prediction_, kLatestPrediction);
   table_rows_ = checked_rows_ = checked_groups_ = 0;
   has_paid ? table_.clear() : free_table();
 }
 
-void Grouper::free_table() { table_ = GroupTable(plan_, workspace_.simd); }
+void GroupCollector::free_table() { table_ = GroupTable(plan_, workspace_.simd); }
 
-void Grouper::reserve_memory() {
+void GroupCollector::reserve_memory() {
   reservation_.resize(table_.memory() + (partitioner_ ? partitioner_->staged_memory() : 0));
 }
 
-void Grouper::keep_within_memory(Task& task) {
+void GroupCollector::keep_within_memory(Task& task) {
   reserve_memory();
   spill(task);
   if (!workspace_.memory.is_exceeded() || task.waits_for_backend() ||
@@ -120,7 +133,7 @@ void Grouper::keep_within_memory(Task& task) {
   spill(task);
 }
 
-void Grouper::spill(Task& task) {
+void GroupCollector::spill(Task& task) {
   while (workspace_.memory.is_exceeded() && partitioner_ &&
          partitioner_->partitions()->memory() != 0 && !task.waits_for_backend() &&
          !task.cancellation().requested()) {
@@ -128,17 +141,19 @@ void Grouper::spill(Task& task) {
   }
 }
 
-bool Grouper::partition_all(Task& task) {
+bool GroupCollector::partition_all(Task& task) {
   if (table_.size() != 0 || !partitioner_) flush_table(task);
   free_table();
   partitioner_.value().flush_and_trim();
   reservation_.resize(0);
 
-  // A table takes several times the room of its partition, and each thread has one.
+  // Each thread will have a table for one partition, which takes several times the room that the
+  // partition does. A partition has rows from every thread.
   HashPartitions& partitions = *partitioner_->partitions();
-  const double share_for_tables = std::min(1.0, 4.0 * workspace_.threads / partitions.count());
-  const auto room_for_tables = [&] {
-    return static_cast<size_t>(partitions.memory() * share_for_tables * workspace_.threads);
+  const auto room_for_tables = [&partitions, threads = workspace_.threads] {
+    constexpr size_t kTableOverPartition = 4;
+    const size_t partition_bytes = partitions.memory() * threads / partitions.count();
+    return std::min<size_t>(kTableOverPartition * threads, partitions.count()) * partition_bytes;
   };
   while (partitions.memory() != 0 && !workspace_.memory.has_room_for(room_for_tables())) {
     task.cancellation().check();

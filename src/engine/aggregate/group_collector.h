@@ -21,11 +21,11 @@ enum class GroupInput : uint32_t {
 /// that pays. A table that has grown too large is flushed into hash partitions, which are grouped
 /// later, one at a time. If the table combined few rows, the next rows go straight to the
 /// partitions.
-class Grouper {
+class GroupCollector {
  public:
   /// `level` is how often the rows have been partitioned before. `share` is the part of the memory
-  /// that the grouper may take even while the grant is exceeded. The references must outlive it.
-  Grouper(const AggregationPlan& plan, Workspace& workspace, size_t share, uint32_t level);
+  /// that the collector may take even while the grant is exceeded. The references must outlive it.
+  GroupCollector(const AggregationPlan& plan, Workspace& workspace, size_t share, uint32_t level);
 
   GroupTable& table() { return table_; }
   /// If so, the groups in the table are incomplete.
@@ -48,7 +48,7 @@ class Grouper {
   void flush_table(Task& task);
   void free_table();
   void keep_within_memory(Task& task);
-  /// Spills for as long as the grant is exceeded, or the task must pause.
+  /// Spills for as long as the grant is exceeded, unless the task must pause.
   void spill(Task& task);
   void reserve_memory();
 
@@ -67,6 +67,7 @@ class Grouper {
   /// The table's rows and groups when it was last asked whether it has outgrown the cache.
   uint64_t checked_rows_ = 0;
   GroupId checked_groups_ = 0;
+  GroupId first_prediction_;  ///< The groups at which that is first asked.
   /// So many more rows bypass the table. `bypass_length_` is how many did the last time.
   uint64_t rows_to_bypass_ = 0;
   uint64_t bypass_length_ = 0;
