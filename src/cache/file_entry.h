@@ -114,7 +114,7 @@ struct FileEntry : ListHook, SetHook {
 
   // Structure.
   FileKey key;
-  Pointer<Directory> directory;  ///< That of the latest version. Null once the entry is dropped.
+  Pointer<Directory> directory;  ///< The latest version's. Null once the entry is dropped.
   Array<ChunkById> chunks;       ///< The directory's known and expected chunks, sorted by id.
   Array<Column> columns;         ///< Up to the last column that was ever wanted.
   bool dropped = false;          ///< A dropped entry is empty, and is freed when its scans end.

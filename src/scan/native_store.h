@@ -41,7 +41,7 @@ struct NativeItem {
   NativeKey key;
   uint64_t blob = 0;  ///< Names the bytes, and is never used again.
   uint32_t bytes = 0;
-  uint32_t rows = 0;  ///< Of a segment.
+  uint32_t rows = 0;  ///< Set only for a segment.
   bool text = false;
   std::string label{};
 };
@@ -59,7 +59,7 @@ class NativeStore {
   /// Returns false unless the blob is there, and has the size of `into`.
   virtual bool read(uint64_t blob, std::span<std::byte> into) = 0;
 
-  // Those who write keep each other from the items of one relation.
+  // The callers of the methods below make sure that only one process writes a relation's items.
 
   /// The key must be free.
   virtual void insert(const NativeItem& item, std::span<const std::byte> bytes) = 0;

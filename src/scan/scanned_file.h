@@ -45,7 +45,7 @@ struct ScannedFile {
 /// A ValueTest of the filter, as the tuner sees it.
 struct TunedTest : ValueTest {
   bool points = false;              ///< Whether it asks for single values.
-  Keying keying = Keying::Ordered;  ///< That of the index which would serve it best.
+  Keying keying = Keying::Ordered;  ///< For the index that would serve the test best.
   uint64_t query = 0;               ///< The number of this query in the column's Workload.
   bool may_partition = false;
 

@@ -61,9 +61,9 @@ class TableScan final : private TaskSource {
   /// stops that work. An interrupt does too, and is then raised.
   void finish();
   bool is_finished() const { return state_ == State::Finished; }
-  /// After finish(), has next() start another pass over a single file, with the request's filter and
-  /// pipeline as they are then. That is far quicker than a new scan. Returns false if a new scan is needed, or
-  /// would be better.
+  /// After finish(), has next() start another pass over a single file, with the request's filter
+  /// and pipeline as they are then. That is far quicker than a new scan. Returns false if a new
+  /// scan is needed, or would be better.
   bool restart();
 
   /// The file of the current chunk, or the single file.
@@ -97,8 +97,8 @@ class TableScan final : private TaskSource {
     std::exception_ptr error;  ///< Raised when the file's turn comes.
     size_t number = 0;
     unsigned working_threads = 0;
-    Nanos task_time = 0;  ///< That all threads have spent on its tasks.
-    Nanos wait_time = 0;  ///< That the consumer has spent in next() for its chunks.
+    Nanos task_time = 0;  ///< The time that all threads have spent on its tasks.
+    Nanos wait_time = 0;  ///< The time that the consumer has spent in next() for its chunks.
   };
 
   TableScan(const Table& table, const ScanRequest& request, const ScanSettings& settings,
@@ -140,15 +140,16 @@ class TableScan final : private TaskSource {
   FileScan::Shared shared_;
 
   FileList list_;
-  size_t admitted_files_ = 0;  ///< Of the list, with those left out. It changes under the lock.
-  size_t file_capacity_ = 1;   ///< It doubles, so that a query for a few rows opens few files.
+  /// So many files of the list have been opened or left out. It changes under the lock.
+  size_t admitted_files_ = 0;
+  size_t file_capacity_ = 1;  ///< It doubles, so that a query for a few rows opens few files.
   std::deque<std::unique_ptr<OpenFile>> files_;  ///< It changes under the lock.
   State state_ = State::Fresh;
   // What the files that are closed have left.
   ScanCounters counters_;
   FollowUpWork follow_up_;
 
-  // Of the pass, under the lock.
+  // The state of the pass. The pool's lock guards it.
   float recent_task_time_ = -1;
   Nanos backend_time_ = 0;  ///< What the backend has spent on `backend_tasks_`.
   size_t backend_tasks_ = 0;

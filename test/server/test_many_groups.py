@@ -73,8 +73,10 @@ def test_spilling(frugal, ledger, query):
     twins.check(query, ordered=False)
     groupings = [node for node in plan_nodes(frugal, query.format(t=twins.raw), analyze=True)
                  if "Group Key" in node]
-    assert groupings and all(node["Disk Usage"] > 0 and 256 < node["Peak Memory Usage"] < 2048
-                             for node in groupings)
+    assert groupings
+    for node in groupings:
+        # Each thread may be a megabyte over while it flushes its table.
+        assert node["Disk Usage"] > 0 and 256 < node["Peak Memory Usage"] < 3 * 1024 + 256
     frugal.run("SET work_mem = '256MB'")
     assert twins.scan(query)["Disk Usage"] == 0
 
@@ -200,11 +202,12 @@ def test_a_float_sum_is_exact(frugal):
 def test_keys_that_come_in_a_cycle_end_up_in_a_table(connection, tmp_path):
     """Until the cycle is complete, they look like keys that never repeat."""
     path = tmp_path / "file"
-    path.write_text("".join(f"{n * 1000003},{n}\n" for n in range(20_000)) * 150)
+    path.write_text("".join(f"{n}\n" for n in range(20_000)) * 400)
     connection.configure(max_threads=1, enable_cache="off")
-    connection.create_raw("t", path, "sensor int8, reading int")
-    scan = connection.scan("SELECT sensor, sum(reading) FROM t GROUP BY 1")
-    assert scan["Actual Rows"] == 20_000 and scan["Peak Memory Usage"] < 15_000
+    connection.create_raw("t", path, "sensor int8")
+    scan = connection.scan("SELECT sensor * 1000003, count(*) FROM t GROUP BY 1")
+    assert scan["Actual Rows"] == 20_000
+    assert scan["Peak Memory Usage"] < 30_000  # Partitioning all rows would take 64 MB.
 
 
 def test_a_long_key_that_many_groups_share_is_not_copied_for_each(frugal, tmp_path):

@@ -48,7 +48,8 @@ def test_huge_records_are_not_read_far_ahead(connection, tmp_path):
     assert_memory_below(growth_mb(connection, query), 6 * record_mb)
 
 
-def test_wide_groups(connection, tmp_path):
+def test_wide_groups(start_connection, tmp_path):
+    connection = start_connection({"raw_fdw.operator_memory": "8MB"})
     (tmp_path / "t.csv").write_text("".join(f"{n},{n % 7}\n" for n in range(300_000)))
     connection.create_raw("t", tmp_path / "t.csv", "a int, g int")
     connection.run("SET work_mem = '1MB'")

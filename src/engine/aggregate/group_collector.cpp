@@ -38,11 +38,11 @@ void GroupCollector::restart(uint32_t level) {
   level_ = level;
   table_.clear();
   partitioner_.reset();
-  table_rows_ = checked_rows_ = rows_to_bypass_ = bypass_length_ = checked_groups_ = 0;
+  table_rows_ = checked_rows_ = rows_to_bypass_ = checked_groups_ = 0;
 }
 
 void GroupCollector::take(GroupInput input, const Batch& batch, Task& task) {
-  if (rows_to_bypass_ != 0) {
+  if (is_flushing() || rows_to_bypass_ != 0) {
     rows_to_bypass_ -= std::min<uint64_t>(rows_to_bypass_, batch.size);
     partitioner_.value().add(static_cast<uint32_t>(input), batch,
                              keeps_ids_ && input == GroupInput::Rows);
@@ -61,7 +61,7 @@ void GroupCollector::take(GroupInput input, const Batch& batch, Task& task) {
   }
   table_rows_ += batch.size;
   // A partition's table is not flushed for its size alone, since that would only repeat the work.
-  if (table_.exhausted() || (level_ == 0 && has_outgrown_cache())) flush_table(task);
+  if (table_.exhausted() || (level_ == 0 && has_outgrown_cache())) start_flush();
   keep_within_memory(task);
 }
 
@@ -74,7 +74,7 @@ bool GroupCollector::has_outgrown_cache() {
   // partitioned, the larger a table is worth its cache misses.
   const size_t partitioned = partitioner_ ? partitioner_->partitions()->added_bytes() : 0;
   const size_t limit =
-      std::max(table_.uses_code_map() ? kCodedTableBytes : kCachedTableBytes, partitioned / 8);
+      std::max(partitioned / 8, table_.uses_code_map() ? kCodedTableBytes : kCachedTableBytes);
   if (memory > limit) return true;
   if (table_.uses_code_map() || groups < std::max(first_prediction_, 2 * checked_groups_))
     return false;
@@ -89,26 +89,32 @@ bool GroupCollector::has_outgrown_cache() {
   return mean_memory > found * static_cast<double>(limit);
 }
 
-void GroupCollector::flush_table(Task& task) {
+void GroupCollector::start_flush() {
   if (!partitioner_) partitioner_.emplace(plan_.key_types(), level_, workspace_);
-  for (GroupId first = 1; first <= table_.size();) {
-    const GroupRange groups = table_.next_range(first, table_.size() + 1);
-    first += groups.size;
-    partitioner_->add(static_cast<uint32_t>(GroupInput::States),
-                      table_.read_states(groups, flushed_states_), false);
+  next_flushed_ = 1;
+}
+
+bool GroupCollector::continue_flush(Task& task) {
+  while (next_flushed_ <= table_.size()) {
+    if (task.waits_for_backend() || task.cancellation().requested()) return false;
+    const GroupRange groups = table_.next_range(next_flushed_, table_.size() + 1);
+    next_flushed_ += groups.size;
+    partitioner_.value().add(static_cast<uint32_t>(GroupInput::States),
+                             table_.read_states(groups, flushed_states_), false);
     spill(task);
   }
+  next_flushed_ = kNoGroup;
 
   // The table gets another try now and then, since later rows may have fewer groups.
   constexpr uint64_t kRowsPerGroupThatPay = 2;
-  constexpr uint64_t kLongestBypass = 1 << 24;
+  constexpr uint64_t kBypassedRowsPerTriedRow = 32;
   const bool has_paid = table_rows_ >= kRowsPerGroupThatPay * table_.size();
-  bypass_length_ =
-      has_paid ? 0 : std::min(std::max(32 * table_rows_, 4 * bypass_length_), kLongestBypass);
-  rows_to_bypass_ = bypass_length_;
   first_prediction_ = std::min(4 * first_prediction_, kLatestPrediction);
+  const uint64_t rows_of_next_try = std::max<uint64_t>(table_rows_, first_prediction_);
+  rows_to_bypass_ = has_paid ? 0 : kBypassedRowsPerTriedRow * rows_of_next_try;
   table_rows_ = checked_rows_ = checked_groups_ = 0;
-  has_paid ? table_.clear() : free_table();
+  has_paid && !workspace_.memory.is_exceeded() ? table_.clear() : free_table();
+  return true;
 }
 
 void GroupCollector::free_table() { table_ = GroupTable(plan_, workspace_.simd); }
@@ -117,18 +123,21 @@ void GroupCollector::reserve_memory() {
   reservation_.resize(table_.memory() + (partitioner_ ? partitioner_->staged_memory() : 0));
 }
 
+/// Frees what is cheapest to lose first: partitioned rows, then the table, then the buffers.
 void GroupCollector::keep_within_memory(Task& task) {
-  reserve_memory();
-  spill(task);
-  if (!workspace_.memory.is_exceeded() || task.waits_for_backend() ||
-      reservation_.bytes() <= share_) {
-    return;
+  const auto has_too_much = [&] {
+    reserve_memory();
+    spill(task);
+    return workspace_.memory.is_exceeded() && reservation_.bytes() > share_ &&
+           !task.waits_for_backend();
+  };
+  if (has_too_much() && !is_flushing() && table_.size() > kLeastFlushedGroups &&
+      level_ < kLastLevel) {
+    start_flush();
   }
-  if (table_.size() > kLeastFlushedGroups && level_ < kLastLevel) {
-    flush_table(task);
-    free_table();
-  }
-  if (partitioner_) partitioner_->flush_and_trim();
+  if (is_flushing()) continue_flush(task);
+  if (!partitioner_ || !has_too_much()) return;
+  partitioner_->flush_and_trim();
   reserve_memory();
   spill(task);
 }
@@ -142,7 +151,8 @@ void GroupCollector::spill(Task& task) {
 }
 
 bool GroupCollector::partition_all(Task& task) {
-  if (table_.size() != 0 || !partitioner_) flush_table(task);
+  if (!is_flushing()) start_flush();
+  if (!continue_flush(task)) return false;
   free_table();
   partitioner_.value().flush_and_trim();
   reservation_.resize(0);

@@ -45,7 +45,12 @@ class GroupCollector {
 
  private:
   bool has_outgrown_cache();
-  void flush_table(Task& task);
+  /// A flush moves the table's groups into the partitions. New rows go there too until it has
+  /// ended.
+  void start_flush();
+  bool is_flushing() const { return next_flushed_ != kNoGroup; }
+  /// Returns false if the flush has had to stop, because the task must pause.
+  bool continue_flush(Task& task);
   void free_table();
   void keep_within_memory(Task& task);
   /// Spills for as long as the grant is exceeded, unless the task must pause.
@@ -61,16 +66,15 @@ class GroupCollector {
   std::optional<HashPartitioner> partitioner_;
   Reservation reservation_;  ///< For the table and the staged rows.
   VectorSet flushed_states_;
+  GroupId next_flushed_ = kNoGroup;
 
   /// The rows that the table has taken since it was empty.
   uint64_t table_rows_ = 0;
   /// The table's rows and groups when it was last asked whether it has outgrown the cache.
   uint64_t checked_rows_ = 0;
   GroupId checked_groups_ = 0;
-  GroupId first_prediction_;  ///< The groups at which that is first asked.
-  /// So many more rows bypass the table. `bypass_length_` is how many did the last time.
-  uint64_t rows_to_bypass_ = 0;
-  uint64_t bypass_length_ = 0;
+  GroupId first_prediction_;     ///< The groups at which that is first asked.
+  uint64_t rows_to_bypass_ = 0;  ///< So many more rows go straight to the partitions.
 };
 
 }  // namespace raw_fdw

@@ -20,9 +20,9 @@ class StreamFile final : public File {
  public:
   using Opener = std::function<std::unique_ptr<ByteSource>(const Cancellation&)>;
 
-  /// Of what `stored` holds.
+  /// Makes a stream of the unpacked content of `stored`.
   StreamFile(std::shared_ptr<const File> stored, Opener open);
-  /// Of a source that can be opened only once.
+  /// Makes a stream of a source that can be opened only once.
   StreamFile(const std::string& name, Opener open);
 
   std::optional<uint64_t> known_size() const override { return std::nullopt; }
@@ -72,9 +72,9 @@ class StreamFile final : public File {
   mutable std::vector<Buffer<char>> spare_;
   mutable std::optional<uint64_t> floor_;
   mutable uint64_t produced_ = 0;
-  mutable uint64_t stored_bytes_before_ = 0;  ///< That were read before the last restart.
+  mutable uint64_t stored_bytes_before_ = 0;  ///< The bytes read before the last restart.
   mutable bool ended_ = false;
-  mutable std::exception_ptr error_;  ///< Of what follows the window.
+  mutable std::exception_ptr error_;  ///< Raised for any byte beyond the window.
   mutable bool producing_ = false;    ///< Whoever has set this has the source.
   mutable std::unique_ptr<ByteSource> source_;
 };

@@ -83,7 +83,7 @@ class Grouping {
   PostgresTemporaryFile spill_file_;
   Totals earlier_totals_;
   bool keeps_groups_ = false;
-  Bitmapset* parameters_ = nullptr;  ///< Those of the executor on which the groups depend.
+  Bitmapset* parameters_ = nullptr;  ///< The executor's parameters on which the groups depend.
 
   // The state of the current pass.
   bool started_ = false;

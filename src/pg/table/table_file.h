@@ -47,7 +47,7 @@ class TableFile {
   void keep_open() { wants_keeping_ = !table_.is_program; }
   bool stays_open() const;
 
-  /// Of the first open().
+  /// The version that the first open() found.
   const std::optional<FileVersion>& version() const { return version_; }
   void require_version(const std::optional<FileVersion>& version) { version_ = version; }
 

@@ -215,7 +215,7 @@ TEST(ManyGroups, SpillWhatTheBudgetDoesNotCover) {
   ASSERT_TRUE(engine.budget.try_take((64 << 20) - kBytes / 2, SIZE_MAX));
   const Counted counted = count_groups(engine, 150'000, scattered);
   EXPECT_GT(counted.spilled_bytes, kBytes);
-  EXPECT_LT(counted.peak_bytes, 2 * kBytes);
+  EXPECT_LT(counted.peak_bytes, 4 * kBytes);
   engine.budget.give_back((64 << 20) - kBytes / 2);
 }
 
