@@ -76,6 +76,7 @@ void TaskPool::stop_helpers() noexcept {
   for (const std::unique_ptr<Helper>& helper : helpers_) helper->thread.join();
   helpers_.clear();
   stop_.raised = helpers_must_end_ = false;
+  helper_error_ = nullptr;
 }
 
 void TaskPool::raise_helper_error() const {

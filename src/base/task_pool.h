@@ -93,7 +93,7 @@ class TaskPool {
   /// Starts helpers until there are `threads` with the backend, and returns how many there are.
   /// That is fewer if the system has none to give, which only costs speed. Requires the lock.
   unsigned start_helpers(unsigned threads);
-  /// Cancels what the helpers are running, and waits until they have ended.
+  /// Cancels what the helpers are running, waits until they have ended, and drops their error.
   void stop_helpers() noexcept;
   /// The most threads that there have been, with the backend.
   unsigned most_threads() const { return most_threads_; }

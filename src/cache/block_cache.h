@@ -8,9 +8,9 @@
 #include <span>
 #include <utility>
 
+#include "cache/cost_statistics.h"
 #include "cache/entry_ref.h"
 #include "cache/keys.h"
-#include "cache/load_statistics.h"
 #include "cache/pin.h"
 #include "cache/usage.h"
 #include "column/segment.h"

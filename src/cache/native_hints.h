@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
+#include "cache/cost_statistics.h"
 #include "cache/entry_ref.h"
-#include "cache/load_statistics.h"
 #include "column/segment.h"
 #include "format/chunk_extent.h"
 

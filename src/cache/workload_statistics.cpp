@@ -105,13 +105,13 @@ bool WorkloadStatistics::note_query(std::span<const uint32_t> columns,
   ++shape.queries;
 
   const auto bit = static_cast<ShapeSet>(1U << position);
-  bool any_unloaded = false;
+  bool any_unstored = false;
   for (const uint32_t number : columns) {
     known[number].costs.read_by |= bit;
-    any_unloaded |= known[number].native_chunks < file_.directory->chunks_with_rows;
+    any_unstored |= known[number].native_chunks < file_.directory->chunks_with_rows;
   }
   for (const uint32_t number : computed) known[number].costs.computed_by |= bit;
-  return any_unloaded &&
+  return any_unstored &&
          (std::has_single_bit(shape.queries) || shape.queries % kQueriesPerPlan == 0);
 }
 
@@ -144,17 +144,17 @@ void WorkloadStatistics::note_costs(const DecodingCosts& costs) const {
   }
 }
 
-LoadStatistics WorkloadStatistics::load_statistics() const {
+CostStatistics WorkloadStatistics::cost_statistics() const {
   if (file_.entry == nullptr) return {};
   const std::lock_guard lock(file_.entry->mutex);
-  LoadStatistics statistics{.file = file_.entry->costs, .columns = {}};
+  CostStatistics statistics{.file = file_.entry->costs, .columns = {}};
   statistics.columns.reserve(file_.entry->columns.size);
   for (const shared::Column& column : file_.entry->columns.span())
     statistics.columns.push_back(column.costs);
   return statistics;
 }
 
-void WorkloadStatistics::restore_statistics(const LoadStatistics& statistics) const {
+void WorkloadStatistics::restore_statistics(const CostStatistics& statistics) const {
   if (file_.entry == nullptr) return;
   shared::FileEntry& entry = *file_.entry;
   const auto lock = lock_with_columns(file_, statistics.columns.size());

@@ -7,8 +7,8 @@
 #include <span>
 
 #include "base/stopwatch.h"
+#include "cache/cost_statistics.h"
 #include "cache/entry_ref.h"
-#include "cache/load_statistics.h"
 #include "cache/usage.h"
 #include "format/chunk_extent.h"
 
@@ -45,12 +45,12 @@ class WorkloadStatistics {
   bool note_interest() const;
 
   /// Notes a query that reads `columns`, which ascend, and that filters, sorts or aggregates the
-  /// `computed` ones among them. Returns whether it is time to plan again which columns to load.
+  /// `computed` ones among them. Returns whether it is time to plan again which columns to store.
   bool note_query(std::span<const uint32_t> columns, std::span<const uint32_t> computed) const;
   void note_costs(const DecodingCosts& costs) const;
-  LoadStatistics load_statistics() const;
+  CostStatistics cost_statistics() const;
   /// Has no effect once note_query() has noted a query.
-  void restore_statistics(const LoadStatistics& statistics) const;
+  void restore_statistics(const CostStatistics& statistics) const;
 
  private:
   friend class CachedFile;

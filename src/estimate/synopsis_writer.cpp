@@ -5,7 +5,7 @@ namespace raw_fdw {
 bool SynopsisWriter::write(uint32_t& next_chunk, int64_t& room, Nanos time) {
   const Stopwatch watch;
   const std::vector<MarkedChunk> chunks = cached_.directory().marked_chunks();
-  const size_t columns = cached_.workload().load_statistics().columns.size();
+  const size_t columns = cached_.workload().cost_statistics().columns.size();
   const DirectoryTotals totals = cached_.directory().totals();
   if (chunks.empty() || totals.untrusted_chunks != 0 ||
       chunks.back().extent.end != chunks.size() * chunks.front().extent.end)

@@ -33,7 +33,7 @@ struct DirectoryRecord : NativeDirectory {
   }
 };
 
-struct StatisticsRecord : LoadStatistics {
+struct StatisticsRecord : CostStatistics {
   static constexpr uint32_t kVersion = kNativeVersion;
 
   template <typename Visitor>
@@ -138,7 +138,7 @@ std::optional<NativeDirectory> NativeFile::directory() const {
   return found;
 }
 
-std::optional<LoadStatistics> NativeFile::statistics() const {
+std::optional<CostStatistics> NativeFile::statistics() const {
   return read_record<StatisticsRecord>(NativeKey::kStatistics);
 }
 
@@ -153,7 +153,7 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
     return 0;
 
   // If the directory is missing or damaged, the segments may be damaged too, so all are dropped.
-  const size_t columns_to_forget = stored ? 0 : cached.workload().load_statistics().columns.size();
+  const size_t columns_to_forget = stored ? 0 : cached.workload().cost_statistics().columns.size();
   for (uint32_t column = 0; column < columns_to_forget; ++column) cached.native().forget(column);
   std::vector<NativeKey> stale;
   list_segments(next.chunks,
@@ -169,7 +169,7 @@ int64_t NativeFile::replace_directory(const NativeDirectory& next, CachedFile& c
   return bytes;
 }
 
-void NativeFile::put(const LoadStatistics& statistics) const {
+void NativeFile::put(const CostStatistics& statistics) const {
   put_record(NativeKey::kStatistics, StatisticsRecord{statistics});
 }
 
@@ -221,7 +221,7 @@ void restore_from_native(Cache cache, const FileKey& key, size_t columns, Native
       (directory->is_from_0_1 && misreading().whole_file)) {
     return cache.end_restoring(key);
   }
-  std::optional<LoadStatistics> statistics = native.statistics();
+  std::optional<CostStatistics> statistics = native.statistics();
 
   FileKey stored = key;
   stored.version = directory->version.on_volume(key.version.volume());

@@ -66,7 +66,7 @@ class NativeFile {
   }
 
   std::optional<NativeDirectory> directory() const;
-  std::optional<LoadStatistics> statistics() const;
+  std::optional<CostStatistics> statistics() const;
   std::optional<LabelledSegment> segment(uint32_t column, const MarkedChunk& chunk) const;
   /// Verifies the label of an item that the store has listed, and returns the segment of `chunk`
   /// that the label describes.
@@ -85,7 +85,7 @@ class NativeFile {
   int64_t replace_directory(const NativeDirectory& next, CachedFile& cached, Host& host) const;
 
   // Both overloads replace any item that has the same key.
-  void put(const LoadStatistics& statistics) const;
+  void put(const CostStatistics& statistics) const;
   LabelledSegment put(uint32_t column, const MarkedChunk& chunk, std::span<const std::byte> segment,
                       bool text) const;
 

@@ -32,10 +32,10 @@ uint64_t expected_bytes(const StorableFile& file, uint32_t column) {
   return stored.binary_bytes + static_cast<uint64_t>(row_bytes * static_cast<double>(rest));
 }
 
-LoadProblem problem_of(const StorableFile& file, Tick now, const CostRates& rates) {
+StorageProblem problem_of(const StorableFile& file, Tick now, const CostRates& rates) {
   const FileCosts& costs = file.statistics.file;
   const auto size = static_cast<double>(file.bytes);
-  LoadProblem problem{
+  StorageProblem problem{
       .read = measured_or(costs.read_nanos, kDefaultReadNanosPerByte) * size,
       .tokenize = measured_or(costs.tokenize_nanos, kDefaultTokenizeNanosPerByte) * size};
   for (size_t shape = 0; shape < kShapes; ++shape) {
@@ -49,12 +49,12 @@ LoadProblem problem_of(const StorableFile& file, Tick now, const CostRates& rate
                                         static_cast<double>(file.rows),
                                .native_read = rates.native.of(static_cast<double>(bytes)),
                                .read_by = column.read_by,
-                               .loaded = file.stored.contains(number)});
+                               .stored = file.stored.contains(number)});
   }
   return problem;
 }
 
-double query_weight_of(const LoadProblem& problem, uint32_t column) {
+double query_weight_of(const StorageProblem& problem, uint32_t column) {
   double weight = 0;
   for (size_t shape = 0; column < problem.columns.size() && shape < kShapes; ++shape) {
     if ((problem.columns[column].read_by >> shape & 1) != 0) weight += problem.weights.at(shape);
@@ -102,7 +102,7 @@ std::optional<StorableFile> find_storable_file(const FileKey& key, const std::st
     file.rows = file.known->rows;
     file.bytes = file.known->bytes;
     CachedFile cached = cache.open_in_background(file.key);
-    file.statistics = cached.workload().load_statistics();
+    file.statistics = cached.workload().cost_statistics();
     // If the cache has hints for more segments than the store has, the transaction that stored them
     // was rolled back.
     for (uint32_t column = 0; store != nullptr && column < file.known->columns.size(); ++column) {
@@ -122,7 +122,7 @@ std::optional<StorableFile> find_storable_file(const FileKey& key, const std::st
       file.bytes = chunk.extent.end;
     }
     file.key.settings = directory->settings;
-    file.statistics = native.statistics().value_or(LoadStatistics());
+    file.statistics = native.statistics().value_or(CostStatistics());
   }
   if (file.rows == 0 || file.statistics.columns.size() > table.types.size()) return std::nullopt;
   for (const ColumnType& type : table.types) file.kinds.push_back(type.kind);
@@ -144,8 +144,8 @@ std::vector<ColumnPlan> NativePlan::explain(uint32_t relation) const {
   std::vector<ColumnPlan> columns;
   for (size_t file = 0; file < files_.size(); ++file) {
     if (files_[file].key.table.relation != relation) continue;
-    const LoadProblem& problem = problems_[file];
-    LoadChoice choice = choices_[file];
+    const StorageProblem& problem = problems_[file];
+    StorageChoice choice = choices_[file];
     const Nanos time = workload_time(problem, choice, threads_);
     columns.resize(std::max(columns.size(), choice.size()));
     for (uint32_t number = 0; number < choice.size(); ++number) {

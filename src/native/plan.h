@@ -1,7 +1,7 @@
 #pragma once
 
-// Plans the work on the native tables. tuner/load_plan.h chooses the columns to store; this file
-// gathers the inputs of that choice, and turns the result into jobs and removals.
+// Plans the work on the native tables. tuner/storage_policy.h chooses the columns to store; this
+// file gathers the inputs of that choice, and turns the result into jobs and removals.
 
 #include <cstdint>
 #include <map>
@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "native/writer.h"
-#include "tuner/load_plan.h"
+#include "tuner/storage_policy.h"
 
 namespace raw_fdw {
 
@@ -43,7 +43,7 @@ struct StorableFile {
   uint64_t rows = 0;
   uint64_t bytes = 0;  ///< The size after any decompression.
   bool may_keep_text = false;
-  LoadStatistics statistics{};
+  CostStatistics statistics{};
   StoredFile stored{};
   /// Present if the cache has the complete directory of this version. Only then can more segments
   /// be stored.
@@ -101,8 +101,8 @@ class NativePlan {
   std::vector<StorableFile> files_;
   uint64_t budget_;
   unsigned threads_;
-  std::vector<LoadProblem> problems_;
-  std::vector<LoadChoice> choices_;
+  std::vector<StorageProblem> problems_;
+  std::vector<StorageChoice> choices_;
   uint64_t stored_bytes_ = 0;
 };
 

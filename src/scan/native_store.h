@@ -8,7 +8,7 @@
 #include <string>
 
 #include "base/checksum.h"
-#include "cache/load_statistics.h"
+#include "cache/cost_statistics.h"
 #include "column/segment.h"
 
 namespace raw_fdw {

@@ -62,7 +62,7 @@ struct NativeRecords {
 
   std::vector<MarkedChunk> chunks;
   std::vector<Zone> zones;  ///< Of the first column, by chunk.
-  LoadStatistics statistics;
+  CostStatistics statistics;
 
   template <typename Visitor>
   void fields(Visitor& visit) {

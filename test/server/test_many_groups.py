@@ -95,7 +95,7 @@ def tight(start_connection, ledger):
 
 
 def test_queries_share_the_operator_memory(tight):
-    query = MANY_GROUPS.format(t="ledger")
+    query = MANY_GROUPS.format(t="ledger WHERE id >= (SELECT 0)")
     first = tight
     assert first.error("SET raw_fdw.operator_memory = '1TB'").sqlstate == "55P02"
 
@@ -109,8 +109,9 @@ def test_queries_share_the_operator_memory(tight):
     with closing(connect(first.server)) as second:
         assert not second_spills()
         hold_memory()
-        first.run("COMMIT")
+        first.run("MOVE ALL IN c")
         assert not second_spills()
+        first.run("COMMIT")
         hold_memory()
         assert first.outcome("SELECT 1 / 0") == "22012"
         first.run("ROLLBACK")

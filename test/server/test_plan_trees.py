@@ -129,6 +129,8 @@ def test_groups_with_huge_keys_no_values_or_equal_values(client, query):
 @pytest.mark.parametrize("query", [
     "SELECT id % 7 FROM {} GROUP BY 1 HAVING sum(id) / count(kind) > 2 AND count(kind) > 0",
     "SELECT kind FROM {} GROUP BY kind HAVING count(*) > 0 OR sum(id) > (SELECT id FROM c)",
+    "SELECT kind FROM {} GROUP BY kind ORDER BY count(*) > 0 OR sum(id) > (SELECT id FROM c), 1"
+    " LIMIT 1",
     "SELECT DISTINCT kind FROM {} GROUP BY kind WINDOW w AS (ORDER BY count(*))"])
 def test_what_postgresql_does_not_evaluate_raises_nothing(client, table, query):
     expected = outcome_in(client, "theirs", query.format(table))
@@ -164,7 +166,8 @@ def test_groups_are_kept_while_their_own_parameters_stay(client, table):
                     SELECT sum(id + k) t FROM {table} GROUP BY note) g WHERE t > n))
                 FROM generate_series(5000, 25000, 5000) n) FROM generate_series(0, 900, 900) k"""
     [scan] = [node for node in check(client, query) if node.get("Foreign File", "").endswith("/a")]
-    assert scan["Rows Examined"] == 2 * PART_ROWS
+    # The first k is grouped twice, since only a rescan shows that keeping its groups pays.
+    assert scan["Rows Examined"] == 3 * PART_ROWS
 
 
 def test_rescans_leak_no_memory(client):

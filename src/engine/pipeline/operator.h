@@ -58,7 +58,7 @@ class BatchStream {
 };
 
 /// Has rows in *morsels*, which are read independently. A scan is a source too, whose morsels are
-/// its chunks. It finds them as it goes, and so has a scheduler of its own; see ChunkLane.
+/// its chunks. It finds them as it goes, and so hands them to the task pool itself; see ChunkLane.
 class Source {
  public:
   class Reader : public BatchStream {

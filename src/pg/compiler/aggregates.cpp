@@ -43,8 +43,13 @@ const KnownAggregate* find_aggregate(const Aggref& aggregate) {
 /// Whether a Program can compute a function's result from its measures. A Program has no division
 /// of numerics and no square root.
 bool is_finished_on_vectors(Function function, TypeKind result) {
-  return function == Function::Average ? result == TypeKind::Float8
-                                       : function != Function::Deviation;
+  switch (function) {
+    case Function::Count:
+    case Function::Extremum:
+    case Function::Sum: return true;
+    case Function::Average: return result == TypeKind::Float8;
+    default: return false;
+  }
 }
 
 /// The type with which an expression's values can be output. A char(n) can be padded again only if

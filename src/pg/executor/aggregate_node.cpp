@@ -37,8 +37,10 @@ class AggregateNode final : public PlanNode {
                  mentioned_attributes(parts.grouping.outputs, parts.varno,
                                       RelationGetNumberOfAttributes(relation))),
         outputs_(parts.grouping.outputs),
-        grouping_(&node->ss, parts.grouping, table_scope(definition_),
-                  [&](List* inputs) { return make_table_producer(*this, relation, inputs); }) {}
+        grouping_(
+            &node->ss, parts.grouping, table_scope(definition_),
+            [&](List* inputs) { return make_table_producer(*this, relation, inputs); },
+            call(pull_paramids, reinterpret_cast<Expr*>(parts.clauses))) {}
 
   void next(TupleTableSlot* /*slot*/) override { grouping_.next(); }
 
@@ -48,11 +50,6 @@ class AggregateNode final : public PlanNode {
 
   void restart() override { grouping_.close(); }
   void rescan() override { grouping_.rescan(); }
-
-  void expect_rescans() override {
-    PlanNode::expect_rescans();
-    grouping_.expect_rescans(call(pull_paramids, reinterpret_cast<Expr*>(clauses_)));
-  }
 
   void explain(const Explanation& explanation) const override {
     explain_access(explanation);

@@ -1,7 +1,6 @@
 #include "pg/executor/custom_aggregate_node.h"
 
 #include "pg/api/owned.h"
-#include "pg/executor/plan_node.h"
 #include "pg/planner/custom_aggregate_path.h"
 
 namespace raw_fdw::pg {
@@ -9,8 +8,10 @@ namespace {
 
 struct OwnedGrouping final : Owned {
   OwnedGrouping(ScanState* node, const GroupingPlan& plan, PlanState* child)
-      : grouping(node, plan, planning_scope(),
-                 [child](List* inputs) { return make_producer(child, inputs); }) {}
+      : grouping(
+            node, plan, planning_scope(),
+            [child](List* inputs) { return make_producer(child, inputs); }, child->plan->allParam) {
+  }
 
   Grouping grouping;
 };
@@ -37,8 +38,6 @@ void begin_custom_aggregate(CustomScanState* node, EState* executor, int flags) 
   plan.grouping.outputs = plan.outputs;
   plan.grouping.order_and_limit = scan.custom_exprs;
   state.owned = Owned::make<OwnedGrouping>(&node->ss, plan.grouping, child);
-  if (may_be_rescanned(node->ss.ps, flags))
-    state.owned->grouping.expect_rescans(child->plan->allParam);
 }
 
 void store_next_group(CustomScanState* node) {

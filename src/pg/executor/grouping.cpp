@@ -35,7 +35,7 @@ class Grouping::GroupProducer final : public Producer {
 };
 
 Grouping::Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
-                   const MakeInput& make_input)
+                   const MakeInput& make_input, const Bitmapset* input_parameters)
     : node_(node),
       plan_(plan),
       compiled_(compile_aggregation(plan.outputs, plan.key_count, scope).value()),
@@ -44,10 +44,14 @@ Grouping::Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope
       having_(node->ps.ps_ExprContext, rows_, plan.key_count != 0 ? node->ps.plan->qual : NIL, NIL),
       // Without HAVING in the engine, it is not known which groups count toward the limit.
       has_top_rows_(plan.order.size() != 0 && having_.can_run() && compile_top_rows(nullptr)),
-      input_(make_input(compiled_.inputs)) {}
+      input_(make_input(compiled_.inputs)),
+      parameters_(call(bms_add_members,
+                       call(pull_paramids, reinterpret_cast<Expr*>(compiled_.inputs)),
+                       input_parameters)) {}
 
 std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) const {
   Compiler compiler(rows_.scope(), context);
+  compiler.guard_later_terms();
   TopRows::Plan top{.program = {},
                     .keys = plan_.order.compile(plan_.order_and_limit, compiler),
                     .limit = 1,
@@ -66,6 +70,7 @@ std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) co
 
 void Grouping::aggregate() {
   if (aggregation_) return;
+  has_aggregated_ = true;
   const ScanSettings settings = scan_settings();
   const Cache shared = cache();
   const MemoryGrant::Limits limits{.own_bytes = get_hash_memory_limit(),
@@ -129,7 +134,8 @@ Grouping::Totals Grouping::totals() const {
     totals.peak_memory = std::max(totals.peak_memory, workspace_->memory.peak_bytes());
     totals.spilled_bytes += workspace_->file.allocated_bytes();
   }
-  if (aggregation_) totals.partitions = std::max(totals.partitions, aggregation_->partitions());
+  if (aggregation_)
+    totals.hash_partitions = std::max(totals.hash_partitions, aggregation_->partitions());
   if (runner_) totals.threads = std::max(totals.threads, runner_->most_threads());
   return totals;
 }
@@ -155,16 +161,12 @@ void Grouping::end_pass() {
   groups_ = nullptr;
 }
 
-/// Like PostgreSQL's Agg node, it keeps only hashed groups, and not the one of a plain aggregate.
-void Grouping::expect_rescans(const Bitmapset* parameters) {
-  keeps_groups_ = plan_.key_count != 0;
-  parameters_ = call([&] {
-    return bms_add_members(pull_paramids(reinterpret_cast<Expr*>(compiled_.inputs)), parameters);
-  });
-}
-
 bool Grouping::rescan() {
-  bms_overlap(node_->ps.chgParam, parameters_) ? close() : end_pass();
+  const bool has_changed = bms_overlap(node_->ps.chgParam, parameters_);
+  // PostgreSQL's Agg node too keeps only hashed groups, and not the one of a plain aggregate.
+  keeps_groups_ |= has_aggregated_ && !has_changed && plan_.key_count != 0;
+  has_aggregated_ &= !has_changed;
+  has_changed ? close() : end_pass();
   started_ = false;
   return aggregation_ == nullptr;
 }
@@ -179,9 +181,9 @@ void Grouping::explain_plan(const Explanation& explanation, const List* shown) c
 
 void Grouping::explain_run(const Explanation& explanation) const {
   const Totals all = totals();
-  if (plan_.key_count == 0 && all.spilled_bytes == 0 && all.partitions == 0) return;
+  if (plan_.key_count == 0 && all.spilled_bytes == 0 && all.hash_partitions == 0) return;
   explanation.memory(all.peak_memory, all.spilled_bytes);
-  explanation.verbose_count("Hash Partitions", all.partitions);
+  explanation.verbose_count("Hash Partitions", all.hash_partitions);
   explanation.verbose_count("Finishing Threads", all.threads);
   explanation.verbose_count("Groups Left To PostgreSQL", all.groups_handed_over);
 }

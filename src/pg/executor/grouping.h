@@ -23,9 +23,10 @@ class Grouping {
   using MakeInput = std::function<std::unique_ptr<Producer>(List* expressions)>;
 
   /// `plan` has its `outputs` as they are evaluated, with Vars that `scope` knows, and its
-  /// `order_and_limit` as the node has them. Keeps state in the current memory context.
+  /// `order_and_limit` as the node has them. `input_parameters` are the executor's parameters on
+  /// which the input's rows depend. Keeps state in the current memory context.
   Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
-           const MakeInput& make_input);
+           const MakeInput& make_input, const Bitmapset* input_parameters);
   Grouping(const Grouping&) = delete;
   Grouping& operator=(const Grouping&) = delete;
   ~Grouping() { release(); }
@@ -38,11 +39,10 @@ class Grouping {
   /// its qual. It takes the place of next(). Returns null if an expression cannot be compiled.
   std::unique_ptr<Producer> producer_of(List* outputs);
 
-  /// Has the groups kept after a pass, unless they have spilled. `parameters` are the ids of the
-  /// executor's parameters on which the input's rows depend.
-  void expect_rescans(const Bitmapset* parameters);
-  /// Has the next pass start afresh. Returns false if that will not read the input again, since the
-  /// groups are kept and none of their parameters has changed.
+  /// Has the next pass start afresh. Returns false if that will not read the input again.
+  ///
+  /// Once a rescan has come that needs the same groups, they are kept after each pass, unless they
+  /// have spilled. Keeping them from the start would often hold their memory for nothing.
   bool rescan();
   /// Releases all that the node holds, also in PostgreSQL.
   void close();
@@ -59,7 +59,7 @@ class Grouping {
     size_t peak_memory = 0;
     uint64_t spilled_bytes = 0;
     uint64_t groups_handed_over = 0;
-    size_t partitions = 0;
+    size_t hash_partitions = 0;
     unsigned threads = 1;
   };
 
@@ -82,8 +82,9 @@ class Grouping {
   BackendHost host_;
   PostgresTemporaryFile spill_file_;
   Totals earlier_totals_;
+  Bitmapset* parameters_;        ///< The executor's parameters on which the groups depend.
+  bool has_aggregated_ = false;  ///< With the present values of those parameters.
   bool keeps_groups_ = false;
-  Bitmapset* parameters_ = nullptr;  ///< The executor's parameters on which the groups depend.
 
   // The state of the current pass.
   bool started_ = false;

@@ -71,10 +71,6 @@ void PlanNode::explain_counters(const Explanation& explanation, const ScanCounte
   explanation.counters(counters += others, definition_.scan_settings());
 }
 
-bool may_be_rescanned(const PlanState& node, int flags) {
-  return (flags & EXEC_FLAG_REWIND) != 0 || !bms_is_empty(node.plan->extParam);
-}
-
 void begin_scan(ForeignScanState* node, int flags) {
   const ScanPlan plan =
       ScanPlan::decode(reinterpret_cast<ForeignScan*>(node->ss.ps.plan)->fdw_private);
@@ -83,7 +79,9 @@ void begin_scan(ForeignScanState* node, int flags) {
     case ScanPlan::Kind::Sorted: node->fdw_state = make_sorted_node(node, plan); break;
     case ScanPlan::Kind::Aggregates: node->fdw_state = make_aggregate_node(node, plan); break;
   }
-  if (may_be_rescanned(node->ss.ps, flags)) PlanNode::of(node).expect_rescans();
+  if ((flags & EXEC_FLAG_REWIND) != 0 || !bms_is_empty(node->ss.ps.plan->extParam)) {
+    PlanNode::of(node).expect_rescans();
+  }
 }
 
 TupleTableSlot* iterate_scan(ForeignScanState* node) {

@@ -41,7 +41,7 @@ class PlanNode : public Owned {
   ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
 
   void report_rejects() { rows_.report_rejects(); }
-  virtual void expect_rescans() { rows_.file().keep_open(); }
+  void expect_rescans() { rows_.file().keep_open(); }
 
  protected:
   /// `clauses` are the pushed conditions on the table at `varno`. PostgreSQL needs its
@@ -65,9 +65,6 @@ class PlanNode : public Owned {
   std::optional<FileFilter> file_filter_;
   RowReader rows_;
 };
-
-/// `flags` are those with which the node is initialized.
-bool may_be_rescanned(const PlanState& node, int flags);
 
 // The executor's callbacks.
 

@@ -163,7 +163,7 @@ void RowReader::finish() {
   const FollowUpWork work = scan_->take_follow_up_work();
   if (work.indexes) request_worker();
   if (work.watching) request_file_watch();
-  if (work.native_columns && definition_.loadable && native_tables_in_use() != nullptr) {
+  if (work.native_columns && definition_.storable && native_tables_in_use() != nullptr) {
     request_write_jobs();
   }
   is_plain(request_) && !files_ && file().stays_open() ? leave_pass() : stop();

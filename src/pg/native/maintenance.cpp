@@ -27,7 +27,7 @@ std::shared_ptr<const Definition> storable_definition(Oid relation) {
     // The table's options contradict each other. Queries on the table report that.
   }
   call(relation_close, opened, NoLock);
-  return definition && definition->loadable ? definition : nullptr;
+  return definition && definition->storable ? definition : nullptr;
 }
 
 std::vector<std::string> paths_of(const Definition* definition) {
@@ -240,7 +240,7 @@ void restore_native(const Definition& definition, const FileKey& key,
 }
 
 bool uses_native_tables(const Definition& definition, const ScanSettings& settings) {
-  return settings.use_cache && definition.loadable && native_size() != 0;
+  return settings.use_cache && definition.storable && native_size() != 0;
 }
 
 }  // namespace raw_fdw::pg

@@ -190,7 +190,7 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
   }
   encoding = file_encoding(options);
   cacheable = options.cache && !options.program;
-  loadable = cacheable && relation->rd_rel->relpersistence != RELPERSISTENCE_TEMP;
+  storable = cacheable && relation->rd_rel->relpersistence != RELPERSISTENCE_TEMP;
   reject_limit = options.reject_limit.value_or(UINT64_MAX);
   log_verbosity = options.log_verbosity;
 

@@ -39,7 +39,7 @@ struct Definition {
   std::vector<AttrNumber> attributes;  ///< By column. The screen column has no entry.
   int encoding;                        ///< The encoding in which the reader sees the file.
   bool cacheable;
-  bool loadable;  ///< Whether the table's data may be stored in the native tables.
+  bool storable;  ///< Whether the table's data may be stored in the native tables.
   uint64_t reject_limit;
   TableOptions::Verbosity log_verbosity;
 };

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <deque>
+#include <map>
 
 #include "scan/scanned_table.h"
 
@@ -52,6 +53,54 @@ class ManyFiles {
   size_t rows = 0;
   ScanCounters counters;
 };
+
+/// A file system that is no disk. It has one folder.
+class MemoryFileSystem final : public FileSystem {
+ public:
+  std::optional<std::vector<std::string>> list(
+      const std::string& /*path*/, const Cancellation& /*cancellation*/) const override {
+    std::vector<std::string> paths;
+    for (const auto& [path, storage] : files) paths.push_back(path);
+    return paths;
+  }
+
+  std::optional<FileVersion> version_of(const std::string& path) const override {
+    return files.at(path).version();
+  }
+
+  std::unique_ptr<File> open(const std::string& path,
+                             const OpenOptions& /*options*/) const override {
+    return std::make_unique<MemoryFile>(files.at(path), path);
+  }
+
+  mutable std::map<std::string, Storage> files;
+};
+
+TEST(ScanOfManyFiles, ReadsAndCachesAnyFileSystem) {
+  MemoryFileSystem store;
+  store.files.try_emplace("memory/a", "1\n2\n");
+  store.files.try_emplace("memory/b", "30\n");
+  ScannedTable scanned("", csv::plain_layout(1), TypeKind::Int8);
+  Table& table = scanned.table;
+  table.path = "memory";
+  table.file_system = &store;
+  const auto sum_and_chunks_from_cache = [&] {
+    TestHost host;
+    const std::vector<std::string> paths = table.list_files(host).value();
+    TableScan scan(table, FileList{paths.size(), [&](size_t i) { return table.open(paths[i]); }},
+                   scanned.all_columns, scanned.settings, scanned.region.cache(), host);
+    int sum = 0;
+    while (const Chunk* chunk = scan.next()) {
+      for (const RowIndex row : chunk->selection.rows)
+        sum += key_at(chunk->columns[0].segment, row);
+    }
+    return std::pair<int, int>(sum, scan.counters().chunks_from_cache);
+  };
+  EXPECT_EQ(sum_and_chunks_from_cache(), std::pair(33, 0));
+  EXPECT_EQ(sum_and_chunks_from_cache(), std::pair(33, 2));
+  store.files.at("memory/b").write("40\n");
+  EXPECT_EQ(sum_and_chunks_from_cache(), std::pair(43, 1));
+}
 
 TEST(ScanOfManyFiles, GivesTheRowsInOrderAndCanBeCancelledAnywhere) {
   for (int seed = 0; seed < 8; ++seed) {

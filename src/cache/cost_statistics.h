@@ -1,7 +1,7 @@
 #pragma once
 
-// What the cache keeps in order to decide which columns to load into the native tables, and where
-// loaded segments lie in those tables. The policy is in tuner/load_plan.h.
+// What the cache keeps in order to decide which columns to store into the native tables, and where
+// stored segments lie in those tables. The policy is in tuner/storage_policy.h.
 
 #include <algorithm>
 #include <array>
@@ -67,7 +67,7 @@ struct ColumnCosts {
   }
 };
 
-struct LoadStatistics {
+struct CostStatistics {
   FileCosts file;
   std::vector<ColumnCosts> columns;  ///< Up to the last column that was ever wanted.
 };

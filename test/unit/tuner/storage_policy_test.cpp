@@ -1,4 +1,4 @@
-#include "tuner/load_plan.h"
+#include "tuner/storage_policy.h"
 
 #include <gtest/gtest.h>
 
@@ -10,8 +10,8 @@ namespace raw_fdw {
 namespace {
 
 /// Queries are strings of digits, which name equal columns from 1.
-LoadProblem file_with(const std::vector<std::string>& queries, size_t columns, Nanos read) {
-  LoadProblem file{.read = read, .tokenize = 10};
+StorageProblem file_with(const std::vector<std::string>& queries, size_t columns, Nanos read) {
+  StorageProblem file{.read = read, .tokenize = 10};
   file.columns.assign(columns, {.bytes = 100, .parse = 8, .native_read = 1});
   for (size_t shape = 0; shape < queries.size(); ++shape) {
     file.weights.at(shape) = 1;
@@ -20,52 +20,52 @@ LoadProblem file_with(const std::vector<std::string>& queries, size_t columns, N
   return file;
 }
 
-std::string spelt(const LoadChoice& choice) {
+std::string spelt(const StorageChoice& choice) {
   std::string digits;
   for (size_t i = 0; i < choice.size(); ++i) digits += choice[i] ? std::to_string(i + 1) : "";
   return digits;
 }
 
-std::string planned(const LoadProblem& file, uint64_t budget, unsigned threads) {
+std::string planned(const StorageProblem& file, uint64_t budget, unsigned threads) {
   return spelt(choose_native_columns({&file, 1}, budget, threads)[0]);
 }
 
-LoadProblem table_6_1(Nanos read) {
+StorageProblem table_6_1(Nanos read) {
   return file_with({"12", "1234", "345", "246", "13457", "1234567"}, 8, read);
 }
 
-TEST(LoadPlan, TheExampleOfTheThesis) {
+TEST(StoragePolicy, TheExampleOfTheThesis) {
   EXPECT_EQ(planned(table_6_1(100), 300, 1), "124");
   EXPECT_EQ(planned(table_6_1(1), 300, 2), "124");
   EXPECT_EQ(planned(table_6_1(100), 800, 1), "1234567");
   EXPECT_EQ(planned(table_6_1(100), 99, 1), "");
 }
 
-TEST(LoadPlan, APipelineThatWaitsForTheFileGainsOnlyByCoveringQueries) {
-  const LoadProblem file = file_with({"1234", "1235"}, 5, 1000);
+TEST(StoragePolicy, APipelineThatWaitsForTheFileGainsOnlyByCoveringQueries) {
+  const StorageProblem file = file_with({"1234", "1235"}, 5, 1000);
   EXPECT_EQ(planned(file, 300, 1), "123");
   EXPECT_EQ(planned(file, 300, 2), "");
   EXPECT_EQ(planned(file, 400, 2), "1234");
 }
 
-TEST(LoadPlan, WhatIsLoadedStaysUnlessAnotherIsClearlyBetter) {
-  LoadProblem file = file_with({"1", "2"}, 2, 100);
-  file.columns[0].loaded = true;
+TEST(StoragePolicy, WhatIsLoadedStaysUnlessAnotherIsClearlyBetter) {
+  StorageProblem file = file_with({"1", "2"}, 2, 100);
+  file.columns[0].stored = true;
   file.weights[1] = 1.05;
   EXPECT_EQ(planned(file, 100, 1), "1");
   file.weights[1] = 1.5;
   EXPECT_EQ(planned(file, 100, 1), "2");
 }
 
-LoadProblem random_file(Random& random) {
-  LoadProblem file{.read = static_cast<Nanos>(random.below(200)),
-                   .tokenize = static_cast<Nanos>(random.below(100))};
+StorageProblem random_file(Random& random) {
+  StorageProblem file{.read = static_cast<Nanos>(random.below(200)),
+                      .tokenize = static_cast<Nanos>(random.below(100))};
   const size_t queries = random.between(1, 6);
   for (size_t shape = 0; shape < queries; ++shape) {
     file.weights.at(shape) = static_cast<double>(random.between(1, 5));
   }
   file.columns.resize(5);
-  for (LoadCandidate& column : file.columns) {
+  for (StorageCandidate& column : file.columns) {
     column.bytes = random.pick<uint64_t>({100, 200, 400, 800});
     column.parse = static_cast<Nanos>(random.between(2, 80));
     column.native_read = static_cast<Nanos>(column.bytes) / 100;
@@ -74,7 +74,7 @@ LoadProblem random_file(Random& random) {
   return file;
 }
 
-TEST(LoadPlan, ComesNearTheExhaustiveOptimum) {
+TEST(StoragePolicy, ComesNearTheExhaustiveOptimum) {
   constexpr int kCases = 200;
   Random random(6);
   int optimal = 0;
@@ -83,7 +83,7 @@ TEST(LoadPlan, ComesNearTheExhaustiveOptimum) {
     const std::vector files = {random_file(random), random_file(random)};
     const uint64_t budget = random.below(2500);
     const unsigned threads = random.pick({1U, 4U});
-    const auto time_of = [&](const std::vector<LoadChoice>& choices) {
+    const auto time_of = [&](const std::vector<StorageChoice>& choices) {
       Nanos time = 0;
       uint64_t bytes = 0;
       for (size_t file = 0; file < 2; ++file) {
@@ -93,7 +93,7 @@ TEST(LoadPlan, ComesNearTheExhaustiveOptimum) {
       return bytes <= budget ? time : HUGE_VAL;
     };
     Nanos best = HUGE_VAL;
-    std::vector choices(2, LoadChoice(5));
+    std::vector choices(2, StorageChoice(5));
     for (unsigned set = 0; set < 1 << 10; ++set) {
       for (size_t bit = 0; bit < 10; ++bit) choices[bit / 5][bit % 5] = (set >> bit & 1) != 0;
       best = std::min(best, time_of(choices));

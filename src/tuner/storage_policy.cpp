@@ -1,4 +1,4 @@
-#include "tuner/load_plan.h"
+#include "tuner/storage_policy.h"
 
 #include <algorithm>
 #include <bit>
@@ -20,11 +20,11 @@ void for_each_shape(ShapeSet shapes, Visitor visit) {
   for (; shapes != 0; shapes &= shapes - 1) visit(std::countr_zero(shapes));
 }
 
-/// The times of a file's queries as its columns are loaded one by one.
+/// The times of a file's queries as its columns are stored one by one.
 class WorkloadTimes {
  public:
-  WorkloadTimes(const LoadProblem& file, unsigned threads) : file_(&file), threads_(threads) {
-    for (const LoadCandidate& column : file.columns) {
+  WorkloadTimes(const StorageProblem& file, unsigned threads) : file_(&file), threads_(threads) {
+    for (const StorageCandidate& column : file.columns) {
       for_each_shape(column.read_by, [&](size_t shape) {
         ++queries_.at(shape).missing;
         queries_.at(shape).parse += column.parse;
@@ -32,7 +32,7 @@ class WorkloadTimes {
     }
   }
 
-  void load(const LoadCandidate& column) {
+  void add_stored(const StorageCandidate& column) {
     for_each_shape(column.read_by, [&](size_t shape) {
       Query& query = queries_.at(shape);
       --query.missing;
@@ -76,7 +76,7 @@ class WorkloadTimes {
 
   Nanos conversion(const Query& query) const { return (file_->tokenize + query.parse) / threads_; }
 
-  const LoadProblem* file_;
+  const StorageProblem* file_;
   unsigned threads_;
   std::array<Query, kShapes> queries_{};
 };
@@ -90,17 +90,18 @@ class GreedyPlan {
   /// badly.
   enum class Ranking { Gain, GainPerByte };
 
-  GreedyPlan(std::span<const LoadProblem> files, unsigned threads, const Cancellation& cancellation)
+  GreedyPlan(std::span<const StorageProblem> files, unsigned threads,
+             const Cancellation& cancellation)
       : files_(files), cancellation_(&cancellation) {
-    for (const LoadProblem& file : files) {
+    for (const StorageProblem& file : files) {
       choices.emplace_back(file.columns.size());
       times_.emplace_back(file, threads);
     }
   }
 
-  void load(size_t file, uint32_t column) {
+  void add_stored(size_t file, uint32_t column) {
     choices[file][column] = true;
-    times_[file].load(files_[file].columns[column]);
+    times_[file].add_stored(files_[file].columns[column]);
     bytes += files_[file].columns[column].bytes;
   }
 
@@ -118,7 +119,7 @@ class GreedyPlan {
       const Move move = moves.top();
       moves.pop();
       if (bytes + move.bytes <= budget) {
-        for (const uint32_t column : move.columns) load(move.file, column);
+        for (const uint32_t column : move.columns) add_stored(move.file, column);
       }
       enqueue_best_move(move.file);
     }
@@ -130,7 +131,7 @@ class GreedyPlan {
     return sum;
   }
 
-  std::vector<LoadChoice> choices;
+  std::vector<StorageChoice> choices;
   uint64_t bytes = 0;
 
  private:
@@ -147,7 +148,7 @@ class GreedyPlan {
   };
 
   std::optional<Move> best_move(Stage stage, Ranking ranking, size_t file, uint64_t room) const {
-    const LoadProblem& problem = files_[file];
+    const StorageProblem& problem = files_[file];
     const Nanos before = times_[file].total();
     std::optional<Move> best;
     Move move{.file = file};
@@ -155,7 +156,7 @@ class GreedyPlan {
       WorkloadTimes after = times_[file];
       move.bytes = 0;
       for (const uint32_t column : move.columns) {
-        after.load(problem.columns[column]);
+        after.add_stored(problem.columns[column]);
         move.bytes += problem.columns[column].bytes;
       }
       const Nanos gain = before - after.total();
@@ -188,17 +189,17 @@ class GreedyPlan {
     return best;
   }
 
-  std::span<const LoadProblem> files_;
+  std::span<const StorageProblem> files_;
   const Cancellation* cancellation_;
   std::vector<WorkloadTimes> times_;
 };
 
 template <typename Predicate>
-GreedyPlan with_all(GreedyPlan plan, std::span<const LoadProblem> files, Predicate wanted) {
+GreedyPlan with_all(GreedyPlan plan, std::span<const StorageProblem> files, Predicate wanted) {
   for (size_t file = 0; file < files.size(); ++file) {
     for (uint32_t column = 0; column < files[file].columns.size(); ++column) {
-      const LoadCandidate& candidate = files[file].columns[column];
-      if (candidate.read_by != 0 && wanted(candidate)) plan.load(file, column);
+      const StorageCandidate& candidate = files[file].columns[column];
+      if (candidate.read_by != 0 && wanted(candidate)) plan.add_stored(file, column);
     }
   }
   return plan;
@@ -212,7 +213,7 @@ GreedyPlan best_of_splits(const GreedyPlan& start, uint64_t budget) {
       GreedyPlan plan = start;
       plan.grow(GreedyPlan::Stage::Coverage, ranking, budget - budget * split / kSplits);
       plan.grow(GreedyPlan::Stage::Frequency, ranking, budget);
-      // Among equally fast plans the one that loads more wins, since the times may be inexact.
+      // Among equally fast plans the one that stores more wins, since the times may be inexact.
       if (std::pair(plan.time(), best.bytes) < std::pair(best.time(), plan.bytes)) {
         best = std::move(plan);
       }
@@ -223,23 +224,24 @@ GreedyPlan best_of_splits(const GreedyPlan& start, uint64_t budget) {
 
 }  // namespace
 
-Nanos workload_time(const LoadProblem& file, const LoadChoice& choice, unsigned threads) {
+Nanos workload_time(const StorageProblem& file, const StorageChoice& choice, unsigned threads) {
   WorkloadTimes times(file, threads);
   for (size_t column = 0; column < file.columns.size(); ++column) {
-    if (choice[column]) times.load(file.columns[column]);
+    if (choice[column]) times.add_stored(file.columns[column]);
   }
   return times.total();
 }
 
-std::vector<LoadChoice> choose_native_columns(std::span<const LoadProblem> files, uint64_t budget,
-                                              unsigned threads, const Cancellation& cancellation) {
+std::vector<StorageChoice> choose_native_columns(std::span<const StorageProblem> files,
+                                                 uint64_t budget, unsigned threads,
+                                                 const Cancellation& cancellation) {
   const GreedyPlan nothing(files, threads, cancellation);
-  const GreedyPlan all = with_all(nothing, files, [](const LoadCandidate&) { return true; });
+  const GreedyPlan all = with_all(nothing, files, [](const StorageCandidate&) { return true; });
   if (all.bytes <= budget) return all.choices;
 
   const GreedyPlan fresh = best_of_splits(nothing, budget);
   const GreedyPlan present =
-      with_all(nothing, files, [](const auto& column) { return column.loaded; });
+      with_all(nothing, files, [](const auto& column) { return column.stored; });
   if (present.bytes == 0 || present.bytes > budget) return fresh.choices;
   const GreedyPlan kept = best_of_splits(present, budget);
   const auto gain = [&nothing](const GreedyPlan& plan) { return nothing.time() - plan.time(); };
