@@ -2,11 +2,15 @@
 
 #include "column/sketch.h"
 #include "engine/aggregate/aggregation.h"
-#include "engine/memory_spill_space.h"
+#include "engine/pipeline/chunk_lane.h"
+#include "engine/pipeline/pipeline_runner.h"
+#include "engine/pipeline/projection.h"
+#include "engine/pipeline/result_sink.h"
+#include "engine/pipeline/top_rows.h"
 #include "engine/steps.h"
-#include "engine/top_rows.h"
 #include "index/key_coding.h"
 #include "index/partitioned_segment.h"
+#include "scan/test_host.h"
 #include "segments.h"
 #include "target.h"
 
@@ -46,29 +50,52 @@ void index_segment(const Segment& segment, TypeKind kind, const ValueSet& values
   partitions->probe_filters(values, ~uint64_t{0});
 }
 
+void run_chunk(const ScanPipeline& pipeline, Chunk& chunk, Simd simd) {
+  ChunkLane lane(pipeline, simd);
+  chunk.selection.select_all(chunk.extent.rows);
+  lane.start(chunk);
+  require(lane.run({0, never_cancelled()}) == Lane::Stop::Done, "a small chunk needs no pause");
+}
+
 void rank_segment(const Step& column, Chunk& chunk, Simd simd) {
   Program program;
   const SortKey key{program.add(column), column.domain, false, false};
-  TopRows top(std::move(program), {key}, 2, simd);
-  chunk.selection.select_all(chunk.extent.rows);
-  top.add_worker(never_cancelled()).take(chunk);
+  const auto top = std::make_shared<TopRows>(TopRows::Plan{std::move(program), {key}, 2}, simd);
+  run_chunk({{{top}, std::make_shared<ResultSink>(LeaveBy::Id)}, top->inputs()}, chunk, simd);
   require(!chunk.selection.rows.empty(), "some row is among the first");
 }
 
+struct NoTemporaryFile final : TemporaryFile {
+  Descriptor create() override { throw std::logic_error("a chunk's groups do not fit in memory"); }
+  void extend(uint64_t /*size*/) override {}
+};
+
 void aggregate_segment(const ColumnType& type, Chunk& chunk, Simd simd, bool grouped) {
   using enum Measure::Kind;
-  AggregationPlan plan{.measures = {{Min, 0}, {Max, 0}, {CountDistinct, 0}}};
-  plan.inputs = {{plan.program.add(column_step(0, type)), value_type(type)}};
-  if (grouped) plan.keys = {0};
+  AggregationPlan plan{
+      {value_type(type)}, grouped ? 1U : 0, {{Min, 0}, {Max, 0}, {CountDistinct, 0}}};
   if (type.kind >= TypeKind::Int2 && type.kind <= TypeKind::Numeric)
     plan.measures.push_back({Sum, 0});
-  MemorySpillSpace space;
-  Aggregation aggregation(plan, simd, 1 << 20, space);
-  chunk.selection.select_all(chunk.extent.rows);
-  aggregation.add_worker(never_cancelled()).take(chunk);
-  aggregation.take_summary(chunk);
+  MemoryBudget budget;
+  NoTemporaryFile file;
+  const auto aggregation = std::make_shared<Aggregation>(
+      plan, std::make_shared<Workspace>(MemoryGrant::Limits{1 << 30, budget, 0}, file, 1, simd));
+  Program program;
+  const std::vector outputs = {program.add(column_step(0, type))};
+  const auto projection = std::make_shared<Projection>(std::move(program), outputs, simd);
+  run_chunk({{{projection}, aggregation}, projection->inputs()}, chunk, simd);
+
+  CoreBudget cores;
+  TestHost host;
+  PipelineRunner runner({cores}, 1, simd, host);
+  aggregation->finish(runner);
+  runner.start(aggregation, {.sink = std::make_shared<ResultSink>(LeaveBy::Value)});
   size_t groups = 0;
-  for (GroupBatch batch; aggregation.read_next(batch);) groups += batch.size();
+  try {
+    while (const Batch* batch = runner.next()) groups += batch->size;
+  } catch (const Error& error) {
+    require(error.sqlstate == sqlstate::kNumericValueOutOfRange, "only a sum can fail");
+  }
   require(groups <= chunk.extent.rows, "there are no more groups than rows");
 }
 

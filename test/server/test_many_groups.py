@@ -216,7 +216,8 @@ def test_a_long_key_that_many_groups_share_is_not_copied_for_each(frugal, tmp_pa
     path.write_text("".join(f"{n}\n" for n in range(1500)))
     frugal.create_raw("t", path, "id int")
     before = frugal.process("VmHWM")
-    scan = frugal.scan("SELECT id, CASE WHEN id >= 0 THEN repeat('x', 300000) END FROM t GROUP BY 1, 2")
+    scan = frugal.scan(
+        "SELECT id, CASE WHEN id >= 0 THEN repeat('x', 300000) END FROM t GROUP BY 1, 2")
     assert scan["Groups Left To PostgreSQL"] == 1500
     assert frugal.process("VmHWM") - before < 100_000
 
@@ -264,7 +265,8 @@ def test_only_the_top_groups_reach_postgresql(twins, query):
 
 @pytest.mark.parametrize("query", [
     "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 ORDER BY avg(amount), 1 LIMIT 3",
-    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 HAVING avg(amount) > 9000 ORDER BY 1 LIMIT 3",
+    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 HAVING avg(amount) > 9000"
+    " ORDER BY 1 LIMIT 3",
     "SELECT DISTINCT count(*) FROM {t} WHERE id < 9000 GROUP BY id % 4000 ORDER BY 1 LIMIT 3",
     "SELECT id / 2, count(*) OVER () FROM {t} WHERE id < 9000 GROUP BY 1 ORDER BY 1 LIMIT 3"])
 def test_limits_that_need_more_than_the_top_groups(twins, query):

@@ -113,7 +113,8 @@ def test_postgresql_supplies_what_vectors_cannot(client, query):
 
 
 @pytest.mark.parametrize("query", [
-    "SELECT whole, count(*) FROM (SELECT round(amount) whole, id FROM a GROUP BY 1, 2) s GROUP BY 1",
+    "SELECT whole, count(*) FROM (SELECT round(amount) whole, id FROM a GROUP BY 1, 2) s"
+    " GROUP BY 1",
     "SELECT round(amount), count(DISTINCT note) FROM parts WHERE id < 8000 GROUP BY 1",
     "SELECT either, count(*) FROM (SELECT bool_and(kind > 0) OR count(*) > 0 AS either FROM a"
     " GROUP BY id % 7) s GROUP BY 1",

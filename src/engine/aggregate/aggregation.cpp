@@ -90,8 +90,8 @@ class Aggregation::ThreadState final : public Sink::State {
 /// Counts the groups of a CountDistinct's own aggregation into the groups that it belongs to.
 class Aggregation::DistinctCounter final : public Sink {
  public:
-  DistinctCounter(Aggregation& aggregation, size_t measure)
-      : aggregation_(aggregation),
+  DistinctCounter(std::shared_ptr<Aggregation> aggregation, size_t measure)
+      : aggregation_(std::move(aggregation)),
         input_(static_cast<GroupInput>(static_cast<size_t>(GroupInput::DistinctValues) + measure)) {
   }
 
@@ -101,11 +101,11 @@ class Aggregation::DistinctCounter final : public Sink {
   class CounterState final : public State {
    public:
     CounterState(DistinctCounter& counter, unsigned thread)
-        : counter_(counter), target_(counter.aggregation_.thread_state(thread)) {}
+        : counter_(counter), target_(counter.aggregation_->thread_state(thread)) {}
 
     void take(const Batch& batch, Task& task) override {
       Batch keys = batch;
-      keys.columns = batch.columns.first(counter_.aggregation_.plan_.key_count);
+      keys.columns = batch.columns.first(counter_.aggregation_->plan_.key_count);
       target_.unless_failed([&] { target_.collector->take(counter_.input_, keys, task); });
     }
 
@@ -114,7 +114,7 @@ class Aggregation::DistinctCounter final : public Sink {
     ThreadState& target_;
   };
 
-  Aggregation& aggregation_;
+  std::shared_ptr<Aggregation> aggregation_;
   GroupInput input_;
   PerThread<CounterState> states_;
 };
@@ -151,7 +151,7 @@ void Aggregation::finish(PipelineRunner& runner) {
     const auto& [measure, values] = uncounted_distincts_.back();
     values->finish(runner);
     partitions_ = std::max(partitions_, values->partitions());
-    runner.run(values, {.sink = std::make_shared<DistinctCounter>(*this, measure)});
+    runner.run(values, {.sink = std::make_shared<DistinctCounter>(shared_from_this(), measure)});
   }
 
   unmerged_states_ = states_.release();
@@ -181,7 +181,8 @@ void Aggregation::merge_small_tables(PipelineRunner& runner) {
   if (groups > kMostMergedGroups) return;
 
   const auto states = std::make_shared<VectorSet>();
-  runner.run_steps(1, [this, states, first = GroupId{1}](size_t, Task& task) mutable {
+  runner.run_steps(1, [this, owner = shared_from_this(), states, first = GroupId{1}](
+                          size_t, Task& task) mutable {
     GroupTable& table = unmerged_states_.back()->collector->table();
     if (first <= table.size()) {
       const GroupRange range = table.next_range(first, table.size() + 1);
@@ -197,9 +198,10 @@ void Aggregation::merge_small_tables(PipelineRunner& runner) {
 }
 
 void Aggregation::partition_all_tables(PipelineRunner& runner) {
-  runner.run_steps(unmerged_states_.size(), [this](size_t state, Task& task) {
-    return unmerged_states_[state]->collector->partition_all(task);
-  });
+  runner.run_steps(unmerged_states_.size(),
+                   [this, owner = shared_from_this()](size_t state, Task& task) {
+                     return unmerged_states_[state]->collector->partition_all(task);
+                   });
   const std::shared_ptr<HashPartitions> all = unmerged_states_[0]->collector->partitions();
   for (const auto& state : std::span(unmerged_states_).subspan(1)) {
     all->absorb(*state->collector->partitions());

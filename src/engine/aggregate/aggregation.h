@@ -21,7 +21,12 @@ struct GroupMorsels;
 ///
 /// A CountDistinct has an Aggregation of its own, which groups by the keys and the argument. Its
 /// groups are what is counted.
-class Aggregation final : public Sink, public Source {
+///
+/// It must be owned by a shared_ptr. The tasks of finish() keep it alive, since after an error they
+/// run until the runner is stopped.
+class Aggregation final : public Sink,
+                          public Source,
+                          public std::enable_shared_from_this<Aggregation> {
  public:
   Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace);
   ~Aggregation() override;
@@ -60,7 +65,7 @@ class Aggregation final : public Sink, public Source {
   std::vector<Distinct> distincts_;
   PerThread<ThreadState> states_;
 
-  // During finish(). The runner's threads use them, and may outlast that call after an error.
+  // These two are used only during finish().
   std::vector<Distinct> uncounted_distincts_;
   std::vector<std::unique_ptr<ThreadState>> unmerged_states_;
 
