@@ -145,7 +145,7 @@ Sink::State& Aggregation::state_of(unsigned thread) { return thread_state(thread
 
 void Aggregation::finish(PipelineRunner& runner) {
   thread_state(0);  // Without keys there is a group even if no thread has had a row.
-  // `distincts_` is emptied, so that the state of a thread that joins now does not refer to them.
+  // `distincts_` is emptied, so that no ThreadState made from now on refers to its aggregations.
   for (std::swap(uncounted_distincts_, distincts_); !uncounted_distincts_.empty();
        uncounted_distincts_.pop_back()) {
     const auto& [measure, values] = uncounted_distincts_.back();

@@ -22,7 +22,6 @@ class PipelineRunner final : private TaskSource {
   PipelineRunner(TaskPool::Cores cores, unsigned threads, Simd simd, Backend& backend);
   ~PipelineRunner() override;
 
-  unsigned threads() const { return threads_; }
   /// The most threads that there have been.
   unsigned most_threads() const { return pool_.most_threads(); }
 

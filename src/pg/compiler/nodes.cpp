@@ -90,7 +90,7 @@ std::optional<NullableDatum> value_without_evaluation(const Expr* expression,
 
 }  // namespace
 
-List* list_of(std::initializer_list<List*> lists) {
+List* list_of_lists(std::initializer_list<List*> lists) {
   List* all = NIL;
   for (List* list : lists) all = call(lappend, all, list);
   return all;

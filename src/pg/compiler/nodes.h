@@ -21,7 +21,7 @@ inline List* sublist(const List* lists, int index) {
 }
 
 /// Makes a List of Lists, such as the private data of a plan.
-List* list_of(std::initializer_list<List*> lists);
+List* list_of_lists(std::initializer_list<List*> lists);
 
 TypeKind kind_of_expression(const Expr* expression);
 

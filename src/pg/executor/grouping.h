@@ -82,9 +82,10 @@ class Grouping {
   BackendHost host_;
   PostgresTemporaryFile spill_file_;
   Totals earlier_totals_;
-  Bitmapset* parameters_;        ///< The executor's parameters on which the groups depend.
-  bool has_aggregated_ = false;  ///< With the present values of those parameters.
-  bool keeps_groups_ = false;
+  Bitmapset* parameters_;  ///< The executor's parameters on which the groups depend.
+  /// Whether a pass has grouped the input since one of `parameters_` last changed.
+  bool has_aggregated_ = false;
+  bool keeps_groups_ = false;  ///< See rescan().
 
   // The state of the current pass.
   bool started_ = false;

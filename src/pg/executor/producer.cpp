@@ -62,7 +62,8 @@ class AppendProducer final : public Producer {
 /// Filters and projects the rows of a node.
 class TransformProducer final : public Producer {
  public:
-  /// `conditions` are the qual of `parent`, which may be null if there are none.
+  /// EXPLAIN counts the rows that fail `conditions` as removed by `parent`. Without conditions,
+  /// `parent` may be null.
   TransformProducer(PlanState* node, List* outputs, PlanState* parent, List* conditions)
       : parent_(parent),
         input_(node, call(list_concat_copy, outputs, conditions)),

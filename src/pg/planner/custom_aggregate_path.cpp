@@ -163,7 +163,7 @@ void after_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* i
 
 }  // namespace
 
-List* CustomAggregatePlan::encode() const { return list_of({grouping.encode(), outputs}); }
+List* CustomAggregatePlan::encode() const { return list_of_lists({grouping.encode(), outputs}); }
 
 CustomAggregatePlan CustomAggregatePlan::decode(const List* encoded) {
   return {GroupingPlan::decode(sublist(encoded, 0)), sublist(encoded, 1)};

@@ -108,7 +108,7 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
 List* GroupingPlan::encode() const {
   List* numbers =
       call([this] { return lappend_int(lappend_int(NIL, key_count), order_and_limit_length); });
-  return list_of({outputs, having, order.encode(), order_and_limit, numbers});
+  return list_of_lists({outputs, having, order.encode(), order_and_limit, numbers});
 }
 
 GroupingPlan GroupingPlan::decode(const List* encoded) {

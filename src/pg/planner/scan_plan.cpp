@@ -24,7 +24,7 @@ List* ScanPlan::encode() const {
                                       wished.points ? 1 : 0,
                                       static_cast<int>(wished.saving * 100),
                                       listing_ticket};
-  List* encoded = list_of({order.encode()});
+  List* encoded = list_of_lists({order.encode()});
   return call([&] {
     for (const auto member : kLists) encoded = lappend(encoded, this->*member);
     List* integers = NIL;

@@ -11,7 +11,7 @@ void SortOrder::add(Oid op, Oid collation, bool has_nulls_first) {
   nulls_first = call(lappend_int, nulls_first, has_nulls_first ? 1 : 0);
 }
 
-List* SortOrder::encode() const { return list_of({operators, collations, nulls_first}); }
+List* SortOrder::encode() const { return list_of_lists({operators, collations, nulls_first}); }
 
 SortOrder SortOrder::decode(const List* encoded) {
   return {sublist(encoded, 0), sublist(encoded, 1), sublist(encoded, 2)};
