@@ -23,6 +23,13 @@ class RangeSet {
     return set;
   }
 
+  /// The keys from the first of the ascending `edges` up to the second, and so on.
+  static RangeSet of_edges(std::vector<Key> edges) {
+    RangeSet set;
+    set.edges_ = std::move(edges);
+    return set;
+  }
+
   static RangeSet at_least(Key key) {
     RangeSet set;
     set.edges_.push_back(std::move(key));

@@ -42,6 +42,13 @@ ZoneMatch match_zone_values(const ValueSet& set, const ZoneMap& zone) {
   return std::visit([&zone](const auto& values) { return match_set(values, zone); }, set);
 }
 
+size_t edges_within(const ValueSet& set, const ZoneMap& zone) {
+  const auto* keys = std::get_if<KeySet>(&set);
+  if (keys == nullptr) return std::get<StringSet>(set).edges().size();
+  const Int128 unit = keys->unit(zone.scale);
+  return keys->ranges.edges_up_to(zone.max * unit) - keys->ranges.edges_up_to(zone.min * unit);
+}
+
 bool is_points(const ValueSet& set) {
   if (const auto* keys = std::get_if<KeySet>(&set)) {
     // Neighbours in a list of integers make one range, and so do the two zeros of a float.

@@ -39,6 +39,17 @@ ZoneMatch match_zone_values(const ValueSet& set, const ZoneMap& zone);
 /// Whether the set is a list of single values, as `=` and IN make. Its edges then come in pairs.
 bool is_points(const ValueSet& set);
 
+/// The number of a set's edges that may lie among the values of a zone.
+size_t edges_within(const ValueSet& set, const ZoneMap& zone);
+
+/// Whether the set is small enough to be held against each partition of each chunk.
+inline bool suits_partitions(const ValueSet& set) {
+  constexpr size_t kMostEdges = 512;
+  const auto* keys = std::get_if<KeySet>(&set);
+  return (keys != nullptr ? keys->ranges.edges().size()
+                          : std::get<StringSet>(set).edges().size()) <= kMostEdges;
+}
+
 /// prefix_key() of a string that has no padding.
 int64_t prefix_key_of(std::string_view text);
 

@@ -117,7 +117,7 @@ void VectorBuilder::raise_scale(int32_t scale) {
   }
 }
 
-const Vector& VectorBuilder::vector() {
+Vector& VectorBuilder::vector() {
   if (string_ends_.empty()) return vector_;
   string_ends_.grow_to(vector_.size, string_bytes_.size());
   vector_.strings.resize(vector_.size);

@@ -23,8 +23,8 @@ class VectorBuilder {
   void push_decimal(Decimal value);
   void push_decimal(const BigDecimal& value);
 
-  /// The result has no bounds, and is valid until the next change.
-  const Vector& vector();
+  /// The result has no bounds unless the caller sets them, and is valid until the next change.
+  Vector& vector();
 
  private:
   /// Adds rows in state Value, with unset keys, and returns the first.

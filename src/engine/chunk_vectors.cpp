@@ -1,14 +1,9 @@
 #include "engine/chunk_vectors.h"
 
-#include <atomic>
-
 #include "engine/vector_kernels.h"
 
 namespace raw_fdw {
 namespace {
-
-/// Numbers the chunks that any thread starts, so that no two dictionaries get the same id.
-std::atomic<uint64_t> started_chunks = 0;
 
 void load_states(const Segment& segment, std::span<const RowIndex> rows, Vector& out) {
   if (segment.zone().values == segment.rows()) return;
@@ -31,7 +26,7 @@ ChunkVectors::ChunkVectors(std::vector<InputColumn> inputs, Simd simd)
 
 void ChunkVectors::start_chunk(ChunkColumns columns) {
   columns_ = columns;
-  chunk_serial_ = started_chunks.fetch_add(1, std::memory_order_relaxed) + 1;
+  first_dictionary_id_ = new_dictionary_ids();
 }
 
 Batch ChunkVectors::load(std::span<const RowIndex> rows) {
@@ -69,7 +64,7 @@ void ChunkVectors::load_column(const InputColumn& input, std::span<const RowInde
   } else if (domain == Domain::String) {
     load_keys(segment, 0, rows, out);
     out.dictionary = segment.strings();
-    out.dictionary_id = chunk_serial_ << 16 | input.number;
+    out.dictionary_id = first_dictionary_id_ + input.number;
     out.min = 0;
     out.max = segment.dictionary_size() - 1;
   } else if (domain == Domain::Float) {

@@ -31,7 +31,7 @@ class ChunkVectors {
   std::vector<Vector> vectors_;  ///< One for each of `inputs_`.
   std::vector<const Vector*> by_column_;
   ChunkColumns columns_;
-  uint64_t chunk_serial_ = 0;
+  uint64_t first_dictionary_id_ = 0;
 };
 
 }  // namespace raw_fdw

@@ -22,7 +22,9 @@ Filter Filter::any_of(std::vector<Filter> terms) { return make_junction(false, s
 
 Filter Filter::make_junction(bool is_and, std::vector<Filter> terms) {
   std::vector<Filter> kept;
-  // Expressions have a cost for each row, so they go last, when the fewest rows are left.
+  // Key tests and expressions have a cost for each row, so they go last, when the fewest rows are
+  // left.
+  std::vector<Filter> key_tests;
   std::vector<Filter> expressions;
   for (size_t i = 0; i < terms.size(); ++i) {
     Filter term = std::move(terms[i]);
@@ -33,30 +35,62 @@ Filter Filter::make_junction(bool is_and, std::vector<Filter> terms) {
       return term;
     } else if (std::holds_alternative<Expression>(term.test_)) {
       expressions.push_back(std::move(term));
+    } else if (term.key_test() != nullptr) {
+      key_tests.push_back(std::move(term));
     } else if (std::none_of(kept.begin(), kept.end(),
                             [&](Filter& other) { return other.merge_value_set(term, is_and); })) {
       kept.push_back(std::move(term));
     }
   }
+  std::move(key_tests.begin(), key_tests.end(), std::back_inserter(kept));
   std::move(expressions.begin(), expressions.end(), std::back_inserter(kept));
   if (kept.size() == 1) return std::move(kept.front());
   return {0, Junction{is_and, std::move(kept)}};
 }
 
-/// Merges `other` into this filter, if both are sets of the same column.
+/// Merges the values of `other` into this filter, if that is a value test of the same column.
 bool Filter::merge_value_set(const Filter& other, bool is_and) {
-  if (column_ != other.column_ || !is_value_test() || !other.is_value_test()) return false;
+  if (column_ != other.column_ || !is_value_test() || other.values() == nullptr) return false;
   const auto merge = [is_and](auto& set, const auto& with) {
     set = is_and ? set.intersection(with) : set.united(with);
   };
   auto& values = std::get<ValueSet>(test_);
-  const auto& others = std::get<ValueSet>(other.test_);
+  const ValueSet& others = *other.values();
   if (auto* keys = std::get_if<KeySet>(&values)) {
     merge(keys->ranges, std::get<KeySet>(others).ranges);
   } else {
     merge(std::get<StringSet>(values), std::get<StringSet>(others));
   }
   return true;
+}
+
+Filter Filter::with_keys(InputColumn column, std::shared_ptr<const KeyFilter> keys,
+                         size_t most_ranges) const {
+  const auto test = std::make_shared<KeyTest>();
+  test->kind = column.kind;
+  test->keys = std::move(keys);
+  std::vector<Filter> terms = {*this};
+  if (std::optional<KeyFilter::Cover> cover = test->keys->cover(column.kind, most_ranges)) {
+    Filter covered = in(column.number, std::move(cover->values));
+    if (!cover->is_tight) {
+      terms.push_back(std::move(covered));
+    } else {
+      for (const Filter& term : conjuncts()) covered.merge_value_set(term, true);
+      test->values = std::get<ValueSet>(std::move(covered.test_));
+    }
+  }
+  terms.push_back({column.number, test});
+  return all_of(std::move(terms));
+}
+
+const Filter::KeyTest* Filter::key_test() const {
+  const auto* test = std::get_if<std::shared_ptr<const KeyTest>>(&test_);
+  return test != nullptr ? test->get() : nullptr;
+}
+
+const ValueSet* Filter::values() const {
+  const KeyTest* test = key_test();
+  return test != nullptr && test->values ? &*test->values : std::get_if<ValueSet>(&test_);
 }
 
 bool Filter::is_constant(bool value) const {
@@ -91,8 +125,8 @@ bool Filter::accepts_nulls() const {
 
 ZoneMatch Filter::match_zone_values(const ZoneMap& zone) const {
   if (zone.values == 0 || accepts_nulls()) return ZoneMatch::None;
-  return is_value_test() ? raw_fdw::match_zone_values(std::get<ValueSet>(test_), zone)
-                         : ZoneMatch::All;
+  if (const ValueSet* set = values()) return raw_fdw::match_zone_values(*set, zone);
+  return key_test() != nullptr ? ZoneMatch::Some : ZoneMatch::All;
 }
 
 ZoneMatch Filter::match_zone_rows(const ZoneMap& zone) const {
@@ -133,14 +167,15 @@ uint64_t Filter::possible_cells(const PartitionSource& partitions_of) const {
   }
   if (is_undecided() || std::holds_alternative<Expression>(test_)) return kAll;
 
-  const auto* values = std::get_if<ValueSet>(&test_);
-  const Partitions* partitions = partitions_of(column_, values != nullptr && is_points(*values));
+  const ValueSet* set = values();
+  if (key_test() != nullptr && (set == nullptr || !suits_partitions(*set))) return kAll;
+  const Partitions* partitions = partitions_of(column_, set != nullptr && is_points(*set));
   if (partitions == nullptr) return kAll;
   uint64_t cells = 0;
   for (const Partition& partition : partitions->all()) {
     if (match_zone_rows(partition.values.zone) != ZoneMatch::None) cells |= partition.cells();
   }
-  return values != nullptr ? partitions->probe_filters(*values, cells) : cells;
+  return set != nullptr ? partitions->probe_filters(*set, cells) : cells;
 }
 
 std::span<const Filter> Filter::conjuncts() const {
@@ -149,8 +184,13 @@ std::span<const Filter> Filter::conjuncts() const {
 }
 
 void Filter::list_tests(std::vector<ValueTest>& tests) const {
+  const size_t first = tests.size();
   for (const Filter& term : conjuncts()) {
-    if (term.is_value_test()) tests.push_back({term.column_, &std::get<ValueSet>(term.test_)});
+    if (term.values() == nullptr) continue;
+    // A key test's values take the place of those that they were narrowed by.
+    const auto same =
+        std::ranges::find(tests.begin() + first, tests.end(), term.column_, &ValueTest::column);
+    (same != tests.end() ? *same : tests.emplace_back()) = {term.column_, term.values()};
   }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -14,6 +15,7 @@
 #include "engine/chunk_vectors.h"
 #include "engine/columns.h"
 #include "engine/expression/evaluator.h"
+#include "engine/key_filter.h"
 #include "engine/match.h"
 #include "index/partitions.h"
 
@@ -55,6 +57,12 @@ class Filter {
   static Filter all_of(std::vector<Filter> terms);
   static Filter any_of(std::vector<Filter> terms);
 
+  /// Returns this filter, narrowed to the rows whose `column` may pass `keys`. The result may still
+  /// pass other rows of this filter. Up to
+  /// `most_ranges` of keys become a value test, which zone maps and indexes can serve.
+  Filter with_keys(InputColumn column, std::shared_ptr<const KeyFilter> keys,
+                   size_t most_ranges) const;
+
   bool is_constant(bool value) const;
   bool is_undecided() const { return std::holds_alternative<Undecided>(test_); }
 
@@ -86,12 +94,22 @@ class Filter {
     Register result;
     bool value;
   };
+  struct KeyTest {
+    TypeKind kind;
+    std::shared_ptr<const KeyFilter> keys;
+    /// Holds all values that must pass, and none that fails an earlier test of the column.
+    std::optional<ValueSet> values;
+    /// So many chunks are not to be tested, since the last one lost too few rows.
+    mutable std::atomic<int> chunks_to_pass = 0;
+  };
+
   /// An AND or an OR. Without terms, AND is true and OR is false.
   struct Junction {
     bool is_and = true;
     std::vector<Filter> terms;
   };
-  using Test = std::variant<Junction, Undecided, NullTest, ValueSet, Expression>;
+  using Test = std::variant<Junction, Undecided, NullTest, ValueSet, Expression,
+                            std::shared_ptr<const KeyTest>>;
 
   Filter(uint32_t column, Test test) : column_(column), test_(std::move(test)) {}
   static Filter make_junction(bool is_and, std::vector<Filter> terms);
@@ -101,6 +119,10 @@ class Filter {
   /// The terms if this filter is an AND, and otherwise the filter itself.
   std::span<const Filter> conjuncts() const;
   bool is_value_test() const { return std::holds_alternative<ValueSet>(test_); }
+  /// Null unless this is one.
+  const KeyTest* key_test() const;
+  /// The values that this leaf passes, if it lists them.
+  const ValueSet* values() const;
 
   /// Tells how many of a zone's rows pass this leaf.
   ZoneMatch match_zone_rows(const ZoneMap& zone) const;
@@ -177,6 +199,11 @@ class FilterEvaluator {
   void evaluate_junction(const Filter::Junction& junction, size_t level, const uint64_t* wanted);
   void evaluate_leaf(const Filter& leaf, uint64_t* sure, uint64_t* possible) const;
   void evaluate_leaf_among(const Filter& leaf, uint64_t* sure, uint64_t* possible);
+  void evaluate_keys(const Filter& leaf, const uint64_t* wanted, uint64_t* passes);
+  bool evaluate_packed_keys(const Filter& leaf, const uint64_t* wanted, uint64_t* passes) const;
+  /// Calls `visit` with each batch of the `wanted` rows, and with their bits' positions.
+  template <typename Visit>
+  void for_each_batch(ChunkVectors& vectors, const uint64_t* wanted, Visit visit);
   void evaluate_expression(const Filter::Expression& expression, const uint64_t* wanted,
                            uint64_t* sure, uint64_t* possible);
 

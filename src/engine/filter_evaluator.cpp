@@ -84,6 +84,9 @@ void FilterEvaluator::evaluate(const Filter& filter, size_t level, const uint64_
     evaluate_junction(*junction, level, wanted);
   } else if (const auto* expression = std::get_if<Filter::Expression>(&filter.test_)) {
     evaluate_expression(*expression, wanted, out.sure.data(), out.possible.data());
+  } else if (filter.key_test() != nullptr) {
+    evaluate_keys(filter, wanted, out.sure.data());
+    std::copy_n(out.sure.data(), words_, out.possible.data());
   } else if (filter.is_undecided()) {
     std::fill(out.sure.begin(), out.sure.end(), 0);
     std::fill(out.possible.begin(), out.possible.end(), kAllRows);
@@ -126,25 +129,90 @@ void FilterEvaluator::evaluate_junction(const Filter::Junction& junction, size_t
   }
 }
 
-void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
-                                          const uint64_t* wanted, uint64_t* sure,
-                                          uint64_t* possible) {
-  auto& [vectors, evaluator] =
-      evaluators_.try_emplace(expression.program, expression, simd_).first->second;
+template <typename Visit>
+void FilterEvaluator::for_each_batch(ChunkVectors& vectors, const uint64_t* wanted, Visit visit) {
   vectors.start_chunk(columns_);
   wanted_rows_.reserve(words_ * 64);
   const size_t count = list_set_bits(wanted, words_, wanted_rows_.data(), simd_);
-  std::fill_n(sure, words_, 0);
-  std::fill_n(possible, words_, 0);
-
   for (size_t done = 0; done < count; done += kBatchRows) {
     const std::span<const RowIndex> rows(wanted_rows_.data() + done,
                                          std::min(kBatchRows, count - done));
     scratch_.resize(input_rows_.empty() ? 0 : rows.size());
     for (size_t i = 0; i < scratch_.size(); ++i) scratch_[i] = input_rows_[rows[i]];
     cancellation_.check();
-    evaluator.run(vectors.load(input_rows_.empty() ? rows : scratch_), cancellation_);
-    const Vector& result = evaluator[expression.result];
+    visit(vectors.load(input_rows_.empty() ? rows : scratch_), rows);
+  }
+}
+
+/// A deferred value passes, and is left to the join.
+void FilterEvaluator::evaluate_keys(const Filter& leaf, const uint64_t* wanted, uint64_t* passes) {
+  const Filter::KeyTest& test = *leaf.key_test();
+  if (test.chunks_to_pass.load(std::memory_order_relaxed) > 0) {
+    test.chunks_to_pass.fetch_sub(1, std::memory_order_relaxed);
+    std::fill_n(passes, words_, kAllRows);
+    return;
+  }
+  const bool is_packed = evaluate_packed_keys(leaf, wanted, passes);
+  if (!is_packed) {
+    std::fill_n(passes, words_, 0);
+    ChunkVectors vectors({{leaf.column_, test.kind}}, simd_);
+    for_each_batch(vectors, wanted, [&](const Batch& batch, std::span<const RowIndex> rows) {
+      const Vector& keys = *batch.columns[leaf.column_];
+      std::array<uint8_t, kBatchRows> found;
+      test.keys->test(keys, found.data());
+      for (size_t i = 0; i < keys.states.size(); ++i) {
+        if (keys.states[i] != RowState::Value) found[i] = keys.states[i] != RowState::Null ? 1 : 0;
+      }
+      for (size_t i = 0; i < rows.size(); ++i)
+        passes[rows[i] / 64] |= uint64_t{found[i]} << rows[i] % 64;
+    });
+  }
+
+  const size_t tested = count_set_bits(wanted, wanted, words_, simd_);
+  const size_t passed = count_set_bits(wanted, passes, words_, simd_);
+  if (test.values && tested != 0) {
+    note_matches(
+        leaf, passed * count_set_bits(all_rows_.data(), all_rows_.data(), words_, simd_) / tested);
+  }
+  // A test that costs about as much as the join's own lookup must remove more rows to be worth it.
+  constexpr int kChunksBetweenTries = 7;
+  if (tested >= kBatchRows && 8 * passed > (is_packed ? 7 : 4) * tested) {
+    test.chunks_to_pass.store(kChunksBetweenTries, std::memory_order_relaxed);
+  }
+}
+
+/// Returns false if the keys must be unpacked.
+bool FilterEvaluator::evaluate_packed_keys(const Filter& leaf, const uint64_t* wanted,
+                                           uint64_t* passes) const {
+  constexpr size_t kFewEdges = 16;
+  const Filter::KeyTest& test = *leaf.key_test();
+  const Segment& segment = columns_[leaf.column_].segment;
+  if (!input_rows_.empty() || segment.zone().values == 0) return false;
+  if (test.values &&
+      (segment.dictionary_size() != 0 || edges_within(*test.values, segment.zone()) <= kFewEdges)) {
+    match_values(*test.values, segment, passes, simd_);
+  } else if (!test.keys->test_packed(segment, wanted, passes)) {
+    return false;
+  }
+  if (const uint64_t* nulls = segment.null_bitmap()) {
+    for (size_t i = 0; i < words_; ++i) passes[i] &= ~nulls[i];
+  }
+  if (const uint64_t* deferred = segment.deferred_bitmap()) {
+    for (size_t i = 0; i < words_; ++i) passes[i] |= deferred[i];
+  }
+  return true;
+}
+
+void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
+                                          const uint64_t* wanted, uint64_t* sure,
+                                          uint64_t* possible) {
+  ExpressionState& state =
+      evaluators_.try_emplace(expression.program, expression, simd_).first->second;
+  std::fill_n(sure, words_, 0);
+  std::fill_n(possible, words_, 0);
+  for_each_batch(state.vectors, wanted, [&](const Batch& batch, std::span<const RowIndex> rows) {
+    state.evaluator.run(batch, cancellation_);
+    const Vector& result = state.evaluator[expression.result];
     const int64_t* keys = result.keys.data();
     const int64_t flip = expression.value ? 0 : 1;
     for (size_t i = 0; i < rows.size(); ++i) {
@@ -155,7 +223,7 @@ void FilterEvaluator::evaluate_expression(const Filter::Expression& expression,
       sure[rows[i] / 64] &= ~(uint64_t{1} << rows[i] % 64);
       if (result.states[i] == RowState::Undecided) set_bit(possible, rows[i]);
     }
-  }
+  });
   for (size_t i = 0, words = words_; i < words; ++i) possible[i] |= sure[i];
 }
 

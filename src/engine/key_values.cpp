@@ -6,6 +6,26 @@
 
 namespace raw_fdw {
 
+Int128 order_rank(Domain domain, const Vector& values, size_t row) {
+  if (domain == Domain::Integer) return values.keys[row];
+  if (domain == Domain::Float) return float_rank(values.real(row));
+  if (values.state(row) != RowState::Big) {
+    return Int128{values.keys[row]} * kPowersOfTen[kMaxDigits - values.scale];
+  }
+  // Further decimals are cut off, and whatever has too many digits gets the same rank.
+  constexpr Int128 kHighestRank = Int128{kPowersOfTen[kMaxDigits]} * kPowersOfTen[kMaxDigits] * 10;
+  const BigDecimal value = values.decimal(row);
+  const std::string text = value.to_string();
+  const size_t point = std::min(text.find('.'), text.size());
+  const bool is_negative = text[0] == '-';
+  Int128 rank = value.kind() == BigDecimal::Kind::Finite ? 0 : kHighestRank;
+  for (size_t at = is_negative ? 1 : 0; at <= point + kMaxDigits && rank < kHighestRank; ++at) {
+    if (at != point)
+      rank = std::min(kHighestRank, 10 * rank + (at < text.size() ? text[at] - '0' : 0));
+  }
+  return is_negative ? -rank : rank;
+}
+
 void hash_keys(std::span<const ValueType> types, std::span<const Vector* const> keys, size_t first,
                uint64_t seed, std::span<uint64_t> hashes) {
   std::fill(hashes.begin(), hashes.end(), mix_hash(seed, 0));

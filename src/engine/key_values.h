@@ -29,6 +29,13 @@ inline Decimal numeric_key(const ValueType& type, const Vector& values, size_t r
   return value;
 }
 
+/// Beyond the order_rank() of any value, in both directions.
+inline constexpr Int128 kBeyondRanks = Int128{1} << 125;
+
+/// Returns a number for a row that is a Value or Big, and is no string. A greater value never has a
+/// lower rank, and only Big values share theirs. A numeric's rank is its key in a KeySet.
+Int128 order_rank(Domain domain, const Vector& values, size_t row);
+
 /// Hashes the keys of the rows from `first` on, one for each of `hashes`. Equal keys get the same
 /// hash in any vector. The hashes of different seeds are unrelated.
 void hash_keys(std::span<const ValueType> types, std::span<const Vector* const> keys, size_t first,

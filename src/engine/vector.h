@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -108,6 +109,13 @@ struct Vector {
   /// Makes this a copy of `other`, whose strings it shares.
   void assign(const Vector& other);
 
+  /// Makes this a copy of some `rows` of `from`, in any order. It shares the strings.
+  template <typename Index>
+  void gather(const Vector& from, std::span<const Index> rows);
+
+  /// Resizes the vector to `rows` NULLs.
+  void reset_to_nulls(Domain domain, size_t rows);
+
   RowState state(size_t row) const { return states.empty() ? RowState::Value : states[row]; }
 
   bool has_undecided() const { return count_equal<RowState>(states, RowState::Undecided) != 0; }
@@ -167,6 +175,9 @@ struct Vector {
   void set_decimal(size_t row, Decimal value);
   void set_decimal(size_t row, const BigDecimal& value);
 };
+
+/// Returns the first of 65,536 values for Vector::dictionary_id that no one else gets. Thread-safe.
+uint64_t new_dictionary_ids();
 
 /// Maps a float to an integer that sorts as SQL sorts floats: -0 equals 0, and NaN is the highest.
 inline int64_t float_rank(double value) {

@@ -5,7 +5,7 @@
 #include "pg/attach/attach.h"
 #include "pg/estimate/estimate.h"
 #include "pg/executor/analyze.h"
-#include "pg/executor/custom_aggregate_node.h"
+#include "pg/executor/custom_node.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/row_node.h"
 #include "pg/functions/forget.h"
@@ -16,8 +16,7 @@
 #include "pg/functions/views.h"
 #include "pg/functions/worker_views.h"
 #include "pg/planner/aggregate_path.h"
-#include "pg/planner/custom_aggregate_path.h"
-#include "pg/planner/nested_loops.h"
+#include "pg/planner/hooks.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/statistics.h"
 #include "pg/planner/table_info.h"
@@ -39,8 +38,8 @@ void initialize() {
   define_settings();
   install_drop_hook();
   install_statistics_hook();
-  install_nested_loop_guard();
-  install_custom_aggregate_paths(custom_aggregate_methods());
+  install_path_hooks();
+  register_custom_scans();
   if (!process_shared_preload_libraries_in_progress) return;
   reserve_arena();
   register_launcher();

@@ -13,6 +13,9 @@ using Kind = Observation::Kind;
 /// What PostgreSQL spends on a row, at the least. Measuring it would count a cursor's idle time.
 constexpr Nanos kDeliveryNanos = 50;
 
+/// After so many passes, a scan is expected to make many more.
+constexpr uint64_t kFewPasses = 8;
+
 /// The median time per row of the cached chunks. A thread that lost its core must not count.
 std::optional<Nanos> typical_row_time(std::span<const Observation* const> observations) {
   std::vector<float> times;
@@ -86,7 +89,7 @@ void Tuning::start_pass() {
   plan_.partition_budget.reset(credit_ = file_.cache.workload().take_credit());
   for (TunedTest& test : plan_.tests) {
     test.query = note_query(test.column, test.points);
-    test.may_partition = file_.settings.index_build.budget > 0 &&
+    test.may_partition = file_.settings.index_build.budget > 0 && suits_partitions(*test.values) &&
                          !(may_index(test.column) && spans_file(route_.held(test.key())));
   }
 }
@@ -106,7 +109,8 @@ void Tuning::end_pass(const PassRecord& pass, const Stopwatch& age) {
     credit = work_on_any({.spent = spent,
                           .as_scan = route_.time_as_scan(pass.busy, pass.threads) + delivery -
                                      plan_.partition_budget.spent() / pass.threads,
-                          .statement = file_.settings.statement_age + age.elapsed()});
+                          .statement = file_.settings.statement_age + age.elapsed(),
+                          .repeating = ++passes_ > kFewPasses ? age.elapsed() : 0});
   } catch (const Cancelled&) {
   } catch (const Error&) {
     // The file has changed or become unreadable since the pass. The next one will find that out.

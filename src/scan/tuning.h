@@ -65,7 +65,8 @@ class Tuning {
   std::vector<ValueTest> listed_;
   bool left_idle_work_ = false;
   bool was_complete_ = false;
-  Nanos credit_ = 0;  ///< Indexing time that earlier queries left over.
+  uint64_t passes_ = 0;  ///< Those that had a use for an index.
+  Nanos credit_ = 0;     ///< Indexing time that earlier queries left over.
 };
 
 }  // namespace raw_fdw

@@ -16,6 +16,9 @@ RefinementBudget RefinementBudget::for_query(const IndexBuildSettings& index_bui
     return of_time(credit + (times.statement < limit ? limit - times.statement
                                                      : index_build.budget * times.spent));
   }
+  // No one waits for a single one of a statement's many passes. Doubling their time with each
+  // finishes the index in a few, and is never much worse than not building it.
+  if (times.repeating > 0) return of_time(times.repeating);
   // The lower bound keeps an index advancing even if its savings are underestimated.
   return of_time(credit + std::max((1 + index_build.budget) * times.as_scan - times.spent,
                                    index_build.budget * times.spent / 8));

@@ -32,6 +32,8 @@ struct QueryTimes {
   /// What the scan would have taken without that work and without an index.
   Nanos as_scan = 0;
   Nanos statement = 0;  ///< The time since the scan's statement started.
+  /// If the statement has run the scan many times, the time since its first pass.
+  Nanos repeating = 0;
 };
 
 /// The time and the entries that one slice of index building may still spend.

@@ -35,30 +35,18 @@ class Aggregation::ThreadState final : public Sink::State {
   void take(const Batch& batch, Task& task) override {
     Batch rows = batch;
     rows.columns = batch.columns.first(plan_.inputs.size());
-    unless_failed([&] { collector->take(GroupInput::Rows, rows, task); });
+    guard.run([&] { collector->take(GroupInput::Rows, rows, task); });
     for (const auto& [argument, state] : distincts_) state->take(values_of(batch, argument), task);
   }
 
   bool take_zones(const ChunkZones& zones) override {
     bool is_taken = false;
-    unless_failed([&] { is_taken = collector->table().add_zones(zones); });
+    guard.run([&] { is_taken = collector->table().add_zones(zones); });
     return is_taken;
   }
 
-  /// Runs `work` on the collector. A scan raises errors in the order of its chunks, so this thread
-  /// may be given other rows after `work` has failed halfway. It then fails again.
-  template <typename Work>
-  void unless_failed(Work work) {
-    if (error_) std::rethrow_exception(error_);
-    try {
-      work();
-    } catch (...) {
-      error_ = std::current_exception();
-      throw;
-    }
-  }
-
   std::unique_ptr<GroupCollector> collector;
+  FailureGuard guard;  ///< For all work on the collector.
 
  private:
   struct DistinctInput {
@@ -82,7 +70,6 @@ class Aggregation::ThreadState final : public Sink::State {
 
   const AggregationPlan& plan_;
   std::vector<DistinctInput> distincts_;
-  std::exception_ptr error_;
   std::vector<const Vector*> columns_;
   Buffer<RowStatus> statuses_;
 };
@@ -106,7 +93,7 @@ class Aggregation::DistinctCounter final : public Sink {
     void take(const Batch& batch, Task& task) override {
       Batch keys = batch;
       keys.columns = batch.columns.first(counter_.aggregation_->plan_.key_count);
-      target_.unless_failed([&] { target_.collector->take(counter_.input_, keys, task); });
+      target_.guard.run([&] { target_.collector->take(counter_.input_, keys, task); });
     }
 
    private:

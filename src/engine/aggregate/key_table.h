@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "engine/aggregate/accumulator.h"
-#include "engine/aggregate/hash_index.h"
+#include "engine/hash_index.h"
 #include "engine/vector.h"
 
 namespace raw_fdw {

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <exception>
 #include <memory>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 namespace raw_fdw {
@@ -29,6 +31,25 @@ class PerThread {
  private:
   std::mutex mutex_;
   std::vector<std::unique_ptr<State>> states_;
+};
+
+/// Guards the work on one such state. A scan raises errors in the order of its chunks, so a thread
+/// may be given other rows after its work has failed halfway. It then fails again.
+class FailureGuard {
+ public:
+  template <typename Work>
+  void run(Work work) {
+    if (error_) std::rethrow_exception(error_);
+    try {
+      work();
+    } catch (...) {
+      error_ = std::current_exception();
+      throw;
+    }
+  }
+
+ private:
+  std::exception_ptr error_;
 };
 
 }  // namespace raw_fdw

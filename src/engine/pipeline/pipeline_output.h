@@ -27,11 +27,6 @@ class PipelineOutput {
 
   /// Returns the next batch of results, valid until the next call, or null. It may call PostgreSQL.
   const Batch* next();
-  /// Does what next() does, for a pipeline whose sink leaves no rows.
-  void drain() {
-    while (next() != nullptr) {
-    }
-  }
 
  private:
   struct Insertion;

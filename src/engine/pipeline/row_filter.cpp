@@ -8,7 +8,8 @@ namespace raw_fdw {
 class RowFilter::RowFilterState final : public State {
  public:
   explicit RowFilterState(RowFilter& filter)
-      : filter_(filter), evaluator_(filter.program_, {&filter.condition_, 1}, filter.simd_) {}
+      : filter_(filter),
+        evaluator_(filter.condition_.program, {&filter.condition_.result, 1}, filter.simd_) {}
 
   void push(const Batch& input) override { input_ = &input; }
 
@@ -16,7 +17,7 @@ class RowFilter::RowFilterState final : public State {
     if (input_ == nullptr) return nullptr;
     evaluator_.run(*input_, task.cancellation());
     const Batch& input = *std::exchange(input_, nullptr);
-    const Vector& condition = evaluator_[filter_.condition_];
+    const Vector& condition = evaluator_[filter_.condition_.result];
     output_ = input;
     RowStatus* statuses = output_.copy_statuses_to(statuses_);
 
@@ -46,12 +47,6 @@ class RowFilter::RowFilterState final : public State {
   Batch output_;
 };
 
-RowFilter::RowFilter(Program program, Register condition, Simd simd, Fallback fallback)
-    : program_(std::move(program)),
-      condition_(condition),
-      simd_(simd),
-      fallback_(std::move(fallback)) {}
-
 std::unique_ptr<Transform::State> RowFilter::make_state() {
   return std::make_unique<RowFilterState>(*this);
 }
@@ -60,7 +55,7 @@ const Batch& RowFilter::decide(const Batch& rows) {
   decided_ = rows;
   RowStatus* statuses = decided_.copy_statuses_to(decided_statuses_);
   for (size_t row = 0; row < rows.size; ++row) {
-    if (!fallback_(rows, row)) statuses[row] = RowStatus::Omitted;
+    if (!condition_.fallback(rows, row)) statuses[row] = RowStatus::Omitted;
   }
   removed_ += rows.size - decided_.count_live_rows();
   return decided_;

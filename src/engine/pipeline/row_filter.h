@@ -1,9 +1,7 @@
 #pragma once
 
-#include <functional>
-
-#include "engine/expression/program.h"
 #include "engine/pipeline/operator.h"
+#include "engine/pipeline/row_condition.h"
 
 namespace raw_fdw {
 
@@ -11,10 +9,7 @@ namespace raw_fdw {
 /// conditions on a table's own columns are its scan's Filter instead, which can skip chunks.
 class RowFilter final : public Transform {
  public:
-  /// Has PostgreSQL test the condition for a row.
-  using Fallback = std::function<bool(const Batch& rows, size_t row)>;
-
-  RowFilter(Program program, Register condition, Simd simd, Fallback fallback);
+  RowFilter(RowCondition condition, Simd simd) : condition_(std::move(condition)), simd_(simd) {}
 
   std::unique_ptr<State> make_state() override;
   const Batch& decide(const Batch& rows) override;
@@ -25,10 +20,8 @@ class RowFilter final : public Transform {
  private:
   class RowFilterState;
 
-  Program program_;
-  Register condition_;
+  RowCondition condition_;
   Simd simd_;
-  Fallback fallback_;
   std::atomic<uint64_t> removed_ = 0;
   Buffer<RowStatus> decided_statuses_;
   Batch decided_;

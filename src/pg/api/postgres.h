@@ -33,6 +33,7 @@ extern "C" {
 #include <postgres.h>
 // clang-format on
 
+#include <access/detoast.h>
 #include <access/heapam.h>
 #include <access/hio.h>
 #include <access/htup_details.h>
@@ -87,17 +88,22 @@ extern "C" {
 #include <optimizer/optimizer.h>
 #include <optimizer/pathnode.h>
 #include <optimizer/paths.h>
+#include <optimizer/plancat.h>
 #include <optimizer/planmain.h>
 #include <optimizer/planner.h>
+#include <optimizer/prep.h>
 #include <optimizer/restrictinfo.h>
+#include <optimizer/subselect.h>
 #include <optimizer/tlist.h>
 #include <parser/analyze.h>
 #include <parser/parse_coerce.h>
+#include <parser/parse_oper.h>
 #include <parser/scansup.h>
 #include <pgstat.h>
 #include <postmaster/bgworker.h>
 #include <postmaster/interrupt.h>
 #include <rewrite/rewriteHandler.h>
+#include <rewrite/rewriteManip.h>
 #include <storage/bufmgr.h>
 #include <storage/dsm.h>
 #include <storage/fd.h>

@@ -224,6 +224,8 @@ Compiled CompiledAggregation::compile_output(size_t output, Compiler& compiler) 
   return compiler.add(Op::Case, kind, {has_rows, value, compiler.add(Op::Null, kind, {})});
 }
 
+bool is_known_aggregate(const Aggref& aggregate) { return find_aggregate(aggregate) != nullptr; }
+
 Scope planning_scope() {
   return [](Compiler& compiler, const Expr* leaf) -> Compiled {
     if (const auto* var = NODE_IF(Var, leaf)) {

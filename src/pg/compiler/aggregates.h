@@ -55,6 +55,9 @@ struct CompiledAggregation {
 std::optional<CompiledAggregation> compile_aggregation(const List* outputs, int key_count,
                                                        const Scope& scope);
 
+/// Whether an aggregate is one that the engine has. All of those but count give NULL for no rows.
+bool is_known_aggregate(const Aggref& aggregate);
+
 /// A scope for asking whether expressions could be compiled, before it is known how their inputs
 /// will be laid out. It takes any ordinary Var, and any Aggref that compile_output() would.
 Scope planning_scope();

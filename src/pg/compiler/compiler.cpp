@@ -69,11 +69,24 @@ Compiled Compiler::compile(Expr* expression) {
 }
 
 std::optional<std::vector<Register>> Compiler::compile_each(const List* expressions) {
-  const std::optional<std::vector<Operand>> operands = compile_all(expressions);
-  if (!operands) return std::nullopt;
   std::vector<Register> registers;
-  for (const Operand& operand : *operands) registers.push_back(operand.source);
+  for (Expr* expression : Items<Expr>(expressions)) {
+    const Compiled operand =
+        is_opaque_column(expression) ? scope_(*this, expression) : compile(expression);
+    if (!operand) return std::nullopt;
+    registers.push_back(operand->source);
+  }
   return registers;
+}
+
+Operand Compiler::compile_conditions(const List* conditions) {
+  Compiled all;
+  for (Expr* condition : Items<Expr>(conditions)) {
+    const Compiled compiled = compile_guarded(condition);
+    const Operand term = compiled ? *compiled : add(Op::Undecided, kBoolean, {});
+    all = all ? add(Op::And, kBoolean, {*all, term}) : term;
+  }
+  return all.value();
 }
 
 ValueType Compiler::type_of(Operand operand) const {
@@ -90,7 +103,7 @@ Compiled Compiler::compile_guarded(Expr* expression) {
 
 Compiled Compiler::compile_node(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
-  if (kind == TypeKind::Other) return std::nullopt;
+  if (kind == TypeKind::Other || is_opaque_column(expression)) return std::nullopt;
   if (IsA(expression, Var) || IsA(expression, Aggref)) return scope_(*this, expression);
   if (const auto* value = NODE_IF(Const, expression)) {
     return constant({value->constvalue, value->constisnull}, kind);
@@ -138,6 +151,10 @@ Compiled Compiler::input(uint32_t column, const ColumnType& type) {
                     .b = static_cast<int64_t>(type.kind),
                     .fixed_scale = any_scale ? std::nullopt : std::optional(type.scale)}),
       type.kind};
+}
+
+Operand Compiler::opaque_input(uint32_t column) {
+  return add(Op::Column, TypeKind::Other, {}, column, static_cast<int64_t>(TypeKind::Other));
 }
 
 Compiled Compiler::constant(NullableDatum value, TypeKind kind) {

@@ -41,12 +41,17 @@ class Compiler {
       : Compiler(table_scope(definition), context) {}
 
   Compiled compile(Expr* expression);
-  /// Compiles a List of expressions. Returns nothing unless all can be compiled.
+  /// Compiles a List of expressions. Returns nothing unless all can be compiled. They may be opaque
+  /// columns, if the scope has those.
   std::optional<std::vector<Register>> compile_each(const List* expressions);
 
   /// Compiles an expression that PostgreSQL evaluates only if a condition holds, such as a branch
   /// of CASE. Its scan constants are evaluated in advance only if an error in them can be caught.
   Compiled compile_guarded(Expr* expression);
+
+  /// Compiles a List of conditions that must all hold, each as a guarded one. The rows that come to
+  /// a condition which cannot be compiled are undecided.
+  Operand compile_conditions(const List* conditions);
 
   /// Has the terms of AND and OR after the first compiled as guarded ones. Otherwise their
   /// subqueries run in advance, as they may for the conditions of a scan.
@@ -54,6 +59,8 @@ class Compiler {
 
   /// A column of the input batch. Returns nothing if its kind is Other.
   Compiled input(uint32_t column, const ColumnType& type);
+  /// A column of the input batch that can only be passed on; see is_opaque_column().
+  Operand opaque_input(uint32_t column);
   Operand add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a = 0,
               int64_t b = 0);
   Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);

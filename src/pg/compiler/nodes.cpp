@@ -100,6 +100,15 @@ TypeKind kind_of_expression(const Expr* expression) {
   return kind_of(call(exprType, as_node(expression)));
 }
 
+const Var* plain_column(const Expr* expression) {
+  while (const auto* relabel = NODE_IF(RelabelType, expression)) {
+    if (kind_of_expression(relabel->arg) != kind_of(relabel->resulttype)) return nullptr;
+    expression = relabel->arg;
+  }
+  const auto* var = NODE_IF(Var, expression);
+  return var != nullptr && var->varattno > 0 ? var : nullptr;
+}
+
 bool is_scan_constant(Expr* expression) { return call(is_fixed, as_node(expression)); }
 
 bool has_only_plain_columns(Expr* expression) {

@@ -25,6 +25,9 @@ List* list_of_lists(std::initializer_list<List*> lists);
 
 TypeKind kind_of_expression(const Expr* expression);
 
+/// Returns the column that `expression` is, perhaps relabelled as a type of the same kind, or null.
+const Var* plain_column(const Expr* expression);
+
 /// Whether `expression` is a *scan constant*: it has one value throughout a scan, and can be
 /// evaluated without a plan.
 bool is_scan_constant(Expr* expression);

@@ -1,5 +1,6 @@
 // The foreign scan that groups the rows of its own table.
 
+#include "pg/compiler/nodes.h"
 #include "pg/executor/grouping.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/table_producer.h"
@@ -46,6 +47,11 @@ class AggregateNode final : public PlanNode {
 
   std::unique_ptr<Producer> producer_of(List* outputs) override {
     return grouping_.producer_of(outputs);
+  }
+
+  void filter_by(const Var& column, const SidewaysFilter& filter) override {
+    const Var* key = plain_column(grouping_.accept_filter(column, filter));
+    if (key != nullptr) filter_table_by(*key, filter);
   }
 
   void restart() override { grouping_.close(); }

@@ -7,36 +7,38 @@
 namespace raw_fdw::pg {
 
 /// Collects the rows that the backend makes one by one, and moves them through a pipeline a batch
-/// at a time. The pipeline's sink must leave no rows.
+/// at a time. After accept() and flush(), next() must be called until it returns null.
 class BackendRows {
  public:
   /// The rows have `columns` columns, and enter at `stage`. `pipeline` must outlive this.
   BackendRows(const Pipeline& pipeline, size_t stage, size_t columns, Simd simd)
       : output_(pipeline, simd, host_), stage_(stage), rows_(columns, true) {}
 
-  /// Deals with the batches that a thread of the pipeline has left.
-  void take(const Handover& handover) {
-    output_.accept(handover);
-    output_.drain();
-  }
+  /// Takes the batches that a thread of the pipeline has left.
+  void accept(const Handover& handover) { output_.accept(handover); }
 
   /// To add a row, push a value to each of these columns, and then call end_row().
   BatchBuilder& builder() { return rows_; }
 
-  void end_row(int64_t id) {
+  /// Returns whether there is room for another row before flush().
+  bool end_row(int64_t id) {
     constexpr size_t kMostBytes = 1 << 20;
     constexpr size_t kRowsPerCheck = 16;
     rows_.end_row(id);
-    if (rows_.size() % kRowsPerCheck != 0) return;
-    if (rows_.size() == kBatchRows || rows_.memory() > kMostBytes) flush();
+    return rows_.size() % kRowsPerCheck != 0 ||
+           (rows_.size() < kBatchRows && rows_.memory() <= kMostBytes);
   }
 
-  /// Call after the last row.
   void flush() {
-    if (rows_.size() == 0) return;
-    output_.insert(stage_, rows_.batch());
-    output_.drain();
-    rows_.clear();
+    is_flushing_ = rows_.size() != 0;
+    if (is_flushing_) output_.insert(stage_, rows_.batch());
+  }
+
+  /// See PipelineOutput::next().
+  const Batch* next() {
+    const Batch* results = output_.next();
+    if (results == nullptr && std::exchange(is_flushing_, false)) rows_.clear();
+    return results;
   }
 
  private:
@@ -44,6 +46,7 @@ class BackendRows {
   PipelineOutput output_;
   size_t stage_;
   BatchBuilder rows_;
+  bool is_flushing_ = false;
 };
 
 }  // namespace raw_fdw::pg

@@ -25,7 +25,8 @@ void Explanation::list(const char* label, std::span<const std::string> items) co
 std::string Explanation::spell(const Expr* expression) const {
   return call([&] {
     List* context = set_deparse_context_plan(output_->deparse_cxt, plan_, ancestors_);
-    return deparse_expression(as_node(expression), context, output_->verbose, false);
+    return deparse_expression(as_node(expression), context, output_->verbose || names_tables_,
+                              false);
   });
 }
 

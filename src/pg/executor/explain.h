@@ -14,6 +14,13 @@ class Explanation {
   Explanation(ExplainState* output, Plan* plan, List* ancestors = NIL)
       : output_(output), plan_(plan), ancestors_(ancestors) {}
 
+  /// The same, but spelling each column with its table.
+  Explanation with_table_names() const {
+    Explanation copy = *this;
+    copy.names_tables_ = true;
+    return copy;
+  }
+
   void text(const char* label, const char* value) const;
 
   /// Adds nothing if there is no item.
@@ -38,6 +45,7 @@ class Explanation {
   ExplainState* output_;
   Plan* plan_;
   List* ancestors_;
+  bool names_tables_ = false;
 };
 
 }  // namespace raw_fdw::pg

@@ -1,16 +1,22 @@
 #include "pg/executor/file_filter.h"
 
 #include "pg/planner/table_info.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 
 FileFilter::FileFilter(EState* state, Relation relation, const Definition& definition,
                        List* clauses, Index varno) {
   const AttrNumber last = RelationGetNumberOfAttributes(relation);
-  const auto is_constant = [&definition](uint32_t column) {
+  context_ = call(CreateExprContext, state);
+  for (uint32_t column = 0; column < definition.attributes.size(); ++column) {
     const VirtualColumn* source = definition.table.virtual_column(column);
-    return source != nullptr && source->is_constant();
-  };
+    if (source == nullptr || !source->is_constant()) continue;
+    columns_.emplace(column, Column{*source, definition.attributes[column] - 1,
+                                    ValueInput(relation, definition, column),
+                                    definition.table.types[column].kind});
+  }
+  const auto is_constant = [this](uint32_t column) { return columns_.contains(column); };
   List* chosen = NIL;
   for (Expr* clause : Items<Expr>(clauses)) {
     const List* attributes = mentioned_attributes(call(lappend, NIL, clause), varno, last);
@@ -22,33 +28,52 @@ FileFilter::FileFilter(EState* state, Relation relation, const Definition& defin
   }
   if (chosen == NIL) return;
 
-  for (const uint32_t column : definition.columns_of(mentioned_attributes(chosen, varno, last))) {
-    columns_.push_back({*definition.table.virtual_column(column), definition.attributes[column] - 1,
-                        ValueInput(relation, definition, column)});
-  }
+  tested_columns_ = definition.columns_of(mentioned_attributes(chosen, varno, last));
   condition_ = call(ExecInitQual, chosen, nullptr);
-  context_ = call(CreateExprContext, state);
   context_->ecxt_scantuple =
       call(ExecInitExtraTupleSlot, state, RelationGetDescr(relation), &TTSOpsVirtual);
   context_->ecxt_scantuple->tts_tableOid = RelationGetRelid(relation);
 }
 
+void FileFilter::add_keys(uint32_t column, std::shared_ptr<const KeyFilter> keys) {
+  if (columns_.contains(column)) key_filters_.emplace_back(column, std::move(keys));
+}
+
+NullableDatum FileFilter::Column::value_in(const std::string& path) {
+  const std::optional<std::string> text = source.value_in(path);
+  try {
+    return input.convert(text);
+  } catch (PostgresError& error) {
+    input.rethrow(error, text, path, 0);
+  }
+}
+
 bool FileFilter::passes(const std::string& path) {
+  call([this] { ResetExprContext(context_); });
+  const InContext scope(context_->ecxt_per_tuple_memory);
+  return passes_clauses(path) && std::ranges::all_of(key_filters_, [&](const auto& filter) {
+           Column& column = columns_.at(filter.first);
+           const NullableDatum value = column.value_in(path);
+           if (value.isnull) return false;
+           VectorBuilder key;
+           push_datum(value, column.kind, key);
+           uint8_t has_partner = 0;
+           filter.second->test(key.vector(), &has_partner);
+           return has_partner != 0;
+         });
+}
+
+bool FileFilter::passes_clauses(const std::string& path) {
   if (condition_ == nullptr) return true;
   TupleTableSlot* slot = context_->ecxt_scantuple;
-  const InContext scope(context_->ecxt_per_tuple_memory);
   call(ExecStoreAllNullTuple, slot);
-  for (Column& column : columns_) {
-    const std::optional<std::string> text = column.source.value_in(path);
-    try {
-      const NullableDatum value = column.input.convert(text);
-      slot->tts_values[column.slot_index] = value.value;
-      slot->tts_isnull[column.slot_index] = value.isnull;
-    } catch (PostgresError& error) {
-      column.input.rethrow(error, text, path, 0);
-    }
+  for (const uint32_t number : tested_columns_) {
+    Column& column = columns_.at(number);
+    const NullableDatum value = column.value_in(path);
+    slot->tts_values[column.slot_index] = value.value;
+    slot->tts_isnull[column.slot_index] = value.isnull;
   }
-  return call(ExecQualAndReset, condition_, context_);
+  return call(ExecQual, condition_, context_);
 }
 
 }  // namespace raw_fdw::pg

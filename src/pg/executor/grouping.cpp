@@ -1,9 +1,9 @@
 #include "pg/executor/grouping.h"
 
 #include "engine/pipeline/result_sink.h"
+#include "pg/compiler/nodes.h"
 #include "pg/executor/top_rows_limit.h"
 #include "pg/server/settings.h"
-#include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
 
@@ -16,20 +16,28 @@ class Grouping::GroupProducer final : public Producer {
 
   bool can_run() const { return expressions_.can_run(); }
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+  void start(Pipeline pipeline, int64_t first_row_id) override {
+    row_id_ = first_row_id;
     grouping_.aggregate();
-    if (grouping_.aggregation_->morsels() != 0) {
-      grouping_.aggregation_->set_row_id(first_row_id);
-      expressions_.prepend_projection(pipeline);
-      expressions_.prepend_filter(pipeline);
-      grouping_.runner_.value().run(grouping_.aggregation_, std::move(pipeline));
-      expressions_.report_removed_rows(&grouping_.node_->ps);
-    }
-    grouping_.end_pass();
-    return first_row_id + 1;
+    if (grouping_.aggregation_->morsels() == 0) return;
+    grouping_.aggregation_->set_row_id(first_row_id);
+    expressions_.prepend_projection(pipeline);
+    expressions_.prepend_filter(pipeline);
+    grouping_.resources_.runner().start(grouping_.aggregation_, std::move(pipeline));
   }
 
+  const Batch* next() override {
+    const Batch* results = grouping_.resources_.runner().next();
+    expressions_.report_removed_rows(&grouping_.node_->ps);
+    if (results == nullptr) stop();
+    return results;
+  }
+
+  void stop() override { grouping_.end_pass(); }
+  int64_t end_row_id() const override { return row_id_ + 1; }
+
  private:
+  int64_t row_id_ = 0;
   Grouping& grouping_;
   NodeExpressions expressions_;
 };
@@ -71,18 +79,10 @@ std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) co
 void Grouping::aggregate() {
   if (aggregation_) return;
   has_aggregated_ = true;
-  const ScanSettings settings = scan_settings();
-  const Cache shared = cache();
-  const MemoryGrant::Limits limits{.own_bytes = get_hash_memory_limit(),
-                                   .budget = shared.operator_memory(),
-                                   .budget_bytes = operator_memory()};
-  workspace_ =
-      std::make_shared<Workspace>(limits, spill_file_, settings.threads, settings.decoder.simd);
-  aggregation_ = std::make_shared<Aggregation>(compiled_.plan, workspace_);
-  input_->feed({.sink = aggregation_}, 0);
-  runner_.emplace(TaskPool::Cores{shared.cores(), settings.cores}, settings.threads,
-                  settings.decoder.simd, host_);
-  aggregation_->finish(*runner_);
+  aggregation_ = std::make_shared<Aggregation>(compiled_.plan, resources_.open());
+  input_->feed(aggregation_);
+  aggregation_->finish(resources_.runner());
+  hash_partitions_ = std::max(hash_partitions_, aggregation_->partitions());
 }
 
 void Grouping::start_handing_over() {
@@ -96,11 +96,11 @@ void Grouping::start_handing_over() {
     if (limit > 0 && limit <= static_cast<int64_t>(TopRows::kMaxLimit)) {
       TopRows::Plan top = compile_top_rows(context).value();
       top.limit = limit;
-      pipeline.prepend(std::make_shared<TopRows>(std::move(top), workspace_->simd));
+      pipeline.prepend(std::make_shared<TopRows>(std::move(top), scan_settings().decoder.simd));
     }
   }
   if (having_.can_run()) having_.prepend_filter(pipeline);
-  runner_.value().start(aggregation_, std::move(pipeline));
+  resources_.runner().start(aggregation_, std::move(pipeline));
 }
 
 void Grouping::next() {
@@ -109,7 +109,7 @@ void Grouping::next() {
     start_handing_over();
   }
   if (groups_ == nullptr || next_group_ == groups_->size) {
-    groups_ = runner_ ? runner_->next() : nullptr;
+    groups_ = aggregation_ ? resources_.runner().next() : nullptr;
     next_group_ = 0;
     having_.report_removed_rows(&node_->ps);
     if (groups_ == nullptr) {
@@ -117,7 +117,7 @@ void Grouping::next() {
       ExecClearTuple(node_->ss_ScanTupleSlot);
       return;
     }
-    earlier_totals_.groups_handed_over += groups_->size;
+    groups_handed_over_ += groups_->size;
   }
   const InContext scope(node_->ps.ps_ExprContext->ecxt_per_tuple_memory);
   rows_.load(*groups_, next_group_++);
@@ -128,36 +128,24 @@ std::unique_ptr<Producer> Grouping::producer_of(List* outputs) {
   return producer->can_run() ? std::move(producer) : nullptr;
 }
 
-Grouping::Totals Grouping::totals() const {
-  Totals totals = earlier_totals_;
-  if (workspace_) {
-    totals.peak_memory = std::max(totals.peak_memory, workspace_->memory.peak_bytes());
-    totals.spilled_bytes += workspace_->file.allocated_bytes();
-  }
-  if (aggregation_)
-    totals.hash_partitions = std::max(totals.hash_partitions, aggregation_->partitions());
-  if (runner_) totals.threads = std::max(totals.threads, runner_->most_threads());
-  return totals;
-}
-
-void Grouping::release() noexcept {
-  if (runner_) runner_->stop();
-  earlier_totals_ = totals();
-  runner_.reset();
-  groups_ = nullptr;
-  aggregation_.reset();
-  if (workspace_) workspace_->memory.close();
-  workspace_.reset();
+const Expr* Grouping::accept_filter(const Var& column, const SidewaysFilter& filter) {
+  // A filter may let some rows of a group through, and not the others.
+  if (column.varattno > plan_.key_count || !filter.allows_wrong_rows || keeps_groups_)
+    return nullptr;
+  is_filtered_ = true;
+  return argument(compiled_.inputs, column.varattno - 1);
 }
 
 void Grouping::close() {
-  release();
-  spill_file_.close();
+  resources_.close();
+  groups_ = nullptr;
+  aggregation_.reset();
+  is_filtered_ = false;
 }
 
 void Grouping::end_pass() {
-  if (!keeps_groups_ || !aggregation_ || workspace_->file.allocated_bytes() != 0) return close();
-  runner_.value().stop();
+  if (!keeps_groups_ || is_filtered_ || !aggregation_ || resources_.has_spilled()) return close();
+  resources_.runner().stop();
   groups_ = nullptr;
 }
 
@@ -180,12 +168,12 @@ void Grouping::explain_plan(const Explanation& explanation, const List* shown) c
 }
 
 void Grouping::explain_run(const Explanation& explanation) const {
-  const Totals all = totals();
-  if (plan_.key_count == 0 && all.spilled_bytes == 0 && all.hash_partitions == 0) return;
+  const OperatorResources::Totals all = resources_.totals();
+  if (plan_.key_count == 0 && all.spilled_bytes == 0 && hash_partitions_ == 0) return;
   explanation.memory(all.peak_memory, all.spilled_bytes);
-  explanation.verbose_count("Hash Partitions", all.hash_partitions);
+  explanation.verbose_count("Hash Partitions", hash_partitions_);
   explanation.verbose_count("Finishing Threads", all.threads);
-  explanation.verbose_count("Groups Left To PostgreSQL", all.groups_handed_over);
+  explanation.verbose_count("Groups Left To PostgreSQL", groups_handed_over_);
 }
 
 }  // namespace raw_fdw::pg

@@ -4,13 +4,12 @@
 #include <optional>
 
 #include "engine/aggregate/aggregation.h"
-#include "engine/pipeline/pipeline_runner.h"
 #include "pg/executor/explain.h"
 #include "pg/executor/group_rows.h"
-#include "pg/executor/postgres_temporary_file.h"
+#include "pg/executor/operator_resources.h"
 #include "pg/executor/producer.h"
+#include "pg/executor/sideways.h"
 #include "pg/planner/grouping_plan.h"
-#include "pg/server/backend_host.h"
 
 namespace raw_fdw::pg {
 
@@ -29,7 +28,6 @@ class Grouping {
            const MakeInput& make_input, const Bitmapset* input_parameters);
   Grouping(const Grouping&) = delete;
   Grouping& operator=(const Grouping&) = delete;
-  ~Grouping() { release(); }
 
   /// Stores the next group in the node's scan slot, or leaves that empty. The caller still applies
   /// the node's qual and projection.
@@ -38,6 +36,10 @@ class Grouping {
   /// Returns a producer of `outputs`, expressions of the node's scan row, for the groups that pass
   /// its qual. It takes the place of next(). Returns null if an expression cannot be compiled.
   std::unique_ptr<Producer> producer_of(List* outputs);
+
+  /// If the input may be filtered in place of a `column` of the node's scan row, returns the key to
+  /// filter it by, and otherwise null.
+  const Expr* accept_filter(const Var& column, const SidewaysFilter& filter);
 
   /// Has the next pass start afresh. Returns false if that will not read the input again.
   ///
@@ -54,23 +56,12 @@ class Grouping {
  private:
   class GroupProducer;
 
-  /// What EXPLAIN shows, over all passes.
-  struct Totals {
-    size_t peak_memory = 0;
-    uint64_t spilled_bytes = 0;
-    uint64_t groups_handed_over = 0;
-    size_t hash_partitions = 0;
-    unsigned threads = 1;
-  };
-
   /// Feeds the input to a new aggregation and finishes that, unless the groups were kept.
   void aggregate();
   void start_handing_over();
   void end_pass();
   /// Returns nothing if the groups' first key, or an output of the node, cannot be compiled.
   std::optional<TopRows::Plan> compile_top_rows(ExprContext* context) const;
-  Totals totals() const;
-  void release() noexcept;
 
   ScanState* node_;
   GroupingPlan plan_;
@@ -79,9 +70,10 @@ class Grouping {
   NodeExpressions having_;
   bool has_top_rows_ = false;
   std::unique_ptr<Producer> input_;
-  BackendHost host_;
-  PostgresTemporaryFile spill_file_;
-  Totals earlier_totals_;
+  OperatorResources resources_;
+  // For EXPLAIN, over all passes.
+  uint64_t groups_handed_over_ = 0;
+  size_t hash_partitions_ = 0;
   Bitmapset* parameters_;  ///< The executor's parameters on which the groups depend.
   /// Whether a pass has grouped the input since one of `parameters_` last changed.
   bool has_aggregated_ = false;
@@ -89,9 +81,8 @@ class Grouping {
 
   // The state of the current pass.
   bool started_ = false;
-  std::shared_ptr<Workspace> workspace_;
+  bool is_filtered_ = false;  ///< Whether a join has let the input leave out rows.
   std::shared_ptr<Aggregation> aggregation_;
-  std::optional<PipelineRunner> runner_;
   const Batch* groups_ = nullptr;
   size_t next_group_ = 0;
 };

@@ -5,21 +5,22 @@
 
 namespace raw_fdw::pg {
 
-NodeColumns::NodeColumns(PlanState* node, List* expressions)
-    : slot_(call(ExecInitExtraTupleSlot, node->state, call(ExecGetResultType, node),
-                 &TTSOpsVirtual)) {
+NodeColumns::NodeColumns(TupleTableSlot* slot, List* expressions) : slot_(slot) {
   for (Var* var : Items<Var>(call(pull_var_clause, as_node(expressions), 0))) {
     if (var->varattno <= 0 || std::ranges::count(attributes_, var->varattno) != 0) continue;
     columns_ = call(lappend, columns_, var);
     attributes_.push_back(var->varattno);
-    writers_.emplace_back(vector_type(var->vartype, var->vartypmod));
+    writers_.emplace_back(*var);
   }
 }
 
 Compiled NodeColumns::compile(Compiler& compiler, const Var& var) const {
   const auto found = std::ranges::find(attributes_, var.varattno);
   if (found == attributes_.end()) return std::nullopt;
-  return compiler.input(found - attributes_.begin(), vector_type(var.vartype, var.vartypmod));
+  const uint32_t column = found - attributes_.begin();
+  return is_opaque_column(&var.xpr)
+             ? compiler.opaque_input(column)
+             : compiler.input(column, vector_type(var.vartype, var.vartypmod));
 }
 
 TupleTableSlot* NodeColumns::load(const Batch& rows, size_t row) {

@@ -7,11 +7,11 @@
 
 namespace raw_fdw::pg {
 
-/// The columns of a plan node's output that some expressions read, as the columns of batches.
+/// The columns of a row that some expressions read, as the columns of batches.
 class NodeColumns final : public ExpressionInput {
  public:
-  /// Keeps state in the current memory context.
-  NodeColumns(PlanState* node, List* expressions);
+  /// `slot` is for the rows. Keeps state in the current memory context.
+  NodeColumns(TupleTableSlot* slot, List* expressions);
 
   /// A Var for each column of the batches.
   List* columns() const { return columns_; }

@@ -7,11 +7,20 @@
 #include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
+namespace {
+
+bool passes(ExprState* conditions, ExprContext* context, ExpressionInput& input, const Batch& rows,
+            size_t row) {
+  bool result = false;
+  input.with_row(context, rows, row, [&] { result = call(ExecQual, conditions, context); });
+  return result;
+}
+
+}  // namespace
 
 RowExpressions::RowExpressions(const List* expressions) {
   for (Expr* expression : Items<Expr>(expressions)) {
-    expressions_.push_back(
-        {call(ExecInitExpr, expression, nullptr), kind_of_expression(expression)});
+    expressions_.push_back({call(ExecInitExpr, expression, nullptr), DatumReader(expression)});
   }
 }
 
@@ -19,7 +28,7 @@ void RowExpressions::evaluate(ExprContext* context, BatchBuilder& out) const {
   for (size_t i = 0; i < expressions_.size(); ++i) {
     NullableDatum datum{};
     datum.value = call(ExecEvalExpr, expressions_[i].state, context, &datum.isnull);
-    push_datum(datum, expressions_[i].kind, out.column(i));
+    expressions_[i].reader.push(datum, out.column(i));
   }
 }
 
@@ -28,6 +37,23 @@ Scope ExpressionInput::scope() const {
     const auto* var = NODE_IF(Var, leaf);
     return var != nullptr ? compile(compiler, *var) : std::nullopt;
   };
+}
+
+NodeConditions::NodeConditions(PlanState* node, ExpressionInput& input, List* conditions)
+    : context_(node->ps_ExprContext),
+      input_(input),
+      conditions_(conditions),
+      by_row_(call(ExecInitQual, conditions, node)) {}
+
+std::optional<RowCondition> NodeConditions::compile() {
+  if (conditions_ == NIL) return std::nullopt;
+  const InContext scope(context_->ecxt_per_tuple_memory);
+  Compiler compiler(input_.scope(), context_);
+  const Register result = compiler.compile_conditions(conditions_).source;
+  return RowCondition{compiler.take_program(), result, [this](const Batch& rows, size_t row) {
+                        ++rows_left_;
+                        return passes(by_row_, context_, input_, rows, row);
+                      }};
 }
 
 NodeExpressions::NodeExpressions(ExprContext* context, ExpressionInput& input, List* conditions,
@@ -49,23 +75,12 @@ Compiler NodeExpressions::make_compiler(ExprContext* context) const {
   return compiler;
 }
 
-template <typename Evaluate>
-void NodeExpressions::with_row(const Batch& rows, size_t row, Evaluate evaluate) {
-  check_for_interrupts();
-  ExprContext* context = context_;
-  call([context] { ResetExprContext(context); });
-  const InContext scope(context->ecxt_per_tuple_memory);
-  context->ecxt_scantuple = context->ecxt_outertuple = input_.load(rows, row);
-  evaluate(context);
-}
-
 void NodeExpressions::prepend_projection(Pipeline& pipeline) {
   const InContext scope(context_->ecxt_per_tuple_memory);
   Compiler compiler = make_compiler(context_);
   std::vector<Register> outputs = compiler.compile_each(outputs_).value();
   const auto fallback = [this](const Batch& rows, size_t row, BatchBuilder& out) {
-    with_row(rows, row,
-             [&](ExprContext* context) { outputs_by_row_.value().evaluate(context, out); });
+    input_.with_row(context_, rows, row, [&] { outputs_by_row_.value().evaluate(context_, out); });
   };
   pipeline.prepend(std::make_shared<Projection>(compiler.take_program(), std::move(outputs),
                                                 scan_settings().decoder.simd, fallback));
@@ -77,13 +92,10 @@ void NodeExpressions::prepend_filter(Pipeline& pipeline) {
   Compiler compiler = make_compiler(context_);
   const Register condition = compiler.compile(condition_).value().source;
   const auto fallback = [this](const Batch& rows, size_t row) {
-    bool passes = false;
-    with_row(rows, row,
-             [&](ExprContext* context) { passes = call(ExecQual, conditions_by_row_, context); });
-    return passes;
+    return passes(conditions_by_row_, context_, input_, rows, row);
   };
-  filter_ = std::make_shared<RowFilter>(compiler.take_program(), condition,
-                                        scan_settings().decoder.simd, fallback);
+  filter_ = std::make_shared<RowFilter>(RowCondition{compiler.take_program(), condition, fallback},
+                                        scan_settings().decoder.simd);
   pipeline.prepend(filter_);
 }
 

@@ -6,7 +6,9 @@
 #include "engine/batch_builder.h"
 #include "engine/pipeline/pipeline.h"
 #include "engine/pipeline/row_filter.h"
+#include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 
@@ -22,7 +24,7 @@ class RowExpressions {
  private:
   struct Expression {
     ExprState* state;
-    TypeKind kind;
+    DatumReader reader;
   };
 
   std::vector<Expression> expressions_;
@@ -40,6 +42,38 @@ class ExpressionInput {
 
   /// This object must outlive the result.
   Scope scope() const;
+
+  /// Resets `context`, and runs `evaluate` with a row in it.
+  template <typename Evaluate>
+  void with_row(ExprContext* context, const Batch& rows, size_t row, Evaluate evaluate) {
+    check_for_interrupts();
+    call([context] { ResetExprContext(context); });
+    const InContext scope(context->ecxt_per_tuple_memory);
+    context->ecxt_scantuple = context->ecxt_outertuple = load(rows, row);
+    evaluate();
+  }
+};
+
+/// Any conditions of a plan node. PostgreSQL tests those that cannot be compiled, for the rows that
+/// pass the ones before.
+class NodeConditions {
+ public:
+  /// `node` must not evaluate `conditions` itself. `input` must outlive this. Keeps state in the
+  /// current memory context.
+  NodeConditions(PlanState* node, ExpressionInput& input, List* conditions);
+
+  /// Compiles them with the parameters' present values. Returns nothing if there is no condition.
+  std::optional<RowCondition> compile();
+
+  /// How many rows PostgreSQL has tested.
+  uint64_t rows_left() const { return rows_left_; }
+
+ private:
+  ExprContext* context_;
+  ExpressionInput& input_;
+  List* conditions_;
+  ExprState* by_row_;
+  uint64_t rows_left_ = 0;
 };
 
 /// Turns a plan node's conditions and outputs into transforms, and has PostgreSQL evaluate them for
@@ -61,9 +95,6 @@ class NodeExpressions {
 
  private:
   Compiler make_compiler(ExprContext* context) const;
-  /// Runs `evaluate` with a row of the input in the expression context.
-  template <typename Evaluate>
-  void with_row(const Batch& rows, size_t row, Evaluate evaluate);
 
   ExprContext* context_;
   ExpressionInput& input_;

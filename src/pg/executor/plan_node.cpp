@@ -37,14 +37,38 @@ PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation rel
   rows_.filter_files([this](const std::string& path) { return file_filter_->passes(path); });
 }
 
-PlanNode* PlanNode::if_ours(PlanState* node) {
-  const IterateForeignScan_function ours = entry<iterate_scan>;
-  auto* scan = NODE_IF(ForeignScanState, node);
-  return scan != nullptr && scan->fdwroutine->IterateForeignScan == ours ? &of(scan) : nullptr;
+void PlanNode::filter_table_by(const Var& column, const SidewaysFilter& filter) {
+  // The filter of many more keys than the table has rows would cost more than it can spare.
+  constexpr double kMostKeysPerRow = 4;
+  const std::optional<uint32_t> number = definition_.column_of(column.varattno);
+  if (!number || definition_.table.types[*number].kind == TypeKind::Other ||
+      static_cast<double>(filter.keys) > kMostKeysPerRow * details_.table_rows) {
+    return;
+  }
+  std::erase_if(offered_filters_,
+                [](const OfferedFilter& offered) { return offered.make.expired(); });
+  offered_filters_.push_back({*number, filter.make});
+}
+
+Filter PlanNode::apply_offered_filters(Filter filter) {
+  // Looking up more keys than this in an index would take longer than testing every row.
+  const size_t most_ranges = std::clamp(details_.table_rows / 256, 1 << 10, 1 << 17);
+  if (file_filter_) file_filter_->forget_keys();
+  for (const auto& [column, offered] : std::exchange(offered_filters_, {})) {
+    const std::shared_ptr<const SidewaysFilter::Make> make = offered.lock();
+    if (!make) continue;
+    const std::shared_ptr<const KeyFilter> keys = (*make)();
+    const TypeKind kind = definition_.table.types[column].kind;
+    if (keys->domain() != domain_of(kind)) continue;
+    filter = filter.with_keys({column, kind}, keys, most_ranges);
+    if (file_filter_) file_filter_->add_keys(column, keys);
+    filtered_columns_.insert(column);
+  }
+  return filter;
 }
 
 void PlanNode::start_pass(RowReader::Pass pass) {
-  pass.filter = binder_.bind(context());
+  pass.filter = apply_offered_filters(binder_.bind(context()));
   pass.wish = details_.wish;
   rows_.start(std::move(pass));
 }
@@ -59,11 +83,15 @@ void PlanNode::explain_access(const Explanation& explanation, const ScanCounters
   explanation.text(definition_.table.is_program ? "Foreign Program" : "Foreign File",
                    definition_.table.path.c_str());
   explanation.text("Access Path", ordered ? "ordered index" : column ? "index" : "scan");
-  if (column) {
-    explanation.text("Index Column",
-                     call(get_attname, details_.relation, definition_.attributes[*column], false));
-  }
+  const auto name_of = [this](uint32_t number) {
+    return call(get_attname, details_.relation, definition_.attributes[number], false);
+  };
+  if (column) explanation.text("Index Column", name_of(*column));
   explanation.condition("Pushed Filter", clauses_);
+  std::vector<std::string> filtered;
+  filtered.reserve(filtered_columns_.size());
+  for (const uint32_t number : filtered_columns_) filtered.emplace_back(name_of(number));
+  explanation.list("Filtered By Joins", filtered);
 }
 
 void PlanNode::explain_counters(const Explanation& explanation, const ScanCounters& others) const {

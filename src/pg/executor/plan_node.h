@@ -1,10 +1,9 @@
 #pragma once
 
-#include "pg/api/owned.h"
 #include "pg/executor/bind_filter.h"
+#include "pg/executor/engine_node.h"
 #include "pg/executor/explain.h"
 #include "pg/executor/file_filter.h"
-#include "pg/executor/producer.h"
 #include "pg/executor/row_reader.h"
 #include "pg/planner/scan_plan.h"
 #include "pg/table/definition.h"
@@ -12,19 +11,13 @@
 namespace raw_fdw::pg {
 
 /// The state of a ForeignScan, of any ScanPlan::Kind.
-class PlanNode : public Owned {
+class PlanNode : public EngineNode {
  public:
   static PlanNode& of(ForeignScanState* node) { return *static_cast<PlanNode*>(node->fdw_state); }
-  /// Returns null unless `node` is the scan of a raw table.
-  static PlanNode* if_ours(PlanState* node);
 
   /// Stores the next row in the node's scan slot, or leaves that empty. The first call after a
   /// restart starts the scan, since parameters have their values only then.
   virtual void next(TupleTableSlot* slot) = 0;
-
-  /// Returns a producer of `outputs`, expressions of the node's scan row, for the rows that pass
-  /// its qual. It takes the place of next(). Returns null if the node cannot run so.
-  virtual std::unique_ptr<Producer> producer_of(List* /*outputs*/) { return nullptr; }
 
   /// Releases what the scan holds, also in PostgreSQL, so that it can start again or end.
   virtual void restart() = 0;
@@ -49,6 +42,9 @@ class PlanNode : public Owned {
   PlanNode(ForeignScanState* node, const ScanPlan& details, Relation relation, List* clauses,
            Index varno, const List* attributes);
 
+  /// Has the next pass apply `filter` to a column of the table.
+  void filter_table_by(const Var& column, const SidewaysFilter& filter);
+
   void explain_access(const Explanation& explanation, const ScanCounters& others = {}) const;
   void explain_counters(const Explanation& explanation, const ScanCounters& others = {}) const;
 
@@ -64,6 +60,17 @@ class PlanNode : public Owned {
   FilterBinder binder_;
   std::optional<FileFilter> file_filter_;
   RowReader rows_;
+
+ private:
+  struct OfferedFilter {
+    uint32_t column;
+    std::weak_ptr<const SidewaysFilter::Make> make;
+  };
+
+  Filter apply_offered_filters(Filter filter);
+
+  std::vector<OfferedFilter> offered_filters_;
+  std::set<uint32_t> filtered_columns_;  ///< For EXPLAIN, those to which any pass has applied one.
 };
 
 // The executor's callbacks.

@@ -2,10 +2,9 @@
 
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
-#include "pg/executor/custom_aggregate_node.h"
+#include "pg/executor/engine_node.h"
 #include "pg/executor/node_columns.h"
 #include "pg/executor/node_expressions.h"
-#include "pg/executor/plan_node.h"
 #include "pg/executor/tuple_producer.h"
 
 namespace raw_fdw::pg {
@@ -17,20 +16,43 @@ class NodeProducer final : public Producer {
   NodeProducer(PlanState* node, std::unique_ptr<Producer> rows)
       : node_(node), rows_(std::move(rows)) {}
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+  void start(Pipeline pipeline, int64_t first_row_id) override {
     call(check_stack_depth);
     if (node_->chgParam != nullptr) call(ExecReScan, node_);
-    if (node_->instrument == nullptr) return rows_->feed(std::move(pipeline), first_row_id);
-    const uint64_t before = pipeline.at(0).rows_in();
+    if (node_->instrument == nullptr) return rows_->start(std::move(pipeline), first_row_id);
+    counted_ = pipeline;
+    counted_rows_ = counted_.at(0).rows_in();
     call(InstrStartNode, node_->instrument);
-    const int64_t next_id = rows_->feed(pipeline, first_row_id);
-    call(InstrStopNode, node_->instrument, static_cast<double>(pipeline.at(0).rows_in() - before));
-    return next_id;
+    rows_->start(std::move(pipeline), first_row_id);
+    stop_clock();
   }
 
+  const Batch* next() override {
+    if (node_->instrument == nullptr) return rows_->next();
+    call(InstrStartNode, node_->instrument);
+    const Batch* results = rows_->next();
+    stop_clock();
+    if (results == nullptr) counted_ = {};
+    return results;
+  }
+
+  void stop() override {
+    rows_->stop();
+    counted_ = {};
+  }
+
+  int64_t end_row_id() const override { return rows_->end_row_id(); }
+
  private:
+  void stop_clock() {
+    const uint64_t before = std::exchange(counted_rows_, counted_.at(0).rows_in());
+    call(InstrStopNode, node_->instrument, static_cast<double>(counted_rows_ - before));
+  }
+
   PlanState* node_;
   std::unique_ptr<Producer> rows_;
+  Pipeline counted_;  ///< For EXPLAIN ANALYZE: its first operator counts the node's rows.
+  uint64_t counted_rows_ = 0;
 };
 
 /// Runs a pipeline for each child of an Append, one after the other.
@@ -42,21 +64,49 @@ class AppendProducer final : public Producer {
     }
   }
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+  void start(Pipeline pipeline, int64_t first_row_id) override {
+    pipeline_ = std::move(pipeline);
+    next_row_id_ = first_row_id;
     PartitionPruneState* pruning = node_->as_prune_state;
     const bool prunes = pruning != nullptr && pruning->do_exec_prune && !children_.empty();
     Bitmapset* wanted = prunes ? call(ExecFindMatchingSubPlans, pruning, false) : nullptr;
-    for (size_t i = 0; i < children_.size(); ++i) {
-      if (prunes && !bms_is_member(static_cast<int>(i), wanted)) continue;
-      first_row_id = children_[i]->feed(pipeline, first_row_id);
+    for (size_t i = children_.size(); i-- > 0;) {
+      if (!prunes || bms_is_member(static_cast<int>(i), wanted))
+        waiting_.push_back(children_[i].get());
     }
     call(bms_free, wanted);
-    return first_row_id;
   }
+
+  const Batch* next() override {
+    while (running_ != nullptr || !waiting_.empty()) {
+      if (running_ == nullptr) {
+        running_ = waiting_.back();
+        waiting_.pop_back();
+        running_->start(pipeline_, next_row_id_);
+      }
+      if (const Batch* results = running_->next()) return results;
+      next_row_id_ = std::exchange(running_, nullptr)->end_row_id();
+    }
+    pipeline_ = {};
+    return nullptr;
+  }
+
+  void stop() override {
+    if (running_ != nullptr) std::exchange(running_, nullptr)->stop();
+    waiting_.clear();
+    pipeline_ = {};
+  }
+
+  int64_t end_row_id() const override { return next_row_id_; }
 
  private:
   AppendState* node_;
   std::vector<std::unique_ptr<Producer>> children_;
+
+  Pipeline pipeline_;
+  Producer* running_ = nullptr;
+  std::vector<Producer*> waiting_;  ///< The next is last.
+  int64_t next_row_id_ = 0;
 };
 
 /// Filters and projects the rows of a node.
@@ -66,7 +116,9 @@ class TransformProducer final : public Producer {
   /// `parent` may be null.
   TransformProducer(PlanState* node, List* outputs, PlanState* parent, List* conditions)
       : parent_(parent),
-        input_(node, call(list_concat_copy, outputs, conditions)),
+        input_(call(ExecInitExtraTupleSlot, node->state, call(ExecGetResultType, node),
+                    &TTSOpsVirtual),
+               call(list_concat_copy, outputs, conditions)),
         context_(call(CreateExprContext, node->state)),
         expressions_(context_, input_, conditions, outputs) {
     if (expressions_.can_run()) rows_ = make_producer(node, input_.columns());
@@ -74,14 +126,21 @@ class TransformProducer final : public Producer {
 
   bool can_run() const { return rows_ != nullptr; }
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+  void start(Pipeline pipeline, int64_t first_row_id) override {
     call([this] { ResetExprContext(context_); });
     expressions_.prepend_projection(pipeline);
     expressions_.prepend_filter(pipeline);
-    const int64_t next_id = rows_->feed(std::move(pipeline), first_row_id);
-    expressions_.report_removed_rows(parent_);
-    return next_id;
+    rows_->start(std::move(pipeline), first_row_id);
   }
+
+  const Batch* next() override {
+    const Batch* results = rows_->next();
+    expressions_.report_removed_rows(parent_);
+    return results;
+  }
+
+  void stop() override { rows_->stop(); }
+  int64_t end_row_id() const override { return rows_->end_row_id(); }
 
  private:
   PlanState* parent_;
@@ -112,7 +171,10 @@ std::optional<List*> below_targets(const Plan& plan, List* expressions) {
     bool is_safe = IsA(target->expr, Var) || IsA(target->expr, Const);
     for (const Expr* expression : Items<Expr>(expressions)) {
       const auto* var = NODE_IF(Var, expression);
-      is_safe |= var != nullptr && var->varattno == target->resno;
+      if (var == nullptr || var->varattno != target->resno) continue;
+      // A char(n) is opaque to a UNION ALL whose branches have other lengths.
+      if (is_opaque_column(expression) && !is_opaque_column(target->expr)) return std::nullopt;
+      is_safe = true;
     }
     if (!is_safe) return std::nullopt;
   }
@@ -128,8 +190,7 @@ std::unique_ptr<Producer> make_vector_producer(PlanState* node, List* expression
   }
   const std::optional<List*> outputs = below_targets(*node->plan, expressions);
   if (!outputs) return nullptr;
-  if (PlanNode* scan = PlanNode::if_ours(node)) return scan->producer_of(*outputs);
-  if (Grouping* grouping = custom_grouping_of(node)) return grouping->producer_of(*outputs);
+  if (EngineNode* ours = EngineNode::if_ours(node)) return ours->producer_of(*outputs);
 
   PlanState* child = nullptr;
   if (const auto* subquery = NODE_IF(SubqueryScanState, node)) child = subquery->subplan;

@@ -18,15 +18,31 @@ class Producer {
  public:
   virtual ~Producer() = default;
 
-  /// Puts its own transforms in front of `pipeline`, whose sink leaves no rows, and runs that to
-  /// its end. The rows' ids start at `first_row_id`. Returns an id above them all. Before it is
-  /// called again, the plan nodes must be rescanned.
-  virtual int64_t feed(Pipeline pipeline, int64_t first_row_id) = 0;
+  /// Puts its own transforms in front of `pipeline`, and starts a pass. The rows' ids start at
+  /// `first_row_id`. Before it is called again, the plan nodes must be rescanned.
+  virtual void start(Pipeline pipeline, int64_t first_row_id) = 0;
+
+  /// Runs the pass until the pipeline's sink has left a batch of results, which is valid until the
+  /// next call. Returns null at the end of the pass, and must then not be called again.
+  virtual const Batch* next() = 0;
+
+  /// Ends the pass early, if there is one.
+  virtual void stop() = 0;
+
+  /// After the end of a pass, an id above those of its rows.
+  virtual int64_t end_row_id() const = 0;
+
+  /// Runs a whole pass for a sink that leaves no rows.
+  void feed(std::shared_ptr<Sink> sink) {
+    start({.sink = std::move(sink)}, 0);
+    while (next() != nullptr) {
+    }
+  }
 };
 
 /// Returns a producer of `expressions`, whose Vars are columns of the output of `node`. They must
-/// compile in planning_scope(). A node that cannot run on vectors is asked for its tuples. Keeps
-/// state in the current memory context.
+/// be columns, or compile in planning_scope(). A node that cannot run on vectors is asked for its
+/// tuples. Keeps state in the current memory context.
 std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions);
 
 }  // namespace raw_fdw::pg

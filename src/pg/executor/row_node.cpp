@@ -47,6 +47,10 @@ class RowNode final : public PlanNode {
     return make_table_producer(*this, node_->ss.ss_currentRelation, outputs);
   }
 
+  void filter_by(const Var& column, const SidewaysFilter& filter) override {
+    filter_table_by(column, filter);
+  }
+
   void restart() override {
     rows_.finish();
     finished_ = false;

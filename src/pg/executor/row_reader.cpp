@@ -231,7 +231,7 @@ RowReader::Prescan RowReader::prescan(size_t max_ranges, bool prepare) {
   return prescan;
 }
 
-bool RowReader::next(TupleTableSlot* slot) {
+bool RowReader::next_in_chunk(TupleTableSlot* slot) {
   ExecClearTuple(slot);
   if (!std::exchange(slot_prepared_, true)) {
     std::fill_n(slot->tts_isnull, slot->tts_tupleDescriptor->natts, true);
@@ -275,16 +275,19 @@ void RowReader::raise_for_row(RowIndex row, const Raise& raise) {
   }
 }
 
+const Chunk* RowReader::next_chunk() {
+  batch_begin_ = batch_size_ = batch_next_ = 0;
+  chunk_ = scan_->next();
+  if (chunk_ == nullptr) return nullptr;
+  if (on_chunk_) on_chunk_(*chunk_);
+  rows_ = choose_rows_ ? choose_rows_(*chunk_) : chunk_->selection.rows;
+  return chunk_;
+}
+
 bool RowReader::next_batch() {
   batch_begin_ += batch_size_;
   batch_size_ = batch_next_ = 0;
-  while (chunk_ == nullptr || batch_begin_ == rows_.size()) {
-    batch_begin_ = 0;
-    chunk_ = scan_->next();
-    if (chunk_ == nullptr) return false;
-    if (on_chunk_) on_chunk_(*chunk_);
-    rows_ = choose_rows_ ? choose_rows_(*chunk_) : chunk_->selection.rows;
-  }
+  if (chunk_ == nullptr || batch_begin_ == rows_.size()) return false;
   batch_size_ = std::min(DatumBatch::kMaxRows, rows_.size() - batch_begin_);
   for (Column& column : outputs_) fill(column);
   if (!chunk_->selection.undecided.empty()) {

@@ -76,7 +76,16 @@ class RowReader {
   /// Stores the next row's outputs in `slot`, whose other attributes it leaves NULL. By-reference
   /// values are valid until the next call, or lie in the current memory context. A pass must
   /// keep to one slot.
-  bool next(TupleTableSlot* slot);
+  bool next(TupleTableSlot* slot) {
+    while (!next_in_chunk(slot)) {
+      if (next_chunk() == nullptr) return false;
+    }
+    return true;
+  }
+
+  // The two parts of next(). A pass starts before its first chunk.
+  bool next_in_chunk(TupleTableSlot* slot);
+  const Chunk* next_chunk();
 
   /// The number of the table's files, once a pass has started.
   size_t file_count() const { return files_ ? files_->paths().size() : 1; }

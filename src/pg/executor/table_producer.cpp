@@ -18,7 +18,7 @@ class TableProducer final : public Producer {
         row_(call(ExecInitExtraTupleSlot, node.context()->ecxt_estate, RelationGetDescr(relation),
                   &TTSOpsVirtual)) {}
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
+  void start(Pipeline pipeline, int64_t first_row_id) override {
     ExprContext* context = node_.context();
     const InContext scope(context->ecxt_per_tuple_memory);
     const Simd simd = node_.definition().scan_settings().decoder.simd;
@@ -28,30 +28,63 @@ class TableProducer final : public Producer {
         std::make_shared<Projection>(compiler.take_program(), std::move(registers), simd);
     const bool allows_omitted_rows = pipeline.sink->allows_omitted_rows();
     pipeline.prepend(projection);
-    const auto scan = std::make_shared<const ScanPipeline>(
+    scan_ = std::make_shared<const ScanPipeline>(
         ScanPipeline{std::move(pipeline), projection->inputs(), allows_omitted_rows, first_row_id});
+    undecided_.emplace(scan_->pipeline, 1, list_length(outputs_), simd);
+    has_ended_ = false;
+    node_.start_pass({.pipeline = scan_});
+  }
 
-    BackendRows undecided(scan->pipeline, 1, list_length(outputs_), simd);
-    node_.start_pass({.pipeline = scan,
-                      .on_chunk = [&](const Chunk& chunk) { undecided.take(chunk.handover); }});
+  const Batch* next() override {
+    BackendRows& undecided = undecided_.value();
+    while (true) {
+      if (const Batch* results = undecided.next()) return results;
+      if (has_ended_) break;
+      advance(undecided);
+    }
+    stop();
+    return nullptr;
+  }
+
+  void stop() override {
+    if (scan_) node_.rows().finish();
+    undecided_.reset();
+    scan_.reset();
+  }
+
+  int64_t end_row_id() const override { return end_row_id_; }
+
+ private:
+  /// Gives `undecided` a batch of the current chunk's rows, or else the next chunk's handover.
+  void advance(BackendRows& undecided) {
+    ExprContext* context = node_.context();
+    const InContext scope(context->ecxt_per_tuple_memory);
     RowReader& rows = node_.rows();
-    while (rows.next(row_)) {
+    while (rows.next_in_chunk(row_)) {
       check_for_interrupts();
       context->ecxt_scantuple = row_;
       fallback_.evaluate(context, undecided.builder());
       call([context] { ResetExprContext(context); });
-      undecided.end_row(first_row_id + static_cast<int64_t>(rows.row_id()));
+      if (!undecided.end_row(scan_->first_row_id + static_cast<int64_t>(rows.row_id()))) {
+        return undecided.flush();
+      }
     }
+    if (const Chunk* chunk = rows.next_chunk()) return undecided.accept(chunk->handover);
     rows.finish();
+    end_row_id_ = scan_->first_row_id + static_cast<int64_t>(rows.file_count() * kRowIdsPerFile);
+    has_ended_ = true;
     undecided.flush();
-    return first_row_id + static_cast<int64_t>(rows.file_count() * kRowIdsPerFile);
   }
 
- private:
   PlanNode& node_;
   List* outputs_;
   RowExpressions fallback_;
   TupleTableSlot* row_;
+
+  std::shared_ptr<const ScanPipeline> scan_;
+  std::optional<BackendRows> undecided_;
+  bool has_ended_ = false;
+  int64_t end_row_id_ = 0;
 };
 
 }  // namespace

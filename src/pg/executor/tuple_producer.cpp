@@ -13,34 +13,59 @@ class TupleProducer final : public Producer {
   TupleProducer(PlanState* node, const List* columns)
       : node_(node), scratch_(make_memory_context("raw_fdw tuples")) {
     for (const Var* column : Items<Var>(columns)) {
-      columns_.push_back({column->varattno - 1, kind_of(column->vartype)});
+      columns_.push_back({column->varattno - 1, DatumReader(&column->xpr)});
       last_column_ = std::max<int>(last_column_, column->varattno);
     }
   }
 
-  int64_t feed(Pipeline pipeline, int64_t first_row_id) override {
-    BackendRows rows(pipeline, 0, columns_.size(), scan_settings().decoder.simd);
-    while (const TupleTableSlot* tuple = next_tuple()) {
-      {
-        const InContext scope(scratch_);  // For values that must be detoasted.
-        for (size_t i = 0; i < columns_.size(); ++i) {
-          const auto [index, kind] = columns_[i];
-          push_datum({tuple->tts_values[index], tuple->tts_isnull[index]}, kind,
-                     rows.builder().column(i));
-        }
-      }
-      MemoryContextReset(scratch_);
-      rows.end_row(first_row_id++);
-    }
-    rows.flush();
-    return first_row_id;
+  void start(Pipeline pipeline, int64_t first_row_id) override {
+    pipeline_ = std::move(pipeline);
+    rows_.emplace(pipeline_, 0, columns_.size(), scan_settings().decoder.simd);
+    next_row_id_ = first_row_id;
+    has_ended_ = false;
   }
+
+  const Batch* next() override {
+    BackendRows& rows = rows_.value();
+    while (true) {
+      if (const Batch* results = rows.next()) return results;
+      if (has_ended_) break;
+      while (add_tuple(rows)) {
+      }
+      rows.flush();
+    }
+    stop();
+    return nullptr;
+  }
+
+  void stop() override {
+    rows_.reset();
+    pipeline_ = {};
+  }
+
+  int64_t end_row_id() const override { return next_row_id_; }
 
  private:
   struct Column {
     int slot_index;
-    TypeKind kind;
+    DatumReader reader;
   };
+
+  /// Returns whether another may follow before the rows are flushed.
+  bool add_tuple(BackendRows& rows) {
+    const TupleTableSlot* tuple = next_tuple();
+    has_ended_ = tuple == nullptr;
+    if (has_ended_) return false;
+    {
+      const InContext scope(scratch_);  // For values that must be detoasted.
+      for (size_t i = 0; i < columns_.size(); ++i) {
+        const auto& [index, reader] = columns_[i];
+        reader.push({tuple->tts_values[index], tuple->tts_isnull[index]}, rows.builder().column(i));
+      }
+    }
+    MemoryContextReset(scratch_);
+    return rows.end_row(next_row_id_++);
+  }
 
   const TupleTableSlot* next_tuple() const {
     const InContext scope(node_->state->es_query_cxt);
@@ -56,6 +81,11 @@ class TupleProducer final : public Producer {
   MemoryContext scratch_;
   std::vector<Column> columns_;
   int last_column_ = 0;
+
+  Pipeline pipeline_;
+  std::optional<BackendRows> rows_;
+  int64_t next_row_id_ = 0;
+  bool has_ended_ = false;
 };
 
 }  // namespace

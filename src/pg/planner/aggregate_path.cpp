@@ -28,6 +28,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
   const ScanPlan plan{.kind = ScanPlan::Kind::Aggregates,
                       .relation = table->definition.table.id.relation,
                       .listing_ticket = table->listing_ticket,
+                      .table_rows = table->rows_for_plan(),
                       .index_column = access.index_column,
                       .clauses = call(list_concat_copy, table->gating, table->pushed),
                       .grouping = grouping->encode()};

@@ -15,8 +15,10 @@ struct CustomAggregatePlan {
   static CustomAggregatePlan decode(const List* encoded);
 };
 
-/// Has the planner offer such a scan wherever a grouping's input comes from the engine, but is not
-/// one table: from another grouping, from partitions, or from UNION ALL. `methods` must stay valid.
-void install_custom_aggregate_paths(const CustomScanMethods* methods);
+/// Offers such a scan wherever a grouping's input comes from the engine, but is not one table: from
+/// a join, another grouping, partitions or UNION ALL. It takes the arguments of the upper paths'
+/// hook.
+void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
+                               RelOptInfo* output, void* extra);
 
 }  // namespace raw_fdw::pg

@@ -1,77 +1,11 @@
 #include "pg/planner/nested_loops.h"
 
 #include "pg/api/guard.h"
-#include "pg/planner/table_info.h"
 
 // No object in this file has a destructor, so the code calls PostgreSQL directly.
 
 namespace raw_fdw::pg {
 namespace {
-
-set_join_pathlist_hook_type previous_join_hook;
-
-/// The arguments of add_paths_to_joinrel.
-struct Join {
-  PlannerInfo* root;
-  RelOptInfo* rel;
-  RelOptInfo* outer;
-  RelOptInfo* inner;
-  JoinType type;
-  JoinPathExtraData* extra;
-};
-
-bool plans_raw_table(const PlannerInfo* root) {
-  for (int index = 1; root != nullptr && index < root->simple_rel_array_size; ++index) {
-    const RelOptInfo* rel = root->simple_rel_array[index];
-    if (rel != nullptr && (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot))) {
-      return true;
-    }
-  }
-  return false;
-}
-
-bool is_or_reads_raw_table(const PlannerInfo* root, int index) {
-  const RelOptInfo* rel = root->simple_rel_array[index];
-  if (rel == nullptr) return false;
-  if (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot)) return true;
-  if (rel->rtekind == RTE_CTE) {
-    for (const PlannerInfo* subquery : Items<PlannerInfo>(root->glob->subroots)) {
-      if (plans_raw_table(subquery)) return true;
-    }
-  }
-  if (root->simple_rte_array[index]->inh) {
-    for (const AppendRelInfo* child : Items<AppendRelInfo>(root->append_rel_list)) {
-      if (static_cast<int>(child->parent_relid) == index &&
-          is_or_reads_raw_table(root, static_cast<int>(child->child_relid))) {
-        return true;
-      }
-    }
-  }
-  return false;
-}
-
-bool reads_raw_table(const PlannerInfo* root, const RelOptInfo* rel) {
-  for (int index = -1; (index = bms_next_member(rel->relids, index)) >= 0;) {
-    if (is_or_reads_raw_table(root, index)) return true;
-  }
-  return false;
-}
-
-/// Returns a pessimistic row count for a path. Only a low estimate is raised, and not beyond the
-/// rows of the path's largest table.
-double pessimistic_rows(const PlannerInfo* root, const Path* path) {
-  constexpr double kLeastRows = 1000;
-  constexpr double kLeastShare = 0.01;
-  double largest = 0;
-  for (int index = -1; (index = bms_next_member(path->parent->relids, index)) >= 0;) {
-    const RelOptInfo* rel = root->simple_rel_array[index];
-    // The size of anything but a plain table or a list of values is itself an estimate.
-    const bool is_known = rel->rtekind == RTE_VALUES || rel->rtekind == RTE_RESULT ||
-                          (rel->rtekind == RTE_RELATION && !root->simple_rte_array[index]->inh);
-    largest = std::max({largest, rel->tuples, is_known ? 0 : kLeastRows});
-  }
-  return std::max(path->rows, std::min(largest, std::max(kLeastRows, kLeastShare * largest)));
-}
 
 bool is_probed(const JoinPath& loop) {
   return bms_overlap(PATH_REQ_OUTER(loop.innerjoinpath), loop.outerjoinpath->parent->relids);
@@ -93,7 +27,7 @@ Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
 
 /// Returns the nested loops among `paths` that have just been added for `join`, except those that
 /// look each outer row up in a single table.
-List* risky_loops(const Join& join, const List* paths) {
+List* risky_loops(const JoinOffer& join, const List* paths) {
   List* loops = NIL;
   for (Path* path : Items<Path>(paths)) {
     if (!IsA(path, NestPath)) continue;
@@ -106,7 +40,7 @@ List* risky_loops(const Join& join, const List* paths) {
   return loops;
 }
 
-bool can_hash(const Join& join) {
+bool can_hash(const JoinOffer& join) {
   for (const RestrictInfo* condition : Items<RestrictInfo>(join.extra->restrictlist)) {
     const auto joins = [condition](const RelOptInfo* left, const RelOptInfo* right) {
       return bms_is_subset(condition->left_relids, left->relids) &&
@@ -136,7 +70,7 @@ void materialize_inner_sides(const List* loops) {
 
 /// Adds the hash and merge joins again, which the loops may have displaced. With a small outer side
 /// the best such join has the sides swapped, so both orders are added.
-void add_other_joins(const Join& join) {
+void add_other_joins(const JoinOffer& join) {
   const auto add = [&join](RelOptInfo* outer, RelOptInfo* inner, JoinType type) {
     add_paths_to_joinrel(join.root, join.rel, outer, inner, type, join.extra->sjinfo,
                          join.extra->restrictlist);
@@ -153,7 +87,9 @@ void add_other_joins(const Join& join) {
   PG_END_TRY();
 }
 
-void guard_nested_loops(const Join& join) {
+}  // namespace
+
+void guard_nested_loops(const JoinOffer& join) {
   RelOptInfo* rel = join.rel;
   if (!enable_nestloop || !reads_raw_table(join.root, rel)) return;
   List* loops = risky_loops(join, rel->pathlist);
@@ -175,18 +111,6 @@ void guard_nested_loops(const Join& join) {
   for (Path* loop : Items<Path>(loops)) add_path(rel, loop);
   for (Path* loop : Items<Path>(partial_loops)) add_partial_path(rel, loop);
   add_other_joins(join);
-}
-
-void after_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
-                      JoinType type, JoinPathExtraData* extra) {
-  if (previous_join_hook != nullptr) previous_join_hook(root, rel, outer, inner, type, extra);
-  guard_nested_loops({root, rel, outer, inner, type, extra});
-}
-
-}  // namespace
-
-void install_nested_loop_guard() {
-  previous_join_hook = std::exchange(set_join_pathlist_hook, after_join_paths);
 }
 
 }  // namespace raw_fdw::pg

@@ -4,6 +4,7 @@
 #include "pg/compiler/nodes.h"
 #include "pg/planner/access.h"
 #include "pg/planner/aggregate_path.h"
+#include "pg/planner/composite_keys.h"
 #include "pg/planner/parameterized_path.h"
 #include "pg/planner/sorted_path.h"
 #include "pg/planner/table_info.h"
@@ -58,7 +59,8 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const TableInfo& table = *TableInfo::of(rel);
   List* needed = call(list_concat_copy, rel->reltarget->exprs, table.local);
   ScanPlan plan{.relation = relation,
-                .listing_ticket = TableInfo::of(rel)->listing_ticket,
+                .listing_ticket = table.listing_ticket,
+                .table_rows = table.rows_for_plan(),
                 .attributes = mentioned_attributes(needed, rel->relid, rel->max_attr)};
 
   QualCost local;
@@ -69,6 +71,8 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel, Oid relation) {
   const Cost delivery = table.pushed_rows * (cpu_tuple_cost + local.per_tuple) +
                         rel->rows * rel->reltarget->cost.per_tuple;
   const AccessChoice access = costs.cheapest();
+  table.row_scan_cost = access.cost;
+  if (rel->reloptkind == RELOPT_BASEREL && joins_enabled()) note_composite_keys(root, rel);
   add_sorted_paths(root, rel, plan, costs, startup, delivery);
   plan.wish = add_parameterized_paths(root, rel, plan, costs, access.cost + delivery);
   ScanPlan serial = plan;

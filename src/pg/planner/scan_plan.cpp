@@ -16,14 +16,15 @@ constexpr List* ScanPlan::*kLists[] = {&ScanPlan::attributes, &ScanPlan::clauses
 
 List* ScanPlan::encode() const {
   const IndexWish wished = wish.value_or(IndexWish());
-  const std::array<int, 8> numbers = {static_cast<int>(kind),
+  const std::array<int, 9> numbers = {static_cast<int>(kind),
                                       index_column ? static_cast<int>(*index_column) : kAbsent,
                                       ordered ? 1 : 0,
                                       wish ? static_cast<int>(wished.key.column) : kAbsent,
                                       static_cast<int>(wished.key.keying),
                                       wished.points ? 1 : 0,
                                       static_cast<int>(wished.saving * 100),
-                                      listing_ticket};
+                                      listing_ticket,
+                                      table_rows};
   List* encoded = list_of_lists({order.encode()});
   return call([&] {
     for (const auto member : kLists) encoded = lappend(encoded, this->*member);
@@ -48,6 +49,7 @@ ScanPlan ScanPlan::decode(const List* encoded) {
                  number(6) / 100.0};
   }
   plan.listing_ticket = number(7);
+  plan.table_rows = number(8);
   plan.relation = list_nth_oid(next(), 0);
   return plan;
 }

@@ -24,6 +24,7 @@ struct ScanPlan {
   Kind kind = Kind::Rows;
   Oid relation = InvalidOid;
   int listing_ticket = 0;  ///< See PlannedListing.
+  int table_rows = 0;      ///< An estimate of all rows, or INT_MAX if they are more.
   /// An integer List of the attributes that PostgreSQL needs from the scan.
   List* attributes = NIL;
 

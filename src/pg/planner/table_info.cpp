@@ -23,24 +23,6 @@ constexpr double kUnknownRows = 1000;
 constexpr double kReadCostFactor = 0.5;
 constexpr double kParseCostFactor = 0.5;
 
-/// Sorts restrictions by security level and then by cost, like PostgreSQL's order_qual_clauses,
-/// which is not exported.
-std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* restrictions) {
-  std::vector<std::pair<std::pair<Index, Cost>, RestrictInfo*>> ranked;
-  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
-    QualCost cost;
-    call(cost_qual_eval_node, &cost, as_node(restriction), root);
-    const bool harmless = restriction->leakproof && cost.per_tuple < 10 * cpu_operator_cost;
-    ranked.push_back({{harmless ? 0 : restriction->security_level, cost.per_tuple}, restriction});
-  }
-  std::stable_sort(ranked.begin(), ranked.end(),
-                   [](auto& a, auto& b) { return a.first < b.first; });
-  std::vector<RestrictInfo*> ordered;
-  ordered.reserve(ranked.size());
-  for (const auto& entry : ranked) ordered.push_back(entry.second);
-  return ordered;
-}
-
 /// Returns the bound that a row comparison implies for its first column, such as `a >= x` for `(a,
 /// b) > (x, y)`. Returns null for any other clause.
 RestrictInfo* bound_on_first_column(PlannerInfo* root, const RestrictInfo* restriction) {
@@ -70,6 +52,22 @@ bool is_likely_reusable(const FileSummary& known, const FileKey& key, bool appen
 }
 
 }  // namespace
+
+std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* restrictions) {
+  std::vector<std::pair<std::pair<Index, Cost>, RestrictInfo*>> ranked;
+  for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
+    QualCost cost;
+    call(cost_qual_eval_node, &cost, as_node(restriction), root);
+    const bool harmless = restriction->leakproof && cost.per_tuple < 10 * cpu_operator_cost;
+    ranked.push_back({{harmless ? 0 : restriction->security_level, cost.per_tuple}, restriction});
+  }
+  std::stable_sort(ranked.begin(), ranked.end(),
+                   [](auto& a, auto& b) { return a.first < b.first; });
+  std::vector<RestrictInfo*> ordered;
+  ordered.reserve(ranked.size());
+  for (const auto& entry : ranked) ordered.push_back(entry.second);
+  return ordered;
+}
 
 List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attribute) {
   return call([=] {

@@ -23,6 +23,8 @@ class TableInfo final : public Owned {
   /// Returns null unless `rel` is the scan of a raw table that has been inspected.
   static const TableInfo* of(const RelOptInfo* rel);
 
+  static bool is_raw_scan(const RelOptInfo* rel);
+
   explicit TableInfo(Relation relation)
       : shared_definition(Definition::of(relation)), definition(*shared_definition) {}
 
@@ -59,6 +61,11 @@ class TableInfo final : public Owned {
   /// The number of a column's deferred values, as far as scans or the sample have shown. No index
   /// covers deferred values, so each probe converts them all.
   double deferred_rows(uint32_t column) const;
+
+  /// See ScanPlan::table_rows.
+  int rows_for_plan() const {
+    return static_cast<int>(std::clamp<double>(extent.rows, 1, INT_MAX));
+  }
 
   /// TableExtent::contents_hash, computed only once.
   uint64_t contents_hash() const;
@@ -98,6 +105,8 @@ class TableInfo final : public Owned {
   /// The restrictions without columns. PostgreSQL tests them above a scan, but not above an
   /// aggregate path.
   List* gating = NIL;
+  /// What the plain path charges for finding its rows, as opposed to delivering them.
+  mutable Cost row_scan_cost = 0;
   double pushed_rows = 0;  ///< The rows that are expected to pass the pushed clauses.
 
  private:
@@ -117,8 +126,6 @@ class TableInfo final : public Owned {
   /// Converts a number of the chunks in `known` to a share of the file.
   double share_of_chunks(uint32_t chunks) const;
 
-  static bool is_raw_scan(const RelOptInfo* rel);
-
   mutable std::optional<uint64_t> contents_hash_;
 };
 
@@ -130,6 +137,10 @@ inline constexpr double kVectorCostFactor = 0.05;
 /// the scan's cost. The discount also stands for the chunks that zone maps let the path skip.
 inline constexpr double kAggregateScanShare = 0.9;
 inline constexpr double kTopRowsScanShare = 0.95;
+
+/// Sorts restrictions by security level and then by cost, like PostgreSQL's order_qual_clauses,
+/// which is not exported.
+std::vector<RestrictInfo*> in_order_of_testing(PlannerInfo* root, const List* restrictions);
 
 /// The attributes of the table at `varno` that `expressions` mention, as a List of integers.
 List* mentioned_attributes(List* expressions, Index varno, AttrNumber last_attribute);

@@ -34,6 +34,7 @@ int simd_choice;  ///< An index into Simd::available(), or kAutomatic.
 bool enable_cache;
 bool enable_skipping;
 bool enable_pushdown;
+bool enable_joins;
 bool enable_index;
 bool background;
 int strategy;
@@ -171,9 +172,10 @@ void define_settings() {
       [](int kilobytes, void* /*extra*/) { note_cache_size(cache_bytes_for(kilobytes)); });
   define_number("raw_fdw.native_size", "Most that the native tables of a database may hold.",
                 &native_kilobytes, {0, 4 * 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
-  define_number("raw_fdw.operator_memory",
-                "Memory that all queries together may take for grouping, beyond their work_mem.",
-                &operator_kilobytes, {0, 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
+  define_number(
+      "raw_fdw.operator_memory",
+      "Memory that all queries together may take for joins and groups, beyond their work_mem.",
+      &operator_kilobytes, {0, 1024 * 1024, INT_MAX}, PGC_SIGHUP, GUC_UNIT_KB);
   define_number("raw_fdw.max_threads", "Most threads per scan; 0 means the usable cores.",
                 &max_threads, {0, 0, 1024}, PGC_USERSET, 0);
   define_number("raw_fdw.chunk_size", "Size of the pieces in which files are read and cached.",
@@ -192,6 +194,8 @@ void define_settings() {
                 &enable_skipping);
   define_switch("raw_fdw.enable_pushdown", "Lets the planner move work into the scan.",
                 &enable_pushdown);
+  define_switch("raw_fdw.enable_joins", "Lets the planner move joins into the engine.",
+                &enable_joins);
   define_switch("raw_fdw.enable_index", "Lets queries use and build indexes.", &enable_index);
   define_allowed_directories();
   define_index_budgets();
@@ -206,6 +210,8 @@ uint64_t native_size() { return static_cast<uint64_t>(native_kilobytes) << 10; }
 size_t operator_memory() { return static_cast<size_t>(operator_kilobytes) << 10; }
 
 bool pushdown_enabled() { return enable_pushdown; }
+
+bool joins_enabled() { return enable_pushdown && enable_joins; }
 
 bool background_enabled() { return background; }
 

@@ -17,6 +17,7 @@ size_t cache_size();
 uint64_t native_size();
 size_t operator_memory();
 bool pushdown_enabled();
+bool joins_enabled();
 bool background_enabled();
 RefinementStrategy refinement_strategy();
 

@@ -2,6 +2,7 @@
 
 #include "pg/api/guard.h"
 #include "pg/values/datum.h"
+#include "pg/values/types.h"
 
 namespace raw_fdw::pg {
 
@@ -37,9 +38,41 @@ Datum numeric_datum(const BigDecimal& value) {
   });
 }
 
+bool is_opaque_column(const Expr* expression) {
+  const auto* var = NODE_IF(Var, expression);
+  return var != nullptr && vector_type(var->vartype, var->vartypmod).kind == TypeKind::Other;
+}
+
+DatumLayout DatumLayout::of(Oid type) {
+  DatumLayout layout;
+  call(get_typlenbyval, type, &layout.length, &layout.is_by_value);
+  return layout;
+}
+
+DatumReader::DatumReader(const Expr* expression) {
+  const Oid type = call(exprType, as_node(expression));
+  kind_ = kind_of(type);
+  if (is_opaque_column(expression)) opaque_ = DatumLayout::of(type);
+}
+
+void DatumReader::push_bytes(Datum value, DatumLayout layout, VectorBuilder& out) {
+  if (layout.is_by_value) return out.push_string({reinterpret_cast<char*>(&value), sizeof value});
+  // A pointer into a TOAST table stays one, as in PostgreSQL's joins. One into memory would dangle.
+  auto* pointer = reinterpret_cast<varlena*>(DatumGetPointer(value));
+  if (layout.length == -1 && VARATT_IS_EXTERNAL(pointer) && !VARATT_IS_EXTERNAL_ONDISK(pointer)) {
+    value = PointerGetDatum(call(detoast_external_attr, pointer));
+  }
+  out.push_string({DatumGetPointer(value), call(datumGetSize, value, false, layout.length)});
+}
+
+DatumWriter::DatumWriter(const Var& column) : type_(vector_type(column.vartype, column.vartypmod)) {
+  if (type_.kind == TypeKind::Other) opaque_ = DatumLayout::of(column.vartype);
+}
+
 Datum DatumWriter::write_string(std::string_view text) {
+  if (opaque_ && opaque_->is_by_value) return load<Datum>(text.data());
   bytes_.clear();
-  const bool has_header = type_.kind != TypeKind::Uuid;
+  const bool has_header = !opaque_ && type_.kind != TypeKind::Uuid;
   if (has_header) bytes_.extend(VARHDRSZ);
   bytes_.append(text.data(), text.size());
   if (type_.kind == TypeKind::Char) {

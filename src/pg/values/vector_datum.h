@@ -16,10 +16,42 @@ void push_datum(NullableDatum datum, TypeKind kind, VectorBuilder& out);
 /// Allocates in the current memory context.
 Datum numeric_datum(const BigDecimal& value);
 
+/// Whether `expression` is a column of a type that vectors cannot hold. They carry its values as
+/// strings of bytes, which only a DatumWriter can read.
+bool is_opaque_column(const Expr* expression);
+
+/// How PostgreSQL holds the values of a type.
+struct DatumLayout {
+  static DatumLayout of(Oid type);
+
+  int16 length = 0;
+  bool is_by_value = false;
+};
+
+/// Adds the values of one expression to vectors.
+class DatumReader {
+ public:
+  explicit DatumReader(const Expr* expression);
+
+  /// Like push_datum().
+  void push(NullableDatum datum, VectorBuilder& out) const {
+    opaque_ && !datum.isnull ? push_bytes(datum.value, *opaque_, out)
+                             : push_datum(datum, kind_, out);
+  }
+
+ private:
+  static void push_bytes(Datum value, DatumLayout layout, VectorBuilder& out);
+
+  TypeKind kind_;
+  std::optional<DatumLayout> opaque_;
+};
+
 /// Turns rows of one type into Datums.
 class DatumWriter {
  public:
   explicit DatumWriter(ColumnType type) : type_(type) {}
+  /// The column may be opaque.
+  explicit DatumWriter(const Var& column);
 
   /// The result points either into this writer, where it is valid until the next call, or into the
   /// current memory context.
@@ -29,6 +61,7 @@ class DatumWriter {
   Datum write_string(std::string_view text);
 
   ColumnType type_;
+  std::optional<DatumLayout> opaque_;
   Buffer<char> bytes_;
 };
 

@@ -70,9 +70,11 @@ struct Calculation {
     const Register one = condition.add({.op = Op::Constant, .a = 1});
     const Register is_odd =
         condition.add({.op = Op::BitAnd, .inputs = {add_quotient(condition, 5), one}});
-    filter = std::make_shared<RowFilter>(
-        condition, is_odd, Simd::best(),
-        [](const Batch& rows, size_t row) { return rows.columns[0]->keys[row] % 3 != 0; });
+    filter = std::make_shared<RowFilter>(RowCondition{condition, is_odd,
+                                                      [](const Batch& rows, size_t row) {
+                                                        return rows.columns[0]->keys[row] % 3 != 0;
+                                                      }},
+                                         Simd::best());
     pipeline.prepend(filter);
   }
 

@@ -1,0 +1,90 @@
+#include "pg/compiler/failure.h"
+
+#include "pg/compiler/aggregates.h"
+#include "pg/compiler/nodes.h"
+#include "pg/values/datum.h"
+#include "pg/values/types.h"
+
+namespace raw_fdw::pg {
+namespace {
+
+/// A leakproof function raises no error that depends on its arguments. Those listed here can fail
+/// only for numerics of a hundred thousand digits.
+bool is_failing_function(Oid function, void* /*context*/) {
+  constexpr Oid kHarmless[] = {F_NUMERIC_ADD,  F_NUMERIC_SUB,  F_NUMERIC_MUL,  F_NUMERIC_UMINUS,
+                               F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_NUMERIC_EQ,
+                               F_NUMERIC_NE,   F_NUMERIC_LT,   F_NUMERIC_LE,   F_NUMERIC_GT,
+                               F_NUMERIC_GE,   F_TEXT_BPCHAR};
+  return std::ranges::find(kHarmless, function) == std::end(kHarmless) &&
+         !get_func_leakproof(function);
+}
+
+/// Comparisons of dates with timestamps, and patterns, are not leakproof and yet cannot fail.
+bool is_harmless_test(const OpExpr& test) {
+  const std::string_view name = builtin_operator_name(test.opno);
+  if (list_length(test.args) != 2 || name.empty()) return false;
+  const TypeKind kind = kind_of_expression(argument(test.args, 0));
+  if (name == "~~" || name == "!~~") {
+    const auto* pattern = NODE_IF(Const, argument(test.args, 1));
+    return is_collated(kind) && pattern != nullptr && !pattern->constisnull &&
+           !text_of(pattern->constvalue).ends_with('\\') && equality_is_bytewise(test.inputcollid);
+  }
+  return has_keys(kind) && test.opresulttype == BOOLOID &&
+         name.find_first_not_of("<=>") == name.npos;
+}
+
+bool list_child(Node* node, List** children) {
+  if (node != nullptr) *children = lappend(*children, node);
+  return false;
+}
+
+/// Whether `node` itself may fail, given its children's values.
+bool may_fail(Node* node) {
+  switch (nodeTag(node)) {
+    case T_Var:
+    case T_Const:
+    case T_Param:
+    case T_List:
+    case T_TargetEntry:
+    case T_SortGroupClause:
+    case T_RelabelType:
+    case T_BoolExpr:
+    case T_NullTest:
+    case T_BooleanTest:
+    case T_CaseExpr:
+    case T_CaseTestExpr:
+    case T_CoalesceExpr:
+    case T_SQLValueFunction: return false;
+    case T_Aggref: {
+      const Aggref& aggregate = *reinterpret_cast<Aggref*>(node);
+      return !is_known_aggregate(aggregate) || kind_of(aggregate.aggtype) == TypeKind::Other;
+    }
+    case T_OpExpr:
+      if (is_harmless_test(*reinterpret_cast<OpExpr*>(node))) return false;
+      [[fallthrough]];
+    case T_FuncExpr:
+    case T_DistinctExpr:
+    case T_NullIfExpr:
+    case T_ScalarArrayOpExpr:
+      // What is the same for all rows, such as now() - interval '1 day', fails for all or for none.
+      return (!is_scan_constant(reinterpret_cast<Expr*>(node)) || has_executor_parameter(node)) &&
+             call(check_functions_in_node, node, is_failing_function, nullptr);
+    default: return true;
+  }
+}
+
+}  // namespace
+
+bool cannot_fail(const void* expressions) {
+  if (expressions == nullptr) return true;
+  call(check_stack_depth);
+  if (may_fail(as_node(expressions))) return false;
+  List* children = NIL;
+  call([&] { walk_expression(as_node(expressions), list_child, &children); });
+  for (const Node* child : Items<Node>(children)) {
+    if (!cannot_fail(child)) return false;
+  }
+  return true;
+}
+
+}  // namespace raw_fdw::pg
