@@ -17,7 +17,9 @@ import groups
 import index
 import report
 import scale
+import tpcds
 import tpch
+import tpch10
 import warm
 import worker
 import workspace
@@ -47,6 +49,8 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "groups": (groups.ROWS, groups.run),
     "files": (files.ROWS, row_by_row("files", files.run)),
     "tpch": (tpch.ROWS, tpch.run),
+    "tpch10": (tpch10.ROWS, tpch10.run),
+    "tpcds": (tpcds.ROWS, tpcds.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),
@@ -55,13 +59,17 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "changes": (changes.ROWS, changes.run),
     "worker": (worker.ROWS, worker.run),
 }
+ON_DEMAND = ["tpch10"]  # These run only when they are named.
+SAMPLES = {"tpcds": tpcds.SAMPLE}  # The rows to measure without --rows, where that is not all.
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME",
-                        help=f"benchmarks to run: {', '.join(BENCHMARKS)} (default: all)")
-    parser.add_argument("--rows", nargs="+", help="measure only these rows",
+                        help=f"benchmarks to run: {', '.join(BENCHMARKS)} "
+                             f"(default: all but {', '.join(ON_DEMAND)})")
+    parser.add_argument("--rows", nargs="+",
+                        help="measure only these rows (default: all, but every fifth of tpcds)",
                         choices=sorted({row for rows, _ in BENCHMARKS.values() for row in rows}))
     parser.add_argument("--without", nargs="+", default=[], help="leave these out",
                         choices=["cracking", "DuckDB", "file_fdw", "heap", "new_server"])
@@ -82,9 +90,10 @@ def main() -> None:
     options = Options(arguments.scale, arguments.runs, arguments.without, arguments.plots)
     build()
     print(report.conditions(options))
-    for name in arguments.names or BENCHMARKS:
+    for name in arguments.names or [name for name in BENCHMARKS if name not in ON_DEMAND]:
         rows, run = BENCHMARKS[name]
-        if chosen := [row for row in rows if not arguments.rows or row in arguments.rows]:
+        wanted = arguments.rows or SAMPLES.get(name, rows)
+        if chosen := [row for row in rows if row in wanted]:
             for table in run(chosen, options):
                 print(f"\n{report.table(table)}", flush=True)
 

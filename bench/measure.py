@@ -40,7 +40,7 @@ def timed(engine: Engine, sql: str) -> tuple[Answer, float]:
 def check_answers(sql: str, answers: Mapping[str, Answer]) -> None:
     """Exits if the answers differ."""
     first = next(iter(answers.values()))
-    if not all(_same_answer(first, answer) for answer in answers.values()):
+    if not all(same_answer(first, answer) for answer in answers.values()):
         sys.exit("\n".join([f"answers differ: {sql}", *(f"{n}: {a}" for n, a in answers.items())]))
 
 
@@ -111,7 +111,7 @@ def peak_private_bytes(engine: Postgres, sql: str) -> int:
     return max(peak, sample())
 
 
-def _same_answer(a: Answer, b: Answer) -> bool:
+def same_answer(a: Answer, b: Answer) -> bool:
     return list(map(len, a)) == list(map(len, b)) and all(
         _same_value(x, y) for row_a, row_b in zip(a, b) for x, y in zip(row_a, row_b))
 

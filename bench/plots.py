@@ -1,4 +1,4 @@
-"""Series of query times as SVG files. The same times give the same bytes."""
+"""Query times and speed-ups as SVG files. The same times give the same bytes."""
 
 import io
 import itertools
@@ -43,10 +43,30 @@ def cumulative(path: Path, panels: Panels, loads: Mapping[str, float] = {}) -> N
     _draw(path, lines, "cumulative time (s)", logarithmic=False)
 
 
+def speedups(path: Path, panels: Mapping[str, Mapping[str, float | None]]) -> None:
+    """A bar for each query, up or down from the peer's speed. None stands for a timeout."""
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(9, 0.6 + 2.2 * len(panels)), layout="constrained")
+        grid = figure.subplots(len(panels), squeeze=False)
+        for axes, colour, (title, ratios) in zip(grid.flat, COLOURS, panels.items()):
+            # The logarithm gives twice and half the speed bars of the same length.
+            heights = [math.log2(ratio or 1) for ratio in ratios.values()]
+            bars = axes.bar(list(ratios), heights, color=colour, zorder=2)
+            axes.bar_label(bars, [f"{ratio:.2f}" if ratio else "timeout"
+                                  for ratio in ratios.values()], padding=2, fontsize=7)
+            powers = range(math.floor(min(0, *heights) - 0.4), math.ceil(max(0, *heights) + 1.4))
+            axes.set_yticks(powers, [f"{2 ** power:.3g}×" for power in powers])
+            axes.axhline(0, color="black", linewidth=0.8)
+            axes.margins(x=0.01)
+            axes.set_title(title)
+            axes.grid(axis="y", color="#e5e5e5")
+        figure.supylabel("speed-up")
+        _save(figure, path)
+
+
 def _draw(path: Path, panels: Panels, quantity: str, logarithmic: bool) -> None:
     columns = min(2, len(panels))
     rows = math.ceil(len(panels) / columns)
-    svg = io.StringIO()
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(9, 1.6 + 2 * rows), layout="constrained")
         # On a linear scale, one slow line would flatten those of every other panel.
@@ -69,8 +89,13 @@ def _draw(path: Path, panels: Panels, quantity: str, logarithmic: bool) -> None:
                                bbox_to_anchor=(0.5, 1), ncol=len(COLOURS), frameon=False)
         for line in legend.get_lines():
             line.set_linewidth(2)
-        figure.savefig(svg, format="svg", bbox_inches="tight",
-                       metadata={"Creator": None, "Date": None})
+        _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    """Call it while STYLE is in force."""
+    svg = io.StringIO()
+    figure.savefig(svg, format="svg", bbox_inches="tight", metadata={"Creator": None, "Date": None})
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(re.sub(r'(?<= d=")[^"]*', _shorten, svg.getvalue()))
     print(f"wrote {path}", file=sys.stderr)

@@ -46,6 +46,14 @@ def speedups(seconds: Mapping[str, float], targets: Mapping[str, float]) -> str:
                      for peer, ratio in ratios.items())
 
 
+def ratio(speedup: float | None) -> str:
+    return "" if speedup is None else f"{speedup:.2f}×"
+
+
+def at_least(speedup: float, target: float | None) -> str:
+    return ratio(speedup) + (f" ({target:g}×) {verdict(speedup >= target)}" if target else "")
+
+
 def at_most(ratio: float, peer: str, target: float) -> str:
     return f"{ratio:.2f}× {peer} (at most {target:g}×) {verdict(ratio <= target)}"
 

@@ -1,68 +1,46 @@
-"""TPC-H's 22 queries on CSV files from its own generator, each from a reset and warm.
+"""TPC-H's 22 queries on CSV files, each from a reset and warm, and a join to a heap table."""
 
-A query that is planned well on files that were never read costs its warm time and the reading. So
-the target for the first run is the warm time plus what DuckDB takes on the files.
-"""
-
-import json
-import math
-import os
-import shutil
-import statistics
-import subprocess
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import psycopg2.errors
 
-import engines
 import learnt
 import measure
+import plots
 import report
-import workspace
+import tpc
 from datasets import Dataset
 from engines import Engine, Postgres
 from measure import Contender, Options
 
-ROWS = [f"q{number}" for number in range(1, 23)]
-GENERATOR = "python-duckdb=1.2.2"
-TIMEOUT_SECONDS = 20
+QUERIES = [f"q{number}" for number in range(1, 23)]
+ROWS = [*QUERIES, "heap"]
 WARMING_RUNS = 2
-PADDING_SECONDS = 0.005  # Added to each time in a mean, so that the briefest do not rule it.
+HEAP_TARGETS = {"DuckDB": 1.0}
+
+# For each query, each contender's median seconds.
+Measured = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True)
-class GeneratedTable(Dataset):
-    folder: Path
+class Comparison:
+    ours: str
+    peer: str
+    mean_target: float
+    query_target: float | None = None  # No query is to fall below it.
 
-    def csv(self) -> Path:
-        return self.folder / f"{self.name}.csv"
+    def speedup(self, seconds: Mapping[str, float]) -> float | None:
+        return tpc.speedup(seconds, self.ours, self.peer)
 
 
-def _install_generator(prefix: Path) -> None:
-    if not shutil.which("micromamba"):
-        sys.exit(f"bench/run: tpch needs micromamba, to install {GENERATOR} from conda-forge")
-    subprocess.run(["micromamba", "create", "--yes", "--quiet", "--prefix", prefix,
-                    "--override-channels", "--channel", "conda-forge", GENERATOR],
-                   stdout=sys.stderr, check=True)
+COMPARISONS = {"warm, against DuckDB loaded": Comparison("warm", "loaded", 1.2, 0.4),
+               "from a reset, against DuckDB on the files": Comparison("cold", "DuckDB", 3)}
 
 
 def generate(scale: float) -> tuple[list[Dataset], dict[str, str]]:
-    """The tables, and the queries by their names."""
-    def make(folder: Path) -> None:
-        prefix = folder.with_name("generator")
-        _install_generator(prefix)
-        subprocess.run([prefix / "bin/python", "-I", Path(__file__).with_name("tpch_generator.py"),
-                        str(scale), folder], stdout=sys.stderr, check=True)
-        os.sync()  # Or the write-back would compete with the first timings.
-
-    folder = workspace.made_once(f"tpch-{scale:g}", make)
-    described = json.loads((folder / "tpch.json").read_text())
-    return ([GeneratedTable(name, 0, columns, folder)
-             for name, columns in described["tables"].items()], described["queries"])
+    return tpc.generate("tpch", scale)
 
 
 def measure_query(sql: str, raw_fdw: Postgres, tables: Sequence[Dataset],
@@ -85,38 +63,35 @@ def measure_query(sql: str, raw_fdw: Postgres, tables: Sequence[Dataset],
         return measure.race(peers, lambda _: sql, runs) if peers else {}
 
 
-def cells(seconds: dict[str, float]) -> dict[str, str]:
-    target = ""
-    if "cold" in seconds and "DuckDB" in seconds:
-        target = report.at_most(seconds["cold"] / (seconds["warm"] + seconds["DuckDB"]),
-                                "warm + DuckDB", 1)
-    return {"from a reset": report.duration(seconds.get("cold")) or f"over {TIMEOUT_SECONDS} s",
-            "warm": report.duration(seconds.get("warm")),
-            "DuckDB on the files": report.duration(seconds.get("DuckDB")),
+def cells(seconds: Mapping[str, float]) -> dict[str, str]:
+    warm, cold = (report.ratio(each.speedup(seconds)) for each in COMPARISONS.values())
+    return {"warm": report.duration(seconds.get("warm")),
             "DuckDB loaded": report.duration(seconds.get("loaded")),
-            "first run (target)": target}
+            "warm speed-up": warm,
+            "from a reset": report.duration(seconds.get("cold")) or f"over {tpc.TIMEOUT_SECONDS} s",
+            "DuckDB on the files": report.duration(seconds.get("DuckDB")),
+            "speed-up from a reset": cold}
 
 
-def geometric_means(measured: Sequence[dict[str, float]]) -> dict[str, float]:
-    return {name: math.exp(statistics.mean(math.log(seconds[name] + PADDING_SECONDS)
-                                           for seconds in measured))
-            for name in measured[0]}
+def verdicts(comparison: Comparison, measured: Measured) -> dict[str, str]:
+    """A query that timed out misses both targets."""
+    speedups = {row: comparison.speedup(seconds) or 0 for row, seconds in measured.items()}
+    slowest = min(speedups, key=speedups.__getitem__)
+    if not speedups[slowest]:
+        return {"mean (target)": report.verdict(False), "lowest (target)": f"{slowest} timed out"}
+    mean = comparison.speedup(tpc.geometric_means(list(measured.values()))) or 0
+    return {"mean (target)": report.at_least(mean, comparison.mean_target),
+            "lowest (target)":
+                f"{slowest}: {report.at_least(speedups[slowest], comparison.query_target)}"}
 
 
-def run(rows: Sequence[str], options: Options) -> Iterator[report.Table]:
+def run_queries(rows: Sequence[str], options: Options) -> Iterator[report.Table]:
     tables, queries = generate(options.scale)
     with ExitStack() as stack:
-        raw_fdw = stack.enter_context(engines.empty_raw_fdw())
-        raw_fdw.query(f"SET statement_timeout = {round(1000 * TIMEOUT_SECONDS)}")
-        for table in tables:
-            raw_fdw.attach(table, "raw_files")
-        peers: dict[str, Contender] = {}
-        for name, kind in [("DuckDB", "VIEW"), ("loaded", "TABLE")]:
-            if "DuckDB" not in options.without:
-                duckdb = stack.enter_context(engines.empty_duckdb())
-                for table in tables:
-                    duckdb.attach(table, kind)
-                peers[name] = measure.as_it_is(duckdb)
+        raw_fdw = stack.enter_context(tpc.raw_fdw(tables))
+        peers = {name: measure.as_it_is(stack.enter_context(tpc.duckdb(tables, kind)))
+                 for name, kind in [("DuckDB", "VIEW"), ("loaded", "TABLE")]
+                 if "DuckDB" not in options.without}
         measured = {}
         for row in rows:
             report.progress("tpch", row)
@@ -124,5 +99,42 @@ def run(rows: Sequence[str], options: Options) -> Iterator[report.Table]:
 
     result = [{"tpch": row, **cells(seconds)} for row, seconds in measured.items()]
     if len(ended := [seconds for seconds in measured.values() if "cold" in seconds]) > 1:
-        result.append({"tpch": f"mean of {len(ended)}", **cells(geometric_means(ended))})
+        result.append({"tpch": f"mean of {len(ended)}", **cells(tpc.geometric_means(ended))})
     yield result
+    if peers:
+        yield [{"tpch": title, **verdicts(each, measured)} for title, each in COMPARISONS.items()]
+        plots.speedups(options.plots / "tpch-per-query.svg", {
+            title: {row.upper(): each.speedup(seconds) for row, seconds in measured.items()}
+            for title, each in COMPARISONS.items()})
+
+
+def heap_join(n: int) -> str:
+    return f"""SELECT s_nationkey, count(*), sum(l_extendedprice * (1 - l_discount))
+               FROM lineitem JOIN heap_supplier ON l_suppkey = s_suppkey
+               WHERE l_orderkey <> {n} GROUP BY s_nationkey ORDER BY s_nationkey"""
+
+
+def run_heap_join(options: Options) -> report.Table:
+    """At scale 1 the heap table has 10,000 rows."""
+    report.progress("tpch", "heap")
+    tables = {table.name: table for table in generate(options.scale)[0]}
+    lineitem, supplier = tables["lineitem"], replace(tables["supplier"], name="heap_supplier")
+    with ExitStack() as stack:
+        raw_fdw = stack.enter_context(tpc.raw_fdw([lineitem]))
+        raw_fdw.load(supplier)
+        contenders = {"raw_fdw": measure.as_it_is(raw_fdw)}
+        if "DuckDB" not in options.without:
+            duckdb = stack.enter_context(tpc.duckdb([lineitem, supplier], "TABLE"))
+            contenders["DuckDB"] = measure.as_it_is(duckdb)
+        # The untimed first round fills the cache.
+        seconds = measure.race(contenders, heap_join, options.runs)
+    return [{"tpch": "heap", "warm": report.duration(seconds["raw_fdw"]),
+             "DuckDB loaded": report.duration(seconds.get("DuckDB")),
+             "speed-up (target)": report.speedups(seconds, HEAP_TARGETS)}]
+
+
+def run(rows: Sequence[str], options: Options) -> Iterator[report.Table]:
+    if queries := [row for row in rows if row in QUERIES]:
+        yield from run_queries(queries, options)
+    if "heap" in rows:
+        yield run_heap_join(options)
