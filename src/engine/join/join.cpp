@@ -130,15 +130,17 @@ Pipeline Join::probe_pipeline(const std::shared_ptr<JoinTable>& table) {
     partitioned_probe_->start_partitioning();
     return {.sink = partitioned_probe_};
   }
-  if (table->has_lone_rows()) table_with_lone_rows_ = table;
+  if (table->kind().lone_rows[table->side()] == LoneRows::Unmatched)
+    table_with_unmatched_rows_ = table;
   Pipeline pipeline = rest_;
   pipeline.prepend(std::make_shared<JoinProbe>(table, condition_, workspace_->simd));
   return pipeline;
 }
 
 bool Join::start_next_pipeline(PipelineRunner& runner) {
-  if (table_with_lone_rows_) {
-    runner.start(make_lone_rows_source(std::exchange(table_with_lone_rows_, nullptr)), rest_);
+  if (table_with_unmatched_rows_) {
+    runner.start(make_unmatched_rows_source(std::exchange(table_with_unmatched_rows_, nullptr)),
+                 rest_);
     return true;
   }
   if (partitioned_probe_) add_parts(runner);

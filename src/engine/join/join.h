@@ -42,7 +42,7 @@ class Join {
   bool may_give_rows() const;
 
   /// Whether the last two steps can be taken again, at any time, with other rows for the left side.
-  bool can_probe_again() const { return table_ && !table_->has_lone_rows(); }
+  bool can_probe_again() const { return table_ && !table_->has_marks(); }
 
   /// The columns of the left side for which key_filter() tells the values that have a use.
   std::vector<uint32_t> filtered_columns() const;
@@ -98,7 +98,7 @@ class Join {
   std::shared_ptr<const RowCondition> condition_;
 
   // What remains to be done, in this order.
-  std::shared_ptr<JoinTable> table_with_lone_rows_;
+  std::shared_ptr<JoinTable> table_with_unmatched_rows_;
   std::shared_ptr<JoinInput> build_;  ///< The latest build side.
   std::shared_ptr<JoinInput> partitioned_probe_;
   std::vector<std::shared_ptr<BlockPass>> block_passes_;

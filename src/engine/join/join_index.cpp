@@ -36,13 +36,14 @@ class ChainedIndex : public JoinIndex {
     const auto take = [next = next_.data()](uint32_t& position) {
       return std::exchange(position, next[position].load(kRelaxed)) - 1;
     };
+    const auto mark_of = [&](uint32_t at) -> const auto& { return (*limits.unwanted)[at - 1]; };
     if (limits.unwanted == nullptr) {
       return walk(
           cursors, limits, pairs, [](RowIndex, uint32_t position) { return position; }, take);
     }
     walk(
         cursors, limits, pairs,
-        [&](RowIndex, uint32_t position) { return skip_marked(position, *limits.unwanted); }, take);
+        [&](RowIndex, uint32_t position) { return skip_marked(next_, position, mark_of); }, take);
   }
 
  protected:
@@ -56,18 +57,7 @@ class ChainedIndex : public JoinIndex {
   }
 
  private:
-  /// Also shortens the chain, or each probe row of a frequent key would pass all its marked rows.
-  /// Threads may overwrite each other's links, since every link skips only marked rows.
-  uint32_t skip_marked(uint32_t position, const MatchMarks& marks) const {
-    const uint32_t first = position;
-    while (position != 0 && marks[position - 1].load(kRelaxed))
-      position = next_[position].load(kRelaxed);
-    if (position != first && next_[first].load(kRelaxed) != position)
-      next_[first].store(position, kRelaxed);
-    return position;
-  }
-
-  mutable std::vector<std::atomic<uint32_t>> next_;
+  mutable Links next_;
   std::atomic<bool> has_duplicates_ = false;
 };
 

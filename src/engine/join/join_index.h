@@ -99,6 +99,23 @@ class JoinIndex {
   virtual std::shared_ptr<const KeyFilter> range_filter() const { return nullptr; }
 
  protected:
+  using Links = std::vector<std::atomic<uint32_t>>;
+
+  /// Follows `links` from `position` to the first that is 0 or has no mark. It also shortens the
+  /// way, or each probe row would pass all marked rows. Threads may overwrite each other's links,
+  /// since every link skips only marked rows.
+  template <typename MarkOf>
+  static uint32_t skip_marked(Links& links, uint32_t position, MarkOf mark_of) {
+    constexpr auto kRelaxed = std::memory_order_relaxed;
+    const auto is_skipped = [&](uint32_t at) { return at != 0 && mark_of(at).load(kRelaxed); };
+    while (is_skipped(position)) {
+      uint32_t next = links[position].load(kRelaxed);
+      if (is_skipped(next)) links[position].store(next = links[next].load(kRelaxed), kRelaxed);
+      position = next;
+    }
+    return position;
+  }
+
   /// Implements list_pairs(). `seek(row, position)` gives the position of the first candidate from
   /// there on, and `take(position)` gives that candidate and advances the position.
   template <typename Seek, typename Take>

@@ -1,5 +1,7 @@
 #include "engine/join/join_probe.h"
 
+#include <set>
+
 #include "engine/expression/evaluator.h"
 
 namespace raw_fdw {
@@ -50,6 +52,7 @@ class JoinProbe::ProbeState final : public State {
         condition_(probe.condition_.get()),
         gives_pairs_(table_.kind().gives_pairs),
         lone_rows_(table_.kind().lone_rows[other_side(table_.side())]),
+        is_semi_(std::ranges::count(table_.kind().lone_rows, LoneRows::Matched) != 0),
         stored_string_bytes_(table_.output_string_bytes()),
         outputs_(plan_.outputs.size()),
         output_columns_(plan_.outputs.size()) {
@@ -69,8 +72,9 @@ class JoinProbe::ProbeState final : public State {
         ? cursors_.keep_if([](RowIndex) { return true; })
         : cursors_.keep_if([statuses](RowIndex row) { return statuses[row] == RowStatus::Live; });
     if (lone_rows_ != LoneRows::None) std::fill_n(matched_.begin(), input.size, false);
-    most_pairs_ =
-        gives_pairs_ ? batch_rows_for(stored_string_bytes_ + repeated_string_bytes()) : kBatchRows;
+    most_pairs_ = gives_pairs_ || is_semi_
+                      ? batch_rows_for(stored_string_bytes_ + repeated_string_bytes())
+                      : kBatchRows;
     phase_ = Phase::Listing;
   }
 
@@ -80,7 +84,7 @@ class JoinProbe::ProbeState final : public State {
       case Phase::Listing:
         if (cursors_.is_exhausted()) {
           phase_ = Phase::Idle;
-          return lone_rows_ != LoneRows::None ? give_lone_rows() : nullptr;
+          return lone_rows_ == LoneRows::Unmatched ? give_unmatched_rows() : nullptr;
         }
         task.cancellation().check();
         list_pairs();
@@ -96,18 +100,16 @@ class JoinProbe::ProbeState final : public State {
     phase_ = Phase::Listing;
     if (condition_ != nullptr) pairs_.keep_if([this](size_t i) { return passes_[i]; });
     note_matches();
-    return gives_pairs_ && pairs_.size != 0 ? give_pairs() : &kNoRows;
+    return (gives_pairs_ || is_semi_) && pairs_.size != 0 ? give_pairs() : &kNoRows;
   }
 
  private:
   enum class Phase { Idle, Listing, Testing, Giving };
 
   /// Whether a probe row needs no further partner once it has one.
-  bool stops_at_match() const { return !gives_pairs_ && !table_.has_lone_rows(); }
+  bool stops_at_match() const { return !gives_pairs_ && !table_.has_marks(); }
   /// Whether a stored row needs none.
   bool drops_marked_rows() const { return !gives_pairs_ && lone_rows_ == LoneRows::None; }
-
-  bool is_marked(BuildRow row) const { return table_.marks()[row].load(std::memory_order_relaxed); }
 
   size_t repeated_string_bytes() const {
     size_t bytes = 0;
@@ -152,31 +154,35 @@ class JoinProbe::ProbeState final : public State {
   /// Runs on the backend. Like PostgreSQL, it tests no pair that can no longer make a difference.
   void decide_pairs(const Vector& result) {
     const Batch tested = tested_.batch();
-    for (size_t i = 0; i < pairs_.size; ++i) {
-      if (passes_[i]) note_match(i);
+    const auto row_of = [this](size_t i) {
+      return stops_at_match() ? pairs_.probe[i] : pairs_.build[i];
+    };
+    std::set<BuildRow> settled;
+    for (size_t i = 0; !gives_pairs_ && i < pairs_.size; ++i) {
+      if (passes_[i]) settled.insert(row_of(i));
     }
     for (size_t i = 0; i < pairs_.size; ++i) {
-      if (result.states[i] != RowState::Undecided ||
-          (stops_at_match() && matched_[pairs_.probe[i]]) ||
-          (drops_marked_rows() && is_marked(pairs_.build[i]))) {
-        continue;
-      }
+      if (result.states[i] != RowState::Undecided || settled.contains(row_of(i))) continue;
       passes_[i] = condition_->fallback(tested, i);
-      if (passes_[i]) note_match(i);
+      if (passes_[i] && !gives_pairs_) settled.insert(row_of(i));
     }
   }
 
-  void note_match(size_t pair) {
-    matched_[pairs_.probe[pair]] = true;
-    // Writing a mark again would take its cache line from the other threads.
-    if (table_.has_lone_rows() && !is_marked(pairs_.build[pair])) {
-      table_.marks()[pairs_.build[pair]].store(true, std::memory_order_relaxed);
-    }
-  }
-
+  /// Keeps only the first pair of each row if the join gives no others.
   void note_matches() {
-    if (lone_rows_ == LoneRows::None && !table_.has_lone_rows()) return;
-    for (size_t i = 0; i < pairs_.size; ++i) note_match(i);
+    constexpr auto kRelaxed = std::memory_order_relaxed;
+    if (lone_rows_ != LoneRows::None) {
+      pairs_.keep_if([this](size_t i) {
+        return !std::exchange(matched_[pairs_.probe[i]], true) || gives_pairs_;
+      });
+    }
+    if (table_.has_marks()) {
+      pairs_.keep_if([this](size_t i) {
+        // Writing a mark again would take its cache line from the other threads.
+        std::atomic<bool>& mark = table_.marks()[pairs_.build[i]];
+        return (!mark.load(kRelaxed) && !mark.exchange(true, kRelaxed)) || gives_pairs_;
+      });
+    }
     if (stops_at_match()) cursors_.keep_if([this](RowIndex row) { return !matched_[row]; });
   }
 
@@ -185,7 +191,7 @@ class JoinProbe::ProbeState final : public State {
   bool are_most_rows() const { return 4 * pairs_.size >= 3 * input_->size; }
 
   const Batch* give_pairs() {
-    const bool in_place = !index_.has_duplicates() && are_most_rows();
+    const bool in_place = (!index_.has_duplicates() || stops_at_match()) && are_most_rows();
     std::span<const BuildRow> stored = pairs_.build_rows();
     std::array<BuildRow, kBatchRows> by_probe_row;
     if (in_place && pairs_.size != input_->size) {
@@ -198,12 +204,11 @@ class JoinProbe::ProbeState final : public State {
     });
   }
 
-  const Batch* give_lone_rows() {
-    const bool wanted = lone_rows_ == LoneRows::Matched;
+  const Batch* give_unmatched_rows() {
     size_t count = 0;
     for (size_t row = 0; row < input_->size; ++row) {
       pairs_.probe[count] = static_cast<RowIndex>(row);
-      count += int{matched_[row] == wanted} & int{input_->status(row) == RowStatus::Live};
+      count += int{!matched_[row]} & int{input_->status(row) == RowStatus::Live};
     }
     pairs_.size = count;
     if (count == 0) return nullptr;
@@ -247,6 +252,7 @@ class JoinProbe::ProbeState final : public State {
   const RowCondition* condition_;
   bool gives_pairs_;
   LoneRows lone_rows_;  ///< Those of the probe side.
+  bool is_semi_;
   size_t stored_string_bytes_;
   std::optional<Evaluator> evaluator_;
 

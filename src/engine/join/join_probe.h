@@ -7,8 +7,8 @@
 
 namespace raw_fdw {
 
-/// Looks the rows of the probe side up in a JoinTable. It gives the matching pairs and the probe
-/// side's lone rows as the join's outputs, and marks the stored rows that have found a partner.
+/// Looks the rows of the probe side up in a JoinTable. It gives all of the join's rows but the
+/// unmatched stored ones, and marks the stored rows that have found a partner.
 ///
 /// Candidates are pairs of row numbers. Only the columns that the condition reads are fetched for
 /// them, and the outputs only for those that pass. Whether a pair matches can decide what becomes

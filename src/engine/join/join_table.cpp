@@ -10,9 +10,9 @@ size_t morsels_of(const JoinTable& table) {
   return (table.rows().size() + kTableMorselRows - 1) / kTableMorselRows;
 }
 
-class LoneRowsReader final : public Source::Reader {
+class UnmatchedRowsReader final : public Source::Reader {
  public:
-  explicit LoneRowsReader(JoinTable& table)
+  explicit UnmatchedRowsReader(JoinTable& table)
       : table_(table), batch_rows_(batch_rows_for(table.output_string_bytes())) {}
 
   void start(size_t morsel) override {
@@ -21,13 +21,12 @@ class LoneRowsReader final : public Source::Reader {
   }
 
   const Batch* next(Task& /*task*/) override {
-    const bool wanted = table_.kind().lone_rows[table_.side()] == LoneRows::Matched;
     const MatchMarks& marks = table_.marks();
     std::array<BuildRow, kBatchRows> rows;
     size_t count = 0;
     for (; next_ < end_ && count < batch_rows_; ++next_) {
       rows[count] = next_;
-      count += marks[next_].load(std::memory_order_relaxed) == wanted ? 1 : 0;
+      count += marks[next_].load(std::memory_order_relaxed) ? 0 : 1;
     }
     if (count == 0) return nullptr;
 
@@ -52,13 +51,13 @@ class LoneRowsReader final : public Source::Reader {
   Batch batch_;
 };
 
-class LoneRowsSource final : public Source {
+class UnmatchedRowsSource final : public Source {
  public:
-  explicit LoneRowsSource(std::shared_ptr<JoinTable> table) : table_(std::move(table)) {}
+  explicit UnmatchedRowsSource(std::shared_ptr<JoinTable> table) : table_(std::move(table)) {}
 
   size_t morsels() const override { return morsels_of(*table_); }
   std::unique_ptr<Reader> make_reader() override {
-    return std::make_unique<LoneRowsReader>(*table_);
+    return std::make_unique<UnmatchedRowsReader>(*table_);
   }
 
  private:
@@ -81,7 +80,7 @@ JoinTable::JoinTable(std::shared_ptr<const JoinPlan> plan, Side side, JoinKind k
     : plan_(std::move(plan)), side_(side), kind_(kind), rows_(std::move(rows)) {
   rows_->seal();
   index_ = JoinIndex::make(*plan_, side, *rows_);
-  if (has_lone_rows()) marks_ = MatchMarks(rows_->size());
+  if (has_marks()) marks_ = MatchMarks(rows_->size());
 }
 
 std::shared_ptr<JoinTable> JoinTable::build(std::shared_ptr<const JoinPlan> plan, Side side,
@@ -122,8 +121,8 @@ std::shared_ptr<const KeyFilter> JoinTable::make_filter(size_t key, Backend& bac
                             column.values().max, read);
 }
 
-std::shared_ptr<Source> make_lone_rows_source(std::shared_ptr<JoinTable> table) {
-  return std::make_shared<LoneRowsSource>(std::move(table));
+std::shared_ptr<Source> make_unmatched_rows_source(std::shared_ptr<JoinTable> table) {
+  return std::make_shared<UnmatchedRowsSource>(std::move(table));
 }
 
 }  // namespace raw_fdw

@@ -26,9 +26,9 @@ class JoinTable {
   const BuildRows& rows() const { return *rows_; }
   const JoinIndex& index() const { return *index_; }
 
-  /// Whether some of the stored rows are given without a partner, after all probes.
-  bool has_lone_rows() const { return kind_.lone_rows[side_] != LoneRows::None; }
-  /// Empty unless the table has lone rows.
+  /// Whether what becomes of a stored row depends on whether it has found a partner before.
+  bool has_marks() const { return kind_.lone_rows[side_] != LoneRows::None; }
+  /// Empty unless has_marks().
   MatchMarks& marks() { return marks_; }
 
   /// The most bytes that the strings of a stored row's outputs can have.
@@ -46,8 +46,9 @@ class JoinTable {
   MatchMarks marks_;
 };
 
-/// Returns the source of a table's lone rows, as the join's outputs. All probes must have ended.
-std::shared_ptr<Source> make_lone_rows_source(std::shared_ptr<JoinTable> table);
+/// Returns the source of a table's unmatched rows, as the join's outputs. All probes must have
+/// ended.
+std::shared_ptr<Source> make_unmatched_rows_source(std::shared_ptr<JoinTable> table);
 
 /// Calls `step` for each number below `count` until it has returned true for it. If the steps
 /// together work on few `rows`, they run at once, and otherwise on the runner's threads. `step`

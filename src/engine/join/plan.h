@@ -13,11 +13,13 @@ enum Side : uint8_t { kLeft, kRight };
 
 constexpr Side other_side(Side side) { return side == kLeft ? kRight : kLeft; }
 
-/// The rows of one side that a join gives without a partner, with NULLs for the other side.
+/// The rows of one side that a join gives once each, whatever pairs it gives.
 enum class LoneRows : uint8_t {
   None,
-  Unmatched,  ///< As in an outer join and an anti join.
-  Matched,    ///< As in a semi join.
+  Unmatched,  ///< With NULLs for the other side, as in an outer join and an anti join.
+  /// With any one of its partners, as in a semi join. PostgreSQL may go on to join by the partner's
+  /// key. Such a join gives no other rows.
+  Matched,
 };
 
 /// The rows that a join gives. These two choices make up all kinds of join, and treat both sides

@@ -6,13 +6,16 @@ namespace {
 
 /// Finds the ranges that hold a value. They are sorted by their lower bounds, and a position counts
 /// from 1 in that order. A search starts at the last range that begins early enough, and goes back.
-/// From a range that ends too early, it jumps to the nearest one before it that ends later.
+/// From a range that ends too early, it goes on to the nearest one before it that ends later.
+/// Those links form a tree, in which further links jump ahead as in Myers's random-access stack. So
+/// finding the next range takes logarithmic time, however the ranges are nested.
 class RangeIndex final : public JoinIndex {
  public:
   RangeIndex(const RangeKeys& keys, const BuildRows& rows)
       : keys_(keys),
         rows_(rows),
-        domain_(rows.column(keys.lower ? *keys.lower : keys.upper.value()).domain()) {
+        domain_(rows.column(keys.lower ? *keys.lower : keys.upper.value()).domain()),
+        unmarked_before_(rows.size() + 1) {
     entries_.resize(rows.size());
     pieces_.emplace_back(entries_.data(), entries_.size());
   }
@@ -22,8 +25,9 @@ class RangeIndex final : public JoinIndex {
 
   void add(size_t first, size_t end) override {
     for (size_t row = first; row < end; ++row) {
+      unmarked_before_[row + 1].store(row, std::memory_order_relaxed);
       entries_[row] = {bound(keys_.lower, row, -kBeyondRanks),
-                       bound(keys_.upper, row, kBeyondRanks), static_cast<BuildRow>(row), 0};
+                       bound(keys_.upper, row, kBeyondRanks), static_cast<BuildRow>(row)};
     }
   }
 
@@ -59,11 +63,16 @@ class RangeIndex final : public JoinIndex {
   }
 
   void list_pairs(ProbeCursors& cursors, const Limits& limits, RowPairs& pairs) const override {
+    const auto mark_of = [&](uint32_t at) -> const auto& {
+      return (*limits.unwanted)[entry(at).row];
+    };
     const auto seek = [&](RowIndex row, uint32_t position) {
-      while (position != 0 && entries_[position - 1].high < cursors.ranks[row]) {
-        position = entries_[position - 1].ending_later;
+      while (true) {
+        const uint32_t holding = last_reaching(position, cursors.ranks[row]);
+        if (limits.unwanted == nullptr) return holding;
+        position = skip_marked(unmarked_before_, holding, mark_of);
+        if (position == holding) return holding;
       }
-      return position;
     };
     walk(cursors, limits, pairs, seek,
          [this](uint32_t& position) { return entries_[--position].row; });
@@ -71,11 +80,11 @@ class RangeIndex final : public JoinIndex {
 
   std::shared_ptr<const KeyFilter> range_filter() const override {
     std::vector<RankRange> merged;
-    for (const Entry& entry : entries_) {
-      if (entry.low > entry.high) continue;
-      if (merged.empty() || entry.low > merged.back().high)
-        merged.push_back({entry.low, entry.high});
-      merged.back().high = std::max(merged.back().high, entry.high);
+    for (const Entry& range : entries_) {
+      if (range.low > range.high) continue;
+      if (merged.empty() || range.low > merged.back().high)
+        merged.push_back({range.low, range.high});
+      merged.back().high = std::max(merged.back().high, range.high);
     }
     return KeyFilter::of_ranges(domain_, std::move(merged));
   }
@@ -85,8 +94,23 @@ class RangeIndex final : public JoinIndex {
     Int128 low;
     Int128 high;
     BuildRow row;
-    uint32_t ending_later;  ///< The position of the nearest earlier range with a greater `high`.
+    uint32_t ending_later =
+        0;               ///< The position of the nearest earlier range with a greater `high`.
+    uint32_t jump = 0;   ///< A position some of those links further.
+    uint32_t depth = 0;  ///< The number of those links to position 0.
   };
+
+  const Entry& entry(uint32_t position) const { return entries_[position - 1]; }
+
+  /// Returns the last position up to `position` whose range ends at `rank` or later, or 0.
+  uint32_t last_reaching(uint32_t position, Int128 rank) const {
+    const auto ends_earlier = [&](uint32_t at) { return at != 0 && entry(at).high < rank; };
+    while (ends_earlier(position)) {
+      const Entry& range = entry(position);
+      position = ends_earlier(range.jump) ? range.jump : range.ending_later;
+    }
+    return position;
+  }
 
   /// `open` stands for an absent bound. A NULL lies beyond the other end, so that nothing matches.
   Int128 bound(std::optional<uint32_t> column, size_t row, Int128 open) const {
@@ -96,12 +120,15 @@ class RangeIndex final : public JoinIndex {
   }
 
   void link_entries() {
+    const auto depth = [this](uint32_t at) { return at != 0 ? entry(at).depth : 0; };
+    const auto jump = [this](uint32_t at) { return at != 0 ? entry(at).jump : 0; };
     for (uint32_t i = 0; i < entries_.size(); ++i) {
-      uint32_t position = i;
-      while (position != 0 && entries_[position - 1].high <= entries_[i].high) {
-        position = entries_[position - 1].ending_later;
-      }
-      entries_[i].ending_later = position;
+      Entry& range = entries_[i];
+      const uint32_t next = range.ending_later = last_reaching(i, range.high + 1);
+      range.depth = depth(next) + 1;
+      const bool has_equal_jumps =
+          depth(next) - depth(jump(next)) == depth(jump(next)) - depth(jump(jump(next)));
+      range.jump = has_equal_jumps ? jump(jump(next)) : next;
     }
   }
 
@@ -109,6 +136,7 @@ class RangeIndex final : public JoinIndex {
   const BuildRows& rows_;
   Domain domain_;
   Buffer<Entry> entries_;
+  mutable Links unmarked_before_;
   std::vector<std::span<Entry>> pieces_;  ///< Each is still to be sorted in itself.
 };
 

@@ -33,6 +33,16 @@ bool is_harmless_test(const OpExpr& test) {
          name.find_first_not_of("<=>") == name.npos;
 }
 
+bool is_sum(const Node* node) {
+  const auto* sum = NODE_IF(OpExpr, node);
+  const std::string_view name = sum != nullptr ? builtin_operator_name(sum->opno) : "";
+  return name == "+" || name == "-";
+}
+
+bool has_parameter(Node* node, void* context) {
+  return node != nullptr && (IsA(node, Param) || walk_expression(node, has_parameter, context));
+}
+
 bool list_child(Node* node, List** children) {
   if (node != nullptr) *children = lappend(*children, node);
   return false;
@@ -44,6 +54,7 @@ bool may_fail(Node* node) {
     case T_Var:
     case T_Const:
     case T_Param:
+    case T_PlaceHolderVar:
     case T_List:
     case T_TargetEntry:
     case T_SortGroupClause:
@@ -66,25 +77,30 @@ bool may_fail(Node* node) {
     case T_DistinctExpr:
     case T_NullIfExpr:
     case T_ScalarArrayOpExpr:
-      // What is the same for all rows, such as now() - interval '1 day', fails for all or for none.
-      return (!is_scan_constant(reinterpret_cast<Expr*>(node)) || has_executor_parameter(node)) &&
+      // A constant such as now() - interval '1 day' does not fail for some rows only.
+      return (!is_scan_constant(reinterpret_cast<Expr*>(node)) ||
+              call(has_parameter, node, nullptr)) &&
              call(check_functions_in_node, node, is_failing_function, nullptr);
     default: return true;
   }
 }
 
-}  // namespace
-
-bool cannot_fail(const void* expressions) {
-  if (expressions == nullptr) return true;
+bool is_safe(const void* node, bool allows_sums) {
+  if (node == nullptr) return true;
   call(check_stack_depth);
-  if (may_fail(as_node(expressions))) return false;
+  if (may_fail(as_node(node)) && !(allows_sums && is_sum(as_node(node)))) return false;
   List* children = NIL;
-  call([&] { walk_expression(as_node(expressions), list_child, &children); });
+  call([&] { walk_expression(as_node(node), list_child, &children); });
   for (const Node* child : Items<Node>(children)) {
-    if (!cannot_fail(child)) return false;
+    if (!is_safe(child, allows_sums)) return false;
   }
   return true;
 }
+
+}  // namespace
+
+bool cannot_fail(const void* expressions) { return is_safe(expressions, false); }
+
+bool can_only_overflow(const void* expressions) { return is_safe(expressions, true); }
 
 }  // namespace raw_fdw::pg

@@ -9,4 +9,7 @@ namespace raw_fdw::pg {
 /// Sums of floats count as such, though they can overflow.
 bool cannot_fail(const void* expressions);
 
+/// Like cannot_fail(), but it may also add and subtract, which can overflow.
+bool can_only_overflow(const void* expressions);
+
 }  // namespace raw_fdw::pg

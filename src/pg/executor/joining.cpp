@@ -61,6 +61,7 @@ void Joining::start(Pipeline pipeline, int64_t first_row_id) {
 }
 
 void Joining::offer_key_filters() {
+  const InContext scope(node_->ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
   List* keys = sides_.expressions(kLeft);
   for (const uint32_t column : join_.value().filtered_columns()) {
     const auto make = std::make_shared<const SidewaysFilter::Make>(

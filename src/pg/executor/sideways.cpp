@@ -15,7 +15,10 @@ void pass_sideways(PlanState* node, const Expr* key, const SidewaysFilter& filte
   const Var* output = plain_column(key);
   if (output == nullptr || node->plan->parallel_aware) return;
   // What a node keeps for its next pass is settled only by its rescan.
-  if (node->chgParam != nullptr) call(ExecReScan, node);
+  if (node->chgParam != nullptr) {
+    const InContext scope(node->state->es_query_cxt);
+    call(ExecReScan, node);
+  }
   if (const auto* append = NODE_IF(AppendState, node)) {
     for (PlanState* child : std::span(append->appendplans, append->as_nplans)) {
       pass_sideways(child, key, filter);
@@ -26,7 +29,11 @@ void pass_sideways(PlanState* node, const Expr* key, const SidewaysFilter& filte
   const Plan& plan = *node->plan;
   const Var* column =
       plain_column(list_nth_node(TargetEntry, plan.targetlist, output->varattno - 1)->expr);
-  if (column == nullptr) return;
+  // A function such as nextval() must be called for every row.
+  if (column == nullptr || call(contain_volatile_functions, as_node(plan.targetlist)) ||
+      call(contain_volatile_functions, as_node(plan.qual))) {
+    return;
+  }
   const SidewaysFilter below = filter.below(plan.targetlist).below(plan.qual);
   if (EngineNode* ours = EngineNode::if_ours(node)) {
     ours->filter_by(*column, below);

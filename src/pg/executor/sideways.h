@@ -25,7 +25,8 @@ struct SidewaysFilter {
 
 /// Offers `filter` to the scans from which `key`, an expression of the output of `node`, comes
 /// unchanged. It passes only the nodes that keep no rows from one pass to the next, or that know of
-/// the filter. Call it just before the pass of `node`.
+/// the filter. Call it just before the pass of `node`. It leaves garbage in the current memory
+/// context.
 void pass_sideways(PlanState* node, const Expr* key, const SidewaysFilter& filter);
 
 }  // namespace raw_fdw::pg

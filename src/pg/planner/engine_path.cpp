@@ -138,7 +138,9 @@ std::optional<Cost> saving_at(const Path* path, int position, double passing) {
     }
   } else if (const std::optional<ScanPlan::Kind> kind = scan_kind_of(path)) {
     if (kind == ScanPlan::Kind::Rows) saving = scan_saving(path, *column, passing);
-    if (kind == ScanPlan::Kind::Aggregates) saving = 0;
+    if (kind == ScanPlan::Kind::Aggregates) {
+      saving = (1 - passing) * (path->total_cost - path->startup_cost - batches_of(path).saving);
+    }
   }
   return saving;
 }
@@ -187,15 +189,21 @@ const EnginePath* EnginePath::of(const Path* path) {
 
 OperatorInput OperatorInput::cheapest(const RelOptInfo* rel, bool needs_batches) {
   OperatorInput best;
+  // EXPLAIN cannot name the fields of an anonymous record that comes through a custom scan.
+  for (const Expr* target : Items<Expr>(rel->reltarget->exprs)) {
+    const auto* column = NODE_IF(Var, target);
+    if (column != nullptr && column->vartype == RECORDOID) return best;
+  }
   for (Path* path : Items<Path>(rel->pathlist)) {
     if (path->param_info != nullptr) continue;
     const Batches batches = batches_of(path);
     const double operators =
         kTupleOperators + kTupleValueOperators * list_length(path->pathtarget->exprs);
-    const Cost cost = path->total_cost - batches.saving +
-                      std::max(0.0, path->rows - batches.rows) * operators * cpu_operator_cost;
+    const Cost converting =
+        std::max(0.0, path->rows - batches.rows) * operators * cpu_operator_cost;
+    const Cost cost = path->total_cost - batches.saving + converting;
     if ((batches.rows != 0 || !needs_batches) && (best.path == nullptr || cost < best.cost)) {
-      best = {path, batches.rows, cost};
+      best = {path, cost, converting};
     }
   }
   return best;

@@ -45,8 +45,8 @@ struct OperatorInput {
   static OperatorInput cheapest(const RelOptInfo* rel, bool needs_batches);
 
   Path* path = nullptr;
-  double batch_rows = 0;  ///< The rows that come in batches. The others come as tuples.
-  Cost cost = 0;          ///< The total cost of having all rows in batches.
+  Cost cost = 0;             ///< The total cost of having all rows in batches.
+  Cost conversion_cost = 0;  ///< The part of that for the rows which come as tuples.
 };
 
 /// What it would spare of an input's cost, if the share `passing` of its rows were all that was

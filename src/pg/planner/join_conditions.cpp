@@ -1,6 +1,7 @@
 #include "pg/planner/join_conditions.h"
 
 #include "pg/compiler/aggregates.h"
+#include "pg/compiler/failure.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
 #include "pg/planner/table_info.h"
@@ -88,7 +89,9 @@ JoinConditions JoinConditions::of(const JoinOffer& offer, const Path* left, cons
       continue;
     }
     plan.conditions = call(lappend, plan.conditions, restriction->clause);
-    if (comparison && comparison->domain != Domain::String &&
+    // Ranges are computed for all rows, as an index scan's bounds are. A division may have a guard.
+    if (comparison && comparison->domain != Domain::String && can_only_overflow(comparison->left) &&
+        can_only_overflow(comparison->right) &&
         std::popcount(static_cast<uint64_t>(comparison->orderings & (kLess | kGreater))) == 1) {
       inequalities.push_back(*comparison);
     }

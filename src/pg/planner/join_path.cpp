@@ -115,12 +115,15 @@ void set_join_costs(const JoinCandidate& join, EnginePath& made) {
   Cost left_cost = join.left.cost;
   double left_share = 1;
   const std::optional<Cost> saving = spills ? std::nullopt : best_filter_saving(join, passing);
-  if (saving && *saving + (1 - passing) * probing > 0) {
-    left_cost -= std::min(*saving, left_cost);
+  if (saving && *saving + (1 - passing) * (probing + join.left.conversion_cost) > 0) {
+    left_cost -= std::min(*saving + (1 - passing) * join.left.conversion_cost, left_cost);
     left_share = passing;
     probing *= passing;
   }
 
+  // The blocks of the left side have no index of ranges.
+  if (spills && plan.left_keys == NIL && plan.kind.lone_rows[kLeft] != LoneRows::None)
+    pairs = std::max(pairs, left->rows * right->rows);
   // Without pairs to give, the first match settles a row.
   if (!plan.kind.gives_pairs && plan.left_keys != NIL)
     pairs = std::min(pairs, 2 * (left->rows + right->rows));
@@ -140,7 +143,7 @@ void set_join_costs(const JoinCandidate& join, EnginePath& made) {
                               path.pathtarget->cost.startup;
   path.total_cost = before_probing + left_cost + probing + matching + made.handover;
   const bool streams =
-      !spills && (plan.kind.gives_pairs || plan.kind.lone_rows[kLeft] != LoneRows::None);
+      !spills && (plan.kind.gives_pairs || plan.kind.lone_rows[kRight] != LoneRows::Unmatched);
   path.startup_cost = streams ? before_probing + std::min(left->startup_cost, left_cost)
                               : path.total_cost - made.handover;
   if (plan.kind.lone_rows[kRight] != LoneRows::Unmatched)

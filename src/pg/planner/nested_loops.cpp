@@ -1,6 +1,8 @@
 #include "pg/planner/nested_loops.h"
 
 #include "pg/api/guard.h"
+#include "pg/planner/join_path.h"
+#include "pg/planner/table_info.h"
 
 // No object in this file has a destructor, so the code calls PostgreSQL directly.
 
@@ -25,15 +27,23 @@ Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
          kMarginOverTie * loop.path.total_cost;
 }
 
-/// Returns the nested loops among `paths` that have just been added for `join`, except those that
-/// look each outer row up in a single table.
+/// Whether a loop looks each outer row up in a single table, and nothing safer would do as well.
+/// The engine's join goes through a raw table's index too, however many rows the join before it
+/// gives.
+bool is_best_lookup(const JoinOffer& join, const JoinPath& loop) {
+  const RelOptInfo* inner = loop.innerjoinpath->parent;
+  return is_probed(loop) && IS_SIMPLE_REL(inner) &&
+         (IS_SIMPLE_REL(join.outer) || !TableInfo::is_raw_scan(inner) ||
+          !may_join_in_engine(join.root));
+}
+
+/// Returns the other nested loops among `paths` that have just been added for `join`.
 List* risky_loops(const JoinOffer& join, const List* paths) {
   List* loops = NIL;
   for (Path* path : Items<Path>(paths)) {
     if (!IsA(path, NestPath)) continue;
     const JoinPath& loop = reinterpret_cast<NestPath*>(path)->jpath;
-    if (loop.outerjoinpath->parent == join.outer &&
-        !(is_probed(loop) && IS_SIMPLE_REL(loop.innerjoinpath->parent))) {
+    if (loop.outerjoinpath->parent == join.outer && !is_best_lookup(join, loop)) {
       loops = lappend(loops, path);
     }
   }

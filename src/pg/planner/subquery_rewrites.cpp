@@ -2,6 +2,7 @@
 
 #include "engine/expression/program.h"
 #include "pg/api/guard.h"
+#include "pg/compiler/aggregates.h"
 #include "pg/compiler/failure.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/planned_subquery.h"
@@ -130,6 +131,18 @@ Expr* move_correlation(const Expr* condition, const GroupedSubquery& grouped, Ar
   return nullptr;
 }
 
+/// Whether the plan of a subquery may look its rows up in an index of a large ordinary table. A
+/// sideways filter cannot do that.
+bool may_use_heap_index(const PlannerInfo* root, const SubPlan& subplan) {
+  constexpr BlockNumber kFewPages = 128;
+  const auto* subroot = list_nth_node(PlannerInfo, root->glob->subroots, subplan.plan_id - 1);
+  return std::ranges::any_of(std::span(subroot->simple_rel_array, subroot->simple_rel_array_size),
+                             [](const RelOptInfo* rel) {
+                               return rel != nullptr && rel->indexlist != NIL &&
+                                      rel->pages > kFewPages;
+                             });
+}
+
 /// Returns `SELECT bool_or(column IS NULL) FROM (query)` as an expression of the outer query.
 Expr* has_null_in(PlannerInfo* root, Query* query) {
   call(IncrementVarSublevelsUp, as_node(query), 1, 1);
@@ -179,7 +192,7 @@ std::optional<SubqueryJoin> decorrelate(const PlannerInfo* root, const SubPlan& 
                                         int index) {
   Query* query = recover_subquery(root, subplan);
   if (query == nullptr || !query->hasAggs || query->groupClause != NIL ||
-      query->distinctClause != NIL) {
+      query->distinctClause != NIL || may_use_heap_index(root, subplan)) {
     return std::nullopt;
   }
   Expr* result = linitial_node(TargetEntry, std::exchange(query->targetList, NIL))->expr;
@@ -200,6 +213,11 @@ std::optional<SubqueryJoin> decorrelate(const PlannerInfo* root, const SubPlan& 
   Expr* value = with_arguments(call(refer_to_groups, as_node(result), &grouped), outer);
   if (joined == NIL || has_executor_parameter(as_node(query->jointree)) ||
       has_executor_parameter(as_node(query->targetList)) || !cannot_fail(query->targetList)) {
+    return std::nullopt;
+  }
+  // No sideways filter would pass a grouping of PostgreSQL's.
+  if (!compile_aggregation(call(get_tlist_exprs, query->targetList, false), list_length(joined),
+                           planning_scope())) {
     return std::nullopt;
   }
   return SubqueryJoin{table_of(query), joined, value};

@@ -57,10 +57,11 @@ class Unnester {
     Query& query = *root_->parse;
     auto* from = static_cast<FromExpr*>(call(copyObjectImpl, query.jointree));
     visit(as_node(from));
-    // A few rows are done sooner with a subquery each.
     const bool is_grouped = query.hasAggs || query.groupClause != NIL || root_->hasHavingQual ||
                             query.groupingSets != NIL;
-    if (is_grouped || query.limitCount == nullptr) {
+    // A few rows are done sooner with a subquery each. PostgreSQL has already listed the window
+    // functions, which must stay as they are.
+    if ((is_grouped || query.limitCount == nullptr) && !query.hasWindowFuncs) {
       for (TargetEntry* target : Items<TargetEntry>(root_->processed_tlist)) {
         target->expr =
             reinterpret_cast<Expr*>(decorrelate_in(as_node(target->expr), is_grouped, *from));
