@@ -328,7 +328,8 @@ class Example {
         join.start_probe({.sink = std::make_shared<ResultSink>(LeaveBy::Value)}, condition));
     do {
       while (const Batch* batch = runner.next()) {
-        for (size_t row = 0; row < batch->size; ++row) rows.push_back(read_result(*batch, row));
+        for (size_t row = 0; row < batch->size; ++row)
+          rows.push_back(read_result(kind, *batch, row));
       }
     } while (join.start_next_pipeline(runner));
     return sorted(std::move(rows));
@@ -344,7 +345,8 @@ class Example {
     }
   }
 
-  RowPair read_result(const Batch& batch, size_t row) {
+  /// The partner that a semi join gives is checked and then dropped, since it may be any.
+  RowPair read_result(JoinKind kind, const Batch& batch, size_t row) {
     RowPair pair;
     for (const Side side : {kLeft, kRight}) {
       const Vector& numbers = *batch.columns[2 * number_column() + side];
@@ -353,6 +355,12 @@ class Example {
         const SampleValue* value = inputs_[side]->cell(pair[side], i);
         wrong_values_ += columns_[i].is_at(value, *batch.columns[2 * i + side], row) ? 0 : 1;
       }
+    }
+    for (const Side side : {kLeft, kRight}) {
+      int64_t& partner = pair[other_side(side)];
+      if (kind.lone_rows[side] != Matched) continue;
+      wrong_values_ += partner != kNoRow && matches(pair[kLeft], pair[kRight]) ? 0 : 1;
+      partner = kNoRow;
     }
     return pair;
   }
@@ -522,7 +530,7 @@ TEST(Join, StaysNearItsMemoryLimit) {
               .batch_rows = kBatchRows};
   Example by_keys(shape);
   EXPECT_GT(peak_bytes(by_keys, kAmple, 3), 16 * kBytes);
-  EXPECT_LT(peak_bytes(by_keys, {kBytes}, 1), 4 * kBytes);
+  EXPECT_LT(peak_bytes(by_keys, {kBytes}, 1), 2 * kBytes);
   EXPECT_LT(peak_bytes(by_keys, {kBytes}, 3), 8 * kBytes);
   EXPECT_GT(by_keys.counters.hash_partitions, 0);
 

@@ -240,8 +240,7 @@ Filter random_filter(const SampleValues& samples, Random& random) {
   const Filter flag = Filter::in(1, KeySet{RangeSet<Int128>::at_least(1)});
   return random.pick({Filter(), flag, listed, Filter::all_of({flag, listed}),
                       Filter::any_of({flag, Filter::undecided()}),
-                      Filter::any_of({listed, Filter::is_null(0, true)}),
-                      listed.with_keys({0, samples.kind}, other.filter, 100)});
+                      Filter::any_of({listed, Filter::is_null(0, true)})});
 }
 
 TEST_P(KeyFilters, NarrowAFilterWithoutLosingAMatch) {
@@ -258,7 +257,10 @@ TEST_P(KeyFilters, NarrowAFilterWithoutLosingAMatch) {
     const std::array columns = {keys.column, others.column};
 
     const Filter original = random_filter(samples(seed), random);
-    const Filter filter = original.with_keys({0, kind()}, build.filter, random.pick({0, 2, 100}));
+    Filter filter = original.with_keys({0, kind()}, build.filter, random.pick({0, 2, 100}));
+    const BuildSide second(samples(seed), random);
+    const bool has_second = random.one_in(4);
+    if (has_second) filter = filter.with_keys({0, kind()}, second.filter, random.pick({2, 100}));
     const std::vector<Verdict> before = verdicts_of(original, columns, false);
     // An index answers the value tests, and leaves the rest of the filter to the scan.
     std::vector<ValueTest> tests;
@@ -276,7 +278,8 @@ TEST_P(KeyFilters, NarrowAFilterWithoutLosingAMatch) {
         if (before[row] == Verdict::Fails) continue;
         const bool is_deferred = keys.column.segment.is_deferred(row);
         ASSERT_TRUE(is_deferred || rows[row] != &deferred_);
-        const bool may_match = is_deferred || build.has(rows[row]);
+        const bool may_match =
+            is_deferred || (build.has(rows[row]) && (!has_second || second.has(rows[row])));
         ASSERT_TRUE(narrowed.note(may_match, after[row] != Verdict::Fails))
             << "row " << row << ", seed " << seed;
       }
