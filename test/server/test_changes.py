@@ -201,6 +201,7 @@ def test_a_join_reads_a_busy_log_only_once(connection, tmp_path):
     path.write_text("".join(f"{n},{-n}\n" for n in range(400_000)))
     connection.create_raw("t", path, "pos int, tlen int")
     connection.run("SELECT raw_fdw.tune('t', '{pos}'); SELECT sum(tlen) FROM t")
+    connection.configure(enable_joins="off")
     assert connection.scan(JOIN, analyze=False)["Access Path"] == "index"
 
     def scans_once():  # The file is fresh for only a second.

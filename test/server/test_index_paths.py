@@ -1,4 +1,4 @@
-"""Plans that use indexes: lookups, probes by joins, orders, and what outlives an index."""
+"""Plans that use indexes: lookups, probes by nested loops, orders, and what outlives an index."""
 
 import pytest
 
@@ -41,7 +41,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def untuned(connection, folder):
     """Twins of the items, and the heap table `probes`, some of whose values match none."""
-    connection.configure(chunk_size="64kB")
+    connection.configure(chunk_size="64kB", enable_joins="off")
     connection.run("""
         SET jit = off;
         CREATE TABLE probes AS

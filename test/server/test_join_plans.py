@@ -23,8 +23,9 @@ def path(tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def client(connection, path):
+@pytest.fixture(params=["on", "off"], ids=["engine", "postgresql"])
+def client(request, connection, path):
+    connection.configure(enable_joins=request.param)
     connection.create_raw("raw", path, "id int, key int")
     connection.create_raw("part", path, "id int, key int")
     connection.run(f"""
@@ -154,7 +155,7 @@ def test_a_band_join_keeps_its_probes_with_a_further_condition(connection, tmp_p
                                        for column in ("ra", "dec")]).writeto(tmp_path / name)
         connection.create_raw(name, tmp_path / name, "ra float8, dec float8", format="fits")
     settle(tmp_path / "sought")
-    connection.run("SELECT raw_fdw.tune('stars', '{dec}')")
+    connection.run("SELECT raw_fdw.tune('stars', '{dec}'); SET raw_fdw.enable_joins = off")
     connection.run(f"SELECT count({cached or '*'}) FROM stars")
     query = """SELECT count(*) FROM sought x JOIN {} g
                ON g.dec BETWEEN x.dec - 0.0003 AND x.dec + 0.0003 AND abs(g.ra - x.ra) < 0.01"""

@@ -40,7 +40,7 @@ def test_keys_that_are_equal_but_spelt_differently(connection, tmp_path):
             twins.check(f"SELECT i FROM {{t}} ORDER BY {key} DESC, i LIMIT 13")
         for ours, theirs in ["ff", "nn", "cc", "fn", "ni", "if"]:
             twins.check(f"SELECT (SELECT count(*) FROM {{t}} b WHERE b.{ours} = a.{theirs}) "
-                        "FROM {t} a")
+                        "FROM {t} a", ordered=False)
 
 
 INDIRECT_FILTERS = [

@@ -126,7 +126,7 @@ def test_hash_join_is_shared(twins):
 
 @pytest.mark.parametrize("inner", [DIGEST, "SELECT 1 FROM {t} WHERE md5(note) < '8' LIMIT 700"])
 def test_rescanned_gather(twins, inner):
-    twins.client.run("SET enable_material = off")
+    twins.client.run("SET enable_material = off; SET raw_fdw.enable_joins = off")
     query = f"SELECT * FROM (VALUES (1), (2), (3)) v LEFT JOIN ({inner}) s ON true"
     check(twins, query)
     assert [node["Actual Loops"] for node in plan_nodes(

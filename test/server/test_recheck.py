@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from client import wait_until
+from plan_tree import plan_nodes
 
 STATEMENTS = {
     "correlated": "UPDATE accounts a SET total = (SELECT sum(v) FROM {t} WHERE k = a.k) "
@@ -19,6 +20,8 @@ STATEMENTS = {
     "no group": "DELETE FROM accounts a WHERE NOT EXISTS (SELECT sum(v) FROM {t} "
                 "WHERE k = a.k + 9 GROUP BY k) RETURNING *",
     "locking": "SELECT k, (SELECT max(v) FROM {t} WHERE k = a.k) FROM accounts a FOR UPDATE",
+    "join in a subquery": "UPDATE accounts a SET total = (SELECT sum(x.v) FROM (SELECT k, sum(v) v "
+                          "FROM {t} GROUP BY k) x JOIN {t} y ON y.v = x.k WHERE y.k <= a.k) RETURNING *",
     "joined": "UPDATE accounts a SET total = s FROM (SELECT k, sum(v) s FROM {t} GROUP BY k) g "
               "WHERE g.k = a.total RETURNING a.*"}
 
@@ -47,8 +50,8 @@ def recheck(connection, other_connection, tmp_path):
 
 def test_pushed_aggregates(connection, recheck):
     for name, statement in STATEMENTS.items():
-        scan = connection.scan(statement.format(t="raw"), analyze=False)
-        assert "Pushed Aggregates" in scan, name
+        nodes = plan_nodes(connection, statement.format(t="raw"))
+        assert any("Pushed Aggregates" in node for node in nodes), name
         expected = recheck(statement.format(t="heap"))
         assert recheck(statement.format(t="raw")) == expected and expected[0][0] == 3, name
 

@@ -174,6 +174,8 @@ def test_plans_with_default_settings(ledger_client):
     client = ledger_client
     client.run("CREATE TABLE kinds AS SELECT generate_series(0, 6) kind; ANALYZE kinds")
     join = "SELECT k.kind, sum(amount) FROM ledger JOIN kinds k USING (kind) GROUP BY 1"
+    assert scan_kinds(client, join) == {"rows"}
+    client.configure(enable_joins="off")
     for _ in range(2):
         for query, kind in [("SELECT sum(amount) FROM ledger", "groups"),
                             ("SELECT min(id), max(id) FROM ledger", "groups"),

@@ -7,8 +7,6 @@
 namespace raw_fdw {
 namespace {
 
-constexpr auto kRelaxed = std::memory_order_relaxed;
-
 /// Sets `positions` to 0 for the rows that have a NULL among their first `key_count` columns.
 void clear_null_keys(const Batch& rows, size_t key_count, uint32_t* positions) {
   for (const Vector* keys : rows.columns.first(key_count)) {

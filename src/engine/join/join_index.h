@@ -9,6 +9,9 @@
 
 namespace raw_fdw {
 
+/// The end of a pipeline orders all that threads do with a join's atomics.
+inline constexpr auto kRelaxed = std::memory_order_relaxed;
+
 /// Rows of a probe batch, each with a row of the build side.
 struct RowPairs {
   size_t size = 0;
@@ -106,7 +109,6 @@ class JoinIndex {
   /// since every link skips only marked rows.
   template <typename MarkOf>
   static uint32_t skip_marked(Links& links, uint32_t position, MarkOf mark_of) {
-    constexpr auto kRelaxed = std::memory_order_relaxed;
     const auto is_skipped = [&](uint32_t at) { return at != 0 && mark_of(at).load(kRelaxed); };
     while (is_skipped(position)) {
       uint32_t next = links[position].load(kRelaxed);

@@ -9,12 +9,13 @@ class JoinInput::InputState final : public Sink::State {
  public:
   explicit InputState(JoinInput& input)
       : rows(std::make_unique<BuildRows>(input.plan_->columns[input.side_], input.workspace_)),
-        input_(input) {}
+        input_(input),
+        staged_(input.workspace_->memory) {}
 
   void take(const Batch& batch, Task& task) override {
     guard_.run([&] {
       const Batch useful = without_null_keys(batch);
-      if (input_.is_partitioning_.load(std::memory_order_relaxed)) {
+      if (input_.is_partitioning_.load(kRelaxed)) {
         partitioner().add(0, useful, false);
         move_stored_rows(task);
         return;
@@ -22,7 +23,7 @@ class JoinInput::InputState final : public Sink::State {
       RowList storage;
       const std::span<const RowIndex> live = useful.live_rows(storage);
       rows->append(useful, live);
-      input_.stored_count_.fetch_add(live.size(), std::memory_order_relaxed);
+      input_.stored_count_.fetch_add(live.size(), kRelaxed);
       if (rows->is_full()) input_.start_partitioning();
     });
   }
@@ -75,6 +76,11 @@ class JoinInput::InputState final : public Sink::State {
   /// Returns false if the task must pause.
   template <typename Predicate>
   bool spill_while(Task& task, Predicate is_needed) {
+    const Workspace& workspace = *input_.workspace_;
+    const size_t share = workspace.memory.limits().own_bytes / (2 * size_t{workspace.threads});
+    if (workspace.memory.is_exceeded() && partitioner().staged_memory() > share)
+      partitioner().flush();
+    staged_.resize(partitioner().staged_memory());
     HashPartitions& partitions = *partitioner().partitions();
     while (!task.cancellation().requested()) {
       if (partitions.memory() == 0 || !is_needed()) return true;
@@ -84,6 +90,7 @@ class JoinInput::InputState final : public Sink::State {
   }
 
   JoinInput& input_;
+  Reservation staged_;  ///< For the rows on their way into the partitions.
   FailureGuard guard_;
   std::optional<HashPartitioner> partitioner_;
   size_t moved_rows_ = 0;

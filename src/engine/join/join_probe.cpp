@@ -170,7 +170,6 @@ class JoinProbe::ProbeState final : public State {
 
   /// Keeps only the first pair of each row if the join gives no others.
   void note_matches() {
-    constexpr auto kRelaxed = std::memory_order_relaxed;
     if (lone_rows_ != LoneRows::None) {
       pairs_.keep_if([this](size_t i) {
         return !std::exchange(matched_[pairs_.probe[i]], true) || gives_pairs_;

@@ -26,7 +26,7 @@ class UnmatchedRowsReader final : public Source::Reader {
     size_t count = 0;
     for (; next_ < end_ && count < batch_rows_; ++next_) {
       rows[count] = next_;
-      count += marks[next_].load(std::memory_order_relaxed) ? 0 : 1;
+      count += marks[next_].load(kRelaxed) ? 0 : 1;
     }
     if (count == 0) return nullptr;
 

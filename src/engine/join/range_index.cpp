@@ -25,7 +25,7 @@ class RangeIndex final : public JoinIndex {
 
   void add(size_t first, size_t end) override {
     for (size_t row = first; row < end; ++row) {
-      unmarked_before_[row + 1].store(row, std::memory_order_relaxed);
+      unmarked_before_[row + 1].store(row, kRelaxed);
       entries_[row] = {bound(keys_.lower, row, -kBeyondRanks),
                        bound(keys_.upper, row, kBeyondRanks), static_cast<BuildRow>(row)};
     }

@@ -33,10 +33,13 @@ bool is_harmless_test(const OpExpr& test) {
          name.find_first_not_of("<=>") == name.npos;
 }
 
-bool is_sum(const Node* node) {
-  const auto* sum = NODE_IF(OpExpr, node);
-  const std::string_view name = sum != nullptr ? builtin_operator_name(sum->opno) : "";
-  return name == "+" || name == "-";
+bool may_only_overflow(const Node* node) {
+  if (const auto* cast = NODE_IF(FuncExpr, node)) {
+    return cast->funcformat == COERCE_IMPLICIT_CAST && cast->funcid < FirstGenbkiObjectId;
+  }
+  const auto* operation = NODE_IF(OpExpr, node);
+  const std::string_view name = operation != nullptr ? builtin_operator_name(operation->opno) : "";
+  return name == "+" || name == "-" || name == "*";
 }
 
 bool has_parameter(Node* node, void* context) {
@@ -85,14 +88,15 @@ bool may_fail(Node* node) {
   }
 }
 
-bool is_safe(const void* node, bool allows_sums) {
+bool is_safe(const void* node, bool allows_overflow) {
   if (node == nullptr) return true;
   call(check_stack_depth);
-  if (may_fail(as_node(node)) && !(allows_sums && is_sum(as_node(node)))) return false;
+  if (may_fail(as_node(node)) && !(allows_overflow && may_only_overflow(as_node(node))))
+    return false;
   List* children = NIL;
   call([&] { walk_expression(as_node(node), list_child, &children); });
   for (const Node* child : Items<Node>(children)) {
-    if (!is_safe(child, allows_sums)) return false;
+    if (!is_safe(child, allows_overflow)) return false;
   }
   return true;
 }

@@ -9,7 +9,8 @@ namespace raw_fdw::pg {
 /// Sums of floats count as such, though they can overflow.
 bool cannot_fail(const void* expressions);
 
-/// Like cannot_fail(), but it may also add and subtract, which can overflow.
+/// Like cannot_fail(), but it may also add, subtract, multiply and cast implicitly, which can
+/// overflow.
 bool can_only_overflow(const void* expressions);
 
 }  // namespace raw_fdw::pg

@@ -5,6 +5,16 @@
 namespace raw_fdw::pg {
 namespace {
 
+bool plans_raw_table(const PlannerInfo* root) {
+  for (int index = 1; root != nullptr && index < root->simple_rel_array_size; ++index) {
+    const RelOptInfo* rel = root->simple_rel_array[index];
+    if (rel != nullptr && (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot))) {
+      return true;
+    }
+  }
+  return false;
+}
+
 bool is_or_reads_raw_table(const PlannerInfo* root, int index) {
   const RelOptInfo* rel = root->simple_rel_array[index];
   if (rel == nullptr) return false;
@@ -27,35 +37,11 @@ bool is_or_reads_raw_table(const PlannerInfo* root, int index) {
 
 }  // namespace
 
-bool plans_raw_table(const PlannerInfo* root) {
-  for (int index = 1; root != nullptr && index < root->simple_rel_array_size; ++index) {
-    const RelOptInfo* rel = root->simple_rel_array[index];
-    if (rel != nullptr && (TableInfo::of(rel) != nullptr || plans_raw_table(rel->subroot))) {
-      return true;
-    }
-  }
-  return false;
-}
-
 bool reads_raw_table(const PlannerInfo* root, const RelOptInfo* rel) {
   for (int index = -1; (index = bms_next_member(rel->relids, index)) >= 0;) {
     if (is_or_reads_raw_table(root, index)) return true;
   }
   return false;
-}
-
-double pessimistic_rows(const PlannerInfo* root, const Path* path) {
-  constexpr double kLeastRows = 1000;
-  constexpr double kLeastShare = 0.01;
-  double largest = 0;
-  for (int index = -1; (index = bms_next_member(path->parent->relids, index)) >= 0;) {
-    const RelOptInfo* rel = root->simple_rel_array[index];
-    // The size of anything but a plain table or a list of values is itself an estimate.
-    const bool is_known = rel->rtekind == RTE_VALUES || rel->rtekind == RTE_RESULT ||
-                          (rel->rtekind == RTE_RELATION && !root->simple_rte_array[index]->inh);
-    largest = std::max({largest, rel->tuples, is_known ? 0 : kLeastRows});
-  }
-  return std::max(path->rows, std::min(largest, std::max(kLeastRows, kLeastShare * largest)));
 }
 
 }  // namespace raw_fdw::pg

@@ -17,6 +17,7 @@ constexpr double kSearchOperators = 0.3;      // For each step of sorting or sea
 constexpr double kPairOperators = 0.2;        // To list a candidate.
 constexpr double kOutputOperators = 0.15;     // To fetch a value for it.
 constexpr double kSpillOperators = 2;         // To partition a value, write it and read it back.
+constexpr double kHandoverOperators = 2;      // To hand a row of the result to PostgreSQL.
 constexpr double kBackendTestOperators = 10;  // To hand a pair to PostgreSQL.
 constexpr double kVectorTestFactor =
     0.15;  // A condition's cost on vectors, relative to PostgreSQL's.
@@ -45,8 +46,7 @@ double candidate_pairs(const JoinCandidate& join) {
   const Path* left = join.left.path;
   const Path* right = join.right.path;
   if (plan.left_keys == NIL) {
-    // Such a join takes hours if the one row that was expected turns out to be a million.
-    const double all = pessimistic_rows(offer.root, left) * pessimistic_rows(offer.root, right);
+    const double all = left->rows * right->rows;
     if (plan.range_value == nullptr) return all;
     return all * (plan.lower_bound != nullptr && plan.upper_bound != nullptr
                       ? DEFAULT_RANGE_INEQ_SEL
@@ -64,14 +64,22 @@ double candidate_pairs(const JoinCandidate& join) {
   return offer.type == JOIN_INNER ? std::max(pairs, offer.rel->rows) : pairs;
 }
 
-/// The cost of testing one row.
-QualCost cost_of_tests(PlannerInfo* root, List* conditions) {
+/// The cost of testing one row. PostgreSQL tests only those that pass the conditions on vectors.
+QualCost cost_of_tests(const JoinOffer& offer, List* conditions) {
   QualCost cost{};
   if (conditions == NIL) return cost;
-  call(cost_qual_eval, &cost, conditions, root);
-  cost.per_tuple = computes_on_vectors(conditions)
-                       ? cost.per_tuple * kVectorTestFactor
-                       : cost.per_tuple + kBackendTestOperators * cpu_operator_cost;
+  call(cost_qual_eval, &cost, conditions, offer.root);
+  List* on_vectors = NIL;
+  for (Expr* condition : Items<Expr>(conditions)) {
+    if (!computes_on_vectors(call(lappend, NIL, condition))) break;
+    on_vectors = call(lappend, on_vectors, condition);
+  }
+  const double tested_share = list_length(on_vectors) == list_length(conditions)
+                                  ? 0
+                                  : call(clauselist_selectivity, offer.root, on_vectors, 0,
+                                         offer.extra->sjinfo->jointype, offer.extra->sjinfo);
+  cost.per_tuple = cost.per_tuple * kVectorTestFactor +
+                   tested_share * (cost.per_tuple + kBackendTestOperators * cpu_operator_cost);
   return cost;
 }
 
@@ -88,7 +96,6 @@ std::optional<Cost> best_filter_saving(const JoinCandidate& join, double passing
 }
 
 void set_join_costs(const JoinCandidate& join, EnginePath& made) {
-  PlannerInfo* root = join.offer.root;
   const CustomJoinPlan& plan = join.conditions.plan;
   const Path* left = join.left.path;
   const Path* right = join.right.path;
@@ -131,14 +138,14 @@ void set_join_costs(const JoinCandidate& join, EnginePath& made) {
   const double given = plan.range_value != nullptr
                            ? std::min(path.rows, pairs + left->rows + right->rows)
                            : path.rows;
-  const QualCost conditions = cost_of_tests(root, plan.conditions);
-  const QualCost filter = cost_of_tests(root, plan.filter);
+  const QualCost conditions = cost_of_tests(join.offer, plan.conditions);
+  const QualCost filter = cost_of_tests(join.offer, plan.filter);
   const Cost matching = pairs * (kPairOperators * cpu_operator_cost + conditions.per_tuple) +
                         (plan.filter != NIL ? std::max(pairs, given) * filter.per_tuple : 0) +
                         given * (kOutputOperators * width_of(&path) * cpu_operator_cost +
                                  path.pathtarget->cost.per_tuple);
 
-  made.handover = given * cpu_tuple_cost;
+  made.handover = given * kHandoverOperators * cpu_operator_cost;
   const Cost before_probing = join.right.cost + building + conditions.startup + filter.startup +
                               path.pathtarget->cost.startup;
   path.total_cost = before_probing + left_cost + probing + matching + made.handover;

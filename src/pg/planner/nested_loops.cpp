@@ -9,6 +9,22 @@
 namespace raw_fdw::pg {
 namespace {
 
+/// Returns a pessimistic row count for a path. Only a low estimate is raised, and not beyond the
+/// rows of the path's largest table.
+double pessimistic_rows(const PlannerInfo* root, const Path* path) {
+  constexpr double kLeastRows = 1000;
+  constexpr double kLeastShare = 0.01;
+  double largest = 0;
+  for (int index = -1; (index = bms_next_member(path->parent->relids, index)) >= 0;) {
+    const RelOptInfo* rel = root->simple_rel_array[index];
+    // The size of anything but a plain table or a list of values is itself an estimate.
+    const bool is_known = rel->rtekind == RTE_VALUES || rel->rtekind == RTE_RESULT ||
+                          (rel->rtekind == RTE_RELATION && !root->simple_rte_array[index]->inh);
+    largest = std::max({largest, rel->tuples, is_known ? 0 : kLeastRows});
+  }
+  return std::max(path->rows, std::min(largest, std::max(kLeastRows, kLeastShare * largest)));
+}
+
 bool is_probed(const JoinPath& loop) {
   return bms_overlap(PATH_REQ_OUTER(loop.innerjoinpath), loop.outerjoinpath->parent->relids);
 }
@@ -28,13 +44,11 @@ Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
 }
 
 /// Whether a loop looks each outer row up in a single table, and nothing safer would do as well.
-/// The engine's join goes through a raw table's index too, however many rows the join before it
-/// gives.
+/// The engine's join goes through a raw table's index too, however many outer rows there are.
 bool is_best_lookup(const JoinOffer& join, const JoinPath& loop) {
   const RelOptInfo* inner = loop.innerjoinpath->parent;
   return is_probed(loop) && IS_SIMPLE_REL(inner) &&
-         (IS_SIMPLE_REL(join.outer) || !TableInfo::is_raw_scan(inner) ||
-          !may_join_in_engine(join.root));
+         (!TableInfo::is_raw_scan(inner) || !may_join_in_engine(join.root));
 }
 
 /// Returns the other nested loops among `paths` that have just been added for `join`.

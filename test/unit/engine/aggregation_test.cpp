@@ -87,7 +87,7 @@ ScanCounters feed(Table& table, const Query& query, const std::vector<uint32_t>&
       }
       if (undecided.size() < kBatchRows && &index + 1 != chunk.selection.rows.end()) continue;
       output.insert(1, undecided.batch());
-      output.drain();
+      EXPECT_EQ(output.next(), nullptr);
       undecided.clear();
     }
     return true;
