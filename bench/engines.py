@@ -83,6 +83,7 @@ class DuckDB:
         self.query(f"""
             CREATE {kind} {dataset.name} AS FROM read_csv({literal(dataset.csv())},
                 auto_detect = false, header = true, delim = ',', quote = '"', escape = '"',
+                allow_quoted_nulls = false,
                 columns = {dataset.columns})""")
 
 

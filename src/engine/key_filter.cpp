@@ -194,27 +194,44 @@ class HashedFilter final : public KeyFilter {
   std::vector<std::string> strings_;
 };
 
+/// Searches its ranges only for the keys that fall into a cell which some range touches.
 class RangeFilter final : public KeyFilter {
  public:
   RangeFilter(Domain domain, std::vector<RankRange> ranges)
-      : KeyFilter(domain), ranges_(std::move(ranges)) {}
+      : KeyFilter(domain), ranges_(std::move(ranges)) {
+    constexpr size_t kCellsPerRange = 256;
+    constexpr size_t kMostCells = 1 << 23;
+    if (ranges_.empty()) return;
+    hull_ = {ranges_.front().low, ranges_.back().high};
+    const size_t cells = std::min(kMostCells, kCellsPerRange * ranges_.size());
+    while ((hull_.high - hull_.low) >> shift_ >= cells) ++shift_;
+    touched_cells_.resize(cell_of(hull_.high) + 1);
+    for (const auto [low, high] : ranges_) {
+      for (size_t cell = cell_of(low); cell <= cell_of(high); ++cell) touched_cells_[cell] = true;
+    }
+  }
 
   void test(const Vector& keys, uint8_t* passes) const override {
     for (size_t row = 0; row < keys.size; ++row) {
       const Int128 rank = order_rank(domain(), keys, row);
-      const auto range = std::ranges::lower_bound(ranges_, rank, {}, &RankRange::high);
-      passes[row] = range != ranges_.end() && range->low <= rank ? 1 : 0;
+      const bool is_near = rank >= hull_.low && rank <= hull_.high && touched_cells_[cell_of(rank)];
+      passes[row] =
+          is_near && std::ranges::lower_bound(ranges_, rank, {}, &RankRange::high)->low <= rank ? 1
+                                                                                                : 0;
     }
   }
 
   std::optional<Cover> cover(TypeKind kind, size_t most_ranges) const override {
-    return ranges_.size() <= most_ranges
-               ? cover_of(kind, ranges_, true)
-               : hull_of(kind, {ranges_.front().low, ranges_.back().high});
+    return ranges_.size() <= most_ranges ? cover_of(kind, ranges_, true) : hull_of(kind, hull_);
   }
 
  private:
+  size_t cell_of(Int128 rank) const { return static_cast<size_t>((rank - hull_.low) >> shift_); }
+
   std::vector<RankRange> ranges_;
+  RankRange hull_{0, -1};
+  int shift_ = 0;
+  std::vector<bool> touched_cells_;
 };
 
 }  // namespace

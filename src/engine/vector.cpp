@@ -21,7 +21,9 @@ void Vector::assign(const Vector& other) {
 template <typename Index>
 void Vector::gather(const Vector& from, std::span<const Index> rows) {
   const auto pick = [rows](const auto* values, auto* __restrict to) {
-    for (size_t i = 0; i < rows.size(); ++i) to[i] = values[rows[i]];
+    const size_t count = rows.size();
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; ++i) to[i] = values[rows[i]];
   };
   reset(rows.size());
   from.strings.empty() ? pick(from.keys.data(), keys.data())

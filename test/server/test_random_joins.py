@@ -27,6 +27,7 @@ def vary_settings(client, rng, kernels):
                      enable_cache=rng.random() < 0.9, enable_skipping=rng.random() < 0.9,
                      index_delta=rng.choice([0, 0, 0.3]))
     client.run("SET join_collapse_limit = %s", rng.choice([1, 8, 8]))
+    client.run("SET enable_partitionwise_join = %s", rng.choice(["on", "off"]))
     client.run("SELECT raw_fdw.reset(ftrelid) FROM pg_foreign_table")
     for name in rng.sample(sorted(set(SIZES) - {"parts"}), 2):
         client.outcome(f"SELECT raw_fdw.tune('raw_{name}', '{{k,id,n,f,r,t,d}}')")

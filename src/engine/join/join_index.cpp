@@ -25,9 +25,10 @@ class ChainedIndex : public JoinIndex {
   void list_pairs(ProbeCursors& cursors, const Limits& limits, RowPairs& pairs) const final {
     if (!has_duplicates() && cursors.end - cursors.begin <= limits.pairs) {
       pairs.size = cursors.end - cursors.begin;
-      std::copy_n(&cursors.rows[cursors.begin], pairs.size, pairs.probe.data());
-      for (size_t i = 0; i < pairs.size; ++i)
-        pairs.build[i] = cursors.positions[cursors.begin + i] - 1;
+      std::copy_n(cursors.rows.data() + cursors.begin, pairs.size, pairs.probe.data());
+      const uint32_t* positions = cursors.positions.data() + cursors.begin;
+      std::transform(positions, positions + pairs.size, pairs.build.data(),
+                     [](uint32_t position) { return position - 1; });
       cursors.begin = cursors.end;
       return;
     }
@@ -81,8 +82,10 @@ class ArrayIndex final : public ChainedIndex {
     const int64_t* keys = probe.columns[0]->keys.data();
     const std::atomic<uint32_t>* heads = heads_.data();
     // The head after the last stands for all keys outside the array.
+    uint32_t* __restrict positions = cursors.positions.data();
+#pragma GCC unroll 4
     for (size_t row = 0, min = min_, span = span_, size = probe.size; row < size; ++row) {
-      cursors.positions[row] = heads[std::min(keys[row] - min, span)].load(kRelaxed);
+      positions[row] = heads[std::min(keys[row] - min, span)].load(kRelaxed);
     }
     clear_null_keys(probe, 1, cursors.positions.data());
   }
@@ -91,7 +94,7 @@ class ArrayIndex final : public ChainedIndex {
   const Vector& keys_;
   uint64_t min_;
   uint64_t span_;
-  std::vector<std::atomic<uint32_t>> heads_;
+  RandomAccessArray<std::atomic<uint32_t>> heads_;
 };
 
 /// An open-addressed table whose slots have 32 bits of a hash, and the head of the chain of all
@@ -172,7 +175,7 @@ class HashedIndex final : public ChainedIndex {
 
   std::vector<ValueType> key_types_;
   const BuildRows& rows_;
-  std::vector<std::atomic<uint64_t>> slots_;
+  RandomAccessArray<std::atomic<uint64_t>> slots_;
 };
 
 /// One chain of all rows, which makes the join a nested loop.

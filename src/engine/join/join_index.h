@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "engine/join/build_rows.h"
+#include "engine/join/huge_page_allocator.h"
 #include "engine/join/plan.h"
 #include "engine/key_filter.h"
 
@@ -102,7 +103,7 @@ class JoinIndex {
   virtual std::shared_ptr<const KeyFilter> range_filter() const { return nullptr; }
 
  protected:
-  using Links = std::vector<std::atomic<uint32_t>>;
+  using Links = RandomAccessArray<std::atomic<uint32_t>>;
 
   /// Follows `links` from `position` to the first that is 0 or has no mark. It also shortens the
   /// way, or each probe row would pass all marked rows. Threads may overwrite each other's links,

@@ -67,10 +67,12 @@ class JoinProbe::ProbeState final : public State {
     std::iota(cursors_.rows.begin(), cursors_.rows.begin() + input.size, 0);
     cursors_.begin = 0;
     cursors_.end = input.size;
-    const RowStatus* statuses = input.statuses.data();
-    input.statuses.empty()
-        ? cursors_.keep_if([](RowIndex) { return true; })
-        : cursors_.keep_if([statuses](RowIndex row) { return statuses[row] == RowStatus::Live; });
+    if (const RowStatus* statuses = input.statuses.data(); !input.statuses.empty()) {
+      cursors_.keep_if([statuses](RowIndex row) { return statuses[row] == RowStatus::Live; });
+    } else if (count_equal(std::span<const uint32_t>(cursors_.positions).first(input.size), 0U) !=
+               0) {
+      cursors_.keep_if([](RowIndex) { return true; });
+    }
     if (lone_rows_ != LoneRows::None) std::fill_n(matched_.begin(), input.size, false);
     most_pairs_ = gives_pairs_ || is_semi_
                       ? batch_rows_for(stored_string_bytes_ + repeated_string_bytes())

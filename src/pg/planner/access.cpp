@@ -80,6 +80,14 @@ Cost lookup_cost(double rows, size_t columns) {
 
 }  // namespace
 
+bool is_correlated_subquery(const PlannerInfo* root) {
+  // An outer query has plan_params while a subquery that reads its columns is being planned.
+  while ((root = root->parent_root) != nullptr) {
+    if (root->plan_params != NIL) return true;
+  }
+  return false;
+}
+
 double selectivity_in_scan(PlannerInfo* root, RelOptInfo* rel, const List* restrictions) {
   List* clauses = NIL;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
@@ -149,13 +157,7 @@ Cost AccessCosts::in_order(uint32_t column, double share) const {
 }
 
 bool AccessCosts::expects_index(uint32_t column) const {
-  // An outer query has plan_params while a subquery that reads its columns is being planned.
-  bool is_repeated = false;
-  for (const PlannerInfo* outer = root_->parent_root; outer != nullptr;
-       outer = outer->parent_root) {
-    is_repeated |= outer->plan_params != NIL;
-  }
-  return is_repeated && may_index(column) && table_.could_hold_index();
+  return is_correlated_subquery(root_) && may_index(column) && table_.could_hold_index();
 }
 
 AccessChoice AccessCosts::cheapest(const List* joins) const {

@@ -59,6 +59,9 @@ class AccessCosts {
   Cost scan_;
 };
 
+/// Whether the query that is being planned runs once for each row of an outer query.
+bool is_correlated_subquery(const PlannerInfo* root);
+
 /// Returns the share of the rows of `rel` that pass a List of RestrictInfos. The values of other
 /// relations are treated as parameters, so that PostgreSQL sees two bounds on a column as one
 /// narrow range. As join conditions, each bound would be estimated to pass a third of the rows.

@@ -14,6 +14,8 @@ constexpr double kUnpackOperators = 0.1;      // To bring a cached value into a 
 constexpr double kTupleOperators = 2;         // To ask a node for a tuple.
 constexpr double kTupleValueOperators = 1;    // To bring one of its values into a vector.
 constexpr double kKeyFilterOperators = 0.08;  // To test a row of a scan against a sideways filter.
+constexpr double kFilteredLookupOperators = 1000;  // To set up a join that goes through an index.
+constexpr double kFoundRowOperators = 2;           // To fetch a row that the index has found.
 
 Plan* make_engine_plan(PlannerInfo* /*root*/, RelOptInfo* /*rel*/, CustomPath* path, List* targets,
                        List* /*clauses*/, List* children) {
@@ -105,7 +107,8 @@ Cost scan_saving(const Path* path, const Var& key, double passing) {
   // An index spares the scan too. Without one, some chunks are skipped or need less parsing.
   const std::optional<uint32_t> column = table.definition.column_of(key.varattno);
   const Cost test = rel->tuples * kKeyFilterOperators * cpu_operator_cost;
-  const Cost lookups = passing * rel->tuples * 2 * cpu_operator_cost;
+  const Cost lookups =
+      (kFilteredLookupOperators + passing * rel->tuples * kFoundRowOperators) * cpu_operator_cost;
   const Cost skipping = (1 - passing) * (1 - kTopRowsScanShare) * scan - test;
   return (1 - passing) * per_rows +
          (column && table.has_index(*column) ? std::max(skipping, scan - lookups) : skipping);

@@ -25,8 +25,7 @@ void after_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, Rel
                       JoinType type, JoinPathExtraData* extra) {
   if (previous_join_hook != nullptr) previous_join_hook(root, rel, outer, inner, type, extra);
   const JoinOffer offer{root, rel, outer, inner, type, extra};
-  guard_nested_loops(offer);
-  entry<add_join_paths>(&offer);
+  if (!guard_nested_loops(offer)) entry<add_join_paths>(&offer);
 }
 
 void after_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,

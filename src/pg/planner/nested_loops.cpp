@@ -1,6 +1,7 @@
 #include "pg/planner/nested_loops.h"
 
 #include "pg/api/guard.h"
+#include "pg/planner/access.h"
 #include "pg/planner/join_path.h"
 #include "pg/planner/table_info.h"
 
@@ -44,11 +45,16 @@ Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
 }
 
 /// Whether a loop looks each outer row up in a single table, and nothing safer would do as well.
-/// The engine's join goes through a raw table's index too, however many outer rows there are.
+/// The engine's join goes through a raw table's index too, however many outer rows there are. A
+/// loop is only worth its risk for the few rows of one table, with an index that exists or that the
+/// runs of a subquery will soon build.
 bool is_best_lookup(const JoinOffer& join, const JoinPath& loop) {
-  const RelOptInfo* inner = loop.innerjoinpath->parent;
-  return is_probed(loop) && IS_SIMPLE_REL(inner) &&
-         (!TableInfo::is_raw_scan(inner) || !may_join_in_engine(join.root));
+  const Path* inner = loop.innerjoinpath;
+  if (!is_probed(loop) || !IS_SIMPLE_REL(inner->parent)) return false;
+  const TableInfo* table = TableInfo::of(inner->parent);
+  if (table == nullptr || !may_join_in_engine(join.root)) return true;
+  return IS_SIMPLE_REL(join.outer) &&
+         (!table->indexes.empty() || is_correlated_subquery(join.root));
 }
 
 /// Returns the other nested loops among `paths` that have just been added for `join`.
@@ -113,15 +119,15 @@ void add_other_joins(const JoinOffer& join) {
 
 }  // namespace
 
-void guard_nested_loops(const JoinOffer& join) {
+bool guard_nested_loops(const JoinOffer& join) {
   RelOptInfo* rel = join.rel;
-  if (!enable_nestloop || !reads_raw_table(join.root, rel)) return;
+  if (!enable_nestloop || !reads_raw_table(join.root, rel)) return false;
   List* loops = risky_loops(join, rel->pathlist);
   List* partial_loops = risky_loops(join, rel->partial_pathlist);
-  if (loops == NIL && partial_loops == NIL) return;
+  if (loops == NIL && partial_loops == NIL) return false;
   if (!can_hash(join)) {
     materialize_inner_sides(list_concat_copy(loops, partial_loops));
-    return;
+    return false;
   }
   rel->pathlist = list_difference_ptr(rel->pathlist, loops);
   rel->partial_pathlist = list_difference_ptr(rel->partial_pathlist, partial_loops);
@@ -135,6 +141,7 @@ void guard_nested_loops(const JoinOffer& join) {
   for (Path* loop : Items<Path>(loops)) add_path(rel, loop);
   for (Path* loop : Items<Path>(partial_loops)) add_partial_path(rel, loop);
   add_other_joins(join);
+  return true;
 }
 
 }  // namespace raw_fdw::pg

@@ -11,6 +11,8 @@ namespace raw_fdw::pg {
 /// So such a loop is charged for a pessimistic number of rows, which makes a hash join win. Loops
 /// that probe an index where the engine cannot, and joins without a raw table, are left as they
 /// are.
-void guard_nested_loops(const JoinOffer& join);
+///
+/// Returns whether it has had the other joins offered again, which runs the hook for them too.
+bool guard_nested_loops(const JoinOffer& join);
 
 }  // namespace raw_fdw::pg
