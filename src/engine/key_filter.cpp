@@ -240,9 +240,9 @@ std::shared_ptr<const KeyFilter> KeyFilter::of_keys(Domain domain, size_t count,
                                                     int64_t max, const ReadKeys& read) {
   // A bitmap is exact, and several times quicker to test than hashes. So it is worth far more bits
   // for each key, for as long as it stays in the processor's cache.
-  constexpr size_t kCachedBits = 1 << 24;
+  constexpr size_t kCachedBits = 1 << 26;
   const size_t most_bits =
-      std::max(std::clamp<size_t>(4096 * count, 1 << 16, kCachedBits), 32 * count);
+      std::max(std::clamp<size_t>(4096 * count, 1 << 16, kCachedBits), 128 * count);
   const uint64_t distance = static_cast<uint64_t>(max) - static_cast<uint64_t>(min);
   if (domain == Domain::Integer && distance < most_bits) {
     return std::make_shared<BitmapFilter>(min, distance + 1, read);

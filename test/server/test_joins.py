@@ -69,8 +69,8 @@ def test_each_kind_spills(cramped, kind, query):
 @pytest.mark.parametrize("query", [
     "SELECT count(*), sum(a.id) FROM facts a WHERE a.id < 5000 AND EXISTS "
     "(SELECT FROM facts b WHERE b.flag = a.flag AND b.id % 7 <> a.id % 7 AND b.id < 4000)",
-    "SELECT count(*), sum(a.id), sum(b.id) FROM (SELECT * FROM facts WHERE id < 1500) a "
-    "FULL JOIN (SELECT * FROM facts WHERE id < 1600) b ON a.flag = b.flag AND a.id > b.id + 1400"])
+    "SELECT count(*), sum(a.id), sum(b.id) FROM (SELECT * FROM facts WHERE id < 2500) a "
+    "FULL JOIN (SELECT * FROM facts WHERE id < 2600) b ON a.flag = b.flag AND a.id > b.id + 2400"])
 def test_a_frequent_key_is_joined_in_blocks(cramped, query):
     cramped.run("SET work_mem = '64kB'; SET enable_mergejoin = off")
     [join] = engine_joins(check(cramped, query))
@@ -79,6 +79,7 @@ def test_a_frequent_key_is_joined_in_blocks(cramped, query):
 
 def test_the_smaller_side_of_a_spilled_join_is_built(cramped):
     cramped.run("SET work_mem = '64kB'")
+    cramped.run("SELECT raw_fdw.reset('ours.items')")  # With an index, a loop would probe it.
     misjudged = "f.id + 0 = f.id AND f.id - 0 = f.id"
     [join] = engine_joins(check(cramped, SUMS + f"facts f JOIN items i USING (item) WHERE {misjudged}"))
     assert join["Tables With Sides Swapped"] > 0

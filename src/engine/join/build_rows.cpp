@@ -3,8 +3,8 @@
 namespace raw_fdw {
 namespace {
 
-/// About the most that a row takes in an index.
-constexpr size_t kIndexBytesPerRow = 40;
+/// What a row is expected to take in an index, until it is known which that will be.
+constexpr size_t kIndexBytesPerRow = 16;
 
 /// Lists in `storage` up to `count` rows from `first` on, which end before `end`.
 std::span<const BuildRow> consecutive_rows(size_t first, size_t end, size_t count,
@@ -22,15 +22,18 @@ BuildRows::BuildRows(std::span<const Domain> columns, std::shared_ptr<Workspace>
   for (const Domain domain : columns) columns_.emplace_back(domain);
 }
 
-bool BuildRows::is_full() const {
+bool BuildRows::exceeds_grant() const {
   constexpr size_t kLeastRows = 64;
+  return size_ > kLeastRows && workspace_->memory.is_exceeded();
+}
+
+bool BuildRows::is_full() const {
   // Rows and the bytes of strings are counted in 32 bits, also once all threads' rows are together.
   const size_t most = (size_t{2} << 30) / workspace_->threads;
   const auto is_long = [most](const BuildColumn& column) {
     return column.domain() == Domain::String && column.memory() > most;
   };
-  return (size_ > kLeastRows && workspace_->memory.is_exceeded()) || size_ > most ||
-         std::ranges::any_of(columns_, is_long);
+  return exceeds_grant() || size_ > most || std::ranges::any_of(columns_, is_long);
 }
 
 void BuildRows::append(const Batch& batch, std::span<const RowIndex> rows) {
@@ -45,6 +48,10 @@ void BuildRows::append(const Batch& batch, std::span<const RowIndex> rows) {
 
 void BuildRows::seal() {
   for (BuildColumn& column : columns_) column.seal(workspace_->simd);
+}
+
+void BuildRows::reserve_index(size_t bytes) {
+  reservation_.resize(reservation_.bytes() - size_ * kIndexBytesPerRow + bytes);
 }
 
 size_t BuildRows::move_column(BuildRows& other, size_t column, size_t first) {

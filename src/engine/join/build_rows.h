@@ -22,8 +22,9 @@ class BuildRows {
   BuildRows(std::span<const Domain> columns, std::shared_ptr<Workspace> workspace);
 
   size_t size() const { return size_; }
-  size_t memory() const { return reservation_.bytes(); }
-  /// Whether no more rows should be added. A few always fit, so that a join makes progress.
+  /// A few rows always fit, so that a join makes progress.
+  bool exceeds_grant() const;
+  /// Whether no more rows should be added.
   bool is_full() const;
   size_t column_count() const { return columns_.size(); }
   const BuildColumn& column(size_t number) const { return columns_[number]; }
@@ -32,6 +33,9 @@ class BuildRows {
   void append(const Batch& batch, std::span<const RowIndex> rows);
   /// Must follow the last change, and precede any reading.
   void seal();
+  /// Counts `bytes` for the index, in place of the guess so far. Call it once, after the last
+  /// change.
+  void reserve_index(size_t bytes);
 
   /// Copies one column of some more rows of `other`, from row `first` on, and returns the next row.
   /// It frees that column of `other` after the last. Threads may work on different columns.

@@ -238,6 +238,7 @@ bool Join::start_block(PipelineRunner& runner) {
   });
   if (pass->block->size() == 0) return false;
   ++counters_.blocks;
+  prepare_for_table(*plan_, pass->side, *pass->block);
   const std::shared_ptr<JoinTable> table =
       build_table(pass->side, pass->kind, std::move(pass->block), runner);
   runner.start(source_of(pass->part, other_side(pass->side)), probe_pipeline(table));

@@ -60,40 +60,110 @@ class ChainedIndex : public JoinIndex {
   std::atomic<bool> has_duplicates_ = false;
 };
 
-/// For one integer key whose values lie close together: the key is the index of its chain's head.
+/// Gives each integer of a range a slot. The slot after the last stands for all others.
+class DenseSlots {
+ public:
+  static constexpr uint64_t kMostSpanPerRow = 6;
+
+  DenseSlots(const Vector& keys, uint64_t span) : min_(keys.min), span_(span) {}
+
+  size_t size() const { return span_; }
+
+  /// Returns a function from a key to its slot, which a loop can keep in registers.
+  auto finder() const {
+    return [min = min_, span = span_](int64_t key) -> size_t { return std::min(key - min, span); };
+  }
+
+ private:
+  uint64_t min_;
+  uint64_t span_;
+};
+
+/// Gives only the keys that occur a slot, by counting those before them in a bitmap. Unlike
+/// hashing, that keeps neighbouring keys together, so the rows of an ordered file seldom miss the
+/// cache.
+class SparseSlots {
+ public:
+  static constexpr uint64_t kMostSpanPerRow = 128;
+
+  SparseSlots(const Vector& keys, uint64_t span) : offsets_(keys, span), words_(span / 32 + 1) {
+    const auto offset_of = offsets_.finder();
+    for (const int64_t key : keys.keys)
+      words_[offset_of(key) / 32].bits |= 1U << offset_of(key) % 32;
+    for (Word& word : words_) word.before = std::exchange(size_, size_ + count_bits(word.bits));
+  }
+
+  size_t size() const { return size_; }
+
+  auto finder() const {
+    return [offset_of = offsets_.finder(), words = words_.data(),
+            size = size_](int64_t key) -> size_t {
+      const size_t offset = offset_of(key);
+      const Word word = words[offset / 32];
+      const uint32_t bit = 1U << offset % 32;
+      const uint32_t slot = word.before + count_bits(word.bits & (bit - 1));
+      return (word.bits & bit) != 0 ? slot : size;
+    };
+  }
+
+ private:
+  struct Word {
+    uint32_t bits;
+    uint32_t before;
+  };
+
+  /// For the oldest x86-64 processors, std::popcount is a call.
+  static uint32_t count_bits(uint32_t bits) {
+    bits -= bits >> 1 & 0x55555555;
+    bits = (bits & 0x33333333) + (bits >> 2 & 0x33333333);
+    return ((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
+  }
+
+  DenseSlots offsets_;
+  RandomAccessArray<Word> words_;
+  uint32_t size_ = 0;
+};
+
+/// For one integer key whose values lie close together: an array has the head of each key's chain.
+template <typename Slots>
 class ArrayIndex final : public ChainedIndex {
  public:
   ArrayIndex(const Vector& keys, uint64_t span)
-      : ChainedIndex(keys.size), keys_(keys), min_(keys.min), span_(span), heads_(span + 1) {}
+      : ChainedIndex(keys.size), keys_(keys), slots_(keys, span), heads_(slots_.size() + 1) {}
 
   Method method() const override { return Method::Array; }
 
   void add(size_t first, size_t end) override {
-    constexpr size_t kAhead = 16;
-    const int64_t* keys = keys_.keys.data();
-    for (size_t row = first; row < end; ++row) {
-      __builtin_prefetch(&heads_[keys[std::min(row + kAhead, end - 1)] - min_], 1);
-      if (keys_.state(row) == RowState::Null) continue;
-      link(row + 1, heads_[keys[row] - min_].exchange(row + 1, kRelaxed));
+    const auto slot_of = slots_.finder();
+    std::array<uint32_t, kBatchRows> slots;
+    for (; first < end; first += kBatchRows) {
+      const size_t count = std::min(kBatchRows, end - first);
+      for (size_t i = 0; i < count; ++i) {
+        slots[i] = slot_of(keys_.keys[first + i]);
+        __builtin_prefetch(&heads_[slots[i]], 1);
+      }
+      for (size_t i = 0, row = first; i < count; ++i, ++row) {
+        if (keys_.state(row) != RowState::Null)
+          link(row + 1, heads_[slots[i]].exchange(row + 1, kRelaxed));
+      }
     }
   }
 
   void find(const Batch& probe, ProbeCursors& cursors) const override {
     const int64_t* keys = probe.columns[0]->keys.data();
-    const std::atomic<uint32_t>* heads = heads_.data();
-    // The head after the last stands for all keys outside the array.
     uint32_t* __restrict positions = cursors.positions.data();
+    const std::atomic<uint32_t>* heads = heads_.data();
+    const size_t size = probe.size;
+    const auto slot_of = slots_.finder();
 #pragma GCC unroll 4
-    for (size_t row = 0, min = min_, span = span_, size = probe.size; row < size; ++row) {
-      positions[row] = heads[std::min(keys[row] - min, span)].load(kRelaxed);
-    }
-    clear_null_keys(probe, 1, cursors.positions.data());
+    for (size_t row = 0; row < size; ++row)
+      positions[row] = heads[slot_of(keys[row])].load(kRelaxed);
+    clear_null_keys(probe, 1, positions);
   }
 
  private:
   const Vector& keys_;
-  uint64_t min_;
-  uint64_t span_;
+  Slots slots_;
   RandomAccessArray<std::atomic<uint32_t>> heads_;
 };
 
@@ -105,7 +175,9 @@ class HashedIndex final : public ChainedIndex {
       : ChainedIndex(rows.size()),
         key_types_(plan.key_types()),
         rows_(rows),
-        slots_(std::bit_ceil(2 * rows.size() + 1)) {}
+        slots_(slots_for(rows.size())) {}
+
+  static size_t slots_for(size_t rows) { return std::bit_ceil(rows + rows / 2 + 1); }
 
   Method method() const override { return Method::Hash; }
 
@@ -199,17 +271,32 @@ class AllRowsIndex final : public ChainedIndex {
 
 }  // namespace
 
-std::unique_ptr<JoinIndex> JoinIndex::make(const JoinPlan& plan, Side side, const BuildRows& rows) {
-  if (plan.ranges && side == kRight) return make_range_index(*plan.ranges, rows);
-  if (plan.key_count == 0) return std::make_unique<AllRowsIndex>(rows.size());
+JoinIndex::Choice JoinIndex::choose(const JoinPlan& plan, Side side, const BuildRows& rows) {
+  const size_t count = rows.size();
+  const size_t links = count * sizeof(uint32_t);
+  if (plan.ranges && side == kRight) return choose_range_index(*plan.ranges, rows);
+  if (plan.key_count == 0)
+    return {links, [count] { return std::make_unique<AllRowsIndex>(count); }};
   if (plan.key_count == 1 && rows.column(0).domain() == Domain::Integer) {
-    // Up to this span, an array takes no more memory than the slots of a hash table may.
+    // Up to these spans, an array takes about as much memory as the slots of a hash table may.
     const Vector& keys = rows.column(0).values();
-    const uint64_t most_span = std::max<uint64_t>(8 * rows.size(), 1 << 14);
-    const uint64_t distance = static_cast<uint64_t>(keys.max) - static_cast<uint64_t>(keys.min);
-    if (distance < most_span) return std::make_unique<ArrayIndex>(keys, distance + 1);
+    const uint64_t span = static_cast<uint64_t>(keys.max) - static_cast<uint64_t>(keys.min) + 1;
+    constexpr uint64_t kLeastRows = 2048;
+    const auto is_within = [&](uint64_t span_per_row) {
+      return span != 0 &&
+             span < std::min<uint64_t>(span_per_row * std::max(count, kLeastRows), UINT32_MAX);
+    };
+    if (is_within(DenseSlots::kMostSpanPerRow)) {
+      return {links + span * sizeof(uint32_t),
+              [&keys, span] { return std::make_unique<ArrayIndex<DenseSlots>>(keys, span); }};
+    }
+    if (is_within(SparseSlots::kMostSpanPerRow)) {
+      return {2 * links + span / 4,
+              [&keys, span] { return std::make_unique<ArrayIndex<SparseSlots>>(keys, span); }};
+    }
   }
-  return std::make_unique<HashedIndex>(plan, rows);
+  return {links + HashedIndex::slots_for(count) * sizeof(uint64_t),
+          [&plan, &rows] { return std::make_unique<HashedIndex>(plan, rows); }};
 }
 
 }  // namespace raw_fdw

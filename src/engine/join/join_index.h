@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 
 #include "engine/join/build_rows.h"
@@ -78,8 +79,13 @@ class JoinIndex {
     const MatchMarks* unwanted;
   };
 
-  /// Returns an empty index for the `rows` of `side`, which must outlive it, as `plan` must.
-  static std::unique_ptr<JoinIndex> make(const JoinPlan& plan, Side side, const BuildRows& rows);
+  struct Choice {
+    size_t memory;
+    std::function<std::unique_ptr<JoinIndex>()> make_empty;
+  };
+
+  /// Chooses the index for the sealed `rows` of `side`, which must outlive it, as `plan` must.
+  static Choice choose(const JoinPlan& plan, Side side, const BuildRows& rows);
 
   virtual ~JoinIndex() = default;
 
@@ -141,6 +147,6 @@ class JoinIndex {
 };
 
 /// The index of a join without keys, by the bounds of `keys` in `rows`.
-std::unique_ptr<JoinIndex> make_range_index(const RangeKeys& keys, const BuildRows& rows);
+JoinIndex::Choice choose_range_index(const RangeKeys& keys, const BuildRows& rows);
 
 }  // namespace raw_fdw

@@ -109,24 +109,35 @@ Sink::State& JoinInput::state_of(unsigned thread) { return states_.of(thread, *t
 void JoinInput::finish(PipelineRunner& runner) {
   state_of(0);
   unmerged_states_ = states_.release();
-  is_partitioning_ ? merge_partitions(runner) : merge_rows(runner);
+  if (!is_partitioning_) {
+    merge_rows(runner);
+    BuildRows& all = *unmerged_states_[0]->rows;
+    prepare_for_table(*plan_, side_, all);
+    is_partitioning_ = all.exceeds_grant();
+  }
+  if (is_partitioning_) {
+    merge_partitions(runner);
+  } else {
+    rows_ = std::move(unmerged_states_[0]->rows);
+  }
   unmerged_states_.clear();
 }
 
+/// Moves all rows into the first state.
 void JoinInput::merge_rows(PipelineRunner& runner) {
   std::ranges::sort(unmerged_states_, std::greater(),
                     [](const auto& state) { return state->rows->size(); });
-  rows_ = std::move(unmerged_states_[0]->rows);
+  BuildRows& all = *unmerged_states_[0]->rows;
   for (const auto& state : std::span(unmerged_states_).subspan(1)) {
     BuildRows& other = *state->rows;
     const auto moved = std::make_shared<std::vector<size_t>>(other.column_count());
     run_row_steps(runner, other.size(), other.column_count(),
-                  [this, owner = shared_from_this(), &other, moved](size_t column) {
+                  [owner = shared_from_this(), &all, &other, moved](size_t column) {
                     size_t& next = (*moved)[column];
-                    next = rows_->move_column(other, column, next);
+                    next = all.move_column(other, column, next);
                     return next == other.size();
                   });
-    rows_->end_move(other);
+    all.end_move(other);
   }
 }
 

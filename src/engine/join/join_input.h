@@ -32,7 +32,7 @@ class JoinInput final : public Sink, public std::enable_shared_from_this<JoinInp
   Sink::State& state_of(unsigned thread) override;
   void finish(PipelineRunner& runner) override;
 
-  // After finish(), exactly one of these two is not null.
+  // After finish(), exactly one of these two is not null. The rows are prepared for a table.
   std::unique_ptr<BuildRows> take_rows() { return std::move(rows_); }
   const std::shared_ptr<HashPartitions>& partitions() const { return partitions_; }
 

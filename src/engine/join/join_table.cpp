@@ -66,6 +66,11 @@ class UnmatchedRowsSource final : public Source {
 
 }  // namespace
 
+void prepare_for_table(const JoinPlan& plan, Side side, BuildRows& rows) {
+  rows.seal();
+  rows.reserve_index(JoinIndex::choose(plan, side, rows).memory);
+}
+
 void run_row_steps(PipelineRunner& runner, size_t rows, size_t count,
                    std::function<bool(size_t)> step) {
   if (rows > kTableMorselRows) {
@@ -78,8 +83,7 @@ void run_row_steps(PipelineRunner& runner, size_t rows, size_t count,
 JoinTable::JoinTable(std::shared_ptr<const JoinPlan> plan, Side side, JoinKind kind,
                      std::unique_ptr<BuildRows> rows)
     : plan_(std::move(plan)), side_(side), kind_(kind), rows_(std::move(rows)) {
-  rows_->seal();
-  index_ = JoinIndex::make(*plan_, side, *rows_);
+  index_ = JoinIndex::choose(*plan_, side, *rows_).make_empty();
   if (has_marks()) marks_ = MatchMarks(rows_->size());
 }
 

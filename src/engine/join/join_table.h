@@ -11,8 +11,8 @@ namespace raw_fdw {
 /// threads use it.
 class JoinTable {
  public:
-  /// Indexes `rows`, which are of `side`, on the runner's threads. `kind` says which rows the
-  /// table's probes give; it may be a part of the plan's.
+  /// Indexes `rows`, which are of `side` and have been prepared, on the runner's threads. `kind`
+  /// says which rows the table's probes give; it may be a part of the plan's.
   static std::shared_ptr<JoinTable> build(std::shared_ptr<const JoinPlan> plan, Side side,
                                           JoinKind kind, std::unique_ptr<BuildRows> rows,
                                           PipelineRunner& runner);
@@ -45,6 +45,9 @@ class JoinTable {
   std::unique_ptr<JoinIndex> index_;
   MatchMarks marks_;
 };
+
+/// Seals all rows of a table, and counts the memory of the index that they will get.
+void prepare_for_table(const JoinPlan& plan, Side side, BuildRows& rows);
 
 /// Returns the source of a table's unmatched rows, as the join's outputs. All probes must have
 /// ended.

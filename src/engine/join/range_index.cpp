@@ -20,6 +20,8 @@ class RangeIndex final : public JoinIndex {
     pieces_.emplace_back(entries_.data(), entries_.size());
   }
 
+  static size_t memory_for(size_t rows) { return rows * (sizeof(Entry) + sizeof(uint32_t)); }
+
   Method method() const override { return Method::Ranges; }
   bool has_duplicates() const override { return true; }
 
@@ -142,8 +144,9 @@ class RangeIndex final : public JoinIndex {
 
 }  // namespace
 
-std::unique_ptr<JoinIndex> make_range_index(const RangeKeys& keys, const BuildRows& rows) {
-  return std::make_unique<RangeIndex>(keys, rows);
+JoinIndex::Choice choose_range_index(const RangeKeys& keys, const BuildRows& rows) {
+  return {RangeIndex::memory_for(rows.size()),
+          [&keys, &rows] { return std::make_unique<RangeIndex>(keys, rows); }};
 }
 
 }  // namespace raw_fdw
