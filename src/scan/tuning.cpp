@@ -102,6 +102,7 @@ void Tuning::end_pass(const PassRecord& pass, const Stopwatch& age) {
   }
   const Nanos delivery = kDeliveryNanos * static_cast<double>(pass.rows_delivered);
   const Nanos spent = pass.busy + delivery;
+  passes_time_ += spent;
   std::optional<Nanos> credit;
   try {
     for (const TunedTest& test : plan_.tests) record(test, pass);
@@ -110,7 +111,7 @@ void Tuning::end_pass(const PassRecord& pass, const Stopwatch& age) {
                           .as_scan = route_.time_as_scan(pass.busy, pass.threads) + delivery -
                                      plan_.partition_budget.spent() / pass.threads,
                           .statement = file_.settings.statement_age + age.elapsed(),
-                          .repeating = ++passes_ > kFewPasses ? age.elapsed() : 0});
+                          .repeating = ++passes_ > kFewPasses ? passes_time_ : 0});
   } catch (const Cancelled&) {
   } catch (const Error&) {
     // The file has changed or become unreadable since the pass. The next one will find that out.

@@ -65,8 +65,10 @@ class Tuning {
   std::vector<ValueTest> listed_;
   bool left_idle_work_ = false;
   bool was_complete_ = false;
-  uint64_t passes_ = 0;  ///< Those that had a use for an index.
-  Nanos credit_ = 0;     ///< Indexing time that earlier queries left over.
+  // The passes that had a use for an index.
+  uint64_t passes_ = 0;
+  Nanos passes_time_ = 0;
+  Nanos credit_ = 0;  ///< Indexing time that earlier queries left over.
 };
 
 }  // namespace raw_fdw

@@ -16,8 +16,8 @@ RefinementBudget RefinementBudget::for_query(const IndexBuildSettings& index_bui
     return of_time(credit + (times.statement < limit ? limit - times.statement
                                                      : index_build.budget * times.spent));
   }
-  // No one waits for a single one of a statement's many passes. Doubling their time with each
-  // finishes the index in a few, and is never much worse than not building it.
+  // No one waits for a single one of a statement's many passes, and the more there have been, the
+  // more are likely to come. So each may take as long as all before it did without such work.
   if (times.repeating > 0) return of_time(times.repeating);
   // The lower bound keeps an index advancing even if its savings are underestimated.
   return of_time(credit + std::max((1 + index_build.budget) * times.as_scan - times.spent,

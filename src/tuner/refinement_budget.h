@@ -32,7 +32,7 @@ struct QueryTimes {
   /// What the scan would have taken without that work and without an index.
   Nanos as_scan = 0;
   Nanos statement = 0;  ///< The time since the scan's statement started.
-  /// If the statement has run the scan many times, the time since its first pass.
+  /// If the statement has run the scan many times, what those passes have `spent`.
   Nanos repeating = 0;
 };
 

@@ -110,9 +110,10 @@ def test_nested_ranges_and_marked_ranges_are_not_walked(client):
                 ON a.id + 119998 BETWEEN b.id AND 120000 - b.id"""
     assert client.rows(nested) == [(FACTS + 3, 6)]
     below_any = """SELECT count(*) FROM facts a
-                   WHERE a.id < 50000 AND EXISTS (SELECT FROM facts b WHERE b.id > a.id)"""
+                   WHERE a.id < 20000 AND EXISTS (SELECT FROM facts b WHERE b.id > a.id)"""
+    assert engine_joins(plan_nodes(client, below_any))[0]["Join Type"] == "Right Semi"
     before = client.cpu_seconds()
-    assert client.value(below_any) == 50000 and client.cpu_seconds() < before + 3
+    assert client.value(below_any) == 20000 and client.cpu_seconds() < before + 1
 
 
 def test_postgresql_tests_only_what_the_engine_cannot(client):
@@ -161,7 +162,9 @@ def test_a_limit_ends_the_probe_side_early(client):
 
 
 def test_a_scrolling_cursor(client):
-    client.run("DECLARE c SCROLL CURSOR FOR SELECT id, name FROM facts JOIN items USING (item)")
+    cursor = "DECLARE c SCROLL CURSOR FOR SELECT id, name FROM facts JOIN items USING (item)"
+    client.run(f"SET cursor_tuple_fraction = 1; {cursor}")
+    assert engine_joins(plan_nodes(client, cursor))
     rows = client.rows("FETCH 3000 FROM c")
     assert client.rows("FETCH BACKWARD ALL FROM c") == rows[-2::-1]
 
@@ -188,12 +191,16 @@ def test_a_table_is_kept_while_its_parameters_stay(client):
     ("SELECT count(*) FROM items i LEFT JOIN few ON kind <> 0 AND 900 / kind < n", False),
     ("SELECT count(*) FROM facts f JOIN items i ON f.item = i.item + 9000 "
      "AND f.id + kind > (SELECT 1 / (count(*) - 20) FROM few)", False),
-    ("SELECT count(*) FROM few JOIN (SELECT item, 1 / (count(*) - 1) share FROM facts "
-     "GROUP BY item) g ON item = n WHERE share = 0", False),
-    ("SELECT count(*) FROM facts FULL JOIN few ON item < n", True)])
+    ("SELECT count(*) FROM items LEFT JOIN few ON kind < 20 AND kind * 100000000 < n", False)])
 def test_errors_are_those_of_heap_tables(tables, query, fails):
     expected = outcome_in(tables, "theirs", query)
     assert outcome_in(tables, "ours", query) == expected and isinstance(expected, str) == fails
+    assert engine_joins(plan_nodes(tables, query))
+
+
+def test_what_postgresql_keeps_to_itself(client):
+    assert not engine_joins(check(client, KINDS[0][1] + " WHERE current_user <> 'x'"))
+    assert client.outcome("SELECT count(*) FROM facts FULL JOIN few ON item < n") == "0A000"
 
 
 def test_a_join_of_many_pairs_can_be_cancelled(tables):
@@ -236,11 +243,11 @@ def test_long_values_and_rescans_take_bounded_memory(connection, tmp_path):
     (tmp_path / "t").write_text("".join(f"{n},1\n" for n in range(1500)))
     connection.create_raw("t", tmp_path / "t", "id int, k int")
     connection.run("""CREATE TABLE long AS SELECT 1 k, repeat('x', 1 << 20) body; ANALYZE long;
-                      SET jit = off""")
+                      SET jit = off; SET enable_nestloop = off""")
     repeated = "SELECT sum(octet_length(body)) FROM t JOIN long USING (k)"
     rescanned = """SELECT sum((SELECT count(*) FROM t a JOIN t b USING (id) JOIN t c USING (id)
                                WHERE a.id > 1490 + n % 9)) FROM generate_series(1, 20000) n"""
-    assert engine_joins(plan_nodes(connection, repeated) + plan_nodes(connection, rescanned))
+    assert all(engine_joins(plan_nodes(connection, query)) for query in (repeated, rescanned))
     before = connection.process("RssAnon")
     connection.run(f"BEGIN; DECLARE c CURSOR FOR {rescanned}; FETCH c")
     grown = connection.process("RssAnon") - before

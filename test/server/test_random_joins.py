@@ -109,8 +109,8 @@ def check_joins(client, folder, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_joins(connection, tmp_path, seed):
     tally = check_joins(connection, tmp_path, seed)
-    assert {"Inner", "Left", "Right", "Full", "Anti", "array", "hash", "sideways", "rescanned",
-            "raw_fdw aggregate", "Rows Tested By PostgreSQL"} <= set(tally)
+    assert {"Inner", "Left", "Right", "Full", "Semi", "Anti", "Right Semi", "Right Anti", "array",
+            "hash", "ranges", "sideways", "rescanned", "raw_fdw aggregate", "Rows Tested By PostgreSQL"} <= set(tally)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])
@@ -132,12 +132,12 @@ def test_random_joins_with_failing_allocations(start_connection, tmp_path, seed)
         if query.style is not Style.PLAIN:
             continue
         with closing(connect(client.server)) as cramped:
-            cramped.run("EXPLAIN " + query.sql.replace("{t}", "raw"))
+            plan = cramped.outcome("EXPLAIN " + query.sql.replace("{t}", "raw"))
             limit = (cramped.process("VmData") + rng.randrange(100, 1000)) << 10
             client.run("COPY (SELECT WHERE false) TO PROGRAM "
                        f"'prlimit --pid {cramped.info.backend_pid} --data={limit}'")
             ours = outcome_of(cramped, query, "raw")
-        outcomes[ours == [OUT_OF_MEMORY]] += 1
+        outcomes[ours == [OUT_OF_MEMORY]] += "raw_fdw join" in str(plan)
         assert ours in ([OUT_OF_MEMORY], outcome_of(client, query, "heap")), query.sql
     print(dict(outcomes))
-    assert min(outcomes[True], outcomes[False]) > 5 and client.server.crashes() == []
+    assert min(outcomes[True], outcomes[False]) > 3 and client.server.crashes() == []

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from client import wait_until
+from joined_tables import engine_joins
 from plan_tree import plan_nodes
 
 STATEMENTS = {
@@ -52,6 +53,7 @@ def test_pushed_aggregates(connection, recheck):
     for name, statement in STATEMENTS.items():
         nodes = plan_nodes(connection, statement.format(t="raw"))
         assert any("Pushed Aggregates" in node for node in nodes), name
+        assert bool(engine_joins(nodes)) == (name == "join in a subquery")
         expected = recheck(statement.format(t="heap"))
         assert recheck(statement.format(t="raw")) == expected and expected[0][0] == 3, name
 

@@ -15,7 +15,7 @@ def tables(server, tmp_path_factory):
 @pytest.fixture
 def client(tables):
     tables.run("""SET search_path = ours, public; SELECT raw_fdw.reset('facts');
-                  RESET raw_fdw.index_delta; SET enable_nestloop = on""")
+                  RESET raw_fdw.index_delta""")
     return tables
 
 
@@ -80,17 +80,26 @@ def test_files_are_skipped(connection, tmp_path):
 
 
 @pytest.mark.parametrize("column, condition", [
-    ("item", "f.item = n * 200"), ("note", "f.note = 'note ' || n"),
+    ("item", "f.item = n * 200"), ("note", "f.note = name"),
     ("place", "f.place BETWEEN n + 0.1 AND n + 0.9")])
 def test_a_join_key_earns_an_index_and_uses_it(client, column, condition):
     client.configure(index_delta=0.5)
-    query = f"SELECT count(*), sum(id) FROM facts f JOIN (TABLE few OFFSET 0) s ON {condition}"
-    query = query.replace("'note ' || n", "name").replace("TABLE few", "SELECT n, 'note ' || n AS name FROM few")
+    # No loop can probe a table behind an OFFSET.
+    query = f"""SELECT count(*), sum(id) FROM (SELECT * FROM facts OFFSET 0) f
+                JOIN (SELECT n, 'note ' || n AS name FROM few OFFSET 0) s ON {condition}"""
     for _ in range(12):
         client.run(query)
-    client.run("SET enable_indexscan = off" if column == "place" else "SET enable_nestloop = off")
     nodes = check(client, query)
     [scan] = scans_of(nodes, "facts")
     assert (scan["Access Path"], scan["Index Column"]) == ("index", column)
-    assert scan["Rows Examined"] < FACTS / 50
-    assert column == "place" or engine_joins(nodes)
+    assert engine_joins(nodes) and scan["Rows Examined"] < FACTS / 50
+
+
+def test_a_group_that_may_fail_keeps_all_its_rows(client):
+    """A filter that removes few rows tests only some chunks, and so only some rows of a group."""
+    query = """SELECT count(*), sum(share) FROM (SELECT item, 99 / (count(*) / 9) share FROM facts
+               GROUP BY item) g JOIN (SELECT item FROM items WHERE kind < 470) i USING (item)"""
+    nodes = check(client, query)
+    assert engine_joins(nodes) and "Filtered By Joins" not in scans_of(nodes, "facts")[0]
+    harmless = check(client, query.replace("99 / (count(*) / 9)", "count(*)").replace("470", "9"))
+    assert scans_of(harmless, "facts")[0]["Filtered By Joins"] == ["item"]

@@ -28,8 +28,8 @@ OF_ITEM = "FROM facts f WHERE f.item = i.item"
     f"SELECT n FROM few WHERE n IN (SELECT kind FROM items i WHERE item > (SELECT min(id) {OF_ITEM}))",
     "SELECT n, (SELECT sum(amount) FROM facts JOIN items USING (item) WHERE kind = n) FROM few",
     "WITH f AS MATERIALIZED (TABLE facts) "
-    "SELECT item FROM items i WHERE kind = 3 "
-    "AND item > (SELECT max(amount) FROM f WHERE f.item = i.item)",
+    "SELECT id FROM items i JOIN f USING (item) WHERE id < 9 "
+    "AND kind > (SELECT max(amount) FROM f WHERE f.item = i.item)",
     "SELECT count(*) FROM items WHERE item NOT IN (SELECT flag FROM facts)",
     "SELECT count(*) FROM facts WHERE item <> ALL (SELECT n FROM few)"])
 def test_a_subquery_becomes_a_join(client, query):
@@ -65,6 +65,10 @@ def test_not_in_and_null(client, subquery, count):
     f"SELECT sum((SELECT count(*) {OF_ITEM})) OVER (ORDER BY kind), "
     f"sum((SELECT count(*) {OF_ITEM})) OVER (ORDER BY name) FROM items i WHERE item < 9",
     "SELECT n FROM few WHERE n NOT IN (SELECT id FROM facts ORDER BY id LIMIT 5)",
+    "WITH f AS MATERIALIZED (SELECT item, 9 / (item - 77) y FROM facts) "
+    "SELECT CASE WHEN kind < 0 THEN (SELECT max(y) FROM f WHERE f.item = i.item) END FROM items i",
+    "WITH RECURSIVE c(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM c) "
+    "SELECT count(*) FROM items WHERE item < 9 AND item <> ALL (SELECT n FROM c)",
     "SELECT n FROM few WHERE (n, n) NOT IN (SELECT id, item FROM facts)"])
 def test_a_subquery_stays_if_a_join_might_differ(client, query):
     assert has_subplan(check(client, query))

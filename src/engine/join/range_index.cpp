@@ -69,12 +69,10 @@ class RangeIndex final : public JoinIndex {
       return (*limits.unwanted)[entry(at).row];
     };
     const auto seek = [&](RowIndex row, uint32_t position) {
-      while (true) {
-        const uint32_t holding = last_reaching(position, cursors.ranks[row]);
-        if (limits.unwanted == nullptr) return holding;
-        position = skip_marked(unmarked_before_, holding, mark_of);
-        if (position == holding) return holding;
-      }
+      const uint32_t holding = last_reaching(position, cursors.ranks[row]);
+      if (limits.unwanted == nullptr) return holding;
+      // This one may be marked too. Listing it keeps the work of a call bounded.
+      return last_reaching(skip_marked(unmarked_before_, holding, mark_of), cursors.ranks[row]);
     };
     walk(cursors, limits, pairs, seek,
          [this](uint32_t& position) { return entries_[--position].row; });

@@ -74,6 +74,7 @@ JoinConditions JoinConditions::of(const JoinOffer& offer, const Path* left, cons
   JoinConditions sorted;
   CustomJoinPlan& plan = sorted.plan;
   std::vector<SideComparison> inequalities;
+  std::array<bool, 2> is_guarded{};
   for (RestrictInfo* restriction : in_order_of_testing(offer.root, offer.extra->restrictlist)) {
     if (IS_OUTER_JOIN(offer.type) && RINFO_IS_PUSHED_DOWN(restriction, offer.rel->relids)) {
       plan.filter = call(lappend, plan.filter, restriction->clause);
@@ -89,12 +90,18 @@ JoinConditions JoinConditions::of(const JoinOffer& offer, const Path* left, cons
       continue;
     }
     plan.conditions = call(lappend, plan.conditions, restriction->clause);
-    // Ranges are computed for all rows, as an index scan's bounds are. A division may have a guard.
-    if (comparison && comparison->domain != Domain::String && can_only_overflow(comparison->left) &&
-        can_only_overflow(comparison->right) &&
+    // Ranges are computed for all rows, as an index scan's bounds are. So they must not be what an
+    // earlier condition on one side is there to guard, and a division always may be.
+    const auto is_safe = [&](const Expr* operand, Side side) {
+      return is_guarded[side] ? cannot_fail(operand) : can_only_overflow(operand);
+    };
+    if (comparison && comparison->domain != Domain::String && is_safe(comparison->left, kLeft) &&
+        is_safe(comparison->right, kRight) &&
         std::popcount(static_cast<uint64_t>(comparison->orderings & (kLess | kGreater))) == 1) {
       inequalities.push_back(*comparison);
     }
+    is_guarded[kLeft] |= !bms_overlap(restriction->clause_relids, right->parent->relids);
+    is_guarded[kRight] |= !bms_overlap(restriction->clause_relids, left->parent->relids);
   }
   if (plan.left_keys == NIL) choose_range(inequalities, plan);
   return sorted;

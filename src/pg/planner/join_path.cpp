@@ -194,6 +194,10 @@ void add_join_paths(const JoinOffer* offer) {
       !reads_raw_table(offer->root, offer->rel)) {
     return;
   }
+  // PostgreSQL puts a one-time filter only above its own joins.
+  for (const RestrictInfo* restriction : Items<RestrictInfo>(offer->extra->restrictlist)) {
+    if (restriction->pseudoconstant) return;
+  }
   const OperatorInput outer = OperatorInput::cheapest(offer->outer, false);
   const OperatorInput inner = OperatorInput::cheapest(offer->inner, false);
   if (outer.path == nullptr || inner.path == nullptr ||

@@ -3,9 +3,11 @@
 #include "pg/api/guard.h"
 #include "pg/planner/access.h"
 #include "pg/planner/join_path.h"
+#include "pg/planner/scan_plan.h"
 #include "pg/planner/table_info.h"
 
-// No object in this file has a destructor, so the code calls PostgreSQL directly.
+// No object in this file has a destructor and nothing throws, so the code calls PostgreSQL
+// directly.
 
 namespace raw_fdw::pg {
 namespace {
@@ -46,15 +48,16 @@ Cost risk_penalty(const PlannerInfo* root, const JoinPath& loop) {
 
 /// Whether a loop looks each outer row up in a single table, and nothing safer would do as well.
 /// The engine's join goes through a raw table's index too, however many outer rows there are. A
-/// loop is only worth its risk for the few rows of one table, with an index that exists or that the
-/// runs of a subquery will soon build.
+/// loop is only worth its risk for the few rows of one table or subquery, with an index that exists
+/// or that the runs of a subquery will soon build.
 bool is_best_lookup(const JoinOffer& join, const JoinPath& loop) {
   const Path* inner = loop.innerjoinpath;
   if (!is_probed(loop) || !IS_SIMPLE_REL(inner->parent)) return false;
-  const TableInfo* table = TableInfo::of(inner->parent);
-  if (table == nullptr || !may_join_in_engine(join.root)) return true;
-  return IS_SIMPLE_REL(join.outer) &&
-         (!table->indexes.empty() || is_correlated_subquery(join.root));
+  if (TableInfo::of(inner->parent) == nullptr || !may_join_in_engine(join.root)) return true;
+  if (const auto* memoized = NODE_IF(MemoizePath, inner)) inner = memoized->subpath;
+  const auto* scan = NODE_IF(ForeignPath, inner);
+  const bool has_index = scan != nullptr && ScanPlan::decode(scan->fdw_private).index_column;
+  return IS_SIMPLE_REL(join.outer) && (has_index || is_correlated_subquery(join.root));
 }
 
 /// Returns the other nested loops among `paths` that have just been added for `join`.

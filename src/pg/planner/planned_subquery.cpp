@@ -17,9 +17,29 @@ bool needs_old_plan(Node* node, List* parameters) {
          walk_expression(node, needs_old_plan, parameters);
 }
 
+/// PostgreSQL runs a CTE only as far as it is read, and its body may fail or never end. So it must
+/// be one that the outer query, `root`, reads anyway.
+bool is_read_anyway(const PlannerInfo* root, const RangeTblEntry& cte) {
+  const auto is_same = [&cte](const RangeTblEntry* table) {
+    return table != nullptr && table->rtekind == RTE_CTE &&
+           table->ctelevelsup + 1 == cte.ctelevelsup &&
+           std::string_view(table->ctename) == cte.ctename;
+  };
+  if (std::ranges::none_of(std::span(root->simple_rte_array, root->simple_rel_array_size), is_same))
+    return false;
+  for (Index level = 1; level < cte.ctelevelsup; ++level) root = root->parent_root;
+  for (const CommonTableExpr* body : Items<CommonTableExpr>(root->parse->cteList)) {
+    if (std::string_view(body->ctename) == cte.ctename) {
+      return !body->cterecursive && !call(contain_volatile_functions, body->ctequery);
+    }
+  }
+  return false;
+}
+
 /// A program, or another wrapper's table, may give other rows each time that it is read.
-bool is_repeatable_table(const RelOptInfo* rel, const RangeTblEntry& table) {
-  if (table.rtekind == RTE_CTE) return !table.self_reference;
+bool is_repeatable_table(const PlannerInfo* root, const RelOptInfo* rel,
+                         const RangeTblEntry& table) {
+  if (table.rtekind == RTE_CTE) return is_read_anyway(root, table);
   const TableInfo* raw = TableInfo::of(rel);
   return table.rtekind == RTE_RELATION && table.securityQuals == NIL &&
          table.tablesample == nullptr &&
@@ -59,7 +79,7 @@ Query* recover_subquery(const PlannerInfo* root, const SubPlan& subplan) {
   }
   for (int index = 1; index < subroot->simple_rel_array_size; ++index) {
     const RelOptInfo* rel = subroot->simple_rel_array[index];
-    if (rel != nullptr && !is_repeatable_table(rel, *subroot->simple_rte_array[index]))
+    if (rel != nullptr && !is_repeatable_table(root, rel, *subroot->simple_rte_array[index]))
       return nullptr;
   }
   for (const void* part :

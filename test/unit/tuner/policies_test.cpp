@@ -147,6 +147,12 @@ struct Query {
   }
 };
 
+TEST(RefinementBudget, GivesARepeatedScanTheTimeOfItsPasses) {
+  const QueryTimes times{.spent = 1000, .as_scan = 1000, .repeating = 9000};
+  EXPECT_EQ((Query{{.budget = 0.25}, times}.run(10)), 900);
+  EXPECT_EQ((Query{{.delta = 0.1}, times}.run(10)), 10) << "what the user has set comes first";
+}
+
 TEST(RefinementBudget, FillsAQueryUpToAScanAndItsShare) {
   const auto steps = [](Nanos spent) {
     return Query{{.budget = 0.25}, {.spent = spent, .as_scan = 1000}}.run(10);
