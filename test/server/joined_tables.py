@@ -12,7 +12,8 @@ TABLES = {
     # `id` ascends, `item` is shuffled, and nine rows in ten have the same `flag`.
     "facts": ("id int, item int, flag int, amount numeric, place float8, note text",
               "".join(f"{n},{n * 7919 % ITEMS if n % 101 else ''},{n if n % 10 == 0 else 1},"
-                      f"{n % 97}.5,{n * 7919 % FACTS / 8},note {n % 3000}\n" for n in range(FACTS))),
+                      f"{n % 97}.5,{n * 7919 % FACTS / 8},note {n % 3000}\n"
+                      for n in range(FACTS))),
     "items": ("item int, kind int, name text, code char(5), facts jsonb",
               "".join(f"{n},{n % 500},note {n},c{n % 9},[{n}]\n" for n in range(ITEMS))),
 }

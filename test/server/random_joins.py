@@ -219,7 +219,8 @@ class _Joins:
         alias = inner.alias
         where = f"{alias}.k = {rng.choice(known).alias}.{rng.choice(['k', 'id'])}" + rng.choice(
             ["", "", f" AND {alias}.d > '2020-06-01'", f" AND {alias}.t = {known[0].alias}.t",
-             f" AND {alias}.id < {known[0].alias}.id", f" AND {alias}.k IN (SELECT k FROM heap_mid)"])
+             f" AND {alias}.id < {known[0].alias}.id",
+             f" AND {alias}.k IN (SELECT k FROM heap_mid)"])
         value = rng.choice(["count(*)", "count({0}.t) + 1", "min({0}.id)", "0.5 * avg({0}.id)",
                             "coalesce(sum({0}.id), {1}.id)", "max({0}.id) - min({0}.k % 9)",
                             "count(DISTINCT {0}.d) FILTER (WHERE {0}.id > 9)"])

@@ -81,7 +81,8 @@ def test_the_smaller_side_of_a_spilled_join_is_built(cramped):
     cramped.run("SET work_mem = '64kB'")
     cramped.run("SELECT raw_fdw.reset('ours.items')")  # With an index, a loop would probe it.
     misjudged = "f.id + 0 = f.id AND f.id - 0 = f.id"
-    [join] = engine_joins(check(cramped, SUMS + f"facts f JOIN items i USING (item) WHERE {misjudged}"))
+    query = SUMS + f"facts f JOIN items i USING (item) WHERE {misjudged}"
+    [join] = engine_joins(check(cramped, query))
     assert join["Tables With Sides Swapped"] > 0
 
 
@@ -187,7 +188,8 @@ def test_a_table_is_kept_while_its_parameters_stay(client):
 @pytest.mark.parametrize("query, fails", [
     ("SELECT sum(9 / (kind - 7)) FROM facts JOIN items USING (item)", True),
     ("SELECT sum(9 / (kind - 7)) FROM facts JOIN items USING (item) WHERE id < 7", False),
-    ("SELECT count(*) FROM facts f JOIN items i ON f.item = i.item AND 9 / (kind - f.item) > 0", True),
+    ("SELECT count(*) FROM facts f JOIN items i ON f.item = i.item "
+     "AND 9 / (kind - f.item) > 0", True),
     ("SELECT count(*) FROM items i LEFT JOIN few ON kind <> 0 AND 900 / kind < n", False),
     ("SELECT count(*) FROM facts f JOIN items i ON f.item = i.item + 9000 "
      "AND f.id + kind > (SELECT 1 / (count(*) - 20) FROM few)", False),

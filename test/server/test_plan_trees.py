@@ -3,6 +3,7 @@
 import pytest
 
 from conftest import fresh_database
+from joined_tables import outcome_in
 from plan_tree import foreign_scans, plan_nodes
 
 COLUMNS = "id int, kind int, amount numeric, code char(3), note text, ratio float8"
@@ -40,12 +41,6 @@ def client(server, tmp_path_factory):
                                FOR VALUES FROM ({first}) TO ({first + PART_ROWS})""")
         client.run("ANALYZE ours.c, theirs.parts")
         yield client
-
-
-def outcome_in(client, schema, query):
-    client.run(f"SET search_path = {schema}")
-    outcome = client.outcome(query)
-    return outcome if isinstance(outcome, str) else sorted(outcome, key=repr)
 
 
 def check(client, query):

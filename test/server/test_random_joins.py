@@ -49,7 +49,8 @@ def outcome_of(client, query, prefix, explain=False):
     else:
         statements = [sql]
     if explain:
-        return client.outcome("EXPLAIN (ANALYZE, VERBOSE, TIMING off, FORMAT JSON) " + statements[0])
+        return client.outcome("EXPLAIN (ANALYZE, VERBOSE, TIMING off, FORMAT JSON) "
+                              + statements[0])
     return [arranged(query, client.outcome(statement)) for statement in statements]
 
 
@@ -110,7 +111,8 @@ def check_joins(client, folder, seed):
 def test_random_joins(connection, tmp_path, seed):
     tally = check_joins(connection, tmp_path, seed)
     assert {"Inner", "Left", "Right", "Full", "Semi", "Anti", "Right Semi", "Right Anti", "array",
-            "hash", "ranges", "sideways", "rescanned", "raw_fdw aggregate", "Rows Tested By PostgreSQL"} <= set(tally)
+            "hash", "ranges", "sideways", "rescanned", "raw_fdw aggregate",
+            "Rows Tested By PostgreSQL"} <= set(tally)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

@@ -22,7 +22,8 @@ STATEMENTS = {
                 "WHERE k = a.k + 9 GROUP BY k) RETURNING *",
     "locking": "SELECT k, (SELECT max(v) FROM {t} WHERE k = a.k) FROM accounts a FOR UPDATE",
     "join in a subquery": "UPDATE accounts a SET total = (SELECT sum(x.v) FROM (SELECT k, sum(v) v "
-                          "FROM {t} GROUP BY k) x JOIN {t} y ON y.v = x.k WHERE y.k <= a.k) RETURNING *",
+                          "FROM {t} GROUP BY k) x JOIN {t} y ON y.v = x.k WHERE y.k <= a.k) "
+                          "RETURNING *",
     "joined": "UPDATE accounts a SET total = s FROM (SELECT k, sum(v) s FROM {t} GROUP BY k) g "
               "WHERE g.k = a.total RETURNING a.*"}
 

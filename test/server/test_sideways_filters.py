@@ -73,7 +73,8 @@ def test_files_are_skipped(connection, tmp_path):
         (tmp_path / f"day={day}").mkdir()
         (tmp_path / f"day={day}" / "t.csv").write_text("".join(f"{n}\n" for n in range(500)))
     connection.create_raw("t", tmp_path, "x int, day int OPTIONS (virtual 'path_key')")
-    connection.run("CREATE TABLE days AS SELECT unnest('{2,7,NULL,30}'::int[]) AS day; ANALYZE days")
+    connection.run("CREATE TABLE days AS SELECT unnest('{2,7,NULL,30}'::int[]) AS day")
+    connection.run("ANALYZE days")
     query = "SELECT count(x), sum(day) FROM t JOIN days USING (day)"
     assert connection.rows(query) == [(1000, 4500)]
     assert connection.scan(query)["Files Skipped"] == 8

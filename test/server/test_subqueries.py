@@ -1,4 +1,4 @@
-"""Subqueries become joins where that is safe, and otherwise do not read their table for each row."""
+"""Subqueries become joins where that is safe. The others do not read their table for each row."""
 
 import pytest
 
@@ -25,7 +25,8 @@ OF_ITEM = "FROM facts f WHERE f.item = i.item"
     f"SELECT item, (SELECT count(*) + kind {OF_ITEM} AND id < 3000) FROM items i",
     f"SELECT sum(coalesce((SELECT max(id) {OF_ITEM} AND note = i.name), -1)) FROM items i",
     f"SELECT item FROM items i WHERE kind = 3 OR (SELECT count(*) {OF_ITEM} AND flag > 1) = 0",
-    f"SELECT n FROM few WHERE n IN (SELECT kind FROM items i WHERE item > (SELECT min(id) {OF_ITEM}))",
+    "SELECT n FROM few WHERE n IN "
+    f"(SELECT kind FROM items i WHERE item > (SELECT min(id) {OF_ITEM}))",
     "SELECT n, (SELECT sum(amount) FROM facts JOIN items USING (item) WHERE kind = n) FROM few",
     "WITH f AS MATERIALIZED (TABLE facts) "
     "SELECT id FROM items i JOIN f USING (item) WHERE id < 9 "
@@ -41,8 +42,8 @@ def test_a_subquery_becomes_a_join(client, query):
 def test_only_the_wanted_groups_are_made_in_the_first_query_too(server, client):
     with connect(server, client.info.dbname) as fresh:
         fresh.run("SET search_path = ours")
-        nodes = plan_nodes(fresh, f"SELECT (SELECT avg(amount) {OF_ITEM}) FROM items i WHERE kind = 7",
-                           analyze=True)
+        query = f"SELECT (SELECT avg(amount) {OF_ITEM}) FROM items i WHERE kind = 7"
+        nodes = plan_nodes(fresh, query, analyze=True)
     fresh.close()
     [scan] = scans_of(nodes, "facts")
     assert engine_joins(nodes) and (scan["Actual Loops"], scan["Actual Rows"]) == (1, 10)
