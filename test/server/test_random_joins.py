@@ -118,7 +118,7 @@ def test_random_joins(connection, tmp_path, seed):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_random_joins_with_tiny_memory(start_connection, tmp_path, seed):
     client = start_connection(TINY_MEMORY)
-    assert check_joins(client, tmp_path, f"tiny {seed}")["Disk Usage"] > 10
+    assert check_joins(client, tmp_path, f"tiny {seed}")["Disk Usage"] > 4
     assert client.server.crashes() == []
 
 

@@ -51,8 +51,8 @@ class JoinInput::InputState final : public Sink::State {
     if (plan.kind.lone_rows[input_.side_] == LoneRows::Unmatched) return batch;
     RowStatus* statuses = nullptr;
     for (const Vector* keys : batch.columns.first(plan.key_count)) {
-      if (statuses == nullptr && !keys->states.empty())
-        statuses = batch.copy_statuses_to(statuses_);
+      if (keys->states.empty()) continue;
+      if (statuses == nullptr) statuses = batch.copy_statuses_to(statuses_);
       for (size_t row = 0; row < keys->states.size(); ++row) {
         if (keys->states[row] == RowState::Null) statuses[row] = RowStatus::Omitted;
       }
