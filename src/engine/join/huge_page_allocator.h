@@ -24,8 +24,12 @@ struct HugePageAllocator {
   }
 
   static void deallocate(T* memory, size_t count) {
-    count * sizeof(T) < kHugePage ? ::operator delete(memory)
-                                  : ::operator delete (memory, std::align_val_t{kHugePage});
+    // Clang 14 would run both arms of a conditional expression here.
+    if (count * sizeof(T) < kHugePage) {
+      ::operator delete(memory);
+    } else {
+      ::operator delete (memory, std::align_val_t{kHugePage});
+    }
   }
 
   bool operator==(const HugePageAllocator&) const = default;
