@@ -206,7 +206,8 @@ def test_what_postgresql_keeps_to_itself(client):
 
 
 def test_a_join_of_many_pairs_can_be_cancelled(tables):
-    tables.run("SET search_path = ours, public")
+    # With an index on `flag`, the planner would take nested loops.
+    tables.run("SET search_path = ours, public; SELECT raw_fdw.reset('facts')")
     query = "SELECT count(*) FROM facts a JOIN facts b USING (flag) JOIN facts c USING (flag)"
     assert len(engine_joins(plan_nodes(tables, query))) == 2
     began = tables.cpu_seconds()

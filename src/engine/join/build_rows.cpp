@@ -3,8 +3,9 @@
 namespace raw_fdw {
 namespace {
 
-/// What a row is expected to take in an index, until it is known which that will be.
-constexpr size_t kIndexBytesPerRow = 16;
+/// What a row is expected to take in an index of keys, and in one of ranges.
+constexpr size_t kKeyIndexBytesPerRow = 16;
+constexpr size_t kRangeIndexBytesPerRow = 52;
 
 /// Lists in `storage` up to `count` rows from `first` on, which end before `end`.
 std::span<const BuildRow> consecutive_rows(size_t first, size_t end, size_t count,
@@ -16,10 +17,13 @@ std::span<const BuildRow> consecutive_rows(size_t first, size_t end, size_t coun
 
 }  // namespace
 
-BuildRows::BuildRows(std::span<const Domain> columns, std::shared_ptr<Workspace> workspace)
-    : workspace_(std::move(workspace)), reservation_(workspace_->memory) {
-  columns_.reserve(columns.size());
-  for (const Domain domain : columns) columns_.emplace_back(domain);
+BuildRows::BuildRows(const JoinPlan& plan, Side side, std::shared_ptr<Workspace> workspace)
+    : workspace_(std::move(workspace)),
+      index_bytes_per_row_(plan.ranges && side == kRight ? kRangeIndexBytesPerRow
+                                                         : kKeyIndexBytesPerRow),
+      reservation_(workspace_->memory) {
+  columns_.reserve(plan.columns[side].size());
+  for (const Domain domain : plan.columns[side]) columns_.emplace_back(domain);
 }
 
 bool BuildRows::exceeds_grant() const {
@@ -38,7 +42,7 @@ bool BuildRows::is_full() const {
 
 void BuildRows::append(const Batch& batch, std::span<const RowIndex> rows) {
   size_ += rows.size();
-  size_t memory = size_ * kIndexBytesPerRow;
+  size_t memory = size_ * index_bytes_per_row_;
   for (size_t i = 0; i < columns_.size(); ++i) {
     columns_[i].append(*batch.columns[i], rows);
     memory += columns_[i].memory();
@@ -51,7 +55,7 @@ void BuildRows::seal() {
 }
 
 void BuildRows::reserve_index(size_t bytes) {
-  reservation_.resize(reservation_.bytes() - size_ * kIndexBytesPerRow + bytes);
+  reservation_.resize(reservation_.bytes() - size_ * index_bytes_per_row_ + bytes);
 }
 
 size_t BuildRows::move_column(BuildRows& other, size_t column, size_t first) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "engine/join/build_column.h"
+#include "engine/join/plan.h"
 #include "engine/spill/workspace.h"
 
 namespace raw_fdw {
@@ -19,7 +20,7 @@ inline size_t batch_rows_for(size_t string_bytes) {
 /// together with the index that they will get.
 class BuildRows {
  public:
-  BuildRows(std::span<const Domain> columns, std::shared_ptr<Workspace> workspace);
+  BuildRows(const JoinPlan& plan, Side side, std::shared_ptr<Workspace> workspace);
 
   size_t size() const { return size_; }
   /// A few rows always fit, so that a join makes progress.
@@ -51,6 +52,7 @@ class BuildRows {
   std::shared_ptr<Workspace> workspace_;
   std::vector<BuildColumn> columns_;
   size_t size_ = 0;
+  size_t index_bytes_per_row_;  ///< As expected, until the index is chosen.
   Reservation reservation_;
 };
 

@@ -229,7 +229,7 @@ void Join::add_block_passes(const Part& part) {
 /// Returns false if the last pass has no block left.
 bool Join::start_block(PipelineRunner& runner) {
   const std::shared_ptr<BlockPass> pass = block_passes_.back();
-  pass->block = std::make_unique<BuildRows>(plan_->columns[pass->side], workspace_);
+  pass->block = std::make_unique<BuildRows>(*plan_, pass->side, workspace_);
   runner.run_steps(1, [pass](size_t, Task&) {
     const Batch* batch = pass->cursor.next();
     RowList rows;

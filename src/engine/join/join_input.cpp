@@ -8,7 +8,7 @@ namespace raw_fdw {
 class JoinInput::InputState final : public Sink::State {
  public:
   explicit InputState(JoinInput& input)
-      : rows(std::make_unique<BuildRows>(input.plan_->columns[input.side_], input.workspace_)),
+      : rows(std::make_unique<BuildRows>(*input.plan_, input.side_, input.workspace_)),
         input_(input),
         staged_(input.workspace_->memory) {}
 

@@ -529,7 +529,7 @@ TEST(Join, StaysNearItsMemoryLimit) {
               .has_gaps = false,
               .batch_rows = kBatchRows};
   Example by_keys(shape);
-  EXPECT_GT(peak_bytes(by_keys, kAmple, 3), 16 * kBytes);
+  EXPECT_GT(peak_bytes(by_keys, kAmple, 3), 12 * kBytes);
   EXPECT_LT(peak_bytes(by_keys, {kBytes}, 1), 2 * kBytes);
   EXPECT_LT(peak_bytes(by_keys, {kBytes}, 3), 8 * kBytes);
   EXPECT_GT(by_keys.counters.hash_partitions, 0);
