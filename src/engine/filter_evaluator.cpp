@@ -140,7 +140,9 @@ void FilterEvaluator::for_each_batch(ChunkVectors& vectors, const uint64_t* want
     scratch_.resize(input_rows_.empty() ? 0 : rows.size());
     for (size_t i = 0; i < scratch_.size(); ++i) scratch_[i] = input_rows_[rows[i]];
     cancellation_.check();
-    visit(vectors.load(input_rows_.empty() ? rows : scratch_), rows);
+    Batch batch = vectors.load(input_rows_.empty() ? rows : scratch_);
+    batch.morsel_rows = count;
+    visit(batch, rows);
   }
 }
 

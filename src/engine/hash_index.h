@@ -47,6 +47,20 @@ class HashIndex {
     return bucket.entry(std::countr_zero(slots | uint64_t{1} << 63) / 8) & -uint32_t{slots != 0};
   }
 
+  /// The entry that `matches`, or 0.
+  template <typename Matches>
+  uint32_t find(uint64_t hash, Matches matches) const {
+    if (size_ == 0) return 0;
+    for (size_t at = hash & mask_;; at = (at + 1) & mask_) {
+      const Bucket& bucket = buckets_[at];
+      for (uint64_t slots = bucket.slots_with(tag_of(hash)); slots != 0; slots &= slots - 1) {
+        const uint32_t entry = bucket.entry(std::countr_zero(slots) / 8);
+        if (matches(entry)) return entry;
+      }
+      if (bucket.slots_with(0) != 0) return 0;
+    }
+  }
+
   /// The entry that `matches`, or else a new one, which is then size(). There must be room.
   template <typename Matches>
   uint32_t find_or_add(uint64_t hash, Matches matches) {

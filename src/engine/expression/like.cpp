@@ -1,6 +1,7 @@
 #include "engine/expression/like.h"
 
 #include "base/utf8.h"
+#include "engine/expression/kernel.h"
 
 namespace raw_fdw {
 namespace {
@@ -84,6 +85,20 @@ std::optional<bool> LikePattern::matches(std::string_view text) const {
   // The earliest match of each piece leaves the most room for the rest.
   for (size_t i = 1; i + 1 < pieces_.size() && at != kNoMatch; ++i) at = find(pieces_[i], text, at);
   return at <= text.size() && matches_end(pieces_.back(), text, at);
+}
+
+void like_kernel(KernelCall& call) {
+  // Matching a pattern against a longer text can take a while, so cancellation is checked first.
+  constexpr size_t kLongText = 128;
+  if (!call.kept_state) {
+    call.state<std::optional<LikePattern>>(LikePattern::parse(call.step.text, call.step.a == 1));
+  }
+  const auto& pattern = call.state<std::optional<LikePattern>>();
+  call.map_rows([&](size_t row) {
+    const std::string_view text = call.inputs[0]->string(row);
+    if (text.size() > kLongText) call.cancellation.check();
+    return pattern ? pattern->matches(text) : std::nullopt;
+  });
 }
 
 }  // namespace raw_fdw

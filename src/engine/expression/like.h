@@ -46,4 +46,9 @@ class LikePattern {
   bool utf8_ = true;
 };
 
+struct KernelCall;
+
+/// Tells whether the input matches the step's `text`. Characters are UTF-8 if the step's a is 1.
+void like_kernel(KernelCall& call);
+
 }  // namespace raw_fdw

@@ -13,7 +13,9 @@ std::optional<int32_t> Program::scale_of(const Step& step) const {
     return input(x) == input(y) || steps_[step.inputs[y]].op == Op::Null ? input(x) : std::nullopt;
   };
   switch (step.op) {
-    case Op::Column: return step.fixed_scale;
+    case Op::Column:
+    case Op::Kernel:
+    case Op::Call: return step.fixed_scale;
     case Op::Constant: return step.b;
     case Op::Undecided: return std::nullopt;
     case Op::Add:
@@ -66,6 +68,11 @@ std::vector<InputColumn> Program::inputs(std::span<const Register> results) cons
   }
   std::ranges::sort(columns, {}, &InputColumn::number);
   return columns;
+}
+
+bool Program::has_calls(std::span<const Register> results) const {
+  return std::ranges::any_of(schedule(results),
+                             [this](Register index) { return steps_[index].op == Op::Call; });
 }
 
 std::optional<uint32_t> Program::as_column(Register index) const {

@@ -42,7 +42,6 @@ enum class Op : uint8_t {
   ToInteger,  ///< The double x rounded to an integer, half to even.
 
   Compare,  ///< Whether x and y are in one of the Orderings in a.
-  Like,     ///< Whether x matches the pattern `text`. Characters are UTF-8 if a is 1.
   And,      ///< And and Or use three-valued logic, and evaluate from left to right.
   Or,
   Not,
@@ -54,7 +53,16 @@ enum class Op : uint8_t {
   Extract,   ///< TimeField a of the timestamp x.
   ToLocal,   ///< The timestamp x from UTC to the program's time zone.
   ToUtc,
+
+  Kernel,  ///< The step's `kernel` of all its inputs; see kernel.h.
+  /// The step's `function` of all its inputs, as far as the backend has made it known. It may have
+  /// a result for a NULL input, unless a is 1.
+  Call,
 };
+
+class BackendFunction;
+struct KernelCall;
+using Kernel = void (*)(KernelCall& call);
 
 /// The bits of a set of outcomes of a comparison.
 enum Orderings : int64_t { kLess = 1, kEqual = 2, kGreater = 4 };
@@ -68,8 +76,17 @@ struct Step {
   int64_t a = 0;
   int64_t b = 0;
   std::string text{};
-  /// See ValueType. The caller sets it for a Column, and Program::add() derives it for other steps.
+  /// See ValueType. The caller sets it for a Column, a Kernel and a Call, and Program::add()
+  /// derives it for other steps.
   std::optional<int32_t> fixed_scale = 0;
+
+  Kernel kernel = nullptr;
+  /// Whatever else a kernel needs, such as a table that is copied from PostgreSQL. Immutable.
+  std::shared_ptr<const void> data{};
+  /// Whether a Kernel is given Big rows as they are, as a Call is, and not as undecided ones. Both
+  /// may have Big results.
+  bool takes_big_rows = false;
+  std::shared_ptr<BackendFunction> function{};
 
   bool operator==(const Step&) const = default;
 };
@@ -87,6 +104,9 @@ class Program {
 
   /// The columns that `results` read, ascending.
   std::vector<InputColumn> inputs(std::span<const Register> results) const;
+
+  /// Whether `results` need an Op::Call.
+  bool has_calls(std::span<const Register> results) const;
 
   /// Returns the column if the step is an Op::Column.
   std::optional<uint32_t> as_column(Register index) const;

@@ -20,10 +20,7 @@ class Projection::ProjectionState final : public State {
     evaluator_.run(*input_, task.cancellation());
     const Batch& input = *std::exchange(input_, nullptr);
     for (size_t i = 0; i < columns_.size(); ++i) {
-      // A column that only passes through keeps its Big rows, which a step would find undecided.
-      const Register output = projection_.outputs_[i];
-      const std::optional<uint32_t> column = projection_.program_.as_column(output);
-      columns_[i] = column ? input.columns[*column] : &evaluator_[output];
+      columns_[i] = &evaluator_.with_big_rows(projection_.outputs_[i]);
     }
     output_ = input;
     output_.columns = columns_;

@@ -51,6 +51,13 @@ Operand Compiler::add(Op op, TypeKind kind, std::initializer_list<Operand> input
   return {program_.add(std::move(step)), kind};
 }
 
+Operand Compiler::add_kernel(Step step, TypeKind kind, const std::vector<Operand>& inputs) {
+  step.op = Op::Kernel;
+  step.domain = domain_of(kind);
+  for (const Operand& input : inputs) step.inputs.push_back(input.source);
+  return {program_.add(std::move(step)), kind};
+}
+
 Operand Compiler::integer(int64_t value, TypeKind kind) {
   return add(Op::Constant, kind, {}, value);
 }

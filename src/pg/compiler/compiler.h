@@ -63,6 +63,9 @@ class Compiler {
   Operand opaque_input(uint32_t column);
   Operand add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a = 0,
               int64_t b = 0);
+  /// Adds an Op::Kernel, for which `step` has the kernel and its parameters. A numeric result must
+  /// have its fixed_scale set there, if only to nothing.
+  Operand add_kernel(Step step, TypeKind kind, const std::vector<Operand>& inputs);
   Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);
 
   ValueType type_of(Operand operand) const;

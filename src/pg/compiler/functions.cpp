@@ -112,7 +112,8 @@ Compiled Compiler::like(const OpExpr& call, bool negated) {
       !equality_is_bytewise(call.inputcollid) || (!utf8 && pg_database_encoding_max_length() > 1)) {
     return std::nullopt;
   }
-  if (context_ == nullptr && !IsA(pattern, Const)) return add(Op::Like, TypeKind::Boolean, {*text});
+  if (context_ == nullptr && !IsA(pattern, Const))
+    return add_kernel({.kernel = like_kernel}, TypeKind::Boolean, {*text});
 
   // A pattern whose value is unavailable is treated like a NULL pattern: both are left to
   // PostgreSQL.
@@ -123,11 +124,9 @@ Compiled Compiler::like(const OpExpr& call, bool negated) {
   if (value.isnull || !parsed || (text->kind == TypeKind::Char && !parsed->ignores_padding())) {
     return IsA(pattern, Const) ? std::nullopt : Compiled(add(Op::Undecided, TypeKind::Boolean, {}));
   }
-  const Operand matches{program_.add({.op = Op::Like,
-                                      .inputs = {text->source},
-                                      .a = utf8 ? 1 : 0,
-                                      .text = std::string(spelling)}),
-                        TypeKind::Boolean};
+  const Operand matches =
+      add_kernel({.a = utf8 ? 1 : 0, .text = std::string(spelling), .kernel = like_kernel},
+                 TypeKind::Boolean, {*text});
   return negated ? add(Op::Not, TypeKind::Boolean, {matches}) : matches;
 }
 

@@ -6,6 +6,7 @@
 
 #include <map>
 
+#include "engine/expression/like.h"
 #include "engine/filter.h"
 #include "engine/step_model.h"
 #include "engine/steps.h"
@@ -103,7 +104,12 @@ class RandomProgram {
   }
 
   void apply(Sort sort, Op op, std::vector<Register> inputs, int64_t a = 0, int64_t b = 0) {
-    add(sort, {op, domain_for(sort), std::move(inputs), a, b, op == Op::Like ? "a%" : ""});
+    Step step{op, domain_for(sort), std::move(inputs), a, b};
+    if (op == Op::Kernel) {
+      step.text = "a%";
+      step.kernel = like_kernel;
+    }
+    add(sort, std::move(step));
   }
 
   void add_operation() {
@@ -129,7 +135,7 @@ class RandomProgram {
       case Op::ToInteger: return apply(Int, op, {any(Real)});
       case Op::Compare:
         return add(Bool, {op, domain_for(sort), {any(sort), any(sort)}, random_.between(1, 6)});
-      case Op::Like: return apply(Bool, op, {any(Str)}, 1);
+      case Op::Kernel: return apply(Bool, op, {any(Str)}, 1);
       case Op::And:
       case Op::Or: return apply(Bool, op, {any(Bool), any(Bool)});
       case Op::Not: return apply(Bool, op, {any(Bool)});

@@ -92,7 +92,7 @@ inline Scalar of_values(const Step& step, const TimeZone& zone, const Scalar& x,
     case Op::ScaleDown: return exact(x.digits, a);
     case Op::ToInteger:
       return std::fabs(x.real) < 1e30 ? exact(static_cast<Int128>(std::rint(x.real))) : failure();
-    case Op::Like: return truth(x.text.starts_with(step.text.substr(0, step.text.size() - 1)));
+    case Op::Kernel: return truth(x.text.starts_with(step.text.substr(0, step.text.size() - 1)));
     case Op::Not: return truth(x.digits == 0);
     default: return of_time(step, zone, static_cast<int64_t>(x.digits));
   }
