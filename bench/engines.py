@@ -113,9 +113,10 @@ def raw_fdw(dataset: Dataset, preload: bool = False,
 
 
 @contextmanager
-def empty_raw_fdw(preload: bool = False, settings: Mapping[str, str] = {}) -> Iterator[Postgres]:
+def empty_raw_fdw(preload: bool = False, settings: Mapping[str, str] = {},
+                  locale: str = "C") -> Iterator[Postgres]:
     settings = {"raw_fdw.cache_size": "2GB", "raw_fdw.background": "off", **settings}
-    with _connect(PrivateServer(settings, preload)) as engine:
+    with _connect(PrivateServer(settings, preload, [f"--locale={locale}"])) as engine:
         engine.query("CREATE EXTENSION raw_fdw")
         yield engine
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import changes
 import cold
 import estimate
+import events
 import explore
 import files
 import formats
@@ -51,6 +52,7 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "tpch": (tpch.ROWS, tpch.run),
     "tpch10": (tpch10.ROWS, tpch10.run),
     "tpcds": (tpcds.ROWS, tpcds.run),
+    "events": (events.ROWS, events.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),
@@ -68,8 +70,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"benchmarks to run: {', '.join(BENCHMARKS)} "
                              f"(default: all but {', '.join(ON_DEMAND)})")
-    parser.add_argument("--rows", nargs="+",
-                        help="measure only these rows (default: all, but every fifth of tpcds)",
+    parser.add_argument("--rows", nargs="+", metavar="ROW",
+                        help="measure only these rows, of %(choices)s "
+                             "(default: all, but every fifth of tpcds)",
                         choices=sorted({row for rows, _ in BENCHMARKS.values() for row in rows}))
     parser.add_argument("--without", nargs="+", default=[], help="leave these out",
                         choices=["cracking", "DuckDB", "file_fdw", "heap", "new_server"])
