@@ -14,7 +14,7 @@ OBJS = $(UNITS:.cpp=.o) $(SINGLES)
 REGRESS = $(sort $(basename $(notdir $(filter-out $(DATA),$(wildcard sql/*.sql)))))
 REGRESS_OPTS = --load-extension=raw_fdw --encoding=UTF8 --no-locale
 
-LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd simdjson
+LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd re2 simdjson
 EXPORTS = src/pg/exports.map
 
 PG_CPPFLAGS = -Isrc $(shell pkg-config --cflags $(LIBRARIES))

@@ -12,7 +12,7 @@ SELECT plan_of('SELECT id FROM fruit WHERE id IN (1, 2) OR NOT (ripe OR picked I
 SELECT id FROM fruit WHERE id IN (1, 2) OR NOT (ripe OR picked IS NULL);
 
 -- What cannot be pushed stays above the scan.
-SELECT plan_of($$SELECT id FROM fruit WHERE id > 1 AND md5(name) < '8' AND price > random()$$);
+SELECT plan_of($$SELECT id FROM fruit WHERE id > 1 AND initcap(name) < 'M' AND price > random()$$);
 
 -- Stable expressions, subqueries and parameters
 SELECT plan_of('SELECT id FROM fruit WHERE picked < current_date AND id = (SELECT 2)');

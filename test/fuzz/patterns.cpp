@@ -1,6 +1,6 @@
 // Fuzzes LIKE, and the parsing of folders that are named key=value.
 
-#include "engine/expression/like.h"
+#include "engine/function/like.h"
 #include "io/paths.h"
 #include "target.h"
 
@@ -36,7 +36,8 @@ void match_like(Input& input) {
   while (like && !input.text().empty()) {
     const std::string text = input.string();
     const bool expected = is_like(text, pattern, utf8);
-    require(like->matches(text).value_or(expected) == expected, "LIKE matches as its model does");
+    require(like->matches(text, Simd::best()).value_or(expected) == expected,
+            "LIKE matches as its model does");
     if (const auto prefix = like->as_prefix()) {
       require((prefix->whole ? text == prefix->text : text.starts_with(prefix->text)) == expected,
               "a prefix stands for its pattern");

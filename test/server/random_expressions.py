@@ -2,6 +2,7 @@
 
 import random_filters
 from random_filters import DAYS, OPERATORS, PATTERNS, STRINGS, VALUES, Conditions
+from random_functions import Functions
 
 COLLATIONS = """
     CREATE COLLATION english (provider = icu, locale = 'en');
@@ -73,6 +74,9 @@ class Expressions:
     With `parameters`, a list, some constants become $n, and their type and values go there.
     """
 
+    collations = ['"default"', '"C"', '"C.utf8"', "english"]  # For the functions of text.
+    share_of_functions = 0.25
+
     def __init__(self, rng, parameters=None):
         self.rng = rng
         self.parameters = parameters
@@ -100,6 +104,8 @@ class Expressions:
         rng = self.rng
         if depth <= 0:
             return self.column(kind)
+        if rng.random() < self.share_of_functions:
+            return f"({rng.choice(Functions(self, depth).forms(kind))()})"
         forms = (self._integers if kind in INTEGERS else self._floats if kind in FLOATS
                  else self._moments if kind in MOMENTS
                  else {"numeric": self._numerics, "text": self._texts,
@@ -110,78 +116,78 @@ class Expressions:
         family = self.rng.choice(FAMILIES)
         left, right = self.rng.choices(family, k=2)
         return (f"{self.draw(left, depth)} {self.rng.choice(OPERATORS)} "
-                f"{self._operand(right, depth + 1)}")
+                f"{self.operand(right, depth + 1)}")
 
-    def _below(self, kind, depth):
+    def below(self, kind, depth):
         return self.draw(kind, self.rng.randint(0, depth - 1))
 
-    def _operand(self, kind, depth):
-        return self.constant(kind) if self.rng.random() < 0.35 else self._below(kind, depth)
+    def operand(self, kind, depth):
+        return self.constant(kind) if self.rng.random() < 0.35 else self.below(kind, depth)
 
     def _choices(self, kind, depth):
         subject = self.rng.choice(TYPES)
 
         def value():
-            return self._operand(kind, depth)
+            return self.operand(kind, depth)
 
         def when():
-            return f"WHEN {self._below('boolean', depth)} THEN {value()}"
+            return f"WHEN {self.below('boolean', depth)} THEN {value()}"
 
         return [lambda: f"CASE {when()} END",
                 lambda: f"CASE {when()} {when()} ELSE {value()} END",
-                lambda: f"CASE {self._below(subject, depth)} WHEN {self.constant(subject)} "
+                lambda: f"CASE {self.below(subject, depth)} WHEN {self.constant(subject)} "
                         f"THEN {value()} ELSE {value()} END",
-                lambda: f"COALESCE({self._below(kind, depth)}, {value()}, {value()})",
-                lambda: f"NULLIF({self._below(kind, depth)}, {value()})"]
+                lambda: f"COALESCE({self.below(kind, depth)}, {value()}, {value()})",
+                lambda: f"NULLIF({self.below(kind, depth)}, {value()})"]
 
     def _integers(self, kind, depth):
         rng = self.rng
         other = rng.choice(INTEGERS[:INTEGERS.index(kind) + 1])
         if self.risky:
             source = rng.choice([*INTEGERS, *FLOATS, "numeric"])
-            return [lambda: f"{self._below(kind, depth)} {rng.choice('+-*/%')} "
-                            + self._operand(other, depth),
-                    lambda: f"{rng.choice(['-', '@ ', 'abs'])}({self._below(kind, depth)})",
-                    lambda: f"{self._below(source, depth)}::{kind}",
-                    lambda: f"({self._below('date', depth)} - {self._operand('date', depth)})"
+            return [lambda: f"{self.below(kind, depth)} {rng.choice('+-*/%')} "
+                            + self.operand(other, depth),
+                    lambda: f"{rng.choice(['-', '@ ', 'abs'])}({self.below(kind, depth)})",
+                    lambda: f"{self.below(source, depth)}::{kind}",
+                    lambda: f"({self.below('date', depth)} - {self.operand('date', depth)})"
                             f"::{kind}"]
-        return [lambda: f"{self._below(kind, depth)} % 1000::int2 {rng.choice('+-*')} "
-                        f"mod({self._operand(other, depth)}, 30::{other})",
-                lambda: f"{self._below(kind, depth)} {rng.choice('/%')} "
-                        f"NULLIF(abs({self._operand(other, depth)} % 9::int2), 0::int2)",
-                lambda: f"{self._below(other, depth)}::{kind}",
+        return [lambda: f"{self.below(kind, depth)} % 1000::int2 {rng.choice('+-*')} "
+                        f"mod({self.operand(other, depth)}, 30::{other})",
+                lambda: f"{self.below(kind, depth)} {rng.choice('/%')} "
+                        f"NULLIF(abs({self.operand(other, depth)} % 9::int2), 0::int2)",
+                lambda: f"{self.below(other, depth)}::{kind}",
                 lambda: f"{self.column(rng.choice([*FLOATS, 'numeric']), ORDINARY)}::{kind}",
-                lambda: f"{self._below('boolean', depth)}::int4::{kind}",
+                lambda: f"{self.below('boolean', depth)}::int4::{kind}",
                 lambda: f"(day - {self.constant('date', ORDINARY['day'][1])})::{kind}"]
 
     def _numerics(self, kind, depth):
         rng = self.rng
-        forms = [lambda: f"{self._below(kind, depth)} {rng.choice('+-*')} "
-                         + self._operand(rng.choice([kind, kind, *INTEGERS]), depth)] * 3
-        forms += [lambda: f"{rng.choice(['-', 'abs', 'round'])}({self._below(kind, depth)})",
-                  lambda: f"round({self._below(kind, depth)}, {rng.choice([0, 1, 3, 17])})",
-                  lambda: f"{self._below(rng.choice(INTEGERS), depth)}::numeric",
+        forms = [lambda: f"{self.below(kind, depth)} {rng.choice('+-*')} "
+                         + self.operand(rng.choice([kind, kind, *INTEGERS]), depth)] * 3
+        forms += [lambda: f"{rng.choice(['-', 'abs', 'round'])}({self.below(kind, depth)})",
+                  lambda: f"round({self.below(kind, depth)}, {rng.choice([0, 1, 3, 17])})",
+                  lambda: f"{self.below(rng.choice(INTEGERS), depth)}::numeric",
                   lambda: self._field("extract({} FROM {})", depth)]
         if self.risky:
             limits = rng.choice(["4,2", "18,0", "19,3", "2,4", "40,18"])
-            forms += [lambda: f"{self._below(kind, depth)}::numeric({limits})"] * 3
+            forms += [lambda: f"{self.below(kind, depth)}::numeric({limits})"] * 3
         return forms
 
     def _field(self, template, depth):
         kind = self.rng.choice(MOMENTS)
         fields = DATE_FIELDS + ([] if kind == "date" else TIME_FIELDS)
-        return template.format(self.rng.choice(fields), self._below(kind, depth))
+        return template.format(self.rng.choice(fields), self.below(kind, depth))
 
     def _floats(self, kind, depth):
         rng = self.rng
-        forms = [lambda: f"{rng.choice(['-', 'abs'])}({self._below(kind, depth)})",
-                 lambda: f"{self._below(rng.choice([*INTEGERS, 'float4']), depth)}::{kind}",
+        forms = [lambda: f"{rng.choice(['-', 'abs'])}({self.below(kind, depth)})",
+                 lambda: f"{self.below(rng.choice([*INTEGERS, 'float4']), depth)}::{kind}",
                  lambda: self._field("date_part('{}', {})", depth) + f"::{kind}"]
         if self.risky:
             return forms + [
-                lambda: f"{self._below(kind, depth)} {rng.choice('+-*/')} "
-                        + self._operand(rng.choice([kind, "float4"]), depth),
-                lambda: f"{self._below(rng.choice(['numeric', 'float8']), depth)}::{kind}"] * 2
+                lambda: f"{self.below(kind, depth)} {rng.choice('+-*/')} "
+                        + self.operand(rng.choice([kind, "float4"]), depth),
+                lambda: f"{self.below(rng.choice(['numeric', 'float8']), depth)}::{kind}"] * 2
         return forms + [
             lambda: f"{self.column(kind, ORDINARY)} {rng.choice('+-*/')} "
                     f"NULLIF({self.constant(kind, REALS)} - single, 0::{kind})",
@@ -190,16 +196,16 @@ class Expressions:
 
     def _moments(self, kind, depth):
         rng = self.rng
-        forms = [lambda: f"{self._below(rng.choice(MOMENTS), depth)}::{kind}"]
+        forms = [lambda: f"{self.below(rng.choice(MOMENTS), depth)}::{kind}"]
         if kind == "date":
-            return forms + [lambda: f"{self._below(kind, depth)} {rng.choice('+-')} "
-                                    + (self._operand("int4", depth) if self.risky else "small")]
+            return forms + [lambda: f"{self.below(kind, depth)} {rng.choice('+-')} "
+                                    + (self.operand("int4", depth) if self.risky else "small")]
         source = rng.choice([kind, kind, "date"])
         unit = rng.choice(DATE_FIELDS[:5] + TIME_FIELDS)
         interval = rng.choice(INTERVALS if kind == "timestamp" else INTERVALS[:4])
         return forms + [
-            lambda: f"date_trunc('{unit}', {self._below(source, depth)})::{kind}",
-            lambda: f"({self._below(source, depth)} {rng.choice('+-')} interval '{interval}')"
+            lambda: f"date_trunc('{unit}', {self.below(source, depth)})::{kind}",
+            lambda: f"({self.below(source, depth)} {rng.choice('+-')} interval '{interval}')"
                     f"::{kind}"]
 
     def _texts(self, kind, depth):
@@ -212,19 +218,19 @@ class Expressions:
         collation = rng.choice(['"C"', '"POSIX"', "english", "english", "caseless"])
         return [
             *[lambda: self.comparison(rng.randint(0, depth - 1))] * 4,
-            *[lambda: f"{maybe_not}{self._below(kind, depth)} {rng.choice(['AND', 'OR'])} "
-                      + self._operand(kind, depth)] * 2,
-            lambda: f"{self._below(other, depth)} IS {maybe_not}NULL",
-            lambda: f"{self._below(kind, depth)} IS {maybe_not}"
+            *[lambda: f"{maybe_not}{self.below(kind, depth)} {rng.choice(['AND', 'OR'])} "
+                      + self.operand(kind, depth)] * 2,
+            lambda: f"{self.below(other, depth)} IS {maybe_not}NULL",
+            lambda: f"{self.below(kind, depth)} IS {maybe_not}"
                     + rng.choice(["TRUE", "FALSE", "UNKNOWN"]),
-            lambda: f"{self._below(other, depth)} IS {maybe_not}DISTINCT FROM "
-                    + self._operand(other, depth),
-            lambda: f"{self._below(other, depth)} {maybe_not}IN "
+            lambda: f"{self.below(other, depth)} IS {maybe_not}DISTINCT FROM "
+                    + self.operand(other, depth),
+            lambda: f"{self.below(other, depth)} {maybe_not}IN "
                     f"({self.constant(other)}, {self.constant(other)})",
-            lambda: f"{self._below(other, depth)} {rng.choice(OPERATORS)} "
+            lambda: f"{self.below(other, depth)} {rng.choice(OPERATORS)} "
                     f"{rng.choice(['ANY', 'ALL'])} "
-                    f"(ARRAY[{self._operand(other, depth)}, {self._operand(other, depth)}])",
-            lambda: f"{rng.choice([self._below('text', depth)] * 5 + ['c_char_4'])} "
+                    f"(ARRAY[{self.operand(other, depth)}, {self.operand(other, depth)}])",
+            lambda: f"{rng.choice([self.below('text', depth)] * 5 + ['c_char_4'])} "
                     f"{maybe_not}LIKE {self.constant('text', patterns)}",
             lambda: f"{rng.choice(['c_text', 'c_char_4'])} COLLATE {collation} "
                     f"{rng.choice(['=', '<>', '=', '<'])} c_varchar_4::text",

@@ -124,7 +124,7 @@ class _Joins:
         bound = "$1" if self.has_parameter and rng.random() < 0.6 else rng.randrange(DOMAIN)
         return rng.choice(["{0}k < {1}", "{0}id >= {1} / 2", "{0}id % 5 <> {1} % 5",
                            "{0}k BETWEEN {1} AND {1} + 40", "{0}t LIKE 'w1%'", "{0}k IS NULL",
-                           "{0}d > DATE '2020-01-01' + {1}", "length({0}t) = 4",
+                           "{0}d > DATE '2020-01-01' + {1}", "length({0}t::bytea) = 4",
                            "{0}k IS NOT NULL", "coalesce({0}k, 0) < {1}"]).format(prefix, bound)
 
     def _relation(self, most_rows=10 ** 6):
@@ -195,7 +195,8 @@ class _Joins:
             terms = [" = ".join(rng.sample(self._equality(a, b).split(" = "), 2))]
         x, y = rng.choice(known).alias, b.alias
         extras = [f"{x}.id % 2 = {y}.id % 2", f"{x}.id <> {y}.id", f"{x}.d <= {y}.d + 300",
-                  f"length({x}.t) >= length({y}.t)", self._filter(f"{x}."), self._filter(f"{y}."),
+                  f"length({x}.t::bytea) >= length({y}.t::bytea)",
+                  self._filter(f"{x}."), self._filter(f"{y}."),
                   f"{x}.big::numeric * 3000 < {y}.big::numeric * 3001",
                   f"({x}.k < 400 OR {y}.t > 'w5')", f"({x}.t < 'w5') = ({y}.t < 'w5')",
                   f"{x}.id + {y}.id > (SELECT count(*) FROM heap_few)"]

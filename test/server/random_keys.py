@@ -145,7 +145,7 @@ class KeyQueries:
             prefix = rng.choice(self.present).replace("\\", "")
             forms += [lambda: f"{column} LIKE '{prefix[:rng.randint(0, len(prefix))]}%'"] * 2
         return rng.choice(forms)() + rng.choice(
-            ["", "", "", " AND id % 3 = 0", " AND id > 700", " AND md5(id::text) < '8'"])
+            ["", "", "", " AND id % 3 = 0", " AND id > 700", " AND md5(id::text::bytea) < '8'"])
 
     def lookup(self):
         """The order of its rows is open."""
@@ -172,6 +172,6 @@ class KeyQueries:
             shown = {"numeric": f"trim_scale({column})", "float4": f"{column} + 0",
                      "float8": f"{column} + 0"}.get(self.kind, column) + " AS shown"
         where = rng.choice(["", "", " WHERE " + self.condition(), " WHERE id % 50 = 0",
-                            " WHERE md5(id::text) < '1'"])
+                            " WHERE md5(id::text::bytea) < '1'"])
         return (f"SELECT {shown} FROM {{t}}{where} ORDER BY {order} "
                 f"LIMIT {rng.choice([1, 3, 10, 100, 400])} OFFSET {rng.choice([0, 0, 0, 70])}")

@@ -160,14 +160,14 @@ def test_top_rows_skips_chunks_and_delivers_only_the_limit(twins):
     "SELECT DISTINCT kind FROM {t} ORDER BY kind LIMIT 3",
     "SELECT DISTINCT ON (kind) kind, id FROM {t} ORDER BY kind, id LIMIT 3",
     "SELECT id, generate_series(5, kind) FROM {t} WHERE id < 900 ORDER BY id, 2 LIMIT 4",
-    "SELECT id FROM {t} WHERE length(note) = 24 ORDER BY id DESC LIMIT 3",
+    "SELECT id FROM {t} WHERE length(note::bytea) = 24 ORDER BY id DESC LIMIT 3",
     "SELECT id FROM {t} WHERE id < 900 ORDER BY id DESC LIMIT (SELECT NULL::int) OFFSET 890"])
 def test_limits_that_need_more_than_the_top_rows(twins, query):
     assert len(twins.check(query)) >= 3
 
 
 @pytest.mark.parametrize("call", [
-    "sum(f)", "sum(n / 3)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
+    "sum(f)", "sum(n ^ 2)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
     "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"])
 def test_the_rest_is_left_to_postgresql_with_the_filter_pushed(make_twins, call):
     twins = make_twins({"i": "int", "n": "numeric", "f": "float4", "s": "text"},

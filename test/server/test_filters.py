@@ -100,9 +100,10 @@ def test_conditions_on_expressions(twins, condition):
 
 
 @pytest.mark.parametrize("condition", [
-    "c_int4 > random() - 2e9", "c_text ILIKE 'z%'", "c_varchar_4::bpchar = 'a'", "c_int4::oid > 7",
-    "c_int4 = 7 OR length(c_text) = 1", "c_text = 'a'::name", "c_text ~<~ 'b'",
-    "(c_int2 + 1, c_int4) > (1, 1)", "c_timestamp::timestamp(0) = '2021-03-14'"])
+    "c_int4 > random() - 2e9", "initcap(c_text) = 'Zest'", "c_varchar_4::bpchar = 'a'",
+    "c_int4::oid > 7", "c_int4 = 7 OR ascii(c_text) = 97", "c_text = 'a'::name",
+    "c_text ~<~ 'b'", "(c_int2 + 1, c_int4) > (1, 1)",
+    "c_timestamp::timestamp(0) = '2021-03-14'"])
 def test_other_conditions_are_left_to_postgresql(twins, condition):
     query = "SELECT id FROM {t} WHERE " + condition
     assert twins.check(query)

@@ -112,7 +112,7 @@ def test_lookups(items):
             ("key", "key = (SELECT max(n) FROM probes)"),
             ("key", "key = ANY (ARRAY(SELECT x FROM probes))"),
             ("key", "key < 30 AND key <> 7 AND key NOT IN (8, 9)"),
-            ("key", "key < 30 AND id > 5000"), ("key", "key < 30 AND md5(note) < '8'"),
+            ("key", "key < 30 AND id > 5000"), ("key", "key < 30 AND md5(note::bytea) < '8'"),
             ("key", "key < 30 AND (grp IS NULL OR key % 2 = 0)"),
             ("key", "key = 77 AND grp > 0 AND score > -1000"),
             ("grp", "grp = 31"), ("score", "score = -97.875"), ("score", "score < -99::float4"),
@@ -182,7 +182,7 @@ PROBES = [
     "WHERE key = x) l ON true",
     "SELECT n, id FROM probes JOIN {t} ON key = x::int8 * 2 + n",
     "SELECT n, id FROM probes JOIN {t} ON key = x AND grp > g AND score < n * 20",
-    "SELECT n, id FROM probes JOIN {t} ON key = x AND md5(note) > md5(s) AND id + n > 50",
+    "SELECT n, id FROM probes JOIN {t} ON key = x AND md5(note::bytea) > md5(s) AND id + n > 50",
     "SELECT n, id FROM probes JOIN {t} ON key = x OR key = n",
     "SELECT n, id FROM probes JOIN {t} ON key IN (x, n, 4)",
     "SELECT n, id FROM probes JOIN {t} ON key BETWEEN x AND x + 4",
@@ -252,11 +252,11 @@ def test_probes_keep_a_security_barrier(items):
                     AS 'INSERT INTO seen VALUES ($1) RETURNING true'""")
     for name in (items.raw, items.heap):
         client.run(f"CREATE VIEW {name}_even WITH (security_barrier) AS "
-                   f"SELECT * FROM {name} WHERE md5(id::text) < '8'")
+                   f"SELECT * FROM {name} WHERE md5(id::text::bytea) < '8'")
     assert items.check_lookup("SELECT n, (SELECT id FROM {t}_even WHERE key = x AND peek(id)) "
                               "FROM probes", "key")
     items.check("SELECT n, id FROM probes JOIN {t}_even ON key = x AND peek(id)", ordered=False)
-    assert client.value("SELECT bool_and(md5(id::text) < '8') FROM seen")
+    assert client.value("SELECT bool_and(md5(id::text::bytea) < '8') FROM seen")
 
 
 def test_probes_of_partitions(parted):
@@ -295,9 +295,10 @@ def test_rows_are_checked_again_after_a_concurrent_update(items, other_connectio
 def test_parallel_plans(items):
     prefer_parallel_plans(items.client)
     for query in ["SELECT n, id FROM probes JOIN {t} ON key = x",
-                  "SELECT count(md5(note)) FROM {t} WHERE key > 100",
+                  "SELECT count(md5(note::bytea)) FROM {t} WHERE key > 100",
                   "SELECT id FROM {t} WHERE key < 9 UNION ALL SELECT id FROM {t} WHERE id % 9 = 0",
-                  "SELECT count(md5(a.note)) FROM {t} a JOIN {t} b ON a.id = b.key AND b.grp = 4"]:
+                  "SELECT count(md5(a.note::bytea)) FROM {t} a "
+                  "JOIN {t} b ON a.id = b.key AND b.grp = 4"]:
         items.check(query, ordered=False)
     items.client.run("SET force_parallel_mode = on")
     items.check_lookup("SELECT note FROM {t} WHERE key = 5", "key")
@@ -333,7 +334,7 @@ def test_first_rows_in_order(items, column):
             f"SELECT {column} FROM {{t}} {order} LIMIT 150",
             f"SELECT * FROM {{t}} {order}, id DESC LIMIT 30 OFFSET 110",
             f"SELECT {column} FROM {{t}} {order} FETCH FIRST 3 ROWS WITH TIES",
-            f"SELECT id FROM {{t}} WHERE md5(code) < '4' {order}, key LIMIT 20",
+            f"SELECT id FROM {{t}} WHERE md5(code::bytea) < '4' {order}, key LIMIT 20",
             f"SELECT id FROM {{t}} WHERE key % 7 <> 0 {order}, -key LIMIT 20"], column)
 
 
@@ -344,7 +345,8 @@ def test_all_rows_in_order(items):
             f"SELECT grp FROM {{t}} ORDER BY grp {direction}",
             f"SELECT id FROM {{t}} WHERE grp IN (1, 5) OR grp > 900 ORDER BY grp {direction}, key",
             f"SELECT id FROM {{t}} WHERE grp < 5 OR grp IS NULL ORDER BY grp {direction}, key",
-            f"SELECT id FROM {{t}} WHERE grp < 99 ORDER BY grp {direction}, md5(note)"], "grp")
+            f"SELECT id FROM {{t}} WHERE grp < 99 ORDER BY grp {direction}, md5(note::bytea)"],
+            "grp")
 
 
 def test_an_order_examines_few_rows(items):
@@ -387,7 +389,8 @@ def test_rescans_in_order(items):
     check_all(items.check_order, [
         "SELECT n, id FROM probes, LATERAL (SELECT id FROM {t} WHERE key > x ORDER BY key "
         "LIMIT 3) l",
-        "SELECT n, id FROM probes, LATERAL (SELECT id FROM {t} WHERE id <> n AND md5(code) < s "
+        "SELECT n, id FROM probes, LATERAL (SELECT id FROM {t} WHERE id <> n "
+        "AND md5(code::bytea) < s "
         "ORDER BY key DESC LIMIT 2) l",
         "SELECT n, (SELECT max(key) FROM {t} WHERE key < x) FROM probes"], "key")
     items.check("SELECT n, id FROM probes, LATERAL (SELECT id FROM {t} ORDER BY key "
@@ -435,7 +438,7 @@ def test_orders_for_later_steps(items):
     check_all(items.check_order, [
         "SELECT DISTINCT ON (grp) grp, id FROM {t} ORDER BY grp DESC, key",
         "SELECT grp, length(string_agg(note, '')) FROM {t} GROUP BY grp ORDER BY grp",
-        "SELECT DISTINCT grp FROM {t} WHERE md5(code) < '8' ORDER BY 1 LIMIT 9",
+        "SELECT DISTINCT grp FROM {t} WHERE md5(code::bytea) < '8' ORDER BY 1 LIMIT 9",
         "SELECT id, rank() OVER (PARTITION BY grp ORDER BY score, id) FROM {t} "
         "ORDER BY grp, score, id LIMIT 99",
         "SELECT grp, count(*) FROM {t} GROUP BY ROLLUP (grp) ORDER BY 1, 2"], "grp")
@@ -444,7 +447,7 @@ def test_orders_for_later_steps(items):
 def test_partitions_are_merged_in_order(parted):
     cache_all(parted)
     for query in ["SELECT id, note FROM {t} ORDER BY grp DESC, key LIMIT 60",
-                  "SELECT grp FROM {t} WHERE md5(note) < '8' ORDER BY grp LIMIT 20"]:
+                  "SELECT grp FROM {t} WHERE md5(note::bytea) < '8' ORDER BY grp LIMIT 20"]:
         assert "Merge Append" in node_types(parted, query)
         assert parted.paths(query) == [("ordered index", "grp")] * 3
         parted.check(query)
@@ -467,7 +470,7 @@ PLANNED = {
     "total": "SELECT sum(id) FROM {t} WHERE key < 20",
     "probes": "SELECT n, id FROM probes JOIN {t} ON key = x ORDER BY n, id",
     "top": "SELECT id FROM {t} ORDER BY key DESC, id LIMIT 7",
-    "ordered": "SELECT id FROM {t} WHERE md5(code) < '8' ORDER BY key, id LIMIT 7",
+    "ordered": "SELECT id FROM {t} WHERE md5(code::bytea) < '8' ORDER BY key, id LIMIT 7",
 }
 
 

@@ -119,7 +119,8 @@ def test_nested_ranges_and_marked_ranges_are_not_walked(client):
 
 def test_postgresql_tests_only_what_the_engine_cannot(client):
     [join] = engine_joins(check(client, SUMS + """facts f LEFT JOIN items i
-        ON f.item = i.item AND f.id < i.kind AND md5(f.note) > md5(i.name) || i.code"""))
+        ON f.item = i.item AND f.id < i.kind
+        AND md5(f.note::bytea) > md5(i.name::bytea) || i.code"""))
     assert 0 < join["Rows Tested By PostgreSQL"] < 500
 
 

@@ -153,7 +153,7 @@ def test_statistics_and_parallel_plans(connection, split_ledger):
     assert split_ledger.scan("TABLE {t}", analyze=False)["Plan Rows"] == pytest.approx(3e5, 0.05)
     connection.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;"
                    "SET force_parallel_mode = on")
-    split_ledger.check("SELECT count(*), sum(length(md5(note))) FROM {t}")
+    split_ledger.check("SELECT count(*), sum(length(md5(note::bytea))) FROM {t}")
 
 
 def test_files_that_come_and_go(connection, tmp_path):

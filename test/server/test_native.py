@@ -97,7 +97,7 @@ def test_a_parallel_plan_and_an_index_read_them(client, readings):
     with restarted(twins):
         twins.client.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;"
                          "SET min_parallel_table_scan_size = 0")
-        query = "SELECT count(*) FROM {t} WHERE md5(id::text) > 'c'"
+        query = "SELECT count(*) FROM {t} WHERE md5(id::text::bytea) > 'c'"
         assert "Gather" in str(twins.client.rows("EXPLAIN " + query.format(t=twins.raw)))
         scan = twins.scan(query)
         assert scan["Chunks From Native"] > 0 == scan["File Bytes Read"]

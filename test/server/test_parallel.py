@@ -12,8 +12,8 @@ from twins import Twins
 
 ROWS = 6000
 COLUMNS = {"id": "int", "kind": "int", "note": "text"}
-# md5() keeps the aggregate above the scan.
-DIGEST = "SELECT count(*), sum(id), max(md5(note)) FROM {t} WHERE kind < 5"
+# md5() of a bytea keeps the aggregate above the scan.
+DIGEST = "SELECT count(*), sum(id), max(md5(note::bytea)) FROM {t} WHERE kind < 5"
 
 
 def write_notes(path, first=0):
@@ -98,18 +98,19 @@ def test_tiny_file(connection, path, content):
     path.write_text(content)
     twins = Twins(connection, path, {"id": "int"}, header="true")
     prefer_parallel_plans(connection)
-    check(twins, "SELECT max(md5(id::text)), count(*) FROM {t} WHERE md5(id::text) <> ''")
+    check(twins, "SELECT max(md5(id::text::bytea)), count(*) FROM {t} "
+                 "WHERE md5(id::text::bytea) <> ''")
 
 
 @pytest.mark.parametrize("query", [
-    "SELECT id, md5(note) FROM {t} WHERE md5(note) < '1'",
+    "SELECT id, md5(note::bytea) FROM {t} WHERE md5(note::bytea) < '1'",
     "SELECT count(*), max(b.note) FROM {t} a JOIN {t} b ON a.id = b.id + 1 WHERE a.kind = 1",
-    "SELECT 1 FROM {t} WHERE md5(note) < '8' LIMIT 1500",
-    "SELECT max(md5(note)) FROM {t} WHERE id < (SELECT 900) AND kind = ANY ('{1,2}')"
+    "SELECT 1 FROM {t} WHERE md5(note::bytea) < '8' LIMIT 1500",
+    "SELECT max(md5(note::bytea)) FROM {t} WHERE id < (SELECT 900) AND kind = ANY ('{1,2}')"
     " AND id * 2 > kind + 7 AND note NOT LIKE '%11,1%'",
     "SELECT max(md5(t::text)) FROM {t} t",
-    "SELECT max(md5(note)) FROM (TABLE {t} UNION ALL TABLE {t}) s",
-    "SELECT id FROM {t} ORDER BY md5(note) LIMIT 5"])
+    "SELECT max(md5(note::bytea)) FROM (TABLE {t} UNION ALL TABLE {t}) s",
+    "SELECT id FROM {t} ORDER BY md5(note::bytea) LIMIT 5"])
 @pytest.mark.parametrize("leader", ["on", "off"])
 def test_plans_above_the_scan(twins, query, leader):
     twins.client.run(f"SET parallel_leader_participation = {leader}; SET cpu_tuple_cost = 10")
@@ -124,7 +125,8 @@ def test_hash_join_is_shared(twins):
     assert twins.client.value(query) == ROWS
 
 
-@pytest.mark.parametrize("inner", [DIGEST, "SELECT 1 FROM {t} WHERE md5(note) < '8' LIMIT 700"])
+@pytest.mark.parametrize("inner", [
+    DIGEST, "SELECT 1 FROM {t} WHERE md5(note::bytea) < '8' LIMIT 700"])
 def test_rescanned_gather(twins, inner):
     twins.client.run("SET enable_material = off; SET raw_fdw.enable_joins = off")
     query = f"SELECT * FROM (VALUES (1), (2), (3)) v LEFT JOIN ({inner}) s ON true"
@@ -141,7 +143,7 @@ def test_forced_parallel_mode_keeps_whole_scans_in_the_leader(twins):
 
 def test_parallel_plan_fetched_in_steps(twins):
     """A function's loop runs a cached parallel plan through a cursor, so without workers."""
-    query = f"SELECT id FROM {twins.raw} WHERE md5(note) <> ''"
+    query = f"SELECT id FROM {twins.raw} WHERE md5(note::bytea) <> ''"
     client = twins.client
     client.run(f"""
         CREATE FUNCTION total() RETURNS bigint LANGUAGE plpgsql AS $$

@@ -147,7 +147,7 @@ def test_top_rows_of_each_partition(client):
 
 def test_parallel_append(client):
     prefer_parallel_plans(client)
-    query = "SELECT count(*), max(md5(name)) FROM {t} WHERE id > 450"
+    query = "SELECT count(*), max(md5(name::bytea)) FROM {t} WHERE id > 450"
     assert any(node["Node Type"] == "Append" and node["Parallel Aware"]
                for node in plan_nodes(client, query.format(t="mixed")))
     check(client, query, "share")
@@ -199,6 +199,6 @@ def test_more_partitions_than_descriptors(start_connection, tmp_path):
     client.run("SET enable_partitionwise_aggregate = on; SET jit = off")
     assert client.value("SELECT sum(n) FROM many") == total
     prefer_parallel_plans(client)
-    query = "SELECT sum(n) FROM many WHERE md5(n::text) <> ''"
+    query = "SELECT sum(n) FROM many WHERE md5(n::text::bytea) <> ''"
     assert scan_kinds(client, query) == {"share"}
     assert client.value(query) == total

@@ -100,7 +100,7 @@ def test_zone_maps_answer_for_each_partition(client):
     " (SELECT sum(amount) total FROM a GROUP BY note) s",
     "SELECT count(*), sum(big) FROM (SELECT amount * 1000000000000000000 big FROM a OFFSET 0) s"
     " WHERE big * 3 > 1",
-    "SELECT count(*), sum(kind) FROM (SELECT kind FROM a WHERE length(note) = 7 UNION ALL"
+    "SELECT count(*), sum(kind) FROM (SELECT kind FROM a WHERE length(note::bytea) = 7 UNION ALL"
     " SELECT kind FROM b UNION ALL SELECT 3) u",
     "SELECT sum(n) FROM (SELECT count(*) n FROM a GROUP BY note HAVING avg(id) > 1900) s"])
 def test_postgresql_supplies_what_vectors_cannot(client, query):

@@ -121,7 +121,7 @@ PUSHED_AGGREGATES = [
 ]
 
 DECLINED_AGGREGATES = [
-    "SELECT count(*) FROM {t} WHERE md5(name) < '8' AND id > 5",
+    "SELECT count(*) FROM {t} WHERE md5(name::bytea) < '8' AND id > 5",
     "SELECT count(*) FROM {t} WHERE random() < -1",
     "SELECT count(*) FROM {t} WHERE id NOT IN (SELECT generate_series(1, 9))",
     "SELECT kind, name, count(*), grouping(kind) FROM {t} GROUP BY ROLLUP (kind, name)",
@@ -144,7 +144,7 @@ DECLINED_AGGREGATES = [
     "SELECT count(*) FROM {t} WHERE name = 'MANGO' COLLATE any_case",
     "SELECT count(*) FROM {t} GROUP BY name COLLATE any_case",
     # A guard that stays above the scan keeps the division there too.
-    "SELECT count(*) FROM {t} WHERE kind::text <> '0' AND 12 / kind + id + id + id > 20",
+    "SELECT count(*) FROM {t} WHERE kind::oid <> 0 AND 12 / kind + id + id + id > 20",
 ]
 
 PUSHED_TOP_ROWS = [
@@ -169,7 +169,7 @@ PUSHED_TOP_ROWS = [
 
 DECLINED_TOP_ROWS = [
     "SELECT kind FROM {t} ORDER BY kind FETCH FIRST 2 ROWS WITH TIES",
-    "SELECT id FROM {t} WHERE md5(name) < '8' ORDER BY id DESC LIMIT 5",
+    "SELECT id FROM {t} WHERE md5(name::bytea) < '8' ORDER BY id DESC LIMIT 5",
     "SELECT id, count(*) OVER () FROM {t} ORDER BY id LIMIT 2",
     "SELECT id, generate_series(5, kind) FROM {t} ORDER BY 1, 2 LIMIT 4",
     "SELECT a.id FROM {t} a JOIN {t} b ON a.id = b.id * 9 ORDER BY a.id LIMIT 4",

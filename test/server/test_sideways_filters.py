@@ -42,7 +42,7 @@ def test_only_rows_with_partners_leave_the_scan(client, column, condition, kinds
     "(SELECT id, max(item) item FROM facts GROUP BY id)",
     "(SELECT id, max(kind) item FROM facts JOIN items USING (item) GROUP BY id)",
     "(SELECT id, item FROM facts UNION ALL SELECT kind, item FROM items)",
-    "(SELECT * FROM facts WHERE md5(note) > '2')"])
+    "(SELECT * FROM facts WHERE md5(note::bytea) > '2')"])
 def test_chunks_are_skipped_through_other_operators(client, source):
     scan = facts_scan(client, f"SELECT n, item FROM {source} s JOIN few ON id = n * 3")
     assert "id" in scan["Filtered By Joins"] and scan["Chunks Skipped"] == scan["Chunks"] - 1

@@ -71,4 +71,19 @@ int64_t extract_field(int64_t timestamp, TimeField field) {
   }
 }
 
+CivilDate civil_date(int64_t timestamp) {
+  const year_month_day date(day_of(timestamp));
+  return {static_cast<int>(date.year()), static_cast<unsigned>(date.month()),
+          static_cast<unsigned>(date.day())};
+}
+
+std::optional<int64_t> add_months(int64_t timestamp, int64_t months) {
+  const CivilDate date = civil_date(timestamp);
+  months += date.year * 12 + date.month - 1;
+  if (months < 12 || months >= 10'000 * 12) return std::nullopt;
+  const auto month = std::chrono::year(months / 12) / std::chrono::month(months % 12 + 1);
+  const auto day = std::min(std::chrono::day(date.day), (month / std::chrono::last).day());
+  return start_of(month / day) + (timestamp - round_down<kMicrosPerDay>(timestamp));
+}
+
 }  // namespace raw_fdw

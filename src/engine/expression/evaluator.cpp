@@ -211,9 +211,7 @@ void Evaluator::run_step(const Step& step, StepState& state, const Batch& batch,
                  : case_when(step.domain, input(0), input(1), input(2), out);
     case Op::Coalesce: return coalesce(step.domain, input(0), input(1), out);
     case Op::Truncate:
-    case Op::Extract:
-    case Op::ToLocal:
-    case Op::ToUtc: return run_calendar(step, input(0), state);
+    case Op::Extract: return run_calendar(step, input(0), state);
     default: return exact_unary(step, input(0), out);
   }
 }
@@ -228,12 +226,6 @@ void Evaluator::run_calendar(const Step& step, const Vector& x, StepState& state
     });
   };
   copy_states(x, out);
-  const TimeZone* zone = program_.time_zone.get();
-  size_t hint = 0;
-  if (step.op == Op::ToLocal)
-    return apply([&](int64_t time) { return zone->to_local(time, hint); });
-  if (step.op == Op::ToUtc) return apply([&](int64_t time) { return zone->to_utc(time, hint); });
-
   const auto field = static_cast<TimeField>(step.a);
   const auto compute = step.op == Op::Truncate ? truncate_time : extract_field;
   if (field < TimeField::Day) return apply([&](int64_t time) { return compute(time, field); });

@@ -9,7 +9,6 @@
 #include <unordered_map>
 #include <vector>
 
-#include "engine/expression/time_zone.h"
 #include "engine/vector.h"
 
 namespace raw_fdw {
@@ -51,8 +50,6 @@ enum class Op : uint8_t {
 
   Truncate,  ///< The timestamp x to the start of TimeField a.
   Extract,   ///< TimeField a of the timestamp x.
-  ToLocal,   ///< The timestamp x from UTC to the program's time zone.
-  ToUtc,
 
   Kernel,  ///< The step's `kernel` of all its inputs; see kernel.h.
   /// The step's `function` of all its inputs, as far as the backend has made it known. It may have
@@ -110,9 +107,6 @@ class Program {
 
   /// Returns the column if the step is an Op::Column.
   std::optional<uint32_t> as_column(Register index) const;
-
-  /// Needed by ToLocal and ToUtc.
-  std::shared_ptr<const TimeZone> time_zone;
 
  private:
   std::optional<int32_t> scale_of(const Step& step) const;

@@ -1,6 +1,6 @@
 #include "pg/compiler/clause.h"
 
-#include "engine/expression/like.h"
+#include "engine/function/like.h"
 #include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/nodes.h"

@@ -3,6 +3,7 @@
 #include "pg/compiler/compiler.h"
 
 #include "pg/api/guard.h"
+#include "pg/compiler/builtin_call.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/scoped_value.h"
 #include "pg/values/types.h"
@@ -43,6 +44,7 @@ Scope table_scope(const Definition& definition) {
 
 Operand Compiler::add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a,
                       int64_t b) {
+  if (const Compiled wide = add_on_wide(op, kind, inputs, a)) return *wide;
   Step step{.op = op,
             .domain = domain_of(op == Op::Compare ? inputs.begin()->kind : kind),
             .a = a,
@@ -130,11 +132,16 @@ Compiled Compiler::compile_node(Expr* expression) {
   if (const auto* node = NODE_IF(BooleanTest, expression)) return boolean_test(*node);
   if (const auto* node = NODE_IF(ScalarArrayOpExpr, expression)) return any_or_all(*node);
   if (const auto* node = NODE_IF(DistinctExpr, expression)) return distinctness(*node);
+  if (const auto* node = NODE_IF(CoerceViaIO, expression)) return compile_text_cast(*this, *node);
+  if (const auto* node = NODE_IF(SubscriptingRef, expression)) {
+    if (const Compiled capture = compile_match_element(*this, *node)) return capture;
+  }
   if (IsA(expression, CaseTestExpr)) return case_subject_;
   if (!can_pass_through_case(kind) && !is_null_unless(expression)) return std::nullopt;
   if (const auto* node = NODE_IF(NullIfExpr, expression)) return distinctness(*node);
   if (const auto* node = NODE_IF(CaseExpr, expression)) return case_of(*node);
   if (const auto* node = NODE_IF(CoalesceExpr, expression)) return coalesce(*node);
+  if (const auto* node = NODE_IF(MinMaxExpr, expression)) return greatest_or_least(*node);
   return std::nullopt;
 }
 

@@ -67,6 +67,17 @@ class Compiler {
   /// have its fixed_scale set there, if only to nothing.
   Operand add_kernel(Step step, TypeKind kind, const std::vector<Operand>& inputs);
   Operand integer(int64_t value, TypeKind kind = TypeKind::Int8);
+  Compiled constant(NullableDatum value, TypeKind kind);
+  Compiled cast(Operand value, TypeKind to);
+  /// Returns `value` as a `kind`. Rows whose value is outside that type's finite range become
+  /// undecided.
+  Operand checked(Operand value, TypeKind kind);
+  /// PostgreSQL's division of numerics, for operands that are numerics or integers. They may have
+  /// Big rows, and so may the result. Steps that are added to the result do not see those.
+  Operand divide_numerics(Operand dividend, Operand divisor);
+
+  /// The value of a scan constant; absent if the rows that need it must be left to PostgreSQL.
+  std::optional<NullableDatum> value_of(Expr* expression) const;
 
   ValueType type_of(Operand operand) const;
 
@@ -81,9 +92,6 @@ class Compiler {
 
   Compiled compile_node(Expr* expression);
   Compiled scan_constant(Expr* expression);
-  /// The value of a scan constant; absent if the rows that need it must be left to PostgreSQL.
-  std::optional<NullableDatum> value_of(Expr* expression) const;
-  Compiled constant(NullableDatum value, TypeKind kind);
   Compiled junction(const BoolExpr& junction);
   Compiled boolean_test(const BooleanTest& test);
   Compiled case_of(const CaseExpr& expression);
@@ -97,18 +105,10 @@ class Compiler {
   Compiled function_call(const FuncExpr& call);
   Compiled comparison(Oid op, Oid collation, Operand left, Operand right);
   Compiled arithmetic(char op, Operand left, Operand right, TypeKind result);
-  Compiled add_interval(char op, Expr* time, Expr* interval, TypeKind result);
-  Compiled like(const OpExpr& call, bool negated);
-  Compiled cast(Operand value, TypeKind to);
   Compiled cast_time(Operand value, TypeKind to);
-  Compiled round_numeric(Operand value, int32_t scale, int32_t precision);
-  Compiled truncate(std::string_view unit, Operand time);
-  Compiled extract(std::string_view field, Operand time, TypeKind result);
-
-  /// Returns `value` as a `kind`. Rows whose value is outside that type's finite range become
-  /// undecided.
-  Operand checked(Operand value, TypeKind kind);
-  Operand change_zone(Op op, Operand time);
+  Compiled greatest_or_least(const MinMaxExpr& expression);
+  /// What add() does if an input is a quotient of numerics, or is computed from one.
+  Compiled add_on_wide(Op op, TypeKind kind, std::span<const Operand> inputs, int64_t a);
 
   Scope scope_;
   ExprContext* context_;

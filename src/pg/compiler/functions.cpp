@@ -1,12 +1,9 @@
-// The part of Compiler for PostgreSQL's built-in operators, casts and functions, which it composes
-// from a Program's few primitives. Dates and times are in time_functions.cpp.
+// The part of Compiler for the operators and casts that many types have. It composes them from a
+// Program's few primitives, and leaves all other functions to the tables of builtin_call.h.
 
 #include "engine/expression/calendar.h"
-#include "engine/expression/like.h"
 #include "pg/api/guard.h"
-#include "pg/compiler/compiler.h"
-#include "pg/compiler/nodes.h"
-#include "pg/values/datum.h"
+#include "pg/compiler/builtin_call.h"
 #include "pg/values/types.h"
 
 namespace raw_fdw::pg {
@@ -15,12 +12,6 @@ namespace {
 bool is_integer(TypeKind kind) { return kind >= TypeKind::Int2 && kind <= TypeKind::Int8; }
 bool is_float(TypeKind kind) { return domain_of(kind) == Domain::Float; }
 bool is_number(TypeKind kind) { return kind >= TypeKind::Int2 && kind <= TypeKind::Numeric; }
-
-std::optional<int32_t> integer_constant(Expr* expression) {
-  const auto* value = NODE_IF(Const, expression);
-  if (value == nullptr || value->constisnull || value->consttype != INT4OID) return std::nullopt;
-  return DatumGetInt32(value->constvalue);
-}
 
 }  // namespace
 
@@ -43,10 +34,9 @@ Compiled Compiler::operator_call(const OpExpr& call) {
   const std::string_view name = builtin_operator_name(call.opno);
   const TypeKind result = kind_of(call.opresulttype);
   const bool binary = list_length(call.args) == 2;
-  if (name == "~~" || name == "!~~") return like(call, name[0] == '!');
-  if (binary && (name == "+" || name == "-") &&
-      exprType(as_node(argument(call.args, 1))) == INTERVALOID) {
-    return add_interval(name[0], argument(call.args, 0), argument(call.args, 1), result);
+  const Oid function = pg::call(get_opcode, call.opno);
+  if (is_listed_builtin(function)) {
+    return compile_builtin(function, {*this, call.args, result, call.inputcollid});
   }
 
   const auto operands = name.empty() ? std::nullopt : compile_all(call.args);
@@ -58,7 +48,6 @@ Compiled Compiler::operator_call(const OpExpr& call) {
   if (binary)
     return name.size() == 1 ? arithmetic(name[0], first, operands->back(), result) : std::nullopt;
   if (!is_number(result) || first.kind != result) return std::nullopt;
-  if (name == "@") return checked(add(Op::Absolute, result, {first}), result);
   if (name != "-") return std::nullopt;
   // Negation multiplies by -1. It cannot be 0 - x, since the negative of the float 0 is -0.
   const int64_t minus_one = is_float(result) ? std::bit_cast<int64_t>(-1.0) : -1;
@@ -78,15 +67,11 @@ Compiled Compiler::arithmetic(char op, Operand left, Operand right, TypeKind res
     return std::nullopt;
   }
 
-  // Numerics are not divided here: their quotient has at least 16 digits, at a scale that depends
-  // on the values.
-  const bool divides = result != TypeKind::Numeric;
   if (additive)
     return checked(add(op == '+' ? Op::Add : Op::Subtract, result, {left, right}), result);
   if (op == '*') return checked(add(Op::Multiply, result, {left, right}), result);
-  if (op == '/' && divides) return checked(add(Op::Divide, result, {left, right}), result);
+  if (op == '/') return checked(add(Op::Divide, result, {left, right}), result);
   if (op == '&' && is_integer(result)) return add(Op::BitAnd, result, {left, right});
-  if (op == '%' && is_integer(result)) return add(Op::Remainder, result, {left, right});
   return std::nullopt;
 }
 
@@ -104,73 +89,34 @@ Compiled Compiler::comparison(Oid op, Oid collation, Operand left, Operand right
   return add(Op::Compare, TypeKind::Boolean, {left, right}, *orderings);
 }
 
-Compiled Compiler::like(const OpExpr& call, bool negated) {
-  Expr* pattern = argument(call.args, 1);
-  const Compiled text = compile(argument(call.args, 0));
-  const bool utf8 = GetDatabaseEncoding() == PG_UTF8;
-  if (!text || kind_of_expression(pattern) != TypeKind::Text || !is_scan_constant(pattern) ||
-      !equality_is_bytewise(call.inputcollid) || (!utf8 && pg_database_encoding_max_length() > 1)) {
-    return std::nullopt;
+/// Of equal values, the first is taken.
+Compiled Compiler::greatest_or_least(const MinMaxExpr& expression) {
+  const auto operands = compile_all(expression.args);
+  if (!operands) return std::nullopt;
+  const TypeCacheEntry* type =
+      call(lookup_type_cache, expression.minmaxtype, TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
+  const Oid op = expression.op == IS_GREATEST ? type->gt_opr : type->lt_opr;
+  Operand best = operands->front();
+  for (const Operand& next : std::span(*operands).subspan(1)) {
+    const Compiled is_better = comparison(op, expression.inputcollid, next, best);
+    if (!is_better) return std::nullopt;
+    best = add(Op::Case, best.kind, {*is_better, next, add(Op::Coalesce, best.kind, {best, next})});
   }
-  if (context_ == nullptr && !IsA(pattern, Const))
-    return add_kernel({.kernel = like_kernel}, TypeKind::Boolean, {*text});
-
-  // A pattern whose value is unavailable is treated like a NULL pattern: both are left to
-  // PostgreSQL.
-  const NullableDatum value = value_of(pattern).value_or(NullableDatum{0, true});
-  const std::string_view spelling = value.isnull ? "" : text_of(value.value);
-  const std::optional<LikePattern> parsed = LikePattern::parse(spelling, utf8);
-  // LIKE sees the padding of a char(n), which vectors leave out.
-  if (value.isnull || !parsed || (text->kind == TypeKind::Char && !parsed->ignores_padding())) {
-    return IsA(pattern, Const) ? std::nullopt : Compiled(add(Op::Undecided, TypeKind::Boolean, {}));
-  }
-  const Operand matches =
-      add_kernel({.a = utf8 ? 1 : 0, .text = std::string(spelling), .kernel = like_kernel},
-                 TypeKind::Boolean, {*text});
-  return negated ? add(Op::Not, TypeKind::Boolean, {matches}) : matches;
+  return best;
 }
 
 Compiled Compiler::function_call(const FuncExpr& call) {
-  const std::string_view name = builtin_function_name(call.funcid);
   const TypeKind result = kind_of(call.funcresulttype);
-  const int count = list_length(call.args);
-  if (name.empty() || count == 0 || count > 2) return std::nullopt;
-
-  if (name == "date_trunc" || name == "extract" || name == "date_part") {
-    const auto* unit = NODE_IF(Const, argument(call.args, 0));
-    const Compiled time = compile(argument(call.args, 1));
-    if (unit == nullptr || unit->constisnull || !time) return std::nullopt;
-    const std::string_view word = text_of(unit->constvalue);
-    return name == "date_trunc" ? truncate(word, *time) : extract(word, *time, result);
-  }
-
-  const auto operands = compile_all(call.args);
-  if (!operands) return std::nullopt;
-  const Operand first = operands->front();
-  if (name == "mod") return arithmetic('%', first, operands->back(), result);
-  if (name == "abs") return checked(add(Op::Absolute, result, {first}), result);
-  if (first.kind == TypeKind::Numeric && (name == "round" || (name == "numeric" && count == 2))) {
-    const std::optional<int32_t> number = count == 1 ? 0 : integer_constant(argument(call.args, 1));
-    if (!number) return std::nullopt;
-    if (name == "round") return round_numeric(first, *number, ColumnType::kUnlimited);
-    const ColumnType type = column_type(NUMERICOID, *number);
-    const bool limited = type.kind == TypeKind::Numeric && type.precision != ColumnType::kUnlimited;
-    return limited ? round_numeric(first, type.scale, type.precision) : std::nullopt;
-  }
   const bool is_cast =
-      call.funcformat == COERCE_EXPLICIT_CAST || call.funcformat == COERCE_IMPLICIT_CAST;
-  return is_cast && count == 1 &&
-                 call.funcid == cast_function(argument(call.args, 0), call.funcresulttype)
-             ? cast(first, result)
-             : std::nullopt;
-}
-
-Compiled Compiler::round_numeric(Operand value, int32_t scale, int32_t precision) {
-  if (scale < 0 || scale > kMaxDigits) return std::nullopt;
-  const Operand rounded = add(Op::Round, TypeKind::Numeric, {value}, scale);
-  if (precision == ColumnType::kUnlimited || precision > kMaxDigits) return rounded;
-  const int64_t largest = kPowersOfTen[precision] - 1;
-  return add(Op::Within, TypeKind::Numeric, {rounded}, -largest, largest);
+      (call.funcformat == COERCE_EXPLICIT_CAST || call.funcformat == COERCE_IMPLICIT_CAST) &&
+      list_length(call.args) == 1 && call.funcid < FirstGenbkiObjectId &&
+      call.funcid == cast_function(argument(call.args, 0), call.funcresulttype);
+  // The cast of char(n) to text shares its function with rtrim().
+  if (!is_cast || (is_listed_builtin(call.funcid) && call.funcid != F_TEXT_BPCHAR)) {
+    return compile_builtin(call.funcid, {*this, call.args, result, call.inputcollid});
+  }
+  const Compiled value = compile(argument(call.args, 0));
+  return value ? cast(*value, result) : std::nullopt;
 }
 
 Compiled Compiler::cast(Operand value, TypeKind to) {

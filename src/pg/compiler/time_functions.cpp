@@ -1,46 +1,18 @@
-// The part of Compiler for dates and times. It does all its work on timestamps in local time.
+// Functions of dates and times. They do their work on timestamps in local time.
+//
+// No vector holds intervals. An interval must be a scan constant or the difference of two
+// timestamps, which is compiled as its microseconds.
 
 #include "engine/expression/calendar.h"
-#include "pg/api/guard.h"
-#include "pg/compiler/compiler.h"
+#include "engine/function/times.h"
+#include "pg/compiler/builtin_call.h"
+#include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
 namespace {
 
-constexpr int64_t kUnixEpoch = int64_t{UNIX_EPOCH_JDATE - POSTGRES_EPOCH_JDATE} * kMicrosPerDay;
-
-bool is_date_or_timestamp(TypeKind kind) {
-  return kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz;
-}
-
-/// Copies a zone's UTC offsets for the years 1900 to 2099, so that threads can use them.
-std::shared_ptr<const TimeZone> copy_zone(const pg_tz* zone) {
-  constexpr int64_t kCentury = 36'524 * kMicrosPerDay;
-  std::vector<TimeZone::Period> periods;
-  int64_t start = -kCentury;
-  while (start < kCentury) {
-    const pg_time_t from = (start - kUnixEpoch) / kMicrosPerSecond;
-    pg_time_t change = 0;
-    long offset = 0;
-    long next_offset = 0;
-    int is_summer = 0;
-    const int found =
-        pg_next_dst_boundary(&from, &offset, &is_summer, &change, &next_offset, &is_summer, zone);
-    if (found < 0) break;
-    periods.push_back({start, offset * kMicrosPerSecond});
-    start = found == 0 ? kCentury : change * kMicrosPerSecond + kUnixEpoch;
-  }
-  return std::make_shared<TimeZone>(std::move(periods), start);
-}
-
-std::shared_ptr<const TimeZone> session_zone() {
-  // PostgreSQL never frees a zone, so its address identifies it.
-  static const pg_tz* copied = nullptr;
-  static std::shared_ptr<const TimeZone> copy;
-  if (copied != session_timezone) copy = copy_zone(session_timezone);
-  copied = session_timezone;
-  return copy;
-}
+constexpr TypeKind kMicros = TypeKind::Int8;
+constexpr int32_t kMicroScale = 6;
 
 /// PostgreSQL's DTK_ constant for a unit in any of its spellings, or -1.
 int decode_unit(std::string_view word, bool with_special) {
@@ -73,92 +45,240 @@ std::optional<TimeField> field_of(int unit) {
   }
 }
 
+/// Days of 24 hours and a time as microseconds, if they are few enough to be added to any
+/// timestamp without an overflow.
+std::optional<int64_t> micros_of(int64_t days, int64_t time) {
+  const Int128 micros = Int128{days} * kMicrosPerDay + time;
+  constexpr int64_t kMost = kLastTimestamp - kFirstTimestamp;
+  const bool fits = micros >= -kMost && micros <= kMost && std::abs(days) <= kMost / kMicrosPerDay;
+  return fits ? std::optional(static_cast<int64_t>(micros)) : std::nullopt;
+}
+
+/// Compiles `expression` if it is the difference of two timestamps.
+Compiled difference(Compiler& compiler, const Expr* expression) {
+  BuiltinCall subtraction{compiler, NIL, kMicros};
+  if (called_builtin(expression, subtraction.arguments) != "timestamp_mi") return std::nullopt;
+  const auto times = subtraction.operands();
+  if (!times) return std::nullopt;
+  return compiler.add(Op::Subtract, kMicros,
+                      {compiler.checked(times->front(), TypeKind::Timestamp),
+                       compiler.checked(times->back(), TypeKind::Timestamp)});
+}
+
+/// The variant is the Orderings. Intervals compare as if months had 30 days.
+Compiled compare_intervals(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  std::array sides{difference(compiler, builtin.argument(0)),
+                   difference(compiler, builtin.argument(1))};
+  const auto compare = [&] {
+    return compiler.add(Op::Compare, builtin.result, {sides[0].value(), sides[1].value()},
+                        builtin.variant);
+  };
+  if (sides[0] && sides[1]) return compare();
+  const int constant = sides[0] ? 1 : 0;
+  const Compiled other = sides[1 - constant];
+  if (!other) return std::nullopt;
+  return builtin.with_values(constant, 1, {*other}, [&](std::span<const Datum> values) -> Compiled {
+    const Interval& span = *DatumGetIntervalP(values[0]);
+    const auto micros = micros_of(int64_t{span.month} * DAYS_PER_MONTH + span.day, span.time);
+    if (!micros) return std::nullopt;
+    sides[constant] = compiler.integer(*micros);
+    return compare();
+  });
+}
+
+/// The variant is the sign. The months are added first and then the days, each in local time.
+Compiled add_interval(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  const TypeKind kind = builtin.result;
+  const Compiled start = builtin.operand(0);
+  if (!start) return std::nullopt;
+  return builtin.with_values(1, 1, {*start}, [&](std::span<const Datum> values) -> Compiled {
+    const Interval& span = *DatumGetIntervalP(values[0]);
+    const std::optional<int64_t> days = micros_of(span.day, 0);
+    const std::optional<int64_t> rest = micros_of(0, span.time);
+    if (!days || !rest) return std::nullopt;
+    const auto as = [&](TypeKind to, Operand time) { return compiler.cast(time, to).value(); };
+    const auto later = [&](Operand time, int64_t micros) {
+      if (micros == 0) return time;
+      const Operand length = compiler.integer(builtin.variant * micros);
+      return compiler.checked(compiler.add(Op::Add, time.kind, {time, length}), time.kind);
+    };
+    Operand time = compiler.checked(as(kind, *start), kind);
+    if (span.month != 0) {
+      const Step step{.a = builtin.variant * span.month, .kernel = add_months_kernel};
+      time =
+          as(kind, compiler.add_kernel(step, TypeKind::Timestamp, {as(TypeKind::Timestamp, time)}));
+    }
+    if (*days != 0) time = as(kind, later(as(TypeKind::Timestamp, time), *days));
+    return later(time, *rest);
+  });
+}
+
+Compiled date_bin(const BuiltinCall& builtin) {
+  const Compiled time = builtin.operand(1);
+  const Compiled origin = builtin.operand(2);
+  if (!time || !origin) return std::nullopt;
+  return builtin.with_values(
+      0, 1, {*time, *origin}, [&](std::span<const Datum> values) -> Compiled {
+        const Interval& span = *DatumGetIntervalP(values[0]);
+        const int64_t stride = micros_of(span.day, span.time).value_or(0);
+        if (span.month != 0 || stride <= 0) return std::nullopt;
+        return builtin.compiler.add_kernel({.a = stride, .kernel = bin_time_kernel}, builtin.result,
+                                           {*time, *origin});
+      });
+}
+
+Compiled at_time_zone(const BuiltinCall& builtin) {
+  const Compiled time = builtin.operand(1);
+  if (!time) return std::nullopt;
+  return builtin.with_values(0, 1, {*time}, [&](std::span<const Datum> values) {
+    // The abbreviations are a setting.
+    const pg_tz* zone = named_zone(text_of(values[0]));
+    return zone != nullptr ? change_zone(builtin.compiler, *time, zone)
+                           : builtin.undecided({*time});
+  });
+}
+
+Compiled from_epoch(const BuiltinCall& builtin) {
+  const Compiled seconds = builtin.operand(0);
+  if (!seconds) return std::nullopt;
+  return builtin.compiler.add_kernel({.kernel = from_epoch_kernel}, builtin.result, {*seconds});
+}
+
+/// The unit that is the first argument, or -1.
+int unit_of(const BuiltinCall& builtin, bool with_special) {
+  const auto* word = NODE_IF(Const, builtin.argument(0));
+  return word == nullptr || word->constisnull
+             ? -1
+             : decode_unit(text_of(word->constvalue), with_special);
+}
+
+Compiled date_trunc(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  const std::optional<TimeField> field = field_of(unit_of(builtin, false));
+  if (!field || *field > TimeField::Year) return std::nullopt;
+  const Compiled time = builtin.operand(1);
+  if (!time) return std::nullopt;
+  const Operand local = compiler.cast(*time, TypeKind::Timestamp).value();
+  const Operand start =
+      compiler.add(Op::Truncate, TypeKind::Timestamp, {local}, static_cast<int64_t>(*field));
+  if (time->kind == TypeKind::Timestamp || *field >= TimeField::Day)
+    return compiler.cast(start, time->kind);
+  // Within a day PostgreSQL keeps the offset, even across a change of the clocks.
+  return compiler.add(Op::Subtract, time->kind,
+                      {*time, compiler.add(Op::Subtract, kMicros, {local, start})});
+}
+
+/// Returns `whole` + `micros` / `unit` in doubles, with the roundings that date_part has.
+Operand with_fraction(Compiler& compiler, Operand whole, Operand micros, int64_t unit) {
+  const auto real = [&](Operand value) { return compiler.cast(value, TypeKind::Float8).value(); };
+  const Operand fraction =
+      compiler.add(Op::Divide, TypeKind::Float8, {real(micros), real(compiler.integer(unit))});
+  return compiler.add(Op::Add, TypeKind::Float8, {real(whole), fraction});
+}
+
+/// Gives microseconds in units of 10^`scale` of them. date_part converts the multiples of `step`
+/// and the rest separately.
+Operand in_units(const BuiltinCall& builtin, Operand micros, int32_t scale, int64_t step) {
+  Compiler& compiler = builtin.compiler;
+  if (builtin.result == TypeKind::Numeric)
+    return compiler.add(Op::ScaleDown, builtin.result, {micros}, scale);
+  const Operand rest = compiler.add(Op::Remainder, kMicros, {micros, compiler.integer(step)});
+  const Operand whole =
+      compiler.add(Op::FloorDivide, kMicros, {compiler.add(Op::Subtract, kMicros, {micros, rest})},
+                   kPowersOfTen[scale]);
+  return with_fraction(compiler, whole, rest, kPowersOfTen[scale]);
+}
+
+/// The field `unit`, which is at most a second, of the microseconds within a minute.
+Compiled seconds_field(const BuiltinCall& builtin, Operand micros, int unit) {
+  if (unit == DTK_MICROSEC) return builtin.compiler.cast(micros, builtin.result);
+  return in_units(builtin, micros, unit == DTK_SECOND ? kMicroScale : 3, kMicrosPerSecond);
+}
+
+Compiled extract_from_time(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  const int unit = unit_of(builtin, true);
+  const std::optional<TimeField> field = field_of(unit);
+  const Compiled time = field || unit == DTK_EPOCH ? builtin.operand(1) : std::nullopt;
+  if (!time) return std::nullopt;
+  const bool of_date = time->kind == TypeKind::Date;
+  if (!field) {
+    const Operand moment = of_date ? compiler.cast(*time, TypeKind::Timestamp).value()
+                                   : compiler.checked(*time, time->kind);
+    const Operand micros =
+        compiler.add(Op::Subtract, kMicros, {moment, compiler.integer(kUnixEpoch)});
+    return compiler.cast(
+        of_date ? compiler.add(Op::FloorDivide, kMicros, {micros}, kMicrosPerSecond)
+                : compiler.add(Op::ScaleDown, TypeKind::Numeric, {micros}, kMicroScale),
+        builtin.result);
+  }
+  if (of_date && *field < TimeField::Day) return std::nullopt;
+  const bool of_seconds = *field <= TimeField::Second;
+  const Operand number =
+      compiler.add(Op::Extract, TypeKind::Int8, {compiler.cast(*time, TypeKind::Timestamp).value()},
+                   static_cast<int64_t>(of_seconds ? TimeField::Microsecond : *field));
+  return of_seconds ? seconds_field(builtin, number, unit) : compiler.cast(number, builtin.result);
+}
+
+/// A difference has whole days and less than a day's time, both with its sign.
+Compiled extract_from_difference(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  const int unit = unit_of(builtin, true);
+  const Compiled micros = difference(compiler, builtin.argument(1));
+  if (!micros) return std::nullopt;
+  const auto apply = [&](Op op, Operand value, int64_t length) {
+    return compiler.add(op, kMicros, {value, compiler.integer(length)});
+  };
+  const auto count_of = [&](int64_t length, int64_t within) {
+    return compiler.cast(apply(Op::Divide, apply(Op::Remainder, *micros, within), length),
+                         builtin.result);
+  };
+  switch (unit) {
+    case DTK_EPOCH: return in_units(builtin, *micros, kMicroScale, kMicrosPerDay);
+    case DTK_DAY: return count_of(kMicrosPerDay, INT64_MAX);
+    case DTK_HOUR: return count_of(USECS_PER_HOUR, kMicrosPerDay);
+    case DTK_MINUTE: return count_of(USECS_PER_MINUTE, USECS_PER_HOUR);
+    case DTK_SECOND:
+    case DTK_MILLISEC:
+    case DTK_MICROSEC:
+      return seconds_field(builtin, apply(Op::Remainder, *micros, USECS_PER_MINUTE), unit);
+    default: return std::nullopt;
+  }
+}
+
+constexpr BuiltinFunction kTimeFunctions[] = {
+    {"date_pl_interval", add_interval, 1},
+    {"date_mi_interval", add_interval, -1},
+    {"timestamp_pl_interval", add_interval, 1},
+    {"timestamp_mi_interval", add_interval, -1},
+    {"timestamptz_pl_interval", add_interval, 1},
+    {"timestamptz_mi_interval", add_interval, -1},
+    {"interval_lt", compare_intervals, kLess},
+    {"interval_le", compare_intervals, kLess | kEqual},
+    {"interval_eq", compare_intervals, kEqual},
+    {"interval_ne", compare_intervals, kLess | kGreater},
+    {"interval_ge", compare_intervals, kGreater | kEqual},
+    {"interval_gt", compare_intervals, kGreater},
+    {"timestamp_bin", date_bin},
+    {"timestamptz_bin", date_bin},
+    {"timestamp_zone", at_time_zone},
+    {"timestamptz_zone", at_time_zone},
+    {"float8_timestamptz", from_epoch},
+    {"timestamp_trunc", date_trunc},
+    {"timestamptz_trunc", date_trunc},
+    {"extract_date", extract_from_time},
+    {"extract_timestamp", extract_from_time},
+    {"extract_timestamptz", extract_from_time},
+    {"timestamp_part", extract_from_time},
+    {"timestamptz_part", extract_from_time},
+    {"extract_interval", extract_from_difference},
+    {"interval_part", extract_from_difference},
+};
+
 }  // namespace
 
-Operand Compiler::change_zone(Op op, Operand time) {
-  const TypeKind kind = op == Op::ToUtc ? TypeKind::TimestampTz : TypeKind::Timestamp;
-  if (long seconds = 0; pg_get_timezone_offset(session_timezone, &seconds)) {
-    const int64_t shift = (op == Op::ToUtc ? -seconds : seconds) * kMicrosPerSecond;
-    const Operand finite = checked(time, kind);
-    return shift == 0 ? finite : add(Op::Add, kind, {finite, integer(shift)});
-  }
-  if (context_ != nullptr) program_.time_zone = session_zone();
-  return add(op, kind, {time});
-}
-
-Compiled Compiler::cast_time(Operand value, TypeKind to) {
-  if (!is_date_or_timestamp(value.kind) || !is_date_or_timestamp(to)) return std::nullopt;
-  if (value.kind == TypeKind::TimestampTz) value = change_zone(Op::ToLocal, value);
-  if (value.kind == TypeKind::Date) {
-    value = add(Op::Multiply, TypeKind::Timestamp,
-                {checked(value, value.kind), integer(kMicrosPerDay)});
-  }
-  if (to == TypeKind::Date)
-    return add(Op::FloorDivide, to, {checked(value, value.kind)}, kMicrosPerDay);
-  return to == TypeKind::TimestampTz ? change_zone(Op::ToUtc, value) : value;
-}
-
-/// Adds or subtracts an interval of a fixed length.
-Compiled Compiler::add_interval(char op, Expr* time, Expr* interval, TypeKind result) {
-  const auto* constant = NODE_IF(Const, interval);
-  const Compiled start = compile(time);
-  if (constant == nullptr || constant->constisnull || !start || !is_date_or_timestamp(start->kind))
-    return std::nullopt;
-  const Interval& span = *DatumGetIntervalP(constant->constvalue);
-  constexpr int64_t kMaxDays = 100'000;
-  if (span.month != 0 || (span.day != 0 && result == TypeKind::TimestampTz) ||
-      span.day < -kMaxDays || span.day > kMaxDays || span.time / kMicrosPerDay < -kMaxDays ||
-      span.time / kMicrosPerDay > kMaxDays) {
-    return std::nullopt;
-  }
-  const int64_t micros = span.day * kMicrosPerDay + span.time;
-  return checked(
-      add(Op::Add, result,
-          {checked(cast(*start, result).value(), result), integer(op == '+' ? micros : -micros)}),
-      result);
-}
-
-Compiled Compiler::truncate(std::string_view unit, Operand time) {
-  const std::optional<TimeField> field = field_of(decode_unit(unit, false));
-  const Compiled local = cast(time, TypeKind::Timestamp);
-  if (!field || *field > TimeField::Year || !local) return std::nullopt;
-  const Operand start =
-      add(Op::Truncate, TypeKind::Timestamp, {*local}, static_cast<int64_t>(*field));
-  if (time.kind == TypeKind::Timestamp) return start;
-  if (*field >= TimeField::Day) return change_zone(Op::ToUtc, start);
-  // Within a day PostgreSQL keeps the offset, even across a change of the clocks.
-  return add(Op::Subtract, time.kind, {time, add(Op::Subtract, TypeKind::Int8, {*local, start})});
-}
-
-Compiled Compiler::extract(std::string_view field, Operand time, TypeKind result) {
-  const int unit = decode_unit(field, true);
-  const bool of_date = time.kind == TypeKind::Date;
-  if (!is_date_or_timestamp(time.kind)) return std::nullopt;
-  constexpr int32_t kMicroScale = 6;
-
-  Operand number{};
-  if (unit == DTK_EPOCH) {
-    const Operand moment =
-        of_date ? cast(time, TypeKind::Timestamp).value() : checked(time, time.kind);
-    const Operand micros = add(Op::Subtract, TypeKind::Int8, {moment, integer(kUnixEpoch)});
-    number = of_date ? add(Op::FloorDivide, TypeKind::Int8, {micros}, kMicrosPerSecond)
-                     : add(Op::ScaleDown, TypeKind::Numeric, {micros}, kMicroScale);
-  } else {
-    const std::optional<TimeField> part = field_of(unit);
-    const bool fractional = part == TimeField::Second || part == TimeField::Millisecond;
-    // date_part adds up a fraction in floats, with a rounding of its own.
-    if (!part || (of_date && *part < TimeField::Day) ||
-        (fractional && result != TypeKind::Numeric)) {
-      return std::nullopt;
-    }
-    number = add(Op::Extract, TypeKind::Int8, {cast(time, TypeKind::Timestamp).value()},
-                 static_cast<int64_t>(fractional ? TimeField::Microsecond : *part));
-    if (fractional) {
-      number = add(Op::ScaleDown, TypeKind::Numeric, {number},
-                   part == TimeField::Second ? kMicroScale : 3);
-    }
-  }
-  return cast(number, result);
-}
+std::span<const BuiltinFunction> time_functions() { return kTimeFunctions; }
 
 }  // namespace raw_fdw::pg

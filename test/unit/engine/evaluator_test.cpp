@@ -6,8 +6,8 @@
 
 #include <map>
 
-#include "engine/expression/like.h"
 #include "engine/filter.h"
+#include "engine/function/like.h"
 #include "engine/step_model.h"
 #include "engine/steps.h"
 #include "random.h"
@@ -79,8 +79,6 @@ struct RandomChunk {
 class RandomProgram {
  public:
   explicit RandomProgram(Random& random) : random_(random) {
-    program.time_zone = std::make_shared<TimeZone>(
-        std::vector<TimeZone::Period>{{-9 * kMicrosPerDay, 100}, {0, 600}}, 9 * kMicrosPerDay);
     for (uint32_t column = 0; column < sources().size(); ++column) {
       add(sources()[column].sort, column_step(column, sources()[column].type));
     }
@@ -114,7 +112,7 @@ class RandomProgram {
 
   void add_operation() {
     const auto op =
-        static_cast<Op>(random_.between(static_cast<int>(Op::Add), static_cast<int>(Op::ToUtc)));
+        static_cast<Op>(random_.between(static_cast<int>(Op::Add), static_cast<int>(Op::Kernel)));
     const Sort sort = any_sort();
     const Sort number = random_.pick({Int, Num, Real});
     const Sort divisible = op == Op::Divide && number == Real ? Real : Int;
@@ -207,8 +205,8 @@ bool check_row(const Program& program, const Evaluator& evaluator, Register inde
     inputs.push_back(scalar_at(evaluator[input], result_domain(program[input]), i));
     ordinary = ordinary && is_ordinary(inputs.back(), evaluator[input]);
   }
-  const Scalar expected = inputs.empty() ? leaf_value(step, chunk, rows[i])
-                                         : step_model::result_of(step, *program.time_zone, inputs);
+  const Scalar expected =
+      inputs.empty() ? leaf_value(step, chunk, rows[i]) : step_model::result_of(step, inputs);
   const Domain domain = result_domain(step);
   const Scalar found = scalar_at(vector, domain, i);
   const bool has_keys = domain == Domain::Integer || domain == Domain::Numeric;
@@ -261,7 +259,7 @@ TEST(Evaluator, IsRightWhereItDecides) {
   const auto is_exercised = [](const auto& entry) { return entry.second > 100; };
   // All operations but Null and Undecided.
   EXPECT_EQ(std::count_if(values.begin(), values.end(), is_exercised),
-            static_cast<int>(Op::ToUtc) - 1);
+            static_cast<int>(Op::Kernel) - 1);
 }
 
 /// In this order, AND is the least and OR the greatest.

@@ -59,18 +59,14 @@ inline Scalar rounded(const Scalar& x, int32_t scale) {
   return exact((x.digits + (x.digits < 0 ? -unit : unit) / 2) / unit, scale);
 }
 
-inline Scalar of_time(const Step& step, const TimeZone& zone, int64_t time) {
+inline Scalar of_time(const Step& step, int64_t time) {
   if (time < kFirstTimestamp || time > kLastTimestamp) return failure();
   const auto field = static_cast<TimeField>(step.a);
-  if (step.op == Op::Truncate) return exact(truncate_time(time, field));
-  if (step.op == Op::Extract) return exact(extract_field(time, field));
-  size_t hint = 0;
-  const auto moved = step.op == Op::ToLocal ? zone.to_local(time, hint) : zone.to_utc(time, hint);
-  return moved ? exact(*moved) : failure();
+  return exact(step.op == Op::Truncate ? truncate_time(time, field) : extract_field(time, field));
 }
 
 /// The pattern of a Like must be a literal followed by %.
-inline Scalar of_values(const Step& step, const TimeZone& zone, const Scalar& x, const Scalar& y) {
+inline Scalar of_values(const Step& step, const Scalar& x, const Scalar& y) {
   if (step.op == Op::Compare) return compared(step, x, y);
   if (step.op == Op::ToFloat) {
     return {.real = std::stod(BigDecimal(x.digits, x.scale).to_string())};
@@ -94,11 +90,11 @@ inline Scalar of_values(const Step& step, const TimeZone& zone, const Scalar& x,
       return std::fabs(x.real) < 1e30 ? exact(static_cast<Int128>(std::rint(x.real))) : failure();
     case Op::Kernel: return truth(x.text.starts_with(step.text.substr(0, step.text.size() - 1)));
     case Op::Not: return truth(x.digits == 0);
-    default: return of_time(step, zone, static_cast<int64_t>(x.digits));
+    default: return of_time(step, static_cast<int64_t>(x.digits));
   }
 }
 
-inline Scalar result_of(const Step& step, const TimeZone& zone, const std::vector<Scalar>& inputs) {
+inline Scalar result_of(const Step& step, const std::vector<Scalar>& inputs) {
   const Scalar& x = inputs.front();
   const Scalar& y = inputs.back();
   const auto is = [](const Scalar& input, bool value) {
@@ -117,7 +113,7 @@ inline Scalar result_of(const Step& step, const TimeZone& zone, const std::vecto
     default: break;
   }
   const RowState state = std::max(x.state, y.state);
-  return state == RowState::Value ? of_values(step, zone, x, y) : Scalar{.state = state};
+  return state == RowState::Value ? of_values(step, x, y) : Scalar{.state = state};
 }
 
 }  // namespace raw_fdw::step_model

@@ -1,4 +1,4 @@
-// The building blocks of expressions: decimals, vectors, patterns, the calendar and time zones.
+// The building blocks of expressions: decimals, vectors, the calendar and time zones.
 
 #include <gtest/gtest.h>
 
@@ -8,7 +8,6 @@
 #include "engine/batch_builder.h"
 #include "engine/batch_codec.h"
 #include "engine/expression/calendar.h"
-#include "engine/expression/like.h"
 #include "engine/expression/time_zone.h"
 #include "engine/vector.h"
 #include "random.h"
@@ -142,50 +141,6 @@ TEST(Batch, KeepsItsValuesThroughBuildingAndEncoding) {
     }
     EXPECT_TRUE(in.empty());
   }
-}
-
-bool like(std::string_view text, std::string_view pattern, bool utf8) {
-  if (pattern.empty()) return text.empty();
-  if (pattern[0] == '%' && like(text, pattern.substr(1), utf8)) return true;
-  if (text.empty()) return false;
-  const std::string_view rest = text.substr(utf8 && text.starts_with("é") ? 2 : 1);
-  if (pattern[0] == '%') return like(rest, pattern, utf8);
-  if (pattern[0] == '_') return like(rest, pattern.substr(1), utf8);
-  if (pattern[0] == '\\') pattern.remove_prefix(1);
-  return text[0] == pattern[0] && like(text.substr(1), pattern.substr(1), utf8);
-}
-
-std::optional<bool> matches(std::string_view text, std::string_view pattern, bool utf8) {
-  const std::optional<LikePattern> parsed = LikePattern::parse(pattern, utf8);
-  return parsed ? parsed->matches(text) : std::nullopt;
-}
-
-TEST(LikePattern, MatchesLikeARecursiveMatcher) {
-  Random random(3);
-  const auto some_of = [&](std::initializer_list<const char*> parts) {
-    std::string text;
-    for (size_t count = random.below(6); count != 0; --count) text += random.pick(parts);
-    return text;
-  };
-  for (int round = 0; round < 20'000 && !HasFailure(); ++round) {
-    const std::string pattern = some_of({"%", "%", "_", "a", "a", "é", " ", "\\%", "\\\\", "\\a"});
-    const std::string text = some_of({"a", "a", "a", "é", " ", "%", "\\"});
-    const bool utf8 = random.one_in(2);
-    const bool expected = like(text, pattern, utf8);
-    SCOPED_TRACE(testing::Message() << text << " LIKE " << pattern);
-    const std::optional<LikePattern> parsed = LikePattern::parse(pattern, utf8);
-    if (!parsed) FAIL();
-    EXPECT_EQ(parsed->matches(text), expected);
-    EXPECT_TRUE(!parsed->ignores_padding() || like(text + "   ", pattern, utf8) == expected);
-    if (const std::optional<LikePattern::Prefix> prefix = parsed->as_prefix()) {
-      EXPECT_EQ(prefix->whole ? text == prefix->text : text.starts_with(prefix->text), expected);
-    }
-  }
-}
-
-TEST(LikePattern, DeclinesAFinalEscapeAndLongWork) {
-  EXPECT_EQ(matches("a", "a\\", true), std::nullopt);
-  EXPECT_EQ(matches(repeated("a", 10'000), repeated("%a_", 100), true), std::nullopt);
 }
 
 constexpr int64_t kUnixSecondsAt2000 = 946'684'800;

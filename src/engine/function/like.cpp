@@ -1,12 +1,11 @@
-#include "engine/expression/like.h"
+#include "engine/function/like.h"
 
 #include "base/utf8.h"
-#include "engine/expression/kernel.h"
+#include "engine/function/string_runs.h"
 
 namespace raw_fdw {
 namespace {
 
-constexpr size_t kNoMatch = std::string_view::npos;
 constexpr char kAnyCharacter = '\0';
 
 }  // namespace
@@ -14,7 +13,6 @@ constexpr char kAnyCharacter = '\0';
 std::optional<LikePattern> LikePattern::parse(std::string_view pattern, bool utf8) {
   LikePattern like;
   like.utf8_ = utf8;
-  like.length_ = pattern.size();
   like.pieces_.emplace_back();
   for (size_t i = 0; i < pattern.size(); ++i) {
     Piece& piece = like.pieces_.back();
@@ -28,7 +26,27 @@ std::optional<LikePattern> LikePattern::parse(std::string_view pattern, bool utf
       piece.bytes.push_back(pattern[i]);
     }
   }
+  for (const Piece& piece : std::span(like.pieces_).subspan(1)) {
+    like.unsearchable_bytes_ += piece.literal ? 0 : piece.bytes.size();
+  }
   return like;
+}
+
+std::string_view LikePattern::inner_literal() const {
+  std::string_view longest;
+  for (size_t i = 1; i + 1 < pieces_.size(); ++i) {
+    for (std::string_view rest = pieces_[i].bytes; !rest.empty();) {
+      const std::string_view literal = rest.substr(0, rest.find(kAnyCharacter));
+      if (literal.size() > longest.size()) longest = literal;
+      rest.remove_prefix(std::min(literal.size() + 1, rest.size()));
+    }
+  }
+  return longest;
+}
+
+bool LikePattern::is_search() const {
+  return pieces_.size() == 3 && pieces_[0].bytes.empty() && pieces_[1].literal &&
+         pieces_[2].bytes.empty();
 }
 
 std::optional<LikePattern::Prefix> LikePattern::as_prefix() const {
@@ -46,26 +64,29 @@ bool LikePattern::ignores_padding() const {
 }
 
 size_t LikePattern::next_character(std::string_view text, size_t at) const {
-  return at + (utf8_ ? utf8_sequence_length(text[at]) : 1);
+  return std::min(at + (utf8_ ? utf8_sequence_length(text[at]) : 1), text.size());
 }
 
 size_t LikePattern::match_at(const Piece& piece, std::string_view text, size_t at) const {
+  if (piece.literal) {
+    return text.substr(at).starts_with(piece.bytes) ? at + piece.bytes.size() : kNotFound;
+  }
   for (const char byte : piece.bytes) {
-    if (at >= text.size() || (byte != kAnyCharacter && byte != text[at])) return kNoMatch;
+    if (at >= text.size() || (byte != kAnyCharacter && byte != text[at])) return kNotFound;
     at = byte == kAnyCharacter ? next_character(text, at) : at + 1;
   }
   return at;
 }
 
-size_t LikePattern::find(const Piece& piece, std::string_view text, size_t at) const {
+size_t LikePattern::find(const Piece& piece, std::string_view text, size_t at, Simd simd) const {
   if (piece.literal) {
-    const size_t start = text.find(piece.bytes, at);
-    return start == kNoMatch ? kNoMatch : start + piece.bytes.size();
+    const size_t start = find_text(text.substr(at), piece.bytes, simd);
+    return start == kNotFound ? kNotFound : at + start + piece.bytes.size();
   }
   for (; at < text.size(); at = next_character(text, at)) {
-    if (const size_t end = match_at(piece, text, at); end != kNoMatch) return end;
+    if (const size_t end = match_at(piece, text, at); end != kNotFound) return end;
   }
-  return kNoMatch;
+  return kNotFound;
 }
 
 bool LikePattern::matches_end(const Piece& piece, std::string_view text, size_t at) const {
@@ -76,14 +97,15 @@ bool LikePattern::matches_end(const Piece& piece, std::string_view text, size_t 
   return false;
 }
 
-std::optional<bool> LikePattern::matches(std::string_view text) const {
+std::optional<bool> LikePattern::matches(std::string_view text, Simd simd) const {
   // The worst case is a step for each pair of bytes.
   constexpr size_t kMaxSteps = 1 << 20;
-  if (text.size() * length_ > kMaxSteps) return std::nullopt;
+  if (text.size() * unsearchable_bytes_ > kMaxSteps) return std::nullopt;
   size_t at = match_at(pieces_.front(), text, 0);
   if (pieces_.size() == 1) return at == text.size();
   // The earliest match of each piece leaves the most room for the rest.
-  for (size_t i = 1; i + 1 < pieces_.size() && at != kNoMatch; ++i) at = find(pieces_[i], text, at);
+  for (size_t i = 1; i + 1 < pieces_.size() && at != kNotFound; ++i)
+    at = find(pieces_[i], text, at, simd);
   return at <= text.size() && matches_end(pieces_.back(), text, at);
 }
 
@@ -91,14 +113,21 @@ void like_kernel(KernelCall& call) {
   // Matching a pattern against a longer text can take a while, so cancellation is checked first.
   constexpr size_t kLongText = 128;
   if (!call.kept_state) {
-    call.state<std::optional<LikePattern>>(LikePattern::parse(call.step.text, call.step.a == 1));
+    call.state<LikePattern>(LikePattern::parse(call.step.text, call.step.a == 1).value());
   }
-  const auto& pattern = call.state<std::optional<LikePattern>>();
-  call.map_rows([&](size_t row) {
-    const std::string_view text = call.inputs[0]->string(row);
+  const auto& pattern = call.state<LikePattern>();
+  const auto matches = [&](std::string_view text, size_t /*offset*/ = 0) {
     if (text.size() > kLongText) call.cancellation.check();
-    return pattern ? pattern->matches(text) : std::nullopt;
-  });
+    return may_read(call, text) ? pattern.matches(text, call.simd) : std::nullopt;
+  };
+  const std::string_view literal = pattern.inner_literal();
+  if (pattern.is_search()) {
+    test_rows_with(call, literal, [](std::string_view, size_t) { return true; });
+  } else if (!literal.empty()) {
+    test_rows_with(call, literal, matches);
+  } else {
+    call.map_rows([&](size_t row) { return matches(call.inputs[0]->string(row)); });
+  }
 }
 
 }  // namespace raw_fdw

@@ -1,0 +1,265 @@
+#include "engine/function/wide_decimal.h"
+
+#include <cmath>
+
+#include "engine/expression/operations.h"
+
+namespace raw_fdw {
+namespace wide_functions {
+namespace {
+
+using Wide = WideDecimal;
+using MaybeWide = std::optional<WideDecimal>;
+using Unsigned = unsigned __int128;
+
+constexpr auto kPowers = [] {
+  std::array<Int128, Wide::kMaxScale + 1> powers{1};
+  for (size_t i = 1; i < powers.size(); ++i) powers[i] = powers[i - 1] * 10;
+  return powers;
+}();
+
+Int128 magnitude(Int128 value) { return value < 0 ? -value : value; }
+bool is_key(Int128 value) { return value > INT64_MIN && value <= INT64_MAX; }
+
+int bit_width(Unsigned value) {
+  const auto high = static_cast<uint64_t>(value >> 64);
+  return high != 0 ? 128 - std::countl_zero(high)
+                   : 64 - std::countl_zero(static_cast<uint64_t>(value));
+}
+
+int32_t count_digits(Int128 positive) {
+  const int32_t at_least = bit_width(positive) * 1233 >> 12;  // The factor is about log10(2).
+  return at_least + (positive >= kPowers[at_least] ? 1 : 0);
+}
+
+/// Divides toward zero. Division of 64 bits is several times faster.
+Int128 quotient_of(Int128 a, Int128 b) {
+  return is_key(a) && is_key(b) ? static_cast<int64_t>(a) / static_cast<int64_t>(b) : a / b;
+}
+
+/// Multiplies `digits` by 10^`places`, and returns whether they stay in range.
+bool shift_left(Int128& digits, int32_t places) {
+  if (places > Wide::kMaxScale || magnitude(digits) >= kPowers[Wide::kMaxScale - places])
+    return false;
+  digits *= kPowers[places];
+  return true;
+}
+
+/// Gives both values the greater of their scales, if they fit.
+bool align(Wide& x, Wide& y) {
+  Wide& coarser = x.scale < y.scale ? x : y;
+  const int32_t scale = std::max(x.scale, y.scale);
+  if (!shift_left(coarser.digits, scale - coarser.scale)) return false;
+  coarser.scale = scale;
+  return true;
+}
+
+MaybeWide add(Wide x, Wide y) {
+  if (!align(x, y) || __builtin_add_overflow(x.digits, y.digits, &x.digits)) return std::nullopt;
+  return x.digits > -kPowers.back() && x.digits < kPowers.back() ? MaybeWide(x) : std::nullopt;
+}
+
+MaybeWide subtract(Wide x, Wide y) { return add(x, {-y.digits, y.scale}); }
+
+MaybeWide multiply(Wide x, Wide y) {
+  constexpr int kMostBits = 126;
+  if (bit_width(magnitude(x.digits)) + bit_width(magnitude(y.digits)) > kMostBits)
+    return std::nullopt;
+  return Wide{x.digits * y.digits, x.scale + y.scale};
+}
+
+MaybeWide remainder(Wide x, Wide y) {
+  if (y.digits == 0 || !align(x, y)) return std::nullopt;
+  return Wide{x.digits - quotient_of(x.digits, y.digits) * y.digits, x.scale};
+}
+
+/// The first digit of a value in base 10,000, in which PostgreSQL holds it.
+struct LeadingGroup {
+  int32_t weight = 0;
+  Int128 value = 0;
+
+  explicit LeadingGroup(Wide x) {
+    if (x.digits == 0) return;
+    const Int128 digits = magnitude(x.digits);
+    weight = (count_digits(digits) - 1 - x.scale) >> 2;
+    const int32_t below = x.scale + 4 * weight;
+    value = below > 0 ? quotient_of(digits, kPowers[below]) : digits * kPowers[-below];
+  }
+};
+
+/// PostgreSQL estimates the quotient's size from the leading groups, and takes a scale that gives
+/// it at least 16 digits.
+int32_t scale_of_quotient(Wide x, Wide y) {
+  const LeadingGroup dividend(x);
+  const LeadingGroup divisor(y);
+  const int32_t weight =
+      dividend.weight - divisor.weight - (dividend.value <= divisor.value ? 1 : 0);
+  return std::max({16 - 4 * weight, x.scale, y.scale});
+}
+
+MaybeWide divide(Wide x, Wide y) {
+  if (y.digits == 0) return std::nullopt;
+  const int32_t scale = scale_of_quotient(x, y);
+  const Int128 divisor = magnitude(y.digits);
+  Int128 rest = magnitude(x.digits);
+  Int128 quotient = 0;
+  // This is long division, with as many digits at a time as fit.
+  int32_t places = scale - x.scale + y.scale;
+  do {
+    const int32_t step = std::min(places, Wide::kMaxScale - count_digits(rest));
+    if ((step == 0 && places != 0) || !shift_left(quotient, step)) return std::nullopt;
+    rest *= kPowers[step];
+    const Int128 next = quotient_of(rest, divisor);
+    quotient += next;
+    rest -= next * divisor;
+    places -= step;
+  } while (places != 0);
+  quotient += rest >= divisor - rest ? 1 : 0;
+  return Wide{(x.digits < 0) != (y.digits < 0) ? -quotient : quotient, scale};
+}
+
+template <MaybeWide (*Function)(Wide, Wide)>
+std::optional<std::string_view> written(KernelCall& call, Wide x, Wide y) {
+  const MaybeWide result = Function(x, y);
+  return result ? result->write(call) : std::nullopt;
+}
+
+std::optional<std::string_view> absolute(KernelCall& call, Wide x) {
+  return Wide{magnitude(x.digits), x.scale}.write(call);
+}
+
+int64_t ordering(Wide x, Wide y) {
+  if (align(x, y)) return ordering_of(x.digits, y.digits);
+  // The value that would overflow has the greater magnitude.
+  return x.scale < y.scale ? ordering_of(x.digits, Int128{0}) : ordering_of(Int128{0}, y.digits);
+}
+
+bool is_ordered(KernelCall& call, Wide x, Wide y) { return (ordering(x, y) & call.step.a) != 0; }
+
+std::optional<int64_t> round_to_key(KernelCall& call, Wide x) {
+  const auto scale = static_cast<int32_t>(call.step.a);
+  const int32_t dropped = x.scale - scale;
+  if (dropped > Wide::kMaxScale) return std::nullopt;
+  if (dropped > 0) {
+    const Int128 unit = kPowers[dropped];
+    const Int128 kept = quotient_of(x.digits, unit);
+    const Int128 rest = magnitude(x.digits - kept * unit);
+    const auto rounding = static_cast<Rounding>(call.step.b);
+    const bool is_away =
+        rounding == Rounding::HalfAway
+            ? rest >= unit - rest
+            : rest != 0 && rounding == (x.digits < 0 ? Rounding::Down : Rounding::Up);
+    x.digits = kept + (!is_away ? 0 : x.digits < 0 ? -1 : 1);
+  }
+  if (!shift_left(x.digits, std::max(-dropped, 0) + std::max(-scale, 0)) || !is_key(x.digits)) {
+    return std::nullopt;
+  }
+  return static_cast<int64_t>(x.digits);
+}
+
+/// Divides by 5^scale with at least 55 bits, of which the last tells whether any were lost. So
+/// the conversion rounds only once.
+std::optional<double> to_double(Wide x) {
+  constexpr int32_t kMostScale = 30;
+  if (x.digits == 0) return 0;
+  if (x.scale > kMostScale) return std::nullopt;
+  const int shift = 127 - bit_width(magnitude(x.digits));
+  const Int128 dividend = magnitude(x.digits) << shift;
+  const Int128 divisor = kPowers[x.scale] >> x.scale;
+  const Int128 quotient = dividend / divisor;
+  const Int128 marked = quotient | (quotient * divisor != dividend ? 1 : 0);
+  return std::ldexp(static_cast<double>(x.digits < 0 ? -marked : marked), -shift - x.scale);
+}
+
+/// PostgreSQL rounds the quotient as any other before it takes the floor.
+std::optional<int64_t> width_bucket(Wide x, Wide first, Wide last, int64_t count) {
+  const int64_t direction = ordering(first, last);
+  if (count <= 0 || count == INT32_MAX || direction == kEqual) return std::nullopt;
+  if (ordering(x, first) == direction) return 0;
+  if (ordering(x, last) != direction) return count + 1;
+  const MaybeWide offset = subtract(x, first);
+  const MaybeWide width = subtract(last, first);
+  const MaybeWide scaled = offset ? multiply(*offset, {count, 0}) : std::nullopt;
+  const MaybeWide share = scaled && width ? divide(*scaled, *width) : std::nullopt;
+  if (!share || share->scale > Wide::kMaxScale) return std::nullopt;
+  return static_cast<int64_t>(share->digits / kPowers[share->scale]) + 1;
+}
+
+MaybeWide widen(const BigDecimal& value) {
+  if (value.kind() != BigDecimal::Kind::Finite) return std::nullopt;
+  const std::string text = value.to_string();
+  Int128 digits = 0;
+  for (const char c : text) {
+    if (!is_digit(c)) continue;
+    if (!shift_left(digits, 1)) return std::nullopt;
+    digits += c - '0';
+  }
+  return Wide{text[0] == '-' ? -digits : digits, value.scale()};
+}
+
+}  // namespace
+}  // namespace wide_functions
+
+std::optional<std::string_view> WideDecimal::write(KernelCall& call) const {
+  constexpr size_t kBytes = sizeof digits + 1;
+  const bool fits =
+      scale <= kMaxScale && wide_functions::magnitude(digits) < wide_functions::kPowers.back();
+  char* bytes = fits ? call.allocate(kBytes) : nullptr;
+  if (bytes == nullptr) return std::nullopt;
+  store(bytes, digits);
+  bytes[sizeof digits] = static_cast<char>(scale);
+  return std::string_view(bytes, kBytes);
+}
+
+void widen_decimal_kernel(KernelCall& call) {
+  const Vector& input = *call.inputs[0];
+  call.map_rows([&](size_t row) {
+    if (input.state(row) == RowState::Big) {
+      const std::optional<WideDecimal> wide = wide_functions::widen(input.decimal(row));
+      return wide ? wide->write(call) : std::nullopt;
+    }
+    const Decimal value = input.displayed(row);
+    return WideDecimal{value.digits, value.scale}.write(call);
+  });
+}
+
+void narrow_decimal_kernel(KernelCall& call) {
+  Vector& out = call.out;
+  const auto is_small = [](WideDecimal value) {
+    return value.scale <= kMaxDigits && wide_functions::is_key(value.digits);
+  };
+  for (size_t row = 0; row < out.size; ++row) {
+    if (out.state(row) != RowState::Value) continue;
+    const WideDecimal value = WideDecimal::read(*call.inputs[0], row);
+    if (is_small(value)) out.scale = std::max(out.scale, value.scale);
+  }
+  call.map_rows([&](size_t row) {
+    const WideDecimal value = WideDecimal::read(*call.inputs[0], row);
+    is_small(value) ? out.set_decimal(row, Decimal{static_cast<int64_t>(value.digits), value.scale})
+                    : out.set_decimal(row, BigDecimal(value.digits, value.scale));
+    return out.keys[row];
+  });
+}
+
+void wide_arithmetic_kernel(KernelCall& call) {
+  using wide_functions::written;
+  switch (static_cast<Op>(call.step.a)) {
+    case Op::Add: return by_row<written<wide_functions::add>>(call);
+    case Op::Subtract: return by_row<written<wide_functions::subtract>>(call);
+    case Op::Multiply: return by_row<written<wide_functions::multiply>>(call);
+    case Op::Divide: return by_row<written<wide_functions::divide>>(call);
+    default: return by_row<written<wide_functions::remainder>>(call);
+  }
+}
+
+void wide_round_kernel(KernelCall& call) {
+  call.out.scale = static_cast<int32_t>(std::max<int64_t>(call.step.a, 0));
+  by_row<wide_functions::round_to_key>(call);
+}
+
+void wide_absolute_kernel(KernelCall& call) { by_row<wide_functions::absolute>(call); }
+void wide_compare_kernel(KernelCall& call) { by_row<wide_functions::is_ordered>(call); }
+void wide_to_float_kernel(KernelCall& call) { by_row<wide_functions::to_double>(call); }
+void wide_bucket_kernel(KernelCall& call) { by_row<wide_functions::width_bucket>(call); }
+
+}  // namespace raw_fdw

@@ -1,0 +1,52 @@
+#pragma once
+
+// A quotient of numerics has 16 to 20 digits or more, at a scale that differs from row to row, so
+// it seldom fits in a key. It is a *wide decimal* instead, and so is what is computed from it. A
+// vector holds the bytes of a wide decimal as a string. Such vectors stay within an expression.
+
+#include <optional>
+#include <string_view>
+
+#include "engine/function/by_row.h"
+
+namespace raw_fdw {
+
+/// `digits` / 10^`scale`. The scale is also how many fractional digits are displayed.
+struct WideDecimal {
+  static constexpr int32_t kMaxScale = 38;
+
+  Int128 digits;  ///< Fewer than 39.
+  int32_t scale;
+
+  static WideDecimal read(const Vector& vector, size_t row) {
+    const char* bytes = vector.string(row).data();
+    return {load<Int128>(bytes), bytes[sizeof digits]};
+  }
+
+  /// Returns the string for a row of the call's result, or nothing if the value is out of range.
+  std::optional<std::string_view> write(KernelCall& call) const;
+};
+
+enum class Rounding : uint8_t { HalfAway, TowardZero, Down, Up };
+
+/// Makes a numeric wide. It takes Big rows.
+void widen_decimal_kernel(KernelCall& call);
+/// Makes a numeric of a wide decimal. It may give Big rows.
+void narrow_decimal_kernel(KernelCall& call);
+
+// All inputs of these kernels are wide decimals, and so are the results unless noted.
+
+/// The step's a is an Op from Add to Remainder.
+void wide_arithmetic_kernel(KernelCall& call);
+void wide_absolute_kernel(KernelCall& call);
+/// Gives a boolean, as Op::Compare does.
+void wide_compare_kernel(KernelCall& call);
+/// Gives a numeric, rounded to the scale a, from -kMaxDigits to kMaxDigits, by the Rounding b. It
+/// leaves a row undecided rather than Big.
+void wide_round_kernel(KernelCall& call);
+/// Gives a double.
+void wide_to_float_kernel(KernelCall& call);
+/// Gives an integer. The last input is an integer too.
+void wide_bucket_kernel(KernelCall& call);
+
+}  // namespace raw_fdw
