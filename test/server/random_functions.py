@@ -158,6 +158,8 @@ class Functions:
         return [self._quotient, self._quotient,
                 lambda: f"{self._one('floor', 'ceil', 'trunc', 'round')}({value()})",
                 lambda: f"{self._one('trunc', 'round')}({value()}, {self._one(-2, 1, 2, 6)})",
+                lambda: f"sqrt({'' if self.risky else 'abs'}({value()}))",
+                lambda: f"{value()} ^ 2",
                 lambda: f"{self._value(self._one('float4', 'float8'))}::numeric",
                 lambda: self._field_of_difference("extract({} FROM {})")]
 

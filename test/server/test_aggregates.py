@@ -167,7 +167,7 @@ def test_limits_that_need_more_than_the_top_rows(twins, query):
 
 
 @pytest.mark.parametrize("call", [
-    "sum(f)", "sum(n ^ 2)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
+    "sum(f)", "sum(n ^ 3)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
     "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"])
 def test_the_rest_is_left_to_postgresql_with_the_filter_pushed(make_twins, call):
     twins = make_twins({"i": "int", "n": "numeric", "f": "float4", "s": "text"},

@@ -16,7 +16,8 @@ OF_TEXT = r"""
     length(title); octet_length(title); substring(title, 3, 7); substr(title, 12); left(title, -2)
     right(title, 5); position('о' IN title); split_part(url, '/', 4); split_part(url, '/', -1)
     replace(title, 'о', '<>'); trim(title); trim(BOTH 'W😀 ' FROM title); lpad(title, 30, 'é.')
-    rpad(title, 9); title || n || url; concat(title, price, n > 5); concat_ws(', ', title, at, x)
+    rpad(title, 9); title || n || url; concat(title, ' ', NULL, price, n > 5)
+    concat_ws(', ', title, at, x); NULLIF(split_part(url, '=', 3), '')::numeric
     lower(title); upper(title); starts_with(url, title); md5(title || url); title::varchar(5)
     title LIKE '%ости%'; title NOT LIKE '%W_ather%é%'; title ILIKE '%погода%'; url ILIKE 'HTTP_:%'
     title ~ '\d+\s'; title ~* 'STRA|НОВ'; title !~ '^[[:upper:]]'; url SIMILAR TO '%(news|a)/%'
@@ -36,6 +37,7 @@ OF_NUMBERS = """
     least(price, n); round(price / n, 3); (price / n)::float8; price / n > 0.001; price % 0.7
     round(100 * (price / n) - n / price, 2); floor(COALESCE(price / NULLIF(n % 3, 0), 0))
     (CASE WHEN n > 5 THEN abs(price / n / 7) END)::numeric(12,5); (price / n)::text
+    sqrt(abs(price)); price ^ 2
     date_bin('15 minutes', at, '2001-01-01'); instant AT TIME ZONE 'Asia/Tehran'
     at AT TIME ZONE 'PST'; to_timestamp(n * 1000 + x); extract(epoch FROM instant - at)
     date_part('second', at - instant); extract(day FROM at - instant); date_part('second', at)
@@ -109,6 +111,17 @@ def test_letters_whose_case_depends_on_their_neighbours(server, tmp_path):
         for collation in ['"C.utf8"', "english", "turkish", "greek", "lithuanian"]:
             for call in ["lower({})", "upper({})", "{} ILIKE '%Σ'", "{} ~* 'ς|i$|ǅ'"]:
                 assert not difference(twins, by_row(call.format("s COLLATE " + collation)))
+
+
+def test_entries_of_a_dictionary_that_have_no_value(connection, tmp_path):
+    """Each step runs on all entries, also on those for which the step before had no result."""
+    words = ["1.5", "n/a", "-0.25", "", "é", "7"]
+    twins = twins_of(connection, tmp_path / "file", random.Random(1), {"id": "int", "s": "text"},
+                     [(str(number), words[number % 6]) for number in range(3000)])
+    twins.check("SELECT count(s) FROM {t}")
+    for value in ["s::numeric", "abs(s::numeric)", "sqrt(abs(s::numeric))", "s::numeric::float8"]:
+        query = by_row(f"CASE WHEN s ~ '[0-9]' THEN {value} END")
+        assert (difference(twins, query), rows_left(twins, query)) == (None, 0)
 
 
 def long_twins(client, folder, size, count):

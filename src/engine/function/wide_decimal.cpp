@@ -128,6 +128,27 @@ std::optional<std::string_view> absolute(KernelCall& call, Wide x) {
   return Wide{magnitude(x.digits), x.scale}.write(call);
 }
 
+std::optional<std::string_view> square_root(KernelCall& call, Wide x) {
+  const int32_t scale = std::max(15 - 2 * LeadingGroup(x).weight, x.scale);
+  if (x.digits < 0 || !shift_left(x.digits, 2 * scale - x.scale)) return std::nullopt;
+  auto root = static_cast<Int128>(std::sqrt(static_cast<double>(x.digits)));
+  // One of Newton's steps leaves the root at most one too high.
+  if (root != 0) root = (root + x.digits / root) / 2;
+  while (root * root > x.digits) --root;
+  return Wide{root + (x.digits - root * root > root ? 1 : 0), scale}.write(call);
+}
+
+/// A power has at least 16 fractional digits. A square with more would have to be rounded.
+std::optional<std::string_view> square(KernelCall& call, Wide x) {
+  constexpr int32_t kScale = 16;
+  MaybeWide product = multiply(x, x);
+  if (!product || product->scale > kScale ||
+      !shift_left(product->digits, kScale - product->scale)) {
+    return std::nullopt;
+  }
+  return Wide{product->digits, kScale}.write(call);
+}
+
 int64_t ordering(Wide x, Wide y) {
   if (align(x, y)) return ordering_of(x.digits, y.digits);
   // The value that would overflow has the greater magnitude.
@@ -258,6 +279,8 @@ void wide_round_kernel(KernelCall& call) {
 }
 
 void wide_absolute_kernel(KernelCall& call) { by_row<wide_functions::absolute>(call); }
+void wide_root_kernel(KernelCall& call) { by_row<wide_functions::square_root>(call); }
+void wide_square_kernel(KernelCall& call) { by_row<wide_functions::square>(call); }
 void wide_compare_kernel(KernelCall& call) { by_row<wide_functions::is_ordered>(call); }
 void wide_to_float_kernel(KernelCall& call) { by_row<wide_functions::to_double>(call); }
 void wide_bucket_kernel(KernelCall& call) { by_row<wide_functions::width_bucket>(call); }

@@ -19,8 +19,9 @@ struct WideDecimal {
   int32_t scale;
 
   static WideDecimal read(const Vector& vector, size_t row) {
-    const char* bytes = vector.string(row).data();
-    return {load<Int128>(bytes), bytes[sizeof digits]};
+    // A dictionary's entry is empty where an earlier step had no value for it.
+    const std::string_view bytes = vector.string(row);
+    return bytes.empty() ? WideDecimal{} : WideDecimal{load<Int128>(bytes.data()), bytes.back()};
   }
 
   /// Returns the string for a row of the call's result, or nothing if the value is out of range.
@@ -39,6 +40,8 @@ void narrow_decimal_kernel(KernelCall& call);
 /// The step's a is an Op from Add to Remainder.
 void wide_arithmetic_kernel(KernelCall& call);
 void wide_absolute_kernel(KernelCall& call);
+void wide_root_kernel(KernelCall& call);
+void wide_square_kernel(KernelCall& call);
 /// Gives a boolean, as Op::Compare does.
 void wide_compare_kernel(KernelCall& call);
 /// Gives a numeric, rounded to the scale a, from -kMaxDigits to kMaxDigits, by the Rounding b. It

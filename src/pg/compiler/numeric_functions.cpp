@@ -6,6 +6,7 @@
 #include "engine/function/text_casts.h"
 #include "engine/function/wide_decimal.h"
 #include "pg/compiler/builtin_call.h"
+#include "pg/values/datum.h"
 #include "pg/values/types.h"
 
 namespace raw_fdw::pg {
@@ -81,6 +82,23 @@ Compiled float_to_numeric(const BuiltinCall& builtin) {
   return narrowed(builtin.compiler, builtin.compiler.add_kernel(step, kWide, {*value}));
 }
 
+template <Kernel Function>
+Compiled of_first_numeric(const BuiltinCall& builtin) {
+  Compiler& compiler = builtin.compiler;
+  const Compiled value = builtin.operand(0);
+  if (!value) return std::nullopt;
+  return narrowed(compiler,
+                  compiler.add_kernel({.kernel = Function}, kWide, {widened(compiler, *value)}));
+}
+
+/// PostgreSQL approximates the other powers of a numeric.
+Compiled numeric_square(const BuiltinCall& builtin) {
+  const auto* exponent = NODE_IF(Const, builtin.argument(1));
+  const bool is_two =
+      exponent != nullptr && !exponent->constisnull && numeric_text(exponent->constvalue) == "2";
+  return is_two ? of_first_numeric<wide_square_kernel>(builtin) : std::nullopt;
+}
+
 Compiled numeric_bucket(const BuiltinCall& builtin) {
   auto operands = builtin.operands();
   if (!operands) return std::nullopt;
@@ -112,6 +130,8 @@ constexpr BuiltinFunction kNumericFunctions[] = {
     {"numeric", limit_numeric},
     {"float4_numeric", float_to_numeric, std::numeric_limits<float>::digits10},
     {"float8_numeric", float_to_numeric, std::numeric_limits<double>::digits10},
+    {"numeric_sqrt", of_first_numeric<wide_root_kernel>},
+    {"numeric_power", numeric_square},
     {"width_bucket_numeric", numeric_bucket},
     {"int2abs", absolute},
     {"int4abs", absolute},

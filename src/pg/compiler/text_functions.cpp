@@ -69,27 +69,40 @@ Compiled printed(Compiler& compiler, Operand value) {
   return compiler.add_kernel({.kernel = kernel, .takes_big_rows = true}, TypeKind::Text, inputs);
 }
 
+/// A quoted literal has no type where a function takes any.
+Compiled printed_argument(const BuiltinCall& builtin, int index) {
+  const auto* literal = NODE_IF(Const, builtin.argument(index));
+  if (literal != nullptr && literal->consttype == UNKNOWNOID) {
+    return literal->constisnull
+               ? builtin.compiler.add(Op::Null, TypeKind::Text, {})
+               : text_constant(builtin.compiler, DatumGetCString(literal->constvalue));
+  }
+  const Compiled value = builtin.operand(index);
+  return value ? printed(builtin.compiler, *value) : std::nullopt;
+}
+
 /// concat(), and concat_ws() if the variant is 1. Both skip NULLs.
 Compiled concatenation(const BuiltinCall& builtin) {
   Compiler& compiler = builtin.compiler;
-  const auto operands = builtin.operands();
-  if (!operands) return std::nullopt;
-  const auto joined = [&](const std::vector<Operand>& texts) {
-    return compiler.add_kernel({.kernel = concatenate_kernel}, TypeKind::Text, texts);
+  std::vector<Operand> texts;
+  for (int i = 0; i < builtin.count(); ++i) {
+    const Compiled text = printed_argument(builtin, i);
+    if (!text) return std::nullopt;
+    texts.push_back(*text);
+  }
+  const auto joined = [&](const std::vector<Operand>& inputs) {
+    return compiler.add_kernel({.kernel = concatenate_kernel}, TypeKind::Text, inputs);
   };
   const bool has_separator = builtin.variant == 1;
   std::vector<Operand> pieces;
-  for (const Operand& operand : std::span(*operands).subspan(builtin.variant)) {
-    const Compiled text = printed(compiler, operand);
-    if (!text) return std::nullopt;
-    const Operand piece = has_separator ? joined({operands->front(), *text}) : *text;
+  for (const Operand& text : std::span(texts).subspan(builtin.variant)) {
+    const Operand piece = has_separator ? joined({texts.front(), text}) : text;
     pieces.push_back(
         compiler.add(Op::Coalesce, TypeKind::Text, {piece, text_constant(compiler, "")}));
   }
   if (!has_separator) return joined(pieces);
   // Each piece begins with the separator, so the first one's bytes are cut off.
-  const Operand size =
-      add_text_kernel(compiler, "textlen", false, TypeKind::Int4, {operands->front()});
+  const Operand size = add_text_kernel(compiler, "textlen", false, TypeKind::Int4, {texts.front()});
   const Operand start = compiler.add(Op::Add, TypeKind::Int8, {size, compiler.integer(1)});
   return add_text_kernel(compiler, "text_substr_no_len", false, TypeKind::Text,
                          {joined(pieces), start});
