@@ -29,6 +29,12 @@ size_t utf8_sequence_length(char lead) {
   return ones >= 2 && ones <= 4 ? ones : 1;
 }
 
+void append_utf8(std::string& out, uint32_t code) {
+  const int more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  out.push_back(static_cast<char>(more == 0 ? code : 0xFF80 >> more | code >> 6 * more));
+  for (int i = more - 1; i >= 0; --i) out.push_back(static_cast<char>(0x80 | (code >> 6 * i & 63)));
+}
+
 size_t utf8_length(std::string_view text) {
   return std::count_if(text.begin(), text.end(), [](char byte) { return (byte & 0xC0) != 0x80; });
 }

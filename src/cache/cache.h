@@ -13,6 +13,7 @@
 #include "base/threads.h"
 #include "cache/cached_file.h"
 #include "cache/cost_statistics.h"
+#include "cache/derived_columns.h"
 #include "cache/directory.h"
 #include "cache/keys.h"
 #include "cache/pin.h"
@@ -81,6 +82,17 @@ class Cache {
   void keep_sampled_statistics(const SampleKey& key, const ColumnStatistics& statistics);
   void forget_sampled_statistics(TableId table);
   std::vector<TableId> sampled_tables() const;
+
+  // The numbers of derived columns also belong to a table, and hold for all of its files.
+
+  /// Returns the column that has this derivation. A new one gets a number in `range`, if need be
+  /// that of the least recently leased column. Returns null if all have leases or there is no room.
+  DerivedColumnRef lease_derived_column(const DefinitionKey& key, ColumnRange range,
+                                        std::string_view derivation);
+  /// Leases all of them, which counts as no use.
+  std::vector<DerivedColumnRef> derived_columns(const DefinitionKey& key) const;
+  /// Forgets those that have no lease.
+  void forget_derived_columns(TableId table);
 
   // The next three count as no use of what they pin, and find nothing under another key.
   std::vector<IndexReport> indexes(const FileKey& key) const;

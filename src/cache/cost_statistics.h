@@ -70,6 +70,9 @@ struct ColumnCosts {
 struct CostStatistics {
   FileCosts file;
   std::vector<ColumnCosts> columns;  ///< Up to the last column that was ever wanted.
+
+  /// Leaves out all but the first columns. Derived columns are never stored.
+  void keep_columns(size_t count) { columns.resize(std::min(columns.size(), count)); }
 };
 
 /// What decoding a whole chunk took.

@@ -44,6 +44,20 @@ struct SampleKey {
   bool operator==(const SampleKey&) const = default;
 };
 
+/// Names one definition of a table.
+struct DefinitionKey {
+  TableId table;
+  uint64_t definition = 0;
+
+  bool operator==(const DefinitionKey&) const = default;
+};
+
+/// Consecutive column numbers, at most 64.
+struct ColumnRange {
+  uint32_t first = 0;
+  uint32_t count = 0;
+};
+
 /// A chunk has a slot for each column, under the column's number, and this slot for its positional
 /// map.
 inline constexpr uint32_t kPositionalMapSlot = UINT32_MAX;

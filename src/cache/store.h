@@ -7,6 +7,7 @@
 //                       └─ Column ─┬─ ColumnSketch
 //                                  └─ Item (an index) ── Extension
 //   Store ── SampledColumn
+//   Store ── DerivedColumn
 //
 // Lock order
 //
@@ -76,6 +77,19 @@ struct SampledColumn : ListHook {
   }
   static size_t bytes_for(size_t values) {
     return sizeof(SampledColumn) + values * sizeof(ColumnSketch::Sample);
+  }
+};
+
+/// Binds a column number of a table to a derivation, whose bytes follow this header. No file has
+/// anything under the number of a derived column unless such a record exists.
+struct DerivedColumn : ListHook {
+  DefinitionKey key;
+  uint32_t number = 0;
+  uint32_t leases = 0;
+  size_t derivation_bytes = 0;
+
+  std::string_view derivation() const {
+    return {reinterpret_cast<const char*>(this + 1), derivation_bytes};
   }
 };
 
@@ -150,6 +164,16 @@ class Store {
   SampledColumn* add_sampled_column(const SampleKey& key, size_t values);
   void drop(SampledColumn& column);
 
+  // Derived columns; see derived_columns.cpp.
+
+  /// The least recently leased column is first.
+  List<DerivedColumn>& derived_columns() { return derived_columns_; }
+  /// Returns null if there is no room, or all numbers in `range` have leases.
+  DerivedColumn* add_derived_column(const DefinitionKey& key, ColumnRange range,
+                                    std::string_view derivation);
+  /// Also removes all that the table's files have of the column, which must have no lease.
+  void drop(DerivedColumn& column);
+
   // Items; see store_items.cpp.
 
   /// Makes an item that is not yet in the cache. The pin is empty if there is no room. A positional
@@ -203,6 +227,8 @@ class Store {
                               const PreviousChunks& kept);
   void replace_directory(FileEntry& file, Directory& next, const FileVersion& version);
 
+  void clear_column(FileEntry& file, uint32_t number);
+
   // The caller of these three may hold an entry's mutex, but need not.
   void free_if_unused(Directory& directory);
   void drop_sketches(FileEntry& file);
@@ -255,6 +281,7 @@ class Store {
   MemoryReport counters_;
   size_t sketches_ = 0;
   size_t sampled_bytes_ = 0;
+  size_t derived_bytes_ = 0;
   uint64_t last_entry_id_ = 0;
   uint64_t retired_bytes_ = 0;
 
@@ -268,6 +295,7 @@ class Store {
   EvictionQueue partitions_;
   EvictionQueue indexes_;
   List<SampledColumn> sampled_columns_;
+  List<DerivedColumn> derived_columns_;
 
   /// Needs no lock. Every scan writes it, so it lies far from the members that scans read.
   std::atomic<uint64_t> pins_ = 0;

@@ -253,6 +253,7 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
   table_.definition = original.definition;
   table_.path = original.path;
   table_.types = original.types;
+  table_.derived = original.derived;
   table_.screen = original.screen;
   table_.virtuals = original.virtuals;
   table_.is_synopsis = true;

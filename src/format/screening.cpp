@@ -4,6 +4,7 @@
 #include <map>
 
 #include "base/sealed_record.h"
+#include "derived/document.h"
 
 namespace raw_fdw {
 namespace {
@@ -11,6 +12,7 @@ namespace {
 struct ScreenedColumns {
   std::vector<ColumnType> types;
   std::vector<uint32_t> checked;
+  std::vector<std::optional<TypeKind>> sources;
 };
 
 class ScreeningDecoder final : public Decoder {
@@ -70,7 +72,10 @@ class ScreeningDecoder final : public Decoder {
     std::map<uint32_t, SuspectRow> suspects;
     for (auto& [row, fault] : report_.bad_records) suspects[row].fault = std::move(fault);
     for (const ColumnTarget& target : targets_) {
+      const std::optional<TypeKind> elements = columns_.sources[target.column];
+      const Charset charset = columns_.types[target.column].charset;
       target.builder->for_each_deferred([&](RowIndex row, std::string_view text) {
+        if (elements && document_.parse(text, *elements, charset) != nullptr) return;
         suspects[row].values.push_back({target.column, std::string(text)});
       });
     }
@@ -90,11 +95,12 @@ class ScreeningDecoder final : public Decoder {
   std::map<uint32_t, SegmentBuilder> builders_;  ///< For checked columns that are not requested.
   std::vector<ColumnTarget> targets_;
   RecordReport report_;
+  Document document_;
 };
 
 class ScreeningReader final : public Reader {
  public:
-  ScreeningReader(std::unique_ptr<Reader> reader, ScreenedColumns columns)
+  ScreeningReader(std::shared_ptr<const Reader> reader, ScreenedColumns columns)
       : reader_(std::move(reader)), columns_(std::move(columns)) {}
 
   Traits traits() const override { return reader_->traits(); }
@@ -114,7 +120,7 @@ class ScreeningReader final : public Reader {
   }
 
  private:
-  std::unique_ptr<Reader> reader_;
+  std::shared_ptr<const Reader> reader_;
   ScreenedColumns columns_;
 };
 
@@ -126,10 +132,11 @@ SuspectRow SuspectRow::read(std::string_view bytes) {
   return suspicion;
 }
 
-std::unique_ptr<Reader> with_screen(std::unique_ptr<Reader> reader, std::vector<ColumnType> types,
-                                    std::vector<uint32_t> checked) {
-  return std::make_unique<ScreeningReader>(std::move(reader),
-                                           ScreenedColumns{std::move(types), std::move(checked)});
+std::unique_ptr<Reader> with_screen(std::shared_ptr<const Reader> reader,
+                                    std::vector<ColumnType> types, std::vector<uint32_t> checked,
+                                    std::vector<std::optional<TypeKind>> sources) {
+  return std::make_unique<ScreeningReader>(
+      std::move(reader), ScreenedColumns{std::move(types), std::move(checked), std::move(sources)});
 }
 
 }  // namespace raw_fdw

@@ -8,6 +8,7 @@
 // has no such rows.
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -41,8 +42,10 @@ struct SuspectRow {
 };
 
 /// Adds the screen, of TypeKind::Other, as the column after `types`. `reader` must keep bad
-/// records. `checked` lists the columns that `reader` supplies.
-std::unique_ptr<Reader> with_screen(std::unique_ptr<Reader> reader, std::vector<ColumnType> types,
-                                    std::vector<uint32_t> checked);
+/// records. `checked` lists the columns that `reader` supplies. `sources` has Derivation::elements
+/// for the columns whose values are valid if a Document accepts them.
+std::unique_ptr<Reader> with_screen(std::shared_ptr<const Reader> reader,
+                                    std::vector<ColumnType> types, std::vector<uint32_t> checked,
+                                    std::vector<std::optional<TypeKind>> sources);
 
 }  // namespace raw_fdw

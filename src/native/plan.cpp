@@ -124,7 +124,8 @@ std::optional<StorableFile> find_storable_file(const FileKey& key, const std::st
     file.key.settings = directory->settings;
     file.statistics = native.statistics().value_or(CostStatistics());
   }
-  if (file.rows == 0 || file.statistics.columns.size() > table.types.size()) return std::nullopt;
+  if (file.rows == 0) return std::nullopt;
+  file.statistics.keep_columns(table.base_columns());
   for (const ColumnType& type : table.types) file.kinds.push_back(type.kind);
   return file;
 }

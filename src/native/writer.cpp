@@ -24,7 +24,8 @@ std::vector<KnownChunk> NativeWriter::start(int64_t& room) {
   NativeDirectory directory{key_.settings, key_.version.on_volume(0),
                             cached_.directory().marked_chunks()};
   std::vector<KnownChunk> chunks = cached_.directory().chunks();
-  const CostStatistics statistics = cached_.workload().cost_statistics();
+  CostStatistics statistics = cached_.workload().cost_statistics();
+  statistics.keep_columns(table_.base_columns());
   // The cache may drop the file entry at any time. If the entry is still complete now, the copies
   // above are complete too.
   if (!cached_.directory().is_settled() ||

@@ -26,6 +26,8 @@ struct BlockBuffer {
   Buffer<RowIndex> fetched_rows;  ///< See ChunkColumn.
   bool looked_up = false;
   bool postponed = false;  ///< The block was missing when the task was parked, and still is.
+  /// The column is read only to derive others from it, and is not to be cached.
+  bool is_transient = false;
   Native native = Native::Unread;
 
   void release() {
@@ -33,7 +35,7 @@ struct BlockBuffer {
     cached = {};
     partitions = {};
     own.recycle();
-    looked_up = postponed = false;
+    looked_up = postponed = is_transient = false;
     native = Native::Unread;
   }
 };

@@ -165,6 +165,7 @@ ChunkTask::Stage ChunkWorker::evaluate(ChunkTask& task) {
     loader_.look_up(task, request_.outputs);
     if (!selection.undecided.empty()) loader_.look_up(task, request_.recheck_columns);
     loader_.convert_for_selection(task);
+    load_sources_of_deferred_outputs(task);
   }
   // Sketching would add a fifth to the time of a chunk that needs no parsing, so the next scan does
   // it.
@@ -174,6 +175,15 @@ ChunkTask::Stage ChunkWorker::evaluate(ChunkTask& task) {
   // Doing this under the pool's lock would make other threads wait.
   if (selection.rows.empty()) task.release_columns();
   return ChunkTask::Stage::Ready;
+}
+
+void ChunkWorker::load_sources_of_deferred_outputs(ChunkTask& task) {
+  for (const uint32_t column : request_.outputs) {
+    const Derivation* derivation = table_.derivation(column);
+    if (derivation != nullptr && task.chunk.columns[column].segment.zone().deferred != 0)
+      loader_.look_up(task, {&derivation->source, 1});
+  }
+  if (loader_.misses_columns()) loader_.convert_for_selection(task);
 }
 
 size_t ChunkWorker::select_rows(ChunkTask& task) {
@@ -331,7 +341,9 @@ void ChunkWorker::sketch_new_columns(ChunkTask& task) {
   for (const uint32_t column : task.held_columns) {
     const ChunkColumn& held = task.chunk.columns[column];
     const bool whole = held.segment && held.fetched.empty();
-    if (!task.state.id || !whole || column == table_.screen || task.blocks[column].cached.sketched)
+    const BlockBuffer& block = task.blocks[column];
+    if (!task.state.id || !whole || column == table_.screen || block.cached.sketched ||
+        block.is_transient)
       continue;
     const std::optional<float> threshold =
         task.file->cache.sketches().claim_chunk(*task.state.id, column);

@@ -52,6 +52,7 @@ class ChunkWorker {
   void filter_chunk(ChunkTask& task, bool use_partitions);
   void observe(ChunkTask& task, uint32_t column, double matches, Nanos time,
                Observation::Kind kind) const;
+  void load_sources_of_deferred_outputs(ChunkTask& task);
   void sketch_new_columns(ChunkTask& task);
   /// Looks up the columns that are worth reading together with the filter's.
   void look_up_later_columns(ChunkTask& task);

@@ -47,7 +47,7 @@ void ColumnLoader::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
     BlockBuffer& block = task.blocks[column];
     if (!std::exchange(block.looked_up, true)) {
       task.held_columns.push_back(column);
-      if (task.state.id && !task.file->table.counts_rows(column))
+      if (task.state.id && task.file->table.is_cacheable(column))
         block.cached = task.file->cache.blocks().look_up(*task.state.id, column);
     } else if (!std::exchange(block.postponed, false)) {
       continue;
@@ -63,7 +63,9 @@ void ColumnLoader::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
                                                  task.file->settings.decoder.simd);
     }
     if (builder->rows() != 0) builder->clear();  // A cancel may have left some.
-    targets_.push_back({column, builder.get()});
+    const ColumnTarget target{column, builder.get()};
+    task.file->table.derivation(column) != nullptr ? look_up_source(task, target)
+                                                   : targets_.push_back(target);
   }
 }
 
@@ -129,6 +131,7 @@ void ColumnLoader::convert_new_chunk(ChunkTask& task, uint64_t begin) {
                                    .targets = targets_,
                                    .map = with_map ? &map_builder_ : nullptr});
   });
+  if (task.chunk.extent.rows != 0) derive(task, {});
 }
 
 void ColumnLoader::publish(ChunkTask& task) {
@@ -141,6 +144,16 @@ void ColumnLoader::publish(ChunkTask& task) {
 }
 
 void ColumnLoader::convert_all_rows(ChunkTask& task) {
+  read_all_rows(task);
+  derive(task, {});
+}
+
+void ColumnLoader::convert_for_selection(ChunkTask& task) {
+  read_for_selection(task);
+  derive(task, task.chunk.selection.rows);
+}
+
+void ColumnLoader::read_all_rows(ChunkTask& task) {
   make_virtual_columns(task);
   if (!targets_.empty()) take_native(task);
   if (targets_.empty()) return;
@@ -161,7 +174,7 @@ void ColumnLoader::convert_all_rows(ChunkTask& task) {
   targets_.clear();
 }
 
-void ColumnLoader::convert_for_selection(ChunkTask& task) {
+void ColumnLoader::read_for_selection(ChunkTask& task) {
   make_virtual_columns(task);
   if (targets_.empty()) return;
   look_up_map(task);
@@ -176,8 +189,7 @@ void ColumnLoader::convert_for_selection(ChunkTask& task) {
     fetch_cost_so_far =
         std::max(fetch_cost_so_far, task.blocks[target.column].cached.fetch_cost_so_far);
   }
-  if (!should_convert_part(cost, whole_cost(task), fetch_cost_so_far))
-    return convert_all_rows(task);
+  if (!should_convert_part(cost, whole_cost(task), fetch_cost_so_far)) return read_all_rows(task);
 
   if (by_cells < by_map) {
     rows = read_cells(task, cells);
@@ -185,15 +197,17 @@ void ColumnLoader::convert_for_selection(ChunkTask& task) {
     read_rows(task, rows);
   }
   store(task, false, false);
-  for (const ColumnTarget& target : targets_) {
-    Buffer<RowIndex>& fetched = task.blocks[target.column].fetched_rows;
-    fetched.clear();
-    fetched.append(rows.data(), rows.size());
-    task.chunk.columns[target.column].fetched = fetched;
-    if (task.state.id)
-      task.file->cache.blocks().add_fetch_cost(*task.state.id, target.column, cost);
-  }
+  for (const ColumnTarget& target : targets_) note_fetched(task, target.column, rows, cost);
   targets_.clear();
+}
+
+void ColumnLoader::note_fetched(ChunkTask& task, uint32_t column, std::span<const RowIndex> rows,
+                                uint32_t cost) {
+  Buffer<RowIndex>& fetched = task.blocks[column].fetched_rows;
+  fetched.clear();
+  fetched.append(rows.data(), rows.size());
+  task.chunk.columns[column].fetched = fetched;
+  if (task.state.id) task.file->cache.blocks().add_fetch_cost(*task.state.id, column, cost);
 }
 
 void ColumnLoader::read_again(ChunkTask& task) {
@@ -286,6 +300,7 @@ void ColumnLoader::prefetch_after(const ChunkTask& task) {
 }
 
 void ColumnLoader::allocate(const ScannedFile& file, BlockBuffer& block, size_t size) {
+  if (block.is_transient) return;
   block.cached.pin = file.cache.blocks().allocate(size, block.cached.previous_use);
   file.notes.arena_full.store(!block.cached.pin, std::memory_order_relaxed);
 }
@@ -327,7 +342,10 @@ void ColumnLoader::store(ChunkTask& task, bool with_map, bool to_keep) {
 
 void ColumnLoader::keep_column(ChunkTask& task, uint32_t column) {
   const Segment& segment = task.chunk.columns[column].segment;
-  if (!task.state.id || !segment || task.file->table.counts_rows(column)) return;
+  if (!task.state.id || !segment || !task.file->table.is_cacheable(column) ||
+      task.blocks[column].is_transient) {
+    return;
+  }
   task.file->cache.blocks().keep(*task.state.id, column, task.blocks[column].cached.pin,
                                  &segment.zone());
 }

@@ -20,17 +20,21 @@ class NativeWanted : public std::exception {};
 /// the cache, the native tables or the column source. It keeps what it converts in the cache.
 ///
 /// Use: start(), look_up() any number of times, then one of the methods that convert what is
-/// missing. What concerns the native tables is in native_reading.cpp.
+/// missing. What concerns the native tables is in native_reading.cpp, and what concerns derived
+/// columns in deriving.cpp.
 class ColumnLoader {
  public:
   /// For the files of one table.
   ColumnLoader(const Table& table, const Cancellation& cancellation)
       : cancellation_(cancellation), builders_(table.types.size()) {}
 
-  void start() { targets_.clear(); }
+  void start() {
+    targets_.clear();
+    derived_targets_.clear();
+  }
   /// Pins those of `columns` that are cached, and notes the others as missing.
   void look_up(ChunkTask& task, std::span<const uint32_t> columns);
-  bool misses_columns() const { return !targets_.empty(); }
+  bool misses_columns() const { return !targets_.empty() || !derived_targets_.empty(); }
   /// Makes the missing columns that are virtual, for a chunk whose position is certain.
   void make_virtual_columns(ChunkTask& task);
   /// Pins the chunk's positional map, if it has one.
@@ -58,6 +62,18 @@ class ColumnLoader {
   ChunkReader& reader(const ScannedFile& file);
 
  private:
+  // These two leave out the derived columns.
+  void read_all_rows(ChunkTask& task);
+  void read_for_selection(ChunkTask& task);
+
+  /// Notes a derived column as missing, and looks up its source.
+  void look_up_source(ChunkTask& task, const ColumnTarget& target);
+  /// Makes at least the `wanted` rows of derived_targets_, or all rows if `wanted` is empty. The
+  /// task must have those rows of the sources.
+  void derive(ChunkTask& task, std::span<const RowIndex> wanted);
+  void derive_from(ChunkTask& task, uint32_t source, std::span<const ColumnTarget> targets,
+                   std::span<const RowIndex> wanted);
+
   bool is_all_native(const ChunkTask& task) const;
   /// What getting all rows of targets_ costs, in rows decoded.
   uint32_t whole_cost(const ChunkTask& task) const;
@@ -83,6 +99,9 @@ class ColumnLoader {
   template <typename Builder>
   static void store_block(const ScannedFile& file, Builder& builder, size_t size,
                           BlockBuffer& block, bool to_keep);
+  /// Notes that a column's segment has only `rows`, and what they cost.
+  static void note_fetched(ChunkTask& task, uint32_t column, std::span<const RowIndex> rows,
+                           uint32_t cost);
   static void keep_column(ChunkTask& task, uint32_t column);
   static void keep_map(ChunkTask& task);
 
@@ -91,7 +110,8 @@ class ColumnLoader {
   std::unique_ptr<ChunkReader> reader_;
   std::vector<std::unique_ptr<SegmentBuilder>> builders_;  ///< By column, made on first use.
   PositionalMapBuilder map_builder_;
-  std::vector<ColumnTarget> targets_;  ///< The missing columns.
+  std::vector<ColumnTarget> targets_;  ///< The missing columns that are not derived.
+  std::vector<ColumnTarget> derived_targets_;
   Buffer<RowIndex> rows_;
   DecodingCosts costs_;
 };

@@ -77,8 +77,9 @@ void list_idle_jobs(const Cache& cache, const FileSummary& known, const Table& t
       } else if (!summary.index_in_demand.at(static_cast<size_t>(keying))) {
         job.uncached = std::max(0.0, 1 - 1.0 * summary.cached_chunks / known.chunks_with_rows);
         if (!explored || job.uncached > room || table.virtual_column(column) != nullptr ||
-            report != nullptr || summary.queries != 0 || keying != likeliest ||
-            kind == TypeKind::Boolean || 2 * summary.deferred_values > summary.sketched_rows) {
+            table.derivation(column) != nullptr || report != nullptr || summary.queries != 0 ||
+            keying != likeliest || kind == TypeKind::Boolean ||
+            2 * summary.deferred_values > summary.sketched_rows) {
           continue;
         }
         job.candidate.set = Set::Potential;
@@ -100,6 +101,7 @@ CatchUp::CatchUp(const FileSummary& known, const Table& table, std::shared_ptr<c
             host) {
   for (uint32_t number = 0; number < known.columns.size(); ++number) {
     const ColumnSummary& column = known.columns[number];
+    if (!table.is_cacheable(number)) continue;
     // Expected chunks count too, so this holds from one slice to the next.
     if (8 * uint64_t{column.cached_chunks} > 7 * uint64_t{column.zone_maps})
       request_.outputs.push_back(number);

@@ -55,7 +55,9 @@ void ColumnLoader::choose_native(ChunkTask& task) const {
     }
   }
   if (!wanted) return;
-  for (const ColumnTarget& target : targets_) task.blocks[target.column].postponed = true;
+  for (const auto* missing : {&targets_, &derived_targets_}) {
+    for (const ColumnTarget& target : *missing) task.blocks[target.column].postponed = true;
+  }
   throw NativeWanted();
 }
 

@@ -15,8 +15,9 @@ std::vector<uint32_t> tested_columns(const Table& table, const ScanRequest& requ
   return columns;
 }
 
-/// Leaves out the virtual columns, and sorts the others.
+/// Leaves out the virtual columns, replaces derived ones by their sources, and sorts the result.
 std::vector<uint32_t> from_file(const Table& table, std::vector<uint32_t> columns) {
+  for (uint32_t& column : columns) column = table.source_column(column);
   std::erase_if(columns,
                 [&table](uint32_t column) { return table.virtual_column(column) != nullptr; });
   std::sort(columns.begin(), columns.end());

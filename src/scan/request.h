@@ -38,7 +38,8 @@ struct IndexWish {
 
 /// Which rows and columns a scan is to give, and to whom.
 struct ScanRequest {
-  std::vector<uint32_t> outputs{};  ///< The columns that the consumer needs.
+  /// The columns that the consumer needs. A derived one with deferred values comes with its source.
+  std::vector<uint32_t> outputs{};
   Filter filter{};
   /// All that the consumer needs to decide an undecided row. The filter's need not be present.
   std::vector<uint32_t> recheck_columns{};

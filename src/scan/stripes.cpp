@@ -6,7 +6,7 @@ namespace raw_fdw {
 
 uint64_t aimed_rows(const Table& table) {
   constexpr uint64_t kAimedFields = 1'200'000;
-  return std::min<uint64_t>(kMaxChunkRows * 7 / 8, kAimedFields / (table.types.size() + 1));
+  return std::min<uint64_t>(kMaxChunkRows * 7 / 8, kAimedFields / (table.base_columns() + 1));
 }
 
 bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& table,

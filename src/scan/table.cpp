@@ -10,6 +10,24 @@ std::optional<std::string> VirtualColumn::value_in(const std::string& path) cons
   return kind == Kind::Filename ? path : path_value(path, key);
 }
 
+std::optional<uint32_t> Table::find_derived(const Derivation& wanted) const {
+  const auto found = std::ranges::find_if(
+      derived, [&wanted](const auto& column) { return column && column->derivation == wanted; });
+  if (found == derived.end()) return std::nullopt;
+  return base_columns() + (found - derived.begin());
+}
+
+void Table::add_derived(uint32_t column, DerivedColumn added) {
+  const uint32_t base = base_columns();
+  const size_t count = std::max<size_t>(types.size(), column + 1);
+  types.reserve(count);  // So that both arrays grow, or neither.
+  derived.resize(count - base);
+  types.resize(count);
+  types[column] = {.kind = added.derivation.kind,
+                   .charset = types[added.derivation.source].charset};
+  derived.at(column - base) = std::move(added);
+}
+
 std::optional<std::vector<std::string>> Table::list_files(const Cancellation& cancellation) const {
   return is_program ? std::nullopt : file_system->list(path, cancellation);
 }

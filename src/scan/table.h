@@ -10,6 +10,7 @@
 #include "cache/cache.h"
 #include "column/spelling.h"
 #include "column/types.h"
+#include "derived/derivation.h"
 #include "format/column_source.h"
 #include "index/method.h"
 #include "io/local_file_system.h"
@@ -33,7 +34,15 @@ struct VirtualColumn {
 /// FileKey::path of a table's synopsis.
 inline constexpr uint64_t kSynopsisPath = 0;
 
-/// A foreign table as the core sees it. Its columns are those that its files supply, from 0.
+struct DerivedColumn {
+  Derivation derivation;
+  /// Binds the column's number to the derivation. Without a lease the column is never cached, and
+  /// its number lies beyond those that have one.
+  DerivedColumnRef lease{};
+};
+
+/// A foreign table as the core sees it. Its columns are those that its files supply, from 0, and
+/// then any derived ones.
 struct Table {
   TableId id;
   /// A hash of everything that the members below were made from.
@@ -43,15 +52,18 @@ struct Table {
   bool is_program = false;
   bool append_only = false;  ///< Its files are promised only to grow.
   Packing packing{};
-  std::unique_ptr<Reader> reader;
+  std::shared_ptr<const Reader> reader;
   std::vector<ColumnType> types;
   std::deque<Spelling> spellings;  ///< What the types point to.
-  /// The last column, if bad rows are ignored; see format/screening.h.
+  /// The last column that is not derived, if bad rows are ignored; see format/screening.h.
   std::optional<uint32_t> screen{};
 
   // By column. They may be shorter than the table.
   std::vector<IndexMethod> index_methods;
   std::vector<std::optional<VirtualColumn>> virtuals;
+
+  /// Stands for the last of `types`. A number that is not in use has no entry and TypeKind::Other.
+  std::vector<std::optional<DerivedColumn>> derived;
 
   /// Whether this is Synopsis::table(). Its chunks are cached, but its scans tune nothing.
   bool is_synopsis = false;
@@ -61,13 +73,37 @@ struct Table {
   bool counts_rows(uint32_t column) const {
     return virtual_column(column) != nullptr && !virtual_column(column)->is_constant();
   }
+  bool is_cacheable(uint32_t column) const {
+    if (column < base_columns()) return !counts_rows(column);
+    return derived_column(column) != nullptr && derived_column(column)->lease;
+  }
   IndexMethod index_method(uint32_t column) const {
-    if (counts_rows(column)) return IndexMethod::None;
+    if (!is_cacheable(column)) return IndexMethod::None;
+    column = source_column(column);
     return column < index_methods.size() ? index_methods[column] : IndexMethod::Auto;
   }
   const VirtualColumn* virtual_column(uint32_t column) const {
     return column < virtuals.size() && virtuals[column] ? &*virtuals[column] : nullptr;
   }
+
+  /// The number of the columns that are not derived.
+  uint32_t base_columns() const { return types.size() - derived.size(); }
+  const DerivedColumn* derived_column(uint32_t column) const {
+    const size_t index = column - base_columns();
+    return column >= base_columns() && index < derived.size() && derived[index] ? &*derived[index]
+                                                                                : nullptr;
+  }
+  const Derivation* derivation(uint32_t column) const {
+    const DerivedColumn* found = derived_column(column);
+    return found != nullptr ? &found->derivation : nullptr;
+  }
+  /// The column that a derived one is made from. Any other column is its own source.
+  uint32_t source_column(uint32_t column) const {
+    return derivation(column) != nullptr ? derivation(column)->source : column;
+  }
+  std::optional<uint32_t> find_derived(const Derivation& wanted) const;
+  /// No scan of this table may be under way.
+  void add_derived(uint32_t column, DerivedColumn added);
 
   /// The files of a folder or a glob; nothing if `path` names a single file or a program.
   std::optional<std::vector<std::string>> list_files(const Cancellation& cancellation) const;

@@ -78,6 +78,7 @@ std::vector<Target> delimited_targets();
 std::vector<Target> record_targets();
 std::vector<Target> stream_targets();
 std::vector<Target> value_targets();
+std::vector<Target> document_targets();
 std::vector<Target> pattern_targets();
 std::vector<Target> segment_targets();
 std::vector<Target> stored_record_targets();

@@ -3,6 +3,7 @@
 #include "engine/function/like.h"
 #include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
+#include "pg/compiler/derivations.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
@@ -16,6 +17,10 @@ using Operator = ColumnTest::Operator;
 /// parse.
 std::optional<ColumnTest> start_test(Expr* expression, const Definition& table) {
   while (auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
+  if (const std::optional<ScanColumn> derived = derived_column_of(expression, table)) {
+    return ColumnTest{
+        .column = derived->number, .kind = derived->type.kind, .may_fail = derived->may_fail};
+  }
   const Var* var = NODE_IF(Var, expression);
   const std::optional<uint32_t> column =
       var != nullptr ? table.column_of(var->varattno) : std::nullopt;
@@ -82,6 +87,7 @@ std::optional<ColumnTest> boolean_test(const BooleanTest& test, const Definition
 
 std::optional<ColumnTest> as_column_test(Expr* clause, const Definition& table) {
   using Quantifier = ColumnTest::Quantifier;
+  if (auto test = unary_test(clause, Operator::IsTrue, false, false, table)) return test;
   if (const auto* op = NODE_IF(OpExpr, clause); op != nullptr && list_length(op->args) == 2) {
     Expr* left = argument(op->args, 0);
     Expr* right = argument(op->args, 1);
@@ -100,7 +106,7 @@ std::optional<ColumnTest> as_column_test(Expr* clause, const Definition& table) 
     return unary_test(test->arg, Operator::IsNull, test->nulltesttype == IS_NOT_NULL, true, table);
   }
   if (const auto* test = NODE_IF(BooleanTest, clause)) return boolean_test(*test, table);
-  return unary_test(clause, Operator::IsTrue, false, false, table);
+  return std::nullopt;
 }
 
 Pushability pushability(Expr* clause, const Definition& table) {
@@ -111,7 +117,9 @@ Pushability pushability(Expr* clause, const Definition& table) {
       worst = std::min(worst, pushability(term, table));
     return worst;
   }
-  if (as_column_test(clause, table) || is_scan_constant(clause)) return Pushability::ColumnTests;
+  if (const std::optional<ColumnTest> test = as_column_test(clause, table))
+    return test->may_fail ? Pushability::Expression : Pushability::ColumnTests;
+  if (is_scan_constant(clause)) return Pushability::ColumnTests;
   return Compiler(table, nullptr).compile(clause) ? Pushability::Expression : Pushability::None;
 }
 

@@ -24,6 +24,8 @@ struct ColumnTest {
 
   uint32_t column = 0;
   TypeKind kind = TypeKind::Other;
+  /// Whether the column is derived by a cast, which may fail for a row that a condition guards.
+  bool may_fail = false;
   Operator op = Operator::Compare;
   int64_t orderings = 0;  ///< For Compare, the set of Orderings for which the test is true.
   /// If set, the test is NOT (column op operand). With a quantifier, NOT applies to each element.
@@ -43,7 +45,7 @@ std::optional<ColumnTest> as_column_test(Expr* clause, const Definition& table);
 enum class Pushability {
   None,
   Expression,   ///< The Compiler accepts it. It may raise an error for some row.
-  ColumnTests,  ///< ColumnTests never fail, and zone maps can decide them.
+  ColumnTests,  ///< These are ColumnTests that never fail.
 };
 
 Pushability pushability(Expr* clause, const Definition& table);

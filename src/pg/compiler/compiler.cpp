@@ -4,6 +4,7 @@
 
 #include "pg/api/guard.h"
 #include "pg/compiler/builtin_call.h"
+#include "pg/compiler/derivations.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/scoped_value.h"
 #include "pg/values/types.h"
@@ -31,16 +32,21 @@ bool is_null_unless(const Expr* expression) {
   return otherwise != nullptr && otherwise->constisnull && list_length(choice->args) == 1;
 }
 
-}  // namespace
+/// A named type, by which the compiler knows that it may look for derived columns.
+struct TableScope {
+  const Definition& definition;
 
-Scope table_scope(const Definition& definition) {
-  return [&definition](Compiler& compiler, const Expr* leaf) -> Compiled {
+  Compiled operator()(Compiler& compiler, const Expr* leaf) const {
     const auto* var = NODE_IF(Var, leaf);
     if (var == nullptr || var->varlevelsup != 0) return std::nullopt;
     const std::optional<uint32_t> number = definition.column_of(var->varattno);
     return number ? compiler.input(*number, definition.table.types[*number]) : std::nullopt;
-  };
-}
+  }
+};
+
+}  // namespace
+
+Scope table_scope(const Definition& definition) { return TableScope{definition}; }
 
 Operand Compiler::add(Op op, TypeKind kind, std::initializer_list<Operand> inputs, int64_t a,
                       int64_t b) {
@@ -113,6 +119,10 @@ Compiled Compiler::compile_guarded(Expr* expression) {
 Compiled Compiler::compile_node(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
   if (kind == TypeKind::Other || is_opaque_column(expression)) return std::nullopt;
+  if (const auto* table = scope_.target<TableScope>()) {
+    if (const auto column = derived_column_of(expression, table->definition))
+      return input(column->number, column->type);
+  }
   if (IsA(expression, Var) || IsA(expression, Aggref)) return scope_(*this, expression);
   if (const auto* value = NODE_IF(Const, expression)) {
     return constant({value->constvalue, value->constisnull}, kind);

@@ -33,7 +33,8 @@ OnlineAggregation::OnlineAggregation(const ApproximateQuery& query, const Accura
                                      Relation relation)
     : query_(query),
       goal_(goal),
-      definition_(Definition::of(relation)),
+      scan_definition_(relation),
+      definition_(&scan_definition_.get()),
       relation_(relation),
       state_(call(CreateExecutorState)),
       context_(call(CreateExprContext, state_)),
@@ -41,6 +42,8 @@ OnlineAggregation::OnlineAggregation(const ApproximateQuery& query, const Accura
   clauses_ =
       call(make_ands_implicit,
            call(expression_planner, reinterpret_cast<Expr*>(query.parse_tree->jointree->quals)));
+  // A synopsis is stored, and stored items never have derived columns.
+  scan_definition_.add_private_columns(clauses_);
   List* local = NIL;
   for (Expr* clause : Items<Expr>(clauses_)) {
     List*& list = pushdown_enabled() && may_push(clause, *definition_, local) ? pushed_ : local;

@@ -5,6 +5,7 @@
 
 #include "estimate/population.h"
 #include "pg/api/owned.h"
+#include "pg/compiler/derivations.h"
 #include "pg/estimate/groups.h"
 #include "pg/executor/row_reader.h"
 #include "tuner/sampling_policy.h"
@@ -76,7 +77,8 @@ class OnlineAggregation final : public Owned {
   const ApproximateQuery& query_;
   AccuracyGoal goal_;
   Stopwatch age_;
-  std::shared_ptr<const Definition> definition_;
+  ScanDefinition scan_definition_;
+  const Definition* definition_;
   Relation relation_;
   EState* state_;
   ExprContext* context_;

@@ -37,7 +37,7 @@ class AggregateNode final : public PlanNode {
       : PlanNode(node, plan, relation, parts.clauses, parts.varno,
                  mentioned_attributes(parts.grouping.outputs, parts.varno,
                                       RelationGetNumberOfAttributes(relation))),
-        outputs_(parts.grouping.outputs),
+        outputs_((add_derived_columns(parts.grouping.outputs), parts.grouping.outputs)),
         grouping_(
             &node->ss, parts.grouping, table_scope(definition_),
             [&](List* inputs) { return make_table_producer(*this, relation, inputs); },

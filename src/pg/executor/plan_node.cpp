@@ -20,12 +20,13 @@ PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation rel
                    List* clauses, Index varno, const List* attributes)
     : node_(node),
       details_(details),
-      shared_definition_(Definition::of(relation)),
-      definition_(*shared_definition_),
+      scan_definition_(relation),
+      definition_(scan_definition_.get()),
       clauses_(clauses),
       binder_(clauses, definition_),
       rows_(relation, definition_, attributes,
             make_recheck(node, relation, clauses, varno, definition_)) {
+  add_derived_columns(clauses);
   rows_.reuse_listing(PlannedListing::claim(RelationGetRelid(relation), details.listing_ticket));
   if (definition_.table.virtuals.empty()) return;
   List* early = call(list_copy, clauses);
@@ -35,6 +36,12 @@ PlanNode::PlanNode(ForeignScanState* node, const ScanPlan& details, Relation rel
   }
   file_filter_.emplace(node->ss.ps.state, relation, definition_, early, varno);
   rows_.filter_files([this](const std::string& path) { return file_filter_->passes(path); });
+}
+
+void PlanNode::add_derived_columns(const List* expressions) {
+  if (!definition_.has_sources()) return;
+  rows_.stop();
+  scan_definition_.add_derived_columns(expressions);
 }
 
 void PlanNode::filter_table_by(const Var& column, const SidewaysFilter& filter) {
@@ -84,9 +91,9 @@ void PlanNode::explain_access(const Explanation& explanation, const ScanCounters
                    definition_.table.path.c_str());
   explanation.text("Access Path", ordered ? "ordered index" : column ? "index" : "scan");
   const auto name_of = [this](uint32_t number) {
-    return call(get_attname, details_.relation, definition_.attributes[number], false);
+    return name_of_column(definition_, number).value_or("?");
   };
-  if (column) explanation.text("Index Column", name_of(*column));
+  if (column) explanation.text("Index Column", name_of(*column).c_str());
   explanation.condition("Pushed Filter", clauses_);
   std::vector<std::string> filtered;
   filtered.reserve(filtered_columns_.size());

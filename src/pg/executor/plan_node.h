@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pg/compiler/derivations.h"
 #include "pg/executor/bind_filter.h"
 #include "pg/executor/engine_node.h"
 #include "pg/executor/explain.h"
@@ -33,6 +34,9 @@ class PlanNode : public EngineNode {
   const Definition& definition() const { return definition_; }
   ExprContext* context() const { return node_->ss.ps.ps_ExprContext; }
 
+  /// Gives definition() the derived columns that these expressions can use. Ends any scan.
+  void add_derived_columns(const List* expressions);
+
   void report_rejects() { rows_.report_rejects(); }
   void expect_rescans() { rows_.file().keep_open(); }
 
@@ -54,7 +58,7 @@ class PlanNode : public EngineNode {
 
   ForeignScanState* node_;
   ScanPlan details_;
-  std::shared_ptr<const Definition> shared_definition_;
+  ScanDefinition scan_definition_;
   const Definition& definition_;
   List* clauses_;
   FilterBinder binder_;

@@ -26,7 +26,8 @@ class RowNode final : public PlanNode {
  public:
   RowNode(ForeignScanState* node, const ForeignScan& scan, const ScanPlan& plan)
       : PlanNode(node, plan, node->ss.ss_currentRelation, scan.fdw_recheck_quals,
-                 scan.scan.scanrelid, plan.attributes) {}
+                 scan.scan.scanrelid, plan.attributes),
+        derived_(DerivedOutputs::substitute(node, definition_, plan.attributes)) {}
 
   void next(TupleTableSlot* slot) override {
     if (finished_) {
@@ -41,6 +42,7 @@ class RowNode final : public PlanNode {
   }
 
   std::unique_ptr<Producer> producer_of(List* outputs) override {
+    add_derived_columns(outputs);
     if (plan().scan.plan.qual != NIL || !Compiler(definition_, nullptr).compile_each(outputs)) {
       return nullptr;
     }
@@ -90,6 +92,11 @@ class RowNode final : public PlanNode {
 
  private:
   void start() {
+    if (const std::optional<DerivedOutputs> derived = std::exchange(derived_, std::nullopt)) {
+      const InContext scope(node_->ss.ps.state->es_query_cxt);
+      add_derived_columns(derived->expressions);
+      rows_.replace_outputs(node_->ss.ss_currentRelation, *derived);
+    }
     if (shared_ == nullptr) return start_pass();
     start_pass({.claim_range = [shared = shared_]() -> std::optional<FileRange> {
       const size_t index = shared->claimed++;
@@ -105,6 +112,8 @@ class RowNode final : public PlanNode {
     SpinLockRelease(&shared_->lock);
   }
 
+  /// Until the first tuple is wanted. A node that gives batches never uses them.
+  std::optional<DerivedOutputs> derived_;
   bool finished_ = false;
   SharedScan* shared_ = nullptr;  ///< Null also if a parallel plan runs without workers.
   bool is_worker_ = false;

@@ -1,6 +1,7 @@
 #include "pg/executor/row_reader.h"
 
 #include "io/confinement.h"
+#include "pg/compiler/derivations.h"
 #include "pg/native/maintenance.h"
 #include "pg/server/shared_memory.h"
 #include "pg/server/work_requests.h"
@@ -25,16 +26,34 @@ RowReader::RowReader(Relation relation, const Definition& definition, const List
       recheck_(std::move(recheck)),
       file_(std::in_place, definition.table, definition.table.path) {
   if (definition.table.screen) bad_rows_.emplace(relation, definition);
-  const auto add_columns = [&](std::vector<Column>& to, const std::vector<uint32_t>& numbers) {
-    to.reserve(numbers.size());
-    for (const uint32_t number : numbers) {
-      const AttrNumber attribute = definition.attributes[number];
-      to.push_back({number, attribute - 1, DatumBatch(definition.table.types[number]),
-                    ValueInput(relation, definition, number)});
-    }
-  };
-  add_columns(outputs_, generated_.inputs(definition));
-  add_columns(rechecked_, recheck_.columns);
+  for (const uint32_t number : output_columns()) outputs_.push_back(make_column(relation, number));
+  for (const uint32_t number : recheck_.columns)
+    rechecked_.push_back(make_column(relation, number));
+}
+
+RowReader::Column RowReader::make_column(Relation relation, uint32_t number) const {
+  return {number, definition_.attributes[number] - 1, DatumBatch(definition_.table.types[number]),
+          ValueInput(relation, definition_, number)};
+}
+
+std::vector<uint32_t> RowReader::output_columns() const {
+  std::vector<uint32_t> columns = generated_.inputs(definition_);
+  for (const DerivedOutput& output : derived_) columns.push_back(output.number);
+  std::ranges::sort(columns);
+  return columns;
+}
+
+void RowReader::replace_outputs(Relation relation, const DerivedOutputs& derived) {
+  generated_ = GeneratedColumns(relation, derived.attributes);
+  outputs_.clear();
+  for (const uint32_t number : output_columns()) outputs_.push_back(make_column(relation, number));
+  derived_slot_ = derived.slot;
+  for (Expr* expression : Items<Expr>(derived.expressions)) {
+    const uint32_t number = derived_column_of(expression, definition_).value().number;
+    derived_.push_back({number, DatumBatch(definition_.table.types[number]),
+                        call(ExecInitExpr, expression, nullptr),
+                        make_column(relation, definition_.table.source_column(number))});
+  }
 }
 
 void RowReader::choose_file(const std::string& path) {
@@ -66,7 +85,7 @@ void RowReader::start(Pass pass) {
     return;
   }
   stop();
-  request_ = {.outputs = generated_.inputs(definition_),
+  request_ = {.outputs = output_columns(),
               .filter = std::move(pass.filter),
               .recheck_columns = recheck_.columns,
               .sample = std::move(pass.sample),
@@ -208,7 +227,7 @@ RowReader::Prescan RowReader::prescan(size_t max_ranges, bool prepare) {
     const bool complete = known && known->key == key && known->complete;
     size = opened->known_size().value_or(0);
     if (prepare && settings.use_cache && !complete && opened->size() <= arena_size()) {
-      request_.outputs = generated_.inputs(definition_);
+      request_.outputs = output_columns();
       request_.outputs.insert(request_.outputs.end(), recheck_.columns.begin(),
                               recheck_.columns.end());
     }
@@ -245,6 +264,7 @@ bool RowReader::next_in_chunk(TupleTableSlot* slot) {
     for (Column& column : outputs_) store(column, index, slot);
     ExecStoreVirtualTuple(slot);
     if (!generated_.empty()) compute_generated(slot);
+    if (!derived_.empty()) store_derived(index, slot);
     return true;
   }
   return false;
@@ -289,18 +309,23 @@ bool RowReader::next_batch() {
   batch_size_ = batch_next_ = 0;
   if (chunk_ == nullptr || batch_begin_ == rows_.size()) return false;
   batch_size_ = std::min(DatumBatch::kMaxRows, rows_.size() - batch_begin_);
-  for (Column& column : outputs_) fill(column);
+  for (Column& column : outputs_) fill(column.number, column.batch);
+  for (DerivedOutput& output : derived_) {
+    fill(output.number, output.batch);
+    if (chunk_->columns[output.number].segment.zone().deferred != 0)
+      fill(output.source.number, output.source.batch);
+  }
   if (!chunk_->selection.undecided.empty()) {
-    for (Column& column : rechecked_) fill(column);
+    for (Column& column : rechecked_) fill(column.number, column.batch);
   }
   return true;
 }
 
-void RowReader::fill(Column& column) {
-  const ChunkColumn& source = chunk_->columns[column.number];
+void RowReader::fill(uint32_t number, DatumBatch& batch) {
+  const ChunkColumn& source = chunk_->columns[number];
   std::array<RowIndex, DatumBatch::kMaxRows> scratch;
-  column.batch.fill(source.segment,
-                    source.locate(rows_.subspan(batch_begin_, batch_size_), scratch.data()));
+  batch.fill(source.segment,
+             source.locate(rows_.subspan(batch_begin_, batch_size_), scratch.data()));
 }
 
 inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot) {
@@ -311,6 +336,22 @@ inline void RowReader::store(Column& column, size_t index, TupleTableSlot* slot)
       (state == DatumBatch::State::Deferred || column.input.checks_nulls())) {
     store_converted(column, index, slot);
   }
+}
+
+void RowReader::store_derived(size_t index, TupleTableSlot* slot) {
+  ExecClearTuple(derived_slot_);
+  for (size_t i = 0; DerivedOutput & output : derived_) {
+    Datum& value = derived_slot_->tts_values[i];
+    bool& is_null = derived_slot_->tts_isnull[i++];
+    value = output.batch.value(index);
+    is_null = output.batch.state(index) == DatumBatch::State::Null;
+    if (output.batch.state(index) != DatumBatch::State::Deferred) continue;
+    store(output.source, index, slot);
+    recheck_.context->ecxt_scantuple = slot;
+    value = call(ExecEvalExpr, output.expression, recheck_.context, &is_null);
+    slot->tts_isnull[output.source.slot_index] = true;
+  }
+  ExecStoreVirtualTuple(derived_slot_);
 }
 
 void RowReader::store_converted(Column& column, size_t index, TupleTableSlot* slot) {

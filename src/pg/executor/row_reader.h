@@ -8,6 +8,7 @@
 #include "estimate/synopsis.h"
 #include "pg/executor/bad_row_handler.h"
 #include "pg/executor/datum_batch.h"
+#include "pg/executor/derived_outputs.h"
 #include "pg/executor/generated_columns.h"
 #include "pg/executor/value_input.h"
 #include "pg/server/backend_host.h"
@@ -56,6 +57,10 @@ class RowReader {
   RowReader(Relation relation, const Definition& definition, const List* attributes,
             Recheck recheck);
   ~RowReader() { stop(); }
+
+  /// Has next() fill the slot of `derived` too, and convert only its attributes. The definition
+  /// must have the derived columns. Only between scans.
+  void replace_outputs(Relation relation, const DerivedOutputs& derived);
 
   void start(Pass pass);
 
@@ -134,10 +139,20 @@ class RowReader {
     ValueInput input;
   };
 
+  struct DerivedOutput {
+    uint32_t number;
+    DatumBatch batch;
+    // For its deferred values.
+    ExprState* expression;
+    Column source;
+  };
+
   /// Throws an error about a value, given its file and line.
   using Raise = std::function<void(const std::string& path, uint64_t line)>;
 
   RowIndex current_row() const { return rows_[batch_begin_ + batch_next_ - 1]; }
+  Column make_column(Relation relation, uint32_t number) const;
+  std::vector<uint32_t> output_columns() const;
   void list_files();
   void start_scan(const Pass& pass);
   std::unique_ptr<TableScan> scan_synopsis(const Pass& pass, ScanSettings settings);
@@ -146,7 +161,8 @@ class RowReader {
   bool next_batch();
   void compute_generated(TupleTableSlot* slot);
   void raise_for_row(RowIndex row, const Raise& raise);
-  void fill(Column& column);
+  void fill(uint32_t number, DatumBatch& batch);
+  void store_derived(size_t index, TupleTableSlot* slot);
   void store(Column& column, size_t index, TupleTableSlot* slot);
   void store_converted(Column& column, size_t index, TupleTableSlot* slot);
   bool passes_recheck(size_t index, TupleTableSlot* slot);
@@ -157,6 +173,8 @@ class RowReader {
   Recheck recheck_;
   std::vector<Column> outputs_;
   std::vector<Column> rechecked_;
+  std::vector<DerivedOutput> derived_;
+  TupleTableSlot* derived_slot_ = nullptr;
   BackendHost host_;
   ScanRequest request_;
   std::function<void(const Chunk&)> on_chunk_;

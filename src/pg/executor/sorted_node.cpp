@@ -21,6 +21,7 @@ class SortedNode final : public PlanNode {
       : PlanNode(node, plan, node->ss.ss_currentRelation, scan.fdw_recheck_quals,
                  scan.scan.scanrelid, plan.attributes),
         key_count_(plan.order.size()) {
+    add_derived_columns(scan.fdw_exprs);
     // What is sorted is a row of the keys, followed by the attributes.
     call([&] {
       TupleDesc table = RelationGetDescr(node->ss.ss_currentRelation);

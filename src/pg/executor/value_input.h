@@ -43,7 +43,7 @@ class ValueInput {
   std::string hint_for_value(std::string_view text, uint64_t line) const;
 
   const Definition& definition_;
-  const ColumnType& type_;
+  ColumnType type_;
   AttrNumber attribute_;
   std::string name_;
   /// The kind of the column's type. For a domain with a Spelling, this is the kind of the base

@@ -37,6 +37,7 @@ void forget_table(TableId table) {
   if (!shared) return;
   shared->forget(table);
   shared->forget_sampled_statistics(table);
+  shared->forget_derived_columns(table);
 }
 
 object_access_hook_type previous_access_hook;

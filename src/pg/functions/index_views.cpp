@@ -161,6 +161,7 @@ void draw(const Cache& cache, const FileSummary& file, double share, std::span<s
       lines[column].back() = mark_of(*slot);
   }
   for (const IndexReport& report : cache.indexes(file.key)) {
+    if (report.key.column >= lines.size()) continue;  // It is on a derived column.
     const ColumnIndex& index = ColumnIndex::in(report.pin);
     char& mark = lines[report.key.column].back();
     const IndexedChunk* indexed = index.find_chunk(chunk->id);
@@ -208,13 +209,13 @@ void add_partitions(const ResultSet& result, Relation relation, const ListedFile
 Datum index_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   with_table_files(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
-    const std::vector<AttrNumber> attributes = file_attributes(relation);
+    const std::map<uint32_t, Datum> names = column_names(relation);
     for (const ListedFile& file : files) {
       if (!file.known) continue;
       for (const IndexState& index : states_of(cache(), file.known->key)) {
-        result.add({name_datum(relation, attributes.at(index.key.column)),
-                    text_datum(name_of(index.method)), text_datum(name_of(index.phase)),
-                    Float8GetDatum(index.progress),
+        if (!names.contains(index.key.column)) continue;
+        result.add({names.at(index.key.column), text_datum(name_of(index.method)),
+                    text_datum(name_of(index.phase)), Float8GetDatum(index.progress),
                     text_datum(index.key.keying == Keying::Hashed ? "hashed" : "ordered"),
                     index.bytes, index.chunks, index.rows, Int32GetDatum(index.recent_uses),
                     filename_of(file), index.tries});

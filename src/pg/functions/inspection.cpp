@@ -5,7 +5,7 @@
 #include "pg/api/guard.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
-#include "pg/table/definition.h"
+#include "pg/table/derived_columns.h"
 #include "scan/table_scan.h"
 
 namespace raw_fdw::pg {
@@ -85,6 +85,27 @@ bool with_table_files(Oid relation,
     }
     visit(opened, files);
   });
+}
+
+std::map<uint32_t, Datum> column_names(Relation relation) {
+  std::map<uint32_t, Datum> names;
+  for (const AttrNumber attribute : file_attributes(relation))
+    names.emplace(names.size(), name_datum(relation, attribute));
+  const std::optional<Cache> shared = existing_cache();
+  // A table whose options contradict each other has no Definition, and no derived column either.
+  if (!shared ||
+      shared->derived_columns({table_id(RelationGetRelid(relation)), definition_hash(relation)})
+          .empty()) {
+    return names;
+  }
+  const std::shared_ptr<const Definition> definition = describe_with_derived_columns(relation);
+  const Table& table = definition->table;
+  for (uint32_t column = table.base_columns(); column < table.types.size(); ++column) {
+    if (const std::optional<std::string> name = name_of_column(*definition, column))
+      names[column] =
+          call([&] { return DirectFunctionCall1(namein, CStringGetDatum(name->c_str())); });
+  }
+  return names;
 }
 
 std::vector<Oid> owned_raw_tables(Oid relation) {

@@ -52,4 +52,7 @@ inline Datum name_datum(Relation relation, AttrNumber attribute) {
   return NameGetDatum(&TupleDescAttr(RelationGetDescr(relation), attribute - 1)->attname);
 }
 
+/// Returns the names of a table's columns by their numbers, with the derived ones that are cached.
+std::map<uint32_t, Datum> column_names(Relation relation);
+
 }  // namespace raw_fdw::pg

@@ -87,6 +87,7 @@ std::vector<IndexToBuild> list_indexes(Relation relation, const Definition& defi
       shared ? shared->summary(definition.table.id, path_hash(path)) : std::nullopt;
   if (!known || known->key.definition != definition.table.definition) return indexes;
   for (uint32_t column = 0; column < known->columns.size(); ++column) {
+    if (!definition.table.is_cacheable(column)) continue;
     for (const Keying keying : {Keying::Ordered, Keying::Hashed}) {
       if (known->columns[column].wants_index.at(static_cast<size_t>(keying))) {
         add({{column, keying}, false});
@@ -186,7 +187,9 @@ void tune_file(Relation relation, const std::string& path, const std::vector<std
     }
     // If the file has settled, Unsettled can only mean that the arena had no room for its
     // directory.
-    warn_not_indexed(relation, work->definition->attributes[index.key.column],
+    const Definition& definition = *work->definition;
+    warn_not_indexed(relation,
+                     definition.attributes[definition.table.source_column(index.key.column)],
                      settled && result == TuneResult::Unsettled ? TuneResult::NoRoom : result);
   }
   Owned::destroy(work);

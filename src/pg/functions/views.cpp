@@ -72,19 +72,19 @@ Datum table_state(FunctionCallInfo fcinfo) {
 Datum column_states(FunctionCallInfo fcinfo) {
   const ResultSet result(fcinfo);
   with_table_files(PG_GETARG_OID(0), [&](Relation relation, std::span<const ListedFile> files) {
-    const std::vector<AttrNumber> attributes = file_attributes(relation);
-    std::vector<ColumnReport> columns(attributes.size());
+    const std::map<uint32_t, Datum> names = column_names(relation);
+    std::vector<ColumnReport> columns(names.empty() ? 0 : names.rbegin()->first + 1);
     for (const ListedFile& file : files) {
       const std::vector<ColumnReport> own = report_on(file).value_or(FileReport()).columns;
       for (size_t i = 0; i < std::min(own.size(), columns.size()); ++i) columns[i] += own[i];
     }
     StoredFile stored = stored_columns_of(relation, files);
-    for (size_t i = 0; i < attributes.size(); ++i) {
+    for (const auto& [i, name] : names) {
       const ColumnReport& column = columns[i];
       const StoredColumn& native = stored[i];
-      result.add({name_datum(relation, attributes[i]), column.bytes, native.bytes,
-                  column.cached_chunks, column.zone_maps, column.deferred_values,
-                  column.partition_bytes, column.index_bytes, native.chunks, native.text_chunks});
+      result.add({name, column.bytes, native.bytes, column.cached_chunks, column.zone_maps,
+                  column.deferred_values, column.partition_bytes, column.index_bytes, native.chunks,
+                  native.text_chunks});
     }
   });
   PG_RETURN_VOID();

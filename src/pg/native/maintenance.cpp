@@ -121,7 +121,7 @@ void restore_items(const Definition& definition, const FileKey& key,
   NativeStore* store = native_tables();
   // The planner calls this too, and should not create the arena if nothing is stored.
   if (store == nullptr || (!shared && !NativeFile(*store, key).directory())) return;
-  restore_from_native(cache(), key, definition.table.types.size(), *store,
+  restore_from_native(cache(), key, definition.table.base_columns(), *store,
                       [&] { return find_misreading(definition, path); });
 }
 

@@ -108,7 +108,9 @@ AccessCosts::AccessCosts(PlannerInfo* root, RelOptInfo* rel, List* expressions)
       scan_(table_.scan_cost(root, rel, expressions)) {}
 
 bool AccessCosts::may_index(uint32_t column) const {
-  return table_.uses_indexes && table_.definition.table.index_method(column) != IndexMethod::None;
+  // A cached plan must not name a derived column, whose number may go to another.
+  return table_.uses_indexes && column < table_.definition.attributes.size() &&
+         table_.definition.table.index_method(column) != IndexMethod::None;
 }
 
 std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) const {
@@ -221,9 +223,13 @@ std::optional<IndexWish> wish_for(IndexKey key, bool points, Cost with, Cost wit
 List* pushable_joins(RelOptInfo* rel, const List* restrictions) {
   List* pushable = NIL;
   for (RestrictInfo* restriction : Items<RestrictInfo>(restrictions)) {
-    if (pushdown_enabled() && !restriction->pseudoconstant &&
-        restriction_is_securely_promotable(restriction, rel) &&
-        indexable_test(clause_in_scan(restriction, rel), TableInfo::of(rel)->definition)) {
+    if (!pushdown_enabled() || restriction->pseudoconstant ||
+        !restriction_is_securely_promotable(restriction, rel)) {
+      continue;
+    }
+    Expr* clause = clause_in_scan(restriction, rel);
+    const Definition& table = TableInfo::of(rel)->definition;
+    if (indexable_test(clause, table) && pushability(clause, table) == Pushability::ColumnTests) {
       pushable = call(lappend, pushable, restriction);
     }
   }

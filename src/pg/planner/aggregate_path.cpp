@@ -4,6 +4,7 @@
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/access.h"
+#include "pg/planner/derived_placeholders.h"
 #include "pg/planner/grouping_plan.h"
 #include "pg/planner/table_info.h"
 #include "pg/server/settings.h"
@@ -41,7 +42,7 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
 
 ForeignScan* make_aggregate_plan(ScanPlan plan, List* targets, Plan* outer_plan) {
   GroupingPlan grouping = GroupingPlan::decode(plan.grouping);
-  plan.clauses = static_cast<List*>(call(copyObjectImpl, plan.clauses));
+  plan.clauses = without_placeholders(plan.clauses);
   call(fix_opfuncids, as_node(plan.clauses));
   const GroupingPlan::NodeLists lists =
       grouping.take_node_lists(call(list_concat_copy, plan.clauses, grouping.outputs));

@@ -2,6 +2,7 @@
 
 #include "pg/api/guard.h"
 #include "pg/planner/custom_aggregate_path.h"
+#include "pg/planner/derived_placeholders.h"
 #include "pg/planner/join_path.h"
 #include "pg/planner/nested_loops.h"
 #include "pg/planner/top_rows_path.h"
@@ -19,6 +20,7 @@ create_upper_paths_hook_type previous_upper_hook;
 void after_relation_info(PlannerInfo* root, Oid relation, bool is_parent, RelOptInfo* rel) {
   if (previous_relation_hook != nullptr) previous_relation_hook(root, relation, is_parent, rel);
   entry<unnest_subqueries>(root, rel);
+  entry<place_derived_columns>(root, rel, relation);
 }
 
 void after_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,

@@ -52,8 +52,9 @@ std::vector<uint32_t> columns_to_sample(PlannerInfo* root, const RelOptInfo* rel
   constexpr size_t kMostAtOnce = 32;  // A condition on the whole row mentions every column.
   std::vector<uint32_t> columns =
       TableInfo::of(rel)->columns_of(rel, call(conditions_and_keys, root, rel));
-  std::erase_if(columns, [column, &sampled = TableInfo::of(rel)->sampled](uint32_t other) {
-    return other == column || sampled.contains(other);
+  std::erase_if(columns, [column, &info = *TableInfo::of(rel)](uint32_t other) {
+    return other == column || info.sampled.contains(other) ||
+           other >= info.definition.attributes.size();
   });
   columns.resize(std::min(columns.size(), kMostAtOnce));
   columns.push_back(column);

@@ -185,7 +185,7 @@ void add_sorted_paths(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan,
   if (root->query_pathkeys != NIL) paths.add_ordered(root->query_pathkeys, startup, delivery);
   if (rel->joininfo == NIL && !rel->has_eclass_joins) return;
   for (const TableInfo::KnownIndex& index : table.indexes) {
-    if (index.orders_file)
+    if (index.orders_file && index.key.column < table.definition.attributes.size())
       paths.add_ordered(paths.merge_order(index.key.column), startup, delivery);
   }
 }

@@ -2,6 +2,7 @@
 
 #include "estimate/table_sample.h"
 #include "pg/compiler/clause.h"
+#include "pg/compiler/derivations.h"
 #include "pg/native/maintenance.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/settings.h"
@@ -267,7 +268,8 @@ void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
       // Pushing the implied bound lets keyset pagination on several columns start in the middle of
       // an index.
       RestrictInfo* bound = allowed ? call(bound_on_first_column, root, restriction) : nullptr;
-      if (bound != nullptr && as_column_test(bound->clause, definition)) push(bound);
+      if (bound != nullptr && pushability(bound->clause, definition) == Pushability::ColumnTests)
+        push(bound);
     }
   }
 }
@@ -344,7 +346,20 @@ bool TableInfo::prescan_fills_cache(const RelOptInfo* rel) const {
 }
 
 std::vector<uint32_t> TableInfo::columns_of(const RelOptInfo* rel, List* expressions) const {
-  return definition.columns_of(mentioned_attributes(expressions, rel->relid, rel->max_attr));
+  std::set<uint32_t> derived;
+  if (definition.has_sources()) {
+    const ColumnUses uses = find_column_uses(expressions, definition, [rel](const auto& use) {
+      return static_cast<Index>(use.source->varno) == rel->relid;
+    });
+    for (const DerivableExpression& use : uses.derivable)
+      derived.insert(described_column(use.derivation, definition).number);
+    expressions = NIL;
+    for (const Var* var : uses.others) expressions = call(lappend, expressions, as_node(var));
+  }
+  std::vector<uint32_t> columns =
+      definition.columns_of(mentioned_attributes(expressions, rel->relid, rel->max_attr));
+  columns.insert(columns.end(), derived.begin(), derived.end());
+  return columns;
 }
 
 bool TableInfo::reads_mostly_deferred(const RelOptInfo* rel, List* expressions) const {

@@ -5,7 +5,7 @@
 #include "cache/cache.h"
 #include "estimate/table_sample.h"
 #include "pg/api/owned.h"
-#include "pg/table/definition.h"
+#include "pg/table/derived_columns.h"
 
 namespace raw_fdw::pg {
 
@@ -26,7 +26,8 @@ class TableInfo final : public Owned {
   static bool is_raw_scan(const RelOptInfo* rel);
 
   explicit TableInfo(Relation relation)
-      : shared_definition(Definition::of(relation)), definition(*shared_definition) {}
+      : shared_definition(describe_with_derived_columns(relation)),
+        definition(*shared_definition) {}
 
   /// The cost of making the attributes that `expressions` mention, and applying the pushed clauses.
   Cost scan_cost(PlannerInfo* root, const RelOptInfo* rel, List* expressions) const;
@@ -42,7 +43,7 @@ class TableInfo final : public Owned {
   /// Whether the prescan caches the columns. If not, the workers read the file a second time.
   bool prescan_fills_cache(const RelOptInfo* rel) const;
 
-  /// Returns the columns that `expressions` read.
+  /// Returns the columns that `expressions` read, with derived ones in place of their sources.
   std::vector<uint32_t> columns_of(const RelOptInfo* rel, List* expressions) const;
 
   /// The share of the file in which a column is cached.

@@ -140,12 +140,24 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
   table.virtuals.back() = VirtualColumn{*own.virtual_kind, own.field_name(name)};
 }
 
-void add_screen(Table& table) {
+std::optional<TypeKind> elements_of_source(const FormData_pg_attribute& attribute) {
+  switch (attribute.atttypmod < 0 ? attribute.atttypid : InvalidOid) {
+    case JSONBOID: return TypeKind::Other;
+    case TEXTARRAYOID:
+    case VARCHARARRAYOID: return TypeKind::Text;
+    case INT2ARRAYOID: return TypeKind::Int2;
+    case INT4ARRAYOID: return TypeKind::Int4;
+    case INT8ARRAYOID: return TypeKind::Int8;
+    default: return std::nullopt;
+  }
+}
+
+void add_screen(Table& table, const std::vector<std::optional<TypeKind>>& sources) {
   std::vector<uint32_t> checked;
   for (uint32_t column = 0; column < table.types.size(); ++column) {
     if (table.virtual_column(column) == nullptr) checked.push_back(column);
   }
-  table.reader = with_screen(std::move(table.reader), table.types, std::move(checked));
+  table.reader = with_screen(std::move(table.reader), table.types, std::move(checked), sources);
   table.screen = table.types.size();
   table.types.emplace_back();
 }
@@ -179,6 +191,12 @@ std::shared_ptr<const Definition> Definition::of(Relation relation) {
   return known[RelationGetRelid(relation)] = definition;
 }
 
+Definition Definition::copy_of(const std::shared_ptr<const Definition>& plain) {
+  Definition copy = *plain;
+  copy.original_ = plain;
+  return copy;
+}
+
 Definition::Definition(Relation relation, Purpose purpose) : attributes(file_attributes(relation)) {
   TableOptions options = parse_table_options(table_options(relation));
   const bool binary = options.format->uses_send_format();
@@ -207,9 +225,13 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
         DefinedColumn{attribute_of(relation, number), parse_column_options(given)});
     if (!own.virtual_kind) refuse_options_of_other_formats(values_of(given), options);
     add_column(table, attribute, options, own);
+    const ColumnType& type = table.types.back();
+    const bool is_plain_text = !own.virtual_kind && !type.binary && type.spelling == nullptr;
+    sources.push_back(is_plain_text ? elements_of_source(attribute) : std::nullopt);
+    has_sources_ |= sources.back().has_value();
   }
   table.reader = options.format->make_reader(layout_for(options, columns));
-  if (options.ignores_errors) add_screen(table);
+  if (options.ignores_errors) add_screen(table, sources);
 }
 
 std::vector<std::string> Definition::paths() const {

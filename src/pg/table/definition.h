@@ -23,11 +23,16 @@ struct Definition {
   /// be locked.
   static std::shared_ptr<const Definition> of(Relation relation);
 
+  /// Returns a copy to which derived columns can be added; see derived_columns.h.
+  static Definition copy_of(const std::shared_ptr<const Definition>& plain);
+
   /// The column that supplies an attribute, if any does.
   std::optional<uint32_t> column_of(AttrNumber attribute) const;
 
   /// The columns that supply the attributes in a List of attribute numbers.
   std::vector<uint32_t> columns_of(const List* numbers) const;
+
+  bool has_sources() const { return has_sources_; }
 
   /// The settings for a scan of this table that starts now.
   ScanSettings scan_settings() const;
@@ -36,12 +41,19 @@ struct Definition {
   std::vector<std::string> paths() const;
 
   Table table;
-  std::vector<AttrNumber> attributes;  ///< By column. The screen column has no entry.
+  std::vector<AttrNumber> attributes;  ///< By column. The screen and derived columns have none.
   int encoding;                        ///< The encoding in which the reader sees the file.
   bool cacheable;
   bool storable;  ///< Whether the table's data may be stored in the native tables.
   uint64_t reject_limit;
   TableOptions::Verbosity log_verbosity;
+  /// For each of `attributes`: Derivation::elements, if other columns can be derived from it.
+  std::vector<std::optional<TypeKind>> sources;
+  bool is_description = false;  ///< See describe_with_derived_columns().
+
+ private:
+  bool has_sources_ = false;
+  std::shared_ptr<const Definition> original_;  ///< Owns the spellings of a copy's types.
 };
 
 /// The size of a file in PostgreSQL's pages; at least 1.

@@ -7,7 +7,7 @@
 
 #include "io/file.h"
 #include "pg/api/owned.h"
-#include "pg/table/definition.h"
+#include "pg/table/derived_columns.h"
 #include "scan/table.h"
 
 namespace raw_fdw::pg {
@@ -63,7 +63,7 @@ class TableFile {
 /// The base of work on one file outside a query. Derived classes add what holds threads and pins.
 struct FileWork : Owned {
   FileWork(Relation relation, const std::string& path)
-      : definition(Definition::of(relation)), file(definition->table, path) {}
+      : definition(lease_with_derived_columns(relation)), file(definition->table, path) {}
 
   /// Errors quote the file only if the current user may read all of the table.
   ScanSettings scan_settings() const;

@@ -99,7 +99,7 @@ void IndexJobs::list_jobs(const FileKey& file) {
   }
   JobSchedule::Record listing{.activity = {.relation = table.relation}};
   schedule_.with_table(listing, AccessShareLock, [&](Relation relation) {
-    const std::shared_ptr<const Definition> definition = Definition::of(relation);
+    const std::shared_ptr<const Definition> definition = lease_with_derived_columns(relation);
     const ScanSettings settings = definition->scan_settings();
     if (definition->table.definition == known->key.definition && settings.use_cache &&
         settings.use_index) {
@@ -135,8 +135,12 @@ TuneResult IndexJobs::refine(const IdleJob& job, Relation relation, Activity& ac
   auto* running = Owned::make<RunningSlice>(relation, path);
   const Definition& definition = *running->definition;
   TuneResult result = TuneResult::NotWanted;
-  if (definition.table.definition == job.file.definition && !path.empty()) {
-    activity.attribute = definition.attributes.at(job.key.column);
+  const Table& table = definition.table;
+  // The number of a derived column may have gone to another since the job was listed.
+  if (table.definition == job.file.definition && !path.empty() &&
+      table.is_cacheable(job.key.column) &&
+      (job.key.keying == Keying::Ordered || !has_keys(table.types[job.key.column].kind))) {
+    activity.attribute = definition.attributes.at(table.source_column(job.key.column));
     const ScanSettings settings = running->scan_settings();
     // An append-only file has probably grown again, so work on the version that the cache knows.
     const std::optional<FileSummary> known = cache().summary(job.file.table, job.file.path);
