@@ -96,7 +96,7 @@ void run_by_row(KernelCall& call, Result (* /*signature*/)(KernelCall&, Argument
 /// KernelCall first. Then it takes each input as an int64_t, a double, a string_view or a type with
 /// a static read(vector, row). It returns what KernelCall::map_rows() expects.
 template <auto Function>
-void by_row(KernelCall& call) {
+[[gnu::flatten]] void by_row(KernelCall& call) {
   detail::run_by_row<Function>(call, Function);
 }
 

@@ -178,23 +178,6 @@ MaybeText print_uuid(KernelCall& call, Text bytes) {
   return keep(call, printer.text());
 }
 
-MaybeText float_to_wide(KernelCall& call, double value) {
-  if (!(std::fabs(value) < 1e30)) return std::nullopt;
-  const auto decimals = static_cast<int>(call.step.a) - 1;
-  Printer printer;
-  const Text text =
-      printer.number(std::fabs(value), std::chars_format::scientific, decimals).text();
-  int64_t digits = text[0] - '0';
-  for (const char c : text.substr(2, decimals)) digits = digits * 10 + (c - '0');
-  int32_t exponent = 0;
-  std::from_chars(&text[decimals + 4], text.end(), exponent);
-  int32_t scale = decimals + (text[decimals + 3] == '-' ? exponent : -exponent);
-  for (; scale > 0 && digits % 10 == 0; --scale) digits /= 10;
-  Int128 whole = value < 0 ? -digits : digits;
-  for (; scale < 0; ++scale) whole *= 10;
-  return WideDecimal{whole, scale}.write(call);
-}
-
 struct TypeKernels {
   TypeKind kind;
   Kernel input;
@@ -228,6 +211,5 @@ TypeKernels kernels_of(TypeKind kind) {
 
 Kernel input_kernel(TypeKind kind) { return cast_functions::kernels_of(kind).input; }
 Kernel output_kernel(TypeKind kind) { return cast_functions::kernels_of(kind).output; }
-void float_to_wide_kernel(KernelCall& call) { by_row<cast_functions::float_to_wide>(call); }
 
 }  // namespace raw_fdw

@@ -15,7 +15,4 @@ Kernel input_kernel(TypeKind kind);
 /// their shortest spelling. A timestamptz is given as its local time and then as itself.
 Kernel output_kernel(TypeKind kind);
 
-/// Makes a wide decimal of a double, as its first a digits without zeros at the end.
-void float_to_wide_kernel(KernelCall& call);
-
 }  // namespace raw_fdw

@@ -157,20 +157,24 @@ int64_t ordering(Wide x, Wide y) {
 
 bool is_ordered(KernelCall& call, Wide x, Wide y) { return (ordering(x, y) & call.step.a) != 0; }
 
+/// `divisor` is positive.
+template <typename Integer>
+Integer divide_and_round(Integer dividend, Integer divisor, Rounding rounding) {
+  const auto kept = static_cast<Integer>(quotient_of(dividend, divisor));
+  const auto rest = static_cast<Integer>(magnitude(dividend - kept * divisor));
+  const bool is_away =
+      rounding == Rounding::HalfAway
+          ? rest >= divisor - rest
+          : rest != 0 && rounding == (dividend < 0 ? Rounding::Down : Rounding::Up);
+  return kept + static_cast<Integer>(is_away) * (dividend < 0 ? -1 : 1);
+}
+
 std::optional<int64_t> round_to_key(KernelCall& call, Wide x) {
   const auto scale = static_cast<int32_t>(call.step.a);
   const int32_t dropped = x.scale - scale;
   if (dropped > Wide::kMaxScale) return std::nullopt;
   if (dropped > 0) {
-    const Int128 unit = kPowers[dropped];
-    const Int128 kept = quotient_of(x.digits, unit);
-    const Int128 rest = magnitude(x.digits - kept * unit);
-    const auto rounding = static_cast<Rounding>(call.step.b);
-    const bool is_away =
-        rounding == Rounding::HalfAway
-            ? rest >= unit - rest
-            : rest != 0 && rounding == (x.digits < 0 ? Rounding::Down : Rounding::Up);
-    x.digits = kept + (!is_away ? 0 : x.digits < 0 ? -1 : 1);
+    x.digits = divide_and_round(x.digits, kPowers[dropped], static_cast<Rounding>(call.step.b));
   }
   if (!shift_left(x.digits, std::max(-dropped, 0) + std::max(-scale, 0)) || !is_key(x.digits)) {
     return std::nullopt;
@@ -206,7 +210,34 @@ std::optional<int64_t> width_bucket(Wide x, Wide first, Wide last, int64_t count
   return static_cast<int64_t>(share->digits / kPowers[share->scale]) + 1;
 }
 
-MaybeWide widen(const BigDecimal& value) {
+/// Rounds the exact binary value half to even, as printf does.
+std::optional<std::string_view> from_double(KernelCall& call, double value) {
+  if (value == 0) return Wide{}.write(call);
+  if (!(std::fabs(value) >= 1e-16 && std::fabs(value) < 1e30)) return std::nullopt;
+  constexpr int kFractionBits = 52;
+  const auto bits = std::bit_cast<uint64_t>(std::fabs(value));
+  const Int128 mantissa = (bits & low_bits(kFractionBits)) | uint64_t{1} << kFractionBits;
+  const int exponent = static_cast<int>(bits >> kFractionBits) - 1023;
+  // This is the scale that gives the wanted digits, or one more.
+  auto scale = static_cast<int32_t>(call.step.a - 1 - (exponent * 1233 >> 12));
+  int64_t digits = 0;
+  for (;; --scale) {
+    const Int128 fives = kPowers[std::abs(scale)] >> std::abs(scale);
+    const int twos = exponent - kFractionBits + scale;
+    const Int128 dividend = mantissa * (scale > 0 ? fives : 1) << std::max(twos, 0);
+    const Int128 divisor = (scale < 0 ? fives : 1) << std::max(-twos, 0);
+    digits = static_cast<int64_t>(scale >= 0 ? dividend >> std::max(-twos, 0) : dividend / divisor);
+    if (digits >= kPowersOfTen[call.step.a]) continue;
+    digits += 2 * (dividend - digits * divisor) + (digits & 1) > divisor ? 1 : 0;
+    break;
+  }
+  for (; scale >= 4 && digits % 10'000 == 0; scale -= 4) digits /= 10'000;
+  for (; scale > 0 && digits % 10 == 0; --scale) digits /= 10;
+  return Wide{(value < 0 ? -digits : digits) * kPowers[std::max(-scale, 0)], std::max(scale, 0)}
+      .write(call);
+}
+
+[[gnu::noinline]] MaybeWide widen(const BigDecimal& value) {
   if (value.kind() != BigDecimal::Kind::Finite) return std::nullopt;
   const std::string text = value.to_string();
   Int128 digits = 0;
@@ -216,6 +247,19 @@ MaybeWide widen(const BigDecimal& value) {
     digits += c - '0';
   }
   return Wide{text[0] == '-' ? -digits : digits, value.scale()};
+}
+
+MaybeWide wide_at(const Vector& numerics, size_t row) {
+  if (numerics.state(row) == RowState::Big) return widen(numerics.decimal(row));
+  const Decimal value = numerics.displayed(row);
+  return Wide{value.digits, value.scale};
+}
+
+[[gnu::noinline]] std::optional<int64_t> divide_then_round(KernelCall& call, size_t row) {
+  const MaybeWide x = wide_at(*call.inputs[0], row);
+  const MaybeWide y = wide_at(*call.inputs[1], row);
+  const MaybeWide quotient = x && y ? divide(*x, *y) : std::nullopt;
+  return quotient ? round_to_key(call, *quotient) : std::nullopt;
 }
 
 }  // namespace
@@ -232,15 +276,35 @@ std::optional<std::string_view> WideDecimal::write(KernelCall& call) const {
   return std::string_view(bytes, kBytes);
 }
 
-void widen_decimal_kernel(KernelCall& call) {
-  const Vector& input = *call.inputs[0];
+[[gnu::flatten]] void widen_decimal_kernel(KernelCall& call) {
   call.map_rows([&](size_t row) {
-    if (input.state(row) == RowState::Big) {
-      const std::optional<WideDecimal> wide = wide_functions::widen(input.decimal(row));
-      return wide ? wide->write(call) : std::nullopt;
+    const std::optional<WideDecimal> wide = wide_functions::wide_at(*call.inputs[0], row);
+    return wide ? wide->write(call) : std::nullopt;
+  });
+}
+
+/// A fraction with a numerator below 10^16 is either a multiple of a half, or so far from any that
+/// PostgreSQL's first rounding, to 16 digits or more, does not change the second.
+void rounded_quotient_kernel(KernelCall& call) {
+  const Vector& x = *call.inputs[0];
+  const Vector& y = *call.inputs[1];
+  const int64_t places = call.step.a + y.scale - x.scale;
+  const bool may_be_short =
+      call.step.a >= 0 && std::abs(places) <= 16 && x.big.empty() && y.big.empty();
+  const int64_t x_factor = may_be_short && places > 0 ? kPowersOfTen[places] : 1;
+  const int64_t y_factor = may_be_short && places < 0 ? kPowersOfTen[-places] : 1;
+  const int64_t x_limit = may_be_short ? kPowersOfTen[16] / x_factor : 0;
+  const int64_t y_limit = INT64_MAX / y_factor;
+  const auto rounding = static_cast<Rounding>(call.step.b);
+  call.out.scale = static_cast<int32_t>(std::max<int64_t>(call.step.a, 0));
+  call.map_rows([&](size_t row) -> std::optional<int64_t> {
+    const int64_t a = x.keys[row];
+    const int64_t b = y.keys[row];
+    if (a <= -x_limit || a >= x_limit || b == 0 || b <= -y_limit || b >= y_limit) {
+      return wide_functions::divide_then_round(call, row);
     }
-    const Decimal value = input.displayed(row);
-    return WideDecimal{value.digits, value.scale}.write(call);
+    return wide_functions::divide_and_round((b < 0 ? -a : a) * x_factor, std::abs(b) * y_factor,
+                                            rounding);
   });
 }
 
@@ -278,6 +342,7 @@ void wide_round_kernel(KernelCall& call) {
   by_row<wide_functions::round_to_key>(call);
 }
 
+void float_to_wide_kernel(KernelCall& call) { by_row<wide_functions::from_double>(call); }
 void wide_absolute_kernel(KernelCall& call) { by_row<wide_functions::absolute>(call); }
 void wide_root_kernel(KernelCall& call) { by_row<wide_functions::square_root>(call); }
 void wide_square_kernel(KernelCall& call) { by_row<wide_functions::square>(call); }

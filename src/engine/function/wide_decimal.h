@@ -34,6 +34,11 @@ enum class Rounding : uint8_t { HalfAway, TowardZero, Down, Up };
 void widen_decimal_kernel(KernelCall& call);
 /// Makes a numeric of a wide decimal. It may give Big rows.
 void narrow_decimal_kernel(KernelCall& call);
+/// Makes a wide decimal of a double, rounded to a digits and without zeros at its end.
+void float_to_wide_kernel(KernelCall& call);
+
+/// Divides two numerics, which may be Big, and then does what wide_round_kernel() does.
+void rounded_quotient_kernel(KernelCall& call);
 
 // All inputs of these kernels are wide decimals, and so are the results unless noted.
 

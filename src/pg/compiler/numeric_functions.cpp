@@ -3,7 +3,6 @@
 // A quotient is compiled as a wide decimal that is then narrowed. An operation on that numeric
 // takes the wide decimal in its place, so only what leaves the expression is ever narrowed.
 
-#include "engine/function/text_casts.h"
 #include "engine/function/wide_decimal.h"
 #include "pg/compiler/builtin_call.h"
 #include "pg/values/datum.h"
@@ -34,11 +33,24 @@ Operand wide_arithmetic(Compiler& compiler, Op op, Operand x, Operand y) {
 
 Operand wide_rounding(Compiler& compiler, Operand value, int32_t scale, Rounding rounding,
                       TypeKind kind) {
-  const Step step{.a = scale,
-                  .b = static_cast<int64_t>(rounding),
-                  .fixed_scale = std::max(scale, 0),
-                  .kernel = wide_round_kernel};
-  return compiler.add_kernel(step, kind, {widened(compiler, value)});
+  Step step{.a = scale,
+            .b = static_cast<int64_t>(rounding),
+            .fixed_scale = std::max(scale, 0),
+            .kernel = wide_round_kernel};
+  const Operand wide = widened(compiler, value);
+  const Program& program = compiler.program();
+  const Step& source = program[wide.source];
+  std::vector<Operand> numerics;
+  if (source.kernel == wide_arithmetic_kernel && source.a == static_cast<int64_t>(Op::Divide)) {
+    for (const Register input : source.inputs) {
+      if (program[input].kernel != widen_decimal_kernel) break;
+      numerics.push_back({program[input].inputs[0], TypeKind::Numeric});
+    }
+  }
+  if (numerics.size() != 2) return compiler.add_kernel(step, kind, {wide});
+  step.kernel = rounded_quotient_kernel;
+  step.takes_big_rows = true;
+  return compiler.add_kernel(step, kind, numerics);
 }
 
 Compiled divide_or_modulo(const BuiltinCall& builtin) {

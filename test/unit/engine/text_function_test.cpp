@@ -180,6 +180,36 @@ TEST(Regex, DeclinesWhatRe2CannotExpress) {
   EXPECT_FALSE(translated(repeated("(", 400) + repeated(")", 400)));
 }
 
+TEST(Regex, RunsWhateverItTranslates) {
+  Random random(5);
+  const auto any_text = [&] {
+    return some_of(random, {"a",  "a",   "b",   "é",   "1", "(", "(", ")",  ")",       "(?:", "[",
+                            "]",  "[^",  "-",   "|",   "*", "+", "?", "{",  "}",       ",",   "{2}",
+                            "\\", "\\d", "\\y", "\\u", "^", "$", ".", "[:", "alpha:]", "\xE6"},
+                   9);
+  };
+  int translations = 0;
+  for (int round = 0; round < 3000; ++round) {
+    const std::string pattern = any_text();
+    const std::optional<Regex> regex = translated(pattern);
+    if (!regex) continue;
+    ++translations;
+    const auto search =
+        std::make_shared<RegexSearch>(RegexSearch{*regex, 1, RegexSearch::kEveryMatch});
+    search->replace_with("\\&");
+    const std::vector<std::string> texts = {"", "aab1", "béa", any_text()};
+    TextBatch batch(random, texts);
+    const Vector& out = batch.run({.kernel = regex_replace_kernel, .data = search}, Simd::best());
+    for (size_t row = 0; row < texts.size(); ++row) {
+      // Only boundaries of words, and bytes that are not UTF-8, can leave a row undecided.
+      const bool is_due = !batch.is_null(row) && row < 3 && pattern.find("\\y") == kNotFound;
+      EXPECT_TRUE(out.state(row) == RowState::Value ? out.string(row) == texts[row] : !is_due)
+          << pattern;
+    }
+  }
+  EXPECT_GT(translations, 300);
+}
+
 TEST(Regex, KnowsWhereRe2FindsTheSameMatchAndCaptures) {
   for (const char* pattern : {"^https?://(?:www\\.)?([^/]+)/.*$", "(.*)/(.*)", "(ab|a)(b*)",
                               "=(.*?)&", "(a|ab)c", "(a)|(b)", "(?:x(\\d+))?y"}) {
