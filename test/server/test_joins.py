@@ -8,6 +8,7 @@ from client import assert_memory_below, wait_until
 from conftest import quiet_server
 from joined_tables import FACTS, check, engine_joins, joined_tables, outcome_in, scans_of
 from plan_tree import estimate, plan_nodes
+from twins import Twins
 
 
 @pytest.fixture(scope="module")
@@ -257,3 +258,12 @@ def test_long_values_and_rescans_take_bounded_memory(connection, tmp_path):
     grown = connection.process("RssAnon") - before
     assert connection.value(repeated) == 1500 << 20
     assert_memory_below(max(20 * grown, connection.process("VmHWM")), 200_000)
+
+
+def test_the_least_char_of_a_group_passes_through_a_join(connection, tmp_path):
+    path = tmp_path / "codes"
+    path.write_text("".join(f"{n},{n % 50},{'abc'[n % 3:]}\n" for n in range(3000)))
+    twins = Twins(connection, path, {"id": "int", "k": "int", "c": "char(4)"})
+    twins.check("SELECT id, least FROM {t} LEFT JOIN (SELECT k, min(c) AS least FROM {t} "
+                "GROUP BY k) g USING (k) WHERE id % 1000 = 0", ordered=False)
+    twins.check("SELECT k, max(c) FROM {t} GROUP BY k HAVING count(*) > 1 ORDER BY 2, 1 LIMIT 3")

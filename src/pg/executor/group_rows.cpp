@@ -1,6 +1,7 @@
 #include "pg/executor/group_rows.h"
 
 #include "pg/compiler/nodes.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 
@@ -15,6 +16,8 @@ GroupRows::GroupRows(const CompiledAggregation& aggregation, const List* outputs
 }
 
 Compiled GroupRows::compile(Compiler& compiler, const Var& var) const {
+  // The min of a char(n) has no length, so those who read it expect the bytes of a Datum.
+  if (is_opaque_column(&var.xpr)) return std::nullopt;
   return aggregation_.compile_output(var.varattno - 1, compiler);
 }
 
