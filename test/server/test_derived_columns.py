@@ -1,6 +1,7 @@
 """Paths into jsonb and array columns are cached, skip chunks and get indexes, as columns do."""
 
 import csv
+import gzip
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -96,6 +97,28 @@ def test_queries_bring_an_index(connection, events, options):
     assert connection.value("SELECT raw_fdw.map(%s)", twins.raw).count("\n") == len(COLUMNS) - 1
 
 
+def test_top_rows_follow_an_index_under_any_number(twins):
+    name = "(doc->>'n')::integer"
+    query = "SELECT id FROM {t} ORDER BY (doc->>'n')::int DESC LIMIT 3"
+    wait_until(lambda: twins.scan(query) and twins.tune() or twins.phases(name))
+    expected = twins.check_order(query, name)
+    twins.client.run("PREPARE top AS " + query.replace("{t}", twins.raw))
+    assert twins.client.text_rows("EXECUTE top") == expected
+    twins.reset()
+    other = "SELECT id FROM {t} WHERE (doc->'n')::float8 = 7"
+    wait_until(lambda: twins.scan(other) and twins.tune() or twins.state("indexes"))
+    assert twins.client.text_rows("EXECUTE top") == expected
+
+
+def test_a_join_filters_the_scan(twins):
+    twins.client.run("CREATE TABLE users AS SELECT 'u' || n AS name FROM generate_series(1, 50) n; "
+                     "ANALYZE users")
+    query = "SELECT count(*), sum(id) FROM {t} JOIN users ON name = doc->'user'->>'name'"
+    twins.check(query)
+    assert "raw_fdw aggregate" in str(plan_nodes(twins.client, query.replace("{t}", twins.raw)))
+    assert twins.scan(query)["Filtered By Joins"] == ["doc->'user'->>'name'"]
+
+
 def test_the_worker_builds_the_index_and_stores_only_the_source(start_connection, events):
     twins = twins_of(start_connection({"raw_fdw.background": "on"}), events)
     query = "SELECT id FROM {t} WHERE doc->'user'->>'name' = 'u77'"
@@ -115,6 +138,9 @@ def test_more_paths_than_numbers(connection, other_connection, tmp_path):
     other_connection.configure(chunk_size="64kB")
     sums = ", ".join(f"sum((doc->'k{key}')::int)" for key in range(120))
     twins.check(f"SELECT {sums} FROM {{t}}")
+    tests = " AND ".join(f"doc->>'k{key}' <> '{key}' AND doc ? 'k{key}'" for key in range(60))
+    for _ in range(3):
+        twins.check(f"SELECT id FROM {{t}} WHERE {tests} AND doc->>'k119' = '238'")
 
     # A cursor keeps its numbers, while two connections make the others change hands.
     connection.run(f"BEGIN; DECLARE open CURSOR FOR SELECT doc->>'k1' FROM {twins.raw}")
@@ -129,7 +155,7 @@ def test_more_paths_than_numbers(connection, other_connection, tmp_path):
             assert all(actual == expected for actual, expected in sums)
     assert first + connection.rows("FETCH ALL FROM open") == [(str(n),) for n in range(100)]
     connection.run("COMMIT")
-    assert len(twins.state("columns")) == len(COLUMNS) + 48
+    assert len(twins.state("columns")) == len(COLUMNS) + 48 + 16
     twins.reset()
     assert len(twins.state("columns")) == len(COLUMNS)
 
@@ -210,3 +236,23 @@ def test_other_encodings(server, tmp_path, database, file):
         twins = twins_of(client, path, encoding=file)
         twins.check("""SELECT doc->>'a', doc->>'é', doc#>>'{}', doc @> '{"a": "é"}' FROM {t}""")
         twins.check("SELECT id FROM {t} WHERE doc->>'a' = 'é' OR doc->'b' ? 'é'")
+
+
+def test_other_kinds_of_tables_and_plans(twins, events, tmp_path):
+    client = twins.client
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.csv.gz").write_bytes(gzip.compress(events.read_bytes(), 1))
+    client.create_raw("folder", tmp_path, "id int, doc jsonb, tags text[], "
+                      "kind text GENERATED ALWAYS AS (doc->>'kind') STORED")
+    client.run(f"""CREATE TABLE parent (tags text[], doc jsonb, id int) PARTITION BY RANGE (id);
+                   ALTER TABLE parent ATTACH PARTITION {twins.raw} DEFAULT;
+                   SET plan_cache_mode = force_generic_plan;
+                   PREPARE by_key AS SELECT count(doc->>$1::text) FROM parent
+                                     WHERE doc->>'n' = $2""")
+    for _ in range(2):
+        assert client.rows("SELECT kind, doc->>'n' FROM folder WHERE doc->>'n' = '4'") == [
+            ("b", "4")] * 2
+        assert client.rows("SELECT doc->>'kind', max((doc->'n')::int) FROM parent "
+                           "WHERE tags[1] = 't0' AND id < 8 GROUP BY 1 ORDER BY 1") == [
+            ("a", 0), ("b", 7)]
+        assert client.value("EXECUTE by_key('kind', '4')") == 1

@@ -47,6 +47,9 @@ def test_random_queries(request, tmp_path, seed):
     raw = as_json_lines(client, twins, rows, tmp_path / "lines.jsonl") if seed % 2 else twins.raw
     client.run(f"CREATE TABLE heap AS TABLE {raw if seed % 2 else twins.heap}; ANALYZE heap")
     client.configure(chunk_size=rng.choice([300, 5000, 40000, 1 << 20]))
+    client.configure(enable_cache="off" if seed % 16 == 9 else "on")
+    if seed % 8 in (4, 5):
+        client.run(f"ALTER FOREIGN TABLE {raw} OPTIONS (on_error 'ignore')")
     if seed % 8 == 6:
         prefer_parallel_plans(client)
     for _ in range(QUERIES):
@@ -58,6 +61,8 @@ def test_random_queries(request, tmp_path, seed):
         query = query.replace("{t}", raw).replace("{u}", rng.choice([raw, "heap"]))
         for _ in range(2):
             assert in_any_order(client.outcome(query)) == in_any_order(expected), query
+            if rng.random() < 0.05:
+                client.run("SELECT raw_fdw.tune(%s)", raw)
 
 
 def damage(rng, text):

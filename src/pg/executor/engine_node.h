@@ -19,6 +19,8 @@ class EngineNode : public Owned {
 
   /// Lets the next pass leave out the rows in which a `column` of the scan row fails `filter`.
   virtual void filter_by(const Var& /*column*/, const SidewaysFilter& /*filter*/) {}
+  /// The same for an expression of the scan row, if the node has that as a derived column.
+  virtual void filter_by_derived(const Expr& /*expression*/, const SidewaysFilter& /*filter*/) {}
 };
 
 }  // namespace raw_fdw::pg

@@ -45,16 +45,19 @@ void PlanNode::add_derived_columns(const List* expressions) {
 }
 
 void PlanNode::filter_table_by(const Var& column, const SidewaysFilter& filter) {
+  if (const auto number = definition_.column_of(column.varattno)) filter_table_by(*number, filter);
+}
+
+void PlanNode::filter_table_by(uint32_t column, const SidewaysFilter& filter) {
   // The filter of many more keys than the table has rows would cost more than it can spare.
   constexpr double kMostKeysPerRow = 4;
-  const std::optional<uint32_t> number = definition_.column_of(column.varattno);
-  if (!number || definition_.table.types[*number].kind == TypeKind::Other ||
+  if (definition_.table.types[column].kind == TypeKind::Other ||
       static_cast<double>(filter.keys) > kMostKeysPerRow * details_.table_rows) {
     return;
   }
   std::erase_if(offered_filters_,
                 [](const OfferedFilter& offered) { return offered.make.expired(); });
-  offered_filters_.push_back({*number, filter.make});
+  offered_filters_.push_back({column, filter.make});
 }
 
 Filter PlanNode::apply_offered_filters(Filter filter) {

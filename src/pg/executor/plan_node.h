@@ -48,6 +48,7 @@ class PlanNode : public EngineNode {
 
   /// Has the next pass apply `filter` to a column of the table.
   void filter_table_by(const Var& column, const SidewaysFilter& filter);
+  void filter_table_by(uint32_t column, const SidewaysFilter& filter);
 
   void explain_access(const Explanation& explanation, const ScanCounters& others = {}) const;
   void explain_counters(const Explanation& explanation, const ScanCounters& others = {}) const;

@@ -53,6 +53,11 @@ class RowNode final : public PlanNode {
     filter_table_by(column, filter);
   }
 
+  void filter_by_derived(const Expr& expression, const SidewaysFilter& filter) override {
+    if (const std::optional<ScanColumn> column = derived_column_of(&expression, definition_))
+      filter_table_by(column->number, filter);
+  }
+
   void restart() override {
     rows_.finish();
     finished_ = false;

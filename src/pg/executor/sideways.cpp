@@ -27,16 +27,18 @@ void pass_sideways(PlanState* node, const Expr* key, const SidewaysFilter& filte
   }
 
   const Plan& plan = *node->plan;
-  const Var* column =
-      plain_column(list_nth_node(TargetEntry, plan.targetlist, output->varattno - 1)->expr);
+  const Expr* target = list_nth_node(TargetEntry, plan.targetlist, output->varattno - 1)->expr;
+  const Var* column = plain_column(target);
   // A function such as nextval() must be called for every row.
-  if (column == nullptr || call(contain_volatile_functions, as_node(plan.targetlist)) ||
+  if (call(contain_volatile_functions, as_node(plan.targetlist)) ||
       call(contain_volatile_functions, as_node(plan.qual))) {
     return;
   }
   const SidewaysFilter below = filter.below(plan.targetlist).below(plan.qual);
   if (EngineNode* ours = EngineNode::if_ours(node)) {
-    ours->filter_by(*column, below);
+    column != nullptr ? ours->filter_by(*column, below) : ours->filter_by_derived(*target, below);
+  } else if (column == nullptr) {
+    return;
   } else if (const auto* subquery = NODE_IF(SubqueryScanState, node)) {
     pass_sideways(subquery->subplan, &column->xpr, below);
   } else if (IsA(node, ResultState) && outerPlanState(node) != nullptr) {

@@ -132,8 +132,10 @@ class SortedNode final : public PlanNode {
     std::optional<Order> order;
     // The index that the plan wished for may have come by now.
     if (details_.ordered || details_.wish) {
-      order = {details_.ordered ? details_.index_column.value() : details_.wish.value().key.column,
-               keys.at(0).descending, keys.at(0).nulls_first, key_count_ > 1};
+      // A derived column may have another number than it had for the planner.
+      const uint32_t column = compiler.program().as_column(keys.at(0).source).value();
+      if (details_.wish) details_.wish->key.column = column;
+      order = {column, keys.at(0).descending, keys.at(0).nulls_first, key_count_ > 1};
     }
     const auto limit = static_cast<size_t>(remaining_);
     const bool ranks = limit > 0 && limit <= TopRows::kMaxLimit;

@@ -108,9 +108,9 @@ AccessCosts::AccessCosts(PlannerInfo* root, RelOptInfo* rel, List* expressions)
       scan_(table_.scan_cost(root, rel, expressions)) {}
 
 bool AccessCosts::may_index(uint32_t column) const {
-  // A cached plan must not name a derived column, whose number may go to another.
-  return table_.uses_indexes && column < table_.definition.attributes.size() &&
-         table_.definition.table.index_method(column) != IndexMethod::None;
+  const Table& table = table_.definition.table;
+  return table_.uses_indexes &&
+         table.index_method(table.source_column(column)) != IndexMethod::None;
 }
 
 std::vector<IndexCondition> AccessCosts::conditions(const List* restrictions) const {

@@ -225,8 +225,10 @@ std::optional<List*> in_terms_of(const Path* child, List* expressions) {
 
 bool computes_on_vectors(const List* expressions) {
   for (Expr* expression : Items<Expr>(expressions)) {
-    if (const auto* placeholder = NODE_IF(PlaceHolderVar, expression))
-      expression = placeholder->phexpr;
+    const auto* placeholder = NODE_IF(PlaceHolderVar, expression);
+    // A scan computes the placeholders of its own table, such as those of derived columns.
+    if (placeholder != nullptr && bms_membership(placeholder->phrels) == BMS_SINGLETON) continue;
+    if (placeholder != nullptr) expression = placeholder->phexpr;
     if (!IsA(expression, Var) && !IsA(expression, Const) &&
         !Compiler(planning_scope(), nullptr).compile(expression)) {
       return false;

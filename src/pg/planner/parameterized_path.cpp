@@ -105,7 +105,11 @@ std::optional<IndexWish> add_parameterized_paths(PlannerInfo* root, RelOptInfo* 
     // file.
     bool safe = access.index_column.has_value();
     for (const IndexCondition& condition : costs.conditions(joins)) {
-      if (!costs.may_index(condition.key.column)) continue;
+      // A wish must not name a derived column, whose number may go to another before the plan runs.
+      if (!costs.may_index(condition.key.column) ||
+          table.definition.table.derivation(condition.key.column) != nullptr) {
+        continue;
+      }
       safe |=
           table.would_get_index(condition.key.column) || costs.expects_index(condition.key.column);
       const Cost ideal = costs.by_index(condition) + delivery;

@@ -2,6 +2,7 @@
 
 #include "pg/api/guard.h"
 #include "pg/compiler/compiler.h"
+#include "pg/compiler/derivations.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_order.h"
@@ -23,9 +24,9 @@ bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
          bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
 }
 
-bool is_column(const Expr* expression) {
+const Expr* without_relabeling(const Expr* expression) {
   while (const auto* relabel = NODE_IF(RelabelType, expression)) expression = relabel->arg;
-  return IsA(expression, Var);
+  return expression;
 }
 
 /// Adds a key to `plan`, if it can be evaluated in the scan.
@@ -33,7 +34,7 @@ bool add_sort_key(const PathKey& key, const RelOptInfo* rel, bool only_column, S
   if (key.pk_eclass->ec_has_volatile) return false;
   for (const auto* member : Items<EquivalenceMember>(key.pk_eclass->ec_members)) {
     if (!bms_equal(member->em_relids, rel->relids) || !has_only_plain_columns(member->em_expr) ||
-        (only_column && !is_column(member->em_expr))) {
+        (only_column && !IsA(without_relabeling(member->em_expr), Var))) {
       continue;
     }
     const Oid type = member->em_datatype;
@@ -133,7 +134,7 @@ class SortedPaths {
  private:
   struct Sorting {
     ScanPlan plan;
-    std::optional<uint32_t> column;  ///< Set if the first key is a plain column.
+    std::optional<uint32_t> column;  ///< Set if the first key is a plain or a derived column.
   };
 
   /// Makes a Sorted plan for `pathkeys`. With `only_columns`, the plan sorts only by the leading
@@ -158,6 +159,11 @@ class SortedPaths {
     }
     const bool plain = is_column(argument(plan.expressions, 0));
     return Sorting{plan, plain ? compiler.program().as_column(keys[0].source) : std::nullopt};
+  }
+
+  bool is_column(const Expr* key) const {
+    key = without_relabeling(key);
+    return IsA(key, Var) || derived_column_of(key, table_.definition);
   }
 
   bool has_order(uint32_t column) const {
