@@ -1,4 +1,5 @@
 #include "engine/batch_builder.h"
+#include "engine/growing_dictionary.h"
 
 #include <algorithm>
 
@@ -43,8 +44,10 @@ void VectorBuilder::append(const Vector& from, std::span<const RowIndex> rows) {
   raise_scale(from.scale);
   if (from.scale != vector_.scale || !from.big.empty()) return append_numerics(from, rows);
 
+  if (vector_.size == 0) vector_.growing_dictionary = from.growing_dictionary;
+  if (vector_.growing_dictionary != from.growing_dictionary) decode_strings();
   const size_t first = extend(rows.size());
-  if (from.has_strings()) {
+  if (from.has_strings() && vector_.growing_dictionary == nullptr) {
     std::fill_n(&vector_.keys[first], rows.size(), 0);
     for (size_t i = 0; i < rows.size(); ++i) set_string(first + i, from.string(rows[i]));
   } else {
@@ -74,12 +77,20 @@ void VectorBuilder::append_numerics(const Vector& from, std::span<const RowIndex
   }
 }
 
+void VectorBuilder::push_row(Domain domain, const Vector& from, size_t row) {
+  if (from.state(row) == RowState::Null) return push_null(domain);
+  if (from.state(row) == RowState::Big) return push_decimal(from.decimal(row));
+  if (domain == Domain::String) return push_string(from.string(row));
+  domain == Domain::Numeric ? push_decimal(from.displayed(row)) : push_key(from.keys[row]);
+}
+
 void VectorBuilder::push_null(Domain domain) {
   domain == Domain::String ? push_string("") : push_key(0);
   vector_.set_state(vector_.size - 1, RowState::Null);
 }
 
 void VectorBuilder::push_string(std::string_view text) {
+  decode_strings();
   push_key(0);
   set_string(vector_.size - 1, text);
 }
@@ -88,6 +99,14 @@ void VectorBuilder::set_string(size_t row, std::string_view text) {
   string_ends_.grow_to(row, string_bytes_.size());
   string_bytes_.append(text.data(), text.size());
   string_ends_.push_back(string_bytes_.size());
+}
+
+void VectorBuilder::decode_strings() {
+  if (vector_.growing_dictionary == nullptr) return;
+  vector_.growing_dictionary->attach(vector_);
+  for (size_t row = 0; row < vector_.size; ++row) set_string(row, vector_.string(row));
+  vector_.growing_dictionary = nullptr;
+  vector_.dictionary_id = 0;
 }
 
 void VectorBuilder::push_decimal(Decimal value) {
@@ -118,6 +137,7 @@ void VectorBuilder::raise_scale(int32_t scale) {
 }
 
 Vector& VectorBuilder::vector() {
+  if (vector_.growing_dictionary != nullptr) vector_.growing_dictionary->attach(vector_);
   if (string_ends_.empty()) return vector_;
   string_ends_.grow_to(vector_.size, string_bytes_.size());
   vector_.strings.resize(vector_.size);

@@ -8,7 +8,8 @@
 
 namespace raw_fdw {
 
-/// Makes a vector out of copies of values, and owns its strings. Numerics may come at any scale.
+/// Makes a vector out of copies of values, and owns its strings unless all are of one
+/// GrowingDictionary. Numerics may come at any scale.
 class VectorBuilder {
  public:
   size_t memory() const;
@@ -17,6 +18,7 @@ class VectorBuilder {
   /// `rows` must ascend.
   void append(const Vector& from, std::span<const RowIndex> rows);
 
+  void push_row(Domain domain, const Vector& from, size_t row);
   void push_null(Domain domain);
   void push_key(int64_t key) { vector_.keys[extend(1)] = key; }
   void push_string(std::string_view text);
@@ -31,6 +33,8 @@ class VectorBuilder {
   size_t extend(size_t count);
   void append_numerics(const Vector& from, std::span<const RowIndex> rows);
   void set_string(size_t row, std::string_view text);
+  /// Replaces codes by copies of their strings.
+  void decode_strings();
   void raise_scale(int32_t scale);
 
   Vector vector_;

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstring>
 
+#include "engine/growing_dictionary.h"
 #include "engine/vector_kernels.h"
 
 namespace raw_fdw {
@@ -15,8 +16,9 @@ struct BatchHeader {
   uint32_t has_ids;
 };
 
-/// The sections of a vector follow in this order: packed keys, states, display scales, strings,
-/// and the text of each Big row. The keys of strings are their lengths.
+/// The sections of a vector follow in this order: packed keys, states, display scales, strings or
+/// the address of their GrowingDictionary, and the text of each Big row. The keys of strings are
+/// their lengths.
 struct VectorHeader {
   int64_t min = 0;
   int64_t max = 0;
@@ -26,7 +28,8 @@ struct VectorHeader {
   bool has_display_scales = false;
   bool has_strings = false;
   bool has_big = false;
-  uint16_t unused = 0;
+  bool has_codes = false;
+  uint8_t unused = 0;
 };
 
 constexpr size_t kAlignment = 8;
@@ -84,11 +87,13 @@ void decode_bytes(std::string_view& in, size_t rows, Buffer<Byte>& values) {
 
 void encode_vector(const Vector& vector, std::span<const RowIndex> rows, Simd simd,
                    Buffer<char>& out) {
-  const VectorHeader header{.scale = static_cast<uint8_t>(vector.scale),
-                            .has_states = !vector.states.empty(),
-                            .has_display_scales = !vector.display_scales.empty(),
-                            .has_strings = vector.has_strings(),
-                            .has_big = !vector.big.empty()};
+  const VectorHeader header{
+      .scale = static_cast<uint8_t>(vector.scale),
+      .has_states = !vector.states.empty(),
+      .has_display_scales = !vector.display_scales.empty(),
+      .has_strings = vector.has_strings() && vector.growing_dictionary == nullptr,
+      .has_big = !vector.big.empty(),
+      .has_codes = vector.growing_dictionary != nullptr};
   std::array<int64_t, kBatchRows> keys;
   size_t string_bytes = 0;
   if (header.has_strings) {
@@ -100,6 +105,7 @@ void encode_vector(const Vector& vector, std::span<const RowIndex> rows, Simd si
   encode_keys(header, {keys.data(), rows.size()}, simd, out);
   encode_bytes(vector.states, rows, out);
   encode_bytes(vector.display_scales, rows, out);
+  if (header.has_codes) store(add_section(out, sizeof(void*)), vector.growing_dictionary);
   if (header.has_strings) {
     char* to = add_section(out, string_bytes);
     for (const RowIndex row : rows) to += vector.string(row).copy(to, std::string_view::npos);
@@ -117,6 +123,8 @@ void decode_vector(std::string_view& in, Simd simd, Vector& out) {
   out.scale = header.scale;
   if (header.has_states) decode_bytes(in, out.size, out.states);
   if (header.has_display_scales) decode_bytes(in, out.size, out.display_scales);
+  if (header.has_codes)
+    load<const GrowingDictionary*>(take_section(in, sizeof(void*)))->attach(out);
   if (header.has_strings) {
     std::string_view* strings = out.strings.extend(out.size);
     size_t offset = 0;

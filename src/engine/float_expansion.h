@@ -30,11 +30,23 @@ template <size_t Parts>
   return term;
 }
 
-/// Returns the rounded square and its error, by Dekker's splitting into halves of 26 bits.
-inline std::pair<double, double> exact_square(double value) {
+/// Splits a value into halves of 26 bits, whose products are exact. This is Dekker's method.
+inline std::pair<double, double> halves_of(double value) {
   const double scaled = value * (0x1p27 + 1);
   const double high = scaled - (scaled - value);
-  const double low = value - high;
+  return {high, value - high};
+}
+
+/// Returns the rounded product and its error.
+inline std::pair<double, double> exact_product(double x, double y) {
+  const auto [x_high, x_low] = halves_of(x);
+  const auto [y_high, y_low] = halves_of(y);
+  const double product = x * y;
+  return {product, ((x_high * y_high - product) + x_high * y_low + x_low * y_high) + x_low * y_low};
+}
+
+inline std::pair<double, double> exact_square(double value) {
+  const auto [high, low] = halves_of(value);
   const double square = value * value;
   return {square, ((high * high - square) + 2 * high * low) + low * low};
 }

@@ -16,6 +16,7 @@ void Vector::assign(const Vector& other) {
   strings.append(other.strings.data(), other.strings.size());
   dictionary_id = other.dictionary_id;
   dictionary = other.dictionary;
+  growing_dictionary = other.growing_dictionary;
 }
 
 template <typename Index>
@@ -33,6 +34,7 @@ void Vector::gather(const Vector& from, std::span<const Index> rows) {
   scale = from.scale;
   dictionary_id = from.dictionary_id;
   dictionary = from.dictionary;
+  growing_dictionary = from.growing_dictionary;
   for (size_t row = 0; !from.big.empty() && row < size; ++row) {
     if (states[row] == RowState::Big) big.push_back(from.big[std::exchange(keys[row], big.size())]);
   }

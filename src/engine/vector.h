@@ -70,6 +70,8 @@ size_t count_equal(std::span<const Byte> bytes, Byte value) {
   return count;
 }
 
+class GrowingDictionary;
+
 /// A batch of values of one type. Every row has a key or a string, which is meaningless if the row
 /// is NULL or undecided. Such a key lies within the bounds, but need not be a value of the type.
 struct Vector {
@@ -88,9 +90,11 @@ struct Vector {
   /// Views of bytes that lie elsewhere, and need not be followed by padding.
   Buffer<std::string_view> strings;
   /// Unless 0, the keys are codes of `dictionary`, and no other dictionary of the process has
-  /// this number.
+  /// this number. The bounds are then those of all codes. A string may have several.
   uint64_t dictionary_id = 0;
   StringList dictionary{};
+  /// Set if that is the dictionary. A copy of the rows may then keep their codes.
+  const GrowingDictionary* growing_dictionary = nullptr;
 
   /// Resizes the vector to `rows` rows in state Value, with unset keys and no bounds.
   void reset(size_t rows) {
@@ -104,6 +108,7 @@ struct Vector {
     big.clear();
     strings.clear();
     dictionary_id = 0;
+    growing_dictionary = nullptr;
   }
 
   /// Makes this a copy of `other`, whose strings it shares.

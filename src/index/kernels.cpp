@@ -86,6 +86,8 @@ size_t keep_within(std::span<const Entry> entries, EntryRange range, RowId* out,
 }
 
 EntrySorter::EntrySorter() = default;
+EntrySorter::EntrySorter(EntrySorter&& other) noexcept = default;
+EntrySorter& EntrySorter::operator=(EntrySorter&& other) noexcept = default;
 EntrySorter::~EntrySorter() = default;
 
 void EntrySorter::sort(std::span<Entry> entries) {

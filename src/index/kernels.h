@@ -32,6 +32,8 @@ size_t keep_within(std::span<const Entry> entries, EntryRange range, RowId* out,
 class EntrySorter {
  public:
   EntrySorter();
+  EntrySorter(EntrySorter&& other) noexcept;
+  EntrySorter& operator=(EntrySorter&& other) noexcept;
   ~EntrySorter();
 
   void sort(std::span<Entry> entries);

@@ -6,7 +6,7 @@
 #include "engine/pipeline/pipeline_runner.h"
 #include "engine/pipeline/projection.h"
 #include "engine/pipeline/result_sink.h"
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 #include "engine/steps.h"
 #include "index/key_coding.h"
 #include "index/partitioned_segment.h"
@@ -72,8 +72,10 @@ struct NoTemporaryFile final : TemporaryFile {
 
 void aggregate_segment(const ColumnType& type, Chunk& chunk, Simd simd, bool grouped) {
   using enum Measure::Kind;
-  AggregationPlan plan{
-      {value_type(type)}, grouped ? 1U : 0, {{Min, 0}, {Max, 0}, {CountDistinct, 0}}};
+  AggregationPlan plan{{value_type(type)},
+                       grouped ? 1U : 0,
+                       {{Min, 0}, {Max, 0}, {.feeder = 0}},
+                       {{.arguments = {0}}}};
   if (type.kind >= TypeKind::Int2 && type.kind <= TypeKind::Numeric)
     plan.measures.push_back({Sum, 0});
   MemoryBudget budget;

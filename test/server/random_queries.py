@@ -28,13 +28,11 @@ class Query:
     arguments: tuple = ()  # For each execution of a prepared statement, its list of arguments.
 
 
-def draw_query(rng):
+def draw_query(rng, shapes):
     """At most one expression of a query can raise an error, and only where it must be evaluated."""
     style = rng.choice(["plain"] * 4 + ["prepared", "correlated"])
     parameters = None if style == "plain" else []
-    shapes = _Shapes(rng, Expressions(rng, parameters))
-    query = rng.choice([shapes.totals] * 3 + [shapes.groups] * 4 + [shapes.top_rows] * 2
-                       + [shapes.distinct, shapes.join, shapes.groups_of_groups, shapes.union])()
+    query = shapes(rng, Expressions(rng, parameters)).draw()
     if not parameters:
         return query
 
@@ -52,11 +50,15 @@ def draw_query(rng):
                  [Match.EXACT, *query.matches], query.pushed)
 
 
-class _Shapes:
+class Shapes:
     def __init__(self, rng, expressions):
         self.rng = rng
         self.expressions = expressions
         self.may_raise = rng.random() < 0.7
+
+    def draw(self):
+        return self.rng.choice([self.totals] * 3 + [self.groups] * 4 + [self.top_rows] * 2
+                               + [self.distinct, self.join, self.groups_of_groups, self.union])()
 
     def _maybe_risky(self, draw):
         self.expressions.risky = self.may_raise and self.rng.random() < 0.5

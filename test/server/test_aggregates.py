@@ -167,13 +167,12 @@ def test_limits_that_need_more_than_the_top_rows(twins, query):
 
 
 @pytest.mark.parametrize("call", [
-    "sum(f)", "sum(n ^ 3)", "string_agg(s, ',')", "min(s COLLATE english)", "sum(DISTINCT i)",
+    "sum(f)", "sum(n ^ 3)", "json_agg(s)", "upper(min(s COLLATE caseless))",
     "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"])
 def test_the_rest_is_left_to_postgresql_with_the_filter_pushed(make_twins, call):
     twins = make_twins({"i": "int", "n": "numeric", "f": "float4", "s": "text"},
                        (f"{n % 9},{n}.5,0.{n},{'aBA'[n % 3]}" for n in range(3000)))
     twins.client.run(f"""
-        CREATE COLLATION english (provider = icu, locale = 'en');
         CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = off);
         CREATE AGGREGATE public.sum(int) (sfunc = int4larger, stype = int);
         ALTER FOREIGN TABLE {twins.raw} ADD doubled int GENERATED ALWAYS AS (i * 2) STORED""")

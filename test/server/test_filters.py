@@ -143,7 +143,7 @@ def test_a_generic_plan_follows_its_parameter_and_the_time_zone(connection, twin
 
 
 @pytest.mark.parametrize("collation, pushed", [
-    ('"C"', OPERATORS), ('"POSIX"', OPERATORS), ("english", ["=", "<>"]), ("caseless", [])])
+    ('"C"', OPERATORS), ('"POSIX"', OPERATORS), ("english", OPERATORS), ("caseless", [])])
 def test_collations(connection, tmp_path, collation, pushed):
     connection.run("""
         CREATE COLLATION english (provider = icu, locale = 'en');

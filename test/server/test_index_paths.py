@@ -437,11 +437,11 @@ def test_orders_for_later_steps(items):
     items.client.run("SET enable_sort = off; SET enable_hashagg = off")
     check_all(items.check_order, [
         "SELECT DISTINCT ON (grp) grp, id FROM {t} ORDER BY grp DESC, key",
-        "SELECT grp, length(string_agg(note, '')) FROM {t} GROUP BY grp ORDER BY grp",
+        "SELECT grp, length(json_agg(note)::text) FROM {t} GROUP BY grp ORDER BY grp",
         "SELECT DISTINCT grp FROM {t} WHERE md5(code::bytea) < '8' ORDER BY 1 LIMIT 9",
         "SELECT id, rank() OVER (PARTITION BY grp ORDER BY score, id) FROM {t} "
         "ORDER BY grp, score, id LIMIT 99",
-        "SELECT grp, count(*) FROM {t} GROUP BY ROLLUP (grp) ORDER BY 1, 2"], "grp")
+        "SELECT grp, bit_or(id) FROM {t} GROUP BY ROLLUP (grp) ORDER BY 1, 2"], "grp")
 
 
 def test_partitions_are_merged_in_order(parted):

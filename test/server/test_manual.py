@@ -15,7 +15,8 @@ from private_server import ROOT, pg_program
 
 # What a page takes for granted.
 GIVEN = {
-    "docs/estimates.md": "SELECT raw_fdw.attach('/data/sales')",
+    **dict.fromkeys(["docs/estimates.md", "docs/queries.md", "docs/sorting.md"],
+                    "SELECT raw_fdw.attach('/data/sales')"),
     "docs/formats.md": "CREATE FOREIGN TABLE parcels (id int, weight int) SERVER raw_files "
                        "OPTIONS (filename '/data/parcels.csv', format 'csv')",
     "docs/indexes.md": "SELECT raw_fdw.attach('/data/trips.csv')",

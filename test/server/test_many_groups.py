@@ -264,8 +264,8 @@ def test_only_the_top_groups_reach_postgresql(twins, query):
 
 
 @pytest.mark.parametrize("query", [
-    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 ORDER BY avg(amount), 1 LIMIT 3",
-    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 HAVING avg(amount) > 9000"
+    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 ORDER BY var_pop(amount), 1 LIMIT 3",
+    "SELECT id / 2 FROM {t} WHERE id < 9000 GROUP BY 1 HAVING var_pop(amount) >= 0"
     " ORDER BY 1 LIMIT 3",
     "SELECT DISTINCT count(*) FROM {t} WHERE id < 9000 GROUP BY id % 4000 ORDER BY 1 LIMIT 3",
     "SELECT id / 2, count(*) OVER () FROM {t} WHERE id < 9000 GROUP BY 1 ORDER BY 1 LIMIT 3"])

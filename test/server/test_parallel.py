@@ -110,7 +110,7 @@ def test_tiny_file(connection, path, content):
     " AND id * 2 > kind + 7 AND note NOT LIKE '%11,1%'",
     "SELECT max(md5(t::text)) FROM {t} t",
     "SELECT max(md5(note::bytea)) FROM (TABLE {t} UNION ALL TABLE {t}) s",
-    "SELECT id FROM {t} ORDER BY md5(note::bytea) LIMIT 5"])
+    "SELECT id FROM {t} ORDER BY note::bytea LIMIT 5"])
 @pytest.mark.parametrize("leader", ["on", "off"])
 def test_plans_above_the_scan(twins, query, leader):
     twins.client.run(f"SET parallel_leader_participation = {leader}; SET cpu_tuple_cost = 10")

@@ -118,18 +118,20 @@ PUSHED_AGGREGATES = [
     # Collations
     "SELECT count(*), min(name) FROM {t} WHERE name < 'apple' COLLATE \"C\"",
     "SELECT name COLLATE \"en-x-icu\", count(*) FROM {t} GROUP BY 1",
+    "SELECT kind, name, count(*), grouping(kind) FROM {t} GROUP BY ROLLUP (kind, name)",
+    "SELECT count(*) FROM {t} WHERE id < 0 GROUP BY GROUPING SETS ((), ())",
+    "SELECT sum(DISTINCT kind) FROM {t}",
+    "SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY id) FROM {t}",
+    "SELECT count(*) FROM {t} WHERE name < 'apple' COLLATE \"en-x-icu\"",
+    "SELECT min(name COLLATE \"en-x-icu\"), max(name COLLATE \"en-x-icu\") FROM {t}",
 ]
 
 DECLINED_AGGREGATES = [
     "SELECT count(*) FROM {t} WHERE md5(name::bytea) < '8' AND id > 5",
     "SELECT count(*) FROM {t} WHERE random() < -1",
     "SELECT count(*) FROM {t} WHERE id NOT IN (SELECT generate_series(1, 9))",
-    "SELECT kind, name, count(*), grouping(kind) FROM {t} GROUP BY ROLLUP (kind, name)",
     "SELECT kind, grouping(kind) FROM {t} GROUP BY kind",
-    "SELECT count(*) FROM {t} WHERE id < 0 GROUP BY GROUPING SETS ((), ())",
     "SELECT sum(id ORDER BY name), string_agg(name, '' ORDER BY id) FROM {t}",
-    "SELECT sum(DISTINCT kind) FROM {t}",
-    "SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY id) FROM {t}",
     "SELECT own.sum(id) FROM {t}",
     "SELECT count(*) FROM {t} WHERE id OPERATOR(own.<) 10",
     "SELECT DISTINCT ON (kind) kind, id FROM {t} ORDER BY kind, id",
@@ -139,8 +141,6 @@ DECLINED_AGGREGATES = [
     "SELECT zero(), count(*) FROM {t} GROUP BY 1",
     "SELECT count(t), count(DISTINCT t) FROM {t} t",
     "SELECT count(*) FROM {t} t WHERE t IS NOT NULL",
-    "SELECT count(*) FROM {t} WHERE name < 'apple' COLLATE \"en-x-icu\"",
-    "SELECT min(name COLLATE \"en-x-icu\"), max(name COLLATE \"en-x-icu\") FROM {t}",
     "SELECT count(*) FROM {t} WHERE name = 'MANGO' COLLATE any_case",
     "SELECT count(*) FROM {t} GROUP BY name COLLATE any_case",
     # A guard that stays above the scan keeps the division there too.
@@ -165,6 +165,7 @@ PUSHED_TOP_ROWS = [
     "SELECT 2, id FROM {t} UNION ALL SELECT 1, -id FROM {t} ORDER BY 1, 2 LIMIT 9 OFFSET 495",
     "SELECT * FROM (TABLE {t} UNION ALL TABLE {t}) s WHERE kind = 2 ORDER BY -id LIMIT 5",
     "SELECT kind FROM {t} WHERE kind = id % 9 ORDER BY id % 9 DESC LIMIT 1",
+    "SELECT name FROM {t} ORDER BY name COLLATE \"en-x-icu\" LIMIT 101",
 ]
 
 DECLINED_TOP_ROWS = [
@@ -174,7 +175,7 @@ DECLINED_TOP_ROWS = [
     "SELECT id, generate_series(5, kind) FROM {t} ORDER BY 1, 2 LIMIT 4",
     "SELECT a.id FROM {t} a JOIN {t} b ON a.id = b.id * 9 ORDER BY a.id LIMIT 4",
     "SELECT id FROM {t} WHERE id IN (SELECT generate_series(7, 70, 7)) ORDER BY id LIMIT 3",
-    "SELECT name FROM {t} ORDER BY name COLLATE \"en-x-icu\" LIMIT 101",
+    "SELECT lower(name COLLATE \"C\") FROM {t} ORDER BY name COLLATE any_case LIMIT 101",
     "SELECT id FROM {t} ORDER BY id LIMIT 2 + (random() / 4)::int",
     "SELECT id FROM {t} ORDER BY id LIMIT 2 FOR UPDATE",
     "SELECT id FROM {t} WHERE random() < -1 ORDER BY id LIMIT 2",

@@ -191,7 +191,7 @@ def test_plans_with_default_settings(ledger_client):
 def test_workers_are_not_worth_reading_a_file_twice(ledger_client):
     """Without the cache, a parallel scan cannot keep what it reads to find the records."""
     ledger_client.run("ANALYZE ledger; SET parallel_setup_cost = 100")
-    query = "SELECT max(md5(note::bytea)) FROM ledger WHERE kind = 3"
+    query = "SELECT max(md5(note::bytea)), bit_or(kind) FROM ledger WHERE kind = 3"
     assert scan_kinds(ledger_client, query) == {"share"}
     ledger_client.configure(enable_cache="off")
     assert scan_kinds(ledger_client, query) == {"rows"}

@@ -7,19 +7,9 @@
 #include "base/simd.h"
 #include "engine/aggregate/plan.h"
 #include "engine/batch.h"
+#include "engine/grouping/key_table.h"
 
 namespace raw_fdw {
-
-/// A group within a GroupTable, from 1. Rows that are to count for nothing are sent to kNoGroup,
-/// which spares the loops a branch. Its state is garbage.
-using GroupId = uint32_t;
-inline constexpr GroupId kNoGroup = 0;
-
-/// Successive groups, at most kBatchRows.
-struct GroupRange {
-  GroupId first;
-  size_t size;
-};
 
 /// A batch of rows on its way into an accumulator.
 struct Update {
@@ -29,6 +19,7 @@ struct Update {
   bool one_group;
   const Vector& values;
   RowIds ids;
+  const Vector* second_values = nullptr;
 };
 
 /// The running state of one measure for all groups of a table, a column at a time. No result
@@ -68,8 +59,10 @@ std::unique_ptr<Accumulator> make_exact_sum_of_squares(ValueType type, Simd simd
 /// error if that overflows.
 std::unique_ptr<Accumulator> make_float_sum(Measure::Kind kind, Simd simd);
 
+std::unique_ptr<Accumulator> make_cross_deviations();
+
 /// A Min, Max or First. Of equal values, Min and Max keep the one that is last in the file, as
 /// PostgreSQL's do. Their state is the value and, unless it is an integer, its row's id.
-std::unique_ptr<Accumulator> make_pick(Measure::Kind kind, ValueType type, Simd simd);
+std::unique_ptr<Accumulator> make_pick(const Measure& measure, ValueType type, Simd simd);
 
 }  // namespace raw_fdw

@@ -3,18 +3,16 @@
 #include <algorithm>
 
 #include "engine/aggregate/group_reader.h"
+#include "engine/aggregate/ordered_aggregation.h"
 #include "engine/pipeline/pipeline_runner.h"
+#include "engine/pipeline/projection.h"
 
 namespace raw_fdw {
 namespace {
 
-bool counts_distinct(const Measure& measure) {
-  return measure.kind == Measure::Kind::CountDistinct;
-}
-
 /// Half of the operator's own memory is divided among all tables, so that each can make progress.
 size_t share_of_each_table(const AggregationPlan& plan, const Workspace& workspace) {
-  const size_t tables = 1 + std::ranges::count_if(plan.measures, counts_distinct);
+  const size_t tables = 1 + plan.feeders.size();
   return workspace.memory.limits().own_bytes / (2 * tables * workspace.threads);
 }
 
@@ -25,18 +23,34 @@ class Aggregation::ThreadState final : public Sink::State {
   ThreadState(Aggregation& aggregation, unsigned thread)
       : collector(std::make_unique<GroupCollector>(aggregation.plan_, *aggregation.workspace_,
                                                    aggregation.share_, 0)),
-        plan_(aggregation.plan_) {
-    for (const Distinct& distinct : aggregation.distincts_) {
-      distincts_.push_back({plan_.measures[distinct.measure].argument.value(),
-                            &distinct.values->thread_state(thread)});
-    }
+        plan_(aggregation.plan_),
+        has_own_measures_(plan_.feeders.empty() ||
+                          !std::ranges::all_of(plan_.measures, [](const Measure& measure) {
+                            return measure.feeder.has_value();
+                          })) {
+    for (const FeederOperators& feeder : aggregation.feeders_)
+      feeders_.push_back(&feeder.sink->state_of(thread));
   }
 
   void take(const Batch& batch, Task& task) override {
     Batch rows = batch;
-    rows.columns = batch.columns.first(plan_.inputs.size());
-    guard.run([&] { collector->take(GroupInput::Rows, rows, task); });
-    for (const auto& [argument, state] : distincts_) state->take(values_of(batch, argument), task);
+    rows.columns = batch.columns.first(has_own_measures_ ? plan_.inputs.size() : plan_.key_count);
+    // The groups of the other rows will come from the first feeder.
+    if (!has_own_measures_)
+      rows = rows_where(*batch.columns[plan_.feeders[0].required], true, rows);
+    if (rows.size != 0) {
+      guard.run([&] {
+        collector->take(has_own_measures_ ? GroupInput::Rows : GroupInput::Keys, rows, task);
+      });
+    }
+    for (size_t i = 0; i < feeders_.size(); ++i) {
+      const Feeder& feeder = plan_.feeders[i];
+      columns_.assign(batch.columns.begin(), batch.columns.begin() + plan_.key_count);
+      for (const uint32_t argument : feeder.arguments) columns_.push_back(batch.columns[argument]);
+      rows = batch;
+      rows.columns = columns_;
+      feeders_[i]->take(rows_where(*batch.columns[feeder.required], false, rows), task);
+    }
   }
 
   bool take_zones(const ChunkZones& zones) override {
@@ -49,61 +63,61 @@ class Aggregation::ThreadState final : public Sink::State {
   FailureGuard guard;  ///< For all work on the collector.
 
  private:
-  struct DistinctInput {
-    uint32_t argument;
-    ThreadState* state;
-  };
-
-  /// The keys and the argument of the rows in which that is not NULL.
-  Batch values_of(Batch batch, uint32_t argument) {
-    const Vector& values = *batch.columns[argument];
-    columns_.assign(batch.columns.begin(), batch.columns.begin() + plan_.key_count);
-    columns_.push_back(&values);
-    batch.columns = columns_;
-    if (values.states.empty()) return batch;
-    RowStatus* statuses = batch.copy_statuses_to(statuses_);
-    for (size_t row = 0; row < batch.size; ++row) {
-      if (values.states[row] == RowState::Null) statuses[row] = RowStatus::Omitted;
+  /// Omits the rows in which `values` are NULL or, if `is_null`, the others.
+  Batch rows_where(const Vector& values, bool is_null, Batch rows) {
+    if (values.states.empty()) return is_null ? kNoRows : rows;
+    RowStatus* statuses = rows.copy_statuses_to(statuses_);
+    for (size_t row = 0; row < rows.size; ++row) {
+      if ((values.states[row] == RowState::Null) != is_null) statuses[row] = RowStatus::Omitted;
     }
-    return batch;
+    return rows;
   }
 
   const AggregationPlan& plan_;
-  std::vector<DistinctInput> distincts_;
+  bool has_own_measures_;
+  std::vector<Sink::State*> feeders_;
   std::vector<const Vector*> columns_;
   Buffer<RowStatus> statuses_;
 };
 
-/// Counts the groups of a CountDistinct's own aggregation into the groups that it belongs to.
-class Aggregation::DistinctCounter final : public Sink {
+/// Adds the output of a feeder to the groups.
+class Aggregation::FedSink final : public Sink {
  public:
-  DistinctCounter(std::shared_ptr<Aggregation> aggregation, size_t measure)
+  FedSink(std::shared_ptr<Aggregation> aggregation, size_t feeder)
       : aggregation_(std::move(aggregation)),
-        input_(static_cast<GroupInput>(static_cast<size_t>(GroupInput::DistinctValues) + measure)) {
+        input_(static_cast<GroupInput>(static_cast<size_t>(GroupInput::Fed) + feeder)),
+        columns_(aggregation_->plan_.key_count) {
+    for (const Measure& measure : aggregation_->plan_.measures) {
+      if (measure.feeder != feeder) continue;
+      for (const std::optional<uint32_t>& column : {measure.argument, measure.second_argument}) {
+        if (column) columns_ = std::max<size_t>(columns_, *column + 1);
+      }
+    }
   }
 
   State& state_of(unsigned thread) override { return states_.of(thread, *this, thread); }
 
  private:
-  class CounterState final : public State {
+  class FedState final : public State {
    public:
-    CounterState(DistinctCounter& counter, unsigned thread)
-        : counter_(counter), target_(counter.aggregation_->thread_state(thread)) {}
+    FedState(FedSink& sink, unsigned thread)
+        : sink_(sink), target_(sink.aggregation_->thread_state(thread)) {}
 
     void take(const Batch& batch, Task& task) override {
-      Batch keys = batch;
-      keys.columns = batch.columns.first(counter_.aggregation_->plan_.key_count);
-      target_.guard.run([&] { target_.collector->take(counter_.input_, keys, task); });
+      Batch rows = batch;
+      rows.columns = batch.columns.first(sink_.columns_);
+      target_.guard.run([&] { target_.collector->take(sink_.input_, rows, task); });
     }
 
    private:
-    DistinctCounter& counter_;
+    FedSink& sink_;
     ThreadState& target_;
   };
 
   std::shared_ptr<Aggregation> aggregation_;
   GroupInput input_;
-  PerThread<CounterState> states_;
+  size_t columns_;  ///< So many of the first are read.
+  PerThread<FedState> states_;
 };
 
 Aggregation::Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace, size_t share)
@@ -113,13 +127,44 @@ Aggregation::Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> worksp
     : plan_(std::move(plan)),
       workspace_(std::move(workspace)),
       share_(share_of_each_table(plan_, *workspace_)) {
-  for (size_t i = 0; i < plan_.measures.size(); ++i) {
-    if (!counts_distinct(plan_.measures[i])) continue;
-    AggregationPlan values{plan_.key_types(), plan_.key_count + 1, {}};
-    values.inputs.push_back(plan_.inputs[plan_.measures[i].argument.value()]);
-    distincts_.push_back(
-        {i, std::shared_ptr<Aggregation>(new Aggregation(std::move(values), workspace_, share_))});
+  for (const Feeder& feeder : plan_.feeders) {
+    if (feeder.aggregates.empty()) {
+      feeders_.push_back(make_distinct(feeder));
+      continue;
+    }
+    const auto ordered = std::make_shared<OrderedAggregation>(plan_, feeder, workspace_);
+    const auto sort = std::make_shared<Sort>(ordered->sort_plan(), workspace_);
+    feeders_.push_back({sort, sort, ordered});
   }
+}
+
+/// Of equal numerics that print differently, the first in the file counts: its scale shows in a
+/// sum.
+Aggregation::FeederOperators Aggregation::make_distinct(const Feeder& feeder) {
+  const size_t columns = plan_.key_count + feeder.arguments.size();
+  const auto number = static_cast<uint32_t>(&feeder - plan_.feeders.data());
+  AggregationPlan distinct{{}, columns, {}};
+  Program program;
+  std::vector<Register> outputs;
+  for (uint32_t column = 0; column < columns; ++column) {
+    const ValueType type = distinct.inputs.emplace_back(plan_.type_in(feeder, column));
+    const bool is_shown = std::ranges::any_of(plan_.measures, [&](const Measure& measure) {
+      return measure.feeder == number && measure.argument == column;
+    });
+    int64_t source = column;
+    if (is_shown && type.has_variants()) {
+      source = std::ssize(distinct.measures) + static_cast<int64_t>(columns);
+      distinct.measures.push_back({Measure::Kind::First, column});
+    }
+    outputs.push_back(program.add({.op = Op::Column, .domain = type.domain, .a = source}));
+  }
+  std::shared_ptr<Transform> choice;
+  if (!distinct.measures.empty()) {
+    choice = std::make_shared<Projection>(std::move(program), std::move(outputs), workspace_->simd);
+  }
+  const std::shared_ptr<Aggregation> values(
+      new Aggregation(std::move(distinct), workspace_, share_));
+  return {values, values, choice};
 }
 
 Aggregation::~Aggregation() = default;
@@ -132,14 +177,20 @@ Sink::State& Aggregation::state_of(unsigned thread) { return thread_state(thread
 
 void Aggregation::finish(PipelineRunner& runner) {
   thread_state(0);  // Without keys there is a group even if no thread has had a row.
-  // `distincts_` is emptied, so that no ThreadState made from now on refers to its aggregations.
-  for (std::swap(uncounted_distincts_, distincts_); !uncounted_distincts_.empty();
-       uncounted_distincts_.pop_back()) {
-    const auto& [measure, values] = uncounted_distincts_.back();
-    values->finish(runner);
-    partitions_ = std::max(partitions_, values->partitions());
-    runner.run(values, {.sink = std::make_shared<DistinctCounter>(shared_from_this(), measure)});
+  // `feeders_` is emptied, so that no ThreadState made from now on refers to their sinks.
+  for (std::swap(unfinished_feeders_, feeders_); !unfinished_feeders_.empty();
+       unfinished_feeders_.pop_back()) {
+    const auto& [sink, source, transform] = unfinished_feeders_.back();
+    sink->finish(runner);
+    if (const auto* values = dynamic_cast<const Aggregation*>(sink.get())) {
+      partitions_ = std::max(partitions_, values->partitions());
+    }
+    Pipeline pipeline{
+        .sink = std::make_shared<FedSink>(shared_from_this(), unfinished_feeders_.size() - 1)};
+    if (transform) pipeline.prepend(transform);
+    runner.run(source, std::move(pipeline));
   }
+  if (!plan_.certain_groups.empty()) add_certain_groups(runner);
 
   unmerged_states_ = states_.release();
   merge_small_tables(runner);
@@ -150,6 +201,19 @@ void Aggregation::finish(PipelineRunner& runner) {
     partition_all_tables(runner);
   }
   unmerged_states_.clear();
+}
+
+void Aggregation::add_certain_groups(PipelineRunner& runner) {
+  runner.run_steps(
+      1, [this, owner = shared_from_this(), next = size_t{0}](size_t, Task& task) mutable {
+        VectorSet storage;
+        const std::span<Vector> keys = storage.reset(plan_.key_count, 1);
+        for (size_t key = 0; key + 1 < keys.size(); ++key)
+          keys[key].reset_to_nulls(plan_.inputs[key].domain, 1);
+        keys.back().keys[0] = plan_.certain_groups[next];
+        thread_state(0).collector->take(GroupInput::Keys, storage.batch(), task);
+        return ++next == plan_.certain_groups.size();
+      });
 }
 
 /// Leaves only one state, if merging the others into it on one thread is the quicker way.
@@ -189,7 +253,7 @@ void Aggregation::partition_all_tables(PipelineRunner& runner) {
                    [this, owner = shared_from_this()](size_t state, Task& task) {
                      return unmerged_states_[state]->collector->partition_all(task);
                    });
-  const std::shared_ptr<HashPartitions> all = unmerged_states_[0]->collector->partitions();
+  const std::shared_ptr<RowPartitions> all = unmerged_states_[0]->collector->partitions();
   for (const auto& state : std::span(unmerged_states_).subspan(1)) {
     all->absorb(*state->collector->partitions());
   }

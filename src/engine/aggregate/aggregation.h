@@ -19,8 +19,8 @@ struct GroupMorsels;
 /// Otherwise every thread partitions its own by hash, and each morsel of the source groups some
 /// partitions, and hands their groups straight on.
 ///
-/// A CountDistinct has an Aggregation of its own, which groups by the keys and the argument. Its
-/// groups are what is counted.
+/// Each Feeder has a sink of its own that gets the rows too: another Aggregation for distinct
+/// values, or a Sort. finish() first runs those, and adds their output to the groups.
 ///
 /// It must be owned by a shared_ptr. The tasks of finish() keep it alive, since after an error they
 /// run until the runner is stopped.
@@ -46,27 +46,32 @@ class Aggregation final : public Sink,
 
  private:
   class ThreadState;
-  class DistinctCounter;
+  class FedSink;
 
-  struct Distinct {
-    size_t measure;
-    std::shared_ptr<Aggregation> values;
+  /// The operators of a Feeder.
+  struct FeederOperators {
+    std::shared_ptr<Sink> sink;
+    std::shared_ptr<Source> source;  ///< The same operator.
+    std::shared_ptr<Transform>
+        transform;  ///< Makes the feeder's output of the source's. May be null.
   };
 
   Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace, size_t share);
 
+  FeederOperators make_distinct(const Feeder& feeder);
   ThreadState& thread_state(unsigned thread);
+  void add_certain_groups(PipelineRunner& runner);
   void merge_small_tables(PipelineRunner& runner);
   void partition_all_tables(PipelineRunner& runner);
 
   AggregationPlan plan_;
   std::shared_ptr<Workspace> workspace_;
   size_t share_;  ///< See GroupCollector.
-  std::vector<Distinct> distincts_;
+  std::vector<FeederOperators> feeders_;
   PerThread<ThreadState> states_;
 
   // These two are used only during finish().
-  std::vector<Distinct> uncounted_distincts_;
+  std::vector<FeederOperators> unfinished_feeders_;
   std::vector<std::unique_ptr<ThreadState>> unmerged_states_;
 
   std::unique_ptr<GroupMorsels> morsels_;

@@ -49,15 +49,16 @@ void GroupCollector::take(GroupInput input, const Batch& batch, Task& task) {
     return keep_within_memory(task);
   }
 
-  if (input == GroupInput::Rows) {
+  if (input == GroupInput::Rows || input == GroupInput::Keys) {
     const size_t borrowable = workspace_.memory.limits().budget_bytes / workspace_.threads;
     const size_t room = share_ + (workspace_.memory.is_exceeded() ? 0 : borrowable);
-    table_.add(batch, std::min(room, kCodedTableBytes) / 8);
+    const size_t code_map_bytes = std::min(room, kCodedTableBytes) / 8;
+    input == GroupInput::Rows ? table_.add(batch, code_map_bytes)
+                              : table_.add_keys(batch, code_map_bytes);
   } else if (input == GroupInput::States) {
     table_.merge(batch);
   } else {
-    table_.count_distinct(
-        static_cast<size_t>(input) - static_cast<size_t>(GroupInput::DistinctValues), batch);
+    table_.add_fed(static_cast<uint32_t>(input) - static_cast<uint32_t>(GroupInput::Fed), batch);
   }
   table_rows_ += batch.size;
   // A partition's table is not flushed for its size alone, since that would only repeat the work.
@@ -90,7 +91,8 @@ bool GroupCollector::has_outgrown_cache() {
 }
 
 void GroupCollector::start_flush() {
-  if (!partitioner_) partitioner_.emplace(plan_.key_types(), level_, workspace_);
+  if (!partitioner_)
+    partitioner_.emplace(RowPartitioner::by_hash(plan_.key_types(), level_), workspace_);
   next_flushed_ = 1;
 }
 
@@ -143,11 +145,7 @@ void GroupCollector::keep_within_memory(Task& task) {
 }
 
 void GroupCollector::spill(Task& task) {
-  while (workspace_.memory.is_exceeded() && partitioner_ &&
-         partitioner_->partitions()->memory() != 0 && !task.waits_for_backend() &&
-         !task.cancellation().requested()) {
-    partitioner_->partitions()->spill_some(task);
-  }
+  if (partitioner_) partitioner_->partitions()->spill_while_exceeded(task);
 }
 
 bool GroupCollector::partition_all(Task& task) {
@@ -156,20 +154,7 @@ bool GroupCollector::partition_all(Task& task) {
   free_table();
   partitioner_.value().flush_and_trim();
   reservation_.resize(0);
-
-  // Each thread will have a table for one partition, which takes several times the room that the
-  // partition does. A partition has rows from every thread.
-  HashPartitions& partitions = *partitioner_->partitions();
-  const auto room_for_tables = [&partitions, threads = workspace_.threads] {
-    constexpr size_t kTableOverPartition = 4;
-    const size_t partition_bytes = partitions.memory() * threads / partitions.count();
-    return std::min<size_t>(kTableOverPartition * threads, partitions.count()) * partition_bytes;
-  };
-  while (partitions.memory() != 0 && !workspace_.memory.has_room_for(room_for_tables())) {
-    task.cancellation().check();
-    if (!partitions.spill_some(task)) return false;
-  }
-  return true;
+  return partitioner_->partitions()->make_room_for_reading(task);
 }
 
 }  // namespace raw_fdw

@@ -5,16 +5,16 @@
 #include <optional>
 
 #include "engine/aggregate/group_table.h"
-#include "engine/spill/hash_partitioner.h"
+#include "engine/spill/row_partitioner.h"
 
 namespace raw_fdw {
 
-/// What the rows of a batch mean to a GroupTable. It is also their tag in HashPartitions.
+/// What the rows of a batch mean to a GroupTable. It is also their tag in RowPartitions.
 enum class GroupInput : uint32_t {
   Rows,
   States,
-  /// Keys that each count once for a CountDistinct, whose measure's position is added to this.
-  DistinctValues,
+  Keys,  ///< The groups need only exist.
+  Fed,   ///< The output of a feeder, whose number is added to this.
 };
 
 /// One thread's grouping, within the operator's memory. It aggregates in a table for as long as
@@ -38,7 +38,7 @@ class GroupCollector {
   /// must be called again after the task has paused.
   bool partition_all(Task& task);
   /// Returns the partitions, after partition_all().
-  std::shared_ptr<HashPartitions> partitions() const { return partitioner_.value().partitions(); }
+  std::shared_ptr<RowPartitions> partitions() const { return partitioner_.value().partitions(); }
 
   /// Starts again with no rows.
   void restart(uint32_t level);
@@ -63,7 +63,7 @@ class GroupCollector {
   uint32_t level_;
   GroupTable table_;
   bool keeps_ids_;
-  std::optional<HashPartitioner> partitioner_;
+  std::optional<RowPartitioner> partitioner_;
   Reservation reservation_;  ///< For the table and the staged rows.
   VectorSet flushed_states_;
   GroupId next_flushed_ = kNoGroup;

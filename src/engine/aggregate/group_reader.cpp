@@ -4,7 +4,7 @@ namespace raw_fdw {
 namespace {
 
 /// Joins neighbouring partitions until a range has `rows`. Returns the ranges as their bounds.
-std::vector<uint32_t> ranges_of(const HashPartitions& partitions, uint64_t rows) {
+std::vector<uint32_t> ranges_of(const RowPartitions& partitions, uint64_t rows) {
   std::vector<uint32_t> bounds = {0};
   uint64_t in_range = 0;
   for (uint32_t partition = 0; partition < partitions.count(); ++partition) {
@@ -26,7 +26,7 @@ GroupMorsels GroupMorsels::of(std::unique_ptr<GroupCollector> complete) {
   return morsels;
 }
 
-GroupMorsels GroupMorsels::of(std::shared_ptr<const HashPartitions> partitions) {
+GroupMorsels GroupMorsels::of(std::shared_ptr<const RowPartitions> partitions) {
   // Partitions that had to be spilled were short of memory, and so are not joined.
   std::vector<uint32_t> bounds = ranges_of(*partitions, partitions->has_spilled() ? 1 : kRows);
   return {.partitions = std::move(partitions), .bounds = std::move(bounds)};
@@ -93,7 +93,7 @@ void GroupReader::split_range() {
   const uint32_t level = ranges_.back().level + 1;
   ranges_.pop_back();
   phase_ = Phase::Idle;
-  const std::shared_ptr<const HashPartitions> parts = collector_.value().partitions();
+  const std::shared_ptr<const RowPartitions> parts = collector_.value().partitions();
   const std::vector<uint32_t> bounds = ranges_of(*parts, 1);
   for (size_t i = 1; i < bounds.size(); ++i) {
     ranges_.push_back({parts, bounds[i - 1], bounds[i], level});

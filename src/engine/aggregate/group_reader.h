@@ -15,12 +15,12 @@ struct GroupMorsels {
   static constexpr size_t kRows = 16 << 10;
 
   static GroupMorsels of(std::unique_ptr<GroupCollector> complete);
-  static GroupMorsels of(std::shared_ptr<const HashPartitions> partitions);
+  static GroupMorsels of(std::shared_ptr<const RowPartitions> partitions);
 
   size_t count() const { return bounds.size() - 1; }
 
   std::unique_ptr<GroupCollector> complete{};  ///< Null if there are partitions.
-  std::shared_ptr<const HashPartitions> partitions{};
+  std::shared_ptr<const RowPartitions> partitions{};
   /// The first group or partition of each morsel, followed by the end of the last.
   std::vector<uint32_t> bounds = {0};
   int64_t row_id = 0;  ///< Groups have no order, so all have this id.
@@ -39,7 +39,7 @@ class GroupReader final : public Source::Reader {
 
  private:
   struct PartitionRange {
-    std::shared_ptr<const HashPartitions> partitions;
+    std::shared_ptr<const RowPartitions> partitions;
     uint32_t first;
     uint32_t end;
     uint32_t level;
@@ -54,7 +54,7 @@ class GroupReader final : public Source::Reader {
 
   const GroupMorsels& morsels_;
   std::optional<GroupCollector> collector_;
-  HashPartitions::Cursor cursor_;
+  RowPartitions::Cursor cursor_;
   /// The ranges that the morsel has left. Unless the reader is idle, the last is being worked on.
   std::vector<PartitionRange> ranges_;
   Phase phase_ = Phase::Idle;

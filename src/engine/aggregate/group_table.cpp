@@ -11,12 +11,13 @@ using Kind = Measure::Kind;
 
 std::unique_ptr<Accumulator> make_accumulator(const Measure& measure, const AggregationPlan& plan,
                                               Simd simd) {
-  if (measure.kind == Kind::Count || measure.kind == Kind::CountDistinct) return nullptr;
-  const ValueType type = plan.inputs[measure.argument.value()];
+  if (measure.kind == Kind::Count) return nullptr;
+  const ValueType type = plan.argument_type(measure);
   switch (measure.kind) {
     case Kind::Min:
     case Kind::Max:
-    case Kind::First: return make_pick(measure.kind, type, simd);
+    case Kind::First: return make_pick(measure, type, simd);
+    case Kind::CrossDeviations: return make_cross_deviations();
     case Kind::SumOfSquares: return make_exact_sum_of_squares(type, simd);
     default:
       return type.domain == Domain::Float ? make_float_sum(measure.kind, simd)
@@ -52,8 +53,7 @@ bool state_from_zone(Kind measure, const ChunkZones::Column& column, int64_t fir
 GroupTable::GroupTable(const AggregationPlan& plan, Simd simd)
     : plan_(&plan),
       simd_(simd),
-      keys_(plan.key_types()),
-      code_map_(plan.key_types(), simd),
+      index_(plan.key_types(), simd),
       state_vectors_(plan.key_count + (plan.measures.empty() ? 0 : 1)) {
   for (const Measure& measure : plan.measures) {
     MeasureState& state = measures_.emplace_back();
@@ -61,15 +61,11 @@ GroupTable::GroupTable(const AggregationPlan& plan, Simd simd)
     state.first_vector = state_vectors_;
     state_vectors_ += state.accumulator ? state.accumulator->width() : 1;
   }
-  if (plan.key_count != 0) return;
-  const RowIndex row = 0;
-  GroupId group = kNoGroup;
-  keys_.find_or_add({}, {&row, 1}, &group);
-  grow();
+  if (plan.key_count == 0) find_groups({.size = 1}, 0);
 }
 
 size_t GroupTable::memory() const {
-  size_t bytes = keys_.memory() + code_map_.memory() + rows_.size() * sizeof(int64_t);
+  size_t bytes = index_.memory() + rows_.size() * sizeof(int64_t);
   for (const MeasureState& state : measures_) {
     bytes += state.accumulator ? state.accumulator->memory() : state.tally.size() * sizeof(int64_t);
   }
@@ -83,8 +79,7 @@ bool GroupTable::reads_row_ids() const {
 }
 
 void GroupTable::clear() {
-  keys_.clear();
-  code_map_.clear();
+  index_.clear();
   rows_.clear();
   for (MeasureState& state : measures_) {
     if (state.accumulator) state.accumulator->clear();
@@ -103,32 +98,9 @@ void GroupTable::grow() {
 }
 
 void GroupTable::find_groups(const Batch& batch, size_t code_map_bytes) {
-  const size_t count = batch.size;
-  groups_.resize(count);
-  GroupId* groups = groups_.data();
-  const KeyVectors keys = batch.columns.first(plan_->key_count);
-  // The array may have to be cleared for each morsel.
-  const size_t entries = std::min(16 * batch.morsel_rows + 1024, code_map_bytes / sizeof(GroupId));
-  RowList rows;
-
-  if (keys.empty()) {
-    std::fill_n(groups, count, 1);
-  } else if (batch.morsel_rows == 0 || !code_map_.look_up(keys, count, entries, groups)) {
-    keys_.find_or_add(keys, batch.live_rows(rows), groups);
-  } else if (std::count(groups, groups + count, kNoGroup) != 0) {
-    size_t unknown = 0;
-    for (size_t row = 0; row < count; ++row) {
-      rows[unknown] = static_cast<RowIndex>(row);
-      unknown += groups[row] == kNoGroup && batch.status(row) == RowStatus::Live ? 1 : 0;
-    }
-    keys_.find_or_add(keys, {rows.data(), unknown}, groups);
-    code_map_.remember({rows.data(), unknown}, groups);
-  }
+  groups_.resize(batch.size);
+  index_.find_or_add(batch.columns.first(plan_->key_count), batch, code_map_bytes, groups_.data());
   grow();
-  const RowStatus* __restrict statuses = batch.statuses.data();
-  for (size_t row = 0, size = batch.statuses.size(); row < size; ++row) {
-    groups[row] = statuses[row] == RowStatus::Live ? groups[row] : kNoGroup;
-  }
 }
 
 std::span<const GroupId> GroupTable::groups_with_values(const Vector& argument) {
@@ -145,8 +117,7 @@ std::span<const GroupId> GroupTable::groups_with_values(const Vector& argument) 
 void GroupTable::add(const Batch& rows, size_t code_map_bytes) {
   find_groups(rows, code_map_bytes);
   if (measures_.empty()) return;
-  const bool one_group = plan_->key_count == 0 && rows.statuses.empty();
-  if (one_group) {
+  if (plan_->key_count == 0 && rows.statuses.empty()) {
     rows_[1] += std::ssize(groups_);
   } else {
     int64_t* counts = rows_.data();
@@ -155,23 +126,30 @@ void GroupTable::add(const Batch& rows, size_t code_map_bytes) {
 
   for (size_t i = 0; i < measures_.size(); ++i) {
     const Measure& measure = plan_->measures[i];
-    if (measure.kind == Kind::CountDistinct || !measure.argument) continue;
+    if (measure.feeder || !measure.argument) continue;
     const Vector& values = *rows.columns[*measure.argument];
-    const bool has_nulls = !values.states.empty();
     MeasureState& state = measures_[i];
     if (state.accumulator) {
-      state.accumulator->add(
-          {.groups = has_nulls ? groups_with_values(values) : std::span<const GroupId>(groups_),
-           .one_group = one_group && !has_nulls,
-           .values = values,
-           .ids = rows.ids});
-    } else if (has_nulls) {
+      accumulate(i, rows);
+    } else if (!values.states.empty()) {
       state.tally.grow_to(rows_.size());
       for (size_t row = 0; row < rows.size; ++row) {
         state.tally[groups_[row]] += values.states[row] == RowState::Null ? 1 : 0;
       }
     }
   }
+}
+
+void GroupTable::accumulate(size_t measure, const Batch& rows) {
+  const std::optional<uint32_t>& second = plan_->measures[measure].second_argument;
+  const Vector& values = *rows.columns[plan_->measures[measure].argument.value()];
+  const bool has_nulls = !values.states.empty();
+  measures_[measure].accumulator->add(
+      {.groups = has_nulls ? groups_with_values(values) : std::span<const GroupId>(groups_),
+       .one_group = plan_->key_count == 0 && rows.statuses.empty() && !has_nulls,
+       .values = values,
+       .ids = rows.ids,
+       .second_values = second ? rows.columns[*second] : nullptr});
 }
 
 void GroupTable::merge(const Batch& states) {
@@ -191,15 +169,22 @@ void GroupTable::merge(const Batch& states) {
   }
 }
 
-void GroupTable::count_distinct(size_t measure, const Batch& keys) {
-  find_groups(keys, 0);
-  Buffer<int64_t>& tally = measures_[measure].tally;
-  tally.grow_to(rows_.size());
-  for (const GroupId group : groups_) ++tally[group];
+void GroupTable::add_fed(uint32_t feeder, const Batch& rows) {
+  find_groups(rows, 0);
+  for (size_t i = 0; i < measures_.size(); ++i) {
+    if (plan_->measures[i].feeder != feeder) continue;
+    if (measures_[i].accumulator) {
+      accumulate(i, rows);
+      continue;
+    }
+    Buffer<int64_t>& tally = measures_[i].tally;
+    tally.grow_to(rows_.size());
+    for (const GroupId group : groups_) ++tally[group];
+  }
 }
 
 bool GroupTable::add_zones(const ChunkZones& zones) {
-  if (!zones.gives_all_rows || plan_->key_count != 0) return false;
+  if (!zones.gives_all_rows || plan_->key_count != 0 || !plan_->feeders.empty()) return false;
   if (measures_.empty()) return true;
   const std::span<Vector> vectors = zone_states_.reset(state_vectors_, 1);
   vectors[0].keys[0] = zones.rows;
@@ -221,8 +206,8 @@ bool GroupTable::add_zones(const ChunkZones& zones) {
 
 GroupRange GroupTable::next_range(GroupId first, GroupId end) const {
   constexpr size_t kMostStringBytes = 1 << 20;
-  return keys_.limit_string_bytes({first, std::min<size_t>(kBatchRows, end - first)},
-                                  kMostStringBytes);
+  return index_.keys().limit_string_bytes({first, std::min<size_t>(kBatchRows, end - first)},
+                                          kMostStringBytes);
 }
 
 void GroupTable::read_tally(const MeasureState& state, GroupRange groups, Vector& out) {
@@ -232,7 +217,7 @@ void GroupTable::read_tally(const MeasureState& state, GroupRange groups, Vector
 
 Batch GroupTable::read_states(GroupRange groups, VectorSet& storage) {
   const std::span<Vector> vectors = storage.reset(state_vectors_, groups.size);
-  keys_.read(groups, vectors);
+  index_.keys().read(groups, vectors);
   if (!measures_.empty()) {
     std::copy_n(&rows_[groups.first], groups.size, vectors[plan_->key_count].keys.data());
   }
@@ -245,13 +230,13 @@ Batch GroupTable::read_states(GroupRange groups, VectorSet& storage) {
 
 Batch GroupTable::read_results(GroupRange groups, VectorSet& storage) const {
   const std::span<Vector> vectors = storage.reset(plan_->key_count + measures_.size(), groups.size);
-  keys_.read(groups, vectors);
+  index_.keys().read(groups, vectors);
   for (size_t i = 0; i < measures_.size(); ++i) {
     const MeasureState& state = measures_[i];
     Vector& result = vectors[plan_->key_count + i];
     state.accumulator ? state.accumulator->read_result(groups, result)
                       : read_tally(state, groups, result);
-    if (plan_->measures[i].kind != Kind::Count) continue;
+    if (plan_->measures[i].kind != Kind::Count || plan_->measures[i].feeder) continue;
     int64_t* __restrict counts = result.keys.data();
     const int64_t* rows = &rows_[groups.first];
     for (size_t row = 0; row < groups.size; ++row) counts[row] = rows[row] - counts[row];

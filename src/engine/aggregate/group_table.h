@@ -6,9 +6,8 @@
 #include <vector>
 
 #include "engine/aggregate/accumulator.h"
-#include "engine/aggregate/code_map.h"
-#include "engine/aggregate/key_table.h"
 #include "engine/aggregate/plan.h"
+#include "engine/grouping/group_index.h"
 #include "engine/pipeline/operator.h"
 
 namespace raw_fdw {
@@ -23,12 +22,12 @@ class GroupTable {
   GroupTable(const AggregationPlan& plan, Simd simd);
 
   /// The groups are 1 to size().
-  GroupId size() const { return keys_.size(); }
+  GroupId size() const { return index_.keys().size(); }
   size_t memory() const;
   /// Whether another batch might find no numbers left for its groups.
-  bool exhausted() const { return keys_.exhausted(); }
+  bool exhausted() const { return index_.keys().exhausted(); }
   /// Whether the last rows found their groups by their codes, without hashing.
-  bool uses_code_map() const { return code_map_.is_in_use(); }
+  bool uses_code_map() const { return index_.uses_code_map(); }
   /// Whether add() needs the rows' ids.
   bool reads_row_ids() const;
 
@@ -39,8 +38,10 @@ class GroupTable {
   /// codes may take up to `code_map_bytes`.
   void add(const Batch& rows, size_t code_map_bytes);
   void merge(const Batch& states);
-  /// Adds one to a CountDistinct for each row of `keys`.
-  void count_distinct(size_t measure, const Batch& keys);
+  /// Adds the live rows of a feeder's output to its measures.
+  void add_fed(uint32_t feeder, const Batch& rows);
+  /// Only makes sure that the groups of the live rows exist.
+  void add_keys(const Batch& keys, size_t code_map_bytes) { find_groups(keys, code_map_bytes); }
   /// Adds all rows of a chunk to the only group, if its zone maps tell every measure.
   bool add_zones(const ChunkZones& zones);
 
@@ -53,10 +54,10 @@ class GroupTable {
   Batch read_results(GroupRange groups, VectorSet& storage) const;
 
  private:
-  /// The two kinds of count need no accumulator. Their state is the tally.
+  /// A Count needs no accumulator. Its state is the tally.
   struct MeasureState {
     std::unique_ptr<Accumulator> accumulator;
-    /// For a CountDistinct, the count. For a Count, the rows whose argument is NULL, so that it is
+    /// With a feeder, the count. Otherwise the rows whose argument is NULL, so that it is
     /// empty and costs nothing until there is one.
     Buffer<int64_t> tally;
     size_t first_vector = 0;  ///< In a batch of states.
@@ -64,14 +65,14 @@ class GroupTable {
 
   void find_groups(const Batch& batch, size_t code_map_bytes);
   void grow();
+  void accumulate(size_t measure, const Batch& rows);
   /// Returns groups_ with kNoGroup for the rows in which `argument` is NULL.
   std::span<const GroupId> groups_with_values(const Vector& argument);
   static void read_tally(const MeasureState& state, GroupRange groups, Vector& out);
 
   const AggregationPlan* plan_;
   Simd simd_;
-  KeyTable keys_;
-  CodeMap code_map_;
+  GroupIndex index_;
   Buffer<int64_t> rows_;
   std::vector<MeasureState> measures_;
   size_t state_vectors_;

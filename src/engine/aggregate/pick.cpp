@@ -57,7 +57,7 @@ class IntegerPick final : public Accumulator {
 struct HeldFloat {
   double value = 0;
 
-  std::weak_ordering compare(const Vector& values, size_t i) const {
+  std::weak_ordering compare(const Vector& values, size_t i, const Collation* /*collation*/) const {
     return float_rank(values.real(i)) <=> float_rank(value);
   }
   void take(const Vector& values, size_t i) { value = values.real(i); }
@@ -69,8 +69,8 @@ struct HeldFloat {
 struct HeldString {
   std::string value;
 
-  std::weak_ordering compare(const Vector& values, size_t i) const {
-    return values.string(i) <=> std::string_view(value);
+  std::weak_ordering compare(const Vector& values, size_t i, const Collation* collation) const {
+    return compare_strings(collation, values.string(i), value) <=> 0;
   }
   void take(const Vector& values, size_t i) { value = values.string(i); }
   void give(Vector& out, size_t i) const { out.strings[i] = value; }
@@ -82,7 +82,7 @@ struct HeldNumeric {
   Decimal small{};  ///< At the scale that it displays.
   std::unique_ptr<BigDecimal> big;
 
-  std::weak_ordering compare(const Vector& values, size_t i) const {
+  std::weak_ordering compare(const Vector& values, size_t i, const Collation* /*collation*/) const {
     if (big || values.state(i) == RowState::Big) {
       return values.decimal(i) <=> (big ? *big : BigDecimal(small.digits, small.scale));
     }
@@ -110,7 +110,7 @@ struct HeldNumeric {
 template <typename Held>
 class RowPick final : public Accumulator {
  public:
-  explicit RowPick(Measure::Kind kind) : kind_(kind) {}
+  explicit RowPick(const Measure& measure) : kind_(measure.kind), collation_(measure.collation) {}
 
   size_t width() const override { return 2; }
   bool reads_row_ids() const override { return true; }
@@ -119,11 +119,14 @@ class RowPick final : public Accumulator {
 
   void clear() override {
     entries_.clear();
+    offered_dictionary_ = 0;
     extra_bytes_ = 0;
   }
 
   void add(const Update& update) override {
-    offer(update.groups, update.values, [ids = update.ids](size_t i) { return ids[i]; });
+    const bool has_codes = update.values.dictionary_id != 0 && kind_ != Measure::Kind::First;
+    offer(has_codes ? without_repeats(update) : update.groups, update.values,
+          [ids = update.ids](size_t i) { return ids[i]; });
   }
 
   void merge(std::span<const GroupId> groups, std::span<const Vector* const> state) override {
@@ -158,8 +161,27 @@ class RowPick final : public Accumulator {
   bool beats(const Entry& entry, const Vector& values, size_t i, int64_t row) const {
     if (entry.row == kNoRow) return true;
     if (kind_ == Measure::Kind::First) return row < entry.row;
-    const std::weak_ordering order = entry.held.compare(values, i);
+    const std::weak_ordering order = entry.held.compare(values, i, collation_);
     return std::is_eq(order) ? row > entry.row : std::is_gt(order) == (kind_ == Measure::Kind::Max);
+  }
+
+  /// Returns the groups with kNoGroup for each row whose dictionary entry has just been offered to
+  /// the same group. Equal strings are the same, so it does not matter which row is kept.
+  std::span<const GroupId> without_repeats(const Update& update) {
+    constexpr size_t kRemembered = 1 << 14;
+    if (std::exchange(offered_dictionary_, update.values.dictionary_id) !=
+        update.values.dictionary_id) {
+      offered_.clear();
+      offered_.grow_to(kRemembered);
+    }
+    fresh_groups_.resize(update.groups.size());
+    for (size_t i = 0; i < update.groups.size(); ++i) {
+      const uint64_t group = update.groups[i];
+      const uint64_t pair = group << 32 | static_cast<uint64_t>(update.values.keys[i]);
+      uint64_t& known = offered_[(pair + group * 0x9E37) % kRemembered];
+      fresh_groups_[i] = std::exchange(known, pair) == pair ? kNoGroup : group;
+    }
+    return fresh_groups_;
   }
 
   template <typename RowOf>
@@ -176,17 +198,23 @@ class RowPick final : public Accumulator {
   }
 
   Measure::Kind kind_;
+  const Collation* collation_;
   std::vector<Entry> entries_;
   size_t extra_bytes_ = 0;
+
+  uint64_t offered_dictionary_ = 0;
+  Buffer<uint64_t> offered_;  ///< Some pairs of a group and a code of that dictionary.
+  Buffer<GroupId> fresh_groups_;
 };
 
 }  // namespace
 
-std::unique_ptr<Accumulator> make_pick(Measure::Kind kind, ValueType type, Simd simd) {
-  if (type.domain == Domain::Float) return std::make_unique<RowPick<HeldFloat>>(kind);
-  if (type.domain == Domain::String) return std::make_unique<RowPick<HeldString>>(kind);
+std::unique_ptr<Accumulator> make_pick(const Measure& measure, ValueType type, Simd simd) {
+  const Measure::Kind kind = measure.kind;
+  if (type.domain == Domain::Float) return std::make_unique<RowPick<HeldFloat>>(measure);
+  if (type.domain == Domain::String) return std::make_unique<RowPick<HeldString>>(measure);
   if (type.domain == Domain::Numeric || kind == Measure::Kind::First) {
-    return std::make_unique<RowPick<HeldNumeric>>(kind);
+    return std::make_unique<RowPick<HeldNumeric>>(measure);
   }
   if (kind == Measure::Kind::Max) return std::make_unique<IntegerPick<true>>(simd);
   return std::make_unique<IntegerPick<false>>(simd);

@@ -16,8 +16,9 @@
 
 namespace raw_fdw {
 
-/// One batch of work for a kernel. The rows may also be the entries of a dictionary, or rows that
-/// the query does not need, so a kernel must have no effect but its result.
+/// One batch of work for a kernel. The rows may also be rows that the query does not need, or the
+/// entries of a dictionary, among which an empty string may stand for no value. So a kernel must
+/// have no effect but its result.
 struct KernelCall {
   /// A string result that would take the batch's strings beyond this is left undecided.
   static constexpr size_t kMostStringBytes = 8 << 20;

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "engine/collation.h"
 #include "engine/expression/operations.h"
 #include "engine/vector_kernels.h"
 
@@ -71,7 +72,10 @@ void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
   const int64_t* a = x.keys.data();
   const int64_t* b = y.keys.data();
   if (step.domain == Domain::String) {
-    fill_comparisons(step.a, out, [&](size_t i) { return ordering_of(x.string(i), y.string(i)); });
+    fill_comparisons(step.a, out,
+                     [&, order = static_cast<const Collation*>(step.data.get())](size_t i) {
+                       return ordering_of(compare_strings(order, x.string(i), y.string(i)), 0);
+                     });
   } else if (step.domain == Domain::Float) {
     fill_comparisons(step.a, out, [&](size_t i) {
       return ordering_of(float_rank(x.real(i)), float_rank(y.real(i)));

@@ -40,7 +40,7 @@ enum class Op : uint8_t {
   ToFloat4,   ///< The double x rounded to a float4.
   ToInteger,  ///< The double x rounded to an integer, half to even.
 
-  Compare,  ///< Whether x and y are in one of the Orderings in a.
+  Compare,  ///< Whether x and y are in one of the Orderings in a. Any `data` is their Collation.
   And,      ///< And and Or use three-valued logic, and evaluate from left to right.
   Or,
   Not,

@@ -9,7 +9,7 @@ namespace {
 class PartitionsSource final : public Source {
  public:
   PartitionsSource(std::shared_ptr<Workspace> workspace,
-                   std::shared_ptr<const HashPartitions> partitions, size_t first, size_t end)
+                   std::shared_ptr<const RowPartitions> partitions, size_t first, size_t end)
       : workspace_(std::move(workspace)),
         partitions_(std::move(partitions)),
         first_(first),
@@ -33,11 +33,11 @@ class PartitionsSource final : public Source {
 
    private:
     const PartitionsSource& source_;
-    HashPartitions::Cursor cursor_;
+    RowPartitions::Cursor cursor_;
   };
 
   std::shared_ptr<Workspace> workspace_;
-  std::shared_ptr<const HashPartitions> partitions_;
+  std::shared_ptr<const RowPartitions> partitions_;
   size_t first_;
   size_t end_;
 };
@@ -60,7 +60,7 @@ struct Join::BlockPass {
   Part part;
   Side side;
   JoinKind kind;
-  HashPartitions::Cursor cursor;
+  RowPartitions::Cursor cursor;
   std::unique_ptr<BuildRows> block;
 };
 

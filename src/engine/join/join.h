@@ -64,7 +64,7 @@ class Join {
  private:
   /// A range of the partitions of both sides.
   struct Part {
-    std::array<std::shared_ptr<const HashPartitions>, 2> sides;
+    std::array<std::shared_ptr<const RowPartitions>, 2> sides;
     size_t first;
     size_t end;
     uint32_t level;

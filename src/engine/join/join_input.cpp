@@ -1,7 +1,7 @@
 #include "engine/join/join_input.h"
 
 #include "engine/join/join_table.h"
-#include "engine/spill/hash_partitioner.h"
+#include "engine/spill/row_partitioner.h"
 
 namespace raw_fdw {
 
@@ -36,9 +36,10 @@ class JoinInput::InputState final : public Sink::State {
     return spill_while(task, [] { return true; });
   }
 
-  HashPartitioner& partitioner() {
+  RowPartitioner& partitioner() {
     if (!partitioner_)
-      partitioner_.emplace(input_.plan_->key_types(), input_.level_, *input_.workspace_);
+      partitioner_.emplace(RowPartitioner::by_hash(input_.plan_->key_types(), input_.level_),
+                           *input_.workspace_);
     return *partitioner_;
   }
 
@@ -81,7 +82,7 @@ class JoinInput::InputState final : public Sink::State {
     if (workspace.memory.is_exceeded() && partitioner().staged_memory() > share)
       partitioner().flush();
     staged_.resize(partitioner().staged_memory());
-    HashPartitions& partitions = *partitioner().partitions();
+    RowPartitions& partitions = *partitioner().partitions();
     while (!task.cancellation().requested()) {
       if (partitions.memory() == 0 || !is_needed()) return true;
       if (!partitions.spill_some(task)) break;
@@ -92,7 +93,7 @@ class JoinInput::InputState final : public Sink::State {
   JoinInput& input_;
   Reservation staged_;  ///< For the rows on their way into the partitions.
   FailureGuard guard_;
-  std::optional<HashPartitioner> partitioner_;
+  std::optional<RowPartitioner> partitioner_;
   size_t moved_rows_ = 0;
   VectorSet moved_;
   Buffer<RowStatus> statuses_;

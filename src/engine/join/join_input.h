@@ -7,7 +7,7 @@
 #include "engine/join/plan.h"
 #include "engine/pipeline/operator.h"
 #include "engine/pipeline/per_thread.h"
-#include "engine/spill/hash_partitions.h"
+#include "engine/spill/row_partitions.h"
 
 namespace raw_fdw {
 
@@ -34,7 +34,7 @@ class JoinInput final : public Sink, public std::enable_shared_from_this<JoinInp
 
   // After finish(), exactly one of these two is not null. The rows are prepared for a table.
   std::unique_ptr<BuildRows> take_rows() { return std::move(rows_); }
-  const std::shared_ptr<HashPartitions>& partitions() const { return partitions_; }
+  const std::shared_ptr<RowPartitions>& partitions() const { return partitions_; }
 
   /// How many rows were in memory when they stopped fitting.
   size_t rows_that_fit() const { return stored_count_; }
@@ -54,7 +54,7 @@ class JoinInput final : public Sink, public std::enable_shared_from_this<JoinInp
   PerThread<InputState> states_;
   std::vector<std::unique_ptr<InputState>> unmerged_states_;  ///< Used only during finish().
   std::unique_ptr<BuildRows> rows_;
-  std::shared_ptr<HashPartitions> partitions_;
+  std::shared_ptr<RowPartitions> partitions_;
 };
 
 }  // namespace raw_fdw

@@ -21,7 +21,6 @@ class JoinProbe final : public Transform {
       : table_(std::move(table)), condition_(std::move(condition)), simd_(simd) {}
 
   std::unique_ptr<State> make_state() override;
-  const Batch& decide(const Batch& rows) override { return rows; }
 
  private:
   class ProbeState;

@@ -116,7 +116,7 @@ class Transform : public Operator {
 
   /// Returns the output for rows that a state has left by value. It runs on the backend, outside
   /// any task, and may call PostgreSQL. The result is valid until the next call.
-  virtual const Batch& decide(const Batch& rows) = 0;
+  virtual const Batch& decide(const Batch& rows, Backend& /*backend*/) { return rows; }
 
   /// Whether no row of a chunk would come out of the transform. Thread-safe.
   virtual bool rules_out(const ChunkZones& /*input*/) { return false; }

@@ -43,7 +43,7 @@ const Batch* PipelineOutput::next() {
     const Batch& rows = decoder.decode(top != nullptr ? top->unread : accepted_);
     const size_t stage = decoder.tag();
     if (stage == pipeline_.transforms.size()) return &rows;
-    insert(stage + 1, pipeline_.transforms[stage]->decide(rows));
+    insert(stage + 1, pipeline_.transforms[stage]->decide(rows, backend_));
   }
   return nullptr;
 }

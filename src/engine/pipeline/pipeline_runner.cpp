@@ -42,6 +42,7 @@ struct PipelineRunner::Slot {
   enum class Status { Idle, Running, Parked, Full, Resumable };
 
   Status status = Status::Idle;
+  size_t morsel = 0;
   bool has_morsel = false;  ///< Whether its morsel is unfinished.
   std::unique_ptr<Source::Reader> reader;
   std::optional<Lane> lane;
@@ -53,8 +54,9 @@ PipelineRunner::PipelineRunner(TaskPool::Cores cores, unsigned threads, Simd sim
 
 PipelineRunner::~PipelineRunner() { stop(); }
 
-void PipelineRunner::start(std::shared_ptr<Source> source, Pipeline pipeline) {
+void PipelineRunner::start(std::shared_ptr<Source> source, Pipeline pipeline, Delivery delivery) {
   stop();
+  delivery_ = delivery;
   source_ = std::move(source);
   pipeline_ = std::move(pipeline);
   output_.emplace(pipeline_, simd_, backend_);
@@ -110,12 +112,13 @@ PipelineRunner::Slot* PipelineRunner::wait_for_batches() {
       slot->status = slot->has_morsel ? Resumable : Idle;
       pool_.announce_tasks();
     }
-    bool is_done = next_morsel_ == morsels_;
+    Slot* earliest = nullptr;
     for (const std::unique_ptr<Slot>& slot : slots_) {
-      if (slot->status == Full) return slot.get();
-      is_done &= slot->status == Idle;
+      if (slot->status == Full && delivery_ == Delivery::AnyOrder) return slot.get();
+      if (slot->status != Idle && (earliest == nullptr || slot->morsel < earliest->morsel))
+        earliest = slot.get();
     }
-    if (is_done) return nullptr;
+    if (earliest != nullptr ? earliest->status == Full : next_morsel_ == morsels_) return earliest;
     pool_.work_or_wait(lock);
   }
 }
@@ -139,15 +142,15 @@ bool PipelineRunner::is_exhausted(unsigned /*thread*/) const {
 void PipelineRunner::run_ready_task(const PoolThread& thread, PoolLock& lock) {
   using enum Slot::Status;
   Slot& slot = *ready_slot(thread.number);
-  const std::optional<size_t> morsel =
-      std::exchange(slot.has_morsel, true) ? std::nullopt : std::optional(next_morsel_++);
+  const bool is_new = !std::exchange(slot.has_morsel, true);
+  if (is_new) slot.morsel = next_morsel_++;
   slot.status = Running;
   pool_.announce_tasks();
   lock.unlock();
 
   if (!slot.reader) slot.reader = source_->make_reader();
   if (!slot.lane) slot.lane.emplace(pipeline_, simd_);
-  if (morsel) slot.reader->start(*morsel);
+  if (is_new) slot.reader->start(slot.morsel);
   const Lane::Stop stop = slot.lane->run(*slot.reader, thread, slot.handover);
 
   TaskPool::relock(lock);

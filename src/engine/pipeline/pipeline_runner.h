@@ -25,9 +25,13 @@ class PipelineRunner final : private TaskSource {
   /// The most threads that there have been.
   unsigned most_threads() const { return pool_.most_threads(); }
 
+  /// How the results of different morsels follow each other.
+  enum class Delivery { AnyOrder, ByMorsel };
+
   /// Stops any earlier pipeline, and sets the helpers to work on this one.
-  void start(std::shared_ptr<Source> source, Pipeline pipeline);
-  /// Returns the next batch of results, in no particular order and valid until the next call.
+  void start(std::shared_ptr<Source> source, Pipeline pipeline,
+             Delivery delivery = Delivery::AnyOrder);
+  /// Returns the next batch of results, which is valid until the next call.
   /// Returns null, and stops, after the last. It may call PostgreSQL.
   const Batch* next();
   void stop() noexcept;
@@ -57,6 +61,7 @@ class PipelineRunner final : private TaskSource {
 
   std::shared_ptr<Source> source_;
   Pipeline pipeline_;
+  Delivery delivery_ = Delivery::AnyOrder;
   std::optional<PipelineOutput> output_;
   Slot* delivered_ = nullptr;  ///< The slot whose batches `output_` has.
   // The pool's lock guards these.

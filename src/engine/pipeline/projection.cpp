@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "engine/expression/evaluator.h"
-
 namespace raw_fdw {
 
 class Projection::ProjectionState final : public State {
@@ -72,9 +70,30 @@ std::unique_ptr<Transform::State> Projection::make_state() {
   return std::make_unique<ProjectionState>(*this);
 }
 
-const Batch& Projection::decide(const Batch& rows) {
+const Batch& Projection::decide(const Batch& rows, Backend& backend) {
+  if (!caller_ && program_.has_calls(outputs_)) caller_.emplace(program_, outputs_, simd_);
+  std::vector<const Vector*> results;
+  if (caller_) {
+    caller_->run_with_calls(rows, backend);
+    for (const Register output : outputs_) results.push_back(&caller_->with_big_rows(output));
+  }
+  const auto is_decided = [&results](size_t row) {
+    return !results.empty() && std::ranges::none_of(results, [row](const Vector* result) {
+      return result->state(row) == RowState::Undecided;
+    });
+  };
+
   decided_.clear();
+  RowList storage;
+  const std::span<const RowIndex> all = rows.live_rows(storage);
   for (size_t row = 0; row < rows.size; ++row) {
+    const size_t first = row;
+    while (row < rows.size && is_decided(row)) ++row;
+    if (row != first) {
+      decided_.append({.size = rows.size, .columns = results, .ids = rows.ids},
+                      all.subspan(first, row - first));
+    }
+    if (row == rows.size) break;
     fallback_(rows, row, decided_);
     decided_.end_row(rows.ids[row]);
   }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "engine/batch_builder.h"
+#include "engine/expression/evaluator.h"
 #include "engine/expression/program.h"
 #include "engine/pipeline/operator.h"
 
@@ -22,7 +23,7 @@ class Projection final : public Transform {
   std::vector<InputColumn> inputs() const { return program_.inputs(outputs_); }
 
   std::unique_ptr<State> make_state() override;
-  const Batch& decide(const Batch& rows) override;
+  const Batch& decide(const Batch& rows, Backend& backend) override;
   std::optional<ChunkZones> output_zones(const ChunkZones& input) const override;
 
  private:
@@ -32,6 +33,9 @@ class Projection final : public Transform {
   std::vector<Register> outputs_;
   Simd simd_;
   Fallback fallback_;
+
+  // For decide().
+  std::optional<Evaluator> caller_;  ///< Present once the program has had calls to make.
   BatchBuilder decided_;
 };
 

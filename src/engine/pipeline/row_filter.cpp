@@ -1,6 +1,5 @@
 #include "engine/pipeline/row_filter.h"
 
-#include "engine/expression/evaluator.h"
 #include "engine/vector_kernels.h"
 
 namespace raw_fdw {
@@ -51,11 +50,21 @@ std::unique_ptr<Transform::State> RowFilter::make_state() {
   return std::make_unique<RowFilterState>(*this);
 }
 
-const Batch& RowFilter::decide(const Batch& rows) {
+const Batch& RowFilter::decide(const Batch& rows, Backend& backend) {
+  const std::span result(&condition_.result, 1);
+  if (!caller_ && condition_.program.has_calls(result))
+    caller_.emplace(condition_.program, result, simd_);
+  if (caller_) caller_->run_with_calls(rows, backend);
+  const auto passes = [&](size_t row) {
+    const Vector* known = caller_ ? &(*caller_)[condition_.result] : nullptr;
+    return known != nullptr && known->state(row) != RowState::Undecided
+               ? known->is_true(row)
+               : condition_.fallback(rows, row);
+  };
   decided_ = rows;
   RowStatus* statuses = decided_.copy_statuses_to(decided_statuses_);
   for (size_t row = 0; row < rows.size; ++row) {
-    if (!condition_.fallback(rows, row)) statuses[row] = RowStatus::Omitted;
+    if (!passes(row)) statuses[row] = RowStatus::Omitted;
   }
   removed_ += rows.size - decided_.count_live_rows();
   return decided_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/expression/evaluator.h"
 #include "engine/pipeline/operator.h"
 #include "engine/pipeline/row_condition.h"
 
@@ -12,7 +13,7 @@ class RowFilter final : public Transform {
   RowFilter(RowCondition condition, Simd simd) : condition_(std::move(condition)), simd_(simd) {}
 
   std::unique_ptr<State> make_state() override;
-  const Batch& decide(const Batch& rows) override;
+  const Batch& decide(const Batch& rows, Backend& backend) override;
 
   /// Returns how many rows have failed the condition since the last call.
   uint64_t take_removed_count() { return removed_.exchange(0, std::memory_order_relaxed); }
@@ -23,6 +24,9 @@ class RowFilter final : public Transform {
   RowCondition condition_;
   Simd simd_;
   std::atomic<uint64_t> removed_ = 0;
+
+  // For decide().
+  std::optional<Evaluator> caller_;  ///< Present once the condition has had calls to make.
   Buffer<RowStatus> decided_statuses_;
   Batch decided_;
 };

@@ -67,6 +67,9 @@ Compiled compile_text_cast(Compiler& compiler, const CoerceViaIO& cast);
 /// (regexp_match(...))[n]
 Compiled compile_match_element(Compiler& compiler, const SubscriptingRef& element);
 
+/// The difference of two timestamps, as an opaque output. `expression` must be no leaf.
+Compiled compile_opaque_difference(Compiler& compiler, const Expr* expression);
+
 /// A numeric with the value of a wide decimal; see engine/function/wide_decimal.h.
 Operand narrowed(Compiler& compiler, Operand wide);
 

@@ -80,18 +80,25 @@ Compiled Compiler::compile(Expr* expression) {
   // Constant subexpressions are compiled too if possible, so that they raise no error unless a row
   // needs their value.
   if (const Compiled compiled = compile_node(expression)) return compiled;
-  return IsA(expression, Const) ? std::nullopt : scan_constant(expression);
+  if (IsA(expression, Const) || is_opaque(expression)) return std::nullopt;
+  return is_scan_constant(expression) ? scan_constant(expression) : backend_call(expression);
 }
 
 std::optional<std::vector<Register>> Compiler::compile_each(const List* expressions) {
   std::vector<Register> registers;
   for (Expr* expression : Items<Expr>(expressions)) {
     const Compiled operand =
-        is_opaque_column(expression) ? scope_(*this, expression) : compile(expression);
+        is_opaque(expression) ? compile_opaque(expression) : compile(expression);
     if (!operand) return std::nullopt;
     registers.push_back(operand->source);
   }
   return registers;
+}
+
+Compiled Compiler::compile_opaque(Expr* expression) {
+  if (is_leaf(expression)) return compile_leaf(expression);
+  const Compiled difference = compile_opaque_difference(*this, expression);
+  return difference ? difference : backend_call(expression);
 }
 
 Operand Compiler::compile_conditions(const List* conditions) {
@@ -102,6 +109,19 @@ Operand Compiler::compile_conditions(const List* conditions) {
     all = all ? add(Op::And, kBoolean, {*all, term}) : term;
   }
   return all.value();
+}
+
+Compiled Compiler::compile_qual(const List* conditions) {
+  Compiled all;
+  for (Expr* condition : Items<Expr>(conditions)) {
+    const Compiled term = all ? compile_guarded(condition) : compile(condition);
+    if (!term) return std::nullopt;
+    // Unlike AND, a qual ends at a condition that is NULL, so that no later call is made.
+    if (all && !backend_calls_.empty())
+      all = add(Op::Coalesce, kBoolean, {*all, integer(0, kBoolean)});
+    all = all ? add(Op::And, kBoolean, {*all, *term}) : term;
+  }
+  return all;
 }
 
 ValueType Compiler::type_of(Operand operand) const {
@@ -123,7 +143,7 @@ Compiled Compiler::compile_node(Expr* expression) {
     if (const auto column = derived_column_of(expression, table->definition))
       return input(column->number, column->type);
   }
-  if (IsA(expression, Var) || IsA(expression, Aggref)) return scope_(*this, expression);
+  if (is_leaf(expression)) return scope_(*this, expression);
   if (const auto* value = NODE_IF(Const, expression)) {
     return constant({value->constvalue, value->constisnull}, kind);
   }
@@ -131,7 +151,9 @@ Compiled Compiler::compile_node(Expr* expression) {
     return kind_of_expression(relabel->arg) == kind ? compile(relabel->arg) : std::nullopt;
   }
   if (const auto* test = NODE_IF(NullTest, expression)) {
-    const Compiled value = compile(test->arg);
+    // A row is NULL if all its fields are.
+    const Compiled value =
+        is_opaque(test->arg) && !test->argisrow ? compile_opaque(test->arg) : compile(test->arg);
     if (!value) return std::nullopt;
     const Operand is_null = add(Op::IsNull, kBoolean, {*value});
     return test->nulltesttype == IS_NULL ? is_null : add(Op::Not, kBoolean, {is_null});
@@ -202,7 +224,6 @@ std::optional<NullableDatum> Compiler::value_of(Expr* expression) const {
 
 Compiled Compiler::scan_constant(Expr* expression) {
   const TypeKind kind = kind_of_expression(expression);
-  if (kind == TypeKind::Other || !is_scan_constant(expression)) return std::nullopt;
   const std::optional<NullableDatum> datum = value_of(expression);
   const Compiled value = datum ? constant(*datum, kind) : std::nullopt;
   // Without a value, the rows are left to PostgreSQL. While planning, Undecided stands for a value
@@ -220,6 +241,16 @@ Compiled Compiler::junction(const BoolExpr& junction) {
     result = add(junction.boolop == AND_EXPR ? Op::And : Op::Or, kBoolean, {*result, *next});
   }
   return result;
+}
+
+Operand Compiler::compare_collated(const Comparison& test, Operand left, Operand right) {
+  const std::shared_ptr<const void> unowned(std::shared_ptr<void>(), test.collation);
+  return {program_.add({.op = Op::Compare,
+                        .domain = Domain::String,
+                        .inputs = {left.source, right.source},
+                        .a = test.orderings,
+                        .data = unowned}),
+          kBoolean};
 }
 
 Compiled Compiler::boolean_test(const BooleanTest& test) {

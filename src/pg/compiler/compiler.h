@@ -18,9 +18,11 @@ struct Operand {
 /// Absent for an expression that vectors cannot evaluate exactly as PostgreSQL does.
 using Compiled = std::optional<Operand>;
 
+class BackendCalls;
 class Compiler;
+struct Comparison;
 
-/// Says what the leaves of expressions stand for. It compiles a Var or an Aggref, usually to a
+/// Says what the leaves of expressions stand for. It compiles one (see is_leaf()), usually to a
 /// column of the input.
 using Scope = std::function<Compiled(Compiler& compiler, const Expr* leaf)>;
 
@@ -41,9 +43,14 @@ class Compiler {
       : Compiler(table_scope(definition), context) {}
 
   Compiled compile(Expr* expression);
-  /// Compiles a List of expressions. Returns nothing unless all can be compiled. They may be opaque
-  /// columns, if the scope has those.
+  /// Compiles a List of expressions. Returns nothing unless all can be compiled. They may be
+  /// opaque, if the scope has such columns or calls are allowed.
   std::optional<std::vector<Register>> compile_each(const List* expressions);
+
+  /// Compiles an expression for which is_opaque() holds.
+  Compiled compile_opaque(Expr* expression);
+  /// Compiles a leaf, which may be opaque.
+  Compiled compile_leaf(const Expr* leaf) { return scope_(*this, leaf); }
 
   /// Compiles an expression that PostgreSQL evaluates only if a condition holds, such as a branch
   /// of CASE. Its scan constants are evaluated in advance only if an error in them can be caught.
@@ -53,9 +60,20 @@ class Compiler {
   /// a condition which cannot be compiled are undecided.
   Operand compile_conditions(const List* conditions);
 
+  /// Compiles such a List, or returns nothing. Only the terms after the first are guarded.
+  Compiled compile_qual(const List* conditions);
+
   /// Has the terms of AND and OR after the first compiled as guarded ones. Otherwise their
   /// subqueries run in advance, as they may for the conditions of a scan.
   void guard_later_terms() { guards_later_terms_ = true; }
+
+  /// Has the parts of expressions that vectors cannot evaluate compiled as calls to the backend.
+  /// Whoever runs the program must then make those; see Evaluator::run_with_calls(). `calls` is
+  /// null if the context is.
+  void allow_calls(BackendCalls* calls) {
+    allows_calls_ = true;
+    calls_ = calls;
+  }
 
   /// A column of the input batch. Returns nothing if its kind is Other.
   Compiled input(uint32_t column, const ColumnType& type);
@@ -91,8 +109,11 @@ class Compiler {
   static constexpr size_t kMaxStepsPerExpression = 400;
 
   Compiled compile_node(Expr* expression);
+  Compiled backend_call(Expr* expression);
+  bool compile_inputs_of(Node* node, List*& inputs, std::vector<Register>& registers);
   Compiled scan_constant(Expr* expression);
   Compiled junction(const BoolExpr& junction);
+  Operand compare_collated(const Comparison& test, Operand left, Operand right);
   Compiled boolean_test(const BooleanTest& test);
   Compiled case_of(const CaseExpr& expression);
   Compiled coalesce(const CoalesceExpr& expression);
@@ -119,6 +140,9 @@ class Compiler {
   /// Whether compile_guarded() is in progress.
   bool guarded_ = false;
   bool guards_later_terms_ = false;
+  bool allows_calls_ = false;
+  BackendCalls* calls_ = nullptr;
+  std::vector<std::pair<Expr*, Operand>> backend_calls_;
 };
 
 }  // namespace raw_fdw::pg

@@ -1,6 +1,6 @@
 #include "pg/compiler/failure.h"
 
-#include "pg/compiler/aggregates.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
@@ -46,11 +46,6 @@ bool has_parameter(Node* node, void* context) {
   return node != nullptr && (IsA(node, Param) || walk_expression(node, has_parameter, context));
 }
 
-bool list_child(Node* node, List** children) {
-  if (node != nullptr) *children = lappend(*children, node);
-  return false;
-}
-
 /// Whether `node` itself may fail, given its children's values.
 bool may_fail(Node* node) {
   switch (nodeTag(node)) {
@@ -71,7 +66,7 @@ bool may_fail(Node* node) {
     case T_SQLValueFunction: return false;
     case T_Aggref: {
       const Aggref& aggregate = *reinterpret_cast<Aggref*>(node);
-      return !is_known_aggregate(aggregate) || kind_of(aggregate.aggtype) == TypeKind::Other;
+      return !is_simple_aggregate(aggregate) || kind_of(aggregate.aggtype) == TypeKind::Other;
     }
     case T_OpExpr:
       if (is_harmless_test(*reinterpret_cast<OpExpr*>(node))) return false;
@@ -93,9 +88,7 @@ bool is_safe(const void* node, bool allows_overflow) {
   call(check_stack_depth);
   if (may_fail(as_node(node)) && !(allows_overflow && may_only_overflow(as_node(node))))
     return false;
-  List* children = NIL;
-  call([&] { walk_expression(as_node(node), list_child, &children); });
-  for (const Node* child : Items<Node>(children)) {
+  for (const Node* child : Items<Node>(children_of(as_node(node)))) {
     if (!is_safe(child, allows_overflow)) return false;
   }
   return true;

@@ -76,9 +76,9 @@ Compiled Compiler::arithmetic(char op, Operand left, Operand right, TypeKind res
 }
 
 Compiled Compiler::comparison(Oid op, Oid collation, Operand left, Operand right) {
-  const std::optional<int64_t> orderings =
-      comparison_orderings(op, collation, left.kind, right.kind);
-  if (!orderings) return std::nullopt;
+  const std::optional<Comparison> test = as_comparison(op, collation, left.kind, right.kind);
+  if (!test) return std::nullopt;
+  if (test->collation != nullptr) return compare_collated(*test, left, right);
   if (left.kind != right.kind && left.kind >= TypeKind::Date) {
     // PostgreSQL converts both sides to the later of their types in the order date, timestamp,
     // timestamptz.
@@ -86,7 +86,7 @@ Compiled Compiler::comparison(Oid op, Oid collation, Operand left, Operand right
     left = cast(left, common).value();
     right = cast(right, common).value();
   }
-  return add(Op::Compare, TypeKind::Boolean, {left, right}, *orderings);
+  return add(Op::Compare, TypeKind::Boolean, {left, right}, test->orderings);
 }
 
 /// Of equal values, the first is taken.

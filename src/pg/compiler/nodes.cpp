@@ -3,6 +3,7 @@
 #include "engine/expression/program.h"
 #include "pg/api/guard.h"
 #include "pg/values/types.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -20,10 +21,36 @@ bool has_free_case_subject(Node* node, void* /*context*/) {
   return walk_expression(node, has_free_case_subject, static_cast<void*>(nullptr));
 }
 
-bool is_fixed(Node* node) {
-  return !contain_var_clause(node) && !contain_volatile_functions(node) &&
-         !contain_subplans(node) && !contain_agg_clause(node) &&
+bool has_leaf(Node* node, void* context) {
+  return node != nullptr &&
+         (is_leaf(reinterpret_cast<Expr*>(node)) || walk_expression(node, has_leaf, context));
+}
+
+bool stands_alone(Node* node) {
+  return !contain_volatile_functions(node) && !contain_subplans(node) &&
          !has_free_case_subject(node, nullptr);
+}
+
+bool is_fixed(Node* node) { return !has_leaf(node, nullptr) && stands_alone(node); }
+
+struct ColumnList {
+  const List* expressions;
+  int varno;
+};
+
+Node* replace_by_columns(Node* node, ColumnList* columns) {
+  if (node == nullptr) return nullptr;
+  for (int i = 0; !IsA(node, Const) && i < list_length(columns->expressions); ++i) {
+    if (!equal(node, list_nth(columns->expressions, i))) continue;
+    return as_node(makeVar(columns->varno, static_cast<AttrNumber>(i + 1), exprType(node),
+                           exprTypmod(node), exprCollation(node), 0));
+  }
+  return mutate_expression(node, replace_by_columns, columns);
+}
+
+bool append_child(Node* node, List** children) {
+  if (node != nullptr) *children = lappend(*children, node);
+  return false;
 }
 
 bool has_special_input(Node* node, void* context) {
@@ -111,6 +138,28 @@ const Var* plain_column(const Expr* expression) {
 
 bool is_scan_constant(Expr* expression) { return call(is_fixed, as_node(expression)); }
 
+bool is_leaf(const Expr* expression) {
+  return IsA(expression, Var) || IsA(expression, PlaceHolderVar) || IsA(expression, Aggref) ||
+         IsA(expression, GroupingFunc) || IsA(expression, WindowFunc) ||
+         IsA(expression, CurrentOfExpr);
+}
+
+bool is_function_of_leaves(Expr* expression) {
+  return call(stands_alone, as_node(expression)) &&
+         !call(expression_returns_set, as_node(expression));
+}
+
+Node* refer_to_columns(const void* expressions, const List* columns, int varno) {
+  ColumnList list{columns, varno};
+  return call(replace_by_columns, as_node(expressions), &list);
+}
+
+List* children_of(const Node* node) {
+  List* children = NIL;
+  call([&] { walk_expression(as_node(node), append_child, &children); });
+  return children;
+}
+
 bool has_only_plain_columns(Expr* expression) {
   return !call(has_special_input, as_node(expression), nullptr);
 }
@@ -164,6 +213,17 @@ std::vector<NullableDatum> elements_of(Datum array) {
   return elements;
 }
 
+std::optional<int64_t> integer_constant_of(const Expr* expression) {
+  const auto* value = NODE_IF(Const, expression);
+  if (value == nullptr || value->constisnull) return std::nullopt;
+  switch (value->consttype) {
+    case INT2OID: return DatumGetInt16(value->constvalue);
+    case INT4OID: return DatumGetInt32(value->constvalue);
+    case INT8OID: return DatumGetInt64(value->constvalue);
+    default: return std::nullopt;
+  }
+}
+
 std::string_view builtin_operator_name(Oid op) {
   return OidIsValid(op) && op < FirstGenbkiObjectId ? call(get_opname, op) : "";
 }
@@ -180,15 +240,7 @@ Oid cast_function(const Expr* value, Oid type) {
   });
 }
 
-bool equality_is_bytewise(Oid collation) {
-  return OidIsValid(collation) && call(get_collation_isdeterministic, collation);
-}
-
-bool order_is_bytewise(Oid collation) {
-  return OidIsValid(collation) && call(lc_collate_is_c, collation);
-}
-
-std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left, TypeKind right) {
+std::optional<Comparison> as_comparison(Oid op, Oid collation, TypeKind left, TypeKind right) {
   constexpr std::pair<std::string_view, int64_t> kComparisons[] = {
       {"<", kLess},    {"<=", kLess | kEqual},    {"=", kEqual},
       {">", kGreater}, {">=", kGreater | kEqual}, {"<>", kLess | kGreater}};
@@ -201,13 +253,34 @@ std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left
     call(op_input_types, op, &left_type, &right_type);
     if (kind_of(left_type) != left || kind_of(right_type) != right || right == TypeKind::Other)
       break;
-    const bool equality = name == "=" || name == "<>";
-    if (is_collated(left) &&
-        !(equality ? equality_is_bytewise(collation) : order_is_bytewise(collation)))
-      break;
-    return orderings;
+    if (!is_collated(left)) return Comparison{orderings, nullptr};
+    if (!equality_is_bytewise(collation)) break;
+    const std::optional<const Collation*> order =
+        name == "=" || name == "<>" ? nullptr : string_order(collation);
+    if (order) return Comparison{orderings, *order};
   }
   return std::nullopt;
+}
+
+std::optional<int64_t> comparison_orderings(Oid op, Oid collation, TypeKind left, TypeKind right) {
+  const std::optional<Comparison> comparison = as_comparison(op, collation, left, right);
+  if (!comparison || comparison->collation != nullptr) return std::nullopt;
+  return comparison->orderings;
+}
+
+std::optional<SortKey> as_sort_key(const SortGroupClause& clause, const Expr* values,
+                                   uint32_t source) {
+  if (is_opaque(values)) return std::nullopt;
+  return as_sort_key(clause.sortop, call(exprCollation, as_node(values)), clause.nulls_first,
+                     kind_of_expression(values), source);
+}
+
+std::optional<SortKey> as_sort_key(Oid op, Oid collation, bool nulls_first, TypeKind kind,
+                                   uint32_t source) {
+  const std::optional<Comparison> comparison = as_comparison(op, collation, kind, kind);
+  if (!comparison) return std::nullopt;
+  return SortKey{source, domain_of(kind), comparison->orderings == kGreater, nulls_first,
+                 comparison->collation};
 }
 
 }  // namespace raw_fdw::pg

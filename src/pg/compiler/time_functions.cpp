@@ -1,9 +1,10 @@
 // Functions of dates and times. They do their work on timestamps in local time.
 //
-// No vector holds intervals. An interval must be a scan constant or the difference of two
-// timestamps, which is compiled as its microseconds.
+// An interval must be a scan constant or the difference of two timestamps, which is compiled as its
+// microseconds. Between operators it is opaque.
 
 #include "engine/expression/calendar.h"
+#include "engine/function/intervals.h"
 #include "engine/function/times.h"
 #include "pg/compiler/builtin_call.h"
 #include "pg/values/datum.h"
@@ -54,8 +55,13 @@ std::optional<int64_t> micros_of(int64_t days, int64_t time) {
   return fits ? std::optional(static_cast<int64_t>(micros)) : std::nullopt;
 }
 
-/// Compiles `expression` if it is the difference of two timestamps.
+/// Compiles `expression` if it is the difference of two timestamps, or a leaf that may be one.
 Compiled difference(Compiler& compiler, const Expr* expression) {
+  if (is_leaf(expression)) {
+    const Compiled interval = compiler.compile_leaf(expression);
+    if (!interval || interval->kind != TypeKind::Other) return std::nullopt;
+    return compiler.add_kernel({.kernel = interval_to_difference_kernel}, kMicros, {*interval});
+  }
   BuiltinCall subtraction{compiler, NIL, kMicros};
   if (called_builtin(expression, subtraction.arguments) != "timestamp_mi") return std::nullopt;
   const auto times = subtraction.operands();
@@ -278,6 +284,13 @@ constexpr BuiltinFunction kTimeFunctions[] = {
 };
 
 }  // namespace
+
+Compiled compile_opaque_difference(Compiler& compiler, const Expr* expression) {
+  static_assert(sizeof(Interval) == 16 && offsetof(Interval, day) == 8, "see intervals.cpp");
+  const Compiled micros = difference(compiler, expression);
+  if (!micros) return std::nullopt;
+  return compiler.add_kernel({.kernel = difference_to_interval_kernel}, TypeKind::Other, {*micros});
+}
 
 std::span<const BuiltinFunction> time_functions() { return kTimeFunctions; }
 

@@ -39,7 +39,7 @@ class AggregateNode final : public PlanNode {
                                       RelationGetNumberOfAttributes(relation))),
         outputs_((add_derived_columns(parts.grouping.outputs), parts.grouping.outputs)),
         grouping_(
-            &node->ss, parts.grouping, table_scope(definition_),
+            &node->ss, parts.grouping, Compiler(definition_, nullptr),
             [&](List* inputs) { return make_table_producer(*this, relation, inputs); },
             call(pull_paramids, reinterpret_cast<Expr*>(parts.clauses))) {}
 

@@ -12,7 +12,7 @@ class CustomAggregateNode final : public CustomNode {
   explicit CustomAggregateNode(CustomScanState* node)
       : CustomNode(node),
         grouping_(
-            &node->ss, grouping_plan(), planning_scope(),
+            &node->ss, grouping_plan(), planning_compiler(),
             [this](List* inputs) { return make_producer(child(0), inputs); },
             child(0)->plan->allParam) {}
 

@@ -56,17 +56,17 @@ void explain_custom_scan(CustomScanState* node, List* ancestors, ExplainState* o
   owned_by(node)->explain(Explanation(output, node->ss.ps.plan, ancestors));
 }
 
-template <auto Make>
-void register_custom_scan(const char* name) {
+template <auto Make, const char* const& Name>
+void register_custom_scan() {
   static CustomExecMethods methods{};
-  methods.CustomName = name;
+  methods.CustomName = Name;
   methods.BeginCustomScan = entry<begin_custom_scan<Make>>;
   methods.ExecCustomScan = next_custom_row;
   methods.EndCustomScan = entry<end_custom_scan>;
   methods.ReScanCustomScan = entry<rescan_custom_scan>;
   methods.ExplainCustomScan = entry<explain_custom_scan>;
   static const CustomScanMethods kScanMethods = {
-      name, [](CustomScan* /*scan*/) {
+      Name, [](CustomScan* /*scan*/) {
         Node* node = newNode(sizeof(CustomNodeState), T_CustomScanState);
         reinterpret_cast<CustomScanState*>(node)->methods = &methods;
         return node;
@@ -90,9 +90,12 @@ void CustomNode::rescan_child(int index) const {
 }
 
 void register_custom_scans() {
-  register_custom_scan<make_custom_aggregate_node>(kAggregateScanName);
-  register_custom_scan<make_join_node>(kJoinScanName);
-  register_custom_scan<make_top_rows_node>(kTopRowsScanName);
+  register_custom_scan<make_custom_aggregate_node, kAggregateScanName>();
+  register_custom_scan<make_window_node, kDistinctOnScanName>();
+  register_custom_scan<make_join_node, kJoinScanName>();
+  register_custom_scan<make_sort_node, kSortScanName>();
+  register_custom_scan<make_top_rows_node, kTopRowsScanName>();
+  register_custom_scan<make_window_node, kWindowScanName>();
 }
 
 }  // namespace raw_fdw::pg

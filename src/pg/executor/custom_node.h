@@ -41,6 +41,8 @@ void register_custom_scans();
 // These make the node of each kind, once its children have been started.
 CustomNode* make_custom_aggregate_node(CustomScanState* node);
 CustomNode* make_join_node(CustomScanState* node);
+CustomNode* make_sort_node(CustomScanState* node);
 CustomNode* make_top_rows_node(CustomScanState* node);
+CustomNode* make_window_node(CustomScanState* node);
 
 }  // namespace raw_fdw::pg

@@ -2,20 +2,10 @@
 
 #include "pg/api/guard.h"
 #include "pg/compiler/derivations.h"
+#include "pg/compiler/nodes.h"
 
 namespace raw_fdw::pg {
 namespace {
-
-/// A scan has no inner tuple of its own, so the derived values can pass for one.
-Node* read_from_inner_tuple(Node* node, List* expressions) {
-  if (node == nullptr) return nullptr;
-  for (int i = 0; i < list_length(expressions); ++i) {
-    if (!equal(node, list_nth(expressions, i))) continue;
-    return as_node(makeVar(INNER_VAR, static_cast<AttrNumber>(i + 1), exprType(node),
-                           exprTypmod(node), exprCollation(node), 0));
-  }
-  return mutate_expression(node, read_from_inner_tuple, expressions);
-}
 
 /// Whether PostgreSQL evaluates `expression` for each row that the scan gives.
 bool is_always_evaluated(const Plan& plan, const Expr* expression) {
@@ -49,18 +39,18 @@ std::optional<DerivedOutputs> DerivedOutputs::substitute(ForeignScanState* node,
     outputs.expressions = call(list_append_unique, outputs.expressions, use.expression);
     outputs.attributes = call(list_delete_int, outputs.attributes, use.source->varattno);
   }
+  // A scan has no inner tuple of its own, so the derived values can pass for one.
+  List* qual = NODE_IF(List, refer_to_columns(plan.qual, outputs.expressions, INNER_VAR));
+  List* targets = NODE_IF(List, refer_to_columns(plan.targetlist, outputs.expressions, INNER_VAR));
   call([&] {
-    const auto substituted = [&outputs](List* list) {
-      return reinterpret_cast<List*>(read_from_inner_tuple(as_node(list), outputs.expressions));
-    };
     outputs.slot = ExecInitExtraTupleSlot(state.state, ExecTypeFromExprList(outputs.expressions),
                                           &TTSOpsVirtual);
     state.ps_ExprContext->ecxt_innertuple = outputs.slot;
-    state.qual = ExecInitQual(substituted(plan.qual), &state);
+    state.qual = ExecInitQual(qual, &state);
     if (state.ps_ProjInfo == nullptr) return;
-    state.ps_ProjInfo = ExecBuildProjectionInfo(substituted(plan.targetlist), state.ps_ExprContext,
-                                                state.ps_ResultTupleSlot, &state,
-                                                node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
+    state.ps_ProjInfo =
+        ExecBuildProjectionInfo(targets, state.ps_ExprContext, state.ps_ResultTupleSlot, &state,
+                                node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
   });
   return outputs;
 }

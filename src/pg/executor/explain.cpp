@@ -34,14 +34,30 @@ void Explanation::condition(const char* label, List* clauses) const {
   if (clauses != NIL) text(label, spell(call(make_ands_explicit, clauses)).c_str());
 }
 
+std::string Explanation::spell_key(const Expr* key, Oid op, bool nulls_first) const {
+  const bool descending = builtin_operator_name(op) == ">";
+  std::string spelling = spell(key);
+  if (descending) spelling += " DESC";
+  if (nulls_first != descending) spelling += nulls_first ? " NULLS FIRST" : " NULLS LAST";
+  return spelling;
+}
+
+std::vector<std::string> Explanation::spell_keys(const List* keys, const List* targets) const {
+  std::vector<std::string> spellings;
+  for (const SortGroupClause* key : Items<SortGroupClause>(keys)) {
+    const Expr* value =
+        list_nth_node(TargetEntry, targets, static_cast<int>(key->tleSortGroupRef) - 1)->expr;
+    spellings.push_back(spell_key(value, key->sortop, key->nulls_first));
+  }
+  return spellings;
+}
+
 void Explanation::order(const char* label, const SortOrder& order, const List* expressions) const {
   std::vector<std::string> keys;
+  keys.reserve(order.size());
   for (int i = 0; i < order.size(); ++i) {
-    const bool descending = builtin_operator_name(list_nth_oid(order.operators, i)) == ">";
-    const bool nulls_first = list_nth_int(order.nulls_first, i) != 0;
-    std::string& key = keys.emplace_back(spell(argument(expressions, i)));
-    if (descending) key += " DESC";
-    if (nulls_first != descending) key += nulls_first ? " NULLS FIRST" : " NULLS LAST";
+    keys.push_back(spell_key(argument(expressions, i), list_nth_oid(order.operators, i),
+                             list_nth_int(order.nulls_first, i) != 0));
   }
   list(label, keys);
 }

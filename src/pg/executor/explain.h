@@ -22,11 +22,14 @@ class Explanation {
   }
 
   void text(const char* label, const char* value) const;
+  void number(const char* label, uint64_t value) const;
 
   /// Adds nothing if there is no item.
   void list(const char* label, std::span<const std::string> items) const;
 
   std::string spell(const Expr* expression) const;
+  /// Spells SortGroupClauses whose references are positions in `targets`, from 1.
+  std::vector<std::string> spell_keys(const List* keys, const List* targets) const;
 
   /// Shows a List of clauses that must all hold. Adds nothing if it is empty.
   void condition(const char* label, List* clauses) const;
@@ -40,7 +43,7 @@ class Explanation {
   void verbose_count(const char* label, uint64_t value) const;
 
  private:
-  void number(const char* label, uint64_t value) const;
+  std::string spell_key(const Expr* key, Oid op, bool nulls_first) const;
 
   ExplainState* output_;
   Plan* plan_;

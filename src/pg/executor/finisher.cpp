@@ -1,5 +1,6 @@
 #include "pg/executor/finisher.h"
 
+#include "engine/batch_codec.h"
 #include "pg/api/guard.h"
 #include "pg/values/datum.h"
 
@@ -53,13 +54,19 @@ Datum serialize(Oid serializer, int64 count, const BigDecimal& sum,
 
 }  // namespace
 
-Finisher::Finisher(const Aggref& aggregate, const AggregateFinalization& finalization)
-    : finalization_(finalization), writer_(finalization.result_type) {
+Finisher::Finisher(Oid function, Oid type, const AggregateFinalization& finalization)
+    : finalization_(finalization), type_(type), writer_(finalization.result_type) {
+  const bool is_value = finalization.function == Function::Value;
+  if (is_value && finalization.result_type.kind == TypeKind::Other) {
+    writer_ = DatumWriter(*call(makeVar, OUTER_VAR, 1, type, -1, InvalidOid, 0));
+  }
+  if (!OidIsValid(function)) return;
   call([&] {
-    const Oid function = aggregate.aggfnoid;
-    aclcheck_error(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE), OBJECT_AGGREGATE,
+    aclcheck_error(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE),
+                   get_func_prokind(function) == 'a' ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
                    get_func_name(function));
     InvokeFunctionExecuteHook(function);
+    if (finalization.function >= Function::Value) return;
 
     HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(function));
     if (tuple == nullptr) elog(ERROR, "cache lookup failed for aggregate %u", function);
@@ -94,9 +101,15 @@ NullableDatum Finisher::transition_state(const Batch& groups, size_t row) const 
   if (state_type_ == FLOAT8ARRAYOID) {
     // PostgreSQL's sum starts at 0 here, and so is never -0.
     const double sum = DatumGetFloat8(word_of(finalization_.value)) + 0.0;
-    const std::array parts = {Float8GetDatum(static_cast<double>(count)), Float8GetDatum(sum),
-                              word_of(finalization_.squares)};
-    return {array_of(parts, FLOAT8OID), false};
+    const double y_sum = DatumGetFloat8(word_of(finalization_.y_sum)) + 0.0;
+    const std::array parts = {Float8GetDatum(static_cast<double>(count)),
+                              Float8GetDatum(sum),
+                              word_of(finalization_.squares),
+                              Float8GetDatum(y_sum),
+                              word_of(finalization_.y_squares),
+                              word_of(finalization_.products)};
+    const size_t size = finalization_.function == Function::Regression ? parts.size() : 3;
+    return {array_of(std::span(parts).first(size), FLOAT8OID), false};
   }
   if (state_type_ == INT8ARRAYOID) {
     return {array_of(std::array{Int64GetDatum(count), word_of(finalization_.value)}, INT8OID),
@@ -110,14 +123,44 @@ NullableDatum Finisher::transition_state(const Batch& groups, size_t row) const 
   return {serialize(serializer_, count, sum, squares), false};
 }
 
+NullableDatum Finisher::make_array(const Batch& groups, size_t row) {
+  const Vector& value = *groups.columns[finalization_.value.value()];
+  if (value.state(row) == RowState::Null) return kNull;
+  ArrayBuildState* array = call(
+      [this] { return initArrayResult(get_element_type(type_), CurrentMemoryContext, false); });
+  const auto add = [&](const Vector& values, size_t at) {
+    const NullableDatum element = writer_.write(values, at);
+    call(accumArrayResult, array, element.value, element.isnull, array->element_type,
+         CurrentMemoryContext);
+  };
+  for (const uint32_t column : finalization_.elements) add(*groups.columns[column], row);
+  if (finalization_.function == Function::List) {
+    Buffer<char> aligned;
+    aligned.append(value.string(row).data(), value.string(row).size());
+    BatchDecoder decoder(Simd::best());
+    for (std::string_view unread(aligned.data(), aligned.size()); !unread.empty();
+         check_for_interrupts()) {
+      const Vector& values = *decoder.decode(unread).columns[0];
+      for (size_t at = 0; at < values.size; ++at) add(values, at);
+    }
+  }
+  return {call(makeArrayResult, array, CurrentMemoryContext), false};
+}
+
 NullableDatum Finisher::finish(const Batch& groups, size_t row) {
   const Function function = finalization_.function;
+  if (function == Function::Elements || function == Function::List) return make_array(groups, row);
+  if (function >= Function::Value) {
+    const Vector& value = *groups.columns[finalization_.value.value()];
+    if (function == Function::Value) return writer_.write(value, row);
+    return {UInt32GetDatum(finalization_.elements[value.keys[row]]), false};
+  }
   const int64 count = groups.columns[finalization_.count]->keys[row];
   if (function == Function::Count) return {Int64GetDatum(count), false};
   if (finalization_.is_partial && OidIsValid(finalizer_.fn_oid))
     return transition_state(groups, row);
   if (count == 0) return kNull;
-  if (function == Function::Deviation) {
+  if (function == Function::Deviation || function == Function::Regression) {
     const NullableDatum state = transition_state(groups, row);
     return call_support(finalizer_,
                         OidIsValid(serializer_) ? call_support(deserializer_, state) : state);

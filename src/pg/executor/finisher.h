@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/batch.h"
-#include "pg/compiler/aggregates.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
@@ -11,18 +11,21 @@ namespace raw_fdw::pg {
 /// final function, so its digits are PostgreSQL's.
 class Finisher {
  public:
-  /// Checks the right to call the aggregate. Keeps state in the current memory context.
-  Finisher(const Aggref& aggregate, const AggregateFinalization& finalization);
+  /// Checks the right to call `function`, an aggregate or a window function that returns a `type`.
+  /// It is invalid for GROUPING(). Keeps state in the current memory context.
+  Finisher(Oid function, Oid type, const AggregateFinalization& finalization);
 
-  /// `groups` are the output of the Aggregation. The result is valid until the next call, or lies
-  /// in the current memory context.
+  /// `groups` are the output of the Aggregation or the Window. The result is valid until the next
+  /// call, or lies in the current memory context.
   NullableDatum finish(const Batch& groups, size_t row);
 
  private:
   NullableDatum transition_state(const Batch& groups, size_t row) const;
+  NullableDatum make_array(const Batch& groups, size_t row);
   NullableDatum call_support(FmgrInfo& function, NullableDatum state);
 
   AggregateFinalization finalization_;
+  Oid type_;
   Oid state_type_ = InvalidOid;
   Oid serializer_ = InvalidOid;
   FmgrInfo deserializer_{};

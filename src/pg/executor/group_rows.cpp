@@ -11,7 +11,10 @@ GroupRows::GroupRows(const CompiledAggregation& aggregation, const List* outputs
   for (const CompiledAggregation::Key& key : aggregation.keys) key_writers_.emplace_back(key.type);
   int output = static_cast<int>(aggregation.keys.size());
   for (const AggregateFinalization& finalization : aggregation.aggregates) {
-    finishers_.emplace_back(*NODE_IF(Aggref, argument(outputs, output++)), finalization);
+    const auto* aggregate = NODE_IF(Aggref, argument(outputs, output++));
+    aggregate != nullptr
+        ? finishers_.emplace_back(aggregate->aggfnoid, aggregate->aggtype, finalization)
+        : finishers_.emplace_back(InvalidOid, INT4OID, finalization);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "pg/executor/grouping.h"
 
+#include "engine/aggregate/grouping_sets.h"
 #include "engine/pipeline/result_sink.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/top_rows_limit.h"
@@ -42,11 +43,12 @@ class Grouping::GroupProducer final : public Producer {
   NodeExpressions expressions_;
 };
 
-Grouping::Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
+Grouping::Grouping(ScanState* node, const GroupingPlan& plan, Compiler inputs,
                    const MakeInput& make_input, const Bitmapset* input_parameters)
     : node_(node),
       plan_(plan),
-      compiled_(compile_aggregation(plan.outputs, plan.key_count, scope).value()),
+      compiled_(
+          compile_aggregation(plan.outputs, plan.key_count, plan.sets, std::move(inputs)).value()),
       rows_(compiled_, plan.outputs, node->ss_ScanTupleSlot),
       // For a single group, an operator would cost more than it spares.
       having_(node->ps.ps_ExprContext, rows_, plan.key_count != 0 ? node->ps.plan->qual : NIL, NIL),
@@ -63,7 +65,7 @@ std::optional<TopRows::Plan> Grouping::compile_top_rows(ExprContext* context) co
   TopRows::Plan top{.program = {},
                     .keys = plan_.order.compile(plan_.order_and_limit, compiler),
                     .limit = 1,
-                    .output_columns = compiled_.keys.size() + compiled_.plan.measures.size()};
+                    .output_columns = compiled_.plan.key_count + compiled_.plan.measures.size()};
   if (top.keys.empty()) return std::nullopt;
   // PostgreSQL computes the node's outputs for all groups, and would raise their errors.
   for (const TargetEntry* target : Items<TargetEntry>(node_->ps.plan->targetlist)) {
@@ -80,7 +82,10 @@ void Grouping::aggregate() {
   if (aggregation_) return;
   has_aggregated_ = true;
   aggregation_ = std::make_shared<Aggregation>(compiled_.plan, resources_.open());
-  input_->feed(aggregation_);
+  Pipeline pipeline{.sink = aggregation_};
+  if (!compiled_.sets.empty())
+    pipeline.prepend(std::make_shared<GroupingSets>(compiled_.keys.size(), compiled_.sets));
+  input_->feed(std::move(pipeline));
   aggregation_->finish(resources_.runner());
   hash_partitions_ = std::max(hash_partitions_, aggregation_->partitions());
 }
@@ -130,7 +135,8 @@ std::unique_ptr<Producer> Grouping::producer_of(List* outputs) {
 
 const Expr* Grouping::accept_filter(const Var& column, const SidewaysFilter& filter) {
   // A filter may let some rows of a group through, and not the others.
-  if (column.varattno > plan_.key_count || !filter.allows_wrong_rows || keeps_groups_)
+  if (column.varattno > plan_.key_count || !filter.allows_wrong_rows || keeps_groups_ ||
+      plan_.sets != NIL)
     return nullptr;
   is_filtered_ = true;
   return argument(compiled_.inputs, column.varattno - 1);
@@ -163,13 +169,14 @@ void Grouping::explain_plan(const Explanation& explanation, const List* shown) c
   std::vector<std::string> outputs;
   for (Expr* output : Items<Expr>(shown)) outputs.push_back(explanation.spell(output));
   explanation.list("Group Key", std::span(outputs).first(plan_.key_count));
+  if (plan_.sets != NIL) explanation.number("Grouping Sets", list_length(plan_.sets));
   explanation.list("Pushed Aggregates", std::span(outputs).subspan(plan_.key_count));
   if (has_top_rows_) explanation.order("Pushed Top Rows", plan_.order, plan_.order_and_limit);
 }
 
 void Grouping::explain_run(const Explanation& explanation) const {
   const OperatorResources::Totals all = resources_.totals();
-  if (plan_.key_count == 0 && all.spilled_bytes == 0 && hash_partitions_ == 0) return;
+  if (compiled_.plan.key_count == 0 && all.spilled_bytes == 0 && hash_partitions_ == 0) return;
   explanation.memory(all.peak_memory, all.spilled_bytes);
   explanation.verbose_count("Hash Partitions", hash_partitions_);
   explanation.verbose_count("Finishing Threads", all.threads);

@@ -21,11 +21,11 @@ class Grouping {
   /// Makes the producer of the aggregation's inputs, given their expressions.
   using MakeInput = std::function<std::unique_ptr<Producer>(List* expressions)>;
 
-  /// `plan` has its `outputs` as they are evaluated, with Vars that `scope` knows, and its
+  /// `plan` has its `outputs` as they are evaluated, with Vars that `inputs` knows, and its
   /// `order_and_limit` as the node has them. `input_parameters` are the executor's parameters on
   /// which the input's rows depend. Keeps state in the current memory context.
-  Grouping(ScanState* node, const GroupingPlan& plan, const Scope& scope,
-           const MakeInput& make_input, const Bitmapset* input_parameters);
+  Grouping(ScanState* node, const GroupingPlan& plan, Compiler inputs, const MakeInput& make_input,
+           const Bitmapset* input_parameters);
   Grouping(const Grouping&) = delete;
   Grouping& operator=(const Grouping&) = delete;
 

@@ -3,6 +3,7 @@
 #include "pg/executor/custom_node.h"
 #include "pg/executor/joining.h"
 #include "pg/executor/result_rows.h"
+#include "pg/executor/transform_producer.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -17,27 +18,6 @@ const char* name_of(const JoinKind& kind) {
   return right != LoneRows::None ? "Right" : "Inner";
 }
 
-class JoinProducer final : public Producer {
- public:
-  JoinProducer(Joining& joining, ExprContext* context, List* outputs)
-      : joining_(joining), expressions_(context, joining.columns(), NIL, outputs) {}
-
-  bool can_run() const { return expressions_.can_run(); }
-
-  void start(Pipeline pipeline, int64_t first_row_id) override {
-    expressions_.prepend_projection(pipeline);
-    joining_.start(std::move(pipeline), first_row_id);
-  }
-
-  const Batch* next() override { return joining_.next(); }
-  void stop() override { joining_.stop(); }
-  int64_t end_row_id() const override { return joining_.end_row_id(); }
-
- private:
-  Joining& joining_;
-  NodeExpressions expressions_;
-};
-
 class JoinNode final : public CustomNode {
  public:
   explicit JoinNode(CustomScanState* node)
@@ -51,8 +31,7 @@ class JoinNode final : public CustomNode {
   }
 
   std::unique_ptr<Producer> producer_of(List* outputs) override {
-    auto producer = std::make_unique<JoinProducer>(joining_, node_->ss.ps.ps_ExprContext, outputs);
-    return producer->can_run() ? std::move(producer) : nullptr;
+    return make_node_producer(&node_->ss.ps, joining_, joining_.columns(), NIL, outputs);
   }
 
   void filter_by(const Var& column, const SidewaysFilter& filter) override {

@@ -39,7 +39,7 @@ Joining::Joining(CustomScanState* node, const CustomJoinPlan& plan)
 void Joining::build() {
   has_built_ = true;
   Join& join = join_.emplace(engine_plan_, resources_.open(), counters_);
-  inputs_[kRight]->feed(join.build_sink());
+  inputs_[kRight]->feed({.sink = join.build_sink()});
   join.finish_build(resources_.runner());
 }
 

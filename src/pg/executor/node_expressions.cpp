@@ -60,24 +60,29 @@ NodeExpressions::NodeExpressions(ExprContext* context, ExpressionInput& input, L
                                  List* outputs)
     : context_(context),
       input_(input),
-      condition_(conditions != NIL ? call(make_ands_explicit, conditions) : nullptr),
-      outputs_(outputs) {
+      conditions_(conditions),
+      outputs_(outputs),
+      condition_calls_(context->ecxt_estate),
+      output_calls_(context->ecxt_estate) {
   Compiler compiler = make_compiler(nullptr);
-  if ((conditions != NIL && !compiler.compile(condition_)) || !compiler.compile_each(outputs))
+  if ((conditions != NIL && !compiler.compile_qual(conditions)) || !compiler.compile_each(outputs))
     return;
   conditions_by_row_ = call(ExecInitQual, conditions, nullptr);
   outputs_by_row_.emplace(outputs);
 }
 
-Compiler NodeExpressions::make_compiler(ExprContext* context) const {
-  Compiler compiler(input_.scope(), context);
+/// Without `calls`, the compiler only tells what can be compiled.
+Compiler NodeExpressions::make_compiler(BackendCalls* calls) const {
+  if (calls != nullptr) calls->reset();
+  Compiler compiler(input_.scope(), calls != nullptr ? context_ : nullptr);
+  compiler.allow_calls(calls);
   compiler.guard_later_terms();
   return compiler;
 }
 
 void NodeExpressions::prepend_projection(Pipeline& pipeline) {
   const InContext scope(context_->ecxt_per_tuple_memory);
-  Compiler compiler = make_compiler(context_);
+  Compiler compiler = make_compiler(&output_calls_);
   std::vector<Register> outputs = compiler.compile_each(outputs_).value();
   const auto fallback = [this](const Batch& rows, size_t row, BatchBuilder& out) {
     input_.with_row(context_, rows, row, [&] { outputs_by_row_.value().evaluate(context_, out); });
@@ -87,10 +92,10 @@ void NodeExpressions::prepend_projection(Pipeline& pipeline) {
 }
 
 void NodeExpressions::prepend_filter(Pipeline& pipeline) {
-  if (condition_ == nullptr) return;
+  if (conditions_ == NIL) return;
   const InContext scope(context_->ecxt_per_tuple_memory);
-  Compiler compiler = make_compiler(context_);
-  const Register condition = compiler.compile(condition_).value().source;
+  Compiler compiler = make_compiler(&condition_calls_);
+  const Register condition = compiler.compile_qual(conditions_).value().source;
   const auto fallback = [this](const Batch& rows, size_t row) {
     return passes(conditions_by_row_, context_, input_, rows, row);
   };

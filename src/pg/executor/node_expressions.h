@@ -7,6 +7,7 @@
 #include "engine/pipeline/pipeline.h"
 #include "engine/pipeline/row_filter.h"
 #include "pg/api/guard.h"
+#include "pg/compiler/backend_calls.h"
 #include "pg/compiler/compiler.h"
 #include "pg/values/vector_datum.h"
 
@@ -76,8 +77,9 @@ class NodeConditions {
   uint64_t rows_left_ = 0;
 };
 
-/// Turns a plan node's conditions and outputs into transforms, and has PostgreSQL evaluate them for
-/// the rows that those cannot decide. They are compiled for each pass, with the parameters' values.
+/// Turns a plan node's conditions and outputs into transforms, and has PostgreSQL evaluate what
+/// those cannot: single calls, or else whole rows. They are compiled for each pass, with the
+/// parameters' values.
 class NodeExpressions {
  public:
   /// Keeps state in the current memory context. `input` must outlive this. Evaluating a row resets
@@ -94,14 +96,16 @@ class NodeExpressions {
   void report_removed_rows(PlanState* node);
 
  private:
-  Compiler make_compiler(ExprContext* context) const;
+  Compiler make_compiler(BackendCalls* calls) const;
 
   ExprContext* context_;
   ExpressionInput& input_;
-  Expr* condition_;  ///< Null if there is none.
+  List* conditions_;
   List* outputs_;
   ExprState* conditions_by_row_ = nullptr;
   std::optional<RowExpressions> outputs_by_row_;
+  BackendCalls condition_calls_;
+  BackendCalls output_calls_;
   std::shared_ptr<RowFilter> filter_;
 };
 

@@ -1,11 +1,12 @@
 #include "pg/executor/producer.h"
 
-#include "pg/compiler/aggregates.h"
+#include "pg/api/guard.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/engine_node.h"
-#include "pg/executor/node_columns.h"
-#include "pg/executor/node_expressions.h"
+#include "pg/executor/transform_producer.h"
 #include "pg/executor/tuple_producer.h"
+#include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -109,46 +110,11 @@ class AppendProducer final : public Producer {
   int64_t next_row_id_ = 0;
 };
 
-/// Filters and projects the rows of a node.
-class TransformProducer final : public Producer {
- public:
-  /// EXPLAIN counts the rows that fail `conditions` as removed by `parent`. Without conditions,
-  /// `parent` may be null.
-  TransformProducer(PlanState* node, List* outputs, PlanState* parent, List* conditions)
-      : parent_(parent),
-        input_(call(ExecInitExtraTupleSlot, node->state, call(ExecGetResultType, node),
-                    &TTSOpsVirtual),
-               call(list_concat_copy, outputs, conditions)),
-        context_(call(CreateExprContext, node->state)),
-        expressions_(context_, input_, conditions, outputs) {
-    if (expressions_.can_run()) rows_ = make_producer(node, input_.columns());
-  }
-
-  bool can_run() const { return rows_ != nullptr; }
-
-  void start(Pipeline pipeline, int64_t first_row_id) override {
-    call([this] { ResetExprContext(context_); });
-    expressions_.prepend_projection(pipeline);
-    expressions_.prepend_filter(pipeline);
-    rows_->start(std::move(pipeline), first_row_id);
-  }
-
-  const Batch* next() override {
-    const Batch* results = rows_->next();
-    expressions_.report_removed_rows(parent_);
-    return results;
-  }
-
-  void stop() override { rows_->stop(); }
-  int64_t end_row_id() const override { return rows_->end_row_id(); }
-
- private:
-  PlanState* parent_;
-  NodeColumns input_;
-  ExprContext* context_;
-  NodeExpressions expressions_;
-  std::unique_ptr<Producer> rows_;
-};
+std::unique_ptr<Producer> transform_rows_of(PlanState* node, List* outputs, PlanState* parent) {
+  return make_transform_producer(node->state, call(ExecGetResultType, node), outputs,
+                                 parent != nullptr ? parent->plan->qual : NIL, parent,
+                                 [node](List* columns) { return make_producer(node, columns); });
+}
 
 bool are_columns(const List* expressions) {
   for (const Expr* expression : Items<Expr>(expressions)) {
@@ -173,7 +139,7 @@ std::optional<List*> below_targets(const Plan& plan, List* expressions) {
       const auto* var = NODE_IF(Var, expression);
       if (var == nullptr || var->varattno != target->resno) continue;
       // A char(n) is opaque to a UNION ALL whose branches have other lengths.
-      if (is_opaque_column(expression) && !is_opaque_column(target->expr)) return std::nullopt;
+      if (is_opaque_column(expression) && !is_opaque(target->expr)) return std::nullopt;
       is_safe = true;
     }
     if (!is_safe) return std::nullopt;
@@ -199,11 +165,10 @@ std::unique_ptr<Producer> make_vector_producer(PlanState* node, List* expression
     child = outerPlanState(node);
   }
   if (child == nullptr) return nullptr;
-  if (node->plan->qual == NIL && Compiler(planning_scope(), nullptr).compile_each(*outputs)) {
+  if (node->plan->qual == NIL && planning_compiler().compile_each(*outputs)) {
     return make_producer(child, *outputs);
   }
-  auto producer = std::make_unique<TransformProducer>(child, *outputs, node, node->plan->qual);
-  return producer->can_run() ? std::move(producer) : nullptr;
+  return transform_rows_of(child, *outputs, node);
 }
 
 }  // namespace
@@ -214,8 +179,8 @@ std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions) {
     return std::make_unique<NodeProducer>(node, std::move(rows));
   }
   if (are_columns(expressions)) return make_tuple_producer(node, expressions);
-  auto projection = std::make_unique<TransformProducer>(node, expressions, nullptr, NIL);
-  if (!projection->can_run()) throw std::logic_error("a planned expression cannot be compiled");
+  std::unique_ptr<Producer> projection = transform_rows_of(node, expressions, nullptr);
+  if (!projection) throw std::logic_error("a planned expression cannot be compiled");
   return projection;
 }
 

@@ -32,17 +32,17 @@ class Producer {
   /// After the end of a pass, an id above those of its rows.
   virtual int64_t end_row_id() const = 0;
 
-  /// Runs a whole pass for a sink that leaves no rows.
-  void feed(std::shared_ptr<Sink> sink) {
-    start({.sink = std::move(sink)}, 0);
+  /// Runs a whole pass for a pipeline whose sink leaves no rows.
+  void feed(Pipeline pipeline, int64_t first_row_id = 0) {
+    start(std::move(pipeline), first_row_id);
     while (next() != nullptr) {
     }
   }
 };
 
 /// Returns a producer of `expressions`, whose Vars are columns of the output of `node`. They must
-/// be columns, or compile in planning_scope(). A node that cannot run on vectors is asked for its
-/// tuples. Keeps state in the current memory context.
+/// be columns, or compile with planning_compiler(). A node that cannot run on vectors is asked for
+/// its tuples. Keeps state in the current memory context.
 std::unique_ptr<Producer> make_producer(PlanState* node, List* expressions);
 
 }  // namespace raw_fdw::pg

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/pipeline/result_sink.h"
-#include "pg/executor/node_columns.h"
+#include "pg/executor/node_expressions.h"
 #include "pg/executor/producer.h"
 
 namespace raw_fdw::pg {
@@ -11,7 +11,7 @@ class ResultRows {
  public:
   /// `columns` are those of the producer's batches, and store rows in the node's scan slot. The
   /// arguments must outlive this.
-  ResultRows(ScanState* node, Producer& producer, NodeColumns& columns)
+  ResultRows(ScanState* node, Producer& producer, ExpressionInput& columns)
       : node_(node), producer_(producer), columns_(columns) {}
 
   /// Stores the next row, or leaves the slot empty. The first call starts the producer, on the
@@ -46,7 +46,7 @@ class ResultRows {
  private:
   ScanState* node_;
   Producer& producer_;
-  NodeColumns& columns_;
+  ExpressionInput& columns_;
   bool has_started_ = false;
   const Batch* batch_ = nullptr;  ///< Null after the last.
   size_t next_row_ = 0;

@@ -2,8 +2,10 @@
 
 #include <atomic>
 
+#include "pg/compiler/nodes.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/table_producer.h"
+#include "pg/executor/transform_producer.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -42,11 +44,8 @@ class RowNode final : public PlanNode {
   }
 
   std::unique_ptr<Producer> producer_of(List* outputs) override {
-    add_derived_columns(outputs);
-    if (plan().scan.plan.qual != NIL || !Compiler(definition_, nullptr).compile_each(outputs)) {
-      return nullptr;
-    }
-    return make_table_producer(*this, node_->ss.ss_currentRelation, outputs);
+    std::unique_ptr<Producer> rows = plan().scan.plan.qual == NIL ? scan_of(outputs) : nullptr;
+    return rows ? std::move(rows) : scan_and_transform(outputs);
   }
 
   void filter_by(const Var& column, const SidewaysFilter& filter) override {
@@ -96,6 +95,34 @@ class RowNode final : public PlanNode {
   }
 
  private:
+  std::unique_ptr<Producer> scan_of(List* outputs) {
+    add_derived_columns(outputs);
+    return make_table_producer(*this, node_->ss.ss_currentRelation, outputs);
+  }
+
+  /// A scan leaves rows only by id. So with a qual or calls to the backend, the scan gives only
+  /// columns, and later stages compute the rest.
+  std::unique_ptr<Producer> scan_and_transform(List* outputs) {
+    List* qual = plan().scan.plan.qual;
+    const ColumnUses uses =
+        find_column_uses(call(list_concat_copy, outputs, qual), definition_,
+                         [](const DerivableExpression& use) { return !use.derivation.may_fail(); });
+    List* columns = NIL;
+    for (const Var* column : uses.others)
+      columns = call(list_append_unique, columns, as_node(column));
+    for (const DerivableExpression& use : uses.derivable)
+      columns = call(list_append_unique, columns, use.expression);
+    return make_transform_producer(
+        node_->ss.ps.state, call(ExecTypeFromExprList, columns),
+        NODE_IF(List, refer_to_columns(outputs, columns)),
+        NODE_IF(List, refer_to_columns(qual, columns)), &node_->ss.ps, [&](const List* read) {
+          List* expressions = NIL;
+          for (const Var* column : Items<Var>(read))
+            expressions = call(lappend, expressions, list_nth(columns, column->varattno - 1));
+          return scan_of(expressions);
+        });
+  }
+
   void start() {
     if (const std::optional<DerivedOutputs> derived = std::exchange(derived_, std::nullopt)) {
       const InContext scope(node_->ss.ps.state->es_query_cxt);

@@ -4,7 +4,7 @@
 // cannot be among the first.
 
 #include "engine/pipeline/result_sink.h"
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/plan_node.h"
 #include "pg/executor/top_rows_limit.h"

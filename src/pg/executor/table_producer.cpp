@@ -1,11 +1,28 @@
 #include "pg/executor/table_producer.h"
 
 #include "engine/pipeline/projection.h"
+#include "pg/compiler/nodes.h"
 #include "pg/executor/backend_rows.h"
 #include "pg/executor/node_expressions.h"
 
 namespace raw_fdw::pg {
 namespace {
+
+/// Like Compiler::compile_each(), but it takes opaque columns, whose values only PostgreSQL can
+/// make.
+std::optional<std::vector<Register>> compile_outputs(Compiler& compiler, const List* outputs) {
+  std::vector<Register> registers;
+  for (Expr* output : Items<Expr>(outputs)) {
+    const Var* column = plain_column(output);
+    const Compiled value = column != nullptr && is_opaque_column(output)
+                               ? compiler.add(Op::Undecided, TypeKind::Other, {})
+                           : is_opaque(output) ? compiler.compile_opaque(output)
+                                               : compiler.compile(output);
+    if (!value) return std::nullopt;
+    registers.push_back(value->source);
+  }
+  return registers;
+}
 
 /// The scan's threads compute the outputs. Only undecided rows reach PostgreSQL's executor, which
 /// evaluates them or raises their errors; their values then go through the rest of the pipeline.
@@ -23,7 +40,7 @@ class TableProducer final : public Producer {
     const InContext scope(context->ecxt_per_tuple_memory);
     const Simd simd = node_.definition().scan_settings().decoder.simd;
     Compiler compiler(node_.definition(), context);
-    std::vector<Register> registers = compiler.compile_each(outputs_).value();
+    std::vector<Register> registers = compile_outputs(compiler, outputs_).value();
     const auto projection =
         std::make_shared<Projection>(compiler.take_program(), std::move(registers), simd);
     const bool allows_omitted_rows = pipeline.sink->allows_omitted_rows();
@@ -90,6 +107,8 @@ class TableProducer final : public Producer {
 }  // namespace
 
 std::unique_ptr<Producer> make_table_producer(PlanNode& node, Relation relation, List* outputs) {
+  if (Compiler compiler(node.definition(), nullptr); !compile_outputs(compiler, outputs))
+    return nullptr;
   return std::make_unique<TableProducer>(node, relation, outputs);
 }
 

@@ -2,6 +2,7 @@
 // order; see TopRowsPlan.
 
 #include "pg/executor/custom_node.h"
+#include "pg/executor/node_columns.h"
 #include "pg/executor/result_rows.h"
 #include "pg/executor/top_rows_limit.h"
 #include "pg/planner/top_rows_path.h"

@@ -61,8 +61,8 @@ IndexKey key_for(Relation relation, const Definition& definition, const std::str
         .with_hint("Drop or change the option \"index_method\" of the column or the table.");
   }
   const Oid collation = TupleDescAttr(RelationGetDescr(relation), attribute - 1)->attcollation;
-  return {*column, OidIsValid(collation) && !order_is_bytewise(collation) ? Keying::Hashed
-                                                                          : Keying::Ordered};
+  return {*column, OidIsValid(collation) && !call(lc_collate_is_c, collation) ? Keying::Hashed
+                                                                              : Keying::Ordered};
 }
 
 /// Lists the indexes on the named columns, followed by the indexes that exist for the file or that

@@ -20,8 +20,8 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
   }
   const std::optional<GroupingPlan> grouping = GroupingPlan::of(root, stage, input, output, extra);
   if (!grouping || table->reads_mostly_deferred(input, grouping->outputs) ||
-      !compile_aggregation(grouping->outputs, grouping->key_count,
-                           table_scope(table->definition))) {
+      !compile_aggregation(grouping->outputs, grouping->key_count, grouping->sets,
+                           Compiler(table->definition, nullptr))) {
     return;
   }
 

@@ -18,6 +18,13 @@ void complete_aggregate_plan(const CustomPath& path, CustomScan& scan) {
   scan.custom_scan_tlist = lists.scan_targets;
 }
 
+bool has_grouping_scan(const RelOptInfo* rel) {
+  for (const Path* path : Items<Path>(rel->pathlist)) {
+    if (IsA(path, ForeignPath)) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 List* CustomAggregatePlan::encode() const { return list_of_lists({grouping.encode(), outputs}); }
@@ -29,20 +36,22 @@ CustomAggregatePlan CustomAggregatePlan::decode(const List* encoded) {
 void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                                RelOptInfo* output, void* extra) {
   if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_DISTINCT) || !pushdown_enabled() ||
-      TableInfo::of(input) != nullptr) {
+      has_grouping_scan(output)) {
     return;
   }
   // With this setting, the user has asked that each partition aggregate its own rows.
   if (enable_partitionwise_aggregate && stage == UPPERREL_GROUP_AGG &&
       input->part_scheme != nullptr)
     return;
-  const OperatorInput child = OperatorInput::cheapest(input, true);
+  const OperatorInput child = OperatorInput::of_upper_stage(input);
   if (child.path == nullptr) return;
 
   const std::optional<GroupingPlan> grouping = GroupingPlan::of(root, stage, input, output, extra);
   if (!grouping || call(contain_subplans, as_node(grouping->outputs))) return;
   const std::optional<List*> outputs = in_terms_of(child.path, grouping->outputs);
-  if (!outputs || !compile_aggregation(*outputs, grouping->key_count, planning_scope())) return;
+  if (!outputs ||
+      !compile_aggregation(*outputs, grouping->key_count, grouping->sets, planning_compiler()))
+    return;
   call(fix_opfuncids, as_node(*outputs));
 
   EnginePath* made = EnginePath::make(

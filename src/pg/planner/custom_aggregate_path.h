@@ -15,9 +15,9 @@ struct CustomAggregatePlan {
   static CustomAggregatePlan decode(const List* encoded);
 };
 
-/// Offers such a scan wherever a grouping's input comes from the engine, but is not one table: from
-/// a join, another grouping, partitions or UNION ALL. It takes the arguments of the upper paths'
-/// hook.
+/// Offers such a scan wherever a grouping's input comes from the engine, and no table's scan can do
+/// the grouping itself: above a join, another grouping, partitions, UNION ALL, or calls to the
+/// backend. It takes the arguments of the upper paths' hook.
 void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                                RelOptInfo* output, void* extra);
 

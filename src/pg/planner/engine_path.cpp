@@ -1,9 +1,11 @@
 #include "pg/planner/engine_path.h"
 
-#include "pg/compiler/aggregates.h"
+#include "pg/compiler/derivations.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/table_info.h"
+#include "pg/server/settings.h"
 #include "pg/values/vector_datum.h"
 
 namespace raw_fdw::pg {
@@ -41,12 +43,18 @@ std::optional<ScanPlan::Kind> scan_kind_of(const Path* path) {
   return ScanPlan::decode(foreign->fdw_private).kind;
 }
 
-bool scans_into_batches(const RelOptInfo* rel) {
-  for (const Expr* target : Items<Expr>(rel->reltarget->exprs)) {
-    if (is_opaque_column(target)) return false;
-  }
+/// Whether the scan of a raw table needs a column that its threads cannot make.
+bool needs_opaque_column(const RelOptInfo* rel) {
   const TableInfo& table = *TableInfo::of(rel);
-  return table.local == NIL && !table.reads_mostly_deferred(rel, rel->reltarget->exprs);
+  List* needed = call(list_concat_copy, rel->reltarget->exprs, table.local);
+  return std::ranges::any_of(find_column_uses(needed, table.definition).others,
+                             [](const Var* column) { return is_opaque_column(&column->xpr); });
+}
+
+bool scans_into_batches(const RelOptInfo* rel) {
+  const TableInfo& table = *TableInfo::of(rel);
+  return !needs_opaque_column(rel) && computes_on_vectors(table.local) &&
+         !table.reads_mostly_deferred(rel, rel->reltarget->exprs);
 }
 
 /// What a path gives in batches.
@@ -148,20 +156,30 @@ std::optional<Cost> saving_at(const Path* path, int position, double passing) {
   return saving;
 }
 
-struct ChildColumns {
-  List* expressions;
-  bool is_complete = true;  ///< Cleared when an expression needs what the child does not give.
-};
+bool reads_other_columns(Node* node, void* context) {
+  if (const auto* var = NODE_IF(Var, node)) return var->varno != OUTER_VAR;
+  return node != nullptr &&
+         (IsA(node, PlaceHolderVar) || walk_expression(node, reads_other_columns, context));
+}
 
-Node* refer_to_child(Node* node, ChildColumns* child) {
-  if (node == nullptr) return nullptr;
-  for (int i = 0; !IsA(node, Const) && i < list_length(child->expressions); ++i) {
-    if (!equal(node, list_nth(child->expressions, i))) continue;
-    return as_node(makeVar(OUTER_VAR, static_cast<AttrNumber>(i + 1), exprType(node),
-                           exprTypmod(node), exprCollation(node), 0));
+/// EXPLAIN cannot name the fields of such a record if it comes through a custom scan.
+bool has_anonymous_record(const Path* path) {
+  for (const Expr* target : Items<Expr>(path->pathtarget->exprs)) {
+    const auto* column = NODE_IF(Var, target);
+    if (column != nullptr && column->vartype == RECORDOID) return true;
   }
-  if (IsA(node, Var) || IsA(node, PlaceHolderVar)) child->is_complete = false;
-  return mutate_expression(node, refer_to_child, child);
+  return false;
+}
+
+OperatorInput upper_stage_input(const RelOptInfo* rel, const List* paths) {
+  OperatorInput input =
+      OperatorInput::cheapest(paths, TableInfo::of(rel) == nullptr || !needs_opaque_column(rel) ||
+                                         !computes_on_vectors(rel->reltarget->exprs));
+  // Its outputs are computed on vectors, or once for each distinct value.
+  constexpr double kSparedShare = 0.5;
+  if (input.path != nullptr)
+    input.cost -= kSparedShare * input.path->rows * input.path->pathtarget->cost.per_tuple;
+  return input;
 }
 
 }  // namespace
@@ -190,15 +208,10 @@ const EnginePath* EnginePath::of(const Path* path) {
              : nullptr;
 }
 
-OperatorInput OperatorInput::cheapest(const RelOptInfo* rel, bool needs_batches) {
+OperatorInput OperatorInput::cheapest(const List* paths, bool needs_batches) {
   OperatorInput best;
-  // EXPLAIN cannot name the fields of an anonymous record that comes through a custom scan.
-  for (const Expr* target : Items<Expr>(rel->reltarget->exprs)) {
-    const auto* column = NODE_IF(Var, target);
-    if (column != nullptr && column->vartype == RECORDOID) return best;
-  }
-  for (Path* path : Items<Path>(rel->pathlist)) {
-    if (path->param_info != nullptr) continue;
+  for (Path* path : Items<Path>(paths)) {
+    if (path->param_info != nullptr || has_anonymous_record(path)) continue;
     const Batches batches = batches_of(path);
     const double operators =
         kTupleOperators + kTupleValueOperators * list_length(path->pathtarget->exprs);
@@ -212,15 +225,73 @@ OperatorInput OperatorInput::cheapest(const RelOptInfo* rel, bool needs_batches)
   return best;
 }
 
+OperatorInput OperatorInput::of_upper_stage(const RelOptInfo* rel) {
+  return upper_stage_input(rel, rel->pathlist);
+}
+
+OperatorInput OperatorInput::of_ordered_stage(const RelOptInfo* rel) {
+  // PostgreSQL has offered the input's sorted paths to the ordered stage as they are, and
+  // add_path() may have freed them. Their memory is still the planner's, and whether or not it has
+  // been used again, it does not pass for an unsorted path of `rel`.
+  std::vector<Path*> unsorted;
+  for (Path* path : Items<Path>(rel->pathlist)) {
+    const bool may_give_batches = IsA(path, ForeignPath) || IsA(path, CustomPath) ||
+                                  IsA(path, ProjectionPath) || IsA(path, AppendPath) ||
+                                  IsA(path, SubqueryScanPath);
+    if (may_give_batches && path->parent == rel && path->pathkeys == NIL) unsorted.push_back(path);
+  }
+  List* paths = NIL;
+  for (Path* path : unsorted) paths = call(lappend, paths, path);
+  return upper_stage_input(rel, paths);
+}
+
 std::optional<Cost> filter_saving(const Path* path, const Expr* key, double passing) {
   const Var* column = plain_column(key);
   return saving_at(path, position_in(path, column != nullptr ? &column->xpr : key), passing);
 }
 
 std::optional<List*> in_terms_of(const Path* child, List* expressions) {
-  ChildColumns columns{child->pathtarget->exprs};
-  auto* translated = reinterpret_cast<List*>(call(refer_to_child, as_node(expressions), &columns));
-  return columns.is_complete ? std::optional(translated) : std::nullopt;
+  Node* translated = refer_to_columns(expressions, child->pathtarget->exprs);
+  return call(reads_other_columns, translated, nullptr) ? std::nullopt
+                                                        : std::optional(NODE_IF(List, translated));
+}
+
+List* columns_of(const Path* child) {
+  return call([child] {
+    List* columns = NIL;
+    for (Node* column : Items<Node>(child->pathtarget->exprs)) {
+      const auto number = static_cast<AttrNumber>(list_length(columns) + 1);
+      columns = lappend(columns, makeVar(OUTER_VAR, number, exprType(column), exprTypmod(column),
+                                         exprCollation(column), 0));
+    }
+    return columns;
+  });
+}
+
+std::optional<List*> keys_in_terms_of(const Path* child, const List* keys) {
+  const PathTarget& target = *child->pathtarget;
+  const std::span<const Index> references(
+      target.sortgrouprefs, target.sortgrouprefs != nullptr ? list_length(target.exprs) : 0);
+  auto* copies = static_cast<List*>(call(copyObjectImpl, keys));
+  for (SortGroupClause* key : Items<SortGroupClause>(copies)) {
+    const auto found = std::ranges::find(references, key->tleSortGroupRef);
+    if (found == references.end()) return std::nullopt;
+    key->tleSortGroupRef = found - references.begin() + 1;
+  }
+  return copies;
+}
+
+bool may_reorder_rows(const PlannerInfo* root) {
+  const Query& query = *root->parse;
+  return pushdown_enabled() && query.commandType == CMD_SELECT && query.setOperations == nullptr &&
+         !query.hasTargetSRFs && root->rowMarks == NIL;
+}
+
+void add_ordered_path(PlannerInfo* root, RelOptInfo* ordered, Path* path) {
+  PathTarget* target = root->upper_targets[UPPERREL_ORDERED];
+  if (path->pathtarget != target)
+    path = call(apply_projection_to_path, root, ordered, path, target);
+  call(add_path, ordered, path);
 }
 
 bool computes_on_vectors(const List* expressions) {
@@ -230,7 +301,7 @@ bool computes_on_vectors(const List* expressions) {
     if (placeholder != nullptr && bms_membership(placeholder->phrels) == BMS_SINGLETON) continue;
     if (placeholder != nullptr) expression = placeholder->phexpr;
     if (!IsA(expression, Var) && !IsA(expression, Const) &&
-        !Compiler(planning_scope(), nullptr).compile(expression)) {
+        !planning_compiler().compile_each(call(lappend, NIL, expression))) {
       return false;
     }
   }

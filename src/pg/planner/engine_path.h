@@ -11,6 +11,9 @@
 namespace raw_fdw::pg {
 
 inline constexpr const char* kAggregateScanName = "raw_fdw aggregate";
+inline constexpr const char* kDistinctOnScanName = "raw_fdw distinct on";
+inline constexpr const char* kSortScanName = "raw_fdw sort";
+inline constexpr const char* kWindowScanName = "raw_fdw window";
 inline constexpr const char* kJoinScanName = "raw_fdw join";
 inline constexpr const char* kTopRowsScanName = "raw_fdw top rows";
 
@@ -40,9 +43,14 @@ struct EnginePath {
 
 /// A path as the input of an operator.
 struct OperatorInput {
-  /// Returns the cheapest input among the unparameterized paths of `rel`, or among those that give
+  /// Returns the cheapest input among the unparameterized `paths`, or among those that give
   /// any batches if `needs_batches`. Its path is null if there is none.
-  static OperatorInput cheapest(const RelOptInfo* rel, bool needs_batches);
+  static OperatorInput cheapest(const List* paths, bool needs_batches);
+  /// Returns the input for an operator of an upper stage. It must give batches, or be the scan of a
+  /// raw table, whose columns only the backend can convert.
+  static OperatorInput of_upper_stage(const RelOptInfo* rel);
+  /// The same for the stage of a query's ORDER BY, which must have pathkeys.
+  static OperatorInput of_ordered_stage(const RelOptInfo* rel);
 
   Path* path = nullptr;
   Cost cost = 0;             ///< The total cost of having all rows in batches.
@@ -58,7 +66,20 @@ std::optional<Cost> filter_saving(const Path* path, const Expr* key, double pass
 /// nothing if they need more than those.
 std::optional<List*> in_terms_of(const Path* child, List* expressions);
 
-/// Whether each of `expressions` is a column or a constant, or can be compiled.
+/// Returns a Var for each column of `child`.
+List* columns_of(const Path* child);
+
+/// Returns copies of SortGroupClauses whose references are positions among those columns, from 1.
+/// Returns nothing if the child lacks a key.
+std::optional<List*> keys_in_terms_of(const Path* child, const List* keys);
+
+/// Whether the engine may sort the rows of a query's upper stages.
+bool may_reorder_rows(const PlannerInfo* root);
+
+/// Adds a path that has the query's ORDER BY to `ordered`, with the query's outputs.
+void add_ordered_path(PlannerInfo* root, RelOptInfo* ordered, Path* path);
+
+/// Whether each of `expressions` is a column or a constant, or can be compiled, if only to calls.
 bool computes_on_vectors(const List* expressions);
 
 /// Returns the target lists of a scan's children as its scan target list.

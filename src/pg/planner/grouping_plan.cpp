@@ -25,6 +25,38 @@ std::optional<List*> grouping_keys(const List* clauses, List* query_targets) {
   return keys;
 }
 
+/// Returns the bits of each of the query's grouping sets. Returns nothing if PostgreSQL would not
+/// tell each key by its expression alone.
+std::optional<List*> grouping_sets(const Query& query, List* keys) {
+  constexpr int kMostKeys = 30;
+  if (list_length(keys) > kMostKeys ||
+      list_length(call(list_concat_unique, NIL, keys)) != list_length(keys))
+    return std::nullopt;
+  for (const Expr* key : Items<Expr>(keys)) {
+    if (IsA(key, Const)) return std::nullopt;
+  }
+  List* sets = NIL;
+  for (const List* references : Items<List>(query.groupingSets)) {
+    int bits = 0;
+    for (int key = 0; key < list_length(keys); ++key) {
+      const Index reference =
+          list_nth_node(SortGroupClause, query.groupClause, key)->tleSortGroupRef;
+      if (list_member_int(references, static_cast<int>(reference))) bits |= 1 << key;
+    }
+    sets = call(lappend_int, sets, bits);
+  }
+  return sets;
+}
+
+double count_groups(PlannerInfo* root, const GroupingPlan& grouping, int key_bits,
+                    double input_rows) {
+  List* keys = NIL;
+  for (int key = 0; key < grouping.key_count; ++key) {
+    if ((key_bits >> key & 1) != 0) keys = call(lappend, keys, list_nth(grouping.outputs, key));
+  }
+  return keys == NIL ? 1 : call(estimate_num_groups, root, keys, input_rows, nullptr, nullptr);
+}
+
 /// Sorts conditions as PostgreSQL's Agg node does, where a cheap one may guard another.
 List* in_order_of_cost(PlannerInfo* root, const List* conditions) {
   std::multimap<Cost, Node*> by_cost;
@@ -38,15 +70,15 @@ List* in_order_of_cost(PlannerInfo* root, const List* conditions) {
   return sorted;
 }
 
-/// Adds the Aggrefs in `node` to `outputs`. Returns true if `node` needs a value that is neither an
-/// aggregate nor in `outputs`.
+/// Adds the Aggrefs and GroupingFuncs in `node` to `outputs`. Returns true if `node` needs a value
+/// that is neither an aggregate nor in `outputs`.
 bool collect_aggregates(Node* node, List** outputs) {
   if (node == nullptr || list_member(*outputs, node)) return false;
-  if (IsA(node, Aggref)) {
+  if (IsA(node, Aggref) || IsA(node, GroupingFunc)) {
     *outputs = lappend(*outputs, node);
     return false;
   }
-  return IsA(node, Var) || IsA(node, PlaceHolderVar) || IsA(node, GroupingFunc) ||
+  return IsA(node, Var) || IsA(node, PlaceHolderVar) ||
          walk_expression(node, collect_aggregates, outputs);
 }
 
@@ -82,9 +114,14 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
   const bool is_partial = stage == UPPERREL_PARTIAL_GROUP_AGG && IS_OTHER_REL(input);
   if (stage == UPPERREL_DISTINCT && !query.hasDistinctOn && !query.hasTargetSRFs) {
     keys = grouping_keys(query.distinctClause, query.targetList);
-  } else if ((stage == UPPERREL_GROUP_AGG || is_partial) && query.groupingSets == NIL) {
+  } else if (stage == UPPERREL_GROUP_AGG || is_partial) {
     const auto& details = *static_cast<GroupPathExtraData*>(extra);
     keys = grouping_keys(query.groupClause, details.targetList);
+    if (keys && query.groupingSets != NIL) {
+      const std::optional<List*> sets = grouping_sets(query, *keys);
+      if (!sets) return std::nullopt;
+      grouping.sets = *sets;
+    }
     if (!is_partial)
       grouping.having = in_order_of_cost(root, reinterpret_cast<List*>(details.havingQual));
   }
@@ -98,7 +135,8 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
   // DISTINCT computes no aggregate, but its target may have one of the grouping below it.
   if (stage == UPPERREL_DISTINCT && list_length(grouping.outputs) != grouping.key_count)
     return std::nullopt;
-  const bool is_last_grouping = stage == UPPERREL_DISTINCT || query.distinctClause == NIL;
+  const bool is_last_grouping =
+      stage == UPPERREL_DISTINCT || (query.distinctClause == NIL && !query.hasWindowFuncs);
   if (grouping.key_count != 0 && is_last_grouping && !is_partial && has_top_rows_limit(root)) {
     add_top_groups(root, grouping);
   }
@@ -108,13 +146,14 @@ std::optional<GroupingPlan> GroupingPlan::of(PlannerInfo* root, UpperRelationKin
 List* GroupingPlan::encode() const {
   List* numbers =
       call([this] { return lappend_int(lappend_int(NIL, key_count), order_and_limit_length); });
-  return list_of_lists({outputs, having, order.encode(), order_and_limit, numbers});
+  return list_of_lists({outputs, having, order.encode(), order_and_limit, numbers, sets});
 }
 
 GroupingPlan GroupingPlan::decode(const List* encoded) {
   const List* numbers = sublist(encoded, 4);
   return {.outputs = sublist(encoded, 0),
           .key_count = list_nth_int(numbers, 0),
+          .sets = sublist(encoded, 5),
           .having = sublist(encoded, 1),
           .order = SortOrder::decode(sublist(encoded, 2)),
           .order_and_limit = sublist(encoded, 3),
@@ -139,9 +178,11 @@ GroupingPlan::NodeLists GroupingPlan::take_node_lists(List* evaluated) {
 
 void set_grouping_costs(PlannerInfo* root, const GroupingPlan& grouping, double input_rows,
                         Cost input_cost, Path& path) {
-  List* keys = call(list_truncate, call(list_copy, grouping.outputs), grouping.key_count);
-  const double groups =
-      keys == NIL ? 1 : call(estimate_num_groups, root, keys, input_rows, nullptr, nullptr);
+  double groups = grouping.sets == NIL ? count_groups(root, grouping, -1, input_rows) : 0;
+  for (int i = 0; i < list_length(grouping.sets); ++i) {
+    groups += count_groups(root, grouping, list_nth_int(grouping.sets, i), input_rows);
+  }
+  input_rows *= std::max(1, list_length(grouping.sets));
   QualCost having;
   call(cost_qual_eval, &having, grouping.having, root);
   path.rows = call([&] {

@@ -10,10 +10,12 @@ namespace raw_fdw::pg {
 /// A step of the query that the engine can take: GROUP BY, aggregates or DISTINCT. A path keeps it
 /// in its private List, and so does the plan node, whose *scan row* has a column for each output.
 struct GroupingPlan {
-  /// The grouping expressions, and then the Aggrefs. A plan node has them in its scan target list
-  /// instead, where PostgreSQL adjusts them.
+  /// The grouping expressions, and then the Aggrefs and GroupingFuncs. A plan node has them in its
+  /// scan target list instead, where PostgreSQL adjusts them.
   List* outputs = NIL;
   int key_count = 0;
+  /// An integer List with the bits of the keys of each grouping set. NIL if the query has none.
+  List* sets = NIL;
   List* having = NIL;  ///< A plan node has it as its qual instead.
 
   /// Empty unless only the first groups in this order are wanted.
@@ -24,7 +26,7 @@ struct GroupingPlan {
   int order_and_limit_length = 0;
 
   /// Returns the grouping of an upper stage, given the arguments of GetForeignUpperPaths. Returns
-  /// nothing if the stage has none, or has grouping sets, DISTINCT ON or keys that the engine
+  /// nothing if the stage has none, or has DISTINCT ON or keys that the engine
   /// cannot compare.
   static std::optional<GroupingPlan> of(PlannerInfo* root, UpperRelationKind stage,
                                         RelOptInfo* input, RelOptInfo* output, void* extra);

@@ -5,8 +5,10 @@
 #include "pg/planner/derived_placeholders.h"
 #include "pg/planner/join_path.h"
 #include "pg/planner/nested_loops.h"
+#include "pg/planner/sort_path.h"
 #include "pg/planner/top_rows_path.h"
 #include "pg/planner/unnesting.h"
+#include "pg/planner/window_path.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -34,7 +36,14 @@ void after_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* i
                        RelOptInfo* output, void* extra) {
   if (previous_upper_hook != nullptr) previous_upper_hook(root, stage, input, output, extra);
   entry<add_custom_aggregate_path>(root, stage, input, output, extra);
-  if (stage == UPPERREL_ORDERED) entry<add_top_rows_path>(root, input, output);
+  if (stage == UPPERREL_WINDOW) entry<add_window_path>(root, input, output);
+  if (stage == UPPERREL_DISTINCT) entry<add_distinct_on_path>(root, input, output);
+  if (stage == UPPERREL_ORDERED) {
+    entry<add_top_rows_path>(root, input, output);
+    entry<add_sort_path>(root, input, output);
+  }
+  if (stage == UPPERREL_FINAL)
+    entry<add_offset_path>(root, input, output, static_cast<const FinalPathExtraData*>(extra));
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include "pg/planner/join_conditions.h"
 
-#include "pg/compiler/aggregates.h"
 #include "pg/compiler/failure.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
 #include "pg/planner/table_info.h"
@@ -21,7 +21,7 @@ struct SideComparison {
 bool is_computed_from(const Path* side, Expr* expression) {
   if (const Var* column = plain_column(expression)) return !is_opaque_column(&column->xpr);
   const std::optional<List*> translated = in_terms_of(side, call(lappend, NIL, expression));
-  return translated && Compiler(planning_scope(), nullptr).compile(argument(*translated, 0));
+  return translated && planning_compiler().compile(argument(*translated, 0));
 }
 
 std::optional<SideComparison> compare_sides(const RestrictInfo& restriction, const Path* left,

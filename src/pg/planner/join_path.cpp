@@ -1,5 +1,6 @@
 #include "pg/planner/join_path.h"
 
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
 #include "pg/planner/join_conditions.h"
@@ -71,7 +72,7 @@ QualCost cost_of_tests(const JoinOffer& offer, List* conditions) {
   call(cost_qual_eval, &cost, conditions, offer.root);
   List* on_vectors = NIL;
   for (Expr* condition : Items<Expr>(conditions)) {
-    if (!computes_on_vectors(call(lappend, NIL, condition))) break;
+    if (!Compiler(planning_scope(), nullptr).compile(condition)) break;
     on_vectors = call(lappend, on_vectors, condition);
   }
   const double tested_share = list_length(on_vectors) == list_length(conditions)
@@ -198,8 +199,8 @@ void add_join_paths(const JoinOffer* offer) {
   for (const RestrictInfo* restriction : Items<RestrictInfo>(offer->extra->restrictlist)) {
     if (restriction->pseudoconstant) return;
   }
-  const OperatorInput outer = OperatorInput::cheapest(offer->outer, false);
-  const OperatorInput inner = OperatorInput::cheapest(offer->inner, false);
+  const OperatorInput outer = OperatorInput::cheapest(offer->outer->pathlist, false);
+  const OperatorInput inner = OperatorInput::cheapest(offer->inner->pathlist, false);
   if (outer.path == nullptr || inner.path == nullptr ||
       width_of(outer.path) + width_of(inner.path) > MaxTupleAttributeNumber) {
     return;

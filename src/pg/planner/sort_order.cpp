@@ -22,13 +22,11 @@ std::vector<SortKey> SortOrder::compile(const List* expressions, Compiler& compi
   for (int i = 0; i < size(); ++i) {
     const Compiled key = compiler.compile(argument(expressions, i));
     if (!key) break;
-    const std::optional<int64_t> ordering = comparison_orderings(
-        list_nth_oid(operators, i), list_nth_oid(collations, i), key->kind, key->kind);
-    if (!ordering) break;
-    keys.push_back({.source = key->source,
-                    .domain = domain_of(key->kind),
-                    .descending = ordering == kGreater,
-                    .nulls_first = list_nth_int(nulls_first, i) != 0});
+    const std::optional<SortKey> sorted =
+        as_sort_key(list_nth_oid(operators, i), list_nth_oid(collations, i),
+                    list_nth_int(nulls_first, i) != 0, key->kind, key->source);
+    if (!sorted) break;
+    keys.push_back(*sorted);
   }
   return keys;
 }
@@ -40,8 +38,8 @@ bool has_top_rows_limit(const PlannerInfo* root) {
   };
   return query.commandType == CMD_SELECT && root->sort_pathkeys != NIL &&
          query.limitCount != nullptr && query.limitOption != LIMIT_OPTION_WITH_TIES &&
-         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && !query.hasWindowFuncs &&
-         !query.hasTargetSRFs && root->rowMarks == NIL;
+         is_fixed(query.limitCount) && is_fixed(query.limitOffset) && !query.hasTargetSRFs &&
+         root->rowMarks == NIL;
 }
 
 List* append_limit(List* expressions, const Query& query) {

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 #include "pg/compiler/compiler.h"
 
 namespace raw_fdw::pg {
@@ -26,7 +26,7 @@ struct SortOrder {
 };
 
 /// Whether the query returns only the first rows of its ORDER BY, has a limit that is known when it
-/// starts, and needs no other rows for that.
+/// starts, and can do without the other rows once it has computed their groups and windows.
 bool has_top_rows_limit(const PlannerInfo* root);
 
 /// Appends the expressions of LIMIT and of any OFFSET.

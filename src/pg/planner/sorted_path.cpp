@@ -19,8 +19,8 @@ constexpr double kBatchRowsLog2 = 14;
 bool wants_top_rows(PlannerInfo* root, const RelOptInfo* rel) {
   const Query& query = *root->parse;
   return has_top_rows_limit(root) && query.groupClause == NIL && query.groupingSets == NIL &&
-         !query.hasAggs && !root->hasHavingQual && query.distinctClause == NIL &&
-         rel->lateral_relids == nullptr &&
+         !query.hasAggs && !query.hasWindowFuncs && !root->hasHavingQual &&
+         query.distinctClause == NIL && rel->lateral_relids == nullptr &&
          bms_equal(root->all_baserels, IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
 }
 
@@ -157,7 +157,8 @@ class SortedPaths {
         list_length(plan.expressions) + list_length(plan.attributes) > MaxTupleAttributeNumber) {
       return std::nullopt;
     }
-    const bool plain = is_column(argument(plan.expressions, 0));
+    // An index orders strings only by their bytes.
+    const bool plain = is_column(argument(plan.expressions, 0)) && keys[0].collation == nullptr;
     return Sorting{plan, plain ? compiler.program().as_column(keys[0].source) : std::nullopt};
   }
 

@@ -217,7 +217,7 @@ std::optional<SubqueryJoin> decorrelate(const PlannerInfo* root, const SubPlan& 
   }
   // No sideways filter would pass a grouping of PostgreSQL's.
   if (!compile_aggregation(call(get_tlist_exprs, query->targetList, false), list_length(joined),
-                           planning_scope())) {
+                           NIL, planning_compiler())) {
     return std::nullopt;
   }
   return SubqueryJoin{table_of(query), joined, value};

@@ -1,6 +1,6 @@
 #include "pg/planner/top_rows_path.h"
 
-#include "pg/compiler/aggregates.h"
+#include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
 #include "pg/planner/table_info.h"
@@ -21,27 +21,30 @@ void complete_top_rows_plan(const CustomPath& path, CustomScan& scan) {
   }
 }
 
-TopRowsPlan top_rows_of(const PlannerInfo* root, const PathTarget& target) {
+TopRowsPlan top_rows_of(const PlannerInfo* root, const Path* child) {
   TopRowsPlan plan;
-  call([&] {
-    for (Node* column : Items<Node>(target.exprs)) {
-      const auto number = static_cast<AttrNumber>(list_length(plan.columns) + 1);
-      plan.columns = lappend(plan.columns, makeVar(OUTER_VAR, number, exprType(column),
-                                                   exprTypmod(column), exprCollation(column), 0));
-    }
-  });
-  const std::span<const Index> references(
-      target.sortgrouprefs, target.sortgrouprefs != nullptr ? list_length(target.exprs) : 0);
-  for (const SortGroupClause* clause : Items<SortGroupClause>(root->parse->sortClause)) {
-    const auto found = std::ranges::find(references, clause->tleSortGroupRef);
-    if (found == references.end()) break;
-    Var* key = list_nth_node(Var, plan.columns, static_cast<int>(found - references.begin()));
+  plan.columns = columns_of(child);
+  for (const SortGroupClause* clause :
+       Items<SortGroupClause>(keys_in_terms_of(child, root->parse->sortClause).value_or(NIL))) {
+    Var* key = list_nth_node(Var, plan.columns, static_cast<int>(clause->tleSortGroupRef) - 1);
     plan.order.add(clause->sortop, key->varcollid, clause->nulls_first);
     plan.order_and_limit = call(lappend, plan.order_and_limit, key);
   }
   plan.order_and_limit = append_limit(plan.order_and_limit, *root->parse);
   call(fix_opfuncids, as_node(plan.order_and_limit));
   return plan;
+}
+
+/// Whether a grouping, or the scan of a table, is expected to drop the rows by itself.
+bool ranks_own_rows(const PlannerInfo* root, const RelOptInfo* input, const RelOptInfo* output) {
+  const Query& query = *root->parse;
+  if (IS_UPPER_REL(input))
+    return query.distinctClause != NIL ? !query.hasDistinctOn : !query.hasWindowFuncs;
+  for (const Path* path : Items<Path>(TableInfo::of(input) != nullptr ? output->pathlist : NIL)) {
+    if (const auto* projection = NODE_IF(ProjectionPath, path)) path = projection->subpath;
+    if (IsA(path, ForeignPath)) return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -55,13 +58,11 @@ TopRowsPlan TopRowsPlan::decode(const List* encoded) {
 }
 
 void add_top_rows_path(PlannerInfo* root, RelOptInfo* input, RelOptInfo* output) {
-  if (IS_UPPER_REL(input) || TableInfo::of(input) != nullptr || !pushdown_enabled() ||
-      !has_top_rows_limit(root)) {
+  if (!may_reorder_rows(root) || !has_top_rows_limit(root) || ranks_own_rows(root, input, output))
     return;
-  }
-  const OperatorInput child = OperatorInput::cheapest(input, true);
+  const OperatorInput child = OperatorInput::of_ordered_stage(input);
   if (child.path == nullptr) return;
-  const TopRowsPlan plan = top_rows_of(root, *child.path->pathtarget);
+  const TopRowsPlan plan = top_rows_of(root, child.path);
   Compiler compiler(planning_scope(), nullptr);
   if (plan.order.compile(plan.order_and_limit, compiler).empty()) return;
 
@@ -76,14 +77,9 @@ void add_top_rows_path(PlannerInfo* root, RelOptInfo* input, RelOptInfo* output)
       rows, kRowsPerWantedRow * (root->limit_tuples > 0 ? root->limit_tuples : rows / 100 + 1));
   path.startup_cost = child.cost + rows * cpu_operator_cost * kVectorCostFactor;
   path.total_cost = path.startup_cost + path.rows * cpu_tuple_cost;
-  call([&] {
-    Path* sorted =
-        &create_sort_path(root, output, &path, root->sort_pathkeys, root->limit_tuples)->path;
-    PathTarget* target = root->upper_targets[UPPERREL_ORDERED];
-    add_path(output, sorted->pathtarget == target
-                         ? sorted
-                         : apply_projection_to_path(root, output, sorted, target));
-  });
+  add_ordered_path(
+      root, output,
+      &call(create_sort_path, root, output, &path, root->sort_pathkeys, root->limit_tuples)->path);
 }
 
 }  // namespace raw_fdw::pg

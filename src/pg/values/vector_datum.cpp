@@ -43,6 +43,11 @@ bool is_opaque_column(const Expr* expression) {
   return var != nullptr && vector_type(var->vartype, var->vartypmod).kind == TypeKind::Other;
 }
 
+bool is_opaque(const Expr* expression) {
+  return is_opaque_column(expression) ||
+         kind_of(call(exprType, as_node(expression))) == TypeKind::Other;
+}
+
 DatumLayout DatumLayout::of(Oid type) {
   DatumLayout layout;
   call(get_typlenbyval, type, &layout.length, &layout.is_by_value);
@@ -52,7 +57,7 @@ DatumLayout DatumLayout::of(Oid type) {
 DatumReader::DatumReader(const Expr* expression) {
   const Oid type = call(exprType, as_node(expression));
   kind_ = kind_of(type);
-  if (is_opaque_column(expression)) opaque_ = DatumLayout::of(type);
+  if (is_opaque(expression)) opaque_ = DatumLayout::of(type);
 }
 
 void DatumReader::push_bytes(Datum value, DatumLayout layout, VectorBuilder& out) {

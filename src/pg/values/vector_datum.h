@@ -20,6 +20,9 @@ Datum numeric_datum(const BigDecimal& value);
 /// strings of bytes, which only a DatumWriter can read.
 bool is_opaque_column(const Expr* expression);
 
+/// Whether `expression` is such a column, or computes a value that is carried in the same way.
+bool is_opaque(const Expr* expression);
+
 /// How PostgreSQL holds the values of a type.
 struct DatumLayout {
   static DatumLayout of(Oid type);

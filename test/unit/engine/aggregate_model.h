@@ -51,6 +51,7 @@ inline std::string sum_text(Measure::Kind kind, uint32_t column,
   return real_text(kind == Measure::Kind::Sum ? sum : (squares * count - sum * sum) / count);
 }
 
+/// A Count with any feeder stands for count(DISTINCT).
 inline Cell measure_of(const Measure& measure, const std::vector<const Cells*>& rows) {
   using enum Measure::Kind;
   const uint32_t column = measure.argument.value_or(Id);
@@ -59,8 +60,8 @@ inline Cell measure_of(const Measure& measure, const std::vector<const Cells*>& 
     const Cell& cell = (*row)[column];
     if (cell) values.push_back(*cell);
   }
-  if (measure.kind == Count) return std::to_string(values.size());
-  if (measure.kind == CountDistinct) {
+  if (measure.kind == Count && !measure.feeder) return std::to_string(values.size());
+  if (measure.kind == Count) {
     std::set<std::string> distinct;
     for (const std::string& value : values) distinct.insert(key_text(column, value));
     return std::to_string(distinct.size());

@@ -29,7 +29,7 @@ Cell cell_of(const Vector& vector, uint32_t column, size_t row) {
 }
 
 Cell result_of(const Measure& measure, const Vector& results, size_t row) {
-  return cell_of(results, measure.kind <= CountDistinct ? Id : measure.argument.value_or(Id), row);
+  return cell_of(results, measure.kind == Count ? Id : measure.argument.value_or(Id), row);
 }
 
 struct Query {
@@ -53,6 +53,10 @@ std::pair<AggregationPlan, std::vector<uint32_t>> plan_of(const Grouping& groupi
   std::vector<uint32_t> columns = grouping.keys;
   for (Measure& measure : plan.measures) {
     if (measure.argument) columns.push_back(std::exchange(*measure.argument, columns.size()));
+    if (!measure.feeder) continue;
+    measure = {.feeder = plan.feeders.size()};
+    const uint32_t input = columns.size() - 1;
+    plan.feeders.push_back({{input}, input});
   }
   for (const uint32_t column : columns)
     plan.inputs.push_back(value_type(table.table.types[column]));
@@ -143,12 +147,13 @@ Answer check(Table& table, const Query& query) {
 
 Measure random_measure(Random& random) {
   Measure measure{
-      random.pick({Count, CountDistinct, Sum, SumOfSquares, SquaredDeviations, Min, Max, First}),
+      random.pick({Count, Count, Sum, SumOfSquares, SquaredDeviations, Min, Max, First}),
       random.below(kColumns)};
   if (measure.kind == Sum) measure.argument = random.pick({Small, Wide, Amount, Price, Real});
   if (measure.kind == SumOfSquares) measure.argument = random.pick({Small, Wide, Amount, Price});
   if (measure.kind == SquaredDeviations) measure.argument = Real;
-  if (measure.kind == Count && random.one_in(2)) measure.argument.reset();
+  if (measure.kind == Count && random.one_in(2)) measure.feeder = 0;
+  if (measure.kind == Count && !measure.feeder && random.one_in(2)) measure.argument.reset();
   return measure;
 }
 
@@ -177,9 +182,9 @@ TEST(Aggregation, AnswersRandomQueriesLikeTheModel) {
 TEST(Aggregation, PartitionsAgainWhatIsStillTooLarge) {
   Table table(random_rows(1, 4000), 4000);
   table.settings.threads = 3;
-  Query query{
-      .grouping = {{Id, Word}, {{Count}, {Sum, Amount}, {Max, Name}, {CountDistinct, Name}}},
-      .limits = {1}};
+  Query query{.grouping = {{Id, Word},
+                           {{Count}, {Sum, Amount}, {Max, Name}, {.argument = Name, .feeder = 0}}},
+              .limits = {1}};
   const uint64_t spilled_again = check(table, query).spilled_bytes;
   query.limits = {150'000};
   const uint64_t spilled_once = check(table, query).spilled_bytes;

@@ -9,7 +9,7 @@
 #include "engine/pipeline/projection.h"
 #include "engine/pipeline/result_sink.h"
 #include "engine/pipeline/row_filter.h"
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 #include "engine/steps.h"
 #include "engine/test_engine.h"
 

@@ -1,6 +1,6 @@
 // TopRows above real scans.
 
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 
 #include "engine/pipeline/result_sink.h"
 #include "engine/typed_table.h"

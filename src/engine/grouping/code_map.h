@@ -4,7 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "engine/aggregate/key_table.h"
+#include "base/simd.h"
+#include "engine/grouping/key_table.h"
 
 namespace raw_fdw {
 

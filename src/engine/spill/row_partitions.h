@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -14,9 +15,9 @@
 
 namespace raw_fdw {
 
-/// Encoded batches, sorted into partitions by the hash of their keys, in memory or in a SpillFile.
+/// Encoded batches, sorted into partitions, in memory or in a SpillFile.
 /// One thread adds to it; afterwards any number may read it. A partition's rows have no order.
-class HashPartitions {
+class RowPartitions {
  public:
   static constexpr size_t kMaxCount = 256;
 
@@ -31,11 +32,12 @@ class HashPartitions {
   };
 
   /// `count` is at most kMaxCount. `workspace` must outlive this.
-  HashPartitions(size_t count, Workspace& workspace);
+  RowPartitions(size_t count, Workspace& workspace);
 
   size_t count() const { return rows_.size(); }
   bool has_spilled() const { return !spilled_.empty(); }
   uint64_t rows(size_t partition) const { return rows_[partition]; }
+  uint64_t rows() const { return std::accumulate(rows_.begin(), rows_.end(), uint64_t{0}); }
   size_t memory() const { return memory_; }
   /// The bytes of all runs that were given to add_run(), spilled or not.
   size_t added_bytes() const { return added_bytes_; }
@@ -48,8 +50,14 @@ class HashPartitions {
   /// nothing, if the task must wait for the backend first.
   bool spill_some(Task& task);
 
+  /// Spills for as long as the grant is exceeded, unless the task must pause.
+  void spill_while_exceeded(Task& task);
+  /// Spills until each thread has room to work on one partition, among those of all threads.
+  /// Returns false if it must be called again after the task has paused.
+  bool make_room_for_reading(Task& task);
+
   /// Takes over the rows of `other`, which has as many partitions.
-  void absorb(HashPartitions& other);
+  void absorb(RowPartitions& other);
 
   /// Reads the batches of a range of partitions.
   class Cursor {
@@ -57,15 +65,15 @@ class HashPartitions {
     explicit Cursor(Simd simd) : decoder_(simd) {}
 
     /// `partitions` must stay as they are until next() has returned null.
-    void start(const HashPartitions& partitions, size_t first, size_t end);
-    /// The result is valid until the next call.
+    void start(const RowPartitions& partitions, size_t first, size_t end);
+    /// The result is valid until the next call. Before start(), it is null.
     const Batch* next();
     uint32_t tag() const { return decoder_.tag(); }
 
    private:
     bool next_bytes();
 
-    const HashPartitions* partitions_ = nullptr;
+    const RowPartitions* partitions_ = nullptr;
     size_t first_ = 0;
     size_t end_ = 0;
     size_t next_run_ = 0;

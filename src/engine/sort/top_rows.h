@@ -7,21 +7,16 @@
 
 #include "engine/expression/program.h"
 #include "engine/pipeline/operator.h"
+#include "engine/sort/row_order.h"
+#include "engine/sort/string_cutoff.h"
 
 namespace raw_fdw {
-
-struct SortKey {
-  Register source;
-  Domain domain;
-  bool descending;
-  bool nulls_first;
-};
 
 /// Drops the rows that cannot be among the first `limit` of an order, and skips the chunks that
 /// hold no others. PostgreSQL must still sort the rest, among which are all undecided rows.
 ///
-/// A row's *rank* is a 128-bit number that never contradicts the order, but may tie where the order
-/// does not. Rows are dropped only if `limit` others are known to rank strictly before them.
+/// A row's rank joins the key_rank() of its first two keys. Rows are dropped only if `limit` others
+/// are known to come strictly before them.
 class TopRows final : public Transform {
  public:
   /// The ranks of a larger limit would take too much memory.
@@ -29,7 +24,7 @@ class TopRows final : public Transform {
 
   struct Plan {
     Program program;
-    /// The order's first keys, at least one. Strings sort by their bytes.
+    /// The order's first keys, at least one.
     std::vector<SortKey> keys;
     size_t limit;  ///< From 1 to kMaxLimit.
     /// A row is kept if one of these is undecided, so that PostgreSQL can raise its error.
@@ -43,7 +38,6 @@ class TopRows final : public Transform {
   std::vector<InputColumn> inputs() const { return plan_.program.inputs(registers()); }
 
   std::unique_ptr<State> make_state() override;
-  const Batch& decide(const Batch& rows) override { return rows; }
   bool rules_out(const ChunkZones& input) override;
 
  private:
@@ -55,6 +49,7 @@ class TopRows final : public Transform {
 
   Plan plan_;
   Simd simd_;
+  std::optional<StringCutoff> strings_;  ///< If the first key is a string.
 
   std::mutex mutex_;
   std::vector<Int128> best_;  ///< A heap of the lowest ranks so far, the highest on top.

@@ -1,4 +1,4 @@
-#include "engine/spill/hash_partitions.h"
+#include "engine/spill/row_partitions.h"
 
 #include <algorithm>
 #include <cstring>
@@ -15,11 +15,11 @@ constexpr size_t kExtentBytes = 256 << 10;
 
 }  // namespace
 
-HashPartitions::HashPartitions(size_t count, Workspace& workspace)
+RowPartitions::RowPartitions(size_t count, Workspace& workspace)
     : workspace_(workspace), rows_(count) {}
 
-void HashPartitions::add_run(std::span<const char> bytes, const Offsets& offsets,
-                             std::span<const uint32_t> rows) {
+void RowPartitions::add_run(std::span<const char> bytes, const Offsets& offsets,
+                            std::span<const uint32_t> rows) {
   const std::shared_ptr<char> copy = allocator_.allocate(bytes.size(), memory_);
   std::memcpy(copy.get(), bytes.data(), bytes.size());
   runs_.push_back(
@@ -34,7 +34,7 @@ void HashPartitions::add_run(std::span<const char> bytes, const Offsets& offsets
 /// Divides the first `runs` into extents. For each, calls `visit` with its partition, the range of
 /// its runs, and its size.
 template <typename Visit>
-void HashPartitions::for_each_extent(size_t runs, Visit visit) const {
+void RowPartitions::for_each_extent(size_t runs, Visit visit) const {
   for (size_t partition = 0; partition < count(); ++partition) {
     for (size_t first = 0, end = 0; first < runs; first = end) {
       size_t bytes = 0;
@@ -46,7 +46,7 @@ void HashPartitions::for_each_extent(size_t runs, Visit visit) const {
   }
 }
 
-bool HashPartitions::spill_some(Task& task) {
+bool RowPartitions::spill_some(Task& task) {
   size_t runs = 0;
   size_t freed = 0;
   for (; runs < runs_.size() && freed < kSpillBytes; ++runs) {
@@ -82,7 +82,27 @@ bool HashPartitions::spill_some(Task& task) {
   return true;
 }
 
-void HashPartitions::absorb(HashPartitions& other) {
+void RowPartitions::spill_while_exceeded(Task& task) {
+  while (workspace_.memory.is_exceeded() && memory_ != 0 && !task.waits_for_backend() &&
+         !task.cancellation().requested()) {
+    spill_some(task);
+  }
+}
+
+bool RowPartitions::make_room_for_reading(Task& task) {
+  // A partition takes several times the room once it is grouped or sorted.
+  constexpr size_t kGrowth = 4;
+  const auto needed = [this, threads = workspace_.threads] {
+    return std::min<size_t>(kGrowth * threads, count()) * (memory_ * threads / count());
+  };
+  while (memory_ != 0 && !workspace_.memory.has_room_for(needed())) {
+    task.cancellation().check();
+    if (!spill_some(task)) return false;
+  }
+  return true;
+}
+
+void RowPartitions::absorb(RowPartitions& other) {
   spilled_.insert(spilled_.end(), other.spilled_.begin(), other.spilled_.end());
   other.spilled_.clear();
   for (Run& run : other.runs_) runs_.push_back(std::move(run));
@@ -92,11 +112,13 @@ void HashPartitions::absorb(HashPartitions& other) {
   for (size_t i = 0; i < count(); ++i) rows_[i] += std::exchange(other.rows_[i], 0);
 }
 
-void HashPartitions::Cursor::start(const HashPartitions& partitions, size_t first, size_t end) {
+void RowPartitions::Cursor::start(const RowPartitions& partitions, size_t first, size_t end) {
   partitions_ = &partitions;
   first_ = first;
   end_ = end;
   next_run_ = 0;
+  extents_.clear();
+  unread_ = {};
   for (size_t lists = 0; lists < partitions.spilled_.size(); lists += partitions.count()) {
     for (size_t partition = first; partition < end; ++partition) {
       extents_.push_back(partitions.spilled_[lists + partition]);
@@ -104,14 +126,15 @@ void HashPartitions::Cursor::start(const HashPartitions& partitions, size_t firs
   }
 }
 
-const Batch* HashPartitions::Cursor::next() {
+const Batch* RowPartitions::Cursor::next() {
   while (unread_.empty()) {
     if (!next_bytes()) return nullptr;
   }
   return &decoder_.decode(unread_);
 }
 
-bool HashPartitions::Cursor::next_bytes() {
+bool RowPartitions::Cursor::next_bytes() {
+  if (partitions_ == nullptr) return false;
   if (next_run_ < partitions_->runs_.size()) {
     unread_ = partitions_->runs_[next_run_++].of(first_, end_);
     return true;

@@ -1,4 +1,4 @@
-#include "engine/aggregate/code_map.h"
+#include "engine/grouping/code_map.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "engine/aggregate/key_table.h"
+#include "engine/grouping/key_table.h"
 
 #include <algorithm>
 #include <array>
@@ -19,7 +19,8 @@ uint64_t hash_words(const int64_t* words, size_t width, uint16_t nulls) {
 
 }  // namespace
 
-KeyTable::KeyTable(std::vector<ValueType> types) : types_(std::move(types)) {
+KeyTable::KeyTable(std::vector<ValueType> types)
+    : types_(std::move(types)), interned_(types_.size()) {
   for (const ValueType& type : types_) width_ += words_for_type(type);
   words_.reserve(0);
   words_.grow_to(width_);
@@ -36,6 +37,7 @@ void KeyTable::clear() {
   string_ends_.resize(1);
   string_bytes_.clear();
   longest_string_ = 0;
+  for (InternedEntries& entries : interned_) entries.dictionary_id = 0;
 }
 
 size_t KeyTable::memory() const {
@@ -65,9 +67,24 @@ int64_t KeyTable::intern(std::string_view text) {
   return found;
 }
 
+/// Returns null unless the key has a dictionary, and enough rows have come to pay for the array.
+uint32_t* KeyTable::interned_entries(size_t key, const Vector& values, size_t rows) {
+  constexpr size_t kEntriesPerRow = 32;
+  if (values.dictionary_id == 0) return nullptr;
+  InternedEntries& entries = interned_[key];
+  if (std::exchange(entries.dictionary_id, values.dictionary_id) != values.dictionary_id) {
+    entries.rows = 0;
+    entries.numbers.clear();
+  }
+  if ((entries.rows += rows) * kEntriesPerRow <= static_cast<size_t>(values.max)) return nullptr;
+  entries.numbers.grow_to(values.max + 1);
+  return entries.numbers.data();
+}
+
 /// Fills in one key's words of the batch. Those of a NULL are 0.
-void KeyTable::encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
+void KeyTable::encode(size_t key, const Vector& values, std::span<const uint16_t> rows,
                       size_t word) {
+  const ValueType& type = types_[key];
   const auto each_value = [&, width = width_](auto write) {
     int64_t* words = batch_words_.data() + word;
     if (values.states.empty()) {
@@ -88,7 +105,13 @@ void KeyTable::encode(const ValueType& type, const Vector& values, std::span<con
     case Domain::Float:
       return each_value([&](size_t row, int64_t* to) { *to = float_rank(values.real(row)); });
     case Domain::String:
-      return each_value([&](size_t row, int64_t* to) { *to = intern(values.string(row)); });
+      return each_value(
+          [&, known = interned_entries(key, values, rows.size())](size_t row, int64_t* to) {
+            uint32_t fresh = 0;
+            uint32_t& number = known != nullptr ? known[values.keys[row]] : fresh;
+            if (number == 0) number = intern(values.string(row));
+            *to = number;
+          });
     case Domain::Numeric:
       return each_value([&](size_t row, int64_t* to) {
         const Decimal value = numeric_key(type, values, row, big_text_);
@@ -105,7 +128,7 @@ void KeyTable::find_or_add(KeyVectors keys, std::span<const uint16_t> rows, Grou
   size_t word = 0;
   for (size_t key = 0; key < types_.size(); ++key) {
     const Vector& values = *keys[key];
-    encode(types_[key], values, rows, word);
+    encode(key, values, rows, word);
     word += words_for_type(types_[key]);
     for (size_t i = 0; !values.states.empty() && i < rows.size(); ++i) {
       if (values.states[rows[i]] != RowState::Null) continue;

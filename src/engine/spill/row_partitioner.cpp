@@ -1,4 +1,4 @@
-#include "engine/spill/hash_partitioner.h"
+#include "engine/spill/row_partitioner.h"
 
 #include <algorithm>
 #include <numeric>
@@ -16,20 +16,31 @@ size_t partition_count(const MemoryGrant::Limits& limits) {
   constexpr size_t kLeastBytesPerPartition = 32 << 10;
   return std::bit_floor(
       std::clamp<size_t>((limits.own_bytes + limits.budget_bytes) / kLeastBytesPerPartition, 16,
-                         HashPartitions::kMaxCount));
+                         RowPartitions::kMaxCount));
 }
 
 }  // namespace
 
-HashPartitioner::HashPartitioner(std::vector<ValueType> key_types, uint64_t seed,
-                                 Workspace& workspace)
-    : key_types_(std::move(key_types)),
-      seed_(seed),
-      simd_(workspace.simd),
-      partitions_(std::make_shared<HashPartitions>(partition_count(workspace.memory.limits()),
-                                                   workspace)) {}
+RowPartitioner::Assign RowPartitioner::by_hash(std::vector<ValueType> key_types, uint64_t seed) {
+  return
+      [types = std::move(key_types), seed](const Batch& rows, size_t count, uint8_t* partitions) {
+        std::array<uint64_t, kBatchRows> hashes;
+        for (size_t first = 0; first < rows.size; first += kBatchRows) {
+          const size_t size = std::min(kBatchRows, rows.size - first);
+          hash_keys(types, rows.columns, first, seed, {hashes.data(), size});
+          uint8_t* __restrict out = partitions + first;
+          for (size_t i = 0; i < size; ++i) out[i] = (hashes[i] >> 32) & (count - 1);
+        }
+      };
+}
 
-void HashPartitioner::add(uint32_t tag, const Batch& batch, bool keeps_ids) {
+RowPartitioner::RowPartitioner(Assign assign, Workspace& workspace)
+    : assign_(std::move(assign)),
+      simd_(workspace.simd),
+      partitions_(
+          std::make_shared<RowPartitions>(partition_count(workspace.memory.limits()), workspace)) {}
+
+void RowPartitioner::add(uint32_t tag, const Batch& batch, bool keeps_ids) {
   if (!staged_ || tag != staged_tag_) {
     flush();
     staged_.emplace(batch.columns.size(), keeps_ids);
@@ -40,24 +51,18 @@ void HashPartitioner::add(uint32_t tag, const Batch& batch, bool keeps_ids) {
   if (staged_->size() + kBatchRows > kMaxChunkRows || staged_->memory() >= kStagedBytes) flush();
 }
 
-void HashPartitioner::flush() {
+void RowPartitioner::flush() {
   if (!staged_ || staged_->size() == 0) return;
   const Batch& staged = staged_->batch();
   const size_t count = partitions_->count();
 
-  std::array<uint32_t, HashPartitions::kMaxCount> rows{};
-  std::array<uint64_t, kBatchRows> hashes;
+  std::array<uint32_t, RowPartitions::kMaxCount> rows{};
   partition_of_row_.resize(staged.size);
-  uint8_t* __restrict partition_of_row = partition_of_row_.data();
-  for (size_t first = 0; first < staged.size; first += kBatchRows) {
-    const size_t size = std::min(kBatchRows, staged.size - first);
-    hash_keys(key_types_, staged.columns, first, seed_, {hashes.data(), size});
-    for (size_t i = 0; i < size; ++i) {
-      ++rows[partition_of_row[first + i] = (hashes[i] >> 32) & (count - 1)];
-    }
-  }
+  assign_(staged, count, partition_of_row_.data());
+  const uint8_t* __restrict partition_of_row = partition_of_row_.data();
+  for (size_t row = 0, size = staged.size; row < size; ++row) ++rows[partition_of_row[row]];
 
-  std::array<uint32_t, HashPartitions::kMaxCount> ends;
+  std::array<uint32_t, RowPartitions::kMaxCount> ends;
   std::exclusive_scan(rows.begin(), rows.end(), ends.begin(), 0U);
   sorted_rows_.resize(staged.size);
   RowIndex* __restrict sorted = sorted_rows_.data();
@@ -65,7 +70,7 @@ void HashPartitioner::flush() {
     sorted[ends[partition_of_row[row]]++] = static_cast<RowIndex>(row);
   }
 
-  HashPartitions::Offsets offsets{};
+  RowPartitions::Offsets offsets{};
   run_.clear();
   for (size_t partition = 0, next = 0; partition < count; ++partition) {
     while (next < ends[partition]) {
@@ -79,7 +84,7 @@ void HashPartitioner::flush() {
   staged_->clear();
 }
 
-void HashPartitioner::flush_and_trim() {
+void RowPartitioner::flush_and_trim() {
   flush();
   staged_.reset();
   partition_of_row_ = {};

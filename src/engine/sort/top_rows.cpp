@@ -1,7 +1,6 @@
-#include "engine/pipeline/top_rows.h"
+#include "engine/sort/top_rows.h"
 
 #include <algorithm>
-#include <array>
 
 #include "engine/batch_builder.h"
 #include "engine/expression/evaluator.h"
@@ -9,36 +8,13 @@
 namespace raw_fdw {
 namespace {
 
-constexpr Int128 kHighest = ~(static_cast<unsigned __int128>(1) << 127);
-constexpr Int128 kLowest = ~kHighest;
-
-constexpr Int128 from_words(int64_t high, uint64_t low) { return Int128{high} << 64 | low; }
-
 bool ranks_in_a_word(Domain domain) { return domain == Domain::Integer || domain == Domain::Float; }
-
-/// A value's rank in ascending order. Integers and floats fill only the upper word.
-Int128 ascending_rank(Domain domain, const Vector& values, size_t row) {
-  switch (domain) {
-    case Domain::Integer: return from_words(values.keys[row], 0);
-    case Domain::Float: return from_words(float_rank(values.real(row)), 0);
-    case Domain::Numeric: return Int128{values.keys[row]} * kPowersOfTen[kMaxDigits - values.scale];
-    default: break;
-  }
-  std::array<char, 16> bytes{};
-  values.string(row).copy(bytes.data(), bytes.size());
-  return from_words(prefix_key({bytes.data(), 8}), __builtin_bswap64(load<uint64_t>(&bytes[8])));
-}
-
-Int128 key_rank(const SortKey& key, const Vector& values, size_t row) {
-  if (values.state(row) == RowState::Null) return key.nulls_first ? kLowest : kHighest;
-  const Int128 rank = ascending_rank(key.domain, values, row);
-  return key.descending ? ~rank : rank;
-}
 
 /// No row of a column's chunk has a lower rank than this.
 Int128 lowest_rank(const SortKey& key, TypeKind kind, const ZoneMap& zone) {
-  if (zone.deferred != 0 || (zone.nulls != 0 && key.nulls_first)) return kLowest;
-  if (zone.values == 0) return from_words(INT64_MAX, 0);
+  if (zone.deferred != 0 || key.collation != nullptr || (zone.nulls != 0 && key.nulls_first))
+    return kLowestRank;
+  if (zone.values == 0) return rank_of_words(INT64_MAX, 0);
   int64_t best = key.descending ? zone.max : zone.min;
   if (key.domain == Domain::Numeric) {
     const Int128 rank = Int128{best} * kPowersOfTen[kMaxDigits - zone.scale];
@@ -47,7 +23,7 @@ Int128 lowest_rank(const SortKey& key, TypeKind kind, const ZoneMap& zone) {
   if (key.domain == Domain::Float) {
     best = float_rank(kind == TypeKind::Float4 ? float4_of(best) : float8_of(best));
   }
-  return from_words(key.descending ? ~best : best, 0);
+  return rank_of_words(key.descending ? ~best : best, 0);
 }
 
 }  // namespace
@@ -82,16 +58,35 @@ class TopRows::RankingState final : public State {
   void add_candidates(const Batch& input) {
     if (!cutoff_) cutoff_ = top_.cutoff();
     const Int128 cutoff = *cutoff_;
+    const Vector& first = evaluator_[plan_.keys[0].source];
     RowList kept;
     size_t count = 0;
     for (const RowIndex row : contenders(input.size, kept)) {
       const std::optional<Int128> rank = rank_of(row);
       if (rank > cutoff || input.status(row) == RowStatus::Omitted) continue;
+      const bool has_string = rank && top_.strings_ && first.state(row) == RowState::Value;
+      if (has_string && is_after_string_cutoff(first, row)) continue;
       kept[count++] = row;
-      ranks_.push_back(rank.value_or(kLowest));
-      if (rank && input.status(row) == RowStatus::Live) certain_ranks_.push_back(*rank);
+      ranks_.push_back(rank.value_or(kLowestRank));
+      if (!rank || input.status(row) != RowStatus::Live) continue;
+      certain_ranks_.push_back(*rank);
+      if (has_string) certain_strings_.push_back(first.string(row));
     }
+    if (!certain_strings_.empty()) top_.strings_.value().offer(certain_strings_, string_cutoff_);
+    certain_strings_.clear();
     candidates_.append(input, {kept.data(), count});
+  }
+
+  bool is_after_string_cutoff(const Vector& values, size_t row) {
+    if (!string_cutoff_) return false;
+    const auto test = [&] {
+      return top_.strings_.value().is_before(*string_cutoff_, values.string(row));
+    };
+    if (values.dictionary_id == 0) return test();
+    if (std::exchange(dictionary_id_, values.dictionary_id) != values.dictionary_id) {
+      dropped_codes_.assign(values.max + 1, false);
+    }
+    return dropped_codes_[values.keys[row]] || (dropped_codes_[values.keys[row]] = test());
   }
 
   /// Lists the rows of a batch in `storage`. Where the first key alone quickly rules out a row,
@@ -134,8 +129,8 @@ class TopRows::RankingState final : public State {
     const bool extreme =
         values.state(row) == RowState::Value && (high == INT64_MIN || high == INT64_MAX);
     if (extreme || next.state(row) == RowState::Undecided) return std::nullopt;
-    return from_words(high,
-                      static_cast<uint64_t>(key_rank(plan_.keys[1], next, row) >> 64) ^ 1ULL << 63);
+    return rank_of_words(
+        high, static_cast<uint64_t>(key_rank(plan_.keys[1], next, row) >> 64) ^ 1ULL << 63);
   }
 
   /// Tells the other threads of the best candidates, and starts to give out those that remain.
@@ -171,6 +166,11 @@ class TopRows::RankingState final : public State {
   Evaluator evaluator_;
   const Batch* input_ = nullptr;
   std::optional<Int128> cutoff_;  ///< A copy of the shared one, which spares its lock.
+  std::optional<std::string> string_cutoff_;
+  std::vector<std::string_view> certain_strings_;
+  uint64_t dictionary_id_ = 0;
+  std::vector<bool>
+      dropped_codes_;  ///< The entries of that dictionary which are known to be too late.
 
   BatchBuilder candidates_;
   Buffer<Int128> ranks_;  ///< One for each candidate.
@@ -185,6 +185,8 @@ class TopRows::RankingState final : public State {
 TopRows::TopRows(Plan plan, Simd simd) : plan_(std::move(plan)), simd_(simd) {
   std::vector<SortKey>& keys = plan_.keys;
   keys.resize(std::min<size_t>(keys.size(), ranks_in_a_word(keys[0].domain) ? 2 : 1));
+  if (keys[0].domain == Domain::String && plan_.limit <= StringCutoff::kMaxLimit)
+    strings_.emplace(keys[0], plan_.limit);
 }
 
 std::vector<Register> TopRows::registers() const {
@@ -213,7 +215,7 @@ Int128 TopRows::cutoff(std::span<const Int128> ranks) {
     std::pop_heap(best_.begin(), best_.end());
     best_.pop_back();
   }
-  return best_.size() < plan_.limit ? kHighest : best_.front();
+  return best_.size() < plan_.limit ? kHighestRank : best_.front();
 }
 
 }  // namespace raw_fdw

@@ -1,21 +1,28 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
 
 #include "engine/batch_builder.h"
-#include "engine/spill/hash_partitions.h"
+#include "engine/spill/row_partitions.h"
 
 namespace raw_fdw {
 
-/// Sorts one thread's rows into HashPartitions. It stages many batches first, so that each
+/// Sorts one thread's rows into RowPartitions. It stages many batches first, so that each
 /// partition gets a few hundred rows at a time.
-class HashPartitioner {
+class RowPartitioner {
  public:
+  /// Sets the partition of each of the `rows`, a number below `count`, which is a power of two.
+  using Assign = std::function<void(const Batch& rows, size_t count, uint8_t* partitions)>;
+
   /// The keys are the first columns of every batch. Rows that are partitioned again need another
-  /// `seed`. `workspace` must outlive this.
-  HashPartitioner(std::vector<ValueType> key_types, uint64_t seed, Workspace& workspace);
+  /// `seed`.
+  static Assign by_hash(std::vector<ValueType> key_types, uint64_t seed);
+
+  /// `workspace` must outlive this.
+  RowPartitioner(Assign assign, Workspace& workspace);
 
   /// Adds the live rows of `batch`, with their ids if `keeps_ids`. All batches of a `tag` must have
   /// the same columns, and the same choice.
@@ -28,13 +35,12 @@ class HashPartitioner {
   /// Does that, and frees the buffers.
   void flush_and_trim();
 
-  const std::shared_ptr<HashPartitions>& partitions() const { return partitions_; }
+  const std::shared_ptr<RowPartitions>& partitions() const { return partitions_; }
 
  private:
-  std::vector<ValueType> key_types_;
-  uint64_t seed_;
+  Assign assign_;
   Simd simd_;
-  std::shared_ptr<HashPartitions> partitions_;
+  std::shared_ptr<RowPartitions> partitions_;
 
   std::optional<BatchBuilder> staged_;
   uint32_t staged_tag_ = 0;

@@ -5,11 +5,22 @@
 #include <string_view>
 #include <vector>
 
-#include "engine/aggregate/accumulator.h"
+#include "engine/batch.h"
 #include "engine/hash_index.h"
 #include "engine/vector.h"
 
 namespace raw_fdw {
+
+/// A group within a KeyTable, from 1. Rows that are to count for nothing are sent to kNoGroup,
+/// which spares the loops a branch. Its state is garbage.
+using GroupId = uint32_t;
+inline constexpr GroupId kNoGroup = 0;
+
+/// Successive groups, at most kBatchRows.
+struct GroupRange {
+  GroupId first;
+  size_t size;
+};
 
 /// The vectors of a batch's keys.
 using KeyVectors = std::span<const Vector* const>;
@@ -45,8 +56,15 @@ class KeyTable {
   void read(GroupRange groups, std::span<Vector> keys) const;
 
  private:
-  void encode(const ValueType& type, const Vector& values, std::span<const uint16_t> rows,
-              size_t word);
+  /// The numbers of the entries of a key's last dictionary, where they are known, and otherwise 0.
+  struct InternedEntries {
+    uint64_t dictionary_id = 0;
+    size_t rows = 0;  ///< That have come with the dictionary.
+    Buffer<uint32_t> numbers;
+  };
+
+  void encode(size_t key, const Vector& values, std::span<const uint16_t> rows, size_t word);
+  uint32_t* interned_entries(size_t key, const Vector& values, size_t rows);
   void read_numerics(GroupRange groups, size_t word, Vector& out) const;
   template <size_t Width, bool HasNulls>
   void probe(std::span<const uint16_t> rows, GroupId* groups);
@@ -68,6 +86,7 @@ class KeyTable {
   Buffer<uint64_t> string_ends_;
   Buffer<char> string_bytes_;
   size_t longest_string_ = 0;
+  std::vector<InternedEntries> interned_;  ///< By key.
 
   // The batch that is being looked up.
   Buffer<int64_t> batch_words_;

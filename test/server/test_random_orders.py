@@ -1,0 +1,29 @@
+"""Random sorts, windows and ordered aggregates give the answers and the errors of a heap table.
+
+QUERY_SEEDS=100:200 runs those seeds in place of the usual ones.
+"""
+
+import pytest
+
+from query_checks import check_queries, seeds
+from random_orders import FUNCTIONS, OrderedShapes
+
+SEEDS = seeds("0:2")
+
+
+def check_orders(client, folder, seed, **options):
+    # The engine would leave so few rows to PostgreSQL's sort.
+    client.run(FUNCTIONS + "; SET parallel_setup_cost = 0; SET max_parallel_workers_per_gather = 0")
+    return check_queries(client, folder, seed, shapes=OrderedShapes, queries=150, **options)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_orders(connection, tmp_path, seed):
+    assert check_orders(connection, tmp_path, seed, partitioned=seed % 4 == 1) > 0.5
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_random_orders_with_tiny_memory(start_connection, tmp_path, seed):
+    client = start_connection({"raw_fdw.operator_memory": "0", "hash_mem_multiplier": "1"})
+    assert check_orders(client, tmp_path, -1 - seed) > 0.6
+    assert client.server.crashes() == []
