@@ -75,7 +75,8 @@ struct Table {
   }
   bool is_cacheable(uint32_t column) const {
     if (column < base_columns()) return !counts_rows(column);
-    return derived_column(column) != nullptr && derived_column(column)->lease;
+    const DerivedColumn* found = derived_column(column);
+    return found != nullptr && found->lease;
   }
   IndexMethod index_method(uint32_t column) const {
     if (!is_cacheable(column)) return IndexMethod::None;
@@ -99,7 +100,8 @@ struct Table {
   }
   /// The column that a derived one is made from. Any other column is its own source.
   uint32_t source_column(uint32_t column) const {
-    return derivation(column) != nullptr ? derivation(column)->source : column;
+    const Derivation* found = derivation(column);
+    return found != nullptr ? found->source : column;
   }
   std::optional<uint32_t> find_derived(const Derivation& wanted) const;
   /// No scan of this table may be under way.

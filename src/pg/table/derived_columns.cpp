@@ -46,7 +46,7 @@ std::string path_text(const Derivation& derivation) {
 std::string expression_text(const Derivation& derivation, const std::string& source) {
   using enum Derivation::Result;
   const bool is_json = derivation.elements == TypeKind::Other;
-  const std::string value = source + path_text(derivation);
+  std::string value = source + path_text(derivation);
   switch (derivation.result) {
     case Text:
     case Scalar:
