@@ -9,6 +9,7 @@ from pathlib import Path
 
 import changes
 import cold
+import crowded
 import estimate
 import events
 import explore
@@ -53,6 +54,7 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "tpch10": (tpch10.ROWS, tpch10.run),
     "tpcds": (tpcds.ROWS, tpcds.run),
     "events": (events.ROWS, events.run),
+    "crowded": (crowded.ROWS, crowded.run),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),

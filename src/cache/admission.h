@@ -40,6 +40,12 @@ constexpr bool may_displace(RoomRequest request, Recency victim) {
   return !victim.reused || victim.last_use < request.previous;
 }
 
+/// Whether a displacement shows that the arena is too small: the victim was in use since the new
+/// item was last wanted, so they are likely to take turns.
+constexpr bool is_taking_turns(RoomRequest request, Recency victim) {
+  return request.previous != kNever && victim.last_use > request.previous;
+}
+
 /// Whether an item has been idle for so long that its kind no longer protects it.
 constexpr bool is_abandoned(Recency item, Tick now) {
   return item.last_use + AccessHistory::kLength < now;

@@ -57,7 +57,8 @@ SlotLookup BlockCache::look_up(ChunkId chunk, uint32_t slot) const {
           used->usage.selectivity,
           used->native,
           column != nullptr ? column->costs.parse_nanos : -1,
-          entry.costs.read_nanos + entry.costs.tokenize_nanos};
+          entry.costs.read_nanos + entry.costs.tokenize_nanos,
+          used->compressed_share};
 }
 
 void BlockCache::add_fetch_cost(ChunkId chunk, uint32_t slot, uint32_t cost) const {
@@ -65,6 +66,19 @@ void BlockCache::add_fetch_cost(ChunkId chunk, uint32_t slot, uint32_t cost) con
   if (shared::Slot* used = file_.entry->slot(chunk, slot)) {
     used->fetch_cost_so_far += std::min(cost, UINT32_MAX - used->fetch_cost_so_far);
   }
+}
+
+void BlockCache::note_compressed_share(ChunkId chunk, uint32_t slot, uint8_t share) const {
+  const std::lock_guard lock(file_.entry->mutex);
+  if (shared::Slot* used = file_.entry->slot(chunk, slot)) used->compressed_share = share;
+}
+
+ArenaShortages BlockCache::shortages() const { return file_.store->shortages(); }
+
+double BlockCache::free_share() const {
+  const std::lock_guard lock(*file_.store);
+  const MemoryReport memory = file_.store->memory();
+  return 1 - static_cast<double>(memory.used_bytes) / static_cast<double>(memory.total_bytes);
 }
 
 Pin BlockCache::allocate(size_t bytes, Tick previous_use) const {
@@ -76,6 +90,23 @@ Pin BlockCache::allocate(size_t bytes, Tick previous_use) const {
   }();
   if (pin) prepare_to_write(pin.bytes(), bytes);
   return pin;
+}
+
+Pin BlockCache::allocate_spare(size_t bytes) const {
+  Pin pin = [&] {
+    const std::lock_guard lock(*file_.store);
+    return file_.entry->dropped ? Pin() : file_.store->make_spare_item(bytes);
+  }();
+  if (pin) prepare_to_write(pin.bytes(), bytes);
+  return pin;
+}
+
+void BlockCache::discard(const Pin& pin) const {
+  shared::Item& item = *shared::Store::item_of(pin);
+  const std::lock_guard store_lock(*file_.store);
+  if (!item.file) return;
+  const std::lock_guard entry_lock(item.file->mutex);
+  file_.store->remove(item);
 }
 
 void BlockCache::keep(ChunkId chunk, uint32_t slot, const Pin& pin, const ZoneMap* zone) const {

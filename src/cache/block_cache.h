@@ -32,12 +32,14 @@ struct SlotLookup {
   NativeSegment native{};
   float parse_nanos = -1;   ///< See ColumnCosts.
   float decode_nanos = -1;  ///< The time to read and tokenize a byte; see FileCosts.
+  /// The segment's compressed size in 255ths of its plain size, or 0 if that was never tried.
+  uint8_t compressed_share = 0;
 };
 
 /// Holds the segments, positional maps and zone maps of a file's chunks. A handle; see CachedFile.
 ///
-/// Only allocate(), keep() and the first look_up() of a slot take the server-wide mutex. For an
-/// empty CachedFile, the methods that name a chunk must not be called.
+/// Allocating, keep(), discard(), free_share() and the first look_up() of a slot take the
+/// server-wide mutex. For an empty CachedFile, the methods that name a chunk must not be called.
 class BlockCache {
  public:
   /// Whether the directory is complete, and every chunk has a zone map of the column that counts no
@@ -55,10 +57,21 @@ class BlockCache {
   SlotLookup look_up(ChunkId chunk, uint32_t slot) const;
   /// Adds to SlotLookup::fetch_cost_so_far.
   void add_fetch_cost(ChunkId chunk, uint32_t slot, uint32_t cost) const;
+  /// Sets SlotLookup::compressed_share.
+  void note_compressed_share(ChunkId chunk, uint32_t slot, uint8_t share) const;
+
+  // These two are about the whole arena. The CachedFile must not be empty.
+  ArenaShortages shortages() const;
+  double free_share() const;
 
   /// Allocates a block, evicting others by the rules of admission.h. The pin is empty if there is
   /// no room. `previous_use` is that of the slot's SlotLookup.
   Pin allocate(size_t bytes, Tick previous_use) const;
+  /// Allocates a block only if an eighth of the arena stays free. It evicts nothing.
+  Pin allocate_spare(size_t bytes) const;
+  /// Takes a block out of its slot, if it is still there, so that keep() can put in another form of
+  /// it.
+  void discard(const Pin& pin) const;
 
   /// Fills a slot with the block that `pin` holds, if any, and with `zone`, if given. A slot that
   /// already has a block keeps that block.

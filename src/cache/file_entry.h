@@ -36,6 +36,7 @@ struct Slot {
   // Statistics.
   uint32_t fetch_cost_so_far = 0;
   uint8_t refusals = 0;  ///< How often in a row the block was made but found no room, up to 3.
+  uint8_t compressed_share = 0;  ///< See SlotLookup.
   Tick last_use = kNever;
   Tick previous_use = kNever;
   ChunkUsage usage{};

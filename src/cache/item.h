@@ -64,6 +64,7 @@ struct alignas(16) Item : SetHook {
   uint32_t slot = 0;  ///< For an index, the column's number.
   ItemKind kind = ItemKind::Segment;
   Keying keying = Keying::Ordered;  ///< Only for an index.
+  bool compressed = false;          ///< Only for a segment. Constant once the item is in the cache.
 
   ItemReferences references;
   /// Written under the entry's mutex. Eviction reads it without that mutex.

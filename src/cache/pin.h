@@ -32,6 +32,11 @@ class Pin {
   /// The number of bytes. The block must be a segment or a positional map.
   size_t size() const;
 
+  /// Whether the block is a CompressedSegment instead of a Segment.
+  bool is_compressed() const;
+  /// Other scans must not be able to find the block yet.
+  void mark_compressed() const;
+
  private:
   friend class shared::Store;
 

@@ -109,6 +109,10 @@ class Store {
 
   Tick next_tick() { return tick_.fetch_add(1, std::memory_order_relaxed) + 1; }
   Tick tick() const { return tick_.load(std::memory_order_relaxed); }
+  ArenaShortages shortages() const {
+    return {latest_shortage_.load(std::memory_order_relaxed),
+            latest_repeated_shortage_.load(std::memory_order_relaxed)};
+  }
   CoreBudget& cores() { return cores_; }
   MemoryBudget& operator_memory() { return operator_memory_; }
   CostRates& rates() { return rates_; }
@@ -179,6 +183,8 @@ class Store {
   /// Makes an item that is not yet in the cache. The pin is empty if there is no room. A positional
   /// map is made as a segment, and gets its kind from insert().
   Pin make_item(ItemKind kind, size_t bytes, RoomRequest request);
+  /// Makes a segment as make_item() does, but only in room that is to spare.
+  Pin make_spare_item(size_t bytes);
   /// Adds a block to a pinned index that is in the cache. Returns null if there is no room.
   Extension* extend(Item& index, size_t bytes, RoomRequest request);
 
@@ -249,6 +255,9 @@ class Store {
   /// item.
   void* allocate_metadata(size_t bytes);
   void* allocate_item(ItemKind kind, size_t bytes, RoomRequest request);
+  /// Returns an empty pin for null.
+  Pin construct_item(void* memory, ItemKind kind, size_t size);
+  void note_shortage(RoomRequest request);
   bool partitions_fit(size_t bytes) const;
 
   /// Calls `visit` with a queue's items, the least recently used first, until it returns false.
@@ -272,6 +281,8 @@ class Store {
 
   // These need no lock.
   std::atomic<Tick> tick_ = kNever;
+  std::atomic<Tick> latest_shortage_ = kNever;  ///< Like the next, it is written under the mutex.
+  std::atomic<Tick> latest_repeated_shortage_ = kNever;
   CostRates rates_;
   CoreBudget cores_;
   MemoryBudget operator_memory_;

@@ -156,16 +156,33 @@ void* Store::allocate_item(ItemKind kind, size_t bytes, RoomRequest request) {
     }
     return partitions_fit(bytes);
   };
+  const auto evict_item = [&] {
+    Item* victim = victim_for(kind, request);
+    if (victim != nullptr && kind == ItemKind::Segment && victim->kind == ItemKind::Segment &&
+        is_taking_turns(request, victim->queued)) {
+      note_shortage(request);
+    }
+    return evict(victim);
+  };
   void* memory = nullptr;
   if (within_share()) {
     memory = arena_->allocate(bytes);
     while (memory == nullptr && bytes <= arena_->size() / 2 &&
-           (evict(victim_for(kind, request)) || (is_mostly_metadata() && evict_file()))) {
+           (evict_item() || (is_mostly_metadata() && evict_file()))) {
       memory = arena_->allocate(bytes);
     }
   }
   if (memory == nullptr) ++counters_.refusals;
+  if (memory == nullptr && kind == ItemKind::Segment) note_shortage(request);
   return memory;
+}
+
+void Store::note_shortage(RoomRequest request) {
+  const ArenaShortages known = shortages();
+  latest_shortage_.store(std::max(known.latest, request.now), std::memory_order_relaxed);
+  if (request.previous == kNever) return;
+  latest_repeated_shortage_.store(std::max(known.latest_repeated, request.now),
+                                  std::memory_order_relaxed);
 }
 
 /// A scan may have pinned the victim since it was chosen. The victim leaves the cache all the same,

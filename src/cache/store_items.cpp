@@ -25,7 +25,16 @@ void Store::unpin(Item& item) {
 
 Pin Store::make_item(ItemKind kind, size_t bytes, RoomRequest request) {
   const size_t size = sizeof(Item) + bytes;
-  void* memory = allocate_item(kind, size, request);
+  return construct_item(allocate_item(kind, size, request), kind, size);
+}
+
+Pin Store::make_spare_item(size_t bytes) {
+  const size_t size = sizeof(Item) + bytes;
+  if (arena_->free_bytes() < size + arena_->size() / 8) return {};
+  return construct_item(arena_->allocate(size), ItemKind::Segment, size);
+}
+
+Pin Store::construct_item(void* memory, ItemKind kind, size_t size) {
   if (memory == nullptr) return {};
   auto* item = new (memory) Item();
   item->bytes = size;

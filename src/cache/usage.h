@@ -17,6 +17,13 @@ inline constexpr Tick kNever = 0;
 /// Stands in for the tick since which an index has been wanted, if the index is built on a guess.
 inline constexpr Tick kGuessed = UINT64_MAX;
 
+/// The latest scans that found the arena too small for their segments.
+struct ArenaShortages {
+  Tick latest = kNever;
+  /// The latest that lacked room for a segment which an earlier scan had wanted too.
+  Tick latest_repeated = kNever;
+};
+
 /// Which of the last 64 queries did something. Queries are numbered from 1.
 class AccessHistory {
  public:

@@ -1,7 +1,7 @@
 #pragma once
 
 // The native tables hold three kinds of item for a file: its directory, its statistics, and its
-// segments in the layout that they have in the arena. Each item has a *label*, a sealed record that
+// segments, which are never compressed. Each item has a *label*, a sealed record that
 // holds the checksum of the item's bytes.
 
 #include <cstdint>

@@ -1,5 +1,7 @@
 #include "native/writer.h"
 
+#include "column/compressed_segment.h"
+
 namespace raw_fdw {
 
 NativeWriter::NativeWriter(const FileKey& key, const Table& table, std::shared_ptr<const File> file,
@@ -47,7 +49,12 @@ bool NativeWriter::write(const KnownChunk& chunk, std::span<const ColumnToStore>
   });
   for (PendingSegment& pending : pending_) {
     std::span<const std::byte> bytes;
-    if (pending.cached) {
+    if (pending.cached && pending.cached.is_compressed()) {
+      const CompressedSegment compressed(pending.cached.bytes());
+      bytes_.resize(compressed.plain_size());
+      compressed.decompress(bytes_.data());
+      bytes = bytes_;
+    } else if (pending.cached) {
       bytes = {pending.cached.bytes(), pending.cached.size()};
     } else {
       bytes_.resize(pending.builder->seal());

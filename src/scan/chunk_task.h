@@ -14,10 +14,13 @@
 
 namespace raw_fdw {
 
-/// The bytes of a segment or a positional map: pinned in the arena or, failing that, private.
+/// The bytes of a segment or a positional map: pinned in the arena, or private if the arena has
+/// no room or holds the segment compressed.
 struct BlockBuffer {
   /// How far the native segment has come on its way into `own`.
   enum class Native : uint8_t { Unread, Wanted, Read, Missed };
+  /// What is to be done with a cached segment, once it is known which rows are wanted.
+  enum class Pending : uint8_t { Nothing, Decompression, Compression };
 
   const std::byte* bytes = nullptr;  ///< Null if there are none.
   SlotLookup cached;
@@ -29,6 +32,7 @@ struct BlockBuffer {
   /// The column is read only to derive others from it, and is not to be cached.
   bool is_transient = false;
   Native native = Native::Unread;
+  Pending pending = Pending::Nothing;
 
   void release() {
     bytes = nullptr;
@@ -37,6 +41,7 @@ struct BlockBuffer {
     own.recycle();
     looked_up = postponed = is_transient = false;
     native = Native::Unread;
+    pending = Pending::Nothing;
   }
 };
 
@@ -82,6 +87,10 @@ struct ChunkTask {
     std::optional<std::span<const RowIndex>> candidates{};
     size_t rows_examined = 0;
     bool partitioned = false;  ///< Whether a column of the chunk got new partitions.
+    /// Whether time went into compressing a segment for the arena, or into undoing that.
+    bool changed_form = false;
+    uint32_t segments_compressed = 0;
+    uint32_t segments_decompressed = 0;
     std::optional<Observation> observation{};
     uint64_t native_bytes = 0;
     bool ends_file = false;  ///< Known only of a new or an expected chunk.

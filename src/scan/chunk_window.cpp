@@ -26,7 +26,9 @@ ScanCounters counters_of(const ChunkTask& task) {
           .rows_examined = task.state.rows_examined,
           .rows_selected = task.state.rows_selected.value_or(0),
           .rows_delivered = task.chunk.selection.rows.size(),
-          .chunks_partitioned = task.state.partitioned ? 1U : 0};
+          .chunks_partitioned = task.state.partitioned ? 1U : 0,
+          .segments_compressed = task.state.segments_compressed,
+          .segments_decompressed = task.state.segments_decompressed};
 }
 
 }  // namespace

@@ -183,7 +183,7 @@ void ChunkWorker::load_sources_of_deferred_outputs(ChunkTask& task) {
     if (derivation != nullptr && task.chunk.columns[column].segment.zone().deferred != 0)
       loader_.look_up(task, {&derivation->source, 1});
   }
-  if (loader_.misses_columns()) loader_.convert_for_selection(task);
+  loader_.convert_for_selection(task);
 }
 
 size_t ChunkWorker::select_rows(ChunkTask& task) {
@@ -274,7 +274,7 @@ void ChunkWorker::filter_candidates(ChunkTask& task, ZoneMatch zone_match) {
   loader_.convert_for_selection(task);
   evaluator_.select_among(*task.pass->residual.filter, task.chunk.columns, selection);
   const auto& best = evaluator_.best_test();
-  if (!watch || !best || !cached) return;
+  if (!watch || !best || !cached || task.state.changed_form) return;
   // Another column is taken to be independent of the index's.
   const double share = best->column == task.pass->residual.index_column
                            ? 1
@@ -311,7 +311,7 @@ void ChunkWorker::filter_chunk(ChunkTask& task, bool use_partitions) {
       task.state.origin == Origin::Skipped ? partitioner_.skipping_test() : evaluator_.best_test();
   if (best) {
     using Kind = Observation::Kind;
-    const bool kept = !cached && task.blocks[best->column].cached.pin;
+    const bool kept = (!cached && task.blocks[best->column].cached.pin) || task.state.changed_form;
     observe(task, best->column, best->matches, time,
             just_read || kept     ? Kind::Learning
             : cached && !narrowed ? Kind::CachedScan

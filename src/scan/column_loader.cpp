@@ -53,8 +53,7 @@ void ColumnLoader::look_up(ChunkTask& task, std::span<const uint32_t> columns) {
       continue;
     }
     if (block.cached.pin) {
-      block.bytes = block.cached.pin.bytes();
-      task.chunk.columns[column] = {Segment(block.bytes)};
+      use_cached(task, column);
       continue;
     }
     std::unique_ptr<SegmentBuilder>& builder = builders_[column];
@@ -145,11 +144,13 @@ void ColumnLoader::publish(ChunkTask& task) {
 
 void ColumnLoader::convert_all_rows(ChunkTask& task) {
   read_all_rows(task);
+  finish_cached(task, {});
   derive(task, {});
 }
 
 void ColumnLoader::convert_for_selection(ChunkTask& task) {
   read_for_selection(task);
+  finish_cached(task, task.chunk.selection.rows);
   derive(task, task.chunk.selection.rows);
 }
 
@@ -323,9 +324,11 @@ DecodingCosts::Column ColumnLoader::store_column(ChunkTask& task, const ColumnTa
   const Stopwatch watch;
   const size_t size = target.builder->seal();
   const Nanos time = target.builder->time() + watch.elapsed();
-  store_block(*task.file, *target.builder, size, block, to_keep);
+  const bool may_compress = to_keep && wants_compressed(task, target.column);
+  store_block(*task.file, *target.builder, size, block, to_keep && !may_compress);
   target.builder->clear();  // It may hold a huge value.
   task.chunk.columns[target.column] = {Segment(block.bytes)};
+  if (may_compress) copy_to_arena(task, target.column);
   return {target.column, time, size};
 }
 

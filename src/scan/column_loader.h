@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/cancellation.h"
+#include "column/compressed_segment.h"
 #include "format/column_source.h"
 #include "scan/chunk_task.h"
 #include "scan/host.h"
@@ -20,8 +21,8 @@ class NativeWanted : public std::exception {};
 /// the cache, the native tables or the column source. It keeps what it converts in the cache.
 ///
 /// Use: start(), look_up() any number of times, then one of the methods that convert what is
-/// missing. What concerns the native tables is in native_reading.cpp, and what concerns derived
-/// columns in deriving.cpp.
+/// missing. What concerns the native tables is in native_reading.cpp, derived columns in
+/// deriving.cpp, and compression in compressed_columns.cpp.
 class ColumnLoader {
  public:
   /// For the files of one table.
@@ -32,7 +33,8 @@ class ColumnLoader {
     targets_.clear();
     derived_targets_.clear();
   }
-  /// Pins those of `columns` that are cached, and notes the others as missing.
+  /// Pins those of `columns` that are cached, and notes the others as missing. A column that is
+  /// cached in compressed form is not missing, but has no segment until the next conversion.
   void look_up(ChunkTask& task, std::span<const uint32_t> columns);
   bool misses_columns() const { return !targets_.empty() || !derived_targets_.empty(); }
   /// Makes the missing columns that are virtual, for a chunk whose position is certain.
@@ -62,17 +64,39 @@ class ColumnLoader {
   ChunkReader& reader(const ScannedFile& file);
 
  private:
-  // These two leave out the derived columns.
+  // These two leave out the derived and the cached columns.
   void read_all_rows(ChunkTask& task);
   void read_for_selection(ChunkTask& task);
 
   /// Notes a derived column as missing, and looks up its source.
   void look_up_source(ChunkTask& task, const ColumnTarget& target);
+  /// Whether a missing column is to be derived whole from `source`, and kept, although only so many
+  /// rows are wanted.
+  bool derives_whole_from(const ChunkTask& task, uint32_t source, size_t wanted_rows) const;
   /// Makes at least the `wanted` rows of derived_targets_, or all rows if `wanted` is empty. The
   /// task must have those rows of the sources.
   void derive(ChunkTask& task, std::span<const RowIndex> wanted);
   void derive_from(ChunkTask& task, uint32_t source, std::span<const ColumnTarget> targets,
                    std::span<const RowIndex> wanted);
+
+  static bool wants_compressed(const ChunkTask& task, uint32_t column);
+  /// For a column whose block has just been pinned.
+  static void use_cached(ChunkTask& task, uint32_t column);
+  /// Does what is pending for the cached columns, for at least `rows`, or for all if there are
+  /// none. It must follow whatever may throw NativeWanted, since a second try may want other rows.
+  void finish_cached(ChunkTask& task, std::span<const RowIndex> rows);
+  void decompress(ChunkTask& task, uint32_t column, std::span<const RowIndex> rows);
+  void fetch_compressed(ChunkTask& task, uint32_t column, std::span<const RowIndex> rows);
+  // These two exchange a cached block for the other form.
+  static bool restore_plain(ChunkTask& task, uint32_t column);
+  void compress_cached(ChunkTask& task, uint32_t column);
+  /// Gives the column its private segment, and a block with either form of it if there is room.
+  void copy_to_arena(ChunkTask& task, uint32_t column);
+  /// Returns false if compression saves too little. The column gets no block if there is no room.
+  bool compress_into_arena(ChunkTask& task, uint32_t column);
+  /// Compresses the column's private segment. Returns the size, or 0 if that saves too little.
+  size_t seal_compressed(ChunkTask& task, uint32_t column);
+  void write_compressed(ChunkTask& task, const Pin& pin) const;
 
   bool is_all_native(const ChunkTask& task) const;
   /// What getting all rows of targets_ costs, in rows decoded.
@@ -114,6 +138,11 @@ class ColumnLoader {
   std::vector<ColumnTarget> derived_targets_;
   Buffer<RowIndex> rows_;
   DecodingCosts costs_;
+
+  // The first two are made on first use.
+  std::unique_ptr<SegmentCompressor> compressor_;
+  std::unique_ptr<SegmentBuilder> fetch_builder_;
+  Buffer<char> fetched_text_;
 };
 
 }  // namespace raw_fdw

@@ -28,7 +28,9 @@ struct ScanCounters {
   uint64_t rows_selected = 0;   ///< Rows that passed the filter.
   uint64_t rows_delivered = 0;  ///< Selected rows that no pipeline took.
   uint64_t chunks_partitioned = 0;
-  uint64_t entries_refined = 0;  ///< Index entries that its steps moved.
+  uint64_t segments_compressed = 0;
+  uint64_t segments_decompressed = 0;  ///< Whole, or for a few rows.
+  uint64_t entries_refined = 0;        ///< Index entries that its steps moved.
   unsigned threads = 0;
   bool ordered = false;                    ///< Whether an index gave the order.
   std::optional<uint32_t> index_column{};  ///< The column of the last index used.
@@ -57,6 +59,8 @@ struct ScanCounters {
     rows_delivered += other.rows_delivered;
     chunks_from_index += other.chunks_from_index;
     chunks_partitioned += other.chunks_partitioned;
+    segments_compressed += other.segments_compressed;
+    segments_decompressed += other.segments_decompressed;
     entries_refined += other.entries_refined;
     ordered |= other.ordered;
     if (other.index_column) index_column = other.index_column;

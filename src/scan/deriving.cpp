@@ -20,6 +20,17 @@ void ColumnLoader::look_up_source(ChunkTask& task, const ColumnTarget& target) {
     task.blocks[derivation.source].is_transient = true;
 }
 
+bool ColumnLoader::derives_whole_from(const ChunkTask& task, uint32_t source,
+                                      size_t wanted_rows) const {
+  const Table& table = task.file->table;
+  return task.state.id && std::ranges::any_of(derived_targets_, [&](const ColumnTarget& target) {
+           return table.derivation(target.column)->source == source &&
+                  table.is_cacheable(target.column) &&
+                  !should_convert_part(fetch_cost(wanted_rows), task.chunk.extent.rows,
+                                       task.blocks[target.column].cached.fetch_cost_so_far);
+         });
+}
+
 void ColumnLoader::derive(ChunkTask& task, std::span<const RowIndex> wanted) {
   const Table& table = task.file->table;
   const auto source_of = [&table](const ColumnTarget& target) {
@@ -41,15 +52,12 @@ void ColumnLoader::derive_from(ChunkTask& task, uint32_t source,
   const Table& table = task.file->table;
   const ChunkColumn& texts = task.chunk.columns[source];
   std::vector<DerivedTarget> derived;
-  bool is_worth_keeping = false;
   for (const ColumnTarget& target : targets) {
     derived.push_back({table.derivation(target.column), target.builder});
-    is_worth_keeping |= task.state.id && table.is_cacheable(target.column) &&
-                        !should_convert_part(fetch_cost(wanted.size()), task.chunk.extent.rows,
-                                             task.blocks[target.column].cached.fetch_cost_so_far);
   }
   const bool has_all_rows = texts.segment.rows() == task.chunk.extent.rows;
-  const bool is_whole = has_all_rows && (wanted.empty() || is_worth_keeping);
+  const bool is_whole =
+      has_all_rows && (wanted.empty() || derives_whole_from(task, source, wanted.size()));
   rows_.resize(texts.segment.rows());
   std::iota(rows_.begin(), rows_.end(), 0);
   derive_columns(texts.segment, table.types[source].charset,

@@ -1,7 +1,6 @@
 // The part of ColumnLoader that takes columns from the native tables.
 
 #include <algorithm>
-#include <cstring>
 
 #include "scan/column_loader.h"
 #include "scan/native_store.h"
@@ -100,11 +99,7 @@ bool ColumnLoader::adopt_native(ChunkTask& task, const ColumnTarget& target) {
     store_column(task, target, true);
     task.file->notes.missed_native.store(true, std::memory_order_relaxed);
   } else {
-    allocate(*task.file, block, native.bytes);
-    const Pin& pin = block.cached.pin;
-    if (pin) std::memcpy(pin.bytes(), block.own.data(), native.bytes);
-    block.bytes = pin ? pin.bytes() : block.own.data();
-    task.chunk.columns[target.column] = {Segment(block.bytes)};
+    copy_to_arena(task, target.column);
   }
   keep_column(task, target.column);
   return true;

@@ -5,6 +5,7 @@
 
 #include "cache/cache.h"
 #include "format/reader.h"
+#include "tuner/compression_policy.h"
 #include "tuner/refinement_budget.h"
 
 namespace raw_fdw {
@@ -21,6 +22,7 @@ struct ScanSettings {
   /// Whether zone maps and partitions may rule out rows.
   bool skip_chunks = true;
   bool use_index = true;
+  TextCompression text_compression = TextCompression::Auto;
   /// Whether the scan runs for no query. It then takes no core from one, and counts as no use of
   /// the cache.
   bool background = false;

@@ -1,5 +1,6 @@
 // Reads any bytes that pass the check for a stored segment in every way that a scan can.
 
+#include "column/compressed_segment.h"
 #include "column/sketch.h"
 #include "engine/aggregate/aggregation.h"
 #include "engine/pipeline/chunk_lane.h"
@@ -101,6 +102,24 @@ void aggregate_segment(const ColumnType& type, Chunk& chunk, Simd simd, bool gro
   require(groups <= chunk.extent.rows, "there are no more groups than rows");
 }
 
+void compress_segment(std::span<const std::byte> plain, TypeKind kind, RowIndex row) {
+  if (compressible_text(plain, kind).empty()) return;
+  static const auto compressor = std::make_unique<SegmentCompressor>();
+  std::vector<std::byte> bytes(compressor->seal(plain, kind));
+  compressor->write(bytes.data());
+  const CompressedSegment compressed(bytes.data());
+  std::vector<std::byte> decompressed(compressed.plain_size());
+  compressed.decompress(decompressed.data());
+  require(std::ranges::equal(decompressed, plain), "decompression gives the same bytes");
+
+  SegmentBuilder builder(CompressedSegment::kFetchedType);
+  Buffer<char> scratch;
+  compressed.fetch({&row, 1}, builder, scratch);
+  require(cell_at(Segment(sealed_bytes(builder).data()), kind, 0) ==
+              cell_at(Segment(plain.data()), kind, row),
+          "a fetched row is as it was");
+}
+
 void read_segment(Input& input) {
   const ColumnType type{input.kind()};
   const auto text = std::as_bytes(std::span(input.text()));
@@ -110,6 +129,7 @@ void read_segment(Input& input) {
   if (!is_valid_segment(bytes, type.kind, segment.rows()) || segment.rows() == 0) return;
 
   for (size_t row = 0; row < segment.rows(); ++row) cell_at(segment, type.kind, row);
+  compress_segment(bytes, type.kind, segment.rows() / 2);
   if (type.kind == TypeKind::Other) {
     Buffer<std::byte> padded;
     padded.append(bytes.data(), bytes.size());

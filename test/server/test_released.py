@@ -107,6 +107,8 @@ def write_revised_formats(folder):
     pairs = b"".join(b'<r><v>%d</v></r><r><v o:nil="1">%d</v></r>' % (v, v) for v in SAMPLED_VALUES)
     for name, root in SAMPLED.items():
         (folder / name).write_bytes(root + pairs + b"</d>")
+    (folder / "urls.csv").write_text(
+        "url\n" + "".join(f"https://example.org/catalog/{n}/index.html\n" for n in range(2000)))
     (folder / "names.fits").write_bytes(PRIMARY + extension(4, 500, ["4A"], b"Vega" * 500))
     (folder / "times.csv").write_text("a;b;c;d\n" + "31/01/2026;Jan 31, 2026 11:05 PM;"
                                       "31.01.2026 23:05:09.25;31-January-26\n" * 500)
@@ -117,7 +119,7 @@ def store_ordinary_files(client, folder):
     queries = {}
     for name, options, columns in [
             ("latin.xml", {}, "*"), ("prefixed.xml", {}, "*"), ("names.fits", {}, "*"),
-            ("times.csv", {}, "*"), ("json", {"on_error": "ignore"}, "*"),
+            ("times.csv", {}, "*"), ("json", {"on_error": "ignore"}, "*"), ("urls.csv", {}, "*"),
             ("sam", {}, "qname, rname, seq"), ("bam", {}, "qname, rname, seq")]:
         table = f"ordinary {name}"
         client.run("SELECT raw_fdw.attach(%s, %s, %s)", str(folder / name), table,
@@ -285,6 +287,15 @@ def test_native_text_and_times_are_used(upgrade, updated):
     for query, rows in upgrade.ordinary.items():
         assert is_native(updated, query), query
         assert updated.rows(query) == rows, query
+
+
+def test_native_text_is_compressed_in_the_arena(upgrade, updated):
+    query = 'SELECT * FROM "ordinary urls.csv"'
+    updated.run("""BEGIN; SELECT raw_fdw.reset('"ordinary urls.csv"'); ROLLBACK""")
+    updated.configure(text_compression="on")
+    scan = updated.scan(query)
+    assert scan["Chunks From File"] == 0 < scan["Segments Compressed"]
+    assert updated.rows(query) == upgrade.ordinary[query]
 
 
 def test_only_the_segments_that_may_be_wrong_are_left_unused(updated):

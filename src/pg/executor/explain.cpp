@@ -95,6 +95,8 @@ void Explanation::counters(const ScanCounters& counters, const ScanSettings& set
   number("Native Bytes Read", counters.native_bytes_read);
   number("Chunks Read Again", counters.chunks_read_again);
   number("Chunks Partitioned", counters.chunks_partitioned);
+  number("Segments Compressed", counters.segments_compressed);
+  number("Segments Decompressed", counters.segments_decompressed);
   number("Index Entries Moved", counters.entries_refined);
   number("Threads", counters.threads);
   text("SIMD", settings.decoder.simd.name());

@@ -38,6 +38,7 @@ bool enable_joins;
 bool enable_index;
 bool background;
 int strategy;
+int text_compression;
 int assumed_idle;  ///< A number of cores, or kAutomatic.
 double index_budget;
 double index_delta;
@@ -97,6 +98,17 @@ void define_worker() {
   define_number("raw_fdw.debug_idle_cores",
                 "Cores that the background worker takes to be idle; -1 measures them.",
                 &assumed_idle, {kAutomatic, kAutomatic, 1024}, PGC_SIGHUP, GUC_NOT_IN_SAMPLE);
+}
+
+void define_text_compression() {
+  using enum TextCompression;
+  static const config_enum_entry modes[] = {{"auto", static_cast<int>(Auto), false},
+                                            {"on", static_cast<int>(On), false},
+                                            {"off", static_cast<int>(Off), false},
+                                            {nullptr, 0, false}};
+  call(DefineCustomEnumVariable, "raw_fdw.text_compression",
+       "When scans compress the text that the arena holds.", nullptr, &text_compression,
+       static_cast<int>(Auto), modes, PGC_SUSET, kFlags, nullptr, nullptr, nullptr);
 }
 
 void define_simd() {
@@ -200,6 +212,7 @@ void define_settings() {
   define_allowed_directories();
   define_index_budgets();
   define_worker();
+  define_text_compression();
   define_simd();
 }
 
@@ -231,6 +244,7 @@ ScanSettings scan_settings() {
           .use_cache = enable_cache,
           .skip_chunks = enable_skipping,
           .use_index = enable_index,
+          .text_compression = static_cast<TextCompression>(text_compression),
           .index_build = {index_budget, index_delta, threshold_millis * 1e6, interactivity_decay},
           .statement_age = threshold_millis > 0 ? statement_age() : 0};
 }
