@@ -129,7 +129,8 @@ Rows check_reading(ReadTable table, std::string_view bytes, Input& input) {
   if (table.screened) {
     std::vector<uint32_t> checked(table.types.size());
     std::iota(checked.begin(), checked.end(), 0);
-    table.reader = with_screen(std::move(table.reader), table.types, checked);
+    table.reader = with_screen(std::move(table.reader), table.types, checked,
+                               std::vector<std::optional<TypeKind>>(checked.size()));
     table.types.emplace_back();
   }
   Rows whole = Pass(table, bytes, Simd::best()).in_steps(bytes.size());
