@@ -60,6 +60,27 @@ void multiply_kernel(const int64_t* a, const int64_t* b, size_t count, int64_t* 
   for (size_t i = 0; i < count; ++i) out[i] = a[i] * b[i];
 }
 
+void compare_kernel(const int64_t* a, const int64_t* b, bool are_floats, int64_t orderings,
+                    size_t count, int64_t* HWY_RESTRICT out) {
+  const int64_t if_less = orderings & 1;
+  const int64_t if_equal = orderings >> 1 & 1;
+  const int64_t if_greater = orderings >> 2 & 1;
+  const auto fill = [=](auto rank_of) HWY_ATTR {
+    for (size_t i = 0; i < count; ++i) {
+      const int64_t x = rank_of(a[i]);
+      const int64_t y = rank_of(b[i]);
+      out[i] = x < y ? if_less : x == y ? if_equal : if_greater;
+    }
+  };
+  if (!are_floats) return fill([](int64_t key) HWY_ATTR { return key; });
+  // The magnitudes of all NaNs are above that of infinity, and both zeros have none.
+  fill([](int64_t bits) HWY_ATTR {
+    constexpr int64_t kInfinity = int64_t{0x7FF} << 52;
+    const int64_t magnitude = bits & INT64_MAX;
+    return magnitude > kInfinity ? INT64_MAX : bits < 0 ? -magnitude : magnitude;
+  });
+}
+
 void offsets_kernel(const int64_t* keys, int64_t origin, uint32_t stride, size_t count,
                     uint32_t* HWY_RESTRICT out) {
   const auto base = static_cast<uint32_t>(origin);
@@ -124,6 +145,7 @@ HWY_EXPORT(widen_kernel);
 HWY_EXPORT(narrow_kernel);
 HWY_EXPORT(add_kernel);
 HWY_EXPORT(multiply_kernel);
+HWY_EXPORT(compare_kernel);
 HWY_EXPORT(offsets_kernel);
 HWY_EXPORT(where_zero_kernel);
 HWY_EXPORT(summary_kernel);
@@ -146,6 +168,11 @@ void add_keys(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_fa
 
 void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, Simd simd) {
   RAW_FDW_KERNEL(multiply_kernel, simd)(a, b, out.size(), out.data());
+}
+
+void compare_keys(const int64_t* a, const int64_t* b, bool are_floats, int64_t orderings,
+                  std::span<int64_t> out, Simd simd) {
+  RAW_FDW_KERNEL(compare_kernel, simd)(a, b, are_floats, orderings, out.size(), out.data());
 }
 
 void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,

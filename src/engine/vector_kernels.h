@@ -27,6 +27,12 @@ void add_keys(const int64_t* a, int64_t a_factor, const int64_t* b, int64_t b_fa
 /// out[i] = a[i] * b[i]
 void multiply_keys(const int64_t* a, const int64_t* b, std::span<int64_t> out, Simd simd);
 
+/// out[i] = 1 if a[i] is less than, equal to or greater than b[i] and the first, second or third
+/// bit of `orderings` is set, and otherwise 0. With `are_floats` they are the bits of doubles, and
+/// compare as in SQL.
+void compare_keys(const int64_t* a, const int64_t* b, bool are_floats, int64_t orderings,
+                  std::span<int64_t> out, Simd simd);
+
 /// out[i] += (keys[i] - origin) * stride
 void add_offsets(const int64_t* keys, int64_t origin, uint32_t stride, std::span<uint32_t> out,
                  Simd simd);

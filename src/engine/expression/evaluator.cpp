@@ -172,7 +172,7 @@ bool Evaluator::run_on_dictionary(const Step& step, StepState& state, const Batc
 void Evaluator::call_function(const Step& step, StepState& state,
                               std::span<const Vector* const> inputs, Vector& out,
                               const Cancellation& cancellation) const {
-  if (step.op == Op::Compare) return compare(step, *inputs[0], *inputs[1], out);
+  if (step.op == Op::Compare) return compare(step, *inputs[0], *inputs[1], out, simd_);
   if (step.op == Op::Call) return step.function->look_up(inputs, out, state.kept_state);
   combine_input_states(inputs, out);
   if (step.domain == Domain::String) std::fill_n(out.strings.extend(out.size), out.size, "");
@@ -200,7 +200,7 @@ void Evaluator::run_step(const Step& step, StepState& state, const Batch& batch,
       return floats ? float_unary(step.op, input(0), out) : exact_unary(step, input(0), out);
     case Op::ToFloat4:
     case Op::ToInteger: return float_unary(step.op, input(0), out);
-    case Op::Compare: return compare(step, input(0), input(1), out);
+    case Op::Compare: return compare(step, input(0), input(1), out, simd_);
     case Op::And:
     case Op::Or: return and_or(step.op == Op::And, input(0), input(1), out);
     case Op::Not: return negate(input(0), out);

@@ -52,6 +52,19 @@ void pick_rows(Domain domain, const Vector& y, const Vector& z, Vector& out, Pic
   });
 }
 
+/// Does that for numbers of one scale, among which all are values.
+void pick_keys(const Vector& condition, const Vector& y, const Vector& z, Vector& out) {
+  const int64_t* picks_y = condition.keys.data();
+  const int64_t* a = y.keys.data();
+  const int64_t* b = z.keys.data();
+  int64_t* __restrict keys = out.keys.data();
+  for (size_t row = 0, size = out.size; row < size; ++row)
+    keys[row] = b[row] ^ ((a[row] ^ b[row]) & -picks_y[row]);
+  out.scale = y.scale;
+  out.min = std::min(y.min, z.min);
+  out.max = std::max(y.max, z.max);
+}
+
 }  // namespace
 
 void copy_states(const Vector& x, Vector& out) {
@@ -66,7 +79,7 @@ void combine_states(const Vector& x, const Vector& y, Vector& out) {
   }
 }
 
-void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
+void compare(const Step& step, const Vector& x, const Vector& y, Vector& out, Simd simd) {
   combine_states(x, y, out);
   make_boolean(out);
   const int64_t* a = x.keys.data();
@@ -76,12 +89,8 @@ void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
                      [&, order = static_cast<const Collation*>(step.data.get())](size_t i) {
                        return ordering_of(compare_strings(order, x.string(i), y.string(i)), 0);
                      });
-  } else if (step.domain == Domain::Float) {
-    fill_comparisons(step.a, out, [&](size_t i) {
-      return ordering_of(float_rank(x.real(i)), float_rank(y.real(i)));
-    });
   } else if (x.scale == y.scale) {
-    fill_comparisons(step.a, out, [a, b](size_t i) { return ordering_of(a[i], b[i]); });
+    compare_keys(a, b, step.domain == Domain::Float, step.a, out.keys, simd);
   } else {
     fill_comparisons(step.a, out, [&](size_t i) {
       return ordering_of(Int128{a[i]} * kPowersOfTen[y.scale],
@@ -92,9 +101,11 @@ void compare(const Step& step, const Vector& x, const Vector& y, Vector& out) {
 
 void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out) {
   make_boolean(out);
-  for (size_t row = 0; row < out.size; ++row) {
-    out.keys[row] = (is_and ? x.keys[row] & y.keys[row] : x.keys[row] | y.keys[row]) & 1;
-  }
+  const int64_t* a = x.keys.data();
+  const int64_t* b = y.keys.data();
+  int64_t* __restrict keys = out.keys.data();
+  for (size_t row = 0, size = out.size; row < size; ++row)
+    keys[row] = (is_and ? a[row] & b[row] : a[row] | b[row]) & 1;
   if (x.states.empty() && y.states.empty()) return;
 
   const int64_t decisive = is_and ? 0 : 1;
@@ -125,6 +136,10 @@ void is_null(const Vector& x, Vector& out) {
 
 void case_when(Domain domain, const Vector& condition, const Vector& y, const Vector& z,
                Vector& out) {
+  const bool is_plain = domain != Domain::String && y.scale == z.scale &&
+                        condition.states.empty() && y.states.empty() && z.states.empty() &&
+                        y.display_scales.empty() && z.display_scales.empty();
+  if (is_plain) return pick_keys(condition, y, z, out);
   pick_rows(domain, y, z, out, [&](size_t row) { return condition.is_true(row); });
   for (size_t row = 0; row < condition.states.size() && row < out.size; ++row) {
     if (condition.states[row] == RowState::Undecided) out.set_state(row, RowState::Undecided);

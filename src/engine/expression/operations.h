@@ -42,7 +42,7 @@ void float_binary(Op op, const Vector& x, const Vector& y, Vector& out);
 void float_unary(Op op, const Vector& x, Vector& out);
 
 // In logic.cpp
-void compare(const Step& step, const Vector& x, const Vector& y, Vector& out);
+void compare(const Step& step, const Vector& x, const Vector& y, Vector& out, Simd simd);
 void and_or(bool is_and, const Vector& x, const Vector& y, Vector& out);
 void negate(const Vector& x, Vector& out);
 void is_null(const Vector& x, Vector& out);

@@ -55,10 +55,10 @@ std::string_view KeyTable::string(int64_t number) const {
           string_ends_[number] - string_ends_[number - 1]};
 }
 
-int64_t KeyTable::intern(std::string_view text) {
+int64_t KeyTable::intern(std::string_view text, uint64_t hash) {
   string_index_.reserve(1, [this](uint32_t number) { return hash_bytes(string(number)); });
-  const uint32_t found = string_index_.find_or_add(
-      hash_bytes(text), [&](uint32_t number) { return string(number) == text; });
+  const uint32_t found =
+      string_index_.find_or_add(hash, [&](uint32_t number) { return string(number) == text; });
   if (found == string_ends_.size()) {
     string_bytes_.append(text.data(), text.size());
     string_ends_.push_back(string_bytes_.size());
@@ -79,6 +79,44 @@ uint32_t* KeyTable::interned_entries(size_t key, const Vector& values, size_t ro
   if ((entries.rows += rows) * kEntriesPerRow <= static_cast<size_t>(values.max)) return nullptr;
   entries.numbers.grow_to(values.max + 1);
   return entries.numbers.data();
+}
+
+/// As in probe(), the cache misses of all rows overlap: those on the index, on the ends of the
+/// likely strings, and on their bytes.
+void KeyTable::encode_strings(size_t key, const Vector& values, std::span<const uint16_t> rows,
+                              size_t word) {
+  uint32_t* known = interned_entries(key, values, rows.size());
+  int64_t* words = batch_words_.data() + word;
+  RowList unknown;
+  size_t count = 0;
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const bool is_null = values.state(rows[i]) == RowState::Null;
+    words[i * width_] = known != nullptr && !is_null ? known[values.keys[rows[i]]] : 0;
+    unknown[count] = static_cast<RowIndex>(i);
+    count += words[i * width_] == 0 && !is_null ? 1 : 0;
+  }
+
+  string_index_.reserve(count, [this](uint32_t number) { return hash_bytes(string(number)); });
+  std::array<uint64_t, kBatchRows> hashes;
+  for (size_t n = 0; n < count; ++n)
+    string_index_.prefetch(hashes[n] = hash_bytes(values.string(rows[unknown[n]])));
+  constexpr size_t kCachedStringBytes = 256 << 10;
+  if (string_bytes_.size() > kCachedStringBytes) {
+    std::array<uint32_t, kBatchRows> before;
+    for (size_t n = 0; n < count; ++n) {
+      before[n] = std::max(string_index_.likely_entry(hashes[n]), 1U) - 1;
+      __builtin_prefetch(&string_ends_[before[n]]);
+    }
+    for (size_t n = 0; n < count; ++n) {
+      __builtin_prefetch(&string_bytes_[string_ends_[before[n]]]);
+      __builtin_prefetch(&string_bytes_[string_ends_[before[n] + 1]]);
+    }
+  }
+  for (size_t n = 0; n < count; ++n) {
+    const size_t row = rows[unknown[n]];
+    const int64_t number = words[unknown[n] * width_] = intern(values.string(row), hashes[n]);
+    if (known != nullptr) known[values.keys[row]] = number;
+  }
 }
 
 /// Fills in one key's words of the batch. Those of a NULL are 0.
@@ -104,18 +142,12 @@ void KeyTable::encode(size_t key, const Vector& values, std::span<const uint16_t
       return each_value([keys = values.keys.data()](size_t row, int64_t* to) { *to = keys[row]; });
     case Domain::Float:
       return each_value([&](size_t row, int64_t* to) { *to = float_rank(values.real(row)); });
-    case Domain::String:
-      return each_value(
-          [&, known = interned_entries(key, values, rows.size())](size_t row, int64_t* to) {
-            uint32_t fresh = 0;
-            uint32_t& number = known != nullptr ? known[values.keys[row]] : fresh;
-            if (number == 0) number = intern(values.string(row));
-            *to = number;
-          });
+    case Domain::String: return encode_strings(key, values, rows, word);
     case Domain::Numeric:
       return each_value([&](size_t row, int64_t* to) {
         const Decimal value = numeric_key(type, values, row, big_text_);
-        to[0] = value.scale == kBigKeyScale ? intern(big_text_) : value.digits;
+        to[0] =
+            value.scale == kBigKeyScale ? intern(big_text_, hash_bytes(big_text_)) : value.digits;
         to[1] = value.scale;
       });
   }

@@ -69,7 +69,9 @@ class KeyTable {
   template <size_t Width, bool HasNulls>
   void probe(std::span<const uint16_t> rows, GroupId* groups);
 
-  int64_t intern(std::string_view text);
+  void encode_strings(size_t key, const Vector& values, std::span<const uint16_t> rows,
+                      size_t word);
+  int64_t intern(std::string_view text, uint64_t hash);
   std::string_view string(int64_t number) const;
   const int64_t* words_of(GroupId group) const { return &words_[group * width_]; }
   uint16_t nulls_of(GroupId group) const { return has_nulls_ ? nulls_[group] : 0; }

@@ -22,7 +22,9 @@ void mark_changes(Domain domain, const Vector& values, int64_t mark, int64_t* __
     }
     return;
   }
+  const bool equal_keys_suffice = values.states.empty() && values.strings.empty();
   for (size_t row = 1; row < size; ++row) {
+    if (equal_keys_suffice && keys[row] == keys[row - 1]) continue;
     if (marks[row] < mark && values_differ(domain, values, row - 1, values, row)) marks[row] = mark;
   }
 }

@@ -8,11 +8,6 @@
 namespace raw_fdw::pg {
 namespace {
 
-bool add_to_parts(Node* node, List** parts) {
-  if (node != nullptr) *parts = lappend(*parts, node);
-  return false;
-}
-
 void add_column_uses(Node* node, const Definition& table,
                      const std::function<bool(const DerivableExpression&)>& is_wanted,
                      ColumnUses& uses) {
@@ -21,9 +16,7 @@ void add_column_uses(Node* node, const Definition& table,
   std::optional<DerivableExpression> found = as_derivable(reinterpret_cast<Expr*>(node), table);
   if (found && (!is_wanted || is_wanted(*found)))
     return uses.derivable.push_back(std::move(*found));
-  List* parts = NIL;
-  call([&] { walk_expression(node, add_to_parts, &parts); });
-  for (Node* part : Items<Node>(parts)) add_column_uses(part, table, is_wanted, uses);
+  for (Node* part : Items<Node>(children_of(node))) add_column_uses(part, table, is_wanted, uses);
 }
 
 }  // namespace

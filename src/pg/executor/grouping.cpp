@@ -23,6 +23,7 @@ class Grouping::GroupProducer final : public Producer {
     if (grouping_.aggregation_->morsels() == 0) return;
     grouping_.aggregation_->set_row_id(first_row_id);
     expressions_.prepend_projection(pipeline);
+    grouping_.prepend_top_rows(pipeline);
     expressions_.prepend_filter(pipeline);
     grouping_.resources_.runner().start(grouping_.aggregation_, std::move(pipeline));
   }
@@ -90,20 +91,22 @@ void Grouping::aggregate() {
   hash_partitions_ = std::max(hash_partitions_, aggregation_->partitions());
 }
 
+void Grouping::prepend_top_rows(Pipeline& pipeline) const {
+  if (!has_top_rows_) return;
+  ExprContext* context = node_->ps.ps_ExprContext;
+  const InContext scope(context->ecxt_per_tuple_memory);
+  const int64_t limit = evaluate_limit(plan_.order_and_limit, plan_.order.size(),
+                                       plan_.order_and_limit_length, context);
+  if (limit <= 0 || limit > static_cast<int64_t>(TopRows::kMaxLimit)) return;
+  TopRows::Plan top = compile_top_rows(context).value();
+  top.limit = limit;
+  pipeline.prepend(std::make_shared<TopRows>(std::move(top), scan_settings().decoder.simd));
+}
+
 void Grouping::start_handing_over() {
   if (aggregation_->morsels() == 0) return;
   Pipeline pipeline{.sink = std::make_shared<ResultSink>(LeaveBy::Value)};
-  if (has_top_rows_) {
-    ExprContext* context = node_->ps.ps_ExprContext;
-    const InContext scope(context->ecxt_per_tuple_memory);
-    const int64_t limit = evaluate_limit(plan_.order_and_limit, plan_.order.size(),
-                                         plan_.order_and_limit_length, context);
-    if (limit > 0 && limit <= static_cast<int64_t>(TopRows::kMaxLimit)) {
-      TopRows::Plan top = compile_top_rows(context).value();
-      top.limit = limit;
-      pipeline.prepend(std::make_shared<TopRows>(std::move(top), scan_settings().decoder.simd));
-    }
-  }
+  prepend_top_rows(pipeline);
   if (having_.can_run()) having_.prepend_filter(pipeline);
   resources_.runner().start(aggregation_, std::move(pipeline));
 }

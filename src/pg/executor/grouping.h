@@ -58,6 +58,7 @@ class Grouping {
 
   /// Feeds the input to a new aggregation and finishes that, unless the groups were kept.
   void aggregate();
+  void prepend_top_rows(Pipeline& pipeline) const;
   void start_handing_over();
   void end_pass();
   /// Returns nothing if the groups' first key, or an output of the node, cannot be compiled.

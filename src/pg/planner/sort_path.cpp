@@ -3,6 +3,7 @@
 #include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
+#include "pg/planner/sort_order.h"
 #include "pg/server/settings.h"
 
 namespace raw_fdw::pg {
@@ -41,7 +42,11 @@ Cost sorting_cost(double rows, int columns, int keys) {
 void add_sort_path(PlannerInfo* root, RelOptInfo* input, RelOptInfo* output) {
   if (!enable_sort || !may_reorder_rows(root) || root->sort_pathkeys == NIL) return;
   const OperatorInput child = OperatorInput::of_ordered_stage(input);
-  if (child.path == nullptr) return;
+  // Top rows and a bounded sort do better for a small share of the rows, or for an unknown limit.
+  constexpr double kLeastWantedShare = 0.05;
+  if (child.path == nullptr ||
+      (has_top_rows_limit(root) && root->limit_tuples < kLeastWantedShare * child.path->rows))
+    return;
   const std::optional<List*> keys = keys_in_terms_of(child.path, root->parse->sortClause);
   if (!keys) return;
   const CustomSortPlan plan{columns_of(child.path), *keys};
