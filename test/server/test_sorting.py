@@ -153,8 +153,9 @@ def test_one_large_partition_is_bounded_and_can_be_cancelled(start_connection, v
                                         "address text")
     client.run("SELECT max(url), max(id) FROM visits")
     many = "(SELECT url, id FROM visits, generate_series(1, {})) s"
-    query = f"""SELECT count(n), max(later) FROM (SELECT ntile(4) OVER w n, lead(url, 9) OVER w later
-                FROM {many} WINDOW w AS (ORDER BY url DESC, id)) w"""
+    query = f"""SELECT count(n), max(later)
+                FROM (SELECT ntile(4) OVER w n, lead(url, 9) OVER w later
+                      FROM {many} WINDOW w AS (ORDER BY url DESC, id)) w"""
     before = client.process("VmHWM")
     assert client.rows(query.format(25))[0][0] == 25 * ROWS
     growth = client.process("VmHWM") - before

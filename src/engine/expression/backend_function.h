@@ -1,15 +1,13 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <shared_mutex>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "engine/batch_builder.h"
-#include "engine/hash_index.h"
-#include "engine/string_arena.h"
 
 namespace raw_fdw {
 
@@ -18,7 +16,8 @@ namespace raw_fdw {
 ///
 /// The backend calls it, and remembers the results. Any thread looks them up, and finds a row
 /// undecided if there is none yet. So PostgreSQL evaluates each distinct input once, as far as
-/// memory allows.
+/// memory allows. If the results fill that memory and have seldom been of use, it does without them
+/// for a while.
 class BackendFunction {
  public:
   using Inputs = std::span<const Vector* const>;
@@ -34,20 +33,37 @@ class BackendFunction {
 
   // Only the backend calls these.
 
-  /// Makes the result known for a row in which no input is undecided.
+  /// Begins a batch of `rows` rows, none of which has a result yet.
+  void start_batch(size_t rows);
+  /// Gives a result to a row of that batch in which no input is undecided.
   void call(Inputs inputs, size_t row);
-  /// Forgets all results if they take too much memory.
-  void trim();
+  /// Sets `out` to the batch's results so far, which are valid until the next batch.
+  void read_batch(Vector& out) const;
 
  private:
-  struct Results;
+  struct Result {
+    RowState state = RowState::Undecided;
+    Decimal number{};  ///< Any key, at the scale that it displays.
+    std::string_view text = "";
+    const BigDecimal* big = nullptr;
+  };
+  class ResultStore;
+  class KnownResults;
+
+  const Vector& evaluate(Inputs inputs, size_t row);
+  void write(std::span<const Result> results, Vector& out) const;
 
   Domain domain_;
   Evaluate evaluate_;
   size_t most_bytes_;
   mutable std::shared_mutex mutex_;  ///< The backend reads without it.
-  std::shared_ptr<Results> results_;
-  std::string key_;
+  std::shared_ptr<KnownResults> known_;
+  mutable std::atomic<uint64_t> hits_ = 0;  ///< Among those results.
+
+  uint64_t calls_to_forget_ = 0;  ///< So many more results are kept only for their batch.
+  std::shared_ptr<ResultStore> batch_store_;
+  std::vector<Result> batch_;
+  Buffer<char> key_;
   VectorBuilder result_;
 };
 

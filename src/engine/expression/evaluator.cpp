@@ -89,10 +89,9 @@ void Evaluator::run(const Batch& input, const Cancellation& cancellation) {
 }
 
 void Evaluator::run_with_calls(const Batch& input, Backend& backend) {
+  makes_calls_ = true;
   for (const Register index : schedule_) {
-    if (program_[index].op != Op::Call) continue;
-    program_[index].function->trim();
-    registers_[index].by_entry.reset();  // It would not see the new results.
+    if (program_[index].op == Op::Call) program_[index].function->start_batch(input.size);
   }
   // Each round takes every undecided result at least one call further.
   for (bool has_called = true; std::exchange(has_called, false);) {
@@ -139,6 +138,7 @@ void Evaluator::run_function(const Step& step, StepState& state, const Batch& ba
     state.inputs[i] =
         step.takes_big_rows || step.op == Op::Call ? &with_big_rows(input) : &(*this)[input];
   }
+  if (step.op == Op::Call && makes_calls_) return step.function->read_batch(state.vector);
   if (state.by_entry && run_on_dictionary(step, state, batch, cancellation)) return;
   call_function(step, state, state.inputs, state.vector, cancellation);
 }

@@ -26,7 +26,8 @@ class Evaluator {
   void run(const Batch& input, const Cancellation& cancellation);
 
   /// Like run(), but it has PostgreSQL make the calls for which the results are waiting. Those are
-  /// only the calls that PostgreSQL's own evaluation would come to. Only the backend calls it.
+  /// only the calls that PostgreSQL's own evaluation would come to. Only the backend calls it, on
+  /// an evaluator that it uses for nothing else.
   void run_with_calls(const Batch& input, Backend& backend);
 
   // These are valid until the next run, and only while that run's input is.
@@ -76,6 +77,7 @@ class Evaluator {
   std::vector<Register> results_;
   std::vector<Register> schedule_;
   std::vector<StepState> registers_;
+  bool makes_calls_ = false;  ///< Whether this is the evaluator of run_with_calls().
 };
 
 }  // namespace raw_fdw
