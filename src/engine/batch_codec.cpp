@@ -32,6 +32,10 @@ struct VectorHeader {
   uint8_t unused = 0;
 };
 
+struct CodesHeader {
+  const GrowingDictionary* dictionary;
+};
+
 constexpr size_t kAlignment = 8;
 
 /// Adds `size` bytes and their padding.
@@ -105,7 +109,8 @@ void encode_vector(const Vector& vector, std::span<const RowIndex> rows, Simd si
   encode_keys(header, {keys.data(), rows.size()}, simd, out);
   encode_bytes(vector.states, rows, out);
   encode_bytes(vector.display_scales, rows, out);
-  if (header.has_codes) store(add_section(out, sizeof(void*)), vector.growing_dictionary);
+  if (header.has_codes)
+    store(add_section(out, sizeof(CodesHeader)), CodesHeader{vector.growing_dictionary});
   if (header.has_strings) {
     char* to = add_section(out, string_bytes);
     for (const RowIndex row : rows) to += vector.string(row).copy(to, std::string_view::npos);
@@ -124,7 +129,7 @@ void decode_vector(std::string_view& in, Simd simd, Vector& out) {
   if (header.has_states) decode_bytes(in, out.size, out.states);
   if (header.has_display_scales) decode_bytes(in, out.size, out.display_scales);
   if (header.has_codes)
-    load<const GrowingDictionary*>(take_section(in, sizeof(void*)))->attach(out);
+    load<CodesHeader>(take_section(in, sizeof(CodesHeader))).dictionary->attach(out);
   if (header.has_strings) {
     std::string_view* strings = out.strings.extend(out.size);
     size_t offset = 0;

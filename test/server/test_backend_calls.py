@@ -2,6 +2,7 @@
 
 import pytest
 
+from client import assert_memory_below
 from plan_tree import plan_nodes
 from twins import Twins
 
@@ -107,3 +108,22 @@ def test_a_path_into_a_document_is_an_input_of_its_own(twins, tmp_path):
     documents = Twins(twins.client, path, {"document": "jsonb"}, format="text")
     query = "SELECT counted(document->>'kind'), count(*) FROM {t} GROUP BY 1"
     assert count_calls(documents, query) == 3
+
+
+@pytest.mark.parametrize("expression", [
+    " + ".join(f"digit * {n}" for n in range(1000)),
+    "hashint4(" + " + ".join(["hashint4(digit) % 9", *["digit"] * 1000]) + ")"],
+    ids=["many steps", "deep inputs"])
+def test_a_huge_expression_is_soon_left_to_postgres(twins, expression):
+    started = twins.client.cpu_seconds()
+    twins.check(f"SELECT max({expression}) FROM {{t}} WHERE id < 50")
+    assert twins.client.cpu_seconds() - started < 5
+
+
+def test_long_results_are_not_kept_for_a_whole_batch(twins):
+    twins.check("SELECT count(*), max(digit) FROM {t}")
+    before = twins.client.process("VmHWM")
+    assert twins.client.rows(f"""
+        SELECT sum(length(repeat(id::text, 60000))), length(max(repeat(digit::text, 200000)))
+        FROM {twins.raw} WHERE id BETWEEN 1000 AND 1999""") == [(240_000_000, 200_000)]
+    assert_memory_below(twins.client.process("VmHWM") - before, 100_000)

@@ -119,9 +119,13 @@ def test_invalid_arguments(connection, visits, call, sqlstate):
         assert connection.outcome(f"SELECT {call} FROM {table}") == sqlstate
 
 
-def test_an_argument_is_not_evaluated_for_a_row_that_no_frame_reaches(connection, visits):
+def test_an_argument_is_not_evaluated_for_a_row_that_is_not_reached(connection, visits):
     twins = Twins(connection, visits, COLUMNS)
     twins.check(digest(f"SELECT lag(1 / (id - {ROWS - 1})) OVER (ORDER BY id) FROM {{t}}"))
+    running = "sum(100 / (id - 2000)) OVER (ORDER BY id)"
+    twins.check(f"SELECT id, {running} FROM {{t}} ORDER BY id LIMIT 3")
+    twins.check(f"""SELECT * FROM (SELECT row_number() OVER (ORDER BY id) place, {running}
+                                   FROM {{t}}) s WHERE place <= 2""")
 
 
 def test_rescans_and_cursors(connection, visits):

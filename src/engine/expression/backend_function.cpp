@@ -68,6 +68,7 @@ class BackendFunction::ResultStore {
 class BackendFunction::KnownResults {
  public:
   size_t size() const { return entries_.size(); }
+  size_t stored_bytes() const { return store_.memory(); }
   size_t memory() const { return index_.memory() + size() * sizeof(Entry) + store_.memory(); }
 
   const Result* find(std::string_view key, uint64_t hash) const {
@@ -123,7 +124,7 @@ void BackendFunction::write(std::span<const Result> results, Vector& out) const 
   for (size_t row = 0; row < out.size; ++row) {
     const Result& result = results[row];
     result.big != nullptr ? out.set_decimal(row, *result.big) : out.set_decimal(row, result.number);
-    if (domain_ == Domain::String) out.strings[row] = result.text;
+    if (domain_ == Domain::String) out.strings[row] = result.text.empty() ? "" : result.text;
     if (result.state == RowState::Null || result.state == RowState::Undecided)
       out.set_state(row, result.state);
   }
@@ -137,6 +138,7 @@ void BackendFunction::start_batch(size_t rows) {
   constexpr uint64_t kForgottenCallsPerTriedCall = 16;
   batch_.assign(rows, {});
   batch_store_ = std::make_shared<ResultStore>();
+  known_bytes_before_batch_ = known_->stored_bytes();
   if (known_->memory() <= most_bytes_ && known_->size() < HashIndex::kMaxEntries / 2) return;
   if (hits_.exchange(0, std::memory_order_relaxed) * kResultsPerHitThatPay < known_->size()) {
     calls_to_forget_ = kForgottenCallsPerTriedCall * known_->size();
@@ -144,25 +146,30 @@ void BackendFunction::start_batch(size_t rows) {
   std::shared_ptr<KnownResults> fresh = std::make_shared<KnownResults>();
   const std::lock_guard lock(mutex_);
   known_.swap(fresh);
+  known_bytes_before_batch_ = 0;
 }
 
-void BackendFunction::call(Inputs inputs, size_t row) {
-  if (batch_[row].state != RowState::Undecided) return;
+bool BackendFunction::call(Inputs inputs, size_t row) {
+  constexpr size_t kMostBatchBytes = 8 << 20;
+  if (batch_[row].state != RowState::Undecided) return true;
+  if (batch_store_->memory() + known_->stored_bytes() - known_bytes_before_batch_ > kMostBatchBytes)
+    return false;
   if (calls_to_forget_ != 0) {
     --calls_to_forget_;
     batch_[row] = batch_store_->keep(evaluate(inputs, row));
-    return;
+    return true;
   }
   const std::string_view key = spell_inputs(inputs, row, key_).value();
   const uint64_t hash = hash_bytes(key);
   if (const Result* known = known_->find(key, hash)) {
     hits_.fetch_add(1, std::memory_order_relaxed);
     batch_[row] = *known;
-    return;
+    return true;
   }
   const Vector& value = evaluate(inputs, row);
   const std::lock_guard lock(mutex_);
   batch_[row] = known_->add(key, hash, value);
+  return true;
 }
 
 const Vector& BackendFunction::evaluate(Inputs inputs, size_t row) {

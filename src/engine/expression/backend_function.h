@@ -35,8 +35,9 @@ class BackendFunction {
 
   /// Begins a batch of `rows` rows, none of which has a result yet.
   void start_batch(size_t rows);
-  /// Gives a result to a row of that batch in which no input is undecided.
-  void call(Inputs inputs, size_t row);
+  /// Gives a result to a row of that batch in which no input is undecided. Returns false instead if
+  /// the batch's results already take too much memory.
+  bool call(Inputs inputs, size_t row);
   /// Sets `out` to the batch's results so far, which are valid until the next batch.
   void read_batch(Vector& out) const;
 
@@ -44,7 +45,7 @@ class BackendFunction {
   struct Result {
     RowState state = RowState::Undecided;
     Decimal number{};  ///< Any key, at the scale that it displays.
-    std::string_view text = "";
+    std::string_view text{};
     const BigDecimal* big = nullptr;
   };
   class ResultStore;
@@ -62,6 +63,7 @@ class BackendFunction {
 
   uint64_t calls_to_forget_ = 0;  ///< So many more results are kept only for their batch.
   std::shared_ptr<ResultStore> batch_store_;
+  size_t known_bytes_before_batch_ = 0;
   std::vector<Result> batch_;
   Buffer<char> key_;
   VectorBuilder result_;

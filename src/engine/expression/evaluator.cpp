@@ -101,8 +101,7 @@ void Evaluator::run_with_calls(const Batch& input, Backend& backend) {
         if (with_big_rows(result).state(row) != RowState::Undecided) continue;
         const std::optional<Register> awaited = awaited_call(result, row);
         if (!awaited) continue;
-        program_[*awaited].function->call(registers_[*awaited].inputs, row);
-        has_called = true;
+        has_called |= program_[*awaited].function->call(registers_[*awaited].inputs, row);
       }
     }
   }

@@ -26,8 +26,9 @@ class Evaluator {
   void run(const Batch& input, const Cancellation& cancellation);
 
   /// Like run(), but it has PostgreSQL make the calls for which the results are waiting. Those are
-  /// only the calls that PostgreSQL's own evaluation would come to. Only the backend calls it, on
-  /// an evaluator that it uses for nothing else.
+  /// only the calls that PostgreSQL's own evaluation would come to. Rows whose results would take
+  /// too much memory stay undecided. Only the backend calls it, on an evaluator that it uses for
+  /// nothing else.
   void run_with_calls(const Batch& input, Backend& backend);
 
   // These are valid until the next run, and only while that run's input is.

@@ -117,6 +117,9 @@ class Transform : public Operator {
   /// Returns the output for rows that a state has left by value. It runs on the backend, outside
   /// any task, and may call PostgreSQL. The result is valid until the next call.
   virtual const Batch& decide(const Batch& rows, Backend& /*backend*/) { return rows; }
+  /// Whether the last decide() has stopped early, since its output was large. It must then be given
+  /// the same rows again.
+  virtual bool has_more_to_decide() const { return false; }
 
   /// Whether no row of a chunk would come out of the transform. Thread-safe.
   virtual bool rules_out(const ChunkZones& /*input*/) { return false; }

@@ -40,10 +40,13 @@ const Batch* PipelineOutput::next() {
       continue;
     }
     BatchDecoder& decoder = top != nullptr ? top->decoder : decoder_;
-    const Batch& rows = decoder.decode(top != nullptr ? top->unread : accepted_);
+    std::string_view& unread = top != nullptr ? top->unread : accepted_;
+    const std::string_view with_rows = unread;
+    const Batch& rows = decoder.decode(unread);
     const size_t stage = decoder.tag();
     if (stage == pipeline_.transforms.size()) return &rows;
     insert(stage + 1, pipeline_.transforms[stage]->decide(rows, backend_));
+    if (pipeline_.transforms[stage]->has_more_to_decide()) unread = with_rows;
   }
   return nullptr;
 }

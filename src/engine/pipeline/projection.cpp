@@ -4,6 +4,23 @@
 
 namespace raw_fdw {
 
+namespace {
+
+/// Counts the rows from `first` on until one has an undecided result, or their strings exceed
+/// `bytes`.
+size_t count_decided_rows(std::span<const Vector* const> results, size_t first, size_t bytes) {
+  size_t row = first;
+  for (size_t total = 0; row < results[0]->size && total <= bytes; ++row) {
+    for (const Vector* result : results) {
+      if (result->state(row) == RowState::Undecided) return row - first;
+      total += result->has_strings() ? result->string(row).size() : 0;
+    }
+  }
+  return row - first;
+}
+
+}  // namespace
+
 class Projection::ProjectionState final : public State {
  public:
   explicit ProjectionState(const Projection& projection)
@@ -71,32 +88,29 @@ std::unique_ptr<Transform::State> Projection::make_state() {
 }
 
 const Batch& Projection::decide(const Batch& rows, Backend& backend) {
+  constexpr size_t kMostBytes = 8 << 20;
   if (!caller_ && program_.has_calls(outputs_)) caller_.emplace(program_, outputs_, simd_);
+  if (caller_ && next_undecided_ == 0) caller_->run_with_calls(rows, backend);
   std::vector<const Vector*> results;
-  if (caller_) {
-    caller_->run_with_calls(rows, backend);
-    for (const Register output : outputs_) results.push_back(&caller_->with_big_rows(output));
-  }
-  const auto is_decided = [&results](size_t row) {
-    return !results.empty() && std::ranges::none_of(results, [row](const Vector* result) {
-      return result->state(row) == RowState::Undecided;
-    });
-  };
+  for (size_t i = 0; caller_ && i < outputs_.size(); ++i)
+    results.push_back(&caller_->with_big_rows(outputs_[i]));
 
   decided_.clear();
   RowList storage;
   const std::span<const RowIndex> all = rows.live_rows(storage);
-  for (size_t row = 0; row < rows.size; ++row) {
-    const size_t first = row;
-    while (row < rows.size && is_decided(row)) ++row;
-    if (row != first) {
+  size_t row = next_undecided_;
+  while (row < rows.size && decided_.memory() <= kMostBytes) {
+    const size_t count = caller_ ? count_decided_rows(results, row, kMostBytes) : 0;
+    if (count != 0) {
       decided_.append({.size = rows.size, .columns = results, .ids = rows.ids},
-                      all.subspan(first, row - first));
+                      all.subspan(row, count));
+    } else {
+      fallback_(rows, row, decided_);
+      decided_.end_row(rows.ids[row]);
     }
-    if (row == rows.size) break;
-    fallback_(rows, row, decided_);
-    decided_.end_row(rows.ids[row]);
+    row += std::max<size_t>(count, 1);
   }
+  next_undecided_ = row < rows.size ? row : 0;
   return decided_.batch();
 }
 

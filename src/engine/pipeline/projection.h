@@ -24,6 +24,7 @@ class Projection final : public Transform {
 
   std::unique_ptr<State> make_state() override;
   const Batch& decide(const Batch& rows, Backend& backend) override;
+  bool has_more_to_decide() const override { return next_undecided_ != 0; }
   std::optional<ChunkZones> output_zones(const ChunkZones& input) const override;
 
  private:
@@ -37,6 +38,7 @@ class Projection final : public Transform {
   // For decide().
   std::optional<Evaluator> caller_;  ///< Present once the program has had calls to make.
   BatchBuilder decided_;
+  size_t next_undecided_ = 0;
 };
 
 }  // namespace raw_fdw

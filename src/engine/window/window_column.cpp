@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "engine/string_arena.h"
 #include "engine/window/moving_sums.h"
 
 namespace raw_fdw {
@@ -69,14 +70,12 @@ class ValueColumn final : public WindowColumn {
       numbers_.clear();
       strings_.reset_to_nulls(Domain::String,
                               function_.domain == Domain::String ? block.rows->size : 0);
-      shared_blocks_.clear();
+      bytes_.clear();
+      last_copied_.reset();
     }
     for (; next_row_ < block.rows->size; ++next_row_) {
       if (const std::optional<uint64_t> position = choose(block, next_row_, cancellation)) {
-        const size_t at = chosen_.seek(*position, cancellation);
-        if (shared_blocks_.empty() || shared_blocks_.back() != chosen_.rows())
-          shared_blocks_.push_back(chosen_.rows());
-        push(chosen_.column(argument_), at);
+        push_chosen(*position, cancellation);
       } else if (function_.stand_in) {
         push(*block.rows->columns[*function_.stand_in], next_row_);
       } else if (function_.domain != Domain::String) {
@@ -88,6 +87,16 @@ class ValueColumn final : public WindowColumn {
   }
 
  private:
+  /// A string is copied only once, however many rows choose it.
+  void push_chosen(uint64_t position, const Cancellation& cancellation) {
+    const size_t at = chosen_.seek(position, cancellation);
+    push(chosen_.column(argument_), at);
+    if (function_.domain != Domain::String) return;
+    if (std::exchange(last_copied_, position) != position)
+      last_copy_ = bytes_.copy(strings_.strings[next_row_]);
+    strings_.strings[next_row_] = last_copy_;
+  }
+
   void push(const Vector& values, size_t at) {
     if (function_.domain != Domain::String) return numbers_.push_row(function_.domain, values, at);
     strings_.states[next_row_] = values.state(at);
@@ -116,9 +125,13 @@ class ValueColumn final : public WindowColumn {
       const Vector& values = entering_.column(argument_);
       if (values.state(at) == RowState::Null) continue;
       for (; !contenders_.empty(); contenders_.pop_back()) {
-        const size_t other = rival_.seek(contenders_.back(), cancellation);
+        // The rival's cursor stays on an old extreme, whose block may have to be read from the
+        // file.
+        RowStore::Cursor& rival =
+            contenders_.back() / kBatchRows == entered_ / kBatchRows ? entering_ : rival_;
+        const size_t other = rival.seek(contenders_.back(), cancellation);
         const int order = compare_values(function_.domain, function_.collation, values, at,
-                                         rival_.column(argument_), other);
+                                         rival.column(argument_), other);
         if (function_.kind == FunctionKind::Min ? order > 0 : order < 0) break;
       }
       if (contenders_.empty() || function_.frame.start.kind != FrameBound::Kind::Unbounded) {
@@ -134,8 +147,10 @@ class ValueColumn final : public WindowColumn {
   RowStore::Cursor chosen_;
   size_t next_row_ = 0;
   VectorBuilder numbers_;
-  Vector strings_;  ///< These are not copied, since a long one may be chosen for every row.
-  std::vector<std::shared_ptr<const Batch>> shared_blocks_;
+  Vector strings_;
+  StringArena bytes_;
+  std::optional<uint64_t> last_copied_;
+  std::string_view last_copy_;
 
   /// The rows of the frame that no later one beats, in their order. The first is the extreme.
   std::deque<uint64_t> contenders_;

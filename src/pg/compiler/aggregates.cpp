@@ -26,15 +26,13 @@ bool can_group_by(Expr* expression) {
 /// Whether both values are NULL or neither is. It evaluates both, as an aggregate does.
 Expr* are_null_alike(Expr* x, Expr* y) {
   return call([=] {
-    List* tests = NIL;
-    for (Expr* value : {x, y}) {
+    const auto is_null = [](Expr* value) {
       NullTest* test = makeNode(NullTest);
       test->arg = value;
-      tests = lappend(tests, test);
-    }
-    Expr* alike =
-        make_opclause(lookup_type_cache(BOOLOID, TYPECACHE_EQ_OPR)->eq_opr, BOOLOID, false,
-                      argument(tests, 0), argument(tests, 1), InvalidOid, InvalidOid);
+      return &test->xpr;
+    };
+    Expr* alike = make_opclause(lookup_type_cache(BOOLOID, TYPECACHE_EQ_OPR)->eq_opr, BOOLOID,
+                                false, is_null(x), is_null(y), InvalidOid, InvalidOid);
     fix_opfuncids(as_node(alike));
     return alike;
   });

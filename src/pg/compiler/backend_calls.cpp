@@ -108,6 +108,8 @@ Compiled Compiler::backend_call(Expr* expression) {
 /// are computed for all rows, which is harmless, since an error only makes a row undecided.
 bool Compiler::compile_inputs_of(Node* node, List*& inputs, std::vector<Register>& registers) {
   call(check_stack_depth);
+  check_for_interrupts();
+  if (is_too_large()) return false;
   for (Node* child : Items<Node>(children_of(node))) {
     auto* part = reinterpret_cast<Expr*>(child);
     const bool is_value = !IsA(child, List) && !IsA(child, CaseWhen) && !IsA(child, NamedArgExpr);

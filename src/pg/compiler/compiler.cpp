@@ -70,17 +70,23 @@ Operand Compiler::integer(int64_t value, TypeKind kind) {
   return add(Op::Constant, kind, {}, value);
 }
 
+bool Compiler::is_too_large() const {
+  return context_ == nullptr && effort_before_ &&
+         (program_.size() > effort_before_->steps + kMaxStepsPerExpression ||
+          attempts_ > effort_before_->attempts + kMaxAttemptsPerExpression);
+}
+
 Compiled Compiler::compile(Expr* expression) {
   call(check_stack_depth);
-  const size_t before = steps_before_.value_or(program_.size());
-  const ScopedValue outermost(steps_before_, std::optional(before));
-  if (context_ == nullptr && program_.size() > before + kMaxStepsPerExpression) {
-    return std::nullopt;
-  }
+  check_for_interrupts();
+  const Effort start = effort_before_.value_or(Effort{program_.size(), attempts_});
+  const ScopedValue outermost(effort_before_, std::optional(start));
+  ++attempts_;
+  if (is_too_large()) return std::nullopt;
   // Constant subexpressions are compiled too if possible, so that they raise no error unless a row
   // needs their value.
   if (const Compiled compiled = compile_node(expression)) return compiled;
-  if (IsA(expression, Const) || is_opaque(expression)) return std::nullopt;
+  if (is_too_large() || IsA(expression, Const) || is_opaque(expression)) return std::nullopt;
   return is_scan_constant(expression) ? scan_constant(expression) : backend_call(expression);
 }
 

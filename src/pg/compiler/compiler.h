@@ -107,7 +107,16 @@ class Compiler {
   /// Limits the size of one expression. The engine evaluates every branch for every row, with a
   /// vector for each step in each thread.
   static constexpr size_t kMaxStepsPerExpression = 400;
+  /// The search for the inputs of a call may try a node many times.
+  static constexpr size_t kMaxAttemptsPerExpression = 10 * kMaxStepsPerExpression;
 
+  struct Effort {
+    size_t steps;
+    size_t attempts;
+  };
+
+  /// Whether the planner must decline the outermost expression for its size.
+  bool is_too_large() const;
   Compiled compile_node(Expr* expression);
   Compiled backend_call(Expr* expression);
   bool compile_inputs_of(Node* node, List*& inputs, std::vector<Register>& registers);
@@ -135,8 +144,9 @@ class Compiler {
   ExprContext* context_;
   Program program_;
   Compiled case_subject_;  ///< What a CaseTestExpr stands for.
-  /// The program's size when the outermost expression began; absent between expressions.
-  std::optional<size_t> steps_before_;
+  size_t attempts_ = 0;    ///< The calls of compile().
+  /// As it was when the outermost expression began; absent between expressions.
+  std::optional<Effort> effort_before_;
   /// Whether compile_guarded() is in progress.
   bool guarded_ = false;
   bool guards_later_terms_ = false;

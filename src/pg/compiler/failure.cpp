@@ -9,12 +9,13 @@ namespace raw_fdw::pg {
 namespace {
 
 /// A leakproof function raises no error that depends on its arguments. Those listed here can fail
-/// only for numerics of a hundred thousand digits.
+/// only for numerics of a hundred thousand digits, or texts of hundreds of megabytes.
 bool is_failing_function(Oid function, void* /*context*/) {
   constexpr Oid kHarmless[] = {F_NUMERIC_ADD,  F_NUMERIC_SUB,  F_NUMERIC_MUL,  F_NUMERIC_UMINUS,
                                F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_NUMERIC_EQ,
                                F_NUMERIC_NE,   F_NUMERIC_LT,   F_NUMERIC_LE,   F_NUMERIC_GT,
-                               F_NUMERIC_GE,   F_TEXT_BPCHAR};
+                               F_NUMERIC_GE,   F_TEXT_BPCHAR,  F_LENGTH_TEXT,  F_LOWER_TEXT,
+                               F_UPPER_TEXT};
   return std::ranges::find(kHarmless, function) == std::end(kHarmless) &&
          !get_func_leakproof(function);
 }

@@ -44,8 +44,10 @@ class RowNode final : public PlanNode {
   }
 
   std::unique_ptr<Producer> producer_of(List* outputs) override {
-    std::unique_ptr<Producer> rows = plan().scan.plan.qual == NIL ? scan_of(outputs) : nullptr;
-    return rows ? std::move(rows) : scan_and_transform(outputs);
+    if (plan().scan.plan.qual == NIL) {
+      if (std::unique_ptr<Producer> rows = scan_of(outputs)) return rows;
+    }
+    return scan_and_transform(outputs);
   }
 
   void filter_by(const Var& column, const SidewaysFilter& filter) override {

@@ -1,6 +1,7 @@
 #include "pg/planner/window_path.h"
 
 #include "pg/api/guard.h"
+#include "pg/compiler/failure.h"
 #include "pg/compiler/nodes.h"
 #include "pg/compiler/windows.h"
 #include "pg/planner/engine_path.h"
@@ -148,6 +149,12 @@ void add_window_path(PlannerInfo* root, RelOptInfo* input, RelOptInfo* output) {
   const std::optional<List*> functions = in_terms_of(child.path, offer.functions);
   if (!functions || call(contain_subplans, as_node(offer.functions))) return;
   call(fix_opfuncids, as_node(*functions));
+  // PostgreSQL may stop early for a limit or a condition, and never evaluate the later arguments.
+  for (const WindowFunc* function : Items<WindowFunc>(*functions)) {
+    const bool is_safe =
+        can_only_overflow(function->args) && can_only_overflow(function->aggfilter);
+    if (!is_safe && (offer.conditions != NIL || root->tuple_fraction > 0)) return;
+  }
   offer.plan.functions = *functions;
   offer.plan.limit = rank_limit(offer.functions, offer.conditions);
   offer_windows(output, offer);

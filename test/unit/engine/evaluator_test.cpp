@@ -18,15 +18,15 @@ namespace {
 
 using step_model::Scalar;
 
-enum Sort { Bool, Int, Num, Real, Str };
+enum Family { Bool, Int, Num, Real, Str };
 
-Domain domain_for(Sort sort) {
+Domain domain_for(Family family) {
   return std::array{Domain::Integer, Domain::Integer, Domain::Numeric, Domain::Float,
-                    Domain::String}[sort];
+                    Domain::String}[family];
 }
 
 struct ColumnValues {
-  Sort sort;
+  Family family;
   ColumnType type;
   std::vector<std::string> texts;
 };
@@ -80,42 +80,42 @@ class RandomProgram {
  public:
   explicit RandomProgram(Random& random) : random_(random) {
     for (uint32_t column = 0; column < sources().size(); ++column) {
-      add(sources()[column].sort, column_step(column, sources()[column].type));
+      add(sources()[column].family, column_step(column, sources()[column].type));
     }
     add(Int, {.op = Op::Constant, .a = random.pick<int64_t>({0, -1, 10, INT64_MIN})});
     add(Num, {.op = Op::Constant, .domain = Domain::Numeric, .a = 15, .b = random.between(0, 18)});
     add(Str, {.op = Op::Constant, .domain = Domain::String, .text = "ab"});
-    for (const Op op : {Op::Null, Op::Undecided}) apply(any_sort(), op, {});
+    for (const Op op : {Op::Null, Op::Undecided}) apply(any_family(), op, {});
     for (int count = 0; count < 40; ++count) add_operation();
   }
 
-  Register any(Sort sort) { return random_.pick(by_sort_[sort]); }
+  Register any(Family family) { return random_.pick(by_family_[family]); }
 
   Program program;
   std::vector<Register> steps;
 
  private:
-  Sort any_sort() { return random_.pick({Bool, Int, Num, Real, Str}); }
+  Family any_family() { return random_.pick({Bool, Int, Num, Real, Str}); }
 
-  void add(Sort sort, Step step) {
-    by_sort_[sort].push_back(steps.emplace_back(program.add(std::move(step))));
+  void add(Family family, Step step) {
+    by_family_[family].push_back(steps.emplace_back(program.add(std::move(step))));
   }
 
-  void apply(Sort sort, Op op, std::vector<Register> inputs, int64_t a = 0, int64_t b = 0) {
-    Step step{op, domain_for(sort), std::move(inputs), a, b};
+  void apply(Family family, Op op, std::vector<Register> inputs, int64_t a = 0, int64_t b = 0) {
+    Step step{op, domain_for(family), std::move(inputs), a, b};
     if (op == Op::Kernel) {
       step.text = "a%";
       step.kernel = like_kernel;
     }
-    add(sort, std::move(step));
+    add(family, std::move(step));
   }
 
   void add_operation() {
     const auto op =
         static_cast<Op>(random_.between(static_cast<int>(Op::Add), static_cast<int>(Op::Kernel)));
-    const Sort sort = any_sort();
-    const Sort number = random_.pick({Int, Num, Real});
-    const Sort divisible = op == Op::Divide && number == Real ? Real : Int;
+    const Family family = any_family();
+    const Family number = random_.pick({Int, Num, Real});
+    const Family divisible = op == Op::Divide && number == Real ? Real : Int;
     switch (op) {
       case Op::Add:
       case Op::Subtract:
@@ -132,20 +132,21 @@ class RandomProgram {
       case Op::ToFloat4: return apply(Real, op, {any(Real)});
       case Op::ToInteger: return apply(Int, op, {any(Real)});
       case Op::Compare:
-        return add(Bool, {op, domain_for(sort), {any(sort), any(sort)}, random_.between(1, 6)});
+        return add(Bool,
+                   {op, domain_for(family), {any(family), any(family)}, random_.between(1, 6)});
       case Op::Kernel: return apply(Bool, op, {any(Str)}, 1);
       case Op::And:
       case Op::Or: return apply(Bool, op, {any(Bool), any(Bool)});
       case Op::Not: return apply(Bool, op, {any(Bool)});
-      case Op::IsNull: return apply(Bool, op, {any(sort)});
-      case Op::Case: return apply(sort, op, {any(Bool), any(sort), any(sort)});
-      case Op::Coalesce: return apply(sort, op, {any(sort), any(sort)});
+      case Op::IsNull: return apply(Bool, op, {any(family)});
+      case Op::Case: return apply(family, op, {any(Bool), any(family), any(family)});
+      case Op::Coalesce: return apply(family, op, {any(family), any(family)});
       default: return apply(Int, op, {any(Int)}, random_.between(3, 9));
     }
   }
 
   Random& random_;
-  std::map<Sort, std::vector<Register>> by_sort_;
+  std::map<Family, std::vector<Register>> by_family_;
 };
 
 Domain result_domain(const Step& step) {

@@ -254,7 +254,7 @@ TEST(OrderedAggregation, FeedsTheGroupsBesideOtherMeasures) {
       const std::vector<int64_t> values = groups.at(value_at(batch, 0, row));
       groups.erase(value_at(batch, 0, row));
       const auto frequency = [&values](int64_t value) {
-        return std::ranges::equal_range(values, value).size();
+        return std::ranges::upper_bound(values, value) - std::ranges::lower_bound(values, value);
       };
       EXPECT_EQ(value_at(batch, 1, row),
                 values.empty() ? Value() : values[(values.size() - 1) / 2]);
