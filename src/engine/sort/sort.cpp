@@ -108,7 +108,7 @@ class Sort::ParallelSplit {
   }
 
   std::shared_ptr<RowPartitions> result() {
-    const std::shared_ptr<RowPartitions> all = shares_[0].writer.partitions();
+    std::shared_ptr<RowPartitions> all = shares_[0].writer.partitions();
     for (size_t i = 1; i < shares_.size(); ++i) all->absorb(*shares_[i].writer.partitions());
     return all;
   }

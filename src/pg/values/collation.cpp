@@ -60,6 +60,7 @@ bool sorts_by_bytes(const char* locale) {
 }
 
 const char* libc_locale_name(Oid collation) {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): only the backend reads or sets the locale.
   if (collation == DEFAULT_COLLATION_OID) return setlocale(LC_COLLATE, nullptr);
   HeapTuple tuple = SearchSysCache1(COLLOID, ObjectIdGetDatum(collation));
   if (tuple == nullptr) elog(ERROR, "cache lookup failed for collation %u", collation);
