@@ -19,7 +19,7 @@ def check_orders(client, folder, seed, **options):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_orders(connection, tmp_path, seed):
-    assert check_orders(connection, tmp_path, seed, partitioned=seed % 4 == 1) > 0.5
+    assert check_orders(connection, tmp_path, seed, partitioned=seed % 4 == 1) > 0.6
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

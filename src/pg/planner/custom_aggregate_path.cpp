@@ -25,6 +25,19 @@ bool has_grouping_scan(const RelOptInfo* rel) {
   return false;
 }
 
+/// Whether PostgreSQL can group each partition by itself: with partial aggregates, or because no
+/// group spans partitions.
+bool can_group_by_partition(const Query& query, const RelOptInfo& input,
+                            const GroupPathExtraData& grouping) {
+  if (input.part_scheme == nullptr || query.groupingSets != NIL) return false;
+  if ((grouping.flags & GROUPING_CAN_PARTIAL_AGG) != 0) return true;
+  if (input.partexprs == nullptr) return false;
+  const List* keys = call(get_sortgrouplist_exprs, query.groupClause, grouping.targetList);
+  return std::ranges::all_of(
+      std::span(input.partexprs, input.part_scheme->partnatts),
+      [keys](const List* spellings) { return call(list_intersection, spellings, keys) != NIL; });
+}
+
 }  // namespace
 
 List* CustomAggregatePlan::encode() const { return list_of_lists({grouping.encode(), outputs}); }
@@ -41,8 +54,9 @@ void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOp
   }
   // With this setting, the user has asked that each partition aggregate its own rows.
   if (enable_partitionwise_aggregate && stage == UPPERREL_GROUP_AGG &&
-      input->part_scheme != nullptr)
+      can_group_by_partition(*root->parse, *input, *static_cast<GroupPathExtraData*>(extra))) {
     return;
+  }
   const OperatorInput child = OperatorInput::of_upper_stage(input);
   if (child.path == nullptr) return;
 

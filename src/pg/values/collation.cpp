@@ -93,11 +93,6 @@ bool equality_is_bytewise(Oid collation) {
   return OidIsValid(collation) && call(get_collation_isdeterministic, collation);
 }
 
-bool order_is_bytewise(Oid collation) {
-  const std::optional<const Collation*> order = string_order(collation);
-  return order && *order == nullptr;
-}
-
 std::optional<const Collation*> string_order(Oid collation) {
   // PostgreSQL too keeps a collation's locale until the process ends.
   static auto& orders = *new std::map<Oid, std::optional<const Collation*>>();

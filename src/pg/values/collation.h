@@ -8,7 +8,6 @@
 namespace raw_fdw::pg {
 
 bool equality_is_bytewise(Oid collation);
-bool order_is_bytewise(Oid collation);
 
 /// Returns the order of a collation for any thread to use, or null if that is the order of the
 /// bytes. Returns nothing if only PostgreSQL can compare under the collation.
