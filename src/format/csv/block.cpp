@@ -66,12 +66,12 @@ uint32_t Block::inner_lines_before(uint32_t position) const {
 }
 
 uint32_t Block::first_invalid_byte() const {
-  if (tokens_.plain_ascii) return Tokens::kNone;
+  if (tokens_.is_ascii && !tokens_.has_zero_bytes) return Tokens::kNone;
   std::string_view valid = text().substr(0, tokens_.scanned);
   // A character that is cut by the block's end is not an error, so only complete lines are checked.
   if (lines() != 0) valid = valid.substr(0, line(lines() - 1, 0).next);
   const size_t checked = valid.size();
-  valid = valid.substr(0, valid.find('\0'));
+  if (tokens_.has_zero_bytes) valid = valid.substr(0, valid.find('\0'));
   if (dialect_.utf8) valid = valid.substr(0, valid_utf8_prefix(valid));
   return valid.size() == checked ? Tokens::kNone : valid.size();
 }
@@ -106,16 +106,16 @@ void Block::choose_records(std::span<const Record> records, bool ragged) {
   if (!tokens_.has_special) return;
   special_records_.reserve(records.size());
   const uint64_t* special = tokens_.special.data();
+  const uint32_t* before = tokens_.special_words_before.data();
   size_t count = 0;
   for (size_t i = 0; i < records.size(); ++i) {
     const uint32_t begin = records[i].begin;
     const uint32_t end =
         tokens_.separators[records[i].first_separator + std::max(records[i].fields, 1U) - 1];
     // In the first and last word, the bits of the neighbouring records are shifted out.
-    uint64_t marks = special[begin / 64] >> begin % 64 | special[end / 64] << (63 - end % 64);
-    for (uint32_t word = begin / 64 + 1; word < end / 64; ++word) marks |= special[word];
+    const uint64_t outer = special[begin / 64] >> begin % 64 | special[end / 64] << (63 - end % 64);
     special_records_[count] = i;
-    count += marks != 0 ? 1 : 0;
+    count += int{outer != 0} | int{before[end / 64] > before[begin / 64 + 1]};
   }
   special_records_.resize(count);
 }
@@ -144,7 +144,7 @@ inline Field Block::read_field(const Record& record, uint32_t index, const Field
 /// Cuts a fixed-width field out of a line. A line that is too short counts as padded with spaces.
 std::string_view Block::cut(std::string_view line, const FieldSpec& spec) const {
   const auto bytes_of = [this](std::string_view text, size_t characters) {
-    if (tokens_.plain_ascii || !dialect_.utf8) return std::min(characters, text.size());
+    if (tokens_.is_ascii || !dialect_.utf8) return std::min(characters, text.size());
     size_t size = 0;
     for (; characters != 0 && size < text.size(); --characters) {
       size += utf8_sequence_length(text[size]);

@@ -2,10 +2,14 @@
 // resolves quoting and escaping with arithmetic on those words. A byte is inside quotes if an odd
 // number of quotes precedes it, which is a prefix XOR. A byte is escaped if it follows an odd run
 // of escapes, which the carries of an addition find. Nothing branches on a single byte.
+//
+// It makes several passes over each span of a few kB. Quotes and line ends get passes that visit
+// only the words that have some, since the processor cannot predict which words those are.
 
 #include "format/csv/tokenizer.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include "base/ascii.h"
@@ -14,6 +18,7 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "format/csv/tokenizer.cpp"
 #include <hwy/foreach_target.h>
+#include <span>
 
 #include "base/simd-inl.h"
 
@@ -36,20 +41,9 @@ HWY_INLINE uint64_t find_bytes(const char* text, char wanted) {
   return bits;
 }
 
-/// A bit for each of the 64 bytes at `text` that is zero or above 127.
-HWY_INLINE uint64_t find_unusual_bytes(const char* text) {
-  const Tag<int8_t> tag;
-  uint64_t bits = 0;
-  for (size_t i = 0; i < 64; i += hn::Lanes(tag)) {
-    const auto bytes = hn::LoadU(tag, reinterpret_cast<const int8_t*>(text) + i);
-    bits |= mask_bits(tag, hn::Lt(bytes, hn::Set(tag, 1))) << i;
-  }
-  return bits;
-}
-
-/// Writes `base` plus the position of each set bit. Up to 63 extra entries may be written.
-HWY_INLINE void write_positions(uint64_t bits, size_t count, uint32_t base, uint32_t* out) {
 #if HWY_TARGET <= HWY_AVX3 && HWY_ARCH_X86
+/// Writes `base` plus the position of each set bit, and up to 16 extra entries.
+HWY_INLINE void write_positions(uint64_t bits, uint32_t base, uint32_t* out) {
   const hn::ScalableTag<uint32_t> tag;
   auto positions = hn::Add(hn::Iota(tag, 0), hn::Set(tag, base));
   for (int quarter = 0; quarter < 4; ++quarter) {
@@ -58,20 +52,31 @@ HWY_INLINE void write_positions(uint64_t bits, size_t count, uint32_t base, uint
     out += std::popcount(mask);
     positions = hn::Add(positions, hn::Set(tag, 16));
   }
-  static_cast<void>(count);
-#else
-  // Writing groups of a fixed size avoids a mispredicted branch per word.
-  constexpr size_t kGroup = 6;
-  for (size_t done = 0; done < count; done += kGroup) {
-#pragma GCC unroll 6
-    for (size_t i = 0; i < kGroup; ++i) {
-      out[done + i] = base + std::countr_zero(bits);
-      bits &= bits - 1;
-      asm volatile("" : "+r"(bits) : : "memory");  // Prevents vectorization, which is slower.
-    }
-  }
-#endif
 }
+#else
+/// For each value of a byte, the positions of its set bits.
+alignas(32) constexpr auto kBitPositions = [] {
+  std::array<std::array<uint32_t, 8>, 256> positions{};
+  for (unsigned byte = 0; byte < 256; ++byte) {
+    for (unsigned bits = byte, i = 0; bits != 0; bits &= bits - 1)
+      positions[byte][i++] = std::countr_zero(bits);
+  }
+  return positions;
+}();
+
+HWY_INLINE void write_positions(uint64_t bits, uint32_t base, uint32_t* out) {
+  const hn::CappedTag<uint32_t, 8> tag;
+  auto first = hn::Set(tag, base);
+#pragma GCC unroll 8
+  for (int eighth = 0; eighth < 8; ++eighth, bits >>= 8) {
+    const auto byte = static_cast<uint8_t>(bits);
+    for (size_t i = 0; i < 8; i += hn::Lanes(tag))
+      hn::StoreU(hn::Add(first, hn::Load(tag, &kBitPositions[byte][i])), tag, out + i);
+    out += std::popcount(uint32_t{byte});
+    first = hn::Add(first, hn::Set(tag, 8));
+  }
+}
+#endif
 
 HWY_INLINE uint64_t prefix_xor(uint64_t bits) {
   for (int shift = 1; shift < 64; shift *= 2) bits ^= bits << shift;
@@ -216,81 +221,192 @@ class Escaping {
   uint64_t carry_ = 0;
 };
 
+/// Tokenizes a text, one span of words after the other. `Rules` is Quoting or Escaping.
 template <typename Rules>
-HWY_INLINE void tokenize_with(Rules rules, std::string_view text, char delimiter, Tokens& tokens,
-                              const Cancellation& cancellation) {
-  uint32_t* const separators = tokens.separators.data();
-  uint32_t* line_end = tokens.line_ends.data();
-  uint64_t* const special = tokens.special.data();
-  uint64_t* const inner_line_ends = tokens.inner_line_ends.data();
-  size_t count = 0;
-  uint64_t unusual = 0;
-  uint64_t after_break = 1;
-  uint64_t after_cr = 0;
-  uint64_t after_hidden_cr = 0;
+class Tokenizer {
+ public:
+  Tokenizer(Rules rules, std::string_view text, char delimiter, Tokens& tokens)
+      : rules_(rules), text_(text), delimiter_(delimiter), tokens_(tokens) {}
 
-  size_t base = 0;
-  for (; base < text.size() && count < Tokens::kMaxSeparators; base += 64) {
-    const char* at = text.data() + base;
-    const uint64_t valid = text.size() - base >= 64 ? ~uint64_t{0} : low_bits(text.size() - base);
-    uint64_t crs = find_bytes(at, '\r') & valid;
-    const uint64_t lfs = find_bytes(at, '\n') & valid;
-    uint64_t newlines = crs | lfs;
-    uint64_t breaks = (find_bytes(at, delimiter) & valid) | newlines;
-    const uint64_t marks = rules.find_special(at) & valid;
-    unusual |= find_unusual_bytes(at) & valid;
-    special[base / 64] = marks;
-    inner_line_ends[base / 64] = 0;
-
-    if (marks != 0 || !rules.idle()) {
-      cancellation.check_at(base + 64);  // Only this path is slow enough to need a check.
-      const Word word{
-          at, static_cast<uint32_t>(base), valid, breaks, newlines, marks, after_break != 0};
-      const uint64_t hidden = rules.hidden(word, tokens);
-      const uint64_t inner = newlines & hidden & ~(lfs & ((crs & hidden) << 1 | after_hidden_cr));
-      after_hidden_cr = (crs & hidden) >> 63;
-      inner_line_ends[base / 64] = inner;
-      tokens.has_special = true;
-      tokens.has_inner_line_ends |= inner != 0;
-      crs &= ~hidden;
-      newlines &= ~hidden;
-      breaks &= ~hidden;
-    } else {
-      after_hidden_cr = 0;
+  HWY_INLINE void run(const Cancellation& cancellation) {
+    const size_t all_words = words_for(text_.size());
+    for (size_t spans = 1; first_ < all_words && separators_ < Tokens::kMaxSeparators; ++spans) {
+      cancellation.check_at(spans * kSpanWords * 64);
+      // Only the span's last word can reach the limit.
+      words_ = std::min(
+          {kSpanWords, all_words - first_, words_for(Tokens::kMaxSeparators - separators_)});
+      find_characters();
+      list_words_with_special();
+      hide_inner_breaks();
+      if (has_crs_ || after_cr_ != 0) join_crlfs();
+      list_separators();
+      first_ += words_;
     }
-    after_break = breaks >> 63;
-
-    const uint64_t second_halves = lfs & (crs << 1 | after_cr);
-    after_cr = crs >> 63;
-    breaks &= ~second_halves;
-    newlines &= ~second_halves;
-
-    // Most words hold one line end or none, unpredictably, so the first iteration does not branch.
-    do {
-      *line_end = count + std::popcount(breaks & ~newlines & (newlines - 1));
-      line_end += newlines != 0 ? 1 : 0;
-      newlines &= newlines - 1;
-    } while (newlines != 0);
-    const size_t found = std::popcount(breaks);
-    write_positions(breaks, found, base, separators + count);
-    count += found;
+    tokens_.special_words_before[first_] = special_words_;
+    tokens_.scanned = std::min(64 * first_, text_.size());
+    tokens_.separators.resize(separators_);
+    tokens_.line_ends.resize(lines_);
+    tokens_.has_special = special_words_ != 0;
+    tokens_.ends_in_quotes = rules_.in_quotes();
   }
 
-  tokens.scanned = std::min(base, text.size());
-  tokens.separators.resize(count);
-  tokens.line_ends.resize(line_end - tokens.line_ends.data());
-  tokens.plain_ascii = unusual == 0;
-  tokens.ends_in_quotes = rules.in_quotes();
-}
+ private:
+  static constexpr size_t kSpanWords = 128;
+
+  /// The bytes of a word of the span that lie before the end of the text.
+  uint64_t valid_bytes(size_t word) const {
+    const size_t rest = text_.size() - 64 * (first_ + word);
+    return rest >= 64 ? ~uint64_t{0} : low_bits(rest);
+  }
+
+  HWY_INLINE void find_characters() {
+    const Tag<uint8_t> tag;
+    auto lowest = hn::Set(tag, 1);
+    auto highest = lowest;
+    uint64_t* HWY_RESTRICT special = &tokens_.special[first_];
+    uint64_t any_cr = 0;
+    const auto find = [&, rules = rules_, delimiter = delimiter_](size_t word,
+                                                                  const char* at) HWY_ATTR {
+      for (size_t i = 0; i < 64; i += hn::Lanes(tag)) {
+        const auto bytes = hn::LoadU(tag, reinterpret_cast<const uint8_t*>(at) + i);
+        lowest = hn::Min(lowest, bytes);
+        highest = hn::Max(highest, bytes);
+      }
+      const uint64_t crs = find_bytes(at, '\r');
+      const uint64_t newlines = crs | find_bytes(at, '\n');
+      const uint64_t breaks = find_bytes(at, delimiter) | newlines;
+      const uint64_t marks = rules.find_special(at);
+      any_cr |= crs;
+      crs_[word] = crs;
+      newlines_[word] = newlines;
+      breaks_[word] = breaks;
+      special[word] = marks;
+    };
+
+    const char* text = text_.data() + 64 * first_;
+    const size_t whole = std::min(words_, text_.size() / 64 - first_);
+    for (size_t word = 0; word < whole; ++word) find(word, text + 64 * word);
+    if (whole != words_) {
+      std::array<char, 64> last;
+      last.fill(' ');
+      text_.substr(64 * (first_ + whole)).copy(last.data(), last.size());
+      find(whole, last.data());
+      breaks_[whole] &= valid_bytes(whole);
+      special[whole] &= valid_bytes(whole);
+    }
+    has_crs_ = any_cr != 0;
+    tokens_.has_zero_bytes |= !hn::AllFalse(tag, hn::Eq(lowest, hn::Zero(tag)));
+    tokens_.is_ascii &= hn::AllFalse(tag, hn::TestBit(highest, hn::Set(tag, 0x80)));
+  }
+
+  HWY_INLINE void list_words_with_special() {
+    const uint64_t* special = &tokens_.special[first_];
+    uint32_t* HWY_RESTRICT special_before = &tokens_.special_words_before[first_];
+    size_t listed = 0;
+    for (size_t word = 0, words = words_, earlier = special_words_; word < words; ++word) {
+      special_before[word] = earlier + listed;
+      words_with_special_[listed] = word;
+      listed += special[word] != 0 ? 1 : 0;
+    }
+    words_with_special_[listed] = words_;
+    special_words_ += listed;
+  }
+
+  /// Removes the delimiters and line ends that are quoted or escaped.
+  HWY_INLINE void hide_inner_breaks() {
+    uint64_t* inner_line_ends = &tokens_.inner_line_ends[first_];
+    std::fill_n(inner_line_ends, words_, 0);
+    const uint32_t* next_special = words_with_special_.data();
+    for (size_t i = rules_.idle() ? *next_special : 0; i < words_;
+         i = rules_.idle() ? *next_special : i + 1) {
+      next_special += *next_special == i ? 1 : 0;
+      const auto base = static_cast<uint32_t>(64 * (first_ + i));
+      const bool starts_field = i == 0 ? after_break_ : breaks_[i - 1] >> 63 != 0;
+      const uint64_t hidden =
+          rules_.hidden({text_.data() + base, base, valid_bytes(i), breaks_[i], newlines_[i],
+                         tokens_.special[first_ + i], starts_field},
+                        tokens_);
+      if (const uint64_t inner = newlines_[i] & hidden; inner != 0) [[unlikely]] {
+        const uint64_t after_cr = (crs_[i] & hidden) << 1 | (end_of_inner_cr_ == base ? 1 : 0);
+        inner_line_ends[i] = inner & (crs_[i] | ~after_cr);
+        tokens_.has_inner_line_ends = true;
+        if ((crs_[i] & hidden) >> 63 != 0) end_of_inner_cr_ = base + 64;
+        crs_[i] &= ~hidden;
+        newlines_[i] &= ~hidden;
+      }
+      breaks_[i] &= ~hidden;
+    }
+    after_break_ = breaks_[words_ - 1] >> 63 != 0;
+  }
+
+  /// Removes the LF of each CRLF.
+  HWY_INLINE void join_crlfs() {
+    uint64_t after_cr = after_cr_;
+    for (size_t i = 0, words = words_; i < words; ++i) {
+      const uint64_t second_halves = newlines_[i] & ~crs_[i] & (crs_[i] << 1 | after_cr);
+      after_cr = crs_[i] >> 63;
+      breaks_[i] &= ~second_halves;
+      newlines_[i] &= ~second_halves;
+    }
+    after_cr_ = after_cr;
+  }
+
+  HWY_INLINE void list_separators() {
+    uint32_t* const separators = tokens_.separators.data();
+    std::array<uint32_t, kSpanWords> separators_before;
+    std::array<uint32_t, kSpanWords> words_with_newlines;
+    size_t listed = 0;
+    size_t count = separators_;
+    for (size_t i = 0, words = words_, base = 64 * first_; i < words; ++i, base += 64) {
+      separators_before[i] = count;
+      words_with_newlines[listed] = i;
+      listed += newlines_[i] != 0 ? 1 : 0;
+      const uint64_t breaks = breaks_[i];
+      write_positions(breaks, base, separators + count);
+      count += std::popcount(breaks);
+    }
+    separators_ = count;
+
+    uint32_t* line_end = tokens_.line_ends.data() + lines_;
+    for (const uint32_t i : std::span(words_with_newlines).first(listed)) {
+      for (uint64_t newlines = newlines_[i]; newlines != 0; newlines &= newlines - 1)
+        *line_end++ = separators_before[i] + std::popcount(breaks_[i] & ~newlines & (newlines - 1));
+    }
+    lines_ = line_end - tokens_.line_ends.data();
+  }
+
+  Rules rules_;
+  std::string_view text_;
+  char delimiter_;
+  Tokens& tokens_;
+
+  // The span: its first word within the text, its length, and a bitmap for each of its words.
+  size_t first_ = 0;
+  size_t words_ = 0;
+  std::array<uint64_t, kSpanWords> breaks_;
+  std::array<uint64_t, kSpanWords> newlines_;
+  std::array<uint64_t, kSpanWords> crs_;
+  std::array<uint32_t, kSpanWords + 1> words_with_special_;  ///< Ends with `words_`.
+  bool has_crs_ = false;
+
+  // What the text so far has had.
+  size_t separators_ = 0;
+  size_t lines_ = 0;
+  uint32_t special_words_ = 0;
+  bool after_break_ = true;
+  uint64_t after_cr_ = 0;
+  /// The position after the last quoted or escaped CR that ended a word.
+  uint32_t end_of_inner_cr_ = Tokens::kNone;
+};
 
 }  // namespace
 
 void tokenize_kernel(std::string_view text, const Dialect& dialect, bool in_quotes, Tokens& tokens,
                      const Cancellation& cancellation) {
   if (dialect.style != Dialect::Style::Text) {
-    tokenize_with(Quoting(dialect, in_quotes), text, dialect.delimiter, tokens, cancellation);
+    Tokenizer(Quoting(dialect, in_quotes), text, dialect.delimiter, tokens).run(cancellation);
   } else {
-    tokenize_with(Escaping(), text, dialect.delimiter, tokens, cancellation);
+    Tokenizer(Escaping(), text, dialect.delimiter, tokens).run(cancellation);
   }
 }
 
@@ -311,7 +427,9 @@ void csv::tokenize(std::string_view text, const Dialect& dialect, bool in_quotes
   tokens.line_ends.reserve(room);
   tokens.special.resize(words_for(text.size()));
   tokens.inner_line_ends.resize(words_for(text.size()));
-  tokens.has_special = tokens.has_inner_line_ends = false;
+  tokens.special_words_before.resize(words_for(text.size()) + 1);
+  tokens.has_inner_line_ends = tokens.has_zero_bytes = false;
+  tokens.is_ascii = true;
   tokens.first_stray_quote = tokens.first_swallowed_line = tokens.first_end_marker = Tokens::kNone;
   RAW_FDW_KERNEL(tokenize_kernel, simd)(text, dialect, in_quotes, tokens, cancellation);
 }

@@ -24,13 +24,16 @@ struct Tokens {
   Buffer<uint32_t> line_ends;
   /// A bit per byte: the quotes of csv, the backslashes of text.
   Buffer<uint64_t> special;
+  /// For each word of `special`, and for its end, the number of earlier words that are not 0.
+  Buffer<uint32_t> special_words_before;
   /// A bit per byte: the line ends that are quoted or escaped.
   Buffer<uint64_t> inner_line_ends;
 
   size_t scanned = 0;  ///< The number of bytes that were tokenized.
   bool has_special = false;
   bool has_inner_line_ends = false;
-  bool plain_ascii = true;  ///< No byte is zero or above 127.
+  bool has_zero_bytes = false;
+  bool is_ascii = true;
   bool ends_in_quotes = false;
 
   uint32_t first_stray_quote = kNone;     ///< A quote that opens in the middle of a field.
