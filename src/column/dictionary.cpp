@@ -46,6 +46,7 @@ bool DictionaryEncoder::encode(const StringBuffer& strings) {
   slots_.resize(slot_count);
   std::fill(slots_.begin(), slots_.end(), 0);
   fingerprints_.clear();
+  first_rows_.clear();
   codes_.resize(rows);
 
   const StringList list = strings.list();
@@ -57,20 +58,21 @@ bool DictionaryEncoder::encode(const StringBuffer& strings) {
       const size_t code = slots_[slot] - 1;
       const Fingerprint& other = fingerprints_[code];
       if (print.head == other.head && print.tail == other.tail && print.size == other.size &&
-          (print.size <= kInlineBytes || text == entries_[code])) {
+          (print.size <= kInlineBytes || text == list[first_rows_[code]])) {
         break;
       }
       if (++probes == kMaxProbes) return false;
     }
     if (slots_[slot] == 0) {
-      const size_t count = entries_.size();
+      const size_t count = fingerprints_.size();
       if (count == max_entries || (count == kTrialEntries && row < kTrialRows)) return false;
-      entries_.push_back(text);
+      first_rows_.push_back(static_cast<uint32_t>(row));
       fingerprints_.push_back(print);
       slots_[slot] = static_cast<uint16_t>(count + 1);
     }
     codes_[row] = static_cast<uint16_t>(slots_[slot] - 1);
   }
+  for (const uint32_t row : first_rows_) entries_.push_back(list[row]);
   return true;
 }
 

@@ -32,6 +32,7 @@ class DictionaryEncoder {
 
   Buffer<uint16_t> slots_;  ///< Open addressing: a code plus one, or 0.
   Buffer<Fingerprint> fingerprints_;
+  Buffer<uint32_t> first_rows_;  ///< Of each entry.
   StringBuffer entries_;
   Buffer<uint16_t> codes_;
 };

@@ -31,7 +31,7 @@ bool equals_ignoring_case(std::string_view text, std::string_view lower_case) {
 }
 
 template <typename Float>
-bool parse_any_float(std::string_view text, Float& value) {
+bool read_float(std::string_view text, Float& value) {
   text = bare_number(text);
   const char* end = text.data() + text.size();
   const auto [stop, error] = fast_float::from_chars(text.data(), end, value);
@@ -113,13 +113,11 @@ bool rescale(Decimal& value, int32_t scale) {
   return true;
 }
 
-}  // namespace detail
+bool parse_any_float(std::string_view text, float& value) { return read_float(text, value); }
 
-bool parse_float(std::string_view text, float& value) { return parse_any_float(text, value); }
+bool parse_any_float(std::string_view text, double& value) { return read_float(text, value); }
 
-bool parse_float(std::string_view text, double& value) { return parse_any_float(text, value); }
-
-bool parse_boolean(std::string_view text, bool& value) {
+bool parse_any_boolean(std::string_view text, bool& value) {
   text = trim_spaces(text);
   if (text.size() == 1) {
     const char lower = static_cast<char>(text[0] | 0x20);
@@ -130,6 +128,8 @@ bool parse_boolean(std::string_view text, bool& value) {
   value = is("true") || is("yes") || is("on");
   return value || is("false") || is("no") || is("off");
 }
+
+}  // namespace detail
 
 bool parse_uuid(std::string_view text, char* bytes) {
   const bool hyphens = text.size() == 36;

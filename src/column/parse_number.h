@@ -6,7 +6,9 @@
 
 #include <algorithm>
 #include <bit>
+#include <concepts>
 #include <cstdint>
+#include <limits>
 #include <string_view>
 
 #include "base/ascii.h"
@@ -25,6 +27,9 @@ namespace detail {
 // The slow paths, for spaces, a plus sign and whatever else is too rare to inline.
 bool parse_rare_integer(std::string_view text, int64_t& value);
 bool parse_rare_decimal(std::string_view text, Decimal& value);
+bool parse_any_float(std::string_view text, float& value);
+bool parse_any_float(std::string_view text, double& value);
+bool parse_any_boolean(std::string_view text, bool& value);
 bool rescale(Decimal& value, int32_t scale);
 }  // namespace detail
 
@@ -43,8 +48,13 @@ inline bool may_lose_digits(std::string_view text, bool as_double) {
          kDoubleDigits;
 }
 
+/// Returns 1 if `text` starts with a minus sign, and otherwise 0.
+inline size_t minus_signs(std::string_view text) {
+  return size_t{*text.data() == '-'} & size_t{!text.empty()};
+}
+
 inline bool parse_integer(std::string_view text, int64_t& value) {
-  const size_t negative = text.data()[0] == '-' ? 1 : 0;  // NOLINT(readability-*): may be padding
+  const size_t negative = minus_signs(text);
   if (parse_digits(text.data() + negative, text.size() - negative, value)) [[likely]] {
     value = negative != 0 ? -value : value;
     return true;
@@ -52,24 +62,29 @@ inline bool parse_integer(std::string_view text, int64_t& value) {
   return detail::parse_rare_integer(text, value);
 }
 
-/// Reads a numeric as it is written, if that takes at most kMaxDigits digits.
-inline bool parse_decimal(std::string_view text, Decimal& value) {
-  const size_t negative = text.data()[0] == '-' ? 1 : 0;  // NOLINT(readability-*): may be padding
-  const char* start = text.data() + negative;
-  const size_t size = text.size() - negative;
-
+/// Reads up to kMaxDigits bytes: at most eight digits, and then perhaps a point and further digits.
+inline bool parse_unsigned_decimal(std::string_view text, Decimal& value) {
+  const char* start = text.data();
   // Among the characters of a plain number, only the point lacks the bit 0x10.
   const uint64_t marks = ~load<uint64_t>(start) & repeat_byte(0x10);
-  const size_t point = std::min<size_t>(std::countr_zero(marks) / 8, size);
-  bool valid = size - 1 < kMaxDigits && point != 0 && parse_few_digits(start, point, value.digits);
+  const size_t point = std::min<size_t>(std::countr_zero(marks) / 8, text.size());
+  bool valid =
+      text.size() - 1 < kMaxDigits && point != 0 && parse_few_digits(start, point, value.digits);
   value.scale = 0;
-  if (valid && point != size) {
+  if (valid && point != text.size()) {
     int64_t fraction = 0;
-    value.scale = static_cast<int32_t>(size - point - 1);
+    value.scale = static_cast<int32_t>(text.size() - point - 1);
     valid = start[point] == '.' && parse_digits(start + point + 1, value.scale, fraction);
     if (valid) value.digits = value.digits * kPowersOfTen[value.scale] + fraction;
   }
-  if (!valid) [[unlikely]] {
+  return valid;
+}
+
+/// Reads a numeric as it is written, if that takes at most kMaxDigits digits.
+inline bool parse_decimal(std::string_view text, Decimal& value) {
+  const size_t negative = minus_signs(text);
+  if (!parse_unsigned_decimal({text.data() + negative, text.size() - negative}, value))
+      [[unlikely]] {
     return detail::parse_rare_decimal(text, value);
   }
   value.digits = negative != 0 ? -value.digits : value.digits;
@@ -86,9 +101,33 @@ inline bool parse_fixed_decimal(std::string_view text, int32_t precision, int32_
   return std::abs(digits) < kPowersOfTen[std::min(precision, kMaxDigits)];
 }
 
-bool parse_float(std::string_view text, float& value);
-bool parse_float(std::string_view text, double& value);
-bool parse_boolean(std::string_view text, bool& value);
+template <std::floating_point Float>
+bool parse_float(std::string_view text, Float& value) {
+  // Both the digits of so short a number and its power of ten are exact, so their quotient is
+  // rounded correctly.
+  constexpr size_t kShortBytes = std::numeric_limits<Float>::digits10 + 1;
+  constexpr int64_t kMostExact = int64_t{1} << std::numeric_limits<Float>::digits;
+  const size_t negative = minus_signs(text);
+  const std::string_view digits(text.data() + negative, text.size() - negative);
+  Decimal number{};
+  if (digits.size() > kShortBytes || !parse_unsigned_decimal(digits, number) ||
+      number.digits > kMostExact) {
+    return detail::parse_any_float(text, value);
+  }
+  static constexpr Float kSigns[] = {1, -1};
+  value = static_cast<Float>(number.digits) / static_cast<Float>(kPowersOfTen[number.scale]) *
+          kSigns[negative];
+  return true;
+}
+
+inline bool parse_boolean(std::string_view text, bool& value) {
+  // The usual spellings take no branch on their value.
+  const size_t size = std::min<size_t>(text.size(), 6);
+  const uint64_t word = (load<uint64_t>(text.data()) | repeat_byte(0x20)) & low_bits(8 * size);
+  value = word == load<uint32_t>("true");
+  return (int{value} | int{word == load<uint64_t>("false\0\0")}) != 0 ||
+         detail::parse_any_boolean(text, value);
+}
 
 /// Reads the usual 8-4-4-4-12 spelling, or 32 bare digits, into 16 bytes.
 bool parse_uuid(std::string_view text, char* bytes);
