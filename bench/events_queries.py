@@ -187,6 +187,6 @@ QUERIES = {
         SELECT floor(12742 * asin(sqrt(
                    power(sin(radians(latitude - 52.52) / 2), 2) + cos(radians(52.52))
                    * cos(radians(latitude)) * power(sin(radians(longitude - 13.4) / 2), 2)))
-                   / 1000) AS thousand_km, count(*), avg(duration)::numeric(18,3)
+                   / 1000) AS thousand_km, count(*), avg(duration)::numeric(18,6)
         FROM events GROUP BY 1 ORDER BY 1""",
 }
