@@ -12,6 +12,7 @@ namespace raw_fdw {
 namespace sqlstate {
 inline constexpr const char* kFeatureNotSupported = "0A000";
 inline constexpr const char* kNumericValueOutOfRange = "22003";
+inline constexpr const char* kDatetimeFieldOverflow = "22008";
 inline constexpr const char* kCharacterNotInRepertoire = "22021";
 inline constexpr const char* kInvalidParameterValue = "22023";
 inline constexpr const char* kBadCopyFileFormat = "22P04";

@@ -156,7 +156,12 @@ class Containment {
 
   bool holds(const Node& value, const Node& wanted) {
     if (--steps_left_ < 0 || value.kind != wanted.kind) return false;
-    if (value.is_scalar()) return are_equal(value, wanted);
+    if (value.is_scalar()) {
+      constexpr int64_t kBytesPerStep = 16;
+      const bool reads_both = value.kind == Kind::Number || value.size == wanted.size;
+      steps_left_ -= reads_both ? (int64_t{value.size} + wanted.size) / kBytesPerStep : 0;
+      return are_equal(value, wanted);
+    }
     for (const Node* part = wanted.first(); part != wanted.next(); part = part->next()) {
       if (value.kind == Kind::Array) {
         if (!has_element(value, *part)) return false;
@@ -171,7 +176,8 @@ class Containment {
   }
 
   bool has_element(const Node& array, const Node& wanted) {
-    for (const Node* element = array.first(); element != array.next(); element = element->next()) {
+    for (const Node* element = array.first(); element != array.next() && !has_given_up();
+         element = element->next()) {
       if (holds(*element, wanted)) return true;
     }
     return false;

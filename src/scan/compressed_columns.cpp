@@ -163,6 +163,7 @@ bool ColumnLoader::compress_into_arena(ChunkTask& task, uint32_t column) {
   Pin& pin = block.cached.pin;
   const size_t expected =
       expected_compressed_bytes(block.own.size(), block.cached.compressed_share);
+  // A trial allocation spares the work of compressing what the arena will not take.
   allocate(*task.file, block, expected);
   if (!pin) return true;
   pin = {};

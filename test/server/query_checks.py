@@ -9,11 +9,11 @@ from decimal import Decimal
 
 import psycopg2.extensions
 
+from function_tables import twins_of
 from random_expressions import COLLATIONS, COLUMNS, draw_rows
 from random_files import write_rows
 from random_filters import ZONES
 from random_queries import Match, Shapes, draw_query
-from twins import Twins
 
 ROWS = 1500
 DECLARED = {"id": "int"} | {name: declared for name, (declared, _) in COLUMNS.items()}
@@ -32,7 +32,7 @@ def create_tables(client, folder, rng, partitioned):
     """The tables `raw` and `heap`, whose rows are in the same order."""
     client.run(COLLATIONS)
     rows = draw_rows(rng, ROWS)
-    twins = Twins(client, write_rows(folder / "all", rng, rows), DECLARED)
+    twins = twins_of(client, folder / "all", rng, DECLARED, rows)
     client.run(f"CREATE TABLE heap AS TABLE {twins.heap}; ANALYZE heap")
     if not partitioned:
         client.run(f"ALTER FOREIGN TABLE {twins.raw} RENAME TO raw")

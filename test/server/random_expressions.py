@@ -5,8 +5,9 @@ from random_filters import DAYS, OPERATORS, PATTERNS, STRINGS, VALUES, Condition
 from random_functions import Functions
 
 COLLATIONS = """
-    CREATE COLLATION english (provider = icu, locale = 'en');
-    CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = off)"""
+    CREATE COLLATION IF NOT EXISTS english (provider = icu, locale = 'en');
+    CREATE COLLATION IF NOT EXISTS caseless
+        (provider = icu, locale = 'en-u-ks-level2', deterministic = off)"""
 
 SMALL = [str(n) for n in range(-3, 10)]
 REALS = ["0", "-0", "0.1", "0.5", "1.5", "2.5", "-7.25", "33.3"]

@@ -15,6 +15,9 @@ FUNCTIONS = """
 EXACT_NUMBERS = [*INTEGERS, "numeric", "numeric"]
 ORDERED = [kind for kind in TYPES if kind != "boolean"]
 FLOAT_TERMS = ["double", "special", "price::float8", "single + double"]
+DEVIATIONS = ["stddev", "stddev_pop", "variance", "var_pop"]
+DIFFERENCES = ["moment - '2020-01-01 12:00'", "instant - moment", "day - moment",
+               "c_timestamp - moment"]
 REGRESSIONS = ["covar_pop", "covar_samp", "regr_count", "regr_avgx", "regr_avgy", "regr_sxx",
                "regr_syy", "regr_sxy"]
 # These divide by a sum that PostgreSQL's rounding may make other than 0 for equal values.
@@ -91,6 +94,8 @@ class OrderedShapes(Shapes):
             (lambda: f"count({rng.choice(list(COLUMNS))})", Match.EXACT),
             (lambda: f"{rng.choice(['sum', 'avg'])}({self._argument(EXACT_NUMBERS)})", Match.EXACT),
             (lambda: f"{rng.choice(['sum', 'avg'])}({rng.choice(FLOAT_TERMS[:2])})", Match.ROUNDED),
+            (lambda: f"{rng.choice(DEVIATIONS)}({self._argument(EXACT_NUMBERS)})", Match.EXACT),
+            (lambda: f"{rng.choice(DEVIATIONS)}({rng.choice(FLOAT_TERMS[:2])})", Match.ROUNDED),
             (lambda: f"{rng.choice(['min', 'max'])}({self._argument(ORDERED)})", extremes),
             (lambda: f"{rng.choice(['min', 'max'])}(english)", Match.EXACT),
             (lambda: f"bool_or({self._argument(['boolean'])})", Match.EXACT)])
@@ -162,9 +167,9 @@ class OrderedShapes(Shapes):
         before = f"lag({time}) OVER ({self._partition()} ORDER BY id)"
         gap = self.rng.choice([f"{time} - {before}"] * 2 + [f"age({time}, {before})"])
         return Query(f"SELECT gap IS NULL, gap > interval '1 day', extract(hour FROM gap), "
-                     f"sum(extract(epoch FROM gap)), max(gap::text) "
+                     f"sum(extract(epoch FROM gap)), max(gap::text), sum(gap), avg(gap) "
                      f"FROM (SELECT {gap} gap FROM {{t}}{self._where()}) s GROUP BY 1, 2, 3",
-                     [Match.EXACT] * 5, "Pushed Windows")
+                     [Match.EXACT] * 7, "Pushed Windows")
 
     def _ordered_aggregate(self):
         rng = self.rng
@@ -182,6 +187,15 @@ class OrderedShapes(Shapes):
             terms = ["small", "serial", "tiny"] if function in QUOTIENTS else FLOAT_TERMS
             y, x = rng.choices(terms, k=2)
             return f"{function}({rng.choice(['', '', 'DISTINCT '])}{y}, {x})"
+
+        def of_differences():
+            value = rng.choice(DIFFERENCES)
+            if rng.random() < 0.5:
+                return rng.choice(["sum({})", "avg({})", "min({})", "max({})", "count({})",
+                                   "count(DISTINCT {})"]).format(value)
+            call = rng.choice([f"percentile_cont({fraction})", f"percentile_disc({fraction})",
+                               "mode()"])
+            return f"{call} WITHIN GROUP (ORDER BY {value}{self._direction()})"
 
         text = rng.choice(["word", "english", "c_text"])
         delimiter = rng.choice(["', '", "NULL", "c_text"])
@@ -204,6 +218,7 @@ class OrderedShapes(Shapes):
                      f"(DISTINCT {self._value(INTEGERS)})", Match.EXACT),
             (lambda: f"sum(DISTINCT {rng.choice(['price', 'rate', 'huge'])})", Match.TIED),
             (lambda: f"avg(DISTINCT {rng.choice(FLOAT_TERMS)})", Match.ROUNDED),
+            (of_differences, Match.EXACT), (of_differences, Match.EXACT),
             (regression, Match.ROUNDED)])
         return call() + self._filter(), match
 

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from plan_tree import plan_nodes
 from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL
 from twins import Twins
 
@@ -98,6 +99,33 @@ def test_floats_overflow_as_in_the_order_of_the_file(make_twins, call, first, la
     assert "Pushed Aggregates" in twins.scan(query, analyze=False)
     for table in (twins.heap, twins.raw):
         assert twins.client.outcome(query.format(t=table)) == outcome
+
+
+def test_aggregates_of_differences_of_timestamps(make_twins):
+    twins = make_twins({"g": "int", "a": "timestamp", "b": "timestamp"}, (
+        f"{n % 4},2021-03-{1 + n % 28:02} {n % 24:02}:00:0{n % 9}.{n},"
+        + ("" if n % 4 == 3 else "2021-03-09 20:00") for n in range(999)))
+    within = " WITHIN GROUP (ORDER BY a - b)"
+    query = f"""SELECT g, sum(a - b), avg(a - b), min(a - b), max(b - a), count(DISTINCT a - b),
+                       percentile_cont(0.33){within}, percentile_cont(ARRAY[0, 0.5]){within},
+                       percentile_disc(0.9){within}, mode(){within}
+                FROM {{t}} GROUP BY 1 ORDER BY 1"""
+    twins.check(query)
+    assert twins.scan(query)["Rows Left To PostgreSQL"] == 0
+
+
+@pytest.mark.parametrize("last, outcome", [
+    ("1 second", None), ("170000000 years", None), ("2147483647 days", "22008")])
+def test_sums_of_any_intervals(make_twins, last, outcome):
+    spans = ["1 year 11 mons", "-13 mons 40 days", "100:00:00.5", "3 days -02:00", ""]
+    twins = make_twins({"id": "int"}, map(str, range(5000)))
+    twins.client.run("CREATE TABLE spans AS SELECT n::int id, nullif(s, '')::interval span "
+                     "FROM unnest(%s) WITH ORDINALITY u (s, n)", [*spans, last])
+    query = "SELECT sum(span)::text, avg(span)::text FROM {t} JOIN spans USING (id)"
+    ours, theirs = (twins.client.outcome(query.format(t=t)) for t in (twins.raw, twins.heap))
+    assert ours == theirs and (theirs == outcome or not outcome)
+    nodes = plan_nodes(twins.client, query.format(t=twins.raw), False)
+    assert any("Pushed Aggregates" in node for node in nodes)
 
 
 def test_zone_maps_answer_whole_chunks(twins):

@@ -182,6 +182,16 @@ def test_an_invalid_value_has_its_file_and_line(connection, tmp_path, query):
     assert connection.rows("SELECT id, doc->>'a' FROM bad") == [(0, "1"), (2, None)]
 
 
+def test_a_search_among_long_numbers_is_left_to_postgres(connection, tmp_path):
+    """Comparing each of them with each zero would take long, and could not be cancelled."""
+    numbers = ",".join(f"{n}{'7' * 900}.{'3' * 900}" for n in range(1, 50))
+    twins = twins_of(connection,
+                     write_documents(tmp_path / "long.csv", [f"[{'0,' * 3000}{numbers}]"]))
+    query = f"SELECT count(*) FROM {{t}} WHERE doc @> '[{numbers}]'"
+    assert twins.check(query) == [("1",)]
+    assert twins.scan(query)["Rows Left To PostgreSQL"] == 1
+
+
 def test_a_cast_does_not_overtake_its_guard(connection, tmp_path):
     path = write_documents(tmp_path / "mixed.csv", ['{"a": 1}', '{"a": "x"}'])
     twins = twins_of(connection, path)

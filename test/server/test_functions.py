@@ -103,6 +103,14 @@ def test_a_plan_follows_the_settings(connection, tmp_path, setting, expression):
     assert difference(twins, "EXECUTE {t}") is None
 
 
+@pytest.mark.parametrize("zone, moment", [
+    ("AAA-30BBB", "1997-11-01 21:17:01"), ("AAA0BBB,J100/0,J100/5", "2021-04-10 20:00")])
+def test_a_zone_with_a_huge_offset_or_a_brief_summer(connection, tmp_path, zone, moment):
+    twins = twins_of(connection, tmp_path / "file", random.Random(1),
+                     {"id": "int", "at": "timestamp"}, [("1", moment)])
+    assert difference(twins, by_row(f"at AT TIME ZONE '{zone}'")) is None
+
+
 def test_letters_whose_case_depends_on_their_neighbours(server, tmp_path):
     words = ["ΟΔΟΣ", "ΣΟΦΟΣ Σ", "άι ή", "I\u0307 İ Iı i\u0307", "J\u0301 Ì Į\u0301", "ǅ ß ŉ ﬃ ᾷ"]
     with database(server) as client:
@@ -143,10 +151,14 @@ def test_huge_strings_and_results_are_bounded(connection, tmp_path):
     assert_memory_below(growth, 60_000)
 
 
-@pytest.mark.parametrize("condition", [
-    "s ~ '[ab]*a[ab]{200}[cd]'", "regexp_replace(s, 'a|a.*c', '', 'g') = ''"])
-def test_a_slow_pattern_can_be_cancelled(connection, tmp_path, condition):
-    twins = long_twins(connection, tmp_path, 60_000, 100)
+@pytest.mark.parametrize("condition, size, count", [
+    ("s ~ '[ab]*a[ab]{200}[cd]'", 60_000, 100),
+    ("regexp_replace(s, 'a|a.*c', '', 'g') = ''", 60_000, 100),
+    (" = ".join(f"ltrim(lpad(s, 500, 'я'), repeat('{letter}', 500) || 'я')" for letter in "эю"),
+     1, 2000)],
+    ids=["match", "replace", "trim"])
+def test_a_slow_pattern_can_be_cancelled(connection, tmp_path, condition, size, count):
+    twins = long_twins(connection, tmp_path, size, count)
     start = connection.cpu_seconds()
 
     def cancel():

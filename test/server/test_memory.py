@@ -58,3 +58,23 @@ def test_wide_groups(start_connection, tmp_path):
     growth = growth_mb(connection, query)
     assert len(connection.scan(query, analyze=False)["Pushed Aggregates"]) == 40
     assert_memory_below(growth, 50)
+
+
+def test_few_groups_with_long_results(start_connection, tmp_path):
+    connection = start_connection({"raw_fdw.operator_memory": "0"})
+    (tmp_path / "t.csv").write_text("".join(f"{n},text {n}\n" for n in range(6000)))
+    connection.create_raw("t", tmp_path / "t.csv", "a int, s text")
+    query = "SELECT length(string_agg(s, repeat('x', 20000) ORDER BY a)) FROM t GROUP BY a % 60"
+    growth = growth_mb(connection, query)
+    assert connection.scan(query, analyze=False)["Pushed Aggregates"]
+    assert_memory_below(growth, 70)
+
+
+def test_a_long_chain_of_functions(connection, tmp_path):
+    (tmp_path / "t.csv").write_text("".join(f"x{n}\n" for n in range(1024)))
+    connection.create_raw("t", tmp_path / "t.csv", "s text")
+    chain = "replace(" * 30 + "lpad(s, 8000)" + ", 'x', 'y'), 'y', 'x')" * 15
+    query = f"SELECT sum(length({chain})) FROM t"
+    growth = growth_mb(connection, query)
+    assert connection.scan(query, analyze=False)["Pushed Aggregates"]
+    assert_memory_below(growth, 60)

@@ -7,9 +7,11 @@ import csv
 import json
 import os
 import random
+import re
 
 import pytest
 
+from function_tables import database, twins_of
 from plan_tree import prefer_parallel_plans
 from random_documents import COLUMNS, draw_array, draw_document, draw_query, draw_rows, WORDS
 from random_files import settle, write_rows
@@ -63,6 +65,27 @@ def test_random_queries(request, tmp_path, seed):
             assert in_any_order(client.outcome(query)) == in_any_order(expected), query
             if rng.random() < 0.05:
                 client.run("SELECT raw_fdw.tune(%s)", raw)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::4])
+def test_random_queries_in_other_encodings(server, tmp_path, seed):
+    """Such a database has no emoji, which documents also spell as escapes."""
+    def without_emoji(text):
+        return text and re.sub(r"😀|\\ud83d\\ude00", "É", text, flags=re.IGNORECASE)
+
+    rng = random.Random(seed)
+    with database(server, ["LATIN1", "EUC_JP"][seed // 4 % 2]) as client:
+        rows = [list(map(without_emoji, row)) for row in draw_rows(rng, ROWS)]
+        twins = twins_of(client, tmp_path / "documents.csv", rng, COLUMNS, rows)
+        client.run(f"CREATE TABLE heap AS TABLE {twins.heap}")
+        answered = 0
+        for _ in range(QUERIES):
+            query = without_emoji(draw_query(rng)).replace("{u}", "heap")
+            ours, theirs = (client.outcome(query.replace("{t}", table))
+                            for table in (twins.raw, "heap"))
+            assert in_any_order(ours) == in_any_order(theirs), query
+            answered += not isinstance(theirs, str)
+    assert answered > QUERIES / 2
 
 
 def damage(rng, text):

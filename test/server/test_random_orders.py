@@ -5,10 +5,13 @@ QUERY_SEEDS=100:200 runs those seeds in place of the usual ones.
 
 import pytest
 
+from function_tables import database
 from query_checks import check_queries, seeds
 from random_orders import FUNCTIONS, OrderedShapes
 
 SEEDS = seeds("0:2")
+DATABASES = [("LATIN1", "LOCALE 'C'"), ("UTF8", "LOCALE 'C' LOCALE_PROVIDER icu ICU_LOCALE 'sv'"),
+             ("EUC_JP", "LOCALE 'C'"), ("UTF8", "LOCALE 'C.utf8'")]
 
 
 def check_orders(client, folder, seed, **options):
@@ -27,3 +30,12 @@ def test_random_orders_with_tiny_memory(start_connection, tmp_path, seed):
     client = start_connection({"raw_fdw.operator_memory": "0", "hash_mem_multiplier": "1"})
     assert check_orders(client, tmp_path, -1 - seed) > 0.6
     assert client.server.crashes() == []
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_random_orders_in_other_databases(server, tmp_path, seed):
+    encoding, locale = DATABASES[seed // 2 % len(DATABASES)]
+    with database(server, encoding, locale) as client:
+        if encoding != "UTF8":
+            client.run('CREATE COLLATION "C.utf8" FROM "C"')  # The queries name it.
+        assert check_orders(client, tmp_path, 1000 + seed) > 0.4

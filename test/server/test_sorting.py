@@ -66,6 +66,21 @@ def test_many_rows_spill_only_without_memory(start_connection, visits, memory):
             assert (node_of(twins, query, name)["Disk Usage"] > 0) == (memory == "0"), query
 
 
+@pytest.mark.parametrize("rows", [
+    "SELECT DISTINCT id, kind, url FROM {t}",
+    "SELECT b.id, a.kind, b.url FROM {t} a FULL JOIN {t} b ON a.id = b.id + 50000"])
+def test_the_collections_of_a_group_line_up(start_connection, visits, rows):
+    """The rows of a grouping or a join have no ids of their own, and each sort spills apart."""
+    client = start_connection({"raw_fdw.operator_memory": "0", "work_mem": "256kB"})
+    twins = Twins(client, visits, COLUMNS)
+    query = f"""SELECT sum(hashtext(id || url)), sum(hashtext(id || word))
+                FROM (SELECT array_agg(id) ids, array_agg(url) urls, string_agg(url, ' ') words
+                      FROM ({rows}) s WHERE coalesce(id, -1) >= 0) collected,
+                     unnest(ids, urls, string_to_array(words, ' ')) u (id, url, word)"""
+    twins.check(query)
+    assert node_of(twins, query, "aggregate")["Disk Usage"] > 0
+
+
 def test_peers_are_in_file_order_with_any_threads(connection, visits):
     twins = Twins(connection, visits, COLUMNS)
     expected = connection.rows(f"SELECT id FROM {twins.heap} ORDER BY kind, id")

@@ -24,12 +24,13 @@ class Aggregation::ThreadState final : public Sink::State {
       : collector(std::make_unique<GroupCollector>(aggregation.plan_, *aggregation.workspace_,
                                                    aggregation.share_, 0)),
         plan_(aggregation.plan_),
+        next_serial_number_(aggregation.next_serial_number_),
         has_own_measures_(plan_.feeders.empty() ||
                           !std::ranges::all_of(plan_.measures, [](const Measure& measure) {
                             return measure.feeder.has_value();
                           })) {
     for (const FeederOperators& feeder : aggregation.feeders_)
-      feeders_.push_back(&feeder.sink->state_of(thread));
+      feeders_.push_back({&feeder.sink->state_of(thread), feeder.takes_serial_numbers});
   }
 
   void take(const Batch& batch, Task& task) override {
@@ -43,13 +44,18 @@ class Aggregation::ThreadState final : public Sink::State {
         collector->take(has_own_measures_ ? GroupInput::Rows : GroupInput::Keys, rows, task);
       });
     }
+    if (std::ranges::any_of(feeders_, &FeederSink::takes_serial_numbers)) number_rows(batch);
     for (size_t i = 0; i < feeders_.size(); ++i) {
       const Feeder& feeder = plan_.feeders[i];
       columns_.assign(batch.columns.begin(), batch.columns.begin() + plan_.key_count);
       for (const uint32_t argument : feeder.arguments) columns_.push_back(batch.columns[argument]);
       rows = batch;
+      if (feeders_[i].takes_serial_numbers) {
+        columns_.push_back(&ids_);
+        rows.ids = {.listed = serial_numbers_.data()};
+      }
       rows.columns = columns_;
-      feeders_[i]->take(rows_where(*batch.columns[feeder.required], false, rows), task);
+      feeders_[i].state->take(rows_where(*batch.columns[feeder.required], false, rows), task);
     }
   }
 
@@ -63,6 +69,19 @@ class Aggregation::ThreadState final : public Sink::State {
   FailureGuard guard;  ///< For all work on the collector.
 
  private:
+  struct FeederSink {
+    Sink::State* state;
+    bool takes_serial_numbers;
+  };
+
+  void number_rows(const Batch& batch) {
+    ids_.reset(batch.size);
+    for (size_t row = 0; row < batch.size; ++row) ids_.keys[row] = batch.ids[row];
+    serial_numbers_.resize(batch.size);
+    std::iota(serial_numbers_.begin(), serial_numbers_.end(),
+              next_serial_number_.fetch_add(std::ssize(serial_numbers_)));
+  }
+
   /// Omits the rows in which `values` are NULL or, if `is_null`, the others.
   Batch rows_where(const Vector& values, bool is_null, Batch rows) {
     if (values.states.empty()) return is_null ? kNoRows : rows;
@@ -74,8 +93,11 @@ class Aggregation::ThreadState final : public Sink::State {
   }
 
   const AggregationPlan& plan_;
+  std::atomic<int64_t>& next_serial_number_;
   bool has_own_measures_;
-  std::vector<Sink::State*> feeders_;
+  std::vector<FeederSink> feeders_;
+  Vector ids_;
+  Buffer<int64_t> serial_numbers_;
   std::vector<const Vector*> columns_;
   Buffer<RowStatus> statuses_;
 };
@@ -134,7 +156,7 @@ Aggregation::Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> worksp
     }
     const auto ordered = std::make_shared<OrderedAggregation>(plan_, feeder, workspace_);
     const auto sort = std::make_shared<Sort>(ordered->sort_plan(), workspace_);
-    feeders_.push_back({sort, sort, ordered});
+    feeders_.push_back({sort, sort, ordered, ordered->takes_serial_numbers()});
   }
 }
 
@@ -180,15 +202,15 @@ void Aggregation::finish(PipelineRunner& runner) {
   // `feeders_` is emptied, so that no ThreadState made from now on refers to their sinks.
   for (std::swap(unfinished_feeders_, feeders_); !unfinished_feeders_.empty();
        unfinished_feeders_.pop_back()) {
-    const auto& [sink, source, transform] = unfinished_feeders_.back();
-    sink->finish(runner);
-    if (const auto* values = dynamic_cast<const Aggregation*>(sink.get())) {
+    const FeederOperators& feeder = unfinished_feeders_.back();
+    feeder.sink->finish(runner);
+    if (const auto* values = dynamic_cast<const Aggregation*>(feeder.sink.get())) {
       partitions_ = std::max(partitions_, values->partitions());
     }
     Pipeline pipeline{
         .sink = std::make_shared<FedSink>(shared_from_this(), unfinished_feeders_.size() - 1)};
-    if (transform) pipeline.prepend(transform);
-    runner.run(source, std::move(pipeline));
+    if (feeder.transform) pipeline.prepend(feeder.transform);
+    runner.run(feeder.source, std::move(pipeline));
   }
   if (!plan_.certain_groups.empty()) add_certain_groups(runner);
 

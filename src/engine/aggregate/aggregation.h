@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -52,8 +53,9 @@ class Aggregation final : public Sink,
   struct FeederOperators {
     std::shared_ptr<Sink> sink;
     std::shared_ptr<Source> source;  ///< The same operator.
-    std::shared_ptr<Transform>
-        transform;  ///< Makes the feeder's output of the source's. May be null.
+    /// Makes the feeder's output of the source's. May be null.
+    std::shared_ptr<Transform> transform;
+    bool takes_serial_numbers = false;  ///< See OrderedAggregation.
   };
 
   Aggregation(AggregationPlan plan, std::shared_ptr<Workspace> workspace, size_t share);
@@ -68,6 +70,7 @@ class Aggregation final : public Sink,
   std::shared_ptr<Workspace> workspace_;
   size_t share_;  ///< See GroupCollector.
   std::vector<FeederOperators> feeders_;
+  std::atomic<int64_t> next_serial_number_ = 0;
   PerThread<ThreadState> states_;
 
   // These two are used only during finish().

@@ -11,9 +11,11 @@ constexpr size_t kCachedTableBytes = 8 << 20;
 /// A lookup by the keys' codes misses the caches less often.
 constexpr size_t kCodedTableBytes = 16 << 20;
 
-/// A table of at most so many groups is never flushed, and nor is one whose rows have been
-/// partitioned kLastLevel times. So partitioning ends however little memory there is.
+/// A table of at most so many groups is flushed only if several of them together are large, as the
+/// results of string_agg can be. No table is flushed whose rows have been partitioned kLastLevel
+/// times. So partitioning ends however little memory there is.
 constexpr GroupId kLeastFlushedGroups = 64;
+constexpr size_t kLargeGroupsBytes = 4 << 20;
 constexpr uint32_t kLastLevel = 12;
 
 /// A table's growth is first predicted at so many groups. Keys that come in a cycle all look new
@@ -133,10 +135,11 @@ void GroupCollector::keep_within_memory(Task& task) {
     return workspace_.memory.is_exceeded() && reservation_.bytes() > share_ &&
            !task.waits_for_backend();
   };
-  if (has_too_much() && !is_flushing() && table_.size() > kLeastFlushedGroups &&
-      level_ < kLastLevel) {
-    start_flush();
-  }
+  const auto can_be_divided = [&] {
+    return level_ < kLastLevel && (table_.size() > kLeastFlushedGroups ||
+                                   (table_.size() > 1 && table_.memory() > kLargeGroupsBytes));
+  };
+  if (has_too_much() && !is_flushing() && can_be_divided()) start_flush();
   if (is_flushing()) continue_flush(task);
   if (!partitioner_ || !has_too_much()) return;
   partitioner_->flush_and_trim();

@@ -206,8 +206,11 @@ bool GroupTable::add_zones(const ChunkZones& zones) {
 
 GroupRange GroupTable::next_range(GroupId first, GroupId end) const {
   constexpr size_t kMostStringBytes = 1 << 20;
-  return index_.keys().limit_string_bytes({first, std::min<size_t>(kBatchRows, end - first)},
-                                          kMostStringBytes);
+  constexpr size_t kMostBytes = 4 << 20;
+  const size_t bytes_per_group = memory() / size() + 1;
+  const size_t count =
+      std::min<size_t>({kBatchRows, end - first, kMostBytes / bytes_per_group + 1});
+  return index_.keys().limit_string_bytes({first, count}, kMostStringBytes);
 }
 
 void GroupTable::read_tally(const MeasureState& state, GroupRange groups, Vector& out) {

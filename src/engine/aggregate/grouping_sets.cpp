@@ -1,5 +1,7 @@
 #include "engine/aggregate/grouping_sets.h"
 
+#include "engine/expression/kernel.h"
+
 namespace raw_fdw {
 
 class GroupingSets::SetsState final : public State {
@@ -48,6 +50,11 @@ class GroupingSets::SetsState final : public State {
 
 std::unique_ptr<Transform::State> GroupingSets::make_state() {
   return std::make_unique<SetsState>(*this);
+}
+
+void grouping_kernel(KernelCall& call) {
+  const auto& masks = *static_cast<const std::vector<uint32_t>*>(call.step.data.get());
+  call.map_rows([&](size_t row) { return int64_t{masks[call.inputs[0]->keys[row]]}; });
 }
 
 }  // namespace raw_fdw

@@ -23,4 +23,10 @@ class GroupingSets final : public Transform {
   std::vector<uint32_t> sets_;
 };
 
+struct KernelCall;
+
+/// GROUPING(): its input is the number of a set, and its data a vector with a uint32_t for each
+/// set.
+void grouping_kernel(KernelCall& call);
+
 }  // namespace raw_fdw

@@ -70,6 +70,14 @@ class OrderedAggregation::OrderedState final : public State {
             static_cast<uint64_t>(std::max(1.0, std::ceil(aggregate.fraction * count)));
         return push_value(aggregate.argument, begin_ + nth - 1, out, cancellation);
       }
+      case Kind::RowBelow:
+      case Kind::RowAbove: {
+        const double distance = aggregate.fraction * (count - 1);
+        const double whole =
+            aggregate.kind == Kind::RowBelow ? std::floor(distance) : std::ceil(distance);
+        return push_value(aggregate.argument, begin_ + static_cast<uint64_t>(whole), out,
+                          cancellation);
+      }
       case Kind::PercentileCont:
         return out.push_key(std::bit_cast<int64_t>(
             interpolate(aggregate.argument, aggregate.fraction * (count - 1), cancellation)));
@@ -176,11 +184,6 @@ OrderedAggregation::OrderedAggregation(const AggregationPlan& plan, const Feeder
   sort_ = {.columns = plan.key_count + feeder.arguments.size(), .keeps_groups_whole = true};
   for (uint32_t column = 0; column < sort_.columns; ++column)
     domains_.push_back(plan.type_in(feeder, column).domain);
-  // A List outlives this operator, and so must hold no codes.
-  if (std::ranges::count(feeder.aggregates, OrderedAggregate::Kind::List,
-                         &OrderedAggregate::kind) == 0) {
-    sort_.dictionaries = std::make_unique<GrowingDictionary[]>(sort_.columns);
-  }
   RowOrder& order = sort_.order;
   for (uint32_t key = 0; key < plan.key_count; ++key) order.keys.push_back({key, domains_[key]});
   order.group_keys = plan.key_count;
@@ -191,6 +194,16 @@ OrderedAggregation::OrderedAggregation(const AggregationPlan& plan, const Feeder
     const bool is_key = std::ranges::count(feeder.order, column, &SortKey::source) != 0;
     order.breaks_ties_by_id |= !is_key || (domains_[column] == Domain::Numeric &&
                                            plan.type_in(feeder, column).has_variants());
+    takes_serial_numbers_ |= !is_key && plan.feeders.size() > 1;
+  }
+  if (takes_serial_numbers_) {
+    order.keys.push_back({static_cast<uint32_t>(sort_.columns++), Domain::Integer});
+    domains_.push_back(Domain::Integer);
+  }
+  // A List outlives this operator, and so must not hold the codes of this operator's dictionaries.
+  if (std::ranges::count(feeder.aggregates, OrderedAggregate::Kind::List,
+                         &OrderedAggregate::kind) == 0) {
+    sort_.dictionaries = std::make_unique<GrowingDictionary[]>(sort_.columns);
   }
 }
 

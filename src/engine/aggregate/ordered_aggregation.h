@@ -16,6 +16,11 @@ class OrderedAggregation final : public Transform {
 
   const SortPlan& sort_plan() const { return sort_; }
 
+  /// Whether the sort's rows must have their ids in a further column, and in their place numbers
+  /// that are unique and the same for all feeders. Ids repeat above a join or a grouping, yet the
+  /// elements of two arrays must line up as they do in PostgreSQL.
+  bool takes_serial_numbers() const { return takes_serial_numbers_; }
+
   std::unique_ptr<State> make_state() override;
 
  private:
@@ -24,6 +29,7 @@ class OrderedAggregation final : public Transform {
   Feeder feeder_;
   std::vector<Domain> domains_;  ///< Of the feeder's rows.
   SortPlan sort_;
+  bool takes_serial_numbers_ = false;
   std::shared_ptr<Workspace> workspace_;
 };
 

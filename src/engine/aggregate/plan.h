@@ -44,6 +44,9 @@ struct OrderedAggregate {
   enum class Kind {
     PercentileDisc,
     PercentileCont,  ///< Of floats.
+    /// The two values between which a PercentileCont would interpolate.
+    RowBelow,
+    RowAbove,
     Mode,
     Concatenation,  ///< Of strings.
     List,           ///< A string with all values, NULLs too, as encoded batches of one column; see

@@ -101,12 +101,13 @@ BackendFunction::BackendFunction(Domain domain, Evaluate evaluate, size_t most_b
       known_(std::make_shared<KnownResults>()) {}
 
 void BackendFunction::look_up(Inputs inputs, Vector& out, std::shared_ptr<void>& holder) const {
+  std::shared_lock lock(mutex_);
+  if (known_->size() == 0) return write_no_results(out);
   std::vector<Result> results(out.size);
   Buffer<char> bytes;
   uint64_t hits = 0;
-  std::shared_lock lock(mutex_);
   holder = known_;
-  for (size_t row = 0; known_->size() != 0 && row < out.size; ++row) {
+  for (size_t row = 0; row < out.size; ++row) {
     const std::optional<std::string_view> key = spell_inputs(inputs, row, bytes);
     if (const Result* result = key ? known_->find(*key, hash_bytes(*key)) : nullptr) {
       results[row] = *result;
@@ -118,12 +119,22 @@ void BackendFunction::look_up(Inputs inputs, Vector& out, std::shared_ptr<void>&
   write(results, out);
 }
 
+void BackendFunction::write_no_results(Vector& out) const {
+  if (domain_ == Domain::String) std::fill_n(out.strings.extend(out.size), out.size, "");
+  out.fill(RowState::Undecided);
+}
+
 void BackendFunction::write(std::span<const Result> results, Vector& out) const {
   for (const Result& result : results) out.scale = std::max(out.scale, result.number.scale);
   if (domain_ == Domain::String) out.strings.resize(out.size);
   for (size_t row = 0; row < out.size; ++row) {
     const Result& result = results[row];
-    result.big != nullptr ? out.set_decimal(row, *result.big) : out.set_decimal(row, result.number);
+    if (domain_ != Domain::Numeric) {
+      out.keys[row] = result.number.digits;
+    } else {
+      result.big != nullptr ? out.set_decimal(row, *result.big)
+                            : out.set_decimal(row, result.number);
+    }
     if (domain_ == Domain::String) out.strings[row] = result.text.empty() ? "" : result.text;
     if (result.state == RowState::Null || result.state == RowState::Undecided)
       out.set_state(row, result.state);
@@ -137,6 +148,7 @@ void BackendFunction::start_batch(size_t rows) {
   constexpr uint64_t kResultsPerHitThatPay = 4;
   constexpr uint64_t kForgottenCallsPerTriedCall = 16;
   batch_.assign(rows, {});
+  has_batch_results_ = false;
   batch_store_ = std::make_shared<ResultStore>();
   known_bytes_before_batch_ = known_->stored_bytes();
   if (known_->memory() <= most_bytes_ && known_->size() < HashIndex::kMaxEntries / 2) return;
@@ -154,6 +166,7 @@ bool BackendFunction::call(Inputs inputs, size_t row) {
   if (batch_[row].state != RowState::Undecided) return true;
   if (batch_store_->memory() + known_->stored_bytes() - known_bytes_before_batch_ > kMostBatchBytes)
     return false;
+  has_batch_results_ = true;
   if (calls_to_forget_ != 0) {
     --calls_to_forget_;
     batch_[row] = batch_store_->keep(evaluate(inputs, row));
@@ -178,6 +191,8 @@ const Vector& BackendFunction::evaluate(Inputs inputs, size_t row) {
   return result_.vector();
 }
 
-void BackendFunction::read_batch(Vector& out) const { write(batch_, out); }
+void BackendFunction::read_batch(Vector& out) const {
+  has_batch_results_ ? write(batch_, out) : write_no_results(out);
+}
 
 }  // namespace raw_fdw

@@ -52,6 +52,7 @@ class BackendFunction {
   class KnownResults;
 
   const Vector& evaluate(Inputs inputs, size_t row);
+  void write_no_results(Vector& out) const;
   void write(std::span<const Result> results, Vector& out) const;
 
   Domain domain_;
@@ -65,6 +66,7 @@ class BackendFunction {
   std::shared_ptr<ResultStore> batch_store_;
   size_t known_bytes_before_batch_ = 0;
   std::vector<Result> batch_;
+  bool has_batch_results_ = false;
   Buffer<char> key_;
   VectorBuilder result_;
 };

@@ -36,7 +36,6 @@ void DictionaryResults::retry_undecided() {
 DictionaryResults::Status DictionaryResults::compute_all(const Vector& input,
                                                          const Compute& compute,
                                                          const Cancellation& cancellation) {
-  constexpr size_t kMostBytes = 16 << 20;
   const auto count = static_cast<size_t>(input.max) + 1;
   numbers_.clear();
   results_.reset(count);
@@ -59,7 +58,7 @@ DictionaryResults::Status DictionaryResults::compute_all(const Vector& input,
     }
     size_t bytes = bytes_.size();
     for (size_t i = 0; i < results.size; ++i) bytes += results.string(i).size();
-    if (bytes > kMostBytes) return Status::TooLong;
+    if (bytes > most_bytes_) return Status::TooLong;
     add_strings(results);
   }
 

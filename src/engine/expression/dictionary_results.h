@@ -16,7 +16,9 @@ class DictionaryResults {
   /// Returns the step's results for a batch of strings.
   using Compute = std::function<const Vector&(const Vector& entries)>;
 
-  DictionaryResults(Domain domain, Simd simd) : domain_(domain), simd_(simd) {}
+  /// `most_bytes` limits the strings of the results.
+  DictionaryResults(Domain domain, size_t most_bytes, Simd simd)
+      : domain_(domain), most_bytes_(most_bytes), simd_(simd) {}
 
   /// Sets `out` to the results for `input`, which has a dictionary. Returns false if the rows must
   /// be computed one by one, since the dictionary has more entries than there have been rows or are
@@ -35,6 +37,7 @@ class DictionaryResults {
   void add_strings(const Vector& results);
 
   Domain domain_;
+  size_t most_bytes_;
   Simd simd_;
   uint64_t input_id_ = 0;
   size_t rows_seen_ = 0;

@@ -57,6 +57,14 @@ Evaluator::Evaluator(const Program& program, std::span<const Register> results, 
       results_(results.begin(), results.end()),
       schedule_(program.schedule(results)),
       registers_(program.size()) {
+  // The functions share this memory for a batch's strings, and as much again for dictionaries.
+  constexpr size_t kAllResultBytes = 32 << 20;
+  const size_t makers_of_strings = std::ranges::count_if(schedule_, [&](Register index) {
+    return program[index].op != Op::Compare && is_function(program[index]) &&
+           program[index].domain == Domain::String;
+  });
+  most_result_bytes_ = std::min(KernelCall::kMostStringBytes,
+                                kAllResultBytes / std::max<size_t>(1, makers_of_strings));
   for (const Register index : schedule_) {
     if (is_function(program[index])) prepare_function(program[index], registers_[index]);
   }
@@ -67,7 +75,8 @@ void Evaluator::prepare_function(const Step& step, StepState& state) const {
   const auto varies = [this](Register input) { return program_[input].op != Op::Constant; };
   if (std::ranges::count_if(step.inputs, varies) != 1) return;
   state.varying_input = std::ranges::find_if(step.inputs, varies) - step.inputs.begin();
-  state.by_entry.emplace(step.op == Op::Compare ? Domain::Integer : step.domain, simd_);
+  state.by_entry.emplace(step.op == Op::Compare ? Domain::Integer : step.domain, most_result_bytes_,
+                         simd_);
 }
 
 void Evaluator::run(const Batch& input, const Cancellation& cancellation) {
@@ -173,10 +182,12 @@ void Evaluator::call_function(const Step& step, StepState& state,
                               const Cancellation& cancellation) const {
   if (step.op == Op::Compare) return compare(step, *inputs[0], *inputs[1], out, simd_);
   if (step.op == Op::Call) return step.function->look_up(inputs, out, state.kept_state);
+  cancellation.check();
   combine_input_states(inputs, out);
   if (step.domain == Domain::String) std::fill_n(out.strings.extend(out.size), out.size, "");
   state.strings.clear();
-  KernelCall call{step, inputs, out, state.strings, simd_, cancellation, state.kept_state};
+  KernelCall call{
+      step, inputs, out, state.strings, simd_, cancellation, state.kept_state, most_result_bytes_};
   step.kernel(call);
 }
 

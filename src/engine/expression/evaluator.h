@@ -22,7 +22,7 @@ class Evaluator {
   Evaluator(const Program& program, std::span<const Register> results, Simd simd);
 
   /// Evaluates all rows of a batch that is not empty, also the omitted ones. It throws Cancelled
-  /// only within a step that may take long.
+  /// only before or within a kernel.
   void run(const Batch& input, const Cancellation& cancellation);
 
   /// Like run(), but it has PostgreSQL make the calls for which the results are waiting. Those are
@@ -78,6 +78,7 @@ class Evaluator {
   std::vector<Register> results_;
   std::vector<Register> schedule_;
   std::vector<StepState> registers_;
+  size_t most_result_bytes_;  ///< For the strings of each function.
   bool makes_calls_ = false;  ///< Whether this is the evaluator of run_with_calls().
 };
 

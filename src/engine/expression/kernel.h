@@ -20,7 +20,7 @@ namespace raw_fdw {
 /// entries of a dictionary, among which an empty string may stand for no value. So a kernel must
 /// have no effect but its result.
 struct KernelCall {
-  /// A string result that would take the batch's strings beyond this is left undecided.
+  /// A row with a longer string is left undecided.
   static constexpr size_t kMostStringBytes = 8 << 20;
 
   const Step& step;  ///< Has the kernel's parameters.
@@ -34,6 +34,8 @@ struct KernelCall {
   Simd simd;
   const Cancellation& cancellation;
   std::shared_ptr<void>& kept_state;
+  /// A result that would take `strings` beyond this is left undecided.
+  size_t most_result_bytes = kMostStringBytes;
 
   /// Returns what the kernel keeps on this thread from one batch to the next, such as a compiled
   /// pattern. The first call makes it from `arguments`.
@@ -45,7 +47,7 @@ struct KernelCall {
 
   /// Returns room for a string of the result, or null if the row must be left undecided.
   char* allocate(size_t size) {
-    return size <= kMostStringBytes - strings.size() ? strings.allocate(size) : nullptr;
+    return size <= most_result_bytes - strings.size() ? strings.allocate(size) : nullptr;
   }
 
   /// Sets each row that is a Value to what `function` returns for the row's number: a bool, an

@@ -7,6 +7,7 @@
 namespace raw_fdw {
 
 TimeZone::TimeZone(std::vector<Period> periods, int64_t end) {
+  bool is_regular = true;
   for (size_t i = 0; i < periods.size(); ++i) {
     const bool last = i + 1 == periods.size();
     const OffsetSpan utc{periods[i].start, last ? end : periods[i + 1].start, periods[i].offset};
@@ -18,7 +19,12 @@ TimeZone::TimeZone(std::vector<Period> periods, int64_t end) {
     const OffsetSpan local{utc.from + std::max(utc.offset, before),
                            utc.to + std::min(utc.offset, after), utc.offset};
     if (local.from < local.to) by_local_.push_back(local);
+    is_regular &= std::abs(utc.offset) < kMicrosPerDay &&
+                  (i == 0 || last || utc.to - utc.from >= 2 * kMicrosPerDay);
   }
+  // PostgreSQL looks only at the first change after a day before the local time. A POSIX rule can
+  // describe a zone in which that is not the nearest change.
+  if (!is_regular) by_local_.clear();
 }
 
 std::optional<int64_t> TimeZone::offset_at(const std::vector<OffsetSpan>& spans, int64_t time,

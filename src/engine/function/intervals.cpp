@@ -40,4 +40,23 @@ void interval_to_difference_kernel(KernelCall& call) {
   });
 }
 
+void interval_field_kernel(KernelCall& call) {
+  call.map_rows([&](size_t row) -> std::optional<int64_t> {
+    const std::string_view bytes = call.inputs[0]->string(row);
+    if (bytes.size() != sizeof(IntervalBytes)) return std::nullopt;
+    const auto [micros, days, months] = load<IntervalBytes>(bytes.data());
+    switch (static_cast<IntervalField>(call.step.a)) {
+      case IntervalField::Year: return months / 12;
+      case IntervalField::Month: return months % 12;
+      case IntervalField::Day: return days;
+      case IntervalField::Epoch: break;
+    }
+    // A year has 365.25 days, and a month 30.
+    const Int128 quarter_days = Int128{months / 12} * 1461 + months % 12 * 120 + Int128{days} * 4;
+    const Int128 epoch = quarter_days * (kMicrosPerDay / 4) + micros;
+    constexpr int64_t kLimit = kPowersOfTen[kMaxDigits];
+    return epoch > -kLimit && epoch < kLimit ? std::optional<int64_t>(epoch) : std::nullopt;
+  });
+}
+
 }  // namespace raw_fdw

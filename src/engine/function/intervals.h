@@ -12,4 +12,9 @@ void difference_to_interval_kernel(KernelCall& call);
 /// Does the reverse. An interval that no such subtraction gives is left undecided.
 void interval_to_difference_kernel(KernelCall& call);
 
+/// The fields of any interval, as extract() has them. The epoch is in microseconds.
+enum class IntervalField { Year, Month, Day, Epoch };
+/// Gives the IntervalField that is its step's a.
+void interval_field_kernel(KernelCall& call);
+
 }  // namespace raw_fdw

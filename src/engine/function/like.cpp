@@ -106,7 +106,7 @@ std::optional<bool> LikePattern::matches(std::string_view text, Simd simd) const
   // The earliest match of each piece leaves the most room for the rest.
   for (size_t i = 1; i + 1 < pieces_.size() && at != kNotFound; ++i)
     at = find(pieces_[i], text, at, simd);
-  return at <= text.size() && matches_end(pieces_.back(), text, at);
+  return at != kNotFound && matches_end(pieces_.back(), text, at);
 }
 
 void like_kernel(KernelCall& call) {

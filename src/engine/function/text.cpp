@@ -109,7 +109,9 @@ enum Sides { kLeft = 1, kRight = 2, kBoth = 3 };
 template <Sides Which>
 MaybeText trim(KernelCall& call, Text text, Text set) {
   constexpr size_t kMostSteps = 1 << 24;
+  constexpr size_t kFewSteps = 1 << 12;
   if (text.size() * set.size() > kMostSteps) return std::nullopt;
+  if (text.size() * set.size() > kFewSteps) call.cancellation.check();
   while ((Which & kLeft) != 0 && !text.empty()) {
     const Text first = left(call, text, 1);
     if (set.find(first) == kNotFound) break;

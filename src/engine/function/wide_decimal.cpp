@@ -222,13 +222,16 @@ std::optional<std::string_view> from_double(KernelCall& call, double value) {
   auto scale = static_cast<int32_t>(call.step.a - 1 - (exponent * 1233 >> 12));
   int64_t digits = 0;
   for (;; --scale) {
+    // value * 10^scale = mantissa * 5^scale * 2^twos = dividend / divisor
     const Int128 fives = kPowers[std::abs(scale)] >> std::abs(scale);
     const int twos = exponent - kFractionBits + scale;
     const Int128 dividend = mantissa * (scale > 0 ? fives : 1) << std::max(twos, 0);
     const Int128 divisor = (scale < 0 ? fives : 1) << std::max(-twos, 0);
     digits = static_cast<int64_t>(scale >= 0 ? dividend >> std::max(-twos, 0) : dividend / divisor);
     if (digits >= kPowersOfTen[call.step.a]) continue;
-    digits += 2 * (dividend - digits * divisor) + (digits & 1) > divisor ? 1 : 0;
+    const Int128 twice_rest = 2 * (dividend - digits * divisor);
+    const bool is_odd = (digits & 1) != 0;
+    if (twice_rest > divisor || (twice_rest == divisor && is_odd)) ++digits;
     break;
   }
   for (; scale >= 4 && digits % 10'000 == 0; scale -= 4) digits /= 10'000;

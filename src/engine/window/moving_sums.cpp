@@ -8,17 +8,41 @@
 #include "engine/float_expansion.h"
 
 namespace raw_fdw {
+namespace {
+
+double unless_overflowed(double result) {
+  if (std::isinf(result))
+    throw Error(sqlstate::kNumericValueOutOfRange, "value out of range: overflow");
+  return result;
+}
+
+}  // namespace
 
 void MovingExactSum::change(const Vector& values, size_t row, int sign) {
+  if (values.state(row) != RowState::Value || !change_usual(values.displayed(row), sign))
+    change_other(values.decimal(row), sign);
+}
+
+void MovingExactSquares::change(const Vector& values, size_t row, int sign) {
   if (values.state(row) == RowState::Value) {
-    const Decimal value = values.displayed(row);
-    if (usual_.count == 0 && others_.empty()) usual_scale_ = value.scale;
-    if (value.scale == usual_scale_) {
-      usual_ = {usual_.count + sign, usual_.sum + Int128{value.digits} * sign};
+    const auto [digits, scale] = values.displayed(row);
+    int64_t square = 0;
+    if (!__builtin_mul_overflow(digits, digits, &square) && 2 * scale <= kMaxDigits &&
+        change_usual({square, 2 * scale}, sign)) {
       return;
     }
   }
-  const BigDecimal value = values.decimal(row);
+  change_other(values.decimal(row) * values.decimal(row), sign);
+}
+
+bool MovingExactSum::change_usual(Decimal value, int sign) {
+  if (usual_.count == 0 && others_.empty()) usual_scale_ = value.scale;
+  if (value.scale != usual_scale_) return false;
+  usual_ = {usual_.count + sign, usual_.sum + Int128{value.digits} * sign};
+  return true;
+}
+
+void MovingExactSum::change_other(const BigDecimal& value, int sign) {
   const auto place = others_.try_emplace({value.kind(), value.scale()}).first;
   BigTerms& terms = place->second;
   terms.sum =
@@ -57,14 +81,34 @@ double MovingFloatSum::result() const {
   if (!rest_ && parts_[2] == 0) return parts_[0] + parts_[1];
   BigFloat total = rest_.value_or(BigFloat());
   for (const double part : parts_) total += BigFloat(part);
-  const double sum = total.to_double();
-  if (std::isinf(sum))
-    throw Error(sqlstate::kNumericValueOutOfRange, "value out of range: overflow");
-  return sum;
+  return unless_overflowed(total.to_double());
 }
 
 void MovingFloatSum::push_result(VectorBuilder& out) const {
   out.push_key(std::bit_cast<int64_t>(result()));
+}
+
+void MovingFloatDeviations::change(const Vector& values, size_t row, int sign) {
+  const double value = values.real(row);
+  count_ += sign;
+  if (!std::isfinite(value)) {
+    not_finite_ += sign;
+    return;
+  }
+  const BigFloat term(sign * value);
+  sum_ += term;
+  squares_ += term * BigFloat(value);
+}
+
+void MovingFloatDeviations::push_result(VectorBuilder& out) const {
+  double result = not_finite_ != 0 ? std::numeric_limits<double>::quiet_NaN() : 0;
+  if (not_finite_ == 0 && count_ > 1) {
+    const auto count = static_cast<double>(count_);
+    BigFloat scaled = squares_ * BigFloat(count);
+    scaled += -(sum_ * sum_);
+    result = unless_overflowed(scaled.to_double(count));
+  }
+  out.push_key(std::bit_cast<int64_t>(result));
 }
 
 }  // namespace raw_fdw

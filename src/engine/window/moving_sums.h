@@ -26,6 +26,12 @@ class MovingExactSum {
   void change(const Vector& values, size_t row, int sign);
   void push_result(VectorBuilder& out) const;
 
+ protected:
+  /// Takes a term of at most 64 bits, unless it returns false. That is so for the same terms when
+  /// they are removed.
+  bool change_usual(Decimal value, int sign);
+  void change_other(const BigDecimal& value, int sign);
+
  private:
   struct Terms {
     int64_t count = 0;
@@ -40,6 +46,12 @@ class MovingExactSum {
   int32_t usual_scale_ = 0;
   Terms usual_;
   std::map<std::pair<BigDecimal::Kind, int32_t>, BigTerms> others_;
+};
+
+/// The sum of the squares of integers or numerics.
+class MovingExactSquares : public MovingExactSum {
+ public:
+  void change(const Vector& values, size_t row, int sign);
 };
 
 /// The sum of floats. Its result raises PostgreSQL's error if that overflows.
@@ -59,6 +71,20 @@ class MovingFloatSum {
   int64_t unlike_minus_zero_ = 0;
   int64_t positive_infinities_ = 0;
   int64_t negative_infinities_ = 0;
+};
+
+/// The sum of floats' squared distances from their mean. It is NaN unless all are finite, and
+/// raises PostgreSQL's error if it overflows.
+class MovingFloatDeviations {
+ public:
+  void change(const Vector& values, size_t row, int sign);
+  void push_result(VectorBuilder& out) const;
+
+ private:
+  int64_t count_ = 0;
+  int64_t not_finite_ = 0;
+  BigFloat sum_;
+  BigFloat squares_;
 };
 
 }  // namespace raw_fdw

@@ -52,6 +52,8 @@ struct WindowFunction {
     LastValue,
     Count,  ///< Without an argument, it counts all rows.
     Sum,    ///< Exact, and for floats rounded in the end. It is meaningless without values.
+    /// The sum of the squares, and for floats that of the squared distances from their mean.
+    Squares,
     Min,
     Max,
   };

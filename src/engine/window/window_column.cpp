@@ -212,14 +212,18 @@ class MovingColumn final : public WindowColumn {
 
 std::unique_ptr<WindowColumn> WindowColumn::make(const WindowFunction& function,
                                                  const RowOrder& order, const RowStore& rows) {
+  const auto moving = [&]<typename Moving>(Moving /*empty*/) -> std::unique_ptr<WindowColumn> {
+    return std::make_unique<MovingColumn<Moving>>(function, order, rows);
+  };
   if (function.kind <= FunctionKind::Ntile) return std::make_unique<PlaceColumn>(function);
-  if (function.kind == FunctionKind::Count)
-    return std::make_unique<MovingColumn<MovingCount>>(function, order, rows);
-  if (function.kind != FunctionKind::Sum)
-    return std::make_unique<ValueColumn>(function, order, rows);
-  if (function.domain == Domain::Float)
-    return std::make_unique<MovingColumn<MovingFloatSum>>(function, order, rows);
-  return std::make_unique<MovingColumn<MovingExactSum>>(function, order, rows);
+  const bool of_floats = function.domain == Domain::Float;
+  switch (function.kind) {
+    case FunctionKind::Count: return moving(MovingCount());
+    case FunctionKind::Sum: return of_floats ? moving(MovingFloatSum()) : moving(MovingExactSum());
+    case FunctionKind::Squares:
+      return of_floats ? moving(MovingFloatDeviations()) : moving(MovingExactSquares());
+    default: return std::make_unique<ValueColumn>(function, order, rows);
+  }
 }
 
 }  // namespace raw_fdw

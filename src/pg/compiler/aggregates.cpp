@@ -2,6 +2,7 @@
 
 #include "engine/grouping/key_table.h"
 #include "pg/api/guard.h"
+#include "pg/compiler/interval_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
@@ -110,13 +111,16 @@ class AggregationCompiler {
         AggregateFinalization{.function = known->function,
                               .result_type = {.kind = kind_of(aggregate.aggtype)},
                               .is_partial = DO_AGGSPLIT_SKIPFINAL(aggregate.aggsplit)});
+    if (list_length(aggregate.args) == 1 && known->function != Function::List &&
+        call(exprType, as_node(aggregated(aggregate, 0))) == INTERVALOID) {
+      return !finalization.is_partial && add_of_intervals(aggregate, *known, finalization);
+    }
     if (known->ordered)
       return !finalization.is_partial && add_ordered(aggregate, *known->ordered, finalization);
     const std::optional<Measure> rows =
         aggregate.aggorder == NIL ? rows_of(aggregate, *known) : std::nullopt;
     if (!rows) return false;
-    finalization.count =
-        measure({.argument = rows->feeder ? std::nullopt : rows->argument, .feeder = rows->feeder});
+    finalization.count = count_of(*rows);
     if (known->function == Function::Count) return true;
     if (known->function == Function::Regression) {
       add_regression(*rows, finalization.is_partial ? ~0U : known->sums, finalization);
@@ -156,13 +160,66 @@ class AggregationCompiler {
     if (aggregate.aggdistinct == NIL || known.function == Function::Extremum) return rows;
 
     Feeder distinct{.arguments = {*rows.argument}, .required = *rows.argument};
-    rows.argument = plan_.key_count;
-    if (rows.second_argument)
-      distinct.arguments.push_back(std::exchange(*rows.second_argument, plan_.key_count + 1));
+    if (rows.second_argument) distinct.arguments.push_back(*rows.second_argument);
     if (!can_group_by(first) || plan_.key_count + distinct.arguments.size() > KeyTable::kMaxKeys)
       return std::nullopt;
-    rows.feeder = feeder(distinct, false);
-    return rows;
+    // In the feeder's output, the arguments follow the keys.
+    Measure fed{.argument = plan_.key_count, .feeder = feeder(distinct, false)};
+    if (rows.second_argument) fed.second_argument = plan_.key_count + 1;
+    return fed;
+  }
+
+  uint32_t count_of(const Measure& rows) {
+    return measure({.argument = rows.feeder ? std::nullopt : rows.argument, .feeder = rows.feeder});
+  }
+
+  bool add_of_intervals(const Aggref& aggregate, const KnownAggregate& known,
+                        AggregateFinalization& finalization) {
+    const Expr* value = aggregated(aggregate, 0);
+    const Aggref* of_epochs = over_field(aggregate, "epoch");
+    const bool is_difference = is_difference_of_timestamps(value);
+    const bool needs_only_sums =
+        !known.ordered && known.function != Function::Extremum && aggregate.aggdistinct == NIL;
+    if (of_epochs == nullptr || !(is_difference || (is_leaf(value) && needs_only_sums)))
+      return false;
+    if (known.ordered) return add_ordered_differences(*of_epochs, known, finalization);
+    const std::optional<Measure> rows =
+        aggregate.aggorder == NIL ? rows_of(*of_epochs, known) : std::nullopt;
+    if (!rows) return false;
+    finalization.count = count_of(*rows);
+    if (known.function == Function::Count) return true;
+    finalization.elements = {sum(known.measure, *rows, rows->argument)};
+    finalization.function = known.function == Function::Sum       ? Function::IntervalSum
+                            : known.function == Function::Average ? Function::IntervalAverage
+                                                                  : Function::Differences;
+    if (known.function == Function::Extremum) return true;
+    constexpr std::array kUnits = {"day", "month", "year"};
+    return needs_only_sums &&
+           std::ranges::all_of(
+               std::span(kUnits).first(is_difference ? 1 : 3), [&](const char* unit) {
+                 const std::optional<Measure> field = rows_of(*over_field(aggregate, unit), known);
+                 if (field)
+                   finalization.elements.push_back(sum(Kind::Sum, *field, field->argument));
+                 return field.has_value();
+               });
+  }
+
+  bool add_ordered_differences(const Aggref& of_epochs, const KnownAggregate& known,
+                               AggregateFinalization& finalization) {
+    using enum OrderedAggregate::Kind;
+    const std::optional<Measure> rows = rows_of(of_epochs, known);
+    const std::vector kinds = known.ordered == PercentileCont ? std::vector{RowBelow, RowAbove}
+                                                              : std::vector{known.ordered.value()};
+    for (const OrderedAggregate::Kind kind : kinds) {
+      AggregateFinalization part;
+      if (!rows || !add_ordered(of_epochs, kind, part)) return false;
+      if (part.elements.empty()) part.elements = {part.value.value()};
+      std::ranges::copy(part.elements, std::back_inserter(finalization.elements));
+      finalization.count = count_of(*rows);
+    }
+    if (kinds.size() == 2) finalization.fractions = fractions_of(of_epochs).value();
+    finalization.function = Function::Differences;
+    return true;
   }
 
   uint32_t sum(Kind kind, const Measure& rows, std::optional<uint32_t> argument) {

@@ -117,10 +117,4 @@ std::string_view called_builtin(const Expr* expression, const List*& arguments) 
   return internal_name(call(get_opcode, operation->opno));
 }
 
-std::optional<int32_t> integer_constant(const Expr* expression) {
-  const auto* value = NODE_IF(Const, expression);
-  if (value == nullptr || value->constisnull || value->consttype != INT4OID) return std::nullopt;
-  return DatumGetInt32(value->constvalue);
-}
-
 }  // namespace raw_fdw::pg

@@ -57,9 +57,6 @@ Compiled compile_builtin(Oid function, BuiltinCall builtin);
 /// sets `arguments` to those of the call.
 std::string_view called_builtin(const Expr* expression, const List*& arguments);
 
-/// The value of an expression that is a Const of type integer, unless that is NULL.
-std::optional<int32_t> integer_constant(const Expr* expression);
-
 // Expressions that are no calls in PostgreSQL's trees.
 
 /// A cast to or from text by the input or output function of a type.

@@ -275,10 +275,13 @@ class DerivationMatcher {
   }
 
   bool array_element(const SubscriptingRef& element) {
-    return is_fetch(element) && list_length(element.refupperindexpr) == 1 &&
-           array_column(element.refexpr) && index_step(argument(element.refupperindexpr, 0)) &&
-           derivation.path[0].index > 0 && (--derivation.path[0].index, true) &&
-           gives(Result::Text, derivation.elements);
+    if (!is_fetch(element) || list_length(element.refupperindexpr) != 1 ||
+        !array_column(element.refexpr) || !index_step(argument(element.refupperindexpr, 0)) ||
+        derivation.path[0].index <= 0) {
+      return false;
+    }
+    --derivation.path[0].index;  // A path counts from 0, and an array from 1.
+    return gives(Result::Text, derivation.elements);
   }
 
   const Definition& table_;

@@ -1,5 +1,6 @@
 #include "pg/compiler/known_aggregates.h"
 
+#include "engine/aggregate/grouping_sets.h"
 #include "pg/api/guard.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/types.h"
@@ -69,15 +70,9 @@ bool is_finished_on_vectors(Finish function, TypeKind result) {
 
 Operand compile_grouping(const AggregateFinalization& grouping, Compiler& compiler) {
   const Operand set = compiler.input(grouping.value.value(), {.kind = TypeKind::Int4}).value();
-  const std::vector<uint32_t>& masks = grouping.elements;
-  Operand result = compiler.integer(masks.back(), TypeKind::Int4);
-  for (int64_t i = std::ssize(masks) - 2; i >= 0; --i) {
-    if (masks[i] == masks[i + 1]) continue;
-    const Operand is_up_to =
-        compiler.add(Op::Compare, TypeKind::Boolean, {set, compiler.integer(i)}, kLess | kEqual);
-    result = compiler.add(Op::Case, TypeKind::Int4, {is_up_to, compiler.integer(masks[i]), result});
-  }
-  return result;
+  const Step step{.kernel = grouping_kernel,
+                  .data = std::make_shared<std::vector<uint32_t>>(grouping.elements)};
+  return compiler.add_kernel(step, TypeKind::Int4, {set});
 }
 
 }  // namespace

@@ -22,6 +22,15 @@ struct AggregateFinalization {
     Deviation,   ///< The variances and standard deviations.
     Regression,  ///< corr, covar and regr. `value` and `squares` are those of x.
 
+    // These have intervals as their result; see interval_aggregates.h.
+    /// The `elements` are the sums of the epochs, the days, and perhaps the months and the years.
+    IntervalSum,
+    IntervalAverage,
+    /// The `elements` are the epochs of the result's values, which are differences of timestamps.
+    /// If there are `fractions`, they are the values below each of those, and then the values
+    /// above.
+    Differences,
+
     // These have no `count`. Their columns are NULL for a group without rows.
     Value,     ///< The result is `value` itself.
     Elements,  ///< An array of the `elements`.
@@ -40,10 +49,17 @@ struct AggregateFinalization {
   std::optional<uint32_t> y_squares{};
   std::optional<uint32_t> products{};
   std::vector<uint32_t> elements{};
+  std::vector<double> fractions{};
   bool of_floats = false;
   /// The kind is Other for a transition state. For an array, it is the type of the elements.
   ColumnType result_type{};
   bool is_partial = false;
+
+  /// Whether the result is computed from `count` and the sums, as PostgreSQL's is from a state.
+  bool has_state() const { return function <= Function::Regression; }
+  bool gives_intervals() const {
+    return function >= Function::IntervalSum && function <= Function::Differences;
+  }
 
   /// Returns nothing if only PostgreSQL can finish the aggregate.
   Compiled compile(Compiler& compiler) const;

@@ -5,6 +5,7 @@
 
 #include "engine/function/wide_decimal.h"
 #include "pg/compiler/builtin_call.h"
+#include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"
 
@@ -62,7 +63,7 @@ Compiled divide_or_modulo(const BuiltinCall& builtin) {
 
 Compiled round_numeric(const BuiltinCall& builtin) {
   const std::optional<int32_t> scale =
-      builtin.count() == 1 ? 0 : integer_constant(builtin.argument(1));
+      builtin.count() == 1 ? 0 : integer_constant_of(builtin.argument(1));
   if (!scale || *scale < -kMaxDigits || *scale > kMaxDigits) return std::nullopt;
   const Compiled value = builtin.operand(0);
   if (!value) return std::nullopt;
@@ -75,7 +76,7 @@ Compiled round_numeric(const BuiltinCall& builtin) {
 /// The cast to numeric(p, s).
 Compiled limit_numeric(const BuiltinCall& builtin) {
   const ColumnType type =
-      column_type(NUMERICOID, integer_constant(builtin.argument(1)).value_or(-1));
+      column_type(NUMERICOID, integer_constant_of(builtin.argument(1)).value_or(-1));
   if (type.kind != TypeKind::Numeric || type.precision == ColumnType::kUnlimited)
     return std::nullopt;
   const Compiled value = builtin.operand(0);

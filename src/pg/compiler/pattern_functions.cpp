@@ -3,6 +3,7 @@
 #include "engine/function/like.h"
 #include "engine/function/regex.h"
 #include "pg/compiler/builtin_call.h"
+#include "pg/compiler/nodes.h"
 #include "pg/compiler/text_locale.h"
 #include "pg/values/datum.h"
 
@@ -158,7 +159,7 @@ Compiled compile_match_element(Compiler& compiler, const SubscriptingRef& elemen
        match->funcid != F_REGEXP_MATCH_TEXT_TEXT_TEXT)) {
     return std::nullopt;
   }
-  const std::optional<int32_t> number = integer_constant(argument(element.refupperindexpr, 0));
+  const std::optional<int32_t> number = integer_constant_of(argument(element.refupperindexpr, 0));
   if (!number || *number < 1) return std::nullopt;
   return regex_call({compiler, match->args, TypeKind::Text, match->inputcollid},
                     regex_extract_kernel, *number);

@@ -95,7 +95,7 @@ Compiled concatenation(const BuiltinCall& builtin) {
   };
   const bool has_separator = builtin.variant == 1;
   std::vector<Operand> pieces;
-  for (const Operand& text : std::span(texts).subspan(builtin.variant)) {
+  for (const Operand& text : std::span(texts).subspan(has_separator ? 1 : 0)) {
     const Operand piece = has_separator ? joined({texts.front(), text}) : text;
     pieces.push_back(
         compiler.add(Op::Coalesce, TypeKind::Text, {piece, text_constant(compiler, "")}));

@@ -228,10 +228,28 @@ Compiled extract_from_time(const BuiltinCall& builtin) {
   return of_seconds ? seconds_field(builtin, number, unit) : compiler.cast(number, builtin.result);
 }
 
+/// Compiles the units of extract() that sum and avg need, for a column with any intervals.
+Compiled extract_from_interval_column(const BuiltinCall& builtin, int unit) {
+  // These are in the order of IntervalField.
+  static constexpr std::array kUnits = {DTK_YEAR, DTK_MONTH, DTK_DAY, DTK_EPOCH};
+  const auto field = std::ranges::find(kUnits, unit) - kUnits.begin();
+  if (field == std::ssize(kUnits) || builtin.result != TypeKind::Numeric ||
+      !is_leaf(builtin.argument(1)))
+    return std::nullopt;
+  Compiler& compiler = builtin.compiler;
+  const Compiled interval = compiler.compile_leaf(builtin.argument(1));
+  if (!interval || interval->kind != TypeKind::Other) return std::nullopt;
+  const Operand number = compiler.add_kernel({.a = field, .kernel = interval_field_kernel},
+                                             TypeKind::Int8, {*interval});
+  return unit == DTK_EPOCH ? in_units(builtin, number, kMicroScale, kMicrosPerDay)
+                           : compiler.cast(number, builtin.result);
+}
+
 /// A difference has whole days and less than a day's time, both with its sign.
 Compiled extract_from_difference(const BuiltinCall& builtin) {
   Compiler& compiler = builtin.compiler;
   const int unit = unit_of(builtin, true);
+  if (const Compiled field = extract_from_interval_column(builtin, unit)) return field;
   const Compiled micros = difference(compiler, builtin.argument(1));
   if (!micros) return std::nullopt;
   const auto apply = [&](Op op, Operand value, int64_t length) {

@@ -89,6 +89,7 @@ class WindowCompiler {
       const size_t first = result_.stages[stage_of_result_[i]].columns;
       result.count += first;
       if (result.value) *result.value += first;
+      if (result.squares) *result.squares += first;
     }
     return std::move(result_);
   }
@@ -121,7 +122,7 @@ class WindowCompiler {
 
   bool add_aggregate(const WindowFunc& function, const Frame& frame) {
     const KnownAggregate* known = KnownAggregate::of(function.winfnoid);
-    if (known == nullptr || known->function > Finish::Average || list_length(function.args) > 1)
+    if (known == nullptr || known->function > Finish::Deviation || list_length(function.args) > 1)
       return false;
     Expr* value = function.args != NIL ? argument(function.args, 0) : nullptr;
     WindowFunction wanted{.kind = WindowKind::Count, .frame = frame};
@@ -144,8 +145,10 @@ class WindowCompiler {
                   : known->measure == Measure::Kind::Min ? WindowKind::Min
                                                          : WindowKind::Max;
     wanted.collation = *order;
-    result.value = column(wanted);
     result.of_floats = wanted.domain == Domain::Float;
+    if (known->function != Finish::Deviation || !result.of_floats) result.value = column(wanted);
+    wanted.kind = WindowKind::Squares;
+    if (known->function == Finish::Deviation) result.squares = column(wanted);
     return result.result_type.kind != TypeKind::Other;
   }
 

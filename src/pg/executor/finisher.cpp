@@ -2,6 +2,7 @@
 
 #include "engine/batch_codec.h"
 #include "pg/api/guard.h"
+#include "pg/executor/interval_result.h"
 #include "pg/values/datum.h"
 
 namespace raw_fdw::pg {
@@ -66,7 +67,7 @@ Finisher::Finisher(Oid function, Oid type, const AggregateFinalization& finaliza
                    get_func_prokind(function) == 'a' ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
                    get_func_name(function));
     InvokeFunctionExecuteHook(function);
-    if (finalization.function >= Function::Value) return;
+    if (!finalization.has_state()) return;
 
     HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(function));
     if (tuple == nullptr) elog(ERROR, "cache lookup failed for aggregate %u", function);
@@ -150,7 +151,7 @@ NullableDatum Finisher::make_array(const Batch& groups, size_t row) {
 NullableDatum Finisher::finish(const Batch& groups, size_t row) {
   const Function function = finalization_.function;
   if (function == Function::Elements || function == Function::List) return make_array(groups, row);
-  if (function >= Function::Value) {
+  if (function == Function::Value || function == Function::Grouping) {
     const Vector& value = *groups.columns[finalization_.value.value()];
     if (function == Function::Value) return writer_.write(value, row);
     return {UInt32GetDatum(finalization_.elements[value.keys[row]]), false};
@@ -160,6 +161,8 @@ NullableDatum Finisher::finish(const Batch& groups, size_t row) {
   if (finalization_.is_partial && OidIsValid(finalizer_.fn_oid))
     return transition_state(groups, row);
   if (count == 0) return kNull;
+  if (finalization_.gives_intervals())
+    return {interval_result(finalization_, type_ != INTERVALOID, groups, row), false};
   if (function == Function::Deviation || function == Function::Regression) {
     const NullableDatum state = transition_state(groups, row);
     return call_support(finalizer_,

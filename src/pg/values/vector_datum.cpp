@@ -31,6 +31,10 @@ void push_datum(NullableDatum datum, TypeKind kind, VectorBuilder& out) {
 }
 
 Datum numeric_datum(const BigDecimal& value) {
+  if (const std::optional<Decimal> small = value.to_decimal()) {
+    return write_numeric(small->digits, small->scale, small->scale,
+                         static_cast<char*>(call(palloc, kNumericBytes)));
+  }
   const std::string text = value.to_string();
   return call([&] {
     return DirectFunctionCall3(numeric_in, CStringGetDatum(text.c_str()),

@@ -1,0 +1,17 @@
+#pragma once
+
+// The engine has no intervals, so it aggregates their fields, which are numerics. The executor's
+// interval_result() makes intervals of those again.
+
+#include "pg/api/postgres.h"
+
+namespace raw_fdw::pg {
+
+/// Whether `expression` subtracts timestamps. Its epoch then tells all about the interval.
+bool is_difference_of_timestamps(const Expr* expression);
+
+/// Returns a copy of an aggregate over one interval, which takes extract(`unit` FROM that interval)
+/// in its place. Returns null if it sorts in an order of its own.
+const Aggref* over_field(const Aggref& aggregate, const char* unit);
+
+}  // namespace raw_fdw::pg
