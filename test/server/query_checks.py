@@ -77,6 +77,11 @@ def groups_by_sorting(nodes):
                for node in nodes)
 
 
+def raises_in_any_order(nodes):
+    """Whether operators above the scan meet the bad rows, as their threads come to them."""
+    return any(node["Node Type"] == "Custom Scan" for node in nodes)
+
+
 def answer_of(client, statement):
     """An Answer, or the SQLSTATE."""
     try:
@@ -157,7 +162,8 @@ def check_queries(client, folder, seed, partitioned=False, indexed=False, shapes
             found = ours != theirs and difference(query, ours, theirs, in_file_order=True)
             if found and groups_by_sorting(plan + plan_nodes(client, pair[1])):
                 found = difference(query, ours, theirs, in_file_order=False)
-            if found:
+            both_raise = isinstance(ours, str) and isinstance(theirs, str)
+            if found and not (both_raise and raises_in_any_order(plan)):
                 failures.append(f"{query.sql}\n{query.arguments}\n{found}")
         tally["queries"] += 1
         if not isinstance(theirs, str):

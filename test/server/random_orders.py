@@ -62,6 +62,10 @@ class OrderedShapes(Shapes):
     def sort(self):
         columns = ", ".join(self.rng.sample(list(COLUMNS), 3))
         offset = self.rng.choice(["", "", " OFFSET 1", " OFFSET 1100", " OFFSET 5000"])
+        if self.rng.random() < 0.15:
+            return Query(f"SELECT id FROM {{t}}{self._safe(self._where)} ORDER BY "
+                         f"{self.rng.choice(DIFFERENCES[:3])}{self._direction()}, id LIMIT 7",
+                         [Match.EXACT], "Pushed Top Rows", ordered=True)
         sql = f"SELECT id, {columns} FROM {{t}}{self._where()} ORDER BY {self._order(3)}{offset}"
         if self.rng.random() < 0.3:
             return Query(f"SELECT string_agg(id::text, ',') FROM ({sql}) s", [Match.EXACT],

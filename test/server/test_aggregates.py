@@ -101,7 +101,7 @@ def test_floats_overflow_as_in_the_order_of_the_file(make_twins, call, first, la
         assert twins.client.outcome(query.format(t=table)) == outcome
 
 
-def test_aggregates_of_differences_of_timestamps(make_twins):
+def test_aggregates_and_top_rows_of_differences_of_timestamps(make_twins):
     twins = make_twins({"g": "int", "a": "timestamp", "b": "timestamp"}, (
         f"{n % 4},2021-03-{1 + n % 28:02} {n % 24:02}:00:0{n % 9}.{n},"
         + ("" if n % 4 == 3 else "2021-03-09 20:00") for n in range(999)))
@@ -112,6 +112,10 @@ def test_aggregates_of_differences_of_timestamps(make_twins):
                 FROM {{t}} GROUP BY 1 ORDER BY 1"""
     twins.check(query)
     assert twins.scan(query)["Rows Left To PostgreSQL"] == 0
+    for direction in ("ASC", "DESC", "DESC NULLS LAST"):
+        longest = f"SELECT a, b FROM {{t}} ORDER BY a - b {direction}, a LIMIT 3"
+        twins.check(longest)
+        assert "Pushed Top Rows" in twins.scan(longest)
 
 
 @pytest.mark.parametrize("last, outcome", [

@@ -48,7 +48,8 @@ QUERIES = {
     "distinct on": ["SELECT DISTINCT ON (user_id) id FROM {t} ORDER BY user_id, amount DESC, id"],
     "aggregate": ["""SELECT kind, percentile_cont(0.9) WITHIN GROUP (ORDER BY amount),
                             mode() WITHIN GROUP (ORDER BY url), sum(DISTINCT user_id),
-                            string_agg(url, ' ' ORDER BY amount, id), array_agg(id ORDER BY id)
+                            string_agg(url, ' ' ORDER BY amount, id), array_agg(id ORDER BY id),
+                            array_agg(DISTINCT 7)
                      FROM {t} GROUP BY ROLLUP (kind) ORDER BY grouping(kind), 1"""],
 }
 

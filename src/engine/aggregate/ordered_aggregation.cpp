@@ -194,7 +194,7 @@ OrderedAggregation::OrderedAggregation(const AggregationPlan& plan, const Feeder
     const bool is_key = std::ranges::count(feeder.order, column, &SortKey::source) != 0;
     order.breaks_ties_by_id |= !is_key || (domains_[column] == Domain::Numeric &&
                                            plan.type_in(feeder, column).has_variants());
-    takes_serial_numbers_ |= !is_key && plan.feeders.size() > 1;
+    takes_serial_numbers_ |= !is_key && !feeder.is_distinct && plan.feeders.size() > 1;
   }
   if (takes_serial_numbers_) {
     order.keys.push_back({static_cast<uint32_t>(sort_.columns++), Domain::Integer});

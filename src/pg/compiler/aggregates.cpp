@@ -2,7 +2,7 @@
 
 #include "engine/grouping/key_table.h"
 #include "pg/api/guard.h"
-#include "pg/compiler/interval_aggregates.h"
+#include "pg/compiler/intervals.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 #include "pg/values/types.h"

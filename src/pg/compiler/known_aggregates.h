@@ -22,7 +22,7 @@ struct AggregateFinalization {
     Deviation,   ///< The variances and standard deviations.
     Regression,  ///< corr, covar and regr. `value` and `squares` are those of x.
 
-    // These have intervals as their result; see interval_aggregates.h.
+    // These have intervals as their result; see intervals.h.
     /// The `elements` are the sums of the epochs, the days, and perhaps the months and the years.
     IntervalSum,
     IntervalAverage,

@@ -1,6 +1,7 @@
 #include "pg/planner/sort_order.h"
 
 #include "pg/api/guard.h"
+#include "pg/compiler/intervals.h"
 #include "pg/compiler/nodes.h"
 
 namespace raw_fdw::pg {
@@ -20,11 +21,16 @@ SortOrder SortOrder::decode(const List* encoded) {
 std::vector<SortKey> SortOrder::compile(const List* expressions, Compiler& compiler) const {
   std::vector<SortKey> keys;
   for (int i = 0; i < size(); ++i) {
-    const Compiled key = compiler.compile(argument(expressions, i));
+    Expr* expression = argument(expressions, i);
+    Oid op = list_nth_oid(operators, i);
+    if (is_difference_of_timestamps(expression)) {
+      expression = field_of_interval("epoch", expression);
+      op = order_of_fields(op);
+    }
+    const Compiled key = OidIsValid(op) ? compiler.compile(expression) : std::nullopt;
     if (!key) break;
-    const std::optional<SortKey> sorted =
-        as_sort_key(list_nth_oid(operators, i), list_nth_oid(collations, i),
-                    list_nth_int(nulls_first, i) != 0, key->kind, key->source);
+    const std::optional<SortKey> sorted = as_sort_key(
+        op, list_nth_oid(collations, i), list_nth_int(nulls_first, i) != 0, key->kind, key->source);
     if (!sorted) break;
     keys.push_back(*sorted);
   }
