@@ -208,8 +208,7 @@ GroupRange GroupTable::next_range(GroupId first, GroupId end) const {
   constexpr size_t kMostStringBytes = 1 << 20;
   constexpr size_t kMostBytes = 4 << 20;
   const size_t bytes_per_group = memory() / size() + 1;
-  const size_t count =
-      std::min<size_t>({kBatchRows, end - first, kMostBytes / bytes_per_group + 1});
+  const auto count = std::min<size_t>({kBatchRows, end - first, kMostBytes / bytes_per_group + 1});
   return index_.keys().limit_string_bytes({first, count}, kMostStringBytes);
 }
 
