@@ -112,8 +112,9 @@ def test_a_path_into_a_document_is_an_input_of_its_own(twins, tmp_path):
 
 @pytest.mark.parametrize("expression", [
     " + ".join(f"digit * {n}" for n in range(1000)),
-    "hashint4(" + " + ".join(["hashint4(digit) % 9", *["digit"] * 1000]) + ")"],
-    ids=["many steps", "deep inputs"])
+    "hashint4(" + " + ".join(["hashint4(digit) % 9", *["digit"] * 1000]) + ")",
+    " + ".join(["digit"] * 4000)],
+    ids=["many steps", "deep inputs", "as deep as PostgreSQL can go"])
 def test_a_huge_expression_is_soon_left_to_postgres(twins, expression):
     started = twins.client.cpu_seconds()
     twins.check(f"SELECT max({expression}) FROM {{t}} WHERE id < 50")

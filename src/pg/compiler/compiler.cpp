@@ -81,7 +81,9 @@ Compiled Compiler::compile(Expr* expression) {
   check_for_interrupts();
   const Effort start = effort_before_.value_or(Effort{program_.size(), attempts_});
   const ScopedValue outermost(effort_before_, std::optional(start));
-  ++attempts_;
+  const ScopedValue nested(depth_, depth_ + 1);
+  // A deeper expression has too many steps, but those would be counted only after the recursion.
+  attempts_ += depth_ > kMaxStepsPerExpression ? kMaxAttemptsPerExpression : 1;
   if (is_too_large()) return std::nullopt;
   // Constant subexpressions are compiled too if possible, so that they raise no error unless a row
   // needs their value.
