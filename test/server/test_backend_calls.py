@@ -121,6 +121,16 @@ def test_a_huge_expression_is_soon_left_to_postgres(twins, expression):
     assert twins.client.cpu_seconds() - started < 5
 
 
+@pytest.mark.parametrize("call, is_pushed", [
+    ("hashint4(digit)", True), ("hashint4(id % 10)", True), ("hashint4(id)", False),
+    ("num_nonnulls(id, digit)", False)])
+def test_a_cheap_call_for_each_row_is_left_to_postgres(twins, call, is_pushed):
+    query = f"SELECT sum({call}) FROM {{t}}"
+    twins.check(query)
+    nodes = plan_nodes(twins.client, query.format(t=twins.raw), False)
+    assert any("Pushed Aggregates" in node for node in nodes) == is_pushed
+
+
 def test_long_results_are_not_kept_for_a_whole_batch(twins):
     twins.check("SELECT count(*), max(digit) FROM {t}")
     before = twins.client.process("VmHWM")

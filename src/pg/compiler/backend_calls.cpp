@@ -99,6 +99,7 @@ Compiled Compiler::backend_call(Expr* expression) {
   if (inputs == NIL) step.inputs.push_back(integer(0).source);
   step.a = list_length(inputs) == 1 && passes_null(expression, argument(inputs, 0)) ? 1 : 0;
   step.b = std::ssize(backend_calls_);
+  inputs_of_calls_ = call(lappend, inputs_of_calls_, inputs);
   if (calls_ != nullptr) step.function = calls_->make_function(expression, inputs);
   return backend_calls_.emplace_back(expression, Operand{program_.add(std::move(step)), kind})
       .second;

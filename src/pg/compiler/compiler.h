@@ -99,6 +99,9 @@ class Compiler {
 
   ValueType type_of(Operand operand) const;
 
+  /// A List with the List of input expressions of each call to the backend so far.
+  List* inputs_of_calls() const { return inputs_of_calls_; }
+
   const Program& program() const { return program_; }
   /// Ends the compiler's use.
   Program take_program() { return std::move(program_); }
@@ -154,6 +157,7 @@ class Compiler {
   bool allows_calls_ = false;
   BackendCalls* calls_ = nullptr;
   std::vector<std::pair<Expr*, Operand>> backend_calls_;
+  List* inputs_of_calls_ = NIL;
 };
 
 }  // namespace raw_fdw::pg

@@ -38,6 +38,33 @@ bool can_group_by_partition(const Query& query, const RelOptInfo& input,
       [keys](const List* spellings) { return call(list_intersection, spellings, keys) != NIL; });
 }
 
+/// What the calls in the aggregates' arguments cost beyond their functions. The backend takes
+/// longer to serve a call than to take a row, so a call pays only if its inputs repeat, or if the
+/// engine has other work to spare. A call with computed inputs is taken to have both.
+Cost cost_of_calls(PlannerInfo* root, const GroupingPlan& grouping, double rows) {
+  // In units of cpu_operator_cost.
+  constexpr double kCallOperators = 5;
+  constexpr double kInputOperators = 2;
+  Compiler compiler = planning_compiler();
+  for (const Expr* output : Items<Expr>(grouping.outputs)) {
+    const auto* aggregate = NODE_IF(Aggref, output);
+    for (const TargetEntry* value :
+         Items<TargetEntry>(aggregate != nullptr ? aggregate->args : NIL))
+      compiler.compile(value->expr);
+  }
+  double operators = 0;
+  for (const List* inputs : Items<List>(compiler.inputs_of_calls())) {
+    double calls = 1;
+    for (Expr* input : Items<Expr>(inputs)) {
+      List* key = call(lappend, NIL, input);
+      calls *= IsA(input, Var) ? call(estimate_num_groups, root, key, rows, nullptr, nullptr) : 0;
+      calls = std::min(calls, rows);
+    }
+    operators += calls * (kCallOperators + kInputOperators * list_length(inputs));
+  }
+  return operators * cpu_operator_cost;
+}
+
 }  // namespace
 
 List* CustomAggregatePlan::encode() const { return list_of_lists({grouping.encode(), outputs}); }
@@ -72,7 +99,8 @@ void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOp
       kAggregateScanName, complete_aggregate_plan, output, target_of(root, stage, output),
       call(lappend, NIL, child.path), CustomAggregatePlan{*grouping, *outputs}.encode());
   Path& path = made->custom.path;
-  set_grouping_costs(root, *grouping, child.path->rows, child.cost, path);
+  set_grouping_costs(root, *grouping, child.path->rows,
+                     child.cost + cost_of_calls(root, *grouping, child.path->rows), path);
   made->handover = path.rows * cpu_tuple_cost;
   made->filterable[0] = {path.total_cost - made->handover - child.cost, 1};
   call(add_path, output, &path);
