@@ -194,8 +194,12 @@ OrderedAggregation::OrderedAggregation(const AggregationPlan& plan, const Feeder
     const bool is_key = std::ranges::count(feeder.order, column, &SortKey::source) != 0;
     order.breaks_ties_by_id |= !is_key || (domains_[column] == Domain::Numeric &&
                                            plan.type_in(feeder, column).has_variants());
-    takes_serial_numbers_ |= !is_key && !feeder.is_distinct && plan.feeders.size() > 1;
   }
+  const OrderedAggregate::Kind kind = feeder.aggregates.front().kind;
+  const bool collects =
+      kind == OrderedAggregate::Kind::List || kind == OrderedAggregate::Kind::Concatenation;
+  takes_serial_numbers_ =
+      collects && order.breaks_ties_by_id && !feeder.is_distinct && plan.feeders.size() > 1;
   if (takes_serial_numbers_) {
     order.keys.push_back({static_cast<uint32_t>(sort_.columns++), Domain::Integer});
     domains_.push_back(Domain::Integer);
