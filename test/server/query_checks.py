@@ -77,9 +77,9 @@ def groups_by_sorting(nodes):
                for node in nodes)
 
 
-def raises_in_any_order(nodes):
-    """Whether operators above the scan meet the bad rows, as their threads come to them."""
-    return any(node["Node Type"] == "Custom Scan" for node in nodes)
+def raises_in_any_order(shapes, nodes):
+    """Whether sorts, windows or calls above the scan meet the bad rows as threads come to them."""
+    return shapes is not Shapes and any(node["Node Type"] == "Custom Scan" for node in nodes)
 
 
 def answer_of(client, statement):
@@ -163,7 +163,7 @@ def check_queries(client, folder, seed, partitioned=False, indexed=False, shapes
             if found and groups_by_sorting(plan + plan_nodes(client, pair[1])):
                 found = difference(query, ours, theirs, in_file_order=False)
             both_raise = isinstance(ours, str) and isinstance(theirs, str)
-            if found and not (both_raise and raises_in_any_order(plan)):
+            if found and not (both_raise and raises_in_any_order(shapes, plan)):
                 failures.append(f"{query.sql}\n{query.arguments}\n{found}")
         tally["queries"] += 1
         if not isinstance(theirs, str):

@@ -27,8 +27,8 @@ class MovingExactSum {
   void push_result(VectorBuilder& out) const;
 
  protected:
-  /// Takes a term of at most 64 bits, unless it returns false. That is so for the same terms when
-  /// they are removed.
+  /// Adds or removes a term that has the usual scale, and returns false for any other term. The
+  /// usual scale changes only while the sum has no terms.
   bool change_usual(Decimal value, int sign);
   void change_other(const BigDecimal& value, int sign);
 

@@ -148,7 +148,7 @@ class Compiler {
   Program program_;
   Compiled case_subject_;  ///< What a CaseTestExpr stands for.
   size_t attempts_ = 0;    ///< The calls of compile().
-  size_t depth_ = 0;       ///< Those that are in progress.
+  size_t depth_ = 0;       ///< The calls of compile() that are in progress.
   /// As it was when the outermost expression began; absent between expressions.
   std::optional<Effort> effort_before_;
   /// Whether compile_guarded() is in progress.
