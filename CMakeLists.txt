@@ -10,7 +10,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(RAW_FDW_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize: address,undefined or thread")
 option(RAW_FDW_WERROR "Treat warnings as errors" OFF)
 
-add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=off)
+add_compile_options(-Wall -Wextra -Wshadow -fsigned-char -ffp-contract=off)
 if(RAW_FDW_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -81,6 +81,10 @@ struct Field {
 inline constexpr std::array<char, kPadding> kNoText{};
 inline constexpr Field kNullField{kNoText.data(), 0, Field::State::Null};
 
+/// A field that asks for its column's default. No type accepts a zero byte, so it is deferred.
+inline constexpr std::array<char, 8 + kPadding> kDefaultText{"\0default"};
+inline constexpr Field kDefaultField{kDefaultText.data(), 8, Field::State::Unchecked};
+
 /// A numeric's key has at most this many digits, and its scale is at most this.
 inline constexpr int kMaxDigits = 18;
 

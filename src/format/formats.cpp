@@ -22,7 +22,7 @@ using CopyStyle = csv::Dialect::Style;
 constexpr std::string_view kCopyOptions =
     " header delimiter quote escape stray_quotes skip_lines comment null_padding trim null "
     "also_null lossless force_null force_not_null field fields offset width decimal_separator "
-    "thousands_separator ";
+    "thousands_separator default ";
 
 constexpr FileFormat kFormats[] = {
     {.name = "csv",

@@ -13,6 +13,7 @@ struct ScreenedColumns {
   std::vector<ColumnType> types;
   std::vector<uint32_t> checked;
   std::vector<std::optional<TypeKind>> sources;
+  bool suspects_all_rows;
 };
 
 class ScreeningDecoder final : public Decoder {
@@ -70,6 +71,8 @@ class ScreeningDecoder final : public Decoder {
 
   void fill_screen(SegmentBuilder& screen, uint32_t rows) {
     std::map<uint32_t, SuspectRow> suspects;
+    for (uint32_t row = 0; columns_.suspects_all_rows && row < rows; ++row)
+      suspects.try_emplace(suspects.end(), row);
     for (auto& [row, fault] : report_.bad_records) suspects[row].fault = std::move(fault);
     for (const ColumnTarget& target : targets_) {
       const std::optional<TypeKind> elements = columns_.sources[target.column];
@@ -134,9 +137,11 @@ SuspectRow SuspectRow::read(std::string_view bytes) {
 
 std::unique_ptr<Reader> with_screen(std::shared_ptr<const Reader> reader,
                                     std::vector<ColumnType> types, std::vector<uint32_t> checked,
-                                    std::vector<std::optional<TypeKind>> sources) {
+                                    std::vector<std::optional<TypeKind>> sources,
+                                    bool suspects_all_rows) {
   return std::make_unique<ScreeningReader>(
-      std::move(reader), ScreenedColumns{std::move(types), std::move(checked), std::move(sources)});
+      std::move(reader),
+      ScreenedColumns{std::move(types), std::move(checked), std::move(sources), suspects_all_rows});
 }
 
 }  // namespace raw_fdw

@@ -43,9 +43,11 @@ struct SuspectRow {
 
 /// Adds the screen, of TypeKind::Other, as the column after `types`. `reader` must keep bad
 /// records. `checked` lists the columns that `reader` supplies. `sources` has Derivation::elements
-/// for the columns whose values are valid if a Document accepts them.
+/// for the columns whose values are valid if a Document accepts them. If a column may refuse NULLs,
+/// set `suspects_all_rows`.
 std::unique_ptr<Reader> with_screen(std::shared_ptr<const Reader> reader,
                                     std::vector<ColumnType> types, std::vector<uint32_t> checked,
-                                    std::vector<std::optional<TypeKind>> sources);
+                                    std::vector<std::optional<TypeKind>> sources,
+                                    bool suspects_all_rows = false);
 
 }  // namespace raw_fdw

@@ -27,9 +27,6 @@
 #include "pg/worker/database_worker.h"
 #include "pg/worker/launcher.h"
 
-// The planner's statistics hook needs all_rows_selectable(), which came with PostgreSQL 15.14.
-static_assert(PG_VERSION_NUM >= 150014, "raw_fdw needs PostgreSQL 15.14 or later");
-
 namespace raw_fdw::pg {
 namespace {
 
@@ -90,8 +87,10 @@ PG_MODULE_MAGIC;
 // NOLINTNEXTLINE(bugprone-reserved-identifier): PostgreSQL looks for this name.
 void _PG_init() { raw_fdw::pg::entry<raw_fdw::pg::initialize>(); }
 
-void raw_fdw_launcher(Datum /*argument*/) { raw_fdw::pg::entry<raw_fdw::pg::run_launcher>(); }
-void raw_fdw_worker(Datum database) {
+PGDLLEXPORT void raw_fdw_launcher(Datum /*argument*/) {
+  raw_fdw::pg::entry<raw_fdw::pg::run_launcher>();
+}
+PGDLLEXPORT void raw_fdw_worker(Datum database) {
   raw_fdw::pg::entry<raw_fdw::pg::run_database_worker>(DatumGetObjectId(database));
 }
 

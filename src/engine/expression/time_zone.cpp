@@ -16,14 +16,17 @@ TimeZone::TimeZone(std::vector<Period> periods, int64_t end) {
     // Beyond the span, the clocks might change by as much as a day.
     const int64_t before = i == 0 ? utc.offset + kMicrosPerDay : periods[i - 1].offset;
     const int64_t after = last ? utc.offset - kMicrosPerDay : periods[i + 1].offset;
-    const OffsetSpan local{utc.from + std::max(utc.offset, before),
-                           utc.to + std::min(utc.offset, after), utc.offset};
+    // PostgreSQL looks only at the first change after a day before the local time. Soon after a
+    // short period, that may not be the nearest change.
+    constexpr int64_t kReach = 2 * kMicrosPerDay;
+    const bool follows_short_period = i >= 2 && utc.from - periods[i - 1].start < kReach;
+    const OffsetSpan local{
+        utc.from + std::max(utc.offset, before) + (follows_short_period ? kReach : 0),
+        utc.to + std::min(utc.offset, after), utc.offset};
     if (local.from < local.to) by_local_.push_back(local);
-    is_regular &= std::abs(utc.offset) < kMicrosPerDay &&
-                  (i == 0 || last || utc.to - utc.from >= 2 * kMicrosPerDay);
+    is_regular &= std::abs(utc.offset) < kMicrosPerDay;
   }
-  // PostgreSQL looks only at the first change after a day before the local time. A POSIX rule can
-  // describe a zone in which that is not the nearest change.
+  // Only a POSIX rule can describe such a zone.
   if (!is_regular) by_local_.clear();
 }
 

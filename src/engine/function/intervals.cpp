@@ -45,6 +45,8 @@ void interval_field_kernel(KernelCall& call) {
     const std::string_view bytes = call.inputs[0]->string(row);
     if (bytes.size() != sizeof(IntervalBytes)) return std::nullopt;
     const auto [micros, days, months] = load<IntervalBytes>(bytes.data());
+    // From PostgreSQL 17 on, the infinities are among these.
+    if (months == INT32_MAX || months == INT32_MIN) return std::nullopt;
     switch (static_cast<IntervalField>(call.step.a)) {
       case IntervalField::Year: return months / 12;
       case IntervalField::Month: return months % 12;

@@ -138,15 +138,32 @@ std::optional<std::string_view> square_root(KernelCall& call, Wide x) {
   return Wide{root + (x.digits - root * root > root ? 1 : 0), scale}.write(call);
 }
 
-/// A power has at least 16 fractional digits. A square with more would have to be rounded.
+/// The exponent of a number's square in base 10, cut toward zero. PostgreSQL has it from a
+/// logarithm in doubles, so it is absent where rounding could decide.
+std::optional<int32_t> exponent_of_square(Wide x) {
+  if (x.digits == 0) return 0;
+  const int32_t places = count_digits(magnitude(x.digits)) - 1;
+  if (magnitude(x.digits) == kPowers[places]) return 2 * (places - x.scale);
+  const double exponent = 2 * (std::log10(static_cast<double>(magnitude(x.digits))) - x.scale);
+  if (std::abs(exponent - std::round(exponent)) < 1e-9) return std::nullopt;
+  return static_cast<int32_t>(exponent);
+}
+
 std::optional<std::string_view> square(KernelCall& call, Wide x) {
-  constexpr int32_t kScale = 16;
+  constexpr int32_t kDigits = 16;
+  // PostgreSQL cuts a long product short before it rounds, but keeps more digits than these.
+  constexpr int32_t kMostRoundedDigits = 4;
   MaybeWide product = multiply(x, x);
-  if (!product || product->scale > kScale ||
-      !shift_left(product->digits, kScale - product->scale)) {
+  const std::optional<int32_t> exponent = call.step.a != 0 ? exponent_of_square(x) : 0;
+  if (!product || !exponent) return std::nullopt;
+  const int32_t scale = std::max(kDigits - *exponent, x.scale);
+  const int32_t excess = product->scale - scale;
+  if (scale > Wide::kMaxScale || excess > kMostRoundedDigits ||
+      (excess < 0 && !shift_left(product->digits, -excess))) {
     return std::nullopt;
   }
-  return Wide{product->digits, kScale}.write(call);
+  if (excess > 0) product->digits = (product->digits + kPowers[excess] / 2) / kPowers[excess];
+  return Wide{product->digits, scale}.write(call);
 }
 
 int64_t ordering(Wide x, Wide y) {

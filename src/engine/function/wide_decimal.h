@@ -46,6 +46,7 @@ void rounded_quotient_kernel(KernelCall& call);
 void wide_arithmetic_kernel(KernelCall& call);
 void wide_absolute_kernel(KernelCall& call);
 void wide_root_kernel(KernelCall& call);
+/// The square has 16 fractional digits, or if `a` is 1, about 16 significant ones.
 void wide_square_kernel(KernelCall& call);
 /// Gives a boolean, as Op::Compare does.
 void wide_compare_kernel(KernelCall& call);

@@ -77,7 +77,7 @@ uint32_t Block::first_invalid_byte() const {
 }
 
 inline void Block::undo_quoting(Field& field, const FieldSpec& spec) {
-  if (field.state == Field::State::Null) return;
+  if (field.state != Field::State::Text) return;
   char* text = const_cast<char*>(field.data);  // The field points into bytes_.
   const size_t begin = text - bytes_.data();
   const char special = dialect_.style == Dialect::Style::Csv ? *dialect_.quote : '\\';
@@ -122,7 +122,7 @@ void Block::choose_records(std::span<const Record> records, bool ragged) {
 
 void Block::read_fields(uint32_t index, const FieldSpec& spec, Field* out) {
   if (ragged_ || dialect_.trim || dialect_.style == Dialect::Style::Fixed ||
-      !spec.also_null.empty()) {
+      !spec.also_null.empty() || spec.default_marker) {
     for (size_t i = 0; i < chosen_.size(); ++i) out[i] = read_field(chosen_[i], index, spec);
   } else {
     read_plain_fields(index, spec, out);
@@ -137,6 +137,7 @@ inline Field Block::read_field(const Record& record, uint32_t index, const Field
   std::string_view field(&bytes_[begin], *end - begin);
   if (dialect_.style == Dialect::Style::Fixed) field = cut(field, spec);
   if (dialect_.trim) field = trimmed(field);
+  if (field == spec.default_marker) return kDefaultField;
   return {field.data(), static_cast<uint32_t>(field.size()),
           !spec.force_not_null && spec.is_null(field) ? Field::State::Null : Field::State::Text};
 }

@@ -55,6 +55,7 @@ struct FieldSpec {
   std::string header_name{};  ///< The column's name as the header spells it.
   std::string null{};
   std::vector<std::string> also_null{};
+  std::optional<std::string> default_marker{};  ///< The text that stands for the column's default.
   bool force_not_null = false;
   bool force_null = false;
   bool has_field = true;

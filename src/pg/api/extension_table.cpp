@@ -1,4 +1,5 @@
 #include "pg/api/extension_table.h"
+#include "pg/compat/storage.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -35,7 +36,7 @@ bool ExtensionTable::use(const char* name, LOCKMODE mode,
   uninterrupted([&] {
     if (!OidIsValid(id) || !ConditionalLockRelationOid(id, mode)) return;
     table.heap = try_relation_open(id, NoLock);
-    const Oid index = table.heap != nullptr ? RelationGetPrimaryKeyIndex(table.heap) : InvalidOid;
+    const Oid index = table.heap != nullptr ? compat::primary_key_of(table.heap) : InvalidOid;
     if (OidIsValid(index) && ConditionalLockRelationOid(index, mode)) {
       table.index_ = index_open(index, NoLock);
     }
@@ -69,7 +70,7 @@ IndexScanDesc ExtensionTable::begin_scan(std::span<const Datum> key) const {
     ScanKeyInit(&conditions[i], static_cast<AttrNumber>(i + 1), BTEqualStrategyNumber, equal,
                 key[i]);
   }
-  IndexScanDesc scan = index_beginscan(heap, index_, SnapshotSelf, count, 0);
+  IndexScanDesc scan = compat::begin_index_scan(heap, index_, SnapshotSelf, count);
   index_rescan(scan, conditions.data(), count, nullptr, 0);
   return scan;
 }

@@ -11,7 +11,7 @@
 #include <type_traits>
 
 #include "base/error.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -6,7 +6,7 @@
 #include <functional>
 #include <string>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

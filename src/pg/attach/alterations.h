@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -2,7 +2,7 @@
 
 // The entry points that infer a table's columns and dialect from its file.
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

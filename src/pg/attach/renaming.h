@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

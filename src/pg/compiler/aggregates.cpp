@@ -2,6 +2,7 @@
 
 #include "engine/grouping/key_table.h"
 #include "pg/api/guard.h"
+#include "pg/compat/nulling.h"
 #include "pg/compiler/intervals.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
@@ -93,8 +94,8 @@ class AggregationCompiler {
                                        .elements = std::vector<uint32_t>(result_.sets.size()),
                                        .result_type = {.kind = TypeKind::Int4}};
     for (Expr* expression : Items<Expr>(grouping.args)) {
-      const std::optional<uint32_t> key = find_input(expression, 0);
-      if (!key || *key >= result_.keys.size()) return false;
+      const std::optional<uint32_t> key = find_key(expression);
+      if (!key) return false;
       for (size_t set = 0; set < result_.sets.size(); ++set) {
         finalization.elements[set] =
             finalization.elements[set] << 1 | (~result_.sets[set] >> *key & 1);
@@ -329,16 +330,20 @@ class AggregationCompiler {
     return number;
   }
 
-  std::optional<uint32_t> find_input(Expr* expression, int first) const {
-    for (int i = first; i < list_length(result_.inputs); ++i) {
-      if (call(equal, list_nth(result_.inputs, i), expression)) return i;
+  std::optional<uint32_t> find_key(const Expr* expression) const {
+    const Node* wanted = call(compat::without_nulling_marks, as_node(expression));
+    for (int i = 0; i < std::ssize(result_.keys); ++i) {
+      const Node* key = as_node(argument(result_.inputs, i));
+      if (call(equal, call(compat::without_nulling_marks, key), wanted)) return i;
     }
     return std::nullopt;
   }
 
   std::optional<uint32_t> input(Expr* expression) {
-    const std::optional<uint32_t> known = find_input(expression, first_shared_input_);
-    return known ? known : add_input(expression);
+    for (int i = first_shared_input_; i < list_length(result_.inputs); ++i) {
+      if (call(equal, list_nth(result_.inputs, i), expression)) return i;
+    }
+    return add_input(expression);
   }
 
   std::optional<uint32_t> add_input(Expr* expression) {

@@ -3,7 +3,7 @@
 // The engine has no intervals, so it aggregates and orders their fields, which are numerics. The
 // executor's interval_result() makes intervals of those again.
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

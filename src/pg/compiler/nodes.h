@@ -9,7 +9,7 @@
 
 #include "column/types.h"
 #include "engine/sort/row_order.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "pg/values/collation.h"
 
 namespace raw_fdw::pg {

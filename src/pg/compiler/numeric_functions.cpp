@@ -4,6 +4,7 @@
 // takes the wide decimal in its place, so only what leaves the expression is ever narrowed.
 
 #include "engine/function/wide_decimal.h"
+#include "pg/compat/results.h"
 #include "pg/compiler/builtin_call.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
@@ -95,13 +96,13 @@ Compiled float_to_numeric(const BuiltinCall& builtin) {
   return narrowed(builtin.compiler, builtin.compiler.add_kernel(step, kWide, {*value}));
 }
 
-template <Kernel Function>
+template <Kernel Function, int64_t Argument = 0>
 Compiled of_first_numeric(const BuiltinCall& builtin) {
   Compiler& compiler = builtin.compiler;
   const Compiled value = builtin.operand(0);
   if (!value) return std::nullopt;
-  return narrowed(compiler,
-                  compiler.add_kernel({.kernel = Function}, kWide, {widened(compiler, *value)}));
+  return narrowed(compiler, compiler.add_kernel({.a = Argument, .kernel = Function}, kWide,
+                                                {widened(compiler, *value)}));
 }
 
 /// PostgreSQL approximates the other powers of a numeric.
@@ -109,7 +110,8 @@ Compiled numeric_square(const BuiltinCall& builtin) {
   const auto* exponent = NODE_IF(Const, builtin.argument(1));
   const bool is_two =
       exponent != nullptr && !exponent->constisnull && numeric_text(exponent->constvalue) == "2";
-  return is_two ? of_first_numeric<wide_square_kernel>(builtin) : std::nullopt;
+  return is_two ? of_first_numeric < wide_square_kernel,
+         compat::kPowersHaveSignificantDigits ? 1 : 0 > (builtin) : std::nullopt;
 }
 
 Compiled numeric_bucket(const BuiltinCall& builtin) {

@@ -1,5 +1,6 @@
 #include "pg/compiler/text_locale.h"
 
+#include "pg/compat/locales.h"
 #include "pg/compiler/nodes.h"
 #include "pg/values/datum.h"
 
@@ -16,7 +17,7 @@ constexpr char32_t kEndOfUnicode = 0x110000;
 /// The tables cover the first two planes of Unicode, which have all letters with cases. Under the C
 /// locale, characters outside ASCII have no cases and are in no class.
 char32_t end_of_table(Characters characters, Oid collation) {
-  return call(lc_ctype_is_c, collation) ? 128 : characters.utf8 ? 0x20000 : 256;
+  return call(compat::ctype_is_c, collation) ? 128 : characters.utf8 ? 0x20000 : 256;
 }
 
 char32_t end_of_known(Characters characters, Oid collation) {
@@ -25,8 +26,8 @@ char32_t end_of_known(Characters characters, Oid collation) {
 }
 
 bool is_icu(Oid collation) {
-  if (call(lc_ctype_is_c, collation)) return false;
-  const pg_locale_struct* locale = call(pg_newlocale_from_collation, collation);
+  if (call(compat::ctype_is_c, collation)) return false;
+  const pg_locale_struct* locale = call(compat::locale_of, collation);
   return locale != nullptr && locale->provider == COLLPROVIDER_ICU;
 }
 
@@ -68,7 +69,7 @@ std::shared_ptr<const CaseMap> tabulate_case(Characters characters, LetterCase w
     const std::string_view result = take_line(results);
     if (result != take_line(originals)) map->set(code, result);
   }
-  if (!is_icu(collation)) return map;
+  if (!call(compat::has_full_case_mapping, collation)) return map;
 
   constexpr char32_t kCapitalSigma = 0x3A3;  // It has another lower case at the end of a word.
   if (characters.utf8 && wanted == LetterCase::Lower) map->set(kCapitalSigma, std::nullopt);

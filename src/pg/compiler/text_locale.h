@@ -8,7 +8,7 @@
 
 #include "engine/function/case_map.h"
 #include "engine/function/regex_syntax.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -4,6 +4,7 @@
 #include "engine/expression/time_zone.h"
 #include "engine/function/times.h"
 #include "pg/api/guard.h"
+#include "pg/compat/input.h"
 #include "pg/compiler/builtin_call.h"
 
 namespace raw_fdw::pg {
@@ -51,8 +52,7 @@ const pg_tz* named_zone(std::string_view name) {
   return call([&]() -> const pg_tz* {
     char* lower = downcase_truncate_identifier(name.data(), name.size(), false);
     int offset = 0;
-    pg_tz* changing = nullptr;
-    const int type = DecodeTimezoneAbbrev(0, lower, &offset, &changing);
+    const int type = compat::decode_zone_abbreviation(lower, &offset);
     if (type == TZ || type == DTZ) return pg_tzset_offset(-offset);
     const pg_tz* zone = type == DYNTZ ? nullptr : pg_tzset(terminated.c_str());
     // A zone with leap seconds is not acceptable.

@@ -1,6 +1,8 @@
 #include "pg/estimate/approximate_query.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/privileges.h"
+#include "pg/compat/queries.h"
 #include "pg/compiler/nodes.h"
 #include "pg/table/definition.h"
 #include "pg/values/datum.h"
@@ -58,18 +60,17 @@ void require_plain(Query* query) {
         {call(contain_volatile_functions, as_node(query)), "a volatile function"}}) {
     if (has) refuse(std::string("It has ") + what + '.');
   }
-  const auto* entry = list_length(query->rtable) == 1
-                          ? static_cast<RangeTblEntry*>(linitial(query->rtable))
-                          : nullptr;
+  const List* tables = call(compat::flatten_grouping, query);
+  auto* entry = list_length(tables) == 1 ? linitial_node(RangeTblEntry, tables) : nullptr;
   if (entry == nullptr || entry->rtekind != RTE_RELATION)
     refuse("It does not read exactly one table.");
-  call(ExecCheckRTPerms, query->rtable, true);
+  call(compat::require_privileges, query);
   if (!is_raw_table(entry->relid))
     refuse(in_quotes(call(get_rel_name, entry->relid)) + " is not a raw table.");
   if (entry->inh && call(find_inheritance_children, entry->relid, NoLock) != NIL)
     refuse("Its table has children.");
   if (entry->tablesample != nullptr) refuse("It has TABLESAMPLE.");
-  const int first_column = bms_next_member(entry->selectedCols, -1);
+  const int first_column = bms_next_member(call(compat::selected_columns, query, entry), -1);
   if (first_column >= 0 && first_column + FirstLowInvalidHeapAttributeNumber < 0)
     refuse("It reads a system column.");
 }
@@ -134,7 +135,7 @@ size_t add_aggregate(ApproximateQuery& query, Aggref* node, const char* alias) {
       !is_number_type(node->aggtype)) {
     refuse("A sample gives no bounds for " + spelling + '.');
   }
-  if (call(pg_proc_aclcheck, node->aggfnoid, GetUserId(), ACL_EXECUTE) != ACLCHECK_OK)
+  if (call(compat::check_execute, node->aggfnoid) != ACLCHECK_OK)
     call(aclcheck_error, ACLCHECK_NO_PRIV, OBJECT_AGGREGATE, function.c_str());
   const auto [statistic, of_sample] = found->second;
   Expr* argument = argument_of(*node, statistic);

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "estimate/estimator.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

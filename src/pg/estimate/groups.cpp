@@ -1,6 +1,7 @@
 #include "pg/estimate/groups.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/executor.h"
 
 namespace raw_fdw::pg {
 
@@ -28,8 +29,8 @@ GroupNumbers::GroupNumbers(const ApproximateQuery& query)
     FmgrInfo* hashes = nullptr;
     execTuplesHashPrepare(count, extract_grouping_ops(query.parse_tree->groupClause), &equalities,
                           &hashes);
-    table_ = BuildTupleHashTableExt(nullptr, shape, count, columns, equalities, hashes, collations,
-                                    64, 0, memory_, memory_, context->ecxt_per_tuple_memory, false);
+    table_ = compat::make_numbered_tuples(shape, columns, equalities, hashes, collations,
+                                          context->ecxt_per_tuple_memory);
   });
 }
 
@@ -49,8 +50,9 @@ size_t GroupNumbers::find(ExprContext* context) {
   own->ecxt_scantuple = context->ecxt_scantuple;
   bool is_new = false;
   TupleHashEntry entry = LookupTupleHashEntry(table_, ExecProject(projection_), &is_new, nullptr);
-  if (is_new) entry->additional = reinterpret_cast<void*>(add(context));
-  return reinterpret_cast<size_t>(entry->additional);
+  size_t& number = compat::number_of(table_, entry);
+  if (is_new) number = add(context);
+  return number;
 }
 
 }  // namespace raw_fdw::pg

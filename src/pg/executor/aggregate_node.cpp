@@ -1,5 +1,6 @@
 // The foreign scan that groups the rows of its own table.
 
+#include "pg/compat/executor.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/grouping.h"
 #include "pg/executor/plan_node.h"
@@ -18,7 +19,7 @@ struct AggregateScan {
 
 AggregateScan aggregate_scan_of(const ForeignScan& scan, const ScanPlan& plan) {
   return call([&] {
-    AggregateScan parts{.varno = static_cast<Index>(bms_singleton_member(scan.fs_relids)),
+    AggregateScan parts{.varno = compat::scanned_table(&scan),
                         .clauses = static_cast<List*>(copyObjectImpl(plan.clauses)),
                         .grouping = GroupingPlan::decode(plan.grouping)};
     parts.grouping.outputs = get_tlist_exprs(scan.fdw_scan_tlist, true);
@@ -74,8 +75,7 @@ class AggregateNode final : public PlanNode {
 PlanNode* make_aggregate_node(ForeignScanState* node, const ScanPlan& plan) {
   const AggregateScan parts =
       aggregate_scan_of(*reinterpret_cast<ForeignScan*>(node->ss.ps.plan), plan);
-  // The executor closes the relation.
-  Relation relation = call(ExecGetRangeTableRelation, node->ss.ps.state, parts.varno);
+  Relation relation = call(compat::open_scanned_table, node->ss.ps.state, parts.varno);
   return Owned::make<AggregateNode>(node, plan, relation, parts);
 }
 

@@ -27,22 +27,27 @@ void BadRowHandler::find(const std::string& path, const Chunk& chunk, const Segm
 }
 
 bool BadRowHandler::find_bad_value(SuspectRow& suspect) {
-  for (const auto& [column, text] : suspect.values) {
+  const auto is_bad = [&](uint32_t column, std::optional<std::string_view> text) {
     if (!inputs_.contains(column)) {
       const InContext scope(memory_);
       inputs_.try_emplace(column, relation_, definition_, column);
     }
     ValueInput& input = inputs_.at(column);
-    try {
-      input.convert(text);
-    } catch (const PostgresError& error) {
-      if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
-      suspect.fault = {input.readable() ? error.data->message : "invalid value", input.name()};
-      if (!deferred_error_in(text)) suspect.fault.set_text(text);
-      return true;
-    }
-  }
-  return false;
+    const char* reason = input.find_fault(text);
+    if (reason == nullptr) return false;
+    suspect.fault = {input.readable() ? reason : "invalid value", input.name()};
+    if (text && !deferred_error_in(*text) && !input.asks_for_default(*text))
+      suspect.fault.set_text(*text);
+    return true;
+  };
+  // Every value of a domain is deferred, so a column without one has a NULL.
+  const auto is_bad_null = [&](uint32_t column) {
+    return std::ranges::count(suspect.values, column, &SuspectRow::Value::column) == 0 &&
+           is_bad(column, std::nullopt);
+  };
+  return std::ranges::any_of(suspect.values,
+                             [&](const auto& value) { return is_bad(value.column, value.text); }) ||
+         std::ranges::any_of(definition_.domains, is_bad_null);
 }
 
 void BadRowHandler::reject(const std::string& path, uint64_t line, const BadRecord& fault) {

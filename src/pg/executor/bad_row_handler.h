@@ -43,8 +43,8 @@ class BadRowHandler {
   bool counts = true;
 
  private:
-  /// Converts the row's deferred values. If one is invalid, fills in `suspect.fault` and returns
-  /// true.
+  /// Checks the row's deferred values, and its NULLs of domains. If one is invalid, fills in
+  /// `suspect.fault` and returns true.
   bool find_bad_value(SuspectRow& suspect);
   void reject(const std::string& path, uint64_t line, const BadRecord& fault);
 

@@ -5,7 +5,7 @@
 
 #include "base/bits.h"
 #include "column/types.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,5 +1,6 @@
 #include "pg/executor/custom_node.h"
 
+#include "pg/compat/executor.h"
 #include "pg/planner/engine_path.h"
 
 namespace raw_fdw::pg {
@@ -16,7 +17,9 @@ CustomNode*& owned_by(CustomScanState* node) {
 
 template <auto Make>
 void begin_custom_scan(CustomScanState* node, EState* executor, int flags) {
-  for (Plan* plan : Items<Plan>(reinterpret_cast<CustomScan*>(node->ss.ps.plan)->custom_plans)) {
+  auto* scan = reinterpret_cast<CustomScan*>(node->ss.ps.plan);
+  call(compat::make_windows_explainable, scan);
+  for (Plan* plan : Items<Plan>(scan->custom_plans)) {
     PlanState* child =
         call(ExecInitNode, plan, executor, flags & ~(EXEC_FLAG_BACKWARD | EXEC_FLAG_MARK));
     node->custom_ps = call(lappend, node->custom_ps, child);

@@ -6,7 +6,7 @@
 
 #include "base/buffer.h"
 #include "column/segment.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

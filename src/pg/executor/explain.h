@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "pg/planner/sort_order.h"
 #include "scan/counters.h"
 #include "scan/settings.h"

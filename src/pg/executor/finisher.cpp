@@ -2,6 +2,7 @@
 
 #include "engine/batch_codec.h"
 #include "pg/api/guard.h"
+#include "pg/compat/privileges.h"
 #include "pg/executor/interval_result.h"
 #include "pg/values/datum.h"
 
@@ -12,8 +13,7 @@ using Function = AggregateFinalization::Function;
 
 constexpr NullableDatum kNull{0, true};
 
-static_assert(PG_VERSION_NUM / 10000 == 15,
-              "serialized aggregate states are private to each major version: compare numeric.c");
+// Serialized states are private to each major version. These are alike in all supported ones.
 
 /// Writes what numericvar_serialize does: the output of numeric_send, with the four fields of the
 /// header widened.
@@ -63,7 +63,7 @@ Finisher::Finisher(Oid function, Oid type, const AggregateFinalization& finaliza
   }
   if (!OidIsValid(function)) return;
   call([&] {
-    aclcheck_error(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE),
+    aclcheck_error(compat::check_execute(function),
                    get_func_prokind(function) == 'a' ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
                    get_func_name(function));
     InvokeFunctionExecuteHook(function);

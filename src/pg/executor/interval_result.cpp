@@ -8,12 +8,15 @@
 namespace raw_fdw::pg {
 namespace {
 
+Error interval_out_of_range() {
+  return {sqlstate::kDatetimeFieldOverflow, "interval out of range"};
+}
+
 /// Raises PostgreSQL's error for an interval unless the whole number fits in an `Integer`.
 template <typename Integer>
 Integer interval_field(const BigDecimal& number) {
   const std::optional<Decimal> whole = number.with_scale(0).to_decimal();
-  if (!whole || !std::in_range<Integer>(whole->digits))
-    throw Error(sqlstate::kDatetimeFieldOverflow, "interval out of range");
+  if (!whole || !std::in_range<Integer>(whole->digits)) throw interval_out_of_range();
   return static_cast<Integer>(whole->digits);
 }
 
@@ -21,7 +24,18 @@ Datum interval_datum(const Interval& value) {
   return IntervalPGetDatum(new (call(palloc, sizeof value)) Interval(value));
 }
 
+/// Intervals can be infinite from PostgreSQL 17 on. A sum of both infinities has the epoch NaN.
+Datum infinite_interval(const BigDecimal& epoch) {
+  if (epoch.kind() == BigDecimal::Kind::NotANumber) throw interval_out_of_range();
+  const char* text = epoch.kind() == BigDecimal::Kind::Infinity ? "infinity" : "-infinity";
+  return call([text] {
+    return DirectFunctionCall3(interval_in, CStringGetDatum(text), ObjectIdGetDatum(INTERVALOID),
+                               Int32GetDatum(-1));
+  });
+}
+
 Datum difference_of(const BigDecimal& epoch) {
+  if (epoch.kind() != BigDecimal::Kind::Finite) return infinite_interval(epoch);
   const auto micros = interval_field<int64_t>(epoch * BigDecimal(kMicrosPerSecond));
   return interval_datum({.time = micros % kMicrosPerDay,
                          .day = static_cast<int32_t>(micros / kMicrosPerDay),
@@ -57,6 +71,10 @@ Datum interval_result(const AggregateFinalization& aggregate, bool is_array, con
                       size_t row) {
   using Function = AggregateFinalization::Function;
   const auto count = static_cast<double>(groups.columns[aggregate.count]->keys[row]);
+  if (aggregate.function != Function::Differences) {
+    const BigDecimal epoch = groups.columns[aggregate.elements[0]]->decimal(row);
+    if (epoch.kind() != BigDecimal::Kind::Finite) return infinite_interval(epoch);
+  }
   std::vector<BigDecimal> numbers;
   for (const uint32_t column : aggregate.elements)
     numbers.push_back(groups.columns[column]->decimal(row));

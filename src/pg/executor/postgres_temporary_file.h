@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/spill/spill_file.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "pg/table/table_file.h"
 
 namespace raw_fdw::pg {

@@ -1,6 +1,7 @@
 #include "pg/executor/producer.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/executor.h"
 #include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/executor/engine_node.h"
@@ -70,7 +71,7 @@ class AppendProducer final : public Producer {
     next_row_id_ = first_row_id;
     PartitionPruneState* pruning = node_->as_prune_state;
     const bool prunes = pruning != nullptr && pruning->do_exec_prune && !children_.empty();
-    Bitmapset* wanted = prunes ? call(ExecFindMatchingSubPlans, pruning, false) : nullptr;
+    Bitmapset* wanted = prunes ? call(compat::unpruned_children, pruning) : nullptr;
     for (size_t i = children_.size(); i-- > 0;) {
       if (!prunes || bms_is_member(static_cast<int>(i), wanted))
         waiting_.push_back(children_[i].get());

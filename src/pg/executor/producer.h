@@ -8,7 +8,7 @@
 #include <memory>
 
 #include "engine/pipeline/pipeline.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

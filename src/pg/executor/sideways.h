@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "engine/key_filter.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -5,6 +5,7 @@
 #include "column/time_format_hint.h"
 #include "format/inference.h"
 #include "format/records/value_batch.h"
+#include "pg/compat/input.h"
 #include "pg/table/options.h"
 #include "pg/values/encoding.h"
 #include "pg/values/printable.h"
@@ -81,6 +82,30 @@ bool looks_like_strftime(const std::string& format) {
   return lower.find("%y") != std::string::npos && lower.find("yy") == std::string::npos;
 }
 
+/// Overrides the settings array_nulls and xmloption for a scope, if the syntax is fixed.
+class InputSyntax {
+ public:
+  explicit InputSyntax(bool is_fixed)
+      : nulls_in_arrays_(Array_nulls, Array_nulls || is_fixed),
+        xml_form_(xmloption, is_fixed ? XMLOPTION_CONTENT : xmloption) {}
+
+ private:
+  ScopedValue<bool> nulls_in_arrays_;
+  ScopedValue<int> xml_form_;
+};
+
+/// Runs `check`, which holds no resources. Returns the message of its data exception, or null.
+template <typename Check>
+const char* caught_fault(Check check) {
+  try {
+    check();
+    return nullptr;
+  } catch (const PostgresError& error) {
+    if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
+    return error.data->message;
+  }
+}
+
 }  // namespace
 
 ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t column)
@@ -110,6 +135,13 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
   });
   readable_ = may_select(RelationGetRelid(relation), attribute_);
   checks_nulls_ = !function_.fn_strict;
+  has_catchable_errors_ = has_catchable_input_errors(attribute.atttypid);
+  if (Node* value = definition.has_default_marker ? call(build_column_default, relation, attribute_)
+                                                  : nullptr) {
+    default_ =
+        call(ExecInitExpr, call(expression_planner, reinterpret_cast<Expr*>(value)), nullptr);
+    default_context_ = call(CreateStandaloneExprContext);
+  }
   if (const Spelling* spelling = type_.spelling;
       spelling != nullptr && !spelling->time_format.empty() && !spelling->compiled) {
     const std::string& format = spelling->time_format;
@@ -121,34 +153,66 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
 }
 
 NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
-  const ScopedValue nulls_in_arrays(Array_nulls, Array_nulls || has_fixed_syntax_);
-  const ScopedValue<int> xml_form(xmloption, has_fixed_syntax_ ? XMLOPTION_CONTENT : xmloption);
+  if (text && asks_for_default(*text)) {
+    require_default();
+    NullableDatum result{};
+    result.value = call(ExecEvalExpr, default_, default_context_, &result.isnull);
+    return result;
+  }
+  const InputSyntax syntax(has_fixed_syntax_);
   if (type_.binary) return {receive(text), !text};
-  if (const std::optional<std::string_view> fault =
-          text ? deferred_error_in(*text) : std::nullopt) {
+  const auto [string, original] = prepare(text);
+  try {
+    const Datum value =
+        call(InputFunctionCall, &function_, const_cast<char*>(string), io_parameter_, typmod_);
+    require_lossless_input(string);
+    return {value, !text};
+  } catch (const PostgresError& error) {
+    if (string != original) quote_original(*error.data, string, original);
+    throw;
+  }
+}
+
+const char* ValueInput::find_fault(std::optional<std::string_view> text) {
+  if (text && asks_for_default(*text)) return caught_fault([this] { require_default(); });
+  if (has_catchable_errors_) return caught_fault([&] { convert(text); });
+
+  const InputSyntax syntax(has_fixed_syntax_);
+  Prepared prepared;
+  if (const char* fault = caught_fault([&] { prepared = prepare(text); })) return fault;
+  ErrorData* error =
+      call(compat::soft_input_error, &function_, prepared.string, io_parameter_, typmod_);
+  if (error == nullptr) return caught_fault([&] { require_lossless_input(prepared.string); });
+  if (prepared.string != prepared.original)
+    quote_original(*error, prepared.string, prepared.original);
+  return error->message;
+}
+
+ValueInput::Prepared ValueInput::prepare(std::optional<std::string_view> text) {
+  if (!text) return {};
+  if (const std::optional<std::string_view> fault = deferred_error_in(*text)) {
     const std::string message = printable(*fault, PG_UTF8);
     call([&message] {
       ereport(ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION), errmsg("%s", message.c_str()));
     });
   }
-  const char* string = text ? to_database_encoding(*text, encoding_, stored_encoding_) : nullptr;
-  if (!text || type_.spelling == nullptr) return {input(string), !text};
-  const char* respelt = respell(*text, string);
-  try {
-    return {input(respelt), false};
-  } catch (const PostgresError& error) {
-    quote_original(*error.data, respelt, string);
-    throw;
-  }
+  const char* string = to_database_encoding(*text, encoding_, stored_encoding_);
+  return {type_.spelling != nullptr ? respell(*text, string) : string, string};
 }
 
-Datum ValueInput::input(const char* string) {
-  const Datum value =
-      call(InputFunctionCall, &function_, const_cast<char*>(string), io_parameter_, typmod_);
-  if (string != nullptr && type_.lossless)
-    has_keys(element_kind_) ? require_lossless_elements(element_kind_, string)
-                            : require_lossless(base_kind_, string);
-  return value;
+void ValueInput::require_lossless_input(const char* string) const {
+  if (string == nullptr || !type_.lossless) return;
+  has_keys(element_kind_) ? require_lossless_elements(element_kind_, string)
+                          : require_lossless(base_kind_, string);
+}
+
+void ValueInput::require_default() const {
+  if (default_ != nullptr) return;
+  call([this] {
+    ereport(ERROR, errcode(ERRCODE_BAD_COPY_FILE_FORMAT), errmsg("unexpected default marker"),
+            errdetail("Column \"%s\" has no default value.", name_.c_str()),
+            errhint("Give the column a default, or change the option \"default\"."));
+  });
 }
 
 Datum ValueInput::receive(std::optional<std::string_view> bytes) {
@@ -283,7 +347,8 @@ std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) con
 void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> text,
                          const std::string& path, uint64_t line) const {
   const int code = error.data->sqlerrcode;
-  if (text && readable_ && error.category() == ERRCODE_DATA_EXCEPTION && !type_.binary) {
+  if (text && readable_ && error.category() == ERRCODE_DATA_EXCEPTION && !type_.binary &&
+      !asks_for_default(*text)) {
     const bool bad_bytes =
         code == ERRCODE_CHARACTER_NOT_IN_REPERTOIRE || code == ERRCODE_UNTRANSLATABLE_CHARACTER;
     std::string hint =

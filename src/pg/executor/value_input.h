@@ -23,6 +23,15 @@ class ValueInput {
   /// error is thrown as a PostgresError.
   NullableDatum convert(std::optional<std::string_view> text);
 
+  /// Returns why convert(text) would fail, or null if `text` is valid. Throws an error that is not
+  /// the value's fault, or that only an abort can clean up after.
+  const char* find_fault(std::optional<std::string_view> text);
+
+  /// Whether `text` stands for a field that equals the option "default".
+  bool asks_for_default(std::string_view text) const {
+    return definition_.has_default_marker && text == kDefaultField.text();
+  }
+
   /// Rethrows an error from convert(text), adding the value's location and a hint on how to fix it.
   /// `line` is 0 if there is no line number.
   [[noreturn]] void rethrow(PostgresError& error, std::optional<std::string_view> text,
@@ -33,7 +42,16 @@ class ValueInput {
   bool readable() const { return readable_; }
 
  private:
-  Datum input(const char* string);
+  /// A text as the input function takes it, and as messages are to quote it. Both are null for a
+  /// NULL.
+  struct Prepared {
+    const char* string = nullptr;
+    const char* original = nullptr;
+  };
+
+  Prepared prepare(std::optional<std::string_view> text);
+  void require_lossless_input(const char* string) const;
+  void require_default() const;
   Datum receive(std::optional<std::string_view> bytes);
   const char* respell(std::string_view text, const char* converted);
   const char* respell_time(std::string_view text, const char* converted) const;
@@ -66,6 +84,10 @@ class ValueInput {
   bool time_format_is_unusable_ = false;
   FractionWidths fraction_widths_;  ///< Sets no limit unless the column is lossless.
   bool checks_nulls_;
+  bool has_catchable_errors_;
+  /// Set if the table has the option "default", and the column has a default.
+  ExprState* default_ = nullptr;
+  ExprContext* default_context_ = nullptr;
   bool readable_;
   std::string respelt_;
 };

@@ -3,6 +3,7 @@
 #include "io/confinement.h"
 #include "io/local_file_system.h"
 #include "pg/api/guard.h"
+#include "pg/compat/privileges.h"
 #include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
 #include "pg/table/derived_columns.h"
@@ -111,7 +112,7 @@ std::map<uint32_t, Datum> column_names(Relation relation) {
 std::vector<Oid> owned_raw_tables(Oid relation) {
   const List* family = call([relation] {
     const char* name = name_of_relation(relation);
-    if (!pg_class_ownercheck(relation, GetUserId())) {
+    if (!compat::owns_relation(relation)) {
       aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), name);
     }
     LockRelationOid(relation, AccessShareLock);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cache/cache.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -1,6 +1,7 @@
 #include "pg/functions/rejects.h"
 
 #include "pg/api/owned.h"
+#include "pg/compat/privileges.h"
 #include "pg/executor/row_reader.h"
 #include "pg/functions/inspection.h"
 #include "pg/values/datum.h"
@@ -26,7 +27,7 @@ Datum rejects(FunctionCallInfo fcinfo) {
     // Passing the table by OID bypasses the check for USAGE on its schema that a name lookup makes,
     // so the check is made here.
     call([schema = RelationGetNamespace(relation)] {
-      aclcheck_error(pg_namespace_aclcheck(schema, GetUserId(), ACL_USAGE), OBJECT_SCHEMA,
+      aclcheck_error(compat::check_usage_of_schema(schema), OBJECT_SCHEMA,
                      get_namespace_name(schema));
     });
     auto* scan = Owned::make<RejectScan>(relation);

@@ -4,6 +4,7 @@
 #include "pg/attach/alterations.h"
 #include "pg/attach/attach.h"
 #include "pg/attach/record_columns.h"
+#include "pg/compat/input.h"
 #include "pg/functions/forget.h"
 #include "pg/load_into/record.h"
 #include "pg/load_into/sync.h"
@@ -56,7 +57,7 @@ void refuse_unsafe_types(Oid table) {
   if (!parse_table_options(call(GetForeignTable, table)->options).ignores_errors) return;
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {
-    require_catchable_input_errors(*TupleDescAttr(RelationGetDescr(relation), number - 1));
+    require_skippable_values(*TupleDescAttr(RelationGetDescr(relation), number - 1));
   }
   call(relation_close, relation, NoLock);
 }
@@ -145,7 +146,7 @@ Datum on_restore(FunctionCallInfo fcinfo) {
 
 Datum source_in(FunctionCallInfo fcinfo) {
   return call([fcinfo] {
-    RangeVar* name = makeRangeVarFromNameList(stringToQualifiedNameList(PG_GETARG_CSTRING(0)));
+    RangeVar* name = compat::parse_relation_name(PG_GETARG_CSTRING(0));
     return ObjectIdGetDatum(RangeVarGetRelid(name, NoLock, true));
   });
 }

@@ -3,6 +3,7 @@
 #include "io/local_file_system.h"
 #include "pg/api/extension_table.h"
 #include "pg/api/owned.h"
+#include "pg/compat/locales.h"
 #include "pg/compiler/nodes.h"
 #include "pg/functions/inspection.h"
 #include "pg/load_into/sync.h"
@@ -61,8 +62,9 @@ IndexKey key_for(Relation relation, const Definition& definition, const std::str
         .with_hint("Drop or change the option \"index_method\" of the column or the table.");
   }
   const Oid collation = TupleDescAttr(RelationGetDescr(relation), attribute - 1)->attcollation;
-  return {*column, OidIsValid(collation) && !call(lc_collate_is_c, collation) ? Keying::Hashed
-                                                                              : Keying::Ordered};
+  return {*column, OidIsValid(collation) && !call(compat::collate_is_c, collation)
+                       ? Keying::Hashed
+                       : Keying::Ordered};
 }
 
 /// Lists the indexes on the named columns, followed by the indexes that exist for the file or that

@@ -1,6 +1,8 @@
 #include "pg/load_into/target.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/privileges.h"
+#include "pg/compat/storage.h"
 #include "pg/server/native_tables.h"
 #include "pg/server/role.h"
 #include "pg/table/definition.h"
@@ -99,7 +101,7 @@ void LoadTarget::check() {
   check_relation(table);
   check_triggers(table);
   list_columns(table);
-  relfilenode_ = table->rd_node.relNode;
+  relfilenode_ = compat::file_number_of(table);
   index_and_trigger_count_ = list_length(call(RelationGetIndexList, table)) +
                              (table->trigdesc != nullptr ? table->trigdesc->numtriggers : 0);
   call(relation_close, table, NoLock);
@@ -111,10 +113,10 @@ Error LoadTarget::refusal(const std::string& reason) const {
 
 void LoadTarget::choose_writer(Relation table) {
   const Oid owner = table->rd_rel->relowner;
-  writer_ = call(is_member_of_role, owner, GetUserId()) ? GetUserId() : owner;
-  if (call(is_member_of_role, GetUserId(), writer_)) return;
+  writer_ = call(compat::can_set_role, owner, GetUserId()) ? GetUserId() : owner;
+  if (call(compat::can_set_role, GetUserId(), writer_)) return;
   throw refusal("Its owner could act as the raw table's, through a trigger or a default.")
-      .with_hint("Give both tables one owner, or make one of the two roles a member of the other.");
+      .with_hint("Give both tables one owner, or let one of the two roles SET ROLE to the other.");
 }
 
 void LoadTarget::check_relation(Relation table) const {
@@ -153,7 +155,7 @@ void LoadTarget::check_triggers(Relation table) const {
       "SELECT FROM pg_class, aclexplode(relacl) WHERE oid = " + std::to_string(id_) +
       " AND privilege_type = 'TRIGGER' AND CASE grantee WHEN 0 THEN true ELSE NOT "
       "pg_has_role(grantee, " +
-      std::to_string(writer_) + ", 'MEMBER') END";
+      std::to_string(writer_) + ", '" + compat::kSetRolePrivilege + "') END";
   if (run(others) == 0) return;
   throw refusal(
       "It has triggers, and other roles may create them, which would run with more rights.")

@@ -6,6 +6,7 @@
 
 #include "estimate/synopsis_writer.h"
 #include "pg/api/owned.h"
+#include "pg/compat/process.h"
 #include "pg/server/native_tables.h"
 #include "pg/server/settings.h"
 #include "pg/server/shared_memory.h"
@@ -153,7 +154,7 @@ NativeInventory::NativeInventory() {
     const ConfinedTo confined(allowed_directories_of_owner(relation));
     // This session may not read the file. Only the worker can tell whether the table's owner may,
     // so the table's items are left alone.
-    if (definition && !IsBackgroundWorker && !is_allowed(definition->table.path)) {
+    if (definition && !compat::is_background_worker() && !is_allowed(definition->table.path)) {
       budget -= std::min(budget, bytes_of(stored));
       continue;
     }

@@ -1,6 +1,7 @@
 #include "pg/planner/aggregate_path.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/paths.h"
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/access.h"
@@ -33,8 +34,8 @@ void add_aggregate_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo*
                       .index_column = access.index_column,
                       .clauses = call(list_concat_copy, table->gating, table->pushed),
                       .grouping = grouping->encode()};
-  ForeignPath* path = call(create_foreign_upper_path, root, output, target_of(root, stage, output),
-                           0.0, 0.0, 0.0, NIL, nullptr, plan.encode());
+  ForeignPath* path =
+      call(compat::make_upper_path, root, output, target_of(root, stage, output), plan.encode());
   set_grouping_costs(root, *grouping, input->rows, access.cost * kAggregateScanShare, path->path);
   path->path.parallel_safe = false;
   call(add_path, output, &path->path);

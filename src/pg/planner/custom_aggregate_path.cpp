@@ -1,5 +1,6 @@
 #include "pg/planner/custom_aggregate_path.h"
 
+#include "pg/compat/nulling.h"
 #include "pg/compiler/aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
@@ -89,7 +90,11 @@ void add_custom_aggregate_path(PlannerInfo* root, UpperRelationKind stage, RelOp
 
   const std::optional<GroupingPlan> grouping = GroupingPlan::of(root, stage, input, output, extra);
   if (!grouping || call(contain_subplans, as_node(grouping->outputs))) return;
-  const std::optional<List*> outputs = in_terms_of(child.path, grouping->outputs);
+  const std::optional<List*> outputs = in_terms_of(
+      child.path,
+      stage == UPPERREL_GROUP_AGG
+          ? NODE_IF(List, call(compat::below_grouping_sets, root, as_node(grouping->outputs)))
+          : grouping->outputs);
   if (!outputs ||
       !compile_aggregation(*outputs, grouping->key_count, grouping->sets, planning_compiler()))
     return;

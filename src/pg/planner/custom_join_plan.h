@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/join/plan.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

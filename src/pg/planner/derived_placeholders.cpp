@@ -1,6 +1,8 @@
 #include "pg/planner/derived_placeholders.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/nulling.h"
+#include "pg/compat/queries.h"
 #include "pg/compiler/derivations.h"
 #include "pg/planner/access.h"
 #include "pg/planner/planned_subquery.h"
@@ -10,16 +12,38 @@
 namespace raw_fdw::pg {
 namespace {
 
-Node* wrap_in_placeholders(Node* node, List* placeholders) {
+/// An expression as the query spells it in some place, and what is to stand there.
+struct Wrapping {
+  const Expr* expression;
+  const Node* placeholder;
+};
+
+Node* wrap_in_placeholders(Node* node, std::vector<Wrapping>* placeholders) {
   if (node == nullptr || IsA(node, PlaceHolderVar)) return node;
-  for (const PlaceHolderVar* placeholder : Items<PlaceHolderVar>(placeholders)) {
-    if (equal(node, placeholder->phexpr)) return as_node(copyObjectImpl(placeholder));
+  for (const auto& [expression, placeholder] : *placeholders) {
+    if (equal(node, expression)) return as_node(copyObjectImpl(placeholder));
   }
   auto* window = NODE_IF(WindowFunc, node);
   if (window == nullptr) return mutate_expression(node, wrap_in_placeholders, placeholders);
   // The planner already has pointers to these nodes, so they must change in place.
   *window = *NODE_IF(WindowFunc, mutate_expression(node, wrap_in_placeholders, placeholders));
   return node;
+}
+
+/// Returns the placeholder that computes `expression` in the scan of `rel`. Unless it is among
+/// those `made` earlier, it is added.
+Node* placeholder_for(PlannerInfo* root, const RelOptInfo* rel, const Expr* expression,
+                      List** made) {
+  Node* in_scan = compat::without_nulling_marks(as_node(expression));
+  for (PlaceHolderVar* earlier : Items<PlaceHolderVar>(*made)) {
+    if (equal(earlier->phexpr, in_scan)) return as_node(earlier);
+  }
+  PlaceHolderVar* placeholder = makeNode(PlaceHolderVar);
+  placeholder->phexpr = reinterpret_cast<Expr*>(in_scan);
+  placeholder->phrels = bms_copy(rel->relids);
+  placeholder->phid = ++root->glob->lastPHId;
+  *made = lappend(*made, placeholder);
+  return as_node(placeholder);
 }
 
 Node* unwrap_placeholders(Node* node, void* context) {
@@ -36,8 +60,10 @@ std::vector<Node**> expressions_above_scans(PlannerInfo* root) {
     for (TargetEntry* target : Items<TargetEntry>(targets))
       found.push_back(reinterpret_cast<Node**>(&target->expr));
   }
-  for (WindowClause* window : Items<WindowClause>(query.windowClause))
-    found.push_back(reinterpret_cast<Node**>(&window->runCondition));
+  for (WindowClause* window : Items<WindowClause>(query.windowClause)) {
+    if (List** conditions = compat::own_run_conditions(window))
+      found.push_back(reinterpret_cast<Node**>(conditions));
+  }
   for (Node** conditions : Items<Node*>(condition_lists(as_node(query.jointree), false))) {
     List* list = NODE_IF(List, *conditions);
     for (int i = 0; i < list_length(list); ++i) {
@@ -52,8 +78,7 @@ std::vector<Node**> expressions_above_scans(PlannerInfo* root) {
 bool has_steps_above_scans(const PlannerInfo* root) {
   const Query& query = *root->parse;
   return query.hasAggs || query.hasWindowFuncs ||
-         bms_membership(call(get_relids_in_jointree, as_node(query.jointree), false)) ==
-             BMS_MULTIPLE;
+         bms_membership(call(compat::relids_in, as_node(query.jointree))) == BMS_MULTIPLE;
 }
 
 }  // namespace
@@ -82,24 +107,23 @@ void place_derived_columns(PlannerInfo* root, const RelOptInfo* rel, Oid relatio
            !use.derivation.may_fail();
   });
   uses.keep_sole_uses();
-  List* distinct = NIL;
-  for (const DerivableExpression& use : uses.derivable)
-    distinct = call(list_append_unique, distinct, use.expression);
-  // More could exceed the columns that a tuple may have.
-  constexpr int kMostPlaceholders = 100;
-  if (distinct == NIL || list_length(distinct) > kMostPlaceholders) return;
 
-  call([&] {
-    List* placeholders = NIL;
-    for (Expr* expression : Items<Expr>(distinct)) {
-      PlaceHolderVar* placeholder = makeNode(PlaceHolderVar);
-      placeholder->phexpr = expression;
-      placeholder->phrels = bms_copy(rel->relids);
-      placeholder->phid = ++root->glob->lastPHId;
-      placeholders = lappend(placeholders, placeholder);
-    }
-    for (Node** place : places) *place = wrap_in_placeholders(*place, placeholders);
-  });
+  List* made = NIL;
+  std::vector<Wrapping> wrappings;
+  for (const DerivableExpression& use : uses.derivable) {
+    const auto is_same = [&](const Wrapping& other) {
+      return call(equal, other.expression, use.expression);
+    };
+    if (std::ranges::any_of(wrappings, is_same)) continue;
+    // More could exceed the columns that a tuple may have.
+    constexpr size_t kMostPlaceholders = 100;
+    if (wrappings.size() == kMostPlaceholders) return;
+    Node* placeholder = call(placeholder_for, root, rel, use.expression, &made);
+    wrappings.push_back({use.expression, call(compat::with_nulling_marks, placeholder,
+                                              compat::nulling_marks(as_node(use.source)))});
+  }
+  if (wrappings.empty()) return;
+  for (Node** place : places) *place = call(wrap_in_placeholders, *place, &wrappings);
 }
 
 List* without_placeholders(List* expressions) {

@@ -1,5 +1,6 @@
 #include "pg/planner/engine_path.h"
 
+#include "pg/compat/paths.h"
 #include "pg/compiler/derivations.h"
 #include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
@@ -198,6 +199,8 @@ EnginePath* EnginePath::make(const char* name, CompletePlan complete_plan, RelOp
   custom.custom_paths = children;
   custom.custom_private = details;
   custom.methods = &kEnginePathMethods;
+  for (const Path* child : Items<Path>(children))
+    compat::add_disabled_nodes_of(child, &custom.path);
   return made;
 }
 
@@ -218,9 +221,10 @@ OperatorInput OperatorInput::cheapest(const List* paths, bool needs_batches) {
     const Cost converting =
         std::max(0.0, path->rows - batches.rows) * operators * cpu_operator_cost;
     const Cost cost = path->total_cost - batches.saving + converting;
-    if ((batches.rows != 0 || !needs_batches) && (best.path == nullptr || cost < best.cost)) {
-      best = {path, cost, converting};
-    }
+    const bool is_better =
+        best.path == nullptr || std::pair(compat::disabled_nodes(path), cost) <
+                                    std::pair(compat::disabled_nodes(best.path), best.cost);
+    if (is_better && (batches.rows != 0 || !needs_batches)) best = {path, cost, converting};
   }
   return best;
 }

@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -33,7 +33,7 @@ std::optional<List*> grouping_sets(const Query& query, List* keys) {
       list_length(call(list_concat_unique, NIL, keys)) != list_length(keys))
     return std::nullopt;
   for (const Expr* key : Items<Expr>(keys)) {
-    if (IsA(key, Const)) return std::nullopt;
+    if (call(pull_var_clause, as_node(key), PVC_RECURSE_PLACEHOLDERS) == NIL) return std::nullopt;
   }
   List* sets = NIL;
   for (const List* references : Items<List>(query.groupingSets)) {

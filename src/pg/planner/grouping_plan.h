@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "pg/planner/sort_order.h"
 
 namespace raw_fdw::pg {

@@ -3,6 +3,7 @@
 #include "pg/compiler/known_aggregates.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/engine_path.h"
+#include "pg/planner/join_columns.h"
 #include "pg/planner/join_conditions.h"
 #include "pg/server/settings.h"
 
@@ -34,8 +35,9 @@ struct JoinCandidate {
 
 void complete_join_plan(const CustomPath& path, CustomScan& scan) {
   scan.custom_private = sublist(path.custom_private, 0);
-  scan.custom_exprs = sublist(path.custom_private, 1);
-  scan.custom_scan_tlist = targets_of_children(scan);
+  List* spellings = sublist(path.custom_private, 2);
+  scan.custom_exprs = respell_columns(sublist(path.custom_private, 1), spellings);
+  scan.custom_scan_tlist = respell_columns(targets_of_children(scan), spellings);
 }
 
 int width_of(const Path* path) { return list_length(path->pathtarget->exprs); }
@@ -172,10 +174,12 @@ void add_join_path(const JoinOffer& offer, const OperatorInput& left, const Oper
       call(contain_volatile_functions, as_node(plan.filter))) {
     return;
   }
+  const std::optional<List*> spellings = spell_columns(offer.rel, left.path, right.path);
+  if (!spellings) return;
   List* children = call([&] { return lappend(lappend(NIL, left.path), right.path); });
   EnginePath* made =
       EnginePath::make(kJoinScanName, complete_join_plan, offer.rel, offer.rel->reltarget, children,
-                       list_of_lists({plan.encode_kind(), plan.expressions()}));
+                       list_of_lists({plan.encode_kind(), plan.expressions(), *spellings}));
   set_join_costs(join, *made);
   call(add_path, offer.rel, &made->custom.path);
 }
@@ -190,8 +194,11 @@ bool may_join_in_engine(const PlannerInfo* root) {
 
 void add_join_paths(const JoinOffer* offer) {
   using enum LoneRows;
+  // The other types are further ways to do a semi or an anti join.
+  constexpr std::array kTypes = {JOIN_INNER, JOIN_LEFT, JOIN_RIGHT,
+                                 JOIN_FULL,  JOIN_SEMI, JOIN_ANTI};
   if (!may_join_in_engine(offer->root) || offer->rel->lateral_relids != nullptr ||
-      offer->type == JOIN_UNIQUE_OUTER || offer->type == JOIN_UNIQUE_INNER ||
+      std::ranges::find(kTypes, offer->type) == kTypes.end() ||
       !reads_raw_table(offer->root, offer->rel)) {
     return;
   }

@@ -20,6 +20,7 @@ double pessimistic_rows(const PlannerInfo* root, const Path* path) {
   double largest = 0;
   for (int index = -1; (index = bms_next_member(path->parent->relids, index)) >= 0;) {
     const RelOptInfo* rel = root->simple_rel_array[index];
+    if (rel == nullptr) continue;  // It is an outer join.
     // The size of anything but a plain table or a list of values is itself an estimate.
     const bool is_known = rel->rtekind == RTE_VALUES || rel->rtekind == RTE_RESULT ||
                           (rel->rtekind == RTE_RELATION && !root->simple_rte_array[index]->inh);

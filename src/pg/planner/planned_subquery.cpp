@@ -1,5 +1,7 @@
 #include "pg/planner/planned_subquery.h"
 
+#include "pg/compat/nulling.h"
+#include "pg/compat/queries.h"
 #include "pg/compiler/failure.h"
 #include "pg/planner/table_info.h"
 
@@ -82,6 +84,13 @@ Query* recover_subquery(const PlannerInfo* root, const SubPlan& subplan) {
     if (rel != nullptr && !is_repeatable_table(root, rel, *subroot->simple_rte_array[index]))
       return nullptr;
   }
+  // When PostgreSQL removes a self join, it leaves the second table in FROM without its conditions.
+  Relids tables = call(compat::relids_in, as_node(query.jointree));
+  for (int index = -1; (index = bms_next_member(tables, index)) >= 0;) {
+    if (subroot->simple_rel_array[index] == nullptr &&
+        list_nth_node(RangeTblEntry, query.rtable, index - 1)->rtekind != RTE_JOIN)
+      return nullptr;
+  }
   for (const void* part :
        std::initializer_list<const void*>{query.targetList, query.jointree, query.havingQual}) {
     if (call(needs_old_plan, as_node(part), subplan.parParam) ||
@@ -96,6 +105,8 @@ Query* recover_subquery(const PlannerInfo* root, const SubPlan& subplan) {
   auto* copy = static_cast<Query*>(call(copyObjectImpl, &query));
   copy->hasSubLinks = false;
   copy->sortClause = NIL;
+  call(compat::forget_presorting, as_node(copy->targetList));
+  call(compat::forget_presorting, copy->havingQual);
   return copy;
 }
 

@@ -1,6 +1,7 @@
 #include "pg/planner/scan_path.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/paths.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/access.h"
 #include "pg/planner/aggregate_path.h"
@@ -48,9 +49,8 @@ List* early_qual_positions(const List* quals, RelOptInfo* rel) {
 
 Path* make_path(PlannerInfo* root, RelOptInfo* rel, const ScanPlan& plan, double rows, Cost startup,
                 Cost total, List* pathkeys, Relids outer) {
-  ForeignPath* path =
-      call(create_foreignscan_path, root, rel, nullptr, rows, startup, total, pathkeys,
-           outer != nullptr ? outer : rel->lateral_relids, nullptr, plan.encode());
+  ForeignPath* path = call(compat::make_scan_path, root, rel, rows, startup, total, pathkeys,
+                           outer != nullptr ? outer : rel->lateral_relids, plan.encode());
   path->path.parallel_safe = false;
   return &path->path;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

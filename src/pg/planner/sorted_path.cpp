@@ -1,6 +1,7 @@
 #include "pg/planner/sorted_path.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/paths.h"
 #include "pg/compiler/compiler.h"
 #include "pg/compiler/derivations.h"
 #include "pg/compiler/nodes.h"
@@ -32,13 +33,13 @@ const Expr* without_relabeling(const Expr* expression) {
 /// Adds a key to `plan`, if it can be evaluated in the scan.
 bool add_sort_key(const PathKey& key, const RelOptInfo* rel, bool only_column, ScanPlan& plan) {
   if (key.pk_eclass->ec_has_volatile) return false;
-  for (const auto* member : Items<EquivalenceMember>(key.pk_eclass->ec_members)) {
-    if (!bms_equal(member->em_relids, rel->relids) || !has_only_plain_columns(member->em_expr) ||
+  for (const auto* member :
+       Items<EquivalenceMember>(call(compat::members_in, key.pk_eclass, rel))) {
+    if (!has_only_plain_columns(member->em_expr) ||
         (only_column && !IsA(without_relabeling(member->em_expr), Var))) {
       continue;
     }
-    const Oid type = member->em_datatype;
-    const Oid op = call(get_opfamily_member, key.pk_opfamily, type, type, key.pk_strategy);
+    const Oid op = call(compat::sort_operator, &key, member->em_datatype);
     if (!OidIsValid(op)) return false;
     plan.expressions = call(lappend, plan.expressions, member->em_expr);
     plan.order.add(op, key.pk_eclass->ec_collation, key.pk_nulls_first);
@@ -125,9 +126,8 @@ class SortedPaths {
       Var* var = makeVar(static_cast<int>(rel_->relid), attribute, type, modifier, collation, 0);
       return truncate_useless_pathkeys(
           root_, rel_,
-          build_expression_pathkey(root_, &var->xpr, nullptr,
-                                   lookup_type_cache(type, TYPECACHE_LT_OPR)->lt_opr, rel_->relids,
-                                   false));
+          compat::existing_pathkeys(
+              root_, &var->xpr, lookup_type_cache(type, TYPECACHE_LT_OPR)->lt_opr, rel_->relids));
     });
   }
 

@@ -1,5 +1,6 @@
 #include "pg/planner/unnesting.h"
 
+#include "pg/compat/nulling.h"
 #include "pg/compiler/failure.h"
 #include "pg/compiler/nodes.h"
 #include "pg/planner/join_offer.h"
@@ -37,7 +38,7 @@ bool find_scalar_subplans(Node* node, SubPlanSearch* search) {
 
 struct Replacement {
   int plan_id;
-  Expr* value;
+  Node* value;
 };
 
 Node* replace_subplan(Node* node, Replacement* replacement) {
@@ -73,7 +74,11 @@ class Unnester {
  private:
   void visit(Node* item) {
     call(check_stack_depth);
-    if (const auto* join = NODE_IF(JoinExpr, item)) {
+    if (auto* join = NODE_IF(JoinExpr, item)) {
+      if (join->jointype == JOIN_INNER || join->jointype == JOIN_SEMI)
+        move_subqueries(*join, join->larg);
+      if (join->jointype != JOIN_FULL && join->jointype != JOIN_RIGHT)
+        move_subqueries(*join, join->rarg);
       visit(join->larg);
       visit(join->rarg);
     } else if (auto* from = NODE_IF(FromExpr, item)) {
@@ -87,6 +92,26 @@ class Unnester {
     }
   }
 
+  /// Moves the conditions of `join` that have subqueries and concern only `side` into a FROM around
+  /// that side. From 16 on, PostgreSQL takes the WHERE of a joined view the opposite way.
+  void move_subqueries(JoinExpr& join, Node*& side) const {
+    List* moved = NIL;
+    for (Node* condition : Items<Node>(castNode(List, join.quals))) {
+      if (call(contain_subplans, condition) && call(contain_var_clause, condition) &&
+          !call(contain_volatile_functions, condition) && reads_only(side, condition))
+        moved = call(lappend, moved, condition);
+    }
+    if (moved == NIL) return;
+    join.quals = as_node(call(list_difference_ptr, castNode(List, join.quals), moved));
+    side = as_node(call(makeFromExpr, call(lappend, NIL, side), as_node(moved)));
+  }
+
+  bool reads_only(Node* from, const void* expression) const {
+    return call([&] {
+      return bms_is_subset(pull_varnos(root_, as_node(expression)), compat::relids_in(from));
+    });
+  }
+
   bool reads_raw_rows(const SubPlan& subplan) const {
     const auto* subroot = list_nth_node(PlannerInfo, root_->glob->subroots, subplan.plan_id - 1);
     for (int index = 1; index < subroot->simple_rel_array_size; ++index) {
@@ -98,10 +123,7 @@ class Unnester {
 
   /// Whether a join of `from` with a subquery can evaluate `expression`.
   bool is_known_in(const FromExpr& from, const void* expression) const {
-    return cannot_fail(expression) && call([&] {
-             return bms_is_subset(pull_varnos(root_, as_node(expression)),
-                                  get_relids_in_jointree(as_node(&from), false));
-           });
+    return cannot_fail(expression) && reads_only(as_node(&from), expression);
   }
 
   Node* decorrelate_in(Node* expression, bool needs_aggregate, FromExpr& from) {
@@ -110,8 +132,10 @@ class Unnester {
     for (const SubPlan* subplan : Items<SubPlan>(search.found)) {
       if (!reads_raw_rows(*subplan) || !is_known_in(from, subplan->args)) continue;
       if (const std::optional<SubqueryJoin> join = decorrelate(root_, *subplan, next_index())) {
-        add_join(from, *join, JOIN_LEFT);
-        Replacement replacement{subplan->plan_id, join->value};
+        const int table = next_index();
+        Relids marks = call(compat::register_left_join, root_, add_join(from, *join, JOIN_LEFT));
+        Replacement replacement{subplan->plan_id,
+                                call(compat::mark_columns_of, table, marks, as_node(join->value))};
         expression = call(replace_subplan, expression, &replacement);
       }
     }
@@ -131,10 +155,10 @@ class Unnester {
 
   int next_index() const { return list_length(root_->parse->rtable) + 1; }
 
-  void add_join(FromExpr& from, const SubqueryJoin& join, JoinType type) {
+  JoinExpr* add_join(FromExpr& from, const SubqueryJoin& join, JoinType type) {
     const int index = next_index();
     has_changed_ = true;
-    call([&] {
+    return call([&] {
       root_->parse->rtable = lappend(root_->parse->rtable, join.table);
       expand_planner_arrays(root_, 1);
       root_->simple_rte_array[index] = join.table;
@@ -148,6 +172,7 @@ class Unnester {
       joined->rarg = as_node(reference);
       joined->quals = as_node(join.conditions);
       from.fromlist = lappend(NIL, joined);
+      return joined;
     });
   }
 

@@ -1,6 +1,7 @@
 #include "pg/planner/window_path.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/queries.h"
 #include "pg/compiler/failure.h"
 #include "pg/compiler/nodes.h"
 #include "pg/compiler/windows.h"
@@ -39,7 +40,7 @@ WindowClause* clause_in_terms_of(const Path* child, const WindowClause* clause) 
   auto* copy = static_cast<WindowClause*>(call(copyObjectImpl, clause));
   copy->partitionClause = *partition;
   copy->orderClause = *order;
-  copy->runCondition = NIL;
+  if (List** conditions = compat::own_run_conditions(copy)) *conditions = NIL;
   return copy;
 }
 
@@ -143,14 +144,17 @@ void add_window_path(PlannerInfo* root, RelOptInfo* input, RelOptInfo* output) {
     WindowClause* own = clause_in_terms_of(child.path, clause);
     if (own == nullptr) return;
     offer.plan.clauses = call(lappend, offer.plan.clauses, own);
-    offer.functions = call(list_concat, offer.functions, found.windowFuncs[clause->winref]);
-    offer.conditions = call(list_concat, offer.conditions, clause->runCondition);
+    const List* own_functions = found.windowFuncs[clause->winref];
+    offer.functions = call(list_concat, offer.functions, own_functions);
+    offer.conditions =
+        call(list_concat, offer.conditions, call(compat::run_conditions, clause, own_functions));
   }
   const std::optional<List*> functions = in_terms_of(child.path, offer.functions);
   if (!functions || call(contain_subplans, as_node(offer.functions))) return;
   call(fix_opfuncids, as_node(*functions));
   // PostgreSQL may stop early for a limit or a condition, and never evaluate the later arguments.
-  for (const WindowFunc* function : Items<WindowFunc>(*functions)) {
+  for (WindowFunc* function : Items<WindowFunc>(*functions)) {
+    compat::clear_run_conditions(function);
     const bool is_safe =
         can_only_overflow(function->args) && can_only_overflow(function->aggfilter);
     if (!is_safe && (offer.conditions != NIL || root->tuple_fraction > 0)) return;

@@ -8,6 +8,7 @@
 #include <sys/statvfs.h>
 
 #include "pg/api/extension_table.h"
+#include "pg/compat/storage.h"
 #include "pg/server/settings.h"
 #include "pg/values/datum.h"
 
@@ -154,8 +155,8 @@ class NativeTables final : public NativeStore {
 
   void insert(const NativeItem& item, std::span<const std::byte> bytes) override {
     write_tables([&](const ExtensionTable& items, const ExtensionTable& pieces) {
-      BulkInsertStateData bulk{.strategy = nullptr, .current_buf = InvalidBuffer};
-      uninterrupted([&] { bulk.strategy = ring(BAS_BULKWRITE); });
+      BulkInsertStateData bulk{};
+      uninterrupted([&] { bulk = compat::bulk_insert_state(ring(BAS_BULKWRITE)); });
       alignas(int) std::array<char, VARHDRSZ + kPieceBytes> piece;
       for (size_t done = 0; done < bytes.size(); done += kPieceBytes) {
         const size_t size = std::min(kPieceBytes, bytes.size() - done);
@@ -216,7 +217,7 @@ bool lock_native_items(Oid relation, bool wait) {
 }
 
 bool has_disk_space(Relation relation) {
-  const char* folder = call(GetDatabasePath, relation->rd_node.dbNode, relation->rd_node.spcNode);
+  const char* folder = call(compat::folder_of, relation);
   struct statvfs space {};
   return statvfs(folder, &space) != 0 ||
          (space.f_bavail * space.f_frsize >> 20) >= 2 * static_cast<uint64_t>(max_wal_size_mb);

@@ -3,7 +3,7 @@
 // Access to the native tables. raw_fdw._native_items has a row for each stored item, and
 // raw_fdw._native_pieces holds the items' bytes.
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "scan/native_store.h"
 
 namespace raw_fdw::pg {

@@ -8,8 +8,8 @@ void Progress::start(Oid relation, JobKind kind, uint64_t total_bytes) {
   stop();
   WorkerSharedState* shared = worker_shared_state();
   for (size_t i = 0; shared != nullptr && i < shared->progress.size(); ++i) {
-    // Each process starts at a different slot, so that processes seldom compete for one.
-    ProgressSlot& slot = shared->progress.at((MyProc->pgprocno + i) % shared->progress.size());
+    // Processes start at different slots, so that they seldom compete for one.
+    ProgressSlot& slot = shared->progress.at((MyProcPid + i) % shared->progress.size());
     int free = 0;
     if (slot.pid != free || !slot.pid.compare_exchange_strong(free, -1)) continue;
     constexpr auto kRelaxed = std::memory_order_relaxed;

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

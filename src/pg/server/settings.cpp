@@ -7,6 +7,7 @@
 #include "io/confinement.h"
 #include "io/local_file_system.h"
 #include "pg/api/guard.h"
+#include "pg/compat/process.h"
 #include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
@@ -136,8 +137,7 @@ struct Sources {
 };
 
 Sources sources_of(const char* name) {
-  for (const config_generic* setting :
-       std::span(call(get_guc_variables), call(GetNumConfigOptions))) {
+  for (const config_generic* setting : call(compat::all_settings)) {
     if (ascii_lower(setting->name) == name) return {setting->source, setting->reset_source};
   }
   return {};

@@ -2,7 +2,7 @@
 
 // How a backend asks for background work. The processes that do the work are in pg/worker/.
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "base/shared_locks.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

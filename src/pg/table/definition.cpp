@@ -113,7 +113,7 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
                 const ColumnOptions& own) {
   const std::string name = NameStr(attribute.attname);
   const bool in_file = !own.virtual_kind;
-  if (options.ignores_errors) require_catchable_input_errors(attribute);
+  if (options.ignores_errors) require_skippable_values(attribute);
   ColumnType type =
       column_type(attribute.atttypid, attribute.atttypmod,
                   charset_of(in_file ? file_encoding(options) : GetDatabaseEncoding()));
@@ -152,12 +152,14 @@ std::optional<TypeKind> elements_of_source(const FormData_pg_attribute& attribut
   }
 }
 
-void add_screen(Table& table, const std::vector<std::optional<TypeKind>>& sources) {
+void add_screen(Table& table, const std::vector<std::optional<TypeKind>>& sources,
+                bool has_domains) {
   std::vector<uint32_t> checked;
   for (uint32_t column = 0; column < table.types.size(); ++column) {
     if (table.virtual_column(column) == nullptr) checked.push_back(column);
   }
-  table.reader = with_screen(std::move(table.reader), table.types, std::move(checked), sources);
+  table.reader =
+      with_screen(std::move(table.reader), table.types, std::move(checked), sources, has_domains);
   table.screen = table.types.size();
   table.types.emplace_back();
 }
@@ -211,6 +213,7 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
   storable = cacheable && relation->rd_rel->relpersistence != RELPERSISTENCE_TEMP;
   reject_limit = options.reject_limit.value_or(UINT64_MAX);
   log_verbosity = options.log_verbosity;
+  has_default_marker = options.default_marker.has_value();
 
   table.id = table_id(RelationGetRelid(relation));
   table.definition = definition_hash(relation);
@@ -225,13 +228,15 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
         DefinedColumn{attribute_of(relation, number), parse_column_options(given)});
     if (!own.virtual_kind) refuse_options_of_other_formats(values_of(given), options);
     add_column(table, attribute, options, own);
+    if (!own.virtual_kind && call(get_typtype, attribute.atttypid) == TYPTYPE_DOMAIN)
+      domains.push_back(table.types.size() - 1);
     const ColumnType& type = table.types.back();
     const bool is_plain_text = !own.virtual_kind && !type.binary && type.spelling == nullptr;
     sources.push_back(is_plain_text ? elements_of_source(attribute) : std::nullopt);
     has_sources_ |= sources.back().has_value();
   }
   table.reader = options.format->make_reader(layout_for(options, columns));
-  if (options.ignores_errors) add_screen(table, sources);
+  if (options.ignores_errors) add_screen(table, sources, !domains.empty());
 }
 
 std::vector<std::string> Definition::paths() const {

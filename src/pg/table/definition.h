@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "pg/table/options.h"
 #include "scan/request.h"
 #include "scan/table.h"
@@ -47,6 +47,8 @@ struct Definition {
   bool storable;  ///< Whether the table's data may be stored in the native tables.
   uint64_t reject_limit;
   TableOptions::Verbosity log_verbosity;
+  bool has_default_marker;
+  std::vector<uint32_t> domains;  ///< The columns from the file whose types are domains.
   /// For each of `attributes`: Derivation::elements, if other columns can be derived from it.
   std::vector<std::optional<TypeKind>> sources;
   bool is_description = false;  ///< See describe_with_derived_columns().

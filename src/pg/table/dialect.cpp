@@ -2,6 +2,7 @@
 
 #include "base/utf8.h"
 #include "pg/api/guard.h"
+#include "pg/compat/results.h"
 #include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {
@@ -38,9 +39,20 @@ char single_character(const std::string& name, const std::string& value, const D
   return value[0];
 }
 
-void refuse_line_ends(const std::string& null) {
-  if (null.find_first_of("\r\n") == std::string::npos) return;
-  throw invalid("null representation cannot use newline or carriage return");
+/// `kind` is "null" or "default".
+void refuse_line_ends(const std::string& kind, const std::string& marker) {
+  if (marker.find_first_of("\r\n") == std::string::npos) return;
+  throw invalid(kind + " representation cannot use newline or carriage return");
+}
+
+/// A marker is compared with a field as the file has it, so it must be one unquoted field.
+void refuse_syntax_in(const std::string& kind, const std::string& marker, const Dialect& dialect) {
+  const auto refusal =
+      compat::kSyntaxInNullIsInvalidValue && kind == "NULL" ? invalid : unsupported;
+  if (marker.find(dialect.delimiter) != std::string::npos)
+    throw refusal("delimiter must not appear in the " + kind + " specification");
+  if (dialect.quote && marker.find(*dialect.quote) != std::string::npos)
+    throw refusal("CSV quote character must not appear in the " + kind + " specification");
 }
 
 /// Throws if a table of format binary has an option for text. COPY's options get COPY's errors.
@@ -50,6 +62,7 @@ void refuse_text_options(const TableOptions& options) {
   };
   if (options.delimiter) throw conflict("DELIMITER");
   if (options.null) throw conflict("NULL");
+  if (options.default_marker) throw conflict("DEFAULT");
   if (options.header != Dialect::Header::None)
     throw unsupported("cannot specify HEADER in BINARY mode");
   if (options.ignores_errors) throw conflict("on_error");
@@ -135,7 +148,8 @@ Dialect make_dialect(const TableOptions& options) {
   dialect.delimiter =
       single_character("delimiter", options.delimiter.value_or(is_csv ? "," : "\t"), dialect);
 
-  refuse_line_ends(options.null.value_or(""));
+  refuse_line_ends("null", options.null.value_or(""));
+  refuse_line_ends("default", options.default_marker.value_or(""));
 
   if (!is_csv) {
     // After a backslash these characters have a meaning of their own, or are reserved for one.
@@ -166,13 +180,11 @@ csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& tabl
   const bool is_csv = dialect.style == Dialect::Style::Csv;
   const std::string null =
       column.null.value_or(table.null.value_or(dialect.style == Dialect::Style::Text ? "\\N" : ""));
-  refuse_line_ends(null);
-  if (null.find(dialect.delimiter) != std::string::npos) {
-    throw unsupported("delimiter must not appear in the NULL specification");
-  }
-  if (dialect.quote && null.find(*dialect.quote) != std::string::npos) {
-    throw unsupported("CSV quote character must not appear in the NULL specification");
-  }
+  refuse_line_ends("null", null);
+  refuse_syntax_in("NULL", null, dialect);
+  refuse_syntax_in("DEFAULT", table.default_marker.value_or(""), dialect);
+  if (null == table.default_marker)
+    throw unsupported("NULL specification and DEFAULT specification cannot be the same");
   if (!is_csv && (column.force_not_null || column.force_null)) {
     throw unsupported("force_not_null and force_null are available only in CSV mode");
   }
@@ -194,6 +206,7 @@ csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& tabl
                       .has_field = has_field,
                       .offset = column.offset.value_or(0),
                       .width = column.width.value_or(0)};
+  if (table.default_marker) spec.default_marker = in_file_encoding(*table.default_marker, table);
   for (const std::string& word :
        column.also_null.value_or(table.also_null.value_or(std::vector<std::string>()))) {
     spec.also_null.push_back(in_file_encoding(word, table));

@@ -4,6 +4,7 @@
 
 #include "base/ascii.h"
 #include "pg/api/guard.h"
+#include "pg/compat/input.h"
 #include "pg/table/dialect.h"
 #include "pg/table/field_list.h"
 #include "pg/table/record_layout.h"
@@ -42,6 +43,14 @@ struct GivenOption {
     throw Error(sqlstate::kInvalidParameterValue, name + " must be a whole number from " +
                                                       std::to_string(least) + " to " +
                                                       std::to_string(most));
+  }
+
+  /// COPY takes some of its words in any case.
+  GivenOption in_lower_case() const { return {name, ascii_lower(value)}; }
+
+  /// The same with the value as PostgreSQL prints a bigint, which it reads in more spellings.
+  GivenOption as_bigint() const {
+    return {name, std::to_string(call(pg_strtoint64, value.c_str()))};
   }
 
   std::string to_text(size_t most_bytes) const {
@@ -165,6 +174,7 @@ constexpr Option<TableOptions> kTableOptions[] = {
     {"delimiter", [](TableOptions& o, const GivenOption& s) { o.delimiter = s.value; }},
     {"quote", [](TableOptions& o, const GivenOption& s) { o.quote = s.value; }},
     {"escape", [](TableOptions& o, const GivenOption& s) { o.escape = s.value; }},
+    {"default", [](TableOptions& o, const GivenOption& s) { o.default_marker = s.value; }},
     {"encoding", set_encoding},
     {"compression",
      [](TableOptions& o, const GivenOption& s) {
@@ -193,14 +203,16 @@ constexpr Option<TableOptions> kTableOptions[] = {
      }},
     {"on_error",
      [](TableOptions& o, const GivenOption& s) {
-       o.ignores_errors = s.choose<bool>({{"stop", false}, {"ignore", true}});
+       o.ignores_errors = s.in_lower_case().choose<bool>({{"stop", false}, {"ignore", true}});
      }},
     {"reject_limit",
-     [](TableOptions& o, const GivenOption& s) { o.reject_limit = s.to_number(1, INT64_MAX); }},
+     [](TableOptions& o, const GivenOption& s) {
+       o.reject_limit = s.as_bigint().to_number(1, INT64_MAX);
+     }},
     {"log_verbosity",
      [](TableOptions& o, const GivenOption& s) {
        using enum TableOptions::Verbosity;
-       o.log_verbosity = s.choose<TableOptions::Verbosity>(
+       o.log_verbosity = s.in_lower_case().choose<TableOptions::Verbosity>(
            {{"default", Default}, {"verbose", Verbose}, {"silent", Silent}});
      }},
     {"append_only", [](TableOptions& o, const GivenOption& s) { o.append_only = s.to_bool(); }},
@@ -335,7 +347,7 @@ void validate_table(const List* options) {
 }  // namespace
 
 RangeVar* parse_table_name(const std::string& name) {
-  return call([&] { return makeRangeVarFromNameList(stringToQualifiedNameList(name.c_str())); });
+  return call(compat::parse_relation_name, name.c_str());
 }
 
 List* list_of(const OptionValues& options) {

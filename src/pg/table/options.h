@@ -7,7 +7,7 @@
 #include "format/csv/dialect.h"
 #include "format/findings.h"
 #include "format/formats.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 #include "scan/table.h"
 
 namespace raw_fdw::pg {
@@ -36,6 +36,7 @@ struct TableOptions : ValueOptions {
   std::optional<std::string> delimiter;
   std::optional<std::string> quote;
   std::optional<std::string> escape;
+  std::optional<std::string> default_marker;  ///< The option "default".
   csv::Dialect::StrayQuotes stray_quotes = csv::Dialect::StrayQuotes::Strict;
   uint64_t skip_lines = 0;
   std::string comment;

@@ -7,6 +7,7 @@
 #endif
 
 #include "pg/api/guard.h"
+#include "pg/compat/locales.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -72,8 +73,8 @@ const char* libc_locale_name(Oid collation) {
 }
 
 std::optional<const Collation*> make_order(Oid collation) {
-  if (call(lc_collate_is_c, collation)) return nullptr;
-  const pg_locale_struct* locale = call(pg_newlocale_from_collation, collation);
+  if (call(compat::collate_is_c, collation)) return nullptr;
+  const pg_locale_struct* locale = call(compat::locale_of, collation);
   if (locale == nullptr || locale->provider == COLLPROVIDER_LIBC) {
     const char* name = call(libc_locale_name, collation);
     if (sorts_by_bytes(name)) return nullptr;

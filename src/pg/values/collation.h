@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "engine/collation.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -5,7 +5,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-// PostgreSQL 15 has no quick way to make or read a numeric with a scale. So this file knows a
+// PostgreSQL has no quick way to make or read a numeric with a scale. So this file knows a
 // numeric's short form, which is stored in tables and therefore fixed: a word of flags, display
 // scale and weight, then groups of digits in base 10000 without zeros at either end.
 constexpr uint16_t kFormMask = 0xC000;

@@ -2,11 +2,8 @@
 
 #include "base/ascii.h"
 #include "pg/api/guard.h"
+#include "pg/compat/input.h"
 #include "pg/values/scoped_value.h"
-
-extern "C" {
-#include <utils/formatting.h>
-}
 
 namespace raw_fdw::pg {
 namespace {
@@ -22,21 +19,13 @@ Datum call_with_format(PGFunction function, Datum value, const std::string& form
 /// none.
 int offset_within(const char* value, const std::string& format) {
   const std::string lower = ascii_lower(format);
-  if (lower.find("tz") == std::string::npos) return 0;
+  if (lower.find("tz") == std::string::npos && lower.find("of") == std::string::npos) return 0;
   // parse_datetime reports a zone only together with a time. So prepend midnight, which overrides
   // no field of the value.
   const std::string timed_format = "SSSS\"|\"" + format;
   const std::string timed_value =
       std::string("0|").append(lower.starts_with("fx") ? value : trimmed(value));
-  return call([&] {
-    Oid type = InvalidOid;
-    int32 modifier = -1;
-    int offset = 0;
-    bool failed = false;
-    parse_datetime(cstring_to_text(timed_value.c_str()), cstring_to_text(timed_format.c_str()),
-                   C_COLLATION_OID, false, &type, &modifier, &offset, &failed);
-    return failed ? 0 : offset;
-  });
+  return call(compat::parse_zone_offset, timed_value.c_str(), timed_format.c_str());
 }
 
 std::string format_timestamp(Timestamp moment, const std::string& format) {

@@ -1,6 +1,7 @@
 #include "pg/values/types.h"
 
 #include "pg/api/guard.h"
+#include "pg/compat/input.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -68,23 +69,24 @@ ColumnType vector_type(Oid type, int32 modifier) {
   return column_type(type, kind_of(type) == TypeKind::Char ? modifier : -1);
 }
 
-void require_catchable_input_errors(const FormData_pg_attribute& column) {
+bool has_catchable_input_errors(Oid type) {
   // The input functions of these built-in types hold nothing but memory when they raise an error.
   constexpr std::array kHarmless = {BYTEAOID,   CHAROID,     NAMEOID,  OIDOID,  INTERVALOID,
                                     TIMETZOID,  JSONOID,     JSONBOID, INETOID, CIDROID,
                                     MACADDROID, MACADDR8OID, MONEYOID, BITOID,  VARBITOID,
                                     POINTOID,   PG_LSNOID};
-  const Oid element = call(get_element_type, column.atttypid);
-  const Oid type = OidIsValid(element) ? element : column.atttypid;
-  if (kind_of(type) != TypeKind::Other || call(type_is_enum, type) ||
-      std::find(kHarmless.begin(), kHarmless.end(), type) != kHarmless.end()) {
-    return;
-  }
+  if (const Oid element = call(get_element_type, type); OidIsValid(element)) type = element;
+  return kind_of(type) != TypeKind::Other || call(type_is_enum, type) ||
+         std::ranges::find(kHarmless, type) != kHarmless.end();
+}
+
+void require_skippable_values(const FormData_pg_attribute& column) {
+  if (compat::kHasSoftInputErrors || has_catchable_input_errors(column.atttypid)) return;
   throw Error(sqlstate::kFeatureNotSupported,
               "bad values of type " + std::string(call(format_type_be, column.atttypid)) +
                   " cannot be skipped")
       .with_detail("An error in column " + in_quotes(NameStr(column.attname)) +
-                   " could not be caught safely.")
+                   " could not be caught safely before PostgreSQL 16.")
       .with_hint("Give the column a plain type such as text, and cast it in a view.");
 }
 

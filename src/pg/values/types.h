@@ -1,7 +1,7 @@
 #pragma once
 
 #include "column/types.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 
@@ -19,8 +19,11 @@ ColumnType column_type(Oid type, int32 modifier, Charset charset = Charset::Utf8
 /// any scale. The kind is Other if vectors cannot hold its values.
 ColumnType vector_type(Oid type, int32 modifier);
 
-/// Throws unless errors of the input function of the column's type can be caught without a
-/// subtransaction.
-void require_catchable_input_errors(const FormData_pg_attribute& column);
+/// Whether an error of a type's input function can be caught without a subtransaction.
+bool has_catchable_input_errors(Oid type);
+
+/// Throws unless the column's bad values can be skipped: by catching their errors, or as soft
+/// errors.
+void require_skippable_values(const FormData_pg_attribute& column);
 
 }  // namespace raw_fdw::pg

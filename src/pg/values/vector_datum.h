@@ -6,7 +6,7 @@
 #include "column/types.h"
 #include "engine/batch_builder.h"
 #include "engine/big_decimal.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

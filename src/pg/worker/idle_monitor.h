@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "base/kernel_statistics.h"
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

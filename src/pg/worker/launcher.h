@@ -4,7 +4,7 @@
 // idle, it starts a worker for one *run* in that database; see database_worker.h. Only one worker
 // runs at a time.
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "pg/api/postgres.h"
+#include "pg/compat/postgres.h"
 
 namespace raw_fdw::pg {
 

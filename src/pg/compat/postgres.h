@@ -2,6 +2,9 @@
 
 // PostgreSQL's headers. They define macros such as Min, foreach and printf, which break the
 // standard library's headers, so the standard headers that src/pg may need are included first.
+//
+// This folder holds all that differs between the supported versions of PostgreSQL. Its functions
+// are used like PostgreSQL's own: they may raise errors, so C++ code reaches them through call().
 
 #include <algorithm>
 #include <array>
@@ -32,6 +35,11 @@ extern "C" {
 // clang-format off
 #include <postgres.h>
 // clang-format on
+
+// A new version needs more than compiling; docs/architecture.md lists what to compare.
+#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
+#error "raw_fdw supports PostgreSQL 15 to 18"
+#endif
 
 #include <access/detoast.h>
 #include <access/heapam.h>
@@ -145,6 +153,11 @@ extern "C" {
 #include <utils/typcache.h>
 #include <utils/uuid.h>
 #include <utils/varlena.h>
+
+#if PG_VERSION_NUM >= 180000
+#include <commands/explain_format.h>
+#include <commands/explain_state.h>
+#endif
 }
 
 namespace raw_fdw::pg {
