@@ -26,7 +26,8 @@ import warm
 import worker
 import workspace
 from measure import Options
-from private_server import ServerError, build
+from installation import ServerError
+from private_server import build
 
 # Measures the rows that it is given, and yields each table as soon as it is complete.
 Run = Callable[[Sequence[str], Options], Iterator[report.Table]]

@@ -2,14 +2,14 @@
 
 import platform
 import re
-import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from engines import DUCKDB_VERSION
 from measure import Options
-from private_server import CORES, PG_CONFIG, ROOT
+from installation import ROOT, chosen
+from private_server import CORES
 
 # Each row maps headings to cells.
 Table = Sequence[Mapping[str, str]]
@@ -21,7 +21,7 @@ def progress(*what: str) -> None:
 
 def conditions(options: Options) -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    postgres = " ".join(subprocess.check_output([PG_CONFIG, "--version"], text=True).split()[:2])
+    postgres = f"PostgreSQL {chosen().version}"
     version = re.findall(r"default_version = '(.*)'", (ROOT / "raw_fdw.control").read_text())[0]
     return (f"{models[0] if models else platform.machine()}, {CORES} cores; raw_fdw {version}, "
             f"{postgres}, DuckDB {DUCKDB_VERSION}; scale {options.scale:g}, "

@@ -7,7 +7,6 @@
 
 import atexit
 import fcntl
-import functools
 import os
 import pwd
 import shutil
@@ -20,17 +19,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Literal
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent
-STAGE = ROOT / "build" / "stage"
+from installation import ROOT, Installation, ServerError, chosen
 
-# `make install` leaves a link to its pg_config beside the installed copy of this module.
-INSTALLED = (HERE / "pg_config").exists()
-PG_CONFIG = (
-    str((HERE / "pg_config").resolve()) if INSTALLED
-    else os.environ.get("PG_CONFIG", "/usr/lib/postgresql/15/bin/pg_config")
-)
 CORES = len(os.sched_getaffinity(0))
 SANITIZED = bool(os.environ.get("SANITIZE"))  # The Makefile reads it too.
 
@@ -40,56 +32,55 @@ _TIMEOUT_SECONDS = 60
 _TERMINATIONS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
-class ServerError(Exception):
-    """Building or starting failed. The message is meant for the user."""
-
-
 class Terminated(SystemExit, KeyboardInterrupt):
     """A terminating signal: unwinds like Ctrl-C, which pytest too respects, and exits quietly."""
 
 
-@functools.cache
-def pg_folder(name: str) -> Path:
-    """One of pg_config's folders: bindir, sharedir, pkglibdir, includedir-server..."""
-    try:
-        return Path(subprocess.check_output([PG_CONFIG, f"--{name}"], text=True).strip())
-    except (OSError, subprocess.CalledProcessError) as error:
-        raise ServerError(
-            f"cannot run {PG_CONFIG}: run scripts/setup, or set PG_CONFIG") from error
-
-
 def pg_program(name: str) -> str:
     """The path of psql, initdb or another program of the chosen PostgreSQL."""
-    return str(pg_folder("bindir") / name)
+    return chosen().program(name)
 
 
-def make_command(*arguments: str) -> list[str]:
-    """The command that runs this tree's Makefile for the chosen PostgreSQL."""
-    return ["make", "--silent", "-C", str(ROOT), f"PG_CONFIG={PG_CONFIG}",
+def build_folder(postgresql: Installation | None = None) -> Path:
+    """The Makefile's folder for a PostgreSQL. Here and below, the default is the chosen one."""
+    return ROOT / "build" / f"pg{(postgresql or chosen()).major}"
+
+
+def make_command(*arguments: str, postgresql: Installation | None = None) -> list[str]:
+    """The command that runs this tree's Makefile."""
+    return ["make", "--silent", "-C", str(ROOT), f"PG_CONFIG={(postgresql or chosen()).pg_config}",
             "COMPILER_LAUNCHER=scripts/cached-compile", *arguments]
 
 
 @contextmanager
-def build_lock(name: str = "stage") -> Iterator[None]:
+def build_lock(name: str) -> Iterator[None]:
     """Keeps other processes out of build/`name`. Not reentrant."""
-    STAGE.parent.mkdir(exist_ok=True)
-    with open(STAGE.parent / f"{name}.lock", "w") as lock:
+    (ROOT / "build").mkdir(exist_ok=True)
+    with open(ROOT / "build" / f"{name}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
-def build() -> None:
-    """Builds the extension and stages it. Writes only to stderr, and nothing when up to date."""
-    def make(*arguments: str) -> bool:
-        return subprocess.call(make_command(*arguments), stdin=subprocess.DEVNULL, stdout=2) == 0
+def build(postgresql: Installation | None = None) -> Path:
+    """Builds the extension, and returns the DESTDIR in which it is staged.
 
-    pg_folder("bindir")  # Explains a wrong PG_CONFIG better than make does.
-    with build_lock():
-        if not make("--question"):
-            print("Building raw_fdw...", file=sys.stderr, flush=True)
-        shutil.rmtree(STAGE, ignore_errors=True)
-        if not make(f"--jobs={CORES}", "install", f"DESTDIR={STAGE.relative_to(ROOT)}"):
+    Writes only to stderr, and nothing when up to date.
+    """
+    def make(*arguments: str, quiet: bool = False) -> int:
+        return subprocess.call(make_command(*arguments, postgresql=postgresql), stdout=2,
+                               stdin=subprocess.DEVNULL,
+                               stderr=subprocess.DEVNULL if quiet else None)
+
+    folder = build_folder(postgresql)
+    stage = folder / "stage"
+    with build_lock(folder.name):
+        if make("--question", quiet=True) == 1:
+            print(f"Building raw_fdw for PostgreSQL {(postgresql or chosen()).major}...",
+                  file=sys.stderr, flush=True)
+        shutil.rmtree(stage, ignore_errors=True)
+        if make(f"--jobs={CORES}", "install", f"DESTDIR={stage.relative_to(ROOT)}") != 0:
             raise ServerError("the build failed")
+    return stage
 
 
 def exit_on_termination() -> None:
@@ -110,8 +101,9 @@ class PrivateServer:
     terminating signal stops it and removes the folder. Ctrl-C at the terminal does not reach it,
     and it does not outlive the thread that started it.
 
-    `stage` is the DESTDIR to take the extension from; None takes the installed one. Started by
-    root, the server runs as an unprivileged user, who can read every file if `read_all` is set.
+    `stage` is the DESTDIR to take the extension from: by default that of build(), and with None
+    the installed one. Started by root, the server runs as an unprivileged user, who can read every
+    file if `read_all` is set.
     `wrapper` is a command that ends by executing its arguments, such as prlimit. `template` is a
     result of create_template(), which is then copied instead of running initdb.
     """
@@ -122,11 +114,14 @@ class PrivateServer:
         preload: bool = True,
         initdb_options: Sequence[str] = (),
         read_all: bool = True,
-        stage: Path | None = STAGE,
+        stage: Path | Literal["built"] | None = "built",
         wrapper: Sequence[str] = (),
         standby_of: "PrivateServer | None" = None,
         template: Path | None = None,
+        postgresql: Installation | None = None,
     ) -> None:
+        self.postgresql = postgresql or chosen()
+        self.bindir = self.postgresql.folder("bindir")
         self._settings = {"shared_preload_libraries": "raw_fdw" if preload else "", **settings}
         self._initdb_options = initdb_options
         self._read_all = read_all
@@ -232,31 +227,28 @@ class PrivateServer:
         # outer folder stays root's, and only the capability leads through it.
         outer = [] if self._read_all else [self._folder]
         try:
-            for path in [*outer, self.socket_dir, *self.socket_dir.rglob("*")]:
+            for path in [*outer, self.socket_dir]:
                 os.chown(path, self._user.pw_uid, self._user.pw_gid)
             subprocess.run(self._as_server("true"), check=True, capture_output=True)
         except (PermissionError, subprocess.CalledProcessError) as error:
             raise ServerError(
                 "PostgreSQL does not run as root, and this system does not let root hand read "
                 "access to another user.\nRun this as an ordinary user who can read the files, or "
-                "grant the capabilities CHOWN, SETUID, SETGID and DAC_READ_SEARCH "
+                "grant the capabilities CHOWN, SETUID, SETGID, SETPCAP and DAC_READ_SEARCH "
                 "(in Docker: --cap-add DAC_READ_SEARCH).") from error
 
-    def _copy_extension(self, stage: Path) -> None:
+    def _copy_extension(self, stage: Path | Literal["built"]) -> None:
         """Gives the server its own copy, which a later build cannot change under it."""
         if os.statvfs(self._folder).f_flag & os.ST_NOEXEC:
             raise ServerError(f"{self._folder.parent} is mounted noexec: set TMPDIR to elsewhere")
-        destdir = self.socket_dir / "stage"
-        libraries = pg_folder("pkglibdir").relative_to("/")
-        scripts = pg_folder("sharedir").relative_to("/") / "extension"
-        with build_lock() if stage == STAGE else nullcontext():
-            # PostgreSQL would silently take an installed copy of a file that is missing here.
-            for file in (libraries / "raw_fdw.so", scripts / "raw_fdw.control"):
-                if not (stage / file).exists():
-                    raise ServerError(f"{stage / file} is missing: build the extension first")
-                shutil.copytree(stage / file.parent, destdir / file.parent)
-        self._settings |= {"extension_destdir": str(destdir),
-                           "dynamic_library_path": f"{destdir / libraries}:$libdir"}
+        destdir = self._folder / "postgresql"
+        shutil.rmtree(destdir, ignore_errors=True)
+        destdir.mkdir()
+        destdir.chmod(0o755)
+        built = build_folder(self.postgresql)
+        with build_lock(built.name) if stage == "built" else nullcontext():
+            self.bindir = self.postgresql.copy_with_extension(
+                stage if isinstance(stage, Path) else built / "stage", destdir)
 
     def _as_server(self, *command: str) -> list[str]:
         """`command` with the server's privileges, ending even if this process is killed."""
@@ -265,7 +257,10 @@ class PrivateServer:
             options += [f"--reuid={self._user.pw_uid}", f"--regid={self._user.pw_gid}",
                         "--clear-groups"]
             if self._read_all:
-                options += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+                # PostgreSQL checks its programs with access(), which heeds a capability only under
+                # no_setuid_fixup. That would confuse setuid programs, so those gain nothing.
+                options += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search",
+                            "--securebits=+no_setuid_fixup", "--no-new-privs"]
         return [*self._wrapper, "setpriv", *options, *command]
 
     def _spawn(self, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
@@ -274,7 +269,8 @@ class PrivateServer:
         prefix = _sanitizer_prefix(self.socket_dir) if SANITIZED and program == "postgres" else []
         with open(self.log_path, "ab") as log:
             self._process = subprocess.Popen(
-                self._as_server(*prefix, pg_program(program), "-D", str(self.data_dir), *arguments),
+                self._as_server(*prefix, f"{self.bindir}/{program}", "-D", str(self.data_dir),
+                                *arguments),
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", env=environment,
                 start_new_session=True)
         return self._process

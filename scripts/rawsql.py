@@ -3,6 +3,7 @@
 
 Starts a private throwaway PostgreSQL server, attaches each FILE as a table named after it, and runs
 psql. Files come first; write ./-name for one that starts with a dash. The exit status is psql's.
+PG_MAJOR chooses among several versions of PostgreSQL.
 
   rawsql trips.csv
   rawsql trips.csv zones.csv --csv -c "SELECT zone, count(*) FROM trips JOIN zones USING (id)
@@ -17,8 +18,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from private_server import HERE, INSTALLED, STAGE, PrivateServer, ServerError
-from private_server import build, exit_on_termination, pg_folder, pg_program
+from installation import HERE, INSTALLED, ServerError, chosen
+from private_server import PrivateServer, build, exit_on_termination, pg_program
 
 # One user, large sorts and joins, and nothing that has to survive a crash.
 SETTINGS = {
@@ -44,10 +45,9 @@ def absolute(file: str) -> str:
 def extension_stage() -> Path | None:
     """The DESTDIR that holds the extension, built first if need be; None if it is installed."""
     if not INSTALLED:
-        build()
-        return STAGE
-    destdir = str(HERE.parent).removesuffix(str(pg_folder("sharedir").resolve()))
-    return Path(destdir) if destdir else None
+        return build()
+    destdir, is_beside, _ = str(HERE.parent).rpartition(str(chosen().folder("sharedir").resolve()))
+    return Path(destdir) if is_beside and destdir else None
 
 
 def attach(server: PrivateServer, files: Sequence[str]) -> list[str] | None:

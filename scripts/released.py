@@ -10,10 +10,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from private_server import CORES, PG_CONFIG, ROOT
+from installation import ROOT, USER_CACHE, of_version
+from private_server import CORES
 
 VERSION = "0.1"
 COMMIT = "b5c28ce"
+MAJOR = 15  # The only version of PostgreSQL that it builds for.
 
 
 def is_in_history() -> bool:
@@ -27,15 +29,13 @@ def is_in_history() -> bool:
 
 def stage() -> Path:
     """The DESTDIR of the release. It is kept outside the tree, where a fresh clone finds it too."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "raw_fdw"
-    cache.mkdir(parents=True, exist_ok=True)
-    server_version = subprocess.check_output([PG_CONFIG, "--version"], text=True).split()[1]
-    staged = cache / f"release-{COMMIT}-postgresql-{server_version}"
-    with open(cache / "release.lock", "w") as lock:
+    USER_CACHE.mkdir(parents=True, exist_ok=True)
+    staged = USER_CACHE / f"release-{COMMIT}-postgresql-{of_version(MAJOR).version}"
+    with open(USER_CACHE / "release.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not staged.exists():
             print(f"Building raw_fdw {VERSION}...", file=sys.stderr, flush=True)
-            with tempfile.TemporaryDirectory(dir=cache) as tree:
+            with tempfile.TemporaryDirectory(dir=USER_CACHE) as tree:
                 _build(Path(tree)).rename(staged)
     return staged
 
@@ -47,7 +47,8 @@ def _build(tree: Path) -> Path:
                    if name not in ("SANITIZE", "WERROR", "BY_FILE", "MAKEFLAGS")}
     environment["PATH"] = f"/usr/lib/ccache:{environment['PATH']}"
     # That Makefile ends CXXFLAGS with -O3, and make's rule puts TARGET_ARCH after them.
-    subprocess.run(["make", "--silent", f"--jobs={CORES}", "-C", tree, f"PG_CONFIG={PG_CONFIG}",
+    subprocess.run(["make", "--silent", f"--jobs={CORES}", "-C", tree,
+                    f"PG_CONFIG={of_version(MAJOR).pg_config}",
                     "TARGET_ARCH=-O0 -g0 -U_FORTIFY_SOURCE", "install", "DESTDIR=stage"],
                    env=environment, stdin=subprocess.DEVNULL, stdout=2, check=True)
     return tree / "stage"

@@ -1,17 +1,21 @@
 """Usage: scripts/test [SUITE...]
 
-Builds and runs each suite, by default all, and ends with the line "N passed, N failed".
-  unit     test/unit, under ASan and UBSan, and what has threads also under TSan
-  fuzz     each target of test/fuzz, for a few runs from a fixed seed
-  regress  sql/ against expected/, with pg_regress
-  server   test/server, with pytest
-  quick    a part of each suite, to run after a small change
+Builds and runs each suite, by default the first four, and ends with the line "N passed, N failed".
+  unit          test/unit, under ASan and UBSan, and what has threads also under TSan
+  fuzz          each target of test/fuzz, for a few runs from a fixed seed
+  regress       sql/ against expected/, with pg_regress
+  server        test/server, with pytest
+  newest        regress and a part of server on the newest PostgreSQL, unless that is the chosen one
+  all-versions  regress and server on every supported PostgreSQL
+  arm           test/unit, compiled for aarch64 and run under qemu
+  quick         a part of the first four, to run after a small change
 
+PG_MAJOR=N chooses a version of PostgreSQL: an installed one, or else conda-forge's. PG_CONFIG names
+one exactly. The default is the newest that is installed.
 WERROR=1 makes compiler warnings errors. GTEST_FILTER, FUZZ_FILTER and PYTEST_ADDOPTS pick single
 tests. RC_PARAMS=seed=N draws other random cases, and FUZZ_SECONDS=N fuzzes each target so long.
 """
 
-import functools
 import os
 import re
 import shutil
@@ -25,8 +29,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
-from private_server import CORES, ROOT, PrivateServer, ServerError
-from private_server import build, build_lock, exit_on_termination, make_command
+import arm
+from installation import ROOT, SUPPORTED, Installation, ServerError, chosen, of_version
+from private_server import CORES, PrivateServer
+from private_server import build, build_folder, build_lock, exit_on_termination, make_command
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Tally:
 BROKEN = Tally(failed=1)
 NOTHING_SELECTED = 5  # An exit status of pytest.
 SANITIZERS = {"asan": "address,undefined", "tsan": "thread"}  # By their folders in build/.
+ARM = "aarch64"
 FUZZER = "build/asan/fuzzer"
 # Server tests spend much of their time waiting, for files to settle or for the background worker.
 SERVER_TEST_PROCESSES = 2 * CORES
@@ -74,20 +81,21 @@ def without_address_randomization() -> list[str]:
     return ["setarch", "-R"] if allowed else []
 
 
-def build_sanitized(name: str, target: str) -> bool:
-    """Requires the lock of that name."""
+def build_core(name: str, target: str) -> bool:
+    """`name` is ARM or one of SANITIZERS. Requires the lock of that name."""
     folder = Path("build", name)
+    env = {**os.environ, **(arm.build_environment() if name == ARM else {"CXX": "clang++"})}
     cache = folder / "CMakeCache.txt"
     # CMake would drop the options while it changes compilers.
-    if cache.exists() and not count(r"^CMAKE_CXX_COMPILER:.*clang", cache.read_text()):
+    if cache.exists() and env["CXX"] not in cache.read_text():
         shutil.rmtree(folder)
+    options = arm.cmake_options() if name == ARM else [f"-DRAW_FDW_SANITIZE={SANITIZERS[name]}"]
     configure = ["cmake", "-S", ".", "-B", str(folder), "--log-level=WARNING",
                  f"-DCMAKE_CXX_COMPILER_LAUNCHER={ROOT / 'scripts/cached-compile'}",
-                 f"-DRAW_FDW_SANITIZE={SANITIZERS[name]}",
+                 *options,
                  f"-DRAW_FDW_WERROR={'ON' if os.environ.get('WERROR') else 'OFF'}"]
     make = ["cmake", "--build", str(folder), "--target", target, "--parallel", str(CORES)]
-    return (subprocess.call(configure, env={**os.environ, "CXX": "clang++"}) == 0
-            and subprocess.call(make) == 0)
+    return subprocess.call(configure, env=env) == 0 and subprocess.call(make, env=env) == 0
 
 
 @dataclass(frozen=True)
@@ -121,14 +129,15 @@ def run_sanitized(jobs: Sequence[Job]) -> Iterator[tuple[int, str]]:
 
 def unit_tests(name: str, one_in: int = 1) -> Tally:
     shards = 4 * CORES  # Enough for all cores to finish at about the same time.
-    jobs = [Job([f"build/{name}/unit_tests", "--gtest_color=no"],
+    emulator = arm.emulator() if name == ARM else []
+    jobs = [Job([*emulator, f"build/{name}/unit_tests", "--gtest_color=no"],
                 {"GTEST_TOTAL_SHARDS": str(shards * one_in),
                  "GTEST_SHARD_INDEX": str(shard * one_in)})
             for shard in range(shards)]
     output = ""
     failed = False
     with build_lock(name):
-        if not build_sanitized(name, "unit_tests"):
+        if not build_core(name, "unit_tests"):
             return BROKEN
         for status, part in run_sanitized(jobs):
             print(part, end="", flush=True)
@@ -157,7 +166,7 @@ def fuzz_job(target: str, runs: int) -> Job:
 
 def fuzz_tests(one_in: int = 1) -> Tally:
     with build_lock("asan"):
-        if not build_sanitized("asan", "fuzzer"):
+        if not build_core("asan", "fuzzer"):
             return BROKEN
         [(listing_status, listing)] = run_sanitized([Job([FUZZER])])
         if listing_status != 0:
@@ -179,28 +188,32 @@ def fuzz_tests(one_in: int = 1) -> Tally:
     return tally(total=len(targets), passed=passed, skipped=0, status=0)
 
 
-def regression_tests() -> Tally:
-    build()
-    differences = ROOT / "regression.diffs"
-    with build_lock("regress"), PrivateServer({"raw_fdw.background": "off"}) as server:
+def regression_tests(postgresql: Installation) -> Tally:
+    build(postgresql)
+    differences = build_folder(postgresql) / "regression.diffs"
+    with (build_lock(f"regress{postgresql.major}"),
+          PrivateServer({"raw_fdw.background": "off"}, postgresql=postgresql) as server):
         differences.unlink(missing_ok=True)
-        status, output = run_and_show(make_command("installcheck"), server.env())
+        status, output = run_and_show(make_command("installcheck", postgresql=postgresql),
+                                      server.env())
         if differences.exists():
             print(differences.read_text(errors="replace"), end="")
         crashes = server.crashes()
     for crash in crashes:
         print(crash)
-    return tally(total=count(r"^test \S+ +\.\.\. ", output),
-                 passed=count(r"^test \S+ +\.\.\. ok\b", output),
+    # From 16 on, pg_regress writes TAP.
+    return tally(total=count(r"^(test \S+ +\.\.\. |(not )?ok \d)", output),
+                 passed=count(r"^(test \S+ +\.\.\. ok\b|ok \d)", output),
                  skipped=0, status=status or len(crashes))
 
 
-def server_tests(*options: str) -> Tally:
-    build()
+def server_tests(postgresql: Installation, options: Sequence[str] = ()) -> Tally:
+    build(postgresql)
     report = ROOT / "build" / f"pytest-{os.getpid()}.xml"
     status, _ = run_and_show(
         [sys.executable, "-m", "pytest", "-ra", f"--junitxml={report}",
-         f"--numprocesses={SERVER_TEST_PROCESSES}", "--dist=loadfile", *options], os.environ)
+         f"--numprocesses={SERVER_TEST_PROCESSES}", "--dist=loadfile", *options],
+        {**os.environ, "PG_CONFIG": postgresql.pg_config})
     if status == NOTHING_SELECTED and "PYTEST_ADDOPTS" in os.environ:
         return Tally()
     if not report.exists():
@@ -212,19 +225,46 @@ def server_tests(*options: str) -> Tally:
                  skipped=outcomes.count({"skipped"}), status=status)
 
 
-RUNS: list[tuple[str, str, Callable[[], Tally]]] = [
-    ("unit", "unit tests, ASan and UBSan", functools.partial(unit_tests, "asan")),
-    ("unit", "unit tests, TSan", functools.partial(unit_tests, "tsan")),
-    ("fuzz", "fuzz targets", fuzz_tests),
-    ("regress", "regression tests", regression_tests),
-    ("server", "server tests", server_tests),
-    ("quick", "some unit tests, ASan and UBSan", functools.partial(unit_tests, "asan", one_in=4)),
-    ("quick", "fuzz targets, briefly", functools.partial(fuzz_tests, one_in=10)),
-    ("quick", "regression tests", regression_tests),
+@dataclass(frozen=True)
+class Run:
+    title: str
+    run: Callable[[], Tally]
+
+
+def runs_on(major: int, suites: Sequence[str], server_options: Sequence[str] = ()) -> list[Run]:
+    def postgresql() -> Installation:
+        return chosen() if chosen().major == major else of_version(major)
+
+    some = "some " if server_options else ""
+    known = {"regress": Run(f"regression tests, PostgreSQL {major}",
+                            lambda: regression_tests(postgresql())),
+             "server": Run(f"{some}server tests, PostgreSQL {major}",
+                           lambda: server_tests(postgresql(), server_options))}
+    return [known[suite] for suite in suites]
+
+
+def runs_on_newest() -> list[Run]:
+    if chosen().major == SUPPORTED[-1]:
+        return []
+    return runs_on(SUPPORTED[-1], ON_SERVER, ["test/server", "--representative"])
+
+
+ON_SERVER = ["regress", "server"]
+SUITES: dict[str, Callable[[], list[Run]]] = {
+    "unit": lambda: [Run("unit tests, ASan and UBSan", lambda: unit_tests("asan")),
+                     Run("unit tests, TSan", lambda: unit_tests("tsan"))],
+    "fuzz": lambda: [Run("fuzz targets", fuzz_tests)],
+    "regress": lambda: runs_on(chosen().major, ["regress"]),
+    "server": lambda: runs_on(chosen().major, ["server"]),
+    "newest": runs_on_newest,
+    "all-versions": lambda: [run for major in SUPPORTED for run in runs_on(major, ON_SERVER)],
+    "arm": lambda: [Run("unit tests, aarch64", lambda: unit_tests(ARM))],
     # pytest knows the options of conftest.py only if its folder is named.
-    ("quick", "some server tests", functools.partial(
-        server_tests, "test/server", "--one-in=12", "-m", "not slow")),
-]
+    "quick": lambda: [
+        Run("some unit tests, ASan and UBSan", lambda: unit_tests("asan", one_in=4)),
+        Run("fuzz targets, briefly", lambda: fuzz_tests(one_in=10)),
+        *runs_on(chosen().major, ON_SERVER, ["test/server", "--one-in=12", "-m", "not slow"])],
+}
 
 
 def build_ahead() -> None:
@@ -233,33 +273,36 @@ def build_ahead() -> None:
         build()
 
 
-def main(suites: Sequence[str]) -> int:
-    if set(suites) - {suite for suite, _, _ in RUNS}:
+def main(arguments: Sequence[str]) -> int:
+    if set(arguments) - set(SUITES):
         print(__doc__, end="", file=sys.stderr)
-        return 0 if suites[0] in ("-h", "--help") else 2
+        return 0 if arguments[0] in ("-h", "--help") else 2
 
     os.chdir(ROOT)
     exit_on_termination()
-    chosen = set(suites) or {suite for suite, _, _ in RUNS} - {"quick"}
-    if chosen - {"unit", "fuzz"}:
+    suites = arguments or ["unit", "fuzz", *ON_SERVER]
+    runs = {run.title: run for suite in SUITES if suite in suites for run in SUITES[suite]()}
+    if set(suites) - {"unit", "fuzz", "arm"}:
         threading.Thread(target=build_ahead, daemon=True).start()
     results = {}
-    for suite, title, run in RUNS:
-        if suite in chosen:
-            print(f"\n== {title}", flush=True)
-            try:
-                results[title] = run()
-            except ServerError as error:
-                print(error)
-                results[title] = BROKEN
+    for title, run in runs.items():
+        print(f"\n== {title}", flush=True)
+        try:
+            results[title] = run.run()
+        except ServerError as error:
+            print(error)
+            results[title] = BROKEN
 
     print()
     for title, result in results.items():
-        print(f"{title:32} ok {result.passed:<6} bad {result.failed:<4} skipped {result.skipped}")
+        print(f"{title:36} ok {result.passed:<6} bad {result.failed:<4} skipped {result.skipped}")
     failed = sum(result.failed for result in results.values())
     print(f"{sum(result.passed for result in results.values())} passed, {failed} failed")
     return 1 if failed else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except ServerError as failure:
+        sys.exit(f"scripts/test: {failure}")

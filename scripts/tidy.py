@@ -16,10 +16,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from private_server import CORES, ROOT, pg_folder
+from installation import ROOT, USER_CACHE, chosen
+from private_server import CORES
 
 UNITS = Path("build/tidy")
-PASSED = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "raw_fdw", "tidy")
+PASSED = USER_CACHE / "tidy"
 MOST_REMEMBERED = 5000
 
 
@@ -53,7 +54,8 @@ def compiler_flags() -> list[str]:
     # The analyzer's default depth would take more than half of the time.
     return ["-std=c++20", "-fno-caret-diagnostics", "-Xclang", "-analyzer-config", "-Xclang",
             "max-nodes=25000", "-Isrc", "-Itest/unit", "-iquote", ".",
-            "-isystem", str(pg_folder("includedir-server")), *found.split()]
+            "-isystem", str(chosen().folder("includedir-server")), *found.split(),
+            "-idirafter", str(chosen().folder("includedir")), "-idirafter", "src/pg/compat/missing"]
 
 
 class CachedTidy:
