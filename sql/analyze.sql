@@ -2,7 +2,7 @@
 \i :abs_srcdir/sql/setup.psql
 
 CALL fruit_table();
-ANALYZE VERBOSE fruit;
+ANALYZE fruit;
 SELECT reltuples, relpages FROM pg_class WHERE oid = 'fruit'::regclass;
 SELECT attname, round(null_frac::numeric, 2) AS nulls, round(n_distinct::numeric, 2) AS n_distinct,
   most_common_vals, histogram_bounds
@@ -13,7 +13,7 @@ SELECT substring(plan_of($$SELECT FROM fruit WHERE picked = '2024-09-01'$$, 'COS
                  FROM 'rows=\d+') LIMIT 1;
 
 CALL raw_table('nothing (a int)', 'empty.csv');
-ANALYZE VERBOSE nothing;
+ANALYZE nothing;
 
 CREATE TABLE parent (id int);
 INSERT INTO parent VALUES (7);

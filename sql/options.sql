@@ -26,7 +26,7 @@ ALTER FOREIGN TABLE t ALTER a OPTIONS (force_null 'maybe');
 
 -- Dialects that COPY refuses, with its SQLSTATE
 CREATE TABLE heap (a int);
-SELECT options, ours, left(ours, 5) = left(theirs, 5) AS as_copy
+SELECT options, substr(ours, 8) AS ours, left(ours, 5) = left(theirs, 5) AS as_copy
 FROM unnest(ARRAY[
     $$delimiter ''$$, $$delimiter '||'$$, $$delimiter 'é'$$, $$delimiter E'\n'$$, $$delimiter 'a'$$,
     $$delimiter '\'$$, $$quote '"'$$, $$escape '"'$$, $$null E'\r'$$, $$null E'a\tb'$$,

@@ -18,7 +18,7 @@ SELECT plan_of(:'top', 'FORMAT json, COSTS off');
 
 -- Parameters of outer queries are spelt in every part of the plan.
 SELECT plan_of($$SELECT (SELECT sum(id + n) FROM fruit WHERE id < n AND price > (SELECT 1))
-                 FROM generate_series(1, 2) n$$, 'VERBOSE, COSTS off');
+                 FROM generate_series(1, 2) n$$, 'VERBOSE, COSTS off', 1);
 
 -- System columns
 SELECT tableoid::regclass, count(*) FROM fruit GROUP BY 1;

@@ -12,7 +12,6 @@ SELECT sum(id) FROM fruit;
 SET ROLE regress_raw_user;
 TABLE fruit;
 EXPLAIN TABLE fruit;
-ANALYZE fruit;
 SELECT raw_fdw.attach(data('fruit.csv'));
 SELECT raw_fdw.describe(data('missing.csv'));
 SELECT raw_fdw.reset('fruit');

@@ -15,10 +15,17 @@ from readings import write_readings
 database_numbers = itertools.count(1)
 session_end = ExitStack()
 
+# The files whose subjects differ most between versions of PostgreSQL.
+REPRESENTATIVE = {f"test_{name}.py" for name in """
+    collations file_fdw functions newer_planners pg_upgrade planner random_joins soft_errors
+    subqueries""".split()}
+
 
 def pytest_addoption(parser):
     parser.addoption("--one-in", type=int, default=1, metavar="N",
                      help="run only the first test of each file, and then every Nth")
+    parser.addoption("--representative", action="store_true",
+                     help="run the files in REPRESENTATIVE, and a few quick tests of each other")
 
 
 @pytest.hookimpl(trylast=True)
@@ -27,6 +34,10 @@ def pytest_collection_modifyitems(config, items):
     files = collections.defaultdict(list)
     for item in items:
         files[item.path].append(item)
+    if config.getoption("representative"):
+        for path in [path for path in files if path.name not in REPRESENTATIVE]:
+            quick = [test for test in files[path] if not test.get_closest_marker("slow")]
+            files[path] = quick[::25]
     ordered = sorted(files.values(),
                      key=lambda tests: not any(test.get_closest_marker("slow") for test in tests))
     items[:] = [test for tests in ordered for test in tests[::config.getoption("one_in")]]

@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from client import connect
 from random_expressions import COLLATIONS
 from random_files import write_rows
+from server_features import create_icu_collation
 from twins import Twins
 
 CODECS = {"UTF8": "utf-8", "LATIN1": "latin-1", "WIN1251": "cp1251", "EUC_JP": "euc-jp"}
@@ -20,7 +21,7 @@ def database(server, encoding="UTF8", locale="LOCALE 'C'"):
             with closing(connect(server, "functions")) as client:
                 client.run("CREATE EXTENSION raw_fdw; SET jit = off;" + COLLATIONS)
                 for name, language in ICU_LOCALES.items():
-                    client.run(f"CREATE COLLATION {name} (provider = icu, locale = '{language}')")
+                    client.run(create_icu_collation(name, language))
                 yield client
         finally:
             admin.run("DROP DATABASE functions WITH (FORCE)")

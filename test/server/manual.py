@@ -2,7 +2,7 @@
 
 import re
 
-from private_server import ROOT
+from installation import ROOT
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 

@@ -174,6 +174,7 @@ def check_queries(client, folder, seed, partitioned=False, indexed=False, shapes
             tally["by index"] += any("Index Column" in node for node in plan)
     print(dict(tally))
     assert not failures, "\n\n".join(sorted(failures, key=len)[:5])
-    assert queries > tally["answered"] > 0.8 * queries and tally["with rows"] > 0.65 * queries
+    assert tally["answered"] > 0.8 * queries and tally["with rows"] > 0.65 * queries
+    assert tally["answered"] < queries or shapes is not Shapes, "no query has failed"
     assert not indexed or tally["by index"] > 10
     return tally["pushed"] / tally["answered"]

@@ -3,11 +3,10 @@
 import random_filters
 from random_filters import DAYS, OPERATORS, PATTERNS, STRINGS, VALUES, Conditions
 from random_functions import Functions
+from server_features import create_icu_collation
 
-COLLATIONS = """
-    CREATE COLLATION IF NOT EXISTS english (provider = icu, locale = 'en');
-    CREATE COLLATION IF NOT EXISTS caseless
-        (provider = icu, locale = 'en-u-ks-level2', deterministic = off)"""
+COLLATIONS = ";".join([create_icu_collation("english", "en"),
+                       create_icu_collation("caseless", "en-u-ks-level2", deterministic=False)])
 
 SMALL = [str(n) for n in range(-3, 10)]
 REALS = ["0", "-0", "0.1", "0.5", "1.5", "2.5", "-7.25", "33.3"]

@@ -5,7 +5,7 @@ import os
 from decimal import Decimal
 from pathlib import Path
 
-from private_server import ROOT
+from installation import ROOT
 from texts import write_long_ago
 
 CORPUS = Path(os.environ.get("RAW_FDW_CORPUS", ROOT.parent / "shared" / "corpus")).resolve()

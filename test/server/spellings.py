@@ -7,6 +7,8 @@ import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from server_features import MAJOR
+
 CREATE_TYPES = """
     CREATE TYPE mood AS ENUM ('sad', 'ok', 'so, so');
     CREATE TYPE pair AS (n int, s text);
@@ -27,13 +29,17 @@ def digits(rng, least, most):
     return "".join(rng.choices("0123456789", k=rng.randint(least, most)))
 
 
+NEWER_INTEGERS = ["0x1", "-0o17", "0b11", "1_0"]  # Valid from PostgreSQL 16 on.
+
+
 def integers(bits):
     top = 2 ** (bits - 1)
     return Spellings(
         lambda rng: str(rng.randrange(-top, top) >> rng.randrange(bits)),
-        [str(-top), str(top - 1), "0", "-0", "+7", " 7", "7 ", "\t7\n", "0" * 24 + "12", "-007"],
-        [str(top), str(-top - 1), "", " ", "-", "+", "+-1", "1.0", "1e2", "1 2", "0x1", "1_0",
-         "9" * 20, "١", "1:", "/1"])
+        [str(-top), str(top - 1), "0", "-0", "+7", " 7", "7 ", "\t7\n", "0" * 24 + "12", "-007",
+         *(NEWER_INTEGERS if MAJOR >= 16 else [])],
+        [str(top), str(-top - 1), "", " ", "-", "+", "+-1", "1.0", "1e2", "1 2", "1__0",
+         "9" * 20, "١", "1:", "/1", *(NEWER_INTEGERS if MAJOR < 16 else [])])
 
 
 def decimal(whole, fraction):
@@ -115,9 +121,10 @@ FAST_TYPES = {
     "numeric": Spellings(
         decimal(9, 6),
         ["NaN", "Infinity", "-inf", "0", "-0.00", "1.0", "1.00", "10000", "0.0001", ".5", "5.",
-         "1e3", "1.50e1", "1E-7", "0e5", "0e-5", "1e 2", "+1", " 1 ", "9" * 18, "-" + "9" * 18,
-         "9" * 19, str(2 ** 63), "0." + "0" * 17 + "1", "0." + "0" * 18 + "1", "1e40", "1e17"],
-        BAD_NUMERICS),
+         "1e3", "1.50e1", "1E-7", "0e5", "0e-5", "+1", " 1 ", "9" * 18, "-" + "9" * 18,
+         "9" * 19, str(2 ** 63), "0." + "0" * 17 + "1", "0." + "0" * 18 + "1", "1e40", "1e17",
+         *(NEWER_INTEGERS if MAJOR >= 16 else ["1e 2"])],
+        [*BAD_NUMERICS, *(["1e 2"] if MAJOR >= 16 else NEWER_INTEGERS)]),
     "numeric(8,2)": Spellings(
         decimal(5, 4), ["NaN", "999999.99", "-999999.994", "0.005", "-0.005", "-0.004", "1e2", "7"],
         [*BAD_NUMERICS, "1000000", "999999.995", "Infinity"]),

@@ -6,6 +6,8 @@ import pytest
 
 from plan_tree import plan_nodes
 from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL
+from random_expressions import COLLATIONS
+from server_features import marked_for_icu
 from twins import Twins
 
 EXACT = "count({0}), sum({0}), avg({0}), var_samp({0}), var_pop({0}), stddev({0}), stddev_pop({0})"
@@ -198,14 +200,14 @@ def test_limits_that_need_more_than_the_top_rows(twins, query):
     assert len(twins.check(query)) >= 3
 
 
-@pytest.mark.parametrize("call", [
+@pytest.mark.parametrize("call", marked_for_icu([
     "sum(f)", "sum(n ^ 3)", "json_agg(s)", "upper(min(s COLLATE caseless))",
-    "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"])
+    "count(DISTINCT s COLLATE caseless)", "sum(i ORDER BY n)", "sum(doubled)", "public.sum(i)"]))
 def test_the_rest_is_left_to_postgresql_with_the_filter_pushed(make_twins, call):
     twins = make_twins({"i": "int", "n": "numeric", "f": "float4", "s": "text"},
                        (f"{n % 9},{n}.5,0.{n},{'aBA'[n % 3]}" for n in range(3000)))
     twins.client.run(f"""
-        CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = off);
+        {COLLATIONS};
         CREATE AGGREGATE public.sum(int) (sfunc = int4larger, stype = int);
         ALTER FOREIGN TABLE {twins.raw} ADD doubled int GENERATED ALWAYS AS (i * 2) STORED""")
     query = f"SELECT {call} FROM {{t}} WHERE i > 3"

@@ -15,6 +15,7 @@ import private_server
 from client import connect
 from random_files import settle
 from records import create
+from installation import ROOT
 from texts import write
 
 ROWS = 60_000
@@ -96,7 +97,7 @@ def write_binary_examples(folder):
 
 @pytest.mark.parametrize("page", ["json", "xml", "fits", "reads", "packed"])
 def test_the_example_in_the_manual(connection, tmp_path, page):
-    text = (private_server.ROOT / "docs" / f"{page}.md").read_text()
+    text = (ROOT / "docs" / f"{page}.md").read_text()
     write_binary_examples(tmp_path)
     for name, content in re.findall(r"`/data/(\S+)`:\n\n```\w*\n(.*?)```", text, re.DOTALL):
         write(tmp_path / name, content)

@@ -9,6 +9,7 @@ import pytest
 
 from client import connect, wait_until
 from native import reload
+from server_features import FORCE_PARALLEL
 
 MEGABYTE = 1 << 20
 COUNT = "SELECT count(t) FROM t"
@@ -80,7 +81,7 @@ def test_a_changed_size_is_shown_and_logged(start_connection, tmp_path, preload)
     client = start_connection({"raw_fdw.cache_size": "16MB"}, preload=preload)
     server = client.server
     make_table(client, tmp_path, 10)
-    client.run(f"SET force_parallel_mode = on; {COUNT}; {COUNT}")
+    client.run(f"SET {FORCE_PARALLEL} = on; {COUNT}; {COUNT}")
     assert shown(client) == [(16, 16, False)]
 
     reload(client, "raw_fdw.cache_size", "32MB")

@@ -2,6 +2,8 @@
 
 import pytest
 
+from server_features import FORCE_PARALLEL
+
 
 @pytest.mark.parametrize("content, columns, expected", [
     (b'5,"top\n6,bottom"\n' * 12000, "n int, s text", [(5, "top\n6,bottom")] * 12000),
@@ -73,7 +75,7 @@ def test_a_file_as_a_partition(connection, tmp_path, parallel):
             CREATE TABLE {t}_high PARTITION OF {t} FOR VALUES FROM (100) TO (200);
             INSERT INTO {t} SELECT i, 's' || i FROM generate_series(100, 199) i;
             ANALYZE {t}""")
-    connection.run(f"SET force_parallel_mode = {parallel}; SET parallel_setup_cost = 0;"
+    connection.run(f"SET {FORCE_PARALLEL} = {parallel}; SET parallel_setup_cost = 0;"
                    "SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0")
     for query in [
         "SELECT * FROM {t} WHERE s LIKE 's1%' ORDER BY n",

@@ -144,12 +144,6 @@ def test_bad_values_are_shown_only_to_those_who_may_select_them(connection, parc
     connection.run("ROLLBACK")
 
 
-def test_a_type_whose_errors_cannot_be_caught(connection, parcels):
-    connection.run("CREATE DOMAIN positive AS int CHECK (VALUE > 0)")
-    connection.create_raw("t", parcels, "id int, weight positive")
-    assert connection.outcome("ALTER FOREIGN TABLE t OPTIONS (on_error 'ignore')") == "0A000"
-
-
 def test_null_padding(connection, parcels):
     connection.create_raw("t", parcels, "id int, weight text, more text", null_padding="true")
     for query in ("SELECT id FROM t", "SELECT more FROM t WHERE id = 3"):

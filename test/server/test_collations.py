@@ -6,6 +6,8 @@ import subprocess
 import pytest
 
 from plan_tree import plan_nodes
+from random_files import settle
+from server_features import case_since, needs_icu, since
 from twins import Twins
 
 ROWS = 12_000
@@ -21,7 +23,10 @@ def libc_locales(tmp_path_factory):
 
 
 @pytest.mark.parametrize("options", [
-    ["--locale=C.UTF-8"], ["--locale=de_DE.UTF-8"], ["--locale-provider=icu", "--icu-locale=sv"]])
+    ["--locale=C.UTF-8"], ["--locale=de_DE.UTF-8"],
+    pytest.param(["--locale-provider=icu", "--icu-locale=sv"], marks=needs_icu),
+    case_since(17, "the builtin collation provider",
+               ["--locale=de_DE.UTF-8", "--locale-provider=builtin", "--builtin-locale=C.UTF-8"])])
 def test_the_order_of_the_database(start_connection, libc_locales, tmp_path, options):
     client = start_connection(initdb_options=options, wrapper=["env", f"LOCPATH={libc_locales}"])
     rng = random.Random(1)
@@ -45,3 +50,30 @@ def test_the_order_of_the_database(start_connection, libc_locales, tmp_path, opt
         [node] = [node for node in nodes if line in node and node["Node Type"].endswith("Scan")]
         if line == "Pushed Top Rows":
             assert node["Rows Left To PostgreSQL"] < ROWS / 4, query
+
+
+@pytest.mark.parametrize("collation", [
+    case_since(17, "pg_c_utf8", "pg_c_utf8"), case_since(18, "pg_unicode_fast", "pg_unicode_fast")])
+def test_a_builtin_collation_has_ordered_indexes(connection, tmp_path, collation):
+    rng = random.Random(1)
+    path = tmp_path / "names.csv"
+    path.write_text("".join(f"{''.join(rng.choices(PIECES, k=4))}{n}\n" for n in range(60_000)))
+    settle(path)
+    twins = Twins(connection, path, {"name": f"text COLLATE {collation}"})
+    twins.tune("name")
+    for query, access in [("SELECT name FROM {t} WHERE name BETWEEN 'Яяa' AND 'Яяb'", "index"),
+                          ("SELECT name FROM {t} ORDER BY name DESC LIMIT 9", "ordered index")]:
+        assert twins.check(query, ordered=access != "index")
+        assert twins.scan(query)["Access Path"] == access
+
+
+@since(18, "pg_unicode_fast")
+def test_full_case_mapping(connection, tmp_path):
+    path = tmp_path / "words.csv"
+    path.write_text("ΟΔΟΣ\nΣ\nΑΣΑ\nΑΣ Α\nstraße\nİ\nǆ\nﬁn\nplain\n" * 50)
+    twins = Twins(connection, path, {"word": "text COLLATE pg_unicode_fast"})
+    query = """SELECT lower(word), upper(word), word ILIKE '%ς%', word ~* 'σ$' FROM {t}
+               GROUP BY 1, 2, 3, 4"""
+    assert ("οδος", "ΟΔΟΣ", "t", "t") in twins.check(query, ordered=False)
+    assert "Group Key" in twins.scan("SELECT lower(word), upper(word) FROM {t} GROUP BY 1, 2")
+    twins.check("SELECT lower(word), upper(word) FROM {t} GROUP BY 1, 2", ordered=False)

@@ -9,6 +9,7 @@ import pytest
 
 from client import Client, connect, wait_until
 from random_files import settle
+from server_features import FORCE_PARALLEL
 
 DENIED = "42501"
 
@@ -136,7 +137,7 @@ def test_a_folder_that_turns_into_a_link(connection, root):
 
 LIFT = "SET raw_fdw.allowed_directories = '/'"
 LIFTING = "-c raw_fdw.allowed_directories=/"
-IN_PARALLEL = "SET force_parallel_mode = on"
+IN_PARALLEL = f"SET {FORCE_PARALLEL} = on"
 
 
 def confined(start_connection, root, preload, allowed="{}/open"):

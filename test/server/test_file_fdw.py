@@ -8,6 +8,7 @@ import pytest
 
 from client import wait_until
 from random_files import LEDGER_SQL, columns_for, random_dialect, random_rows, write_rows
+from server_features import MAJOR, since
 from spellings import CREATE_TYPES, TYPES
 from texts import write
 
@@ -42,6 +43,8 @@ def test_random_option_sets(both, tmp_path):
         "quote": ['"', "'", ",", "ab"], "escape": ['"', "\\", "'", "ab"],
         "null": ["", "NA", "b", "\\N", "a,b", '"', "\r"],
         "encoding": ["UTF8", "latin1", "WIN1252", "SQL_ASCII", "klingon"]}
+    if MAJOR >= 16:
+        choices["default"] = ["D", "NA", "", "a,b", '"', "\n"]
     files = [write(tmp_path / str(n), content) for n, content in enumerate([
         'a,b\n"x""y",NA\n"",é\n', "a;b\n'p;q';\\N\n", "a\tb\nx\\ty\t\\N\n", 'a,b\n"NA","b"\n,\n'])]
     rng = random.Random(1)
@@ -51,7 +54,8 @@ def test_random_option_sets(both, tmp_path):
                    if rng.random() < (0.9 if name == "format" else 0.25)}
         force = rng.choice(["", "", "", "force_null", "force_not_null"])
         force = force and f"OPTIONS ({force} 'on')"
-        outcomes.append(both(f"a text, b text {force}", filename=rng.choice(files), **options))
+        outcomes.append(both(f"a text DEFAULT 'x', b text {force} DEFAULT 'y'",
+                             filename=rng.choice(files), **options))
     assert sum(isinstance(each, list) for each in outcomes) > 80
     assert {"0A000", "22023", "22P04", "42601"} <= {each for each in outcomes if type(each) is str}
 
@@ -86,6 +90,63 @@ def test_asian_encodings(both, tmp_path, encoding, codec):
     # In the first three, the second byte of one of these is a backslash or a bar.
     path = write(tmp_path / "t", "表|許功蓋\n能|十\n", codec)
     assert both("a text, b text", filename=path, delimiter="|", encoding=encoding)[0][0] == "表"
+
+
+# The options of newer versions.
+
+DEFAULTS = "n int DEFAULT 2 + 3, s text DEFAULT 'none', day date DEFAULT current_date, bare int"
+
+
+@pytest.mark.parametrize("format, content", [
+    ("csv", '1,a,2020-01-01,\n\\D,\\D,\\D,2\n,"\\D",,3\n'),
+    ("text", "1\ta\t2020-01-01\t\\N\n\\D\t\\D\t\\D\t2\n\\N\t\\\\D\t\\N\t3\n")])
+def test_default(connection, both, tmp_path, format, content):
+    """It works on every version. file_fdw has it from 16 on."""
+    options = {"format": format, "default": "\\D"}
+    path = write(tmp_path / "t", content * 100)
+    connection.configure(chunk_size=200)
+    connection.create_raw("ours", path, DEFAULTS, **options)
+    connection.run("BEGIN")
+    today = connection.value("SELECT current_date::text")
+    for _ in ("cold", "warm"):
+        assert connection.text_rows("TABLE ours") == 100 * [
+            ("1", "a", "2020-01-01", None), ("5", "none", today, "2"), (None, "\\D", None, "3")]
+        assert connection.rows("SELECT s, sum(n) FROM ours WHERE n > 1 GROUP BY 1") == [
+            ("none", 500)]
+    if MAJOR >= 16:
+        both(DEFAULTS, filename=path, **options)
+    connection.run("ALTER FOREIGN TABLE ours ALTER n SET DEFAULT 7")
+    assert connection.value("SELECT max(n) FROM ours") == 7
+    connection.run("ROLLBACK")
+
+
+def test_a_default_that_is_missing(connection, tmp_path):
+    path = write(tmp_path / "t", "D,1\n2,D\n")
+    connection.create_raw("t", path, "n int DEFAULT 5, bare int", default="D")
+    error = connection.error("TABLE t")
+    assert (error.sqlstate, error.message_primary) == ("22P04", "unexpected default marker")
+    assert "line 2, column bare" in error.context.replace('"', "")
+    assert "default" in error.message_hint
+    connection.run("ALTER FOREIGN TABLE t OPTIONS (on_error 'ignore')")
+    assert connection.rows("TABLE t") == [(5, 1)]
+    assert connection.rows("SELECT line, column_name FROM raw_fdw.rejects('t')") == [(2, "bare")]
+
+
+@since(18, "file_fdw's on_error")
+def test_random_options_for_bad_rows(connection, both, tmp_path):
+    connection.run("CREATE DOMAIN positive AS int NOT NULL CHECK (VALUE > 0)")
+    choices = {"on_error": ["ignore", "ignore", "ignore", "IGNORE", "Stop", "skip"],
+               "reject_limit": ["1", "2", "3", "4", " +3 ", "0x10", "0", "-1", "many", "9" * 20],
+               "log_verbosity": ["silent", "Verbose", "default", "loud"],
+               "format": ["csv", "text", "binary"]}
+    path = write(tmp_path / "t", "1\nx\n0\n2\n\n")
+    rng = random.Random(1)
+    outcomes = []
+    for _ in range(300):
+        options = {name: rng.choice(values) for name, values in choices.items()
+                   if rng.random() < 0.7}
+        outcomes.append(both("n positive", filename=path, **options))
+    assert [("1",), ("2",)] in outcomes and {"22P02", "22023", "42601"} <= set(map(str, outcomes))
 
 
 # Format binary.

@@ -5,6 +5,8 @@ import random
 import pytest
 
 from random_filters import COLUMNS, FAMILIES, OPERATORS, VALUES, ZONES, Conditions, make_twins
+from random_expressions import COLLATIONS
+from server_features import marked_for_icu
 from twins import Twins
 
 
@@ -142,13 +144,10 @@ def test_a_generic_plan_follows_its_parameter_and_the_time_zone(connection, twin
     assert len(answers) > 2
 
 
-@pytest.mark.parametrize("collation, pushed", [
-    ('"C"', OPERATORS), ('"POSIX"', OPERATORS), ("english", OPERATORS), ("caseless", [])])
+@pytest.mark.parametrize("collation, pushed", marked_for_icu([
+    ('"C"', OPERATORS), ('"POSIX"', OPERATORS), ("english", OPERATORS), ("caseless", [])]))
 def test_collations(connection, tmp_path, collation, pushed):
-    connection.run("""
-        CREATE COLLATION english (provider = icu, locale = 'en');
-        CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = off)
-        """)
+    connection.run(COLLATIONS)
     path = tmp_path / "file"
     path.write_text("".join(f"{word},{word}\n" for word in ["Mango", "Zest", "apple", "APPLE"]))
     twins = Twins(connection, path, {"v": f"text COLLATE {collation}", "w": "char(5)"})

@@ -1,12 +1,14 @@
 """The usual calls of functions run as kernels on ordinary rows, and hostile ones stay bounded."""
 
 import random
+from decimal import Decimal
 import threading
 
 import pytest
 
 from client import assert_memory_below, wait_until
 from function_tables import by_row, database, difference, rows_left, twins_of
+from server_features import case_since, icu_locale, needs_icu
 
 COLUMNS = {"id": "int", "url": "text", "title": "text", "n": "bigint", "x": "float8",
            "price": "numeric", "at": "timestamp", "instant": "timestamptz", "key": "uuid"}
@@ -76,7 +78,9 @@ def assert_run_as_kernels(twins, expressions):
 
 
 @pytest.mark.parametrize("locale", [
-    "LOCALE 'C'", "LOCALE 'C.utf8'", "LOCALE 'C' LOCALE_PROVIDER icu ICU_LOCALE 'de'"])
+    "LOCALE 'C'", "LOCALE 'C.utf8'", pytest.param(icu_locale("de"), marks=needs_icu),
+    *(case_since(major, name, f"LOCALE 'C' LOCALE_PROVIDER builtin BUILTIN_LOCALE '{name}'")
+      for major, name in [(17, "C.UTF-8"), (18, "PG_UNICODE_FAST")])])
 def test_functions_of_text_run_as_kernels(server, tmp_path, locale):
     with database(server, locale=locale) as client:
         assert_run_as_kernels(ordinary_twins(client, tmp_path), listed(OF_TEXT))
@@ -170,3 +174,16 @@ def test_a_slow_pattern_can_be_cancelled(connection, tmp_path, condition, size, 
     assert connection.outcome(f"SELECT count(*) FROM {twins.raw} WHERE {condition}") == "57014"
     canceller.join()
     assert connection.cpu_seconds() < start + 2
+
+
+def test_squares_have_the_scale_of_this_version(connection, tmp_path):
+    rng = random.Random(1)
+    numbers = [f"{rng.randrange(-10 ** size, 10 ** size)}e-{rng.randrange(size + 3)}"
+               for size in rng.choices(range(1, 13), k=3000)]
+    numbers += [f"{digits}e{power}" for power in range(-12, 6)
+                for digits in ("0", "1", "9.99", "3.16227766", "3.16227767", "3.162277660168379")]
+    rows = [[str(n), f"{Decimal(number):f}"] for n, number in enumerate(numbers)]
+    twins = twins_of(connection, tmp_path / "file", rng, {"id": "int", "x": "numeric"}, rows)
+    connection.configure(chunk_size=60)  # The numbers of a chunk are kept at one scale.
+    assert difference(twins, by_row("x ^ 2")) is None
+    assert rows_left(twins, by_row("x ^ 2")) < len(rows) / 4

@@ -7,6 +7,7 @@ from indexed_twins import IndexedTwins
 from plan_tree import plan_nodes, prefer_parallel_plans
 from random_expressions import COLLATIONS
 from random_files import settle
+from server_features import FORCE_PARALLEL
 
 ROWS = 12_000
 COLUMNS = {"id": "int", "key": "int", "grp": "int", "score": "float8", "code": "text",
@@ -300,7 +301,7 @@ def test_parallel_plans(items):
                   "SELECT count(md5(a.note::bytea)) FROM {t} a "
                   "JOIN {t} b ON a.id = b.key AND b.grp = 4"]:
         items.check(query, ordered=False)
-    items.client.run("SET force_parallel_mode = on")
+    items.client.run(f"SET {FORCE_PARALLEL} = on")
     items.check_lookup("SELECT note FROM {t} WHERE key = 5", "key")
 
 

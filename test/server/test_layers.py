@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from private_server import ROOT
+from installation import ROOT
 
 
 def check(src, file, line):
@@ -23,6 +23,7 @@ def check(src, file, line):
     ("pg/entry.cpp", '#include "scan/scan.h"'),
     ("pg/entry.cpp", '#include "pg/worker/launcher.h"'),
     ("pg/executor/node.cpp", '#include "pg/planner/scan_plan.h"'),
+    ("pg/compat/paths.cpp", "#if PG_VERSION_NUM >= 160000"),
 ])
 def test_accepts(tmp_path, file, line):
     result = check(tmp_path, file, line)
@@ -40,6 +41,7 @@ def test_accepts(tmp_path, file, line):
     ("base/file.cpp", '#include "error.h"', ":2: write error.h from"),
     ("pg/executor/node.cpp", '#include "pg/worker/launcher.h"', ":2: pg/executor/ may not include"),
     ("pg/table/options.cpp", '#include "pg/entry.h"', ":2: pg/table/ may not include"),
+    ("pg/table/options.cpp", "#if PG_VERSION_NUM >= 160000", ":2: what differs between versions"),
     ("pg/misc/strings.h", "", ": not in one of the folders"),
     ("util/strings.h", "", ": not in one of the folders"),
 ])

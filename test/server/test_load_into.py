@@ -15,6 +15,7 @@ from conftest import fresh_database, quiet_server
 from private_server import pg_program
 from random_files import settle
 from readings import READINGS_COLUMNS, READINGS_ROWS
+from server_features import case_since
 
 WORKING = {"raw_fdw.background": "on", "raw_fdw.native_size": "0"}
 
@@ -169,6 +170,10 @@ def test_rows_of_others_are_never_deleted(connection, path):
      "UPDATE ON kept FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()", "42809"),
     ("CREATE ROLE keeper; CREATE ROLE other; ALTER FOREIGN TABLE log OWNER TO keeper; CREATE TABLE "
      "kept (LIKE log); ALTER TABLE kept OWNER TO other; GRANT ALL ON kept TO keeper", "42809"),
+    case_since(16, "GRANT WITH SET FALSE",
+               "CREATE ROLE keeper; CREATE ROLE other; GRANT keeper TO other WITH SET false;"
+               "ALTER FOREIGN TABLE log OWNER TO keeper; CREATE TABLE kept (LIKE log);"
+               "ALTER TABLE kept OWNER TO other; GRANT ALL ON kept TO keeper", "42809"),
     ("CREATE FOREIGN TABLE rival (n int, note text) SERVER raw_files OPTIONS (filename '{}', "
      "load_into 'public.kept', append_only 'on'); SELECT raw_fdw.tune('rival')", "55006"),
     ("CREATE ROLE keeper; ALTER FOREIGN TABLE log OWNER TO keeper", "42501"),

@@ -11,7 +11,8 @@ import pytest
 from astropy.io import fits
 
 from manual import PAGES, blocks, sql_blocks
-from private_server import ROOT, pg_program
+from installation import ROOT
+from private_server import pg_program
 
 # What a page takes for granted.
 GIVEN = {

@@ -10,6 +10,7 @@ import struct
 import pytest
 
 from random_files import LEDGER_COLUMNS, settle
+from server_features import FORCE_PARALLEL
 from texts import Attached, pieces, write
 from twins import Twins
 
@@ -152,7 +153,7 @@ def test_statistics_and_parallel_plans(connection, split_ledger):
     connection.run(f"ANALYZE {split_ledger.raw}")
     assert split_ledger.scan("TABLE {t}", analyze=False)["Plan Rows"] == pytest.approx(3e5, 0.05)
     connection.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;"
-                   "SET force_parallel_mode = on")
+                   f"SET {FORCE_PARALLEL} = on")
     split_ledger.check("SELECT count(*), sum(length(md5(note::bytea))) FROM {t}")
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 
-from private_server import ROOT
+from installation import ROOT
 
 
 def text_of(name):
@@ -29,4 +29,5 @@ def test_a_released_script_never_changes():
 def test_the_package_is_built_with_the_libraries_of_setup():
     needed = re.search(r"^packages=\((.*?)\)", text_of("scripts/setup"), re.M | re.S)[1]
     libraries = re.findall(r"lib\S+-dev", needed)
-    assert re.findall(r"lib\S+-dev", text_of("debian/control")) == libraries != []
+    assert re.findall(r"lib\S+-dev", text_of("debian/control.in")) == libraries != []
+    assert text_of("debian/control") == text_of("debian/control.in").replace("PGVERSION", "15")

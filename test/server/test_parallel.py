@@ -8,6 +8,7 @@ import pytest
 
 from client import wait_until
 from plan_tree import foreign_scans, plan_nodes, prefer_parallel_plans, scan_kinds
+from server_features import FORCE_PARALLEL
 from twins import Twins
 
 ROWS = 6000
@@ -80,7 +81,7 @@ def workers(client):
 @pytest.mark.parametrize("setting", [
     "raw_fdw.chunk_size = 1", "raw_fdw.chunk_size = 61", "raw_fdw.chunk_size = '4MB'",
     "raw_fdw.enable_cache = off", "raw_fdw.enable_pushdown = off", "max_parallel_workers = 0",
-    "parallel_leader_participation = off", "force_parallel_mode = on"])
+    "parallel_leader_participation = off", f"{FORCE_PARALLEL} = on"])
 def test_same_rows(twins, setting):
     twins.client.run(f"SET {setting}")
     check(twins, DIGEST)
@@ -136,7 +137,7 @@ def test_rescanned_gather(twins, inner):
 
 
 def test_forced_parallel_mode_keeps_whole_scans_in_the_leader(twins):
-    twins.client.run("SET force_parallel_mode = on")
+    twins.client.run(f"SET {FORCE_PARALLEL} = on")
     twins.check("SELECT kind, sum(id) FROM {t} GROUP BY 1 ORDER BY 1")
     twins.check("SELECT id FROM {t} ORDER BY id DESC LIMIT 3")
 

@@ -7,6 +7,8 @@ import pytest
 
 from client import connect, wait_until
 from plan_tree import scan_kinds
+from random_expressions import COLLATIONS
+from server_features import marked_for_icu
 from twins import Twins
 
 COLUMNS = {"id": "int", "kind": "int", "amount": "numeric(6,2)", "name": "text"}
@@ -40,8 +42,7 @@ def shared(server, tmp_path_factory):
                 CREATE OPERATOR own.< (function = int4gt, leftarg = int, rightarg = int);
                 CREATE FUNCTION zero() RETURNS int STABLE LANGUAGE plpgsql
                     AS 'BEGIN RETURN 0; END';
-                CREATE COLLATION any_case
-                    (provider = icu, locale = 'und-u-ks-level2', deterministic = false)""")
+                """ + COLLATIONS)
             yield make_twins(client, tmp_path_factory.mktemp("planner"))
         admin.run("DROP DATABASE planner WITH (FORCE)")
 
@@ -141,8 +142,8 @@ DECLINED_AGGREGATES = [
     "SELECT zero(), count(*) FROM {t} GROUP BY 1",
     "SELECT count(t), count(DISTINCT t) FROM {t} t",
     "SELECT count(*) FROM {t} t WHERE t IS NOT NULL",
-    "SELECT count(*) FROM {t} WHERE name = 'MANGO' COLLATE any_case",
-    "SELECT count(*) FROM {t} GROUP BY name COLLATE any_case",
+    "SELECT count(*) FROM {t} WHERE name = 'MANGO' COLLATE caseless",
+    "SELECT count(*) FROM {t} GROUP BY name COLLATE caseless",
     # A guard that stays above the scan keeps the division there too.
     "SELECT count(*) FROM {t} WHERE kind::oid <> 0 AND 12 / kind + id + id + id > 20",
 ]
@@ -175,29 +176,29 @@ DECLINED_TOP_ROWS = [
     "SELECT id, generate_series(5, kind) FROM {t} ORDER BY 1, 2 LIMIT 4",
     "SELECT a.id FROM {t} a JOIN {t} b ON a.id = b.id * 9 ORDER BY a.id LIMIT 4",
     "SELECT id FROM {t} WHERE id IN (SELECT generate_series(7, 70, 7)) ORDER BY id LIMIT 3",
-    "SELECT lower(name COLLATE \"C\") FROM {t} ORDER BY name COLLATE any_case LIMIT 101",
+    "SELECT lower(name COLLATE \"C\") FROM {t} ORDER BY name COLLATE caseless LIMIT 101",
     "SELECT id FROM {t} ORDER BY id LIMIT 2 + (random() / 4)::int",
     "SELECT id FROM {t} ORDER BY id LIMIT 2 FOR UPDATE",
     "SELECT id FROM {t} WHERE random() < -1 ORDER BY id LIMIT 2",
 ]
 
 
-@pytest.mark.parametrize("query", PUSHED_AGGREGATES)
+@pytest.mark.parametrize("query", marked_for_icu(PUSHED_AGGREGATES))
 def test_pushed_aggregate(shared, query):
     check(shared, query, "groups")
 
 
-@pytest.mark.parametrize("query", DECLINED_AGGREGATES)
+@pytest.mark.parametrize("query", marked_for_icu(DECLINED_AGGREGATES))
 def test_declined_aggregate(shared, query):
     check(shared, query, "rows")
 
 
-@pytest.mark.parametrize("query", PUSHED_TOP_ROWS)
+@pytest.mark.parametrize("query", marked_for_icu(PUSHED_TOP_ROWS))
 def test_pushed_top_rows(shared, query):
     check(shared, query, "top", ordered=True)
 
 
-@pytest.mark.parametrize("query", DECLINED_TOP_ROWS)
+@pytest.mark.parametrize("query", marked_for_icu(DECLINED_TOP_ROWS))
 def test_declined_top_rows(shared, query):
     check(shared, query, "rows", ordered=True)
 

@@ -11,6 +11,7 @@ import pytest
 from function_tables import by_row, database, difference, rows_left, twins_of
 from random_expressions import COLUMNS, TYPES, Expressions, draw_rows
 from random_filters import ZONES
+from server_features import MAJOR, icu_locale, since
 
 SEEDS = range(*map(int, os.environ.get("FUNCTION_SEEDS", "0:4").split(":")))
 ICU = ["english", "english", "turkish", "greek", "lithuanian"]
@@ -18,16 +19,34 @@ ICU = ["english", "english", "turkish", "greek", "lithuanian"]
 DATABASES = [
     ("UTF8", "LOCALE 'C.utf8'", ['"C"', *ICU], "éÉжЖ漢ßİıΣσςǅ\u212a٣\u00a0\u0307😀\U00020000"),
     ("LATIN1", "LOCALE 'C'", ICU, "éÉßÿµª\u00a0\u0085"),
-    ("UTF8", "LOCALE 'C' LOCALE_PROVIDER icu ICU_LOCALE 'und'", ['"C.utf8"'], "éÉяЯ字ſȺ\u2003ΐ"),
+    ("UTF8", icu_locale("und"), ['"C.utf8"'], "éÉяЯ字ſȺ\u2003ΐ"),
     ("WIN1251", "LOCALE 'C'", ICU, "жЖяЁё№µ"),
     ("EUC_JP", "LOCALE 'C'", ICU, "漢字жЖ"),
 ]
 
 
+def builtin_database(seed):
+    """Like an entry of DATABASES. 18 has a locale with Unicode's full case mapping."""
+    locales = {"C.UTF-8": "pg_c_utf8"} | (
+        {"PG_UNICODE_FAST": "pg_unicode_fast"} if MAJOR >= 18 else {})
+    own = list(locales)[seed // 2 % len(locales)]
+    return ("UTF8", f"LOCALE 'C' LOCALE_PROVIDER builtin BUILTIN_LOCALE '{own}'",
+            list(locales.values()), DATABASES[0][3] + "ΣΣΑ")
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_functions(server, tmp_path, seed):
+    check_functions(server, tmp_path, seed, *DATABASES[seed % len(DATABASES)])
+
+
+@since(17, "the builtin collation provider")
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_random_functions_under_builtin_collations(server, tmp_path, seed):
+    check_functions(server, tmp_path, seed, *builtin_database(seed))
+
+
+def check_functions(server, tmp_path, seed, encoding, locale, collations, letters):
     rng = random.Random(seed)
-    encoding, locale, collations, letters = DATABASES[seed % len(DATABASES)]
     spelling = str.maketrans("éÉ", letters[:2])
     names = ["id", *COLUMNS]
     alphabets = ["ab", "aB ,1r", "abAIi 7\n" + letters]

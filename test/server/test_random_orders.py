@@ -8,9 +8,10 @@ import pytest
 from function_tables import database
 from query_checks import check_queries, seeds
 from random_orders import FUNCTIONS, OrderedShapes
+from server_features import icu_locale
 
 SEEDS = seeds("0:2")
-DATABASES = [("LATIN1", "LOCALE 'C'"), ("UTF8", "LOCALE 'C' LOCALE_PROVIDER icu ICU_LOCALE 'sv'"),
+DATABASES = [("LATIN1", "LOCALE 'C'"), ("UTF8", icu_locale("sv")),
              ("EUC_JP", "LOCALE 'C'"), ("UTF8", "LOCALE 'C.utf8'")]
 
 

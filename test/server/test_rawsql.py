@@ -14,7 +14,8 @@ import pexpect
 import pytest
 
 from client import PATIENCE, wait_until
-from private_server import ROOT, STAGE, build_lock
+from installation import ROOT
+from private_server import build_folder, build_lock
 
 RAWSQL = ROOT / "scripts/rawsql"
 # Under nohup, or in the background of a script, SIGHUP and SIGINT are ignored, and children inherit
@@ -134,8 +135,8 @@ def test_the_server_is_private():
 
 
 def test_the_installed_command_needs_no_source_tree(tmp_path):
-    with build_lock():
-        shutil.copytree(STAGE, tmp_path / "destdir", symlinks=True)
+    with build_lock(build_folder().name):
+        shutil.copytree(build_folder() / "stage", tmp_path / "destdir", symlinks=True)
     [installed] = tmp_path.glob("destdir/**/bin/rawsql")
     assert rawsql("fruit.csv", "--csv", "-c", "TABLE fruit", program=installed) == (0, FRUIT, "")
 

@@ -1,5 +1,6 @@
 """Release 0.1, built from git, fills a cluster. Today's library then opens that cluster.
 
+The release runs only on the oldest PostgreSQL, so for a newer one pg_upgrade moves the cluster.
 One of its databases keeps the catalog of 0.1, and the other is updated."""
 
 import gzip
@@ -7,7 +8,7 @@ import json
 import random
 import re
 import subprocess
-from contextlib import closing
+from contextlib import ExitStack, closing
 from datetime import date
 from types import SimpleNamespace
 
@@ -20,10 +21,11 @@ from changing_files import COLUMNS, FORMATS
 from client import connect, wait_until
 from conftest import fresh_database
 from misread_files import MISREAD
-from private_server import ROOT
+from installation import ROOT
 from random_files import settle
+from server_features import MAJOR
 from test_fits import PRIMARY, extension
-from upgrading import UpgradableServer
+from upgrading import UpgradableServer, oldest_postgresql
 
 pytestmark = [pytest.mark.slow,
               pytest.mark.skipif(not released.is_in_history(), reason="git lacks the release")]
@@ -224,8 +226,10 @@ def upgrade(build, tmp_path_factory):
     write_revised_formats(folder)
     declared = write_files(folder)
     settings = {"raw_fdw.background": "off", "raw_fdw.chunk_size": "32kB"}
-    with UpgradableServer(settings, stage=released.stage()) as server:
-        seen = SimpleNamespace(server=server, loaded={})
+    with ExitStack() as servers:
+        server = servers.enter_context(
+            UpgradableServer(settings, stage=released.stage(), postgresql=oldest_postgresql()))
+        seen = SimpleNamespace(loaded={})
         with fresh_database(server) as client:
             seen.interface = interface_of(client, folder / "explained")
         for database in DATABASES:
@@ -253,6 +257,10 @@ def upgrade(build, tmp_path_factory):
         with closing(connect(server, "updated")) as client:
             seen.early_update = client.error("ALTER EXTENSION raw_fdw UPDATE")
         server.shut_down()
+        if MAJOR != released.MAJOR:
+            old, server = server, servers.enter_context(UpgradableServer(settings))
+            server.take_data_from(old)
+        seen.server = server
         for name in ("log", "rewritable"):
             with open(folder / name, "ab") as file:
                 file.write(FORMATS["csv"].records(ROWS[5000:]))

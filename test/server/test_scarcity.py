@@ -9,6 +9,7 @@ import pytest
 
 from client import connect, wait_until
 from readings import READINGS_COLUMNS
+from server_features import FORCE_PARALLEL
 from twins import Twins
 
 QUERY = "SELECT tag, count(*), sum(level) FROM {t} WHERE key < 5000 GROUP BY 1 ORDER BY 1"
@@ -35,7 +36,7 @@ def test_64_megabytes_of_dev_shm(start_connection, readings, is_full, kind):
     assert twins.scan(QUERY)["Chunks From File"] == 0
     assert client.memory()["kind"] == kind
     if not is_full:
-        client.run("RESET max_parallel_workers_per_gather; SET force_parallel_mode = on")
+        client.run(f"RESET max_parallel_workers_per_gather; SET {FORCE_PARALLEL} = on")
         twins.check(QUERY)
 
 

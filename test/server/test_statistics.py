@@ -4,6 +4,7 @@ import pytest
 
 from plan_tree import assert_near, estimate, plan_nodes, scan_kinds
 from random_files import LEDGER_ROWS, LEDGER_SQL
+from server_features import marked_for_icu
 
 ROWS = 20_000
 
@@ -35,7 +36,7 @@ def scanned_table(client, path, columns, select):
     client.run("SELECT count(t) FROM t")
 
 
-@pytest.mark.parametrize("type_name", VALUES)
+@pytest.mark.parametrize("type_name", marked_for_icu(VALUES))
 def test_estimates_without_analyze(connection, tmp_path, type_name):
     def value(n):
         return f"(SELECT ({VALUES[type_name]})::{type_name} FROM (SELECT {n} AS n) s)"
@@ -208,3 +209,10 @@ def test_aggregates_are_pushed_however_dear_the_file_is(connection, tmp_path):
     connection.run("SELECT raw_fdw.reset('t'); SET seq_page_cost = 1000")
     assert "Group Key" in connection.scan("SELECT a, b, count(*) FROM t WHERE c IS NULL"
                                           " GROUP BY a, b ORDER BY a, b")
+
+
+def test_analyze_tells_the_rows_and_the_sample(connection, tmp_path):
+    (tmp_path / "t").write_text("1\n" * 400)
+    connection.create_raw("t", tmp_path / "t", "n int")
+    connection.run("SET default_statistics_target = 1; ANALYZE VERBOSE t")
+    assert 'INFO:  "t": file contains 400 rows; 300 rows in sample\n' in connection.notices

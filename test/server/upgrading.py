@@ -1,32 +1,42 @@
 """A server whose library can be replaced, and whose data pg_upgrade can move."""
 
-import shutil
 import signal
 import subprocess
 
-from private_server import STAGE, PrivateServer, pg_folder, pg_program
+from installation import SUPPORTED, chosen, of_version
+from private_server import PrivateServer, build
+from server_features import MAJOR
+
+
+def oldest_postgresql():
+    return chosen() if MAJOR == SUPPORTED[0] else of_version(SUPPORTED[0])
 
 
 class UpgradableServer(PrivateServer):
+    def __init__(self, *args, **kwargs):
+        # Both clusters must agree on checksums, which are on by default from 18 on.
+        super().__init__(*args, initdb_options=["--data-checksums"], **kwargs)
+
     def shut_down(self):
         """Cleanly, and keeps the data. restart() starts it again."""
         self._shut_down(signal.SIGINT)
 
     def install_current_library(self):
         """In place of the one that it has. A running server keeps what it has loaded."""
-        shutil.rmtree(self.socket_dir / "stage")
-        self._copy_extension(STAGE)
+        build(self.postgresql)
+        self._copy_extension("built")
 
     def take_data_from(self, old):
-        """Runs pg_upgrade, and returns the log of the servers that it started.
-
-        Both servers are shut down, and neither has `read_all`."""
-        binaries = pg_folder("bindir")
+        """Shuts both down, runs pg_upgrade, and returns the log of the servers that it started."""
+        old.shut_down()
+        self.shut_down()
         upgrade = subprocess.run(
-            self._as_server(pg_program("pg_upgrade"), "--username=postgres", "--no-sync",
-                            "--retain", f"--old-bindir={binaries}", f"--new-bindir={binaries}",
+            self._as_server(f"{self.bindir}/pg_upgrade", "--username=postgres", "--no-sync",
+                            "--retain", f"--old-bindir={old.bindir}", f"--new-bindir={self.bindir}",
                             f"--old-datadir={old.data_dir}", f"--new-datadir={self.data_dir}"),
             cwd=self.socket_dir, env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
-        assert upgrade.returncode == 0, upgrade.stdout + upgrade.stderr
-        [log] = self.data_dir.glob("pg_upgrade_output.d/*/log/pg_upgrade_server.log")
-        return log.read_text()
+        logs = {log.name: log.read_text(errors="replace")
+                for log in self.data_dir.glob("pg_upgrade_output.d/*/log/*.log")}
+        assert upgrade.returncode == 0, upgrade.stdout + upgrade.stderr + "".join(
+            text[-2000:] for text in logs.values())
+        return logs["pg_upgrade_server.log"]
