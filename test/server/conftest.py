@@ -17,14 +17,14 @@ session_end = ExitStack()
 
 # The files whose subjects differ most between versions of PostgreSQL.
 REPRESENTATIVE = {f"test_{name}.py" for name in """
-    collations file_fdw functions newer_planners pg_upgrade planner random_joins soft_errors
-    subqueries""".split()}
+    collations file_fdw functions newer_planners pg_upgrade planner random_joins random_nesting
+    soft_errors subqueries""".split()}
 
 
 def pytest_addoption(parser):
     parser.addoption("--one-in", type=int, default=1, metavar="N",
                      help="run only the first test of each file, and then every Nth")
-    parser.addoption("--representative", action="store_true",
+    parser.addoption("--representative", action="store_true", default=False,
                      help="run the files in REPRESENTATIVE, and a few quick tests of each other")
 
 

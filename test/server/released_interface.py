@@ -17,9 +17,10 @@ def functions(client):
 
 
 def columns(client):
-    """Of views and tables."""
+    """Of views and tables. An owner's privilege MAINTAIN, from PostgreSQL 17 on, is left out."""
     return set(client.rows(f"""
-        SELECT relname, relacl::text, attnum, attname, format_type(atttypid, atttypmod)
+        SELECT relname, replace(relacl::text, 'tm/', 't/'), attnum, attname,
+               format_type(atttypid, atttypmod)
         FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
         WHERE c.oid IN ({MEMBERS})"""))
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from client import wait_until
+from plan_tree import prefer_parallel_plans
 from random_files import LEDGER_SQL, columns_for, random_dialect, random_rows, write_rows
 from server_features import MAJOR, since
 from spellings import CREATE_TYPES, TYPES
@@ -128,8 +129,25 @@ def test_a_default_that_is_missing(connection, tmp_path):
     assert "line 2, column bare" in error.context.replace('"', "")
     assert "default" in error.message_hint
     connection.run("ALTER FOREIGN TABLE t OPTIONS (on_error 'ignore')")
-    assert connection.rows("TABLE t") == [(5, 1)]
-    assert connection.rows("SELECT line, column_name FROM raw_fdw.rejects('t')") == [(2, "bare")]
+    assert connection.outcome("TABLE t") == "22P04"
+    assert connection.rows("SELECT n FROM t") == [(5,), (2,)]
+
+
+def test_a_volatile_default_is_evaluated_once_for_a_row(connection, tmp_path):
+    path = write(tmp_path / "t", "D\n10\nD\nD\n\nD\n" + "1\n" * 9000)
+    connection.run("CREATE SEQUENCE numbers")
+    connection.create_raw("t", path, "n int DEFAULT nextval('numbers')", default="D")
+    prefer_parallel_plans(connection)
+    assert connection.rows("SELECT n FROM t WHERE n % 2 = 0") == [(10,), (2,), (4,)]
+    assert connection.rows("SELECT sum(n) FROM t WHERE n % 2 = 0") == [(10 + 6 + 8,)]
+    assert connection.value("SELECT bit_or(n) FROM t WHERE md5(n::text) > ''") == 15
+
+
+def test_a_default_says_nothing_about_a_type(connection, tmp_path):
+    connection.run("SELECT raw_fdw.attach(%s, 't', %s);"
+                   "ALTER FOREIGN TABLE t ALTER n SET DEFAULT 7",
+                   str(write(tmp_path / "t.csv", "id,n\n1,D\n2,5\n")), '{"default": "D"}')
+    assert connection.rows("TABLE t") == [(1, 7), (2, 5)]
 
 
 @since(18, "file_fdw's on_error")

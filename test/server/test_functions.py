@@ -187,3 +187,16 @@ def test_squares_have_the_scale_of_this_version(connection, tmp_path):
     connection.configure(chunk_size=60)  # The numbers of a chunk are kept at one scale.
     assert difference(twins, by_row("x ^ 2")) is None
     assert rows_left(twins, by_row("x ^ 2")) < len(rows) / 4
+
+
+@pytest.mark.parametrize("type_name, values", [
+    ("float8", [f"{n / 100}" for n in range(-20, 1020)] + ["29", "57", "58", "-1e-20"]),
+    ("numeric", [f"{n}.{digits}" for n in range(9) for digits in ("0", "5", "9" * 17)])])
+def test_values_at_the_edges_of_buckets(connection, tmp_path, type_name, values):
+    rows = [[str(n), value] for n, value in enumerate(values)]
+    twins = twins_of(connection, tmp_path / "file", random.Random(1),
+                     {"id": "int", "x": type_name}, rows)
+    for bounds in ("0, 100, 100", "0, 10, 1000", "10, 0, 100", "-1, 0, 10", "0, 9, 3", "0, 30, 10"):
+        query = by_row(f"width_bucket(x, {bounds})")
+        assert difference(twins, query) is None
+        assert rows_left(twins, query) < len(rows) / 2

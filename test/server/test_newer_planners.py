@@ -60,6 +60,15 @@ def test_outer_semi_and_anti_joins(client, query):
     """SELECT n, s.item FROM few LEFT JOIN
        (SELECT item FROM items i WHERE (SELECT count(*) FROM facts WHERE flag = i.item) = 0) s
        ON s.item = n""",
+    """SELECT n, s.item FROM few LEFT JOIN
+       (SELECT i.item FROM items i, keyed WHERE n = i.kind
+        AND (SELECT count(*) FROM facts WHERE flag = i.item) = 0) s ON s.item = few.n""",
+    """SELECT few.n, s.item, m FROM few LEFT JOIN
+       ((SELECT item FROM items i WHERE (SELECT count(*) FROM facts WHERE flag = i.item) = 0) s
+        LEFT JOIN keyed ON keyed.n = s.item) ON s.item = few.n""",
+    """SELECT n, s.item FROM few FULL JOIN
+       (SELECT item FROM items i WHERE (SELECT count(*) FROM facts WHERE flag = i.item) = 0) s
+       ON s.item = n""",
     """SELECT n, item FROM few LEFT JOIN items i
        ON item = n AND kind > (SELECT count(*) FROM facts WHERE flag = i.item)""",
     """SELECT n FROM few WHERE NOT EXISTS (SELECT FROM items i WHERE item = n
@@ -72,6 +81,10 @@ def test_subqueries_become_left_joins(client, query):
 
 
 @pytest.mark.parametrize("query", [
+    # One condition stays a subquery, between two left joins that commute.
+    """SELECT few.n, i.item, m FROM few LEFT JOIN (items i LEFT JOIN keyed ON keyed.n = i.item)
+       ON i.item = few.n AND coalesce(m, 0) < (SELECT max(flag / 20) FROM facts WHERE item = m)
+       WHERE few.n <> (SELECT count(*) FROM facts WHERE flag = few.n)""",
     # 18 removes one of the two scans of `keyed` from the subquery's first plan.
     """SELECT item, (SELECT count(*) FROM facts f, keyed a, keyed b
                      WHERE f.item = i.item AND a.n = f.flag AND b.n = a.n AND b.m < 5)
@@ -106,6 +119,24 @@ def test_groupings(client, query):
 
 def test_a_constant_key_of_grouping_sets_becomes_null(client):
     check(client, "SELECT 7, flag % 2, count(*) FROM facts GROUP BY GROUPING SETS ((1), (2))")
+
+
+def test_probes_in_a_join_of_partitions(client):
+    """From 17 on, PostgreSQL copies the conditions of such a scan after its path is made."""
+    for schema in ("ours", "theirs"):
+        for table in ("facts", "items"):
+            name = f"{schema}.parted_{table}"
+            client.run(f"""CREATE TABLE {name} (LIKE {schema}.{table}) PARTITION BY LIST (item);
+                           CREATE TABLE {name}_rest PARTITION OF {name} FOR VALUES IN (-1);
+                           ALTER TABLE {name} ATTACH PARTITION {schema}.{table} DEFAULT""")
+    client.run("SELECT raw_fdw.tune('ours.facts', '{item}')")
+    client.run("""SET enable_partitionwise_join = on; SET enable_hashjoin = off;
+                  SET enable_mergejoin = off""")
+    nodes = check(client, """SELECT i.name, f.id FROM parted_items i JOIN parted_facts f
+                             USING (item) WHERE i.kind = 7 AND f.flag = 1""")
+    [probe] = scans_of(nodes, "facts")
+    assert "item = $" in probe["Pushed Filter"]
+    assert "Filter" not in probe and probe["Actual Loops"] == 10
 
 
 def test_aggregates_with_newer_partial_states(client):

@@ -29,7 +29,7 @@ def client(connection):
     ("int4range", ['"[1,3)"'], ['"[3,1)"', "1"]), ("circle", ['"<(1,2),3>"'], ["round"]),
     ("tsvector", ["'a':1"], ["'open"]), ("jsonpath", ['"$.""a"""'], ["$."]),
     ("xml", ["<a/>"], ["<a>"]), ("regclass", ["pg_class"], ["absent", "a b"]),
-    ("hstore", ['"""a""=>""b"""'], ["a=>"])])
+    ("int[]", ["{1}"], ["{{{{{{{1}}}}}}}"]), ("hstore", ['"""a""=>""b"""'], ["a=>"])])
 def test_bad_values_are_skipped(client, tmp_path, type_name, good, bad):
     values = (good + bad) * 40
     path = write(tmp_path / "t", "".join(f"{n},{value}\n" for n, value in enumerate(values, 1)))

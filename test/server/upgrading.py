@@ -2,7 +2,9 @@
 
 import signal
 import subprocess
+from contextlib import closing
 
+from client import connect
 from installation import SUPPORTED, chosen, of_version
 from private_server import PrivateServer, build
 from server_features import MAJOR
@@ -10,6 +12,12 @@ from server_features import MAJOR
 
 def oldest_postgresql():
     return chosen() if MAJOR == SUPPORTED[0] else of_version(SUPPORTED[0])
+
+
+def knows_column_versions(postgresql):
+    """Minor releases from November 2026 on give each column an option that older ones refuse."""
+    header = postgresql.folder("includedir-server") / "catalog/pg_attribute.h"
+    return "pg_attver" in header.read_text()
 
 
 class UpgradableServer(PrivateServer):
@@ -26,8 +34,20 @@ class UpgradableServer(PrivateServer):
         build(self.postgresql)
         self._copy_extension("built")
 
+    def remove_column_versions(self):
+        """Leaves its columns as if an older minor release had made them."""
+        self.restart(**{"raw_fdw.background": "off"})
+        with closing(connect(self)) as admin:
+            databases = admin.rows("SELECT datname FROM pg_database WHERE datallowconn")
+        for name, in databases:
+            with closing(connect(self, name)) as client:
+                client.run("UPDATE pg_attribute SET attoptions = NULL "
+                           "WHERE attoptions::text LIKE '{pg_attver=%}'")
+
     def take_data_from(self, old):
         """Shuts both down, runs pg_upgrade, and returns the log of the servers that it started."""
+        if knows_column_versions(old.postgresql) and not knows_column_versions(self.postgresql):
+            old.remove_column_versions()
         old.shut_down()
         self.shut_down()
         upgrade = subprocess.run(

@@ -50,8 +50,12 @@ std::optional<int64_t> width_bucket(double x, double first, double last, int64_t
   }
   if (first < last ? x < first : x > first) return 0;
   if (first < last ? x >= last : x <= last) return count + 1;
-  const double bucket = static_cast<double>(count) * (x - first) / (last - first) + 1;
-  return bucket < INT32_MAX ? std::optional(static_cast<int64_t>(bucket)) : std::nullopt;
+  // PostgreSQL 15 multiplies first, and later versions divide first. Near an edge they may differ.
+  const auto buckets = static_cast<double>(count);
+  const double bucket = std::floor(buckets * ((x - first) / (last - first))) + 1;
+  const bool is_certain =
+      bucket <= buckets && bucket == std::floor(buckets * (x - first) / (last - first) + 1);
+  return is_certain ? std::optional(static_cast<int64_t>(bucket)) : std::nullopt;
 }
 
 constexpr NamedKernel kKernels[] = {

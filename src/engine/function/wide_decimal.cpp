@@ -213,7 +213,8 @@ std::optional<double> to_double(Wide x) {
   return std::ldexp(static_cast<double>(x.digits < 0 ? -marked : marked), -shift - x.scale);
 }
 
-/// PostgreSQL rounds the quotient as any other before it takes the floor.
+/// Some versions of PostgreSQL round the quotient before they take the floor. So a quotient that
+/// rounding makes whole has no result.
 std::optional<int64_t> width_bucket(Wide x, Wide first, Wide last, int64_t count) {
   const int64_t direction = ordering(first, last);
   if (count <= 0 || count == INT32_MAX || direction == kEqual) return std::nullopt;
@@ -224,6 +225,10 @@ std::optional<int64_t> width_bucket(Wide x, Wide first, Wide last, int64_t count
   const MaybeWide scaled = offset ? multiply(*offset, {count, 0}) : std::nullopt;
   const MaybeWide share = scaled && width ? divide(*scaled, *width) : std::nullopt;
   if (!share || share->scale > Wide::kMaxScale) return std::nullopt;
+  if (share->digits % kPowers[share->scale] == 0) {
+    const MaybeWide rest = remainder(*scaled, *width);
+    if (!rest || rest->digits != 0) return std::nullopt;
+  }
   return static_cast<int64_t>(share->digits / kPowers[share->scale]) + 1;
 }
 

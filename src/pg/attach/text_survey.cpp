@@ -203,6 +203,7 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
   const auto observe = [&](const ProbedChunk& chunk) {
     for (size_t column = 0; column < builders.size(); ++column) {
       builders[column].for_each_deferred([&](RowIndex, std::string_view text) {
+        if (text == kDefaultField.text()) return;
         guesses_[column].observe(text);
         encoding_.observe(text);
         own_encoding.observe(text);

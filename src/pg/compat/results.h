@@ -11,6 +11,6 @@ inline constexpr bool kPowersHaveSignificantDigits = PG_VERSION_NUM >= 160000;
 
 /// Whether COPY calls a delimiter or a quote in its NULL string an invalid value, and not an
 /// unsupported feature.
-inline constexpr bool kSyntaxInNullIsInvalidValue = PG_VERSION_NUM >= 180000;
+inline constexpr bool kSyntaxInNullIsInvalidValue = PG_VERSION_NUM >= 170000;
 
 }  // namespace raw_fdw::pg::compat

@@ -110,8 +110,9 @@ Compiled numeric_square(const BuiltinCall& builtin) {
   const auto* exponent = NODE_IF(Const, builtin.argument(1));
   const bool is_two =
       exponent != nullptr && !exponent->constisnull && numeric_text(exponent->constvalue) == "2";
-  return is_two ? of_first_numeric < wide_square_kernel,
-         compat::kPowersHaveSignificantDigits ? 1 : 0 > (builtin) : std::nullopt;
+  constexpr int64_t kScaling = compat::kPowersHaveSignificantDigits ? 1 : 0;
+  if (!is_two) return std::nullopt;
+  return of_first_numeric<wide_square_kernel, kScaling>(builtin);
 }
 
 Compiled numeric_bucket(const BuiltinCall& builtin) {

@@ -36,8 +36,7 @@ bool BadRowHandler::find_bad_value(SuspectRow& suspect) {
     const char* reason = input.find_fault(text);
     if (reason == nullptr) return false;
     suspect.fault = {input.readable() ? reason : "invalid value", input.name()};
-    if (text && !deferred_error_in(*text) && !input.asks_for_default(*text))
-      suspect.fault.set_text(*text);
+    if (text && !deferred_error_in(*text)) suspect.fault.set_text(*text);
     return true;
   };
   // Every value of a domain is deferred, so a column without one has a NULL.

@@ -94,15 +94,15 @@ class InputSyntax {
   ScopedValue<int> xml_form_;
 };
 
-/// Runs `check`, which holds no resources. Returns the message of its data exception, or null.
+/// Runs `check`, which holds no resources. Returns its data exception, or null.
 template <typename Check>
-const char* caught_fault(Check check) {
+ErrorData* caught_fault(Check check) {
   try {
     check();
     return nullptr;
   } catch (const PostgresError& error) {
     if (error.category() != ERRCODE_DATA_EXCEPTION) throw;
-    return error.data->message;
+    return error.data;
   }
 }
 
@@ -174,15 +174,22 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
 }
 
 const char* ValueInput::find_fault(std::optional<std::string_view> text) {
-  if (text && asks_for_default(*text)) return caught_fault([this] { require_default(); });
-  if (has_catchable_errors_) return caught_fault([&] { convert(text); });
-
+  if (text && asks_for_default(*text)) return nullptr;
   const InputSyntax syntax(has_fixed_syntax_);
   Prepared prepared;
-  if (const char* fault = caught_fault([&] { prepared = prepare(text); })) return fault;
-  ErrorData* error =
-      call(compat::soft_input_error, &function_, prepared.string, io_parameter_, typmod_);
-  if (error == nullptr) return caught_fault([&] { require_lossless_input(prepared.string); });
+  ErrorData* error = caught_fault([&] { prepared = prepare(text); });
+  if (error != nullptr) return error->message;
+
+  const auto check_input = [&] {
+    error = call(compat::soft_input_error, &function_, prepared.string, io_parameter_, typmod_);
+  };
+  if (!has_catchable_errors_) {
+    check_input();
+  } else if (ErrorData* raised = caught_fault(check_input)) {
+    error = raised;
+  }
+  if (error == nullptr) error = caught_fault([&] { require_lossless_input(prepared.string); });
+  if (error == nullptr) return nullptr;
   if (prepared.string != prepared.original)
     quote_original(*error, prepared.string, prepared.original);
   return error->message;

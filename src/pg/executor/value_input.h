@@ -23,14 +23,9 @@ class ValueInput {
   /// error is thrown as a PostgresError.
   NullableDatum convert(std::optional<std::string_view> text);
 
-  /// Returns why convert(text) would fail, or null if `text` is valid. Throws an error that is not
+  /// Returns why `text` is a bad value, or null if it is not. Throws an error that is not
   /// the value's fault, or that only an abort can clean up after.
   const char* find_fault(std::optional<std::string_view> text);
-
-  /// Whether `text` stands for a field that equals the option "default".
-  bool asks_for_default(std::string_view text) const {
-    return definition_.has_default_marker && text == kDefaultField.text();
-  }
 
   /// Rethrows an error from convert(text), adding the value's location and a hint on how to fix it.
   /// `line` is 0 if there is no line number.
@@ -48,6 +43,11 @@ class ValueInput {
     const char* string = nullptr;
     const char* original = nullptr;
   };
+
+  /// Whether `text` stands for a field that equals the option "default".
+  bool asks_for_default(std::string_view text) const {
+    return definition_.has_default_marker && text == kDefaultField.text();
+  }
 
   Prepared prepare(std::optional<std::string_view> text);
   void require_lossless_input(const char* string) const;

@@ -30,7 +30,10 @@ double pessimistic_rows(const PlannerInfo* root, const Path* path) {
 }
 
 bool is_probed(const JoinPath& loop) {
-  return bms_overlap(PATH_REQ_OUTER(loop.innerjoinpath), loop.outerjoinpath->parent->relids);
+  // From 17 on, a path in a join of partitions still names the other side's parent.
+  const Bitmapset* needed = PATH_REQ_OUTER(loop.innerjoinpath);
+  const RelOptInfo* outer = loop.outerjoinpath->parent;
+  return bms_overlap(needed, outer->relids) || bms_overlap(needed, outer->top_parent_relids);
 }
 
 /// What a nested loop is charged on top of its estimate.

@@ -108,7 +108,7 @@ ForeignScan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, Oid /*relation*/,
 
   // A path that depends on other relations gets their join clauses too.
   const TableInfo& table = *TableInfo::of(rel);
-  List* pushed = table.pushed;
+  List* pushed = table.pushed_in_plan(rel);
   if (const ParamPathInfo* parameters = path->path.param_info) {
     pushed =
         call(list_concat_copy, pushed,

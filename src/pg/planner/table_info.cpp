@@ -144,12 +144,14 @@ void TableInfo::inspect_source(RelOptInfo* rel) {
   rel->pages = pages_for(size ? static_cast<uint64_t>(size->bytes) : kUnknownBytes);
   rel->tuples = extent.rows = size ? std::round(size->rows) : kUnknownRows;
   // A table with a screen is not scanned in parallel, since one process must count all bad rows.
-  supports_parallel_scan &= !has_many_files && !table.screen && !is_being_modified;
+  // A default need not be parallel safe.
+  supports_parallel_scan &=
+      !has_many_files && !table.screen && !is_being_modified && !definition.has_default_marker;
   const ScanSettings settings = definition.scan_settings();
   // In a table of many files, each file has its own indexes. Scans use them, but a plan cannot
   // rely on them.
   uses_indexes =
-      size && !has_many_files && settings.use_cache && settings.use_index && pushdown_enabled();
+      size && !has_many_files && settings.use_cache && settings.use_index && may_push_conditions();
   if (uses_indexes && table.screen) {
     uses_indexes =
         known && cache().open_in_background(known->key).blocks().defers_nothing(*table.screen);
@@ -252,13 +254,31 @@ void TableInfo::inspect_indexes(const Cache& cache) {
   }
 }
 
+bool TableInfo::may_push_conditions() const {
+  return pushdown_enabled() && !definition.has_volatile_default;
+}
+
+List* TableInfo::pushed_in_plan(const RelOptInfo* rel) const {
+  List* current = call(list_copy, pushed);
+  for (int i = 0; i < list_length(current); ++i) {
+    for (int k = 0; k < list_length(restrictions_); ++k) {
+      if (list_nth(restrictions_, k) == list_nth(pushed_restrictions, i))
+        lfirst(list_nth_cell(current, i)) =
+            list_nth_node(RestrictInfo, rel->baserestrictinfo, k)->clause;
+    }
+  }
+  return current;
+}
+
 void TableInfo::split_clauses(PlannerInfo* root, RelOptInfo* rel) {
+  restrictions_ = call(list_copy, rel->baserestrictinfo);
   const auto push = [this](RestrictInfo* restriction) {
     pushed = call(lappend, pushed, restriction->clause);
     pushed_restrictions = call(lappend, pushed_restrictions, restriction);
   };
   for (RestrictInfo* restriction : in_order_of_testing(root, rel->baserestrictinfo)) {
-    const bool allowed = pushdown_enabled() && restriction_is_securely_promotable(restriction, rel);
+    const bool allowed =
+        may_push_conditions() && restriction_is_securely_promotable(restriction, rel);
     if (restriction->pseudoconstant) {
       gating = call(lappend, gating, restriction->clause);
     } else if (allowed && may_push(restriction->clause, definition, local)) {

@@ -63,6 +63,10 @@ class TableInfo final : public Owned {
   /// covers deferred values, so each probe converts them all.
   double deferred_rows(uint32_t column) const;
 
+  /// Returns `pushed` as `rel` has it when the plan is made. From 17 on, PostgreSQL may by then
+  /// have replaced the restrictions of a partition by copies.
+  List* pushed_in_plan(const RelOptInfo* rel) const;
+
   /// See ScanPlan::table_rows.
   int rows_for_plan() const {
     return static_cast<int>(std::clamp<double>(extent.rows, 1, INT_MAX));
@@ -122,11 +126,13 @@ class TableInfo final : public Owned {
   /// be read and `may_read` is false.
   Size inspect_file(const TableExtent::File& found, bool may_read);
   void inspect_indexes(const Cache& cache);
+  bool may_push_conditions() const;
   void split_clauses(PlannerInfo* root, RelOptInfo* rel);
   double known_share() const;
   /// Converts a number of the chunks in `known` to a share of the file.
   double share_of_chunks(uint32_t chunks) const;
 
+  List* restrictions_ = NIL;  ///< The RestrictInfos that were split, in their order.
   mutable std::optional<uint64_t> contents_hash_;
 };
 

@@ -57,7 +57,7 @@ class Unnester {
   void run() {
     Query& query = *root_->parse;
     auto* from = static_cast<FromExpr*>(call(copyObjectImpl, query.jointree));
-    visit(as_node(from));
+    visit(as_node(from), nullptr);
     const bool is_grouped = query.hasAggs || query.groupClause != NIL || root_->hasHavingQual ||
                             query.groupingSets != NIL;
     // A few rows are done sooner with a subquery each. PostgreSQL has already listed the window
@@ -72,28 +72,31 @@ class Unnester {
   }
 
  private:
-  void visit(Node* item) {
+  /// `above` is a List of conditions that can take those of `item` with the same effect, or null.
+  void visit(Node* item, Node** above) {
     call(check_stack_depth);
     if (auto* join = NODE_IF(JoinExpr, item)) {
-      if (join->jointype == JOIN_INNER || join->jointype == JOIN_SEMI)
-        move_subqueries(*join, join->larg);
-      if (join->jointype != JOIN_FULL && join->jointype != JOIN_RIGHT)
-        move_subqueries(*join, join->rarg);
-      visit(join->larg);
-      visit(join->rarg);
+      const JoinType type = join->jointype;
+      if (type == JOIN_INNER || type == JOIN_SEMI) move_subqueries(*join, join->larg);
+      if (type != JOIN_FULL && type != JOIN_RIGHT) move_subqueries(*join, join->rarg);
+      visit(join->larg, type == JOIN_INNER ? &join->quals : type == JOIN_LEFT ? above : nullptr);
+      visit(join->rarg, type == JOIN_INNER || type == JOIN_LEFT ? &join->quals : nullptr);
     } else if (auto* from = NODE_IF(FromExpr, item)) {
-      for (Node* child : Items<Node>(from->fromlist)) visit(child);
+      for (Node* child : Items<Node>(from->fromlist)) visit(child, &from->quals);
       List* conditions = NIL;
-      for (Node* condition : Items<Node>(castNode(List, from->quals))) {
+      for (Node* condition : Items<Node>(castNode(List, std::exchange(from->quals, nullptr)))) {
         conditions = call(lappend, conditions,
                           unnest_not_in(decorrelate_in(condition, false, *from), *from));
       }
-      from->quals = as_node(conditions);
+      // From 16 on, PostgreSQL would swap two left joins across a FROM of one item, and so test its
+      // conditions after the upper join. It expects them to have been moved into that join's ON.
+      Node*& place = above != nullptr && list_length(from->fromlist) == 1 ? *above : from->quals;
+      place = as_node(call(list_concat, castNode(List, place), conditions));
     }
   }
 
   /// Moves the conditions of `join` that have subqueries and concern only `side` into a FROM around
-  /// that side. From 16 on, PostgreSQL takes the WHERE of a joined view the opposite way.
+  /// that side, where they can be unnested. From 16 on, these include the WHERE of a joined view.
   void move_subqueries(JoinExpr& join, Node*& side) const {
     List* moved = NIL;
     for (Node* condition : Items<Node>(castNode(List, join.quals))) {

@@ -230,6 +230,9 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
     add_column(table, attribute, options, own);
     if (!own.virtual_kind && call(get_typtype, attribute.atttypid) == TYPTYPE_DOMAIN)
       domains.push_back(table.types.size() - 1);
+    has_volatile_default |=
+        has_default_marker &&
+        call(contain_volatile_functions, call(build_column_default, relation, number));
     const ColumnType& type = table.types.back();
     const bool is_plain_text = !own.virtual_kind && !type.binary && type.spelling == nullptr;
     sources.push_back(is_plain_text ? elements_of_source(attribute) : std::nullopt);

@@ -48,6 +48,9 @@ struct Definition {
   uint64_t reject_limit;
   TableOptions::Verbosity log_verbosity;
   bool has_default_marker;
+  /// Whether a field may ask for a default that gives another value each time. A scan that tests a
+  /// condition evaluates it once for that, and again for its output.
+  bool has_volatile_default = false;
   std::vector<uint32_t> domains;  ///< The columns from the file whose types are domains.
   /// For each of `attributes`: Derivation::elements, if other columns can be derived from it.
   std::vector<std::optional<TypeKind>> sources;
