@@ -17,7 +17,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 SUPPORTED = range(15, 19)  # As in debian/pgversions, which is not installed.
-USER_CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "raw_fdw")
+USER_CACHE = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "raw_fdw")
 
 # `make install` leaves a link to its pg_config beside the installed copy of this module.
 INSTALLED = (HERE / "pg_config").exists()

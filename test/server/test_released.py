@@ -226,9 +226,10 @@ def upgrade(build, tmp_path_factory):
     write_revised_formats(folder)
     declared = write_files(folder)
     settings = {"raw_fdw.background": "off", "raw_fdw.chunk_size": "32kB"}
+    oldest = oldest_postgresql()
     with ExitStack() as servers:
         server = servers.enter_context(
-            UpgradableServer(settings, stage=released.stage(), postgresql=oldest_postgresql()))
+            UpgradableServer(settings, postgresql=oldest, stage=released.stage(oldest)))
         seen = SimpleNamespace(loaded={})
         with fresh_database(server) as client:
             seen.interface = interface_of(client, folder / "explained")

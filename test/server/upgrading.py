@@ -4,14 +4,19 @@ import signal
 import subprocess
 from contextlib import closing
 
+import pytest
+
 from client import connect
-from installation import SUPPORTED, chosen, of_version
+from installation import SUPPORTED, ServerError, chosen, of_version
 from private_server import PrivateServer, build
 from server_features import MAJOR
 
 
 def oldest_postgresql():
-    return chosen() if MAJOR == SUPPORTED[0] else of_version(SUPPORTED[0])
+    try:
+        return chosen() if MAJOR == SUPPORTED[0] else of_version(SUPPORTED[0])
+    except ServerError as error:
+        pytest.skip(f"there is no cluster to upgrade from: {error}")
 
 
 def knows_column_versions(postgresql):
