@@ -14,6 +14,7 @@ from random_expressions import COLLATIONS
 from random_files import settle
 from random_filters import COLUMNS, ZONES
 from random_keys import KEY_COLUMNS, SHAPES, KeyFile, KeyQueries
+from server_features import needs_icu
 
 SEEDS = range(*map(int, os.environ.get("KEY_SEEDS", "0:1").split(":")))
 ROWS = int(os.environ.get("KEY_ROWS", 3000))
@@ -99,6 +100,7 @@ def test_every_stage_of_building(connection, files, seed, method):
     assert seen == {"creation", "refinement", "consolidation", "converged"}
 
 
+@needs_icu
 def test_text_of_another_collation_is_hashed(connection, files, seed):
     rng = random.Random(seed)
     connection.run(COLLATIONS)

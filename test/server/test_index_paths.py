@@ -7,7 +7,7 @@ from indexed_twins import IndexedTwins
 from plan_tree import plan_nodes, prefer_parallel_plans
 from random_expressions import COLLATIONS
 from random_files import settle
-from server_features import FORCE_PARALLEL
+from server_features import FORCE_PARALLEL, needs_icu
 
 ROWS = 12_000
 COLUMNS = {"id": "int", "key": "int", "grp": "int", "score": "float8", "code": "text",
@@ -456,6 +456,7 @@ def test_partitions_are_merged_in_order(parted):
     parted.check_order("SELECT min(key), max(key) FROM {t}", "key")
 
 
+@needs_icu
 def test_orders_that_an_index_does_not_have(items):
     items.client.run(COLLATIONS)
     for order in ["code COLLATE english", "-key", "key::text", "id, key", "(key - 9)::oid"]:

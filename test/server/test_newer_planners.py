@@ -135,7 +135,7 @@ def test_probes_in_a_join_of_partitions(client):
     nodes = check(client, """SELECT i.name, f.id FROM parted_items i JOIN parted_facts f
                              USING (item) WHERE i.kind = 7 AND f.flag = 1""")
     [probe] = scans_of(nodes, "facts")
-    assert "item = $" in probe["Pushed Filter"]
+    assert "$0" in probe["Pushed Filter"]
     assert "Filter" not in probe and probe["Actual Loops"] == 10
 
 
