@@ -14,6 +14,7 @@ from random_expressions import COLLATIONS, COLUMNS, draw_rows
 from random_files import write_rows
 from random_filters import ZONES
 from random_queries import Match, Shapes, draw_query
+from server_features import MAJOR
 
 ROWS = 1500
 DECLARED = {"id": "int"} | {name: declared for name, (declared, _) in COLUMNS.items()}
@@ -175,6 +176,7 @@ def check_queries(client, folder, seed, partitioned=False, indexed=False, shapes
     print(dict(tally))
     assert not failures, "\n\n".join(sorted(failures, key=len)[:5])
     assert tally["answered"] > 0.8 * queries and tally["with rows"] > 0.65 * queries
-    assert tally["answered"] < queries or shapes is not Shapes, "no query has failed"
+    # From 17 on, fewer expressions fail, and a run of sorts and windows may have no error.
+    assert tally["answered"] < queries or (shapes is not Shapes and MAJOR >= 17), "none has failed"
     assert not indexed or tally["by index"] > 10
     return tally["pushed"] / tally["answered"]

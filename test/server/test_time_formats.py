@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+from server_features import case_since
 from texts import write
 
 COMMON = [
@@ -218,3 +219,12 @@ def test_messages_quote_the_text_of_the_file(connection, tmp_path):
         assert (error.sqlstate, re.findall('"(.*)"', error.message_primary)) == (sqlstate, [text])
         assert "line 1, column v" in error.context and error.message_hint
         connection.run("DROP FOREIGN TABLE t")
+
+
+@pytest.mark.parametrize("format, text", [
+    ('DD "of" Month YYYY HH24:MI', "02 of March 2021 10:30"),
+    case_since(17, "OF in to_timestamp", "YYYY-MM-DD HH24:MI OF", "2021-03-02 10:30 +05:30")])
+def test_a_timestamp_without_a_zone_keeps_its_local_time(connection, tmp_path, format, text):
+    (tmp_path / "t").write_text(text + "\n")
+    connection.create_raw("t", tmp_path / "t", "at timestamp", timestamp_format=format)
+    assert connection.text_rows("TABLE t") == [("2021-03-02 10:30:00",)]
