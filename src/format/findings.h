@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -34,11 +35,25 @@ class OptionValues {
     add(name, value);
   }
 
+  /// Removes the option, and returns its value.
+  std::optional<std::string> take(std::string_view name) {
+    std::optional<std::string> value = find(name);
+    std::erase_if(entries_, [name](const Entry& entry) { return entry.first == name; });
+    return value;
+  }
+
   /// The options in the order in which they were added.
   const std::vector<Entry>& entries() const { return entries_; }
 
  private:
   std::vector<Entry> entries_;
+};
+
+/// What the user has said about the columns of a new table. These are options of attach alone.
+struct ColumnChoices {
+  std::map<std::string, std::string> types{};  ///< SQL types by column name.
+  bool all_text = false;
+  bool flatten = false;  ///< Whether the members of nested objects become columns.
 };
 
 /// Tells the user what detection has skipped or assumed.

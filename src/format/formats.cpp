@@ -22,7 +22,8 @@ using CopyStyle = csv::Dialect::Style;
 constexpr std::string_view kCopyOptions =
     " header delimiter quote escape stray_quotes skip_lines comment null_padding trim null "
     "also_null lossless force_null force_not_null field fields offset width decimal_separator "
-    "thousands_separator default ";
+    "thousands_separator default header_lines skip_footer footer_like skip_like end_like brackets "
+    "ctrl_z ";
 
 constexpr FileFormat kFormats[] = {
     {.name = "csv",

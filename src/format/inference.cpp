@@ -353,8 +353,8 @@ class Inference {
 }  // namespace
 
 void infer_columns(std::span<const ColumnGuess> guesses, const DialectHints& file,
-                   std::span<InferredColumn> columns, OptionValues& options,
-                   std::vector<Note>& notes) {
+                   const ColumnChoices& /*choices*/, std::span<InferredColumn> columns,
+                   OptionValues& options, std::vector<Note>& notes) {
   Inference(guesses, file, columns, options, notes).run();
 }
 

@@ -82,7 +82,7 @@ struct DialectHints {
 /// Sets the types and options of `columns`, which already have their names, and adds table options
 /// to `options`.
 void infer_columns(std::span<const ColumnGuess> guesses, const DialectHints& file,
-                   std::span<InferredColumn> columns, OptionValues& options,
-                   std::vector<Note>& notes);
+                   const ColumnChoices& choices, std::span<InferredColumn> columns,
+                   OptionValues& options, std::vector<Note>& notes);
 
 }  // namespace raw_fdw

@@ -146,7 +146,7 @@ void infer(Input& input) {
   std::vector<InferredColumn> columns = {{input.pick({"v", "date", "zip"})}};
   OptionValues options;
   std::vector<Note> notes;
-  infer_columns(guesses, {input.pick({',', ';', '\t'}), input.flag(), input.flag()}, columns,
+  infer_columns(guesses, {input.pick({',', ';', '\t'}), input.flag(), input.flag()}, {}, columns,
                 options, notes);
   const TypeKind kind = columns[0].kind;
   const auto option = [&](const char* name, const std::string& otherwise) {

@@ -36,6 +36,7 @@ struct RecordSurvey {
   DecoderSettings settings;
   const Cancellation& cancellation;
   GivenSpellings given{};
+  ColumnChoices choices{};
 
   // The survey adds the options that it detects, and notes for the user.
   OptionValues options{};

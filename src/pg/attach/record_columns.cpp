@@ -33,6 +33,7 @@ RecordSurvey blank_survey(SourceFiles& files) {
           scan_settings().decoder,
           files.host,
           given_spellings(table),
+          files.choices,
           files.options};
 }
 
@@ -72,7 +73,8 @@ std::vector<FilePart> list_file_parts(SourceFiles& files) {
 void add_column_comments(Oid table) {
   const List* options = call(GetForeignTable, table)->options;
   const TableOptions parsed = parse_table_options(options);
-  if (parsed.format->list_parts == nullptr || !parsed.filename) return;
+  if (parsed.format->list_parts == nullptr || parsed.format->is_delimited() || !parsed.filename)
+    return;
   std::map<std::string, std::string> comments;
   std::map<std::string, std::string> in_any_case;
   try {

@@ -3,6 +3,7 @@
 #include "base/ascii.h"
 #include "format/unsupported.h"
 #include "io/local_file_system.h"
+#include "pg/attach/column_choices.h"
 #include "pg/table/dialect.h"
 
 namespace raw_fdw::pg {
@@ -49,7 +50,8 @@ std::string without_compression(const std::string& path) {
   return path;
 }
 
-SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes) : options(given) {
+SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes)
+    : options(given), choices(take_column_choices(options)) {
   parsed();  // Reports a wrong option before any file is opened.
   list(notes);
   if (!options.has("format")) recognize();

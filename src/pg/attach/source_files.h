@@ -27,6 +27,7 @@ struct SourceFiles {
 
   /// The given options, plus the recognized format unless the files are delimited text.
   OptionValues options;
+  ColumnChoices choices;  ///< The given options that the table will not have.
   bool is_many = false;
   std::vector<std::string> paths;
   BackendHost host;

@@ -61,8 +61,21 @@ void TextSurvey::detect() {
                 "file " + in_quotes(representative_) + " is in no format that can be read")
         .with_hint(hint);
   }
+  // A format without the option "delimiter" is a stream of plain CSV.
+  const FileFormat& format = *files_.parsed().format;
+  const bool has_dialect = format.has_option("delimiter");
+  OptionValues found = options_;
+  if (!has_dialect) {
+    found.set("format", "csv");
+    found.add("delimiter", ",");
+    found.add("quote", "\"");
+    found.add("escape", "\"");
+  }
   shape_ = csv::detect_dialect(head, head.size() + 3 < kDialectBytes && files_.paths.size() == 1,
-                               options_, notes_);
+                               found, notes_);
+  for (const auto& [name, value] : found.entries()) {
+    if (has_dialect || format.has_option(name)) options_.add(name, value);
+  }
   options_.add("header", "false");
 }
 
@@ -279,8 +292,8 @@ void TextSurvey::name_columns() {
 /// Gives the columns their types, and adds the options that their values need.
 void TextSurvey::infer_types() {
   OptionValues found = options_;
-  infer_columns(guesses_, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers}, columns,
-                found, notes_);
+  infer_columns(guesses_, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers},
+                files_.choices, columns, found, notes_);
   // A separator may be a space that only the file's encoding has.
   for (const auto& [name, value] : found.entries()) {
     if (!options_.has(name)) options_.add(name, printable(value, file_encoding(files_.parsed())));

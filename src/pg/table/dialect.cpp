@@ -3,7 +3,6 @@
 #include "base/utf8.h"
 #include "pg/api/guard.h"
 #include "pg/compat/results.h"
-#include "pg/values/encoding.h"
 
 namespace raw_fdw::pg {
 namespace {
@@ -15,19 +14,6 @@ Error unsupported(std::string message) {
 }
 Error invalid(std::string message) {
   return {sqlstate::kInvalidParameterValue, std::move(message)};
-}
-
-bool is_converted(int encoding) {
-  return encoding != GetDatabaseEncoding() && GetDatabaseEncoding() != PG_SQL_ASCII;
-}
-
-/// PostgreSQL's number for the encoding from which the file is converted as a stream, or -1.
-int streamed_encoding(const TableOptions& options) {
-  if (!options.packing.encoding.empty())
-    return call(pg_char_to_encoding, options.packing.encoding.c_str());
-  const int given = options.encoding.value_or(PG_UTF8);
-  const bool needs_utf8 = options.format->is_unicode();
-  return needs_utf8 && given != PG_UTF8 && given != PG_SQL_ASCII ? given : -1;
 }
 
 char single_character(const std::string& name, const std::string& value, const Dialect& dialect) {
@@ -83,49 +69,6 @@ void set_fixed(const TableOptions& options, Dialect& dialect) {
 }
 
 }  // namespace
-
-std::string in_file_encoding(const std::string& text, const TableOptions& options) {
-  if (!is_converted(file_encoding(options)) || is_ascii(text)) return text;
-  return from_database_encoding(text, file_encoding(options));
-}
-
-Packing make_packing(const TableOptions& options) {
-  Packing packing = options.packing;
-  const bool may_have_mark =
-      options.format->content == FileFormat::Content::Lines || options.format->is_unicode();
-  packing.follows_mark = may_have_mark && (file_encoding(options) == PG_UTF8 ||
-                                           file_encoding(options) == PG_SQL_ASCII);
-  packing.follows_declaration = options.format->declares_encoding && !options.encoding;
-  if (packing.follows_declaration) {
-    packing.find_map = map_for_declaration;
-    // Threads cannot call PostgreSQL, and any of them may be the first to see the encoding that a
-    // program's output declares.
-    if (options.program) prepare_all_declarations();
-  }
-  if (const int streamed = streamed_encoding(options); streamed >= 0) {
-    packing.encoding = pg_encoding_to_char(streamed);
-    packing.map = &character_map(streamed, file_encoding(options));
-  }
-  return packing;
-}
-
-int file_encoding(const TableOptions& options) {
-  if (options.format->is_unicode()) return PG_UTF8;
-  // Converting by way of UTF-8 would give some characters other codes than COPY does, or none.
-  if (const int streamed = streamed_encoding(options);
-      streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {
-    return GetDatabaseEncoding();
-  }
-  const int encoding =
-      options.format->uses_send_format() ? PG_SQL_ASCII : options.encoding.value_or(PG_SQL_ASCII);
-  return encoding == PG_SQL_ASCII ? GetDatabaseEncoding() : encoding;
-}
-
-Charset charset_of(int encoding) {
-  if (is_converted(encoding)) return Charset::Foreign;
-  if (GetDatabaseEncoding() == PG_UTF8) return Charset::Utf8;
-  return pg_database_encoding_max_length() == 1 ? Charset::SingleByte : Charset::Foreign;
-}
 
 Dialect make_dialect(const TableOptions& options) {
   const int encoding = file_encoding(options);
@@ -221,31 +164,6 @@ csv::FieldSpec make_field_spec(const std::string& name, const TableOptions& tabl
     spec.header_name = std::string(1, '\0');
   }
   return spec;
-}
-
-std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
-                                      const ColumnOptions& column) {
-  const auto either = [&](auto member, auto otherwise) {
-    return (column.*member).value_or((table.*member).value_or(otherwise));
-  };
-  if (table.format->uses_send_format() || column.virtual_kind) return std::nullopt;
-  if (kind == TypeKind::Date || kind == TypeKind::Timestamp || kind == TypeKind::TimestampTz) {
-    const std::string format = either(
-        kind == TypeKind::Date ? &ValueOptions::date_format : &ValueOptions::timestamp_format, "");
-    if (format.empty()) return std::nullopt;
-    Spelling spelling{.time_format = format};
-    if (is_ascii(format) || !is_converted(file_encoding(table)))
-      spelling.compiled = TimeFormat::compile(format);
-    return spelling;
-  }
-  if (kind < TypeKind::Int2 || kind > TypeKind::Numeric) return std::nullopt;
-  const std::string thousands = either(&ValueOptions::thousands_separator, "");
-  const char decimal = either(&ValueOptions::decimal_separator, thousands == "." ? ',' : '.');
-  if (thousands == std::string{decimal}) {
-    throw invalid("decimal_separator and thousands_separator must be different");
-  }
-  if (decimal == '.' && thousands.empty()) return std::nullopt;
-  return Spelling{.decimal = decimal, .thousands = in_file_encoding(thousands, table)};
 }
 
 }  // namespace raw_fdw::pg

@@ -1,7 +1,5 @@
 #include "pg/table/options.h"
 
-#include <charconv>
-
 #include "base/ascii.h"
 #include "pg/api/guard.h"
 #include "pg/compat/input.h"
@@ -22,177 +20,17 @@ void validate_target_name(const std::string& name) {
       .with_hint("Write it as table or schema.table, with double quotes where SQL needs them.");
 }
 
-using csv::Dialect;
-
-/// An option as the user wrote it, with conversions that throw for a bad value.
-struct GivenOption {
-  std::string name;
-  std::string value;
-
-  bool to_bool(const char* alternatives = "") const {
-    bool result = false;
-    if (parse_bool(value.c_str(), &result)) return result;
-    throw Error(sqlstate::kSyntaxError, name + " requires a Boolean value" + alternatives);
-  }
-
-  uint64_t to_number(uint64_t least, uint64_t most) const {
-    uint64_t number = 0;
-    const char* end = value.data() + value.size();
-    const auto [stop, error] = std::from_chars(value.data(), end, number);
-    if (error == std::errc() && stop == end && number >= least && number <= most) return number;
-    throw Error(sqlstate::kInvalidParameterValue, name + " must be a whole number from " +
-                                                      std::to_string(least) + " to " +
-                                                      std::to_string(most));
-  }
-
-  /// COPY takes some of its words in any case.
-  GivenOption in_lower_case() const { return {name, ascii_lower(value)}; }
-
-  /// The same with the value as PostgreSQL prints a bigint, which it reads in more spellings.
-  GivenOption as_bigint() const {
-    return {name, std::to_string(call(pg_strtoint64, value.c_str()))};
-  }
-
-  std::string to_text(size_t most_bytes) const {
-    if (value.size() <= most_bytes && value.find_first_of("\r\n") == std::string::npos)
-      return value;
-    throw Error(sqlstate::kInvalidParameterValue, name + " must be at most " +
-                                                      std::to_string(most_bytes) +
-                                                      " bytes long, without a line end");
-  }
-
-  std::vector<std::string> to_words() const {
-    std::vector<std::string> words;
-    for (size_t begin = 0, end = 0; begin < value.size(); begin = end + 1) {
-      end = std::min(value.find(',', begin), value.size());
-      words.emplace_back(trimmed(std::string_view(value).substr(begin, end - begin)));
-    }
-    return words;
-  }
-
-  template <typename T, typename Choices = std::initializer_list<std::pair<const char*, T>>>
-  T choose(const Choices& choices) const {
-    std::string valid;
-    for (const auto& [word, meaning] : choices) {
-      if (value == word) return meaning;
-      valid.append(valid.empty() ? "" : ", ").append(word);
-    }
-    throw Error(sqlstate::kInvalidParameterValue, name + ' ' + in_quotes(value) + " not recognized")
-        .with_hint("Valid values are: " + valid + ".");
-  }
-};
-
-Dialect::Header to_header(const GivenOption& setting) {
-  if (pg_strcasecmp(setting.value.c_str(), "match") == 0) return Dialect::Header::Match;
-  return setting.to_bool(" or \"match\"") ? Dialect::Header::Skip : Dialect::Header::None;
-}
-
 void set_format(TableOptions& options, const GivenOption& setting) {
   std::vector<std::pair<const char*, const FileFormat*>> choices;
   for (const FileFormat& format : file_formats()) choices.emplace_back(format.name, &format);
   options.format = setting.choose<const FileFormat*>(choices);
 }
 
-void set_encoding(TableOptions& options, const GivenOption& setting) {
-  // In these encodings part of a character can look like a delimiter, so the file is converted
-  // before it is parsed.
-  constexpr std::pair<std::string_view, const char*> kConverted[] = {
-      {"utf16", "UTF-16"},
-      {"utf16le", "UTF-16LE"},
-      {"utf16be", "UTF-16BE"},
-      {"utf32", "UTF-32"},
-      {"utf32le", "UTF-32LE"},
-      {"utf32be", "UTF-32BE"},
-      {"sjis", "SJIS"},
-      {"big5", "BIG5"},
-      {"gbk", "GBK"},
-      {"uhc", "UHC"},
-      {"gb18030", "GB18030"},
-      {"johab", "JOHAB"},
-      {"shiftjis2004", "SHIFT_JIS_2004"}};
-  const int encoding = pg_char_to_encoding(setting.value.c_str());
-  std::string name = ascii_lower(encoding < 0 ? setting.value : pg_encoding_to_char(encoding));
-  std::erase_if(name, [](char c) { return c == '-' || c == '_'; });
-  for (const auto& [known, canonical] : kConverted) {
-    if (name != known) continue;
-    options.encoding = PG_UTF8;
-    options.packing.encoding = canonical;
-    return;
-  }
-  if (!PG_VALID_BE_ENCODING(encoding)) {
-    throw Error(sqlstate::kInvalidParameterValue,
-                "argument to option \"encoding\" must be a valid encoding name");
-  }
-  options.encoding = encoding;
-}
-
-std::string to_separator(const GivenOption& setting) {
-  const std::string& value = setting.value;
-  const auto is_part_of_number = [](char c) {
-    return is_digit(c) || is_letter(c) || c == '-' || c == '+';
-  };
-  if (value.empty() || (static_cast<size_t>(pg_mblen(value.c_str())) == value.size() &&
-                        !is_part_of_number(value[0]))) {
-    return value;
-  }
-  throw Error(sqlstate::kInvalidParameterValue,
-              setting.name + " must be one character that is no part of a number");
-}
-
-/// Declares an option. Validation, hints and parsing all follow from the declaration.
-template <typename Options>
-struct Option {
-  const char* name;
-  void (*apply)(Options& options, const GivenOption& setting);
-};
-
-constexpr Option<ValueOptions> kValueOptions[] = {
-    {"null", [](ValueOptions& o, const GivenOption& s) { o.null = s.value; }},
-    {"also_null", [](ValueOptions& o, const GivenOption& s) { o.also_null = s.to_words(); }},
-    {"decimal_separator",
-     [](ValueOptions& o, const GivenOption& s) {
-       o.decimal_separator = s.choose<char>({{".", '.'}, {",", ','}});
-     }},
-    {"thousands_separator",
-     [](ValueOptions& o, const GivenOption& s) { o.thousands_separator = to_separator(s); }},
-    {"date_format", [](ValueOptions& o, const GivenOption& s) { o.date_format = s.to_text(256); }},
-    {"timestamp_format",
-     [](ValueOptions& o, const GivenOption& s) { o.timestamp_format = s.to_text(256); }},
-    {"lossless", [](ValueOptions& o, const GivenOption& s) { o.lossless = s.to_bool(); }},
-    {"index_method",
-     [](ValueOptions& o, const GivenOption& s) {
-       o.index_method = s.choose<IndexMethod>(kIndexMethods);
-     }},
-};
-
 constexpr Option<TableOptions> kTableOptions[] = {
     {"filename", [](TableOptions& o, const GivenOption& s) { o.filename = s.value; }},
     {"program", [](TableOptions& o, const GivenOption& s) { o.program = s.value; }},
     {"format", set_format},
-    {"header", [](TableOptions& o, const GivenOption& s) { o.header = to_header(s); }},
     {"fields", [](TableOptions& o, const GivenOption& s) { o.fields = parse_field_list(s.value); }},
-    {"delimiter", [](TableOptions& o, const GivenOption& s) { o.delimiter = s.value; }},
-    {"quote", [](TableOptions& o, const GivenOption& s) { o.quote = s.value; }},
-    {"escape", [](TableOptions& o, const GivenOption& s) { o.escape = s.value; }},
-    {"default", [](TableOptions& o, const GivenOption& s) { o.default_marker = s.value; }},
-    {"encoding", set_encoding},
-    {"compression",
-     [](TableOptions& o, const GivenOption& s) {
-       using enum Packing::Compression;
-       o.packing.compression = s.choose<Packing::Compression>(
-           {{"auto", Auto}, {"none", None}, {"gzip", Gzip}, {"zstd", Zstd}});
-     }},
-    {"stray_quotes",
-     [](TableOptions& o, const GivenOption& s) {
-       using enum Dialect::StrayQuotes;
-       o.stray_quotes = s.choose<Dialect::StrayQuotes>(
-           {{"strict", Strict}, {"copy", Copy}, {"literal", Literal}});
-     }},
-    {"skip_lines",
-     [](TableOptions& o, const GivenOption& s) { o.skip_lines = s.to_number(0, INT32_MAX); }},
-    {"comment", [](TableOptions& o, const GivenOption& s) { o.comment = s.to_text(64); }},
-    {"null_padding", [](TableOptions& o, const GivenOption& s) { o.null_padding = s.to_bool(); }},
-    {"trim", [](TableOptions& o, const GivenOption& s) { o.trim = s.to_bool(); }},
     {"record_path", [](TableOptions& o, const GivenOption& s) { o.record_path = s.value; }},
     {"hdu", [](TableOptions& o, const GivenOption& s) { o.hdu = s.value; }},
     {"record_size",
@@ -241,11 +79,25 @@ constexpr Option<ColumnOptions> kColumnOptions[] = {
      }},
 };
 
-template <typename Table>
-std::vector<std::string> names_in(const Table& table) {
+/// Calls `visit` with each family of the options that a table or a column can have.
+template <typename Options, typename Visitor>
+void for_each_family(const Visitor& visit) {
+  if constexpr (std::is_same_v<Options, TableOptions>) {
+    visit(std::span(kTableOptions));
+    visit(packing_options());
+    visit(line_options());
+  } else {
+    visit(std::span(kColumnOptions));
+  }
+  visit(value_options());
+}
+
+template <typename Options>
+std::vector<std::string> names_of() {
   std::vector<std::string> names;
-  for (const auto& option : table) names.emplace_back(option.name);
-  for (const auto& option : kValueOptions) names.emplace_back(option.name);
+  for_each_family<Options>([&names](const auto& family) {
+    for (const auto& option : family) names.emplace_back(option.name);
+  });
   return names;
 }
 
@@ -253,8 +105,8 @@ std::string hint_for_unknown(const std::string& name, const std::vector<std::str
   const auto has_name = [&name](const std::vector<std::string>& names) {
     return std::find(names.begin(), names.end(), name) != names.end();
   };
-  if (has_name(names_in(kTableOptions))) return "This option belongs to the foreign table.";
-  if (has_name(names_in(kColumnOptions))) return "This option belongs to a column.";
+  if (has_name(names_of<TableOptions>())) return "This option belongs to the foreign table.";
+  if (has_name(names_of<ColumnOptions>())) return "This option belongs to a column.";
   if (valid.empty()) return "There are no valid options in this context.";
 
   std::string list;
@@ -279,19 +131,19 @@ Error unknown_option(const std::string& name, const std::vector<std::string>& va
 }
 
 template <typename Options>
-Options parse(std::span<const Option<Options>> table, const List* given) {
+Options parse(const List* given) {
   Options options;
   for (DefElem* element : Items<DefElem>(given)) {
     const GivenOption setting{element->defname, call(defGetString, element)};
-    const auto apply_from = [&](const auto& known) {
-      const auto option = std::find_if(std::begin(known), std::end(known), [&](const auto& other) {
-        return setting.name == other.name;
-      });
-      if (option != std::end(known)) option->apply(options, setting);
-      return option != std::end(known);
-    };
-    if (!apply_from(table) && !apply_from(kValueOptions))
-      throw unknown_option(setting.name, names_in(table));
+    bool is_known = false;
+    for_each_family<Options>([&](const auto& family) {
+      for (const auto& option : family) {
+        if (setting.name != option.name) continue;
+        option.apply(options, setting);
+        is_known = true;
+      }
+    });
+    if (!is_known) throw unknown_option(setting.name, names_of<Options>());
   }
   return options;
 }
@@ -368,13 +220,9 @@ OptionValues values_of(const List* options) {
   return values;
 }
 
-TableOptions parse_table_options(const List* options) {
-  return parse<TableOptions>(kTableOptions, options);
-}
+TableOptions parse_table_options(const List* options) { return parse<TableOptions>(options); }
 
-ColumnOptions parse_column_options(const List* options) {
-  return parse<ColumnOptions>(kColumnOptions, options);
-}
+ColumnOptions parse_column_options(const List* options) { return parse<ColumnOptions>(options); }
 
 void require_file_access() {
   if (call(has_privs_of_role, GetUserId(), ROLE_PG_READ_SERVER_FILES)) return;

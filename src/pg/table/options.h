@@ -4,54 +4,30 @@
 #include <string>
 #include <vector>
 
-#include "format/csv/dialect.h"
 #include "format/findings.h"
 #include "format/formats.h"
 #include "pg/compat/postgres.h"
+#include "pg/table/line_options.h"
+#include "pg/table/packing_options.h"
+#include "pg/table/value_options.h"
 #include "scan/table.h"
 
 namespace raw_fdw::pg {
 
 // The parsed options of tables and columns. Strings are in the database's encoding.
 
-/// The options that a table sets for all its columns, and that a column can override.
-struct ValueOptions {
-  std::optional<std::string> null;
-  std::optional<std::vector<std::string>> also_null;
-  std::optional<char> decimal_separator;
-  std::optional<std::string> thousands_separator;
-  std::optional<std::string> date_format;
-  std::optional<std::string> timestamp_format;
-  std::optional<bool> lossless;
-  std::optional<IndexMethod> index_method;
-};
-
-struct TableOptions : ValueOptions {
+struct TableOptions : PackingOptions, LineOptions, ValueOptions {
   enum class Verbosity { Silent, Default, Verbose };
 
   std::optional<std::string> filename;
   std::optional<std::string> program;
   const FileFormat* format = &format_named("text");  ///< Never null.
-  csv::Dialect::Header header = csv::Dialect::Header::None;
-  std::optional<std::string> delimiter;
-  std::optional<std::string> quote;
-  std::optional<std::string> escape;
-  std::optional<std::string> default_marker;  ///< The option "default".
-  csv::Dialect::StrayQuotes stray_quotes = csv::Dialect::StrayQuotes::Strict;
-  uint64_t skip_lines = 0;
-  std::string comment;
-  bool null_padding = false;
-  bool trim = false;
-  std::vector<std::string> fields;  ///< The option "fields"; see field_list.h.
+  std::vector<std::string> fields;                   ///< The option "fields"; see field_list.h.
 
   std::optional<std::string> record_path;
   std::optional<std::string> hdu;
   std::optional<uint32_t> record_size;
   bool big_endian = false;
-
-  /// The encoding in which the reader sees the file, after any conversion that `packing` names.
-  std::optional<int> encoding;
-  Packing packing;
 
   bool ignores_errors = false;
   std::optional<uint64_t> reject_limit;

@@ -52,7 +52,7 @@ TEST(Inference, ChoosesNoSpellingThatMisfitsAValue) {
     std::vector<InferredColumn> columns = {{"v"}};
     OptionValues options;
     std::vector<Note> notes;
-    infer_columns(guesses, {}, columns, options, notes);
+    infer_columns(guesses, {}, {}, columns, options, notes);
     if (columns[0].kind == TypeKind::Text) continue;
 
     ++typed;

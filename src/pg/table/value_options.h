@@ -1,0 +1,37 @@
+#pragma once
+
+// The options that say how values are spelt.
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "column/spelling.h"
+#include "pg/table/option.h"
+#include "scan/table.h"
+
+namespace raw_fdw::pg {
+
+struct ColumnOptions;
+struct TableOptions;
+
+/// The options that a table sets for all its columns, and that a column can override.
+struct ValueOptions {
+  std::optional<std::string> null;
+  std::optional<std::vector<std::string>> also_null;
+  std::optional<char> decimal_separator;
+  std::optional<std::string> thousands_separator;
+  std::optional<std::string> date_format;
+  std::optional<std::string> timestamp_format;
+  std::optional<bool> lossless;
+  std::optional<IndexMethod> index_method;
+};
+
+std::span<const Option<ValueOptions>> value_options();
+
+/// Returns nothing if values of this kind are spelt as PostgreSQL spells them.
+std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
+                                      const ColumnOptions& column);
+
+}  // namespace raw_fdw::pg
