@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
+import attaching
 import changes
 import cold
 import crowded
@@ -56,6 +57,7 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "tpcds": (tpcds.ROWS, tpcds.run),
     "events": (events.ROWS, events.run),
     "crowded": (crowded.ROWS, crowded.run),
+    "attach": (attaching.ROWS, row_by_row("attach", attaching.run)),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/ascii.h"
+#include "column/named_times.h"
 #include "column/parse_time.h"
 
 namespace raw_fdw {
@@ -95,16 +96,27 @@ class LenientCursor {
 /// too.
 class TimeFormat::ValueParser {
  public:
-  explicit ValueParser(std::string_view text) : rest_(text), lenient_(text) {
+  ValueParser(std::string_view text, const TimeContext& context)
+      : rest_(text), lenient_(text), context_(context) {
     while (!rest_.empty() && is_blank(rest_[0])) rest_.remove_prefix(1);
   }
 
   bool is_at_end() const { return trimmed(rest_).empty(); }
+  bool continues_time() const {
+    return rest_.size() >= 2 && (rest_[0] == ':' || rest_[0] == '.' || rest_[0] == ',') &&
+           is_digit(rest_[1]);
+  }
   int operator[](Part part) const { return fields_.at(static_cast<size_t>(part)); }
 
   bool take(const Token& token, const Token* next) {
     if (token.part == Part::Separator) return take_separator(token.literal, next);
     if (token.part == Part::Literal) return take_literal(token.literal);
+    if (token.part == Part::Zone) {
+      zone = take_zone(rest_, context_.zones);
+      lenient_.leave_field(rest_);
+      return zone.has_value();
+    }
+    has_seconds_ |= token.part == Part::Second;
     const bool reached = token.part == Part::ZoneHour ? lenient_.reaches_zone(rest_) && take_sign()
                                                       : lenient_.reaches(rest_);
     int& value = fields_.at(static_cast<size_t>(token.part));
@@ -118,6 +130,7 @@ class TimeFormat::ValueParser {
   }
 
   char zone_sign = 0;
+  std::optional<int> zone;  ///< The offset that the pattern TZ has read.
   bool twelve_hours = false;
   /// Whether to_timestamp is sure to give the fields the same values.
   bool is_unambiguous = true;
@@ -134,6 +147,8 @@ class TimeFormat::ValueParser {
     if (wanted == ' ') {
       // Of several spaces in the format, the last takes them all.
       if (next != nullptr && next->part == Part::Separator && next->literal == ' ') return true;
+      // Without seconds or a space, 10:00-11:00 is a range rather than a time with a zone.
+      if (next != nullptr && next->part == Part::Zone) return take_spaces() || has_seconds_;
       return take_spaces() ||
              (next != nullptr && (next->part == Part::Meridiem || next->part == Part::ZoneHour));
     }
@@ -160,6 +175,7 @@ class TimeFormat::ValueParser {
 
   bool take_field(const Token& token, int& value) {
     const size_t letters = token.form == Form::ShortName ? 3 : SIZE_MAX;
+    if (token.form == Form::Rounded) return take_rounded_fraction(value);
     if (token.width != 0) return take_number(token, value);
     if (token.part == Part::Month) return take_name(kMonthNames, letters, value);
     if (token.part == Part::Weekday) return take_name(kDayNames, letters, value);
@@ -179,6 +195,13 @@ class TimeFormat::ValueParser {
     return false;
   }
 
+  bool take_rounded_fraction(int& value) {
+    const size_t digits = std::ranges::find_if_not(rest_, is_digit) - rest_.begin();
+    value = static_cast<int>(round_fraction(rest_.substr(0, digits), kFractionDigits));
+    rest_.remove_prefix(digits);
+    return digits != 0;
+  }
+
   bool take_number(const Token& token, int& value) {
     constexpr size_t kLongestFraction = 9;
     const size_t most = std::min<size_t>(
@@ -192,13 +215,15 @@ class TimeFormat::ValueParser {
     } else if (token.is_fraction()) {
       value *= static_cast<int>(kPowersOfTen.at(kFractionDigits - digits));
     } else if (token.part == Part::Year && token.width == 2) {
-      value += value < 70 ? 2000 : 1900;
+      value = context_.century_start + (value + 100 - context_.century_start % 100) % 100;
     }
     return digits >= token.min_digits;
   }
 
   std::string_view rest_;
   LenientCursor lenient_;
+  const TimeContext& context_;
+  bool has_seconds_ = false;
   /// Indexed by Part. Both fractions are in microseconds.
   std::array<int, kFields> fields_ = {0, 1, 1};
 };
@@ -244,10 +269,12 @@ bool TimeFormat::add_pattern(std::string_view& format) {
       {"FF4", {Microsecond, 4}},
       {"FF5", {Microsecond, 5}},
       {"FF6", {Microsecond, 6}},
+      {"FF9", {Microsecond, 6, Rounded}},
       {"AM", {Meridiem}},
       {"PM", {Meridiem}},
       {"TZH", {ZoneHour, 2}},
-      {"TZM", {ZoneMinute, 2}}};
+      {"TZM", {ZoneMinute, 2}},
+      {"TZ", {Zone}}};
   const bool unpadded = format.starts_with("FM") || format.starts_with("fm");
   if (unpadded) format.remove_prefix(2);
   if (format.starts_with("DDD") || format.starts_with("ddd")) return false;
@@ -256,7 +283,8 @@ bool TimeFormat::add_pattern(std::string_view& format) {
     if (find(token.part) != nullptr) return false;
     format.remove_prefix(name.size());
     tokens_.emplace_back(token).unpadded = unpadded;
-    if (token.part <= Day) required_tokens_ = tokens_.size();
+    if (token.part <= Day || token.part == Zone) required_tokens_ = tokens_.size();
+    extended_ |= token.part == Zone || token.form == Rounded;
     return true;
   }
   return false;
@@ -301,8 +329,9 @@ std::optional<TimeFormat> TimeFormat::compile(std::string_view format) {
   const auto is_short = [](const Token& token) {
     return token.is_fraction() && token.width < kFractionDigits;
   };
+  if (zone != nullptr && result.find(Zone) != nullptr) return std::nullopt;
   result.plain_ =
-      std::ranges::none_of(result.tokens_, is_short) &&
+      !result.extended_ && std::ranges::none_of(result.tokens_, is_short) &&
       (result.find(Meridiem) == nullptr || (hour != nullptr && hour->form == Form::TwelveHours)) &&
       (zone != nullptr ? zone == result.tokens_.data() || zone[-1].is_field()
                        : result.find(ZoneMinute) == nullptr);
@@ -313,8 +342,15 @@ bool TimeFormat::read(ValueParser& parser) const {
   const size_t count = tokens_.size();
   size_t index = 0;
   for (; index < count && (index < required_tokens_ || !parser.is_at_end()); ++index) {
-    if (!parser.take(tokens_[index], index + 1 < count ? &tokens_[index + 1] : nullptr))
+    const Token* next = index + 1 < count ? &tokens_[index + 1] : nullptr;
+    const bool may_be_left_out = extended_ && tokens_[index].part == Part::Separator &&
+                                 next != nullptr &&
+                                 (next->part == Part::Second || next->is_fraction());
+    if (may_be_left_out && !parser.continues_time()) {
+      ++index;
+    } else if (!parser.take(tokens_[index], next)) {
       return false;
+    }
   }
   if (index == count) return parser.is_at_end();
   // With spaces left after a separator, to_timestamp would look for one more field.
@@ -323,14 +359,16 @@ bool TimeFormat::read(ValueParser& parser) const {
 }
 
 bool TimeFormat::fits(std::string_view text) const {
-  ValueParser parser(text);
+  const TimeContext context;
+  ValueParser parser(text, context);
   return read(parser);
 }
 
-bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out) const {
+bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out,
+                         const TimeContext& context) const {
   using enum Part;
   constexpr int kLastZoneHour = 15;
-  ValueParser parser(text);
+  ValueParser parser(text, context);
   if (!read(parser) || !parser.is_unambiguous) return false;
   int hour = parser[Hour];
   if (parser.twelve_hours) {
@@ -338,8 +376,10 @@ bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out)
     hour = hour % 12 + (parser[Meridiem] == 2 ? 12 : 0);
   }
   const int fraction = parser[Millisecond] + parser[Microsecond];
-  if (hour > 23 || parser[Minute] > 59 || parser[Second] > 59 || fraction >= kMicrosPerSecond ||
-      parser[ZoneHour] > kLastZoneHour || parser[ZoneMinute] > 59) {
+  const bool carries = extended_ && fraction == kMicrosPerSecond;
+  if (hour > 23 || parser[Minute] > 59 || parser[Second] > 59 ||
+      (fraction >= kMicrosPerSecond && !carries) || parser[ZoneHour] > kLastZoneHour ||
+      parser[ZoneMinute] > 59) {
     return false;
   }
 
@@ -348,8 +388,13 @@ bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out)
   char* end = put_digits<4>(iso.data(), ' ', parser[Year]);
   end = put_digits<2>(end, '-', parser[Month]);
   end = put_digits<2>(end, '-', parser[Day]);
-  if (int64_t days = 0; !parse_date({begin, end}, days)) return false;
-  if (kind != TypeKind::Date) {
+  int64_t days = 0;
+  if (!parse_date({begin, end}, days)) return false;
+  if (kind != TypeKind::Date && carries) {
+    const int64_t seconds = (hour * 60 + parser[Minute]) * 60 + parser[Second] + 1;
+    if (!append_timestamp(days * kMicrosPerDay + seconds * kMicrosPerSecond, out)) return false;
+    end = begin;
+  } else if (kind != TypeKind::Date) {
     end = put_digits<2>(end, ' ', hour);
     end = put_digits<2>(end, ':', parser[Minute]);
     end = put_digits<2>(end, ':', parser[Second]);
@@ -360,6 +405,7 @@ bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out)
     end = put_digits<2>(end, ':', parser[ZoneMinute]);
   }
   out.append(begin, end);
+  if (kind == TypeKind::TimestampTz && parser.zone) append_zone_offset(*parser.zone, out);
   return true;
 }
 

@@ -7,8 +7,17 @@
 #include <vector>
 
 #include "column/types.h"
+#include "column/zone_names.h"
 
 namespace raw_fdw {
+
+/// What a column's options say about the parts of a time that its values leave open.
+struct TimeContext {
+  static constexpr int kUsualCenturyStart = 1970;
+
+  int century_start = kUsualCenturyStart;  ///< The earliest year that two digits can mean.
+  ZoneNames zones{};
+};
 
 /// A compiled format of to_date and to_timestamp, limited to the patterns that files use: YYYY, YY,
 /// MM, Mon, Month, DD, Dy, Day, HH24, HH12, HH, MI, SS, MS, US, FF1 to FF6, AM, PM, TZH, TZM and
@@ -17,6 +26,10 @@ namespace raw_fdw {
 /// Any value that this class gives is the one that those functions give, but it is stricter. They
 /// would read 01/02/24 by DD/MM/YYYY as a date in the year 24, take a day 0 for the first, and
 /// ignore trailing text. Here a value may only leave out the end of its time.
+///
+/// Two patterns are extensions. TZ is a zone as take_zone() reads it, and FF9 is a fraction of any
+/// length, which is rounded. In a format with either, a value may also leave out its seconds or its
+/// fraction, but never its zone.
 class TimeFormat {
  public:
   /// Returns nothing if the format has other patterns, has no year, or has a field twice.
@@ -24,7 +37,8 @@ class TimeFormat {
 
   /// Appends the ISO 8601 spelling of a valid date, timestamp or timestamptz. Returns false if
   /// `text` does not fit, or if only to_timestamp can tell its value or its error.
-  bool respell(std::string_view text, TypeKind kind, std::string& out) const;
+  bool respell(std::string_view text, TypeKind kind, std::string& out,
+               const TimeContext& context = {}) const;
 
   /// Whether `text` has the format's shape. Its numbers may still be out of range.
   bool fits(std::string_view text) const;
@@ -33,6 +47,11 @@ class TimeFormat {
   /// fraction that may be rounded, AM or PM without a 12-hour field, or a zone whose sign could be
   /// a separator.
   bool is_plain() const { return plain_; }
+
+  /// Whether the format has a pattern that to_timestamp lacks or reads differently.
+  bool is_extended() const { return extended_; }
+  bool has_zone() const { return find(Part::Zone) != nullptr || find(Part::ZoneHour) != nullptr; }
+  bool has_short_year() const { return find(Part::Year)->width == 2; }
 
  private:
   /// The fields come before Separator. The fields up to ZoneHour are numbers.
@@ -49,12 +68,13 @@ class TimeFormat {
     ZoneHour,
     Weekday,
     Meridiem,
+    Zone,
     Separator,
     Literal,
   };
   static constexpr size_t kFields = static_cast<size_t>(Part::Separator);
 
-  enum class Form : uint8_t { Digits, TwelveHours, ShortName, FullName };
+  enum class Form : uint8_t { Digits, TwelveHours, ShortName, FullName, Rounded };
 
   struct Token {
     Part part;
@@ -81,6 +101,7 @@ class TimeFormat {
   /// The number of tokens before the time, which every value must have.
   size_t required_tokens_ = 0;
   bool plain_ = false;
+  bool extended_ = false;
 };
 
 }  // namespace raw_fdw

@@ -1,8 +1,11 @@
 #include <algorithm>
 #include <array>
+#include <charconv>
 
 #include "base/ascii.h"
+#include "column/parse_time.h"
 #include "format/inference.h"
+#include "format/time_candidates.h"
 
 namespace raw_fdw {
 namespace {
@@ -27,37 +30,6 @@ std::vector<Candidate> number_candidates(const OptionValues& options) {
   return candidates;
 }
 
-/// The formats that the date at the start of `text` could have, using the separators in `text`.
-std::vector<std::string> date_formats_for(std::string_view text) {
-  std::array<std::string_view, 5> parts;  // The three parts of a date, and the two separators.
-  for (size_t i = 0; i < parts.size(); ++i) {
-    const auto kind = [](char c) { return is_digit(c) ? 1 : is_letter(c) ? 2 : 0; };
-    size_t size = 0;
-    while (size < text.size() && kind(text[size]) == kind(text[0])) ++size;
-    if (size == 0 || (kind(text[0]) == 0) != (i % 2 == 1)) return {};
-    parts.at(i) = std::exchange(text, text.substr(size)).substr(0, size);
-    if (i % 2 == 1 && (size > 2 || parts.at(i).find_first_not_of("/.-, ") != std::string::npos))
-      return {};
-  }
-  const auto join = [&parts](const std::string& a, const std::string& b, const std::string& c) {
-    return a + std::string(parts[1]) + b + std::string(parts[3]) + c;
-  };
-  const std::string year = parts[4].size() == 4 ? "YYYY" : "YY";
-  if (is_letter(parts[0][0])) return {join("Mon", "DD", year), join("Month", "DD", year)};
-  const bool year_first = parts[0].size() == 4;
-  if (is_letter(parts[2][0])) {
-    if (year_first) return {join("YYYY", "Mon", "DD"), join("YYYY", "Month", "DD")};
-    return {join("DD", "Mon", year), join("DD", "Month", year)};
-  }
-  if (parts[1] != parts[3] || parts[1] == "," || parts[1] == " ") return {};
-  if (year_first) return {join("YYYY", "MM", "DD")};
-  // A value such as 1.2.24 is more likely a version number than a date.
-  if (year == "YY" && parts[1] != "/" && (parts[0].size() != 2 || parts[2].size() != 2)) return {};
-  std::vector formats = {join("DD", "MM", year), join("MM", "DD", year)};
-  if (year == "YY") formats.push_back(join("YY", "MM", "DD"));
-  return formats;
-}
-
 /// Whether `text` could be an IPv4 address.
 bool is_address(std::string_view text) {
   for (int dots = 3;; --dots) {
@@ -70,101 +42,260 @@ bool is_address(std::string_view text) {
   }
 }
 
-std::vector<Candidate> time_candidates(std::string_view text) {
-  std::vector<Candidate> candidates;
-  const std::vector<std::string> dates = date_formats_for(text);
-  for (const char* time : {"", " HH24:MI", " HH24:MI:SS", " HH24:MI:SS.US", " HH12:MI AM",
-                           " HH12:MI:SS AM", ", HH24:MI:SS", ", HH12:MI:SS AM"}) {
-    for (const std::string& date : dates) {
-      candidates.push_back(
-          {Spelling::of_times(date + time), *time == '\0' ? TypeKind::Date : TypeKind::Timestamp});
-    }
-  }
-  return candidates;
+/// The given options, and any meaning for each ambiguous zone, so that its values fit a format.
+TimeContext lenient_time_context(const OptionValues& options) {
+  TimeContext context;
+  const std::string year = options.find("century_start").value_or("");
+  std::from_chars(year.data(), year.data() + year.size(), context.century_start);
+  context.zones = parse_zone_names(options.find("zone_names").value_or("")).value_or(ZoneNames());
+  for (const ZoneMeaning& zone : ambiguous_zones()) context.zones.emplace(zone.name, zone.offset);
+  return context;
+}
+
+enum class NumberShape { Other, Whole, Decimal };
+
+/// Recognizes digits with at most a minus sign before them and a point between them.
+NumberShape number_shape_of(std::string_view text) {
+  if (text.starts_with('-')) text.remove_prefix(1);
+  const size_t whole = std::ranges::find_if_not(text, is_digit) - text.begin();
+  if (whole == 0) return NumberShape::Other;
+  if (whole == text.size()) return NumberShape::Whole;
+  return text[whole] == '.' && whole + 1 < text.size() &&
+                 std::ranges::all_of(text.substr(whole + 1), is_digit)
+             ? NumberShape::Decimal
+             : NumberShape::Other;
+}
+
+/// Whether a time of this format is also a whole time of the format `longer`.
+bool is_start_of_format(std::string_view format, std::string_view longer) {
+  return longer.starts_with(format) && longer.size() > format.size() &&
+         !is_letter(longer[format.size()]) && longer.find("TZ") == longer.npos;
 }
 
 }  // namespace
 
-bool is_null_word(std::string_view text) {
-  static constexpr std::array<std::string_view, 15> kWords = {
-      "na",  "n/a",  "#n/a", "<na>", "null", "(null)", "\\n", "none",
-      "nil", "n.a.", "-",    "--",   ".",    "?",      "nan"};
-  // NaN is a number, but nan is how Python prints a missing value.
-  return text.size() <= 6 && text != "NaN" &&
-         std::find(kWords.begin(), kWords.end(), ascii_lower(text)) != kWords.end();
-}
-
-bool looks_typed(std::string_view text) {
-  const std::string lower = ascii_lower(text);
-  if (lower == "true" || lower == "false" || lower == "-inf" || text == "NaN") return true;
-  const size_t first = lower.find_first_not_of("+-.$");
-  return first < 3 && first < lower.size() && is_digit(lower[first]) &&
-         lower.find_first_not_of("0123456789+-.,:/'% etzapm\xA0\xC2\xE2\x80\xAF") ==
-             std::string::npos;
-}
-
 TypeKind timestamp_kind_of(const Spelling& spelling) {
-  const bool zoned = ascii_lower(spelling.time_format).find("tzh") != std::string::npos;
+  const bool zoned =
+      spelling.has_zone() || ascii_lower(spelling.time_format).find("tzh") != std::string::npos;
   return zoned ? TypeKind::TimestampTz : TypeKind::Timestamp;
 }
 
-ColumnGuess::ColumnGuess(const OptionValues& options) : numbers(number_candidates(options)) {
-  if (const auto format = options.find("date_format"))
-    times.push_back({Spelling::of_times(*format), TypeKind::Date});
-  if (const auto format = options.find("timestamp_format")) {
-    const Spelling spelling = Spelling::of_times(*format);
+void AmountMarks::observe(const Amount& amount) {
+  constexpr size_t kShortestTelephoneNumber = 9;
+  ++signs.at(static_cast<size_t>(amount.sign));
+  if (amount.sign == Amount::Sign::Plus && amount.number.size() >= kShortestTelephoneNumber &&
+      amount.number.find_first_of(".,") == std::string_view::npos)
+    ++long_pluses;
+  if (amount.unit.empty()) {
+    without_unit += std::ranges::any_of(amount.number, [](char c) { return c > '0'; }) ? 1 : 0;
+    return;
+  }
+  has_leading_unit |= amount.has_leading_unit;
+  has_unit_without_space |= !amount.has_space;
+  if (units.size() < kMostUnits && !units.contains(amount.unit)) units.emplace(amount.unit);
+}
+
+bool AmountMarks::has_other_signs() const {
+  return std::any_of(signs.begin() + static_cast<size_t>(Amount::Sign::OtherMinus), signs.end(),
+                     [](uint64_t values) { return values != 0; });
+}
+
+ColumnGuess::ColumnGuess(const OptionValues& options)
+    : numbers(number_candidates(options)),
+      given_currency_(options.find("currency").value_or("")),
+      time_context_(lenient_time_context(options)) {
+  if (const auto format = options.find("date_format"); format && !format->empty())
+    times.push_back({Spelling::of_times(*format, time_context_), TypeKind::Date});
+  if (const auto format = options.find("timestamp_format"); format && !format->empty()) {
+    const Spelling spelling = Spelling::of_times(*format, time_context_);
     times.push_back({spelling, timestamp_kind_of(spelling)});
+  }
+  given_formats_ = times.size();
+}
+
+TypeGuess ColumnGuess::type_of(std::string_view text) {
+  if (padded_.size() < text.size() + kPadding) padded_.resize(text.size() + kPadding);
+  TypeGuess type;
+  type.observe({padded_.data(), text.copy(padded_.data(), text.size())});
+  return type;
+}
+
+void ColumnGuess::observe_number(Candidate& candidate, std::string_view number) {
+  respelt_.clear();
+  if (!candidate.spelling.respell(number, TypeKind::Numeric, respelt_)) {
+    ++candidate.misfits;
+    return;
+  }
+  // A leading zero fits the spelling, although no type of number keeps it.
+  const TypeGuess type = type_of(respelt_);
+  if (is_number_type(type.kind()) || number_shape_of(respelt_) != NumberShape::Other) {
+    ++candidate.fits;
+    candidate.type.merge(type);
+  } else {
+    ++candidate.misfits;
   }
 }
 
-void ColumnGuess::observe_respelt(Candidate& candidate, std::string_view text) {
-  if (candidate.type.is_certainly_text()) return;
-  padded_.clear();
-  if (!candidate.spelling.respell(text, candidate.target, padded_))
-    return candidate.type.rule_out_all();
-  const size_t size = padded_.size();
-  candidate.type.observe(std::string_view(padded_.append(kPadding, '\0')).substr(0, size));
-  const TypeKind kind = candidate.type.kind();
-  if (candidate.target == TypeKind::Numeric &&
-      (kind < TypeKind::Int2 || kind > TypeKind::Numeric)) {
-    candidate.type.rule_out_all();
+/// Most values are plain, so this respells them only where a point may part thousands.
+void ColumnGuess::observe_plain_number(std::string_view value, bool has_point,
+                                       const TypeGuess& type) {
+  const bool negative = value[0] == '-';
+  marks.observe({.number = value.substr(negative ? 1 : 0),
+                 .sign = negative ? Amount::Sign::Minus : Amount::Sign::None});
+  bare_values += has_point ? 0 : 1;
+  for (Candidate& candidate : numbers) {
+    if (candidate.is_given_up()) continue;
+    if (!has_point || candidate.spelling.decimal == '.') {
+      ++candidate.fits;
+      candidate.type.merge(type);
+    } else if (candidate.spelling.thousands == ".") {
+      observe_number(candidate, value);
+    } else {
+      ++candidate.misfits;
+    }
   }
+}
+
+void ColumnGuess::observe_amount(std::string_view value) {
+  if (std::ranges::all_of(numbers, &Candidate::is_given_up)) return;
+  const std::optional<Amount> amount = split_amount(value);
+  const bool is_known = amount && (amount->unit.empty() || amount->unit == "%" ||
+                                   amount->unit == given_currency_ || is_currency(amount->unit));
+  const std::string_view number = is_known ? amount->number : value;
+  bool fits = false;
+  for (Candidate& candidate : numbers) {
+    const uint64_t misfits = candidate.misfits;
+    if (candidate.is_given_up()) continue;
+    observe_number(candidate, number);
+    fits |= candidate.misfits == misfits;
+  }
+  if (!fits || !is_known) return;
+  marks.observe(*amount);
+  bare_values += std::ranges::all_of(number, is_digit) ? 1 : 0;
+}
+
+/// Adds the formats that can read `value`. The values before it had none, and count as misfits.
+void ColumnGuess::add_time_candidates(std::string_view value) {
+  using Named = Spelling::NamedFormat;
+  std::vector<Candidate> found;
+  for (std::string& format : time_formats_for(value)) {
+    Candidate candidate{.spelling = Spelling::of_times(std::move(format), time_context_),
+                        .misfits = values - 1};
+    const Spelling& spelling = candidate.spelling;
+    const bool has_time = spelling.time_format.find("HH") != std::string::npos;
+    candidate.target =
+        has_time || spelling.named != Named::None ? timestamp_kind_of(spelling) : TypeKind::Date;
+    if (spelling.named == Named::Iso && value.find(':') == 2) candidate.target = TypeKind::Time;
+    candidate.needs_chosen_type = spelling.time_format.starts_with("YYYYMM");
+    if (spelling.respell(value, candidate.target, respelt_)) found.push_back(std::move(candidate));
+  }
+  // A format without a zone would take the offset +02 for a fraction after another separator.
+  const auto has_zone = [](const Candidate& candidate) { return candidate.spelling.has_zone(); };
+  const bool is_zoned = std::ranges::any_of(found, has_zone);
+  for (Candidate& candidate : found) {
+    if (is_zoned && !has_zone(candidate) && candidate.spelling.named == Named::None) continue;
+    for (size_t i = given_formats_; i < times.size(); ++i) {
+      if (is_start_of_format(times[i].spelling.time_format, candidate.spelling.time_format))
+        candidate.shorter = i;
+    }
+    times.push_back(std::move(candidate));
+  }
+}
+
+/// `type` is that of `value` in PostgreSQL's spelling.
+void ColumnGuess::observe_time(std::string_view value, const TypeGuess& type) {
+  if (times.size() == given_formats_ && values <= kPatience) add_time_candidates(value);
+  readings_.resize(times.size());
+  bool fits = false;
+  for (size_t i = 0; i < times.size(); ++i) {
+    Candidate& candidate = times[i];
+    std::optional<TimeReading>& reading = readings_[i];
+    reading = candidate.shorter ? readings_[*candidate.shorter] : std::nullopt;
+    if (candidate.is_given_up()) continue;
+    respelt_.clear();
+    if (!reading && candidate.spelling.respell(value, candidate.target, respelt_)) {
+      reading = TimeReading{respelt_ == value ? type : type_of(respelt_)};
+      std::from_chars(respelt_.data(), respelt_.data() + respelt_.size(), reading->year);
+    }
+    if (!reading) {
+      ++candidate.misfits;
+      continue;
+    }
+    fits = true;
+    ++candidate.fits;
+    candidate.type.merge(reading->type);
+    candidate.earliest_year = std::min(candidate.earliest_year, reading->year);
+    candidate.latest_year = std::max(candidate.latest_year, reading->year);
+  }
+  if (fits && type.kind() == TypeKind::Text) observe_zone_and_fraction(value);
+}
+
+void ColumnGuess::observe_zone_and_fraction(std::string_view value) {
+  constexpr size_t kKeptDecimals = 6;
+  bool has_offset = false;
+  for (size_t at = value.find(':'), size = 0; at < value.size(); at += std::max<size_t>(size, 1)) {
+    const std::string_view rest = value.substr(at);
+    has_offset |= rest[0] == '+' || rest[0] == '-';
+    size = std::ranges::find_if_not(rest, is_digit(rest[0]) ? is_digit : is_letter) - rest.begin();
+    const std::string_view run = rest.substr(0, size);
+    if (is_digit(rest[0])) {
+      has_long_fraction |= size > kKeptDecimals;
+    } else if (size != 0 && !has_offset && !zones.contains(run) &&
+               (time_context_.zones.contains(run) || usual_zone_offset(run))) {
+      zones.emplace(run);
+    }
+  }
+}
+
+/// Observes the traits that no plain number has.
+void ColumnGuess::observe_word(std::string_view value) {
+  constexpr size_t kLongestAcronym = 8;
+  constexpr size_t kShownBytes = 40;
+  if (!looks_typed(value) && words++ == 0) first_word = value.substr(0, kShownBytes);
+  const size_t letter = std::ranges::find_if_not(value, is_digit) - value.begin();
+  codes += letter != value.size() && value[letter] == 'E' &&
+                   std::ranges::all_of(value.substr(letter + 1), is_digit)
+               ? 1
+               : 0;
+  addresses += is_address(value) ? 1 : 0;
+  const auto is_lower = [](char c) { return c >= 'a' && c <= 'z'; };
+  acronyms += value.size() <= kLongestAcronym && !value.empty() && is_letter(value[0]) &&
+                      std::ranges::none_of(value, is_lower)
+                  ? 1
+                  : 0;
+  int64_t days = 0;
+  iso_dates += parse_date(value.substr(0, sizeof "2000-01-01" - 1), days) ? 1 : 0;
 }
 
 void ColumnGuess::observe(std::string_view text) {
+  constexpr size_t kWordBytes = 16;
   has_empty |= text.empty();
   if (text.empty()) return;
-  if (is_null_word(text)) {
-    null_words.emplace(text);
-    return;
-  }
   // The input functions of all types except uuid ignore surrounding spaces.
   const std::string_view value = trimmed(text);
-  if (value.size() != text.size()) usual.rule_out(TypeKind::Uuid);
-  if (values++ == 0) {
-    const std::vector<Candidate> found = time_candidates(value);
-    times.insert(times.end(), found.begin(), found.end());
+  const NumberShape shape = number_shape_of(value);
+  if (shape == NumberShape::Other && is_null_word(value)) {
+    null_words.emplace(value);
+    has_padded_nulls |= value.size() != text.size();
+    return;
   }
-  if (!looks_typed(value.substr(0, 40)) && words++ == 0) first_word = value.substr(0, 40);
+  ++values;
   shortest = std::min(shortest, value.size());
   longest = std::max(longest, value.size());
-  const size_t letter = value.find_first_not_of("0123456789");
-  codes += letter != value.npos && value[letter] == 'E' &&
-                   value.find_first_not_of("0123456789", letter + 1) == value.npos
-               ? 1
-               : 0;
-  bare_values += value.find_first_not_of("0123456789-") == std::string_view::npos ? 1 : 0;
-  addresses += is_address(value) ? 1 : 0;
-  has_only_codes &= value.size() <= 3 && std::all_of(value.begin(), value.end(),
-                                                     [](char c) { return c >= 'A' && c <= 'Z'; });
-  if (few_words.size() <= 2) few_words.insert(ascii_lower(value.substr(0, 8)));
+  if (few_words.size() <= kFewWords) few_words.insert(ascii_lower(value.substr(0, kWordBytes)));
 
-  if (!usual.is_certainly_text()) {
-    padded_.assign(value).append(kPadding, '\0');
-    usual.observe(std::string_view(padded_).substr(0, value.size()));
+  const TypeGuess type = type_of(value);
+  usual.merge(type);
+  if (value.size() != text.size()) usual.rule_out(TypeKind::Uuid);
+  if (shape == NumberShape::Other) {
+    observe_word(value);
+    observe_amount(value);
+  } else {
+    observe_plain_number(value, shape == NumberShape::Decimal, type);
   }
-  for (Candidate& candidate : numbers) observe_respelt(candidate, value);
-  for (Candidate& candidate : times) observe_respelt(candidate, value);
+  // The only dates that are plain numbers have the format YYYYMMDD, or one that is given.
+  if (!times.empty() || shape == NumberShape::Other || (values == 1 && shape == NumberShape::Whole))
+    observe_time(value, type);
 }
 
 }  // namespace raw_fdw

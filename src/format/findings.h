@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "column/types.h"
+
 namespace raw_fdw {
 
 /// The options of a table or a column, as the names and values that a user would write.
@@ -51,9 +53,14 @@ class OptionValues {
 
 /// What the user has said about the columns of a new table. These are options of attach alone.
 struct ColumnChoices {
-  std::map<std::string, std::string> types{};  ///< SQL types by column name.
-  bool all_text = false;
-  bool flatten = false;  ///< Whether the members of nested objects become columns.
+  struct Type {
+    std::string sql;  ///< As PostgreSQL prints it.
+    TypeKind kind;    ///< For a domain, the kind of its base type.
+  };
+
+  std::map<std::string, Type> types{};  ///< By column name.
+  bool all_text = false;                ///< Whether the columns that `types` lacks are text.
+  bool flatten = false;                 ///< Whether the members of nested objects become columns.
 };
 
 /// Tells the user what detection has skipped or assumed.

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <limits>
 #include <optional>
 #include <string>
 
+#include "base/ascii.h"
 #include "column/parse_number.h"
 #include "column/parse_time.h"
 
@@ -27,7 +29,8 @@ struct Numeral {
 };
 
 std::string_view take_digits(std::string_view& text) {
-  const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789"));
+  const std::string_view digits =
+      text.substr(0, std::ranges::find_if_not(text, is_digit) - text.begin());
   text.remove_prefix(digits.size());
   return digits;
 }
@@ -57,6 +60,9 @@ std::optional<Numeral> take_apart(std::string_view text) {
 
 /// Whether a float8 would print the same digits again.
 bool survives_as_float(std::string_view text, const Numeral& number) {
+  if (number.exponent == 0 &&
+      number.whole.size() + number.fraction.size() <= std::numeric_limits<double>::digits10)
+    return true;
   double value = 0;
   if (!parse_float(text, value)) return false;
   std::array<char, kPadding * 2> shortest{};
@@ -76,7 +82,7 @@ void TypeGuess::observe_number(std::string_view text) {
   }
   const std::optional<Numeral> number = take_apart(text);
   int64_t integer = 0;
-  keep_if(TypeKind::Int8, number && parse_integer(text, integer));
+  keep_if(TypeKind::Int8, number && number->fraction.empty() && parse_integer(text, integer));
   keep_if(TypeKind::Numeric, number.has_value());
   keep_if(TypeKind::Float8,
           number && possible(TypeKind::Float8) && survives_as_float(text, *number));
@@ -92,6 +98,12 @@ void TypeGuess::observe(std::string_view text) {
   constexpr int32_t kAny = ColumnType::kUnlimited;
   any_ = true;
   if (possible(TypeKind::Numeric)) observe_number(text);
+  if (possible(TypeKind::Numeric)) {
+    for (const TypeKind kind : {TypeKind::Boolean, TypeKind::Date, TypeKind::Time,
+                                TypeKind::Timestamp, TypeKind::TimestampTz, TypeKind::Uuid})
+      rule_out(kind);
+    return;
+  }
 
   // Only the words true and false count, since t, y, 1 and the like may as well be codes.
   bool truth = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string_view>
 
@@ -13,6 +14,13 @@ class TypeGuess {
  public:
   /// `text` must be followed by kPadding readable bytes.
   void observe(std::string_view text);
+  /// Has the same effect as observing the values that `other` has observed.
+  void merge(const TypeGuess& other) {
+    excluded_ |= other.excluded_;
+    any_ |= other.any_;
+    whole_digits_ = std::max(whole_digits_, other.whole_digits_);
+    fraction_digits_ = std::max(fraction_digits_, other.fraction_digits_);
+  }
   void rule_out(TypeKind kind) { keep_if(kind, false); }
   void rule_out_all() { excluded_ = ~0U; }
 
@@ -20,6 +28,7 @@ class TypeGuess {
   TypeKind kind() const;
   bool possible(TypeKind kind) const { return (excluded_ >> static_cast<int>(kind) & 1) == 0; }
   bool is_certainly_text() const { return (any_ || excluded_ != 0) && kind() == TypeKind::Text; }
+  size_t fraction_digits() const { return fraction_digits_; }
 
  private:
   void observe_number(std::string_view text);

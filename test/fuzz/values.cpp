@@ -139,27 +139,63 @@ void respell_numbers(Input& input) {
   check_spelling(kind, spelling, input);
 }
 
+void respell_amounts(Input& input) {
+  using enum TypeKind;
+  const TypeKind kind = input.pick({Numeric, Int8, Float8});
+  Spelling spelling{.decimal = input.pick({',', '.'}), .is_amount = true};
+  spelling.thousands = input.pick({spelling.decimal == ',' ? "." : ",", "", " "});
+  spelling.units = {input.pick({"€", "$", "%", "kr.", "\x80"})};
+  for (Input lines = input; !lines.text().empty();) {
+    const std::string_view text = lines.line();
+    const auto digits_of = [](std::string_view spelt) {
+      std::string digits;
+      std::ranges::copy_if(spelt, std::back_inserter(digits), is_digit);
+      return digits.empty() ? "0" : digits;
+    };
+    if (std::string respelt; spelling.respell(text, kind, respelt))
+      require(digits_of(respelt) == digits_of(text), "an amount keeps its digits");
+  }
+  check_spelling(kind, spelling, input);
+}
+
+/// The spelling that a column has under the options that inference gave it.
+Spelling inferred_spelling(const InferredColumn& column, const OptionValues& table) {
+  const auto option = [&](const char* name, const std::string& otherwise = "") {
+    return column.options.find(name).value_or(table.find(name).value_or(otherwise));
+  };
+  if (const std::string format = option("date_format", option("timestamp_format"));
+      !format.empty()) {
+    return Spelling::of_times(format, {std::stoi(option("century_start", "1970")),
+                                       parse_zone_names(option("zone_names")).value()});
+  }
+  Spelling spelling{.decimal = option("decimal_separator", ".")[0],
+                    .thousands = option("thousands_separator")};
+  if (column.options.has("currency")) spelling.units = {option("currency")};
+  if (column.options.has("percent")) spelling.units = {"%"};
+  spelling.is_amount = !spelling.units.empty() || column.options.has("accounting_signs");
+  return spelling;
+}
+
 void infer(Input& input) {
   const Cells cells = take_cells(input);
   std::vector guesses(1, ColumnGuess({}));
   for (const Cell& cell : cells) guesses[0].observe(*cell);
-  std::vector<InferredColumn> columns = {{input.pick({"v", "date", "zip"})}};
+  std::vector<InferredColumn> columns = {{input.pick({"v", "date", "born"})}};
   OptionValues options;
   std::vector<Note> notes;
-  infer_columns(guesses, {input.pick({',', ';', '\t'}), input.flag(), input.flag()}, {}, columns,
-                options, notes);
+  const DialectHints file{input.pick({',', ';', '\t'}), input.flag(), input.flag()};
+  ColumnChoices choices;
+  if (input.flag()) choices.types[columns[0].name] = {"", input.kind()};
+  infer_columns(guesses, file, choices, columns, options, notes);
   const TypeKind kind = columns[0].kind;
-  const auto option = [&](const char* name, const std::string& otherwise) {
-    return columns[0].options.find(name).value_or(options.find(name).value_or(otherwise));
-  };
-  const std::string format = option("date_format", option("timestamp_format", ""));
-  if (format.empty() && (kind < TypeKind::Int2 || kind > TypeKind::Numeric)) return;
-  Spelling spelling = format.empty() ? Spelling() : Spelling::of_times(format);
-  spelling.decimal = option("decimal_separator", ".")[0];
-  spelling.thousands = option("thousands_separator", "");
+  if (!choices.types.empty())
+    return require(kind == choices.types.begin()->second.kind, "a chosen type wins");
+  if (!is_number_type(kind) && !is_time_type(kind)) return;
+  const Spelling spelling = inferred_spelling(columns[0], options);
   for (const Cell& cell : cells) {
     std::string usual;
-    require(cell->empty() || is_null_word(*cell) || spelling.respell(*cell, kind, usual),
+    require(cell->empty() || is_null_word(*cell) ||
+                (spelling.respell(*cell, kind, usual) && keeps_value(kind, trimmed(usual))),
             "the spelling that is inferred fits every value");
   }
 }
@@ -171,6 +207,10 @@ std::vector<Target> value_targets() {
   const std::string times =
       "2024-02-29 23:59:59.123456+05:30\n0001-01-01T00:00Z\n2000-01-01\n10:20";
   const std::string local = "1.234,5\n-12.345.678\n,5\n1 000\n1,5e3\n";
+  const std::string amounts = "-1.234,50 €\n(€ 3)\n€\u221212,5\n7,00-\n+1\n€ -\n";
+  const std::string zoned =
+      "2024-02-29T23:59:59,99999995 CET\n2000-01-01 10:20 UTC+2\n"
+      "2000-01-01 00:00:01 -0330 (NST)\n";
   return {{"numbers",
            parse_numbers,
            {{numbers},
@@ -184,12 +224,24 @@ std::vector<Target> value_targets() {
            respell_times,
            {{"DD/Mon/YYYY:HH24:MI:SS TZHTZM\n10/Oct/2000:13:55:36 -0700\n"},
             {"Day, FMMonth DD YY \"at\" HH12:MI:SS.MS AM\nMonday, May 1 24 at 1:02:03.4 PM\n", {1}},
-            {"YYYYMMDD\n20240229\n", {2}}},
+            {"YYYYMMDD\n20240229\n", {2}},
+            {"iso\n" + zoned},
+            {"rfc2822\nTue, 1 Jul 2025 10:00 GMT\n"},
+            {"epoch_ms\n1710497220000.5\n-1\n"},
+            {"Dy Mon DD HH24:MI:SS.FF9 TZ YYYY\nTue Jul  1 10:00:01.1234567 PDT 2025\n"}},
            5000},
           {"spellings", respell_numbers, {{local}, {local, {3, 0, 2}}}, 3000},
+          {"amounts", respell_amounts, {{amounts}, {"($1,250.00)\n$.5\n", {0, 1, 0, 1}}}, 2000},
           {"inference",
            infer,
-           {{"1.234,5\nNA\n7\n"}, {"13/02/2024 10:00\n01/03/2024 9:30\n"}, {"1-Jan-24\n"}, {times}},
+           {{"1.234,5\nNA\n7\n"},
+            {"13/02/2024 10:00\n01/03/2024 9:30\n"},
+            {"1-Jan-24\n"},
+            {times},
+            {amounts},
+            {zoned},
+            {"Sí\nno\n"},
+            {"01/Jul/2025:10:00:01 +0000\n"}},
            2500}};
 }
 

@@ -204,8 +204,8 @@ def test_a_timestamp_has_no_zone(connection, tmp_path):
 
 def test_messages_quote_the_text_of_the_file(connection, tmp_path):
     for kind, options, text, sqlstate in [
-            ("timestamp", {"timestamp_format": "epoch"}, "1710497220", "22007"),
-            ("timestamptz", {"timestamp_format": "epoch_ms"}, "1710497220000", "22007"),
+            ("timestamp", {"timestamp_format": "epoch"}, "1710497220000", "22007"),
+            ("timestamptz", {"timestamp_format": "epoch_ns"}, "1710497220000", "22007"),
             ("date", {"date_format": "none"}, "15/03/2024", "22007"),
             ("date", {"date_format": "MM/DD/YYYY"}, "02/30/2025", "22008"),
             ("timestamp", {"timestamp_format": "MM/DD/YYYY HH24"}, "02/03/2025 25", "22008"),

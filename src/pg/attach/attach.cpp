@@ -26,6 +26,8 @@ std::string option_value(const std::string& name, const JsonbValue& value) {
   if (value.type == jbvString) return {value.val.string.val, size_t(value.val.string.len)};
   if (value.type == jbvBool) return value.val.boolean ? "true" : "false";
   if (value.type == jbvNumeric) return call(numeric_normalize, value.val.numeric);
+  if (value.type == jbvBinary && name == "types")
+    return call(JsonbToCString, nullptr, value.val.binary.data, value.val.binary.len);
   throw Error(sqlstate::kInvalidParameterValue,
               "option " + in_quotes(name) + " must be a string, a number or a boolean");
 }
@@ -51,14 +53,29 @@ std::string path_argument(FunctionCallInfo fcinfo) {
   return std::string(text_of(PG_GETARG_DATUM(0)));
 }
 
-std::string create_statement(const std::string& path, const std::string& name,
+struct NewTableName {
+  std::string schema;  ///< Empty for the first schema of the search path.
+  std::string table;
+};
+
+/// Splits `name` at a point if the text before it names a schema. Neither part is SQL.
+NewTableName split_table_name(const std::string& name) {
+  for (size_t point = name.find('.'); point < name.size() - 1; point = name.find('.', point + 1)) {
+    const std::string schema = name.substr(0, point);
+    if (schema.size() < NAMEDATALEN && OidIsValid(call(get_namespace_oid, schema.c_str(), true)))
+      return {schema, fit_name(name.substr(point + 1))};
+  }
+  return {"", fit_name(name)};
+}
+
+std::string create_statement(const std::string& path, const NewTableName& name,
                              NullableDatum given) {
   OptionValues options;
   if (!given.isnull) add_given_options(given.value, options);
   options.add("filename", path);
   const TableDraft draft(options);
-  draft.report_notes(name);
-  return draft.statement(name, kServer);
+  draft.report_notes(name.table);
+  return draft.statement(name.table, kServer, name.schema);
 }
 
 }  // namespace
@@ -67,19 +84,22 @@ bool is_attaching() { return attaching_scopes != 0; }
 
 Datum describe(FunctionCallInfo fcinfo) {
   const std::string path = path_argument(fcinfo);
-  return text_datum(create_statement(path, table_name_for(path), fcinfo->args[1]));
+  return text_datum(create_statement(path, {"", table_name_for(path)}, fcinfo->args[1]));
 }
 
 Datum attach(FunctionCallInfo fcinfo) {
   const std::string path = path_argument(fcinfo);
-  const std::string name =
-      PG_ARGISNULL(1) ? table_name_for(path) : fit_name(std::string(text_of(PG_GETARG_DATUM(1))));
+  const NewTableName full_name = PG_ARGISNULL(1)
+                                     ? NewTableName{"", table_name_for(path)}
+                                     : split_table_name(std::string(text_of(PG_GETARG_DATUM(1))));
+  const std::string& name = full_name.table;
   if (name.empty()) throw Error(sqlstate::kInvalidParameterValue, "name must not be empty");
-  const std::string statement = create_statement(path, name, fcinfo->args[2]);
+  const std::string statement = create_statement(path, full_name, fcinfo->args[2]);
   const AttachingScope attaching;
   const Oid table = call([&] {
+    char* qualifier = full_name.schema.empty() ? nullptr : pstrdup(full_name.schema.c_str());
     const Oid schema =
-        RangeVarGetCreationNamespace(makeRangeVar(nullptr, pstrdup(name.c_str()), -1));
+        RangeVarGetCreationNamespace(makeRangeVar(qualifier, pstrdup(name.c_str()), -1));
     if (OidIsValid(get_relname_relid(name.c_str(), schema))) {
       ereport(ERROR, errcode(ERRCODE_DUPLICATE_TABLE),
               errmsg("relation \"%s\" already exists", name.c_str()),

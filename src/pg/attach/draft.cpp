@@ -4,8 +4,11 @@
 #include "format/column_names.h"
 #include "io/local_file_system.h"
 #include "io/paths.h"
+#include "pg/attach/column_choices.h"
 #include "pg/attach/record_columns.h"
+#include "pg/attach/record_values.h"
 #include "pg/attach/text_survey.h"
+#include "pg/table/definition.h"
 #include "pg/table/field_list.h"
 #include "pg/values/printable.h"
 #include "pg/values/types.h"
@@ -36,8 +39,18 @@ bool infers_types(const TableOptions& table) { return table.format->has_option("
 
 /// Whether the column's type could alter a value that the sample missed, or that is added later.
 bool may_lose(const InferredColumn& column) {
-  return column.kind != TypeKind::Text ||
-         !(column.type.empty() || column.type.starts_with("jsonb") || column.type == "text[]");
+  if (column.type.starts_with("jsonb") || column.type == "text" || column.type == "text[]")
+    return false;
+  return column.kind != TypeKind::Text || !column.type.empty();
+}
+
+/// Converts the options that inference has copied from a column's values to the database's
+/// encoding.
+void convert_copied_options(InferredColumn& column, int encoding) {
+  for (const char* name : {"currency", "thousands_separator", "true_words", "false_words"}) {
+    if (const std::optional<std::string> value = column.options.find(name))
+      column.options.set(name, printable(*value, encoding));
+  }
 }
 
 /// Adds a virtual column for each key of the key=value folders below the table's path.
@@ -144,26 +157,37 @@ TableDraft::TableDraft(const OptionValues& given) {
     columns = std::move(survey.columns);
     fields = std::move(survey.field_names);
   } else if (table.format->find_columns != nullptr) {
+    // The format's survey would take every number for an epoch.
+    const std::optional<std::string> epoch =
+        asks_for_epochs(files.options) ? files.options.take("timestamp_format") : std::nullopt;
     for (FoundColumn& found : find_record_columns(files, notes)) {
       fields.push_back(found.column.options.find("field").value_or(found.column.name));
       columns.push_back(std::move(found.column));
     }
+    if (epoch) files.options.set("timestamp_format", *epoch);
+    infer_requested_values(files, columns, notes);
   } else {
     throw Error(sqlstate::kFeatureNotSupported,
                 std::string("columns cannot be inferred for format ") + table.format->name)
         .with_hint("Declare them with CREATE FOREIGN TABLE.");
   }
   options = files.options;
-  if (infers_types(table) && std::ranges::any_of(columns, may_lose))
-    options.add("lossless", "true");
+  const int encoding = file_encoding(files.parsed());
+  for (InferredColumn& column : columns) convert_copied_options(column, encoding);
+  const size_t in_file = columns.size();
   if (files.is_many) add_path_keys(options.find("filename").value(), files.paths, columns, notes);
+  apply_chosen_types(files.choices, columns);
+  if (infers_types(table) && std::ranges::any_of(std::span(columns).first(in_file), may_lose))
+    options.add("lossless", "true");
   options.set("fields", spell_field_list(fields));
   options = in_usual_order(options);
 }
 
-std::string TableDraft::statement(const std::string& name, const std::string& server) const {
-  std::string sql =
-      "CREATE FOREIGN TABLE " + std::string(call(quote_identifier, name.c_str())) + " (\n";
+std::string TableDraft::statement(const std::string& name, const std::string& server,
+                                  const std::string& schema) const {
+  const char* qualified =
+      call(quote_qualified_identifier, schema.empty() ? nullptr : schema.c_str(), name.c_str());
+  std::string sql = "CREATE FOREIGN TABLE " + std::string(qualified) + " (\n";
   for (const InferredColumn& column : columns) {
     sql.append("  ").append(spell_column(column)).append(&column != &columns.back() ? ",\n" : "\n");
   }

@@ -14,8 +14,9 @@ struct TableDraft {
   /// the right to read the file.
   explicit TableDraft(const OptionValues& given);
 
-  /// Returns the CREATE FOREIGN TABLE statement.
-  std::string statement(const std::string& name, const std::string& server) const;
+  /// Returns the CREATE FOREIGN TABLE statement. Without a `schema`, the name is unqualified.
+  std::string statement(const std::string& name, const std::string& server,
+                        const std::string& schema = "") const;
 
   /// Raises each note as a NOTICE about the table `name`.
   void report_notes(const std::string& name) const;

@@ -69,8 +69,8 @@ void quote_original(ErrorData& error, std::string_view respelt, std::string_view
     error.message = call(pstrdup, message.replace(at, respelt.size(), original).c_str());
 }
 
-/// Recognizes formats such as "epoch_ms" and "epoch_us", which contain a pattern of to_timestamp
-/// only by accident.
+/// Recognizes misspelt names such as "EPOCH_MS", which contain a pattern of to_timestamp only by
+/// accident.
 bool looks_like_epoch(const std::string& format) {
   return ascii_lower(format).starts_with("epoch");
 }
@@ -80,6 +80,22 @@ bool looks_like_epoch(const std::string& format) {
 bool looks_like_strftime(const std::string& format) {
   const std::string lower = ascii_lower(format);
   return lower.find("%y") != std::string::npos && lower.find("yy") == std::string::npos;
+}
+
+/// Returns the word of `text` that would have to be a zone for `spelling` to read it, if any.
+std::string unknown_zone_in(std::string_view text, Spelling spelling) {
+  constexpr size_t kLongestTime = 80;
+  for (std::string_view rest = text.substr(0, kLongestTime); !rest.empty();) {
+    const size_t letters = std::ranges::find_if_not(rest, is_letter) - rest.begin();
+    const std::string word(rest.substr(0, letters));
+    rest.remove_prefix(std::max<size_t>(letters, 1));
+    if (letters < 3 || usual_zone_offset(word) ||
+        !spelling.time_context.zones.emplace(word, 0).second)
+      continue;
+    if (std::string unused; spelling.respell(text, TypeKind::TimestampTz, unused)) return word;
+    spelling.time_context.zones.erase(word);
+  }
+  return "";
 }
 
 /// Overrides the settings array_nulls and xmloption for a scope, if the syntax is fixed.
@@ -143,12 +159,14 @@ ValueInput::ValueInput(Relation relation, const Definition& definition, uint32_t
     default_context_ = call(CreateStandaloneExprContext);
   }
   if (const Spelling* spelling = type_.spelling;
-      spelling != nullptr && !spelling->time_format.empty() && !spelling->compiled) {
+      spelling != nullptr && !spelling->time_format.empty() && !spelling->compiled &&
+      !spelling->excludes_to_timestamp()) {
     const std::string& format = spelling->time_format;
     time_format_is_unusable_ =
         looks_like_epoch(format) || looks_like_strftime(format) || !has_time_fields(format);
   }
-  if (type_.lossless && type_.spelling != nullptr && !type_.spelling->time_format.empty())
+  if (type_.lossless && type_.spelling != nullptr && !type_.spelling->time_format.empty() &&
+      !type_.spelling->excludes_to_timestamp())
     fraction_widths_ = FractionWidths(type_.spelling->time_format);
 }
 
@@ -159,6 +177,7 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
     result.value = call(ExecEvalExpr, default_, default_context_, &result.isnull);
     return result;
   }
+  if (is_padded_null(text)) text.reset();
   const InputSyntax syntax(has_fixed_syntax_);
   if (type_.binary) return {receive(text), !text};
   const auto [string, original] = prepare(text);
@@ -175,6 +194,7 @@ NullableDatum ValueInput::convert(std::optional<std::string_view> text) {
 
 const char* ValueInput::find_fault(std::optional<std::string_view> text) {
   if (text && asks_for_default(*text)) return nullptr;
+  if (is_padded_null(text)) text.reset();
   const InputSyntax syntax(has_fixed_syntax_);
   Prepared prepared;
   ErrorData* error = caught_fault([&] { prepared = prepare(text); });
@@ -254,7 +274,9 @@ const char* ValueInput::respell(std::string_view text, const char* converted) {
   }
   if (!spelling.time_format.empty()) return respell_time(text, converted);
   raise_invalid_syntax(ERRCODE_INVALID_TEXT_REPRESENTATION, converted,
-                       "It does not fit the column's decimal and thousands separators.");
+                       spelling.is_amount
+                           ? "It does not fit the column's currency, signs and separators."
+                           : "It does not fit the column's decimal and thousands separators.");
 }
 
 const char* ValueInput::respell_time(std::string_view text, const char* converted) const {
@@ -265,7 +287,12 @@ const char* ValueInput::respell_time(std::string_view text, const char* converte
     raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted,
                          detail() + " That is no format of to_timestamp.");
   }
-  if (compiled ? !compiled->fits(text) : trimmed(text).empty())
+  if (type_.spelling->is_epoch()) {
+    raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted,
+                         detail() + " It takes a number for a time in the years 1 to 9999.");
+  }
+  if (type_.spelling->excludes_to_timestamp() ||
+      (compiled ? !compiled->fits(text) : trimmed(text).empty()))
     raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
   if (fraction_widths_.are_exceeded_by(converted)) {
     raise_invalid_syntax(
@@ -309,9 +336,12 @@ std::string ValueInput::hint_for_format(std::string_view text) const {
   const std::string option =
       in_quotes(base_kind_ == TypeKind::Date ? "date_format" : "timestamp_format");
   if (looks_like_epoch(format)) {
-    return "Give the column the type numeric, and convert it with to_timestamp in a query or a "
-           "view.";
+    return time_format_is_unusable_ || std::ranges::all_of(text, is_digit)
+               ? "Set the option " + option + " to 'epoch' for seconds, 'epoch_ms' or 'epoch_us'."
+               : "";
   }
+  if (const std::string zone = unknown_zone_in(text, *type_.spelling); !zone.empty())
+    return "Give the zone's offset in the option \"zone_names\", as in '" + zone + "=+05:30'.";
   if (const std::optional<std::string> intended = intended_time_format(format, text)) {
     return "Formats are those of to_timestamp. Set the option " + option + " to " +
            call(quote_literal_cstr, intended->c_str()) + '.';
@@ -326,7 +356,7 @@ std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) con
   const std::string alter = "ALTER FOREIGN TABLE " + qualified_name(table) + " ALTER COLUMN " +
                             call(quote_identifier, name_.c_str());
   const TableOptions all = parse_table_options(call(GetForeignTable, table)->options);
-  if (!is_null_word(text) ||
+  if (!is_null_word(text) || (trimmed(text) != text && !has_keys(base_kind_)) ||
       (!all.format->takes_copy_options() && !all.format->has_option("also_null"))) {
     ColumnGuess guess({});
     std::string usual;
@@ -341,6 +371,13 @@ std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) con
   }
   const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, attribute_));
   std::string words;
+  if (trimmed(text) != text) {
+    for (const std::string& word :
+         own.padded_null.value_or(all.padded_null.value_or(std::vector<std::string>())))
+      words.append(word).append(",");
+    return "If it means NULL, run: " + alter + " OPTIONS (" + (own.padded_null ? "SET" : "ADD") +
+           " padded_null " + call(quote_literal_cstr, words.append(trimmed(text)).c_str()) + ");";
+  }
   for (const std::string& word :
        own.also_null.value_or(all.also_null.value_or(std::vector<std::string>()))) {
     // A word that "also_null" already lists reaches the input function only if the file quotes it.

@@ -49,6 +49,10 @@ class ValueInput {
     return definition_.has_default_marker && text == kDefaultField.text();
   }
 
+  bool is_padded_null(std::optional<std::string_view> text) const {
+    return text && type_.spelling != nullptr && type_.spelling->means_null(*text);
+  }
+
   Prepared prepare(std::optional<std::string_view> text);
   void require_lossless_input(const char* string) const;
   void require_default() const;

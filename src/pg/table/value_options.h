@@ -20,10 +20,18 @@ struct TableOptions;
 struct ValueOptions {
   std::optional<std::string> null;
   std::optional<std::vector<std::string>> also_null;
+  std::optional<std::vector<std::string>> padded_null;
   std::optional<char> decimal_separator;
   std::optional<std::string> thousands_separator;
+  std::optional<std::string> currency;
+  std::optional<bool> percent;
+  std::optional<bool> accounting_signs;
+  std::optional<std::vector<std::string>> true_words;
+  std::optional<std::vector<std::string>> false_words;
   std::optional<std::string> date_format;
   std::optional<std::string> timestamp_format;
+  std::optional<int> century_start;
+  std::optional<ZoneNames> zone_names;
   std::optional<bool> lossless;
   std::optional<IndexMethod> index_method;
 };

@@ -40,6 +40,17 @@ TEST(TypeGuess, FindsTheNarrowestTypeThatLosesNothing) {
   }
 }
 
+TEST(LooksTyped, KnowsAmountsAndDatesFromNames) {
+  for (const char* text :
+       {"12", "-1.5e3", "$1,250.00", "1.845,10 €", "(45.10)", "12.5 %", "EUR -3", "100-", "\u22125",
+        "TRUE", "2025-07-01 10:00:01.250 UTC", "01/Jul/2025:10:00:01 +0000", "Dec 31, 2025",
+        "Tue, 1 Jul 2025 10:00:01 +0200 (CEST)", "29.04.25"})
+    EXPECT_TRUE(looks_typed(text)) << text;
+  for (const char* text : {"", "-", "$", "%", "Total", "Q1 2025", "Jan 2025", "May", "Betrag (€)",
+                           "No", "price (USD)", "5 kg", "A1", "Page 1 of 2"})
+    EXPECT_FALSE(looks_typed(text)) << text;
+}
+
 TEST(ProbeFile, EstimatesRowsFromAFewWindows) {
   const std::string text = repeated("5,\"top\n6,bottom\"\n", 12'000);
   csv::Decoding decoding(text, csv::plain_layout(2));
