@@ -68,7 +68,9 @@ class ColumnGuess {
     bool needs_chosen_type = false;
 
     /// Whether the spelling reads every value, and loses nothing.
-    bool holds() const { return misfits == 0 && type.kind() != TypeKind::Text; }
+    bool holds() const {
+      return misfits == 0 && !needs_chosen_type && type.kind() != TypeKind::Text;
+    }
     /// Whether so many values misfit that the spelling is no longer tried.
     bool is_given_up() const { return misfits > fits + kPatience; }
   };

@@ -5,6 +5,7 @@
 
 #include "base/ascii.h"
 #include "base/error.h"
+#include "base/utf8.h"
 #include "format/inference_steps.h"
 
 namespace raw_fdw {
@@ -294,9 +295,10 @@ class NumberChooser {
            "To keep them as they are written, make a column text with the option \"types\"."});
     };
     for (const auto& [unit, columns] : by_unit_) {
-      note(unit == "%" ? "percentages" : "amounts", columns,
-           unit == "%" ? "without the sign, so that 12.5% is 12.5"
-                       : "without their currency " + in_quotes(unit));
+      // A byte of a code page could not be shown.
+      const std::string shown = valid_utf8_prefix(unit) == unit.size() ? ' ' + in_quotes(unit) : "";
+      unit == "%" ? note("percentages", columns, "without the sign, so that 12.5% is 12.5")
+                  : note("amounts", columns, "without their currency" + shown);
     }
     note("numbers in parentheses", with_parentheses_, "as negative");
     note("numbers with a trailing minus", with_trailing_minus_, "as negative");

@@ -48,6 +48,11 @@ std::vector<std::string> date_formats_for(std::string_view text) {
   const auto join = [&parts](const std::string& a, const std::string& b, const std::string& c) {
     return a + std::string(parts[1]) + b + std::string(parts[3]) + c;
   };
+  const auto is_number_or_month = [](std::string_view part) {
+    return is_digit(part[0]) || is_name_among(kEnglishMonths, part);
+  };
+  if (!is_number_or_month(parts[0]) || !is_number_or_month(parts[2]) || !is_digit(parts[4][0]))
+    return {};
   const std::string year = parts[4].size() == 4 ? "YYYY" : "YY";
   if (is_letter(parts[0][0])) return {join("Mon", "DD", year), join("Month", "DD", year)};
   const bool year_first = parts[0].size() == 4;

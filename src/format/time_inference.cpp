@@ -79,6 +79,8 @@ class TimeChooser {
         doubt_order(*column, possible);
       } else if (column->chosen_kind) {
         leave_to_postgres(*column);
+      } else {
+        note_unknown_zones(*column);
       }
     }
     for (const auto& [words, columns] : findings_)
@@ -115,7 +117,7 @@ class TimeChooser {
           column.chosen_kind
               ? !candidate.is_given_up() && candidate.fits != 0 && candidate.misfits == fewest &&
                     (candidate.target == TypeKind::Time) == (column.chosen_kind == TypeKind::Time)
-              : candidate.holds() && !candidate.needs_chosen_type;
+              : candidate.holds();
       if (!suits || candidate.spelling.is_epoch()) continue;
       const std::string date = date_part(candidate.spelling.time_format);
       if (is_given(candidate) || candidate.spelling.named != Spelling::NamedFormat::None)
@@ -151,6 +153,18 @@ class TimeChooser {
       note(column, {"no known format fits the times in ", consequence_for(column),
                     "Attach the file with the option " + in_quotes(option) + '.'});
     }
+  }
+
+  /// Adds a note if all values start like ISO timestamps, as those with a region's name do.
+  void note_unknown_zones(const OpenColumn& column) {
+    const ColumnGuess& guess = column.guess;
+    if (guess.values == 0 || guess.iso_dates != guess.values ||
+        guess.shortest < sizeof "2000-01-01 00:00" - 1)
+      return;
+    note(column,
+         {"not all times have a known zone in ", consequence_for(column),
+          "Give abbreviations as the option \"zone_names\". Or give the type timestamptz with the "
+          "option \"types\", so that PostgreSQL reads the times by the session's settings."});
   }
 
   void doubt_order(const OpenColumn& column, const DateOrders& orders) {

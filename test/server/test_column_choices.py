@@ -17,7 +17,7 @@ def attached(connection, path, content, types=None, **options):
 
 @pytest.mark.parametrize("kind, texts, expected", [
     ("text", ["1,50", "NA", "NULL"], ["1,50", "NA", "NULL"]),
-    ("varchar(9)", ["31.12.2025", "NA"], ["31.12.2025", "NA"]),
+    ("varchar(10)", ["31.12.2025", "NA"], ["31.12.2025", "NA"]),
     ("integer", ["007", "NA"], ["7", None]), ("integer", ["1.234", "5"], ["1234", "5"]),
     ("numeric(9,1)", ["1.234,56 €", "0007,10- €"], ["1234.6", "-7.1"]),
     ("bigint", ["+4915112345678"], ["4915112345678"]),

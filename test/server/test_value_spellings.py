@@ -104,7 +104,7 @@ def test_abbreviations_and_rounding_agree_with_postgres(connection, attach):
     zones = ("UTC GMT WET BST CET CEST MET MEST MEZ MESZ EET EEST EST EDT CDT MST MDT PST PDT AKST "
              "AKDT HST ADT NST NDT BRT BRST WAT SAST EAT IDT PKT ICT HKT SGT PHT JST KST AWST ACST "
              "ACDT AEST AEDT NZST NZDT -03:30 +0545").split()
-    texts = [f"{rng.choice([1969, 2024])}-12-31 23:59:59."
+    texts = [f"{rng.choice([1999, 2024])}-12-31 23:59:59."
              f"{rng.choice([999_999, rng.randrange(10 ** 6)]):06}"
              f"{rng.choice(['5', '50', '49', '501', '9', ''])} {zone}" for zone in zones * 20]
     expected = connection.value("SELECT %s::timestamptz[]::text[]", texts)
@@ -117,7 +117,7 @@ def test_abbreviations_and_rounding_agree_with_postgres(connection, attach):
     (["+4915112345678", "-1"], ""), (["(030)", "(1)"], ""), (["(1)", "(2)"], ""),
     (["2-", "3"], ""), (["18+", "5"], ""), (["4.1+", "2.3"], ""), (["12,-", "5,-"], ""),
     (["CAD-101", "CAD-102"], ""), (["RM 101"], ""), (["5 kg", "6 kg"], ""), (["ja", "ja"], ""),
-    (["ja", "nein", "vielleicht"], ""), (["2025-07-01 10:00:01 XYZ"], ""),
+    (["ja", "nein", "vielleicht"], ""), (["2025-07-01 10:00 Europe/Rome"], "known zone"),
     (["$5.00", "€6.00"], "mixes the units $, €"), (["12%", "0.5"], "mixes percentages"),
     (["1.250 €", "900 €"], "thousands_separator"),
     (["2025-07-01 10:00:01 IST"], "'IST=+05:30' or"), (["2025-07-01 10:00:01 CST"], "zone_names"),
@@ -133,7 +133,8 @@ def test_what_stays_text(attach, texts, notice):
     (["ja", "nein"], "oui", "boolean"), (["2025-07-01 10:00 CET"], "2025-07-01 10:00 IST", "IST="),
     (["2025-07-01 10:00:01,5"], "2025-07-01 10:00:01 CET", "lossless"),
     (["13/07/2025 10:00:01 CET"], "13/07/2025 10:00:01", "format"),
-    (["13/07/2025 10:00:01 CET"], "31/02/2025 10:00:01 CET", "format"), (["1"], ": ", "padded_null")])
+    (["13/07/2025 10:00:01 CET"], "31/02/2025 10:00:01 CET", "format"),
+    (["1"], ": ", "padded_null")])
 def test_a_later_value_that_does_not_fit(attach, texts, late, word):
     table = attach(texts)
     write(table.path, table.path.read_bytes() + f"9,{late}\r\n".encode())

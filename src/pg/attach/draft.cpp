@@ -195,7 +195,9 @@ std::string TableDraft::statement(const std::string& name, const std::string& se
 }
 
 void TableDraft::report_notes(const std::string& name) const {
+  std::set<std::string_view> reported;  // Two surveys of one file may find the same.
   for (const Note& note : notes) {
+    if (!reported.insert(note.message).second) continue;
     const std::string message = name + ": " + printable(note.message, GetDatabaseEncoding());
     call([&] {
       ereport(NOTICE, errmsg("%s", message.c_str()),

@@ -74,6 +74,8 @@ void infer_requested_values(SourceFiles& files, std::span<InferredColumn> column
     if (is_chosen ? !has_keys(chosen->second.kind)
                   : !is_open || !(is_number_type(column.kind) || column.kind == TypeKind::Text))
       continue;
+    // A number that the format's survey has recognized needs no separators.
+    if (is_chosen && is_number_type(column.kind) && is_number_type(chosen->second.kind)) continue;
     wanted.push_back(&column);
     InferredColumn& copy = found.emplace_back(InferredColumn{column.name});
     if (const auto field = column.options.find("field")) copy.options.add("field", *field);
