@@ -80,8 +80,8 @@ void choose_nulls(const OpenColumns& columns, const DialectHints& file, OptionVa
   }
   if (!common.empty()) options.add("also_null", join_words(common, ","));
   // A marker among words is the likeliest to be a value, so those columns are named first.
-  std::ranges::stable_partition(with_nulls,
-                                [](const auto* column) { return holds_strings(*column); });
+  std::stable_partition(with_nulls.begin(), with_nulls.end(),
+                        [](const auto* column) { return holds_strings(*column); });
   if (!found.empty()) {
     notes.push_back({'"' + join_words(found, "\", \"") + (found.size() == 1 ? "\" is" : "\" are") +
                          " read as NULL in " + name_columns(with_nulls),
