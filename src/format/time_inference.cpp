@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <map>
+#include <tuple>
 
 #include "base/error.h"
 #include "format/inference_steps.h"
@@ -94,7 +95,9 @@ class TimeChooser {
     std::string after;
     std::string hint{};
 
-    auto operator<=>(const Finding&) const = default;
+    bool operator<(const Finding& other) const {
+      return std::tie(before, after, hint) < std::tie(other.before, other.after, other.hint);
+    }
   };
 
   void note(const OpenColumn& column, const Finding& finding) {

@@ -87,7 +87,7 @@ std::string unknown_zone_in(std::string_view text, Spelling spelling) {
   constexpr size_t kLongestTime = 80;
   for (std::string_view rest = text.substr(0, kLongestTime); !rest.empty();) {
     const size_t letters = std::ranges::find_if_not(rest, is_letter) - rest.begin();
-    const std::string word(rest.substr(0, letters));
+    std::string word(rest.substr(0, letters));
     rest.remove_prefix(std::max<size_t>(letters, 1));
     if (letters < 3 || usual_zone_offset(word) ||
         !spelling.time_context.zones.emplace(word, 0).second)

@@ -21,7 +21,7 @@ std::string to_separator(const GivenOption& setting) {
 }
 
 std::string to_currency(const GivenOption& setting) {
-  const std::string currency = setting.to_text(32);
+  std::string currency = setting.to_text(32);
   const std::string example = "1 " + currency;
   const std::optional<Amount> amount = split_amount(example);
   if (amount && amount->unit == currency && currency.find_first_of(".,") != 0) return currency;
