@@ -14,7 +14,7 @@ struct ChunkExtent {
   uint32_t rows = 0;
   uint32_t lines = 0;     ///< As an editor counts them.
   uint64_t checksum = 0;  ///< Changes with anything that the rows are made from.
-  /// Whether a record is bad only because the file ends, however far off. An append may mend it.
+  /// Whether a record is bad, or is a footer, only because the file ends, however far off.
   bool hangs_on_end = false;
 
   bool operator==(const ChunkExtent&) const = default;

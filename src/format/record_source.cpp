@@ -142,7 +142,8 @@ class PlainChunkReader final : public RecordChunkReader {
   /// The same bytes need not be the same records. The end of the file may have ended the last
   /// record, and whether a quote makes a bad record depends on all that follows it.
   bool confirms(const MarkedChunk& chunk) override {
-    if (chunk.marks.is_near_end() || source_.options().keeps_bad_records)
+    if (chunk.marks.is_near_end() || chunk.extent.hangs_on_end ||
+        source_.options().keeps_bad_records)
       return reads_as(chunk.extent);
     return matches(chunk.extent) && landmark_at(file_, chunk.extent.end) == chunk.marks.next;
   }

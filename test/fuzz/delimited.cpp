@@ -1,8 +1,8 @@
 // Fuzzes the reader of lines of text, and the detection of their dialect.
 
 #include "format/csv/copy_model.h"
-#include "format/csv/detection.h"
 #include "format/csv/reader.h"
+#include "format/detection/detection.h"
 #include "format/encoding_guess.h"
 #include "format/formats.h"
 #include "format/unsupported.h"
@@ -64,6 +64,36 @@ bool has_model(const csv::Layout& layout) {
          !layout.by_name;
 }
 
+/// Chooses among the options that COPY lacks, and so has no model.
+void read_surrounded_lines(Input& input) {
+  using enum Dialect::StrayQuotes;
+  csv::Layout layout = choose_layout(Dialect::Style::Csv, input);
+  Dialect& dialect = layout.dialect;
+  dialect.stray_quotes = input.pick({Unquoted, Inner, Literal});
+  dialect.joins_rows = input.flag();
+  dialect.brackets = input.below(4) == 3;
+  dialect.ctrl_z = input.flag();
+  dialect.gaps = input.pick(
+      {Dialect::Gaps::None, Dialect::Gaps::None, Dialect::Gaps::Any, Dialect::Gaps::Wide});
+  if (dialect.gaps != Dialect::Gaps::None) {
+    dialect.delimiter = ' ';
+    dialect.trim = true;
+  }
+  if (dialect.header == Dialect::Header::Skip) dialect.header_lines = 1 + input.below(3);
+  dialect.skip_like.add(input.pick({"", ",,", "%x", "\"a%"}));
+  dialect.skip_footer = input.pick({0, 0, 1, 3});
+  if (dialect.skip_footer == 0) {
+    dialect.footer_like.add(input.pick({"", "Total%"}));
+    dialect.end_like.add(input.pick({"", "END"}));
+  }
+  const ColumnType type{.kind = TypeKind::Text,
+                        .charset = dialect.utf8 ? Charset::Utf8 : Charset::SingleByte};
+  check_reading({.reader = csv::make_reader(layout),
+                 .types = std::vector(layout.fields.size(), type),
+                 .screened = dialect.keeps_bad_records},
+                input.text(), input);
+}
+
 template <Dialect::Style Style>
 void read_lines(Input& input) {
   const csv::Layout layout = choose_layout(Style, input);
@@ -91,21 +121,26 @@ void detect(Input& input) {
           "just what is valid is taken for UTF-8");
 
   OptionValues options;
-  if (input.flag()) options.add("delimiter", input.pick({",", ";", " ", "\t"}));
+  if (input.flag()) options.add("delimiter", input.pick({",", ";", " ", "\t", "whitespace"}));
   if (input.flag()) options.add("header", input.pick({"true", "false"}));
   if (input.flag()) options.add("quote", input.pick({"\"", "'", ""}));
+  if (input.below(4) == 3)
+    options.add(input.pick({"header_lines", "skip_footer", "skip_lines"}), "2");
   const OptionValues given = options;
   std::vector<Note> notes;
-  csv::detect_dialect(head, !input.flag(), options, notes);
+  csv::FileSample sample{.head = std::string(head), .has_end = !input.flag()};
+  if (input.flag()) sample.later = {std::string(head.substr(head.size() / 2))};
+  csv::detect_dialect({sample}, options, notes);
   for (const OptionValues::Entry& option : given.entries()) {
     require(options.find(option.first) == option.second, "given options are kept");
   }
-  for (const char* name : {"skip_lines", "comment"}) {
+  for (const char* name : {"skip_lines", "comment", "skip_like", "footer_like", "header_lines"}) {
     const auto mentions = [name](const Note& note) {
       return note.hint.find(name) != note.hint.npos;
     };
-    require(std::any_of(notes.begin(), notes.end(), mentions) == options.has(name),
-            "no line is skipped without a note");
+    require(
+        std::any_of(notes.begin(), notes.end(), mentions) || options.has(name) == given.has(name),
+        "no line is skipped without a note");
   }
 }
 
@@ -115,12 +150,22 @@ std::vector<Target> delimited_targets() {
   const std::string quoted = "a,b,c\r\n1,\"x,\"\"y\"\"\n\",é\n\n# note\n, NA ,\"\"\n4,5\" 6,7";
   const std::string escaped = "a\tb\tc\n1\t\\N\tx\\\ny\n\\x41\\101\\t\té\t\r\n\\.\n";
   const std::string aligned = "id  name   sum\n1   Zoé    2.5\r\n\n22         -10\n";
-  return {{"csv", read_lines<Dialect::Style::Csv>, {{quoted}, {quoted, {0, 1, 1}}}, 1000},
+  const std::string report =
+      "Visits,,\n\nname,a,b\n,kg,m\nx,1,\"a \"b\"\"\n,,\ny,2,[c "
+      "d]\nTotal,3,\nEND\n\nc,d\n1,2\n\x1a";
+  const std::string log = "#Fields: a b c\n1 - - [1/Jul/2025:10:00:01 +0000] \"GET /\" 200 5\n";
+  return {{"margins", read_surrounded_lines, {{report}, {aligned}, {quoted}}, 1000},
+          {"csv", read_lines<Dialect::Style::Csv>, {{quoted}, {quoted, {0, 1, 1}}}, 1000},
           {"text", read_lines<Dialect::Style::Text>, {{escaped}, {escaped, {0, 1, 2}}}, 1000},
           {"fixed", read_lines<Dialect::Style::Fixed>, {{aligned}, {aligned, {0, 1, 1}}}, 1000},
           {"detection",
            detect,
-           {{quoted}, {escaped}, {"sep=;\nTitle\n\n#x;y\n1,5;'a'\n2;'b\\'';\n"}},
+           {{quoted},
+            {escaped},
+            {report},
+            {log},
+            {aligned},
+            {"sep=;\nTitle\n\n#x;y\n1,5;'a'\n2;'b\\'';\n"}},
            1200}};
 }
 

@@ -150,7 +150,7 @@ def test_values_stay_as_they_are(attach, values, kind):
     ("1\ta\\tb\n2\t\\N\n", [("1", "a\tb"), ("2", None)]),
     ("a,b\n", []),
     ('n,t\n1,"He said "hi" to me"\n2,"a"\n3,"b"\n', [
-        ("1", '"He said "hi" to me"'), ("2", "a"), ("3", "b")]),
+        ("1", 'He said "hi" to me'), ("2", "a"), ("3", "b")]),
     ("p\tn\nC:\\work\t\\N\nD:\\back\t2\n", [("C:\\work", None), ("D:\\back", "2")]),
     (",score\nann,absent\n" + "b,1\n" * 5, [("ann", "absent"), *[("b", "1")] * 5]),
     ("Full name\n" + "Doe, Jane\n" * 6, [("Doe, Jane",)] * 6),
@@ -213,7 +213,7 @@ def test_a_cut_line_is_not_joined_with_the_next(attach):
     ("bob,<5\nal,7\ncy,8\n", "taken for a header"), ("bob,inf\nal,7\n", "taken for a header"),
     ('id,t,n\n1,acme,5\n2,",6\n3,",7\n4,x,8\n', "quotes join line 3 with the next"),
     ('id,note\n1,plain\n2,"two\n3,lines', "a quote on line 3 is never closed"),
-    ("x y z\n1 2 3\n4 5 6\n", "\"delimiter\" as ' '"),
+    ("x:y:z\n1:a:3\n4:b:6\n", "\"delimiter\" as ':'"),
     ("n;tel;p\n1;612 345 678;1 234,50\n2;91 234 567;12,00\n", 'in columns "tel", "p" are read'),
     ("a,b,c\n1,2,3\n4,5\n", 'missing data for column "c"')])
 def test_a_doubt_is_told(attach, content, notice):
@@ -247,7 +247,7 @@ def test_a_code_page_that_is_not_western(connection, tmp_path, attach):
 
 
 def test_one_odd_value_or_byte(attach):
-    assert '"Total"' in attach("n,v\n" + "1,2\n" * 9 + "Total,18\n").notices
+    assert '"many"' in attach("n,v\n" + "1,2\n" * 9 + "many,18\n").notices
     table = attach("n,v\n1,Lösô Buçrônä".encode() + b"\xff\n")
     assert "encoding" not in table.options and "queries will fail" in table.notices
 

@@ -10,10 +10,10 @@
 namespace raw_fdw::csv {
 
 void Block::tokenize(bool final, bool in_quotes) {
-  const auto size = static_cast<uint32_t>(bytes_.size());
-  bytes_.reserve(size);
+  bytes_.reserve(bytes_.size());
+  const auto size = static_cast<uint32_t>(final ? size_without_ctrl_z() : bytes_.size());
   store<uint16_t>(bytes_.end(), 0);  // Keeps line() from finding a CRLF in the padding.
-  csv::tokenize(text(), dialect_, in_quotes, simd_, tokens_, cancellation_);
+  csv::tokenize(text().substr(0, size), dialect_, in_quotes, simd_, tokens_, cancellation_);
 
   const uint32_t last_end = lines() == 0 ? 0 : tokens_.separators[tokens_.line_ends[lines() - 1]];
   ends_within_record_ =
@@ -26,34 +26,13 @@ void Block::tokenize(bool final, bool in_quotes) {
   } else if (ends_within_record_ && !tokens_.ends_in_quotes) {
     tokens_.line_ends.push_back(tokens_.separators.size());
     // COPY drops a final backslash that has nothing to escape, so the line is taken to end there.
-    const size_t backslashes = size - (text().find_last_not_of('\\') + 1);
+    const size_t backslashes = size - (text().substr(0, size).find_last_not_of('\\') + 1);
     const bool dangling = dialect_.style == Dialect::Style::Text && backslashes % 2 == 1;
     tokens_.separators.push_back(dangling ? size - 1 : size);
   }
-  const bool literal = dialect_.style == Dialect::Style::Csv &&
-                       dialect_.stray_quotes == Dialect::StrayQuotes::Literal;
-  if (literal && tokens_.has_inner_line_ends && !in_quotes) find_runaway_quote();
-}
-
-/// Finds a quote that is never closed. The tokenizer pairs such a quote with the opening quote of a
-/// later line, which shows as text after the supposed closing quote.
-void Block::find_runaway_quote() {
-  const Buffer<uint32_t>& separators = tokens_.separators;
-  const uint32_t* end = separators.begin();
-  for (uint32_t word = 0, checked = 0; word < words_for(tokens_.scanned); ++word) {
-    for (uint64_t bits = tokens_.inner_line_ends[word]; bits != 0; bits &= bits - 1) {
-      const uint32_t position = 64 * word + std::countr_zero(bits);
-      if (position < checked) continue;
-      end = std::upper_bound(end, separators.end(), position);
-      if (end == separators.end()) return;
-      const uint32_t begin = end == separators.begin() ? 0 : end[-1] + 1;
-      std::string_view field = text().substr(begin, (checked = *end) - begin);
-      field.remove_prefix(field.starts_with('\n') ? 1 : 0);  // The second half of a CRLF.
-      if (is_well_quoted(dialect_.trim ? trimmed(field) : field, dialect_)) continue;
-      tokens_.first_swallowed_line = position;
-      return;
-    }
-  }
+  quote_fault_ = {};
+  if (dialect_.style == Dialect::Style::Csv && !in_quotes)
+    quote_fault_ = find_quote_fault(text(), tokens_, dialect_);
 }
 
 uint32_t Block::inner_lines_before(uint32_t position) const {
@@ -121,7 +100,7 @@ void Block::choose_records(std::span<const Record> records, bool ragged) {
 }
 
 void Block::read_fields(uint32_t index, const FieldSpec& spec, Field* out) {
-  if (ragged_ || dialect_.trim || dialect_.style == Dialect::Style::Fixed ||
+  if (ragged_ || dialect_.trim || dialect_.brackets || dialect_.style == Dialect::Style::Fixed ||
       !spec.also_null.empty() || spec.default_marker) {
     for (size_t i = 0; i < chosen_.size(); ++i) out[i] = read_field(chosen_[i], index, spec);
   } else {
@@ -137,6 +116,9 @@ inline Field Block::read_field(const Record& record, uint32_t index, const Field
   std::string_view field(&bytes_[begin], *end - begin);
   if (dialect_.style == Dialect::Style::Fixed) field = cut(field, spec);
   if (dialect_.trim) field = trimmed(field);
+  if (dialect_.brackets && field.starts_with('[') &&
+      field.find_first_of("[]", 1) == field.size() - 1 && field.ends_with(']'))
+    field = field.substr(1, field.size() - 2);
   if (field == spec.default_marker) return kDefaultField;
   return {field.data(), static_cast<uint32_t>(field.size()),
           !spec.force_not_null && spec.is_null(field) ? Field::State::Null : Field::State::Text};

@@ -11,6 +11,7 @@
 #include "base/simd.h"
 #include "column/types.h"
 #include "format/csv/dialect.h"
+#include "format/csv/quote_faults.h"
 #include "format/csv/tokenizer.h"
 
 namespace raw_fdw::csv {
@@ -67,11 +68,12 @@ class Block {
   /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
   uint32_t first_invalid_byte() const;
 
-  /// The position of the first line end that a stray quote swallows, if the dialect forbids that.
-  /// Otherwise Tokens::kNone.
-  uint32_t first_swallowed_line() const {
-    return dialect_.stray_quotes == Dialect::StrayQuotes::Copy ? Tokens::kNone
-                                                               : tokens_.first_swallowed_line;
+  /// The first misuse of quotes that the dialect forbids.
+  const QuoteFault& quote_fault() const { return quote_fault_; }
+
+  /// The size of the text if it ends the file, and so may end in Ctrl-Z.
+  size_t size_without_ctrl_z() const {
+    return dialect_.ctrl_z ? text().find_last_not_of('\x1a') + 1 : bytes_.size();
   }
 
   /// Chooses the records for the following calls of read_fields(). If `ragged`, a record may lack a
@@ -83,7 +85,6 @@ class Block {
   void read_fields(uint32_t index, const FieldSpec& spec, Field* out);
 
  private:
-  void find_runaway_quote();
   void read_plain_fields(uint32_t index, const FieldSpec& spec, Field* out) const;
   Field read_field(const Record& record, uint32_t index, const FieldSpec& spec) const;
   std::string_view cut(std::string_view line, const FieldSpec& spec) const;
@@ -94,6 +95,7 @@ class Block {
   const Cancellation& cancellation_;
   Buffer<char> bytes_;
   Tokens tokens_;
+  QuoteFault quote_fault_;
   std::span<const Record> chosen_;
   bool ends_within_record_ = false;
   bool ragged_ = false;

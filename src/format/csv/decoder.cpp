@@ -5,6 +5,7 @@
 
 #include "base/ascii.h"
 #include "base/utf8.h"
+#include "format/csv/header_names.h"
 #include "format/csv/record_start.h"
 
 namespace raw_fdw::csv {
@@ -33,7 +34,8 @@ DelimitedDecoder::DelimitedDecoder(const Layout& layout, const File& file,
       block_(layout.dialect, settings.simd, cancellation) {}
 
 std::optional<uint64_t> DelimitedDecoder::guess_record_start(uint64_t from, uint64_t limit) {
-  return csv::guess_record_start(file_, layout_, block_, from, limit, cancellation_);
+  const auto guess = csv::guess_record_start(file_, layout_, block_, from, limit, cancellation_);
+  return guess && is_within_footer(*guess) ? std::nullopt : guess;
 }
 
 bool DelimitedDecoder::is_ambiguous_at(uint64_t from) {
@@ -58,36 +60,42 @@ ChunkExtent DelimitedDecoder::decode(const DecodeRequest& request) {
 }
 
 void DelimitedDecoder::read_chunk(Progress& progress) {
-  while ((progress.chunk.end < progress.request.limit || progress.wants_header) &&
+  while ((progress.chunk.end < progress.request.limit || progress.wants_header()) &&
          !has_ended(progress)) {
     const Stop stop = advance(progress);
     if (stop == Stop::Header) take_header(progress);
     if (stop == Stop::EndOfData) take_rest_of_file(progress);
-    if (stop == Stop::ChunkFull) break;
+    if (stop == Stop::ChunkFull) return;
   }
+  // A file may have fewer records than its footer, which only its first chunk can know.
+  if (progress.request.begin == 0 && reaches_footer(progress)) take_rest_of_file(progress);
 }
 
 std::vector<std::string> DelimitedDecoder::read_header() {
   const DecodeRequest request{.limit = 1, .first_line = 1};
   Progress progress = start(request);
-  std::vector<std::string> names;
-  while (!has_ended(progress)) {
+  std::vector<std::vector<std::string>> lines;
+  while (progress.wants_header() && !has_ended(progress)) {
     const Stop stop = advance(progress);
-    if (stop == Stop::Header) {
-      for (const Field& name : header_fields()) names.emplace_back(name.text());
-    }
-    if (stop != Stop::BlockUsed) break;
+    if (stop == Stop::BlockUsed) continue;
+    if (stop != Stop::Header) break;
+    lines.emplace_back();
+    for (const Field& name : header_fields()) lines.back().emplace_back(name.text());
+    take_header(progress);
   }
-  return names;
+  return names_in_header(lines);
 }
 
 DelimitedDecoder::Progress DelimitedDecoder::start(const DecodeRequest& request) {
   Progress progress{
       .request = request,
       .chunk = {.begin = request.begin, .end = request.begin},
-      .wants_header = request.begin == 0 && layout_.dialect.header != Dialect::Header::None};
+      .header_lines = request.begin == 0 && layout_.dialect.header != Dialect::Header::None
+                          ? layout_.dialect.header_lines
+                          : 0};
   checksum_.reset();
-  if (request.map != nullptr && layout_.dialect.style == Dialect::Style::Fixed)
+  if (request.map != nullptr &&
+      (layout_.dialect.style == Dialect::Style::Fixed || layout_.dialect.is_scanned_by_field()))
     request.map->abandon();
   block_.bytes().clear();
   if (request.begin == 0) {
@@ -108,11 +116,12 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   ChunkExtent& chunk = progress.chunk;
   const bool at_end = fill_block(progress);
   PositionalMapBuilder* map = progress.request.map;
-  if (is_comment(0)) {
-    if (map != nullptr && chunk.rows != 0) map->abandon();
-    skip_line(progress);
-    return Stop::BlockUsed;
+  if (at_end && layout_.dialect.ctrl_z && block_.size_without_ctrl_z() < block_.text().size()) {
+    if (block_.size_without_ctrl_z() == 0) return Stop::EndOfData;
+    if (map != nullptr) map->abandon();
   }
+  if (reaches_footer(progress)) return Stop::EndOfData;
+  if (const std::optional<Stop> stop = pass_marked_line(progress, at_end)) return *stop;
   bool final = tokenize_block(progress, at_end);
   if (at_end && block_.lines() == 0)
     final |= std::count(block_.text().begin(), block_.text().end(), '\n') > kMostWaitingLines;
@@ -144,12 +153,12 @@ DelimitedDecoder::Stop DelimitedDecoder::advance(Progress& progress) {
   if (stop == Stop::Header && block_.line(0, 0).fields > Tokens::kMaxSeparators)
     throw diagnosis(progress).too_many_fields();
   if (stop != Stop::BadRecord) return stop;
-  if (layout_.dialect.keeps_bad_records && !progress.wants_header) {
+  if (layout_.dialect.keeps_bad_records && !progress.wants_header()) {
     if (chunk.rows == progress.request.max_rows) return Stop::ChunkFull;
     if (keep_bad_record(progress, final)) return Stop::BlockUsed;
   }
   if (!progress.at_start()) return Stop::ChunkFull;
-  if (progress.wants_header && block_.lines() == 0 &&
+  if (progress.wants_header() && block_.lines() == 0 &&
       block_.tokens().separators.size() >= Tokens::kMaxSeparators)
     throw diagnosis(progress).too_many_fields();
   throw diagnosis(progress).bad_record(longest_record(progress, true));
@@ -196,11 +205,11 @@ DelimitedDecoder::Stop DelimitedDecoder::classify_line(const Progress& progress,
   if (line.begin == block_.tokens().first_end_marker && line.end == line.begin + 2) {
     return Stop::EndOfData;
   }
-  const bool starts_chunk = progress.wants_header || (progress.at_start() && line.begin == 0);
+  const bool starts_chunk = progress.wants_header() || (progress.at_start() && line.begin == 0);
   if (line.end > first_problem || line.end - line.begin > longest_record(progress, starts_chunk)) {
     return Stop::BadRecord;
   }
-  return progress.wants_header ? Stop::Header : Stop::BlockUsed;
+  return progress.wants_header() ? Stop::Header : Stop::BlockUsed;
 }
 
 /// Puts the block's records in records_, up to the first line that needs special handling.
@@ -209,15 +218,18 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
   const std::string_view text = block_.text();
   const uint32_t first_problem =
       std::min({block_.first_invalid_byte(), block_.tokens().first_end_marker,
-                block_.first_swallowed_line()});
-  const uint64_t limit =
-      progress.wants_header ? UINT64_MAX : progress.request.limit - progress.chunk.end;
+                block_.quote_fault().position});
+  const uint64_t limit = progress.wants_header() ? UINT64_MAX
+                                                 : std::min(progress.request.limit,
+                                                            progress.footer.value_or(UINT64_MAX)) -
+                                                       progress.chunk.end;
   const size_t room = progress.request.max_rows - progress.chunk.rows;
   const size_t usual_length = longest_record(progress, false);
   const size_t fields = layout_.field_count();
-  const size_t usual_fields = progress.wants_header ? 0 : fields;
-  // Comments, and blank lines in a fixed-width file, can have the usual number of fields.
-  const bool looks_at_start = !dialect.comment.empty() || dialect.style == Dialect::Style::Fixed;
+  const size_t usual_fields = progress.wants_header() ? 0 : fields;
+  // Marked lines, and blank lines in a fixed-width file, can have the usual number of fields.
+  const bool looks_at_start =
+      !dialect.comment.empty() || dialect.has_patterns() || dialect.style == Dialect::Style::Fixed;
 
   const size_t lines = block_.lines();
   records_.reserve(lines);
@@ -232,16 +244,20 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
     Line line = block_.line(index, position);
     if (line.fields != usual_fields || line.end > first_problem ||
         line.end - line.begin > usual_length || count == room ||
-        (looks_at_start && (line.blank() || is_comment(position)))) [[unlikely]] {
-      const bool comment = is_comment(position);
-      if (comment &&
-          (line.end > first_problem || text.find_first_of("\r\n", position) != line.end)) {
-        stop = Stop::Comment;  // The comment's bytes may have misled the tokenizer.
+        (looks_at_start && (line.blank() || dialect.marks_line(text.substr(position)))))
+        [[unlikely]] {
+      const Mark mark = mark_of(progress, position);
+      // The bytes of a marked line may have misled the tokenizer.
+      if (mark > Mark::Skipped ||
+          (mark != Mark::None &&
+           (line.end > first_problem || line.end - line.begin > usual_length ||
+            position + first_line_of(text.substr(position)).size() != line.end))) {
+        stop = Stop::MarkedLine;
         break;
       }
       const bool blank = line.fields == 1 && line.end <= first_problem &&
                          trimmed(text.substr(line.begin, line.end - line.begin)).empty();
-      if (comment || (blank && layout_.skips_blank_lines())) {
+      if (mark != Mark::None || (blank && layout_.skips_blank_lines())) {
         taken.has_comments |= !line.blank() && progress.chunk.rows + count != 0;
         position = line.next;
         continue;
@@ -274,7 +290,7 @@ DelimitedDecoder::Stop DelimitedDecoder::classify_unfinished_line(const Progress
                                                                   bool final) const {
   const Tokens& tokens = block_.tokens();
   const size_t held = block_.text().size();
-  const bool swallowed = block_.first_swallowed_line() != Tokens::kNone;
+  const bool swallowed = block_.quote_fault().position != Tokens::kNone;
   // The extra byte allows for the CR of a CRLF whose LF has not been read.
   const bool too_long = held > longest_record(progress, progress.at_start()) + 1;
   return final || swallowed || too_long || tokens.scanned < held ? Stop::BadRecord
@@ -290,7 +306,7 @@ void DelimitedDecoder::take_header(Progress& progress) {
     }
   }
   progress.chunk.lines += 1 + block_.inner_lines_before(line.next);
-  progress.wants_header = false;
+  --progress.header_lines;
   drop(progress, line.next);
 }
 

@@ -11,8 +11,12 @@
 
 namespace raw_fdw::csv {
 
+/// The most bytes that the records which the option "skip_footer" leaves out may have.
+uint64_t most_footer_bytes(const Dialect& dialect);
+
 /// Decodes a chunk one Block at a time, so that each byte is read, checksummed, tokenized and
-/// parsed while it is in the processor's cache. Some methods are in fetch.cpp and skipping.cpp.
+/// parsed while it is in the processor's cache. Some methods are in fetch.cpp, footer.cpp and
+/// skipping.cpp.
 class DelimitedDecoder final : public Decoder {
  public:
   DelimitedDecoder(const Layout& layout, const File& file, const DecoderSettings& settings,
@@ -30,18 +34,24 @@ class DelimitedDecoder final : public Decoder {
 
  private:
   /// Why no more records were taken from a block.
-  enum class Stop { BlockUsed, ChunkFull, Header, Comment, EndOfData, BadRecord };
+  enum class Stop { BlockUsed, ChunkFull, Header, MarkedLine, EndOfData, BadRecord };
+
+  /// What the dialect's comment mark and patterns make of a line.
+  enum class Mark { None, Comment, Skipped, Footer, End };
 
   /// The state of one call of decode().
   struct Progress {
     const DecodeRequest& request;
-    ChunkExtent chunk;  ///< The chunk so far. The block starts at its end.
-    bool wants_header;
+    ChunkExtent chunk;      ///< The chunk so far. The block starts at its end.
+    uint32_t header_lines;  ///< The lines of the header that are still to come.
+    /// Where the records that "skip_footer" leaves out start, once the end of the file is near.
+    std::optional<uint64_t> footer{};
     bool stalled = false;               ///< The block held no complete line.
     bool in_unfinished_record = false;  ///< The block is a last record without its line end.
 
+    bool wants_header() const { return header_lines != 0; }
     /// Whether the chunk is still at its start, where it cannot end.
-    bool at_start() const { return wants_header || chunk.end == chunk.begin; }
+    bool at_start() const { return wants_header() || chunk.end == chunk.begin; }
   };
 
   /// The part of a block that joins the chunk.
@@ -51,7 +61,7 @@ class DelimitedDecoder final : public Decoder {
     uint32_t records_end = 0;  ///< The end of the last record, before any blank lines that follow.
     /// Whether any record has too few fields, or is the placeholder of a bad record.
     bool ragged = false;
-    bool has_comments = false;  ///< Whether any comment, or line of spaces, follows a row.
+    bool has_comments = false;  ///< Whether any skipped line, or line of spaces, follows a row.
   };
 
   /// The bytes of a chunk that hold some fields of one row.
@@ -75,7 +85,14 @@ class DelimitedDecoder final : public Decoder {
   Stop classify_unfinished_line(const Progress& progress, bool final) const;
   void take_header(Progress& progress);
   std::span<const Field> header_fields();
-  bool is_comment(uint32_t position) const;
+  Mark mark_of(const Progress& progress, uint32_t position) const;
+  std::optional<Stop> pass_marked_line(Progress& progress, bool at_end);
+  std::optional<Stop> skip_record(Progress& progress, bool at_end);
+  bool reaches_footer(Progress& progress);
+  bool is_within_footer(uint64_t offset) const;
+  /// Where the file ends, and how many records start from `offset` on. If `most` do, it stops at
+  /// the start of the next one instead.
+  ChunkExtent count_records(uint64_t offset, uint32_t most) const;
   void skip_line(Progress& progress);
   void take_rest_of_file(Progress& progress);
   bool keep_bad_record(Progress& progress, bool final);

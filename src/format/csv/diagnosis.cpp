@@ -63,11 +63,11 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
   const uint32_t invalid = block_.first_invalid_byte();
   // The bytes that a stray quote swallows are not blamed: they belong to other records, and their
   // extent depends on where the block ends.
-  const uint32_t swallowed = block_.first_swallowed_line();
+  const uint32_t swallowed = block_.quote_fault().position;
   if (invalid < std::min(end, swallowed) && !(goes_on && end - invalid < 4)) {
     return invalid_bytes(invalid);
   }
-  if (swallowed < end) return stray_quote(swallowed);
+  if (swallowed < end) return misplaced_quote(block_.quote_fault());
   if (tokens.first_end_marker < end) {
     return layout_error("end-of-copy marker is not alone on its line")
         .with_hint(R"(In format text a backslash is written \\. Is this file in format csv?)")
@@ -116,19 +116,47 @@ Error Diagnosis::unexpected_byte_order_mark() const {
       .with_context(place_of_field(0));
 }
 
-Error Diagnosis::stray_quote(uint32_t position) const {
-  if (layout_.dialect.stray_quotes == Dialect::StrayQuotes::Literal) {
-    return layout_error("unterminated CSV quoted field")
-        .with_detail("The next quote is on a later line, and does not end a field.")
-        .with_hint(R"(Mend the line, or check the options "quote" and "escape".)")
-        .with_context(place_of_byte(position));
+Error Diagnosis::misplaced_quote(const QuoteFault& fault) const {
+  const auto error = [&](const char* message, const char* detail, const char* hint) {
+    return layout_error(message).with_detail(detail).with_hint(hint).with_context(
+        place_of_byte(fault.position));
+  };
+  switch (fault.kind) {
+    case QuoteFault::Kind::Runaway:
+      return error("unterminated CSV quoted field",
+                   "The next quote is on a later line, and does not end a field.",
+                   R"(Mend the line, or check the options "quote" and "escape".)");
+    case QuoteFault::Kind::JoinsRows:
+      return error("quotes would join several rows into one",
+                   "Each of the lines between the quotes has all the fields of a row.",
+                   "If the quotes are data, set the option \"quote\" to ''. If they enclose one "
+                   "value, set the option \"join_rows\" to true.");
+    case QuoteFault::Kind::Inner:
+      return error("quote within a quoted CSV field is not escaped", "",
+                   "If a backslash escapes such quotes, set the option \"escape\" to '\\'. If "
+                   "nothing does, set the option \"stray_quotes\" to 'inner'.");
+    default:
+      return error("stray quote in CSV field",
+                   "A quote in the middle of a field would join this line with the next.",
+                   "If such quotes are data, set the option \"stray_quotes\" to 'literal'. To "
+                   "join the lines as COPY does, set it to 'copy'.");
   }
-  return layout_error("stray quote in CSV field")
-      .with_detail("A quote in the middle of a field would join this line with the next.")
+}
+
+Error Diagnosis::footer_before_row() const {
+  return layout_error("a row follows the footer")
+      .with_detail("This record matches the option \"footer_like\", but does not end the file.")
       .with_hint(
-          "If such quotes are data, set the option \"stray_quotes\" to 'literal'. To join the "
-          "lines as COPY does, set it to 'copy'.")
-      .with_context(place_of_byte(position));
+          "If such records are no data, move the pattern to the option \"skip_like\". If they "
+          "are rows, drop it.")
+      .with_context(describe_location(path_, line_, ""));
+}
+
+Error Diagnosis::long_footer(uint64_t most_bytes) const {
+  return Error(sqlstate::kProgramLimitExceeded,
+               "footer is longer than " + count_of(most_bytes, "byte"))
+      .with_hint(R"(Check the option "skip_footer", or end the data with the option "end_like".)")
+      .with_context(describe_location(path_, line_, ""));
 }
 
 Error Diagnosis::too_many_fields() const {
@@ -175,6 +203,8 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
     return "Set the option \"delimiter\" to " +
            (delimiter == '\t' ? "E'\\t'" : std::string{'\'', delimiter, '\''}) + ".";
   }
+  if (ascii_lower(line.substr(0, 7)) == "#fields")
+    return "The log changes its fields here. Split it, or attach only files with the same fields.";
   if (line.starts_with('#')) return "If this is a comment, set the option \"comment\" to '#'.";
   const bool is_listed =
       layout_.binding && layout_.binding->counted_by == Layout::FieldBinding::List;
@@ -184,6 +214,9 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
          " the option \"delimiter\", or mend the line. " +
          (line_ == 1 ? "\"skip_lines\" passes over a title, and " : "") +
          (short_record ? "\"null_padding\" fills short rows; " : "") +
+         (line_ == 1
+              ? ""
+              : "\"skip_like\" passes over a note, and \"end_like\" stops at another table; ") +
          "on_error 'ignore' leaves out bad rows.";
 }
 

@@ -32,6 +32,9 @@ class Diagnosis {
 
   /// The error for a UTF-8 byte-order mark in a file that is read in another encoding.
   Error unexpected_byte_order_mark() const;
+  /// The error for a record that matches the option "footer_like", and has a row after it.
+  Error footer_before_row() const;
+  Error long_footer(uint64_t most_bytes) const;
   /// The error for a first record with more fields than the tokenizer accepts.
   Error too_many_fields() const;
   /// The error for a skipped line that is too long. The block may hold any part of the line.
@@ -42,7 +45,7 @@ class Diagnosis {
 
  private:
   Error invalid_bytes(uint32_t position) const;
-  Error stray_quote(uint32_t position) const;
+  Error misplaced_quote(const QuoteFault& fault) const;
   Error too_long(size_t max_record_size) const;
   Error wrong_field_count(size_t fields) const;
   std::string hint_for_field_count(size_t fields) const;

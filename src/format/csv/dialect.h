@@ -1,10 +1,14 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
+
+#include "base/ascii.h"
+#include "format/csv/line_patterns.h"
 
 namespace raw_fdw::csv {
 
@@ -12,25 +16,50 @@ namespace raw_fdw::csv {
 /// are in the file's encoding, in which every byte below 128 must be an ASCII character.
 struct Dialect {
   enum class Style { Csv, Text, Fixed };
-  enum class Header { None, Skip, Match };
+  enum class Header {
+    None,
+    Skip,
+    Match,
+    FirstRow,  ///< The file has no header, and its first row is read in place of one.
+  };
+
+  /// Which runs of spaces and tabs part fields, in place of a delimiter.
+  enum class Gaps {
+    None,
+    Any,
+    Wide,  ///< All but a single space.
+  };
 
   /// The meaning of a quote in the middle of a field.
   enum class StrayQuotes {
     Strict,   ///< The quote opens quoting, but may not swallow a line end.
     Copy,     ///< The quote opens quoting, as in COPY.
     Literal,  ///< The quote is data, like all other quotes of its field, which must be on one line.
+    Unquoted,  ///< As Literal, but the quote is an error within a field that quotes enclose.
+    Inner,     ///< As Literal, but the quotes that enclose such a field are dropped.
   };
 
   Style style = Style::Csv;
   Header header = Header::None;
-  char delimiter = ',';  ///< For Fixed a line feed, so that each line is one field.
+  uint32_t header_lines = 1;  ///< The number of records that make up a header.
+  char delimiter = ',';       ///< For Fixed a line feed, so that each line is one field.
+  /// Csv only. With gaps, the delimiter is a space, and `trim` is set.
+  Gaps gaps = Gaps::None;
   /// Csv only. Without a quote there is no quoting.
   std::optional<char> quote = '"';
   char escape = '"';
   StrayQuotes stray_quotes = StrayQuotes::Strict;
-  bool trim = false;  ///< Whether spaces and tabs around a field, outside quotes, are dropped.
-  uint64_t skip_lines = 0;  ///< Lines to skip at the start of the file, whatever they hold.
-  std::string comment{};    ///< The prefix of a comment line, or empty for no comments.
+  /// Whether quotes may join lines of which each would be a whole record.
+  bool joins_rows = true;
+  bool brackets = false;  ///< Csv only. Whether [ and ] may enclose a field within a line.
+  bool trim = false;      ///< Whether spaces and tabs around a field, outside quotes, are dropped.
+  uint64_t skip_lines = 0;     ///< Lines to skip at the start of the file, whatever they hold.
+  std::string comment{};       ///< The prefix of a comment line, or empty for no comments.
+  LinePatterns skip_like{};    ///< Records below the header that are no data.
+  LinePatterns footer_like{};  ///< Records that are no data, and that no row may follow.
+  LinePatterns end_like{};     ///< The line with which the data ends.
+  uint32_t skip_footer = 0;    ///< The number of records at the end that are no data.
+  bool ctrl_z = false;         ///< Whether the Ctrl-Z characters that end the file are dropped.
 
   /// Whether a short record ends in NULLs.
   bool null_padding = false;
@@ -47,7 +76,32 @@ struct Dialect {
   bool converted = false;
   /// The file's encoding, as messages name it.
   std::string encoding_name = "UTF8";
+
+  bool quotes_are_data() const { return stray_quotes >= StrayQuotes::Literal; }
+  bool is_delimiter(char c) const { return gaps == Gaps::None ? c == delimiter : is_blank(c); }
+
+  /// Whether the end of a field can only be found from its start; see field_scanner.h.
+  bool is_scanned_by_field() const {
+    return gaps != Gaps::None || brackets || stray_quotes == StrayQuotes::Inner;
+  }
+
+  /// Whether a line that starts with `text` is a comment, or matches any of the patterns.
+  bool marks_line(std::string_view text) const {
+    return (!comment.empty() && text.starts_with(comment)) || skip_like.match(text) ||
+           footer_like.match(text) || end_like.match(text);
+  }
+  bool has_patterns() const {
+    return !skip_like.empty() || !footer_like.empty() || !end_like.empty();
+  }
 };
+
+/// The values of the option "delimiter" that stand for gaps, in the order of Dialect::Gaps.
+inline constexpr std::array<std::string_view, 3> kGapNames = {"", "whitespace", "wide_whitespace"};
+
+inline Dialect::Gaps gaps_named(std::string_view delimiter) {
+  return static_cast<Dialect::Gaps>((std::ranges::find(kGapNames, delimiter) - kGapNames.begin()) %
+                                    kGapNames.size());
+}
 
 /// What a table says about one of its columns.
 struct FieldSpec {

@@ -72,14 +72,29 @@ bool records_follow_list(const Layout& layout, size_t header_width, const File& 
   return false;
 }
 
+/// With the option "skip_footer", how a file ends decides whether earlier bytes are rows. Returns 0
+/// without that option, and for a stream, whose chunks never serve another version.
+uint64_t hash_of_ending(const File& file, const Dialect& dialect) {
+  if (dialect.skip_footer == 0 || !file.known_size()) return 0;
+  const uint64_t size = std::min(file.size(), most_footer_bytes(dialect));
+  return mix_hash(hash_bytes(file.peek(file.size() - size, size)), file.size());
+}
+
 class DelimitedReader final : public Reader {
  public:
-  explicit DelimitedReader(Layout layout) : layout_(std::move(layout)) {
+  explicit DelimitedReader(Layout layout, uint64_t ending = 0)
+      : layout_(std::move(layout)), ending_(ending) {
     if (!layout_.binding) layout_.binding = bind_without_header(layout_);
   }
 
+  Traits traits() const override {
+    // What follows the end of the data may look like rows.
+    if (!layout_.dialect.end_like.empty()) return {.starts = Starts::Unknown, .nests = true};
+    return {};
+  }
+
   uint64_t context() const override {
-    uint64_t hash = layout_.field_count();
+    uint64_t hash = layout_.field_count() ^ ending_;
     for (uint32_t column = 0; column < layout_.fields.size(); ++column)
       hash = mix_hash(hash, layout_.field_of(column));
     return hash;
@@ -88,10 +103,25 @@ class DelimitedReader final : public Reader {
   std::unique_ptr<Reader> for_file(const File& file, bool one_of_many,
                                    const DecoderSettings& settings,
                                    const Cancellation& cancellation) const override {
+    std::optional<Layout> fitted = fitted_to_header(file, one_of_many, settings, cancellation);
+    const uint64_t ending = hash_of_ending(file, layout_.dialect);
+    if (!fitted && ending == 0) return nullptr;
+    return std::make_unique<DelimitedReader>(std::move(fitted).value_or(layout_), ending);
+  }
+
+  std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
+                                        const Cancellation& cancellation) const override {
+    return std::make_unique<DelimitedDecoder>(layout_, file, settings, cancellation);
+  }
+
+ private:
+  std::optional<Layout> fitted_to_header(const File& file, bool one_of_many,
+                                         const DecoderSettings& settings,
+                                         const Cancellation& cancellation) const {
     const Dialect& dialect = layout_.dialect;
     if (dialect.header != Dialect::Header::Skip || dialect.style == Dialect::Style::Fixed ||
         !(one_of_many || layout_.by_name || !layout_.listed.empty())) {
-      return nullptr;
+      return std::nullopt;
     }
     const std::vector<std::string> header =
         read_first_record(file, dialect, settings, cancellation);
@@ -103,7 +133,7 @@ class DelimitedReader final : public Reader {
                   "file " + in_quotes(file.path()) + " ends before its header")
           .with_hint(hint);
     }
-    if (header.empty()) return nullptr;
+    if (header.empty()) return std::nullopt;
     Layout fitted = layout_;
     const bool is_off_by_one =
         !one_of_many && !layout_.listed.empty() && may_be_off_by_one(layout_, header) &&
@@ -111,16 +141,11 @@ class DelimitedReader final : public Reader {
     fitted.binding =
         is_off_by_one ? bind_without_header(layout_) : bind_by_header(layout_, header, one_of_many);
     require_columns(fitted, file, one_of_many);
-    return std::make_unique<DelimitedReader>(std::move(fitted));
+    return fitted;
   }
 
-  std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
-                                        const Cancellation& cancellation) const override {
-    return std::make_unique<DelimitedDecoder>(layout_, file, settings, cancellation);
-  }
-
- private:
   Layout layout_;
+  uint64_t ending_;  ///< See hash_of_ending().
 };
 
 }  // namespace
@@ -136,7 +161,8 @@ std::unique_ptr<Reader> make_table_reader(RecordLayout layout) {
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation) {
-  dialect.header = Dialect::Header::Skip;
+  dialect.header =
+      dialect.header == Dialect::Header::None ? Dialect::Header::FirstRow : Dialect::Header::Skip;
   // With two columns, blank lines are skipped. The columns get the names that errors use for
   // unknown fields.
   Layout layout{std::move(dialect), {{.name = "1"}, {.name = "2"}}};

@@ -18,7 +18,8 @@ std::unique_ptr<Reader> make_reader(Layout layout);
 /// FileFormat::make_reader for the formats csv, text and fixed.
 std::unique_ptr<Reader> make_table_reader(RecordLayout layout);
 
-/// The fields of a file's first record, in the file's encoding. Empty if the file has no record.
+/// The names in a file's header, or else the fields of its first row, in the file's encoding. Empty
+/// if the file has no record.
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,
                                            const DecoderSettings& settings,
                                            const Cancellation& cancellation);

@@ -38,9 +38,7 @@ Interpretation interpret_window(const Layout& layout, Block& block, bool final, 
     position = line.next;
     if (index == 0) {
       interpretation.start = line.next;
-    } else if (!line.blank() &&
-               (layout.dialect.comment.empty() ||
-                !block.text().substr(line.begin).starts_with(layout.dialect.comment))) {
+    } else if (!line.blank() && !layout.dialect.marks_line(block.text().substr(line.begin))) {
       const bool fits = line.fields == layout.field_count() ||
                         (layout.dialect.null_padding && line.fields < layout.field_count());
       ++(fits ? interpretation.good_lines : interpretation.bad_lines);

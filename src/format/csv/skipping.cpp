@@ -18,9 +18,62 @@ uint32_t count_lines(std::string_view text) {
 
 }  // namespace
 
-bool DelimitedDecoder::is_comment(uint32_t position) const {
-  const std::string& comment = layout_.dialect.comment;
-  return !comment.empty() && block_.text().substr(position).starts_with(comment);
+DelimitedDecoder::Mark DelimitedDecoder::mark_of(const Progress& progress,
+                                                 uint32_t position) const {
+  const Dialect& dialect = layout_.dialect;
+  const std::string_view text = block_.text().substr(position);
+  // The patterns start below the header, so that one can match the header where it is repeated.
+  const bool has_patterns = !progress.wants_header() || dialect.header == Dialect::Header::FirstRow;
+  if (has_patterns && dialect.end_like.match(text)) return Mark::End;
+  if (!dialect.comment.empty() && text.starts_with(dialect.comment)) return Mark::Comment;
+  if (has_patterns && dialect.skip_like.match(text)) return Mark::Skipped;
+  return has_patterns && dialect.footer_like.match(text) ? Mark::Footer : Mark::None;
+}
+
+/// Deals with a marked line at the start of the block. Returns nothing if the line is not marked.
+std::optional<DelimitedDecoder::Stop> DelimitedDecoder::pass_marked_line(Progress& progress,
+                                                                         bool at_end) {
+  const Mark mark = mark_of(progress, 0);
+  if (mark == Mark::None) return std::nullopt;
+  if (layout_.dialect.has_patterns() &&
+      first_line_of(block_.text()).size() == block_.text().size()) {
+    // A pattern can be judged only by the whole line.
+    const bool is_whole = at_end && !layout_.dialect.omits_unfinished_line;
+    if (!is_whole && (mark != Mark::Comment || block_.text().size() < kOverhang))
+      return std::nullopt;
+  }
+  if (mark == Mark::End) return Stop::EndOfData;
+  if (mark == Mark::Footer && !progress.wants_header()) {
+    if (count_records(progress.chunk.end, 1).rows != 0) {
+      if (!progress.at_start()) return Stop::ChunkFull;
+      throw diagnosis(progress).footer_before_row();
+    }
+    progress.chunk.hangs_on_end = true;
+  }
+  if (progress.request.map != nullptr && progress.chunk.rows != 0) progress.request.map->abandon();
+  if (mark != Mark::Comment) return skip_record(progress, at_end);
+  skip_line(progress);
+  return Stop::BlockUsed;
+}
+
+/// Skips the record at the start of the block, or only its first line if its quotes are faulty.
+/// Returns nothing if the block holds too little to tell.
+std::optional<DelimitedDecoder::Stop> DelimitedDecoder::skip_record(Progress& progress,
+                                                                    bool at_end) {
+  const bool final = at_end && !layout_.dialect.omits_unfinished_line;
+  block_.tokenize(final);
+  const uint32_t fault = block_.quote_fault().position;
+  if (block_.lines() == 0 && !final && fault == Tokens::kNone) return std::nullopt;
+  const std::optional<Line> line =
+      block_.lines() != 0 ? std::optional(block_.line(0, 0)) : std::nullopt;
+  if (line && line->end <= fault && block_.inner_lines_before(line->end) != 0) {
+    progress.chunk.lines += 1 + block_.inner_lines_before(line->end);
+    progress.stalled = false;
+    take_bytes(progress, line->next);
+  } else {
+    skip_line(progress);
+  }
+  return Stop::BlockUsed;
 }
 
 /// Skips past the next line end, ignoring quotes. The line is not kept in memory, but the limit on
@@ -53,10 +106,10 @@ void DelimitedDecoder::skip_line(Progress& progress) {
 /// Adds the rest of the file to the chunk. It holds no data, but chunks must cover the whole file.
 void DelimitedDecoder::take_rest_of_file(Progress& progress) {
   Buffer<char>& bytes = block_.bytes();
-  while (!bytes.empty()) {
+  do {
     take_bytes(progress, bytes.size());
     append_from_file(bytes, file_, progress.chunk.end, kBlockBytes, cancellation_);
-  }
+  } while (!bytes.empty());
 }
 
 /// Turns the bad record at the start of the block into a row of NULLs. Returns false for a record
@@ -70,7 +123,7 @@ bool DelimitedDecoder::keep_bad_record(Progress& progress, bool final) {
   const size_t end = line ? line->end : tokens.scanned;
   const bool runaway_quote = !line && tokens.ends_in_quotes && longest == settings_.max_record_size;
   const bool by_line =
-      block_.first_swallowed_line() < end ||
+      block_.quote_fault().position < end ||
       (!line && (end < block_.text().size() || (end > longest ? runaway_quote : final)));
   if (!by_line && (!line || end > longest)) return false;
 

@@ -14,6 +14,7 @@
 
 #include "base/ascii.h"
 #include "base/bits.h"
+#include "format/csv/field_scanner.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "format/csv/tokenizer.cpp"
@@ -121,7 +122,7 @@ class Quoting {
         escape_(dialect.escape),
         delimiter_(dialect.delimiter),
         trim_(dialect.trim),
-        literal_(dialect.stray_quotes == Dialect::StrayQuotes::Literal),
+        literal_(dialect.quotes_are_data()),
         enabled_(dialect.quote ? ~uint64_t{0} : 0),
         inside_(in_quotes ? ~uint64_t{0} : 0),
         in_run_(in_quotes ? 1 : 0) {}
@@ -149,6 +150,7 @@ class Quoting {
       if (stray == 0 || !literal_) break;
       // The first stray quote is data, which changes the meaning of the quotes after it.
       marks ^= stray & -stray;
+      tokens.has_literal_quotes = true;
       escape_carry_ = escape_carry;
     }
     inside_ = static_cast<int64_t>(inside) >> 63;
@@ -428,9 +430,11 @@ void csv::tokenize(std::string_view text, const Dialect& dialect, bool in_quotes
   tokens.special.resize(words_for(text.size()));
   tokens.inner_line_ends.resize(words_for(text.size()));
   tokens.special_words_before.resize(words_for(text.size()) + 1);
-  tokens.has_inner_line_ends = tokens.has_zero_bytes = false;
+  tokens.has_inner_line_ends = tokens.has_literal_quotes = tokens.has_zero_bytes = false;
   tokens.is_ascii = true;
   tokens.first_stray_quote = tokens.first_swallowed_line = tokens.first_end_marker = Tokens::kNone;
+  if (dialect.is_scanned_by_field())
+    return tokenize_by_field(text, dialect, in_quotes, tokens, cancellation);
   RAW_FDW_KERNEL(tokenize_kernel, simd)(text, dialect, in_quotes, tokens, cancellation);
 }
 

@@ -32,6 +32,7 @@ struct Tokens {
   size_t scanned = 0;  ///< The number of bytes that were tokenized.
   bool has_special = false;
   bool has_inner_line_ends = false;
+  bool has_literal_quotes = false;  ///< Whether any quote was taken for data.
   bool has_zero_bytes = false;
   bool is_ascii = true;
   bool ends_in_quotes = false;

@@ -32,6 +32,25 @@ bool read_byte_code(const char*& at, const char* end, char& byte) {
   return true;
 }
 
+bool is_enclosed(std::string_view field, const Dialect& dialect) {
+  return field.size() >= 2 && field.front() == dialect.quote && field.back() == dialect.quote;
+}
+
+/// Whether the quotes form pairs, each of which stands around whole words.
+bool has_only_quotation_marks(std::string_view text, char quote) {
+  bool is_open = false;
+  for (size_t at = 0; (at = text.find(quote, at)) != std::string_view::npos; ++at) {
+    const char before = at == 0 ? ' ' : text[at - 1];
+    const char after = at + 1 == text.size() ? ' ' : text[at + 1];
+    const auto [inside, outside] = is_open ? std::pair(before, after) : std::pair(after, before);
+    if (is_blank(inside) || inside == quote || is_letter(outside) || is_digit(outside) ||
+        before == '\\')
+      return false;
+    is_open = !is_open;
+  }
+  return !is_open;
+}
+
 }  // namespace
 
 bool is_well_quoted(std::string_view field, const Dialect& dialect) {
@@ -47,7 +66,12 @@ bool is_well_quoted(std::string_view field, const Dialect& dialect) {
       return false;
     }
   }
-  return true;
+  return !quoted;
+}
+
+bool has_inner_quotes(std::string_view field, const Dialect& dialect) {
+  return is_enclosed(field, dialect) && !is_well_quoted(field, dialect) &&
+         !has_only_quotation_marks(field, field[0]);
 }
 
 Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellation& cancellation) {
@@ -59,9 +83,11 @@ Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellatio
     return {text + 1, static_cast<uint32_t>(size - 2), Field::State::Text};
   }
 
-  if (dialect.stray_quotes == Dialect::StrayQuotes::Literal &&
-      !is_well_quoted({text, size}, dialect)) {
-    return {text, static_cast<uint32_t>(size), Field::State::Text};
+  if (dialect.quotes_are_data() && !is_well_quoted({text, size}, dialect)) {
+    const bool strips =
+        dialect.stray_quotes == Dialect::StrayQuotes::Inner && is_enclosed({text, size}, dialect);
+    return {text + (strips ? 1 : 0), static_cast<uint32_t>(size - (strips ? 2 : 0)),
+            Field::State::Text};
   }
 
   char* out = text;

@@ -18,4 +18,8 @@ Field unescape(char* text, size_t size, const Dialect& dialect, const Cancellati
 /// Whether all of a field lies within quotes.
 bool is_well_quoted(std::string_view field, const Dialect& dialect);
 
+/// Whether quotes enclose a field that has other quotes within it, which are not escaped. False for
+/// text such as "A" and "B", whose quotes are better explained as quotation marks.
+bool has_inner_quotes(std::string_view field, const Dialect& dialect);
+
 }  // namespace raw_fdw::csv

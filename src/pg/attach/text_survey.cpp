@@ -15,7 +15,7 @@
 namespace raw_fdw::pg {
 namespace {
 
-constexpr size_t kDialectBytes = 256 << 10;
+constexpr size_t kEncodingBytes = 256 << 10;
 
 }  // namespace
 
@@ -27,29 +27,30 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
       settings_(scan_settings().decoder) {
   const std::vector<std::string> sampled = files.sampled();
   representative_ = sampled.front();
-  const OptionValues given = options_;
+  check_first_bytes();
   detect();
-  require_same_skip_lines(given);
   find_fields();
   sample_all(sampled);
   choose_encoding();
+  convert_options_from_file();
   name_columns();
   infer_types();
 }
 
-void TextSurvey::detect() {
-  std::string head = files_.head_of(representative_, kDialectBytes);
+/// Adds an encoding that the first bytes show, and throws if they are no text.
+void TextSurvey::check_first_bytes() {
+  std::string head = files_.head_of(representative_, kEncodingBytes);
   // A byte-order mark is still present only if the database's encoding kept it from being applied.
   const std::string_view marked = marked_encoding(head);
   const std::string_view unmarked = unmarked_encoding(head);
   if (!marked.empty() &&
       options_.add("encoding", marked.starts_with("UTF-16") ? "UTF16" : "UTF32")) {
-    head = files_.head_of(representative_, kDialectBytes);
+    head = files_.head_of(representative_, kEncodingBytes);
   } else if (hint_for_unsupported_format(head).empty() && !unmarked.empty() &&
              options_.add("encoding", std::string(unmarked))) {
     notes_.push_back({"the file is read as " + std::string(unmarked),
                       "If that is wrong, give the option \"encoding\"."});
-    head = files_.head_of(representative_, kDialectBytes);
+    head = files_.head_of(representative_, kEncodingBytes);
   }
   if (head.starts_with(kByteOrderMark)) {
     head.erase(0, kByteOrderMark.size());
@@ -61,46 +62,76 @@ void TextSurvey::detect() {
                 "file " + in_quotes(representative_) + " is in no format that can be read")
         .with_hint(hint);
   }
-  // A format without the option "delimiter" is a stream of plain CSV.
-  const FileFormat& format = *files_.parsed().format;
-  const bool has_dialect = format.has_option("delimiter");
-  OptionValues found = options_;
-  if (!has_dialect) {
-    found.set("format", "csv");
-    found.add("delimiter", ",");
-    found.add("quote", "\"");
-    found.add("escape", "\"");
-  }
-  shape_ = csv::detect_dialect(head, head.size() + 3 < kDialectBytes && files_.paths.size() == 1,
-                               found, notes_);
-  for (const auto& [name, value] : found.entries()) {
-    if (has_dialect || format.has_option(name)) options_.add(name, value);
-  }
-  options_.add("header", "false");
 }
 
-/// Throws if the files differ in the number of lines above the header, since the lines that are
-/// skipped in one file would be rows in another.
-void TextSurvey::require_same_skip_lines(const OptionValues& given) {
-  if (given.has("skip_lines") || !options_.has("skip_lines")) return;
-  for (const std::string& path : files_.sampled()) {
-    std::string head = files_.head_of(path, kDialectBytes);
-    if (head.starts_with(kByteOrderMark)) head.erase(0, kByteOrderMark.size());
-    OptionValues own = given;
-    own.add("delimiter",
-            options_.find("delimiter").value_or(options_.find("format") == "csv" ? "," : "\t"));
-    std::vector<Note> ignored_notes;
-    csv::detect_dialect(head, false, own, ignored_notes);
-    if (path == representative_ || head.empty() ||
-        own.find("skip_lines") == options_.find("skip_lines"))
-      continue;
-    throw Error(sqlstate::kBadCopyFileFormat, "files " + in_quotes(representative_) + " and " +
-                                                  in_quotes(path) +
-                                                  " differ in the lines above their rows")
-        .with_hint(
-            "Choose files of one kind with a glob, or give the option \"skip_lines\" or "
-            "\"comment\".");
+/// Samples the file that stands for all, and then others from all over the list.
+std::vector<csv::FileSample> TextSurvey::sample_files() const {
+  constexpr size_t kMostFiles = 200;
+  const std::vector<std::string>& paths = files_.paths;
+  const size_t count = std::min(paths.size(), kMostFiles);
+  std::vector<csv::FileSample> samples;
+  const auto add = [&](const std::string& path, size_t share) {
+    const std::unique_ptr<const File> file = files_.open(path);
+    samples.push_back(
+        host_.run_interruptibly([&] { return csv::sample_text(*file, share, host_); }));
+  };
+  add(representative_, std::min<size_t>(count, 2));
+  for (size_t i = 0; i < count; ++i) {
+    const std::string& path = paths[i * (paths.size() - 1) / std::max<size_t>(count - 1, 1)];
+    if (path != representative_) add(path, count);
   }
+  return samples;
+}
+
+/// The given options, in the spellings and the encoding that detection expects.
+OptionValues TextSurvey::options_for_detection() const {
+  const TableOptions table = files_.parsed();
+  OptionValues options = options_;
+  for (const auto& [name, value] :
+       {std::pair("header", table.header != csv::Dialect::Header::None),
+        std::pair("brackets", table.brackets), std::pair("ctrl_z", table.ctrl_z)}) {
+    if (options.has(name)) options.set(name, value ? "true" : "false");
+  }
+  for (const char* name : csv::kOptionsFromFile) {
+    if (const auto value = options.find(name)) options.set(name, in_file_encoding(*value, table));
+  }
+  // A format without the option "delimiter" is a stream of plain CSV.
+  if (!table.format->has_option("delimiter")) {
+    options.set("format", "csv");
+    options.add("delimiter", ",");
+    options.add("quote", "\"");
+    options.add("escape", "\"");
+    options.add("stray_quotes", "strict");
+  }
+  return options;
+}
+
+void TextSurvey::detect() {
+  const std::vector<csv::FileSample> samples = sample_files();
+  const OptionValues given = options_for_detection();
+  OptionValues found;
+  std::vector<Note> notes;
+  shape_ = host_.run_interruptibly([&] {
+    notes.clear();
+    return csv::detect_dialect(samples, found = given, notes, host_);
+  });
+  notes_.insert(notes_.end(), notes.begin(), notes.end());
+  const FileFormat& format = *files_.parsed().format;
+  for (const auto& [name, value] : found.entries()) {
+    const bool is_new =
+        (format.has_option("delimiter") || format.has_option(name)) && options_.add(name, value);
+    if (!is_new || std::ranges::count(csv::kOptionsFromFile, name) == 0) continue;
+    unconverted_.push_back(name);
+    encoding_.observe(value);
+  }
+  options_.add("header", "false");
+  if (options_.has("encoding")) convert_options_from_file();
+}
+
+void TextSurvey::convert_options_from_file() {
+  const int encoding = file_encoding(files_.parsed());
+  for (const std::string& name : std::exchange(unconverted_, {}))
+    options_.set(name, printable(options_.find(name).value_or(""), encoding));
 }
 
 /// The table's dialect, changed to accept any bytes and to skip bad records.
@@ -121,9 +152,10 @@ void TextSurvey::find_fields() {
     const std::unique_ptr<const File> file = files_.open(representative_);
     fields_ = host_.run_interruptibly(
         [&] { return csv::read_first_record(*file, dialect, settings_, host_); });
-    if (!has_header) fields_.assign(fields_.size(), "");
+    if (!has_header)
+      fields_.assign(std::max(fields_.size(), dialect.null_padding ? shape_.width : 0), "");
   }
-  if (fields_.empty() || !shape_.has_rows) {
+  if (fields_.empty() || shape_.width == 0) {
     throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(representative_) + " is empty")
         .with_hint("Declare its columns with CREATE FOREIGN TABLE.");
   }
@@ -131,11 +163,7 @@ void TextSurvey::find_fields() {
   if (has_header && !files_.is_many && shape_.extra != Extra::None) {
     if (shape_.extra == Extra::LastOfHeader) fields_.pop_back();
     if (shape_.extra == Extra::Last) fields_.emplace_back();
-    if (shape_.extra == Extra::First) {
-      fields_.emplace(fields_.begin());
-      notes_.push_back(
-          {"the rows have one field more than the header, which is taken to be the first"});
-    }
+    if (shape_.extra == Extra::First) fields_.emplace(fields_.begin());
   }
   require_few_columns(fields_.size(), representative_);
   for (const std::string& field : fields_) encoding_.observe(field);
@@ -282,6 +310,7 @@ void TextSurvey::name_columns() {
     wanted = table.fields;
   }
   field_names = distinct_names(wanted);
+  if (shape_.is_header_commented) wanted[0].erase(0, wanted[0].find_first_not_of("#%!;/*- "));
   for (const std::string& name : column_names_for(wanted, notes_)) {
     const std::string& field = field_names[columns.size()];
     InferredColumn& column = columns.emplace_back(InferredColumn{name});

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "format/csv/detection.h"
+#include "format/detection/detection.h"
 #include "format/encoding_guess.h"
 #include "format/inference.h"
 #include "pg/attach/source_files.h"
@@ -22,9 +22,12 @@ class TextSurvey {
   std::vector<std::string> field_names;  ///< By column, in the database's encoding.
 
  private:
+  void check_first_bytes();
+  std::vector<csv::FileSample> sample_files() const;
+  OptionValues options_for_detection() const;
   void detect();
+  void convert_options_from_file();
   csv::Dialect lenient_dialect() const;
-  void require_same_skip_lines(const OptionValues& given);
   void find_fields();
   void join_headers(const csv::Dialect& dialect);
   void sample_all(const std::vector<std::string>& paths);
@@ -41,6 +44,8 @@ class TextSurvey {
   DecoderSettings settings_;
   std::string representative_;  ///< The file whose dialect is assumed for all files.
   csv::Shape shape_;
+  /// The detected options that quote the files, for as long as their encoding is unknown.
+  std::vector<std::string> unconverted_;
   std::vector<std::string> fields_;  ///< The names of the fields, in the files' encoding.
   std::vector<ColumnGuess> guesses_;
   EncodingGuess encoding_;

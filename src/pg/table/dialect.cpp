@@ -35,7 +35,7 @@ void refuse_line_ends(const std::string& kind, const std::string& marker) {
 void refuse_syntax_in(const std::string& kind, const std::string& marker, const Dialect& dialect) {
   const auto refusal =
       compat::kSyntaxInNullIsInvalidValue && kind == "NULL" ? invalid : unsupported;
-  if (marker.find(dialect.delimiter) != std::string::npos)
+  if (dialect.gaps != Dialect::Gaps::Wide && marker.find(dialect.delimiter) != std::string::npos)
     throw refusal("delimiter must not appear in the " + kind + " specification");
   if (dialect.quote && marker.find(*dialect.quote) != std::string::npos)
     throw refusal("CSV quote character must not appear in the " + kind + " specification");
@@ -54,9 +54,48 @@ void refuse_text_options(const TableOptions& options) {
   if (options.ignores_errors) throw conflict("on_error");
   if (options.append_only) throw conflict("append_only");
   if (options.skip_lines != 0 || !options.comment.empty() || options.null_padding || options.trim ||
+      options.header_lines || options.skip_footer != 0 || options.ctrl_z ||
+      !options.skip_like.empty() || !options.footer_like.empty() || !options.end_like.empty() ||
       !options.packing.encoding.empty()) {
     throw conflict("options for lines of text");
   }
+}
+
+Error only_in_csv(const std::string& what) {
+  return unsupported(what + " available only in CSV mode")
+      .with_hint("Set the option \"format\" to 'csv'.");
+}
+
+void set_delimiter(const TableOptions& options, Dialect& dialect) {
+  const bool is_csv = dialect.style == Dialect::Style::Csv;
+  const std::string given = options.delimiter.value_or(is_csv ? "," : "\t");
+  dialect.gaps = csv::gaps_named(given);
+  if (dialect.gaps == Dialect::Gaps::None) {
+    dialect.delimiter = single_character("delimiter", given, dialect);
+    return;
+  }
+  if (!is_csv) throw only_in_csv("delimiter " + in_quotes(given));
+  dialect.delimiter = ' ';
+  dialect.trim = true;
+}
+
+/// Sets what surrounds the rows.
+void set_margins(const TableOptions& options, Dialect& dialect) {
+  if (options.header_lines) {
+    if (options.header == Dialect::Header::Match && *options.header_lines != 1)
+      throw unsupported("header match is not available for a header of several lines");
+    if (options.header == Dialect::Header::None) throw invalid("header_lines requires a header");
+    dialect.header_lines = *options.header_lines;
+  }
+  for (const auto& [given, patterns] : {std::pair(&options.skip_like, &dialect.skip_like),
+                                        std::pair(&options.footer_like, &dialect.footer_like),
+                                        std::pair(&options.end_like, &dialect.end_like)}) {
+    for (const std::string& pattern : *given) patterns->add(in_file_encoding(pattern, options));
+  }
+  if (options.skip_footer != 0 && (!options.end_like.empty() || !options.footer_like.empty()))
+    throw unsupported("skip_footer cannot be combined with end_like or footer_like");
+  dialect.skip_footer = options.skip_footer;
+  dialect.ctrl_z = options.ctrl_z;
 }
 
 void set_fixed(const TableOptions& options, Dialect& dialect) {
@@ -77,6 +116,8 @@ Dialect make_dialect(const TableOptions& options) {
   Dialect dialect{.style = is_csv ? Dialect::Style::Csv : Dialect::Style::Text,
                   .header = options.header,
                   .stray_quotes = options.stray_quotes,
+                  .joins_rows = options.join_rows,
+                  .brackets = options.brackets,
                   .trim = options.trim,
                   .skip_lines = options.skip_lines,
                   .comment = in_file_encoding(options.comment, options),
@@ -88,8 +129,8 @@ Dialect make_dialect(const TableOptions& options) {
                   .converted = is_converted(encoding),
                   .encoding_name = options.packing.encoding.empty() ? pg_encoding_to_char(encoding)
                                                                     : options.packing.encoding};
-  dialect.delimiter =
-      single_character("delimiter", options.delimiter.value_or(is_csv ? "," : "\t"), dialect);
+  set_delimiter(options, dialect);
+  set_margins(options, dialect);
 
   refuse_line_ends("null", options.null.value_or(""));
   refuse_line_ends("default", options.default_marker.value_or(""));
@@ -100,11 +141,9 @@ Dialect make_dialect(const TableOptions& options) {
     if (kReserved.find(dialect.delimiter) != std::string_view::npos) {
       throw invalid("delimiter cannot be " + in_quotes(*options.delimiter));
     }
-    if (options.quote || options.escape) {
-      throw unsupported(std::string(options.quote ? "quote" : "escape") +
-                        " available only in CSV mode")
-          .with_hint("Set the option \"format\" to 'csv'.");
-    }
+    if (options.quote || options.escape) throw only_in_csv(options.quote ? "quote" : "escape");
+    if (options.brackets) throw only_in_csv("brackets");
+    dialect.stray_quotes = Dialect::StrayQuotes::Strict;
     if (options.format->is_fixed_width()) set_fixed(options, dialect);
     dialect.quote.reset();
   } else if (options.quote == "") {
@@ -115,6 +154,8 @@ Dialect make_dialect(const TableOptions& options) {
     dialect.escape =
         options.escape ? single_character("escape", *options.escape, dialect) : *dialect.quote;
   }
+  if (dialect.is_scanned_by_field() && !dialect.quotes_are_data())
+    dialect.stray_quotes = Dialect::StrayQuotes::Literal;
   return dialect;
 }
 

@@ -1,33 +1,22 @@
 #include "pg/table/field_list.h"
 
 #include "base/ascii.h"
-#include "pg/api/guard.h"
+#include "format/word_list.h"
 
 namespace raw_fdw::pg {
 
 std::vector<std::string> parse_field_list(const std::string& text) {
-  List* list = NIL;
-  if (!call([&] { return SplitGUCList(pstrdup(text.c_str()), ',', &list); }) || list == NIL) {
+  std::optional<std::vector<std::string>> names = split_word_list(text);
+  if (!names || names->empty()) {
     throw Error(sqlstate::kInvalidParameterValue, "fields must be a list of names")
         .with_hint(
             R"(Put double quotes around a name with a space or a comma: 'id, "full name"'.)");
   }
-  std::vector<std::string> names;
-  for (const char* name : Items<char>(list)) names.emplace_back(name);
-  return names;
+  return std::move(*names);
 }
 
 std::string spell_field_list(const std::vector<std::string>& names) {
-  std::string text;
-  for (const std::string& name : names) {
-    const bool is_plain = !name.empty() && std::ranges::none_of(name, [](unsigned char c) {
-      return c <= ' ' || c == ',' || c == '"';
-    });
-    text.append(text.empty() ? "" : ", ").append(is_plain ? "" : "\"");
-    for (const char c : name) text.append(c == '"' ? 2 : 1, c);
-    text.append(is_plain ? "" : "\"");
-  }
-  return text;
+  return spell_word_list(names);
 }
 
 std::optional<uint32_t> find_listed(const TableOptions& table, const std::string& name) {

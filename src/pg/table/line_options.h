@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "format/csv/dialect.h"
 #include "pg/table/option.h"
@@ -13,6 +14,7 @@ namespace raw_fdw::pg {
 
 struct LineOptions {
   csv::Dialect::Header header = csv::Dialect::Header::None;
+  std::optional<uint32_t> header_lines;
   std::optional<std::string> delimiter;
   std::optional<std::string> quote;
   std::optional<std::string> escape;
@@ -20,6 +22,13 @@ struct LineOptions {
   csv::Dialect::StrayQuotes stray_quotes = csv::Dialect::StrayQuotes::Strict;
   uint64_t skip_lines = 0;
   std::string comment;
+  std::vector<std::string> skip_like;
+  std::vector<std::string> footer_like;
+  std::vector<std::string> end_like;
+  uint32_t skip_footer = 0;
+  bool ctrl_z = false;
+  bool brackets = false;
+  bool join_rows = true;
   bool null_padding = false;
   bool trim = false;
 };

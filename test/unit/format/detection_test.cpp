@@ -1,7 +1,7 @@
 // Feeds garbage to detection and inference, mainly for the sanitizers. test/server checks the
 // results for real files.
 
-#include "format/csv/detection.h"
+#include "format/detection/detection.h"
 
 #include <gtest/gtest.h>
 
@@ -21,13 +21,14 @@ TEST(Detection, NeverSkipsALineWithoutSayingSo) {
         random.pick({"", "", "sep=|\n"}) + random.text(alphabet, random.below(80));
     OptionValues options;
     std::vector<Note> notes;
-    csv::detect_dialect(text, random.one_in(2), options, notes);
-    for (const std::string name : {"skip_lines", "comment"}) {
+    csv::detect_dialect({{.head = text, .has_end = random.one_in(2)}}, options, notes);
+    for (const std::string name :
+         {"skip_lines", "comment", "skip_like", "footer_like", "end_like", "header_lines"}) {
       const bool said = std::any_of(notes.begin(), notes.end(), [&](const Note& note) {
         return note.hint.find(name) != std::string::npos;
       });
-      ASSERT_EQ(said, options.has(name)) << testing::PrintToString(text);
-      skipping += said ? 1 : 0;
+      ASSERT_TRUE(said || !options.has(name)) << testing::PrintToString(text);
+      skipping += options.has(name) ? 1 : 0;
     }
   }
   EXPECT_GT(skipping, 100);

@@ -1,0 +1,216 @@
+#include "format/detection/left_out_lines.h"
+
+#include <map>
+
+#include "base/error.h"
+#include "format/detection/totals.h"
+#include "format/word_list.h"
+
+namespace raw_fdw::csv {
+namespace {
+
+using LineKind = LeftOut::Kind;
+
+/// The start of a line. It is cut at a space or a delimiter, which is within no character.
+std::string_view start_of_line(std::string_view text) {
+  constexpr size_t kMostBytes = 60;
+  const std::string_view line = first_line_of(text);
+  return line.substr(0, line.find_first_of(" \t,;", kMostBytes));
+}
+
+std::string shown(const SampleRow& row) {
+  const std::string_view start = start_of_line(row.text);
+  return in_quotes(std::string(start) + (start.size() < row.text.size() ? "..." : ""));
+}
+
+std::string exact_pattern(const SampleRow& row) {
+  return LinePatterns::escaped(first_line_of(row.text));
+}
+
+/// Appends a %, and lets it also stand for punctuation since the last one.
+void append_wildcard(std::string& pattern, size_t& last_wildcard) {
+  if (last_wildcard != std::string::npos &&
+      pattern.find_first_not_of(" \t,;|.:/-\"", last_wildcard + 1) == std::string::npos)
+    pattern.resize(last_wildcard);
+  last_wildcard = pattern.size();
+  pattern.push_back('%');
+}
+
+bool names_a_date(std::string_view word) {
+  constexpr std::string_view kNames =
+      " january february march april may june july august september october november december"
+      " monday tuesday wednesday thursday friday saturday sunday ";
+  const std::string lower = ' ' + ascii_lower(word);
+  return lower == " am" || lower == " pm" ||
+         kNames.find(word.size() == 3 ? lower : lower + ' ') != std::string_view::npos;
+}
+
+/// The line with a wildcard for each number, month and weekday.
+std::string pattern_for_text(const SampleRow& row) {
+  std::string_view text = start_of_line(row.text);
+  const bool is_cut = text.size() < first_line_of(row.text).size();
+  std::string pattern;
+  size_t last_wildcard = std::string::npos;
+  size_t letters = 0;
+  while (!text.empty()) {
+    const auto is_alike = [&](char c) {
+      return is_digit(text[0]) ? is_digit(c) : is_letter(text[0]) && is_letter(c);
+    };
+    const std::string_view word(text.begin(),
+                                std::find_if_not(text.begin() + 1, text.end(), is_alike));
+    if (is_digit(word[0]) || (is_letter(word[0]) && names_a_date(word))) {
+      append_wildcard(pattern, last_wildcard);
+    } else {
+      pattern += LinePatterns::escaped(word);
+      letters += is_letter(word[0]) || word[0] < 0 ? word.size() : 0;
+    }
+    text.remove_prefix(word.size());
+  }
+  if (is_cut) append_wildcard(pattern, last_wildcard);
+  return letters >= 3 ? pattern : exact_pattern(row);
+}
+
+/// The line up to its label or its first figure, with a wildcard for the figures.
+std::string pattern_for_total(const SampleRow& row) {
+  const auto [label, column] = total_label_of(row);
+  std::string pattern;
+  size_t last_wildcard = std::string::npos;
+  const char* done = row.text.data();
+  for (size_t i = 0; i < row.width(); ++i) {
+    const SampleField& field = row.fields[i];
+    const bool is_beyond_label = label != TotalLabel::None && i > column;
+    if (!field.is_typed() && !is_beyond_label) continue;
+    // Whether a figure is quoted may depend on its size.
+    const char* begin = field.text.data() - (field.is_quoted() ? 1 : 0);
+    std::string_view before(done, begin);
+    while (before.ends_with("  ")) before.remove_suffix(1);
+    pattern += LinePatterns::escaped(before);
+    append_wildcard(pattern, last_wildcard);
+    done = field.text.data() + field.text.size() + (field.is_quoted() ? 1 : 0);
+    if (is_beyond_label || label == TotalLabel::None) return pattern;
+  }
+  return pattern + LinePatterns::escaped({done, row.text.data() + row.text.size()});
+}
+
+/// A log repeats its directives whenever its server restarts. Another list of fields must match no
+/// pattern, so that a query fails there.
+std::string pattern_for_directive(const SampleRow& row) {
+  if (ascii_lower(row.text.substr(0, 7)) == "#fields") return exact_pattern(row);
+  return LinePatterns::escaped(row.text.substr(0, row.text.find_first_of(" \t"))) + '%';
+}
+
+class PatternList {
+ public:
+  explicit PatternList(const Reading& reading) : reading_(reading) {}
+
+  /// Returns false if every pattern for the line would also match a row.
+  bool add(const SampleRow& row, const std::string& pattern) {
+    constexpr size_t kMostPatterns = 100;
+    if (all_.match(row.text)) return true;
+    if (patterns_.size() == kMostPatterns || failures_ == kMostPatterns) return false;
+    for (const std::string& tried : {pattern, exact_pattern(row)}) {
+      const LinePatterns one({tried});
+      if (!one.match(row.text) || tried.find('\0') != tried.npos || matches_row(one)) continue;
+      patterns_.push_back(tried);
+      all_.add(tried);
+      return true;
+    }
+    ++failures_;
+    return false;
+  }
+
+  void add_to(OptionValues& options, const char* name) const {
+    if (!patterns_.empty()) options.add(name, spell_word_list(patterns_));
+  }
+
+ private:
+  bool matches_row(const LinePatterns& pattern) const {
+    return std::ranges::any_of(reading_.tables(), [&](const FoundTable& table) {
+      return std::ranges::any_of(table.body,
+                                 [&](const SampleRow* row) { return pattern.match(row->text); });
+    });
+  }
+
+  const Reading& reading_;
+  std::vector<std::string> patterns_;
+  LinePatterns all_;
+  size_t failures_ = 0;
+};
+
+std::string pattern_for(const LeftOut& line) {
+  switch (line.kind) {
+    case LineKind::Directive: return pattern_for_directive(*line.row);
+    case LineKind::Total:
+    case LineKind::LastTotal: return pattern_for_total(*line.row);
+    case LineKind::Note: return pattern_for_text(*line.row);
+    default: return exact_pattern(*line.row);
+  }
+}
+
+Note note_on(LineKind kind, const Rows& rows) {
+  constexpr size_t kMostShown = 3;
+  std::string lines;
+  for (const SampleRow* row : first_rows(rows, kMostShown))
+    lines.append(lines.empty() ? "" : ", ").append(shown(*row));
+  if (rows.size() > kMostShown) lines += " and more";
+  const std::string hint = std::string("To read such lines, set the option ") +
+                           (kind == LineKind::LastTotal ? "\"footer_like\"" : "\"skip_like\"") +
+                           " to ''.";
+  switch (kind) {
+    case LineKind::Empty: return {"rows that hold only delimiters are skipped as empty", hint};
+    case LineKind::Rule: return {"lines such as " + shown(*rows[0]) + " are skipped", hint};
+    case LineKind::Directive: return {"the log's directives are skipped", hint};
+    case LineKind::Header: return {"the header is skipped where it is repeated", hint};
+    case LineKind::Note: return {"a footer or note is skipped: " + lines, hint};
+    default: return {"a total is skipped: " + lines, hint};
+  }
+}
+
+void add_end(const Reading& reading, OptionValues& options, std::vector<Note>& notes) {
+  PatternList ends(reading);
+  const SampleRow* first = nullptr;
+  for (const FoundTable& table : reading.tables()) {
+    if (table.end != nullptr && ends.add(*table.end, pattern_for_text(*table.end)) &&
+        first == nullptr)
+      first = table.end;
+  }
+  if (first == nullptr) return;
+  ends.add_to(options, "end_like");
+  notes.push_back({"the table ends at " + shown(*first) + ", and what follows is skipped",
+                   "To read a second table there, attach the file again with the option "
+                   "\"skip_lines\". To read on, set the option \"end_like\" to ''."});
+}
+
+}  // namespace
+
+void add_line_patterns(const Reading& reading, OptionValues& options, std::vector<Note>& notes) {
+  PatternList skipped(reading);
+  PatternList footers(reading);
+  std::map<LineKind, Rows> by_kind;
+  const SampleRow* doubtful = nullptr;
+  const bool may_skip = !options.has("skip_like");
+  for (const FoundTable& table : reading.tables()) {
+    for (const LeftOut& line : table.left_out) {
+      const bool has_other_fields =
+          line.kind == LineKind::Directive && table.names != reading.table().names;
+      if (!may_skip || has_other_fields) continue;
+      PatternList& list = line.kind == LineKind::LastTotal ? footers : skipped;
+      if (list.add(*line.row, pattern_for(line))) {
+        by_kind[line.kind].push_back(line.row);
+      } else if (doubtful == nullptr) {
+        doubtful = line.row;
+      }
+    }
+    if (doubtful == nullptr) doubtful = table.doubtful_total;
+  }
+  skipped.add_to(options, "skip_like");
+  footers.add_to(options, "footer_like");
+  for (const auto& [kind, rows] : by_kind) notes.push_back(note_on(kind, rows));
+  if (doubtful != nullptr) {
+    notes.push_back({shown(*doubtful) + " may be a total or a note, but is read as a row",
+                     "To leave it out, set the option \"skip_like\" or \"skip_footer\"."});
+  }
+  add_end(reading, options, notes);
+}
+
+}  // namespace raw_fdw::csv

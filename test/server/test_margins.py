@@ -1,0 +1,176 @@
+"""attach finds the table among titles, totals and notes, and says what it leaves out."""
+
+import gzip
+
+import pytest
+
+from texts import Attached, write
+
+HEADER = "branch,day,visitors,loans"
+LINES = ["Alder,2025-03-01,120,40.5", "Birch,2025-03-02,80,25.0", "Cedar,2025-03-03,200,61.5",
+         "Damson,2025-03-04,100,14.0"]
+ROWS = [tuple(line.split(",")) for line in LINES]
+TYPES = ["text", "date", "bigint", "numeric"]
+OTHER_TABLE = ["region,share", "north,0.4", "south,0.6"]
+
+
+def text_of(*lines):
+    return "".join(f"{line}\n" for line in lines)
+
+
+def below(*lines):
+    return text_of(HEADER, *LINES, *lines)
+
+
+def above(*lines):
+    return text_of(*lines, HEADER, *LINES)
+
+
+def under_header(*lines):
+    return text_of(HEADER, *lines, *LINES)
+
+
+def between(*lines):
+    return text_of(HEADER, *LINES[:2], *lines, *LINES[2:])
+
+
+SURROUNDED = {
+    "long preamble": (above(*(f"Line {n} of the terms, which goes on" for n in range(80))),
+                      "first 80 lines"),
+    "long comments": (above(*(f"## contig {n}" for n in range(3000))), "comments"),
+    "other comments": (above("% made by a script", "% a,b,c,d"), "comments"),
+    "keys and values": (above("Account,4711,,", "Printed,2025-04-01,,"), "first 2 lines"),
+    "summary": (above("what,amount", "opening,5", "closing,9", ""), "first 4 lines"),
+    "empty first row": (above(",,,"), "first line"),
+    "header in a comment": (text_of("## version 4", "## by a script", "#" + HEADER, *LINES), "##"),
+    "units": (under_header(",,people,kEUR"), "2 lines"),
+    "units in brackets": (under_header("(name),(date),(count),(EUR)"), "2 lines"),
+    "total above": (under_header("Total,,500,141.0"), "total is skipped"),
+    "total above, labelled last": (under_header(",,500,141.0,Grand total"), "total is skipped"),
+    "total above, without a label": (under_header(",,500,141.0"), "is a total"),
+    "total": (below("Total,,500,141.0"), "total is skipped"),
+    "total among dates": (below(",Summe,500,141.0"), "total is skipped"),
+    "total without a label": (below(",,500,141.0"), "total is skipped"),
+    "total and average": (below("", "Total,,500,141.0", "Average,,125,35.25"), "Average"),
+    "subtotals": (text_of(HEADER, *LINES[:2], "West Total,,200,65.5", *LINES[2:],
+                          "East Total,,300,75.5", "Grand Total,,500,141.0"), "West Total"),
+    "page number": (below("Page 1 of 1,,,"), "Page 1 of 1"),
+    "end marker": (below("***END OF FILE***"), "END OF FILE"),
+    "count of rows": (below("", "(4 rows affected)"), "4 rows"),
+    "trailer": (below("TRAILER,4"), "TRAILER"),
+    "disclaimer": (below("", '"These figures, which are not audited,\nmay change."', "",
+                         "Source: Müller, Ada and others"), "These figures"),
+    "open quote in a footer": (below("", '"Figures may change'), "Figures"),
+    "empty rows": (between(",,,") + text_of(",,,", ",,,"), "only delimiters"),
+    "rule": (under_header("------,---,--------,-----"), "---"),
+    "repeated header": (between(HEADER), "repeated"),
+    "pages": (between("", "Visits page 2", HEADER), "repeated"),
+    "second table": (below("", *OTHER_TABLE), "ends at"),
+    "second table with a title": (below("By region", *OTHER_TABLE), "By region"),
+    "second table as wide": (below(",,,", "a,b,c,d", "1,2,x,y", "3,4,z,w"), "ends at"),
+    "directive": (text_of("##version 3", HEADER, *LINES, "##FASTA", ">one", "ACGT"), "##FASTA"),
+    "Ctrl-Z": (below() + "\x1a", "Ctrl-Z"),
+    "Ctrl-Z after a value": (below()[:-1] + "\x1a\x1a", "Ctrl-Z"),
+    "Ctrl-Z on a line": (below("\x1a"), "footer"),
+}
+
+
+@pytest.mark.parametrize("kind", SURROUNDED)
+@pytest.mark.parametrize("saving", ["plain", "windows"])
+def test_the_clean_table(connection, tmp_path, kind, saving):
+    content, notice = SURROUNDED[kind]
+    if saving == "windows":
+        content = content.replace(",", ";").replace("\n", "\r\n").encode("cp1252")
+    table = Attached(connection, write(tmp_path / "t.csv", content))
+    assert table.columns == dict(zip(HEADER.split(","), TYPES))
+    assert notice in table.notices and "fail" not in table.notices
+    for chunk_size in (1 << 20, 30):
+        connection.configure(chunk_size=chunk_size)
+        assert table.rows() == ROWS
+
+
+@pytest.mark.parametrize("top, names", [
+    (["Date,North,North,South", ",Units,Sales,Units"],
+     ["Date", "North Units", "North Sales", "South Units"]),
+    ([",North,,South", "Date,Units,Sales,Units"],
+     ["Date", "North Units", "North Sales", "South Units"]),
+    (["Sales,,,", ",2024,2024,2025", "Date,Units,Sales,Units"],
+     ["Date", "2024 Units", "2024 Sales", "2025 Units"]),
+    (["Date,Units,,Sales", ",2024,2025,2025"], ["Date", "Units 2024", "Units 2025", "Sales 2025"]),
+    (["TOA5,station,7", "TS,a,b,c", "day,mV,degC,m/s", ",Avg,Avg,Smp"], ["TS", "a", "b", "c"]),
+])
+def test_names_from_several_lines(connection, tmp_path, top, names):
+    lines = [f"2025-02-1{n},{n},8{n}.5,3{n}" for n in range(3)]
+    table = Attached(connection, write(tmp_path / "t.csv", text_of(*top, *lines)))
+    assert list(table.columns) == names
+    assert table.rows() == [tuple(line.split(",")) for line in lines]
+
+
+@pytest.mark.parametrize("lines, notice", [
+    (["name,staff", "Shell,90", "BP,60", "Total,100"], "may be a total"),
+    (["name,staff", "Ada,1", "Bo,2", "Total Wine,7"], ""),
+    (["land,a,b", "World,6,60", "Peru,1,10", "Mali,2,20", "Laos,3,30"], "may be a total"),
+    (["year,sex,n", "2024,F,1", "2024,M,2", "2024,Total,3", "2025,F,1", "2025,Total,1"], ""),
+    (["name,a,b", "Ada,1,2", "Bo,3,4", "Page,,"], ""),
+    (["name,a,b", "Record 1,1,2", "Record 2,3,4", "Record 3,,"], ""),
+    (["name,a,b", "Ada,absent,absent", *(f"Bo,{n},4" for n in range(9))], ""),
+    (["name,a,b", *(f"Bo,{n},4" for n in range(9)), "Ada,absent,sick"], ""),
+    (["a,b", "1,1", "1,2", "2,3"], ""),
+])
+def test_rows_that_only_look_odd_stay(connection, tmp_path, lines, notice):
+    table = Attached(connection, write(tmp_path / "t.csv", text_of(*lines)))
+    assert [",".join(value or "" for value in row) for row in table.rows()] == lines[1:]
+    assert notice in table.notices and "skipped" not in table.notices
+
+
+def test_a_row_that_is_cut_off_is_no_footer(connection, tmp_path):
+    table = Attached(connection, write(tmp_path / "t.csv", below("Elm,2025-03-05")))
+    assert "line 6" in table.notices and table.error().sqlstate == "22P04"
+
+
+@pytest.mark.parametrize("footer", [
+    ["Grand Total,,500,141.0", "Page 1 of 1,,,"], ["Total,,500,141.0"], ["***END***"],
+    ["", "Generated on Monday 3 March 2025 at 10:00"]])
+def test_a_row_is_never_dropped_as_a_footer(connection, tmp_path, footer):
+    path = write(tmp_path / "t.csv", below(*footer))
+    table = Attached(connection, path)
+    assert table.rows() == ROWS
+    added = ["Total Wine,2025-03-05,7,1.0", "Page Street,2025-03-06,8,2.0"]
+    all_rows = ROWS + [tuple(line.split(",")) for line in added]
+    write(path, below(*added))
+    assert table.rows() == all_rows
+    later = [line.replace("1", "12").replace("Monday 3 March", "Friday 4 April") for line in footer]
+    write(path, below(*added, *later))
+    assert table.rows() == all_rows
+    write(path, below(*footer, *added))
+    if footer[0].startswith("Total"):
+        error = table.error()
+        assert "line 6" in error.context and "skip_like" in error.message_hint
+    else:
+        assert table.rows() == all_rows
+
+
+@pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode(), 1)])
+def test_the_end_of_a_large_file(connection, tmp_path, pack):
+    count = 90_000
+    content = text_of(HEADER, *LINES[:1] * count, f"Total,,{120 * count},", "Source: the town")
+    table = Attached(connection, write(tmp_path / "t.csv", pack(content)))
+    assert table.types == TYPES
+    assert connection.rows(f"SELECT count(*), max(visitors) FROM {table.name}") == [(count, 120)]
+
+
+def test_each_file_of_a_folder_has_its_footer(connection, tmp_path):
+    write(tmp_path / "a.csv", below("Total,,500,141.0"))
+    write(tmp_path / "b.csv", below("Exported 2025-04-01"))
+    write(tmp_path / "c.csv", below())
+    assert Attached(connection, tmp_path).rows() == ROWS * 3
+
+
+def test_given_options_win(connection, tmp_path):
+    path = write(tmp_path / "t.csv", below("Total,,500,141.0"))
+    assert len(Attached(connection, path, skip_footer=0).rows()) == 5
+    assert Attached(connection, path, skip_footer=2).rows() == ROWS[:3]
+    assert Attached(connection, path, header_lines=2).rows()[0] == ROWS[1]
+    assert Attached(connection, path, end_like="Cedar%").rows() == ROWS[:2]
+    path = write(tmp_path / "two.csv", below("", *OTHER_TABLE))
+    assert Attached(connection, path, skip_lines=6).rows() == [("north", "0.4"), ("south", "0.6")]
