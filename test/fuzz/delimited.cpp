@@ -29,6 +29,7 @@ void choose_quoting(csv::Layout& layout, Input& input) {
 void choose_widths(csv::Layout& layout, Input& input) {
   layout.dialect.delimiter = '\n';
   layout.dialect.trim = true;
+  if (input.flag()) layout.dialect.boundaries = {4, 11};
   for (csv::FieldSpec& field : layout.fields) {
     field.null = "";
     field.offset = input.below(12);

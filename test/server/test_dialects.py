@@ -115,6 +115,31 @@ def test_aligned_columns(connection, attach, content, names, rows):
         assert ["|".join(row) for row in table.rows()] == rows
 
 
+ALIGNED = """\
+Stock on hand
+
+Item          Place      Count    Price
+------------  ---------  -----  -------
+Crème brûlée  Cold room     12     3.50
+Tea                        400
+Salt and oil  Shelf 2             10.25
+
+(3 rows)
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_aligned_columns_with_empty_fields(connection, tmp_path, encoding):
+    path = write(tmp_path / "t.txt", ALIGNED, encoding)
+    table = Attached(connection, path)
+    assert table.columns == {"Item": "text", "Place": "text", "Count": "bigint", "Price": "numeric"}
+    assert table.rows() == [("Crème brûlée", "Cold room", "12", "3.50"), ("Tea", None, "400", None),
+                            ("Salt and oil", "Shelf 2", None, "10.25")]
+    write(path, ALIGNED + "Peppercorns_black  Shelf 3   1     2.00\n", encoding)
+    error = table.error()
+    assert "beyond its column" in error.message_primary and "line 10" in error.context
+
+
 @pytest.mark.parametrize("values", [
     ["Ada Lovelace", "Alan Turing", "Grace Hopper"], ["030 123 456", "040 123 456", "089 222 333"],
     ["2025-01-01 10:00:00", "2025-01-02 10:00:00", "2025-01-03 10:00:00"],

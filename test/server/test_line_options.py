@@ -105,7 +105,8 @@ def test_blanks_and_brackets(connection, tmp_path, delimiter, line, row):
 
 
 @pytest.mark.parametrize("options", [
-    "delimiter 'whitespace'", "brackets 'true'", "format 'csv', skip_like 'a b'",
+    "delimiter 'whitespace'", "brackets 'true'", "aligned 'true'",
+    "format 'csv', skip_like 'a b'",
     "header 'match', header_lines '2'", "header_lines '2', header 'false'", "skip_footer '-1'",
     "skip_footer '1', end_like 'x'", "format 'json', skip_footer '1'"])
 def test_options_that_make_no_sense(connection, options):

@@ -5,6 +5,7 @@
 
 #include "base/ascii.h"
 #include "base/utf8.h"
+#include "format/csv/alignment.h"
 #include "format/csv/unquote.h"
 
 namespace raw_fdw::csv {
@@ -126,16 +127,20 @@ inline Field Block::read_field(const Record& record, uint32_t index, const Field
 
 /// Cuts a fixed-width field out of a line. A line that is too short counts as padded with spaces.
 std::string_view Block::cut(std::string_view line, const FieldSpec& spec) const {
-  const auto bytes_of = [this](std::string_view text, size_t characters) {
-    if (tokens_.is_ascii || !dialect_.utf8) return std::min(characters, text.size());
-    size_t size = 0;
-    for (; characters != 0 && size < text.size(); --characters) {
-      size += utf8_sequence_length(text[size]);
-    }
-    return std::min(size, text.size());
-  };
-  line.remove_prefix(bytes_of(line, spec.offset));
-  return line.substr(0, bytes_of(line, spec.width));
+  const bool is_utf8 = !tokens_.is_ascii && dialect_.utf8;
+  line.remove_prefix(bytes_of_characters(line, spec.offset, is_utf8));
+  return line.substr(0, bytes_of_characters(line, spec.width, is_utf8));
+}
+
+uint32_t Block::first_misaligned_byte() const {
+  for (uint32_t index = 0, begin = 0; !dialect_.boundaries.empty() && index < lines(); ++index) {
+    const Line current = line(index, begin);
+    const size_t crossing = find_crossing(text().substr(begin, current.end - begin),
+                                          dialect_.boundaries, !tokens_.is_ascii && dialect_.utf8);
+    if (crossing != std::string_view::npos) return begin + crossing;
+    begin = current.next;
+  }
+  return Tokens::kNone;
 }
 
 void Block::read_plain_fields(uint32_t index, const FieldSpec& spec, Field* out) const {

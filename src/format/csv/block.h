@@ -68,6 +68,9 @@ class Block {
   /// The position of the first byte that the file's encoding forbids, or Tokens::kNone.
   uint32_t first_invalid_byte() const;
 
+  /// Where a word first crosses one of Dialect::boundaries, or Tokens::kNone.
+  uint32_t first_misaligned_byte() const;
+
   /// The first misuse of quotes that the dialect forbids.
   const QuoteFault& quote_fault() const { return quote_fault_; }
 

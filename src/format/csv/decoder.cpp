@@ -218,7 +218,7 @@ DelimitedDecoder::Stop DelimitedDecoder::take_lines(const Progress& progress, Ta
   const std::string_view text = block_.text();
   const uint32_t first_problem =
       std::min({block_.first_invalid_byte(), block_.tokens().first_end_marker,
-                block_.quote_fault().position});
+                block_.quote_fault().position, block_.first_misaligned_byte()});
   const uint64_t limit = progress.wants_header() ? UINT64_MAX
                                                  : std::min(progress.request.limit,
                                                             progress.footer.value_or(UINT64_MAX)) -

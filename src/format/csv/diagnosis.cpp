@@ -74,6 +74,11 @@ Error Diagnosis::bad_record(size_t max_record_size) const {
         .with_context(place_of_byte(tokens.first_end_marker));
   }
   if (end > max_record_size) return too_long(max_record_size);
+  if (block_.first_misaligned_byte() < end) {
+    return layout_error("value reaches beyond its column")
+        .with_hint(R"(Attach the file again, or change the columns' options "offset" and "width".)")
+        .with_context(place_of_field(0));
+  }
   if (complete) return wrong_field_count(block_.line(0, 0).fields);
   if (goes_on) return wrong_field_count(tokens.separators.size());
   return layout_error("unterminated CSV quoted field")

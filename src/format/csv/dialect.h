@@ -51,8 +51,11 @@ struct Dialect {
   StrayQuotes stray_quotes = StrayQuotes::Strict;
   /// Whether quotes may join lines of which each would be a whole record.
   bool joins_rows = true;
-  bool brackets = false;  ///< Csv only. Whether [ and ] may enclose a field within a line.
-  bool trim = false;      ///< Whether spaces and tabs around a field, outside quotes, are dropped.
+  bool brackets = false;    ///< Csv only. Whether [ and ] may enclose a field within a line.
+  bool is_aligned = false;  ///< Fixed only. Whether the columns' edges are to be `boundaries`.
+  /// The ascending positions in a line that no word may cross.
+  std::vector<uint32_t> boundaries{};
+  bool trim = false;  ///< Whether spaces and tabs around a field, outside quotes, are dropped.
   uint64_t skip_lines = 0;     ///< Lines to skip at the start of the file, whatever they hold.
   std::string comment{};       ///< The prefix of a comment line, or empty for no comments.
   LinePatterns skip_like{};    ///< Records below the header that are no data.

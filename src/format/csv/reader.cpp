@@ -1,6 +1,7 @@
 #include "format/csv/reader.h"
 
 #include <map>
+#include <set>
 
 #include "base/checksum.h"
 #include "format/csv/binding.h"
@@ -155,7 +156,14 @@ std::unique_ptr<Reader> make_reader(Layout layout) {
 }
 
 std::unique_ptr<Reader> make_table_reader(RecordLayout layout) {
-  return make_reader(std::move(layout.copy_layout));
+  Layout& lines = layout.copy_layout;
+  std::set<uint32_t> edges;
+  for (const FieldSpec& column : lines.fields) {
+    if (lines.dialect.is_aligned && column.has_field)
+      edges.insert({column.offset, column.offset + column.width});
+  }
+  lines.dialect.boundaries.assign(edges.begin(), edges.end());
+  return make_reader(std::move(lines));
 }
 
 std::vector<std::string> read_first_record(const File& file, Dialect dialect,

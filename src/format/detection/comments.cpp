@@ -53,7 +53,7 @@ Comments take_comments(Rows& rows, const Dialect& dialect, bool starts_here, Fou
   if (plain.empty()) return {};
 
   const size_t width = usual_width(plain);
-  const bool has_gaps = dialect.gaps != Dialect::Gaps::None;
+  const bool has_gaps = dialect.gaps != Dialect::Gaps::None || dialect.is_aligned;
   const auto is_remark = [&](const SampleRow* row) {
     const bool is_doubled = row->text.starts_with(mark + mark) &&
                             row->text.size() > 2 * mark.size() &&
@@ -94,6 +94,7 @@ Comments take_comments(Rows& rows, const Dialect& dialect, bool starts_here, Fou
 std::vector<std::string> names_in_comments(const Comments& comments, const Dialect& dialect,
                                            size_t width) {
   constexpr size_t kMostLinesUp = 3;
+  if (dialect.is_aligned) return {};
   const RowSpan leading = RowSpan(comments.lines).first(comments.leading);
   if (const auto listing = std::ranges::find_if(leading, lists_fields); listing != leading.end()) {
     std::vector<std::string> names = words_of((*listing)->text.substr(8));

@@ -5,8 +5,12 @@
 #include <set>
 
 #include "base/error.h"
-#include "format/detection/dialect_search.h"
+#include "base/utf8.h"
+#include "format/csv/header_names.h"
+#include "format/detection/delimiter_search.h"
+#include "format/detection/header_search.h"
 #include "format/detection/left_out_lines.h"
+#include "format/detection/quoting_search.h"
 #include "format/word_list.h"
 
 namespace raw_fdw::csv {
@@ -100,8 +104,12 @@ class OptionWriter {
             count_fields(some, [](const auto& f) { return f.is_quoted() && f.is_typed(); }) != 0,
         .is_header_commented = table_.is_header_commented && !table_.header.empty(),
         .delimiter = reading_.is_table() ? reading_.dialect().delimiter : '\0'};
-    choose_format(reading_, samples_.size() == 1 && samples_[0].is_whole(), options_, notes_);
-    add_delimiter();
+    if (reading_.dialect().is_aligned) {
+      add_alignment(shape);
+    } else {
+      choose_format(reading_, samples_.size() == 1 && samples_[0].is_whole(), options_, notes_);
+      add_delimiter();
+    }
     if (is_csv()) add_quoting(shape.has_quotes);
     add_top();
     add_line_patterns(reading_, options_, notes_);
@@ -118,6 +126,17 @@ class OptionWriter {
 
   void add(const char* name, const std::string& value, std::string message, std::string hint) {
     if (options_.add(name, value)) notes_.push_back({std::move(message), std::move(hint)});
+  }
+
+  void add_alignment(Shape& shape) {
+    options_.add("format", "fixed");
+    add("aligned", "true", "the columns are found by their alignment",
+        "If that is wrong, give the option \"delimiter\".");
+    shape.boundaries = reading_.dialect().boundaries;
+    shape.aligned_names = names_in_header(texts_of(table_.header));
+    shape.is_utf8 = count_rows(reading_.rows(), [](const SampleRow& row) {
+                      return valid_utf8_prefix(row.text) != row.text.size();
+                    }) == 0;
   }
 
   void add_delimiter() {
@@ -167,9 +186,10 @@ class OptionWriter {
     const uint64_t known = samples_[file].skipped_lines;
     const uint64_t lines = known + (table.first_row() != nullptr ? table.first_row()->line : 0);
     // Leading blank lines and comments need none, unless a blank line would be a row.
-    const bool is_needed =
-        known != 0 || table.titles != 0 || table.skips_comments || table.has_empty_rows_above ||
-        (table.comment_mark.empty() && table.names.empty() && (table.width == 1 || !is_csv()));
+    const bool is_needed = known != 0 || table.titles != 0 || table.skips_comments ||
+                           table.has_empty_rows_above ||
+                           (table.comment_mark.empty() && table.names.empty() &&
+                            (table.width == 1 || options_.find("format") == "text"));
     return is_needed ? lines : 0;
   }
 
@@ -307,7 +327,10 @@ Shape detect_dialect(std::vector<FileSample> samples, OptionValues& options,
       notes.push_back({"the Ctrl-Z that ends the file is skipped"});
   }
   const OptionValues known = options;
-  const std::unique_ptr<Reading> reading = find_best_reading(samples, known, notes, cancellation);
+  const Evidence evidence{samples, known, cancellation};
+  const std::unique_ptr<Reading> reading =
+      choose_quoting(evidence, choose_delimiter(evidence), notes);
+  if (!known.has("delimiter") && !reading->is_table()) note_rare_delimiter(*reading, notes);
   return OptionWriter(*reading, samples, options, notes).run();
 }
 

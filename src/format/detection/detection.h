@@ -20,6 +20,11 @@ struct Shape {
   bool is_header_commented = false;  ///< Whether the first name starts with a comment mark.
   /// The delimiter, or 0 if the file has only one column.
   char delimiter = 0;
+
+  // For format fixed.
+  std::vector<uint32_t> boundaries{};        ///< Where each column but the first starts.
+  std::vector<std::string> aligned_names{};  ///< The names in the header, if there is one.
+  bool is_utf8 = false;  ///< Whether the positions count characters of UTF-8, rather than bytes.
 };
 
 /// The options whose detected values quote the file, and so are in its encoding.

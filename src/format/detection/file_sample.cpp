@@ -107,6 +107,13 @@ FileSample sample_text(const File& file, size_t files, const Cancellation& cance
   return TextSampler(file, files, cancellation).run();
 }
 
+bool occurs_in(std::span<const FileSample> samples, std::string_view text) {
+  const auto has_it = [text](const std::string& part) { return part.find(text) != part.npos; };
+  return std::ranges::any_of(samples, [&](const FileSample& sample) {
+    return has_it(sample.head) || std::ranges::any_of(sample.later, has_it);
+  });
+}
+
 FileSample abridged(const FileSample& sample) {
   constexpr size_t kHeadBytes = 256 << 10;
   constexpr size_t kStretchBytes = 16 << 10;

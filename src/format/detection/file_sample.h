@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ struct FileSample {
 /// Samples one of `files` files, which share a budget. A small file is taken whole. The head goes
 /// beyond any leading comments. The end of a long or damaged stream is not reached.
 FileSample sample_text(const File& file, size_t files, const Cancellation& cancellation);
+
+bool occurs_in(std::span<const FileSample> samples, std::string_view text);
 
 /// A much smaller sample, which is enough to compare delimiters.
 FileSample abridged(const FileSample& sample);

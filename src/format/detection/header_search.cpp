@@ -14,15 +14,6 @@ namespace {
 
 constexpr size_t kMostLinesOfHeader = 4;
 
-HeaderLines texts_of(RowSpan rows) {
-  HeaderLines lines;
-  for (const SampleRow* row : rows) {
-    lines.emplace_back();
-    for (const SampleField& field : row->fields) lines.back().emplace_back(field.text);
-  }
-  return lines;
-}
-
 bool repeats_a_name(const SampleRow& row) {
   std::set<std::string_view> names;
   return std::ranges::any_of(row.fields, [&](const SampleField& field) {
@@ -159,6 +150,15 @@ size_t count_padded_titles(RowSpan rows) {
 }
 
 }  // namespace
+
+HeaderLines texts_of(RowSpan rows) {
+  HeaderLines lines;
+  for (const SampleRow* row : rows) {
+    lines.emplace_back();
+    for (const SampleField& field : row->fields) lines.back().emplace_back(field.text);
+  }
+  return lines;
+}
 
 size_t count_titles(RowSpan rows, size_t width, const Dialect& dialect) {
   if (width == 1) return 0;

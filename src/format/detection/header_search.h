@@ -1,9 +1,12 @@
 #pragma once
 
+#include "format/csv/header_names.h"
 #include "format/detection/found_table.h"
 #include "format/findings.h"
 
 namespace raw_fdw::csv {
+
+HeaderLines texts_of(RowSpan rows);
 
 /// The number of titles above the table in `rows`, whose usual width is `width`.
 size_t count_titles(RowSpan rows, size_t width, const Dialect& dialect);

@@ -17,12 +17,12 @@ ParsedFile parse_file(const FileSample& sample, const Dialect& dialect) {
 
 }  // namespace
 
-Reading::Reading(std::span<const FileSample> samples, Dialect dialect, const OptionValues& given)
-    : dialect_(std::move(dialect)) {
-  files_.reserve(samples.size());
-  for (const FileSample& sample : samples) {
+Reading::Reading(const Evidence& evidence, Dialect dialect) : dialect_(std::move(dialect)) {
+  files_.reserve(evidence.samples.size());
+  for (const FileSample& sample : evidence.samples) {
+    evidence.cancellation.check();
     const FoundTable& table = tables_.emplace_back(
-        find_table(files_.emplace_back(parse_file(sample, dialect_)), dialect_, given));
+        find_table(files_.emplace_back(parse_file(sample, dialect_)), dialect_, evidence.given));
     left_out_ += table.titles + table.rows_beyond;
     for (const LeftOut& line : table.left_out)
       left_out_ += line.kind >= LeftOut::Kind::Total ? 1 : 0;

@@ -9,11 +9,17 @@
 
 namespace raw_fdw::csv {
 
+/// What all readings of a table's files have in common.
+struct Evidence {
+  std::span<const FileSample> samples;  ///< Not empty. The samples must outlive each reading.
+  const OptionValues& given;
+  const Cancellation& cancellation;
+};
+
 /// One way to read the samples of a table's files: a dialect, and the table that it shows in each.
 class Reading {
  public:
-  /// `samples` must not be empty, and must outlive the reading.
-  Reading(std::span<const FileSample> samples, Dialect dialect, const OptionValues& given);
+  Reading(const Evidence& evidence, Dialect dialect);
   Reading(const Reading&) = delete;
 
   const Dialect& dialect() const { return dialect_; }
@@ -27,6 +33,7 @@ class Reading {
   bool is_table() const;
   /// The rows with a wrong number of fields, or with misplaced quotes.
   size_t faults() const { return irregular_ + ill_quoted_; }
+  size_t quoted_fields() const { return count_fields(rows_, &SampleField::is_quoted); }
   size_t ill_quoted() const { return ill_quoted_; }
   /// The rows that quotes have made of lines of which each would be a whole row.
   Rows joined_rows() const;

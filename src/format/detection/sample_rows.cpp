@@ -1,5 +1,7 @@
 #include "format/detection/sample_rows.h"
 
+#include "base/utf8.h"
+#include "format/csv/alignment.h"
 #include "format/inference.h"
 
 namespace raw_fdw::csv {
@@ -42,6 +44,25 @@ SampleRow parse_row(const FieldScanner& scanner, std::string_view text, size_t b
   return row;
 }
 
+/// Cuts the line at the boundaries. If a word crosses one, the line is one field, as a title is.
+SampleRow parse_aligned_row(std::string_view text, std::span<const uint32_t> boundaries) {
+  SampleRow row{.text = first_line_of(text)};
+  std::string_view rest = row.text;
+  const bool is_utf8 = valid_utf8_prefix(rest) == rest.size();
+  if (trimmed(rest).empty() || find_crossing(rest, boundaries, is_utf8) != rest.npos)
+    boundaries = {};
+  for (size_t i = 0; i <= boundaries.size(); ++i) {
+    const size_t size =
+        i == boundaries.size()
+            ? rest.size()
+            : bytes_of_characters(rest, boundaries[i] - (i == 0 ? 0 : boundaries[i - 1]), is_utf8);
+    row.filled +=
+        row.fields.emplace_back(SampleField{trimmed(rest.substr(0, size))}).is_empty() ? 0 : 1;
+    rest.remove_prefix(size);
+  }
+  return row;
+}
+
 uint32_t line_ends_in(std::string_view text) {
   uint32_t count = 0;
   for (size_t at = 0; at < text.size(); ++at)
@@ -77,7 +98,9 @@ std::vector<SampleRow> parse_rows(std::string_view text, bool ends_file, const D
   std::vector<SampleRow> rows;
   uint32_t line = 0;
   for (size_t at = 0; at < text.size();) {
-    SampleRow row = parse_row(scanner, text, at, rows.empty() ? 1 : rows.back().width());
+    SampleRow row = dialect.is_aligned
+                        ? parse_aligned_row(text.substr(at), dialect.boundaries)
+                        : parse_row(scanner, text, at, rows.empty() ? 1 : rows.back().width());
     const bool is_cut = at + row.text.size() == text.size() ||
                         (row.has_open_quote && text.size() - at < kLongField);
     if (is_cut && !ends_file && !rows.empty()) break;

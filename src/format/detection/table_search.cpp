@@ -183,7 +183,9 @@ class TableSearch {
   /// broken in two or lacks a field in its middle must stay an error.
   bool has_short_rows() {
     const Rows& body = table_.body;
-    if (dialect_.gaps != Dialect::Gaps::None || table_.width == 1 || body.empty()) return false;
+    if (dialect_.gaps != Dialect::Gaps::None || dialect_.is_aligned || table_.width == 1 ||
+        body.empty())
+      return false;
     const size_t widest = std::ranges::max(body, {}, &SampleRow::width)->width();
     size_t width = table_.header.empty() ? widest : 0;
     for (const SampleRow* line : table_.header) width = std::max(width, line->width());

@@ -179,7 +179,7 @@ TableDraft::TableDraft(const OptionValues& given) {
   apply_chosen_types(files.choices, columns);
   if (infers_types(table) && std::ranges::any_of(std::span(columns).first(in_file), may_lose))
     options.add("lossless", "true");
-  options.set("fields", spell_field_list(fields));
+  if (!fields.empty()) options.set("fields", spell_field_list(fields));
   options = in_usual_order(options);
 }
 

@@ -27,6 +27,7 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
       settings_(scan_settings().decoder) {
   const std::vector<std::string> sampled = files.sampled();
   representative_ = sampled.front();
+  saw_all_rows_ = sampled.size() == files.paths.size();
   check_first_bytes();
   detect();
   find_fields();
@@ -35,6 +36,7 @@ TextSurvey::TextSurvey(SourceFiles& files, std::vector<Note>& notes)
   convert_options_from_file();
   name_columns();
   infer_types();
+  drop_empty_columns();
 }
 
 /// Adds an encoding that the first bytes show, and throws if they are no text.
@@ -134,19 +136,36 @@ void TextSurvey::convert_options_from_file() {
     options_.set(name, printable(options_.find(name).value_or(""), encoding));
 }
 
-/// The table's dialect, changed to accept any bytes and to skip bad records.
+/// The table's dialect, changed to skip bad records, and to accept any bytes unless it counts
+/// characters.
 csv::Dialect TextSurvey::lenient_dialect() const {
   csv::Dialect dialect = make_dialect(files_.parsed());
-  dialect.utf8 = dialect.converted = false;
+  dialect.converted = false;
+  dialect.utf8 = shape_.is_utf8;
   dialect.any_bytes = dialect.keeps_bad_records = true;
   if (dialect.header == csv::Dialect::Header::Match) dialect.header = csv::Dialect::Header::Skip;
   return dialect;
 }
 
+/// The last column of format fixed takes the rest of the line.
+ColumnOptions TextSurvey::position_of(size_t column) const {
+  constexpr uint32_t kRestOfLine = 10'000;
+  ColumnOptions own;
+  if (!is_aligned()) return own;
+  const std::vector<uint32_t>& boundaries = shape_.boundaries;
+  const uint32_t offset = column == 0 ? 0 : boundaries[column - 1];
+  own.offset = offset;
+  own.width = column < boundaries.size() ? boundaries[column] - offset : kRestOfLine;
+  return own;
+}
+
 void TextSurvey::find_fields() {
   const csv::Dialect dialect = lenient_dialect();
   const bool has_header = dialect.header != csv::Dialect::Header::None;
-  if (files_.is_many && has_header) {
+  if (is_aligned()) {
+    fields_ = shape_.aligned_names;
+    fields_.resize(shape_.boundaries.size() + 1);
+  } else if (files_.is_many && has_header) {
     join_headers(dialect);
   } else {
     const std::unique_ptr<const File> file = files_.open(representative_);
@@ -233,8 +252,8 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
   for (const std::string& name : distinct_names(fields_)) {
     targets.push_back(
         {static_cast<uint32_t>(targets.size()), &builders.emplace_back(ColumnType())});
-    layout.fields.push_back(
-        make_field_spec(std::to_string(targets.size()), table, {}, layout.dialect));
+    layout.fields.push_back(make_field_spec(std::to_string(targets.size()), table,
+                                            position_of(targets.size() - 1), layout.dialect));
     // The name stays in the files' encoding, which the notes use too.
     layout.fields.back().name = layout.fields.back().header_name = name;
   }
@@ -262,7 +281,7 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
   };
   host_.run_interruptibly([&] {
     const FileDecoder decoder(*reader, *file, files_.is_many, settings_, host_);
-    sample_file(decoder, *file, share, host_, targets, observe);
+    saw_all_rows_ &= sample_file(decoder, *file, share, host_, targets, observe).is_whole;
   });
   return own_encoding;
 }
@@ -314,7 +333,26 @@ void TextSurvey::name_columns() {
   for (const std::string& name : column_names_for(wanted, notes_)) {
     const std::string& field = field_names[columns.size()];
     InferredColumn& column = columns.emplace_back(InferredColumn{name});
-    if (field != name) column.options.add("field", field);
+    if (const ColumnOptions own = position_of(columns.size() - 1); own.offset && own.width) {
+      column.options.add("offset", std::to_string(*own.offset));
+      column.options.add("width", std::to_string(*own.width));
+    } else if (field != name) {
+      column.options.add("field", field);
+    }
+  }
+  if (is_aligned()) field_names.clear();
+}
+
+/// A sheet is as wide as its titles and notes, which may leave columns beside the table.
+void TextSurvey::drop_empty_columns() {
+  const TableOptions table = files_.parsed();
+  if (table.format->has_option("delimiter") || table.header == csv::Dialect::Header::None ||
+      !saw_all_rows_)
+    return;
+  for (size_t column = columns.size(); column-- != 0 && columns.size() > 1;) {
+    const ColumnGuess& guess = guesses_[column];
+    if (trimmed(fields_[column]).empty() && guess.values == 0 && guess.null_words.empty())
+      columns.erase(columns.begin() + static_cast<ptrdiff_t>(column));
   }
 }
 

@@ -19,7 +19,7 @@ class TextSurvey {
   TextSurvey(SourceFiles& files, std::vector<Note>& notes);
 
   std::vector<InferredColumn> columns;
-  std::vector<std::string> field_names;  ///< By column, in the database's encoding.
+  std::vector<std::string> field_names;  ///< In the database's encoding. Empty for format fixed.
 
  private:
   void check_first_bytes();
@@ -28,6 +28,8 @@ class TextSurvey {
   void detect();
   void convert_options_from_file();
   csv::Dialect lenient_dialect() const;
+  bool is_aligned() const { return !shape_.boundaries.empty(); }
+  ColumnOptions position_of(size_t column) const;
   void find_fields();
   void join_headers(const csv::Dialect& dialect);
   void sample_all(const std::vector<std::string>& paths);
@@ -36,6 +38,7 @@ class TextSurvey {
   void choose_encoding();
   void name_columns();
   void infer_types();
+  void drop_empty_columns();
 
   SourceFiles& files_;
   OptionValues& options_;
@@ -49,6 +52,7 @@ class TextSurvey {
   std::vector<std::string> fields_;  ///< The names of the fields, in the files' encoding.
   std::vector<ColumnGuess> guesses_;
   EncodingGuess encoding_;
+  bool saw_all_rows_ = false;
   bool saw_bad_row_ = false;
 };
 

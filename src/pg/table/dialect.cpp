@@ -103,6 +103,7 @@ void set_fixed(const TableOptions& options, Dialect& dialect) {
   if (options.header == Dialect::Header::Match)
     throw unsupported("header match is not available in format fixed");
   dialect.style = Dialect::Style::Fixed;
+  dialect.is_aligned = options.aligned;
   dialect.delimiter = '\n';
   dialect.trim = true;
 }
@@ -129,6 +130,8 @@ Dialect make_dialect(const TableOptions& options) {
                   .converted = is_converted(encoding),
                   .encoding_name = options.packing.encoding.empty() ? pg_encoding_to_char(encoding)
                                                                     : options.packing.encoding};
+  if (options.aligned && !options.format->is_fixed_width())
+    throw unsupported("aligned is available only in format fixed");
   set_delimiter(options, dialect);
   set_margins(options, dialect);
 

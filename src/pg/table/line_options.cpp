@@ -40,6 +40,7 @@ constexpr Option<LineOptions> kLineOptions[] = {
                                                         {"inner", Inner}});
      }},
     {"join_rows", [](LineOptions& o, const GivenOption& s) { o.join_rows = s.to_bool(); }},
+    {"aligned", [](LineOptions& o, const GivenOption& s) { o.aligned = s.to_bool(); }},
     {"brackets", [](LineOptions& o, const GivenOption& s) { o.brackets = s.to_bool(); }},
     {"skip_lines",
      [](LineOptions& o, const GivenOption& s) { o.skip_lines = s.to_number(0, INT32_MAX); }},

@@ -27,6 +27,7 @@ struct LineOptions {
   std::vector<std::string> end_like;
   uint32_t skip_footer = 0;
   bool ctrl_z = false;
+  bool aligned = false;
   bool brackets = false;
   bool join_rows = true;
   bool null_padding = false;
