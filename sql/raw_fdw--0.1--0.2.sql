@@ -18,3 +18,11 @@ CREATE EVENT TRIGGER raw_fdw_alter ON ddl_command_end
                'ALTER TYPE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW')
   EXECUTE FUNCTION raw_fdw._after_ddl();
 ALTER EVENT TRIGGER raw_fdw_alter ENABLE ALWAYS;
+
+-- A function cannot gain a column, so views keep the released one under another name.
+ALTER FUNCTION raw_fdw.rejects(regclass) RENAME TO _rejects_0_1;
+CREATE FUNCTION raw_fdw.rejects(
+    regclass, OUT filename text, OUT line bigint, OUT column_name text, OUT raw_text text,
+    OUT reason text, OUT record text)
+  RETURNS SETOF record AS 'MODULE_PATHNAME', 'raw_fdw_rejects' LANGUAGE c STRICT ROWS 10;
+COMMENT ON FUNCTION raw_fdw.rejects IS 'the bad records and values of a table';

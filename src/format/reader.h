@@ -54,8 +54,14 @@ struct BadRecord {
 
 /// What a decoder that keeps bad records can say about a chunk's.
 struct RecordReport {
+  /// The offsets in the file at which a record starts and ends.
+  using Span = std::pair<uint64_t, uint64_t>;
+
   std::vector<uint32_t> lines;                              ///< On which each row starts, from 0.
   std::vector<std::pair<uint32_t, BadRecord>> bad_records;  ///< By their rows.
+  /// By row. A decoder need not give these if its records have one size, or if they start with a
+  /// line and a chunk can end right after any of them; see RecordTexts.
+  std::vector<Span> spans;
 };
 
 struct DecodeRequest {

@@ -5,6 +5,7 @@
 
 #include "base/sealed_record.h"
 #include "derived/document.h"
+#include "format/record_texts.h"
 
 namespace raw_fdw {
 namespace {
@@ -13,13 +14,19 @@ struct ScreenedColumns {
   std::vector<ColumnType> types;
   std::vector<uint32_t> checked;
   std::vector<std::optional<TypeKind>> sources;
-  bool suspects_all_rows;
+  ScreenOptions options;
 };
 
 class ScreeningDecoder final : public Decoder {
  public:
-  ScreeningDecoder(std::unique_ptr<Decoder> decoder, const ScreenedColumns& columns, Simd simd)
-      : decoder_(std::move(decoder)), columns_(columns), simd_(simd) {}
+  ScreeningDecoder(const Reader& reader, const ScreenedColumns& columns, const File& file,
+                   const DecoderSettings& settings, const Cancellation& cancellation)
+      : decoder_(reader.make_decoder(file, settings, cancellation)),
+        traits_(reader.traits()),
+        columns_(columns),
+        file_(file),
+        simd_(settings.simd),
+        cancellation_(cancellation) {}
 
   std::optional<uint64_t> known_rows() const override { return decoder_->known_rows(); }
 
@@ -47,7 +54,7 @@ class ScreeningDecoder final : public Decoder {
     all.targets = targets_;
     all.report = &report_;
     const ChunkExtent chunk = decoder_->decode(all);
-    fill_screen(*screen, chunk.rows);
+    fill_screen(*screen, chunk);
     return chunk;
   }
 
@@ -69,9 +76,10 @@ class ScreeningDecoder final : public Decoder {
     return found != targets.end() ? found->builder : nullptr;
   }
 
-  void fill_screen(SegmentBuilder& screen, uint32_t rows) {
+  void fill_screen(SegmentBuilder& screen, const ChunkExtent& chunk) {
+    const uint32_t rows = chunk.rows;
     std::map<uint32_t, SuspectRow> suspects;
-    for (uint32_t row = 0; columns_.suspects_all_rows && row < rows; ++row)
+    for (uint32_t row = 0; columns_.options.suspects_all_rows && row < rows; ++row)
       suspects.try_emplace(suspects.end(), row);
     for (auto& [row, fault] : report_.bad_records) suspects[row].fault = std::move(fault);
     for (const ColumnTarget& target : targets_) {
@@ -82,19 +90,24 @@ class ScreeningDecoder final : public Decoder {
         suspects[row].values.push_back({target.column, std::string(text)});
       });
     }
+    RecordTexts records(*decoder_, traits_, file_, chunk, report_, cancellation_);
     for (auto& [row, suspicion] : suspects) {
       screen.append_nulls(row - screen.rows());
       suspicion.line = report_.lines[row];
       sealed::Writer write;
       write(suspicion);
+      if (columns_.options.keeps_records) write(suspicion.record = records.of(row));
       screen.append_copies(write.bytes, 1);
     }
     screen.append_nulls(rows - screen.rows());
   }
 
   std::unique_ptr<Decoder> decoder_;
+  Reader::Traits traits_;
   const ScreenedColumns& columns_;
+  const File& file_;
   Simd simd_;
+  const Cancellation& cancellation_;
   std::map<uint32_t, SegmentBuilder> builders_;  ///< For checked columns that are not requested.
   std::vector<ColumnTarget> targets_;
   RecordReport report_;
@@ -118,8 +131,7 @@ class ScreeningReader final : public Reader {
 
   std::unique_ptr<Decoder> make_decoder(const File& file, const DecoderSettings& settings,
                                         const Cancellation& cancellation) const override {
-    return std::make_unique<ScreeningDecoder>(reader_->make_decoder(file, settings, cancellation),
-                                              columns_, settings.simd);
+    return std::make_unique<ScreeningDecoder>(*reader_, columns_, file, settings, cancellation);
   }
 
  private:
@@ -131,17 +143,19 @@ class ScreeningReader final : public Reader {
 
 SuspectRow SuspectRow::read(std::string_view bytes) {
   SuspectRow suspicion;
-  sealed::Reader{bytes}(suspicion);
+  sealed::Reader reader{bytes};
+  reader(suspicion);
+  if (!reader.is_whole()) reader(suspicion.record);
   return suspicion;
 }
 
 std::unique_ptr<Reader> with_screen(std::shared_ptr<const Reader> reader,
                                     std::vector<ColumnType> types, std::vector<uint32_t> checked,
                                     std::vector<std::optional<TypeKind>> sources,
-                                    bool suspects_all_rows) {
+                                    ScreenOptions options) {
   return std::make_unique<ScreeningReader>(
       std::move(reader),
-      ScreenedColumns{std::move(types), std::move(checked), std::move(sources), suspects_all_rows});
+      ScreenedColumns{std::move(types), std::move(checked), std::move(sources), options});
 }
 
 }  // namespace raw_fdw

@@ -105,7 +105,8 @@ class Pass {
         Cell& cell = cells[row][target.column] = cell_at(Segment(bytes.data()), kind, row);
         if (!is_screen || !cell) continue;
         const SuspectRow suspicion = SuspectRow::read(*cell);
-        cell = std::to_string(rows_.lines + suspicion.line) + ' ' + suspicion.fault.reason;
+        cell = std::to_string(rows_.lines + suspicion.line) + ' ' + suspicion.fault.reason + ' ' +
+               suspicion.record;
       }
     }
     return cells;
@@ -129,8 +130,9 @@ Rows check_reading(ReadTable table, std::string_view bytes, Input& input) {
   if (table.screened) {
     std::vector<uint32_t> checked(table.types.size());
     std::iota(checked.begin(), checked.end(), 0);
-    table.reader = with_screen(std::move(table.reader), table.types, checked,
-                               std::vector<std::optional<TypeKind>>(checked.size()));
+    table.reader =
+        with_screen(std::move(table.reader), table.types, checked,
+                    std::vector<std::optional<TypeKind>>(checked.size()), {.keeps_records = true});
     table.types.emplace_back();
   }
   Rows whole = Pass(table, bytes, Simd::best()).in_steps(bytes.size());

@@ -26,7 +26,8 @@ RecordColumn choose_field(const std::string& name, Input& input) {
 }
 
 /// Adds the first columns that the format finds by itself.
-void add_found_columns(const FileFormat& format, std::string_view bytes, RecordLayout& layout) {
+void add_found_columns(const FileFormat& format, std::string_view bytes, RecordLayout& layout,
+                       bool is_many = false) {
   constexpr size_t kMostColumns = 12;
   Storage storage{std::string(bytes)};
   RecordSurvey survey{
@@ -34,7 +35,10 @@ void add_found_columns(const FileFormat& format, std::string_view bytes, RecordL
       .open = [&storage](const std::string&) { return std::make_unique<MemoryFile>(storage); },
       .layout = layout,
       .settings = {.max_record_size = ReadTable().max_record_size},
-      .cancellation = never_cancelled()};
+      .cancellation = never_cancelled(),
+      .choices = {.flatten = is_many},
+      .is_many = is_many,
+      .other_paths = std::vector<std::string>(is_many ? 1 : 0, "data.jsonl")};
   survey.layout.columns.clear();
   error_of([&] {
     if (format.list_parts != nullptr) format.list_parts(MemoryFile(storage), never_cancelled());
@@ -69,7 +73,10 @@ void read_document(std::string_view name, std::vector<RecordColumn> columns, Inp
   layout.columns = std::move(columns);
   if (std::string path = input.string(); !path.empty()) layout.record_path = std::move(path);
   layout.columns.push_back(choose_field(input.string(), input));
-  if (input.flag()) add_found_columns(format_named(name), input.text(), layout);
+  const bool finds_columns = input.flag();
+  layout.allow_nan = input.flag();
+  if (input.flag()) layout.nul_replacement = input.pick({"", "\"", "é"});
+  if (finds_columns) add_found_columns(format_named(name), input.text(), layout, input.flag());
   read_records(format_named(name), layout, input.text(), input);
 }
 
@@ -110,7 +117,8 @@ void read_fits(Input& input) {
   bytes += input.text();
   RecordLayout layout;
   if (input.flag()) layout.hdu = input.pick({"1", "0", "t"});
-  add_found_columns(format_named("fits"), bytes, layout);
+  layout.allow_missing_table = input.flag();
+  add_found_columns(format_named("fits"), bytes, layout, layout.allow_missing_table);
   layout.columns.push_back(choose_field("column1", input));
   read_records(format_named("fits"), layout, bytes, input);
 }
@@ -140,6 +148,9 @@ std::vector<Seed> json_seeds() {
       R"({"a":[1,[2]], "é":"x\n\ud83d\ude00", "b":{"c":-1.5e3,"d":[{"c":null},true]}})";
   return {{"\n/b/d/0\n" + record + '\n' + record + "\n{}\n"},
           {"\nb\n[" + record + ",\n" + record + ", 2]", {1, 0, 14, 0, 1, 1}},
+          {"\nb\n"
+           R"({"next":1,"r":[{"a":[NaN],"b":{"\u0000":-Infinity,"d":"31/12/2025"}},{}]})",
+           {0, 0, 14, 0, 1, 1, 1, 1, 2, 1}},
           {"/r/1\n/b/c\n{\"x\":[1],\"r\":[0,[" + record + ",{\"a\":2}]]}"}};
 }
 

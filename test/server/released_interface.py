@@ -11,9 +11,12 @@ MEMBERS = """SELECT objid FROM pg_depend WHERE deptype = 'e'
 
 
 def functions(client):
+    """Each column of a result is a fact of its own, since a function may gain more at the end."""
     return set(client.rows(f"""
-        SELECT proname, pg_get_function_arguments(oid), pg_get_function_result(oid), proisstrict,
-               proacl::text FROM pg_proc WHERE oid IN ({MEMBERS})"""))
+        SELECT proname, part, place, pg_get_function_result(oid), proisstrict, proacl::text
+        FROM pg_proc, string_to_table(pg_get_function_arguments(oid), ', OUT ')
+                      WITH ORDINALITY parts (part, place)
+        WHERE oid IN ({MEMBERS})"""))
 
 
 def columns(client):

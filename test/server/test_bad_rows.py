@@ -129,9 +129,29 @@ def test_log_verbosity(connection, parcels, verbosity, count):
 def test_rejects_of_a_table_that_stops(connection, parcels):
     connection.create_raw("t", parcels, "id int, weight int")
     assert connection.rows("SELECT * FROM raw_fdw.rejects('t')") == [
-        (str(parcels), 2, "weight", "heavy", 'invalid input syntax for type integer: "heavy"'),
-        (str(parcels), 3, "weight", "3", 'missing data for column "weight"')]
+        (str(parcels), 2, "weight", "heavy", 'invalid input syntax for type integer: "heavy"',
+         "2,heavy"),
+        (str(parcels), 3, "weight", "3", 'missing data for column "weight"', "3")]
     assert connection.outcome("TABLE t") == "22P02"
+
+
+@pytest.mark.parametrize("line_end, form", [("\n", "plain"), ("\r\n", "gzip"), ("\r", "program")])
+def test_rejects_has_the_whole_record_and_all_its_faults(connection, tmp_path, line_end, form):
+    rng = random.Random(1)
+    records = {"1,2,a": [], "x,y,é": ["a", "b"], f'1,y,"a{line_end}#b"': ["b"], "#remark": [],
+               "1,2,a," + "z" * 5000: [None], 'x,2,"""q"': ["a"]}
+    chosen = ["x,y,é", *rng.choices(list(records), k=300), f'1,y,"a{line_end}#b"', "#remark"]
+    data = ("\ufeff" + line_end.join(chosen)).encode()
+    path = write(tmp_path / "t", gzip.compress(data) if form == "gzip" else data)
+    connection.create_raw("t", path, "a int, b int, c text", comment="#")
+    if form == "program":
+        connection.run(f"ALTER FOREIGN TABLE t OPTIONS (DROP filename, ADD program 'cat {path}')")
+    for chunk_size in (4 << 20, 700):
+        connection.configure(chunk_size=chunk_size)
+        assert connection.rows("SELECT record, column_name FROM raw_fdw.rejects('t')") == [
+            (record, column) for record in chosen for column in records[record]]
+    assert connection.value("SELECT count(*) FROM raw_fdw._rejects_0_1('t')") == sum(
+        bool(records[record]) for record in chosen)
 
 
 def test_bad_values_are_shown_only_to_those_who_may_select_them(connection, parcels):

@@ -288,6 +288,37 @@ def test_import_gives_a_table_for_each_hdu(connection, tmp_path):
 
 
 @pytest.mark.parametrize("packed", [False, True])
+def test_a_folder_in_which_some_files_have_no_table(connection, tmp_path, packed):
+    def save(name, *units):
+        path = tmp_path / f"{name}.fits{'.gz' * packed}"
+        fits.HDUList(list(units)).writeto(path)
+
+    for n in range(30):
+        column = fits.Column("v", "J", array=[n])
+        save(f"{n:02}", fits.PrimaryHDU(), fits.BinTableHDU.from_columns([column]))
+    strict = Attached(connection, tmp_path)
+    save("00a", fits.PrimaryHDU())
+    save("99", fits.PrimaryHDU(numpy.random.default_rng(1).random((99, 99))))
+    save("17a", fits.PrimaryHDU(), fits.BinTableHDU())
+    assert "allow_missing_table" in strict.error().message_hint
+    table = Attached(connection, tmp_path)
+    assert records_of(connection, table.name) == [{"v": n} for n in range(30)]
+    assert "3 of 33 files" in table.notices and "00a.fits" in table.notices
+    assert "queries will fail" in Attached(connection, tmp_path, allow_missing_table="off").notices
+
+
+def test_names_in_lower_case(connection, tmp_path):
+    fits.BinTableHDU.from_columns([fits.Column(name, "J", name, array=[n]) for n, name
+                                   in enumerate(["RA", "B", "b"])]).writeto(tmp_path / "t.fits")
+    table = Attached(connection, tmp_path / "t.fits")
+    assert list(table.columns) == ["RA", "B", "b"] and "lower_case_names" in table.notices
+    table = Attached(connection, tmp_path / "t.fits", lower_case_names="true")
+    assert records_of(connection, table.name) == [{"ra": 0, "b": 1, "b_2": 2}]
+    assert connection.value("SELECT col_description(%s::regclass, 1)", table.name) == "RA"
+    assert "lower_case_names" not in table.options
+
+
+@pytest.mark.parametrize("packed", [False, True])
 def test_damage_is_never_a_partial_answer(connection, tmp_path, packed):
     path = tmp_path / "t"
     every_form(30).writeto(path)

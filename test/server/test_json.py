@@ -221,7 +221,7 @@ def test_a_given_format_types_the_columns_that_have_it(connection, tmp_path):
 
 
 def test_attach_tells_of_a_fault_within_an_array(connection, tmp_path):
-    table = Attached(connection, write(tmp_path / "t.json", '[{"a": 1},\n{"a": NaN}]'))
+    table = Attached(connection, write(tmp_path / "t.json", '[{"a": 1},\n{"a": nil}]'))
     assert "queries will fail" in table.notices and "line 2" in table.notices
 
 

@@ -17,11 +17,17 @@ bool is_ordinary_table(const Hdu& hdu) {
   return hdu.is_table && !hdu.holds_image && (!hdu.columns.empty() || hdu.fault);
 }
 
-Hdu find_table(const File& file, const std::optional<std::string>& choice, bool may_quote,
-               const Cancellation& cancellation) {
-  constexpr uint32_t kMostListed = 12;
+struct TableSearch {
   std::optional<Hdu> found;
-  std::string contents;
+  bool is_last_resort = true;  ///< Whether nothing was found, or only a table that is not ordinary.
+  std::string contents;        ///< Describes the units that were seen.
+};
+
+TableSearch search_table(const File& file, const std::optional<std::string>& choice, bool may_quote,
+                         const Cancellation& cancellation) {
+  constexpr uint32_t kMostListed = 12;
+  TableSearch search;
+  std::string& contents = search.contents;
   for_each_hdu(file, cancellation, [&](Hdu& hdu) {
     if (hdu.number < kMostListed) {
       contents.append(hdu.number == 0 ? "HDU " : "; HDU ").append(std::to_string(hdu.number));
@@ -32,24 +38,37 @@ Hdu find_table(const File& file, const std::optional<std::string>& choice, bool 
     const bool chosen = !choice || *choice == std::to_string(hdu.number) ||
                         ascii_lower(*choice) == ascii_lower(hdu.name);
     const bool settles = choice ? chosen && hdu.is_table : is_ordinary_table(hdu);
-    if (settles || (chosen && hdu.is_table && !found)) found = std::move(hdu);
+    if (settles) search.is_last_resort = hdu.columns.empty() && !hdu.fault;
+    if (settles || (chosen && hdu.is_table && !search.found)) search.found = std::move(hdu);
     return !settles;
   });
-  if (!found) {
+  return search;
+}
+
+Hdu require_table(TableSearch search, const File& file, const std::optional<std::string>& choice,
+                  bool one_of_many) {
+  if (!search.found) {
     throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(file.path()) + " has no table" +
                                                   (choice ? " in HDU " + in_quotes(*choice) : ""))
-        .with_detail(contents + '.')
-        .with_hint(
-            "Only binary and ASCII tables are read. The option \"hdu\" takes a number or an "
-            "EXTNAME.");
+        .with_detail(search.contents + '.')
+        .with_hint(one_of_many
+                       ? "If such files are to give no rows, set the option "
+                         "\"allow_missing_table\" to 'true'."
+                       : "Only binary and ASCII tables are read. The option \"hdu\" takes a "
+                         "number or an EXTNAME.");
   }
-  if (found->fault) throw Error(*found->fault);
-  if (found->is_compressed) {
+  if (search.found->fault) throw Error(*search.found->fault);
+  if (search.found->is_compressed) {
     throw Error(sqlstate::kFeatureNotSupported,
                 "table of file " + in_quotes(file.path()) + " is compressed in tiles")
         .with_hint("Unpack it with funpack.");
   }
-  return std::move(*found);
+  return std::move(*search.found);
+}
+
+Hdu find_table(const File& file, const std::optional<std::string>& choice, bool may_quote,
+               const Cancellation& cancellation) {
+  return require_table(search_table(file, choice, may_quote, cancellation), file, choice, false);
 }
 
 std::vector<std::string> names_in(const Hdu& hdu) {
@@ -77,7 +96,14 @@ class FitsReader final : public Reader {
   std::unique_ptr<Reader> for_file(const File& file, bool one_of_many,
                                    const DecoderSettings& settings,
                                    const Cancellation& cancellation) const override {
-    const Hdu hdu = find_table(file, layout_.hdu, settings.may_quote_file, cancellation);
+    TableSearch search = search_table(file, layout_.hdu, settings.may_quote_file, cancellation);
+    if (search.is_last_resort && layout_.allow_missing_table) {
+      return packed::make_row_reader({.layout = layout_,
+                                      .cells = std::vector<packed::Cell>(layout_.columns.size()),
+                                      .row_bytes = 1,
+                                      .count = 0});
+    }
+    const Hdu hdu = require_table(std::move(search), file, layout_.hdu, one_of_many);
     const std::vector<std::string> names = names_in(hdu);
     std::map<std::string, size_t> numbers;
     for (size_t i = 0; i < names.size(); ++i) numbers.emplace(names[i], i);
@@ -158,6 +184,58 @@ InferredColumn describe(const std::string& name, const Column& column) {
   return described;
 }
 
+/// Returns the first of a folder's files that has the table. If others lack it, the table gets the
+/// option "allow_missing_table".
+std::string find_file_with_table(RecordSurvey& survey) {
+  // To find that a compressed file has no table, all of it must be inflated.
+  constexpr uint64_t kBudgetBytes = 64 << 20;
+  constexpr uint64_t kBytesToOpen = 16 << 10;
+  std::vector<std::string> paths = survey.paths;
+  paths.insert(paths.end(), survey.other_paths.begin(), survey.other_paths.end());
+  std::optional<std::string> with_table;
+  std::vector<std::string> without;
+  size_t seen = 0;
+  for (uint64_t spent = 0; seen < paths.size() && (spent < kBudgetBytes || !with_table); ++seen) {
+    survey.cancellation.check();
+    spent += kBytesToOpen;
+    try {
+      const std::unique_ptr<const File> file = survey.open(paths[seen]);
+      const TableSearch search = search_table(*file, survey.layout.hdu, true, survey.cancellation);
+      spent += file->bytes_read();
+      if (search.is_last_resort) without.push_back(paths[seen]);
+      if (!search.is_last_resort && !with_table) with_table = paths[seen];
+    } catch (const Error&) {
+      if (seen == 0) throw;  // Queries will report what is wrong with another file.
+    }
+  }
+  if (!with_table || without.empty()) return with_table.value_or(paths.front());
+
+  const std::string subject = without.size() == 1 && seen == paths.size()
+                                  ? "file " + in_quotes(without[0]) + " has"
+                                  : (seen < paths.size() ? "at least " : "") +
+                                        std::to_string(without.size()) + " of " +
+                                        std::to_string(paths.size()) + " files, such as " +
+                                        in_quotes(std::ranges::min(without)) + ", have";
+  if (survey.options.add("allow_missing_table", "true") || survey.layout.allow_missing_table) {
+    survey.notes.push_back(
+        {subject + " no table, and so no rows",
+         "To have queries fail at such files, set the option \"allow_missing_table\" to 'false'."});
+  } else {
+    survey.notes.push_back({"queries will fail, since " + subject + " no table",
+                            "Set the option \"allow_missing_table\" to 'true'."});
+  }
+  return *with_table;
+}
+
+void note_capitals(std::span<const std::string> names, RecordSurvey& survey) {
+  const auto found = std::ranges::find_if(
+      names, [](const std::string& name) { return ascii_lower(name) != name; });
+  if (found == names.end() || survey.options.has("lower_case_names")) return;
+  survey.notes.push_back(
+      {"names with capitals, such as " + in_quotes(*found) + ", need double quotes in SQL",
+       "To do without them, attach the file with the option \"lower_case_names\" as true."});
+}
+
 }  // namespace
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
@@ -165,7 +243,8 @@ std::unique_ptr<Reader> make_reader(RecordLayout layout) {
 }
 
 std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
-  const std::unique_ptr<const File> file = survey.open(survey.paths.front());
+  const std::unique_ptr<const File> file =
+      survey.open(survey.is_many ? find_file_with_table(survey) : survey.paths.front());
   const Hdu hdu = find_table(*file, survey.layout.hdu, true, survey.cancellation);
   if (hdu.holds_image) survey.notes.push_back({"the rows are the compressed tiles of an image"});
   size_t tables = 1;
@@ -182,7 +261,9 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
          "Choose another with the option \"hdu\". IMPORT FOREIGN SCHEMA takes all."});
   }
   std::vector<FoundColumn> columns;
-  for (const std::string& name : names_in(hdu)) {
+  const std::vector<std::string> names = names_in(hdu);
+  note_capitals(names, survey);
+  for (const std::string& name : names) {
     const Column& column = hdu.columns[columns.size()];
     columns.push_back({.column = describe(name, column), .field = name, .comment = column.unit});
   }

@@ -1,7 +1,10 @@
 #include "format/json/columns.h"
 
+#include <algorithm>
+
 #include "base/ascii.h"
 #include "format/json/document_walker.h"
+#include "format/json/mending.h"
 
 namespace raw_fdw::json {
 
@@ -78,16 +81,27 @@ void ValueExtractor::spell_array(size_t& token, bool of_json, ListText& list) {
     if (lead == 'n') {
       list.add_null();
     } else {
-      list.add_string(lead == '"' && !of_json ? tokens_.string(first, scratch_)
-                                              : tokens_.span(first, token));
+      list.add_string(of_json       ? spell_json(first, token)
+                      : lead == '"' ? tokens_.string(first, scratch_)
+                                    : tokens_.span(first, token));
     }
   }
   ++token;
   list.close();
 }
 
+std::string_view ValueExtractor::spell_json(size_t first, size_t end) {
+  const std::string_view text = tokens_.span(first, end);
+  if (!grammar_.may_have_non_finite_from(first) &&
+      (!layout_.nul_replacement || find_nul_escape(text) == text.npos))
+    return text;
+  scratch_.clear();
+  append_mended(scratch_, tokens_, first, end, layout_.nul_replacement);
+  return scratch_;
+}
+
 void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
-  const RecordColumn& spec = columns_[column];
+  const RecordColumn& spec = layout_.columns[column];
   const std::vector<std::string>& path = paths_.steps[column];
   size_t token = record_;
   size_t step = 0;
@@ -98,13 +112,14 @@ void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
     step = 1;
   } else if (!path.empty() && lead != 'n' &&
              (lead != '[' || path[0].empty() || !is_digit(path[0][0]))) {
-    return values.add_fault("record is not a JSON object");
+    return values.add_fault(kNotAnObject);
   }
   for (; step < path.size() && token != kMissing; ++step) token = descend(token, path[step]);
 
   const char lead = token == kMissing ? 'n' : tokens_.lead(token);
   const bool as_json = spec.form == RecordColumn::Form::Json;
-  if (lead == 'n') {
+  // ValueBatch would not see the bare word in a column of JSON or of an array.
+  if (lead == 'n' || (lead == 'N' && std::ranges::count(spec.nulls, "NaN") != 0)) {
     values.add_null();
   } else if (spec.is_array && lead != '[') {
     values.add_fault("value is not a JSON array");
@@ -117,8 +132,9 @@ void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
     const std::string_view string = tokens_.string(token, scratch_);
     string.data() == scratch_.data() ? values.add_bytes(string) : values.add_text(string);
   } else {
-    values.add_text(lead == '{' || lead == '[' ? tokens_.span(token, tokens_.skip(token))
-                                               : tokens_.word(token));
+    const size_t end = lead == '{' || lead == '[' ? tokens_.skip(token) : token + 1;
+    values.add_text(as_json && !spec.is_verbatim ? spell_json(token, end)
+                                                 : tokens_.span(token, end));
   }
 }
 

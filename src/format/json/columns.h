@@ -6,13 +6,16 @@
 #include <unordered_map>
 #include <vector>
 
-#include "format/json/tokens.h"
+#include "format/json/grammar.h"
 #include "format/reader.h"
 #include "format/records/layout.h"
 #include "format/records/list_text.h"
 #include "format/records/value_batch.h"
 
 namespace raw_fdw::json {
+
+/// The fault of a value that is looked for by a key, in a record that has no keys.
+inline constexpr std::string_view kNotAnObject = "record is not a JSON object";
 
 /// The path from a record to each column's value. The first keys of the paths are numbered.
 struct ColumnPaths {
@@ -30,9 +33,13 @@ struct ColumnPaths {
 class ValueExtractor {
  public:
   /// The arguments must outlive the extractor.
-  ValueExtractor(const std::vector<RecordColumn>& columns, const ColumnPaths& paths,
-                 const Tokens& tokens)
-      : columns_(columns), paths_(paths), tokens_(tokens), members_(paths.keys.size()) {}
+  ValueExtractor(const RecordLayout& layout, const ColumnPaths& paths, const Tokens& tokens,
+                 const Grammar& grammar)
+      : layout_(layout),
+        paths_(paths),
+        tokens_(tokens),
+        grammar_(grammar),
+        members_(paths.keys.size()) {}
 
   void choose(std::span<const ColumnTarget> targets);
 
@@ -74,10 +81,14 @@ class ValueExtractor {
   void match(size_t key);
   size_t descend(size_t token, const std::string& step);
   void spell_array(size_t& token, bool of_json, ListText& list);
+  /// The tokens from `first` to before `end`, as the input function of jsonb takes them. The result
+  /// may point into scratch_.
+  std::string_view spell_json(size_t first, size_t end);
 
-  const std::vector<RecordColumn>& columns_;
+  const RecordLayout& layout_;
   const ColumnPaths& paths_;
   const Tokens& tokens_;
+  const Grammar& grammar_;
   uint64_t wanted_marks_ = 0;    ///< The bits of the targets' keys.
   std::vector<Member> members_;  ///< By key.
   std::vector<Expected> expected_;

@@ -27,6 +27,12 @@ std::vector<std::string> parse_pointer(std::string_view pointer, const char* opt
   return steps;
 }
 
+std::string pointer_step(std::string_view key) {
+  std::string step = "/";
+  for (const char c : key) step.append(c == '/' ? "~1" : c == '~' ? "~0" : std::string{c});
+  return step;
+}
+
 void DocumentWalker::start(bool resumed) {
   constexpr uint64_t kPastAnyIndex = UINT64_MAX / 2;
   levels_.clear();

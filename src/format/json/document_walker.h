@@ -11,6 +11,9 @@ namespace raw_fdw::json {
 /// invalid.
 std::vector<std::string> parse_pointer(std::string_view pointer, const char* option);
 
+/// The part of a JSON Pointer that leads to the member `key`.
+std::string pointer_step(std::string_view key);
+
 /// Walks the JSON around arrays of records one token at a time, so that documents may have any
 /// size.
 class DocumentWalker {

@@ -35,7 +35,8 @@ bool Grammar::word(size_t& token) {
   }
   const std::string_view text = tokens_.word(token);
   if (!is_number(text) && text != "null" && text != "true" && text != "false") {
-    return refuse("a value is expected");
+    if (!allow_nan_ || !is_non_finite(text)) return refuse("a value is expected");
+    after_non_finite_ = std::max(after_non_finite_, token + 1);
   }
   ++token;
   return true;

@@ -29,14 +29,26 @@ inline constexpr unsigned kMaxDepth = 1000;
   return take_digits() && at == end;
 }
 
+/// Whether `word` is one of the numbers that JSON lacks, as Python writes them.
+inline bool is_non_finite(std::string_view word) {
+  return word == "NaN" || word == "Infinity" || word == "-Infinity";
+}
+
 /// Checks that tokens form JSON values. Each call moves `token` past one value. On failure it
 /// returns false and leaves `token` at the offending token, or past the last if the tokens ran out.
 class Grammar {
  public:
-  explicit Grammar(const Tokens& tokens) : tokens_(tokens) {}
+  /// `allow_nan` makes values of the words for which is_non_finite() holds.
+  Grammar(const Tokens& tokens, bool allow_nan) : tokens_(tokens), allow_nan_(allow_nan) {}
 
   /// Call after each Tokens::scan(). Tokens must then be checked in order.
-  void start() { backslash_ = tokens_.text().find('\\'); }
+  void start() {
+    backslash_ = tokens_.text().find('\\');
+    after_non_finite_ = 0;
+  }
+
+  /// False if none of the tokens that were checked from `token` on is NaN or infinite.
+  bool may_have_non_finite_from(size_t token) const { return after_non_finite_ > token; }
 
   /// Call before the tokens from `position` on are checked again.
   void go_back_to(size_t position) { backslash_ = std::min(backslash_, position); }
@@ -122,6 +134,8 @@ class Grammar {
   const Tokens& tokens_;
   /// No backslash lies between the strings that were checked and this offset.
   size_t backslash_ = 0;
+  bool allow_nan_;
+  size_t after_non_finite_ = 0;
   const char* problem_ = "";
   const char* code_ = "";
 };

@@ -13,12 +13,15 @@ namespace {
 
 struct ReaderConfig {
   explicit ReaderConfig(RecordLayout given) : layout(std::move(given)), paths(layout.columns) {
+    goes_by_name = layout.record_path != "auto";
+    if (layout.record_path == "none" || !goes_by_name) layout.record_path.reset();
     if (layout.record_path) record_path = parse_pointer(*layout.record_path, "record_path");
   }
 
   RecordLayout layout;
   ColumnPaths paths;
   std::vector<std::string> record_path;
+  bool goes_by_name;  ///< Whether a file that is named as JSON Lines is never one array.
 };
 
 /// How a file holds its records.
@@ -33,7 +36,9 @@ class JsonDecoder final : public RecordDecoder {
               const DecoderSettings& settings, const Cancellation& cancellation)
       : RecordDecoder({config.layout, file, settings, cancellation, true, !framing.in_array}),
         is_sequence_(framing.is_sequence),
-        columns_(config.layout.columns, config.paths, tokens_) {
+        tokens_(config.layout.nul_replacement),
+        grammar_(tokens_, config.layout.allow_nan),
+        columns_(config.layout, config.paths, tokens_, grammar_) {
     if (framing.in_array)
       walker_.emplace(config.record_path, config.layout.record_path.has_value(), tokens_, grammar_);
   }
@@ -149,6 +154,8 @@ class JsonDecoder final : public RecordDecoder {
     if (walker_) hint = "Check that the file is complete, and the option \"record_path\".";
     if (fault.code == sqlstate::kCharacterNotInRepertoire)
       hint = "Name the file's encoding in the option \"encoding\".";
+    if (!source.layout.allow_nan && token < tokens_.size() && is_non_finite(tokens_.word(token)))
+      hint = "To read NaN and Infinity, set the option \"allow_nan\" to 'true'.";
     if (at_file_start_ && !recognizes(text) && recognize_format(text) != nullptr)
       hint = hint_for_record_format(text);
     return fail(base_ + fault.position, fault.message, hint, fault.code);
@@ -188,7 +195,7 @@ class JsonDecoder final : public RecordDecoder {
 
   bool is_sequence_;
   Tokens tokens_;
-  Grammar grammar_{tokens_};
+  Grammar grammar_;
   std::optional<DocumentWalker> walker_;
   ValueExtractor columns_;
   size_t base_ = 0;                            ///< The offset in `text` at which the tokens start.
@@ -197,10 +204,10 @@ class JsonDecoder final : public RecordDecoder {
   bool at_file_start_ = false;
 };
 
-/// Whether the file starts with an array, no second array is seen to follow, and the file is not
-/// named as JSON Lines.
-bool is_one_array(const File& file, const Cancellation& cancellation) {
-  if (is_named_as_lines(file.path())) return false;
+/// Whether the file is to be read as one array: it starts with one, and no second is seen to
+/// follow.
+bool is_one_array(const File& file, const ReaderConfig& config, const Cancellation& cancellation) {
+  if (config.goes_by_name && is_named_as_lines(file.path())) return false;
   Buffer<char> bytes;
   std::string_view head;
   bool whole = false;
@@ -213,7 +220,7 @@ bool is_one_array(const File& file, const Cancellation& cancellation) {
   }
   Tokens tokens;
   tokens.scan(head, whole);
-  Grammar grammar(tokens);
+  Grammar grammar(tokens, config.layout.allow_nan);
   grammar.start();
   size_t token = 0;
   return tokens.lead(0) == '[' && !(grammar.value(token) && tokens.lead(token) == '[');
@@ -237,7 +244,7 @@ class JsonReader final : public Reader {
                                    const Cancellation& cancellation) const override {
     if (is_sequence(file, cancellation))
       return std::make_unique<JsonReader>(config_, Framing{framing_.in_array, true});
-    return !framing_.in_array && is_one_array(file, cancellation)
+    return !framing_.in_array && is_one_array(file, *config_, cancellation)
                ? std::make_unique<JsonReader>(config_, Framing{.in_array = true})
                : nullptr;
   }
@@ -255,8 +262,9 @@ class JsonReader final : public Reader {
 }  // namespace
 
 std::unique_ptr<Reader> make_reader(RecordLayout layout) {
-  const Framing framing{.in_array = layout.record_path.has_value()};
-  return std::make_unique<JsonReader>(std::make_shared<ReaderConfig>(std::move(layout)), framing);
+  auto config = std::make_shared<const ReaderConfig>(std::move(layout));
+  const Framing framing{.in_array = config->layout.record_path.has_value()};
+  return std::make_unique<JsonReader>(std::move(config), framing);
 }
 
 bool is_sequence(const File& file, const Cancellation& cancellation) {
@@ -272,6 +280,22 @@ bool is_named_as_lines(const std::string& path) {
   return std::ranges::any_of(
       std::array{".jsonl.", ".ndjson.", ".geojsonl."},
       [&name](const char* ending) { return name.find(ending) != name.npos; });
+}
+
+bool is_fault_of_record(std::string_view text) { return deferred_error_in(text) == kNotAnObject; }
+
+std::string hint_for_value(std::string_view text, bool refuses_character, std::string usual) {
+  if (is_fault_of_record(text)) {
+    return "If the records are the elements of an array, set the option \"record_path\" to ''. " +
+           usual;
+  }
+  if (text == "NaN")
+    return "If NaN is a missing value, give the column the option also_null 'NaN'. " + usual;
+  if (!refuses_character || (text.find('\0') == text.npos && text.find("\\u0000") == text.npos))
+    return usual;
+  return "PostgreSQL cannot hold \\u0000. Set the option \"nul_replacement\" to the text that is "
+         "to "
+         "stand for it, or to '' to drop it.";
 }
 
 bool recognizes(std::string_view head) {

@@ -32,7 +32,8 @@ uint32_t code_at(std::string_view text) {
 
 }  // namespace
 
-Tokens::Tokens() = default;
+Tokens::Tokens(std::optional<std::string> nul_replacement)
+    : nul_replacement_(std::move(nul_replacement)) {}
 Tokens::~Tokens() = default;
 
 /// Returns whether the first `size` bytes are free of faults, and end outside a string.
@@ -115,7 +116,11 @@ std::string_view Tokens::string(size_t token, std::string& scratch) const {
       code = 0x10000 + ((code & 0x3FF) << 10 | (code_at(rest.substr(2)) & 0x3FF));
       rest.remove_prefix(6);
     }
-    append_utf8(scratch, code);
+    if (code == 0 && nul_replacement_) {
+      scratch.append(*nul_replacement_);
+    } else {
+      append_utf8(scratch, code);
+    }
   }
   return scratch.append(rest);
 }

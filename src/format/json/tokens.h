@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -22,7 +23,8 @@ class Tokens {
   /// Why the tokens end.
   enum class Stop { End, More, BadByte, ControlCharacter, OpenString };
 
-  Tokens();
+  /// In the values of strings, `nul_replacement` stands for the escape \u0000.
+  explicit Tokens(std::optional<std::string> nul_replacement = std::nullopt);
   ~Tokens();
 
   /// `text` starts outside a string, and is followed by kPadding bytes.
@@ -49,19 +51,29 @@ class Tokens {
     return {text_.data() + starts_[first], end_of(end - 1) - starts_[first]};
   }
 
-  // The next two functions require tokens that Grammar has accepted.
+  // The next three functions require tokens that Grammar has accepted.
 
   /// The token after the value that starts at `token`.
   size_t skip(size_t token) const;
   /// Returns the value of a string token. An escape may give a zero byte, or half of a surrogate
   /// pair. If the string has escapes, the result points into `scratch`.
   std::string_view string(size_t token, std::string& scratch) const;
+  /// Calls `visit` with the tokens of the key and the value of each member of `object`.
+  template <typename Visitor>
+  void for_each_member(size_t object, Visitor visit) const {
+    for (size_t key = object + 1; lead(key) == '"';) {
+      visit(key, key + 2);
+      key = skip(key + 2);
+      key += lead(key) == ',' ? 1 : 0;
+    }
+  }
 
  private:
   bool run(size_t size);
   size_t find_fault(bool final);
 
   std::unique_ptr<simdjson::internal::dom_parser_implementation> scanner_;
+  std::optional<std::string> nul_replacement_;
   std::string_view text_;
   const uint32_t* starts_ = nullptr;
   size_t count_ = 0;

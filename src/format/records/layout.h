@@ -27,6 +27,8 @@ struct RecordColumn {
   Form form = Form::Plain;
   bool is_array = false;
   std::vector<std::string> nulls{};
+  /// Whether JSON keeps what PostgreSQL would refuse in it, whatever the options say.
+  bool is_verbatim = false;
 
   // These three are for the format packed.
   std::optional<uint32_t> offset{};
@@ -43,7 +45,10 @@ struct RecordLayout {
   bool omits_unfinished_record = false;
 
   std::optional<std::string> record_path{};
+  bool allow_nan = false;  ///< Whether NaN, Infinity and -Infinity are values of JSON.
+  std::optional<std::string> nul_replacement{};  ///< What stands for \u0000 in JSON.
   std::optional<std::string> hdu{};
+  bool allow_missing_table = false;  ///< Whether a FITS file without the table has no rows.
   std::optional<uint32_t> record_size{};
   bool big_endian = false;
   /// The whole layout for a format that takes COPY's options. The other members are then unused.

@@ -191,6 +191,7 @@ void RecordDecoder::add_row(const DecodeRequest& request, size_t begin, bool bad
   if (request.report != nullptr) {
     count_lines_to(begin);
     request.report->lines.push_back(chunk_.lines);
+    request.report->spans.emplace_back(chunk_.end + begin, chunk_.end + at_);
     if (bad) {
       BadRecord fault{fault_.message};
       const std::string_view record = text.substr(begin, at_ - begin);

@@ -17,6 +17,23 @@ GivenSpellings given_spellings(const TableOptions& table) {
           make_spelling(TypeKind::Date, table, {}), make_spelling(TypeKind::Timestamp, table, {})};
 }
 
+/// The files that `sampled` lacks, the smallest first.
+std::vector<std::string> others_by_size(SourceFiles& files,
+                                        const std::vector<std::string>& sampled) {
+  std::vector<std::pair<uint64_t, std::string>> sized;
+  for (const std::string& path : files.paths) {
+    check_for_interrupts();
+    if (std::ranges::find(sampled, path) != sampled.end()) continue;
+    sized.emplace_back(local_file_system().try_version_of(path).value_or(FileVersion()).size(),
+                       path);
+  }
+  std::ranges::sort(sized);
+  std::vector<std::string> paths;
+  paths.reserve(sized.size());
+  for (auto& [size, path] : sized) paths.push_back(std::move(path));
+  return paths;
+}
+
 }  // namespace
 
 RecordSurvey blank_survey(SourceFiles& files) {
@@ -26,20 +43,24 @@ RecordSurvey blank_survey(SourceFiles& files) {
                      growing = table.append_only](const std::string& path) {
     return unpack(local_file_system().open(path, {.append_only = growing}), packing);
   };
-  return {sampled,
-          sampled.size() == files.paths.size(),
-          open,
-          make_record_layout(table),
-          scan_settings().decoder,
-          files.host,
-          given_spellings(table),
-          files.choices,
-          files.options};
+  return {.paths = sampled,
+          .has_all_files = sampled.size() == files.paths.size(),
+          .open = open,
+          .layout = make_record_layout(table),
+          .settings = scan_settings().decoder,
+          .cancellation = files.host,
+          .given = given_spellings(table),
+          .choices = files.choices,
+          .is_many = files.is_many,
+          .options = files.options};
 }
 
 std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Note>& notes) {
   const TableOptions table = files.parsed();
-  const RecordSurvey blank = blank_survey(files);
+  RecordSurvey blank = blank_survey(files);
+  blank.other_paths = others_by_size(files, blank.paths);
+  blank.has_all_files = true;
+  if (GetDatabaseEncoding() != PG_UTF8) blank.replacement_character = "?";
   std::optional<RecordSurvey> survey;
   std::vector<FoundColumn> columns = files.host.run_interruptibly(
       [&] { return table.format->find_columns(survey.emplace(blank)); });
@@ -47,18 +68,22 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
   const int encoding = file_encoding(table);
   for (const auto& [name, value] : survey.value().options.entries())
     files.options.add(name, printable(value, encoding));
+  files.options.take("lower_case_names");
   notes.insert(notes.end(), survey->notes.begin(), survey->notes.end());
   require_few_columns(columns.size(), blank.paths.front());
   std::vector<std::string> wanted;
   wanted.reserve(columns.size());
-  for (const FoundColumn& found : columns) wanted.push_back(printable(found.column.name, encoding));
+  for (FoundColumn& found : columns) {
+    found.column.name = printable(found.column.name, encoding);
+    wanted.push_back(table.lower_case_names ? ascii_lower(found.column.name) : found.column.name);
+  }
   const std::vector<std::string> names = column_names_for(wanted, notes);
   for (size_t i = 0; i < columns.size(); ++i) {
     FoundColumn& found = columns[i];
-    found.column.name = names[i];
+    found.needs_field |= std::exchange(found.column.name, names[i]) != names[i];
     found.field = printable(found.field, encoding);
     found.comment = printable(found.comment, encoding);
-    if (found.needs_field || names[i] != wanted[i]) found.column.options.add("field", found.field);
+    if (found.needs_field) found.column.options.add("field", found.field);
   }
   return columns;
 }

@@ -2,7 +2,9 @@
 
 #include <functional>
 #include <map>
+#include <span>
 #include <string>
+#include <vector>
 
 #include "format/screening.h"
 #include "pg/executor/value_input.h"
@@ -10,16 +12,18 @@
 namespace raw_fdw::pg {
 
 /// Decides which of the rows that the screen marks are bad, and handles the bad rows as the options
-/// "on_error", "reject_limit" and "log_verbosity" say.
+/// "on_error", "reject_limit" and "log_verbosity" say. Bad values that become NULL are only counted
+/// here; see ColumnInput.
 class BadRowHandler {
  public:
-  /// Describes a bad row. `column`, `text` and `reason` are in the database's encoding.
+  /// Describes a bad row.
   struct Reject {
     const std::string& path;
     uint64_t line;
-    std::string column;
-    std::string text;
-    std::string reason;
+    /// The record's own fault, or else one for each bad value. Texts are in the file's encoding.
+    std::span<const BadRecord> faults;
+    /// Empty unless the screen keeps records; see ScreenOptions.
+    std::string_view record;
   };
 
   /// Keeps state in the current memory context. The arguments must outlive the handler.
@@ -32,8 +36,8 @@ class BadRowHandler {
   /// Restarts the count of bad rows, since "reject_limit" applies to each pass.
   void start_pass() { rejects_ = 0; }
 
-  /// Sends a notice with the largest number of rows that one pass has skipped, unless that is zero
-  /// or "log_verbosity" is silent.
+  /// Sends a notice with the largest number of rows that one pass has skipped, or of values that
+  /// were NULL in it, unless that is zero or "log_verbosity" is silent.
   void report();
 
   /// If set, this callback receives each bad row. No notice is then sent, and "reject_limit" does
@@ -43,10 +47,10 @@ class BadRowHandler {
   bool counts = true;
 
  private:
-  /// Checks the row's deferred values, and its NULLs of domains. If one is invalid, fills in
-  /// `suspect.fault` and returns true.
-  bool find_bad_value(SuspectRow& suspect);
-  void reject(const std::string& path, uint64_t line, const BadRecord& fault);
+  /// Checks the row's deferred values, and its NULLs of domains. Returns the faults of the invalid
+  /// ones, or only the first if that is enough.
+  std::vector<BadRecord> find_bad_values(const SuspectRow& suspect);
+  void count(const std::string& path, uint64_t line, const BadRecord& fault);
 
   Relation relation_;
   const Definition& definition_;

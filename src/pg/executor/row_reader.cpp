@@ -33,7 +33,7 @@ RowReader::RowReader(Relation relation, const Definition& definition, const List
 
 RowReader::Column RowReader::make_column(Relation relation, uint32_t number) const {
   return {number, definition_.attributes[number] - 1, DatumBatch(definition_.table.types[number]),
-          ValueInput(relation, definition_, number)};
+          ColumnInput(relation, definition_, number)};
 }
 
 std::vector<uint32_t> RowReader::output_columns() const {

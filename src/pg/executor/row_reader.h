@@ -7,10 +7,10 @@
 
 #include "estimate/synopsis.h"
 #include "pg/executor/bad_row_handler.h"
+#include "pg/executor/column_input.h"
 #include "pg/executor/datum_batch.h"
 #include "pg/executor/derived_outputs.h"
 #include "pg/executor/generated_columns.h"
-#include "pg/executor/value_input.h"
 #include "pg/server/backend_host.h"
 #include "pg/table/definition.h"
 #include "pg/table/planned_listing.h"
@@ -122,7 +122,7 @@ class RowReader {
 
   /// Only for a table with a screen.
   BadRowHandler& bad_rows() { return bad_rows_.value(); }
-  /// Tells the user of the rows that were skipped, if any.
+  /// Tells the user of the rows that were skipped, or the values that were set to NULL, if any.
   void report_rejects() {
     if (bad_rows_) bad_rows_->report();
   }
@@ -136,7 +136,7 @@ class RowReader {
     uint32_t number;
     int slot_index;
     DatumBatch batch;
-    ValueInput input;
+    ColumnInput input;
   };
 
   struct DerivedOutput {

@@ -23,6 +23,9 @@ class ResultSet {
   /// older version of the extension, since columns are only ever added at the end.
   void add(std::initializer_list<std::optional<Datum>> row) const;
 
+  /// The number of columns that the SQL function declares.
+  int columns() const { return info_->setDesc->natts; }
+
  private:
   ReturnSetInfo* info_;
 };

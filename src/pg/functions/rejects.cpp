@@ -1,5 +1,6 @@
 #include "pg/functions/rejects.h"
 
+#include "base/ascii.h"
 #include "pg/api/owned.h"
 #include "pg/compat/privileges.h"
 #include "pg/executor/row_reader.h"
@@ -19,6 +20,31 @@ struct RejectScan final : Owned {
   RowReader reader;
 };
 
+/// Text without its line end, or binary data as bytea prints it.
+std::string spell_record(std::string_view record, const Definition& definition) {
+  if (definition.format->content == FileFormat::Content::Binary) {
+    std::string digits = "\\x";
+    append_hexadecimal(digits, record);
+    return digits;
+  }
+  return printable(record.substr(0, record.find_last_not_of("\r\n") + 1), definition.encoding);
+}
+
+void add_rejects(const ResultSet& result, const Definition& definition,
+                 const BadRowHandler::Reject& reject) {
+  // The function of release 0.1, on which views may depend, gives one row for each bad row.
+  constexpr int kReleasedColumns = 5;
+  const bool is_released = result.columns() == kReleasedColumns;
+  const Datum path = text_datum(printable(reject.path, GetDatabaseEncoding()));
+  const Datum record = text_datum(is_released ? "" : spell_record(reject.record, definition));
+  for (const BadRecord& fault : is_released ? reject.faults.first(1) : reject.faults) {
+    result.add({path, reject.line,
+                fault.column.empty() ? std::nullopt : std::optional(text_datum(fault.column)),
+                text_datum(printable(fault.text, definition.encoding)), text_datum(fault.reason),
+                record});
+  }
+}
+
 }  // namespace
 
 Datum rejects(FunctionCallInfo fcinfo) {
@@ -31,10 +57,8 @@ Datum rejects(FunctionCallInfo fcinfo) {
                      get_namespace_name(schema));
     });
     auto* scan = Owned::make<RejectScan>(relation);
-    scan->reader.bad_rows().on_reject = [&result](const BadRowHandler::Reject& reject) {
-      result.add({text_datum(printable(reject.path, GetDatabaseEncoding())), reject.line,
-                  reject.column.empty() ? std::nullopt : std::optional(text_datum(reject.column)),
-                  text_datum(reject.text), text_datum(reject.reason)});
+    scan->reader.bad_rows().on_reject = [&result, scan](const BadRowHandler::Reject& reject) {
+      add_rejects(result, scan->definition, reject);
     };
     scan->reader.prescan(1, false);
     Owned::destroy(scan);

@@ -50,11 +50,11 @@ void explain_load_into(Oid table) {
   });
 }
 
-/// Throws if the table ignores errors, but has a column whose input errors cannot be caught. Other
-/// contradictions between options are left for queries to report, since a restore sets the options
-/// one by one.
+/// Throws if the table goes on after bad values, but has a column whose input errors cannot be
+/// caught. Other contradictions between options are left for queries to report, since a restore
+/// sets the options one by one.
 void refuse_unsafe_types(Oid table) {
-  if (!parse_table_options(call(GetForeignTable, table)->options).ignores_errors) return;
+  if (!parse_table_options(call(GetForeignTable, table)->options).survives_bad_values()) return;
   Relation relation = call(relation_open, table, NoLock);
   for (const AttrNumber number : file_attributes(relation)) {
     require_skippable_values(*TupleDescAttr(RelationGetDescr(relation), number - 1));

@@ -1,5 +1,6 @@
 #include "pg/table/definition.h"
 
+#include "base/ascii.h"
 #include "base/checksum.h"
 #include "format/screening.h"
 #include "pg/api/guard.h"
@@ -29,6 +30,12 @@ const FormData_pg_attribute& attribute_of(Relation relation, AttrNumber attribut
   return *TupleDescAttr(RelationGetDescr(relation), attribute - 1);
 }
 
+bool has_word(const std::map<std::string_view, std::string_view>& options, std::string_view name,
+              std::string_view word) {
+  const auto found = options.find(name);
+  return found != options.end() && ascii_lower(found->second) == word;
+}
+
 uint64_t hash_of(Relation relation, bool contents_only) {
   std::string text;
   const auto add = [&text](std::string_view part) { text.append(part).push_back('\0'); };
@@ -37,6 +44,11 @@ uint64_t hash_of(Relation relation, bool contents_only) {
     for (DefElem* option : Items<DefElem>(options)) {
       sorted[option->defname] = call(defGetString, option);
     }
+    // A table that does not count its bad values has no screen, so its derived columns get other
+    // numbers.
+    if (!contents_only && has_word(sorted, "on_error", "set_null") &&
+        has_word(sorted, "log_verbosity", "silent"))
+      add("unscreened");
     for (const char* name : {"load_into", "log_verbosity", "reject_limit"}) sorted.erase(name);
     for (const char* name : {"append_only", "cache", "index_method"}) {
       if (contents_only) sorted.erase(name);
@@ -113,7 +125,7 @@ void add_column(Table& table, const FormData_pg_attribute& attribute, const Tabl
                 const ColumnOptions& own) {
   const std::string name = NameStr(attribute.attname);
   const bool in_file = !own.virtual_kind;
-  if (options.ignores_errors) require_skippable_values(attribute);
+  if (options.survives_bad_values()) require_skippable_values(attribute);
   ColumnType type =
       column_type(attribute.atttypid, attribute.atttypmod,
                   charset_of(in_file ? file_encoding(options) : GetDatabaseEncoding()));
@@ -153,13 +165,13 @@ std::optional<TypeKind> elements_of_source(const FormData_pg_attribute& attribut
 }
 
 void add_screen(Table& table, const std::vector<std::optional<TypeKind>>& sources,
-                bool has_domains) {
+                ScreenOptions options) {
   std::vector<uint32_t> checked;
   for (uint32_t column = 0; column < table.types.size(); ++column) {
     if (table.virtual_column(column) == nullptr) checked.push_back(column);
   }
   table.reader =
-      with_screen(std::move(table.reader), table.types, std::move(checked), sources, has_domains);
+      with_screen(std::move(table.reader), table.types, std::move(checked), sources, options);
   table.screen = table.types.size();
   table.types.emplace_back();
 }
@@ -202,15 +214,18 @@ Definition Definition::copy_of(const std::shared_ptr<const Definition>& plain) {
 Definition::Definition(Relation relation, Purpose purpose) : attributes(file_attributes(relation)) {
   TableOptions options = parse_table_options(table_options(relation));
   const bool binary = options.format->uses_send_format();
-  if (purpose == Purpose::ListRejects && !options.ignores_errors) {
+  if (purpose == Purpose::ListRejects) {
     if (binary)
       throw Error(sqlstate::kFeatureNotSupported, "rejects are not available for format binary");
     options.ignores_errors = true;
+    options.nulls_bad_values = false;
     options.cache = false;  // These chunks differ from those of the table's queries.
   }
   encoding = file_encoding(options);
   cacheable = options.cache && !options.program;
   storable = cacheable && relation->rd_rel->relpersistence != RELPERSISTENCE_TEMP;
+  format = options.format;
+  nulls_bad_values = options.nulls_bad_values;
   reject_limit = options.reject_limit.value_or(UINT64_MAX);
   log_verbosity = options.log_verbosity;
   has_default_marker = options.default_marker.has_value();
@@ -239,7 +254,11 @@ Definition::Definition(Relation relation, Purpose purpose) : attributes(file_att
     has_sources_ |= sources.back().has_value();
   }
   table.reader = options.format->make_reader(layout_for(options, columns));
-  if (options.ignores_errors) add_screen(table, sources, !domains.empty());
+  if (options.needs_screen()) {
+    add_screen(table, sources,
+               {.suspects_all_rows = options.ignores_errors && !domains.empty(),
+                .keeps_records = purpose == Purpose::ListRejects});
+  }
 }
 
 std::vector<std::string> Definition::paths() const {

@@ -14,7 +14,8 @@ namespace raw_fdw::pg {
 
 /// A raw table as the catalog defines it. It holds no pointer into the relation.
 struct Definition {
-  /// A definition for ListRejects ignores errors, whatever the table's options say.
+  /// A definition for ListRejects ignores errors, whatever the table's options say, and its screen
+  /// has the whole records.
   enum class Purpose { Query, ListRejects };
 
   explicit Definition(Relation relation, Purpose purpose = Purpose::Query);
@@ -45,6 +46,8 @@ struct Definition {
   int encoding;                        ///< The encoding in which the reader sees the file.
   bool cacheable;
   bool storable;  ///< Whether the table's data may be stored in the native tables.
+  const FileFormat* format;
+  bool nulls_bad_values;  ///< Whether a bad value from the file is NULL, and its row stays.
   uint64_t reject_limit;
   TableOptions::Verbosity log_verbosity;
   bool has_default_marker;

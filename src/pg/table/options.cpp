@@ -26,23 +26,39 @@ void set_format(TableOptions& options, const GivenOption& setting) {
   options.format = setting.choose<const FileFormat*>(choices);
 }
 
+void set_on_error(TableOptions& options, const GivenOption& setting) {
+  enum class Action { Stop, Ignore, SetNull };
+  const auto action = setting.in_lower_case().choose<Action>(
+      {{"stop", Action::Stop}, {"ignore", Action::Ignore}, {"set_null", Action::SetNull}});
+  options.ignores_errors = action == Action::Ignore;
+  options.nulls_bad_values = action == Action::SetNull;
+}
+
+/// The limit keeps a value from growing much, since the escape that is replaced has six bytes.
+void set_nul_replacement(TableOptions& options, const GivenOption& setting) {
+  options.nul_replacement = setting.to_text(8);
+}
+
 constexpr Option<TableOptions> kTableOptions[] = {
     {"filename", [](TableOptions& o, const GivenOption& s) { o.filename = s.value; }},
     {"program", [](TableOptions& o, const GivenOption& s) { o.program = s.value; }},
     {"format", set_format},
     {"fields", [](TableOptions& o, const GivenOption& s) { o.fields = parse_field_list(s.value); }},
     {"record_path", [](TableOptions& o, const GivenOption& s) { o.record_path = s.value; }},
+    {"allow_nan", [](TableOptions& o, const GivenOption& s) { o.allow_nan = s.to_bool(); }},
+    {"nul_replacement", set_nul_replacement},
     {"hdu", [](TableOptions& o, const GivenOption& s) { o.hdu = s.value; }},
+    {"allow_missing_table",
+     [](TableOptions& o, const GivenOption& s) { o.allow_missing_table = s.to_bool(); }},
+    {"lower_case_names",
+     [](TableOptions& o, const GivenOption& s) { o.lower_case_names = s.to_bool(); }},
     {"record_size",
      [](TableOptions& o, const GivenOption& s) { o.record_size = s.to_number(1, 1 << 29); }},
     {"byte_order",
      [](TableOptions& o, const GivenOption& s) {
        o.big_endian = s.choose<bool>({{"little", false}, {"big", true}});
      }},
-    {"on_error",
-     [](TableOptions& o, const GivenOption& s) {
-       o.ignores_errors = s.in_lower_case().choose<bool>({{"stop", false}, {"ignore", true}});
-     }},
+    {"on_error", set_on_error},
     {"reject_limit",
      [](TableOptions& o, const GivenOption& s) {
        o.reject_limit = s.as_bigint().to_number(1, INT64_MAX);
@@ -176,6 +192,8 @@ void validate_table(const List* options) {
     throw Error(sqlstate::kFeatureNotSupported, std::string("format ") + table.format->name +
                                                     " takes only PostgreSQL's server encodings");
   }
+  if (table.format->uses_send_format() && table.nulls_bad_values)
+    throw Error(sqlstate::kSyntaxError, "cannot specify on_error in BINARY mode");
   if (table.format->takes_copy_options()) {
     make_field_spec("", table, {}, make_dialect(table));
   } else {

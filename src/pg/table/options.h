@@ -25,17 +25,31 @@ struct TableOptions : PackingOptions, LineOptions, ValueOptions {
   std::vector<std::string> fields;                   ///< The option "fields"; see field_list.h.
 
   std::optional<std::string> record_path;
+  bool allow_nan = false;
+  std::optional<std::string> nul_replacement;
   std::optional<std::string> hdu;
+  bool allow_missing_table = false;
+  bool lower_case_names = false;  ///< Counts only when columns are inferred.
   std::optional<uint32_t> record_size;
   bool big_endian = false;
 
+  // The option "on_error" sets at most one of these two.
   bool ignores_errors = false;
+  bool nulls_bad_values = false;
   std::optional<uint64_t> reject_limit;
   Verbosity log_verbosity = Verbosity::Default;
 
   bool cache = true;
   bool append_only = false;
   bool loads_into = false;
+
+  /// Whether a query goes on after a value's input function has refused it.
+  bool survives_bad_values() const { return ignores_errors || nulls_bad_values; }
+  /// Whether scans look for the bad values of all columns; see format/screening.h. Values that
+  /// become NULL need that only to be counted.
+  bool needs_screen() const {
+    return ignores_errors || (nulls_bad_values && log_verbosity != Verbosity::Silent);
+  }
 };
 
 struct ColumnOptions : ValueOptions {

@@ -14,7 +14,10 @@ RecordLayout make_record_layout(const TableOptions& options) {
   return {.keeps_bad_records = options.ignores_errors,
           .omits_unfinished_record = options.append_only,
           .record_path = converted(options.record_path),
+          .allow_nan = options.allow_nan,
+          .nul_replacement = converted(options.nul_replacement),
           .hdu = converted(options.hdu),
+          .allow_missing_table = options.allow_missing_table,
           .record_size = options.record_size,
           .big_endian = options.big_endian};
 }
