@@ -26,7 +26,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd re2 simdjson)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson)
 
 # Each folder is compiled as one unit, which more than halves the time. So the names that are private
 # to a file must differ from those of its neighbours. Highway includes a file of kernels several times.
@@ -58,7 +58,7 @@ file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} 
 list(FILTER core_sources EXCLUDE REGEX "^src/pg/")
 add_library(core STATIC)
 target_include_directories(core PUBLIC src)
-target_link_libraries(core PUBLIC PkgConfig::LIBRARIES Threads::Threads)
+target_link_libraries(core PUBLIC PkgConfig::LIBRARIES bz2 Threads::Threads)
 compile_by_folder(core ${core_sources})
 
 # Optimizing the tests' own code would take far longer than it saves.

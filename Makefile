@@ -30,7 +30,8 @@ UNIT_OBJECTS := $(UNITS:build/units/%.cpp=$(BUILD)/%.o)
 FILE_OBJECTS := $(patsubst %.cpp,$(BUILD)/%.o,$(filter-out $(JOINED),$(SOURCES)))
 OBJECTS := $(UNIT_OBJECTS) $(FILE_OBJECTS)
 
-LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal libxxhash libzstd re2 simdjson
+# libbz2 is not listed, since Debian gives it no file for pkg-config.
+LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson
 EXPORTS = src/pg/exports.map
 
 # PGXS names the compiler and the flags that built the server, which this machine may lack. So the
@@ -85,7 +86,7 @@ uninstall-library:
 	rm -f '$(DESTDIR)$(pkglibdir)/$(notdir $(LIBRARY))'
 
 $(LIBRARY): $(OBJECTS) $(EXPORTS)
-	$(LINK) -o $@ $(OBJECTS) $(shell pkg-config --libs $(LIBRARIES))
+	$(LINK) -o $@ $(OBJECTS) $(shell pkg-config --libs $(LIBRARIES)) -lbz2
 
 # A build for another version may be reading the unit, so it is replaced in one step.
 $(UNITS): build/units/%/unit.cpp: %

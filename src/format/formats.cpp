@@ -10,6 +10,7 @@
 #include "format/json/reader.h"
 #include "format/packed/reader.h"
 #include "format/sam/reader.h"
+#include "format/xlsx/sheets.h"
 #include "format/xml/reader.h"
 
 namespace raw_fdw {
@@ -90,6 +91,16 @@ constexpr FileFormat kFormats[] = {
      .options = " offset width unsigned record_size byte_order ",
      .content = Content::Binary,
      .make_reader = packed::make_reader},
+    {.name = "xlsx",
+     .options = " sheet range uncached_formulas header skip_lines comment null_padding trim null "
+                "also_null lossless force_null force_not_null field fields decimal_separator "
+                "thousands_separator header_lines skip_footer footer_like skip_like end_like ",
+     .endings = " .xlsx .xlsm ",
+     .content = Content::Lines,
+     .is_workbook = true,
+     .copy_style = CopyStyle::Csv,
+     .make_reader = csv::make_table_reader,
+     .list_parts = xlsx::list_parts},
 };
 
 bool has_word(std::string_view words, std::string_view word) {

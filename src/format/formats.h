@@ -39,6 +39,8 @@ struct FileFormat {
   Content content;
   /// Whether a file may name its encoding in an XML declaration.
   bool declares_encoding = false;
+  /// Whether the reader sees one sheet of a workbook, as CSV in UTF-8; see Packing::sheet.
+  bool is_workbook = false;
   /// Set for a format that takes COPY's options, which are checked by the rules of this style. Its
   /// reader is made from RecordLayout::copy_layout, and any other from the rest of RecordLayout.
   std::optional<csv::Dialect::Style> copy_style{};
@@ -52,7 +54,8 @@ struct FileFormat {
   bool (*recognizes)(std::string_view head) = nullptr;
   /// Infers a table's columns. Delimited text has none: its dialect must be detected first.
   std::vector<FoundColumn> (*find_columns)(RecordSurvey& survey) = nullptr;
-  /// Lists the tables in a file. Such a file also states all of its columns, with comments.
+  /// Lists the tables in a file that unpack() has given. Unless it is delimited, such a file also
+  /// states all of its columns, with comments.
   std::vector<FilePart> (*list_parts)(const File& file, const Cancellation& cancellation) = nullptr;
   /// Whether a record starts in `head`. For a format in which a wrong record_path is no error.
   bool (*shows_record)(const RecordLayout& layout, std::string_view head) = nullptr;

@@ -3,6 +3,8 @@
 #include <cerrno>
 #include <system_error>
 
+#include "io/file_system.h"
+
 namespace raw_fdw {
 namespace {
 
@@ -52,6 +54,12 @@ Error open_error(int error, const char* kind, const std::string& path) {
 Error stat_error(int error, const std::string& path) {
   return system_error(error, "stat file " + in_quotes(path))
       .with_hint(error == EACCES ? kAccessHint : "");
+}
+
+Error too_many_files_error() {
+  return Error(sqlstate::kProgramLimitExceeded,
+               "a table can have at most " + std::to_string(kMaxFiles) + " files")
+      .with_hint("Name fewer with a glob, or make several tables.");
 }
 
 bool is_absence(int error) { return error == ENOENT || error == ENOTDIR; }

@@ -15,6 +15,7 @@ Error open_error(int error, const char* kind, const std::string& path);
 Error stat_error(int error, const std::string& path);
 /// `kind` says what the path leads to instead, such as "a directory".
 Error not_regular_error(const std::string& path, const std::string& kind);
+Error too_many_files_error();
 /// Whether an errno says no more than that nothing is at a path.
 bool is_absence(int error);
 

@@ -22,6 +22,8 @@ struct OpenOptions {
   std::optional<FileVersion> earlier{};
   /// Polled while opening has to wait. If this is null, the thread's interrupt check is called.
   const Cancellation* cancellation = nullptr;
+  /// Whether a listing gave the path. An archive that lacks such a member has then been replaced.
+  bool was_listed = false;
 };
 
 /// A store of files, which lists them, tells their versions and opens them. Thread-safe. It never

@@ -30,6 +30,14 @@ class FileVersion {
     return FileVersion({.file_id = hash, .size = size});
   }
 
+  /// The version of a part of this file, such as an archive's member. It changes with the file's.
+  FileVersion of_part(uint64_t name_hash, uint64_t size) const {
+    FileVersion part = *this;
+    part.status_.file_id = mix_hash(status_.file_id, name_hash);
+    part.status_.size = size;
+    return part;
+  }
+
   bool operator==(const FileVersion&) const = default;
 
   /// The file's size as it is stored, before any decompression.

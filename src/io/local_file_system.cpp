@@ -12,6 +12,8 @@
 #include "io/confinement.h"
 #include "io/file_errors.h"
 #include "io/local_listing.h"
+#include "io/zip/archives.h"
+#include "io/zip/directory.h"
 
 namespace raw_fdw {
 namespace {
@@ -198,11 +200,39 @@ class LocalFileSystem final : public FileSystem {
     require_allowed(path);
     struct stat status {};
     if (stat(path.c_str(), &status) == 0) return FileVersion(status_of(status));
-    if (is_absence(errno)) return std::nullopt;
-    throw stat_error(errno, path);
+    const int error = errno;
+    if (!is_absence(error)) throw stat_error(error, path);
+    const std::shared_ptr<const File> archive =
+        error == ENOTDIR ? archive_above(path, nullptr) : nullptr;
+    return archive ? version_of_member(archive, path) : std::nullopt;
   }
 
   std::unique_ptr<File> open(const std::string& path, const OpenOptions& options) const override {
+    try {
+      return open_on_disk(path, options);
+    } catch (const Error& error) {
+      if (error.sqlstate != sqlstate::kWrongObjectType) throw;
+      const std::shared_ptr<const File> archive = archive_above(path, options.cancellation);
+      if (!archive) throw;
+      return open_member(archive, path, options);
+    }
+  }
+
+ private:
+  /// Opens the ZIP archive that `path` has in the place of a folder. Null if there is none.
+  static std::unique_ptr<File> archive_above(std::string path, const Cancellation* cancellation) {
+    struct stat status {};
+    const size_t length = path.size();
+    while (stat(path.c_str(), &status) != 0) {
+      if (errno != ENOTDIR) return nullptr;
+      path.resize(path.rfind('/'));
+    }
+    if (path.size() == length || !S_ISREG(status.st_mode)) return nullptr;
+    std::unique_ptr<File> file = open_on_disk(path, {.cancellation = cancellation});
+    return starts_zip(file->peek(0, kZipMagicBytes)) ? std::move(file) : nullptr;
+  }
+
+  static std::unique_ptr<File> open_on_disk(const std::string& path, const OpenOptions& options) {
     struct stat status {};
     Descriptor descriptor = open_regular(path, status, options.cancellation);
     const FileVersion now(status_of(status));

@@ -9,6 +9,9 @@ namespace raw_fdw {
 /// The server's own disks, within the allowed folders (see confinement.h). For the rules of
 /// listing, see local_listing.h.
 ///
+/// A path may lead into a ZIP archive as into a folder, though listing does not; see
+/// zip/archives.h.
+///
 /// It opens only regular files, and refuses anything else without opening it. Opening blocks only
 /// while another process gives up a lease on the file (see F_SETLEASE), for which the kernel allows
 /// 45 seconds by default.

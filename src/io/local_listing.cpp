@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <sys/stat.h>
 
 #include <algorithm>
@@ -29,8 +28,6 @@ struct FolderEntry {
 std::string join_path(const std::string& folder, std::string_view name) {
   return folder + (folder.empty() || folder.ends_with('/') ? "" : "/") + std::string(name);
 }
-
-bool has_wildcard(std::string_view text) { return text.find_first_of("*?") != std::string::npos; }
 
 Kind kind_of(unsigned type) {
   switch (type) {
@@ -89,8 +86,6 @@ std::optional<std::string> real_path(const std::string& folder) {
   throw stat_error(error.value(), folder);
 }
 
-bool is_hidden(const std::string& name) { return name[0] == '.' || name[0] == '_'; }
-
 /// Collects the paths of files. It examines only entries whose names qualify, and raises every
 /// error except that an entry has vanished.
 class Lister {
@@ -133,18 +128,16 @@ class Lister {
     const std::string_view part = parts.front();
     const bool last = parts.size() == 1;
     const std::string literal = join_path(folder, part);
-    if (!has_wildcard(part) || (!last && is_allowed(literal) && kind_at(literal))) {
+    if (!is_glob(part) || (!last && is_allowed(literal) && kind_at(literal))) {
       if (!last) return add_matches(literal, parts.subspan(1), matched);
       if (target_kind(literal) == Kind::File) add(literal);
       return;
     }
     const bool any_depth = part == "**";
     if (any_depth && !last) add_matches(folder, parts.subspan(1), true);
-    std::string pattern;
-    for (const char c : part) pattern.append(c == '[' || c == '\\' ? "\\" : "").push_back(c);
     for (const FolderEntry& entry : entries_of(folder, !matched)) {
       cancellation_.check();
-      if (fnmatch(pattern.c_str(), entry.name.c_str(), FNM_PERIOD) != 0) continue;
+      if (!name_matches(part, entry.name)) continue;
       const std::string path = join_path(folder, entry.name);
       const Kind kind = kind_of(entry, path);
       if (last && (kind == Kind::Link ? target_kind(path) : kind) == Kind::File) add(path);
@@ -185,11 +178,7 @@ class Lister {
   }
 
   void add(std::string path) {
-    if (files_.size() == kMaxFiles) {
-      throw Error(sqlstate::kProgramLimitExceeded,
-                  "a table can have at most " + std::to_string(kMaxFiles) + " files")
-          .with_hint("Name fewer with a glob, or make several tables.");
-    }
+    if (files_.size() == kMaxFiles) throw too_many_files_error();
     files_.push_back(std::move(path));
   }
 
@@ -205,7 +194,7 @@ std::optional<std::vector<std::string>> list_local_files(const std::string& path
   if (!is_allowed(path)) return std::nullopt;
   struct stat status {};
   const bool exists = stat(path.c_str(), &status) == 0;
-  if (exists ? !S_ISDIR(status.st_mode) : !has_wildcard(path)) return std::nullopt;
+  if (exists ? !S_ISDIR(status.st_mode) : !is_glob(path)) return std::nullopt;
   Lister lister(cancellation);
   if (exists) {
     lister.add_tree(path, real_path(path));

@@ -1,5 +1,7 @@
 #include "io/paths.h"
 
+#include <fnmatch.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cstdint>
@@ -39,6 +41,21 @@ std::vector<std::string_view> path_parts(std::string_view path) {
     if (end != begin) parts.push_back(path.substr(begin, end - begin));
   }
   return parts;
+}
+
+bool is_glob(std::string_view text) { return text.find_first_of("*?") != std::string::npos; }
+
+bool name_matches(std::string_view pattern, std::string_view name) {
+  std::string escaped;
+  for (const char c : pattern) escaped.append(c == '[' || c == '\\' ? "\\" : "").push_back(c);
+  return fnmatch(escaped.c_str(), std::string(name).c_str(), FNM_PERIOD) == 0;
+}
+
+bool is_hidden(std::string_view name) { return name.starts_with('.') || name.starts_with('_'); }
+
+bool is_workbook_lock(std::string_view path) {
+  const std::string_view name = path.substr(path.rfind('/') + 1);
+  return name.starts_with("~$") && (name.ends_with(".xlsx") || name.ends_with(".xlsm"));
 }
 
 std::optional<std::string> path_value(std::string_view path, std::string_view key) {

@@ -3,6 +3,7 @@
 #include "base/checksum.h"
 #include "format/record_source.h"
 #include "io/paths.h"
+#include "io/zip/archives.h"
 
 namespace raw_fdw {
 
@@ -29,14 +30,15 @@ void Table::add_derived(uint32_t column, DerivedColumn added) {
 }
 
 std::optional<std::vector<std::string>> Table::list_files(const Cancellation& cancellation) const {
-  return is_program ? std::nullopt : file_system->list(path, cancellation);
+  return is_program ? std::nullopt : list_table_files(*file_system, path, packing, cancellation);
 }
 
 std::unique_ptr<const File> Table::open(const std::string& file,
                                         const std::optional<FileVersion>& earlier,
                                         const Cancellation* cancellation) const {
   if (is_program) return open_program(path, packing);
-  return unpack(file_system->open(file, {append_only, earlier, cancellation}), packing);
+  return unpack(file_system->open(file, {append_only, earlier, cancellation, file != path}),
+                packing);
 }
 
 std::shared_ptr<const ColumnSource> Table::source_of(std::shared_ptr<const File> file,

@@ -107,7 +107,7 @@ struct Table {
   /// No scan of this table may be under way.
   void add_derived(uint32_t column, DerivedColumn added);
 
-  /// The files of a folder or a glob; nothing if `path` names a single file or a program.
+  /// The files of a folder, a glob or an archive; nothing for a single file or a program.
   std::optional<std::vector<std::string>> list_files(const Cancellation& cancellation) const;
 
   std::optional<FileVersion> try_version_of(const std::string& file) const {

@@ -1,13 +1,25 @@
 """Compressed files give the rows of what they hold, and damaged ones an error."""
 
+import bz2
 import gzip
+import lzma
 import random
+import subprocess
+import zlib
 
 import pytest
 
 from random_files import LEDGER_COLUMNS, LEDGER_ROWS, LEDGER_SQL, settle, write_ledger
-from texts import bgzf, pieces, write, zstd
+from texts import Attached, bgzf, pieces, write, zstd
 from twins import Twins
+
+
+def lz4(data):
+    return subprocess.run(["lz4", "-qc"], input=data, capture_output=True, check=True).stdout
+
+
+# These are read only in order, as one kind of gzip is, so a small file tells all.
+CODECS = {"bzip2": bz2.compress, "xz": lambda data: lzma.compress(data, preset=0), "lz4": lz4}
 
 PACKINGS = {
     "gzip": lambda data: gzip.compress(data, 1),
@@ -60,14 +72,47 @@ def test_the_planner_sees_through_it(connection, ledger, tmp_path):
     assert connection.value("SELECT reltuples FROM pg_class WHERE relname = 't'") == LEDGER_ROWS
 
 
-@pytest.mark.parametrize("packing", sorted(PACKINGS.keys() - {"padded"}))
+@pytest.mark.parametrize("codec, ending", [("bzip2", "bz2"), ("xz", "xz"), ("lz4", "lz4")])
+def test_streams_of_other_codecs(connection, tmp_path, codec, ending):
+    plain = write_ledger(tmp_path / "plain", 12_000)
+    parts = [b"", *pieces(plain.read_bytes(), 400_001), b""]
+    path = write(tmp_path / "no ending", b"".join(map(CODECS[codec], parts)))
+    twins = packed_twins(connection, plain, path)
+    connection.configure(max_threads=2, chunk_size=20_000)
+    twins.check("SELECT * FROM {t}")
+    connection.run(f"ALTER FOREIGN TABLE {twins.raw} "
+                   f"OPTIONS (DROP filename, ADD program 'cat \"{path}\"', compression '{codec}')")
+    twins.check("SELECT md5(string_agg(note, '')) FROM {t}")
+
+    path = write(tmp_path / f"folder/Days.json.{ending}", CODECS[codec](b'{"n": 1}\n'))
+    assert connection.value("SELECT raw_fdw.attach(%s)::text", str(path)) == "days"
+    write(tmp_path / "folder/b.json", '{"n": 2}\n')
+    write(tmp_path / "folder/README", "Days.\n")
+    assert Attached(connection, path.parent).rows() == [("1",), ("2",)]
+
+
+def test_text_may_start_like_bzip2(connection, tmp_path):
+    connection.create_raw("t", write(tmp_path / "t", "BZh9,1AY&SY\n"), "a text, b text")
+    assert connection.rows("TABLE t") == [("BZh9", "1AY&SY")]
+
+
+def test_a_huge_xz_dictionary_is_refused(connection, tmp_path):
+    packed = bytearray(lzma.compress(b"1\n", preset=0))
+    packed[16] = 36  # The block's header now asks for a gigabyte.
+    packed[20:24] = zlib.crc32(packed[12:20]).to_bytes(4, "little")
+    connection.create_raw("t", write(tmp_path / "t.xz", bytes(packed)), "n int")
+    assert connection.outcome("TABLE t") == "54000"
+
+
+@pytest.mark.parametrize("packing", [*sorted(PACKINGS.keys() - {"padded"}), *CODECS])
 def test_damage_is_an_error(connection, tmp_path, packing):
     plain = write_ledger(tmp_path / "plain", 9000)
-    whole = PACKINGS[packing](plain.read_bytes())
+    whole = (PACKINGS | CODECS)[packing](plain.read_bytes())
     path = tmp_path / "packed"
     connection.create_raw("t", path, LEDGER_SQL)
     rng = random.Random(1)
-    for size in [5, len(whole) - 1, len(whole) - 5, *rng.sample(range(5, len(whole)), 8)]:
+    magic = 10 if packing == "bzip2" else 5
+    for size in [magic, len(whole) - 1, len(whole) - 5, *rng.sample(range(magic, len(whole)), 8)]:
         write(path, whole[:size])
         for _ in ("cold", "warm"):
             error = connection.error("SELECT count(*) FROM t")
@@ -84,9 +129,9 @@ def test_damage_is_an_error(connection, tmp_path, packing):
     assert connection.outcome(query) == "22P04"
 
 
-@pytest.mark.parametrize("packing", PACKINGS)
+@pytest.mark.parametrize("packing", PACKINGS | CODECS)
 def test_zeros_may_follow_the_data(connection, tmp_path, packing):
-    packed, path = PACKINGS[packing](b"1\n2\n" * 9), tmp_path / "t"
+    packed, path = (PACKINGS | CODECS)[packing](b"1\n2\n" * 9), tmp_path / "t"
     connection.create_raw("t", path, "n int")
     for zeros in map(bytes, (1, 3, 4, 9, 512, 300_000)):
         write(path, packed + zeros)
@@ -98,7 +143,7 @@ def test_zeros_may_follow_the_data(connection, tmp_path, packing):
     assert connection.outcome("TABLE t") == "22P04"
 
 
-@pytest.mark.parametrize("compression", ["gzip", "zstd"])
+@pytest.mark.parametrize("compression", ["gzip", "zstd", "zip", *CODECS])
 def test_zeros_alone_are_no_compressed_data(connection, tmp_path, compression):
     connection.create_raw("t", write(tmp_path / "t", bytes(512)), "n int", compression=compression)
     assert connection.outcome("TABLE t") == "22P04"

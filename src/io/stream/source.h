@@ -35,6 +35,10 @@ class ByteSource {
   /// Takes the next bytes as a job instead of reading them. Returns nothing unless they can be
   /// produced independently of the bytes before.
   virtual std::optional<Job> take_job(const Cancellation& /*cancellation*/) { return std::nullopt; }
+
+  /// The share of its bytes that the source has given, if it knows that better than the number of
+  /// stored bytes that it has read would tell.
+  virtual std::optional<double> progress() const { return std::nullopt; }
 };
 
 /// A source whose next bytes can be looked at before they are taken.
@@ -75,6 +79,15 @@ std::unique_ptr<ByteSource> inflate_gzip(std::unique_ptr<Lookahead> input, const
 
 /// Inflates any number of zstd frames. Small frames that state their size can be taken as jobs.
 std::unique_ptr<ByteSource> inflate_zstd(std::unique_ptr<Lookahead> input, const std::string& name);
+
+// Each of these reads any number of streams or frames.
+std::unique_ptr<ByteSource> inflate_bzip2(std::unique_ptr<Lookahead> input,
+                                          const std::string& name);
+std::unique_ptr<ByteSource> inflate_xz(std::unique_ptr<Lookahead> input, const std::string& name);
+std::unique_ptr<ByteSource> inflate_lz4(std::unique_ptr<Lookahead> input, const std::string& name);
+
+/// Inflates deflate data that has no header and no checksum, as in a ZIP archive.
+std::unique_ptr<ByteSource> inflate_raw(std::unique_ptr<Lookahead> input, const std::string& name);
 
 /// `map` must outlive the result.
 std::unique_ptr<ByteSource> convert_by_map(std::unique_ptr<Lookahead> input,

@@ -26,14 +26,36 @@ StreamFile::StreamFile(std::shared_ptr<const File> stored, Opener open)
       open_(std::move(open)),
       stored_bytes_before_(stored_->bytes_read()) {}
 
+StreamFile::StreamFile(std::shared_ptr<const File> stored, std::string path,
+                       const FileVersion& version, Opener open)
+    : File(std::move(path), version),
+      stored_(std::move(stored)),
+      open_(std::move(open)),
+      stored_bytes_before_(stored_->bytes_read()) {}
+
 StreamFile::StreamFile(const std::string& name, Opener open)
     : File(name, {}), open_(std::move(open)) {}
+
+std::unique_ptr<const File> StreamFile::another_cursor() const {
+  return stored_ ? std::make_unique<StreamFile>(stored_, path(), version(), open_) : nullptr;
+}
+
+std::unique_ptr<const File> StreamFile::filtered(Filter filter) const {
+  return std::make_unique<StreamFile>(
+      stored_, path(), version(),
+      [open = open_, filter = std::move(filter)](const Cancellation& cancellation) {
+        return filter(open(cancellation), cancellation);
+      });
+}
 
 uint64_t StreamFile::expected_size() const {
   constexpr double kUsualRatio = 4;
   const Lock lock(mutex_);
   if (ended_) return produced_;
   if (!stored_) return 2 * produced_ + kUsualWindow;
+  if (progress_ && *progress_ > 0)
+    return static_cast<uint64_t>(static_cast<double>(produced_) /
+                                 std::clamp(*progress_, 1e-6, 1.0));
   const uint64_t used = stored_->bytes_read() - stored_bytes_before_;
   const double ratio = produced_ >= kLeastWindow / 2 && used != 0
                            ? static_cast<double>(produced_) / static_cast<double>(used)
@@ -130,6 +152,7 @@ void StreamFile::produce(const Cancellation& cancellation, Lock& lock) const {
   producing_ = false;
   changed_.notify_all();
   if (cancelled) throw Cancelled();
+  if (source_) progress_ = source_->progress();
   try {
     if (error) std::rethrow_exception(error);
     job ? run(*job, std::move(bytes), lock) : append(bytes);
@@ -190,6 +213,7 @@ void StreamFile::restart() const {
   window_.clear();
   source_.reset();
   produced_ = 0;
+  progress_.reset();
   stored_bytes_before_ = stored_->bytes_read();
   ended_ = false;
   error_ = nullptr;

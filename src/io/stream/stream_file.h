@@ -19,11 +19,19 @@ namespace raw_fdw {
 class StreamFile final : public File {
  public:
   using Opener = std::function<std::unique_ptr<ByteSource>(const Cancellation&)>;
+  using Filter =
+      std::function<std::unique_ptr<ByteSource>(std::unique_ptr<ByteSource>, const Cancellation&)>;
 
   /// Makes a stream of the unpacked content of `stored`.
   StreamFile(std::shared_ptr<const File> stored, Opener open);
+  /// Makes a stream of a part of `stored` that counts as a file of its own.
+  StreamFile(std::shared_ptr<const File> stored, std::string path, const FileVersion& version,
+             Opener open);
   /// Makes a stream of a source that can be opened only once.
   StreamFile(const std::string& name, Opener open);
+
+  /// Another stream of the same file, whose bytes pass through `filter`. Not for a program.
+  std::unique_ptr<const File> filtered(Filter filter) const;
 
   std::optional<uint64_t> known_size() const override { return std::nullopt; }
   uint64_t expected_size() const override;
@@ -33,9 +41,7 @@ class StreamFile final : public File {
   bool ends_at(uint64_t offset, const Cancellation& cancellation) const override;
   void hold_from(std::optional<uint64_t> offset) const override;
   std::shared_ptr<const File> stored() const override { return stored_; }
-  std::unique_ptr<const File> another_cursor() const override {
-    return stored_ ? std::make_unique<StreamFile>(stored_, open_) : nullptr;
-  }
+  std::unique_ptr<const File> another_cursor() const override;
   void rewind() const override;
   bool settled() const override { return !stored_ || stored_->settled(); }
   void prefetch(uint64_t /*offset*/, uint64_t /*length*/) const override {}
@@ -73,6 +79,7 @@ class StreamFile final : public File {
   mutable std::optional<uint64_t> floor_;
   mutable uint64_t produced_ = 0;
   mutable uint64_t stored_bytes_before_ = 0;  ///< The bytes read before the last restart.
+  mutable std::optional<double> progress_;    ///< What the source last said.
   mutable bool ended_ = false;
   mutable std::exception_ptr error_;  ///< Raised for any byte beyond the window.
   mutable bool producing_ = false;    ///< Whoever has set this has the source.

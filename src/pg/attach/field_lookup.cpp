@@ -5,6 +5,7 @@
 #include "format/csv/reader.h"
 #include "io/local_file_system.h"
 #include "io/paths.h"
+#include "io/zip/archives.h"
 #include "pg/attach/record_columns.h"
 #include "pg/attach/source_files.h"
 #include "pg/table/definition.h"
@@ -144,7 +145,7 @@ bool goes_by_name(Oid table, const NamedColumn& column) {
   try {
     BackendHost host;
     return options.filename && host.run_interruptibly([&] {
-      return local_file_system().list(*options.filename, host);
+      return list_table_files(local_file_system(), *options.filename, options.packing, host);
     });
   } catch (const Error&) {
     return false;  // Queries of the table will report the error.

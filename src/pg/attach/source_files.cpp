@@ -3,14 +3,18 @@
 #include "base/ascii.h"
 #include "format/unsupported.h"
 #include "io/local_file_system.h"
+#include "io/paths.h"
+#include "io/zip/archives.h"
 #include "pg/attach/column_choices.h"
+#include "pg/attach/sheet_survey.h"
 #include "pg/table/dialect.h"
 
 namespace raw_fdw::pg {
 namespace {
 
+/// An archive is of its own kind, whatever it holds.
 std::string extension_of(const std::string& path) {
-  return std::filesystem::path(without_compression(path)).extension();
+  return std::filesystem::path(has_zip_ending(path) ? path : without_compression(path)).extension();
 }
 
 const FileFormat* format_for_extension(const std::string& extension) {
@@ -32,7 +36,10 @@ std::string choose_extension(const std::vector<std::string>& files) {
   }
   const auto rank = [](const auto& entry) {
     const std::string name = ascii_lower(entry.first);
-    return std::tuple(format_for_extension(name) != nullptr, entry.second, name == ".csv");
+    const FileFormat* format = format_for_extension(name);
+    // An archive or a workbook beside other files is often a copy of them.
+    return std::tuple(format != nullptr || name == ".zip", entry.second, name == ".csv",
+                      format != nullptr && !format->is_workbook);
   };
   const auto best =
       std::max_element(counts.begin(), counts.end(),
@@ -40,11 +47,35 @@ std::string choose_extension(const std::vector<std::string>& files) {
   return kinds.size() > 1 && std::get<0>(rank(*best)) ? best->first : "";
 }
 
+/// Keeps the files with `extension`, and returns the end of a glob that matches their names.
+std::string keep_extension(std::vector<std::string>& files, const std::string& extension) {
+  std::erase_if(files, [&](const std::string& file) { return extension_of(file) != extension; });
+  std::set<std::string> endings;
+  for (const std::string& file : files) endings.insert(file.substr(file.rfind(extension)));
+  return '*' + (endings.size() == 1 ? *endings.begin() : extension + '*');
+}
+
+/// The length of the name of the inner archive in which a member lies, or npos.
+size_t inner_archive_length(const std::string& name) {
+  const size_t at = ascii_lower(name).find(".zip/");
+  return at == std::string::npos ? at : at + 4;
+}
+
 }  // namespace
+
+std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& host) {
+  return host.run_interruptibly([&]() -> std::optional<ZipDirectory::Kind> {
+    std::string head(kZipMagicBytes, '\0');
+    head.resize(file.read_up_to(0, head, host));
+    if (!starts_zip(head)) return std::nullopt;
+    return ZipDirectory::of(file, host)->kind();
+  });
+}
 
 std::string without_compression(const std::string& path) {
   const std::string lower = ascii_lower(path);
-  for (const std::string_view ending : {".gz", ".bgz", ".zst", ".zstd"}) {
+  for (const std::string_view ending :
+       {".gz", ".bgz", ".zst", ".zstd", ".bz2", ".xz", ".lz4", ".zip"}) {
     if (lower.ends_with(ending)) return path.substr(0, path.size() - ending.size());
   }
   return path;
@@ -61,46 +92,120 @@ SourceFiles::SourceFiles(const OptionValues& given, std::vector<Note>& notes)
     assumed.add("delimiter", "\t");
   }
   validate_options(list_of(assumed), ForeignTableRelationId);
+  if (parsed().format->is_workbook) survey_sheets(*this, notes);
+}
+
+std::optional<std::vector<std::string>> SourceFiles::list_with_members() {
+  const TableOptions table = parsed();
+  const Packing packing = make_packing(table);
+  return host.run_interruptibly(
+      [&] { return list_table_files(local_file_system(), table.filename.value(), packing, host); });
 }
 
 void SourceFiles::list(std::vector<Note>& notes) {
   const std::string path = options.find("filename").value();
-  const auto files_at = [this](const std::string& listed) {
-    return host.run_interruptibly([&] { return local_file_system().list(listed, host); });
-  };
-  const std::optional<std::vector<std::string>> listed = files_at(path);
-  is_many = listed.has_value();
+  const std::optional<std::vector<std::string>> listed =
+      host.run_interruptibly([&] { return local_file_system().list(path, host); });
   paths = listed.value_or(std::vector{path});
+  if (listed && local_file_system().try_version_of(path)) choose_files(notes);
+  // Unless it is told, a listing looks only into files that are named *.zip.
+  if (!paths.empty() && !options.has("compression") &&
+      std::ranges::none_of(paths, has_zip_ending) &&
+      zip_kind_of(*local_file_system().open(sampled().front()), host) ==
+          ZipDirectory::Kind::Archive) {
+    options.add("compression", "zip");
+  }
+  const std::vector<std::string> stored = paths;
+  if (!listed || options.has("compression") || std::ranges::any_of(paths, has_zip_ending)) {
+    std::optional<std::vector<std::string>> expanded = list_with_members();
+    is_many = expanded.has_value();
+    if (expanded) paths = std::move(*expanded);
+  }
+  is_many |= listed.has_value();
+  std::erase_if(paths,
+                [this](const std::string& file) { return is_many && is_workbook_lock(file); });
   if (paths.empty()) {
     throw Error(sqlstate::kUndefinedFile, "no file is found at " + in_quotes(path))
         .with_hint(
             "Columns are inferred from files. Without any, declare them with CREATE FOREIGN "
             "TABLE.");
   }
-  const std::string extension =
-      is_many && local_file_system().try_version_of(path) ? choose_extension(paths) : "";
-  if (extension.empty()) return;
+  if (paths != stored && !options.has("member")) choose_members(stored, notes);
+}
 
+void SourceFiles::choose_files(std::vector<Note>& notes) {
+  const std::string path = options.find("filename").value();
+  const std::string extension = choose_extension(paths);
+  if (extension.empty()) return;
   const size_t all = paths.size();
-  std::erase_if(paths, [&](const std::string& file) { return extension_of(file) != extension; });
-  std::set<std::string> endings;
-  for (const std::string& file : paths) endings.insert(file.substr(file.rfind(extension)));
-  const std::string ending = endings.size() == 1 ? *endings.begin() : extension + '*';
-  const std::string glob = path + (path.ends_with('/') ? "" : "/") + "**/*" + ending;
-  if (files_at(glob) != paths) {
+  const std::string names = keep_extension(paths, extension);
+  const std::string glob = path + (path.ends_with('/') ? "" : "/") + "**/" + names;
+  if (host.run_interruptibly([&] { return local_file_system().list(glob, host); }) != paths) {
     throw Error(sqlstate::kInvalidParameterValue,
                 "folder " + in_quotes(path) + " has files of several kinds")
         .with_hint("Choose those of the table with a glob, or move the others away.");
   }
   options.set("filename", glob);
-  notes.push_back({"only the files *" + ending + " are read, " + std::to_string(paths.size()) +
+  notes.push_back({"only the files " + names + " are read, " + std::to_string(paths.size()) +
                        " of " + std::to_string(all),
                    "To choose others, give a glob."});
+}
+
+/// `stored` are the files that `paths` lie in.
+void SourceFiles::choose_members(const std::vector<std::string>& stored, std::vector<Note>& notes) {
+  std::set<std::string> outer;  // The members, with each inner archive as one.
+  std::vector<std::string> inner;
+  std::vector<std::string> plain;
+  for (const std::string& file : stored) {
+    const std::string prefix = file + '/';
+    if (std::ranges::binary_search(paths, file)) plain.push_back(file);
+    for (auto member = std::ranges::lower_bound(paths, prefix);
+         member != paths.end() && member->starts_with(prefix); ++member) {
+      const size_t length = inner_archive_length(member->substr(prefix.size()));
+      outer.insert(prefix + member->substr(prefix.size(), length));
+      if (length != std::string::npos) inner.push_back(*member);
+    }
+  }
+  std::vector<std::string> chosen(outer.begin(), outer.end());
+  std::string glob;
+  if (const std::string extension = choose_extension(chosen); !extension.empty())
+    glob = "**/" + keep_extension(chosen, extension);
+  if (!chosen.empty() && std::ranges::all_of(chosen, has_zip_ending)) {
+    const std::string archives = "**/*" + extension_of(chosen.front());
+    chosen = std::move(inner);
+    if (const std::string extension = choose_extension(chosen); !extension.empty())
+      glob = archives + "/**/" + keep_extension(chosen, extension);
+  }
+  if (glob.empty()) return;
+  options.set("member", glob);
+  chosen.insert(chosen.end(), plain.begin(), plain.end());
+  std::ranges::sort(chosen);
+  if (list_with_members() != chosen) {
+    throw Error(
+        sqlstate::kInvalidParameterValue,
+        "archive " + in_quotes(options.find("filename").value()) + " has files of several kinds")
+        .with_hint("Choose those of the table with the option \"member\".");
+  }
+  notes.push_back({"only the members " + glob + " are read, " + std::to_string(chosen.size()) +
+                       " of " + std::to_string(paths.size()),
+                   "To choose others, give the option \"member\"."});
+  paths = std::move(chosen);
 }
 
 void SourceFiles::recognize() {
   constexpr size_t kHeadBytes = 16 << 10;
   const std::string representative = sampled().front();
+  const std::unique_ptr<const File> file =
+      decompress(local_file_system().open(representative), parsed().packing.compression);
+  if (const std::optional<ZipDirectory::Kind> kind = zip_kind_of(*file, host)) {
+    if (kind == ZipDirectory::Kind::Workbook ||
+        (kind == ZipDirectory::Kind::OtherDocument &&
+         ascii_lower(extension_of(representative)) == ".xlsx")) {
+      options.add("format", "xlsx");
+      return;
+    }
+    if (kind != ZipDirectory::Kind::Archive) throw document_error(representative, *kind);
+  }
   const std::string head = head_of(representative, kHeadBytes);
   const FileFormat* format = recognize_format(head);
   if (format == nullptr && hint_for_unsupported_format(head).empty())

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "format/findings.h"
+#include "io/zip/directory.h"
 #include "pg/server/backend_host.h"
 #include "pg/table/options.h"
 
@@ -12,8 +13,8 @@ namespace raw_fdw::pg {
 
 /// The files of a new table, and their format.
 struct SourceFiles {
-  /// `given` must have the option "filename". If a folder has files of several kinds, one kind is
-  /// chosen.
+  /// `given` must have the option "filename". If a folder or an archive has files of several
+  /// kinds, one kind is chosen.
   SourceFiles(const OptionValues& given, std::vector<Note>& notes);
 
   TableOptions parsed() const { return parse_table_options(list_of(options)); }
@@ -34,10 +35,16 @@ struct SourceFiles {
 
  private:
   void list(std::vector<Note>& notes);
+  void choose_files(std::vector<Note>& notes);
+  void choose_members(const std::vector<std::string>& stored, std::vector<Note>& notes);
+  std::optional<std::vector<std::string>> list_with_members();
   void recognize();
 };
 
-/// A file's name without .gz or .zst.
+/// Whether the file is a ZIP archive, and of which kind. Gives nothing for any other file.
+std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& host);
+
+/// A file's name without .gz, .zip and the like.
 std::string without_compression(const std::string& path);
 
 }  // namespace raw_fdw::pg

@@ -40,13 +40,41 @@ void set_encoding(PackingOptions& options, const GivenOption& setting) {
   options.encoding = encoding;
 }
 
+const std::string& not_empty(const GivenOption& setting) {
+  if (!setting.value.empty()) return setting.value;
+  throw Error(sqlstate::kInvalidParameterValue, setting.name + " must not be empty");
+}
+
+void set_range(PackingOptions& options, const GivenOption& setting) {
+  const std::optional<CellRange> range = CellRange::parse(setting.value);
+  if (!range) {
+    throw Error(sqlstate::kInvalidParameterValue, "invalid range " + in_quotes(setting.value))
+        .with_hint(
+            "Write the top left and bottom right cells as B3:F900, or as B3:F for all rows.");
+  }
+  options.sheet_choice.range = *range;
+}
+
 constexpr Option<PackingOptions> kPackingOptions[] = {
     {"encoding", set_encoding},
     {"compression",
      [](PackingOptions& o, const GivenOption& s) {
        using enum Packing::Compression;
-       o.packing.compression = s.choose<Packing::Compression>(
-           {{"auto", Auto}, {"none", None}, {"gzip", Gzip}, {"zstd", Zstd}});
+       o.packing.compression = s.choose<Packing::Compression>({{"auto", Auto},
+                                                               {"none", None},
+                                                               {"gzip", Gzip},
+                                                               {"zstd", Zstd},
+                                                               {"bzip2", Bzip2},
+                                                               {"xz", Xz},
+                                                               {"lz4", Lz4},
+                                                               {"zip", Zip}});
+     }},
+    {"member", [](PackingOptions& o, const GivenOption& s) { o.packing.member = not_empty(s); }},
+    {"sheet", [](PackingOptions& o, const GivenOption& s) { o.sheet_choice.sheet = not_empty(s); }},
+    {"range", set_range},
+    {"uncached_formulas",
+     [](PackingOptions& o, const GivenOption& s) {
+       o.sheet_choice.allows_uncached_formulas = s.choose<bool>({{"error", false}, {"null", true}});
      }},
 };
 
@@ -74,6 +102,15 @@ std::string in_file_encoding(const std::string& text, const TableOptions& option
 
 Packing make_packing(const TableOptions& options) {
   Packing packing = options.packing;
+  if (packing.member && packing.compression != Packing::Compression::Auto &&
+      packing.compression != Packing::Compression::Zip) {
+    throw Error(sqlstate::kInvalidParameterValue, "member requires compression to be zip or auto");
+  }
+  if (options.format->is_workbook) {
+    packing.sheet = options.sheet_choice;
+    if (auto& name = packing.sheet->sheet) name = in_file_encoding(*name, options);
+    return packing;
+  }
   const bool may_have_mark =
       options.format->content == FileFormat::Content::Lines || options.format->is_unicode();
   packing.follows_mark = may_have_mark && (file_encoding(options) == PG_UTF8 ||
@@ -94,6 +131,13 @@ Packing make_packing(const TableOptions& options) {
 
 int file_encoding(const TableOptions& options) {
   if (options.format->is_unicode()) return PG_UTF8;
+  if (options.format->is_workbook) {
+    if (options.encoding.value_or(PG_UTF8) == PG_UTF8 && options.packing.encoding.empty())
+      return PG_UTF8;
+    throw Error(sqlstate::kFeatureNotSupported,
+                R"(option "encoding" is not available in format xlsx)")
+        .with_detail("A workbook states its own encoding.");
+  }
   // Converting by way of UTF-8 would give some characters other codes than COPY does, or none.
   if (const int streamed = streamed_encoding(options);
       streamed >= 0 && converts_directly(streamed, GetDatabaseEncoding())) {

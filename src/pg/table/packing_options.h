@@ -18,6 +18,7 @@ struct PackingOptions {
   /// The encoding in which the reader sees the file, after any conversion that `packing` names.
   std::optional<int> encoding;
   Packing packing;
+  SheetChoice sheet_choice;  ///< For a workbook. Its name is in the database's encoding.
 };
 
 std::span<const Option<PackingOptions>> packing_options();
