@@ -189,6 +189,28 @@ Descriptor open_regular(const std::string& path, struct stat& status,
   return descriptor;
 }
 
+/// Calls `work` with `given`, or else with a Cancellation that polls the thread's interrupt check.
+template <typename Work>
+auto with_cancellation(const Cancellation* given, Work work) {
+  if (given != nullptr) return work(*given);
+  struct Interrupts final : Cancellation {
+    bool requested() const noexcept override {
+      try {
+        if (!raised && interrupt_check != nullptr) interrupt_check();
+      } catch (...) {
+        raised = std::current_exception();
+      }
+      return raised != nullptr;
+    }
+    mutable std::exception_ptr raised;
+  } interrupts;
+  try {
+    return work(interrupts);
+  } catch (const Cancelled&) {
+    std::rethrow_exception(interrupts.raised);
+  }
+}
+
 class LocalFileSystem final : public FileSystem {
  public:
   std::optional<std::vector<std::string>> list(const std::string& path,
@@ -204,7 +226,10 @@ class LocalFileSystem final : public FileSystem {
     if (!is_absence(error)) throw stat_error(error, path);
     const std::shared_ptr<const File> archive =
         error == ENOTDIR ? archive_above(path, nullptr) : nullptr;
-    return archive ? version_of_member(archive, path) : std::nullopt;
+    if (!archive) return std::nullopt;
+    return with_cancellation(nullptr, [&](const Cancellation& cancellation) {
+      return version_of_member(archive, path, cancellation);
+    });
   }
 
   std::unique_ptr<File> open(const std::string& path, const OpenOptions& options) const override {
@@ -214,7 +239,9 @@ class LocalFileSystem final : public FileSystem {
       if (error.sqlstate != sqlstate::kWrongObjectType) throw;
       const std::shared_ptr<const File> archive = archive_above(path, options.cancellation);
       if (!archive) throw;
-      return open_member(archive, path, options);
+      return with_cancellation(options.cancellation, [&](const Cancellation& cancellation) {
+        return open_member(archive, path, options.was_listed, cancellation);
+      });
     }
   }
 

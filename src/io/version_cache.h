@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <list>
 #include <mutex>
 #include <string>
 
@@ -22,8 +22,10 @@ class VersionCache {
     const std::string key = file.path() + '\0' + topic;
     {
       const std::lock_guard lock(mutex_);
-      for (const Entry& entry : entries_) {
-        if (entry.version == file.version() && entry.key == key) return entry.value;
+      for (auto entry = entries_.begin(); entry != entries_.end(); ++entry) {
+        if (entry->version != file.version() || entry->key != key) continue;
+        entries_.splice(entries_.begin(), entries_, entry);
+        return entry->value;
       }
     }
     const bool was_settled = file.settled() && file.version().settled();
@@ -45,7 +47,7 @@ class VersionCache {
 
   size_t capacity_;
   std::mutex mutex_;
-  std::deque<Entry> entries_;
+  std::list<Entry> entries_;  ///< The most recently used comes first.
 };
 
 }  // namespace raw_fdw

@@ -106,8 +106,7 @@ def test_import_makes_a_table_for_each_member(connection, tmp_path):
     notices = notices_of(connection, "IMPORT FOREIGN SCHEMA x FROM SERVER raw_files INTO public "
                                      f"OPTIONS (directory '{tmp_path}')")
     assert 'Shop.zip/photo.gif" is not imported' in notices
-    assert connection.rows("TABLE shop_orders, shop_items, alone".replace(", ", " UNION ALL TABLE ")
-                           ) == [(1,), (2,), (3,)]
+    assert connection.rows("SELECT * FROM shop_orders, shop_items, alone") == [(1, 2, 3)]
 
 
 def test_members_are_cached_and_never_stale(connection, tmp_path):
@@ -122,6 +121,19 @@ def test_members_are_cached_and_never_stale(connection, tmp_path):
     connection.run("SELECT raw_fdw.tune('t'); ANALYZE t")
     write(path, zipped({"a": "n,s\n1,x\n", "b0": "n,s\n20,y\n"}, zipfile.ZIP_STORED))
     assert connection.value("SELECT sum(n) FROM t") == 21
+
+
+@pytest.mark.parametrize("new_name", ["{}", "new {}"])
+def test_a_scan_sees_one_version_of_an_archive(connection, tmp_path, new_name):
+    path = write(tmp_path / "t.zip", zipped({f"{n}": "n,s\n1,x\n" for n in range(300)}))
+    declare(connection, path)
+    connection.configure(max_threads=1)
+    connection.run("BEGIN; DECLARE c CURSOR FOR TABLE t; FETCH c")
+    write(tmp_path / "new",
+          zipped({new_name.format(n): "n,s\n2,x\n" for n in range(300)})).rename(path)
+    assert connection.outcome("FETCH ALL c") == "40001"
+    connection.run("ROLLBACK")
+    assert connection.value("SELECT sum(n) FROM t") == 600
 
 
 def test_the_worker_loads_an_archive(start_connection, tmp_path):
@@ -153,7 +165,8 @@ def test_zip64_and_streamed_archives(connection, tmp_path):
     assert total(connection, write(tmp_path / "forced.zip", packed.getvalue())) == 5
     subprocess.run("zip -qy -fz wide.zip a.csv link.csv && zip -q - a.csv | cat >piped.zip",
                    shell=True, cwd=tmp_path, check=True)
-    assert total(connection, tmp_path / "wide.zip") == total(connection, tmp_path / "piped.zip") == 5
+    assert total(connection, tmp_path / "wide.zip") == 5
+    assert total(connection, tmp_path / "piped.zip") == 5
 
 
 def test_damage_is_an_error(connection, tmp_path):

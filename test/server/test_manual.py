@@ -7,9 +7,11 @@ import struct
 import subprocess
 
 import numpy
+import openpyxl
 import pytest
 from astropy.io import fits
 
+from containers import zipped
 from manual import PAGES, blocks, sql_blocks
 from installation import ROOT
 from private_server import pg_program
@@ -37,12 +39,18 @@ def write_files(data):
             "fares.csv": b"id,fare\n1,2.50\n", "Sales-2026.csv": sales, "visits.csv": sales,
             "sales/year=2025/01.csv": sales, "logs/a.csv.gz": gzip.compress(sales),
             "r.csv": b"day,level\n31/01/2026,1\n", "parcels.csv": b"1,50\n2,heavy\n3\n",
+            "survey.zip": zipped({"2026/03.csv": sales, "README": "Sales.\n"}),
             "stations.txt": b"    1 Harbour\n",
             "probe.bin": struct.pack(">Ihf6sIhf6s", 1_700_000_000, 7, 21.5, b"north",
                                      4_000_000_000, 8, -3.25, b"south")}.items():
         (data / name).parent.mkdir(parents=True, exist_ok=True)
         (data / name).write_bytes(content)
     shutil.copy(ROOT / "examples/trips.csv", data)
+    budget = openpyxl.Workbook()
+    for sheet in (budget.active, budget.create_sheet("Costs")):
+        sheet.append(["item", "amount"])
+        sheet.append(["rent", 950.5])
+    budget.save(data / "budget.xlsx")
     stars = numpy.array([("Sirius", -1.46, (90, 95)), ("Vega", 0.03, (40, 42)),
                          ("Polaris", 1.98, (7, 8))], "S8, f4, 2i4")
     stars.dtype.names = ("name", "mag", "flux")

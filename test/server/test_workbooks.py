@@ -91,10 +91,10 @@ def test_sheets(connection, path):
         chart.add_series({"values": "=Secret!$A$2:$A$2"})
         book.add_chartsheet("Chart").set_chart(chart)
 
-    write(path, by_xlsxwriter({"Secret": [["n"], [1]], "Blank": [], "Q1 & 'é'": [["n"], [2]],
+    write(path, by_xlsxwriter({"Secret": [["n"], [1]], "Blank": [], "Q1 & é's": [["n"], [2]],
                                "1": [["n"], [3]]}, finish))
     table = Attached(connection, path)
-    assert table.rows() == [("2",)] and table.options["sheet"] == "Q1 & 'é'"
+    assert table.rows() == [("2",)] and table.options["sheet"] == "Q1 & é's"
     assert 'not "Secret", "1"' in table.notices
     for sheet, value in {"secret": "1", "3": "2", "1": "3", "4": "3"}.items():
         assert cells_of(connection, path, sheet=sheet, header="true") == [(value,)]
@@ -106,7 +106,7 @@ def test_sheets(connection, path):
         assert words in error.message_primary and '"Secret", "Blank"' in error.message_hint
     connection.run("IMPORT FOREIGN SCHEMA x FROM SERVER raw_files INTO public "
                    f"OPTIONS (directory '{path}')")
-    assert connection.rows("TABLE t_secret UNION ALL TABLE t_q1____é_ UNION ALL TABLE t_1") == [
+    assert connection.rows("TABLE t_secret UNION ALL TABLE t_q1___é_s UNION ALL TABLE t_1") == [
         (1,), (2,), (3,)]
     assert connection.value("SELECT count(*) FROM raw_fdw.tables") == 5
 
@@ -162,11 +162,11 @@ def test_merged_and_empty_cells(connection, path):
 
 def test_formulas(connection, path):
     def finish(book):
-        for row, value in enumerate([2.5, "text", True, "#DIV/0!", 0]):
+        for row, value in enumerate([2.5, "text", True, 0, "#DIV/0!"]):
             book.worksheets()[0].write_formula(row, 0, "=B1", None, value)
 
     write(path, by_xlsxwriter({"S": []}, finish))
-    assert cells_of(connection, path) == [("2.5",), ("text",), ("true",), (None,), ("0",)]
+    assert cells_of(connection, path) == [("2.5",), ("text",), ("true",), ("0",), (None,)]
 
     rows = [["n", "twice"], [1, "=2*A2"], [2, 4]]
     declare(connection, write(path, by_openpyxl({"S": rows})), 2)
@@ -231,8 +231,9 @@ def test_strings_in_each_dialect_of_xml(connection, path, dialect):
         if dialect == "prefixed" and "xmlns" in xml:
             parts[name] = re.sub(r"<(/?)(?!a>)(?=\w)", r"<\1x:", xml).replace("xmlns=", "xmlns:x=")
         if dialect == "strict":
-            parts[name] = xml.replace(MAIN, "http://purl.oclc.org/ooxml/spreadsheetml/main").replace(
-                RELATED, "http://purl.oclc.org/ooxml/officeDocument/relationships")
+            strict = "http://purl.oclc.org/ooxml"
+            parts[name] = xml.replace(MAIN, f"{strict}/spreadsheetml/main").replace(
+                RELATED, f"{strict}/officeDocument/relationships")
         if dialect == "utf-16":
             parts[name] = xml.encode("utf-16")
     assert cells_of(connection, write(path, zipped(parts)), 2) == [

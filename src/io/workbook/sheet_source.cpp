@@ -18,7 +18,9 @@ void append_csv_field(std::string& out, std::string_view text) {
     return;
   }
   out += '"';
-  for (const char c : text) out.append(c == '"' ? 2 : 1, c);
+  for (size_t quote = 0; (quote = text.find('"')) != text.npos; text.remove_prefix(quote + 1))
+    out.append(text.substr(0, quote)).append("\"\"");
+  out += text;
   out += '"';
 }
 
@@ -42,10 +44,6 @@ class SheetSource final : public ByteSource {
   }
 
   size_t read(std::span<char> into, const Cancellation& cancellation) override {
-    if (given_ == text_.size()) {
-      text_.clear();
-      given_ = 0;
-    }
     while (text_.size() - given_ < into.size() && !has_ended_) convert_next(cancellation);
     const size_t count = text_.copy(into.data(), into.size(), given_);
     given_ += count;
@@ -70,7 +68,8 @@ class SheetSource final : public ByteSource {
     if (!range_.contains(row, column)) return cells_->pop();
     if (column < first_column_ || column > last_column_) throw changed_error(workbook_.path());
     const std::string_view value = text_of(*cell, cancellation);
-    if (value.empty()) return cells_->pop();
+    // An error's cell is NULL, but its row is there.
+    if (value.empty() && cell->type == SheetCell::Type::SharedString) return cells_->pop();
     if (row_ < row) return end_row();
     text_.append(column - std::exchange(column_, column), ',');
     append_csv_field(text_, value);

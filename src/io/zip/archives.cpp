@@ -210,21 +210,20 @@ std::vector<std::string> list_members(const std::shared_ptr<const File>& archive
 }
 
 std::optional<FileVersion> version_of_member(const std::shared_ptr<const File>& archive,
-                                             const std::string& path) {
-  const std::unique_ptr<File> member =
-      OpenArchive(archive, never_cancelled())
-          .find(path.substr(archive->path().size() + 1), never_cancelled());
+                                             const std::string& path,
+                                             const Cancellation& cancellation) {
+  const std::string name = path.substr(archive->path().size() + 1);
+  const std::unique_ptr<File> member = OpenArchive(archive, cancellation).find(name, cancellation);
   return member ? std::optional(member->version()) : std::nullopt;
 }
 
 std::unique_ptr<File> open_member(const std::shared_ptr<const File>& archive,
-                                  const std::string& path, const OpenOptions& options) {
-  const Cancellation& cancellation =
-      options.cancellation != nullptr ? *options.cancellation : never_cancelled();
+                                  const std::string& path, bool was_listed,
+                                  const Cancellation& cancellation) {
   const std::string name = path.substr(archive->path().size() + 1);
   std::unique_ptr<File> member = OpenArchive(archive, cancellation).find(name, cancellation);
   if (member) return member;
-  if (options.was_listed) throw archive->changed_error().with_hint("Run the query again.");
+  if (was_listed) throw archive->changed_error().with_hint("Run the query again.");
   throw no_member_error(*archive, name, cancellation)
       .with_hint("For a glob, name the archive in \"filename\" and give the option \"member\".");
 }

@@ -34,9 +34,11 @@ std::vector<std::string> list_members(const std::shared_ptr<const File>& archive
 
 // In these functions `path` starts with the path of `archive`. They are as those of FileSystem.
 std::optional<FileVersion> version_of_member(const std::shared_ptr<const File>& archive,
-                                             const std::string& path);
+                                             const std::string& path,
+                                             const Cancellation& cancellation);
 std::unique_ptr<File> open_member(const std::shared_ptr<const File>& archive,
-                                  const std::string& path, const OpenOptions& options);
+                                  const std::string& path, bool was_listed,
+                                  const Cancellation& cancellation);
 
 /// A stream of the only data file of `archive`, under the archive's own path and version. Reading
 /// it raises an error if there are several.

@@ -74,10 +74,22 @@ size_t TableFiles::reserve(size_t wanted) {
   return room == needed ? wanted : room - std::min<size_t>(room, kDescriptors);
 }
 
+void TableFiles::require_same_archive(const File& file) {
+  const File* archive = &file;
+  while (archive->stored()) archive = archive->stored().get();
+  if (archive->path() == file.path()) return;
+  const std::lock_guard lock(archives_mutex_);
+  if (archives_.emplace(archive->path(), archive->version()).first->second != archive->version())
+    throw archive->changed_error().with_hint("Run the query again.");
+}
+
 std::shared_ptr<const File> TableFiles::open(size_t number) {
   Seen& seen = seen_[number];
   try {
-    return seen.vanished ? nullptr : open_version(table_, paths_[number], seen.version);
+    if (seen.vanished) return nullptr;
+    std::shared_ptr<const File> file = open_version(table_, paths_[number], seen.version);
+    require_same_archive(*file);
+    return file;
   } catch (const Error& error) {
     if (error.sqlstate != sqlstate::kUndefinedFile) throw;
     if (seen.version) throw changed_error(paths_[number]);
@@ -93,6 +105,7 @@ std::shared_ptr<const File> TableFiles::try_open(size_t number, const Cancellati
   try {
     std::shared_ptr<const File> file = table_.open(paths_[number], seen.version, &cancellation);
     if (seen.version ? *seen.version != file->version() : lacks_bgzf_end(*file)) return nullptr;
+    require_same_archive(*file);
     seen.version = file->version();
     return file;
   } catch (const Error&) {

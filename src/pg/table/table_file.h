@@ -1,6 +1,8 @@
 #pragma once
 
+#include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
@@ -95,9 +97,14 @@ class TableFiles {
     bool vanished = false;
   };
 
+  /// Members are opened one by one, and must all come from one version of their archive.
+  void require_same_archive(const File& file);
+
   const Table& table_;
   std::vector<std::string> paths_;
   std::vector<Seen> seen_;
+  std::mutex archives_mutex_;
+  std::map<std::string, FileVersion> archives_;
   DescriptorRoom descriptors_;
 };
 

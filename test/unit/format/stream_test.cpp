@@ -61,6 +61,47 @@ TEST(Stream, NeverGivesOtherBytesThanWerePacked) {
   }
 }
 
+/// Is requested once, when it is asked for the nth time.
+struct CancelledOnce final : Cancellation {
+  explicit CancelledOnce(int nth) : left(nth) {}
+  bool requested() const noexcept override { return --left == 0; }
+  mutable int left;
+};
+
+TEST(Stream, LosesNoBytesToACancellation) {
+  std::string text;
+  std::string rows;
+  std::string strings;
+  for (int row = 0; row < 300; ++row) {
+    const std::string word = std::string(1000, 'x') + std::to_string(row);
+    text.append(word).append(",1900-01-02\n");
+    strings.append("<si><t>").append(word).append("</t></si>");
+    rows += "<row><c t='s'><v>" + std::to_string(row) + "</v></c><c s='1'><v>2</v></c></row>";
+  }
+  const std::string workbook = zip_archive(workbook_parts(rows, strings, "d"));
+  const Packing sheet{.sheet = SheetChoice()};
+  const std::vector<std::pair<std::string, Packing>> cases = {
+      {in_pieces(text, 200'000, xz_stream), {}},
+      {in_pieces(text, 200'000, lz4_frame), {}},
+      {zip_archive({{"a", in_pieces(text, 200'000, gzip)}}), {}},
+      {workbook, sheet},
+      {gzip(workbook), sheet}};
+  for (const auto& [packed, packing] : cases) {
+    Storage storage(packed);
+    storage.settled = false;
+    for (int nth = 1;; ++nth) {
+      const auto file = unpack(std::make_unique<MemoryFile>(storage), packing);
+      std::string part(text.size() + 1, '\0');
+      try {
+        file->read_up_to(0, part, CancelledOnce(nth));
+        break;
+      } catch (const Cancelled&) {
+        ASSERT_TRUE(read_part(*file, 0, part.size()) == text) << nth;
+      }
+    }
+  }
+}
+
 TEST(Stream, IsScannedLikeThePlainFile) {
   const std::string text = multiplication_table(12'000, 3);
   const csv::Layout layout = csv::plain_layout(3);
