@@ -47,7 +47,7 @@ Error open_error(int error, const char* kind, const std::string& path) {
   } else if (error == EACCES) {
     hint = kAccessHint;
   }
-  return system_error(error, "open " + (kind + (" " + in_quotes(path))) + " for reading")
+  return system_error(error, std::string("open ") + kind + ' ' + in_quotes(path) + " for reading")
       .with_hint(hint);
 }
 

@@ -88,6 +88,16 @@ def test_attach_leaves_out_a_readme(connection, tmp_path):
         assert Attached(connection, path).rows() == [("1", "x"), ("2", "x")]
 
 
+def test_a_readme_beside_files_of_no_known_ending(connection, tmp_path):
+    def archive(*names):
+        return write(tmp_path / "t.zip", zipped({"Readme.txt": "1\n", **dict.fromkeys(names, "2")}))
+
+    assert Attached(connection, archive("a.txt")).rows() == [("2",)]
+    assert Attached(connection, archive("a.dat", "b.dat")).rows() == [("2",), ("2",)]
+    error = connection.error(f"SELECT raw_fdw.attach('{archive('a.txt', 'b.txt')}')")
+    assert '"member"' in error.message_hint
+
+
 @pytest.mark.parametrize("name, content", [
     ("a.json", '[{"n": 7}]'), ("a.jsonl.gz", gzip.compress(b'{"n": 7}\n')),
     ("a.xml", '<?xml version="1.0" encoding="ISO-8859-1"?><d><r><n>7</n></r></d>'),

@@ -55,6 +55,27 @@ std::string keep_extension(std::vector<std::string>& files, const std::string& e
   return '*' + (endings.size() == 1 ? *endings.begin() : extension + '*');
 }
 
+bool is_documentation(const std::string& path) {
+  const std::string stem = ascii_lower(std::filesystem::path(path).stem().string());
+  return stem == "readme" || stem == "license" || stem == "licence";
+}
+
+/// Keeps the data files among members of several kinds, and returns a glob for them. If there is
+/// nothing to choose, the glob is empty. `prefix` is what a member's path has before its name.
+std::string keep_data_members(std::vector<std::string>& members, const std::string& prefix) {
+  std::string extension = choose_extension(members);
+  if (extension.empty() && !std::ranges::all_of(members, is_documentation) &&
+      std::erase_if(members, is_documentation) != 0) {
+    if (members.size() == 1 && members[0].starts_with(prefix))
+      return members[0].substr(prefix.size());
+    extension = extension_of(members[0]);
+    const auto differs = [&](const std::string& path) { return extension_of(path) != extension; };
+    // This glob matches too much, so the user will be asked to choose.
+    if (extension.empty() || std::ranges::any_of(members, differs)) return "**";
+  }
+  return extension.empty() ? "" : "**/" + keep_extension(members, extension);
+}
+
 /// The length of the name of the inner archive in which a member lies, or npos.
 size_t inner_archive_length(const std::string& name) {
   const size_t at = ascii_lower(name).find(".zip/");
@@ -167,9 +188,7 @@ void SourceFiles::choose_members(const std::vector<std::string>& stored, std::ve
     }
   }
   std::vector<std::string> chosen(outer.begin(), outer.end());
-  std::string glob;
-  if (const std::string extension = choose_extension(chosen); !extension.empty())
-    glob = "**/" + keep_extension(chosen, extension);
+  std::string glob = keep_data_members(chosen, stored.front() + '/');
   if (!chosen.empty() && std::ranges::all_of(chosen, has_zip_ending)) {
     const std::string archives = "**/*" + extension_of(chosen.front());
     chosen = std::move(inner);

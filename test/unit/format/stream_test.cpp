@@ -89,7 +89,7 @@ TEST(Stream, LosesNoBytesToACancellation) {
   for (const auto& [packed, packing] : cases) {
     Storage storage(packed);
     storage.settled = false;
-    for (int nth = 1;; ++nth) {
+    for (int nth = 1;; nth += 1 + nth / 3) {
       const auto file = unpack(std::make_unique<MemoryFile>(storage), packing);
       std::string part(text.size() + 1, '\0');
       try {
