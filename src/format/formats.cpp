@@ -24,7 +24,7 @@ constexpr std::string_view kCopyOptions =
     " header delimiter quote escape stray_quotes skip_lines comment null_padding trim null "
     "also_null lossless force_null force_not_null field fields offset width decimal_separator "
     "thousands_separator default header_lines skip_footer footer_like skip_like end_like brackets "
-    "ctrl_z ";
+    "ctrl_z join_rows aligned ";
 
 constexpr FileFormat kFormats[] = {
     {.name = "csv",
@@ -49,7 +49,9 @@ constexpr FileFormat kFormats[] = {
      .copy_style = CopyStyle::Fixed,
      .make_reader = csv::make_table_reader},
     {.name = "json",
-     .options = " field fields record_path null also_null lossless ",
+     .options =
+         " field fields record_path null also_null lossless decimal_separator thousands_separator "
+         "allow_nan nul_replacement lower_case_names ",
      .endings = " .json .jsonl .ndjson .geojson .geojsonl ",
      .content = Content::Unicode,
      .make_reader = json::make_reader,
@@ -57,7 +59,8 @@ constexpr FileFormat kFormats[] = {
      .find_columns = json::find_columns},
     {.name = "xml",
      .options =
-         " field fields record_path null also_null lossless decimal_separator thousands_separator ",
+         " field fields record_path null also_null lossless decimal_separator thousands_separator "
+         "lower_case_names ",
      .endings = " .xml ",
      .content = Content::Unicode,
      .declares_encoding = true,
@@ -66,7 +69,7 @@ constexpr FileFormat kFormats[] = {
      .find_columns = xml::find_columns,
      .shows_record = xml::shows_record},
     {.name = "fits",
-     .options = " field fields hdu ",
+     .options = " field fields hdu allow_missing_table lower_case_names ",
      .endings = " .fits .fit .fts ",
      .content = Content::Binary,
      .make_reader = fits::make_reader,

@@ -94,6 +94,13 @@ def test_a_header_that_is_one_field_short(attach, content, names):
     assert len(table.rows()) == 2
 
 
+def test_a_folder_whose_rows_end_in_a_delimiter(connection, tmp_path):
+    write(tmp_path / "a.csv", "n,v\n1,2,\n3,4,\n")
+    write(tmp_path / "b.csv", "n,v\n5,6\n")
+    assert [row[:2] for row in Attached(connection, tmp_path).rows()] == [
+        ("1", "2"), ("3", "4"), ("5", "6")]
+
+
 # Columns aligned with spaces.
 
 @pytest.mark.parametrize("content, names, rows", [

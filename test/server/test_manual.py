@@ -20,8 +20,6 @@ from private_server import pg_program
 GIVEN = {
     **dict.fromkeys(["docs/estimates.md", "docs/queries.md", "docs/sorting.md"],
                     "SELECT raw_fdw.attach('/data/sales')"),
-    "docs/formats.md": "CREATE FOREIGN TABLE parcels (id int, weight int) SERVER raw_files "
-                       "OPTIONS (filename '/data/parcels.csv', format 'csv')",
     "docs/indexes.md": "SELECT raw_fdw.attach('/data/trips.csv')",
     "docs/upgrading.md": """SELECT raw_fdw.attach('/data/trips.csv', 'readings_raw',
                                                   '{"load_into": "readings"}');

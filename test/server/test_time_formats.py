@@ -68,8 +68,7 @@ def read_all(connection, path, texts, kind, pattern):
     connection.create_raw("t", path, f"line int, v {kind}", delimiter=";", null="NULL",
                           on_error="ignore", date_format=pattern, timestamp_format=pattern)
     values = dict(connection.rows("SELECT line, v::text FROM t"))
-    values.update((line, reason) for _, line, _, _, reason
-                  in connection.rows("SELECT * FROM raw_fdw.rejects('t')"))
+    values.update(connection.rows("SELECT line, reason FROM raw_fdw.rejects('t')"))
     connection.run("DROP FOREIGN TABLE t")
     return [values[line] for line in range(1, len(texts) + 1)]
 

@@ -137,7 +137,7 @@ class DelimitedReader final : public Reader {
     if (header.empty()) return std::nullopt;
     Layout fitted = layout_;
     const bool is_off_by_one =
-        !one_of_many && !layout_.listed.empty() && may_be_off_by_one(layout_, header) &&
+        !layout_.listed.empty() && may_be_off_by_one(layout_, header) &&
         records_follow_list(layout_, header.size(), file, settings, cancellation);
     fitted.binding =
         is_off_by_one ? bind_without_header(layout_) : bind_by_header(layout_, header, one_of_many);

@@ -298,13 +298,11 @@ class OptionWriter {
                    [](const SampleRow& row) { return !row.fields.back().is_empty(); }) == 0)
       return Shape::Extra::Last;
     const bool is_first = starts_with_row_names(table_);
-    if (samples_.size() == 1) {
-      notes_.push_back(
-          {std::string("the rows have one field more than the header, which is taken to be the ") +
-               (is_first ? "first" : "last"),
-           "If that is wrong, name all fields in the option \"fields\", with \"header\" as false "
-           "and \"skip_lines\" past the header."});
-    }
+    notes_.push_back(
+        {std::string("the rows have one field more than the header, which is taken to be the ") +
+             (is_first ? "first" : "last"),
+         "If that is wrong, name all fields in the option \"fields\", with \"header\" as false "
+         "and \"skip_lines\" past the header."});
     return is_first ? Shape::Extra::First : Shape::Extra::Last;
   }
 

@@ -16,7 +16,9 @@ void infer_time_formats(std::span<const ColumnValues> values, std::span<FoundCol
   std::vector<InferredColumn> inferred;
   for (size_t i = 0; i < columns.size(); ++i) {
     const ColumnGuess* guess = values[i].guess->local_times();
-    if (guess == nullptr || columns[i].column.kind != TypeKind::Text) continue;
+    if (guess == nullptr || columns[i].column.kind != TypeKind::Text ||
+        survey.choices.types.contains(columns[i].column.name))
+      continue;
     undecided.push_back(&columns[i].column);
     guesses.push_back(*guess);
     inferred.push_back({columns[i].column.name});

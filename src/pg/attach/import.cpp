@@ -7,6 +7,7 @@
 #include "io/paths.h"
 #include "io/zip/archives.h"
 #include "pg/attach/attach.h"
+#include "pg/attach/column_choices.h"
 #include "pg/attach/draft.h"
 #include "pg/attach/record_columns.h"
 #include "pg/server/backend_host.h"
@@ -110,7 +111,9 @@ List* import_folder(ImportForeignSchemaStmt* statement, Oid server) {
   for (const auto& [name, value] : all.entries()) {
     if (name != "directory") common.add(name, value);
   }
-  parse_table_options(list_of(common));
+  OptionValues of_tables = common;
+  take_column_choices(of_tables);
+  parse_table_options(list_of(of_tables));
 
   const std::vector<ImportedTable> tables = list_imports(folder, common);
   std::vector<std::string> names(tables.size());

@@ -61,12 +61,14 @@ std::vector<FoundColumn> find_record_columns(SourceFiles& files, std::vector<Not
   blank.other_paths = others_by_size(files, blank.paths);
   blank.has_all_files = true;
   if (GetDatabaseEncoding() != PG_UTF8) blank.replacement_character = "?";
-  std::optional<RecordSurvey> survey;
-  std::vector<FoundColumn> columns = files.host.run_interruptibly(
-      [&] { return table.format->find_columns(survey.emplace(blank)); });
+  std::unique_ptr<RecordSurvey> survey;
+  std::vector<FoundColumn> columns = files.host.run_interruptibly([&] {
+    survey = std::make_unique<RecordSurvey>(blank);
+    return table.format->find_columns(*survey);
+  });
 
   const int encoding = file_encoding(table);
-  for (const auto& [name, value] : survey.value().options.entries())
+  for (const auto& [name, value] : survey->options.entries())
     files.options.add(name, printable(value, encoding));
   files.options.take("lower_case_names");
   notes.insert(notes.end(), survey->notes.begin(), survey->notes.end());

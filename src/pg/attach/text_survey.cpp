@@ -162,11 +162,12 @@ ColumnOptions TextSurvey::position_of(size_t column) const {
 void TextSurvey::find_fields() {
   const csv::Dialect dialect = lenient_dialect();
   const bool has_header = dialect.header != csv::Dialect::Header::None;
+  bool has_one_header = has_header;
   if (is_aligned()) {
     fields_ = shape_.aligned_names;
     fields_.resize(shape_.boundaries.size() + 1);
   } else if (files_.is_many && has_header) {
-    join_headers(dialect);
+    has_one_header = join_headers(dialect);
   } else {
     const std::unique_ptr<const File> file = files_.open(representative_);
     fields_ = host_.run_interruptibly(
@@ -179,7 +180,7 @@ void TextSurvey::find_fields() {
         .with_hint("Declare its columns with CREATE FOREIGN TABLE.");
   }
   using Extra = csv::Shape::Extra;
-  if (has_header && !files_.is_many && shape_.extra != Extra::None) {
+  if (has_one_header) {
     if (shape_.extra == Extra::LastOfHeader) fields_.pop_back();
     if (shape_.extra == Extra::Last) fields_.emplace_back();
     if (shape_.extra == Extra::First) fields_.emplace(fields_.begin());
@@ -191,7 +192,7 @@ void TextSurvey::find_fields() {
 
 /// Collects the union of all files' headers. As in the reader, a name without an exact match may
 /// match one that differs in case.
-void TextSurvey::join_headers(const csv::Dialect& dialect) {
+bool TextSurvey::join_headers(const csv::Dialect& dialect) {
   std::set<std::vector<std::string>> seen;
   size_t fewest = SIZE_MAX;
   for (const std::string& path : files_.paths) {
@@ -217,10 +218,11 @@ void TextSurvey::join_headers(const csv::Dialect& dialect) {
               "for each. If they have no header, set the option \"header\" to false.");
     }
     fewest = std::min(fewest, names.size());
-    if (fields_.size() > MaxHeapAttributeNumber) return;
+    if (fields_.size() > MaxHeapAttributeNumber) return false;
   }
   if (fewest < fields_.size())
     notes_.push_back({"some files lack some columns, which are NULL in their rows"});
+  return seen.size() == 1;
 }
 
 /// Throws if only some files are in UTF-8: read in a code page, those would give wrong letters and

@@ -31,7 +31,8 @@ class TextSurvey {
   bool is_aligned() const { return !shape_.boundaries.empty(); }
   ColumnOptions position_of(size_t column) const;
   void find_fields();
-  void join_headers(const csv::Dialect& dialect);
+  /// Returns whether all files have the same header.
+  bool join_headers(const csv::Dialect& dialect);
   void sample_all(const std::vector<std::string>& paths);
   /// Samples one of `share` files. Returns the encoding that this file's values alone suggest.
   EncodingGuess sample(const std::string& path, size_t share);

@@ -2,6 +2,7 @@
 
 #include "io/confinement.h"
 #include "io/local_file_system.h"
+#include "io/zip/archives.h"
 #include "pg/api/guard.h"
 #include "pg/compat/privileges.h"
 #include "pg/server/backend_host.h"
@@ -27,9 +28,12 @@ std::vector<std::string> paths_of_table(Oid relation) {
       values_of(call(GetForeignTable, relation)->options).find("filename");
   BackendHost host;
   try {
-    if (path)
-      return host.run_interruptibly([&] { return local_file_system().list(*path, host); })
-          .value_or(std::vector{*path});
+    if (!path) return {};
+    const Packing packing = parse_table_options(call(GetForeignTable, relation)->options).packing;
+    return host
+        .run_interruptibly(
+            [&] { return list_table_files(local_file_system(), *path, packing, host); })
+        .value_or(std::vector{*path});
   } catch (const Error&) {
   }
   return {};
