@@ -83,7 +83,14 @@ std::vector<FieldFinding> search_records(const TableOptions& options, SourceFile
     findings = files->host.run_interruptibly(
         [&] { return search_fields(*options.format, survey, sought); });
   } else {
-    findings = search_fields(*options.format, {{}, true, {}, {}, {}, never_cancelled()}, sought);
+    const ColumnChoices none;  // GCC 12 takes the default to be uninitialized.
+    const RecordSurvey no_files{.paths = {},
+                                .open = {},
+                                .layout = {},
+                                .settings = {},
+                                .cancellation = never_cancelled(),
+                                .choices = none};
+    findings = search_fields(*options.format, no_files, sought);
   }
   for (FieldFinding& finding : findings)
     finding.meant = printable(finding.meant, file_encoding(options));

@@ -118,8 +118,9 @@ std::optional<Spelling> spelling_of_numbers(const EffectiveOptions& options) {
 }
 
 std::optional<Spelling> spelling_of_booleans(const EffectiveOptions& options) {
-  Spelling spelling{.true_words = options.words(&ValueOptions::true_words),
-                    .false_words = options.words(&ValueOptions::false_words)};
+  Spelling spelling;
+  spelling.true_words = options.words(&ValueOptions::true_words);
+  spelling.false_words = options.words(&ValueOptions::false_words);
   for (std::string& word : spelling.true_words) word = ascii_lower(word);
   for (std::string& word : spelling.false_words) {
     word = ascii_lower(word);
