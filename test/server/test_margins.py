@@ -61,7 +61,7 @@ SURROUNDED = {
     "disclaimer": (below("", '"These figures, which are not audited,\nmay change."', "",
                          "Source: Müller, Ada and others"), "These figures"),
     "open quote in a footer": (below("", '"Figures may change'), "Figures"),
-    "empty rows": (between(",,,") + text_of(",,,", ",,,"), "only delimiters"),
+    "empty rows": (between(",,,") + text_of(",,,", ",,,"), "skipped as empty"),
     "rule": (under_header("------,---,--------,-----"), "---"),
     "repeated header": (between(HEADER), "repeated"),
     "pages": (between("", "Visits page 2", HEADER), "repeated"),
@@ -116,6 +116,8 @@ def test_names_from_several_lines(connection, tmp_path, top, names):
     (["name,a,b", "Ada,absent,absent", *(f"Bo,{n},4" for n in range(9))], ""),
     (["name,a,b", *(f"Bo,{n},4" for n in range(9)), "Ada,absent,sick"], ""),
     (["a,b", "1,1", "1,2", "2,3"], ""),
+    (["a,b", "1,1", "2,2", ","], "row of NULLs"),
+    (["a,b", "1,", ",", ",2", ",", "3,3"], "row of NULLs"),
 ])
 def test_rows_that_only_look_odd_stay(connection, tmp_path, lines, notice):
     table = Attached(connection, write(tmp_path / "t.csv", text_of(*lines)))

@@ -112,7 +112,7 @@ class OptionWriter {
     }
     if (is_csv()) add_quoting(shape.has_quotes);
     add_top();
-    add_line_patterns(reading_, options_, notes_);
+    add_line_patterns(reading_, samples_[0].is_sheet, options_, notes_);
     add_padding();
     if (shape.width == 0) return shape;
     add_header();

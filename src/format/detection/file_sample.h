@@ -16,6 +16,7 @@ struct FileSample {
   std::vector<std::string> later{};
   bool has_end = true;         ///< Whether the last stretch, or else the head, ends the file.
   uint64_t skipped_lines = 0;  ///< The lines that have been taken off the head.
+  bool is_sheet = false;       ///< Whether the text was made from the cells of a workbook.
 
   bool is_whole() const { return has_end && later.empty(); }
 };

@@ -166,6 +166,31 @@ Note note_on(LineKind kind, const Rows& rows) {
   }
 }
 
+/// COPY writes a row of NULLs as delimiters. In a file that has nothing else to leave out, that
+/// explains one such row that parts no others, and scattered ones if every column has empty fields.
+bool has_rows_of_nulls(const FoundTable& table) {
+  const auto is_empty = [](const LeftOut& line) {
+    return line.kind == LineKind::Empty && line.row->width() > 1;
+  };
+  if (table.titles != 0 || table.end != nullptr || table.has_empty_rows_above ||
+      !std::ranges::all_of(table.left_out, is_empty))
+    return false;
+  if (table.left_out.empty() ||
+      (table.left_out.size() == 1 && count_rows(table.body, &SampleRow::after_gap) == 0))
+    return true;
+  const auto is_in_run = [](const LeftOut& line) { return line.row->after_gap; };
+  if (2 * static_cast<size_t>(std::ranges::count_if(table.left_out, is_in_run)) >=
+      table.left_out.size())
+    return false;
+  for (size_t column = 0; column < table.width; ++column) {
+    const auto lacks_it = [column](const SampleRow* row) {
+      return column >= row->width() || row->fields[column].is_empty();
+    };
+    if (std::ranges::none_of(table.body, lacks_it)) return false;
+  }
+  return true;
+}
+
 void add_end(const Reading& reading, OptionValues& options, std::vector<Note>& notes) {
   PatternList ends(reading);
   const SampleRow* first = nullptr;
@@ -183,12 +208,22 @@ void add_end(const Reading& reading, OptionValues& options, std::vector<Note>& n
 
 }  // namespace
 
-void add_line_patterns(const Reading& reading, OptionValues& options, std::vector<Note>& notes) {
+void add_line_patterns(const Reading& reading, bool is_sheet, OptionValues& options,
+                       std::vector<Note>& notes) {
   PatternList skipped(reading);
   PatternList footers(reading);
   std::map<LineKind, Rows> by_kind;
   const SampleRow* doubtful = nullptr;
-  const bool may_skip = !options.has("skip_like");
+  const bool keeps_empty_rows =
+      !is_sheet && std::ranges::all_of(reading.tables(), has_rows_of_nulls);
+  const bool may_skip = !options.has("skip_like") && !keeps_empty_rows;
+  if (const auto found = std::ranges::find_if(
+          reading.tables(), [](const FoundTable& table) { return !table.left_out.empty(); });
+      keeps_empty_rows && found != reading.tables().end()) {
+    notes.push_back({"a row that holds only delimiters is read as a row of NULLs",
+                     "To skip such rows, set the option \"skip_like\" to '" +
+                         spell_word_list({exact_pattern(*found->left_out[0].row)}) + "'."});
+  }
   for (const FoundTable& table : reading.tables()) {
     for (const LeftOut& line : table.left_out) {
       const bool has_other_fields =

@@ -109,7 +109,8 @@ OptionValues TextSurvey::options_for_detection() const {
 }
 
 void TextSurvey::detect() {
-  const std::vector<csv::FileSample> samples = sample_files();
+  std::vector<csv::FileSample> samples = sample_files();
+  samples[0].is_sheet = files_.parsed().format->is_workbook;
   const OptionValues given = options_for_detection();
   OptionValues found;
   std::vector<Note> notes;
