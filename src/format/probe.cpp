@@ -26,7 +26,8 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
                  std::span<const ColumnTarget> targets,
                  const std::function<void(const ProbedChunk&)>& on_chunk) {
   const bool in_order = windows.reach.has_value();
-  const ChunkExtent head = in_order ? leading_gap(decoder) : ChunkExtent();
+  // A window within long comments would take the header for a row.
+  const ChunkExtent head = in_order || !targets.empty() ? leading_gap(decoder) : ChunkExtent();
   const uint64_t size =
       std::min(file_size - std::min(file_size, head.end), windows.reach.value_or(file_size));
   Probe probe{.is_whole = size <= windows.count * windows.bytes};
@@ -37,7 +38,7 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
     const uint64_t from =
         head.end + (size - windows.bytes) * window / std::max(1U, windows.count - 1);
     const uint64_t limit = from + windows.bytes;
-    const bool is_certain = from == 0 || in_order;
+    const bool is_certain = from == head.end || in_order;
     try {
       if (!is_certain) begin = decoder.guess_record_start(from, limit).value_or(limit);
       while (begin < limit) {

@@ -81,7 +81,7 @@ void read_surrounded_lines(Input& input) {
     dialect.trim = true;
   }
   if (dialect.header == Dialect::Header::Skip) dialect.header_lines = 1 + input.below(3);
-  dialect.skip_like.add(input.pick({"", ",,", "%x", "\"a%"}));
+  dialect.skip_like.add(input.pick({"", ",,", "%x", "%\\d,%b", "\"a%"}));
   dialect.skip_footer = input.pick({0, 0, 1, 3});
   if (dialect.skip_footer == 0) {
     dialect.footer_like.add(input.pick({"", "Total%"}));

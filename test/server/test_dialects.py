@@ -57,6 +57,23 @@ def test_values_that_look_like_two_rows(attach):
     assert attach(addresses).rows()[9:] == [("9", "1 Elm St, top\nRye, NY", "7")]
 
 
+def test_stray_quotes_beside_proper_ones_fail(attach):
+    table = attach("n,note,v\n" + '1,"a, b",7\n' * 20 + LATE["stray quotes"][0])
+    assert "line 22" in table.notices and "join" in table.error().message_primary
+
+
+def test_a_folder_with_both_escapes(connection, tmp_path):
+    write(tmp_path / "a.csv", 'n,note\n1,"a ""b"""\n')
+    write(tmp_path / "b.csv", 'n,note\n2,"x \\"y\\" z"\n')
+    assert Attached(connection, tmp_path).rows() == [("1", 'a "b"'), ("2", 'x "y" z')]
+
+
+def test_a_folder_whose_comments_name_other_fields(connection, tmp_path):
+    write(tmp_path / "a.dat", "# x y z\n1 2 3\n4 5 6\n")
+    write(tmp_path / "b.dat", "# x z y\n1 2 3\n4 5 6\n")
+    assert "differ" in connection.error(f"SELECT raw_fdw.attach('{tmp_path}')").message_primary
+
+
 def test_escapes_in_one_small_file_of_many(connection, tmp_path):
     for number in range(40):
         write(tmp_path / f"{number:02}.csv", "n,note,v\n" + plain_lines(20))
@@ -112,6 +129,15 @@ def test_a_folder_whose_rows_end_in_a_delimiter(connection, tmp_path):
     ('n name v\n1 "Ada Lovelace" 5\n2 Bo 6\n', "n name v", ["1|Ada Lovelace|5", "2|Bo|6"]),
     ("City        People\n---------   ------\nNew York    8.3\nRome        2.8\nSan Jose    1.0\n",
      "City People", ["New York|8.3", "Rome|2.8", "San Jose|1.0"]),
+    ("id    name       amt\n----- ---------- -----\n    1 Ann Lee     1.50\n    2 Bo         12.00\n",
+     "id name amt", ["1|Ann Lee|1.50", "2|Bo|12.00"]),
+    ("  PID TTY       TIME CMD\n    1 pts/0    00:01 bash -l\n 4711 pts/12   00:00 ps\n",
+     "PID TTY TIME CMD", ["1|pts/0|00:01:00|bash -l", "4711|pts/12|00:00:00|ps"]),
+    ("   mpg cyl\n1 21.0   6\n2 22.8   4\n", "column1 mpg cyl", ["1|21.0|6", "2|22.8|4"]),
+    ("#YY MM WSPD\n#yr mo m/s\n2025 11 5.5\n2025 12 6.5\n", "YY MM WSPD",
+     ["2025|11|5.5", "2025|12|6.5"]),
+    ("| n | v |\n|---|---|\n| 1 | a |\n| 2 | b |\n", "n v", ["1|a", "2|b"]),
+    ("# name,city\nAnn,Oslo\nBo,Rome\n", "name city", ["Ann|Oslo", "Bo|Rome"]),
     ("1.5 2.5\n3.5 4.5\n5.5 6.5\n", "column1 column2", ["1.5|2.5", "3.5|4.5", "5.5|6.5"]),
     ("n    mean\n1    2,5\n2    3,5\n3    4,5\n", "n mean", ["1|2.5", "2|3.5", "3|4.5"])])
 def test_aligned_columns(connection, attach, content, names, rows):

@@ -41,13 +41,20 @@ SURROUNDED = {
     "other comments": (above("% made by a script", "% a,b,c,d"), "comments"),
     "keys and values": (above("Account,4711,,", "Printed,2025-04-01,,"), "first 2 lines"),
     "summary": (above("what,amount", "opening,5", "closing,9", ""), "first 4 lines"),
+    "longer summary": (above("Account,Main", "Owner,Ada", "Period,March", "Kind,all", "Saldo,9.50",
+                             "Limit,20", ""), "first 7 lines"),
+    "same header, other title": (below("", "Returns", HEADER, "Elm,2025-03-01,1,1.0"), "Returns"),
+    "titles of two cells": (above("ACME Ltd,,,Printed 2026-01-01", "Sales,,,Page 1"), "2 lines"),
+    "padded summary": (above("Account,DE1,,", "Period,Jan,,", "Opening,100,,", ",,,"), "4 lines"),
+    "statistics": (below("", "Average,,125,35.25", "Max,,200,61.5"), "Average"),
+    "total without figures": (below("Total,,,"), "Total"),
+    "years as titles": (text_of("2025", HEADER, *LINES, "", "2026", HEADER, LINES[0]), "2026"),
     "empty first row": (above(",,,"), "first line"),
     "header in a comment": (text_of("## version 4", "## by a script", "#" + HEADER, *LINES), "##"),
-    "units": (under_header(",,people,kEUR"), "2 lines"),
-    "units in brackets": (under_header("(name),(date),(count),(EUR)"), "2 lines"),
+    "units": (under_header(",,people,kEUR"), "line of units"),
+    "units in brackets": (under_header("(name),(date),(count),(EUR)"), "line of units"),
     "total above": (under_header("Total,,500,141.0"), "total is skipped"),
     "total above, labelled last": (under_header(",,500,141.0,Grand total"), "total is skipped"),
-    "total above, without a label": (under_header(",,500,141.0"), "is a total"),
     "total": (below("Total,,500,141.0"), "total is skipped"),
     "total among dates": (below(",Summe,500,141.0"), "total is skipped"),
     "total without a label": (below(",,500,141.0"), "total is skipped"),
@@ -97,6 +104,8 @@ def test_the_clean_table(connection, tmp_path, kind, saving):
     (["Sales,,,", ",2024,2024,2025", "Date,Units,Sales,Units"],
      ["Date", "2024 Units", "2024 Sales", "2025 Units"]),
     (["Date,Units,,Sales", ",2024,2025,2025"], ["Date", "Units 2024", "Units 2025", "Sales 2025"]),
+    ([",x,,y", ",min,max,min", "key,,,"], ["key", "x min", "x max", "y min"]),
+    (["day,2026-01-01,2026-02-01,2026-03-01"], ["day", "2026-01-01", "2026-02-01", "2026-03-01"]),
     (["TOA5,station,7", "TS,a,b,c", "day,mV,degC,m/s", ",Avg,Avg,Smp"], ["TS", "a", "b", "c"]),
 ])
 def test_names_from_several_lines(connection, tmp_path, top, names):
@@ -116,6 +125,16 @@ def test_names_from_several_lines(connection, tmp_path, top, names):
     (["name,a,b", "Ada,absent,absent", *(f"Bo,{n},4" for n in range(9))], ""),
     (["name,a,b", *(f"Bo,{n},4" for n in range(9)), "Ada,absent,sick"], ""),
     (["a,b", "1,1", "1,2", "2,3"], ""),
+    (["region,n", ",30", "north,10", "south,20"], "may be a total"),
+    (["year,n", "2021,1", "2022,2", ",3"], "may be a total"),
+    (["item,n", "Subtotal,100", "Tax,8", "Shipping,5"], "may be a total"),
+    (["item,n", "Salt,2", "Sugar,3", "Total Fat,5", "Fibre,9"], ""),
+    (["title,by,note", "Emma,Austen,x", "Data Science Handbook,Cady,", "Tale,Au,"], ""),
+    (["firm,city,n", "Initech,Oslo,35", "Acme,Rome,7", "First Data Corp,Atlanta,"], ""),
+    (["film,a,b", "Heat,1,2", "Up,3,4", "End of Watch,,"], ""),
+    (["town,temp", "Oslo,#DIV/0!", "Rome,31", "Bern,40", "Riga,22"], ""),
+    (["name,a,b", "Ann,ill,away", "Bo,1,2", "Cy,3,4", "Di,5,6"], ""),
+    (["metric,q1", "Revenue,100", "# Employees,12", "Cost,40"], ""),
     (["a,b", "1,1", "2,2", ","], "row of NULLs"),
     (["a,b", "1,", ",", ",2", ",", "3,3"], "row of NULLs"),
 ])
@@ -132,12 +151,13 @@ def test_a_row_that_is_cut_off_is_no_footer(connection, tmp_path):
 
 @pytest.mark.parametrize("footer", [
     ["Grand Total,,500,141.0", "Page 1 of 1,,,"], ["Total,,500,141.0"], ["***END***"],
+    ["Page 1"], ["TRL,4"],
     ["", "Generated on Monday 3 March 2025 at 10:00"]])
 def test_a_row_is_never_dropped_as_a_footer(connection, tmp_path, footer):
     path = write(tmp_path / "t.csv", below(*footer))
     table = Attached(connection, path)
     assert table.rows() == ROWS
-    added = ["Total Wine,2025-03-05,7,1.0", "Page Street,2025-03-06,8,2.0"]
+    added = ["Total Wine,2025-03-05,7,1.0", "Page Street,2025-03-06,8,2.0", "TRL,2025-03-07,9,3.0"]
     all_rows = ROWS + [tuple(line.split(",")) for line in added]
     write(path, below(*added))
     assert table.rows() == all_rows
@@ -150,6 +170,50 @@ def test_a_row_is_never_dropped_as_a_footer(connection, tmp_path, footer):
         assert "line 6" in error.context and "skip_like" in error.message_hint
     else:
         assert table.rows() == all_rows
+
+
+def test_a_row_is_never_dropped_as_a_part_of_the_header(connection, tmp_path):
+    path = write(tmp_path / "t.csv", text_of("Visits", "in March", HEADER, ",,people,kEUR", *LINES))
+    table = Attached(connection, path)
+    write(path, above("Visits", "in April"))
+    assert table.rows() == ROWS
+    write(path, above("Visits"))
+    assert "skip_lines" in table.error().message_hint
+
+
+def test_what_is_skipped_may_get_wider(connection, tmp_path):
+    path = write(tmp_path / "t.csv", below(",,,", "Source: ERP,,,"))
+    table = Attached(connection, path)
+    write(path, path.read_text().replace("\n", ",\n").replace("loans,", "loans,note"))
+    assert table.rows() == ROWS
+
+
+def test_only_one_row_passes_for_a_total_without_a_label(connection, tmp_path):
+    path = write(tmp_path / "t.csv", below(",,500,141.0"))
+    table = Attached(connection, path)
+    write(path, below(",,7,1.0", ",,8,2.0"))
+    assert "line 6" in table.error().context
+
+
+@pytest.mark.parametrize("label", ["Subtotal", "G{} Total", "Total for G{}x"])
+def test_the_subtotals_of_many_groups(connection, tmp_path, label):
+    lines = [line for n in range(150) for line in [*LINES, label.format(n) + ",,500,141.0"]]
+    assert Attached(connection, write(tmp_path / "t.csv", text_of(HEADER, *lines))).rows() == (
+        ROWS * 150)
+
+
+def test_a_second_table_of_text(connection, tmp_path):
+    first, second = ["name,city", "Ann,Oslo", "Bo,Rome", ""], ["code,label", "x,foo", "y,bar"]
+    table = Attached(connection, write(tmp_path / "a.csv", text_of(*first, *second)))
+    assert '"code,label" follows a gap' in table.notices
+    table = Attached(connection, write(tmp_path / "b.csv", text_of(*first, "Codes", *second)))
+    assert table.rows() == [("Ann", "Oslo"), ("Bo", "Rome")]
+
+
+def test_comments_that_are_longer_than_the_sample(connection, tmp_path):
+    content = "##contig=<ID=scaffold,length=1000>\n" * 100_000 + text_of("#" + HEADER, *LINES)
+    table = Attached(connection, write(tmp_path / "t.vcf", content))
+    assert (table.types, table.rows()) == (TYPES, ROWS)
 
 
 @pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode(), 1)])

@@ -77,7 +77,11 @@ FieldBinding bind_listed(const Layout& layout, const std::vector<std::string>& n
                                        : match_names({&column, 1}, names)[0]);
   }
   binding.has_no_known_name = std::ranges::count(of_listed, kAbsent) == std::ssize(of_listed);
-  if (one_of_many || !has_renamed_fields(layout, of_listed, binding)) return binding;
+  // With fewer lines above its rows than the table expects, a file has a row in place of its
+  // header.
+  const bool may_be_row = binding.has_no_known_name &&
+                          (layout.dialect.skip_lines != 0 || layout.dialect.header_lines > 1);
+  if (one_of_many || may_be_row || !has_renamed_fields(layout, of_listed, binding)) return binding;
   for (size_t i = 0; i < binding.fields.size(); ++i) {
     if (binding.fields[i] == kAbsent)
       binding.fields[i] = layout.fields[i].listed_as.value_or(kAbsent);

@@ -87,12 +87,14 @@ class DelimitedDecoder final : public Decoder {
   std::span<const Field> header_fields();
   Mark mark_of(const Progress& progress, uint32_t position) const;
   std::optional<Stop> pass_marked_line(Progress& progress, bool at_end);
+  bool skip_plain_lines(Progress& progress);
   std::optional<Stop> skip_record(Progress& progress, bool at_end);
   bool reaches_footer(Progress& progress);
   bool is_within_footer(uint64_t offset) const;
   /// Where the file ends, and how many records start from `offset` on. If `most` do, it stops at
   /// the start of the next one instead.
-  ChunkExtent count_records(uint64_t offset, uint32_t most) const;
+  /// Footers count only if they match the same pattern as `footer`.
+  ChunkExtent count_records(uint64_t offset, uint32_t most, std::string_view footer = {}) const;
   void skip_line(Progress& progress);
   void take_rest_of_file(Progress& progress);
   bool keep_bad_record(Progress& progress, bool final);

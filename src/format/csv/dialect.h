@@ -81,6 +81,10 @@ struct Dialect {
   std::string encoding_name = "UTF8";
 
   bool quotes_are_data() const { return stray_quotes >= StrayQuotes::Literal; }
+  /// Whether two quotes within quotes stand for one, as they do beside a backslash in MySQL.
+  bool doubles_quotes() const { return escape == quote || stray_quotes > StrayQuotes::Literal; }
+  /// What fills a line up to the table's width.
+  char padding() const { return style == Style::Fixed ? ' ' : delimiter; }
   bool is_delimiter(char c) const { return gaps == Gaps::None ? c == delimiter : is_blank(c); }
 
   /// Whether the end of a field can only be found from its start; see field_scanner.h.

@@ -66,14 +66,13 @@ size_t FieldScanner::closing_quote(size_t at, size_t limit) const {
   const char quote = dialect_.quote.value_or(0);
   const std::string_view text = text_.substr(0, limit);
   for (const size_t begin = at; (at = text.find(quote, at)) != kNowhere; ++at) {
-    if (dialect_.escape == quote) {
-      if (at + 1 == text.size() || text[at + 1] != quote) return at;
-      ++at;
-      continue;
-    }
     size_t escapes = 0;
-    while (at - escapes > begin && text[at - escapes - 1] == dialect_.escape) ++escapes;
-    if (escapes % 2 == 0) return at;
+    while (dialect_.escape != quote && at - escapes > begin &&
+           text[at - escapes - 1] == dialect_.escape)
+      ++escapes;
+    if (escapes % 2 != 0) continue;
+    if (!dialect_.doubles_quotes() || at + 1 == text.size() || text[at + 1] != quote) return at;
+    ++at;
   }
   return kNowhere;
 }

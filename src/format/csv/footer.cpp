@@ -10,12 +10,13 @@ uint64_t most_footer_bytes(const Dialect& dialect) {
   return (64 + uint64_t{dialect.skip_footer}) << 10;
 }
 
-ChunkExtent DelimitedDecoder::count_records(uint64_t offset, uint32_t most) const {
+ChunkExtent DelimitedDecoder::count_records(uint64_t offset, uint32_t most,
+                                            std::string_view footer) const {
   Layout layout = layout_;
   Dialect& dialect = layout.dialect;
   dialect.header = Dialect::Header::None;
   dialect.skip_lines = dialect.skip_footer = 0;
-  dialect.skip_like.add(std::exchange(dialect.footer_like, {}));
+  dialect.skip_like.add_unless_matching(std::exchange(dialect.footer_like, {}), footer);
   dialect.keeps_bad_records = true;
   DelimitedDecoder decoder(layout, file_, settings_, cancellation_);
   ChunkExtent all{.begin = offset, .end = offset};

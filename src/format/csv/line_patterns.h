@@ -7,18 +7,21 @@
 
 namespace raw_fdw::csv {
 
-/// Patterns for a whole line. As in LIKE, % stands for any text, and a backslash makes the next
-/// character plain. Unlike in LIKE, _ is always plain, since names are full of it.
+/// Patterns for a whole line. As in LIKE, % stands for any text. \d stands for figures: a digit,
+/// and all digits that follow it directly or after one of . : / -. Any other character after a
+/// backslash is plain. Unlike in LIKE, _ is always plain, since names are full of it.
 class LinePatterns {
  public:
   LinePatterns() = default;
-  explicit LinePatterns(const std::vector<std::string>& patterns);
+  /// Any number of `padding` may follow a match, as a spreadsheet pads lines with delimiters.
+  LinePatterns(const std::vector<std::string>& patterns, char padding);
 
   /// The pattern that only `text` matches.
   static std::string escaped(std::string_view text);
 
   void add(std::string_view pattern);
-  void add(const LinePatterns& other);
+  /// Adds the patterns of `other` that do not match the first line of `text`.
+  void add_unless_matching(const LinePatterns& other, std::string_view text);
   bool empty() const { return patterns_.empty(); }
 
   /// Whether any pattern matches the first line of `text`.
@@ -27,12 +30,13 @@ class LinePatterns {
   }
 
  private:
-  /// The plain parts of a pattern, with a % between each two.
+  /// The parts of a pattern, with a % between each two. A line feed in a part stands for figures.
   using Parts = std::vector<std::string>;
 
   bool match_any(std::string_view text) const;
 
   std::vector<Parts> patterns_;
+  char padding_ = '\n';
   std::bitset<256> first_bytes_;  ///< The bytes with which a matching line may start.
 };
 

@@ -23,7 +23,9 @@ void require_columns(const Layout& layout, const File& file, bool one_of_many) {
   throw Error(sqlstate::kBadCopyFileFormat,
               one_of_many ? "header names none of the table's columns"
                           : "header has no field for column " + in_quotes(missing->name))
-      .with_hint(one_of_many
+      .with_hint(layout.dialect.skip_lines != 0 && layout.binding.value().has_no_known_name
+                     ? "Check the option \"skip_lines\", or attach the file again."
+                 : one_of_many
                      ? "The files of a folder or glob are read by the names in their headers. Give "
                        "those in the columns' option \"field\", or leave the file out with a glob."
                      : "Give the header's name for it in the column's option \"field\".")

@@ -44,16 +44,43 @@ std::optional<DelimitedDecoder::Stop> DelimitedDecoder::pass_marked_line(Progres
   }
   if (mark == Mark::End) return Stop::EndOfData;
   if (mark == Mark::Footer && !progress.wants_header()) {
-    if (count_records(progress.chunk.end, 1).rows != 0) {
+    if (count_records(progress.chunk.end, 2, block_.text()).rows > 1) {
       if (!progress.at_start()) return Stop::ChunkFull;
       throw diagnosis(progress).footer_before_row();
     }
     progress.chunk.hangs_on_end = true;
   }
   if (progress.request.map != nullptr && progress.chunk.rows != 0) progress.request.map->abandon();
+  if (skip_plain_lines(progress)) return Stop::BlockUsed;
   if (mark != Mark::Comment) return skip_record(progress, at_end);
   skip_line(progress);
   return Stop::BlockUsed;
+}
+
+/// Skips the run of marked lines at the start of the block whose ends need no tokenizer, since they
+/// leave no quote open. Returns false if there are none.
+bool DelimitedDecoder::skip_plain_lines(Progress& progress) {
+  const Dialect& dialect = layout_.dialect;
+  const std::string_view text = block_.text();
+  const auto may_go_on = [&dialect](std::string_view line) {
+    if (dialect.style == Dialect::Style::Text) return line.ends_with('\\');
+    return dialect.quote &&
+           (std::ranges::count(line, *dialect.quote) % 2 != 0 ||
+            (dialect.escape != dialect.quote && line.find(dialect.escape) != line.npos));
+  };
+  uint32_t size = 0;
+  do {
+    const Mark mark = mark_of(progress, size);
+    const std::string_view line = first_line_of(text.substr(size));
+    if ((mark != Mark::Comment && (mark != Mark::Skipped || may_go_on(line))) ||
+        size + line.size() + 2 > text.size() || line.size() > settings_.max_record_size)
+      break;
+    size += line.size() + (text.substr(size + line.size()).starts_with("\r\n") ? 2 : 1);
+    ++progress.chunk.lines;
+    progress.stalled = false;
+  } while (progress.wants_header() || progress.chunk.end + size < progress.request.limit);
+  take_bytes(progress, size);
+  return size != 0;
 }
 
 /// Skips the record at the start of the block, or only its first line if its quotes are faulty.

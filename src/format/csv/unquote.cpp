@@ -95,7 +95,9 @@ Field unquote(char* text, size_t size, const Dialect& dialect, const Cancellatio
   size_t steps = 0;
   for (const char *at = text, *end = text + size; at != end; ++at) {
     cancellation.check_at(++steps);
-    if (quoted && *at == escape && at + 1 != end && (at[1] == quote || at[1] == escape)) {
+    if (quoted && at + 1 != end &&
+        (*at == escape ? at[1] == quote || at[1] == escape
+                       : *at == quote && at[1] == quote && dialect.doubles_quotes())) {
       *out++ = *++at;
     } else if (*at == quote) {
       quoted = !quoted;

@@ -55,6 +55,12 @@ Comments take_comments(Rows& rows, const Dialect& dialect, bool starts_here, Fou
   const size_t width = usual_width(plain);
   const bool has_gaps = dialect.gaps != Dialect::Gaps::None || dialect.is_aligned;
   const auto is_remark = [&](const SampleRow* row) {
+    const bool fits =
+        width > 1 && row->width() == width && row->has_typed_field() && !row->fields[0].is_typed();
+    if (fits &&
+        (has_gaps ? row->fields[0].text != mark
+                  : comments.leading == 0 && std::ranges::any_of(row->fields[0].text, is_letter)))
+      return false;
     const bool is_doubled = row->text.starts_with(mark + mark) &&
                             row->text.size() > 2 * mark.size() &&
                             is_letter(row->text[2 * mark.size()]);
@@ -113,7 +119,7 @@ std::vector<std::string> names_in_comments(const Comments& comments, const Diale
     if (row.width() != width || row.filled != width || row.has_typed_field() ||
         text.ends_with('.') || text.find(": ") != text.npos)
       break;
-    const bool holds_units = text.find_first_of("([") != text.npos;
+    const bool holds_units = text.find_first_of("([/") != text.npos;
     names.clear();
     for (const SampleField& field : row.fields) names.emplace_back(field.text);
     if (!holds_units) break;

@@ -17,12 +17,21 @@ std::optional<char> first_of(const std::optional<std::string>& text) {
   return text && !text->empty() ? std::optional((*text)[0]) : std::nullopt;
 }
 
+/// The faults of a reading, other than a header that has no name for the first field, as in R.
+size_t count_odd_rows(const Reading& reading) {
+  const FoundTable& table = reading.table();
+  const bool lacks_first_name =
+      table.header.size() == 1 && table.header[0]->width() + 1 == table.width &&
+      is_blank(table.header[0]->text[0]) && reading.faults() == 1 && table.width > 2;
+  return lacks_first_name ? 0 : reading.faults();
+}
+
 /// Whether blanks part fields, rather than words within values.
-bool shows_gaps(const Reading& reading) {
+bool shows_gaps(const Reading& reading, const std::string& path) {
   const FoundTable& table = reading.table();
   const RowSpan some = first_rows(table.body, 200);
   if (table.is_log()) return reading.is_table();
-  if (!reading.is_table() || some.empty() || 20 * reading.faults() > reading.rows().size())
+  if (!reading.is_table() || some.empty() || 20 * count_odd_rows(reading) > reading.rows().size())
     return false;
   const auto is_one_value = [](const SampleRow& row) {
     return row.text.find(':') != row.text.npos && row.width() <= 3 &&
@@ -50,7 +59,8 @@ bool shows_gaps(const Reading& reading) {
   return (2 * count_rows(first_rows(reading.rows(), some.size()), is_aligned) > some.size() &&
           reading.rows().size() > 1) ||
          count_fields(some, is_enclosed) >= some.size() ||
-         (is_named && some.size() >= 2 && (typed >= 2 || table.width >= 3 || some.size() >= 3)) ||
+         (is_named && some.size() >= 2 &&
+          (typed >= 2 || table.width >= 3 || (some.size() >= 3 && !path.ends_with("sv")))) ||
          (typed >= 2 && some.size() >= 3 && (has_fractions || table.width >= 5));
 }
 
@@ -67,7 +77,7 @@ bool beats_delimiter(const Reading& gaps, const Reading& other) {
       2 * count_fields(gaps.rows(), encloses_delimiter) > gaps.rows().size())
     return true;
   if (other.dialect().gaps != Gaps::None)
-    return gaps.faults() < other.faults() ||
+    return count_odd_rows(gaps) < count_odd_rows(other) ||
            (gaps.table().header.size() > table.header.size() && gaps.table().titles < table.titles);
   const bool is_flawed =
       10 * other.faults() > other.rows().size() || table.pads || table.titles > gaps.table().titles;
@@ -84,7 +94,7 @@ bool beats_delimiter(const Reading& gaps, const Reading& other) {
 }
 
 Dialect dialect_with(std::string_view delimiter, const Evidence& evidence) {
-  Dialect dialect{.gaps = gaps_named(delimiter), .stray_quotes = Dialect::StrayQuotes::Literal};
+  Dialect dialect{.gaps = gaps_named(delimiter), .stray_quotes = Dialect::StrayQuotes::Unquoted};
   dialect.delimiter = dialect.gaps == Gaps::None && !delimiter.empty() ? delimiter[0] : ' ';
   if (const auto quote = evidence.given.find("quote")) dialect.quote = first_of(quote);
   if (evidence.given.find("format") == "text") dialect.quote.reset();
@@ -101,16 +111,28 @@ Dialect dialect_with(std::string_view delimiter, const Evidence& evidence) {
   return dialect;
 }
 
-/// The reading by the gutters between the rows of `rough`, if that shows a table. It serves where
-/// fields are empty, or have spaces that cannot be told from gaps.
-std::unique_ptr<Reading> read_by_gutters(const Reading& rough, const Evidence& evidence) {
+/// Where the columns start if they are aligned: by a rule below the header, or else by their
+/// gutters.
+std::vector<uint32_t> boundaries_in(const Evidence& evidence) {
+  constexpr size_t kTopBytes = 16 << 10;
+  const Dialect wide = dialect_with(kGapNames[static_cast<size_t>(Gaps::Wide)], evidence);
+  const std::string_view top = std::string_view(evidence.samples[0].head).substr(0, kTopBytes);
+  if (auto ruled = find_ruled_boundaries(parse_rows(top, false, wide)); !ruled.empty())
+    return ruled;
+  const Reading rough(evidence, wide);
   Rows rows = rough.table().header;
   rows.insert(rows.end(), rough.table().body.begin(), rough.table().body.end());
+  return find_column_boundaries(rows);
+}
+
+/// The reading by fixed positions, if that shows a table. It serves where fields are empty, or have
+/// spaces that cannot be told from gaps.
+std::unique_ptr<Reading> read_aligned(const Evidence& evidence) {
   const Dialect dialect{.style = Dialect::Style::Fixed,
                         .delimiter = '\n',
                         .quote = {},
                         .is_aligned = true,
-                        .boundaries = find_column_boundaries(rows)};
+                        .boundaries = boundaries_in(evidence)};
   if (dialect.boundaries.empty()) return nullptr;
   auto reading = std::make_unique<Reading>(evidence, dialect);
   const size_t all = reading->rows().size();
@@ -146,7 +168,7 @@ Dialect choose_delimiter(const Evidence& evidence) {
       continue;
     auto reading = std::make_unique<Reading>(
         brief, dialect_with(kGapNames.at(static_cast<size_t>(gaps)), evidence));
-    if (shows_gaps(*reading) && (!best || beats_delimiter(*reading, *best)))
+    if (shows_gaps(*reading, parts[0].path) && (!best || beats_delimiter(*reading, *best)))
       best = std::move(reading);
   }
   // Fixed-width lines take none of the options for quotes and names.
@@ -154,11 +176,12 @@ Dialect choose_delimiter(const Evidence& evidence) {
       std::ranges::none_of(std::array{"format", "quote", "escape", "fields", "brackets"},
                            [&](const char* name) { return evidence.given.has(name); });
   if (may_be_fixed && occurs_in(parts, "  ") &&
-      (!best ||
-       (best->dialect().gaps != Gaps::None && !best->table().is_log() && best->faults() != 0))) {
-    const Reading rough(evidence,
-                        dialect_with(kGapNames[static_cast<size_t>(Gaps::Wide)], evidence));
-    if (const auto aligned = read_by_gutters(rough, evidence)) return aligned->dialect();
+      (!best || (best->dialect().gaps != Gaps::None && !best->table().is_log() &&
+                 (count_odd_rows(*best) != 0 || best->dialect().gaps == Gaps::Wide)))) {
+    const std::unique_ptr<Reading> aligned = read_aligned(evidence);
+    if (aligned &&
+        (!best || count_odd_rows(*best) != 0 || aligned->table().width > best->table().width))
+      return aligned->dialect();
   }
   if (best) return best->dialect();
 
@@ -183,6 +206,15 @@ void note_rare_delimiter(const Reading& reading, std::vector<Note>& notes) {
         {"the file is read as one column",
          std::string("If its fields are parted so, give the option \"delimiter\" as '") + mark +
              "'."});
+    return;
+  }
+  for (const char mark : kDelimiters) {
+    const size_t parted = count_rows(rows, [mark](const SampleRow& row) {
+      return row.text.find(mark) != row.text.npos && !row.fields[0].is_quoted();
+    });
+    if (parted < 3 || 2 * parted <= rows.size()) continue;
+    notes.push_back({"the file is read as one column, since its first line has no delimiter",
+                     "If that line is a title, give the option \"skip_lines\"."});
     return;
   }
   const size_t aligned = count_rows(

@@ -110,7 +110,7 @@ class OptionWriter {
       choose_format(reading_, samples_.size() == 1 && samples_[0].is_whole(), options_, notes_);
       add_delimiter();
     }
-    if (is_csv()) add_quoting(shape.has_quotes);
+    if (is_csv()) add_quoting();
     add_top();
     add_line_patterns(reading_, samples_[0].is_sheet, options_, notes_);
     add_padding();
@@ -159,7 +159,7 @@ class OptionWriter {
       options_.add("brackets", "true");
   }
 
-  void add_quoting(bool has_quotes) {
+  void add_quoting() {
     const Dialect& dialect = reading_.dialect();
     if (dialect.quote != '"') {
       add("quote", dialect.quote ? std::string{*dialect.quote} : "",
@@ -175,8 +175,13 @@ class OptionWriter {
     }
     // Quotes that the sample has not shown must neither be dropped nor join rows without an error.
     options_.add("stray_quotes", "unquoted");
-    if (!has_quotes && !given_.has("quote") && dialect.gaps == Dialect::Gaps::None &&
-        reading_.is_table())
+    const Rows joined = reading_.joined_rows();
+    const auto has_many_lines = [](const SampleRow& row) {
+      return std::ranges::count(row.text, '\n') >= 2;
+    };
+    const size_t spanning = count_rows(reading_.rows(), &SampleRow::spans_lines);
+    if (spanning == count_rows(joined, has_many_lines) && 10 * spanning <= reading_.rows().size() &&
+        !given_.has("quote") && dialect.gaps == Dialect::Gaps::None && reading_.is_table())
       options_.add("join_rows", "false");
   }
 
@@ -250,8 +255,7 @@ class OptionWriter {
     }
     if (lines < 2) return;
     add("header_lines", std::to_string(lines),
-        "the header is taken to have " + std::to_string(lines) + " lines" +
-            (table_.header_has_total ? ", of which the last is a total" : ""),
+        "the header is taken to have " + std::to_string(lines) + " lines",
         "If rows are among them, give the option \"header_lines\".");
   }
 
@@ -263,9 +267,10 @@ class OptionWriter {
       if (other.first_row() == nullptr) continue;
       const bool starts_alike = given_.has("skip_lines") || lines_above(file) == lines_above(0) ||
                                 has_header_of_first(file);
-      const bool has_same_header = other.body.size() < 2 || table_.header.empty() ||
-                                   other.header.empty() ||
-                                   other.header.size() == table_.header.size();
+      const bool has_same_header = other.names == table_.names &&
+                                   (given_.has("header_lines") || has_header_of_first(file) ||
+                                    std::max(other.header.size(), table_.header.size()) <= 1 ||
+                                    other.header.size() == table_.header.size());
       if (starts_alike && has_same_header) continue;
       throw Error(sqlstate::kBadCopyFileFormat, "files " + in_quotes(samples_[0].path) + " and " +
                                                     in_quotes(samples_[file].path) +
@@ -281,7 +286,10 @@ class OptionWriter {
     FileSample rest{.skipped_lines = samples_[file].skipped_lines};
     std::string_view text = samples_[file].head;
     while (rest.skipped_lines < lines_above(0) && !text.empty()) drop_first_line(rest, text);
-    return !table_.header.empty() && text.starts_with(table_.header[0]->text);
+    if (table_.header.empty()) return false;
+    const std::string_view last = table_.header.back()->text;
+    return text.starts_with(
+        std::string_view(table_.header[0]->text.data(), last.data() + last.size()));
   }
 
   Shape::Extra find_extra_field() {

@@ -13,6 +13,7 @@ struct LeftOut {
     Empty,  ///< It holds only delimiters.
     Rule,
     Directive,  ///< A line of a W3C log, such as #Date.
+    Units,      ///< A line below a header that names the columns without it.
     Header,     ///< The header, once more.
     Total,
     /// A total at the end that a real row could resemble, as a company may be called Total.
@@ -36,16 +37,16 @@ struct FoundTable {
   Rows header{};                   ///< One row for each line of the header.
   bool is_header_certain = false;  ///< Whether the types of its fields show it to be one.
   bool is_header_commented = false;
-  bool header_has_total = false;     ///< Whether its last line is a total without a label.
   std::vector<std::string> names{};  ///< Without a header, those from a comment or a known layout.
   std::string layout{};              ///< The known layout of log, if any.
 
   Rows body{};  ///< The rows of data, also those with a wrong number of fields.
   std::vector<LeftOut> left_out{};
-  const SampleRow* doubtful_total = nullptr;  ///< A row of the body that may be a total.
-  const SampleRow* end = nullptr;             ///< The first line of what follows the table.
-  size_t rows_beyond = 0;                     ///< The rows from `end` on.
-  bool pads = false;                          ///< Whether short rows are to end in NULLs.
+  const SampleRow* doubtful_total = nullptr;   ///< A row of the body that may be a total.
+  const SampleRow* doubtful_header = nullptr;  ///< One that may head a second table.
+  const SampleRow* end = nullptr;              ///< The first line of what follows the table.
+  size_t rows_beyond = 0;                      ///< The rows from `end` on.
+  bool pads = false;                           ///< Whether short rows are to end in NULLs.
 
   /// Whether a known layout or a directive has named the fields.
   bool is_log() const {

@@ -30,6 +30,20 @@ std::vector<PositionCounts> count_by_position(RowSpan rows) {
 
 }  // namespace
 
+std::vector<uint32_t> find_ruled_boundaries(std::span<const SampleRow> rows) {
+  const auto is_dashed = [](const SampleRow& row) {
+    return row.is_rule() && row.text.find_first_not_of("-= ") == row.text.npos &&
+           trimmed(row.text).find(' ') != row.text.npos;
+  };
+  const auto rule = std::ranges::find_if(rows, is_dashed);
+  std::vector<uint32_t> boundaries;
+  if (rule == rows.end() || rule == rows.begin()) return boundaries;
+  for (size_t at = rule->text.find_first_not_of(' ') + 1; at < rule->text.size(); ++at) {
+    if (rule->text[at] != ' ' && rule->text[at - 1] == ' ') boundaries.push_back(at);
+  }
+  return boundaries;
+}
+
 std::vector<uint32_t> find_column_boundaries(RowSpan rows) {
   constexpr size_t kLongestLine = 10'000;
   const auto cannot_align = [](const SampleRow& row) {
@@ -51,7 +65,8 @@ std::vector<uint32_t> find_column_boundaries(RowSpan rows) {
     const bool is_narrow = begin - gutter == 1;
     if (is_narrow &&
         (std::none_of(in_top(begin), in_top(end), is_filled) ||
-         2 * (end - 1)->filled <= rows.size() ||
+         2 * std::ranges::max(std::span(begin, end), {}, &PositionCounts::filled).filled <=
+             rows.size() ||
          (2 * begin->letters > rows.size() && 2 * (gutter - 1)->letters > rows.size())))
       continue;
     // The gutter goes to the side on which values may grow.

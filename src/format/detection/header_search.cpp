@@ -48,9 +48,12 @@ bool is_unit(std::string_view text) {
       "kpa"
       " bar psi v mv ma w kw mw wh kwh mwh j kj db ppm ppb mph rpm usd eur gbp chf pct percent unit"
       " units count pcs days years int integer float double number string text date ";
+  const auto is_listed = [&](std::string_view word) {
+    return kUnits.find(' ' + ascii_lower(word) + ' ') != std::string_view::npos;
+  };
   return text.starts_with('(') || text.starts_with('[') ||
-         text.find_first_of("%/$\xB0\xB2\xB3\xB5") != std::string_view::npos ||
-         kUnits.find(' ' + ascii_lower(text) + ' ') != std::string_view::npos;
+         text.find_first_of("%$\xB0\xB2\xB3\xB5") != std::string_view::npos ||
+         is_listed(text.substr(0, text.find('/'))) || is_listed(text.substr(text.rfind('/') + 1));
 }
 
 /// Whether the last of `lines` is a further line of the header, and not the first row above `body`.
@@ -59,14 +62,25 @@ bool continues_header(RowSpan lines, RowSpan body) {
   const Profile profile(body);
   const bool is_needed = !first_line_suffices(texts_of(lines));
   if (row.width() > lines[0]->width() && !is_needed) return false;
+  // Below several levels of names, pandas gives the name of its index a line of its own.
+  if (lines.size() > 2 && row.filled == 1 && row.fields[0].is_word())
+    return is_needed && profile.typed_columns() != 0;
   if (has_only_years(row)) return is_needed && count_rows(first_rows(body, 3), has_only_years) == 0;
   std::set<std::string_view> words;
   bool are_units = true;
   bool has_text = false;
   bool lacks_text = false;
+  bool labels_codes = false;
   for (size_t column = 0; column < row.width(); ++column) {
     const SampleField& field = row.fields[column];
-    has_text |= !profile.is_typed(column) && field.has_value();
+    // A label stands out among codes, all of which have digits.
+    const auto lacks_digit = [column](const SampleRow& other) {
+      return column >= other.width() || std::ranges::none_of(other.fields[column].text, is_digit);
+    };
+    const bool is_text = !profile.is_typed(column) && field.has_value() && !is_unit(field.text);
+    has_text |= is_text;
+    labels_codes |=
+        is_text && lacks_digit(row) && count_rows(first_rows(body, 100), lacks_digit) == 0;
     lacks_text |= profile.is_full(column) && field.is_empty();
     if (!profile.is_typed(column) || !field.is_word()) continue;
     words.insert(field.text);
@@ -77,7 +91,11 @@ bool continues_header(RowSpan lines, RowSpan body) {
         return profile.is_typed(column) && row.fields[column].is_word();
       }))
     return false;
-  return are_units || is_needed || (lacks_text && !has_text) || words.size() >= 2;
+  if (is_needed || labels_codes) return true;
+  if (!has_text) return are_units || lacks_text || words.size() >= 2;
+  const auto is_long = [](std::string_view word) { return word.size() > 8; };
+  return named >= 2 &&
+         (are_units || (words.size() == named && std::ranges::all_of(words, is_long)));
 }
 
 /// Whether the years in `first` ascend, and the row below has other numbers.
@@ -139,10 +157,15 @@ size_t count_padded_titles(RowSpan rows) {
     const SampleRow& above = *rows[at - 1];
     const SampleRow& row = *rows[at];
     most_filled = std::max(most_filled, above.filled);
-    const bool is_padded = above.fields.back().is_empty() || above.width() < row.width();
-    const bool is_fuller = is_padded && row.filled > most_filled;
+    const bool is_padded = above.width() < row.width() ||
+                           above.filled + (above.fields[0].is_empty() ? 1 : 0) < above.width();
+    const auto units = std::ranges::count_if(
+        row.fields, [](const SampleField& field) { return is_unit(field.text); });
+    const bool is_fuller = is_padded && row.filled > most_filled &&
+                           (2 * units <= row.filled || 2 * most_filled <= row.filled);
     const bool lies_under_years = has_only_years(above) && repeats_a_name(row);
-    if ((is_fuller || lies_under_years) && vote_on(row, rows.subspan(at + 1)).show_header())
+    if ((is_fuller || lies_under_years) && (vote_on(row, rows.subspan(at + 1)).show_header() ||
+                                            names_years(row, rows.subspan(at + 1))))
       return at;
     if (!is_padded) break;
   }
@@ -215,6 +238,13 @@ void split_off_header(RowSpan rows, const OptionValues& given, FoundTable& table
   lines = std::min(lines, rows.size());
   table.header.assign(rows.begin(), rows.begin() + static_cast<ptrdiff_t>(lines));
   table.body.assign(rows.begin() + static_cast<ptrdiff_t>(lines), rows.end());
+  // Units are skipped by their text, so that a file without them loses no row.
+  if (lines < 2 || given.has("header_lines") || given.has("skip_like") ||
+      !first_line_suffices(texts_of(table.header)))
+    return;
+  for (const SampleRow* line : RowSpan(table.header).subspan(1))
+    table.left_out.push_back({line, LeftOut::Kind::Units});
+  table.header.resize(1);
 }
 
 }  // namespace raw_fdw::csv

@@ -45,12 +45,11 @@ bool names_a_date(std::string_view word) {
          kNames.find(word.size() == 3 ? lower : lower + ' ') != std::string_view::npos;
 }
 
-/// The line with a wildcard for each number, month and weekday.
+/// The line with a wildcard for figures, and for each month and weekday.
 std::string pattern_for_text(const SampleRow& row) {
   std::string_view text = start_of_line(row.text);
   const bool is_cut = text.size() < first_line_of(row.text).size();
   std::string pattern;
-  size_t last_wildcard = std::string::npos;
   size_t letters = 0;
   while (!text.empty()) {
     const auto is_alike = [&](char c) {
@@ -58,16 +57,42 @@ std::string pattern_for_text(const SampleRow& row) {
     };
     const std::string_view word(text.begin(),
                                 std::find_if_not(text.begin() + 1, text.end(), is_alike));
-    if (is_digit(word[0]) || (is_letter(word[0]) && names_a_date(word))) {
-      append_wildcard(pattern, last_wildcard);
+    if (is_digit(word[0])) {
+      const std::string_view before = std::string_view(pattern).substr(0, pattern.size() - 1);
+      const bool goes_on = before.ends_with("\\d") &&
+                           std::string_view(".:/-").find(pattern.back()) != std::string_view::npos;
+      if (goes_on) {
+        pattern.pop_back();
+      } else {
+        pattern += "\\d";
+      }
+    } else if (is_letter(word[0]) && letters >= 3 && names_a_date(word)) {
+      pattern += '%';
     } else {
       pattern += LinePatterns::escaped(word);
       letters += is_letter(word[0]) || word[0] < 0 ? word.size() : 0;
     }
     text.remove_prefix(word.size());
   }
-  if (is_cut) append_wildcard(pattern, last_wildcard);
-  return letters >= 3 ? pattern : exact_pattern(row);
+  return letters >= 3 ? pattern + (is_cut ? "%" : "") : exact_pattern(row);
+}
+
+/// For the subtotals of many groups: the label, with a wildcard for the group's name.
+std::string pattern_for_subtotal(const SampleRow& row) {
+  const SampleField& field = row.fields[total_label_of(row).column];
+  const std::string_view label = field.text;
+  const std::string_view first = label.substr(0, label.find(' '));
+  const char* end = label.data() + label.size() + (field.is_quoted() ? 1 : 0);
+  const bool is_prefix = is_total_word(first);
+  const std::string before =
+      &field == row.fields.data() ? LinePatterns::escaped({row.text.data(), label.data()}) : "%";
+  const std::string name = is_prefix
+                               ? LinePatterns::escaped(first) + " %"
+                               : "% " + LinePatterns::escaped(label.substr(label.rfind(' ') + 1));
+  return before + name +
+         LinePatterns::escaped(
+             {label.data() + label.size(), std::min(end + 1, row.text.data() + row.text.size())}) +
+         '%';
 }
 
 /// The line up to its label or its first figure, with a wildcard for the figures.
@@ -83,7 +108,7 @@ std::string pattern_for_total(const SampleRow& row) {
     // Whether a figure is quoted may depend on its size.
     const char* begin = field.text.data() - (field.is_quoted() ? 1 : 0);
     std::string_view before(done, begin);
-    while (before.ends_with("  ")) before.remove_suffix(1);
+    while (before.ends_with("   ")) before.remove_suffix(1);
     pattern += LinePatterns::escaped(before);
     append_wildcard(pattern, last_wildcard);
     done = field.text.data() + field.text.size() + (field.is_quoted() ? 1 : 0);
@@ -101,15 +126,18 @@ std::string pattern_for_directive(const SampleRow& row) {
 
 class PatternList {
  public:
-  explicit PatternList(const Reading& reading) : reading_(reading) {}
+  explicit PatternList(const Reading& reading)
+      : reading_(reading), all_({}, reading.dialect().padding()) {}
 
   /// Returns false if every pattern for the line would also match a row.
   bool add(const SampleRow& row, const std::string& pattern) {
     constexpr size_t kMostPatterns = 100;
     if (all_.match(row.text)) return true;
     if (patterns_.size() == kMostPatterns || failures_ == kMostPatterns) return false;
-    for (const std::string& tried : {pattern, exact_pattern(row)}) {
-      const LinePatterns one({tried});
+    const char padding = reading_.dialect().padding();
+    for (std::string tried : {pattern, exact_pattern(row)}) {
+      while (tried.size() > 1 && tried.back() == padding) tried.pop_back();
+      const LinePatterns one({tried}, padding);
       if (!one.match(row.text) || tried.find('\0') != tried.npos || matches_row(one)) continue;
       patterns_.push_back(tried);
       all_.add(tried);
@@ -137,7 +165,12 @@ class PatternList {
   size_t failures_ = 0;
 };
 
-std::string pattern_for(const LeftOut& line) {
+bool is_subtotal(const LeftOut& line) {
+  return line.kind == LineKind::Total && total_label_of(*line.row).label == TotalLabel::Compound;
+}
+
+std::string pattern_for(const LeftOut& line, bool has_many_groups) {
+  if (has_many_groups && is_subtotal(line)) return pattern_for_subtotal(*line.row);
   switch (line.kind) {
     case LineKind::Directive: return pattern_for_directive(*line.row);
     case LineKind::Total:
@@ -157,9 +190,10 @@ Note note_on(LineKind kind, const Rows& rows) {
                            (kind == LineKind::LastTotal ? "\"footer_like\"" : "\"skip_like\"") +
                            " to ''.";
   switch (kind) {
-    case LineKind::Empty: return {"rows that hold only delimiters are skipped as empty", hint};
+    case LineKind::Empty: return {"rows without any value are skipped as empty", hint};
     case LineKind::Rule: return {"lines such as " + shown(*rows[0]) + " are skipped", hint};
     case LineKind::Directive: return {"the log's directives are skipped", hint};
+    case LineKind::Units: return {"a line of units or labels is skipped: " + lines, hint};
     case LineKind::Header: return {"the header is skipped where it is repeated", hint};
     case LineKind::Note: return {"a footer or note is skipped: " + lines, hint};
     default: return {"a total is skipped: " + lines, hint};
@@ -225,12 +259,11 @@ void add_line_patterns(const Reading& reading, bool is_sheet, OptionValues& opti
                          spell_word_list({exact_pattern(*found->left_out[0].row)}) + "'."});
   }
   for (const FoundTable& table : reading.tables()) {
+    const bool has_many_groups = std::ranges::count_if(table.left_out, is_subtotal) > 2;
     for (const LeftOut& line : table.left_out) {
-      const bool has_other_fields =
-          line.kind == LineKind::Directive && table.names != reading.table().names;
-      if (!may_skip || has_other_fields) continue;
+      if (!may_skip) continue;
       PatternList& list = line.kind == LineKind::LastTotal ? footers : skipped;
-      if (list.add(*line.row, pattern_for(line))) {
+      if (list.add(*line.row, pattern_for(line, has_many_groups))) {
         by_kind[line.kind].push_back(line.row);
       } else if (doubtful == nullptr) {
         doubtful = line.row;
@@ -244,6 +277,12 @@ void add_line_patterns(const Reading& reading, bool is_sheet, OptionValues& opti
   if (doubtful != nullptr) {
     notes.push_back({shown(*doubtful) + " may be a total or a note, but is read as a row",
                      "To leave it out, set the option \"skip_like\" or \"skip_footer\"."});
+  }
+  if (const SampleRow* header = reading.table().doubtful_header) {
+    notes.push_back(
+        {shown(*header) +
+             " follows a gap and may start a second table or notes, but is read as a row",
+         "To end the table there, set the option \"end_like\"."});
   }
   add_end(reading, options, notes);
 }

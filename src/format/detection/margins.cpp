@@ -3,6 +3,7 @@
 
 #include "format/detection/margins.h"
 
+#include <array>
 #include <set>
 
 #include "format/detection/totals.h"
@@ -20,18 +21,25 @@ std::string first_word_of(std::string_view text) {
   return ascii_lower({text.begin(), std::ranges::find_if_not(text, is_letter)});
 }
 
-/// Whether `text` reads like an end marker, a page number or a line of credits.
-bool reads_as_note(std::string_view text) {
+/// How much a text reads like an end marker, a page number or a line of credits.
+enum class Wording {
+  Plain,
+  Suggestive,  ///< It has a word such as "data" or "report", as a title or a company may.
+  Telling,
+};
+
+Wording wording_of(std::string_view text) {
   constexpr std::string_view kWords =
       " page pages source sources note notes generated created printed exported downloaded run"
       " updated extracted retrieved report end eof rows row records record lines entries total "
       "count"
       " copyright confidential disclaimer data trailer trl footer seite quelle stand erstellt "
-      "fuente ";
-  if (text.starts_with("**") || text.starts_with("* ") || text.starts_with("--") ||
-      text.starts_with("==") || text.starts_with('\x1a') || text.starts_with("©") ||
-      text.starts_with("\xA9") || text == "\\.")
-    return true;
+      "fuente"
+      " file of by on from statement selected affected ";
+  const auto starts_text = [text](std::string_view start) { return text.starts_with(start); };
+  if (std::ranges::any_of(std::array{"**", "* ", "--", "==", "\x1a", "©", "\xA9", "\\."},
+                          starts_text))
+    return Wording::Telling;
   std::string spaced = ascii_lower(text);
   std::ranges::replace_if(
       spaced, [](char c) { return !is_letter(c); }, ' ');
@@ -39,14 +47,28 @@ bool reads_as_note(std::string_view text) {
   const auto is_known = [&](const std::string& word) {
     return kWords.find(' ' + word + ' ') != kWords.npos;
   };
+  const auto is_keyword = [&](const std::string& word) {
+    return word.size() > 2 && word != "from" && is_known(word);
+  };
   if (std::none_of(words.begin(), words.begin() + std::min<ptrdiff_t>(3, std::ssize(words)),
-                   is_known))
-    return false;
-  const bool is_marker =
-      words[0] == "end" || words[0] == "eof" || words[0] == "trailer" || words[0] == "trl";
-  return is_marker || words.size() >= 3 ||
-         (words.size() == 2 && is_known(words[0]) && words[0].ends_with("ed")) ||
-         text.find_first_of(":0123456789") != std::string_view::npos;
+                   is_keyword))
+    return Wording::Plain;
+  const bool is_formula =
+      std::ranges::all_of(words, is_known) &&
+      (words.size() > 1 || words[0] == "end" || words[0] == "eof" || words[0] == "confidential");
+  const bool is_credit =
+      words.size() > 1 && words[0].ends_with("ed") && is_known(words[0]) && is_known(words[1]);
+  return is_formula || is_credit || words.size() > 6 ||
+                 text.find_first_of(":0123456789") != text.npos
+             ? Wording::Telling
+             : Wording::Suggestive;
+}
+
+/// A quick test that leaves few rows to be looked at.
+bool may_name_a_total(const SampleRow& row) {
+  return std::ranges::any_of(
+      std::array{"otal", "OTAL", "umme", "esamt", "Sum ", "otaal"},
+      [&](const char* part) { return row.text.find(part) != row.text.npos; });
 }
 
 class MarginSearch {
@@ -60,6 +82,7 @@ class MarginSearch {
     if (coverage_.has_last) take_footer();
     take_total_above();
     take_subtotals();
+    if (body_.size() > 2) doubt_gap();
     if (coverage_.has_last) doubt(*body_.back(), RowSpan(body_).first(body_.size() - 1));
     doubt(*body_.front(), RowSpan(body_).subspan(1));
   }
@@ -74,14 +97,18 @@ class MarginSearch {
 
   /// Also takes the titles that stand above each, as on the pages of a report.
   void take_repeated_headers() {
+    Rows top = table_.header;
+    for (const LeftOut& line : table_.left_out) {
+      if (line.kind == Kind::Units) top.push_back(line.row);
+    }
     Rows kept;
     for (const SampleRow* row : body_) {
-      if (std::ranges::find(table_.header, row->text, &SampleRow::text) == table_.header.end()) {
+      if (std::ranges::find(top, row->text, &SampleRow::text) == top.end()) {
         kept.push_back(row);
         continue;
       }
       table_.left_out.push_back({row, Kind::Header});
-      while (!kept.empty() && kept.back()->filled == 1 && !kept.back()->has_typed_field() &&
+      while (!kept.empty() && kept.back()->filled == 1 && profile_.values_in(*kept.back()) == 0 &&
              (kept.back()->after_gap || kept.back()->width() != table_.width ||
               profile_.is_typed(0))) {
         table_.left_out.push_back({kept.back(), Kind::Note});
@@ -116,7 +143,10 @@ class MarginSearch {
   /// Whether `row` is the total of `others`.
   bool is_total(const SampleRow& row, RowSpan others) const {
     const auto [label, column] = total_label_of(row);
-    if (others.empty() || !row.has_typed_field()) return false;
+    // A workbook that was never computed has no figures in its totals.
+    const bool is_blank =
+        label >= TotalLabel::Bare && row.filled == 1 && profile_.typed_columns() != 0;
+    if (others.empty() || !(row.has_typed_field() || is_blank)) return false;
     const Profile usual(others);
     const auto check = [&] { return check_sums(row, others, usual); };
     if (label == TotalLabel::None) {
@@ -124,15 +154,18 @@ class MarginSearch {
           std::ranges::any_of(row.fields, &SampleField::is_word))
         return false;
       const SumCheck sums = check();
-      return coverage_.has_all ? sums.sums != 0 && 2 * sums.sums >= sums.numbers
+      return coverage_.has_all ? sums.sums * others.size() > 2 && 2 * sums.sums >= sums.numbers
                                : sums.greater != 0 && sums.greater == sums.numbers;
     }
     if (usual.is_typed(column) || column >= table_.width) return true;
     if (is_category(row, column)) return false;
     if (label == TotalLabel::Certain) return true;
-    if (label == TotalLabel::Bare && (has_hole(row, usual, true) || stands_apart(row, others)))
-      return true;
+    if (label != TotalLabel::Compound && stands_apart(row, others)) return true;
     const SumCheck sums = check();
+    if (label == TotalLabel::Bare &&
+        (has_hole(row, usual, true) ||
+         (sums.numbers == 0 && (is_blank || usual.values_in(row) > 1))))
+      return true;
     if (!coverage_.has_all) return label == TotalLabel::Bare && sums.greater != 0;
     return sums.sums != 0 && (label == TotalLabel::Bare || others.size() > 2);
   }
@@ -144,38 +177,40 @@ class MarginSearch {
 
   bool is_note(const SampleRow& row, RowSpan above) const {
     const SampleField& first = first_value_of(row);
-    const bool is_odd = row.width() != table_.width;
+    const auto is_as_wide = [&](const SampleRow& other) { return other.width() == row.width(); };
+    const bool is_odd = row.width() != table_.width && count_rows(above, is_as_wide) == 0;
+    const bool is_apart = stands_apart(row, above);
     const Profile usual(above);
-    if (first.is_typed() &&
-        !(is_odd && row.width() == 1 && stands_apart(row, above) && !usual.is_typed(0)))
-      return false;
-    if (first.is_typed()) return true;
-    const bool is_sparse = is_odd || row.filled < table_.width;
-    if (usual.words_in(row) != 0 && usual.is_typed(0) && row.fields[0].is_word() &&
-        (is_odd || row.filled == 1))
-      return true;
+    if (first.is_typed()) return is_odd && row.width() == 1 && is_apart && !usual.is_typed(0);
+    const bool is_alone = is_odd || row.filled == 1;
+    if (usual.is_typed(0) && row.fields[0].is_word() && is_alone) return true;
     // A row such as "Record 7" that lacks its values starts like the rows above it.
     const std::string word = first_word_of(first.text);
     const auto starts_alike = [&](const SampleRow* other) {
       return !word.empty() && first_word_of(other->fields[0].text) == word;
     };
     if (std::ranges::any_of(above, starts_alike)) return false;
-    if (reads_as_note(first.text) &&
-        (is_data(row) ? is_sparse && (first.text.ends_with(':') || stands_apart(row, above))
-                      : is_sparse || usual.words_in(row) != 0))
+
+    const Wording wording = wording_of(first.text);
+    const bool misfits = usual.words_in(row) != 0;
+    const bool is_caption = first.text.ends_with(':') || first.text.find(": ") != first.text.npos;
+    if (wording == Wording::Telling &&
+        (is_alone || misfits || (is_caption && (row.filled < table_.width || !is_data(row)))))
       return true;
-    if (is_data(row) || (!is_sparse && usual.words_in(row) == 0)) return false;
-    const bool is_sentence = row.width() == 1 && words_of(first.text).size() >= 4;
-    const auto is_as_sparse = [&](const SampleRow& other) { return other.filled <= row.filled; };
-    return stands_apart(row, above) || (is_sentence && count_rows(above, is_as_sparse) == 0);
+    if (wording == Wording::Suggestive && is_odd &&
+        (row.width() == 1 || misfits || words_of(first.text).size() == 1))
+      return true;
+    if (is_apart)
+      return is_alone || (misfits && row.filled < table_.width) ||
+             (wording != Wording::Plain && (misfits || row.filled < table_.width));
+    return is_odd && row.width() == 1 && words_of(first.text).size() >= 4;
   }
 
   bool may_be_in_footer(const SampleRow& row) const {
-    return !is_data(row)
-               ? profile_.typed_columns() != 0 || row.filled < table_.width ||
-                     row.width() != table_.width
-               : total_label_of(row).label != TotalLabel::None || row.fields[0].is_empty() ||
-                     (row.filled < table_.width && reads_as_note(first_value_of(row).text));
+    return row.filled == 1 || row.width() != table_.width || row.fields[0].is_empty() ||
+           total_label_of(row).label != TotalLabel::None ||
+           (profile_.words_in(row) != 0 && (!is_data(row) || row.filled < row.width())) ||
+           wording_of(first_value_of(row).text) != Wording::Plain;
   }
 
   Kind kind_of_total(const SampleRow& row, Kind doubtful) const {
@@ -201,7 +236,7 @@ class MarginSearch {
     while (start < body_.size() && !starts_footer(start)) ++start;
     for (const SampleRow* row : RowSpan(body_).subspan(start)) {
       const bool has_figures =
-          profile_.values_in(*row) != 0 && !reads_as_note(first_value_of(*row).text);
+          profile_.values_in(*row) != 0 && wording_of(first_value_of(*row).text) == Wording::Plain;
       const bool is_labelled = total_label_of(*row).label != TotalLabel::None && row->filled > 1;
       table_.left_out.push_back(
           {row, has_figures || is_labelled ? kind_of_total(*row, Kind::LastTotal) : Kind::Note});
@@ -211,9 +246,9 @@ class MarginSearch {
 
   static Rows without_totals(RowSpan rows) {
     Rows plain(rows.begin(), rows.end());
-    constexpr size_t kMostChecked = 10'000;
-    if (rows.size() > kMostChecked) return plain;
+
     std::erase_if(plain, [](const SampleRow* row) {
+      if (!may_name_a_total(*row)) return false;
       const TotalLabel label = total_label_of(*row).label;
       return label == TotalLabel::Certain ||
              (label == TotalLabel::Compound && row->filled < row->width());
@@ -221,52 +256,77 @@ class MarginSearch {
     return plain;
   }
 
+  /// Nothing but its place would tell a total without a label from a row, so that one stays.
   void take_total_above() {
     const SampleRow& row = *body_.front();
-    if (table_.header.empty() || !is_total(row, RowSpan(body_).subspan(1))) return;
-    // Nothing but its place tells a total without a label from a row.
-    table_.header_has_total = total_label_of(row).label == TotalLabel::None;
-    if (table_.header_has_total) {
-      table_.header.push_back(&row);
-    } else {
-      table_.left_out.push_back({&row, Kind::Total});
+    const RowSpan others = RowSpan(body_).subspan(1);
+    if (table_.header.empty() || !is_total(row, others)) return;
+    const auto [label, column] = total_label_of(row);
+    const bool is_proven = !coverage_.has_all || row.filled < row.width() ||
+                           profile_.is_typed(column) || check_sums(row, others, profile_).sums != 0;
+    if (label == TotalLabel::None || !is_proven) {
+      table_.doubtful_total = &row;
+      return;
     }
+    table_.left_out.push_back({&row, Kind::Total});
     body_.erase(body_.begin());
   }
 
-  /// Takes each labelled row that is the sum of the rows since the last such row.
+  /// Takes each labelled row that is the sum of the rows since the last such row. A sample lacks
+  /// rows of some groups, so there two proven subtotals vouch for the others.
   void take_subtotals() {
-    constexpr size_t kMostRows = 20'000;
-    if (body_.size() > kMostRows) return;
     Rows kept;
     size_t group = 0;
-    size_t checks_left = 200;
+    size_t proven = 0;
+    size_t failures_left = 50;
     for (const SampleRow* row : body_) {
-      const auto [label, column] = total_label_of(*row);
+      const auto [label, column] =
+          failures_left != 0 && may_name_a_total(*row) ? total_label_of(*row) : LabelledField();
       const RowSpan rows = RowSpan(kept).subspan(group);
-      const bool is_subtotal = label >= TotalLabel::Compound && !rows.empty() && checks_left != 0 &&
-                               --checks_left != 0 &&
-                               (label != TotalLabel::Bare || row->filled < row->width() ||
-                                profile_.is_typed(column) || !is_category(*row, column)) &&
-                               (rows.size() > 1 || group != 0) &&
-                               check_sums(*row, rows, profile_).sums != 0;
-      if (is_subtotal) {
+      if (label < TotalLabel::Compound || rows.empty()) {
+        kept.push_back(row);
+        continue;
+      }
+      const bool stands_out =
+          row->filled < row->width() || profile_.is_typed(column) || label == TotalLabel::Certain;
+      const bool is_sum = (stands_out || label != TotalLabel::Bare || !is_category(*row, column)) &&
+                          check_sums(*row, rows, profile_).sums * rows.size() >= (proven != 0  ? 1
+                                                                                  : stands_out ? 2
+                                                                                               : 3);
+      if (is_sum || (proven >= 2 && !coverage_.has_all)) {
         table_.left_out.push_back({row, Kind::Total});
         group = kept.size();
+        ++proven;
       } else {
         kept.push_back(row);
+        --failures_left;
       }
     }
     body_ = std::move(kept);
+  }
+
+  /// Nothing but a gap may set off a block of notes, or a second table that is all text.
+  void doubt_gap() {
+    const RowSpan rows = RowSpan(body_).subspan(1);
+    if (count_rows(rows, &SampleRow::after_gap) != 1) return;
+    const RowSpan block(std::ranges::find_if(rows, &SampleRow::after_gap), rows.end());
+    const auto is_sparse = [this](const SampleRow& row) { return row.filled < table_.width; };
+    const bool stands_out =
+        profile_.typed_columns() == 0
+            ? block.size() > 1
+            : 2 * block.size() < body_.size() && count_rows(block, is_sparse) == block.size();
+    if (stands_out) table_.doubtful_header = block[0];
   }
 
   void doubt(const SampleRow& row, RowSpan others) {
     const auto [label, column] = total_label_of(row);
     if (table_.doubtful_total != nullptr || others.size() < 2 || !row.has_typed_field()) return;
     const bool is_labelled = label >= TotalLabel::Bare && !is_category(row, column);
-    const bool has_word = std::ranges::any_of(row.fields, &SampleField::is_word);
+    const bool has_word =
+        row.fields[0].is_empty() || std::ranges::any_of(row.fields, &SampleField::is_word);
     const size_t sums = coverage_.has_all && has_word ? check_sums(row, others, profile_).sums : 0;
-    if (is_labelled || sums * (others.size() - 1) >= 3) table_.doubtful_total = &row;
+    if (is_labelled || sums * (others.size() - 1) >= (row.fields[0].is_empty() ? 1 : 3))
+      table_.doubtful_total = &row;
   }
 
   FoundTable& table_;

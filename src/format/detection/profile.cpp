@@ -2,6 +2,32 @@
 
 namespace raw_fdw::csv {
 
+namespace {
+
+/// Whether a typed field is rather a date than a number, as 2026-01, 1/2026 and Jan 2026 are.
+bool looks_like_date(const SampleField& field) {
+  const std::string_view text = field.text;
+  const size_t mark = text.find_first_of("-/", 1);
+  return field.is_typed() &&
+         ((mark != text.npos && mark + 1 < text.size() && is_digit(text[mark - 1])) ||
+          std::ranges::count_if(text, is_letter) >= 3 || std::ranges::count(text, '.') == 2);
+}
+
+/// The dates in `first` that stand above numbers, as the months of a budget do.
+size_t count_date_headings(const SampleRow& first, RowSpan rows) {
+  const Profile profile(rows);
+  size_t count = 0;
+  for (size_t column = 0; column < first.width(); ++column) {
+    const auto has_date = [column](const SampleRow& row) {
+      return column < row.width() && looks_like_date(row.fields[column]);
+    };
+    count += profile.is_typed(column) && has_date(first) && count_rows(rows, has_date) == 0 ? 1 : 0;
+  }
+  return count;
+}
+
+}  // namespace
+
 Profile::Profile(RowSpan rows) {
   constexpr size_t kMostRows = 300;
   rows_ = std::min(rows.size(), kMostRows);
@@ -48,7 +74,9 @@ Votes vote_on(const SampleRow& first, RowSpan below) {
   const RowSpan upper(rows.begin(), std::ranges::find_if_not(rows, has_values));
   const size_t words = std::max(Profile(rows).words_in(first),
                                 upper.size() >= 2 ? Profile(upper).words_in(first) : 0);
-  return {words, static_cast<size_t>(std::ranges::count_if(first.fields, &SampleField::is_typed))};
+  const size_t typed = std::ranges::count_if(first.fields, &SampleField::is_typed);
+  if (typed >= 2 && count_date_headings(first, rows) == typed) return {words + typed, 0};
+  return {words, typed};
 }
 
 bool has_only_years(const SampleRow& row) {

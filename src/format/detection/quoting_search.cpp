@@ -117,7 +117,10 @@ class QuotingSearch {
     const Rows& body = best_->table().body;
     const auto open = std::ranges::find_if(body, &SampleRow::has_open_quote);
     const std::string open_place = open != body.end() ? place_of(**open) : "";
-    const std::string joined_place = !joined.empty() && !are_needed ? place_of(*joined[0]) : "";
+    const std::string joined_place =
+        !joined.empty() && joined.size() == count_rows(best_->rows(), &SampleRow::spans_lines)
+            ? place_of(*joined[0])
+            : "";
 
     const bool drops =
         (are_rare || best_->ill_quoted() > quoted) &&

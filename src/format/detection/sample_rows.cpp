@@ -80,7 +80,10 @@ bool SampleField::has_value() const {
 
 bool SampleField::is_word() const {
   if (!has_value() || is_typed()) return false;
-  if (text.size() <= 8 && (ascii_lower(text) == "inf" || ascii_lower(text) == "infinity"))
+  constexpr std::string_view kStandIns =
+      " inf infinity unknown absent missing pending tbd tba nd n/d n.d. k.a. bdl #div/0! #value! "
+      "#ref! #num! #name? ";
+  if (text.size() <= 8 && kStandIns.find(' ' + ascii_lower(text) + ' ') != kStandIns.npos)
     return false;
   const auto is_wordy = [](char c) { return is_letter(c) || static_cast<signed char>(c) < 0; };
   return std::ranges::any_of(text, is_wordy) || std::ranges::none_of(text, is_digit);

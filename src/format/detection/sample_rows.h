@@ -26,7 +26,7 @@ struct SampleField {
   bool is_typed() const;
   /// Whether it is neither empty nor a common spelling of NULL.
   bool has_value() const;
-  /// Whether it has a value that cannot be a number, as <5 and inf could.
+  /// Whether it has a value that cannot stand for a number, as <5, inf and TBD could.
   bool is_word() const;
 };
 

@@ -13,7 +13,7 @@ struct Section {
 };
 
 /// Cuts `rows` before each header of another table. A header that repeats an earlier one starts
-/// none.
+/// one only under a title of its own.
 std::vector<Section> find_sections(RowSpan rows);
 
 /// The index of the section that the user most likely means.

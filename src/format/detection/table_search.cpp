@@ -11,9 +11,16 @@
 namespace raw_fdw::csv {
 namespace {
 
-LinePatterns given_patterns(const OptionValues& given, const char* name) {
+LinePatterns given_patterns(const OptionValues& given, const char* name, char padding) {
   return LinePatterns(
-      split_word_list(given.find(name).value_or("")).value_or(std::vector<std::string>()));
+      split_word_list(given.find(name).value_or("")).value_or(std::vector<std::string>()), padding);
+}
+
+/// Whether the parts of a comment are more likely names than the clauses of a sentence.
+bool are_column_names(const std::vector<std::string>& names) {
+  return !names.empty() && std::ranges::none_of(names, [](const std::string& name) {
+    return name.find(' ') != name.npos;
+  });
 }
 
 class TableSearch {
@@ -52,7 +59,7 @@ class TableSearch {
 
   void collect_rows() {
     const std::string comment = given_.find("comment").value_or("");
-    const LinePatterns end = given_patterns(given_, "end_like");
+    const LinePatterns end = given_patterns(given_, "end_like", dialect_.padding());
     const auto add = [&](std::span<const SampleRow> rows) {
       for (const SampleRow& row : rows) {
         if (!rows_.empty() && end.match(row.text)) return false;
@@ -140,6 +147,12 @@ class TableSearch {
     OptionValues given = given_;
     if (is_listed) given.add("header", "false");
     split_off_header(table_rows(), given, table_);
+    if (!table_.is_header_certain && !given.has("header") && dialect_.gaps == Dialect::Gaps::None &&
+        are_column_names(names) && table_.header.size() == 1 &&
+        names != texts_of(table_.header)[0]) {
+      table_.body.insert(table_.body.begin(), table_.header[0]);
+      table_.header.clear();
+    }
     if (table_.header.empty() && table_.titles == 0) table_.names = names;
     if (log) table_.layout = log->name;
   }
@@ -166,9 +179,10 @@ class TableSearch {
 
   void drop_given_lines() {
     Rows& body = table_.body;
-    LinePatterns patterns = given_patterns(given_, "skip_like");
-    patterns.add(given_patterns(given_, "footer_like"));
-    std::erase_if(body, [&](const SampleRow* row) { return patterns.match(row->text); });
+    for (const char* name : {"skip_like", "footer_like"}) {
+      const LinePatterns patterns = given_patterns(given_, name, dialect_.padding());
+      std::erase_if(body, [&](const SampleRow* row) { return patterns.match(row->text); });
+    }
     const size_t footer =
         coverage_.has_last ? std::stoul(given_.find("skip_footer").value_or("0")) : 0;
     body.resize(body.size() - std::min(body.size(), footer));

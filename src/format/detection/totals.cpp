@@ -68,6 +68,8 @@ std::optional<Amount> amount_in(std::string_view text, char point) {
 
 }  // namespace
 
+bool is_total_word(std::string_view word) { return label_in(word) >= TotalLabel::Bare; }
+
 LabelledField total_label_of(const SampleRow& row) {
   constexpr size_t kFirstFields = 4;
   LabelledField best;

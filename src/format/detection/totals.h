@@ -18,6 +18,9 @@ struct LabelledField {
   size_t column = 0;
 };
 
+/// Whether `word` is such as Total or Subtotal.
+bool is_total_word(std::string_view word);
+
 /// The most telling label among the row's first fields and its last one.
 LabelledField total_label_of(const SampleRow& row);
 

@@ -346,10 +346,13 @@ void TextSurvey::name_columns() {
   if (is_aligned()) field_names.clear();
 }
 
-/// A sheet is as wide as its titles and notes, which may leave columns beside the table.
+/// A sheet is as wide as its titles and notes, which may leave columns beside the table. A table
+/// that is drawn with bars has an empty field at either edge.
 void TextSurvey::drop_empty_columns() {
   const TableOptions table = files_.parsed();
-  if (table.format->has_option("delimiter") || table.header == csv::Dialect::Header::None ||
+  const bool is_framed =
+      shape_.delimiter == '|' && fields_.front().empty() && fields_.back().empty();
+  if (!(table.format->is_workbook || is_framed) || table.header == csv::Dialect::Header::None ||
       !saw_all_rows_)
     return;
   for (size_t column = columns.size(); column-- != 0 && columns.size() > 1;) {

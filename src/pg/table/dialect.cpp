@@ -90,6 +90,7 @@ void set_margins(const TableOptions& options, Dialect& dialect) {
   for (const auto& [given, patterns] : {std::pair(&options.skip_like, &dialect.skip_like),
                                         std::pair(&options.footer_like, &dialect.footer_like),
                                         std::pair(&options.end_like, &dialect.end_like)}) {
+    *patterns = csv::LinePatterns({}, dialect.padding());
     for (const std::string& pattern : *given) patterns->add(in_file_encoding(pattern, options));
   }
   if (options.skip_footer != 0 && (!options.end_like.empty() || !options.footer_like.empty()))
@@ -133,7 +134,6 @@ Dialect make_dialect(const TableOptions& options) {
   if (options.aligned && !options.format->is_fixed_width())
     throw unsupported("aligned is available only in format fixed");
   set_delimiter(options, dialect);
-  set_margins(options, dialect);
 
   refuse_line_ends("null", options.null.value_or(""));
   refuse_line_ends("default", options.default_marker.value_or(""));
@@ -157,6 +157,7 @@ Dialect make_dialect(const TableOptions& options) {
     dialect.escape =
         options.escape ? single_character("escape", *options.escape, dialect) : *dialect.quote;
   }
+  set_margins(options, dialect);
   if (dialect.is_scanned_by_field() && !dialect.quotes_are_data())
     dialect.stray_quotes = Dialect::StrayQuotes::Literal;
   return dialect;
