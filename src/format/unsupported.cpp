@@ -8,7 +8,10 @@ namespace raw_fdw {
 std::string hint_for_unsupported_format(std::string_view head) {
   using namespace std::string_view_literals;
   if (is_compressed(head))
-    return "The file is compressed. Drop the option \"compression\", or unpack the file once.";
+    return "The file is compressed. If it is so twice, unpack it once. Otherwise drop the option "
+           "\"compression\".";
+  if (head.starts_with("\x5d\0\0"sv))
+    return "The file is in the old LZMA format. Compress it again with xz.";
   if (head.starts_with("CRAM") && head.size() > 4 && head[4] < ' ') {
     return "The file is in CRAM, which needs its reference. Convert it with samtools view -b.";
   }

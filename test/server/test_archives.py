@@ -231,3 +231,9 @@ def test_a_program_cannot_give_an_archive(connection, tmp_path):
     connection.run("CREATE FOREIGN TABLE t (n int) SERVER raw_files OPTIONS (program %s)",
                    f"cat {write(tmp_path / 't.zip', ONE)}")
     assert "ZIP" in connection.error("TABLE t").message_hint
+
+
+def test_members_that_share_only_a_key_are_no_table(connection, tmp_path):
+    path = write(tmp_path / "films.zip", zipped({"films.csv": "id,title,year\n1,Up,2009\n",
+                                                 "votes.csv": "user,id,stars\n7,1,5\n"}))
+    assert '"member"' in connection.error(f"SELECT raw_fdw.attach('{path}')").message_hint

@@ -299,3 +299,26 @@ def test_memory_does_not_grow_with_the_sheet(connection, path):
     before = connection.process("VmHWM")
     assert connection.value("SELECT count(*) FROM t") == 8000
     assert_memory_below(connection.process("VmHWM") - before, 100_000)
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal_separator": ","}])
+def test_number_cells_beside_numbers_as_text(connection, tmp_path, options):
+    book = openpyxl.Workbook()
+    for row in (["price", "litres"], [1.799, "1.040,5"], [1.659, "38,25"]):
+        book.active.append(row)
+    book.save(tmp_path / "fuel.xlsx")
+    assert Attached(connection, tmp_path / "fuel.xlsx", **options).rows() == [
+        ("1.799", "1040.5"), ("1.659", "38.25")]
+
+
+def test_a_report_with_a_remark_beside_it(connection, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Sales"], [], [None, "region", "units"], [None, "north", 1], [], [None, "south", 2],
+                [None, "Total", "=SUM(C4:C6)"], [], ["Source: ERP"]):
+        book.active.append(row)
+    book.save(tmp_path / "sales.xlsx")
+    table = Attached(connection, tmp_path / "sales.xlsx")
+    assert table.columns == {"region": "text", "units": "bigint"}
+    book.active["E4"] = "checked"
+    book.save(tmp_path / "sales.xlsx")
+    assert table.rows() == [("north", "1"), ("south", "2")]

@@ -221,7 +221,7 @@ std::string Diagnosis::hint_for_field_count(size_t fields) const {
          (short_record ? "\"null_padding\" fills short rows; " : "") +
          (line_ == 1
               ? ""
-              : "\"skip_like\" passes over a note, and \"end_like\" stops at another table; ") +
+              : R"("skip_like" passes over a note, and "end_like" stops at another table; )") +
          "on_error 'ignore' leaves out bad rows.";
 }
 

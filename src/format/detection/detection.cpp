@@ -276,7 +276,8 @@ class OptionWriter {
                                                     in_quotes(samples_[file].path) +
                                                     " differ in the lines above their rows")
           .with_hint(
-              "Choose files of one kind with a glob, or give the option \"skip_lines\", "
+              "Choose files of one kind with a glob or the option \"member\", or give the option "
+              "\"skip_lines\", "
               "\"comment\" or \"header_lines\".");
     }
   }

@@ -276,7 +276,7 @@ void add_line_patterns(const Reading& reading, bool is_sheet, OptionValues& opti
   for (const auto& [kind, rows] : by_kind) notes.push_back(note_on(kind, rows));
   if (doubtful != nullptr) {
     notes.push_back({shown(*doubtful) + " may be a total or a note, but is read as a row",
-                     "To leave it out, set the option \"skip_like\" or \"skip_footer\"."});
+                     R"(To leave it out, set the option "skip_like" or "skip_footer".)"});
   }
   if (const SampleRow* header = reading.table().doubtful_header) {
     notes.push_back(

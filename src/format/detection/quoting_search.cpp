@@ -137,7 +137,7 @@ class QuotingSearch {
     if (joined_place.empty()) return;
     notes_.push_back(
         {"quotes join " + joined_place + " with the next, though each would be a whole row",
-         drops ? "If they enclose one value, give the option \"quote\" as '\"'."
+         drops ? R"(If they enclose one value, give the option "quote" as '"'.)"
                : "If they are data, give the option \"quote\" as ''."});
   }
 

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdlib>
 #include <cstring>
+#include <utility>
 
 #include "base/utf8.h"
 
@@ -19,6 +20,18 @@ constexpr size_t kMaxExpatBytes = 16 << 20;
 
 /// The count of the parser that this thread is calling, since expat gives an allocator no argument.
 thread_local size_t* expat_bytes = nullptr;
+
+/// Sets `expat_bytes` while it lives.
+class CountingScope {
+ public:
+  explicit CountingScope(size_t& bytes) : outer_(std::exchange(expat_bytes, &bytes)) {}
+  CountingScope(const CountingScope&) = delete;
+  CountingScope& operator=(const CountingScope&) = delete;
+  ~CountingScope() { expat_bytes = outer_; }
+
+ private:
+  size_t* outer_;
+};
 
 struct alignas(std::max_align_t) AllocationHeader {
   size_t size;
@@ -84,7 +97,7 @@ void XmlPart::handle(void* part, Work work) noexcept {
 
 XmlPart::XmlPart(std::unique_ptr<ByteSource> source, std::string path)
     : source_(std::move(source)), path_(std::move(path)) {
-  expat_bytes = &allocated_;
+  const CountingScope counting(allocated_);
   expat_ = XML_ParserCreate_MM(nullptr, &kCountedMemory, nullptr);
   if (expat_ == nullptr) throw std::bad_alloc();
   XML_SetUserData(expat_, this);
@@ -119,7 +132,7 @@ XmlPart::XmlPart(std::unique_ptr<ByteSource> source, std::string path)
 }
 
 XmlPart::~XmlPart() {
-  expat_bytes = &allocated_;
+  const CountingScope counting(allocated_);
   XML_ParserFree(expat_);
 }
 
@@ -128,7 +141,7 @@ bool XmlPart::parse_piece(const Cancellation& cancellation) {
   std::array<char, kXmlPieceBytes> piece;
   const size_t size = source_->read(piece, cancellation);
   has_ended_ = size == 0;
-  expat_bytes = &allocated_;
+  const CountingScope counting(allocated_);
   if (XML_Parse(expat_, piece.data(), static_cast<int>(size), has_ended_ ? 1 : 0) == XML_STATUS_OK)
     return true;
   if (failure_) std::rethrow_exception(failure_);

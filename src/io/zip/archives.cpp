@@ -225,7 +225,7 @@ std::unique_ptr<File> open_member(const std::shared_ptr<const File>& archive,
   if (member) return member;
   if (was_listed) throw archive->changed_error().with_hint("Run the query again.");
   throw no_member_error(*archive, name, cancellation)
-      .with_hint("For a glob, name the archive in \"filename\" and give the option \"member\".");
+      .with_hint(R"(For a glob, name the archive in "filename" and give the option "member".)");
 }
 
 std::unique_ptr<const File> open_only_member(std::shared_ptr<const File> archive) {

@@ -86,6 +86,7 @@ std::vector<ImportedTable> list_imports(const std::string& folder, const OptionV
     if (members.empty()) add_parts(table, tables);
     for (const std::string& member : members) {
       check_for_interrupts();
+      if (is_documentation(member) && members.size() > 1) continue;
       ImportedTable own = table;
       own.options.set("member", member);
       const std::string stem = std::filesystem::path(without_compression(member)).stem();

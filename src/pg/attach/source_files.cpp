@@ -55,11 +55,6 @@ std::string keep_extension(std::vector<std::string>& files, const std::string& e
   return '*' + (endings.size() == 1 ? *endings.begin() : extension + '*');
 }
 
-bool is_documentation(const std::string& path) {
-  const std::string stem = ascii_lower(std::filesystem::path(path).stem().string());
-  return stem == "readme" || stem == "license" || stem == "licence";
-}
-
 /// Keeps the data files among members of several kinds, and returns a glob for them. If there is
 /// nothing to choose, the glob is empty. `prefix` is what a member's path has before its name.
 std::string keep_data_members(std::vector<std::string>& members, const std::string& prefix) {
@@ -91,6 +86,11 @@ std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& hos
     if (!starts_zip(head)) return std::nullopt;
     return ZipDirectory::of(file, host)->kind();
   });
+}
+
+bool is_documentation(const std::string& path) {
+  const std::string stem = ascii_lower(std::filesystem::path(path).stem().string());
+  return stem == "readme" || stem == "license" || stem == "licence";
 }
 
 std::string without_compression(const std::string& path) {

@@ -47,4 +47,7 @@ std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& hos
 /// A file's name without .gz, .zip and the like.
 std::string without_compression(const std::string& path);
 
+/// Whether the file is a README or a licence.
+bool is_documentation(const std::string& path);
+
 }  // namespace raw_fdw::pg

@@ -176,9 +176,11 @@ void TextSurvey::find_fields() {
     if (!has_header)
       fields_.assign(std::max(fields_.size(), dialect.null_padding ? shape_.width : 0), "");
   }
+  const bool is_sheet = files_.parsed().format->is_workbook;
   if (fields_.empty() || shape_.width == 0) {
     throw Error(sqlstate::kBadCopyFileFormat, "file " + in_quotes(representative_) + " is empty")
-        .with_hint("Declare its columns with CREATE FOREIGN TABLE.");
+        .with_hint(is_sheet ? R"(Check the options "sheet" and "range".)"
+                            : "Declare its columns with CREATE FOREIGN TABLE.");
   }
   using Extra = csv::Shape::Extra;
   if (has_one_header) {
@@ -186,7 +188,12 @@ void TextSurvey::find_fields() {
     if (shape_.extra == Extra::Last) fields_.emplace_back();
     if (shape_.extra == Extra::First) fields_.emplace(fields_.begin());
   }
-  require_few_columns(fields_.size(), representative_);
+  try {
+    require_few_columns(fields_.size(), representative_);
+  } catch (Error& error) {
+    if (is_sheet) error.hint = "A stray cell may lie far to the right. Give the option \"range\".";
+    throw;
+  }
   for (const std::string& field : fields_) encoding_.observe(field);
   guesses_.assign(fields_.size(), ColumnGuess(options_));
 }
@@ -211,11 +218,22 @@ bool TextSurvey::join_headers(const csv::Dialect& dialect) {
     for (const std::string& name : names) {
       if (!exact.contains(name) && !spare.extract(ascii_lower(name))) fields_.push_back(name);
     }
-    if (before != 0 && fields_.size() == before + names.size()) {
+    // The members of an archive are often several tables that share a key.
+    const size_t common = before + names.size() - fields_.size();
+    if (before != 0 && common != 0 && 2 * common < std::min(before, names.size()) &&
+        ascii_lower(path).find(".zip/") != std::string::npos) {
+      throw Error(sqlstate::kBadCopyFileFormat,
+                  "member " + in_quotes(path) + " has few columns in common with those before it")
+          .with_hint(
+              "Choose the members of one table with the option \"member\". IMPORT FOREIGN SCHEMA "
+              "makes a table for each.");
+    }
+    if (before != 0 && common == 0) {
       throw Error(sqlstate::kBadCopyFileFormat,
                   "file " + in_quotes(path) + " has no column in common with those before it")
           .with_hint(
-              "Choose the files of one table with a glob. IMPORT FOREIGN SCHEMA makes a table "
+              "Choose the files of one table with a glob, or in an archive with the option "
+              "\"member\". IMPORT FOREIGN SCHEMA makes a table "
               "for each. If they have no header, set the option \"header\" to false.");
     }
     fewest = std::min(fewest, names.size());
@@ -362,11 +380,57 @@ void TextSurvey::drop_empty_columns() {
   }
 }
 
+/// Whether the column seems to hold a sheet's number cells, whose point is always a decimal one.
+bool TextSurvey::has_number_cells(size_t column) const {
+  const ColumnGuess& guess = guesses_[column];
+  return guess.bare_values != guess.values && is_number_type(guess.usual.kind()) &&
+         !files_.choices.all_text;
+}
+
+/// Whether a sheet has numbers with other separators than those of its number cells.
+bool TextSurvey::has_numbers_as_text() const {
+  if (!files_.parsed().format->is_workbook) return false;
+  const auto is_respelt = [](const ColumnGuess& guess) {
+    return guess.usual.kind() == TypeKind::Text && guess.values != 0 &&
+           std::ranges::any_of(guess.numbers, &ColumnGuess::NumberCandidate::holds);
+  };
+  return options_.has("decimal_separator") || options_.has("thousands_separator") ||
+         std::ranges::any_of(guesses_, is_respelt);
+}
+
+/// Infers some of the columns, and adds table options to `options`.
+void TextSurvey::infer_some(const std::vector<size_t>& some, OptionValues& options) {
+  std::vector<ColumnGuess> guesses;
+  std::vector<InferredColumn> inferred;
+  for (const size_t column : some) {
+    guesses.push_back(guesses_[column]);
+    inferred.push_back(columns[column]);
+  }
+  infer_columns(guesses, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers},
+                files_.choices, inferred, options, notes_);
+  for (size_t i = 0; i < some.size(); ++i) columns[some[i]] = std::move(inferred[i]);
+}
+
 /// Gives the columns their types, and adds the options that their values need.
 void TextSurvey::infer_types() {
+  const bool sets_cells_apart = has_numbers_as_text();
+  std::vector<size_t> others;
+  for (size_t column = 0; column < columns.size(); ++column) {
+    if (!sets_cells_apart || !has_number_cells(column)) {
+      others.push_back(column);
+      continue;
+    }
+    InferredColumn& cells = columns[column];
+    cells.kind = guesses_[column].usual.kind();
+    cells.options.add("decimal_separator", ".");
+    cells.options.add("thousands_separator", "");
+    std::string words;
+    for (const std::string& word : guesses_[column].null_words)
+      words.append(words.empty() ? "" : ",").append(trimmed(word));
+    if (!words.empty()) cells.options.add("padded_null", words);
+  }
   OptionValues found = options_;
-  infer_columns(guesses_, {shape_.delimiter, shape_.has_quotes, shape_.quotes_numbers},
-                files_.choices, columns, found, notes_);
+  infer_some(others, found);
   // A separator may be a space that only the file's encoding has.
   for (const auto& [name, value] : found.entries()) {
     if (!options_.has(name)) options_.add(name, printable(value, file_encoding(files_.parsed())));

@@ -38,6 +38,9 @@ class TextSurvey {
   EncodingGuess sample(const std::string& path, size_t share);
   void choose_encoding();
   void name_columns();
+  bool has_number_cells(size_t column) const;
+  bool has_numbers_as_text() const;
+  void infer_some(const std::vector<size_t>& some, OptionValues& options);
   void infer_types();
   void drop_empty_columns();
 
