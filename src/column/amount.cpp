@@ -65,6 +65,25 @@ std::optional<Amount::Sign> sign_between(AmountMark before, AmountMark after) {
   return std::nullopt;
 }
 
+bool is_currency(std::string_view unit) {
+  // Codes that are also common words, such as ALL and TOP, are left out.
+  static constexpr std::string_view kKnown =
+      " $ £ ¥ ¢ ฿ ￥ ＄ ￦ 円 元 원 zł Kč kr kr. Kr Kr. Ft lei Fr. Rs Rs. Rp Rp. RM TL руб руб. "
+      "грн лв "
+      "лв. \x80 \xA3 \xA4 \xA5 AED ARS AUD BDT BGN BHD BRL BTC CAD CHF CLP CNY COP CZK DKK DZD EGP "
+      "EUR GBP GHS HKD HRK HUF IDR ILS INR ISK JOD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NOK NZD "
+      "OMR PEN PHP PKR PLN QAR RMB RON RSD RUB SAR SEK SGD THB TND TRY TWD TZS UAH UGX USD UYU VND "
+      "XAF XOF ZAR ";
+  constexpr size_t kLongest = 8;
+  if (unit.empty() || unit.size() > kLongest || unit.find(' ') != unit.npos) return false;
+  // Unicode's block of currency signs has the euro and the rupee.
+  if (unit.size() == 3 && unit >= "\u20A0" && unit <= "\u20BF") return true;
+  const auto is_capital = [](char c) { return c >= 'A' && c <= 'Z'; };
+  if (unit.size() <= 4 && unit.ends_with('$'))
+    return std::all_of(unit.begin(), unit.end() - 1, is_capital);
+  return kKnown.find(' ' + std::string(unit) + ' ') != kKnown.npos;
+}
+
 }  // namespace
 
 std::optional<Amount> split_amount(std::string_view text) {
@@ -84,10 +103,10 @@ std::optional<Amount> split_amount(std::string_view text) {
   const AmountSide before(text.substr(0, begin));
   const AmountSide after(text.substr(end));
   const std::optional<Amount::Sign> sign = sign_between(before.sign, after.sign);
-  if (!sign || before.signs > 1 || after.signs > 1 || (!before.unit.empty() && !after.unit.empty()))
-    return std::nullopt;
+  if (!sign || before.signs > 1 || after.signs > 1) return std::nullopt;
   Amount amount{.number = text.substr(begin, end - begin),
                 .unit = before.unit.empty() ? after.unit : before.unit,
+                .code = before.unit.empty() ? std::string_view() : after.unit,
                 .sign = *sign,
                 .has_leading_unit = !before.unit.empty(),
                 .has_space = before.has_space || after.has_space};
@@ -101,23 +120,19 @@ std::optional<Amount> split_amount(std::string_view text) {
   return amount;
 }
 
-bool is_currency(std::string_view unit) {
-  // Codes that are also common words, such as ALL and TOP, are left out.
-  static constexpr std::string_view kKnown =
-      " $ £ ¥ ¢ ฿ ￥ ＄ ￦ 円 元 원 zł Kč kr kr. Kr Kr. Ft lei Fr. Rs Rs. Rp Rp. RM TL руб руб. "
-      "грн лв "
-      "лв. \x80 \xA3 \xA4 \xA5 AED ARS AUD BDT BGN BHD BRL BTC CAD CHF CLP CNY COP CZK DKK DZD EGP "
-      "EUR GBP GHS HKD HRK HUF IDR ILS INR ISK JOD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NOK NZD "
-      "OMR PEN PHP PKR PLN QAR RMB RON RSD RUB SAR SEK SGD THB TND TRY TWD TZS UAH UGX USD UYU VND "
-      "XAF XOF ZAR ";
-  constexpr size_t kLongest = 8;
-  if (unit.empty() || unit.size() > kLongest || unit.find(' ') != unit.npos) return false;
-  // Unicode's block of currency signs has the euro and the rupee.
-  if (unit.size() == 3 && unit >= "\u20A0" && unit <= "\u20BF") return true;
-  const auto is_capital = [](char c) { return c >= 'A' && c <= 'Z'; };
-  if (unit.size() <= 4 && unit.ends_with('$'))
-    return std::all_of(unit.begin(), unit.end() - 1, is_capital);
-  return kKnown.find(' ' + std::string(unit) + ' ') != kKnown.npos;
+bool has_known_unit(const Amount& amount) {
+  const std::string_view unit = amount.unit;
+  if (!amount.code.empty()) {
+    return is_currency(unit) && !std::ranges::all_of(unit, is_letter) && is_currency(amount.code) &&
+           std::ranges::all_of(amount.code, is_letter);
+  }
+  // Without a space and cents, the sign of the rand is more likely part of a code such as R2.
+  if (unit == "R") {
+    const size_t separator = amount.number.find_last_of(".,");
+    return amount.has_leading_unit && amount.has_space && separator != unit.npos &&
+           separator + 3 == amount.number.size();
+  }
+  return unit.empty() || unit == "%" || is_currency(unit);
 }
 
 }  // namespace raw_fdw

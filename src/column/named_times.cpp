@@ -37,10 +37,12 @@ void append_time_of_day(int64_t micros, std::string& out) {
   if (micros % kMicrosPerSecond != 0) append_padded(micros % kMicrosPerSecond, 6, out += '.');
 }
 
-/// Takes HH:MM[:SS[.fraction]]. Rounding may give a whole day.
+/// Takes HH:MM[:SS[.fraction]]. Rounding or a leap second may give a whole day.
 bool take_time_of_day(std::string_view& text, int64_t& micros) {
   const size_t size = text.size() >= 8 && text[5] == ':' ? 8 : 5;
-  if (!parse_time(text.substr(0, size), ColumnType::kUnlimited, micros)) return false;
+  const bool is_leap = size == 8 && text.substr(6, 2) == "60";
+  if (!parse_time(text.substr(0, is_leap ? 5 : size), ColumnType::kUnlimited, micros)) return false;
+  if (is_leap) micros += 60 * kMicrosPerSecond;
   text.remove_prefix(size);
   if (size == 5 || !(text.starts_with('.') || text.starts_with(','))) return true;
   text.remove_prefix(1);
@@ -78,6 +80,12 @@ bool append_timestamp(int64_t micros, std::string& out) {
   return true;
 }
 
+bool append_rounded_timestamp(int64_t micros, std::string& out) {
+  if (micros != (kLastDay + 1) * kMicrosPerDay) return append_timestamp(micros, out);
+  out.append(kEndOfYear9999);
+  return true;
+}
+
 bool respell_iso_time(std::string_view text, TypeKind kind, const ZoneNames& zones,
                       std::string& out) {
   text = trimmed(text);
@@ -105,7 +113,7 @@ bool respell_iso_time(std::string_view text, TypeKind kind, const ZoneNames& zon
     out.append(date);
     return true;
   }
-  if (!append_timestamp(days * kMicrosPerDay + micros, out)) return false;
+  if (!append_rounded_timestamp(days * kMicrosPerDay + micros, out)) return false;
   // A timestamp keeps its zone too, so that the option "lossless" can refuse it.
   if (offset) append_zone_offset(*offset, out);
   return true;

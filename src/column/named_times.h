@@ -24,6 +24,12 @@ bool respell_epoch(std::string_view text, TypeKind kind, int micro_digits, std::
 /// Appends a timestamp's key. Returns false unless it lies in the years 1 to 9999.
 bool append_timestamp(int64_t micros, std::string& out);
 
+/// What the latest time of SQL Server and .NET is rounded to.
+constexpr std::string_view kEndOfYear9999 = "10000-01-01 00:00:00";
+
+/// Like append_timestamp(), but also takes kEndOfYear9999.
+bool append_rounded_timestamp(int64_t micros, std::string& out);
+
 /// Multiplies the fraction that has the decimals `digits` by 10^`places`, and rounds as
 /// PostgreSQL's input of times does. The result may be 10^`places`.
 int64_t round_fraction(std::string_view digits, int places);

@@ -44,8 +44,10 @@ bool respell_number(const Spelling& spelling, std::string_view text, std::string
   }
   if (!take_whole_part(text, spelling.thousands, out)) return false;
   if (text.starts_with(spelling.decimal)) {
-    out.push_back('.');
     text.remove_prefix(1);
+    if (spelling.drops_zero_fraction && !text.empty() && text.find_first_not_of('0') == text.npos)
+      return true;
+    out.push_back('.');
   }
   out.append(text);
   return text.find_first_of(".,") == std::string_view::npos;
@@ -62,6 +64,7 @@ bool respell_amount(const Spelling& spelling, std::string_view text, std::string
       std::ranges::none_of(text, is_digit))
     return respell_number(spelling, text, out);
   if (!amount || !(amount->unit.empty() || lists_word(spelling.units, amount->unit))) return false;
+  if (!amount->code.empty() && !lists_word(spelling.units, amount->code)) return false;
   if (amount->is_negative()) out.push_back('-');
   return respell_number(spelling, amount->number, out);
 }
@@ -130,7 +133,8 @@ bool Spelling::respell(std::string_view text, TypeKind kind, std::string& out) c
 std::span<const Field> Respeller::run(std::span<const Field> fields, const Spelling& spelling,
                                       TypeKind kind) {
   const bool only_swaps = spelling.decimal == ',' && spelling.thousands.empty() &&
-                          spelling.time_format.empty() && !spelling.is_amount;
+                          spelling.time_format.empty() && !spelling.is_amount &&
+                          !spelling.drops_zero_fraction;
   fields_.resize(fields.size());
   slots_.resize(fields.size() * kSlotBytes);
   for (size_t i = 0; i < fields.size(); ++i) {

@@ -29,6 +29,8 @@ struct Spelling {
   char decimal = '.';       ///< A point or a comma.
   std::string thousands{};  ///< In the file's encoding.
 
+  bool drops_zero_fraction = false;  ///< Whether 5.0 is respelt as 5.
+
   /// The format of a date or timestamp, or empty. If it is no name and cannot be compiled, all
   /// values are deferred.
   std::string time_format{};
@@ -52,6 +54,10 @@ struct Spelling {
 
   bool is_epoch() const { return named >= NamedFormat::Epoch; }
   bool has_zone() const { return is_epoch() || (compiled && compiled->has_zone()); }
+  /// Whether the format needs the option "extended_formats".
+  bool has_extended_pattern() const {
+    return named == NamedFormat::None && compiled && compiled->is_extended();
+  }
   bool has_short_year() const { return compiled && compiled->has_short_year(); }
 
   /// Whether a time that respell() refuses is invalid, since to_timestamp would not read it alike.

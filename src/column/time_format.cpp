@@ -116,7 +116,6 @@ class TimeFormat::ValueParser {
       lenient_.leave_field(rest_);
       return zone.has_value();
     }
-    has_seconds_ |= token.part == Part::Second;
     const bool reached = token.part == Part::ZoneHour ? lenient_.reaches_zone(rest_) && take_sign()
                                                       : lenient_.reaches(rest_);
     int& value = fields_.at(static_cast<size_t>(token.part));
@@ -147,14 +146,24 @@ class TimeFormat::ValueParser {
     if (wanted == ' ') {
       // Of several spaces in the format, the last takes them all.
       if (next != nullptr && next->part == Part::Separator && next->literal == ' ') return true;
-      // Without seconds or a space, 10:00-11:00 is a range rather than a time with a zone.
-      if (next != nullptr && next->part == Part::Zone) return take_spaces() || has_seconds_;
       return take_spaces() ||
-             (next != nullptr && (next->part == Part::Meridiem || next->part == Part::ZoneHour));
+             (next != nullptr && (next->part == Part::Meridiem || next->part == Part::ZoneHour ||
+                                  next->part == Part::Zone));
     }
     if (rest_.empty() || !separates_fields(rest_[0])) return false;
+    const char found = rest_[0];
     rest_.remove_prefix(1);
-    return true;
+    if (next == nullptr || !context_.checks_separators) return true;
+    if (next->part == Part::Minute) before_minute_ = found;
+    return found == wanted || may_stand_before(*next, found, wanted);
+  }
+
+  /// Whether the separator `found` may take the place of another before `field`.
+  bool may_stand_before(const Token& field, char found, char wanted) const {
+    if (field.is_fraction()) return found == '.' || found == ',' || found == ':';
+    if (field.part == Part::Hour) return found != '+' && found != '-';
+    if (field.part == Part::Minute) return wanted == ':' && found == '.';
+    return field.part != Part::Second || found == before_minute_;
   }
 
   bool take_literal(char wanted) {
@@ -223,7 +232,7 @@ class TimeFormat::ValueParser {
   std::string_view rest_;
   LenientCursor lenient_;
   const TimeContext& context_;
-  bool has_seconds_ = false;
+  char before_minute_ = 0;
   /// Indexed by Part. Both fractions are in microseconds.
   std::array<int, kFields> fields_ = {0, 1, 1};
 };
@@ -358,8 +367,7 @@ bool TimeFormat::read(ValueParser& parser) const {
   return !parser.twelve_hours || parser[Part::Meridiem] != 0 || find(Part::Meridiem) == nullptr;
 }
 
-bool TimeFormat::fits(std::string_view text) const {
-  const TimeContext context;
+bool TimeFormat::fits(std::string_view text, const TimeContext& context) const {
   ValueParser parser(text, context);
   return read(parser);
 }
@@ -392,7 +400,8 @@ bool TimeFormat::respell(std::string_view text, TypeKind kind, std::string& out,
   if (!parse_date({begin, end}, days)) return false;
   if (kind != TypeKind::Date && carries) {
     const int64_t seconds = (hour * 60 + parser[Minute]) * 60 + parser[Second] + 1;
-    if (!append_timestamp(days * kMicrosPerDay + seconds * kMicrosPerSecond, out)) return false;
+    if (!append_rounded_timestamp(days * kMicrosPerDay + seconds * kMicrosPerSecond, out))
+      return false;
     end = begin;
   } else if (kind != TypeKind::Date) {
     end = put_digits<2>(end, ' ', hour);

@@ -17,6 +17,9 @@ struct TimeContext {
 
   int century_start = kUsualCenturyStart;  ///< The earliest year that two digits can mean.
   ZoneNames zones{};
+  /// Whether the parts of a time of day must have a time's separators. to_timestamp takes any, and
+  /// so reads the offset in 10:00+02 as seconds.
+  bool checks_separators = false;
 };
 
 /// A compiled format of to_date and to_timestamp, limited to the patterns that files use: YYYY, YY,
@@ -41,7 +44,7 @@ class TimeFormat {
                const TimeContext& context = {}) const;
 
   /// Whether `text` has the format's shape. Its numbers may still be out of range.
-  bool fits(std::string_view text) const;
+  bool fits(std::string_view text, const TimeContext& context = {}) const;
 
   /// Whether to_timestamp takes each number at face value. That is not so if the format has a
   /// fraction that may be rounded, AM or PM without a 12-hour field, or a zone whose sign could be

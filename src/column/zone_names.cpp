@@ -104,6 +104,10 @@ std::optional<int> take_zone(std::string_view& text, const ZoneNames& names) {
   const std::string_view name = take_zone_part(text, is_letter);
   if (name.empty() || ((name == "UTC" || name == "GMT") && starts_with_sign(text))) {
     const std::optional<int> offset = take_zone_offset(text);
+    // Go repeats the offset of a zone that has no name.
+    if (std::string_view rest = trimmed(text);
+        offset && take_zone_offset(rest) == offset && rest.empty())
+      text.remove_prefix(text.size());
     drop_zone_remark(text);
     return offset;
   }

@@ -10,6 +10,7 @@ namespace {
 struct YesAndNo {
   std::string_view yes;
   std::string_view no;
+  std::string_view unaccented{};  ///< Another spelling of the word that has an accent.
 };
 
 /// PostgreSQL reads these without an option.
@@ -18,15 +19,18 @@ constexpr YesAndNo kEnglishAnswers[] = {{"yes", "no"}, {"y", "n"}, {"t", "f"}, {
 // clang-format off
 constexpr YesAndNo kForeignAnswers[] = {
     {"ja", "nein"}, {"ja", "nee"}, {"ja", "nej"}, {"ja", "nei"}, {"j", "n"}, {"oui", "non"},
-    {"sí", "no"}, {"sì", "no"}, {"si", "no"}, {"sim", "não"}, {"sim", "nao"}, {"tak", "nie"},
+    {"sí", "no", "si"}, {"sì", "no", "si"}, {"sim", "não", "nao"}, {"tak", "nie"},
     {"ano", "ne"}, {"áno", "nie"}, {"igen", "nem"}, {"da", "nu"}, {"da", "ne"}, {"kyllä", "ei"},
-    {"evet", "hayır"}, {"evet", "hayir"}, {"ya", "tidak"}, {"да", "нет"}, {"да", "не"},
+    {"evet", "hayır", "hayir"}, {"ya", "tidak"}, {"да", "нет"}, {"да", "не"},
     {"так", "ні"}, {"ναι", "όχι"}, {"是", "否"}, {"はい", "いいえ"}, {"예", "아니요"}, {"예", "아니오"},
     // Spreadsheets write TRUE and FALSE in their user's language.
     {"wahr", "falsch"}, {"vrai", "faux"}, {"verdadero", "falso"}, {"verdadeiro", "falso"},
     {"vero", "falso"}, {"waar", "onwaar"}, {"sant", "falskt"}, {"sand", "falsk"},
     {"sann", "usann"}, {"tosi", "epätosi"}, {"prawda", "fałsz"}, {"истина", "ложь"}};
 // clang-format on
+
+/// These may as well be south and north, or old and new, so they need a chosen type.
+constexpr YesAndNo kDoubtfulAnswers[] = {{"s", "n"}, {"o", "n"}};
 
 /// Returns a word of UTF-8 or Latin-1 in UTF-8, with the capitals of the lists above made small.
 std::string fold_answer(std::string_view word) {
@@ -62,6 +66,8 @@ struct SortedAnswers {
       const std::string folded = fold_answer(word);
       if (folded == language.yes) yes.insert(word);
       if (folded == language.no) no.insert(word);
+      if (!folded.empty() && folded == language.unaccented)
+        (is_ascii(language.yes) ? no : yes).insert(word);
     }
   }
 
@@ -80,12 +86,14 @@ bool add_foreign_answers(const OpenColumn& column) {
   size_t most = 0;
   for (const YesAndNo& language : kEnglishAnswers)
     most = std::max(most, SortedAnswers(column.guess, language).size());
-  for (const YesAndNo& language : kForeignAnswers) {
+  const auto consider = [&](const YesAndNo& language) {
     const SortedAnswers answers(column.guess, language);
-    if (answers.size() <= most || !(column.chosen_kind || answers.cover(column.guess))) continue;
+    if (answers.size() <= most || !(column.chosen_kind || answers.cover(column.guess))) return;
     best = &language;
     most = answers.size();
-  }
+  };
+  std::ranges::for_each(kForeignAnswers, consider);
+  if (column.chosen_kind) std::ranges::for_each(kDoubtfulAnswers, consider);
   if (best == nullptr) return false;
   SortedAnswers answers(column.guess, *best);
   // A word that the sample lacks is added if every encoding spells it alike.
@@ -108,22 +116,49 @@ bool has_given_answers(const ColumnGuess& guess, const OptionValues& options) {
   return guess.values != 0 && unlisted.empty();
 }
 
+/// Whether words such as NO and SI may be the codes of countries.
+bool may_be_countries(const OpenColumn& column) {
+  const ColumnGuess& guess = column.guess;
+  return guess.acronyms == guess.values && guess.shortest == 2 && guess.longest == 2 &&
+         (column.is_named_like_place() || guess.null_words.contains("NA"));
+}
+
 }  // namespace
+
+bool is_foreign_answer(std::string_view word) {
+  const std::string folded = fold_answer(word);
+  const auto has_word = [&folded](const YesAndNo& language) {
+    return folded == language.yes || folded == language.no || folded == language.unaccented;
+  };
+  return !folded.empty() && (std::ranges::any_of(kForeignAnswers, has_word) ||
+                             std::ranges::any_of(kDoubtfulAnswers, has_word));
+}
 
 void choose_booleans(const OpenColumns& columns, const OptionValues& options,
                      std::vector<Note>& notes) {
   OpenColumns found;
+  OpenColumns doubtful;
   for (const OpenColumn* column : columns) {
     const ColumnGuess& guess = column->guess;
     const bool is_given = has_given_answers(guess, options);
     if (column->chosen_kind == TypeKind::Boolean && !is_given) add_foreign_answers(*column);
     if (!column->is_undecided() || guess.few_words.size() > ColumnGuess::kFewWords) continue;
-    const bool is_english = std::ranges::any_of(kEnglishAnswers, [&guess](const auto& language) {
+    const auto covers = [&guess](const YesAndNo& language) {
       return SortedAnswers(guess, language).cover(guess);
-    });
-    if (!is_given && !is_english && !add_foreign_answers(*column)) continue;
+    };
+    if (!is_given && may_be_countries(*column)) continue;
+    if (!is_given && std::ranges::none_of(kEnglishAnswers, covers) &&
+        !add_foreign_answers(*column)) {
+      if (std::ranges::any_of(kDoubtfulAnswers, covers)) doubtful.push_back(column);
+      continue;
+    }
     column->result.kind = TypeKind::Boolean;
     if (!is_given) found.push_back(column);
+  }
+  if (!doubtful.empty()) {
+    notes.push_back({"the letters may be codes or mean yes and no in " + name_columns(doubtful) +
+                         ", which stays text",
+                     "If they mean yes and no, give the type boolean with the option \"types\"."});
   }
   if (found.empty()) return;
   notes.push_back({"the words in " + name_columns(found) + " are read as true and false",

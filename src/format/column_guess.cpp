@@ -27,6 +27,10 @@ std::vector<Candidate> number_candidates(const OptionValues& options) {
       candidates.push_back({{.decimal = point, .thousands = separator}});
     }
   }
+  // The Swiss apostrophe, in UTF-8 and in Windows-1252.
+  for (const char* separator : {"\u2019", "\x92"}) {
+    if (!thousands && decimal != ",") candidates.push_back({{.thousands = separator}});
+  }
   return candidates;
 }
 
@@ -45,6 +49,7 @@ bool is_address(std::string_view text) {
 /// The given options, and any meaning for each ambiguous zone, so that its values fit a format.
 TimeContext lenient_time_context(const OptionValues& options) {
   TimeContext context;
+  context.checks_separators = true;
   const std::string year = options.find("century_start").value_or("");
   std::from_chars(year.data(), year.data() + year.size(), context.century_start);
   context.zones = parse_zone_names(options.find("zone_names").value_or("")).value_or(ZoneNames());
@@ -86,13 +91,58 @@ void AmountMarks::observe(const Amount& amount) {
   if (amount.sign == Amount::Sign::Plus && amount.number.size() >= kShortestTelephoneNumber &&
       amount.number.find_first_of(".,") == std::string_view::npos)
     ++long_pluses;
+  const std::string_view number = amount.number;
+  years += number.size() == 4 && number >= "1800" && number < "2100" &&
+                   std::ranges::all_of(number, is_digit)
+               ? 1
+               : 0;
+  has_unsigned_zero |= amount.sign == Amount::Sign::None && number == "0";
+  has_exponent |= amount.sign == Amount::Sign::Plus && number.find_first_of("eE") != number.npos;
   if (amount.unit.empty()) {
     without_unit += std::ranges::any_of(amount.number, [](char c) { return c > '0'; }) ? 1 : 0;
     return;
   }
   has_leading_unit |= amount.has_leading_unit;
   has_unit_without_space |= !amount.has_space;
-  if (units.size() < kMostUnits && !units.contains(amount.unit)) units.emplace(amount.unit);
+  std::string unit(amount.unit);
+  if (!amount.code.empty()) unit.append(" ").append(amount.code);
+  if (units.size() < kMostUnits || units.contains(unit)) ++units[unit];
+}
+
+std::string AmountMarks::main_unit() const {
+  const auto most =
+      std::ranges::max_element(units, {}, [](const auto& unit) { return unit.second; });
+  return most == units.end() ? "" : most->first;
+}
+
+void TimeRanges::observe(std::string_view value) {
+  constexpr size_t kClock = sizeof "00:00" - 1;
+  const size_t dash = value.rfind('-');
+  if (dash == value.npos || value.size() - dash > 1 + kClock || value.find(':') > dash) return;
+  std::string last(value.substr(dash + 1));
+  if (last.size() == 2) last += ":00";
+  // Offsets have two digits of hours, so a time with one counts as an odd offset.
+  if (last.size() == 1 || (last.size() == kClock - 1 && last[1] == ':')) last = "24:00";
+  if (last.size() != kClock || last[2] != ':') return;
+  value = trimmed(value.substr(0, dash));
+  if (value.find(' ') == value.npos) return;
+  std::string first(value.substr(value.rfind(' ') + 1));
+  if (first.size() == kClock - 1) first.insert(first.begin(), '0');
+  if (first.size() != kClock || first[2] != ':') return;
+  ++values;
+  ascending += last > first ? 1 : 0;
+  has_odd_offset |= last.ends_with("00")
+                        ? last > "12:00"
+                        : last != "02:30" && last != "03:30" && last != "04:30" && last != "09:30";
+}
+
+bool ColumnGuess::Candidate::admits(bool is_word) {
+  if (is_given_up()) return false;
+  if (!is_word) return true;
+  ++patience;
+  if (misfits <= fits + kPatience) return true;
+  ++misfits;
+  return false;
 }
 
 bool AmountMarks::has_other_signs() const {
@@ -102,6 +152,7 @@ bool AmountMarks::has_other_signs() const {
 
 ColumnGuess::ColumnGuess(const OptionValues& options)
     : numbers(number_candidates(options)),
+      tolerates_misfits_(ascii_lower(options.find("on_error").value_or("stop")) != "stop"),
       given_currency_(options.find("currency").value_or("")),
       time_context_(lenient_time_context(options)) {
   if (const auto format = options.find("date_format"); format && !format->empty())
@@ -111,7 +162,11 @@ ColumnGuess::ColumnGuess(const OptionValues& options)
     times.push_back({spelling, timestamp_kind_of(spelling)});
   }
   given_formats_ = times.size();
+  for (Candidate& candidate : numbers) candidate.patience = patience();
+  for (Candidate& candidate : times) candidate.patience = patience();
 }
+
+uint64_t ColumnGuess::patience() const { return tolerates_misfits_ ? 128 * kPatience : kPatience; }
 
 TypeGuess ColumnGuess::type_of(std::string_view text) {
   if (padded_.size() < text.size() + kPadding) padded_.resize(text.size() + kPadding);
@@ -157,43 +212,45 @@ void ColumnGuess::observe_plain_number(std::string_view value, bool has_point,
 }
 
 void ColumnGuess::observe_amount(std::string_view value) {
-  if (std::ranges::all_of(numbers, &Candidate::is_given_up)) return;
+  uint32_t admitted = 0;
+  for (size_t i = 0; i < numbers.size(); ++i) admitted |= numbers[i].admits(is_word_) ? 1U << i : 0;
+  if (admitted == 0) return;
   const std::optional<Amount> amount = split_amount(value);
-  const bool is_known = amount && (amount->unit.empty() || amount->unit == "%" ||
-                                   amount->unit == given_currency_ || is_currency(amount->unit));
+  const bool is_known = amount && (has_known_unit(*amount) ||
+                                   (amount->unit == given_currency_ && amount->code.empty()));
   const std::string_view number = is_known ? amount->number : value;
   bool fits = false;
-  for (Candidate& candidate : numbers) {
-    const uint64_t misfits = candidate.misfits;
-    if (candidate.is_given_up()) continue;
-    observe_number(candidate, number);
-    fits |= candidate.misfits == misfits;
+  for (size_t i = 0; i < numbers.size(); ++i) {
+    if ((admitted >> i & 1) == 0) continue;
+    const uint64_t misfits = numbers[i].misfits;
+    observe_number(numbers[i], number);
+    fits |= numbers[i].misfits == misfits;
   }
   if (!fits || !is_known) return;
   marks.observe(*amount);
   bare_values += std::ranges::all_of(number, is_digit) ? 1 : 0;
 }
 
-/// Adds the formats that can read `value`. The values before it had none, and count as misfits.
+/// Adds the formats that can read `value`. The values before it count as misfits.
 void ColumnGuess::add_time_candidates(std::string_view value) {
   using Named = Spelling::NamedFormat;
-  std::vector<Candidate> found;
+  format_searches_ += is_word_ ? 0 : 1;
   for (std::string& format : time_formats_for(value)) {
+    const auto is_same = [&format](const Candidate& known) {
+      return known.spelling.time_format == format;
+    };
+    if (std::ranges::any_of(std::span(times).subspan(given_formats_), is_same)) continue;
     Candidate candidate{.spelling = Spelling::of_times(std::move(format), time_context_),
-                        .misfits = values - 1};
+                        .misfits = values - 1,
+                        .patience = patience() + values};
     const Spelling& spelling = candidate.spelling;
     const bool has_time = spelling.time_format.find("HH") != std::string::npos;
     candidate.target =
         has_time || spelling.named != Named::None ? timestamp_kind_of(spelling) : TypeKind::Date;
     if (spelling.named == Named::Iso && value.find(':') == 2) candidate.target = TypeKind::Time;
-    candidate.needs_chosen_type = spelling.time_format.starts_with("YYYYMM");
-    if (spelling.respell(value, candidate.target, respelt_)) found.push_back(std::move(candidate));
-  }
-  // A format without a zone would take the offset +02 for a fraction after another separator.
-  const auto has_zone = [](const Candidate& candidate) { return candidate.spelling.has_zone(); };
-  const bool is_zoned = std::ranges::any_of(found, has_zone);
-  for (Candidate& candidate : found) {
-    if (is_zoned && !has_zone(candidate) && candidate.spelling.named == Named::None) continue;
+    candidate.needs_chosen_type =
+        spelling.time_format.starts_with("YYYYMM") && std::ranges::all_of(value, is_digit);
+    if (!spelling.respell(value, candidate.target, respelt_)) continue;
     for (size_t i = given_formats_; i < times.size(); ++i) {
       if (is_start_of_format(times[i].spelling.time_format, candidate.spelling.time_format))
         candidate.shorter = i;
@@ -204,14 +261,22 @@ void ColumnGuess::add_time_candidates(std::string_view value) {
 
 /// `type` is that of `value` in PostgreSQL's spelling.
 void ColumnGuess::observe_time(std::string_view value, const TypeGuess& type) {
-  if (times.size() == given_formats_ && values <= kPatience) add_time_candidates(value);
+  // Where bad values are tolerated, the first date may be one of them.
+  const bool lacks_format =
+      times.size() == given_formats_ ||
+      (tolerates_misfits_ && std::ranges::none_of(times, [](const Candidate& candidate) {
+         return candidate.fits > candidate.misfits;
+       }));
+  if (lacks_format && (is_word_ ? values <= kPatience
+                                : format_searches_ < (tolerates_misfits_ ? 8 : 1) * kPatience))
+    add_time_candidates(value);
   readings_.resize(times.size());
   bool fits = false;
   for (size_t i = 0; i < times.size(); ++i) {
     Candidate& candidate = times[i];
     std::optional<TimeReading>& reading = readings_[i];
     reading = candidate.shorter ? readings_[*candidate.shorter] : std::nullopt;
-    if (candidate.is_given_up()) continue;
+    if (!candidate.admits(is_word_)) continue;
     respelt_.clear();
     if (!reading && candidate.spelling.respell(value, candidate.target, respelt_)) {
       reading = TimeReading{respelt_ == value ? type : type_of(respelt_)};
@@ -251,7 +316,7 @@ void ColumnGuess::observe_zone_and_fraction(std::string_view value) {
 void ColumnGuess::observe_word(std::string_view value) {
   constexpr size_t kLongestAcronym = 8;
   constexpr size_t kShownBytes = 40;
-  if (!looks_typed(value) && words++ == 0) first_word = value.substr(0, kShownBytes);
+  if (is_word_ && words++ == 0) first_word = value.substr(0, kShownBytes);
   const size_t letter = std::ranges::find_if_not(value, is_digit) - value.begin();
   codes += letter != value.size() && value[letter] == 'E' &&
                    std::ranges::all_of(value.substr(letter + 1), is_digit)
@@ -264,7 +329,12 @@ void ColumnGuess::observe_word(std::string_view value) {
                   ? 1
                   : 0;
   int64_t days = 0;
-  iso_dates += parse_date(value.substr(0, sizeof "2000-01-01" - 1), days) ? 1 : 0;
+  if (parse_date(value.substr(0, sizeof "2000-01-01" - 1), days)) {
+    ++iso_dates;
+    iso_zones +=
+        value.find_first_not_of("0123456789:., ", sizeof "2000-01-01") != value.npos ? 1 : 0;
+  }
+  if (!is_word_) ranges.observe(value);
 }
 
 void ColumnGuess::observe(std::string_view text) {
@@ -282,7 +352,11 @@ void ColumnGuess::observe(std::string_view text) {
   ++values;
   shortest = std::min(shortest, value.size());
   longest = std::max(longest, value.size());
-  if (few_words.size() <= kFewWords) few_words.insert(ascii_lower(value.substr(0, kWordBytes)));
+  is_word_ = shape == NumberShape::Other && !looks_typed(value);
+  if (few_words.size() <= kFewWords ||
+      (tolerates_misfits_ && is_word_ && value.size() <= kWordBytes &&
+       is_foreign_answer(ascii_lower(value))))
+    few_words.insert(ascii_lower(value.substr(0, kWordBytes)));
 
   const TypeGuess type = type_of(value);
   usual.merge(type);

@@ -1,7 +1,8 @@
 // Any number could be an epoch, so a given epoch format applies only to the columns that the user
 // has typed as times, or else to the plausible ones.
 
-#include "base/ascii.h"
+#include <functional>
+
 #include "format/inference_steps.h"
 
 namespace raw_fdw {
@@ -14,14 +15,6 @@ const ColumnGuess::Candidate* epoch_of(const OpenColumn& column) {
   return nullptr;
 }
 
-bool is_named_like_time(const OpenColumn& column) {
-  const std::string name = ascii_lower(column.result.name);
-  return name == "t" || name == "ts" || name == "at" || name.starts_with("ts_") ||
-         name.ends_with("_ts") || name.ends_with("_at") || column.result.name.ends_with("At") ||
-         column.is_named_like(
-             {"time", "date", "epoch", "created", "modified", "expire", "seen", "utc"});
-}
-
 /// Whether the numbers would be times of the last decades. Under a fitting name, some may be
 /// earlier, since 0 often stands for "never".
 bool has_plausible_epochs(const OpenColumn& column) {
@@ -30,7 +23,7 @@ bool has_plausible_epochs(const OpenColumn& column) {
   const ColumnGuess::Candidate* epoch = epoch_of(column);
   return column.is_undecided() && epoch != nullptr && epoch->holds() &&
          epoch->latest_year <= kLatest &&
-         (is_named_like_time(column) ? epoch->latest_year : epoch->earliest_year) >= kEarliest;
+         (column.is_named_like_time() ? epoch->latest_year : epoch->earliest_year) >= kEarliest;
 }
 
 }  // namespace
@@ -41,7 +34,10 @@ OpenColumns choose_epochs(const OpenColumns& columns, const OptionValues& option
   const auto may_be_time = [](const OpenColumn* column) {
     return column->chosen_kind != TypeKind::Text;
   };
-  if (given == nullptr || std::ranges::none_of(columns, may_be_time)) return {};
+  if (given == nullptr ||
+      options.find(format_option_for(given->target)) != given->spelling.time_format ||
+      std::ranges::none_of(columns, may_be_time))
+    return {};
   OpenColumns epochs = columns_where(columns, [](const OpenColumn& column) {
     return column.chosen_kind && is_time_type(*column.chosen_kind) &&
            column.chosen_kind != TypeKind::Time &&
@@ -49,7 +45,8 @@ OpenColumns choose_epochs(const OpenColumns& columns, const OptionValues& option
   });
   if (epochs.empty()) {
     epochs = columns_where(columns, has_plausible_epochs);
-    if (OpenColumns named = columns_where(epochs, is_named_like_time); !named.empty())
+    if (OpenColumns named = columns_where(epochs, std::mem_fn(&OpenColumn::is_named_like_time));
+        !named.empty())
       epochs = std::move(named);
   }
   const std::string& format = given->spelling.time_format;

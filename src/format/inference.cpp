@@ -43,6 +43,23 @@ void note_odd_values(const OpenColumns& columns, std::vector<Note>& notes) {
        R"(If they are no data, attach the file with the options "types" and "on_error".)"});
 }
 
+/// Keeps the columns text whose times seem to be ranges, unless the user has given a format.
+void set_aside_time_ranges(std::deque<OpenColumn>& columns, const OptionValues& options,
+                           std::vector<Note>& notes) {
+  if (!options.find("timestamp_format").value_or("").empty()) return;
+  OpenColumns ranges;
+  for (OpenColumn& column : columns) {
+    if (column.chosen_kind || !column.guess.ranges.are_likely()) continue;
+    column.must_stay_text = true;
+    column.result.kind = TypeKind::Text;
+    ranges.push_back(&column);
+  }
+  if (ranges.empty()) return;
+  notes.push_back(
+      {"times seem to be ranges in " + name_columns(ranges) + ", which stays text",
+       "If they end in a zone's offset, give the type timestamptz with the option \"types\"."});
+}
+
 std::optional<TypeKind> chosen_kind_of(const InferredColumn& column, const ColumnChoices& choices) {
   const auto chosen = choices.types.find(column.name);
   if (chosen != choices.types.end()) return chosen->second.kind;
@@ -51,18 +68,34 @@ std::optional<TypeKind> chosen_kind_of(const InferredColumn& column, const Colum
 
 }  // namespace
 
-bool OpenColumn::is_named_like(std::initializer_list<std::string_view> parts) const {
-  const std::string name = ascii_lower(result.name);
-  return std::ranges::any_of(parts, [&name](auto part) { return name.find(part) != name.npos; });
+bool OpenColumn::is_named_like_time() const {
+  const std::vector<std::string> words = words_of_name(result.name);
+  if (words.empty() || is_listed_word(words.back(), "by id")) return false;
+  return is_listed_word(words.back(), "t at on") ||
+         is_named_like(
+             "ts dt time* *time *stamp date* day epoch* utc created* modified* updated* expir* "
+             "*seen start started end ended begin *datum* fecha* jour");
+}
+
+bool OpenColumn::is_named_like_place() const {
+  return is_named_like(
+      "*region* continent* market markets territor* geo geograph* countr* nation nationality area "
+      "zone theater theatre iso land pais pays");
 }
 
 std::string name_columns(const OpenColumns& columns) {
-  constexpr size_t kMostNamed = 4;
-  std::string text = columns.size() == 1 ? "column " : "columns ";
-  for (size_t i = 0; i < std::min(columns.size(), kMostNamed); ++i)
-    text.append(i == 0 ? "" : ", ").append(in_quotes(columns[i]->result.name));
-  if (columns.size() <= kMostNamed) return text;
-  return text + " and " + std::to_string(columns.size() - kMostNamed) + " more";
+  std::vector<std::string> names;
+  names.reserve(columns.size());
+  for (const OpenColumn* column : columns) names.push_back(column->result.name);
+  return name_columns(names);
+}
+
+std::string consequence_for(const OpenColumn& column, const OptionValues& options) {
+  if (!column.chosen_kind) return ", which stays text";
+  const std::string on_error = ascii_lower(options.find("on_error").value_or(""));
+  return on_error == "set_null" ? ", where values that do not fit become NULL"
+         : on_error == "ignore" ? ", where rows that do not fit are skipped"
+                                : ", where queries will fail";
 }
 
 std::optional<uint64_t> fewest_misfits(std::span<const ColumnGuess::Candidate> candidates) {
@@ -86,6 +119,9 @@ void infer_columns(std::span<const ColumnGuess> guesses, const DialectHints& fil
     open.push_back(&column);
     column.must_stay_text = !column.chosen_kind && (has_empty_strings(guess, file, options) ||
                                                     has_unlisted_nulls(guess, options));
+    // Only a chosen type drops leading zeros.
+    if (!column.chosen_kind && !column.must_stay_text && has_zero_padded_amounts(guess))
+      column.chosen_kind = TypeKind::Numeric;
     // The option "padded_null" does not apply to a uuid.
     const TypeKind usual = guess.usual.kind() == TypeKind::Uuid && guess.has_padded_nulls
                                ? TypeKind::Text
@@ -93,6 +129,7 @@ void infer_columns(std::span<const ColumnGuess> guesses, const DialectHints& fil
     columns[i].kind = column.chosen_kind.value_or(
         column.must_stay_text || is_number_type(usual) ? TypeKind::Text : usual);
   }
+  set_aside_time_ranges(all, options, notes);
   const OpenColumns epochs = choose_epochs(open, options, notes);
   const auto is_no_epoch = [&epochs](const OpenColumn& column) {
     return std::ranges::find(epochs, &column) == epochs.end();

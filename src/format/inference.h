@@ -5,6 +5,7 @@
 #include <array>
 #include <climits>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <set>
 #include <span>
@@ -26,31 +27,51 @@ bool is_null_word(std::string_view text);
 /// Whether `text` looks like a number, an amount, a date, a time or a Boolean.
 bool looks_typed(std::string_view text);
 
+/// Whether `word`, with its ASCII letters in lower case, means yes or no in a known language.
+bool is_foreign_answer(std::string_view word);
+
 /// TimestampTz if the spelling has a time zone, and otherwise Timestamp.
 TypeKind timestamp_kind_of(const Spelling& spelling);
 
 /// The signs and units that stand around a column's numbers.
 struct AmountMarks {
-  static constexpr size_t kMostUnits = 4;
+  static constexpr size_t kMostUnits = 8;
 
   void observe(const Amount& amount);
 
   uint64_t count(Amount::Sign sign) const { return signs.at(static_cast<size_t>(sign)); }
   /// Whether any number has a sign other than PostgreSQL's minus.
   bool has_other_signs() const;
+  /// The most frequent unit, or an empty string.
+  std::string main_unit() const;
 
-  std::array<uint64_t, 7> signs{};             ///< The number of values, by Amount::Sign.
-  std::set<std::string, std::less<>> units{};  ///< The first few currencies and percent signs.
+  std::array<uint64_t, 7> signs{};  ///< The number of values, by Amount::Sign.
+  /// The number of values with each of the first few currencies and percent signs.
+  std::map<std::string, uint64_t> units;
   bool has_leading_unit = false;
   bool has_unit_without_space = false;
   uint64_t without_unit = 0;  ///< The number of values that have no unit and are not zero.
   uint64_t long_pluses = 0;   ///< The number of values such as +4915112345678.
+  uint64_t years = 0;         ///< The number of values whose digits could be a recent year.
+  bool has_unsigned_zero = false;
+  bool has_exponent = false;
+};
+
+/// Tells ranges such as 09:00-10:30 from times with an offset, such as 09:00-05:00.
+struct TimeRanges {
+  void observe(std::string_view value);
+  bool are_likely() const { return has_odd_offset || 2 * ascending > values; }
+
+  uint64_t values = 0;          ///< The number of values that end in either.
+  uint64_t ascending = 0;       ///< The number of those whose second time is the later.
+  bool has_odd_offset = false;  ///< Whether a second time is no zone's offset.
 };
 
 /// Tracks all the ways in which the values seen so far in a column could be read.
 class ColumnGuess {
  public:
   static constexpr size_t kFewWords = 6;
+  static constexpr uint64_t kPatience = 32;
 
   /// One spelling, and how well it suits the values.
   struct Candidate {
@@ -59,6 +80,7 @@ class ColumnGuess {
     TypeGuess type{};                     ///< The type of the values that fit.
     uint64_t fits = 0;
     uint64_t misfits = 0;
+    uint64_t patience = kPatience;  ///< By how many the misfits may outnumber the fits.
     // The years of the dates that fit.
     int earliest_year = INT_MAX;
     int latest_year = 0;
@@ -72,7 +94,11 @@ class ColumnGuess {
       return misfits == 0 && !needs_chosen_type && type.kind() != TypeKind::Text;
     }
     /// Whether so many values misfit that the spelling is no longer tried.
-    bool is_given_up() const { return misfits > fits + kPatience; }
+    bool is_given_up() const { return misfits > fits + patience; }
+    /// Whether the spelling is to be tried on the next value. A word never makes it give up, since
+    /// numbers may follow any number of placeholders. After many misfits, a word counts as one
+    /// without being tried.
+    bool admits(bool is_word);
   };
 
   /// If `options` name a spelling, that spelling takes the place of the usual candidates.
@@ -88,10 +114,12 @@ class ColumnGuess {
   /// The given formats, and then those that suit the first date, the shortest first.
   std::vector<Candidate> times;
   AmountMarks marks;
+  TimeRanges ranges;
 
   std::set<std::string> null_words;  ///< Without the spaces around them.
   bool has_padded_nulls = false;
   /// The first distinct values, up to one more than kFewWords, with ASCII letters in lower case.
+  /// If bad values are tolerated, later words for yes and no are added.
   std::set<std::string> few_words;
   bool has_empty = false;
   uint64_t values = 0;
@@ -104,13 +132,13 @@ class ColumnGuess {
   uint64_t addresses = 0;    ///< The number of values such as 10.120.130.140.
   uint64_t bare_values = 0;  ///< The number of values that are whole numbers without separators.
   uint64_t iso_dates = 0;    ///< The number of values that start with an ISO date.
+  uint64_t iso_zones = 0;    ///< The number of those that have more than a time after it.
   /// Whether a time has more than six decimals.
   bool has_long_fraction = false;
   std::set<std::string, std::less<>> zones;  ///< The known abbreviations of zones in the times.
 
  private:
-  static constexpr uint64_t kPatience = 32;
-
+  uint64_t patience() const;
   TypeGuess type_of(std::string_view text);
   void observe_word(std::string_view value);
   void observe_plain_number(std::string_view value, bool has_point, const TypeGuess& type);
@@ -126,6 +154,10 @@ class ColumnGuess {
     int year = 0;
   };
 
+  /// Whether the option "on_error" lets a column have any number of bad values.
+  bool tolerates_misfits_;
+  bool is_word_ = false;  ///< Whether the current value does not look typed.
+  uint64_t format_searches_ = 0;
   std::string given_currency_;
   TimeContext time_context_;
   size_t given_formats_ = 0;

@@ -3,7 +3,6 @@
 // The steps of infer_columns(). Each decides the columns of one family of types.
 
 #include <algorithm>
-#include <initializer_list>
 #include <optional>
 #include <set>
 #include <span>
@@ -11,6 +10,7 @@
 #include <vector>
 
 #include "format/inference.h"
+#include "format/name_words.h"
 
 namespace raw_fdw {
 
@@ -28,8 +28,10 @@ struct OpenColumn {
     return !chosen_kind && !must_stay_text && result.kind == TypeKind::Text;
   }
 
-  /// Whether the column's name, in lower case, contains one of `parts`.
-  bool is_named_like(std::initializer_list<std::string_view> parts) const;
+  /// Whether the column's name has one of `words`, which are as for is_listed_word().
+  bool is_named_like(std::string_view words) const { return has_listed_word(result.name, words); }
+  bool is_named_like_time() const;
+  bool is_named_like_place() const;
 };
 
 using OpenColumns = std::vector<const OpenColumn*>;
@@ -45,6 +47,12 @@ OpenColumns columns_where(const OpenColumns& columns, Predicate wanted) {
 
 /// Returns text such as "column a", or "columns a, b and 3 more".
 std::string name_columns(const OpenColumns& columns);
+
+/// The end of a sentence on what becomes of a column whose values cannot all be read.
+std::string consequence_for(const OpenColumn& column, const OptionValues& options);
+
+/// Whether the values are amounts of a fixed width with a trailing minus, such as 000123.45-.
+bool has_zero_padded_amounts(const ColumnGuess& guess);
 
 template <typename Words>
 std::string join_words(const Words& words, const char* between) {

@@ -31,8 +31,12 @@ NullWords writers_null_words(const OpenColumns& columns) {
 /// Whether NA may be Namibia or North America in a column of text.
 bool may_hold_the_code_na(const OpenColumn& column) {
   const ColumnGuess& guess = column.guess;
-  return guess.values != 0 && (2 * guess.acronyms >= guess.values ||
-                               column.is_named_like({"region", "continent", "market", "territor"}));
+  const auto is_region = [](const std::string& value) {
+    return has_listed_word(value,
+                           "europe asia africa oceania emea apac apj latam eu anz mena amer");
+  };
+  return column.is_named_like_place() || std::ranges::any_of(guess.few_words, is_region) ||
+         (guess.values != 0 && 2 * guess.acronyms >= guess.values);
 }
 
 /// The words that mean NULL in one column. A symbol such as a dash does so only where it stands

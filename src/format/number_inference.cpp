@@ -25,7 +25,21 @@ bool has_amounts(const OpenColumn& column) {
 }
 
 bool has_currency(const OpenColumn& column) {
-  return !column.guess.marks.units.empty() && !column.guess.marks.units.contains("%");
+  return !column.guess.marks.units.empty() && column.guess.marks.main_unit() != "%";
+}
+
+bool is_chosen_integer(const OpenColumn& column) {
+  return column.chosen_kind && *column.chosen_kind <= TypeKind::Int8;
+}
+
+/// Whether the signs around the numbers are those of countries that write a decimal point.
+bool implies_decimal_point(const AmountMarks& marks) {
+  if (marks.units.empty()) return marks.count(Amount::Sign::Parentheses) != 0;
+  const std::string unit = marks.main_unit();
+  return marks.has_leading_unit &&
+         is_listed_word(unit.substr(0, unit.find(' ')),
+                        "$ US$ A$ AU$ C$ CA$ HK$ NZ$ S$ NT$ MX$ £ ¥ ￥ ＄ ₹ ₩ ￦ ₱ ₪ ₦ ฿ \xA3 \xA5 "
+                        "Rs Rs. RM USD GBP JPY CNY RMB INR AUD CAD NZD HKD SGD KRW MXN");
 }
 
 /// Whether the spelling with this index is one in which the column could be read. If the user has
@@ -33,15 +47,7 @@ bool has_currency(const OpenColumn& column) {
 bool suits_column(size_t spelling, const OpenColumn& column) {
   const std::vector<NumberCandidate>& all = column.guess.numbers;
   if (!column.chosen_kind) return all[spelling].holds();
-  const auto is_best = [fewest = fewest_misfits(all)](const NumberCandidate& candidate) {
-    return !candidate.is_given_up() && candidate.misfits == fewest;
-  };
-  const auto is_whole = [&](const NumberCandidate& candidate) {
-    return is_best(candidate) && candidate.type.fraction_digits() == 0;
-  };
-  return *column.chosen_kind <= TypeKind::Int8 && std::ranges::any_of(all, is_whole)
-             ? is_whole(all[spelling])
-             : is_best(all[spelling]);
+  return !all[spelling].is_given_up() && all[spelling].misfits == fewest_misfits(all);
 }
 
 /// Whether the signs and units are those of amounts, rather than of telephone numbers, grades,
@@ -55,19 +61,29 @@ bool has_marks_of_amounts(const ColumnGuess& guess) {
   }
   if (marks.count(TrailingPlus) != 0 && marks.count(TrailingMinus) == 0) return false;
   if (!marks.units.empty()) {
-    // CAD-101 is a ticket, RM 101 a room and PHP 8 a language, but none has two decimals.
-    const std::string& unit = *marks.units.begin();
+    // CAD-101 is a ticket, COP 26 a conference and PHP 8.1 a language, but none has two decimals or
+    // thousands.
+    const std::string unit = marks.main_unit();
     return !marks.has_leading_unit || !std::ranges::all_of(unit, is_letter) || decimals >= 2 ||
-           (!marks.has_unit_without_space && unit != "RM" && unit != "PHP");
+           is_listed_word(unit, "USD EUR GBP CHF JPY CNY INR") ||
+           (!marks.has_unit_without_space &&
+            ((decimals == 0 && guess.bare_values < guess.values) ||
+             !is_listed_word(
+                 unit, "AED ARS BTC CAD CLP COP ILS ISK MAD PEN PHP RM RON RSD SAR TL TND TRY")));
   }
   const uint64_t negatives = marks.count(Minus) + marks.count(OtherMinus) +
                              marks.count(Parentheses) + marks.count(TrailingMinus);
   if (marks.count(Plus) != 0) {
-    constexpr size_t kMostDecimals = 6;  // Registries write telephone numbers as +1.5551234567.
+    constexpr size_t kMostDecimals = 7;  // Registries write telephone numbers as +1.5551234567.
     if (marks.long_pluses == marks.count(Plus)) return false;
-    if (negatives == 0 && (decimals == 0 || decimals > kMostDecimals)) return false;
+    if (negatives == 0 && !marks.has_exponent && !marks.has_unsigned_zero &&
+        (decimals == 0 || decimals > kMostDecimals))
+      return false;
   }
   if (decimals != 0) return true;
+  // 2001- is a period that has not ended, and (2019) the year of a work.
+  if (marks.years == guess.values && marks.count(Parentheses) + marks.count(TrailingMinus) != 0)
+    return false;
   return marks.count(Parentheses) != guess.values &&
          (marks.count(TrailingMinus) == 0 || guess.longest > 2);
 }
@@ -97,10 +113,12 @@ class NumberChooser {
 
     OpenColumns doubtful;
     OpenColumns respelt;
+    OpenColumns with_point;
     for (const OpenColumn* column : numbers) {
       if (column->must_stay_text) continue;
-      if (suits_column(chosen, *column) &&
-          (common || !has_amounts(*column) || !has_separators(*column))) {
+      if (accept_as_thousands(*column, chosen, numbers)) continue;
+      if (std::ranges::count(doubted_points_, column) != 0) with_point.push_back(column);
+      if (suits(chosen, *column) && (common || !has_amounts(*column) || !has_separators(*column))) {
         accept(*column, chosen);
         if (has_separators(*column)) respelt.push_back(column);
       } else if (!accept_own_spelling(*column) && !only_spaces_join(*column)) {
@@ -108,17 +126,49 @@ class NumberChooser {
       }
     }
     add_separators(spellings_[chosen].spelling, respelt);
+    if (!with_point.empty()) {
+      notes_.push_back(
+          {"the point in " + name_columns(with_point) + " is taken for a decimal separator",
+           "If it parts thousands, attach the file with the option "
+           "\"thousands_separator\" as '.'."});
+    }
     note_amounts();
     if (doubtful.empty()) return;
-    const bool is_text =
-        std::ranges::none_of(doubtful, [](const auto* c) { return c->chosen_kind.has_value(); });
+    const OpenColumns typed =
+        columns_where(doubtful, [](const auto& column) { return column.chosen_kind.has_value(); });
     notes_.push_back(
         {"the separators of numbers are ambiguous in " + name_columns(doubtful) +
-             (is_text ? ", which stays text" : ", where queries may fail"),
+             consequence_for(typed.empty() ? *doubtful[0] : *typed[0], options_),
          R"(Attach the file with the options "decimal_separator" and "thousands_separator".)"});
   }
 
  private:
+  /// Like suits_column(), but $1,250 and (1,250) have no decimal comma, whatever other columns
+  /// have.
+  bool suits(size_t spelling, const OpenColumn& column) const {
+    if (!suits_column(spelling, column)) return false;
+    if (spellings_[spelling].spelling.decimal != ',' || file_.delimiter == ';' ||
+        !implies_decimal_point(column.guess.marks) || !has_separators(column))
+      return true;
+    const std::optional<size_t> english = find_spelling('.', ",");
+    return !english || !suits_column(*english, column);
+  }
+
+  std::optional<size_t> find_spelling(char decimal, std::string_view thousands) const {
+    for (size_t i = 0; i < spellings_.size(); ++i) {
+      if (spellings_[i].spelling.decimal == decimal &&
+          spellings_[i].spelling.thousands == thousands)
+        return i;
+    }
+    return std::nullopt;
+  }
+
+  /// Whether a column that is read with this decimal separator has a separator of thousands.
+  bool shows_thousands(const OpenColumn& column, char decimal) const {
+    const std::optional<size_t> plain = find_spelling(decimal, "");
+    return !plain || !suits_column(*plain, column);
+  }
+
   /// Whether the values only look like numbers: codes such as 1E5, IP addresses, or telephone
   /// numbers of one length with several groups of digits.
   bool is_code(const ColumnGuess& guess) const {
@@ -151,11 +201,13 @@ class NumberChooser {
       const bool lacks_percent =
           !column->chosen_kind && marks.units.contains("%") && marks.without_unit != 0;
       if (marks.units.size() <= 1 && !lacks_percent) return false;
-      const std::string units = lacks_percent ? "percentages and other numbers"
-                                              : "the units " + join_words(marks.units, ", ");
+      std::vector<std::string> all;
+      for (const auto& [unit, values] : marks.units) all.push_back(unit);
+      const std::string units =
+          lacks_percent ? "percentages and other numbers" : "the units " + join_words(all, ", ");
       notes_.push_back(
           {name_columns({column}) + " mixes " + units +
-               (column->chosen_kind ? ", so queries will fail" : ", and stays text"),
+               (column->chosen_kind ? consequence_for(*column, options_) : ", and stays text"),
            lacks_percent
                ? "To read them all as they are written, give the type with the option \"types\"."
                : "Split each value into its unit and its number in a view."});
@@ -167,8 +219,7 @@ class NumberChooser {
   std::vector<size_t> common_spellings(const OpenColumns& numbers) const {
     std::vector<size_t> common;
     for (size_t i = 0; i < spellings_.size(); ++i) {
-      if (std::ranges::all_of(numbers,
-                              [i](const auto* column) { return suits_column(i, *column); }))
+      if (std::ranges::all_of(numbers, [&](const auto* column) { return suits(i, *column); }))
         common.push_back(i);
     }
     return common;
@@ -187,19 +238,30 @@ class NumberChooser {
   }
 
   /// Whether the comma in values such as 1,234 separates thousands rather than decimals. That is
-  /// assumed after a currency, or if whole numbers occur too: fractions without their trailing
+  /// assumed if whole numbers occur too: fractions without their trailing
   /// zeros would also include some with fewer digits.
   bool comma_parts_thousands(const OpenColumns& separated) const {
     constexpr uint64_t kEvidence = 8;
     uint64_t bare = 0;
     uint64_t grouped = 0;
-    bool follows_currency = false;
     for (const OpenColumn* column : separated) {
       bare += column->guess.bare_values;
       grouped += column->guess.values - column->guess.bare_values;
-      follows_currency |= has_currency(*column) && column->guess.marks.has_leading_unit;
     }
-    return file_.delimiter != ';' && (follows_currency || (bare != 0 && grouped >= kEvidence));
+    return file_.delimiter != ';' && bare != 0 && grouped >= kEvidence;
+  }
+
+  /// Whether only amounts such as 12,5% suggest that the point in plain numbers parts thousands.
+  /// Between commas, that needs an amount that has such a point itself.
+  bool only_amounts_suggest(const Spelling& spelling, const OpenColumns& numbers) const {
+    if (file_.delimiter != ',' || spelling.thousands != ".") return false;
+    bool affects_plain = false;
+    for (const OpenColumn* column : numbers) {
+      if (!shows_thousands(*column, ',')) continue;
+      if (has_amounts(*column)) return false;
+      affects_plain = true;
+    }
+    return affects_plain;
   }
 
   /// Returns nothing if the columns contradict each other, or leave the separators in doubt.
@@ -208,13 +270,14 @@ class NumberChooser {
     OpenColumns evident = columns_where(
         numbers, [given](const auto& column) { return given || !only_spaces_join(column); });
     std::vector<size_t> common = common_spellings(evident);
-    if (common.empty()) {  // Amounts are often formatted apart from the other numbers.
+    // Amounts are often formatted apart from the other numbers.
+    if (common.empty() || only_amounts_suggest(spellings_[common[0]].spelling, evident)) {
       std::erase_if(evident, [](const auto* column) { return has_amounts(*column); });
       common = common_spellings(evident);
     }
     if (common.empty()) return std::nullopt;
-    const OpenColumns separated = columns_where(numbers, [&common](const auto& column) {
-      return suits_column(common[0], column) && has_separators(column);
+    const OpenColumns separated = columns_where(numbers, [&](const auto& column) {
+      return suits(common[0], column) && has_separators(column);
     });
     const std::optional<size_t> rival = rival_of_first(common);
     if (!rival || separated.empty() || given || options_.has("decimal_separator")) return common[0];
@@ -223,13 +286,32 @@ class NumberChooser {
     // 1.250 € is more often a thousand than a price with three decimals.
     if (std::ranges::any_of(separated, [](const auto* column) { return has_currency(*column); }))
       return std::nullopt;
-    if (file_.delimiter != ',') {
-      notes_.push_back(
-          {"the point in " + name_columns(separated) + " is taken for a decimal separator",
-           "If it parts thousands, attach the file with the option "
-           "\"thousands_separator\" as '.'."});
-    }
+    doubted_points_ = columns_where(separated, [this](const auto& column) {
+      return file_.delimiter != ',' || is_chosen_integer(column);
+    });
     return common[0];
+  }
+
+  /// Reads 1.234 as a thousand in a column that the user has made an integer, unless another column
+  /// shows that the separator is a decimal one. Returns whether it does. If all values end in
+  /// .000, they are whole numbers as they stand.
+  bool accept_as_thousands(const OpenColumn& column, size_t common, const OpenColumns& numbers) {
+    if (!is_chosen_integer(column) || !has_separators(column) || options_.has("decimal_separator"))
+      return false;
+    const std::vector<size_t> own = common_spellings({&column});
+    const std::optional<size_t> rival = own.empty() ? std::nullopt : rival_of_first(own);
+    if (!rival || *rival == common) return false;
+    const char separator = spellings_[own[0]].spelling.decimal;
+    if (separator == spellings_[common].spelling.decimal) {
+      const bool is_whole =
+          !column.guess.numbers[own[0]].type.has_fraction() && column.guess.bare_values == 0;
+      const auto has_decimals = [&](const OpenColumn* other) {
+        return suits(common, *other) && !suits(*rival, *other);
+      };
+      if (is_whole || std::ranges::any_of(numbers, has_decimals)) return false;
+    }
+    accept_apart(column, *rival);
+    return true;
   }
 
   /// Gives a column of amounts, or one whose type is chosen, separators of its own if its values
@@ -242,11 +324,16 @@ class NumberChooser {
       if (column.chosen_kind) accept(column, 0);
       return false;
     }
-    accept(column, own[0]);
-    const Spelling& spelling = spellings_[own[0]].spelling;
+    accept_apart(column, own[0]);
+    return true;
+  }
+
+  void accept_apart(const OpenColumn& column, size_t index) {
+    accept(column, index);
+    const Spelling& spelling = spellings_[index].spelling;
     column.result.options.add("decimal_separator", std::string{spelling.decimal});
     column.result.options.add("thousands_separator", spelling.thousands);
-    return true;
+    if (!options_.has("thousands_separator")) note_thousands(spelling, {&column});
   }
 
   void accept(const OpenColumn& column, size_t spelling) {
@@ -258,8 +345,12 @@ class NumberChooser {
     if (column.chosen_kind && !options_.has("lossless") &&
         (kind == TypeKind::Text || column.chosen_kind == TypeKind::Float8))
       own.add("lossless", "false");
-    if (marks.units.size() == 1) {
-      const std::string& unit = *marks.units.begin();
+    if (is_chosen_integer(column) && !options_.has("zero_fraction") &&
+        column.guess.numbers[spelling].type.fraction_digits() != 0)
+      own.add("zero_fraction", "true");
+    if (!marks.units.empty()) {
+      const std::string given = options_.find("currency").value_or("");
+      const std::string unit = marks.units.contains(given) ? given : marks.main_unit();
       if (unit != options_.find("currency"))
         own.add(unit == "%" ? "percent" : "currency", unit == "%" ? "true" : unit);
       by_unit_[unit].push_back(&column);
@@ -278,13 +369,21 @@ class NumberChooser {
           {"numbers are read with a decimal comma",
            "If that is wrong, attach the file with the option \"decimal_separator\" as '.'."});
     }
-    if (!spelling.thousands.empty() && options_.add("thousands_separator", spelling.thousands)) {
-      const bool visible = spelling.thousands[0] > ' ';
-      notes_.push_back(
-          {"numbers in " + name_columns(respelt) + " are read with " +
-               (visible ? in_quotes(spelling.thousands) : "a space") + " between thousands",
-           "If that is wrong, attach the file with the option \"thousands_separator\" as ''."});
-    }
+    if (!spelling.thousands.empty() && options_.add("thousands_separator", spelling.thousands))
+      note_thousands(spelling, respelt);
+  }
+
+  void note_thousands(const Spelling& spelling, const OpenColumns& columns) {
+    const std::string& separator = spelling.thousands;
+    const OpenColumns grouped = columns_where(
+        columns, [&](const auto& column) { return shows_thousands(column, spelling.decimal); });
+    if (separator.empty() || grouped.empty()) return;
+    const std::string shown = separator == "\u2019" || separator == "\x92" ? "an apostrophe"
+                              : separator != " " && is_ascii(separator)    ? in_quotes(separator)
+                                                                           : "a space";
+    notes_.push_back(
+        {"numbers in " + name_columns(grouped) + " are read with " + shown + " between thousands",
+         "If that is wrong, attach the file with the option \"thousands_separator\" as ''."});
   }
 
   void note_amounts() {
@@ -310,12 +409,22 @@ class NumberChooser {
   std::vector<Note>& notes_;
   std::span<const NumberCandidate> spellings_;  ///< Those of any column.
   std::map<std::string, OpenColumns> by_unit_;
+  OpenColumns doubted_points_;  ///< The columns whose decimal point might part thousands.
   OpenColumns with_parentheses_;
   OpenColumns with_trailing_minus_;
   OpenColumns with_plus_;
 };
 
 }  // namespace
+
+bool has_zero_padded_amounts(const ColumnGuess& guess) {
+  return guess.marks.count(Amount::Sign::TrailingMinus) != 0 && guess.marks.units.empty() &&
+         guess.bare_values == 0 && guess.longest <= guess.shortest + 1 &&
+         std::ranges::any_of(guess.numbers, [](const NumberCandidate& candidate) {
+           return candidate.misfits == 0 && candidate.spelling.thousands.empty() &&
+                  !candidate.holds();
+         });
+}
 
 void choose_numbers(const OpenColumns& columns, const DialectHints& file, OptionValues& options,
                     std::vector<Note>& notes) {

@@ -103,6 +103,10 @@ std::vector<std::string> time_formats_for(std::string_view text) {
   }
   if (text.size() >= 8 && std::ranges::all_of(text, is_digit))
     formats.insert(formats.end(), {"YYYYMMDD", "YYYYMMDDHH24MISS"});
+  if (text.size() >= sizeof "20000101T0000" - 1 && text[8] == 'T' && is_digit(text[0])) {
+    for (const char* end : {"", ".FF9", " TZ", ".FF9 TZ"})
+      formats.push_back(std::string("YYYYMMDD\"T\"HH24MISS") + end);
+  }
   return formats;
 }
 

@@ -15,6 +15,14 @@ using TimeCandidate = ColumnGuess::Candidate;
 /// Maps each order of day, month and year to its shortest format.
 using DateOrders = std::map<std::string, const TimeCandidate*>;
 
+constexpr std::string_view kWordsOfBirth =
+    "*birth* born dob *geburt* geboorte* *naissance *nacim* nasc*";
+constexpr std::string_view kWordsOfCodes =
+    "*version* ver release rev revision build firmware *code id no nr number ref part sku";
+constexpr std::string_view kWordsOfFuture =
+    "exp expir* matur* due until till thru through to end ends ending enddate duedate renew* "
+    "valid* deadline next retire* terminat* payoff target ablauf* ende bis fin venc*";
+
 /// The date of a format, without its time.
 std::string date_part(const std::string& format) {
   const std::string date = format.substr(0, format.find("HH"));
@@ -48,6 +56,20 @@ void drop_unlikely_year_first(DateOrders& orders, bool is_known_to_be_date) {
     orders.erase(first);
 }
 
+/// Whether dates such as 22.04.03 or 20-11-45 may as well be versions or sort codes. They count as
+/// dates under a fitting name, or under a neutral one if they reach into recent years.
+bool may_be_codes(const OpenColumn& column, const TimeCandidate& candidate) {
+  constexpr int kRecentYear = 2015;
+  constexpr int kNearFuture = 5;
+  const Spelling& spelling = candidate.spelling;
+  if (column.chosen_kind || !spelling.has_short_year() ||
+      spelling.time_format.find_first_not_of("DMY.-") != std::string::npos ||
+      column.is_named_like_time() || column.is_named_like(kWordsOfBirth))
+    return false;
+  return column.is_named_like(kWordsOfCodes) || candidate.latest_year < kRecentYear ||
+         candidate.latest_year > current_year() + kNearFuture;
+}
+
 class TimeChooser {
  public:
   TimeChooser(const OptionValues& options, std::vector<Note>& notes)
@@ -67,15 +89,20 @@ class TimeChooser {
     std::set<std::string> proven;
     if (const auto given = options_.find("date_format")) proven.insert(*given);
     for (const OpenColumn* column : open) {
-      if (const DateOrders orders = orders_of(*column); orders.size() == 1)
+      const DateOrders orders = orders_of(*column);
+      if (orders.size() == 1 && !may_be_codes(*column, *orders.begin()->second))
         proven.insert(orders.begin()->first);
     }
     for (const OpenColumn* column : open) {
       const DateOrders possible = orders_of(*column);
       DateOrders orders = possible;
       std::erase_if(orders, [&](const auto& order) { return !proven.contains(order.first); });
-      if (orders.size() == 1) {
+      if (orders.size() == 1 && !is_code_beside_dates(*column, *orders.begin()->second)) {
         accept(*column, *orders.begin()->second);
+      } else if (possible.size() == 1) {
+        note(*column, {"values may be codes or dates in ", consequence_for(*column),
+                       "If they are dates, give the option \"date_format\" as '" +
+                           possible.begin()->second->spelling.time_format + "'."});
       } else if (!possible.empty()) {
         doubt_order(*column, possible);
       } else if (column->chosen_kind) {
@@ -104,8 +131,13 @@ class TimeChooser {
     findings_[finding].push_back(&column);
   }
 
-  static std::string consequence_for(const OpenColumn& column) {
-    return column.chosen_kind ? ", where queries will fail" : ", which stays text";
+  std::string consequence_for(const OpenColumn& column) const {
+    return raw_fdw::consequence_for(column, options_);
+  }
+
+  /// Another column's dates settle the order, but do not make dates of what is named like a code.
+  bool is_code_beside_dates(const OpenColumn& column, const TimeCandidate& format) const {
+    return !is_given(format) && may_be_codes(column, format) && column.is_named_like(kWordsOfCodes);
   }
 
   bool is_given(const TimeCandidate& candidate) const {
@@ -161,7 +193,7 @@ class TimeChooser {
   /// Adds a note if all values start like ISO timestamps, as those with a region's name do.
   void note_unknown_zones(const OpenColumn& column) {
     const ColumnGuess& guess = column.guess;
-    if (guess.values == 0 || guess.iso_dates != guess.values ||
+    if (guess.iso_zones == 0 || guess.iso_dates != guess.values ||
         guess.shortest < sizeof "2000-01-01 00:00" - 1)
       return;
     note(column,
@@ -203,10 +235,9 @@ class TimeChooser {
   void choose_century(const OpenColumn& column, const TimeCandidate& format) {
     constexpr int kFarAhead = 20;
     const int now = current_year();
-    const bool is_past = column.is_named_like({"birth", "born", "dob", "geburt", "geboorte",
-                                               "naissance", "nacim", "nasc"}) ||
-                         (format.latest_year > now + kFarAhead &&
-                          !column.is_named_like({"expir", "matur", "due", "until"}));
+    const bool is_past =
+        column.is_named_like(kWordsOfBirth) ||
+        (format.latest_year > now + kFarAhead && !column.is_named_like(kWordsOfFuture));
     const int start = is_past ? now - 99 : TimeContext::kUsualCenturyStart;
     if (is_past) column.result.options.add("century_start", std::to_string(start));
     note(column,

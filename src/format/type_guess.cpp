@@ -8,6 +8,7 @@
 #include <string>
 
 #include "base/ascii.h"
+#include "column/named_times.h"
 #include "column/parse_number.h"
 #include "column/parse_time.h"
 
@@ -87,6 +88,7 @@ void TypeGuess::observe_number(std::string_view text) {
   keep_if(TypeKind::Float8,
           number && possible(TypeKind::Float8) && survives_as_float(text, *number));
   if (!number) return;
+  has_fraction_ = has_fraction_ || number->fraction.find_first_not_of('0') != text.npos;
   const auto shifted = [](std::string_view digits, int by) {
     return static_cast<size_t>(std::max<int64_t>(0, std::ssize(digits) + by));
   };
@@ -103,6 +105,12 @@ void TypeGuess::observe(std::string_view text) {
                                 TypeKind::Timestamp, TypeKind::TimestampTz, TypeKind::Uuid})
       rule_out(kind);
     return;
+  }
+
+  // The parsers below take only years of four digits.
+  if (text.starts_with(kEndOfYear9999)) [[unlikely]] {
+    std::string earlier = std::string("9999").append(text.substr(sizeof "9999"));
+    return observe(std::string_view(earlier.append(kPadding, '\0')).substr(0, text.size() - 1));
   }
 
   // Only the words true and false count, since t, y, 1 and the like may as well be codes.

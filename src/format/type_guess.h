@@ -18,6 +18,7 @@ class TypeGuess {
   void merge(const TypeGuess& other) {
     excluded_ |= other.excluded_;
     any_ |= other.any_;
+    has_fraction_ |= other.has_fraction_;
     whole_digits_ = std::max(whole_digits_, other.whole_digits_);
     fraction_digits_ = std::max(fraction_digits_, other.fraction_digits_);
   }
@@ -29,6 +30,8 @@ class TypeGuess {
   bool possible(TypeKind kind) const { return (excluded_ >> static_cast<int>(kind) & 1) == 0; }
   bool is_certainly_text() const { return (any_ || excluded_ != 0) && kind() == TypeKind::Text; }
   size_t fraction_digits() const { return fraction_digits_; }
+  /// Whether any number has other decimals than zeros.
+  bool has_fraction() const { return has_fraction_; }
 
  private:
   void observe_number(std::string_view text);
@@ -36,6 +39,7 @@ class TypeGuess {
 
   uint32_t excluded_ = 0;
   bool any_ = false;
+  bool has_fraction_ = false;
   size_t whole_digits_ = 0;
   size_t fraction_digits_ = 0;
 };

@@ -19,7 +19,8 @@ bool is_in_any_case(std::string_view text, std::string_view lower) {
 bool looks_numeric(std::string_view text) {
   static constexpr std::array<bool, 256> kAllowed = [] {
     std::array<bool, 256> allowed{};
-    for (const char c : std::string_view("0123456789+-.,:/'% etzapmETZAPM\xA0\xC2\xE2\x80\xAF"))
+    for (const char c :
+         std::string_view("0123456789+-.,:/'% etzapmETZAPM\xA0\xC2\xE2\x80\xAF\x99\x92"))
       allowed[static_cast<uint8_t>(c)] = true;
     return allowed;
   }();
@@ -30,8 +31,7 @@ bool looks_numeric(std::string_view text) {
 
 bool looks_like_amount(std::string_view text) {
   const std::optional<Amount> amount = split_amount(text);
-  return amount && looks_numeric(amount->number) &&
-         (amount->unit.empty() || amount->unit == "%" || is_currency(amount->unit));
+  return amount && looks_numeric(amount->number) && has_known_unit(*amount);
 }
 
 bool is_zone_abbreviation(std::string_view word) {
@@ -70,10 +70,11 @@ bool looks_like_time(std::string_view text) {
 }  // namespace
 
 bool is_null_word(std::string_view text) {
-  static constexpr std::array<std::string_view, 18> kWords = {
-      "na",   "n/a", "#n/a", "<na>", "null", "(null)", "\\n", "none", "nil",
-      "n.a.", "-",   "--",   ".",    "..",   "...",    ":",   "?",    "nan"};
+  static constexpr std::array<std::string_view, 22> kWords = {
+      "na", "n/a", "#n/a", "<na>", "null", "(null)", "\\n", "none",   "nil",    "n.a.", "-",
+      "--", ".",   "..",   "...",  ":",    "?",      "nan", "\u2013", "\u2014", "\x96", "\x97"};
   text = trimmed(text);
+  if (text == "NaT") return true;
   // NaN is a number, but nan is how Python prints a missing value.
   return text.size() <= 6 && text != "NaN" &&
          std::ranges::any_of(kWords, [text](auto word) { return is_in_any_case(text, word); });

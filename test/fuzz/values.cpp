@@ -170,7 +170,10 @@ Spelling inferred_spelling(const InferredColumn& column, const OptionValues& tab
   }
   Spelling spelling{.decimal = option("decimal_separator", ".")[0],
                     .thousands = option("thousands_separator")};
-  if (column.options.has("currency")) spelling.units = {option("currency")};
+  if (column.options.has("currency")) {
+    const std::string unit = option("currency");
+    spelling.units = {unit, unit.substr(0, unit.find(' ')), unit.substr(unit.find(' ') + 1)};
+  }
   if (column.options.has("percent")) spelling.units = {"%"};
   spelling.is_amount = !spelling.units.empty() || column.options.has("accounting_signs");
   return spelling;
@@ -195,7 +198,8 @@ void infer(Input& input) {
   for (const Cell& cell : cells) {
     std::string usual;
     require(cell->empty() || is_null_word(*cell) ||
-                (spelling.respell(*cell, kind, usual) && keeps_value(kind, trimmed(usual))),
+                (spelling.respell(*cell, kind, usual) &&
+                 (columns[0].options.has("lossless") || keeps_value(kind, trimmed(usual)))),
             "the spelling that is inferred fits every value");
   }
 }

@@ -116,6 +116,9 @@ def test_a_declared_table_needs_the_option_for_nan(connection, tmp_path, text):
     ("/items", lambda rows, n: {"kind": "a", "items": rows, "nextPageToken": str(n), "etag": n}),
     ("/value", lambda rows, n: {"@odata.count": n, "value": rows, "links": [{"rel": "self"}]}),
     ("/users", lambda rows, n: {"query": str(n), "page": n, "users": rows}),
+    ("/Items", lambda rows, n: {"Items": rows, "Count": len(rows), "ScannedCount": n,
+                                "LastEvaluatedKey": {"id": n}}),
+    ("/data", lambda rows, n: {"timestamp": n, "status": "ok", "total": len(rows), "data": rows}),
     ("/hits/hits", lambda rows, n: {"took": n, "hits": {"total": {"value": 9}, "hits": rows}})])
 @pytest.mark.parametrize("ending", [".json", ".json.gz"])
 def test_records_wrapped_in_each_file(connection, tmp_path, pointer, wrap, ending):
@@ -127,11 +130,48 @@ def test_records_wrapped_in_each_file(connection, tmp_path, pointer, wrap, endin
     assert len(Attached(connection, folder, record_path="none").rows()) == len(pages)
 
 
-def test_documents_with_data_of_their_own_stay_whole(connection, tmp_path):
+@pytest.mark.parametrize("array, own", [
+    ("items", lambda n: {"id": n, "total": n}), ("items", lambda n: {"total": n}),
+    ("results", lambda n: {"patient_id": n, "name": str(n)}),
+    ("items", lambda n: {"total": 10.5, "status": "paid"}),
+    ("items", lambda n: {"order_total": n, "start_date": str(n), "request_id": n}),
+    ("comments", lambda n: {"title": str(n), "page_id": n})])
+def test_documents_with_data_of_their_own_stay_whole(connection, tmp_path, array, own):
     table = Attached(connection, folder_of(tmp_path / "t", [
-        {"id": n, "total": n, "items": [{"sku": i} for i in range(20)]} for n in range(3)]))
-    assert list(table.columns) == ["id", "total", "items"] and len(table.rows()) == 3
-    assert "array at /items" in table.notices and "record_path" in table.notices
+        {**own(n), array: [{"sku": i} for i in range(20)]} for n in range(3)]))
+    assert list(table.columns) == [*own(0), array] and len(table.rows()) == 3
+    assert f"array at /{array}" in table.notices and "record_path" in table.notices
+
+
+@pytest.mark.parametrize("options", [{}, {"types": '{"a": "date", "b": "date"}'}])
+def test_empty_strings_among_dates(connection, tmp_path, options):
+    path = lines(tmp_path / "t.jsonl", {"a": "", "b": "13/01/2025", "c": ""},
+                 {"a": "2025-01-13", "b": "", "c": "22.04.03"})
+    assert Attached(connection, path, **options).rows() == [
+        (None, "2025-01-13", ""), ("2025-01-13", None, "22.04.03")]
+
+
+def test_chosen_types_of_nested_values(connection, tmp_path):
+    connection.run("SET TimeZone = 'UTC'")
+    path = lines(tmp_path / "t.jsonl", {"a": {"b": 1}, "c": {"n": 2.0, "s": "07", "t": 1710497220}})
+    table = Attached(connection, path, flatten=True, timestamp_format="epoch",
+                     types='{"a": "jsonb", "c_n": "int", "c_s": "int", "c_t": "timestamptz"}')
+    assert table.rows() == [('{"b": 1}', "2", "7", "2024-03-15 10:07:00+00")]
+    assert "no column" not in table.notices
+
+
+def test_all_text_keeps_nan(connection, tmp_path):
+    path = lines(tmp_path / "t.jsonl", {"a": "x"}, {"a": NAN})
+    assert Attached(connection, path, all_text=True).rows() == [("x",), ("NaN",)]
+
+
+def test_what_is_said_of_bad_values(connection, tmp_path):
+    table = Attached(connection, write(tmp_path / "s.jsonl", '{"a": "x\\ud83d"}\n'))
+    assert "other half" in table.error().message_hint
+    table = Attached(connection, lines(tmp_path / "t.jsonl", {"a": [1]}, {"a": {"k": 3}}),
+                     types='{"a": "int[]"}', on_error="set_null")
+    assert connection.rows(f"SELECT raw_text FROM raw_fdw.rejects('{table.name}')") == [
+        ('{"k": 3}',)]
 
 
 def test_a_key_of_one_small_file(connection, tmp_path):

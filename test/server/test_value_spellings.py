@@ -76,6 +76,17 @@ def check_both_paths(connection, table, expected):
     (["10:00:01.1234567"], ["10:00:01.123457"], "rounded"),
     (["7/13/2025 11:59:59.9999999 PM"], ["2025-07-14 00:00:00"], "rounded"),
     (["Tue Jul  1 10:00:01 2025"], ["2025-07-01 10:00:01"], "Dy Mon"),
+    (["+1.23456789E+02"], ["123.456789"], "plus sign"), (["+40.7127753"], ["40.7127753"], "plus"),
+    (["+5", "+3", "0"], ["5", "3", "0"], "plus sign"),
+    (["CHF 1\u2019234.50"], ["1234.50"], "an apostrophe"), (["USD100"], ["100"], "USD"),
+    (["$12.50 USD", "-$3.00 USD"], ["12.50", "-3.00"], '"$ USD"'),
+    (["R 1 200.00"], ["1200.00"], '"R"'), (["COP 26,000.00"], ["26000.00"], "COP"),
+    (["000123.45-", "000007.00"], ["-123.45", "7.00"], "trailing minus"),
+    (["(1,234)", "12,345", "(2,000)"], ["-1234", "12345", "-2000"], "between thousands"),
+    (["1", "\u2014", "\u2013"], ["1", None, None], "read as NULL"),
+    (["2025-01-01", "NaT"], ["2025-01-01", None], "read as NULL"),
+    (["Sí", "Si", "No"], ["t", "t", "f"], "true and false"),
+    (["20250713T130001"], ["2025-07-13 13:00:01"], "YYYYMMDD"),
 ])
 def test_spellings_that_attach_finds(connection, attach, texts, expected, notice):
     table = attach(texts)
@@ -92,6 +103,7 @@ def test_spellings_that_attach_finds(connection, attach, texts, expected, notice
     ["Tue Jul  1 04:00:01 EDT 2025", "Tue Jul 01 08:00:01 +0000 2025"],
     ["Tue Jul 01 2025 10:00:01 GMT+0200 (Central European Summer Time)"],
     ["Jul 1, 2025 1:00:01 AM PDT"], ["2025/07/01 10:00:01+02"],
+    ["20250701T080001Z"], ["2025-07-01 05:00:01 -0300 -03"],
     ["2025-07-01 02:00:01 CST", "2025-07-01 03:00:01 CDT"]])
 def test_zones_do_not_depend_on_the_session(connection, attach, texts):
     connection.run("SET timezone_abbreviations = 'Australia'")
@@ -121,7 +133,17 @@ def test_abbreviations_and_rounding_agree_with_postgres(connection, attach):
     (["$5.00", "€6.00"], "mixes the units $, €"), (["12%", "0.5"], "mixes percentages"),
     (["1.250 €", "900 €"], "thousands_separator"),
     (["2025-07-01 10:00:01 IST"], "'IST=+05:30' or"), (["2025-07-01 10:00:01 CST"], "zone_names"),
-    (["25.04.29", "25.04.13"], "date_format")])
+    (["25.04.29", "25.04.13"], "date_format"),
+    (["01/14/2025 09:30-10:45"], "ranges"), (["2025-07-13 16:00-17:00"], "ranges"),
+    (["7/13/2025 8:00-9:30"], "ranges"), (["13.07.2025 10:00-11"], "ranges"),
+    (["2025-07-13 09:00-10:00", "2025-07-13 10:00-11:00"], "ranges"),
+    (["2025-07-13 10:00:01", "2025-07-13 10:00:01+02"], "known zone"),
+    (["13.07.2025 10:00", "13.07.2025 10:00+02"], ""), (["2025-07-13+02:00"], ""),
+    (["13.07.2025 10:00/11:00"], ""), (["€ 1,659", "€ 1,729"], "thousands_separator"),
+    (["22.04.03", "20.04.06", "18.04.05"], "date_format"), (["20-11-45", "30-10-02"], "codes"),
+    (["1999", "2001-", "2015-"], ""), (["(2019)", "(2020)", "2018"], ""),
+    (["COP 26", "COP 27"], ""), (["R1.10", "R2.00"], ""), (["S", "N"], "boolean"),
+    (["NO", "SI", "NA"], "")])
 def test_what_stays_text(attach, texts, notice):
     table = attach(texts)
     assert (table.columns["v"], values(table)) == ("text", texts)
@@ -134,6 +156,8 @@ def test_what_stays_text(attach, texts, notice):
     (["2025-07-01 10:00:01,5"], "2025-07-01 10:00:01 CET", "lossless"),
     (["13/07/2025 10:00:01 CET"], "13/07/2025 10:00:01", "format"),
     (["13/07/2025 10:00:01 CET"], "31/02/2025 10:00:01 CET", "format"),
+    (["13.07.2025 10:00:01"], "13.07.2025 10:00+02", "format"),
+    (["2025-07-01 10:00 CET"], "2025-07-01 10:00 MSK", "MSK=+03:00"),
     (["1"], ": ", "padded_null")])
 def test_a_later_value_that_does_not_fit(attach, texts, late, word):
     table = attach(texts)
@@ -141,6 +165,86 @@ def test_a_later_value_that_does_not_fit(attach, texts, late, word):
     error = table.error()
     assert late in error.message_primary and f"line {len(texts) + 2}" in error.context
     assert word in f"{error.message_primary} {error.message_detail} {error.message_hint}"
+
+
+@pytest.mark.parametrize("text, options", [
+    ("13.07.2025 10:00+02:00", {}), ("07/13/2025 03:00-05:00", {"types": '{"v": "timestamptz"}'}),
+    ("13.07.2025 10:00+02:00", {"timestamp_format": "DD.MM.YYYY HH24:MI:SS TZ"}),
+    ("07/13/2025 06:00-02:00", {})])
+def test_an_offset_after_the_minutes(connection, attach, text, options):
+    check_both_paths(connection, attach([text], **options), ["2025-07-13 08:00:00+00"])
+
+
+@pytest.mark.parametrize("kind, text", [
+    ("timestamp", "9999-12-31 23:59:59.9999999"), ("timestamp", "12/31/9999 23:59:59.9999999"),
+    ("timestamptz", "9999-12-31 23:59:59.9999999 +00:00"),
+    ("timestamptz", "2016-12-31 23:59:60 UTC")])
+def test_times_that_postgres_carries_over(connection, attach, kind, text):
+    for options in {}, {"types": f'{{"v": "{kind}"}}'}:
+        assert [tuple(values(attach([text], **options)))] == connection.text_rows(
+            f"SELECT '{text}'::{kind}")
+
+
+def test_extended_formats_need_their_option(connection, tmp_path):
+    text, pattern = "2025-07-01 10:00:01.250", "YYYY-MM-DD HH24:MI:SS.FF9"
+    connection.create_raw("t", write(tmp_path / "t.csv", text + "\n"), "v timestamp",
+                          timestamp_format=pattern)
+    assert connection.text_rows("TABLE t") == connection.text_rows(
+        f"SELECT to_timestamp('{text}', '{pattern}')::timestamp")
+    connection.run("ALTER FOREIGN TABLE t OPTIONS (extended_formats 'true')")
+    assert connection.text_rows("TABLE t") == [("2025-07-01 10:00:01.25",)]
+
+
+@pytest.mark.parametrize("columns, types, expected", [
+    ({"price": ["$1,250", "$900"], "dims": ["1,5", "2,3"]}, "{}", ("1250", "1.5")),
+    ({"share": ["12,5%", "3,1%"], "kg": ["1.250", "2.375"]}, "{}", ("12.5", "1.250")),
+    ({"sum": ["1.200,50 €", "3,00 €"], "qty": ["1.250", "2"]}, "{}", ("1200.50", "1250")),
+    ({"qty": ["1.000", "2.000"], "kg": ["1.250", "3.125"]}, '{"qty": "int"}', ("1", "1.250")),
+    ({"qty": ["1.000", "2.000"], "kg": ["1.25", "3.125"]}, '{"qty": "int"}', ("1", "1.25")),
+    ({"qty": ["1.250", "500"], "kg": ["1.250", "3.125"]}, '{"qty": "int"}', ("1250", "1.250")),
+    ({"qty": ["1,000", "2,000"]}, '{"qty": "int"}', ("1000",)),
+    ({"qty": ["1.0", "2.0", ""]}, '{"qty": "int"}', ("1",))])
+def test_a_column_does_not_scale_another(connection, attach, columns, types, expected):
+    assert attach(columns, types=types).rows()[0][1:] == expected
+    assert deferred(connection) == 0
+
+
+def test_only_a_zero_fraction_is_dropped(attach):
+    table = attach(["1.0", "2.5", "3.05"], types='{"v": "int"}', on_error="set_null")
+    assert values(table) == ["1", None, None]
+
+
+def test_the_notice_on_thousands_names_the_columns_that_have_them(attach):
+    assert 'in column "a" are read with ","' in attach({"a": ["1,200.50"], "b": ["1.5"]}).notices
+
+
+@pytest.mark.parametrize("kind, bad, good, expected", [
+    ("numeric", ["pending"] * 40, "$1,200.00", "1200.00"),
+    ("numeric", ["1.2.3"] * 400, "$1,200.00", "1200.00"),
+    ("numeric", ["€2.00", "5%"], "$1.50", "1.50"),
+    ("date", ["pending"] * 100, "13/01/2025", "2025-01-13"),
+    ("date", ["00/00/0000"] * 100 + ["Jan 5, 2025"], "13/01/2025", "2025-01-13"),
+    ("boolean", [f"odd {n}" for n in range(12)], "Ja", "t")])
+def test_bad_values_at_the_start_do_not_hide_the_spelling(attach, kind, bad, good, expected):
+    table = attach(bad + [good] * 300, types=f'{{"v": "{kind}"}}', on_error="set_null")
+    assert values(table) == [None] * len(bad) + [expected] * 300
+    assert "will fail" not in table.notices
+
+
+def test_na_among_places(attach):
+    table = attach({"region": ["NA"] * 3, "country": ["NO", "SI", "NA"],
+                    "v": ["Europe", "LATAM", "NA"], "sales": ["3", "5", "NA"]})
+    assert table.rows()[2] == ("2", "NA", "NA", "NA", None)
+
+
+def test_names_count_by_their_words(attach):
+    table = attach({"adobe_renewal": ["01/15/29"], "end_date": ["03/20/69"],
+                    "version": ["22.04.25"], "day": ["22.04.25"]})
+    assert table.rows() == [("0", "2029-01-15", "2069-03-20", "22.04.25", "2025-04-22")]
+    table = attach(dict.fromkeys(["updated_by", "start", "end"], ["1710497220"]),
+                   timestamp_format="epoch")
+    assert table.rows() == [("0", "1710497220", *["2024-03-15 10:07:00+00"] * 2)]
+    assert "is unknown" in attach(["1"], timestamp_format="epoch_ns").notices
 
 
 def test_a_given_meaning_of_a_zone(attach):

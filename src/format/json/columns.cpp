@@ -122,7 +122,7 @@ void ValueExtractor::emit(uint32_t column, ValueBatch& values) {
   if (lead == 'n' || (lead == 'N' && std::ranges::count(spec.nulls, "NaN") != 0)) {
     values.add_null();
   } else if (spec.is_array && lead != '[') {
-    values.add_fault("value is not a JSON array");
+    values.add_fault("value is not a JSON array", tokens_.span(token, tokens_.skip(token)));
   } else if (spec.is_array) {
     text_.clear();
     ListText list(text_, false);

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "format/json/document_walker.h"
+#include "format/name_words.h"
 
 namespace raw_fdw::json {
 namespace {
@@ -11,6 +12,15 @@ namespace {
 class Flattener {
  public:
   explicit Flattener(const ValueGuess& records) : records_(records) {}
+
+  /// Keeps the objects whole that the user has given a type.
+  void keep_chosen(const ValueGuess& object, const std::string& prefix,
+                   const ColumnChoices& choices) {
+    for (const auto& [key, guess] : object.members()) {
+      if (choices.types.contains(prefix + key)) chosen_.insert(guess.get());
+      if (is_spread(*guess)) keep_chosen(*guess, prefix + key + '_', choices);
+    }
+  }
 
   /// Keeps objects whole, those with the most members first, until the columns are few enough.
   void limit_columns(const Cancellation& cancellation) {
@@ -58,7 +68,7 @@ class Flattener {
       renamed.push_back(column.name += '_' + std::to_string(copy));
     }
     if (renamed.empty()) return;
-    notes.push_back({"nested members whose names are taken become " + describe_columns(renamed),
+    notes.push_back({"nested members whose names are taken become " + name_columns(renamed),
                      "The option \"field\" of each column shows what it reads."});
   }
 
@@ -70,7 +80,7 @@ class Flattener {
       }
       if (names.empty()) return;
       notes.push_back(
-          {"the objects in " + describe_columns(names) + " stay jsonb, since " + reason,
+          {"the objects in " + name_columns(names) + " stay jsonb, since " + reason,
            "To read one member, add a column whose option \"field\" is a JSON Pointer."});
     };
     note("other values stand among them",
@@ -86,7 +96,7 @@ class Flattener {
  private:
   bool is_spread(const ValueGuess& guess) const {
     return guess.has_only_objects() && !guess.members().empty() && !guess.is_map() &&
-           !too_wide_.contains(&guess);
+           !too_wide_.contains(&guess) && !chosen_.contains(&guess);
   }
 
   /// Also adds the nested objects that are spread to `objects`, unless that is null.
@@ -102,26 +112,19 @@ class Flattener {
 
   const ValueGuess& records_;
   std::set<const ValueGuess*> too_wide_;
+  std::set<const ValueGuess*> chosen_;
 };
 
 }  // namespace
 
 std::vector<ColumnValues> flatten(const ValueGuess& records, RecordSurvey& survey) {
   Flattener flattener(records);
+  flattener.keep_chosen(records, "", survey.choices);
   flattener.limit_columns(survey.cancellation);
   flattener.add_columns(records, "", "");
   flattener.part_names(survey.notes);
   if (survey.choices.flatten) flattener.note_whole_objects(survey.notes);
   return std::move(flattener.columns);
-}
-
-std::string describe_columns(const std::vector<std::string>& names) {
-  constexpr size_t kMostNamed = 4;
-  std::string text = names.size() == 1 ? "column " : "columns ";
-  for (size_t i = 0; i < std::min(names.size(), kMostNamed); ++i)
-    text.append(i == 0 ? "" : ", ").append(in_quotes(names[i]));
-  if (names.size() <= kMostNamed) return text;
-  return text + " and " + std::to_string(names.size() - kMostNamed) + " more";
 }
 
 }  // namespace raw_fdw::json

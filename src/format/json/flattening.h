@@ -19,7 +19,4 @@ struct ColumnValues {
 /// those take the place of their objects, and notes tell of the objects that stay whole.
 std::vector<ColumnValues> flatten(const ValueGuess& records, RecordSurvey& survey);
 
-/// Returns text such as `column "a"`, or `columns "a", "b" and 3 more`.
-std::string describe_columns(const std::vector<std::string>& names);
-
 }  // namespace raw_fdw::json

@@ -4,6 +4,7 @@
 #include "format/json/mending.h"
 #include "format/json/reader.h"
 #include "format/json/record_search.h"
+#include "format/name_words.h"
 
 namespace raw_fdw::json {
 namespace {
@@ -11,7 +12,7 @@ namespace {
 /// Gives a format to the columns of text whose values are dates or times, as for delimited text.
 void infer_time_formats(std::span<const ColumnValues> values, std::span<FoundColumn> columns,
                         RecordSurvey& survey) {
-  std::vector<InferredColumn*> undecided;
+  std::vector<size_t> undecided;
   std::vector<ColumnGuess> guesses;
   std::vector<InferredColumn> inferred;
   for (size_t i = 0; i < columns.size(); ++i) {
@@ -19,16 +20,23 @@ void infer_time_formats(std::span<const ColumnValues> values, std::span<FoundCol
     if (guess == nullptr || columns[i].column.kind != TypeKind::Text ||
         survey.choices.types.contains(columns[i].column.name))
       continue;
-    undecided.push_back(&columns[i].column);
+    undecided.push_back(i);
     guesses.push_back(*guess);
     inferred.push_back({columns[i].column.name});
   }
   if (guesses.empty() || survey.choices.all_text) return;
   infer_columns(guesses, {}, {}, inferred, survey.options, survey.notes);
+  std::vector<std::string> with_empty;
   for (size_t i = 0; i < inferred.size(); ++i) {
-    if (inferred[i].kind >= TypeKind::Date && inferred[i].kind <= TypeKind::TimestampTz)
-      *undecided[i] = std::move(inferred[i]);
+    if (!is_time_type(inferred[i].kind)) continue;
+    InferredColumn& column = columns[undecided[i]].column = std::move(inferred[i]);
+    if (!values[undecided[i]].guess->has_empty_string()) continue;
+    column.options.add("null", "");
+    with_empty.push_back(column.name);
   }
+  if (with_empty.empty()) return;
+  survey.notes.push_back({"empty strings are read as NULL in " + name_columns(with_empty),
+                          "If that is wrong, make a column text with the option \"types\"."});
 }
 
 void read_nan_as_null(std::span<const ColumnValues> values, std::span<FoundColumn> columns,
@@ -37,14 +45,18 @@ void read_nan_as_null(std::span<const ColumnValues> values, std::span<FoundColum
   const std::string given = survey.options.find("also_null").value_or("");
   std::vector<std::string> names;
   for (size_t i = 0; i < columns.size(); ++i) {
-    if (!values[i].guess->has_nan_for_null()) continue;
+    const auto chosen = survey.choices.types.find(columns[i].column.name);
+    const bool is_made_text = chosen == survey.choices.types.end()
+                                  ? survey.choices.all_text
+                                  : chosen->second.kind == TypeKind::Text;
+    if (is_made_text || !values[i].guess->has_nan_for_null()) continue;
     columns[i].column.options.set("also_null", given.empty() ? "NaN" : given + ",NaN");
     names.push_back(values[i].name);
   }
   if (names.empty()) return;
-  survey.notes.push_back({"NaN is read as NULL in " + describe_columns(names) +
-                              ", where the other values are no numbers",
-                          "If that is wrong, drop the column's option \"also_null\"."});
+  survey.notes.push_back(
+      {"NaN is read as NULL in " + name_columns(names) + ", where the other values are no numbers",
+       "If that is wrong, drop the column's option \"also_null\"."});
 }
 
 ValueGuess sample_records(RecordSurvey& survey) {

@@ -226,6 +226,14 @@ bool is_one_array(const File& file, const ReaderConfig& config, const Cancellati
   return tokens.lead(0) == '[' && !(grammar.value(token) && tokens.lead(token) == '[');
 }
 
+/// Whether a string has what the escape of a lone surrogate gives.
+bool has_half_of_pair(std::string_view text) {
+  const auto is_surrogate = [](char lead, char next) {
+    return lead == '\xED' && (static_cast<uint8_t>(next) & 0xE0) == 0xA0;
+  };
+  return std::ranges::adjacent_find(text, is_surrogate) != text.end();
+}
+
 class JsonReader final : public Reader {
  public:
   JsonReader(std::shared_ptr<const ReaderConfig> config, Framing framing)
@@ -291,11 +299,13 @@ std::string hint_for_value(std::string_view text, bool refuses_character, std::s
   }
   if (text == "NaN")
     return "If NaN is a missing value, give the column the option also_null 'NaN'. " + usual;
+  if (refuses_character && has_half_of_pair(text))
+    return "An escape such as \\ud83d lacks the other half of its pair. Mend the string, or set "
+           "the option \"on_error\" to 'set_null'.";
   if (!refuses_character || (text.find('\0') == text.npos && text.find("\\u0000") == text.npos))
     return usual;
-  return "PostgreSQL cannot hold \\u0000. Set the option \"nul_replacement\" to the text that is "
-         "to "
-         "stand for it, or to '' to drop it.";
+  return "PostgreSQL cannot hold \\u0000. Set the option \"nul_replacement\" to the text that "
+         "stands for it, or to '' to drop it.";
 }
 
 bool recognizes(std::string_view head) {

@@ -9,6 +9,7 @@
 #include "base/checksum.h"
 #include "format/json/document_walker.h"
 #include "format/json/reader.h"
+#include "format/name_words.h"
 
 namespace raw_fdw::json {
 namespace {
@@ -81,18 +82,47 @@ RecordArray find_array(const Tokens& tokens, size_t end) {
   return best.pointer.find('\0') == std::string::npos ? best : RecordArray();
 }
 
-/// Whether `key` has one of `words`, which are in lower case and each between spaces. The words of
-/// a key are parted by punctuation or by capitals, as in next_page and nextPage.
-bool has_one_of(std::string_view key, std::string_view words) {
-  for (size_t begin = 0, end = 0; begin < key.size(); begin = std::max(end, begin + 1)) {
-    const auto is_capital = [key](size_t at) { return key[at] <= 'Z'; };
-    for (end = begin; end < key.size() && is_letter(key[end]); ++end) {
-      if (end != begin && is_capital(end) && !is_capital(end - 1)) break;
-    }
-    const std::string word = ' ' + ascii_lower(key.substr(begin, end - begin)) + ' ';
-    if (end != begin && words.find(word) != words.npos) return true;
+constexpr std::string_view kPagingWords =
+    "page paging pagination next prev previous cursor offset more continuation marker";
+
+/// Whether all the words of a key speak of paging or delivery, as in nextPageToken and total_count,
+/// but not in page_id and order_total.
+bool names_delivery(std::string_view key) {
+  constexpr std::string_view kDelivery =
+      "count total totals limit size start skip found pages token truncated meta metadata link "
+      "links href self odata request response status ok success error errors warnings took timed "
+      "shards etag version generated fetched exported elapsed query";
+  constexpr std::string_view kQualifiers =
+      "has is per at out ms of num number max first last current scanned result results record "
+      "records item items row rows hits index url uri code info context api";
+  bool has_main_word = false;
+  bool has_other_word = false;
+  std::string joined;
+  for (const std::string& word : words_of_name(key)) {
+    const bool is_main = is_listed_word(word, kPagingWords) || is_listed_word(word, kDelivery);
+    has_main_word |= is_main;
+    has_other_word |= !is_main && !is_listed_word(word, kQualifiers);
+    joined += word;
   }
-  return false;
+  return (has_main_word && !has_other_word) ||
+         is_listed_word(joined, "requestid traceid maxscore lastevaluatedkey consumedcapacity");
+}
+
+/// Whether a value shows that its key, which might speak of delivery, does not: a total that is no
+/// count, or a status that is not that of a request.
+bool contradicts_delivery(std::string_view key, std::string_view value) {
+  if (value[0] == '{' || value == "null") return false;
+  if (has_listed_word(key, "total")) return value.find('.') != value.npos;
+  return value[0] == '"' && has_listed_word(key, "status") &&
+         std::ranges::any_of(value, is_letter) && !has_listed_word(value, "ok succe* error");
+}
+
+size_t count_elements(const Tokens& tokens, size_t array) {
+  if (tokens.lead(array) != '[' || tokens.lead(array + 1) == ']') return 0;
+  size_t count = 1;
+  for (size_t end = tokens.skip(array + 1); tokens.lead(end) == ','; end = tokens.skip(end + 1))
+    ++count;
+  return count;
 }
 
 /// What the documents of several files hold around the array at one path.
@@ -105,6 +135,7 @@ class Envelope {
     const Tokens& tokens = document.tokens;
     std::string scratch;
     size_t value = 0;
+    std::string_view total;
     for (const std::string& step : path_) {
       if (tokens.lead(value) != '{') return;
       tokens.for_each_member(std::exchange(value, tokens.size()), [&](size_t key, size_t member) {
@@ -112,12 +143,17 @@ class Envelope {
         if (name == step) {
           value = member;
         } else {
-          members_[std::string(name)].insert(hash_bytes(tokens.span(member, tokens.skip(member))));
+          const std::string_view text = tokens.span(member, tokens.skip(member));
+          Member& seen = members_[std::string(name)];
+          seen.hashes.insert(hash_bytes(text));
+          if (name == "total" && is_digit(text[0])) total = text;
+          seen.is_data |= contradicts_delivery(name, text);
         }
       });
     }
     if (tokens.lead(value) != '[' && tokens.lead(value) != 'n') return;
     ++documents_;
+    has_other_total_ |= !total.empty() && total != std::to_string(count_elements(tokens, value));
     all_tokens_ += document.end;
     array_tokens_ += tokens.skip(value) - value;
   }
@@ -128,22 +164,25 @@ class Envelope {
   /// Whether the documents only deliver the array, as the pages of an answer do. An order with its
   /// items does not, since its other members say what the items belong to.
   bool is_mere_wrapper() const {
-    constexpr std::string_view kPaging =
-        " page paging pagination next prev previous cursor offset more continuation marker ";
-    constexpr std::string_view kDelivery =
-        " count total totals limit size start skip found pages token truncated meta metadata link "
-        "links href self odata request response status ok success error errors warnings took "
-        "timed shards score etag version generated fetched exported elapsed ";
+    const bool has_no_subject =
+        is_listed_word(ascii_lower(path_.back()), "data records results rows");
     bool has_paging = false;
-    bool has_own_data = false;
-    for (const auto& [name, values] : members_) {
-      const bool is_constant =
-          documents_ > 1 && values.size() == 1 && !has_one_of(name, " id name ");
-      has_paging |= has_one_of(name, kPaging);
-      has_own_data |= !is_constant && !has_one_of(name, kPaging) && !has_one_of(name, kDelivery);
+    size_t own = 0;
+    for (const auto& [name, member] : members_) {
+      if (member.is_data) return false;
+      if (names_delivery(name) ||
+          (has_no_subject && is_listed_word(ascii_lower(name), "timestamp ts time"))) {
+        has_paging |= has_listed_word(name, kPagingWords);
+        // A total of records is that of the page, or the same on all pages.
+        own += name == "total" && has_other_total_ && member.hashes.size() > 1 ? 1 : 0;
+      } else if (has_listed_word(name, "id uuid name title")) {
+        return false;
+      } else if (documents_ == 1 || member.hashes.size() > 1) {
+        ++own;
+      }
     }
-    const bool is_named_so = has_one_of(path_.back(), " records results hits ");
-    return !has_own_data || ((has_paging || is_named_so) && 2 * array_tokens_ > all_tokens_);
+    // The pages of an answer may repeat what was asked for.
+    return own == 0 || (own == 1 && has_paging && 2 * array_tokens_ > all_tokens_);
   }
 
   /// The end of a sentence that names the other members. Empty if there are none.
@@ -159,9 +198,14 @@ class Envelope {
   }
 
  private:
+  struct Member {
+    std::set<uint64_t> hashes;  ///< Of the values that it has had.
+    bool is_data = false;
+  };
+
   std::vector<std::string> path_;
-  /// The hashes of the values that each other member has had.
-  std::map<std::string, std::set<uint64_t>> members_;
+  std::map<std::string, Member> members_;
+  bool has_other_total_ = false;  ///< Whether a number named total is not the array's length.
   size_t documents_ = 0;
   size_t all_tokens_ = 0;
   size_t array_tokens_ = 0;

@@ -34,12 +34,15 @@ void ValueGuess::observe_string(std::string_view text, const RecordSurvey& surve
   strings_.observe(text, survey.given);
   has_quoted_nan_ |= text == "NaN";
   if (!may_be_times_ || std::ranges::count(survey.given.nulls, text) != 0) return;
+  if (text.empty() && !survey.options.has("null")) {
+    has_empty_string_ = true;
+    return;
+  }
   // More ISO values of the same kind would only cost time.
   if (times_ && times_->values >= kEnoughIsoValues && before >= TypeKind::Date &&
       before <= TypeKind::TimestampTz && before == strings_.usual_kind())
     return;
-  // ColumnGuess would take a word such as N/A, or an empty string, for a missing value. JSON has
-  // null for that.
+  // ColumnGuess would take a word such as N/A for a missing value. JSON has null for that.
   may_be_times_ = std::ranges::any_of(text, is_digit);
   if (may_be_times_) {
     if (!times_) times_ = std::make_unique<ColumnGuess>(survey.options);

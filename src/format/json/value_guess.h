@@ -40,6 +40,7 @@ class ValueGuess {
 
   /// Set if the values are strings that may be dates or times in another spelling than ISO's.
   const ColumnGuess* local_times() const { return json_type_ == '"' ? times_.get() : nullptr; }
+  bool has_empty_string() const { return has_empty_string_; }
   /// Whether NaN stands among values that are no numbers, as pandas writes a missing value.
   bool has_nan_for_null() const;
 
@@ -68,6 +69,7 @@ class ValueGuess {
   bool has_nan_ = false;
   bool has_infinity_ = false;
   bool has_quoted_nan_ = false;
+  bool has_empty_string_ = false;
   TypeGuess numbers_;
   FieldGuess strings_;
   std::unique_ptr<ColumnGuess> times_;

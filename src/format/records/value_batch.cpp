@@ -43,8 +43,10 @@ void ValueBatch::add_integer(int64_t value) {
   if (integers_.size() == kRows) flush();
 }
 
-void ValueBatch::add_fault(std::string_view message) {
-  add(std::string(kFaultMark).append(message), Field::State::Unchecked);
+void ValueBatch::add_fault(std::string_view message, std::string_view value) {
+  std::string text = std::string(kFaultMark).append(message);
+  if (!value.empty()) text.append(1, '\0').append(value);
+  add(text, Field::State::Unchecked);
 }
 
 void ValueBatch::flush() {
@@ -58,9 +60,15 @@ void ValueBatch::flush() {
   bytes_.clear_and_trim(kKeptBytes);
 }
 
+std::optional<std::string_view> value_of_deferred_error(std::string_view text) {
+  const size_t end = text.find('\0', kFaultMark.size());
+  return end != text.npos ? std::optional(text.substr(end + 1)) : std::nullopt;
+}
+
 std::optional<std::string_view> deferred_error_in(std::string_view text) {
-  return text.starts_with(kFaultMark) ? std::optional(text.substr(kFaultMark.size()))
-                                      : std::nullopt;
+  if (!text.starts_with(kFaultMark)) return std::nullopt;
+  text.remove_prefix(kFaultMark.size());
+  return text.substr(0, text.find('\0'));
 }
 
 }  // namespace raw_fdw

@@ -23,7 +23,7 @@ class ValueBatch {
   void add_bytes(std::string_view bytes);
   void add_integer(int64_t value);
   /// Adds a value that is an error only for a query that needs it; see deferred_error_in().
-  void add_fault(std::string_view message);
+  void add_fault(std::string_view message, std::string_view value = {});
 
   void flush();
 
@@ -39,6 +39,9 @@ class ValueBatch {
   Buffer<Field> fields_;
   Buffer<char> bytes_;
 };
+
+/// The value that add_fault() was given, if any. `text` must come from that function.
+std::optional<std::string_view> value_of_deferred_error(std::string_view text);
 
 /// If the text of a deferred value comes from add_fault(), returns the fault's message.
 std::optional<std::string_view> deferred_error_in(std::string_view text);

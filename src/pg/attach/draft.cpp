@@ -46,10 +46,30 @@ bool may_lose(const InferredColumn& column) {
 
 /// Converts the options that inference has copied from a column's values to the database's
 /// encoding.
-void convert_copied_options(InferredColumn& column, int encoding) {
-  for (const char* name : {"currency", "thousands_separator", "true_words", "false_words"}) {
-    if (const std::optional<std::string> value = column.options.find(name))
+void convert_copied_options(InferredColumn& column, const OptionValues& given, int encoding) {
+  for (const std::string name : {"currency", "thousands_separator", "true_words", "false_words",
+                                 "also_null", "padded_null"}) {
+    const std::optional<std::string> value = column.options.find(name);
+    if (value && !(name == "also_null" && given.has(name)))
       column.options.set(name, printable(*value, encoding));
+  }
+}
+
+/// Adds the option "extended_formats" to `table` if a format among `options` needs it.
+void allow_extended_formats(const OptionValues& options, OptionValues& table) {
+  for (const char* name : {"date_format", "timestamp_format"}) {
+    if (Spelling::of_times(options.find(name).value_or("")).has_extended_pattern())
+      table.add("extended_formats", "true");
+  }
+}
+
+void note_unknown_epochs(const OptionValues& options, std::vector<Note>& notes) {
+  for (const char* name : {"date_format", "timestamp_format"}) {
+    const std::string format = options.find(name).value_or("");
+    if (!ascii_lower(format).starts_with("epoch") || Spelling::of_times(format).is_epoch())
+      continue;
+    notes.push_back({"the format " + in_quotes(format) + " is unknown, and reads no value",
+                     "The formats of epochs are 'epoch' for seconds, 'epoch_ms' and 'epoch_us'."});
   }
 }
 
@@ -150,6 +170,8 @@ std::string spell_column(const InferredColumn& column) {
 
 TableDraft::TableDraft(const OptionValues& given) {
   SourceFiles files(given, notes);
+  allow_extended_formats(given, files.options);
+  note_unknown_epochs(given, notes);
   const TableOptions table = files.parsed();
   std::vector<std::string> fields;
   if (table.format->is_delimited()) {
@@ -173,7 +195,10 @@ TableDraft::TableDraft(const OptionValues& given) {
   }
   options = files.options;
   const int encoding = file_encoding(files.parsed());
-  for (InferredColumn& column : columns) convert_copied_options(column, encoding);
+  for (InferredColumn& column : columns) {
+    convert_copied_options(column, given, encoding);
+    allow_extended_formats(column.options, options);
+  }
   const size_t in_file = columns.size();
   if (files.is_many) add_path_keys(options.find("filename").value(), files.paths, columns, notes);
   apply_chosen_types(files.choices, columns);

@@ -64,6 +64,7 @@ bool asks_for_epochs(const OptionValues& options) {
 void infer_requested_values(SourceFiles& files, std::span<InferredColumn> columns,
                             std::vector<Note>& notes) {
   const bool has_epochs = asks_for_epochs(files.options);
+  const FileFormat& format = *files.parsed().format;
   std::vector<InferredColumn*> wanted;
   std::vector<InferredColumn> found;
   for (InferredColumn& column : columns) {
@@ -75,15 +76,24 @@ void infer_requested_values(SourceFiles& files, std::span<InferredColumn> column
                   : !is_open || !(is_number_type(column.kind) || column.kind == TypeKind::Text))
       continue;
     // A number that the format's survey has recognized needs no separators.
-    if (is_chosen && is_number_type(column.kind) && is_number_type(chosen->second.kind)) continue;
+    if (is_chosen && is_number_type(column.kind) && is_number_type(chosen->second.kind)) {
+      if (chosen->second.kind <= TypeKind::Int8 && column.kind > TypeKind::Int8 &&
+          format.has_option("lossless") && !files.options.has("zero_fraction"))
+        column.options.add("zero_fraction", "true");
+      continue;
+    }
     wanted.push_back(&column);
     InferredColumn& copy = found.emplace_back(InferredColumn{column.name});
     if (const auto field = column.options.find("field")) copy.options.add("field", *field);
   }
   const std::vector<ColumnGuess> guesses =
       wanted.empty() ? std::vector<ColumnGuess>() : guess_record_values(files, found);
-  const FileFormat& format = *files.parsed().format;
 
+  for (size_t i = 0; i < wanted.size(); ++i) {
+    if (guesses[i].has_empty && files.choices.types.contains(found[i].name) &&
+        !files.options.has("null"))
+      found[i].options.add("null", "");
+  }
   if (has_epochs) {
     for (const size_t i : infer_epochs(guesses, files.choices, found, files.options, notes)) {
       wanted[i]->kind = found[i].kind;

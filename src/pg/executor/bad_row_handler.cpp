@@ -48,7 +48,8 @@ std::vector<BadRecord> BadRowHandler::find_bad_values(const SuspectRow& suspect)
     const char* reason = input.find_fault(text);
     if (reason == nullptr) return;
     faults.push_back({input.readable() ? reason : "invalid value", input.name()});
-    if (text && !deferred_error_in(*text)) faults.back().set_text(*text);
+    if (text && deferred_error_in(*text)) text = value_of_deferred_error(*text);
+    if (text) faults.back().set_text(*text);
   };
   for (const SuspectRow::Value& value : suspect.values) {
     const bool is_of_record = json::is_fault_of_record(value.text);

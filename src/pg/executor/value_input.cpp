@@ -98,6 +98,14 @@ std::string unknown_zone_in(std::string_view text, Spelling spelling) {
   return "";
 }
 
+std::string hint_for_zone(const std::string& zone) {
+  const std::span<const ZoneMeaning> known = ambiguous_zones();
+  const auto meaning = std::ranges::find(known, zone, &ZoneMeaning::name);
+  std::string entry = zone + '=';
+  meaning != known.end() ? append_zone_offset(meaning->offset, entry) : void(entry += "+HH:MM");
+  return "Give the zone's offset in the option \"zone_names\", as in '" + entry + "'.";
+}
+
 /// Overrides the settings array_nulls and xmloption for a scope, if the syntax is fixed.
 class InputSyntax {
  public:
@@ -292,7 +300,7 @@ const char* ValueInput::respell_time(std::string_view text, const char* converte
                          detail() + " It takes a number for a time in the years 1 to 9999.");
   }
   if (type_.spelling->excludes_to_timestamp() ||
-      (compiled ? !compiled->fits(text) : trimmed(text).empty()))
+      (compiled ? !compiled->fits(text, type_.spelling->time_context) : trimmed(text).empty()))
     raise_invalid_syntax(ERRCODE_INVALID_DATETIME_FORMAT, converted, detail());
   if (fraction_widths_.are_exceeded_by(converted)) {
     raise_invalid_syntax(
@@ -341,7 +349,13 @@ std::string ValueInput::hint_for_format(std::string_view text) const {
                : "";
   }
   if (const std::string zone = unknown_zone_in(text, *type_.spelling); !zone.empty())
-    return "Give the zone's offset in the option \"zone_names\", as in '" + zone + "=+05:30'.";
+    return hint_for_zone(zone);
+  if (const Spelling extended = Spelling::of_times(format); extended.has_extended_pattern()) {
+    std::string unused;
+    return !type_.spelling->compiled && extended.respell(text, base_kind_, unused)
+               ? "To have raw_fdw read TZ and FF9, set the option \"extended_formats\" to 'true'."
+               : "";
+  }
   if (const std::optional<std::string> intended = intended_time_format(format, text)) {
     return "Formats are those of to_timestamp. Set the option " + option + " to " +
            call(quote_literal_cstr, intended->c_str()) + '.';
@@ -370,22 +384,23 @@ std::string ValueInput::hint_for_value(std::string_view text, uint64_t line) con
            (element_kind_ != TypeKind::Other ? "[];" : ";");
   }
   const ColumnOptions own = parse_column_options(call(GetForeignColumnOptions, table, attribute_));
+  const std::string marker = printable(trimmed(text), encoding_);
   std::string words;
   if (trimmed(text) != text) {
     for (const std::string& word :
          own.padded_null.value_or(all.padded_null.value_or(std::vector<std::string>())))
       words.append(word).append(",");
     return "If it means NULL, run: " + alter + " OPTIONS (" + (own.padded_null ? "SET" : "ADD") +
-           " padded_null " + call(quote_literal_cstr, words.append(trimmed(text)).c_str()) + ");";
+           " padded_null " + call(quote_literal_cstr, words.append(marker).c_str()) + ");";
   }
   for (const std::string& word :
        own.also_null.value_or(all.also_null.value_or(std::vector<std::string>()))) {
     // A word that "also_null" already lists reaches the input function only if the file quotes it.
-    if (word == text) return "If it means NULL, run: " + alter + " OPTIONS (force_null 'true');";
+    if (word == marker) return "If it means NULL, run: " + alter + " OPTIONS (force_null 'true');";
     words.append(word).append(",");
   }
   return "If it means NULL, run: " + alter + " OPTIONS (" + (own.also_null ? "SET" : "ADD") +
-         " also_null " + call(quote_literal_cstr, words.append(text).c_str()) + ");";
+         " also_null " + call(quote_literal_cstr, words.append(marker).c_str()) + ");";
 }
 
 void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> text,

@@ -50,11 +50,14 @@ constexpr Option<ValueOptions> kValueOptions[] = {
     {"percent", [](ValueOptions& o, const GivenOption& s) { o.percent = s.to_bool(); }},
     {"accounting_signs",
      [](ValueOptions& o, const GivenOption& s) { o.accounting_signs = s.to_bool(); }},
+    {"zero_fraction", [](ValueOptions& o, const GivenOption& s) { o.zero_fraction = s.to_bool(); }},
     {"true_words", [](ValueOptions& o, const GivenOption& s) { o.true_words = s.to_words(); }},
     {"false_words", [](ValueOptions& o, const GivenOption& s) { o.false_words = s.to_words(); }},
     {"date_format", [](ValueOptions& o, const GivenOption& s) { o.date_format = s.to_text(256); }},
     {"timestamp_format",
      [](ValueOptions& o, const GivenOption& s) { o.timestamp_format = s.to_text(256); }},
+    {"extended_formats",
+     [](ValueOptions& o, const GivenOption& s) { o.extended_formats = s.to_bool(); }},
     {"century_start",
      [](ValueOptions& o, const GivenOption& s) { o.century_start = s.to_number(1, 9900); }},
     {"zone_names", [](ValueOptions& o, const GivenOption& s) { o.zone_names = to_zone_names(s); }},
@@ -88,7 +91,10 @@ std::optional<Spelling> spelling_of_times(TypeKind kind, const EffectiveOptions&
                                                                 : &ValueOptions::timestamp_format);
   if (format.empty() || (kind == TypeKind::Time && format != "iso")) return std::nullopt;
   const int century = options.get(&ValueOptions::century_start, TimeContext::kUsualCenturyStart);
-  Spelling spelling = Spelling::of_times(format, {century, options.get(&ValueOptions::zone_names)});
+  Spelling spelling = Spelling::of_times(format, {century, options.get(&ValueOptions::zone_names),
+                                                  options.get(&ValueOptions::lossless)});
+  if (spelling.has_extended_pattern() && !options.get(&ValueOptions::extended_formats))
+    spelling.compiled.reset();
   if (!is_ascii(format) && is_converted(file_encoding(options.table))) spelling.compiled.reset();
   const std::string lower = ascii_lower(format);
   if (century != TimeContext::kUsualCenturyStart && !spelling.compiled &&
@@ -101,7 +107,7 @@ std::optional<Spelling> spelling_of_times(TypeKind kind, const EffectiveOptions&
   return spelling;
 }
 
-std::optional<Spelling> spelling_of_numbers(const EffectiveOptions& options) {
+std::optional<Spelling> spelling_of_numbers(TypeKind kind, const EffectiveOptions& options) {
   const std::string thousands = options.get(&ValueOptions::thousands_separator);
   const char decimal = options.get(&ValueOptions::decimal_separator, thousands == "." ? ',' : '.');
   if (thousands == std::string{decimal}) {
@@ -109,11 +115,19 @@ std::optional<Spelling> spelling_of_numbers(const EffectiveOptions& options) {
                 "decimal_separator and thousands_separator must be different");
   }
   Spelling spelling{.decimal = decimal, .thousands = in_file_encoding(thousands, options.table)};
-  if (const std::string currency = options.get(&ValueOptions::currency); !currency.empty())
-    spelling.units.push_back(in_file_encoding(currency, options.table));
+  if (const std::string given = options.get(&ValueOptions::currency); !given.empty()) {
+    const std::string currency = in_file_encoding(given, options.table);
+    spelling.units.push_back(currency);
+    if (const size_t space = currency.find(' '); space != std::string::npos)
+      spelling.units.insert(spelling.units.end(),
+                            {currency.substr(0, space), currency.substr(space + 1)});
+  }
+  spelling.drops_zero_fraction =
+      kind <= TypeKind::Int8 && options.get(&ValueOptions::zero_fraction);
   if (options.get(&ValueOptions::percent)) spelling.units.emplace_back("%");
   spelling.is_amount = !spelling.units.empty() || options.get(&ValueOptions::accounting_signs);
-  if (decimal == '.' && thousands.empty() && !spelling.is_amount) return std::nullopt;
+  if (decimal == '.' && thousands.empty() && !spelling.is_amount && !spelling.drops_zero_fraction)
+    return std::nullopt;
   return spelling;
 }
 
@@ -142,7 +156,7 @@ std::optional<Spelling> make_spelling(TypeKind kind, const TableOptions& table,
     return std::nullopt;
   const EffectiveOptions options{table, column};
   std::optional<Spelling> spelling = is_time_type(kind)     ? spelling_of_times(kind, options)
-                                     : is_number_type(kind) ? spelling_of_numbers(options)
+                                     : is_number_type(kind) ? spelling_of_numbers(kind, options)
                                                             : spelling_of_booleans(options);
   if (std::vector<std::string> nulls = options.words(&ValueOptions::padded_null); !nulls.empty())
     (spelling ? *spelling : spelling.emplace()).padded_nulls = std::move(nulls);

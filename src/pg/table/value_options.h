@@ -26,10 +26,12 @@ struct ValueOptions {
   std::optional<std::string> currency;
   std::optional<bool> percent;
   std::optional<bool> accounting_signs;
+  std::optional<bool> zero_fraction;
   std::optional<std::vector<std::string>> true_words;
   std::optional<std::vector<std::string>> false_words;
   std::optional<std::string> date_format;
   std::optional<std::string> timestamp_format;
+  std::optional<bool> extended_formats;
   std::optional<int> century_start;
   std::optional<ZoneNames> zone_names;
   std::optional<bool> lossless;
