@@ -129,7 +129,8 @@ def test_a_folder_whose_rows_end_in_a_delimiter(connection, tmp_path):
     ('n name v\n1 "Ada Lovelace" 5\n2 Bo 6\n', "n name v", ["1|Ada Lovelace|5", "2|Bo|6"]),
     ("City        People\n---------   ------\nNew York    8.3\nRome        2.8\nSan Jose    1.0\n",
      "City People", ["New York|8.3", "Rome|2.8", "San Jose|1.0"]),
-    ("id    name       amt\n----- ---------- -----\n    1 Ann Lee     1.50\n    2 Bo         12.00\n",
+    ("id    name       amt\n----- ---------- -----\n"
+     "    1 Ann Lee     1.50\n    2 Bo         12.00\n",
      "id name amt", ["1|Ann Lee|1.50", "2|Bo|12.00"]),
     ("  PID TTY       TIME CMD\n    1 pts/0    00:01 bash -l\n 4711 pts/12   00:00 ps\n",
      "PID TTY TIME CMD", ["1|pts/0|00:01:00|bash -l", "4711|pts/12|00:00:00|ps"]),

@@ -313,8 +313,8 @@ def test_number_cells_beside_numbers_as_text(connection, tmp_path, options):
 
 def test_a_report_with_a_remark_beside_it(connection, tmp_path):
     book = openpyxl.Workbook()
-    for row in (["Sales"], [], [None, "region", "units"], [None, "north", 1], [], [None, "south", 2],
-                [None, "Total", "=SUM(C4:C6)"], [], ["Source: ERP"]):
+    for row in (["Sales"], [], [None, "region", "units"], [None, "north", 1], [],
+                [None, "south", 2], [None, "Total", "=SUM(C4:C6)"], [], ["Source: ERP"]):
         book.active.append(row)
     book.save(tmp_path / "sales.xlsx")
     table = Attached(connection, tmp_path / "sales.xlsx")

@@ -392,7 +392,7 @@ bool TextSurvey::has_numbers_as_text() const {
   if (!files_.parsed().format->is_workbook) return false;
   const auto is_respelt = [](const ColumnGuess& guess) {
     return guess.usual.kind() == TypeKind::Text && guess.values != 0 &&
-           std::ranges::any_of(guess.numbers, &ColumnGuess::NumberCandidate::holds);
+           std::ranges::any_of(guess.numbers, &ColumnGuess::Candidate::holds);
   };
   return options_.has("decimal_separator") || options_.has("thousands_separator") ||
          std::ranges::any_of(guesses_, is_respelt);
