@@ -88,6 +88,8 @@ def test_escapes_in_one_small_file_of_many(connection, tmp_path):
      [("1", "2", "3"), ("4", "5", None), ("6", None, None), ("7", "8", None)]),
     ("n,name,note\n1,Ada,ok\n2,Bo\n3,Cy,late\n",
      [("1", "Ada", "ok"), ("2", "Bo", None), ("3", "Cy", "late")]),
+    ("n,name,age\n1,Ada,30\n2,Bo\n3,Cy,40\n",
+     [("1", "Ada", "30"), ("2", "Bo", None), ("3", "Cy", "40")]),
     ("1,2\n3,4,5\n6,7\n", [("1", "2", None), ("3", "4", "5"), ("6", "7", None)])])
 def test_short_rows_are_filled(attach, content, rows):
     table = attach(content)

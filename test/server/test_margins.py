@@ -49,6 +49,9 @@ SURROUNDED = {
     "statistics": (below("", "Average,,125,35.25", "Max,,200,61.5"), "Average"),
     "total without figures": (below("Total,,,"), "Total"),
     "years as titles": (text_of("2025", HEADER, *LINES, "", "2026", HEADER, LINES[0]), "2026"),
+    "title with commas": (above("Visits, loans, and so on, 2025", ""), "first 2 lines"),
+    "total above the header": (above("Total,,500,141.0"), "first line"),
+    "wrapped header": (under_header("Name,Date,Count,Amount"), "units or labels"),
     "empty first row": (above(",,,"), "first line"),
     "header in a comment": (text_of("## version 4", "## by a script", "#" + HEADER, *LINES), "##"),
     "units": (under_header(",,people,kEUR"), "line of units"),
@@ -125,6 +128,9 @@ def test_names_from_several_lines(connection, tmp_path, top, names):
     (["name,a,b", "Ada,absent,absent", *(f"Bo,{n},4" for n in range(9))], ""),
     (["name,a,b", *(f"Bo,{n},4" for n in range(9)), "Ada,absent,sick"], ""),
     (["a,b", "1,1", "1,2", "2,3"], ""),
+    (["task,hours", "* buy milk,1", "* fix door,", "* call mum,2", "* pay rent,"], ""),
+    (["page,views", "Home,1", "About,2", "Report 2023,", "Report 2024,7"], ""),
+    (["what,due,by", "Call,2024-01-01,a", "Send,2024-01-02,b", "Note: call back,,c"], ""),
     (["region,n", ",30", "north,10", "south,20"], "may be a total"),
     (["year,n", "2021,1", "2022,2", ",3"], "may be a total"),
     (["item,n", "Subtotal,100", "Tax,8", "Shipping,5"], "may be a total"),
@@ -208,6 +214,25 @@ def test_a_second_table_of_text(connection, tmp_path):
     assert '"code,label" follows a gap' in table.notices
     table = Attached(connection, write(tmp_path / "b.csv", text_of(*first, "Codes", *second)))
     assert table.rows() == [("Ann", "Oslo"), ("Bo", "Rome")]
+
+
+@pytest.mark.parametrize("lines, names, count", [
+    (["name,mail", "Ann,a", "Bob,b", "", "Cy,", "Di,d", "Ed,e"], ["name", "mail"], 5),
+    (["key,value", "host,db", "port,5432", "", "user,ann", "pool,5", "wait,7"],
+     ["key", "value"], 5),
+    (["Acme, Inc.", "region,n", "North,1", "South,4", "East,8"], ["region", "n"], 3),
+    (["Monthly sales report", "", "name  n  price", "nut   1   2.50", "bolt  2   3.50"],
+     ["name", "n", "price"], 2),
+    (["name,team", "Ann,red", "Bob,red", "Cy,blue", "", "team,size,wins", "red,2,1", "blue,1,0"],
+     ["name", "team"], 3),
+    ([" id ", "----", "  1", "  2", "  3", "(3 rows)"], ["id"], 3),
+    (["title", "[bug] login fails", "[feat] add export", "[bug] slow start"], ["title"], 3),
+    (["order,address", '#1001,"1 Main St\nOslo"', '#1002,"2 Elm St\nRome"', "7,Bern"],
+     ["order", "address"], 3),
+    (["  name  age", "0  Ann   30", "1  Bob   31", "2   Cy   40"], ["column1", "name", "age"], 3)])
+def test_where_a_small_table_lies(connection, tmp_path, lines, names, count):
+    table = Attached(connection, write(tmp_path / "t.csv", text_of(*lines)))
+    assert (list(table.columns), len(table.rows())) == (names, count)
 
 
 def test_comments_that_are_longer_than_the_sample(connection, tmp_path):

@@ -58,7 +58,7 @@ bool shows_gaps(const Reading& reading, const std::string& path) {
                              }) != 0;
   return (2 * count_rows(first_rows(reading.rows(), some.size()), is_aligned) > some.size() &&
           reading.rows().size() > 1) ||
-         count_fields(some, is_enclosed) >= some.size() ||
+         (count_fields(some, is_enclosed) >= some.size() && typed != 0) ||
          (is_named && some.size() >= 2 &&
           (typed >= 2 || table.width >= 3 || (some.size() >= 3 && !path.ends_with("sv")))) ||
          (typed >= 2 && some.size() >= 3 && (has_fractions || table.width >= 5));

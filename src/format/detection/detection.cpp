@@ -73,13 +73,16 @@ bool starts_with_row_names(const FoundTable& table) {
   bool counts_up = true;
   for (const SampleRow* row : table.body) {
     if (!names.insert(row->fields[0].text).second) return false;
-    counts_up &= row->fields[0].text == std::to_string(names.size());
+    counts_up &= row->fields[0].text ==
+                 std::to_string(names.size() - (table.body[0]->fields[0].text == "0" ? 1 : 0));
   }
   const SampleField& first = table.body[0]->fields[0];
   const std::string name = ascii_lower(table.header[0]->fields[0].text);
   const bool names_key = name.ends_with("id") || name == "n" || name == "no" || name == "index" ||
                          name == "name" || name == "key";
-  if (first.is_quoted() && counts_up) return true;
+  if ((first.is_quoted() && counts_up) ||
+      (is_blank(table.header[0]->text[0]) && !is_blank(table.body.back()->text[0])))
+    return true;
   return !names_key && (counts_up || !first.is_typed());
 }
 

@@ -8,6 +8,7 @@
 
 #include "format/csv/header_names.h"
 #include "format/detection/profile.h"
+#include "format/detection/totals.h"
 
 namespace raw_fdw::csv {
 namespace {
@@ -93,9 +94,12 @@ bool continues_header(RowSpan lines, RowSpan body) {
     return false;
   if (is_needed || labels_codes) return true;
   if (!has_text) return are_units || lacks_text || words.size() >= 2;
-  const auto is_long = [](std::string_view word) { return word.size() > 8; };
-  return named >= 2 &&
-         (are_units || (words.size() == named && std::ranges::all_of(words, is_long)));
+  const auto is_like_a_name = [](std::string_view word) {
+    return word.size() > 8 || (word[0] >= 'A' && word[0] <= 'Z');
+  };
+  const bool are_names =
+      words.size() == named && (profile.is_typed(0) || std::ranges::all_of(words, is_like_a_name));
+  return named >= 2 && (are_units || are_names);
 }
 
 /// Whether the years in `first` ascend, and the row below has other numbers.
@@ -141,12 +145,14 @@ size_t count_plain_titles(RowSpan rows, size_t width, const Dialect& dialect) {
   const bool is_title = !padded && !is_prose && below.size() >= 2 &&
                         (width > 2 || (votes.data == 0 && below.size() >= 4 &&
                                        above.text.find(' ') != std::string_view::npos));
-  const size_t odd = count_rows(first_rows(below, 1000),
-                                [width](const SampleRow& row) { return row.width() != width; });
-  return first < kMostDoubtfulTitles && 4 * odd <= std::min<size_t>(below.size(), 1000) &&
-                 (stands_apart || is_title)
-             ? first
-             : 0;
+  // Only a footer may be irregular.
+  const auto is_regular = [width](const SampleRow* row) { return row->width() == width; };
+  const RowSpan some = first_rows(below, 1000);
+  const size_t regular = std::ranges::find_if_not(some, is_regular) - some.begin();
+  const size_t odd = some.size() - regular;
+  const bool is_tidy = regular >= 20 || (2 * odd <= some.size() &&
+                                         std::ranges::none_of(some.subspan(regular), is_regular));
+  return first < kMostDoubtfulTitles && is_tidy && (stands_apart || is_title) ? first : 0;
 }
 
 /// The titles that a spreadsheet has padded to the table's width, such as: Account,4711,,
@@ -164,8 +170,15 @@ size_t count_padded_titles(RowSpan rows) {
     const bool is_fuller = is_padded && row.filled > most_filled &&
                            (2 * units <= row.filled || 2 * most_filled <= row.filled);
     const bool lies_under_years = has_only_years(above) && repeats_a_name(row);
-    if ((is_fuller || lies_under_years) && (vote_on(row, rows.subspan(at + 1)).show_header() ||
-                                            names_years(row, rows.subspan(at + 1))))
+    const bool is_total =
+        above.has_typed_field() && !has_only_years(above) &&
+        (above.fields[0].is_empty() || total_label_of(above).label >= TotalLabel::Compound);
+    const bool is_sentence = above.width() > 1 && row.width() > 1 && above.fields[1].padded &&
+                             !row.fields[1].padded && !above.has_typed_field() &&
+                             !above.fields[0].padded && above.text.find(", ") != above.text.npos;
+    if ((is_fuller || lies_under_years || is_total || is_sentence) &&
+        (vote_on(row, rows.subspan(at + 1)).show_header() ||
+         names_years(row, rows.subspan(at + 1))))
       return at;
     if (!is_padded) break;
   }

@@ -18,6 +18,8 @@ const SampleField& first_value_of(const SampleRow& row) {
 }
 
 std::string first_word_of(std::string_view text) {
+  // A mark, as that of a list or an option, counts as a word.
+  if (!text.empty() && !is_letter(text[0]) && !is_digit(text[0]) && text[0] > 0) return {text[0]};
   return ascii_lower({text.begin(), std::ranges::find_if_not(text, is_letter)});
 }
 
@@ -77,6 +79,10 @@ class MarginSearch {
       : table_(table), body_(table.body), coverage_(coverage), profile_(body_) {}
 
   void run() {
+    if (table_.width == 1) {
+      if (coverage_.has_last) take_footer();
+      return;
+    }
     if (table_.is_header_certain || has_few_headers()) take_repeated_headers();
     if (body_.size() < 2) return;
     if (coverage_.has_last) take_footer();
@@ -195,7 +201,9 @@ class MarginSearch {
     const bool misfits = usual.words_in(row) != 0;
     const bool is_caption = first.text.ends_with(':') || first.text.find(": ") != first.text.npos;
     if (wording == Wording::Telling &&
-        (is_alone || misfits || (is_caption && (row.filled < table_.width || !is_data(row)))))
+        (is_alone || misfits ||
+         (is_caption &&
+          (first.text.ends_with(':') ? row.filled < table_.width : row.fields[1].padded))))
       return true;
     if (wording == Wording::Suggestive && is_odd &&
         (row.width() == 1 || misfits || words_of(first.text).size() == 1))
@@ -207,10 +215,14 @@ class MarginSearch {
   }
 
   bool may_be_in_footer(const SampleRow& row) const {
+    if (row.filled == 0) return false;
+    if (table_.width == 1)
+      return body_[0]->has_typed_field() && wording_of(row.text) == Wording::Telling;
     return row.filled == 1 || row.width() != table_.width || row.fields[0].is_empty() ||
            total_label_of(row).label != TotalLabel::None ||
            (profile_.words_in(row) != 0 && (!is_data(row) || row.filled < row.width())) ||
-           wording_of(first_value_of(row).text) != Wording::Plain;
+           (wording_of(first_value_of(row).text) != Wording::Plain &&
+            (row.filled < row.width() || !is_data(row)));
   }
 
   Kind kind_of_total(const SampleRow& row, Kind doubtful) const {
@@ -337,8 +349,6 @@ class MarginSearch {
 
 }  // namespace
 
-void trim_margins(FoundTable& table, Coverage coverage) {
-  if (table.width > 1) MarginSearch(table, coverage).run();
-}
+void trim_margins(FoundTable& table, Coverage coverage) { MarginSearch(table, coverage).run(); }
 
 }  // namespace raw_fdw::csv

@@ -31,7 +31,7 @@ SampleRow parse_row(const FieldScanner& scanner, std::string_view text, size_t b
       const bool is_faulty = field.enclosure >= Enclosure::TextAfter;
       row.ill_quoted |= is_faulty;
       row.has_open_quote |= field.enclosure == Enclosure::Unclosed;
-      if (spans_lines && (is_faulty || text[begin] == '#')) {
+      if (spans_lines && (is_faulty || text.substr(begin, 2) == "# ")) {
         field = scanner.plain_field_at(at);
       } else {
         row.spans_lines |= spans_lines;

@@ -49,7 +49,7 @@ struct SampleRow {
 
 /// Parses the rows of `text`. Unless it ends the file, its last row is incomplete and is left out.
 /// As in the reader, a record with a runaway quote ends with its first line. So does a line that
-/// starts with #.
+/// starts with "# ".
 std::vector<SampleRow> parse_rows(std::string_view text, bool ends_file, const Dialect& dialect);
 
 using Rows = std::vector<const SampleRow*>;

@@ -51,6 +51,12 @@ class SectionSearch {
     seen_.gaps += ++seen_.rows > 2 && row.after_gap ? 1 : 0;
   }
 
+  /// Whether `row` has words where the last rows before `at` have numbers.
+  bool misfits_above(const SampleRow& row, size_t at) const {
+    const size_t count = std::min<size_t>(seen_.rows - 1, 20);
+    return Profile(rows_.subspan(at - count, count)).words_in(row) != 0;
+  }
+
   /// Whether a title above a repeated header names another table, rather than a further page.
   bool has_new_title(const SampleRow& title) const {
     const auto letters_of = [](std::string_view text) {
@@ -105,16 +111,18 @@ class SectionSearch {
     const size_t names = has_only_years(row) ? 1 : vote_on(row, below).header;
     if (names == 0) {
       const bool is_text_table = first.after_gap &&
-                                 ((has_title && seen_.gaps == 0 && seen_.rows > 2 &&
+                                 ((first.width() == 1 && seen_.gaps == 0 && seen_.rows > 2 &&
                                    Profile(below).typed_columns() == 0) ||
                                   !seen_.widths.contains(row.width())) &&
                                  row.filled == row.width();
       return is_text_table ? std::optional(header) : std::nullopt;
     }
-    const bool is_clear = has_other_width
-                              ? first.after_gap || has_title || below.size() >= 3
-                              : (is_apart && (seen_.rows >= 2 || row.filled > above.filled)) ||
-                                    (first.after_gap && names >= 2 && seen_.rows > 2);
+    const bool is_clear =
+        has_other_width ? first.after_gap || has_title || below.size() >= 3
+                        : (is_apart && (row.filled > above.filled || has_title ||
+                                        (names >= 2 && seen_.rows >= 2) || misfits_above(row, at) ||
+                                        (seen_.rows <= 2 && !below[0]->after_gap))) ||
+                              (first.after_gap && names >= 2 && seen_.rows > 2);
     return is_clear ? std::optional(header) : std::nullopt;
   }
 
@@ -158,8 +166,10 @@ size_t choose_section(std::span<const Section> sections) {
     const auto is_prose = [](const SampleRow& row) {
       return row.width() > 1 && row.fields[1].padded;
     };
-    const bool is_long_list =
-        sizes[chosen] > kLongestKeyList && 2 * count_rows(rows, is_prose) < sizes[chosen];
+    const bool is_all_text =
+        sizes[chosen] >= 4 && count_rows(rows, &SampleRow::has_typed_field) == 0;
+    const bool is_long_list = (is_all_text || sizes[chosen] > kLongestKeyList) &&
+                              2 * count_rows(rows, is_prose) < sizes[chosen];
     const bool is_as_long = sizes[chosen] >= std::min(sizes[later], kLongestSummary);
     const auto starts_with_value = [&](const SampleRow& row) {
       return row.width() == width && row.fields[0].is_typed();

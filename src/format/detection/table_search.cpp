@@ -35,7 +35,7 @@ class TableSearch {
     collect_rows();
     if (!given_.has("comment"))
       comments_ = take_comments(rows_, dialect_, given_.has("skip_lines"), table_);
-    if (finds_margins() && usual_width(rows_) > 1) take_empty_rows();
+    if (finds_margins()) take_empty_rows();
     if (rows_.empty()) return std::move(table_);
     const std::optional<LogLayout> log = dialect_.brackets ? recognize_log(rows_) : std::nullopt;
     if (!log) keep_one_section();
@@ -102,8 +102,12 @@ class TableSearch {
   }
 
   void take_empty_rows() {
-    std::erase_if(rows_, [this](const SampleRow* row) {
-      if (row->filled != 0 && !row->is_rule()) return false;
+    // In a single column, only a rule below the header is no value.
+    const bool is_one_column = usual_width(rows_) == 1;
+    const SampleRow* second = rows_.size() > 1 ? rows_[1] : nullptr;
+    std::erase_if(rows_, [&](const SampleRow* row) {
+      if (is_one_column ? row != second || !row->is_rule() : row->filled != 0 && !row->is_rule())
+        return false;
       table_.left_out.push_back(
           {row, row->filled == 0 ? LeftOut::Kind::Empty : LeftOut::Kind::Rule});
       return true;
@@ -224,9 +228,11 @@ class TableSearch {
     if (count_rows(lacking, is_shifted) != 0 ||
         std::ranges::adjacent_find(body, is_broken) != body.end())
       return false;
-    const bool lacks_remark = lacking[0]->width() + 1 == width && profile.is_text(width - 1) &&
-                              !table_.header.empty() && lacking[0] != body.back();
-    if (lacking.size() == 1 && !lacks_remark) return false;
+    // Among columns of numbers, nothing shows which field a single row lacks.
+    const bool lacks_last = lacking[0]->width() + 1 == width &&
+                            (profile.is_text(width - 1) || profile.is_text(width - 2)) &&
+                            !table_.header.empty() && lacking[0] != body.back();
+    if (lacking.size() == 1 && !lacks_last) return false;
     table_.width = width;
     return true;
   }

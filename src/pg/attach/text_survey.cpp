@@ -69,6 +69,8 @@ void TextSurvey::check_first_bytes() {
 /// Samples the file that stands for all, and then others from all over the list.
 std::vector<csv::FileSample> TextSurvey::sample_files() const {
   constexpr size_t kMostFiles = 200;
+  constexpr size_t kMostBytes = 64 << 20;  // Only long comments can reach this.
+  size_t bytes = 0;
   const std::vector<std::string>& paths = files_.paths;
   const size_t count = std::min(paths.size(), kMostFiles);
   std::vector<csv::FileSample> samples;
@@ -76,9 +78,10 @@ std::vector<csv::FileSample> TextSurvey::sample_files() const {
     const std::unique_ptr<const File> file = files_.open(path);
     samples.push_back(
         host_.run_interruptibly([&] { return csv::sample_text(*file, share, host_); }));
+    bytes += samples.back().head.size();
   };
   add(representative_, std::min<size_t>(count, 2));
-  for (size_t i = 0; i < count; ++i) {
+  for (size_t i = 0; i < count && bytes < kMostBytes; ++i) {
     const std::string& path = paths[i * (paths.size() - 1) / std::max<size_t>(count - 1, 1)];
     if (path != representative_) add(path, count);
   }
