@@ -129,6 +129,8 @@ def test_names_from_several_lines(connection, tmp_path, top, names):
     (["name,a,b", *(f"Bo,{n},4" for n in range(9)), "Ada,absent,sick"], ""),
     (["a,b", "1,1", "1,2", "2,3"], ""),
     (["task,hours", "* buy milk,1", "* fix door,", "* call mum,2", "* pay rent,"], ""),
+    (["name,flag", "a,--all", "b,", ",--help"], ""),
+    (["name,note", "a,ok", "b,fine", ",Source: web"], ""),
     (["page,views", "Home,1", "About,2", "Report 2023,", "Report 2024,7"], ""),
     (["what,due,by", "Call,2024-01-01,a", "Send,2024-01-02,b", "Note: call back,,c"], ""),
     (["region,n", ",30", "north,10", "south,20"], "may be a total"),
@@ -217,6 +219,7 @@ def test_a_second_table_of_text(connection, tmp_path):
 
 
 @pytest.mark.parametrize("lines, names, count", [
+    (["day,mail", "2024-01-02,a", "2024-01-03,b", "", ",c", "2024-01-05,"], ["day", "mail"], 4),
     (["name,mail", "Ann,a", "Bob,b", "", "Cy,", "Di,d", "Ed,e"], ["name", "mail"], 5),
     (["key,value", "host,db", "port,5432", "", "user,ann", "pool,5", "wait,7"],
      ["key", "value"], 5),

@@ -65,7 +65,7 @@ bool continues_header(RowSpan lines, RowSpan body) {
   if (row.width() > lines[0]->width() && !is_needed) return false;
   // Below several levels of names, pandas gives the name of its index a line of its own.
   if (lines.size() > 2 && row.filled == 1 && row.fields[0].is_word())
-    return is_needed && profile.typed_columns() != 0;
+    return profile.is_typed(0) || (is_needed && profile.typed_columns() != 0);
   if (has_only_years(row)) return is_needed && count_rows(first_rows(body, 3), has_only_years) == 0;
   std::set<std::string_view> words;
   bool are_units = true;

@@ -39,7 +39,7 @@ Wording wording_of(std::string_view text) {
       "fuente"
       " file of by on from statement selected affected ";
   const auto starts_text = [text](std::string_view start) { return text.starts_with(start); };
-  if (std::ranges::any_of(std::array{"**", "* ", "--", "==", "\x1a", "©", "\xA9", "\\."},
+  if (std::ranges::any_of(std::array{"**", "* ", "-- ", "---", "==", "\x1a", "©", "\xA9", "\\."},
                           starts_text))
     return Wording::Telling;
   std::string spaced = ascii_lower(text);
@@ -187,6 +187,11 @@ class MarginSearch {
     const bool is_odd = row.width() != table_.width && count_rows(above, is_as_wide) == 0;
     const bool is_apart = stands_apart(row, above);
     const Profile usual(above);
+    // A note starts where the rows do.
+    for (const SampleField* field = row.fields.data(); field != &first; ++field) {
+      const size_t column = field - row.fields.data();
+      if (usual.is_typed(column) || usual.is_text(column)) return false;
+    }
     if (first.is_typed()) return is_odd && row.width() == 1 && is_apart && !usual.is_typed(0);
     const bool is_alone = is_odd || row.filled == 1;
     if (usual.is_typed(0) && row.fields[0].is_word() && is_alone) return true;
@@ -215,7 +220,8 @@ class MarginSearch {
   }
 
   bool may_be_in_footer(const SampleRow& row) const {
-    if (row.filled == 0) return false;
+    if (row.filled == 0 || (row.filled == 1 && is_data(row) && !row.fields[0].is_empty()))
+      return false;
     if (table_.width == 1)
       return body_[0]->has_typed_field() && wording_of(row.text) == Wording::Telling;
     return row.filled == 1 || row.width() != table_.width || row.fields[0].is_empty() ||

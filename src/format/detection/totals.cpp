@@ -21,7 +21,7 @@ TotalLabel label_in(std::string_view text) {
   constexpr std::string_view kStatistics =
       "|average|avg|mean|median|min|max|minimum|maximum|count|all|";
   constexpr size_t kLongestLabel = 60;
-  const size_t begin = text.find_first_not_of("*=- ");
+  const size_t begin = text.find_first_not_of("*= ");
   if (text.size() > kLongestLabel || begin == std::string_view::npos || is_digit(text.back()))
     return TotalLabel::None;
   const std::string word =
