@@ -12,8 +12,8 @@ namespace raw_fdw::csv {
 namespace {
 
 LinePatterns given_patterns(const OptionValues& given, const char* name, char padding) {
-  return LinePatterns(
-      split_word_list(given.find(name).value_or("")).value_or(std::vector<std::string>()), padding);
+  const auto patterns = split_word_list(given.find(name).value_or(""));
+  return {patterns.value_or(std::vector<std::string>()), padding};
 }
 
 /// Whether the parts of a comment are more likely names than the clauses of a sentence.
