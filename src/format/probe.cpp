@@ -26,8 +26,8 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
                  std::span<const ColumnTarget> targets,
                  const std::function<void(const ProbedChunk&)>& on_chunk) {
   const bool in_order = windows.reach.has_value();
-  // A window within long comments would take the header for a row.
-  const ChunkExtent head = in_order || !targets.empty() ? leading_gap(decoder) : ChunkExtent();
+  const ChunkExtent head =
+      in_order || windows.start_after_header ? leading_gap(decoder) : ChunkExtent();
   const uint64_t size =
       std::min(file_size - std::min(file_size, head.end), windows.reach.value_or(file_size));
   Probe probe{.is_whole = size <= windows.count * windows.bytes};
@@ -70,12 +70,13 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
 
 Probe sample_file(const FileDecoder& decoder, const File& file, size_t files,
                   const Cancellation& cancellation, std::span<const ColumnTarget> targets,
-                  const std::function<void(const ProbedChunk&)>& on_chunk) {
+                  const std::function<void(const ProbedChunk&)>& on_chunk, bool has_header) {
   constexpr unsigned kWindows = 32;
   constexpr uint64_t kWindowBytes = 64 << 10;
   constexpr uint64_t kMostInflated = 256 << 20;
   constexpr uint64_t kMostDecoded = 64 << 20;
   Windows windows{std::max<unsigned>(2, kWindows / files), kWindowBytes};
+  windows.start_after_header = has_header;
   if (decoder.traits().nests) windows.reach = kMostDecoded / files;
   uint64_t size = file.size();
   if (std::array<char, 1> byte{}; !file.known_size()) {

@@ -33,6 +33,9 @@ struct Windows {
   /// If given, they lie within so many bytes from the first record, and each is reached by decoding
   /// all that precedes it.
   std::optional<uint64_t> reach{};
+  /// Whether they lie below the header in any case. A window within long comments above it would
+  /// take the header for a row.
+  bool start_after_header = false;
 };
 
 /// Decodes the windows, or all of a file that is no larger than these together. Bad records only
@@ -45,6 +48,6 @@ Probe probe_file(Decoder& decoder, uint64_t file_size, Windows windows,
 /// Probes as much as inference needs, of one of `files` files.
 Probe sample_file(const FileDecoder& decoder, const File& file, size_t files,
                   const Cancellation& cancellation, std::span<const ColumnTarget> targets,
-                  const std::function<void(const ProbedChunk&)>& on_chunk);
+                  const std::function<void(const ProbedChunk&)>& on_chunk, bool has_header = false);
 
 }  // namespace raw_fdw

@@ -148,7 +148,7 @@ def test_empty_strings_among_dates(connection, tmp_path, options):
     path = lines(tmp_path / "t.jsonl", {"a": "", "b": "13/01/2025", "c": ""},
                  {"a": "2025-01-13", "b": "", "c": "22.04.03"})
     assert Attached(connection, path, **options).rows() == [
-        (None, "2025-01-13", ""), ("2025-01-13", None, "22.04.03")]
+        (None if options else "", "2025-01-13", ""), ("2025-01-13", None, "22.04.03")]
 
 
 def test_chosen_types_of_nested_values(connection, tmp_path):

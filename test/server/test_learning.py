@@ -91,7 +91,9 @@ def test_only_needed_columns_are_converted(client):
 
 
 def test_a_scan_larger_than_the_arena_keeps_hits(start_connection, ledger):
-    client = start_connection({"raw_fdw.cache_size": "4MB", "raw_fdw.chunk_size": "128kB"})
+    # Compressed, the column would fit after a few scans.
+    client = start_connection({"raw_fdw.cache_size": "4MB", "raw_fdw.chunk_size": "128kB",
+                               "raw_fdw.text_compression": "off"})
     client.create_raw("ledger", ledger, LEDGER_SQL)
     query = "SELECT max(note) FROM ledger"
     answer = client.value(query)

@@ -28,7 +28,11 @@ void infer_time_formats(std::span<const ColumnValues> values, std::span<FoundCol
   infer_columns(guesses, {}, {}, inferred, survey.options, survey.notes);
   std::vector<std::string> with_empty;
   for (size_t i = 0; i < inferred.size(); ++i) {
-    if (!is_time_type(inferred[i].kind)) continue;
+    // Release 0.1 reads ISO times among empty strings as text, and programs may rely on that.
+    const bool is_iso = inferred[i].options.entries().empty();
+    if (!is_time_type(inferred[i].kind) ||
+        (is_iso && values[undecided[i]].guess->has_empty_string()))
+      continue;
     InferredColumn& column = columns[undecided[i]].column = std::move(inferred[i]);
     if (!values[undecided[i]].guess->has_empty_string()) continue;
     column.options.add("null", "");

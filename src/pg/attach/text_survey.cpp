@@ -305,7 +305,9 @@ EncodingGuess TextSurvey::sample(const std::string& path, size_t share) {
   };
   host_.run_interruptibly([&] {
     const FileDecoder decoder(*reader, *file, files_.is_many, settings_, host_);
-    saw_all_rows_ &= sample_file(decoder, *file, share, host_, targets, observe).is_whole;
+    saw_all_rows_ &= sample_file(decoder, *file, share, host_, targets, observe,
+                                 table.header != csv::Dialect::Header::None)
+                         .is_whole;
   });
   return own_encoding;
 }
