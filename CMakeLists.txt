@@ -26,7 +26,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET cfitsio expat htslib libbrotlidec libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson snappy)
 
 # Each folder is compiled as one unit, which more than halves the time. So the names that are private
 # to a file must differ from those of its neighbours. Highway includes a file of kernels several times.

@@ -31,7 +31,7 @@ FILE_OBJECTS := $(patsubst %.cpp,$(BUILD)/%.o,$(filter-out $(JOINED),$(SOURCES))
 OBJECTS := $(UNIT_OBJECTS) $(FILE_OBJECTS)
 
 # libbz2 is not listed, since Debian gives it no file for pkg-config.
-LIBRARIES = cfitsio expat htslib libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson
+LIBRARIES = cfitsio expat htslib libbrotlidec libhwy libhwy-contrib libisal liblz4 liblzma libxxhash libzip libzstd re2 simdjson snappy
 EXPORTS = src/pg/exports.map
 
 # PGXS names the compiler and the flags that built the server, which this machine may lack. So the

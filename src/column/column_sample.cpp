@@ -35,7 +35,11 @@ std::vector<ColumnSketch::Sample> thin_out(const std::vector<ColumnSketch::Sampl
 
 }  // namespace
 
-void ColumnSample::add(const Segment& segment) {
+void ColumnSample::add(SegmentBuilder& builder) {
+  Buffer<std::byte> bytes;
+  bytes.resize(builder.seal());
+  builder.write(bytes.data());
+  const Segment segment(bytes.data());
   const bool keys = has_keys(kind_);
   // The product wraps modulo 2^64, and a numeric gives the same word at every scale.
   const uint64_t unit =

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "column/distinct_estimator.h"
-#include "column/segment.h"
+#include "column/segment_builder.h"
 #include "column/statistics.h"
 
 namespace raw_fdw {
@@ -23,8 +23,8 @@ class ColumnSample {
 
   explicit ColumnSample(TypeKind kind) : kind_(kind) {}
 
-  /// Adds the next rows of the current stretch.
-  void add(const Segment& segment);
+  /// Adds the next rows of the current stretch. It seals the builder.
+  void add(SegmentBuilder& builder);
   void end_stretch() { distinct_.end_stretch(); }
 
   ColumnStatistics statistics(const Population& population) const;

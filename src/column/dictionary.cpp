@@ -29,6 +29,8 @@ constexpr auto kMasks = [] {
   return masks;
 }();
 
+constexpr size_t most_entries_for(size_t rows) { return std::min(kMaxEntries, rows / 2); }
+
 }  // namespace
 
 inline DictionaryEncoder::Fingerprint DictionaryEncoder::fingerprint(std::string_view text) {
@@ -38,9 +40,29 @@ inline DictionaryEncoder::Fingerprint DictionaryEncoder::fingerprint(std::string
           load<uint64_t>(text.data() + 8) & kMasks[size][1], size};
 }
 
+bool DictionaryEncoder::is_worthwhile(size_t entries, size_t rows) {
+  return entries <= most_entries_for(rows);
+}
+
 bool DictionaryEncoder::encode(const StringBuffer& strings) {
+  return encode(strings, most_entries_for(strings.size()), kTrialEntries);
+}
+
+bool DictionaryEncoder::encode_coded(const StringBuffer& entries, std::span<const uint16_t> codes) {
+  if (!encode(entries, entries.size(), SIZE_MAX)) return false;
+  if (entries_.size() == entries.size()) {
+    codes_.clear();
+    codes_.append(codes.data(), codes.size());
+    return true;
+  }
+  const Buffer<uint16_t> code_of_entry = std::exchange(codes_, {});
+  for (const uint16_t entry : codes) codes_.push_back(code_of_entry[entry]);
+  return true;
+}
+
+bool DictionaryEncoder::encode(const StringBuffer& strings, size_t max_entries,
+                               size_t trial_entries) {
   const size_t rows = strings.size();
-  const size_t max_entries = std::min(kMaxEntries, rows / 2);
   const size_t slot_count = std::bit_ceil(4 * max_entries + 2);
   const int shift = 64 - std::countr_zero(slot_count);
   slots_.resize(slot_count);
@@ -65,7 +87,7 @@ bool DictionaryEncoder::encode(const StringBuffer& strings) {
     }
     if (slots_[slot] == 0) {
       const size_t count = fingerprints_.size();
-      if (count == max_entries || (count == kTrialEntries && row < kTrialRows)) return false;
+      if (count == max_entries || (count == trial_entries && row < kTrialRows)) return false;
       first_rows_.push_back(static_cast<uint32_t>(row));
       fingerprints_.push_back(print);
       slots_[slot] = static_cast<uint16_t>(count + 1);

@@ -13,6 +13,9 @@ class DictionaryEncoder {
   /// Call clear() first. Returns false, possibly early, if the strings repeat too little for a
   /// dictionary to save space.
   bool encode(const StringBuffer& strings);
+  /// The same for rows that are codes into `entries`, which need not be distinct.
+  bool encode_coded(const StringBuffer& entries, std::span<const uint16_t> codes);
+  static bool is_worthwhile(size_t entries, size_t rows);
 
   void clear() { entries_.clear(); }
 
@@ -29,6 +32,8 @@ class DictionaryEncoder {
   };
 
   static Fingerprint fingerprint(std::string_view text);
+  /// Gives up early if so many of the first strings are distinct as `trial_entries`.
+  bool encode(const StringBuffer& strings, size_t max_entries, size_t trial_entries);
 
   Buffer<uint16_t> slots_;  ///< Open addressing: a code plus one, or 0.
   Buffer<Fingerprint> fingerprints_;

@@ -1,5 +1,5 @@
 // The part of SegmentBuilder that converts fields of text to keys and strings. See also
-// segment_binary.cpp, segment_numbers.cpp and segment_layout.cpp.
+// segment_binary.cpp, segment_numbers.cpp, segment_values.cpp and segment_layout.cpp.
 
 #include "column/segment_builder.h"
 
@@ -31,6 +31,7 @@ void SegmentBuilder::clear() {
   scales_.clear();
   strings_.clear();
   dictionary_.clear();
+  is_coded_ = false;
   null_rows_.clear();
   deferred_rows_.clear();
   deferred_texts_.clear();

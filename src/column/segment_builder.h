@@ -26,7 +26,10 @@ class SegmentBuilder {
   }
 
   void clear();
+  const ColumnType& type() const { return type_; }
   size_t rows() const { return header_.rows; }
+  /// The bytes of the strings and deferred values so far. They must stay below 4 GiB.
+  size_t text_bytes() const { return strings_.bytes().size() + deferred_texts_.bytes().size(); }
 
   /// A segment can take at most kMaxChunkRows fields in all.
   void append(std::span<const Field> fields);
@@ -35,6 +38,16 @@ class SegmentBuilder {
   // `single`, see append_real() in print_number.h.
   void append_whole(std::span<const int64_t> values, const bool* nulls);
   void append_real(std::span<const double> values, const bool* nulls, bool single);
+
+  /// Appends keys that are valid for the type, those of a numeric at `scale`. Unless `nulls` is
+  /// empty it has an element for each row, and `keys` has one only for each row that is not NULL.
+  void append_converted(std::span<const int64_t> keys, std::span<const bool> nulls, int32_t scale);
+  /// Like append(), for texts that may be invalid in their encoding. It may change their state.
+  void append_unchecked(std::span<Field> fields);
+  /// Makes all rows of an empty builder from codes into `entries`, which are unchecked. Each entry
+  /// must be used, and at most one may be NULL. Returns false, and has no effect, if the segment is
+  /// not to have a dictionary.
+  bool take_coded(std::span<Field> entries, std::span<const uint16_t> codes);
 
   void append_nulls(size_t count);
   /// Appends `count` consecutive integers from `first` on.
@@ -54,6 +67,11 @@ class SegmentBuilder {
 
   /// The time that append() has taken since clear(), extrapolated from the calls that were timed.
   Nanos time() const { return timed_rows_ == 0 ? 0 : timed_nanos_ * header_.rows / timed_rows_; }
+  /// For a decoder that has timed all its work on the column.
+  void set_time(Nanos time) {
+    timed_nanos_ = time;
+    timed_rows_ = header_.rows;
+  }
 
   /// Chooses the layout and returns its size in bytes.
   size_t seal();
@@ -75,6 +93,7 @@ class SegmentBuilder {
   bool append_keys_of(size_t count, const bool* nulls, int64_t most, KeyOf key_of);
   void repeat(const Field& field, size_t count);
   bool is_valid_text(std::string_view text) const;
+  bool are_valid_strings(size_t first) const;
   template <bool OnlyMissed, typename Parser>
   void parse_keys(std::span<const Field> fields, Parser parse);
   template <typename Parser>
@@ -114,6 +133,7 @@ class SegmentBuilder {
   Buffer<uint8_t> scales_;  ///< Each row's scale, for a numeric without a declared one.
   StringBuffer strings_;
   DictionaryEncoder dictionary_;
+  bool is_coded_ = false;  ///< Whether the rows are in dictionary_ already, and not in strings_.
   Buffer<RowIndex> null_rows_;
   Buffer<RowIndex> deferred_rows_;
   StringBuffer deferred_texts_;

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cstring>
-#include <numeric>
 #include <string>
 
 #include "base/utf8.h"
+#include "column/key_kernels.h"
 #include "column/packed.h"
 #include "column/segment_builder.h"
 
@@ -93,12 +93,11 @@ void SegmentBuilder::seal_keys() {
                      (type_.kind >= TypeKind::Int2 && type_.kind <= TypeKind::Int8);
   zone.has_sum = exact && zone.min > -kSummable && zone.max < kSummable;
   if (!zone.has_sum) return;
-  zone.sum = std::accumulate(keys_.begin(), keys_.end(), int64_t{0}) -
-             zone.min * (zone.nulls + zone.deferred);
+  zone.sum = sum_keys(keys_, simd_) - zone.min * (zone.nulls + zone.deferred);
 }
 
 void SegmentBuilder::seal_strings() {
-  if (dictionary_.encode(strings_)) {
+  if (is_coded_ || dictionary_.encode(strings_)) {
     header_.dictionary_size = dictionary_.entries().size();
     header_.width = width_for(header_.dictionary_size - 1);
   }
@@ -113,6 +112,7 @@ void SegmentBuilder::seal_strings() {
     zone.min = std::min(zone.min, key);
     zone.max = std::max(zone.max, key);
   }
+  if (is_coded_) return;
   const uint32_t* offsets = strings_.offsets().data();
   size_t empty = 0;
   for (size_t row = 0; row < header_.rows; ++row) empty += offsets[row] == offsets[row + 1] ? 1 : 0;
@@ -162,7 +162,7 @@ void SegmentBuilder::write(std::byte* out) const {
   if (header_.codes != 0) {
     std::byte* codes = out + header_.codes;
     if (has_keys(type_.kind)) {
-      pack<int64_t>(keys_, header_.zone.min, header_.width, codes);
+      pack_keys(keys_, header_.zone.min, header_.width, codes, simd_);
     } else {
       pack<uint16_t>(dictionary_.codes(), 0, header_.width, codes);
     }

@@ -37,6 +37,25 @@ class StringBuffer {
     offsets_.push_back(static_cast<uint32_t>(bytes_.size()));
   }
 
+  /// Appends the text of each field.
+  void append(std::span<const Field> fields) {
+    size_t total = 0;
+    for (const Field& field : fields) total += field.size;
+    auto offset = static_cast<uint32_t>(bytes_.size());
+    char* bytes = bytes_.extend(total) - offset;
+    uint32_t* ends = offsets_.extend(fields.size());
+    for (const Field& field : fields) {
+      copy_padded(bytes + offset, field.text());
+      *ends++ = offset += field.size;
+    }
+  }
+
+  /// Keeps only the first `count` strings.
+  void truncate(size_t count) {
+    bytes_.resize(offsets_[count]);
+    offsets_.resize(count + 1);
+  }
+
   void push_empty() { offsets_.push_back(static_cast<uint32_t>(bytes_.size())); }
 
   size_t size() const { return offsets_.size() - 1; }

@@ -1,6 +1,7 @@
 #include "estimate/population.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "scan/table_scan.h"
 
@@ -13,7 +14,8 @@ void add_unskipped_parts(Synopsis::Part whole, uint64_t granule_bytes, const Cac
                          const Filter& filter, std::vector<Synopsis::Part>& parts) {
   uint64_t from = 0;
   const auto add_up_to = [&](uint64_t granule) {
-    if (granule > from) parts.push_back({whole.path, whole.version, from, granule - from});
+    if (granule > from)
+      parts.push_back({whole.path, whole.version, whole.bytes, from, granule - from});
   };
   const std::vector<KnownChunk> chunks = cached.directory().chunks();
   const auto is_skipped = [&](const KnownChunk& chunk) {
@@ -31,6 +33,13 @@ void add_unskipped_parts(Synopsis::Part whole, uint64_t granule_bytes, const Cac
     from = end;
   }
   add_up_to(whole.granules);
+}
+
+/// Any row of a columnar file costs inflating its pages, so a granule has nearly as many rows as it
+/// can. Its size is a power of two, which seldom changes as files are added.
+uint64_t granule_for(const Outline& outline) {
+  if (outline.rows() == 0) return UINT64_MAX;
+  return std::bit_floor(outline.end() / outline.rows() * (kMaxChunkRows - 1));
 }
 
 uint64_t granules_of(std::span<const Synopsis::Part> parts) {
@@ -53,8 +62,10 @@ Population find_population(const Table& table, std::span<const std::string> path
   }
   std::erase_if(columns,
                 [&table](uint32_t column) { return table.virtual_column(column) != nullptr; });
-  Population population{.granule_bytes = std::min(settings.chunk_size, Synopsis::kMaxGranuleBytes)};
-  std::vector<Synopsis::Part> narrowed;
+  Population population{.granule_bytes =
+                            table.is_columnar()
+                                ? std::bit_floor(settings.chunk_size)
+                                : std::min(settings.chunk_size, Synopsis::kMaxGranuleBytes)};
   std::optional<std::string> stream;
   for (const std::string& path : paths) {
     host.check_interrupts();
@@ -63,20 +74,29 @@ Population find_population(const Table& table, std::span<const std::string> path
       population.is_narrowed = true;
       continue;
     }
-    const std::unique_ptr<const File> file = table.open(path);
-    if (!file->known_size()) stream = path;
-    population.table_bytes += file->size();
-    population.parts.push_back(
-        {path, file->version(), 0,
-         (file->size() + population.granule_bytes - 1) / population.granule_bytes});
+    const std::shared_ptr<const ColumnSource> source =
+        table.source_of(table.open(path), settings.decoder);
+    const Outline* outline = host.run_interruptibly([&] { return source->outline(host); });
+    if (source->traits().is_sequential) stream = path;
+    if (outline != nullptr) {
+      population.granule_bytes = std::min(population.granule_bytes, granule_for(*outline));
+      population.is_narrowed |= !source->is_settled();
+    }
+    const uint64_t bytes = outline != nullptr ? outline->end() : source->file().size();
+    population.table_bytes += bytes;
+    population.parts.push_back({path, source->file().version(), bytes});
+  }
+  std::vector<Synopsis::Part> narrowed;
+  for (Synopsis::Part& part : population.parts) {
+    host.check_interrupts();
+    part.granules = (part.bytes + population.granule_bytes - 1) / population.granule_bytes;
     const CachedFile cached =
         settings.use_cache
-            ? cache.open_in_background(file_key(table, path, file->version(), settings))
+            ? cache.open_in_background(file_key(table, part.path, part.version, settings))
             : CachedFile();
     population.is_cached &= cached.blocks().spares_file(columns);
     if (settings.skip_chunks)
-      add_unskipped_parts(population.parts.back(), population.granule_bytes, cached, filter,
-                          narrowed);
+      add_unskipped_parts(part, population.granule_bytes, cached, filter, narrowed);
   }
   if (stream && !population.is_cached)
     throw Unsampleable("The file " + in_quotes(*stream) + " is compressed or transcoded.");

@@ -18,7 +18,8 @@ struct Population {
   uint64_t granule_bytes = 0;
   uint64_t table_bytes = 0;
   /// Whether `parts` leaves out files or chunks in which no row can pass the query's conditions.
-  /// The synopsis is then of no use to other queries.
+  /// The synopsis is then of no use to other queries. The same goes for a columnar file that has
+  /// not settled.
   bool is_narrowed = false;
   /// Whether all needed columns are cached or in the native tables, so that a scan would read no
   /// file.

@@ -87,6 +87,7 @@ class GranuleReader final : public ChunkReader {
                          " are nested, and other parts of it could pass for them.");
     }
     context_ = opened.context();
+    part_bytes_ = part.bytes;
     if (!first_starts_.contains(&part)) {
       const ChunkExtent head = starts_ == Reader::Starts::Guessed
                                    ? opened->decode({.begin = 0, .limit = 1, .first_line = 1})
@@ -104,7 +105,7 @@ class GranuleReader final : public ChunkReader {
     const uint64_t ahead = offset + kGranulesAhead * synopsis_.granule_bytes();
     if (ahead >= synopsis_.version().size()) return;
     const Synopsis::Granule next = synopsis_.granule_at(ahead);
-    if (next.part.path == part_file_->path())
+    if (next.part.path == part_file_->path() && !original_.is_columnar())
       part_file_->prefetch(next.begin, next.end - next.begin);
   }
 
@@ -114,11 +115,10 @@ class GranuleReader final : public ChunkReader {
     if (offset == 0 && starts_ != Reader::Starts::Computed) return 0;
     if (offset < first_start_) return first_start_;
     const std::optional<uint64_t> guess =
-        offset < part_file_->size() ? decoder().guess_record_start(offset, part_file_->size())
-                                    : std::nullopt;
-    const bool may_be_last = starts_ == Reader::Starts::Computed ||
-                             offset + Synopsis::kMaxGranuleBytes >= part_file_->size();
-    return guess ? guess : may_be_last ? std::optional(part_file_->size()) : std::nullopt;
+        offset < part_bytes_ ? decoder().guess_record_start(offset, part_bytes_) : std::nullopt;
+    const bool may_be_last =
+        starts_ == Reader::Starts::Computed || offset + Synopsis::kMaxGranuleBytes >= part_bytes_;
+    return guess ? guess : may_be_last ? std::optional(part_bytes_) : std::nullopt;
   }
 
   /// Decodes the records that start in `granule`. The guessed start of the first record is accepted
@@ -136,7 +136,7 @@ class GranuleReader final : public ChunkReader {
       if (rest.rows != 0) throw unclear_start_error(granule);
       end = rest.end;
     }
-    if (starts_ == Reader::Starts::Guessed && end < part_file_->size() &&
+    if (starts_ == Reader::Starts::Guessed && end < part_bytes_ &&
         !end_matches_guess(end, record_start_from(granule.end)))
       throw unclear_start_error(granule);
     return chunk;
@@ -158,6 +158,7 @@ class GranuleReader final : public ChunkReader {
   std::unordered_map<const Synopsis::Part*, uint64_t> first_starts_;
   // The members below describe the file of the granule that was read last.
   std::unique_ptr<const File> part_file_;
+  uint64_t part_bytes_ = 0;
   std::unique_ptr<FileDecoder> decoder_;
   Reader::Starts starts_ = Reader::Starts::Guessed;
   /// The end of any header or skipped lines. They may look like records, so no guess is made there.
@@ -219,8 +220,8 @@ Synopsis::Synopsis(const Table& original, std::vector<Part> parts, uint64_t gran
   bool settled = true;
   for (const Part& part : parts_) {
     granules_before_.push_back(all_granules() + part.granules);
-    const uint64_t bytes = std::min(part.granules * granule_bytes,
-                                    part.version.size() - part.first_granule * granule_bytes);
+    const uint64_t bytes =
+        std::min(part.granules * granule_bytes, part.bytes - part.first_granule * granule_bytes);
     const uint64_t rest = bytes % granule_bytes;
     all_bytes_ += bytes;
     squared_bytes_ += static_cast<double>((bytes - rest) * granule_bytes + rest * rest);
@@ -271,7 +272,7 @@ Synopsis::Granule Synopsis::granule_at(uint64_t offset) const {
       std::ranges::upper_bound(granules_before_, number) - granules_before_.begin() - 1;
   const Part& part = parts_[index];
   const uint64_t begin = (part.first_granule + number - granules_before_[index]) * granule_bytes_;
-  return {part, begin, std::min(begin + granule_bytes_, part.version.size())};
+  return {part, begin, std::min(begin + granule_bytes_, part.bytes)};
 }
 
 uint64_t Synopsis::granule_id_at(uint64_t position) const {

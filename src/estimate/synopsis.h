@@ -33,6 +33,7 @@ class Synopsis {
   struct Part {
     std::string path;
     FileVersion version;
+    uint64_t bytes = 0;  ///< Of the whole file. For a columnar one, these are its positions.
     uint64_t first_granule = 0;
     uint64_t granules = 0;
   };

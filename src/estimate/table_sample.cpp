@@ -7,6 +7,7 @@
 
 #include "base/checksum.h"
 #include "column/column_sample.h"
+#include "estimate/stated_statistics.h"
 #include "format/probe.h"
 
 namespace raw_fdw {
@@ -68,13 +69,6 @@ std::vector<std::pair<const TableExtent::File*, size_t>> distribute_points(
   return points_by_file;
 }
 
-Segment seal_into(Buffer<uint64_t>& words, SegmentBuilder& builder) {
-  words.resize(builder.seal() / sizeof(uint64_t) + 1);
-  auto* bytes = reinterpret_cast<std::byte*>(words.data());
-  builder.write(bytes);
-  return Segment(bytes);
-}
-
 /// Computes the statistics of a virtual column from the files' paths and the row count, without
 /// reading any file.
 ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type,
@@ -87,9 +81,8 @@ ColumnStatistics virtual_statistics(const VirtualColumn& column, ColumnType type
     value ? builder.append_copies(*value, rows) : builder.append_nulls(rows);
   }
   if (builder.rows() == 0) return {};
-  Buffer<uint64_t> words;
   ColumnSample sample(type.kind);
-  sample.add(seal_into(words, builder));
+  sample.add(builder);
   sample.end_stretch();
   ColumnStatistics statistics = sample.statistics({});
 
@@ -141,7 +134,6 @@ class TableSampler {
   std::deque<SegmentBuilder> builders_;
   std::vector<ColumnTarget> targets_;
   std::vector<ColumnSample> samples_;
-  Buffer<uint64_t> words_;
   double row_bytes_ = 0;  ///< The mean size of a row on disk, before any decompression.
   uint64_t bytes_touched_ = 0;
   size_t opened_files_ = 0;
@@ -259,7 +251,7 @@ uint64_t TableSampler::read_stretch(Decoder& decoder, uint64_t begin, uint64_t l
       begin = chunk.end;
       rows_left -= std::min(rows_left, chunk.rows);
       for (size_t i = 0; i < samples_.size() && chunk.rows != 0; ++i) {
-        samples_[i].add(seal_into(words_, builders_[i]));
+        samples_[i].add(builders_[i]);
       }
     }
   } catch (const Error&) {
@@ -293,8 +285,11 @@ std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent
   std::ranges::copy_if(columns, std::back_inserter(file_columns),
                        [&table](uint32_t column) { return !table.virtual_column(column); });
   std::vector<ColumnStatistics> read;
-  if (!file_columns.empty())
-    read = TableSampler(table, extent, file_columns, settings, cancellation).run();
+  if (!file_columns.empty()) {
+    read = table.is_columnar()
+               ? stated_statistics(table, extent, file_columns, true, settings, cancellation)
+               : TableSampler(table, extent, file_columns, settings, cancellation).run();
+  }
   for (size_t i = 0, next = 0; i < columns.size(); ++i) {
     const VirtualColumn* column = table.virtual_column(columns[i]);
     statistics[i] = column != nullptr ? virtual_statistics(*column, table.types[columns[i]], extent)

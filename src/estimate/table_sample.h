@@ -32,7 +32,8 @@ struct TableExtent {
 /// Computes statistics for `columns`, which must ascend, from about ten thousand rows. The rows
 /// come from short stretches all over the files, or from the start of a file that can only be read
 /// in order. A small table is read whole. The same files always give the same result. Unreadable
-/// files and records are skipped, since the scan will report them.
+/// files and records are skipped, since the scan will report them. For columnar files, see
+/// stated_statistics().
 std::vector<ColumnStatistics> sample_table(const Table& table, const TableExtent& extent,
                                            std::span<const uint32_t> columns,
                                            const DecoderSettings& settings,

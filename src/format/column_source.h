@@ -105,6 +105,9 @@ class ColumnSource {
     bool reads_single_rows = false;
     /// Whether values are stored in binary form, so that reading them costs little.
     bool is_binary = false;
+    /// Whether the file has an outline(). Finding a chunk then reads nothing, each column is read
+    /// by itself, and single rows need no positional map.
+    bool is_columnar = false;
     /// The widest span of positions that a new chunk should have, whatever the settings say.
     uint64_t most_chunk_span = UINT64_MAX;
     /// How far apart the chunks that are being read at one time may lie.
@@ -129,6 +132,14 @@ class ColumnSource {
   /// Where the last chunk ends, if that is known before it has been read.
   virtual std::optional<uint64_t> end() const { return file_->known_size(); }
   virtual uint64_t expected_end() const { return file_->expected_size(); }
+
+  /// See File::settled().
+  virtual bool is_settled() const { return file_->settled(); }
+
+  /// Null unless the source is columnar. The first call reads it, and raises what is wrong with it.
+  virtual const Outline* outline(const Cancellation& /*cancellation*/) const { return nullptr; }
+  /// Null also if the outline has not been read yet. It never waits.
+  virtual const Outline* known_outline() const { return nullptr; }
 
   /// The source and `cancellation` must outlive the result. Nothing is read yet.
   virtual std::unique_ptr<ChunkReader> make_reader(const Cancellation& cancellation) const = 0;

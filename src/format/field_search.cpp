@@ -130,11 +130,33 @@ bool accepts(const FileFormat& format, RecordLayout layout, const RecordColumn& 
   return true;
 }
 
+/// A columnar file lists its fields, so no row need be read.
+std::vector<FieldFinding> search_outlines(const FileFormat& format, const RecordSurvey& survey,
+                                          const std::vector<RecordColumn>& columns) {
+  RecordLayout layout = survey.layout;
+  layout.columns = columns;
+  if (survey.paths.empty()) return std::vector<FieldFinding>(columns.size());
+  const std::unique_ptr<Reader> reader = format.make_reader(std::move(layout));
+  // Unless the table lists its fields, a query of a single file says what that lacks.
+  const bool lacks_silently = survey.is_many || survey.options.has("fields");
+  std::vector<FieldFinding> findings(columns.size(),
+                                     {lacks_silently ? Presence::Absent : Presence::Unknown});
+  for (const std::string& path : survey.paths) {
+    const std::unique_ptr<const File> file = survey.open(path);
+    const FileDecoder decoder(*reader, *file, true, survey.settings, survey.cancellation);
+    for (uint32_t i = 0; i < columns.size(); ++i) {
+      if (decoder.outline()->has_column(i)) findings[i].presence = Presence::Found;
+    }
+  }
+  return findings;
+}
+
 }  // namespace
 
 std::vector<FieldFinding> search_fields(const FileFormat& format, const RecordSurvey& survey,
                                         const std::vector<RecordColumn>& columns) {
   struct AllFound {};
+  if (format.is_columnar) return search_outlines(format, survey, columns);
   const bool nests = format.has_option("record_path");
   RecordLayout layout = survey.layout;
   layout.keeps_bad_records = true;

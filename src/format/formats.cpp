@@ -9,6 +9,7 @@
 #include "format/fits/reader.h"
 #include "format/json/reader.h"
 #include "format/packed/reader.h"
+#include "format/parquet/reader.h"
 #include "format/sam/reader.h"
 #include "format/xlsx/sheets.h"
 #include "format/xml/reader.h"
@@ -104,6 +105,14 @@ constexpr FileFormat kFormats[] = {
      .copy_style = CopyStyle::Csv,
      .make_reader = csv::make_table_reader,
      .list_parts = xlsx::list_parts},
+    {.name = "parquet",
+     .options = " field fields lower_case_names ",
+     .endings = " .parquet .parq .pq ",
+     .content = Content::Unicode,
+     .is_columnar = true,
+     .make_reader = parquet::make_reader,
+     .recognizes = parquet::recognizes,
+     .find_columns = parquet::find_columns},
 };
 
 bool has_word(std::string_view words, std::string_view word) {

@@ -41,6 +41,8 @@ struct FileFormat {
   bool declares_encoding = false;
   /// Whether the reader sees one sheet of a workbook, as CSV in UTF-8; see Packing::sheet.
   bool is_workbook = false;
+  /// See Reader::Traits. Its files are written whole, and state their own encoding and compression.
+  bool is_columnar = false;
   /// Set for a format that takes COPY's options, which are checked by the rules of this style. Its
   /// reader is made from RecordLayout::copy_layout, and any other from the rest of RecordLayout.
   std::optional<csv::Dialect::Style> copy_style{};

@@ -15,6 +15,7 @@
 #include "column/segment_builder.h"
 #include "column/value_set.h"
 #include "format/chunk_extent.h"
+#include "format/outline.h"
 #include "format/positional_map.h"
 #include "io/file.h"
 
@@ -147,6 +148,9 @@ class Reader {
     Starts starts = Starts::Guessed;
     /// Whether the parts of a long record, or of a long gap, may look like records.
     bool nests = false;
+    /// Whether each column is stored by itself. The reader for a file then has an outline(), and
+    /// its decoders take the outline's positions for offsets, and fetch() without a map.
+    bool is_columnar = false;
   };
 
   /// Some of a file's records, as a file of the same format.
@@ -163,6 +167,8 @@ class Reader {
 
   /// A hash of what for_file() has taken in. Equal bytes give equal rows only under an equal one.
   virtual uint64_t context() const { return 0; }
+
+  virtual const Outline* outline() const { return nullptr; }
 
   /// For a format with indexes of its own: at least the records that pass the tests, if one helps.
   virtual Excerpt excerpt(const File& /*file*/, const ColumnTests& /*test_of*/,
@@ -198,6 +204,7 @@ class FileDecoder {
   Decoder* operator->() const { return decoder_.get(); }
   const Reader::Traits& traits() const { return traits_; }
   uint64_t context() const { return context_; }
+  const Outline* outline() const { return fitted_ ? fitted_->outline() : nullptr; }
 
  private:
   std::unique_ptr<Reader> fitted_;

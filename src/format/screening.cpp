@@ -96,7 +96,8 @@ class ScreeningDecoder final : public Decoder {
       suspicion.line = report_.lines[row];
       sealed::Writer write;
       write(suspicion);
-      if (columns_.options.keeps_records) write(suspicion.record = records.of(row));
+      if (columns_.options.keeps_records && !traits_.is_columnar)
+        write(suspicion.record = records.of(row));
       screen.append_copies(write.bytes, 1);
     }
     screen.append_nulls(rows - screen.rows());
@@ -121,6 +122,7 @@ class ScreeningReader final : public Reader {
 
   Traits traits() const override { return reader_->traits(); }
   uint64_t context() const override { return reader_->context(); }
+  const Outline* outline() const override { return reader_->outline(); }
 
   std::unique_ptr<Reader> for_file(const File& file, bool one_of_many,
                                    const DecoderSettings& settings,

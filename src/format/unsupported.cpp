@@ -32,9 +32,8 @@ std::string hint_for_unsupported_format(std::string_view head) {
                                         head.find('\0') < kTarMagic) {
     return "The file is a tar archive. Unpack it.";
   }
-  if (head.starts_with("PAR1\x15") || head.starts_with("SQLite format 3\0"sv)) {
-    return "The file is in Parquet or SQLite format. Export it as CSV.";
-  }
+  if (head.starts_with("SQLite format 3\0"sv))
+    return "The file is an SQLite database. Export its table as CSV.";
   return hint_for_old_workbook(head);
 }
 

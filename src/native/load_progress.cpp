@@ -42,9 +42,13 @@ uint64_t checksum_of_head(const File& file, uint64_t end, Host& host) {
 bool LoadProgress::is_valid_for(const File& file, const Table& table,
                                 const DecoderSettings& settings, Host& host) const {
   if (last_chunk_.end == 0 || file.version() == version_) return true;
+  // A row of a columnar file lies all over it, so the checksums must have covered all bytes.
+  const bool has_loaded_bytes =
+      table.is_columnar()
+          ? file.size() == version_.size() && last_chunk_.end >= file.size() && is_complete_
+          : last_chunk_.end <= file.known_size().value_or(UINT64_MAX);
   if (last_chunk_.begin >= last_chunk_.end ||
-      digest_ranges_ != last_chunk_.end / kDigestRangeBytes ||
-      (last_chunk_.end > file.known_size().value_or(UINT64_MAX))) {
+      digest_ranges_ != last_chunk_.end / kDigestRangeBytes || !has_loaded_bytes) {
     return false;
   }
 
@@ -64,7 +68,7 @@ bool LoadProgress::is_valid_for(const File& file, const Table& table,
       checksum_of_head(file, last_chunk_.end, host) == head_checksum_ &&
       (only_appended || extend_digest(0, file, 0, digest_ranges_, host) == digest_) &&
       checksum_of_tail(file, last_chunk_.end, host) == tail_checksum_ &&
-      host.run_interruptibly(has_last_chunk);
+      (table.is_columnar() || host.run_interruptibly(has_last_chunk));
   file.check_unchanged();
   return is_valid;
 }

@@ -79,6 +79,7 @@ struct ChunkTask {
     const MarkedChunk* expected = nullptr;
     ChunkMarks marks{};  ///< Known only of a new or an expected chunk.
     bool trusted = false;
+    std::optional<size_t> row_group{};  ///< Known only once a columnar file's outline is.
     /// Whether few rows are expected to need these, so that they are not read with the filter's.
     bool defers_pipeline_columns = false;
     bool defers_outputs = false;

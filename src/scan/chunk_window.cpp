@@ -60,6 +60,7 @@ std::vector<Observation> ChunkWindow::stop() {
 
 uint64_t ChunkWindow::file_end() const {
   const std::optional<uint64_t> end = file_.source->end();
+  if (const Outline* outline = file_.source->known_outline()) return outline->end();
   return end ? *end : file_.cache.directory().end().value_or(UINT64_MAX);
 }
 
@@ -84,12 +85,22 @@ ChunkTask* ChunkWindow::ready_task() const {
   const uint64_t span = capacity_ * std::max(file_.settings.chunk_size, kLeastSpan);
   const uint64_t distance =
       std::min(listed_ ? UINT64_MAX : span, file_.source->traits().most_distance);
+  ChunkTask* contended = nullptr;
   for (size_t i = 0; i < count; ++i) {
     const ChunkTask::State& state = tasks_[i]->state;
     if (state.begin - std::min(state.begin, position()) > distance) break;
-    if (state.stage == Stage::Unread || state.stage == Stage::Confirmed) return tasks_[i].get();
+    if (state.stage != Stage::Unread && state.stage != Stage::Confirmed) continue;
+    // A row group may have one page for a column, which a second thread would have to wait for.
+    if (!state.row_group || !is_being_read(*state.row_group)) return tasks_[i].get();
+    if (contended == nullptr) contended = tasks_[i].get();
   }
-  return nullptr;
+  return contended;
+}
+
+bool ChunkWindow::is_being_read(size_t row_group) const {
+  return std::ranges::any_of(tasks_, [row_group](const std::unique_ptr<ChunkTask>& task) {
+    return task->state.stage == Stage::Evaluating && task->state.row_group == row_group;
+  });
 }
 
 ChunkTask* ChunkWindow::task_for_backend(bool is_first_file) const {
@@ -211,13 +222,23 @@ bool ChunkWindow::issue() {
     task->state.id = known->id;
     task->state.trusted = known->trusted;
     if (known->trusted) task->state.stage = Stage::Read;
+  } else if (const Outline* outline = file_.source->known_outline()) {
+    if (begin >= outline->end()) return false;  // It has been read since the range was assigned.
+    const ChunkExtent& extent = task->chunk.extent =
+        outline->chunk_at(begin, rest_.end, chunk_limits(file_.table, file_.settings));
+    task->state.limit = extent.end;
+    task->state.ends_file = extent.end == outline->end();
+    task->state.trusted = file_.source->is_settled();
+    task->state.stage = Stage::Read;
   } else if (const MarkedChunk* expected = stripes.expected_at(begin);
              expected != nullptr && expected->extent.end <= rest_.end) {
     task->state.expected = expected;
   }
   issued_end_ = task->state.limit;
-  task_span_ = known ? known->extent.end - known->extent.begin : stripes.size();
-  tasks_.push_back(std::move(task));
+  const ChunkExtent& extent = task->chunk.extent;
+  task_span_ = task->state.id || task->state.stage == Stage::Read ? extent.end - extent.begin
+                                                                  : stripes.size();
+  push_back(std::move(task));
   return true;
 }
 
@@ -227,10 +248,16 @@ bool ChunkWindow::issue_listed() {
   std::unique_ptr<ChunkTask> task = blank_task(0, 0);
   task->assign(*listed.front().chunk);
   task->state.candidates = listed.front().candidates;
-  tasks_.push_back(std::move(task));
+  push_back(std::move(task));
   listed = listed.subspan(1);
   ++confirmed_;
   return true;
+}
+
+void ChunkWindow::push_back(std::unique_ptr<ChunkTask> task) {
+  if (const Outline* outline = file_.source->known_outline())
+    task->state.row_group = outline->group_at(task->state.begin);
+  tasks_.push_back(std::move(task));
 }
 
 void ChunkWindow::retire_front() {

@@ -32,10 +32,10 @@ using SpareTasks = std::vector<std::unique_ptr<ChunkTask>>;
 /// The tasks for the next few chunks of one file, in the file's order. It only keeps the books:
 /// TableScan has its tasks run, and holds the pool's lock for every call.
 ///
-/// Where the directory knows a chunk, a task is for that chunk. Beyond, it is for a stripe, whose
-/// first row a thread has to guess. A chunk is *confirmed* once it is seen to start where the one
-/// before it ends, and is read again from there if not. Nothing of a chunk is published or raised
-/// before that.
+/// Where the directory or the file's outline knows a chunk, a task is for that chunk. Beyond, it is
+/// for a stripe, whose first row a thread has to guess. A chunk is *confirmed* once it is seen to
+/// start where the one before it ends, and is read again from there if not. Nothing of a chunk is
+/// published or raised before that.
 ///
 /// The window starts at one task and doubles, so that a query that wants a few rows reads little.
 class ChunkWindow {
@@ -83,10 +83,12 @@ class ChunkWindow {
   const ScanCounters& retired_counters() const { return counters_; }
 
  private:
+  bool is_being_read(size_t row_group) const;
   bool confirm_next();
   void accept(ChunkTask& task);
   bool issue();
   bool issue_listed();
+  void push_back(std::unique_ptr<ChunkTask> task);
   void retire_front();
   void recycle(size_t index);
   std::unique_ptr<ChunkTask> blank_task(uint64_t begin, uint64_t limit);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "scan/outline_filter.h"
 #include "scan/stripes.h"
 #include "tuner/partition_policy.h"
 
@@ -78,7 +79,7 @@ void ChunkWorker::read(ChunkTask& task) {
   const File& file = task.file->file();
   const CachedFile& cache = task.file->cache;
   task.release();
-  state.trusted = file.settled();
+  state.trusted = task.file->source->is_settled();
   ChunkReader& reader = loader_.reader(*task.file);
   if (state.id) {
     state.found_nothing = !reader.matches(task.chunk.extent);
@@ -236,9 +237,7 @@ void ChunkWorker::filter_rows(ChunkTask& task) {
                                  ? std::min(zone_match, ZoneMatch::Some)
                                  : zone_match;
   const ZoneResult by_zones =
-      zone_match == ZoneMatch::None ? ZoneResult::Skipped
-      : request_.pipeline ? request_.pipeline->take_zones(chunk, of_chunk, zone_of, thread_.number)
-                          : ZoneResult::NeedsRows;
+      zone_match == ZoneMatch::None ? ZoneResult::Skipped : offer_zones(task, of_chunk, zone_of);
   if (by_zones != ZoneResult::NeedsRows) {
     state.origin =
         std::max(state.origin, by_zones == ZoneResult::Skipped ? Origin::Skipped : Origin::Zones);
@@ -255,6 +254,23 @@ void ChunkWorker::filter_rows(ChunkTask& task) {
   } else {
     filter_chunk(task, use_zones);
   }
+}
+
+ZoneResult ChunkWorker::offer_zones(const ChunkTask& task, ZoneMatch match,
+                                    const ZoneSource& zone_of) const {
+  const ScanPipeline* pipeline = request_.pipeline.get();
+  if (pipeline == nullptr) return ZoneResult::NeedsRows;
+  const ZoneResult result = pipeline->take_zones(task.chunk, match, zone_of, thread_.number);
+  if (result != ZoneResult::NeedsRows || !uses_outline(task)) return result;
+  // No operator takes a zone for the rows themselves if a filter may remove some.
+  const ZoneSource stated = [&](uint32_t column) {
+    return zone_of(column) ? std::nullopt : stated_zone(task, column, thread_.cancellation);
+  };
+  return pipeline->take_zones(task.chunk, ZoneMatch::Some, stated, thread_.number);
+}
+
+bool ChunkWorker::uses_outline(const ChunkTask& task) const {
+  return settings_.skip_chunks && task.file->source->traits().is_columnar;
 }
 
 void ChunkWorker::filter_candidates(ChunkTask& task, ZoneMatch zone_match) {
@@ -291,13 +307,17 @@ void ChunkWorker::filter_chunk(ChunkTask& task, bool use_partitions) {
   loader_.look_up(task, columns_.filter);
   loader_.make_virtual_columns(task);
   const bool cached = !loader_.misses_columns();
+  const bool by_outline =
+      !cached && uses_outline(task) && narrow_by_outline(task, filter, thread_.cancellation);
+  use_partitions &= !by_outline;
   const Partitioner::Plan plan = use_partitions ? partitioner_.plan(task) : Partitioner::Plan();
 
-  const bool narrowed = plan.consults && partitioner_.narrow(task, cached);
+  const bool narrowed = by_outline || (plan.consults && partitioner_.narrow(task, cached));
   if (narrowed) task.state.rows_examined = chunk.selection.rows.size();
   if (narrowed && chunk.selection.rows.empty()) {
     task.state.origin = Origin::Skipped;
     loader_.start();
+    if (by_outline) return;
   } else {
     if (!cached) look_up_later_columns(task);
     narrowed ? loader_.convert_for_selection(task) : loader_.convert_all_rows(task);

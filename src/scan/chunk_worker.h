@@ -48,6 +48,10 @@ class ChunkWorker {
   /// Returns the stage in which the task pauses, or nothing at the end of the chunk.
   std::optional<ChunkTask::Stage> run_pipeline(ChunkTask& task);
   void filter_rows(ChunkTask& task);
+  /// Lets the pipeline skip the chunk, or answer for it, by its zone maps.
+  ScanPipeline::ZoneResult offer_zones(const ChunkTask& task, ZoneMatch match,
+                                       const ZoneSource& zone_of) const;
+  bool uses_outline(const ChunkTask& task) const;
   void filter_candidates(ChunkTask& task, ZoneMatch zone_match);
   void filter_chunk(ChunkTask& task, bool use_partitions);
   void observe(ChunkTask& task, uint32_t column, double matches, Nanos time,

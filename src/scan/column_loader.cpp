@@ -27,6 +27,12 @@ bool wants_map(const ScannedFile& file, bool needs) {
          (needs || (file.cache && !file.notes.arena_full));
 }
 
+uint32_t cost_of_single_rows(const ChunkTask& task, std::span<const RowIndex> rows) {
+  if (task.file->source->traits().is_columnar && !rows.empty())
+    return columnar_fetch_cost(rows.size(), rows.back() - rows.front() + 1, task.chunk.extent.rows);
+  return task.map.bytes != nullptr ? fetch_cost(rows.size()) : UINT32_MAX;
+}
+
 [[noreturn]] void fail_as_changed(const ScannedFile& file) {
   file.cache.drop();
   throw file.file().changed_error();
@@ -183,7 +189,7 @@ void ColumnLoader::read_for_selection(ChunkTask& task) {
   const Partitions* located = task.partitions_with_offsets;
   const uint64_t cells = located != nullptr ? cells_of(rows, located->cells()) : 0;
   const uint32_t by_cells = located != nullptr ? located->cells().rows_in(cells) : UINT32_MAX;
-  const uint32_t by_map = task.map.bytes != nullptr ? fetch_cost(rows.size()) : UINT32_MAX;
+  const uint32_t by_map = cost_of_single_rows(task, rows);
   const uint32_t cost = std::min(by_cells, by_map);
   uint32_t fetch_cost_so_far = 0;
   for (const ColumnTarget& target : targets_) {
@@ -265,7 +271,7 @@ void ColumnLoader::read_rows(ChunkTask& task, std::span<const RowIndex> rows) {
   }
   file.file().check_unchanged();
   verify_if_grown(task);
-  task.state.origin = Origin::PositionalMap;
+  task.state.origin = task.map.bytes != nullptr ? Origin::PositionalMap : Origin::File;
 }
 
 void ColumnLoader::verify_if_grown(const ChunkTask& task) {

@@ -75,6 +75,8 @@ void FileScan::start_pass(ColumnLoader& loader, const Cancellation& cancellation
   tuning_.list_tests();
   path_ = choose_access_path(file_, shared_.request, tuning_.plan().tests, route_, counters(),
                              cancellation);
+  // The window takes a columnar file's chunks from its outline, but cannot wait for that.
+  if (!cached_file_.directory().is_complete()) file_.source->outline(cancellation);
   window_.start(path_->has_ranges() ? std::optional(plan_stripes(loader)) : std::nullopt);
   tuning_.start_pass();
   window_.assign(path_->first_chunks());

@@ -14,6 +14,11 @@ namespace raw_fdw {
 /// converted.
 uint64_t aimed_rows(const Table& table);
 
+/// How a columnar file is cut.
+inline ChunkLimits chunk_limits(const Table& table, const ScanSettings& settings) {
+  return {aimed_rows(table), settings.chunk_size};
+}
+
 /// Whether a chunk is one of the small ones at the end of a file, which appending will merge.
 bool is_provisional(const ChunkExtent& chunk, uint64_t file_size, const Table& table,
                     const ScanSettings& settings);

@@ -1,8 +1,10 @@
 #include "scan/table.h"
 
 #include "base/checksum.h"
+#include "format/columnar_source.h"
 #include "format/record_source.h"
 #include "io/paths.h"
+#include "io/table_formats.h"
 #include "io/zip/archives.h"
 
 namespace raw_fdw {
@@ -30,7 +32,10 @@ void Table::add_derived(uint32_t column, DerivedColumn added) {
 }
 
 std::optional<std::vector<std::string>> Table::list_files(const Cancellation& cancellation) const {
-  return is_program ? std::nullopt : list_table_files(*file_system, path, packing, cancellation);
+  if (is_program) return std::nullopt;
+  auto files = list_table_files(*file_system, path, packing, cancellation);
+  if (files && is_columnar()) refuse_table_formats(*file_system, *files, cancellation);
+  return files;
 }
 
 std::unique_ptr<const File> Table::open(const std::string& file,
@@ -47,7 +52,8 @@ std::shared_ptr<const ColumnSource> Table::source_of(std::shared_ptr<const File>
                                     .one_of_many = file->path() != path,
                                     .append_only = append_only,
                                     .keeps_bad_records = screen.has_value()};
-  return make_record_source(*reader, std::move(file), options);
+  return (is_columnar() ? make_columnar_source : make_record_source)(*reader, std::move(file),
+                                                                     options);
 }
 
 uint64_t path_hash(const std::string& path) { return hash_bytes(path); }

@@ -68,6 +68,8 @@ struct Table {
   /// Whether this is Synopsis::table(). Its chunks are cached, but its scans tune nothing.
   bool is_synopsis = false;
 
+  bool is_columnar() const { return reader && reader->traits().is_columnar; }
+
   /// Whether a column holds row numbers. It is then never cached, since a chunk's rows get other
   /// numbers as the file changes.
   bool counts_rows(uint32_t column) const {

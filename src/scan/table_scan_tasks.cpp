@@ -100,12 +100,16 @@ Nanos TableScan::run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolL
   const ScanCounters& seen = scan.window().retired_counters();
   // Without single rows, a column that is put off costs a second reading of its whole chunk.
   const bool may_defer = scan.file().source->traits().reads_single_rows;
-  const bool defers_pipeline_columns = may_defer && columns_.pipeline_needs_more &&
-                                       should_filter_first(seen.rows_examined, seen.rows_selected);
+  // A columnar file loses nothing by that.
+  const bool is_columnar = scan.file().source->traits().is_columnar;
+  const bool defers_pipeline_columns =
+      is_columnar || (may_defer && columns_.pipeline_needs_more &&
+                      should_filter_first(seen.rows_examined, seen.rows_selected));
   // The outputs include the pipeline's columns.
   const bool defers_outputs =
-      may_defer && (columns_.outputs_need_more || defers_pipeline_columns) &&
-      (shared_.request.sample || should_filter_first(seen.rows_examined, seen.rows_delivered));
+      is_columnar ||
+      (may_defer && (columns_.outputs_need_more || defers_pipeline_columns) &&
+       (shared_.request.sample || should_filter_first(seen.rows_examined, seen.rows_delivered)));
 
   std::array<std::pair<ChunkTask*, ChunkTask::Stage>, kMostTasksAtOnce> taken{};
   size_t count = 0;

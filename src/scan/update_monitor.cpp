@@ -41,7 +41,9 @@ ReusableChunks find_reusable(PreviousChunks previous, const Table& table,
 CachedFile open_cached(Cache cache, const Table& table, const ColumnSource& source,
                        const ScanSettings& settings, std::optional<Tick> tick,
                        const Cancellation& cancellation) {
-  if (!settings.use_cache) return {};
+  // A columnar file's chunks have no checksums of their bytes, which could prove them current
+  // later.
+  if (!settings.use_cache || (source.traits().is_columnar && !source.is_settled())) return {};
   const FileKey key = file_key(table, source.file().path(), source.file().version(), settings);
   if (settings.background) {
     CachedFile known = cache.open_in_background(key);

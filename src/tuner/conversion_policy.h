@@ -3,6 +3,7 @@
 // How a scan gets a column that is not cached: whole, so that it can be cached, or only for the
 // rows that pass the filter; and from the file or from the native tables.
 
+#include <algorithm>
 #include <cstdint>
 
 #include "base/stopwatch.h"
@@ -11,6 +12,12 @@ namespace raw_fdw {
 
 /// The cost of fetching `rows` scattered rows, in units of one row decoded in bulk.
 constexpr uint32_t fetch_cost(uint32_t rows) { return rows * 64; }
+
+/// The same in a columnar file, for rows that lie within `span` rows. Even one row costs inflating
+/// its page, which is often half of the work on all `chunk_rows`.
+constexpr uint32_t columnar_fetch_cost(uint32_t rows, uint32_t span, uint32_t chunk_rows) {
+  return (chunk_rows + 1) / 2 + std::min(fetch_cost(rows), 2 * span);
+}
 
 /// Whether to convert only the rows that a query needs. Parts of a chunk are converted until they
 /// have together cost as much as converting the whole chunk would.

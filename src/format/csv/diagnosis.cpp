@@ -28,8 +28,9 @@ std::string hexadecimal(std::string_view bytes) {
 
 std::string encoding_hint(std::string_view record, char bad_byte) {
   if (std::string hint = hint_for_unsupported_format(record); !hint.empty()) return hint;
-  if (std::string hint = hint_for_record_format(record); bad_byte == '\0' && !hint.empty())
-    return hint;
+  if (const FileFormat* format = recognize_format(record);
+      format != nullptr && (bad_byte == '\0' || format->is_columnar))
+    return hint_for_record_format(record);
   if (!marked_encoding(record).empty()) {
     return "The file is in UTF-16. Set the option \"encoding\" to 'UTF16'.";
   }

@@ -26,7 +26,7 @@ bool is_worth_looking_up(const TableOptions& options, const NamedColumn& column)
   const std::string field = column.own.field_name(column.name);
   if (column.own.virtual_kind) return false;
   if (!options.fields.empty()) return std::ranges::count(options.fields, field) == 0;
-  if (!nests(options)) return options.format->takes_copy_options();
+  if (!nests(options)) return options.format->takes_copy_options() || options.format->is_columnar;
   return column.own.field ? !field.empty() : has_unsupported_path_syntax(*options.format, field);
 }
 

@@ -4,6 +4,7 @@
 #include "format/unsupported.h"
 #include "io/local_file_system.h"
 #include "io/paths.h"
+#include "io/table_formats.h"
 #include "io/zip/archives.h"
 #include "pg/attach/column_choices.h"
 #include "pg/attach/sheet_survey.h"
@@ -23,6 +24,11 @@ const FileFormat* format_for_extension(const std::string& extension) {
     return format.has_ending(extension);
   });
   return found != formats.end() ? &*found : nullptr;
+}
+
+bool is_named_columnar(const std::string& path) {
+  const FileFormat* format = format_for_extension(extension_of(path));
+  return format != nullptr && format->is_columnar;
 }
 
 /// Chooses the extension of the data files among files of several kinds. Empty if all are of one
@@ -128,6 +134,9 @@ void SourceFiles::list(std::vector<Note>& notes) {
   const std::optional<std::vector<std::string>> listed =
       host.run_interruptibly([&] { return local_file_system().list(path, host); });
   paths = listed.value_or(std::vector{path});
+  // This comes first, since the files of a table's log may outnumber those of its data.
+  if (listed && std::ranges::any_of(paths, is_named_columnar))
+    host.run_interruptibly([&] { refuse_table_formats(local_file_system(), paths, host); });
   if (listed && local_file_system().try_version_of(path)) choose_files(notes);
   // Unless it is told, a listing looks only into files that are named *.zip.
   if (!paths.empty() && !options.has("compression") &&

@@ -3,10 +3,12 @@
 #include <map>
 
 #include "base/checksum.h"
+#include "estimate/stated_statistics.h"
 #include "pg/api/guard.h"
 #include "pg/planner/sampled_statistics.h"
 #include "pg/planner/statistics_row.h"
 #include "pg/planner/table_info.h"
+#include "pg/server/backend_host.h"
 #include "pg/server/shared_memory.h"
 
 namespace raw_fdw::pg {
@@ -68,6 +70,16 @@ uint64_t sketch_state(const FileKey& key, uint64_t rows, bool append_only) {
   return mix_hash(file, static_cast<uint64_t>(kStepsPerDoubling * std::log2(rows)));
 }
 
+std::optional<ColumnStatistics> statistics_without_rows(const TableInfo& info, uint32_t column) {
+  BackendHost host;
+  const DecoderSettings settings = info.definition.scan_settings().decoder;
+  const std::vector<ColumnStatistics> stated = host.run_interruptibly([&] {
+    return stated_statistics(info.definition.table, info.extent, {&column, 1}, false, settings,
+                             host);
+  });
+  return stated.front().rows > 0 ? std::optional(stated.front()) : std::nullopt;
+}
+
 HeapTuple statistics_row(PlannerInfo* root, const RelOptInfo* rel, uint32_t column,
                          const FormData_pg_attribute& attribute) {
   static StatisticsRowCache rows;
@@ -86,6 +98,10 @@ HeapTuple statistics_row(PlannerInfo* root, const RelOptInfo* rel, uint32_t colu
       return rows.get(attribute, table.types[column], info.contents_hash(),
                       [sampled] { return *sampled; });
     }
+  }
+  if (!has_sketch && table.is_columnar() && table.virtual_column(column) == nullptr) {
+    return rows.get(attribute, table.types[column], ~info.contents_hash(),
+                    [&] { return statistics_without_rows(info, column); });
   }
   if (!has_sketch) return nullptr;
   const FileKey& key = info.known->key;

@@ -171,6 +171,21 @@ void require_program_access() {
           "Only superusers and roles with the privileges of pg_execute_server_program may do so.");
 }
 
+void refuse_options_for_columnar_files(const OptionValues& given, const TableOptions& table) {
+  constexpr std::pair<const char*, const char*> kReasons[] = {
+      {"program", "Its footer lies at its end. Save the output as a file."},
+      {"compression", "A file states how its pages are compressed."},
+      {"member", "Unpack the archive."},
+      {"encoding", "Its strings are in UTF-8."},
+      {"append_only", "A file is written whole. A folder's new files are found without it."}};
+  for (const auto& [name, reason] : kReasons) {
+    if (!given.has(name)) continue;
+    throw Error(sqlstate::kFeatureNotSupported,
+                "option " + in_quotes(name) + " is not available in format " + table.format->name)
+        .with_hint(reason);
+  }
+}
+
 void validate_table(const List* options) {
   // Every table option affects what can be seen of the source, so changing any needs the right to
   // name that source.
@@ -183,6 +198,7 @@ void validate_table(const List* options) {
         .with_hint(R"(Give either "filename" or "program".)");
   }
   refuse_options_of_other_formats(given, table);
+  if (table.format->is_columnar) refuse_options_for_columnar_files(given, table);
   if (table.format->is_fixed_width() && !table.fields.empty()) {
     throw Error(sqlstate::kFeatureNotSupported,
                 R"(option "fields" is not available in format fixed)")

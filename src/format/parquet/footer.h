@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "base/buffer.h"
+#include "format/parquet/schema.h"
+#include "io/file.h"
+
+namespace raw_fdw::parquet {
+
+inline constexpr uint64_t kMaxFooterBytes = 64 << 20;
+inline constexpr uint64_t kMaxFileRows = uint64_t{1} << 40;
+
+/// What the end of a file says about all of it. Every row group has rows and a chunk for each leaf,
+/// and all pages start within the file. Immutable.
+class Footer {
+ public:
+  /// Small footers of settled files are parsed only once in a process. Errors name the file.
+  static std::shared_ptr<const Footer> of(const File& file, const Cancellation& cancellation);
+
+  /// `bytes` is the metadata, which lies at `offset` in its file.
+  Footer(Buffer<char> bytes, uint64_t offset, const Cancellation& cancellation);
+
+  const Schema& schema() const { return schema_; }
+  std::span<const RowGroup> groups() const { return metadata_.row_groups; }
+  uint64_t rows() const { return first_rows_.back(); }
+  /// The number of a group's first row, from 0. `group` may be the number of groups.
+  uint64_t first_row(size_t group) const { return first_rows_[group]; }
+  /// It gives the number of groups for rows().
+  size_t group_of(uint64_t row) const;
+  /// About the bytes that a group's values take in memory.
+  uint64_t decoded_bytes(size_t group) const { return decoded_bytes_[group]; }
+
+  /// Whether the extremes in a leaf's statistics and column indexes bound its values.
+  bool trusts_extremes(uint32_t leaf, const Statistics& statistics) const;
+
+  /// Where the metadata lies. Pages and indexes lie before it.
+  ByteRange range() const { return {offset_, bytes_.size()}; }
+  uint64_t checksum() const { return checksum_; }
+
+ private:
+  void check_group(const RowGroup& group) const;
+
+  Buffer<char> bytes_;
+  uint64_t offset_;
+  uint64_t checksum_;
+  FileMetadata metadata_;
+  Schema schema_;
+  std::vector<uint64_t> first_rows_ = {0};
+  std::vector<uint64_t> decoded_bytes_;
+};
+
+}  // namespace raw_fdw::parquet
