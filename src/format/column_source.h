@@ -44,7 +44,7 @@ class ChunkReader {
 
   /// Reads a chunk, or a part of one, whose rows were good before. If they are not good now, the
   /// result has no rows. It raises if the file has changed.
-  ChunkExtent read_again(const DecodeRequest& request);
+  virtual ChunkExtent read_again(const DecodeRequest& request);
   /// Reads only `rows`, which ascend. `map` is what reading the chunk has left in a
   /// PositionalMapBuilder. It is needed only of a source with the trait `reads_single_rows`.
   virtual void read_rows(const ChunkExtent& chunk, const PositionalMap& map,

@@ -63,6 +63,12 @@ class ColumnarChunkReader final : public ChunkReader {
   bool ends_at(uint64_t position) override { return position >= outline().end(); }
   double estimate_rows() override { return static_cast<double>(outline().rows()); }
 
+  /// Finding the chunk has read none of its pages, so damage in one is no sign of a change.
+  ChunkExtent read_again(const DecodeRequest& request) override {
+    const ChunkExtent chunk = read(request);
+    file_.check_unchanged();
+    return chunk;
+  }
   void read_rows(const ChunkExtent& chunk, const PositionalMap& map, std::span<const RowIndex> rows,
                  std::span<const ColumnTarget> targets) override {
     decoder().fetch(chunk, map, rows, targets);

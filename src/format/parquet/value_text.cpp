@@ -1,6 +1,8 @@
 #include "format/parquet/value_text.h"
 
 #include <algorithm>
+#include <array>
+#include <charconv>
 #include <chrono>
 #include <cmath>
 
@@ -31,6 +33,21 @@ bool is_float_leaf(const Leaf& leaf) {
 double stored_float(const Leaf& leaf, std::string_view value) {
   if (leaf.width == 8) return load<double>(value.data());
   return leaf.width == 4 ? load<float>(value.data()) : half_to_float(load<uint16_t>(value.data()));
+}
+
+/// Prints the fewest digits that read back as the same float, and an exponent where PostgreSQL
+/// does.
+void append_float(std::string& out, double value, bool single) {
+  if (!std::isfinite(value)) return append_real(out, value, single);
+  const double magnitude = std::abs(value);
+  const bool is_plain = value == 0 || (single ? magnitude >= 1e-4F && magnitude < 1e6F
+                                              : magnitude >= 1e-4 && magnitude < 1e15);
+  const std::chars_format format =
+      is_plain ? std::chars_format::fixed : std::chars_format::scientific;
+  std::array<char, 32> text{};
+  out.append(text.data(),
+             single ? std::to_chars(text.begin(), text.end(), static_cast<float>(value), format).ptr
+                    : std::to_chars(text.begin(), text.end(), value, format).ptr);
 }
 
 /// The digits of a number in big-endian two's complement, after any minus sign.
@@ -157,7 +174,7 @@ void append_uuid(std::string& out, std::string_view value) {
 /// For all values but strings and bytes without a type.
 void append_typed(std::string& out, const Leaf& leaf, std::string_view value, TextStyle style) {
   using enum LogicalType::Kind;
-  if (is_float_leaf(leaf)) return append_real(out, stored_float(leaf, value), leaf.width != 8);
+  if (is_float_leaf(leaf)) return append_float(out, stored_float(leaf, value), leaf.width != 8);
   if (leaf.type == PhysicalType::Boolean) return void(out.append(value[0] != 0 ? "true" : "false"));
   switch (leaf.logical.kind) {
     case Decimal: return append_decimal(out, leaf, value);
@@ -202,7 +219,7 @@ void append_text(std::string& out, const Leaf& leaf, const RecordColumn& column,
   } else if (column.form == RecordColumn::Form::Json) {
     append_json(out, leaf, value);
   } else if (is_float_leaf(leaf) && column.kind == TypeKind::Float8) {
-    append_real(out, stored_float(leaf, value), false);
+    append_float(out, stored_float(leaf, value), false);
   } else if (leaf.type == PhysicalType::Int96) {
     append_timestamp(out, leaf, value, TextStyle::Plain, column.kind == TypeKind::TimestampTz);
   } else if (is_time && column.kind == TypeKind::Int8) {
