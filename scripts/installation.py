@@ -11,7 +11,7 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -69,7 +69,7 @@ class Installation:
         for folder in (libraries, scripts):
             for file in _under(stage, folder).glob("raw_fdw*"):
                 if file.is_file():
-                    shutil.copy(file, _under(destdir, folder))
+                    _link_or_copy(file, _under(destdir, folder) / file.name)
         for path in destdir.rglob("*"):  # The server may run as another user.
             path.chmod(0o755)
         for folder in {bindir, libraries, scripts, scripts.parent}:
@@ -134,31 +134,40 @@ def _with_raw_fdw(major: str) -> Installation:
 def _from_conda_forge(major: int) -> Installation:
     # Root's servers run as another user, who cannot enter root's home.
     cache = Path("/var/cache/raw_fdw") if os.geteuid() == 0 else USER_CACHE
-    prefix = cache / f"postgresql-{major}"
-    complete = prefix / "complete"
-    if not complete.exists():
-        if not shutil.which("micromamba"):
-            raise ServerError(
-                f"PostgreSQL {major} is not installed. Install postgresql-{major} and "
-                f"postgresql-server-dev-{major}, which the PostgreSQL project's apt repository "
-                "has, or install micromamba, which fetches it from conda-forge.")
-        cache.mkdir(parents=True, exist_ok=True)
-        cache.chmod(0o755)
-        with open(cache / "conda.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not complete.exists():
-                _create_environment(prefix, major)
-                complete.touch()
+    prefix = conda_environment(
+        cache / f"postgresql-{major}", [f"postgresql={major}"],
+        f"PostgreSQL {major} is not installed. Install postgresql-{major} and "
+        f"postgresql-server-dev-{major}, which the PostgreSQL project's apt repository "
+        "has, or install micromamba, which fetches it from conda-forge.")
     return Installation(prefix / "bin/pg_config")
 
 
-def _create_environment(prefix: Path, major: int) -> None:
-    print(f"Installing PostgreSQL {major} from conda-forge in {prefix}...", file=sys.stderr)
+def conda_environment(prefix: Path, packages: Sequence[str], without_micromamba: str) -> Path:
+    """Installs conda-forge's `packages` in `prefix` unless they are there, and returns `prefix`.
+
+    `without_micromamba` is the error's message if micromamba is needed and missing.
+    """
+    complete = prefix / "complete"
+    if not complete.exists():
+        if not shutil.which("micromamba"):
+            raise ServerError(without_micromamba)
+        prefix.parent.mkdir(parents=True, exist_ok=True)
+        prefix.parent.chmod(0o755)
+        with open(prefix.parent / "conda.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not complete.exists():
+                _create_environment(prefix, packages)
+                complete.touch()
+    return prefix
+
+
+def _create_environment(prefix: Path, packages: Sequence[str]) -> None:
+    print(f"Installing {' '.join(packages)} from conda-forge in {prefix}...", file=sys.stderr)
     shutil.rmtree(prefix, ignore_errors=True)
     command = ["micromamba", "create", "--yes", "--quiet", f"--prefix={prefix}",
-               "--override-channels", "--channel=conda-forge", f"postgresql={major}"]
+               "--override-channels", "--channel=conda-forge", *packages]
     if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=2, umask=0o022) != 0:
-        raise ServerError(f"micromamba could not install PostgreSQL {major}")
+        raise ServerError(f"micromamba could not install {' '.join(packages)}")
 
 
 def _move_built_in_folders(executable: Path, folders: list[Path], destdir: Path) -> None:
@@ -172,6 +181,14 @@ def _move_built_in_folders(executable: Path, folders: list[Path], destdir: Path)
             raise ServerError(f"{destdir} is too long for conda's PostgreSQL: set TMPDIR")
         code = code.replace(padded, moved)
     executable.write_bytes(code)
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    """A link spares copying the large library. A build replaces staged files and edits none."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy(source, target)
 
 
 def _under(destdir: Path, path: Path) -> Path:

@@ -3,17 +3,19 @@
 import collections
 import functools
 import itertools
+import os
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 import private_server
-from client import connect
+from client import connect, wait_until
 from random_files import settle, write_ledger
 from readings import write_readings
 
 database_numbers = itertools.count(1)
 session_end = ExitStack()
+servers_with_templates = set()
 
 # The files whose subjects differ most between versions of PostgreSQL.
 REPRESENTATIVE = {f"test_{name}.py" for name in """
@@ -76,10 +78,21 @@ def start_server(build):
         yield lambda *args, **kwargs: servers.enter_context(quiet_server(*args, **kwargs))
 
 
+def create_template_database(server):
+    """fresh_database copies this one, which costs less than to create the extension each time."""
+    with closing(connect(server)) as admin:
+        admin.run("CREATE DATABASE with_raw_fdw")
+        with closing(connect(server, "with_raw_fdw")) as template:
+            template.run("CREATE EXTENSION raw_fdw")
+        admin.run("ALTER DATABASE with_raw_fdw ALLOW_CONNECTIONS false")
+    servers_with_templates.add(server)
+
+
 @pytest.fixture(scope="session")
 def server(build):
     """A preloading server without the worker, shared by all tests: do not restart it."""
     with quiet_server() as shared:
+        create_template_database(shared)
         yield shared
         assert shared.crashes() == []
 
@@ -89,18 +102,29 @@ def cramped_server(build):
     """Like `server`, with an arena of 2 MB and chunks of 256 kB."""
     settings = {"raw_fdw.cache_size": "2MB", "raw_fdw.chunk_size": "256kB"}
     with quiet_server(settings) as shared:
+        create_template_database(shared)
         yield shared
         assert shared.crashes() == []
+
+
+def wait_until_unused(admin, database):
+    """DROP DATABASE would sleep for 100 ms on meeting a backend that is just exiting."""
+    pids = admin.rows("""SELECT pid, pg_terminate_backend(pid) FROM pg_stat_activity
+                         WHERE datname = %s""", database)
+    wait_until(lambda: not any(os.path.exists(f"/proc/{pid}") for pid, _ in pids))
 
 
 @contextmanager
 def fresh_database(server):
     name = f"test_{next(database_numbers)}"
     with closing(connect(server)) as admin:
-        admin.run(f"CREATE DATABASE {name}")
+        template = "with_raw_fdw" if server in servers_with_templates else "template1"
+        admin.run(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
         with closing(connect(server, name)) as fresh:
-            fresh.run("CREATE EXTENSION raw_fdw")
+            if server not in servers_with_templates:
+                fresh.run("CREATE EXTENSION raw_fdw")
             yield fresh
+        wait_until_unused(admin, name)
         admin.run(f"DROP DATABASE {name} WITH (FORCE)")
 
 
@@ -109,6 +133,20 @@ def connection(server):
     """A Client of a fresh database of the shared server, with the extension."""
     with fresh_database(server) as fresh:
         yield fresh
+
+
+@pytest.fixture(scope="module")
+def module_connection(server):
+    """The same for all tests of a file, which may share tables. See `shared_connection`."""
+    with fresh_database(server) as fresh:
+        yield fresh
+
+
+@pytest.fixture
+def shared_connection(module_connection):
+    """`module_connection`, whose settings are reset after the test."""
+    yield module_connection
+    module_connection.run("RESET ALL")
 
 
 @pytest.fixture

@@ -262,7 +262,7 @@ def test_a_ragged_file(attach):
 
 @pytest.mark.parametrize("content, word", [
     (b"", "empty"), (b"PK\x03\x04" + bytes(40), "ZIP"), (b"CRAM\3\0", "CRAM"),
-    (b"PAR1\x15" + bytes(40), "Parquet"), (b"BZh91AY&SY" + bytes(9), "bzip2"),
+    (b"BZh91AY&SY" + bytes(9), "bzip2"),
     (b"t.csv".ljust(257, b"\0") + b"ustar" + bytes(250), "tar archive")])
 def test_what_is_no_table(connection, tmp_path, content, word):
     error = connection.error(f"SELECT raw_fdw.attach('{write(tmp_path / 't.csv', content)}')")

@@ -17,9 +17,8 @@ from twins import Twins
 NAME = "name text OPTIONS (virtual 'filename')"
 
 
-@pytest.fixture
-def split_ledger(connection, ledger, tmp_path):
-    """Twins whose raw table is the ledger in files of any size, packing and order of columns."""
+def split(ledger, folder):
+    """Writes the ledger as settled files of any size, packing and order of columns."""
     rng = random.Random(1)
     rows = [line.split(",") for line in ledger.read_text().splitlines()]
     for number in range(40):
@@ -27,13 +26,27 @@ def split_ledger(connection, ledger, tmp_path):
         order = rng.sample(range(5), 5)
         part, rows = [list(LEDGER_COLUMNS), *rows[:count]], rows[count:]
         content = "".join(",".join(row[i] for i in order) + "\n" for row in part).encode()
-        last = write(tmp_path / f"{number // 10}" / f"{number:02}.csv",
+        last = write(folder / f"{number // 10}" / f"{number:02}.csv",
                      gzip.compress(content, 1) if number % 5 == 0 else content)
+    settle(last)
+    return folder
+
+
+def split_twins(connection, ledger, folder):
     twins = Twins(connection, ledger, LEDGER_COLUMNS)
     connection.run(f"ALTER FOREIGN TABLE {twins.raw} "
-                   f"OPTIONS (SET filename '{tmp_path}', ADD header 'true')")
-    settle(last)
+                   f"OPTIONS (SET filename '{folder}', ADD header 'true')")
     return twins
+
+
+@pytest.fixture(scope="module")
+def ledger_parts(ledger, tmp_path_factory):
+    return split(ledger, tmp_path_factory.mktemp("parts"))
+
+
+@pytest.fixture
+def split_ledger(connection, ledger, ledger_parts):
+    return split_twins(connection, ledger, ledger_parts)
 
 
 @pytest.mark.parametrize("settings", [
@@ -134,7 +147,8 @@ def test_a_cached_file_may_be_replaced_while_it_is_scanned(connection, other_con
     assert first + connection.rows("FETCH ALL c") == rows
 
 
-def test_each_file_has_its_own_learning(connection, split_ledger, tmp_path):
+def test_each_file_has_its_own_learning(connection, ledger, tmp_path):
+    split_ledger = split_twins(connection, ledger, split(ledger, tmp_path))
     query = "SELECT sum(amount) FROM {t}"
     cold = split_ledger.scan(query)
     assert (cold["Files"], cold["Threads"]) == (40, len(os.sched_getaffinity(0)))
