@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import psycopg2
 
+import parquet_tools
 import workspace
 from datasets import Dataset
 from private_server import PrivateServer
@@ -87,6 +88,21 @@ class DuckDB:
                 columns = {dataset.columns})""")
 
 
+class Polars:
+    """Runs each query lazily, on the streaming engine."""
+
+    def __init__(self, process: "subprocess.Popen[str]") -> None:
+        self._process = process
+
+    def query(self, sql: str) -> Answer:
+        """Polars rounds a product of decimals to their scale, so it multiplies prices as floats."""
+        assert self._process.stdin and self._process.stdout
+        print(json.dumps(sql.replace("l_extendedprice *", "l_extendedprice::float8 *")),
+              file=self._process.stdin, flush=True)
+        answer: Answer = json.loads(self._process.stdout.readline() or sys.exit("Polars failed"))
+        return answer
+
+
 class Cracking:
     """Answers patterns.query alone, of which cracking.cpp is told just the bounds."""
 
@@ -160,6 +176,19 @@ def empty_duckdb() -> Iterator[DuckDB]:
         engine = DuckDB(node)
         engine.query("SELECT 1")  # Waits until it has started.
         yield engine
+
+
+@contextmanager
+def polars(table: str, parquet: Path) -> Iterator[Polars]:
+    with subprocess.Popen(parquet_peer("polars", table, parquet), stdin=subprocess.PIPE,
+                          stdout=subprocess.PIPE, text=True) as process:
+        yield Polars(process)
+
+
+def parquet_peer(*arguments: str | Path) -> list[str | Path]:
+    """The command that runs parquet_peers.py."""
+    return [parquet_tools.python(), "-I", "-Wignore::DeprecationWarning",
+            Path(__file__).resolve().with_name("parquet_peers.py"), *arguments]
 
 
 @contextmanager

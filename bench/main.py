@@ -18,6 +18,7 @@ import files
 import formats
 import groups
 import index
+import parquet
 import report
 import scale
 import tpcds
@@ -59,6 +60,7 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "crowded": (crowded.ROWS, crowded.run),
     "attach": (attaching.ROWS, row_by_row("attach", attaching.run)),
     "formats": (formats.ROWS, row_by_row("formats", formats.run)),
+    "parquet": (parquet.ROWS, parquet.run),
     "index": (index.ROWS, index.run),
     "explore": (explore.ROWS, row_by_row("explore", explore.run)),
     "estimate": (estimate.ROWS, row_by_row("estimate", estimate.run)),
@@ -67,7 +69,8 @@ BENCHMARKS: dict[str, tuple[Collection[str], Run]] = {
     "worker": (worker.ROWS, worker.run),
 }
 ON_DEMAND = ["tpch10"]  # These run only when they are named.
-SAMPLES = {"tpcds": tpcds.SAMPLE}  # The rows to measure without --rows, where that is not all.
+# The rows to measure without --rows, where that is not all.
+SAMPLES = {"tpcds": tpcds.SAMPLE, "parquet": parquet.PARTS}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -80,7 +83,7 @@ def parse_arguments() -> argparse.Namespace:
                              "(default: all, but every fifth of tpcds)",
                         choices=sorted({row for rows, _ in BENCHMARKS.values() for row in rows}))
     parser.add_argument("--without", nargs="+", default=[], help="leave these out",
-                        choices=["cracking", "DuckDB", "file_fdw", "heap", "new_server"])
+                        choices=["cracking", "DuckDB", "file_fdw", "heap", "new_server", "Polars"])
     parser.add_argument("--scale", type=float, default=1, help="size of the data (default: 1)")
     parser.add_argument("--runs", type=int, default=5, help="timed runs per figure (default: 5)")
     parser.add_argument("--plots", type=Path, default=workspace.folder(), metavar="DIR",

@@ -9,6 +9,7 @@ from pathlib import Path
 from engines import DUCKDB_VERSION
 from measure import Options
 from installation import ROOT, chosen
+from parquet_tools import POLARS_VERSION
 from private_server import CORES
 
 # Each row maps headings to cells.
@@ -24,8 +25,8 @@ def conditions(options: Options) -> str:
     postgres = f"PostgreSQL {chosen().version}"
     version = re.findall(r"default_version = '(.*)'", (ROOT / "raw_fdw.control").read_text())[0]
     return (f"{models[0] if models else platform.machine()}, {CORES} cores; raw_fdw {version}, "
-            f"{postgres}, DuckDB {DUCKDB_VERSION}; scale {options.scale:g}, "
-            f"median of {options.runs}")
+            f"{postgres}, DuckDB {DUCKDB_VERSION}, Polars {POLARS_VERSION}; "
+            f"scale {options.scale:g}, median of {options.runs}")
 
 
 def duration(seconds: float | None) -> str:
