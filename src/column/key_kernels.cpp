@@ -1,7 +1,6 @@
-// These are plain loops, which the compiler vectorizes for each instruction set. The oldest has no
-// comparison of 64-bit integers.
-
 #include "column/key_kernels.h"
+
+#include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "column/key_kernels.cpp"
@@ -13,6 +12,7 @@ HWY_BEFORE_NAMESPACE();
 namespace raw_fdw::HWY_NAMESPACE {
 namespace {
 
+/// The compiler vectorizes this for each instruction set.
 template <typename Code>
 void pack_as(const int64_t* __restrict keys, size_t count, uint64_t base, std::byte* out) {
   auto* __restrict codes = reinterpret_cast<Code*>(out);
@@ -22,23 +22,35 @@ void pack_as(const int64_t* __restrict keys, size_t count, uint64_t base, std::b
 
 }  // namespace
 
-void extremes_kernel(const int64_t* __restrict keys, size_t count, int64_t* __restrict out,
-                     int64_t& min, int64_t& max) {
-  int64_t least = min;
-  int64_t greatest = max;
-  for (size_t i = 0; i < count; ++i) {
-    const int64_t key = out[i] = keys[i];
-    least = key < least ? key : least;
-    greatest = key > greatest ? key : greatest;
+void key_copy_kernel(const int64_t* keys, size_t count, int64_t* out, KeyTotals& totals) {
+  const Tag<int64_t> tag;
+  const size_t lanes = hn::Lanes(tag);
+  // Two of each extreme let the comparisons overlap.
+  auto min = hn::Set(tag, totals.min);
+  auto max = hn::Set(tag, totals.max);
+  auto other_min = min;
+  auto other_max = max;
+  const Tag<uint64_t> sum_tag;
+  auto sum = hn::Zero(sum_tag);
+  size_t i = 0;
+  for (; i + 2 * lanes <= count; i += 2 * lanes) {
+    const auto first = hn::LoadU(tag, keys + i);
+    const auto second = hn::LoadU(tag, keys + i + lanes);
+    hn::StoreU(first, tag, out + i);
+    hn::StoreU(second, tag, out + i + lanes);
+    min = hn::Min(min, first);
+    max = hn::Max(max, first);
+    other_min = hn::Min(other_min, second);
+    other_max = hn::Max(other_max, second);
+    sum = hn::Add(sum, hn::Add(hn::BitCast(sum_tag, first), hn::BitCast(sum_tag, second)));
   }
-  min = least;
-  max = greatest;
-}
-
-int64_t key_sum_kernel(const int64_t* keys, size_t count) {
-  int64_t sum = 0;
-  for (size_t i = 0; i < count; ++i) sum += keys[i];
-  return sum;
+  totals = {hn::GetLane(hn::MinOfLanes(tag, hn::Min(min, other_min))),
+            hn::GetLane(hn::MaxOfLanes(tag, hn::Max(max, other_max))),
+            totals.sum + hn::GetLane(hn::SumOfLanes(sum_tag, sum))};
+  for (; i < count; ++i) {
+    const int64_t key = out[i] = keys[i];
+    totals = {std::min(totals.min, key), std::max(totals.max, key), totals.sum + key};
+  }
 }
 
 void key_pack_kernel(const int64_t* keys, size_t count, uint64_t base, uint8_t width,
@@ -57,17 +69,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace raw_fdw {
 
-HWY_EXPORT(extremes_kernel);
-HWY_EXPORT(key_sum_kernel);
+HWY_EXPORT(key_copy_kernel);
 HWY_EXPORT(key_pack_kernel);
 
-void copy_with_extremes(std::span<const int64_t> keys, int64_t* out, int64_t& min, int64_t& max,
-                        Simd simd) {
-  RAW_FDW_KERNEL(extremes_kernel, simd)(keys.data(), keys.size(), out, min, max);
-}
-
-int64_t sum_keys(std::span<const int64_t> keys, Simd simd) {
-  return RAW_FDW_KERNEL(key_sum_kernel, simd)(keys.data(), keys.size());
+void copy_keys(std::span<const int64_t> keys, int64_t* out, KeyTotals& totals, Simd simd) {
+  RAW_FDW_KERNEL(key_copy_kernel, simd)(keys.data(), keys.size(), out, totals);
 }
 
 void pack_keys(std::span<const int64_t> keys, int64_t base, uint8_t width, std::byte* out,

@@ -10,12 +10,14 @@
 
 namespace raw_fdw {
 
-/// Copies `keys` to `out`, and widens `min` and `max` to hold them.
-void copy_with_extremes(std::span<const int64_t> keys, int64_t* out, int64_t& min, int64_t& max,
-                        Simd simd);
+struct KeyTotals {
+  int64_t min;
+  int64_t max;
+  uint64_t sum;  ///< It wraps around.
+};
 
-/// The sum must fit.
-int64_t sum_keys(std::span<const int64_t> keys, Simd simd);
+/// Copies `keys` to `out`, and enters them in `totals`.
+void copy_keys(std::span<const int64_t> keys, int64_t* out, KeyTotals& totals, Simd simd);
 
 /// See pack().
 void pack_keys(std::span<const int64_t> keys, int64_t base, uint8_t width, std::byte* out,

@@ -28,6 +28,8 @@ void SegmentBuilder::clear() {
   timed_nanos_ = 0;
   timed_rows_ = 0;
   keys_.clear();
+  converted_rows_ = 0;
+  converted_sum_ = 0;
   scales_.clear();
   strings_.clear();
   dictionary_.clear();

@@ -130,6 +130,9 @@ class SegmentBuilder {
   const Field* originals_ = nullptr;
   SegmentHeader header_;
   Buffer<int64_t> keys_;
+  // The rows that came through append_converted(), and the sum of their keys.
+  uint32_t converted_rows_ = 0;
+  uint64_t converted_sum_ = 0;
   Buffer<uint8_t> scales_;  ///< Each row's scale, for a numeric without a declared one.
   StringBuffer strings_;
   DictionaryEncoder dictionary_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <string>
 
 #include "base/utf8.h"
@@ -93,7 +94,10 @@ void SegmentBuilder::seal_keys() {
                      (type_.kind >= TypeKind::Int2 && type_.kind <= TypeKind::Int8);
   zone.has_sum = exact && zone.min > -kSummable && zone.max < kSummable;
   if (!zone.has_sum) return;
-  zone.sum = sum_keys(keys_, simd_) - zone.min * (zone.nulls + zone.deferred);
+  zone.sum = converted_rows_ == header_.rows
+                 ? static_cast<int64_t>(converted_sum_)
+                 : std::accumulate(keys_.begin(), keys_.end(), int64_t{0}) -
+                       zone.min * (zone.nulls + zone.deferred);
 }
 
 void SegmentBuilder::seal_strings() {

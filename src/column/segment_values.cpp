@@ -12,7 +12,12 @@ void SegmentBuilder::append_converted(std::span<const int64_t> keys, std::span<c
                                       int32_t scale) {
   const size_t count = nulls.empty() ? keys.size() : nulls.size();
   int64_t* out = keys_.extend(count);
-  copy_with_extremes(keys, out, header_.zone.min, header_.zone.max, simd_);
+  KeyTotals totals{header_.zone.min, header_.zone.max, converted_sum_};
+  copy_keys(keys, out, totals, simd_);
+  header_.zone.min = totals.min;
+  header_.zone.max = totals.max;
+  converted_sum_ = totals.sum;
+  converted_rows_ += count;
   if (!nulls.empty()) {
     // The keys move up to their rows, from the last one on. It takes no branch.
     size_t left = keys.size();

@@ -140,16 +140,20 @@ class ColumnBounds {
   std::vector<StatedBounds> groups_;  ///< Those that have extremes.
 };
 
-/// Adds the first rows of the middle row group, for which one page of each column is inflated.
-void sample_middle_group(const Table& table, const FileDecoder& decoder, uint32_t rows,
-                         std::span<const uint32_t> columns, std::span<ColumnSample> samples) {
+/// Adds the first rows of one row group. That inflates a page of each column, which may hold the
+/// whole group, so the last group is taken if it has enough rows. It is usually the smallest.
+void sample_one_group(const Table& table, const FileDecoder& decoder, uint32_t rows,
+                      std::span<const uint32_t> columns, std::span<ColumnSample> samples) {
   const Outline& outline = *decoder.outline();
   if (outline.groups() == 0) return;
+  size_t group = outline.groups() - 1;
+  const uint64_t last_span = outline.end() - outline.group_begin(group);
+  if (last_span / (outline.end() / outline.rows()) < rows) group /= 2;
   for (size_t i = 0; i < columns.size(); ++i) {
     SegmentBuilder builder(table.types[columns[i]]);
     const ColumnTarget target{columns[i], &builder};
-    decoder->decode({.begin = outline.group_begin(outline.groups() / 2),
-                     .limit = outline.group_begin(outline.groups() / 2 + 1),
+    decoder->decode({.begin = outline.group_begin(group),
+                     .limit = outline.group_begin(group + 1),
                      .max_rows = rows,
                      .targets = {&target, 1}});
     samples[i].add(builder);
@@ -165,7 +169,7 @@ std::vector<ColumnStatistics> stated_statistics(const Table& table, const TableE
                                                 const Cancellation& cancellation) {
   constexpr size_t kMostFiles = 32;
   constexpr size_t kMostSampledFiles = 4;
-  constexpr uint32_t kSampledRows = 8192;
+  constexpr uint32_t kSampledRows = 4096;
   std::vector<ColumnBounds> bounds;
   std::vector<ColumnSample> samples;
   for (const uint32_t column : columns) {
@@ -187,7 +191,7 @@ std::vector<ColumnStatistics> stated_statistics(const Table& table, const TableE
           bounds[i].add(outline.group_bounds(group, columns[i], table.types[columns[i]]));
       }
       if ((n + 1) * sampled_files / files != n * sampled_files / files)
-        sample_middle_group(table, decoder, kSampledRows / sampled_files, columns, samples);
+        sample_one_group(table, decoder, kSampledRows / sampled_files, columns, samples);
     } catch (const Error&) {
       // The scan will report the error.
     }

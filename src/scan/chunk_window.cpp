@@ -33,7 +33,8 @@ ScanCounters counters_of(const ChunkTask& task) {
 
 }  // namespace
 
-void ChunkWindow::start(std::optional<Stripes> stripes) {
+void ChunkWindow::start(std::optional<Stripes> stripes, bool starts_wide) {
+  starts_wide_ = starts_wide;
   stripes_ = std::move(stripes);
   capacity_ = 1;
   failed_ = false;
@@ -66,6 +67,7 @@ uint64_t ChunkWindow::file_end() const {
 
 void ChunkWindow::advance(size_t most_tasks) {
   most_tasks_ = most_tasks;
+  if (starts_wide_) capacity_ = most_tasks;
   const auto front_is_spent = [this] {
     if (tasks_.empty() || delivered_) return false;
     const ChunkTask& front = *tasks_.front();

@@ -45,8 +45,10 @@ class ChunkWindow {
               SpareTasks& spare_tasks)
       : file_(file), pass_(pass), version_check_(version_check), spare_tasks_(spare_tasks) {}
 
-  /// Begins a pass. `stripes` is needed if that may come to the directory's end.
-  void start(std::optional<Stripes> stripes);
+  /// Begins a pass. `stripes` is needed if that may come to the directory's end. If `starts_wide`,
+  /// the window has all its tasks from the start.
+  void start(std::optional<Stripes> stripes, bool starts_wide);
+  bool starts_wide() const { return starts_wide_; }
   /// Goes on to further chunks, when the window is empty. Listed ones must stay valid until it is
   /// empty again.
   void assign(const ChunkSet& chunks);
@@ -103,6 +105,7 @@ class ChunkWindow {
   std::deque<std::unique_ptr<ChunkTask>> tasks_;
   size_t capacity_ = 1;
   size_t most_tasks_ = 1;
+  bool starts_wide_ = false;
   size_t confirmed_ = 0;  ///< So many tasks at the front are past confirmation.
   /// What follows the last confirmed chunk, up to the end of the range. For a sequential source
   /// that end is not known until a chunk has ended the file.

@@ -76,8 +76,15 @@ void FileScan::start_pass(ColumnLoader& loader, const Cancellation& cancellation
   path_ = choose_access_path(file_, shared_.request, tuning_.plan().tests, route_, counters(),
                              cancellation);
   // The window takes a columnar file's chunks from its outline, but cannot wait for that.
-  if (!cached_file_.directory().is_complete()) file_.source->outline(cancellation);
-  window_.start(path_->has_ranges() ? std::optional(plan_stripes(loader)) : std::nullopt);
+  const Outline* outline =
+      cached_file_.directory().is_complete() ? nullptr : file_.source->outline(cancellation);
+  // Its first task may inflate a whole row group, which is too long for other threads to wait. With
+  // a pipeline, no LIMIT will end the scan early.
+  const bool starts_wide = outline != nullptr && outline->rows() > kMaxChunkRows &&
+                           shared_.request.pipeline &&
+                           !shared_.request.needed_columns(shared_.table).empty();
+  window_.start(path_->has_ranges() ? std::optional(plan_stripes(loader)) : std::nullopt,
+                starts_wide);
   tuning_.start_pass();
   window_.assign(path_->first_chunks());
 }

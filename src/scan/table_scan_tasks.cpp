@@ -208,8 +208,8 @@ void TableScan::consider_helpers() {
   constexpr size_t kColdTasks = 6;
 
   const Nanos patience = shared_.request.pipeline != nullptr ? kTimeAloneWithPipeline : kTimeAlone;
-  if (helpers_asked_ || backend_time_ < patience) return;
   const ChunkWindow& window = file_scan().window();
+  if (helpers_asked_ || (backend_time_ < patience && !window.starts_wide())) return;
   if (window.size() + files_.size() - 1 < 2) return;
 
   Nanos task_time = backend_time_ / static_cast<double>(backend_tasks_ + kColdTasks);
@@ -218,7 +218,8 @@ void TableScan::consider_helpers() {
   // Each further file has at least its start and one chunk.
   const uint64_t tasks_left =
       window.tasks_left() + 2 * (files_.size() - 1 + list_.count - admitted_files_);
-  if (task_time < kWorthSharing || static_cast<double>(tasks_left) * task_time < kWorthAThread)
+  if (!window.starts_wide() &&
+      (task_time < kWorthSharing || static_cast<double>(tasks_left) * task_time < kWorthAThread))
     return;
   helpers_asked_ = true;
   threads_ = pool_.start_helpers(std::min<uint64_t>(settings_.threads, tasks_left));

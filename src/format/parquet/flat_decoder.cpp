@@ -32,8 +32,12 @@ class CodedRows {
     }
     uint16_t* codes = codes_.extend(entries.count);
     const uint32_t* index = entries.values.indices;
-    if (entries.definitions.empty()) {
-      for (size_t i = 0; i < entries.count; ++i) codes[i] = code_for(index[i]);
+    const auto code_for = [this, code_of = code_of_.data()](uint32_t used) {
+      return code_of[used] != kUnused ? code_of[used] : new_code(used);
+    };
+    if (const size_t count = entries.count; entries.definitions.empty()) {
+#pragma GCC unroll 4
+      for (size_t i = 0; i < count; ++i) codes[i] = code_for(index[i]);
       return;
     }
     if (null_code_ == kUnused) null_code_ = add_entry(kNullField);
@@ -55,13 +59,9 @@ class CodedRows {
  private:
   static constexpr uint32_t kUnused = UINT32_MAX;
 
-  uint32_t code_for(uint32_t index) {
-    uint32_t& code = code_of_[index];
-    if (code == kUnused) [[unlikely]] {
-      used_.push_back(index);
-      code = add_entry(field_of(dictionary_->dictionary.stored(index)));
-    }
-    return code;
+  [[gnu::noinline]] uint32_t new_code(uint32_t index) {
+    used_.push_back(index);
+    return code_of_[index] = add_entry(field_of(dictionary_->dictionary.stored(index)));
   }
 
   uint32_t add_entry(Field entry) {
@@ -148,7 +148,9 @@ class FlatDecoder final : public ColumnDecoder {
       return false;
     const int64_t* __restrict dictionary = dictionary_keys_.data();
     int64_t* __restrict keys = keys_.data();
-    for (size_t i = 0, count = values.count; i < count; ++i) keys[i] = dictionary[indices[i]];
+    const size_t count = values.count;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; ++i) keys[i] = dictionary[indices[i]];
     return true;
   }
 

@@ -24,15 +24,39 @@ int64_t key_of_float(Float value) {
   return float_key(std::isnan(value) ? std::numeric_limits<Float>::quiet_NaN() : value);
 }
 
-/// Reads a number in big-endian two's complement. Returns false if it needs over 64 bits.
+/// Reads from one to eight bytes as a number in big-endian two's complement.
+int64_t leading_bytes(const char* bytes, size_t count) {
+  return static_cast<int64_t>(__builtin_bswap64(load<uint64_t>(bytes))) >> 8 * (8 - count);
+}
+
+/// The same for any length. Returns false if the number needs over 64 bits.
 bool load_big_endian(std::string_view bytes, int64_t& number) {
   if (bytes.empty()) return false;
   const size_t extra = bytes.size() - std::min<size_t>(bytes.size(), 8);
-  number = static_cast<int64_t>(__builtin_bswap64(load<uint64_t>(bytes.data() + extra))) >>
-           8 * (8 - (bytes.size() - extra));
-  if (extra == 8) return load<int64_t>(bytes.data()) == number >> 63;
+  number = leading_bytes(bytes.data() + extra, bytes.size() - extra);
   return std::ranges::all_of(bytes.substr(0, extra),
                              [sign = number >> 63](char byte) { return byte == sign; });
+}
+
+bool load_decimals(const Values& values, int64_t* __restrict numbers) {
+  const auto [count, stored, width] = std::tuple(values.count, values.fixed, size_t{values.width});
+  if (width == 0 || width > 16) {
+    for (size_t i = 0; i < count; ++i) {
+      if (!load_big_endian(values.stored(i), numbers[i])) return false;
+    }
+    return true;
+  }
+  if (width <= 8) {
+    for (size_t i = 0; i < count; ++i) numbers[i] = leading_bytes(stored + i * width, width);
+    return true;
+  }
+  // The bytes before the last eight may only repeat the sign.
+  uint64_t differences = 0;
+  for (size_t i = 0; i < count; ++i) {
+    numbers[i] = leading_bytes(stored + (i + 1) * width - 8, 8);
+    differences |= leading_bytes(stored + i * width, width - 8) ^ numbers[i] >> 63;
+  }
+  return differences == 0;
 }
 
 template <typename Value>
@@ -151,10 +175,7 @@ bool KeyConversion::load_integers(const Values& values, int64_t* numbers) const 
         numbers[i] = time.with_day(round_to_micros(time.nanos));
       }
       break;
-    default:
-      for (size_t i = 0; i < values.count; ++i) {
-        if (!load_big_endian(values.stored(i), numbers[i])) return false;
-      }
+    default: return load_decimals(values, numbers);
   }
   return true;
 }
