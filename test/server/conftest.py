@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import gc
 import itertools
 import os
 from contextlib import ExitStack, closing, contextmanager
@@ -16,6 +17,9 @@ from readings import write_readings
 database_numbers = itertools.count(1)
 session_end = ExitStack()
 servers_with_templates = set()
+
+# Tests make long lists of rows, which the collector would otherwise walk again and again.
+gc.set_threshold(200_000)
 
 # The files whose subjects differ most between versions of PostgreSQL.
 REPRESENTATIVE = {f"test_{name}.py" for name in """

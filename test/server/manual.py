@@ -9,8 +9,8 @@ PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").gl
 
 def blocks(page):
     """Each one's language and text, and the text before it."""
-    return [(language, text, before) for before, language, text in
-            re.findall(r"(.*?)```(\w*)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)]
+    parts = re.split(r"```(\w*)\n(.*?)```", (ROOT / page).read_text(), flags=re.DOTALL)
+    return list(zip(parts[1::3], parts[2::3], parts[::3]))
 
 
 def sql_blocks(page):
