@@ -101,6 +101,7 @@ class Integer(Kind):
 @dataclass
 class Float(Kind):
     bits: int
+    largest: float = math.inf  # Of the finite values.
 
     @property
     def sql(self):
@@ -115,7 +116,7 @@ class Float(Kind):
             return rng.choice([0.0, -0.0, math.inf, -math.inf, math.nan])
         plain = struct.pack(code, round(rng.uniform(-999, 999), 2))
         [value] = struct.unpack(code, rng.choice([plain, rng.randbytes(self.bits // 8)]))
-        return math.nan if math.isnan(value) else value
+        return math.nan if math.isnan(value) or abs(value) > self.largest else value
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The examples of the README and the manual run, and print what those say."""
 
+import decimal
 import gzip
 import re
 import shutil
@@ -14,6 +15,8 @@ from astropy.io import fits
 from containers import zipped
 from manual import PAGES, blocks, sql_blocks
 from installation import ROOT
+from parquet_files import integers, write_parquet
+from parquet_kinds import Decimal, Integer, List, Struct, Text
 from private_server import pg_program
 
 # What a page takes for granted.
@@ -55,6 +58,13 @@ def write_files(data):
     fits.BinTableHDU(stars, name="STARS").writeto(data / "sky.fits")
 
 
+def write_rides(path):
+    write_parquet(path, integers(id=[1, 2]) | {
+        "fare": (Decimal(9, 2), [decimal.Decimal("8.00"), decimal.Decimal("12.50")]),
+        "stops": (List(Integer(32)), [[], [3, 4]]),
+        "start": (Struct(city=Text()), [{"city": "Bergen"}, {"city": "Oslo"}])})
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES
                                   if sql_blocks(page) and page != "docs/sharding.md"])
 def test_a_page(connection, tmp_path, page):
@@ -67,6 +77,8 @@ def test_a_page(connection, tmp_path, page):
             input=sql, env=connection.server.env(), text=True)
 
     write_files(tmp_path)
+    if page == "docs/parquet.md":
+        write_rides(tmp_path / "rides.parquet")
     psql("DROP EXTENSION raw_fdw" if page == "README.md"
          else "CREATE SCHEMA copies;" + GIVEN.get(page, ""))
     printed = None

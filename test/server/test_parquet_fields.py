@@ -56,6 +56,12 @@ def test_a_field_reads_only_its_leaves(shared_connection, nested, field, declare
             f"SELECT ({expected})::{declared} FROM {heap}")
 
 
+def test_the_whole_row(shared_connection, tmp_path):
+    path = write_parquet(tmp_path / "t.parquet", integers(a=[1, 2], b=[None, 3]))
+    create(shared_connection, "t", path, "v jsonb OPTIONS (field '')", "parquet")
+    assert shared_connection.rows("TABLE t") == [({"a": 1, "b": None},), ({"a": 2, "b": 3},)]
+
+
 def test_operators_on_a_nested_column(shared_connection, nested):
     twins = ParquetTwins(shared_connection, *nested)
     assert twins.check("""SELECT id, customer->>'name', items->0->'price', cardinality(tags)

@@ -62,6 +62,8 @@ def test_a_nested_field_that_some_files_lack(shared_connection, tmp_path):
      ["1970-01-01 00:00:00.000002", "1970-01-01 00:00:00.001"]),
     ((List(Integer(32)), [1]), (List(Integer(64)), [2 ** 40]), "bigint[]",
      ["{1}", f"{{{2 ** 40}}}"]),
+    ((Integer(32), 2 ** 24 + 1), (Float(32), 0.5), "double precision", ["16777217", "0.5"]),
+    ((Decimal(18, 0), 2 ** 53 + 1), (Float(64), 0.5), "numeric", [str(2 ** 53 + 1), "0.5"]),
     ((Integer(32), 1), (Text(), "one"), "text", ["1", "one"]),
     ((Boolean(), None), (Date(), 1), "text", [None, "1970-01-02"])])
 def test_types_widen(shared_connection, tmp_path, first, second, united, texts):
@@ -111,7 +113,8 @@ def test_an_error_names_the_file(shared_connection, tmp_path):
 
 
 @pytest.mark.parametrize("marker, word", [("_delta_log/00000000000000000000.json", "Delta"),
-                                          ("metadata/v1.metadata.json", "Iceberg")])
+                                          ("metadata/v1.metadata.json", "Iceberg"),
+                                          (".hoodie/hoodie.properties", "Hudi")])
 @pytest.mark.parametrize("named", ["", "**/*.parquet", "data"])
 def test_a_table_format_is_refused(shared_connection, tmp_path, marker, word, named):
     """Its log may have deleted any of the files, or rows of them."""

@@ -114,6 +114,13 @@ def test_statistics_skip_row_groups(orders, writer, condition):
     assert scan["File Bytes Read"] < twins.path.stat().st_size / 5
 
 
+def test_top_rows_skip_row_groups(orders):
+    twins = orders("pyarrow")
+    twins.client.configure(max_threads=1)
+    scan = cold_scan(twins, "SELECT id, code FROM {t} ORDER BY id LIMIT 3")
+    assert chunks_read(scan) < GROUPS / 2
+
+
 def test_nothing_is_skipped_without_statistics_or_the_setting(orders):
     query = "SELECT key FROM {t} WHERE id = 5000"
     assert cold_scan(orders("no statistics"), query)["Chunks Skipped"] == 0

@@ -1,5 +1,6 @@
 """A Parquet table has what other tables have: attach, estimates, loading, workers and changes."""
 
+import gzip
 import os
 import random
 import subprocess
@@ -52,6 +53,15 @@ def test_options_that_do_not_apply(shared_connection, option, value):
     error = shared_connection.error(f"""CREATE FOREIGN TABLE refused (v int) SERVER raw_files
                                         OPTIONS ({source}format 'parquet', {option} '{value}')""")
     assert option in error.message_primary
+
+
+def test_a_file_that_is_compressed_as_a_whole(shared_connection, tmp_path):
+    plain = write_parquet(tmp_path / "t.parquet", integers(v=[1]))
+    path = write(tmp_path / "t.parquet.gz", gzip.compress(plain.read_bytes()))
+    create(shared_connection, "t", path, "v int", "parquet")
+    for query in ("TABLE t", f"SELECT raw_fdw.attach('{path}', 'refused')"):
+        error = shared_connection.error(query)
+        assert "compress" in f"{error.message_primary} {error.message_detail} {error.message_hint}"
 
 
 def test_bad_rows(shared_connection, tmp_path):

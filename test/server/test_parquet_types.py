@@ -69,7 +69,9 @@ def test_lists_of_scalars_are_arrays(shared_connection, tmp_path, writer):
 @pytest.mark.parametrize("writer", WRITERS)
 def test_other_nested_values_are_jsonb(shared_connection, tmp_path, writer):
     point = Struct(x=Integer(32), tags=List(Text()))
-    kinds = {"every": Struct(**nestable(writer)), "matrix": List(List(Float(64))),
+    # Larger floats may have two spellings that read back alike, and to_jsonb may choose the other.
+    floats = {"f32": Float(32, largest=2 ** 24), "f64": Float(64, largest=2 ** 53)}
+    kinds = {"every": Struct(**nestable(writer) | floats), "matrix": List(List(floats["f64"])),
              "points": List(point), "deep": Struct(a=Struct(b=Struct(c=List(List(point)))))}
     if writer != "polars":  # It has no maps.
         kinds |= {"names": Map(Text(), Integer(64)), "numbered": Map(Integer(32), point),
@@ -101,6 +103,14 @@ def test_other_ways_to_store_a_type(shared_connection, tmp_path, names, options)
     twins = ParquetTwins(shared_connection, path, load_heap(shared_connection, columns))
     assert twins.columns == sql_types(columns)
     twins.check()
+
+
+def test_int96_as_timestamptz_is_in_utc(shared_connection, tmp_path):
+    path = write_parquet(tmp_path / "t.parquet", {"v": (Timestamp("ms"), [5000])},
+                         use_deprecated_int96_timestamps=True)
+    create(shared_connection, "t", path, "v timestamptz", "parquet")
+    shared_connection.run("SET TimeZone = 'Asia/Tokyo'")
+    assert shared_connection.text_rows("TABLE t") == [("1970-01-01 09:00:05+09",)]
 
 
 def test_an_enum_is_text(shared_connection, tmp_path):
@@ -154,6 +164,8 @@ def test_a_column_of_another_type(shared_connection, tmp_path, name, declared):
     (Text(), "12", "integer", "12"), (Text(), "10.0.0.1", "inet", "10.0.0.1"),
     (Text(), "2026-02-03", "date", "2026-02-03"), (Text(), '{"a":1}', "jsonb", '{"a": 1}'),
     (Bytes(), "né".encode(), "text", "né"), (Integer(64), 7, "smallint", "7"),
+    (Timestamp("ns"), 1500, "bigint", "1500"),
+    (Timestamp("ns"), 1501, "text", "1970-01-01 00:00:00.000001501"),
     (Integer(8), 1, "boolean", "t"), (List(Integer(32)), [1, None], "bigint[]", "{1,NULL}"),
     (List(Text()), ["a", None], "jsonb", '["a", null]')])
 def test_a_type_that_reads_the_text(shared_connection, tmp_path, kind, value, declared, text):
