@@ -71,7 +71,7 @@ Population find_population(const Table& table, std::span<const std::string> path
     host.check_interrupts();
     if (!wants_file(path)) {
       population.table_bytes += table.try_version_of(path).value_or(FileVersion()).size();
-      population.is_narrowed = true;
+      population.is_for_one_query = true;
       continue;
     }
     const std::shared_ptr<const ColumnSource> source =
@@ -80,7 +80,7 @@ Population find_population(const Table& table, std::span<const std::string> path
     if (source->traits().is_sequential) stream = path;
     if (outline != nullptr) {
       population.granule_bytes = std::min(population.granule_bytes, granule_for(*outline));
-      population.is_narrowed |= !source->is_settled();
+      population.is_for_one_query |= !source->is_settled();
     }
     const uint64_t bytes = outline != nullptr ? outline->end() : source->file().size();
     population.table_bytes += bytes;
@@ -105,7 +105,7 @@ Population find_population(const Table& table, std::span<const std::string> path
   // queries cannot reuse.
   if (settings.skip_chunks && 4 * granules_of(narrowed) < 3 * granules_of(population.parts)) {
     population.parts = std::move(narrowed);
-    population.is_narrowed = true;
+    population.is_for_one_query = true;
   }
   return population;
 }

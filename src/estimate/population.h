@@ -17,10 +17,9 @@ struct Population {
   std::vector<Synopsis::Part> parts{};
   uint64_t granule_bytes = 0;
   uint64_t table_bytes = 0;
-  /// Whether `parts` leaves out files or chunks in which no row can pass the query's conditions.
-  /// The synopsis is then of no use to other queries. The same goes for a columnar file that has
-  /// not settled.
-  bool is_narrowed = false;
+  /// Whether the synopsis is of no use to other queries. That is so if `parts` leaves out files or
+  /// chunks in which no row can pass the query's conditions, or a columnar file has not settled.
+  bool is_for_one_query = false;
   /// Whether all needed columns are cached or in the native tables, so that a scan would read no
   /// file.
   bool is_cached = true;

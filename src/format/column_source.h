@@ -136,7 +136,8 @@ class ColumnSource {
   /// See File::settled().
   virtual bool is_settled() const { return file_->settled(); }
 
-  /// Null unless the source is columnar. The first call reads it, and raises what is wrong with it.
+  /// Null unless the source is columnar and has bytes. The first call reads it, and raises what is
+  /// wrong with it.
   virtual const Outline* outline(const Cancellation& /*cancellation*/) const { return nullptr; }
   /// Null also if the outline has not been read yet. It never waits.
   virtual const Outline* known_outline() const { return nullptr; }

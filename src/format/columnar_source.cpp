@@ -15,7 +15,10 @@ class ColumnarSource final : public ColumnSource {
         options_(options),
         was_settled_(this->file().settled()) {}
 
-  /// Only the outline tells. An empty file has none, and reading it raises that error.
+  /// Hive leaves an empty file for a bucket without rows. By itself, such a file is an error.
+  bool is_blank() const { return options_.one_of_many && file().known_size() == 0; }
+
+  /// Only the outline tells, which an empty file lacks.
   std::optional<uint64_t> end() const override {
     return file().known_size() == 0 ? std::optional<uint64_t>(0) : std::nullopt;
   }
@@ -23,7 +26,8 @@ class ColumnarSource final : public ColumnSource {
   bool is_settled() const override { return was_settled_; }
 
   const Outline* outline(const Cancellation& cancellation) const override {
-    return fitted_reader(cancellation).outline();
+    if (const Outline* known = outline_) return known;
+    return is_blank() ? nullptr : fitted_reader(cancellation).outline();
   }
   const Outline* known_outline() const override { return outline_; }
 
@@ -59,9 +63,13 @@ class ColumnarChunkReader final : public ChunkReader {
   std::optional<uint64_t> guess_start(uint64_t from, uint64_t limit) override {
     return decoder().guess_record_start(from, limit);
   }
-  ChunkExtent read(const DecodeRequest& request) override { return decoder().decode(request); }
+  ChunkExtent read(const DecodeRequest& request) override {
+    return source_.is_blank() ? ChunkExtent() : decoder().decode(request);
+  }
   bool ends_at(uint64_t position) override { return position >= outline().end(); }
-  double estimate_rows() override { return static_cast<double>(outline().rows()); }
+  double estimate_rows() override {
+    return source_.is_blank() ? 0 : static_cast<double>(outline().rows());
+  }
 
   /// Finding the chunk has read none of its pages, so damage in one is no sign of a change.
   ChunkExtent read_again(const DecodeRequest& request) override {

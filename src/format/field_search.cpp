@@ -143,6 +143,7 @@ std::vector<FieldFinding> search_outlines(const FileFormat& format, const Record
                                      {lacks_silently ? Presence::Absent : Presence::Unknown});
   for (const std::string& path : survey.paths) {
     const std::unique_ptr<const File> file = survey.open(path);
+    if (file->size() == 0) continue;
     const FileDecoder decoder(*reader, *file, true, survey.settings, survey.cancellation);
     for (uint32_t i = 0; i < columns.size(); ++i) {
       if (decoder.outline()->has_column(i)) findings[i].presence = Presence::Found;

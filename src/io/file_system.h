@@ -51,6 +51,9 @@ class FileSystem {
     }
   }
 
+  /// The path without any links, or else as it is.
+  virtual std::string resolve(const std::string& path) const { return path; }
+
   /// Opens a file at its present version. A missing file raises sqlstate::kUndefinedFile.
   virtual std::unique_ptr<File> open(const std::string& path,
                                      const OpenOptions& options = {}) const = 0;

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <chrono>
+#include <filesystem>
 #include <thread>
 
 #include "io/confinement.h"
@@ -230,6 +231,12 @@ class LocalFileSystem final : public FileSystem {
     return with_cancellation(nullptr, [&](const Cancellation& cancellation) {
       return version_of_member(archive, path, cancellation);
     });
+  }
+
+  std::string resolve(const std::string& path) const override {
+    std::error_code error;
+    const std::filesystem::path real = std::filesystem::canonical(path, error);
+    return error ? path : real.string();
   }
 
   std::unique_ptr<File> open(const std::string& path, const OpenOptions& options) const override {

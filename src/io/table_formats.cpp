@@ -28,14 +28,20 @@ const char* table_format_at(const FileSystem& file_system, const std::string& fo
 
 void refuse_table_formats(const FileSystem& file_system, std::span<const std::string> files,
                           const Cancellation& cancellation) {
+  // There may be many thousands of folders named key=value, which are hardly ever a table's root.
+  constexpr size_t kMostKeyFolders = 256;
+  if (files.empty()) return;
+  const std::string resolved = file_system.resolve(files.front());
   std::unordered_set<std::string_view> seen;
-  for (std::string_view path : files) {
+  size_t key_folders = 0;
+  for (size_t i = 0; i <= files.size(); ++i) {
     cancellation.check();
+    std::string_view path = i == 0 ? resolved : files[i - 1];
     for (size_t slash = 0; (slash = path.rfind('/')) != std::string_view::npos;) {
       path = path.substr(0, slash);
       if (!seen.insert(path).second) break;
-      // There may be thousands of folders named key=value, and none is the root of a table.
-      if (path.find('=', path.rfind('/') + 1) != std::string_view::npos) continue;
+      const bool has_key = path.find('=', path.rfind('/') + 1) != std::string_view::npos;
+      if (has_key && ++key_folders > kMostKeyFolders) continue;
       const char* format = table_format_at(file_system, std::string(path), cancellation);
       if (format == nullptr) continue;
       throw Error(sqlstate::kFeatureNotSupported,

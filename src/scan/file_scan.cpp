@@ -79,7 +79,7 @@ void FileScan::start_pass(ColumnLoader& loader, const Cancellation& cancellation
   const Outline* outline =
       cached_file_.directory().is_complete() ? nullptr : file_.source->outline(cancellation);
   // Its first task may inflate a whole row group, which is too long for other threads to wait. With
-  // a pipeline, no LIMIT will end the scan early.
+  // a pipeline, a LIMIT seldom ends the scan early.
   const bool starts_wide = outline != nullptr && outline->rows() > kMaxChunkRows &&
                            shared_.request.pipeline &&
                            !shared_.request.needed_columns(shared_.table).empty();

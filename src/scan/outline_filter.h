@@ -13,7 +13,8 @@ std::optional<ZoneMap> stated_zone(const ChunkTask& task, uint32_t column,
                                    const Cancellation& cancellation);
 
 /// Tries the bounds of the chunk's row group, then those of its pages, and then Bloom filters. If
-/// they rule out any rows, it selects the others and returns true. The selection must be empty.
+/// they rule out at least half of the rows, it selects the others and returns true. The selection
+/// must be empty.
 bool narrow_by_outline(ChunkTask& task, const Filter& filter, const Cancellation& cancellation);
 
 }  // namespace raw_fdw

@@ -26,7 +26,7 @@ class VersionCheck {
         prefix_(prefix),
         pool_(pool),
         host_(host),
-        allows_growth_(file.settings.allows_growth) {}
+        allows_growth_(file.settings.allows_growth && !file.source->traits().is_columnar) {}
 
   /// Call before the pass reads anything.
   void start_pass();

@@ -20,8 +20,8 @@ void (*run_chosen)(Input&) = nullptr;
 std::vector<Target> all_targets() {
   std::vector<Target> all;
   for (const auto list :
-       {delimited_targets, record_targets, stream_targets, value_targets, pattern_targets,
-        document_targets, segment_targets, stored_record_targets}) {
+       {delimited_targets, record_targets, stream_targets, parquet_targets, value_targets,
+        pattern_targets, document_targets, segment_targets, stored_record_targets}) {
     for (Target& target : list()) all.push_back(std::move(target));
   }
   return all;

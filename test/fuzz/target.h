@@ -77,6 +77,7 @@ void require(bool holds, const char* property);
 std::vector<Target> delimited_targets();
 std::vector<Target> record_targets();
 std::vector<Target> stream_targets();
+std::vector<Target> parquet_targets();
 std::vector<Target> value_targets();
 std::vector<Target> document_targets();
 std::vector<Target> pattern_targets();

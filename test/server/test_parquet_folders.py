@@ -29,6 +29,33 @@ def test_keys_in_paths(shared_connection, tmp_path):
     assert (client.scan(query)["Files"], client.scan(query)["Files Skipped"]) == (6, 4)
 
 
+def test_a_key_that_only_some_files_store(shared_connection, tmp_path):
+    write_parquet(tmp_path / "year=2020/a.parquet", integers(v=[1], year=[2020]), "polars")
+    write_parquet(tmp_path / "year=2021/a.parquet", integers(v=[2]), "duckdb")
+    table = Attached(shared_connection, tmp_path)
+    assert table.rows() == [("1", "2020"), ("2", "2021")]
+    assert shared_connection.rows(f"SELECT v FROM {table.name} WHERE year = 2021") == [(2,)]
+
+
+def test_an_empty_file_of_a_folder_has_no_rows(shared_connection, tmp_path):
+    client = shared_connection
+    write(tmp_path / "000000_0", "")
+    write_parquet(tmp_path / "000001_0", integers(v=[1, 2]))
+    table = Attached(client, tmp_path)
+    assert (table.rows(), table.notices) == ([("1",), ("2",)], "")
+    assert client.value(f"SELECT count(*) FROM {table.name} a JOIN {table.name} b USING (v)") == 2
+    assert client.value(f"SELECT estimate FROM raw_fdw.estimate("
+                        f"'SELECT sum(v) FROM {table.name}')") == 3
+
+
+def test_int96_beside_instants_is_in_utc(shared_connection, tmp_path):
+    shared_connection.run("SET TimeZone = 'Asia/Tokyo'")
+    instants = {"at": (Timestamp("us", True), [10 ** 15])}
+    write_parquet(tmp_path / "1.parquet", instants, use_deprecated_int96_timestamps=True)
+    write_parquet(tmp_path / "2.parquet", instants)
+    assert Attached(shared_connection, tmp_path).rows() == [("2001-09-09 10:46:40+09",)] * 2
+
+
 def test_columns_are_matched_by_name(shared_connection, tmp_path):
     write_parquet(tmp_path / "1.parquet", integers(a=[1], b=[2]))
     write_parquet(tmp_path / "2.parquet", integers(c=[5], B=[4], a=[3]), "duckdb")
@@ -64,6 +91,8 @@ def test_a_nested_field_that_some_files_lack(shared_connection, tmp_path):
      ["{1}", f"{{{2 ** 40}}}"]),
     ((Integer(32), 2 ** 24 + 1), (Float(32), 0.5), "double precision", ["16777217", "0.5"]),
     ((Decimal(18, 0), 2 ** 53 + 1), (Float(64), 0.5), "numeric", [str(2 ** 53 + 1), "0.5"]),
+    ((Integer(64), 2 ** 53), (Float(64), 0.5), "double precision", [str(2 ** 53), "0.5"]),
+    ((Integer(64), 2 ** 53 + 1), (Float(64), 0.5), "numeric", [str(2 ** 53 + 1), "0.5"]),
     ((Integer(32), 1), (Text(), "one"), "text", ["1", "one"]),
     ((Boolean(), None), (Date(), 1), "text", [None, "1970-01-02"])])
 def test_types_widen(shared_connection, tmp_path, first, second, united, texts):
@@ -127,6 +156,15 @@ def test_a_table_format_is_refused(shared_connection, tmp_path, marker, word, na
         error = client.error(query)
         assert error.sqlstate == "0A000" and word in error.message_primary
     assert Attached(client, path).rows() == [("1",)]
+
+
+@pytest.mark.parametrize("named", ["link", "lake", "lake/table=a", "lake/table=a/y=1"])
+def test_a_delta_table_is_refused_by_any_path(shared_connection, tmp_path, named):
+    partition = write_parquet(tmp_path / "lake/table=a/y=1/0.parquet", integers(v=[1])).parent
+    write(tmp_path / "lake/table=a/_delta_log/0.json", "{}")
+    (tmp_path / "link").symlink_to(partition)
+    create(shared_connection, "t", tmp_path / named, "v int", "parquet")
+    assert "Delta" in shared_connection.error("TABLE t").message_primary
 
 
 def test_a_folder_named_metadata_is_no_table_format(shared_connection, tmp_path):

@@ -266,3 +266,20 @@ def test_statistics_know_no_collation(shared_connection, tmp_path):
                          load_heap(shared_connection, columns))
     assert twins.check("""SELECT v FROM {t} WHERE v COLLATE "en-x-icu" > 'b'""") == [("B",), ("C",)]
     assert twins.check("""SELECT v FROM {t} WHERE v COLLATE "en-x-icu" < 'B'""") == [("a",)]
+
+
+def test_polars_merges_the_statistics_of_its_pages_wrongly(shared_connection, tmp_path):
+    rows = range(4096)
+    columns = integers(id=rows, half=[n if n % 2 else None for n in rows]) | {
+        "ratio": (Float(64), [math.nan if n == 5 else float(n) for n in rows]),
+        "wide": (Decimal(30, 2), [decimal.Decimal(n - 2000) for n in rows]),
+        "unsigned": (Integer(32, False), [2 ** 31 - 2048 + n for n in rows]),
+        "prefixes": (Text(), ["a" * (1 + n // 1024) for n in rows])}
+    heap = load_heap(shared_connection, columns)
+    for size in (1024, 8192):
+        path = write_parquet(tmp_path / f"{size}.parquet", columns, "polars", data_page_size=size)
+        twins = ParquetTwins(shared_connection, path, heap)
+        for condition in ("half IS NOT NULL", "half = 7", "ratio = 7", "ratio < 5", "wide < -1000",
+                          "wide > 1000", "unsigned < 2147483000", "unsigned > 2147484000",
+                          "prefixes = 'aaaa'"):
+            twins.check(f"SELECT count(*) FROM {{t}} WHERE {condition}")

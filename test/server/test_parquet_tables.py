@@ -10,7 +10,7 @@ import pytest
 from client import assert_memory_below
 from installation import ROOT
 from parquet_files import ParquetTwins, integers, load_heap, write_parquet
-from parquet_kinds import Text
+from parquet_kinds import Bytes, Text
 from plan_tree import prefer_parallel_plans, scan_kinds
 from private_server import CORES
 from random_files import settle
@@ -193,3 +193,12 @@ def test_a_cancel_is_prompt(connection, inflating, tmp_path):
                                  SELECT count(*) FROM t WHERE note LIKE '%b'""") == "57014"
     assert connection.cpu_seconds() - before < 5
     assert connection.memory()["pins"] == connection.memory()["busy_threads"] == 0
+
+
+def test_large_values_of_a_dictionary_get_small_chunks(shared_connection, tmp_path):
+    """The footer gives only the size of the dictionary and of the indices."""
+    blobs = {"blob": (Bytes(), [b"a" * 8000, b"b" * 8000] * 1000)}
+    table = Attached(shared_connection, write_parquet(tmp_path / "t.parquet", blobs, "duckdb"))
+    query = f"SELECT sum(length(blob)) FROM {table.name}"
+    assert shared_connection.value(query) == 16_000_000
+    assert shared_connection.scan(query)["Chunks"] >= 4

@@ -84,13 +84,6 @@ Footer::Footer(Buffer<char> bytes, uint64_t offset, const Cancellation& cancella
       throw Error(sqlstate::kProgramLimitExceeded, "Parquet file claims too many rows")
           .with_detail("At most " + std::to_string(kMaxFileRows) + " are read.");
     }
-    uint64_t& decoded = decoded_bytes_.emplace_back();
-    for (size_t i = 0; i < group.columns.size(); ++i) {
-      const ColumnChunk& chunk = group.columns[i];
-      // A list may have far more entries than bytes, and each of them becomes some text.
-      const uint64_t entries = schema_.leaves()[i].max_repetition != 0 ? chunk.entries : 0;
-      decoded = std::min(decoded + std::max(chunk.decoded_bytes, 4 * entries), UINT64_MAX / 2);
-    }
   }
 }
 
@@ -105,23 +98,14 @@ void Footer::check_group(const RowGroup& group) const {
       throw damaged("A column chunk has another number of rows than its row group.");
     if (chunk.pages.offset < kMagic.size() || chunk.pages.offset + chunk.pages.size > offset_)
       throw damaged("A column chunk lies outside the file's data.");
+    // A page has a header of several bytes, and fewer than 2^31 entries.
+    if (chunk.entries >> 29 > chunk.pages.size)
+      throw damaged("A column chunk is too short for its rows.");
   }
 }
 
 size_t Footer::group_of(uint64_t row) const {
   return std::ranges::upper_bound(first_rows_, row) - first_rows_.begin() - 1;
-}
-
-bool Footer::trusts_extremes(uint32_t leaf, const Statistics& statistics) const {
-  const Leaf& stored = schema_.leaves()[leaf];
-  const bool is_bytes = stored.type >= PhysicalType::ByteArray;
-  if (stored.type == PhysicalType::Int96) return false;
-  if (statistics.has_legacy_order) return !is_bytes && !stored.logical.is_unsigned;
-  // Before it took Arrow's name, this writer compared the bytes of decimals as signed ones.
-  if (is_bytes && stored.logical.kind == LogicalType::Kind::Decimal &&
-      metadata_.created_by.starts_with("parquet-cpp version"))
-    return false;
-  return leaf < metadata_.has_known_order.size() && metadata_.has_known_order[leaf];
 }
 
 }  // namespace raw_fdw::parquet

@@ -12,7 +12,7 @@
 namespace raw_fdw::parquet {
 
 inline constexpr uint64_t kMaxFooterBytes = 64 << 20;
-inline constexpr uint64_t kMaxFileRows = uint64_t{1} << 40;
+inline constexpr uint64_t kMaxFileRows = uint64_t{1} << 36;
 
 /// What the end of a file says about all of it. Every row group has rows and a chunk for each leaf,
 /// and all pages start within the file. Immutable.
@@ -31,11 +31,12 @@ class Footer {
   uint64_t first_row(size_t group) const { return first_rows_[group]; }
   /// It gives the number of groups for rows().
   size_t group_of(uint64_t row) const;
-  /// About the bytes that a group's values take in memory.
-  uint64_t decoded_bytes(size_t group) const { return decoded_bytes_[group]; }
 
-  /// Whether the extremes in a leaf's statistics and column indexes bound its values.
-  bool trusts_extremes(uint32_t leaf, const Statistics& statistics) const;
+  std::string_view writer() const { return metadata_.created_by; }
+  /// Whether the file says that a leaf's statistics are in the order of its type.
+  bool has_known_order(uint32_t leaf) const {
+    return leaf < metadata_.has_known_order.size() && metadata_.has_known_order[leaf];
+  }
 
   /// Where the metadata lies. Pages and indexes lie before it.
   ByteRange range() const { return {offset_, bytes_.size()}; }
@@ -50,7 +51,6 @@ class Footer {
   FileMetadata metadata_;
   Schema schema_;
   std::vector<uint64_t> first_rows_ = {0};
-  std::vector<uint64_t> decoded_bytes_;
 };
 
 }  // namespace raw_fdw::parquet

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "base/ascii.h"
+#include "base/bits.h"
 #include "format/json/document_walker.h"
 #include "format/parquet/binding.h"
 #include "format/parquet/footer.h"
@@ -41,8 +42,14 @@ struct SqlType {
   int32_t whole_digits = 0;
   int32_t scale = 0;
   bool is_array = false;
+  bool fits_double = true;  ///< Whether a double precision holds each value of an exact number.
+  bool is_int96 = false;    ///< Such a timestamp may be a local time or an instant.
 
-  bool operator==(const SqlType&) const = default;
+  bool is_same_as(const SqlType& other) const {
+    return name == other.name && whole_digits == other.whole_digits && scale == other.scale &&
+           is_array == other.is_array;
+  }
+  bool is_unknown() const { return is_same_as({}); }
 };
 
 using TypeName = SqlType::Name;
@@ -70,7 +77,9 @@ SqlType type_of_leaf(const Leaf& leaf) {
     case Float16: return {TypeName::Real};
     case Date: return {TypeName::Date};
     case Time: return {TypeName::Time};
-    case Timestamp: return {logical.is_utc ? TypeName::TimestampTz : TypeName::Timestamp};
+    case Timestamp:
+      return {.name = logical.is_utc ? TypeName::TimestampTz : TypeName::Timestamp,
+              .is_int96 = leaf.type == PhysicalType::Int96};
     case Interval: return {TypeName::Interval};
     default: break;
   }
@@ -82,39 +91,60 @@ SqlType type_of_leaf(const Leaf& leaf) {
   }
 }
 
-SqlType type_of_node(const Node& node, const Schema& schema) {
-  if (node.kind == Node::Kind::Scalar) return type_of_leaf(schema.leaves()[node.leaf]);
-  if (node.kind != Node::Kind::List || node.children[0].kind != Node::Kind::Scalar)
-    return {TypeName::Jsonb};
-  SqlType type = type_of_node(node.children[0], schema);
-  type.is_array = true;
+/// For an exact number. That of a wide integer goes by the statistics.
+bool fits_double(const SqlType& type, const Footer& footer, uint32_t leaf) {
+  constexpr int32_t kExactDigits = 15;
+  constexpr int64_t kExactIntegers = int64_t{1} << 53;
+  if (type.name != TypeName::Bigint) return type.whole_digits + type.scale <= kExactDigits;
+  const auto is_small = [](const std::optional<std::string_view>& extreme) {
+    const int64_t value =
+        extreme && extreme->size() == 8 ? load<int64_t>(extreme->data()) : INT64_MAX;
+    return value >= -kExactIntegers && value <= kExactIntegers;
+  };
+  return footer.schema().leaves()[leaf].width == 4 ||
+         std::ranges::all_of(footer.groups(), [&](const RowGroup& group) {
+           const Statistics& stated = group.columns[leaf].statistics;
+           return (is_small(stated.min) && is_small(stated.max)) ||
+                  (!stated.min && stated.nulls == group.rows);
+         });
+}
+
+SqlType type_of_node(const Node& node, const Footer& footer) {
+  const bool is_array = node.kind == Node::Kind::List;
+  const Node& scalar = is_array ? node.children[0] : node;
+  if (scalar.kind != Node::Kind::Scalar) return {TypeName::Jsonb};
+  SqlType type = type_of_leaf(footer.schema().leaves()[scalar.leaf]);
+  type.is_array = is_array;
+  type.fits_double = fits_double(type, footer, scalar.leaf);
   return type;
 }
 
-/// The narrowest type that holds the values of both.
-SqlType widen(SqlType a, SqlType b) {
+/// The narrowest type for the scalars of both. The name of `a` does not come after that of `b`.
+SqlType widen_scalars(const SqlType& a, const SqlType& b) {
   using enum SqlType::Name;
   constexpr int32_t kMaxPrecision = 1000;
-  constexpr int32_t kExactDoubleDigits = 15;
+  constexpr SqlType kAnyNumeric{Numeric, -1};
+  if (a.is_same_as(b) || a.name == Unknown || (a.name == Real && b.name == Double) ||
+      (a.name == Date && b.name == Timestamp) || (a.is_int96 && b.name == TimestampTz))
+    return b;
+  if (a.name > Numeric || b.name > Double) return {Text};
+  // pandas writes a column of integers as doubles once it has a NULL, so this mix is common.
+  if (b.name > Numeric) return a.fits_double ? SqlType{Double} : kAnyNumeric;
+  const SqlType wide{b.name, std::max(a.whole_digits, b.whole_digits), std::max(a.scale, b.scale)};
+  const bool is_bounded = std::min(a.whole_digits, b.whole_digits) >= 0 &&
+                          wide.whole_digits + wide.scale <= kMaxPrecision;
+  return is_bounded ? wide : kAnyNumeric;
+}
+
+SqlType widen(SqlType a, SqlType b) {
+  if (a.is_unknown() || b.is_unknown()) return a.is_unknown() ? b : a;
   if (a.name > b.name) std::swap(a, b);
-  if (a == b || a == SqlType()) return b;
-  if (b == SqlType()) return a;
-  if (a.is_array != b.is_array) return {b.name == Jsonb && !b.is_array ? Jsonb : Text};
-  SqlType wide{.name = Text, .is_array = a.is_array};
-  if (a.name == Unknown || (a.name == Real && b.name == Double) ||
-      (a.name == Date && b.name == Timestamp)) {
-    wide = b;
-  } else if (b.name <= Numeric && std::min(a.whole_digits, b.whole_digits) >= 0) {
-    wide = {b.name, std::max(a.whole_digits, b.whole_digits), std::max(a.scale, b.scale),
-            a.is_array};
-    if (wide.whole_digits + wide.scale > kMaxPrecision) wide = {Numeric, -1, 0, a.is_array};
-  } else if (a.name <= Numeric && b.name <= Double) {
-    // pandas writes a column of integers as doubles once it has a NULL, so that mix is common.
-    const bool fits =
-        a.name < Numeric || (a.whole_digits >= 0 && a.whole_digits + a.scale <= kExactDoubleDigits);
-    wide = b.name >= Real && fits ? SqlType{Double} : SqlType{Numeric, -1};
-    wide.is_array = a.is_array;
-  }
+  if (a.is_array != b.is_array)
+    return {b.name == TypeName::Jsonb && !b.is_array ? TypeName::Jsonb : TypeName::Text};
+  SqlType wide = widen_scalars(a, b);
+  wide.is_array = a.is_array;
+  wide.fits_double = a.fits_double && b.fits_double;
+  wide.is_int96 = b.is_int96 && (a.is_int96 || a.name == TypeName::Unknown);
   return wide;
 }
 
@@ -155,12 +185,13 @@ class ColumnUnion {
  public:
   explicit ColumnUnion(const ColumnChoices& choices) : choices_(choices) {}
 
-  void add_file(const Schema& schema) {
+  void add_file(const Footer& footer) {
+    const Schema& schema = footer.schema();
     ++files_;
     found_.clear();
     const std::vector<std::string> names = column_names(schema);
     for (size_t i = 0; i < names.size(); ++i)
-      list(schema.root().children[i], schema, names[i], json::pointer_step(names[i]), false);
+      list(schema.root().children[i], footer, names[i], json::pointer_step(names[i]), false);
     // A name in another case counts only if no field of this file has the very name.
     for (const bool is_exact : {true, false}) {
       for (Column& column : found_) {
@@ -181,7 +212,8 @@ class ColumnUnion {
       if (column.has_other_types) add_name(differing, column.name);
     }
     if (!lacking.empty())
-      notes.push_back({"these columns are NULL in the files that lack them: " + lacking});
+      notes.push_back({"some files lack these columns: " + lacking,
+                       "They are NULL there, unless a folder named key=value gives a value."});
     if (!differing.empty()) {
       notes.push_back(
           {"these columns have different types in the files, and get a wider one: " + differing,
@@ -209,14 +241,14 @@ class ColumnUnion {
     }
   }
 
-  void list(const Node& node, const Schema& schema, const std::string& name,
+  void list(const Node& node, const Footer& footer, const std::string& name,
             const std::string& pointer, bool is_member) {
     if (!choices_.flatten || node.kind != Node::Kind::Struct || choices_.types.contains(name)) {
-      found_.push_back({name, is_member ? pointer : name, type_of_node(node, schema)});
+      found_.push_back({name, is_member ? pointer : name, type_of_node(node, footer)});
       return;
     }
     for (const Node& member : node.children)
-      list(member, schema, name + '_' + member.name, pointer + json::pointer_step(member.name),
+      list(member, footer, name + '_' + member.name, pointer + json::pointer_step(member.name),
            true);
   }
 
@@ -233,7 +265,8 @@ class ColumnUnion {
       columns_.push_back(own);
     }
     Column& column = columns_[alike->second];
-    column.has_other_types |= own.type != column.type && own.type.name != TypeName::Unknown &&
+    column.has_other_types |= !own.type.is_same_as(column.type) &&
+                              own.type.name != TypeName::Unknown &&
                               column.type.name != TypeName::Unknown;
     column.type = widen(column.type, own.type);
     own.last_file = column.last_file = files_;
@@ -265,7 +298,9 @@ std::vector<FoundColumn> find_columns(RecordSurvey& survey) {
   for (const std::string& path : paths) {
     survey.cancellation.check();
     try {
-      all.add_file(Footer::of(*survey.open(path), survey.cancellation)->schema());
+      const std::unique_ptr<const File> file = survey.open(path);
+      if (file->size() != 0 || path == survey.paths.front())
+        all.add_file(*Footer::of(*file, survey.cancellation));
     } catch (const Error& error) {
       if (path == survey.paths.front()) throw;
       if (std::exchange(has_noted_damage, true)) continue;

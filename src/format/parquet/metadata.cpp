@@ -184,6 +184,7 @@ void parse_column_metadata(ThriftReader& reader, bool is_ordered, ColumnChunk& c
   });
   if (dictionary != 0) chunk.pages.offset = std::min(chunk.pages.offset, dictionary);
   chunk.decoded_bytes = std::max(chunk.decoded_bytes, string_bytes);
+  chunk.counts_repeated_strings = string_bytes != 0;
   if (!is_ordered || !chunk.statistics.min || !chunk.statistics.max) chunk.statistics = legacy;
 }
 

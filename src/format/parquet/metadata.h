@@ -99,6 +99,8 @@ struct ColumnChunk {
   uint64_t entries = 0;  ///< Its values and NULLs.
   ByteRange pages;
   uint64_t decoded_bytes = 0;  ///< As near as the file tells.
+  /// Whether that includes each use of a string in a dictionary.
+  bool counts_repeated_strings = false;
   Statistics statistics;
   ByteRange offset_index;
   ByteRange column_index;

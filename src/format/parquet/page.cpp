@@ -12,7 +12,7 @@ namespace {
 /// The deprecated encoding BIT_PACKED starts at the highest bit of each byte. Appends its levels
 /// to `out` as one packed run of the RLE encoding. `out` must have room, so that it does not move.
 std::string_view repack_levels(std::string_view bytes, uint64_t count, uint32_t width,
-                               Buffer<char>& out) {
+                               Buffer<char>& out, const Cancellation& cancellation) {
   const size_t start = out.size();
   uint64_t header = (count + 7) / 8 * 2 + 1;
   for (; header >= 0x80; header >>= 7) out.push_back(static_cast<char>(header | 0x80));
@@ -20,6 +20,7 @@ std::string_view repack_levels(std::string_view bytes, uint64_t count, uint32_t 
   auto* packed = reinterpret_cast<uint8_t*>(out.extend(bytes.size()));
   std::fill_n(packed, bytes.size(), 0);
   for (uint64_t from = 0; from < count * width; ++from) {
+    cancellation.check_at(from);
     const uint64_t to = from / width * width + (width - 1 - from % width);
     packed[to / 8] |= (bytes[from / 8] >> (7 - from % 8) & 1) << to % 8;
   }
@@ -27,7 +28,8 @@ std::string_view repack_levels(std::string_view bytes, uint64_t count, uint32_t 
 }
 
 /// Takes the levels of a page of the first version off the front of its values.
-RleDecoder take_levels(Page& page, Encoding encoding, uint32_t max_level) {
+RleDecoder take_levels(Page& page, Encoding encoding, uint32_t max_level,
+                       const Cancellation& cancellation) {
   const uint32_t width = std::bit_width(max_level);
   if (width == 0) return {};
   if (encoding == Encoding::Rle) return {take_plain_string(page.values), width};
@@ -36,13 +38,14 @@ RleDecoder take_levels(Page& page, Encoding encoding, uint32_t max_level) {
   if (page.repacked_levels.empty())
     page.repacked_levels.reserve(page.values.size() + kRunHeaderBytes);
   const std::string_view bytes = take_bytes(page.values, (uint64_t{page.entries} * width + 7) / 8);
-  return {repack_levels(bytes, page.entries, width, page.repacked_levels), width};
+  return {repack_levels(bytes, page.entries, width, page.repacked_levels, cancellation), width};
 }
 
-uint32_t count_rows(RleDecoder repetitions, uint32_t entries) {
+uint32_t count_rows(RleDecoder repetitions, uint32_t entries, const Cancellation& cancellation) {
   std::array<uint32_t, kBatchEntries> buffer;
   uint32_t rows = 0;
   for (size_t count = 0; entries != 0; entries -= count) {
+    cancellation.check();
     count = std::min<size_t>(entries, buffer.size());
     const std::span<uint32_t> levels = std::span(buffer).first(count);
     repetitions.read(levels);
@@ -65,7 +68,7 @@ void index_dictionary(Page& page, const Leaf& leaf) {
 }  // namespace
 
 void Page::unpack(const PageHeader& header, Buffer<char>& stored, const Leaf& column, Codec codec,
-                  PageInflater& inflater) {
+                  PageInflater& inflater, const Cancellation& cancellation) {
   std::string_view body(stored.data(), stored.size());
   body.remove_prefix(header.header_bytes);
   body = take_bytes(body, header.stored_bytes);
@@ -99,10 +102,12 @@ void Page::unpack(const PageHeader& header, Buffer<char>& stored, const Leaf& co
     repetitions = levels(header.repetition_bytes, column.max_repetition);
     definitions = levels(header.definition_bytes, column.max_definition);
   } else {
-    repetitions = take_levels(*this, header.repetition_encoding, column.max_repetition);
-    definitions = take_levels(*this, header.definition_encoding, column.max_definition);
+    repetitions =
+        take_levels(*this, header.repetition_encoding, column.max_repetition, cancellation);
+    definitions =
+        take_levels(*this, header.definition_encoding, column.max_definition, cancellation);
   }
-  rows = column.max_repetition != 0 ? count_rows(repetitions, entries) : entries;
+  rows = column.max_repetition != 0 ? count_rows(repetitions, entries, cancellation) : entries;
 }
 
 }  // namespace raw_fdw::parquet

@@ -14,7 +14,7 @@ struct Page {
   /// `stored` is the page as the file has it, of which `header` has been parsed. The page must be
   /// empty, though its buffer may have been used before. It may trade buffers with `stored`.
   void unpack(const PageHeader& header, Buffer<char>& stored, const Leaf& column, Codec codec,
-              PageInflater& inflater);
+              PageInflater& inflater, const Cancellation& cancellation);
 
   const Leaf* leaf = nullptr;
   bool is_dictionary = false;

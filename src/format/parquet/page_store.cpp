@@ -129,6 +129,17 @@ PageStore::FoundPage PageStore::page_numbered(PageList& list, size_t number,
   }
 }
 
+uint64_t PageStore::mean_dictionary_value(const ColumnChunk& chunk,
+                                          const Cancellation& cancellation) try {
+  PageWorkspace workspace{cancellation};
+  const PageHeader header = read_header(chunk.pages.offset, workspace);
+  if (header.type != PageHeader::Type::Dictionary) return 0;
+  return header.inflated_bytes / std::max(header.entries, 1U);
+} catch (const Error& error) {
+  if (!error.is_about_content()) throw;
+  return 0;
+}
+
 std::shared_ptr<const Page> PageStore::dictionary(const PageList& list, PageWorkspace& workspace) {
   const uint64_t offset = list.chunk.pages.offset;
   return load(list, range_of(offset, read_header(offset, workspace)), true, workspace);
@@ -145,7 +156,8 @@ std::shared_ptr<const Page> PageStore::load(const PageList& list, ByteRange rang
       throw damaged(is_dictionary ? "A column chunk lacks its dictionary." : "A page is missing.");
     if (header.inflated_bytes > most_bytes_) throw page_size_error(header.inflated_bytes);
     std::shared_ptr<Page> page = blank_page(header.inflated_bytes);
-    page->unpack(header, stored, list.leaf, list.chunk.codec, workspace.inflater);
+    page->unpack(header, stored, list.leaf, list.chunk.codec, workspace.inflater,
+                 workspace.cancellation);
     stored.clear_and_trim(kMostSpareBytes);
     return page;
   };

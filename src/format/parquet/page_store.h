@@ -57,6 +57,9 @@ class PageStore {
   /// The page in which a row of the group starts.
   FoundPage page_with_row(PageList& list, uint64_t row, PageWorkspace& workspace);
   FoundPage page_numbered(PageList& list, size_t number, PageWorkspace& workspace);
+  /// The mean size of the values in a column chunk's dictionary, from its header. It is 0 if there
+  /// is none, or if that is damaged.
+  uint64_t mean_dictionary_value(const ColumnChunk& chunk, const Cancellation& cancellation);
   std::shared_ptr<const Page> dictionary(const PageList& list, PageWorkspace& workspace);
 
  private:

@@ -72,7 +72,10 @@ class ParquetDecoder final : public Decoder {
   void decode_column(const ColumnTarget& target) {
     const std::optional<Node>& node = file_.node(target.column);
     if (!node) {
-      for (const Run& run : runs_) target.builder->append_nulls(run.count);
+      const std::optional<std::string> value = file_.value_in_path(target.column);
+      for (const Run& run : runs_)
+        value ? target.builder->append_copies(*value, run.count)
+              : target.builder->append_nulls(run.count);
       return;
     }
     // A decoder that throws is not put back.

@@ -23,6 +23,11 @@ struct Leaf {
   LogicalType logical{};
   uint32_t max_definition = 0;
   uint32_t max_repetition = 0;
+
+  bool is_float() const {
+    return type == PhysicalType::Float || type == PhysicalType::Double ||
+           logical.kind == LogicalType::Kind::Float16;
+  }
 };
 
 struct Node {

@@ -80,15 +80,12 @@ bool block_has(const char* block, uint32_t hash) {
 
 }  // namespace
 
-StatedBounds LeafStatistics::bounds_from(const Statistics& statistics, uint64_t rows,
-                                         const TypedLeaf& typed) const {
+StatedBounds LeafStatistics::bounds_from(const Statistics& stated, StatisticsOf scope,
+                                         uint64_t rows, const TypedLeaf& typed) const {
   const Leaf& leaf = footer_.schema().leaves()[typed.leaf];
-  StatedBounds bounds{.rows = rows};
-  // Writers have disagreed on whether a NULL struct counts for its members.
-  if (leaf.max_definition == 1 && statistics.nulls <= rows) bounds.nulls = statistics.nulls;
-  if (leaf.max_definition == 0) bounds.nulls = 0;
-  if (!statistics.min || !statistics.max || !footer_.trusts_extremes(typed.leaf, statistics))
-    return bounds;
+  const Statistics statistics = trusted_part(stated, scope, rows, footer_, typed.leaf);
+  StatedBounds bounds{.rows = rows, .nulls = statistics.nulls};
+  if (!statistics.min || !statistics.max) return bounds;
   if (has_keys(typed.type.kind)) {
     set_key_extremes(bounds, statistics, leaf, typed.type);
   } else if (keeps_bytes(leaf, typed) && *statistics.min <= *statistics.max) {
@@ -102,7 +99,7 @@ StatedBounds LeafStatistics::bounds_from(const Statistics& statistics, uint64_t 
 
 StatedBounds LeafStatistics::group_bounds(size_t group, const TypedLeaf& typed) const {
   const RowGroup& rows = footer_.groups()[group];
-  return bounds_from(rows.columns[typed.leaf].statistics, rows.rows, typed);
+  return bounds_from(rows.columns[typed.leaf].statistics, StatisticsOf::RowGroup, rows.rows, typed);
 }
 
 std::vector<PageBounds> LeafStatistics::page_bounds(size_t group, uint64_t first, uint32_t count,
@@ -112,7 +109,7 @@ std::vector<PageBounds> LeafStatistics::page_bounds(size_t group, uint64_t first
   if (range.offset == 0 || range.size == 0 || range.size > kMaxFooterBytes) return {};
   const std::shared_ptr<const PageList> list = pages_.list(group, typed.leaf, cancellation);
   // A list from an index never changes, so it needs no lock.
-  if (!list->is_from_index || list->pages.size() == 1) return {};
+  if (!list->is_from_index) return {};
   const std::vector<PageLocation>& pages = list->pages;
   const std::shared_ptr<const ColumnIndex> index =
       indexes_.get(group * kMaxSchemaElements + typed.leaf, cancellation, [&] {
@@ -127,8 +124,9 @@ std::vector<PageBounds> LeafStatistics::page_bounds(size_t group, uint64_t first
       std::ranges::upper_bound(pages, first, {}, &PageLocation::first_row) - pages.begin();
   for (--page; page < pages.size() && pages[page].first_row < first + count; ++page) {
     const uint64_t end = page + 1 < pages.size() ? pages[page + 1].first_row : list->rows;
-    bounds.push_back({static_cast<uint32_t>(std::min<uint64_t>(end - first, count)),
-                      bounds_from(index->pages[page], end - pages[page].first_row, typed)});
+    bounds.push_back(
+        {static_cast<uint32_t>(std::min<uint64_t>(end - first, count)),
+         bounds_from(index->pages[page], StatisticsOf::Page, end - pages[page].first_row, typed)});
   }
   return bounds;
 }

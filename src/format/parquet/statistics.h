@@ -5,6 +5,7 @@
 
 #include "format/outline.h"
 #include "format/parquet/page_store.h"
+#include "format/parquet/trust.h"
 #include "format/records/layout.h"
 
 namespace raw_fdw::parquet {
@@ -40,7 +41,7 @@ class LeafStatistics {
     Buffer<char> bytes;  ///< Empty until a test has so many values that all blocks are read.
   };
 
-  StatedBounds bounds_from(const Statistics& statistics, uint64_t rows,
+  StatedBounds bounds_from(const Statistics& stated, StatisticsOf scope, uint64_t rows,
                            const TypedLeaf& typed) const;
   std::shared_ptr<BloomFilter> open_filter(uint64_t offset, const Cancellation& cancellation);
 

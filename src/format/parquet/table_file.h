@@ -19,6 +19,8 @@ class TableFile final : public Outline {
   const RecordColumn& column(uint32_t number) const { return layout_->columns[number]; }
   /// Nothing if the file lacks the column.
   const std::optional<Node>& node(uint32_t column) const { return nodes_[column]; }
+  /// The value of a column that the file lacks, if a folder named key=value gives one.
+  std::optional<std::string> value_in_path(uint32_t column) const;
   const Footer& footer() const { return *footer_; }
   PageStore& pages() const { return pages_; }
 
@@ -44,7 +46,9 @@ class TableFile final : public Outline {
 
   uint64_t rows() const override { return footer_->rows(); }
   uint64_t end() const override { return std::max(file_.size(), rows()); }
-  bool has_column(uint32_t column) const override { return nodes_[column].has_value(); }
+  bool has_column(uint32_t column) const override {
+    return nodes_[column] || value_in_path(column);
+  }
   size_t groups() const override { return footer_->groups().size(); }
   uint64_t group_begin(size_t group) const override {
     return position_of(footer_->first_row(group));
@@ -62,6 +66,7 @@ class TableFile final : public Outline {
   }
 
  private:
+  void measure_groups(const Cancellation& cancellation);
   /// Nothing unless the column is one leaf without repetition.
   std::optional<TypedLeaf> typed_leaf(uint32_t column, const ColumnType& type) const;
 
@@ -70,6 +75,8 @@ class TableFile final : public Outline {
   bool was_settled_;
   std::shared_ptr<const Footer> footer_;
   std::vector<std::optional<Node>> nodes_;
+  /// By row group: about the bytes that all its values take in memory.
+  std::vector<uint64_t> decoded_bytes_;
   // These three have locks of their own.
   mutable FileBytes bytes_;
   mutable PageStore pages_;

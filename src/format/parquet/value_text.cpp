@@ -25,11 +25,6 @@ Int128 stored_integer(const Leaf& leaf, std::string_view value) {
   return leaf.width == 4 ? load<int32_t>(value.data()) : load<int64_t>(value.data());
 }
 
-bool is_float_leaf(const Leaf& leaf) {
-  return leaf.type == PhysicalType::Float || leaf.type == PhysicalType::Double ||
-         leaf.logical.kind == LogicalType::Kind::Float16;
-}
-
 double stored_float(const Leaf& leaf, std::string_view value) {
   if (leaf.width == 8) return load<double>(value.data());
   return leaf.width == 4 ? load<float>(value.data()) : half_to_float(load<uint16_t>(value.data()));
@@ -174,7 +169,7 @@ void append_uuid(std::string& out, std::string_view value) {
 /// For all values but strings and bytes without a type.
 void append_typed(std::string& out, const Leaf& leaf, std::string_view value, TextStyle style) {
   using enum LogicalType::Kind;
-  if (is_float_leaf(leaf)) return append_float(out, stored_float(leaf, value), leaf.width != 8);
+  if (leaf.is_float()) return append_float(out, stored_float(leaf, value), leaf.width != 8);
   if (leaf.type == PhysicalType::Boolean) return void(out.append(value[0] != 0 ? "true" : "false"));
   switch (leaf.logical.kind) {
     case Decimal: return append_decimal(out, leaf, value);
@@ -218,7 +213,7 @@ void append_text(std::string& out, const Leaf& leaf, const RecordColumn& column,
     append_uuid(out, value);
   } else if (column.form == RecordColumn::Form::Json) {
     append_json(out, leaf, value);
-  } else if (is_float_leaf(leaf) && column.kind == TypeKind::Float8) {
+  } else if (leaf.is_float() && column.kind == TypeKind::Float8) {
     append_float(out, stored_float(leaf, value), false);
   } else if (leaf.type == PhysicalType::Int96) {
     append_timestamp(out, leaf, value, TextStyle::Plain, column.kind == TypeKind::TimestampTz);
@@ -234,9 +229,9 @@ void append_json(std::string& out, const Leaf& leaf, std::string_view value) {
   const LogicalType::Kind kind = leaf.logical.kind;
   if (kind == Json) return void(out.append(value));
   if (kind == String) return append_json_string(out, value);
-  const bool is_bare = is_float_leaf(leaf) ? std::isfinite(stored_float(leaf, value))
-                                           : kind == Integer || kind == Decimal ||
-                                                 leaf.type == PhysicalType::Boolean;
+  const bool is_bare =
+      leaf.is_float() ? std::isfinite(stored_float(leaf, value))
+                      : kind == Integer || kind == Decimal || leaf.type == PhysicalType::Boolean;
   if (!is_bare) out.push_back('"');
   is_string_or_bytes(leaf) ? append_hexadecimal(out.append(R"(\\x)"), value)
                            : append_typed(out, leaf, value, TextStyle::Json);

@@ -124,7 +124,7 @@ bool OnlineAggregation::run() {
   rows.start({.filter = std::move(filter),
               .claim_range = [this] { return next_round(); },
               .synopsis = &synopsis,
-              .keeps_synopsis = !population.is_narrowed,
+              .keeps_synopsis = !population.is_for_one_query,
               .choose_rows = [this](const Chunk& chunk) { return draw_rows(chunk); }});
   TupleTableSlot* slot =
       call(ExecInitExtraTupleSlot, state_, RelationGetDescr(relation_), &TTSOpsVirtual);

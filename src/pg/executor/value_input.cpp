@@ -416,8 +416,10 @@ void ValueInput::rethrow(PostgresError& error, std::optional<std::string_view> t
       hint = error.data->hint != nullptr ? std::string(error.data->hint) + ' ' : "";
       hint += deferred_error_in(*text)
                   ? "Check the file, and the column's type and option \"field\"."
-              : bad_bytes ? "Check the option \"encoding\"."
-                          : hint_for_value(*text, line);
+              : !bad_bytes ? hint_for_value(*text, line)
+              : definition_.format->is_columnar
+                  ? "To get the bytes as they are, declare the column bytea."
+                  : "Check the option \"encoding\".";
     }
     error.data->hint = call(pstrdup, hint.c_str());
   }

@@ -9,6 +9,7 @@
 #include "engine/test_engine.h"
 #include "format/formats.h"
 #include "format/packings.h"
+#include "format/parquet_file.h"
 #include "native/writer.h"
 #include "scan/memory_store.h"
 #include "scan/scanned_table.h"
@@ -32,12 +33,14 @@ enum class Work {
   IndexByQueries,
   Compressed,
   Xml,
+  Parquet,
   ManyFiles
 };
 
-constexpr std::array kWorkNames = {
-    "Cold",  "Cached", "Mapped",          "Unsettled",      "Edited",     "Native", "Aggregate",
-    "Spill", "Index",  "TransitiveIndex", "IndexByQueries", "Compressed", "Xml",    "ManyFiles"};
+constexpr std::array kWorkNames = {"Cold",   "Cached",          "Mapped",         "Unsettled",
+                                   "Edited", "Native",          "Aggregate",      "Spill",
+                                   "Index",  "TransitiveIndex", "IndexByQueries", "Compressed",
+                                   "Xml",    "Parquet",         "ManyFiles"};
 
 /// Some work on a table whose row r holds r and 2r. It sums the latter, for some first rows.
 class SummingWork {
@@ -89,7 +92,25 @@ class SummingWork {
   Storage& storage() { return files_.empty() ? table_.storage : files_[files_.size() / 2]; }
 
  private:
+  static std::string parquet_of(size_t rows) {
+    using namespace parquet;
+    WrittenGroup group{rows, {}};
+    for (const int64_t factor : {1, 2}) {
+      std::string pages;
+      for (int64_t row = 0; row < static_cast<int64_t>(rows); row += 20) {
+        std::vector<int64_t> values(20);
+        for (int64_t i = 0; i < 20; ++i) values[i] = (row + i) * factor;
+        pages += data_page(values.size(), plain(values));
+      }
+      group.chunks.push_back({PhysicalType::Int64, rows, pages});
+    }
+    return parquet_file(
+        2, {leaf_element("a", PhysicalType::Int64), leaf_element("b", PhysicalType::Int64)},
+        {group});
+  }
+
   static std::string text_of(Work work, size_t rows) {
+    if (work == Work::Parquet) return parquet_of(rows);
     if (work != Work::Xml) return multiplication_table(rows, 2);
     std::string text = "<d>";
     for (size_t row = 0; row < rows; ++row) {
@@ -112,6 +133,9 @@ class SummingWork {
     } else if (work_ == Work::Xml) {
       table.reader = recognize_format(text_)->make_reader(
           {.columns = {{.field = "@a", .names_field = true}, {.field = "b"}}});
+    } else if (work_ == Work::Parquet) {
+      table.reader =
+          recognize_format(text_)->make_reader({.columns = {{.field = "a"}, {.field = "b"}}});
     } else if (work_ == Work::Native) {
       table_.scan({});
       NativeWriter writer(table_.key(), table, std::make_shared<MemoryFile>(table_.storage),
