@@ -47,7 +47,7 @@ bool binary_key(const Field& field, const ColumnType& type, int64_t& key) {
 
 }  // namespace
 
-void SegmentBuilder::convert_binary(std::span<const Field> fields) {
+void SegmentBuilder::append_binary(std::span<const Field> fields) {
   constexpr size_t kUuidBytes = 16;
   for (Field field : fields) {
     const size_t row = header_.rows++;

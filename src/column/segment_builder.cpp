@@ -245,7 +245,7 @@ std::span<const Field> SegmentBuilder::defer_lossy_numbers(std::span<const Field
 }
 
 void SegmentBuilder::convert(std::span<const Field> fields) {
-  if (type_.binary) return convert_binary(fields);
+  if (type_.binary) return append_binary(fields);
   const bool respelt = type_.spelling != nullptr && has_keys(type_.kind);
   originals_ = respelt ? fields.data() : nullptr;
   if (respelt) fields = respeller_.run(fields, *type_.spelling, type_.kind);

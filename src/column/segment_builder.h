@@ -34,6 +34,10 @@ class SegmentBuilder {
   /// A segment can take at most kMaxChunkRows fields in all.
   void append(std::span<const Field> fields);
 
+  /// Appends fields in the format of the type's send function, whatever ColumnType::binary says. If
+  /// that is not set, they must all be valid.
+  void append_binary(std::span<const Field> fields);
+
   // These append numbers. Unless `nulls` is null, the rows for which it is true are NULL. For
   // `single`, see append_real() in print_number.h.
   void append_whole(std::span<const int64_t> values, const bool* nulls);
@@ -84,7 +88,6 @@ class SegmentBuilder {
   /// Marks as Unchecked the fields for which may_lose_digits() is true.
   std::span<const Field> defer_lossy_numbers(std::span<const Field> fields);
   void convert_text(std::span<const Field> fields);
-  void convert_binary(std::span<const Field> fields);
   template <typename Spell>
   void append_as_text(size_t count, const bool* nulls, Spell spell);
   /// Appends key_of(i) for each row that is not NULL. Has no effect, and returns false, unless all

@@ -104,6 +104,10 @@ class FlatDecoder final : public ColumnDecoder {
       count -= entries.count;
       if (is_own_text_) {
         add_strings(entries);
+      } else if (leaf_.logical.kind == LogicalType::Kind::Uuid &&
+                 builder_->type().kind == TypeKind::Uuid) {
+        list_fields(entries);
+        builder_->append_binary(fields_);
       } else if (!conversion_ || !add_keys(*conversion_, entries)) {
         add_as_text(entries);
       }
@@ -172,10 +176,14 @@ class FlatDecoder final : public ColumnDecoder {
     if (builder_->rows() == 0 && fits_codes)
       return coded_.add(entries, leaf_.max_definition, cursor_.dictionary());
     expand_codes();
+    list_fields(entries);
+    append_fields();
+  }
+
+  void list_fields(const Entries& entries) {
     fields_.resize(entries.count);
     for (size_t entry = 0, next = 0; entry < entries.count; ++entry)
-      fields_[entry] = has_value(entries, entry) ? field_of(values[next++]) : kNullField;
-    append_fields();
+      fields_[entry] = has_value(entries, entry) ? field_of(entries.values[next++]) : kNullField;
   }
 
   void expand_codes() {

@@ -54,9 +54,11 @@ ByteRange locate_metadata(const File& file) {
 }  // namespace
 
 std::shared_ptr<const Footer> Footer::of(const File& file, const Cancellation& cancellation) try {
-  constexpr size_t kKeptFooters = 16;
-  constexpr uint64_t kMostKeptBytes = 1 << 20;
-  static VersionCache<std::shared_ptr<const Footer>> kept(kKeptFooters);
+  // A parsed footer takes about three times its bytes.
+  constexpr uint64_t kSmallBytes = 256 << 10;
+  constexpr uint64_t kMostKeptBytes = 8 << 20;
+  static VersionCache<std::shared_ptr<const Footer>> small(32);
+  static VersionCache<std::shared_ptr<const Footer>> large(2);
   const ByteRange range = locate_metadata(file);
   const auto parse = [&] {
     Buffer<char> bytes;
@@ -64,7 +66,8 @@ std::shared_ptr<const Footer> Footer::of(const File& file, const Cancellation& c
     file.read(range.offset, bytes, cancellation);
     return std::make_shared<const Footer>(std::move(bytes), range.offset, cancellation);
   };
-  return range.size <= kMostKeptBytes ? kept.get(file, "", parse) : parse();
+  if (range.size > kMostKeptBytes) return parse();
+  return (range.size <= kSmallBytes ? small : large).get(file, "", parse);
 } catch (Error& error) {
   if (file.known_size()) file.check_unchanged();
   if (error.context.empty()) error.context = describe_location(file.path(), 0, "");

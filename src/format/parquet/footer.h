@@ -18,7 +18,7 @@ inline constexpr uint64_t kMaxFileRows = uint64_t{1} << 36;
 /// and all pages start within the file. Immutable.
 class Footer {
  public:
-  /// Small footers of settled files are parsed only once in a process. Errors name the file.
+  /// A process keeps the latest few footers of settled files. Errors name the file.
   static std::shared_ptr<const Footer> of(const File& file, const Cancellation& cancellation);
 
   /// `bytes` is the metadata, which lies at `offset` in its file.

@@ -45,33 +45,43 @@ void append_float(std::string& out, double value, bool single) {
                     : std::to_chars(text.begin(), text.end(), value, format).ptr);
 }
 
-/// The digits of a number in big-endian two's complement, after any minus sign.
-std::string big_endian_digits(std::string_view value) {
+void append_padded(std::string& out, uint64_t number, size_t width) {
+  std::array<char, 20> digits{};
+  const size_t size = std::to_chars(digits.begin(), digits.end(), number).ptr - digits.data();
+  if (size < width) out.append(width - size, '0');
+  out.append(digits.data(), size);
+}
+
+/// Appends a number of any length in big-endian two's complement.
+void append_big_endian(std::string& out, std::string_view value) {
   constexpr size_t kMaxBytes = 512;  // They hold over a thousand digits.
   constexpr uint64_t kBillion = 1'000'000'000;
   if (value.empty() || value.size() > kMaxBytes) throw damaged("A decimal has a wrong length.");
   const bool is_negative = value[0] < 0;
-  std::vector<uint32_t> limbs = {0};  // Of nine digits each, the lowest first.
-  const auto multiply_and_add = [&limbs](uint64_t factor, uint64_t carry) {
-    for (uint32_t& limb : limbs) {
-      carry += limb * factor;
-      limb = carry % kBillion;
-      carry /= kBillion;
+  // Each has nine digits, and so holds more than three bytes. The lowest comes first.
+  std::array<uint32_t, kMaxBytes / 3> limbs;
+  size_t count = 0;
+  const auto multiply_and_add = [&](uint64_t factor, uint64_t carry) {
+    for (size_t i = 0; i < count || carry != 0; ++i, carry /= kBillion) {
+      if (i == count) limbs.at(count++) = 0;
+      carry += limbs.at(i) * factor;
+      limbs.at(i) = carry % kBillion;
     }
-    if (carry != 0) limbs.push_back(carry);
   };
-  for (const char byte : value)
-    multiply_and_add(256, static_cast<uint8_t>(is_negative ? ~byte : byte));
+  while (!value.empty()) {
+    const size_t size = std::min<size_t>(value.size(), 4);
+    const uint32_t word = __builtin_bswap32(load<uint32_t>(value.data()));
+    multiply_and_add(uint64_t{1} << 8 * size, (is_negative ? ~word : word) >> 8 * (4 - size));
+    value.remove_prefix(size);
+  }
   if (is_negative) multiply_and_add(1, 1);
-  std::string digits = (is_negative ? "-" : "") + std::to_string(limbs.back());
-  for (size_t i = limbs.size() - 1; i-- != 0;)
-    digits.append(std::to_string(kBillion + limbs[i]), 1);
-  return digits;
+  if (is_negative || count == 0) out.push_back(is_negative ? '-' : '0');
+  for (size_t i = count; i-- != 0;) append_padded(out, limbs.at(i), i + 1 == count ? 1 : 9);
 }
 
 void append_decimal(std::string& out, const Leaf& leaf, std::string_view value) {
   const size_t start = out.size();
-  leaf.type >= PhysicalType::ByteArray ? void(out.append(big_endian_digits(value)))
+  leaf.type >= PhysicalType::ByteArray ? append_big_endian(out, value)
                                        : append_whole(out, stored_integer(leaf, value));
   const size_t scale = leaf.logical.scale;
   if (scale == 0) return;
@@ -79,11 +89,6 @@ void append_decimal(std::string& out, const Leaf& leaf, std::string_view value) 
   const size_t digits = out.size() - first_digit;
   if (digits <= scale) out.insert(first_digit, scale + 1 - digits, '0');
   out.insert(out.size() - scale, 1, '.');
-}
-
-void append_padded(std::string& out, uint64_t number, size_t width) {
-  const std::string digits = std::to_string(number);
-  out.append(width - std::min(width, digits.size()), '0').append(digits);
 }
 
 /// Returns whether the year is BC.
