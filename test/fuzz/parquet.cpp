@@ -92,10 +92,7 @@ void check_parquet(std::string bytes, Input& input) {
     consult_outline(*decoder.outline(), column, type);
     const std::optional<Cells> whole = read_parquet_column(decoder, column, type, kMostParquetRows);
     const std::optional<Cells> cut = read_parquet_column(decoder, column, type, 1 + input.below(9));
-    // A time that goes through its text may be deferred where another is not.
-    require(
-        !whole || !cut || whole == cut || (own >= TypeKind::Time && own <= TypeKind::TimestampTz),
-        "the rows do not depend on where chunks end");
+    require(!whole || !cut || whole == cut, "the rows do not depend on where chunks end");
   }
 }
 

@@ -109,7 +109,7 @@ class FlatDecoder final : public ColumnDecoder {
         list_fields(entries);
         builder_->append_binary(fields_);
       } else if (!conversion_ || !add_keys(*conversion_, entries)) {
-        add_as_text(entries);
+        add_singly(entries);
       }
     }
   }
@@ -163,9 +163,9 @@ class FlatDecoder final : public ColumnDecoder {
     lacks_key_.clear();
     if (conversion.convert(dictionary, dictionary_keys_.data())) return;
     for (size_t i = 0; i < dictionary.count; ++i) {
-      const std::string_view value = dictionary.stored(i);
-      lacks_key_.push_back(
-          !conversion.convert({1, value.data(), dictionary.width, &value}, &dictionary_keys_[i]));
+      const std::optional<int64_t> key = conversion.key_of(dictionary.stored(i));
+      dictionary_keys_[i] = key.value_or(0);
+      lacks_key_.push_back(!key);
     }
   }
 
@@ -203,11 +203,21 @@ class FlatDecoder final : public ColumnDecoder {
     builder_->append_unchecked(fields_);
   }
 
-  void add_as_text(const Entries& entries) {
+  /// Whatever has no key goes through its text.
+  void add_singly(const Entries& entries) {
     for (size_t entry = 0, next = 0; entry < entries.count; ++entry) {
-      const bool is_null = !has_value(entries, entry);
-      if (!is_null) append_text(texts_.text(), leaf_, column_, entries.values[next++]);
-      texts_.end_row(is_null);
+      if (!has_value(entries, entry)) {
+        texts_.end_row(true);
+        continue;
+      }
+      const std::string_view value = entries.values[next++];
+      if (const auto key = conversion_ ? conversion_->key_of(value) : std::nullopt) {
+        texts_.flush();
+        builder_->append_converted({&*key, 1}, {}, conversion_->scale());
+      } else {
+        append_text(texts_.text(), leaf_, column_, value);
+        texts_.end_row(false);
+      }
     }
   }
 

@@ -202,6 +202,13 @@ bool KeyConversion::convert(const Values& values, int64_t* keys) const {
   return signs >> 63 == 0;
 }
 
+std::optional<int64_t> KeyConversion::key_of(std::string_view value) const {
+  int64_t key = 0;
+  const bool has_width = leaf_->width == 0 || value.size() == leaf_->width;
+  if (!has_width || !convert({1, value.data(), leaf_->width, &value}, &key)) return std::nullopt;
+  return key;
+}
+
 /// For a float, `number` is its key.
 std::optional<std::string> KeyConversion::encode(int64_t number) const {
   switch (leaf_->type) {

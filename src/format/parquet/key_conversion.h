@@ -22,6 +22,8 @@ class KeyConversion {
   /// Converts values that are not indices. Returns false if any has no key, such as a number beyond
   /// the type's range.
   bool convert(const Values& values, int64_t* keys) const;
+  /// The same for one value, which may be of a wrong width.
+  std::optional<int64_t> key_of(std::string_view value) const;
   /// Of the keys of a numeric.
   int32_t scale() const { return scale_; }
 

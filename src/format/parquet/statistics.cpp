@@ -22,20 +22,12 @@ bool keeps_bytes(const Leaf& leaf, const TypedLeaf& typed) {
          type.charset != Charset::Foreign && is_own_text(leaf, typed.column);
 }
 
-std::optional<int64_t> key_of_extreme(const KeyConversion& conversion, const Leaf& leaf,
-                                      std::string_view extreme) {
-  if (leaf.width != 0 && extreme.size() != leaf.width) return std::nullopt;
-  int64_t key = 0;
-  if (!conversion.convert({1, extreme.data(), leaf.width, &extreme}, &key)) return std::nullopt;
-  return key;
-}
-
 void set_key_extremes(StatedBounds& bounds, const Statistics& statistics, const Leaf& leaf,
                       const ColumnType& type) {
   const std::optional<KeyConversion> conversion = KeyConversion::between(leaf, type);
   if (!conversion || !statistics.min || !statistics.max) return;
-  const std::optional<int64_t> least = key_of_extreme(*conversion, leaf, *statistics.min);
-  const std::optional<int64_t> greatest = key_of_extreme(*conversion, leaf, *statistics.max);
+  const std::optional<int64_t> least = conversion->key_of(*statistics.min);
+  const std::optional<int64_t> greatest = conversion->key_of(*statistics.max);
   if (!least || !greatest) return;
   bounds.least_key = *least;
   bounds.greatest_key = *greatest;
