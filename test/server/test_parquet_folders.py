@@ -164,7 +164,10 @@ def test_a_delta_table_is_refused_by_any_path(shared_connection, tmp_path, named
     write(tmp_path / "lake/table=a/_delta_log/0.json", "{}")
     (tmp_path / "link").symlink_to(partition)
     create(shared_connection, "t", tmp_path / named, "v int", "parquet")
-    assert "Delta" in shared_connection.error("TABLE t").message_primary
+    importing = f"""IMPORT FOREIGN SCHEMA files FROM SERVER raw_files INTO public
+                    OPTIONS (directory '{partition}')"""
+    for query in ("TABLE t", importing):
+        assert "Delta" in shared_connection.error(query).message_primary
 
 
 def test_a_folder_named_metadata_is_no_table_format(shared_connection, tmp_path):

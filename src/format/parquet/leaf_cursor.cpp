@@ -68,7 +68,7 @@ Entries LeafCursor::read(size_t most) {
     if (!next.page) return {};
     start(std::move(next));
   }
-  const size_t count = std::min<size_t>({most, left_, kBatchEntries});
+  const auto count = std::min<size_t>({most, left_, kBatchEntries});
   if (leaf_.max_repetition != 0)
     read_levels(repetition_runs_, count, leaf_.max_repetition, repetitions_);
   const size_t values = read_definitions(count);

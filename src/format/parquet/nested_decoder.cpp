@@ -47,7 +47,10 @@ class EntryStream {
   }
 
   /// Requires the highest definition level. The value is valid until the next entry is looked at.
-  std::string_view value() const { return entries_.values[value_]; }
+  std::string_view value() const {
+    if (value_ >= entries_.values.count) throw disagreeing_levels();
+    return entries_.values[value_];
+  }
 
   void advance() {
     const bool had_value = definition() == leaf().max_definition;

@@ -20,7 +20,7 @@ class TableFile final : public Outline {
   /// Nothing if the file lacks the column.
   const std::optional<Node>& node(uint32_t column) const { return nodes_[column]; }
   /// The value of a column that the file lacks, if a folder named key=value gives one.
-  std::optional<std::string> value_in_path(uint32_t column) const;
+  std::optional<std::string> value_in_path(uint32_t number) const;
   const Footer& footer() const { return *footer_; }
   PageStore& pages() const { return pages_; }
 
@@ -68,7 +68,7 @@ class TableFile final : public Outline {
  private:
   void measure_groups(const Cancellation& cancellation);
   /// Nothing unless the column is one leaf without repetition.
-  std::optional<TypedLeaf> typed_leaf(uint32_t column, const ColumnType& type) const;
+  std::optional<TypedLeaf> typed_leaf(uint32_t number, const ColumnType& type) const;
 
   std::shared_ptr<const RecordLayout> layout_;
   const File& file_;

@@ -77,6 +77,7 @@ std::vector<ImportedTable> list_imports(const std::string& folder, const OptionV
       std::filesystem::is_regular_file(folder, ignored)
           ? std::vector{folder}
           : host.run_interruptibly([&] { return list_local_folder(folder, host); });
+  if (paths != std::vector{folder}) refuse_files_of_table_formats(paths, host);
   std::vector<ImportedTable> tables;
   for (const std::string& path : paths) {
     if (is_workbook_lock(path)) continue;

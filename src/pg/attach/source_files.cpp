@@ -94,6 +94,11 @@ std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& hos
   });
 }
 
+void refuse_files_of_table_formats(const std::vector<std::string>& paths, BackendHost& host) {
+  if (std::ranges::any_of(paths, is_named_columnar))
+    host.run_interruptibly([&] { refuse_table_formats(local_file_system(), paths, host); });
+}
+
 bool is_documentation(const std::string& path) {
   const std::string stem = ascii_lower(std::filesystem::path(path).stem().string());
   return stem == "readme" || stem == "license" || stem == "licence";
@@ -135,8 +140,7 @@ void SourceFiles::list(std::vector<Note>& notes) {
       host.run_interruptibly([&] { return local_file_system().list(path, host); });
   paths = listed.value_or(std::vector{path});
   // This comes first, since the files of a table's log may outnumber those of its data.
-  if (listed && std::ranges::any_of(paths, is_named_columnar))
-    host.run_interruptibly([&] { refuse_table_formats(local_file_system(), paths, host); });
+  if (listed) refuse_files_of_table_formats(paths, host);
   if (listed && local_file_system().try_version_of(path)) choose_files(notes);
   // Unless it is told, a listing looks only into files that are named *.zip.
   if (!paths.empty() && !options.has("compression") &&

@@ -47,6 +47,9 @@ std::optional<ZipDirectory::Kind> zip_kind_of(const File& file, BackendHost& hos
 /// A file's name without .gz, .zip and the like.
 std::string without_compression(const std::string& path);
 
+/// Applies refuse_table_formats() to a folder's files, if any is named like a columnar file.
+void refuse_files_of_table_formats(const std::vector<std::string>& paths, BackendHost& host);
+
 /// Whether the file is a README or a licence.
 bool is_documentation(const std::string& path);
 

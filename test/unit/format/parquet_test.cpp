@@ -38,7 +38,7 @@ Cells values_of(const std::string& file, TypeKind kind = TypeKind::Text) {
   ParquetTable table(file, kind);
   table.storage.settled = false;  // Or the footer of one file would serve the next.
   table.settings.chunk_size = 1;
-  const Cells row_by_row = table.values();
+  Cells row_by_row = table.values();
   table.settings.chunk_size = 1 << 20;
   EXPECT_EQ(table.values(), row_by_row);
   return row_by_row;
