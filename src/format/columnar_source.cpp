@@ -18,11 +18,12 @@ class ColumnarSource final : public ColumnSource {
   /// Hive leaves an empty file for a bucket without rows. By itself, such a file is an error.
   bool is_blank() const { return options_.one_of_many && file().known_size() == 0; }
 
-  /// Only the outline tells, which an empty file lacks.
+  /// The end is in the outline, which a scan of cached columns never reads. An empty file ends at
+  /// 0.
   std::optional<uint64_t> end() const override {
     return file().known_size() == 0 ? std::optional<uint64_t>(0) : std::nullopt;
   }
-  /// All chunks rest on the outline, which may have been read at any time since.
+  /// All chunks rest on the outline, so what counts is the time before the outline was read.
   bool is_settled() const override { return was_settled_; }
 
   const Outline* outline(const Cancellation& cancellation) const override {

@@ -42,7 +42,8 @@ uint64_t checksum_of_head(const File& file, uint64_t end, Host& host) {
 bool LoadProgress::is_valid_for(const File& file, const Table& table,
                                 const DecoderSettings& settings, Host& host) const {
   if (last_chunk_.end == 0 || file.version() == version_) return true;
-  // A row of a columnar file lies all over it, so the checksums must have covered all bytes.
+  // A columnar file's rows are not runs of bytes, so its progress holds only if the file was loaded
+  // whole and all of its bytes are the same.
   const bool has_loaded_bytes =
       table.is_columnar()
           ? file.size() == version_.size() && last_chunk_.end >= file.size() && is_complete_

@@ -225,7 +225,8 @@ bool ChunkWindow::issue() {
     task->state.trusted = known->trusted;
     if (known->trusted) task->state.stage = Stage::Read;
   } else if (const Outline* outline = file_.source->known_outline()) {
-    if (begin >= outline->end()) return false;  // It has been read since the range was assigned.
+    // Another thread may have read the outline since file_end() was asked.
+    if (begin >= outline->end()) return false;
     const ChunkExtent& extent = task->chunk.extent =
         outline->chunk_at(begin, rest_.end, chunk_limits(file_.table, file_.settings));
     task->state.limit = extent.end;

@@ -262,7 +262,8 @@ ZoneResult ChunkWorker::offer_zones(const ChunkTask& task, ZoneMatch match,
   if (pipeline == nullptr) return ZoneResult::NeedsRows;
   const ZoneResult result = pipeline->take_zones(task.chunk, match, zone_of, thread_.number);
   if (result != ZoneResult::NeedsRows || !uses_outline(task)) return result;
-  // No operator takes a zone for the rows themselves if a filter may remove some.
+  // Stated bounds are not exact. Under ZoneMatch::Some an operator may skip the chunk by them, but
+  // never answers from them.
   const ZoneSource stated = [&](uint32_t column) {
     return zone_of(column) ? std::nullopt : stated_zone(task, column, thread_.cancellation);
   };

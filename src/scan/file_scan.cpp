@@ -75,11 +75,12 @@ void FileScan::start_pass(ColumnLoader& loader, const Cancellation& cancellation
   tuning_.list_tests();
   path_ = choose_access_path(file_, shared_.request, tuning_.plan().tests, route_, counters(),
                              cancellation);
-  // The window takes a columnar file's chunks from its outline, but cannot wait for that.
+  // The window takes a columnar file's chunks from its outline. It holds the pool's lock then, so
+  // the outline is read now.
   const Outline* outline =
       cached_file_.directory().is_complete() ? nullptr : file_.source->outline(cancellation);
-  // Its first task may inflate a whole row group, which is too long for other threads to wait. With
-  // a pipeline, a LIMIT seldom ends the scan early.
+  // The first task of a columnar file may inflate a whole row group, which is too long for other
+  // threads to wait. With a pipeline, a LIMIT seldom ends the scan early.
   const bool starts_wide = outline != nullptr && outline->rows() > kMaxChunkRows &&
                            shared_.request.pipeline &&
                            !shared_.request.needed_columns(shared_.table).empty();

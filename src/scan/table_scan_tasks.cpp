@@ -100,7 +100,7 @@ Nanos TableScan::run_chunk_tasks(OpenFile& file, const PoolThread& thread, PoolL
   const ScanCounters& seen = scan.window().retired_counters();
   // Without single rows, a column that is put off costs a second reading of its whole chunk.
   const bool may_defer = scan.file().source->traits().reads_single_rows;
-  // A columnar file loses nothing by that.
+  // A columnar file has each column by itself, so putting one off never costs a second reading.
   const bool is_columnar = scan.file().source->traits().is_columnar;
   const bool defers_pipeline_columns =
       is_columnar || (may_defer && columns_.pipeline_needs_more &&

@@ -177,6 +177,18 @@ def test_lookups_by_a_shuffled_key_build_an_index(orders, column, constant):
     assert twins.scan(lookup.replace("{}", "23456"))["Rows Examined"] < 10
 
 
+def test_joins_by_a_shuffled_key_build_an_index(orders):
+    twins = orders("pyarrow")
+    twins.client.configure(index_delta=0.5)
+    join = "SELECT id, label FROM {t} JOIN few ON key = n"
+    assert twins.scan(join)["Chunks From Index"] == 0
+    for _ in range(20):
+        twins.scan(join)
+    assert twins.phases("key") == {"converged"}
+    assert twins.scan(join)["Chunks From Index"] >= GROUPS
+    twins.check(join, ordered=False)
+
+
 def test_native_tables_spare_the_file(orders):
     twins = orders("polars")
     query = "SELECT label, sum(key), max(price) FROM {t} GROUP BY 1 ORDER BY 1"

@@ -24,7 +24,7 @@ class CodedRows {
     return used_.empty() || dictionary == dictionary_;
   }
 
-  void add(const Entries& entries, uint32_t highest,
+  void add(const Entries& entries, uint32_t max_definition,
            const std::shared_ptr<const Page>& dictionary) {
     if (entries.values.count != 0 && dictionary != dictionary_) {
       dictionary_ = dictionary;
@@ -42,7 +42,7 @@ class CodedRows {
     }
     if (null_code_ == kUnused) null_code_ = add_entry(kNullField);
     for (const uint32_t level : entries.definitions)
-      *codes++ = level == highest ? code_for(*index++) : null_code_;
+      *codes++ = level == max_definition ? code_for(*index++) : null_code_;
   }
 
   std::span<Field> entries() { return entries_; }
@@ -203,7 +203,7 @@ class FlatDecoder final : public ColumnDecoder {
     builder_->append_unchecked(fields_);
   }
 
-  /// Whatever has no key goes through its text.
+  /// Converts the values one by one. A value that has no key goes through its text.
   void add_singly(const Entries& entries) {
     for (size_t entry = 0, next = 0; entry < entries.count; ++entry) {
       if (!has_value(entries, entry)) {
@@ -232,7 +232,8 @@ class FlatDecoder final : public ColumnDecoder {
   std::optional<KeyConversion> conversion_;
   Buffer<int64_t> keys_;
   Buffer<bool> nulls_;
-  /// The dictionary that the next two are about. `lacks_key_` is empty if all entries have a key.
+  /// The dictionary whose entries are in `dictionary_keys_` and `lacks_key_`. The latter is empty
+  /// if all entries have a key.
   std::shared_ptr<const Page> keyed_dictionary_;
   Buffer<int64_t> dictionary_keys_;
   Buffer<bool> lacks_key_;

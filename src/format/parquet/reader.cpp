@@ -19,8 +19,6 @@ class ParquetDecoder final : public Decoder {
   ParquetDecoder(const TableFile& file, const Cancellation& cancellation)
       : file_(file), workspace_{cancellation} {}
 
-  std::optional<uint64_t> known_rows() const override { return file_.rows(); }
-
   std::optional<uint64_t> guess_record_start(uint64_t from, uint64_t limit) override {
     const uint64_t start = file_.position_of(file_.row_at(from));
     return start < std::min(limit, file_.end()) ? std::optional(start) : std::nullopt;

@@ -12,7 +12,7 @@ namespace {
 constexpr size_t kLeastSizeLimit = 256 << 20;
 
 uint64_t divide_up(Int128 dividend, uint64_t divisor) {
-  return static_cast<uint64_t>((dividend + divisor - 1) / divisor);
+  return static_cast<uint64_t>(units_from(dividend, static_cast<int64_t>(divisor)));
 }
 
 void list_leaves(const Node& node, std::vector<uint32_t>& leaves) {

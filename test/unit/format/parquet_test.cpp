@@ -158,6 +158,26 @@ TEST(ParquetPages, ARepeatedEntryOfADictionaryGetsOneCode) {
   EXPECT_EQ(table.values(), (Cells{"x", "", "x", "x", "", "x", "x", "x"}));
 }
 
+TEST(ParquetPages, ADictionaryIsNeverExpandedOnItsWayToASegment) {
+  // Row by row, these would be more text than a chunk may have.
+  constexpr size_t kRows = 50'000;
+  const std::string value(10'000, 'x');
+  const std::string pages =
+      dictionary_page(1, with_length(value)) +
+      data_page(kRows, '\1' + varint(2 * kRows) + '\0', Encoding::RleDictionary);
+  ParquetTable table(parquet_file(1, {leaf_element("a", PhysicalType::ByteArray)},
+                                  {{kRows, {{PhysicalType::ByteArray, kRows, pages}}}}));
+  table.storage.settled = false;
+  const MemoryFile file(table.storage);
+  const FileDecoder decoder(*table.table.reader, file, false, {}, never_cancelled());
+  SegmentBuilder builder({TypeKind::Text});
+  const ColumnTarget target{0, &builder};
+  ASSERT_EQ(decoder->decode({.limit = UINT64_MAX, .targets = {&target, 1}}).rows, kRows);
+  const std::vector<std::byte> bytes = sealed_bytes(builder);
+  EXPECT_EQ(Segment(bytes.data()).dictionary_size(), 1);
+  EXPECT_EQ(Segment(bytes.data()).string(kRows - 1), value);
+}
+
 TEST(ParquetPages, TwoHalvesOfACharacterAreNoValidStrings) {
   const std::string page = data_page(2, with_length("\xc3") + with_length("\xa9"));
   ParquetTable table(parquet_file(1, {leaf_element("a", PhysicalType::ByteArray)},
